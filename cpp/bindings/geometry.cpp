@@ -1,0 +1,64 @@
+#include <optional>
+
+#include "bindings/bindings.hpp"
+#include "geometry/metric.hpp"
+#include "runtime/runtime.hpp"
+
+namespace egs::bindings {
+namespace {
+
+Sites make_sites(const Doubles& space, const std::optional<Doubles>& time,
+                 const Integers& variable) {
+  const MatrixView axes = view(space, variable.size());
+  require(axes.cols >= 1 && axes.cols <= 3, "one to three coordinates");
+  require(!time || time->size() == axes.rows, "one time for each site");
+  SiteSpan span{
+      axes.rows, static_cast<int>(axes.cols), {}, time ? time->data() : nullptr, variable.data()};
+  for (int d = 0; d < span.dimensions; ++d) span.axis[d] = axes.column(d);
+  return Sites(span);
+}
+
+// Runs an ordering as one task, so that Ctrl-C can stop it.
+template <class Ordering>
+py::array_t<RowId> ordered(Runtime& runtime, const Doubles& coordinates, Ordering ordering) {
+  const std::vector<Point> points = to_points(coordinates);
+  std::vector<RowId> order;
+  without_gil([&] {
+    runtime.for_each_range(
+        1, 1, [&](Index, Index) { order = ordering(points, [&] { runtime.check_cancelled(); }); });
+  });
+  return to_array(order);
+}
+
+}  // namespace
+
+std::vector<Point> to_points(const Doubles& coordinates) {
+  const MatrixView axes = view(coordinates, coordinates.shape(0));
+  require(axes.cols <= 4, "at most four coordinates");
+  std::vector<Point> points(axes.rows);
+  for (Index i = 0; i < axes.rows; ++i) {
+    for (Index d = 0; d < axes.cols; ++d) points[i][d] = axes(i, d);
+  }
+  return points;
+}
+
+void bind_geometry(py::module_& module) {
+  module.attr("EARTH_RADIUS") = kEarthRadius;
+  py::enum_<Metric>(module, "Metric")
+      .value("euclidean", Metric::euclidean)
+      .value("chordal", Metric::chordal)
+      .value("great_circle", Metric::great_circle);
+  py::class_<Sites>(module, "Sites").def(py::init(&make_sites));
+
+  module.def("kd_order", [](Runtime& runtime, const Doubles& coordinates, Index leaf_size) {
+    require(leaf_size > 0, "a positive leaf size");
+    return ordered(runtime, coordinates, [=](const auto& points, const Checkpoint& checkpoint) {
+      return kd_order(points, leaf_size, checkpoint);
+    });
+  });
+  module.def("maxmin_order", [](Runtime& runtime, const Doubles& coordinates) {
+    return ordered(runtime, coordinates, maxmin_order);
+  });
+}
+
+}  // namespace egs::bindings

@@ -1,0 +1,52 @@
+#include "bindings/bindings.hpp"
+#include "linalg/blas.hpp"
+#include "support/errors.hpp"
+
+namespace egs::bindings {
+namespace {
+
+void* find_in_scipy(const char* name) {
+  py::dict routines = py::module_::import("scipy.linalg.cython_blas").attr("__pyx_capi__");
+  if (!routines.contains(name)) {
+    routines = py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__");
+  }
+  const py::capsule routine = routines[name];
+  // A capsule is named by its C signature.
+  const std::string signature = routine.name();
+  if (signature.find("(int *") == std::string::npos &&
+      signature.find(" int *") == std::string::npos) {
+    throw py::import_error(
+        "pyexageostat needs a SciPy whose BLAS takes 32-bit integers, as its "
+        "wheels do; this one declares " +
+        signature);
+  }
+  return routine.get_pointer();
+}
+
+// Raises Failure in Python as module.<name>, with one member as its argument.
+template <class Failure, auto Detail>
+void translate(py::module_& module, const char* name) {
+  static const py::handle type = py::exception<Failure>(module, name).release();
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const Failure& failure) {
+      py::set_error(type, py::cast(failure.*Detail));
+    }
+  });
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled core of pyexageostat. Private: it may change in any release.";
+  blas::load(find_in_scipy);
+  translate<NotPositiveDefinite, &NotPositiveDefinite::row>(module, "FailedPivot");
+  bind_runtime(module);
+  bind_geometry(module);
+  bind_covariance(module);
+  bind_solvers(module);
+  bind_inference(module);
+}
+
+}  // namespace egs::bindings

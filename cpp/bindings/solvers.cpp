@@ -1,0 +1,86 @@
+#include "bindings/bindings.hpp"
+#include "solvers/dense_factor.hpp"
+#include "solvers/vecchia_factor.hpp"
+
+namespace egs::bindings {
+namespace {
+
+// Binds Factor::solve or Factor::multiply, working on a copy.
+template <auto Operation>
+Doubles applied(const Factor& factor, Runtime& runtime, const Doubles& b, bool transposed) {
+  const MatrixView source = view(b, factor.size());
+  return computed(source.rows, source.cols, [&](const MatrixView& out) {
+    if (out.cols == 0) return;
+    out.assign(source);
+    (factor.*Operation)(runtime, transposed ? blas::Op::transposed : blas::Op::plain, out);
+  });
+}
+
+void bind_factor(py::module_& module) {
+  py::class_<Factor>(module, "Factor")
+      .def_property_readonly("bytes", &Factor::bytes)
+      .def("log_determinant", &Factor::log_determinant)
+      .def("block_width", &Factor::block_width)
+      .def("pivots", [](const Factor& factor) { return to_array(factor.pivots()); })
+      .def("solve", &applied<&Factor::solve>, py::arg("runtime"), py::arg("b"),
+           py::arg("transposed") = false)
+      .def("multiply", &applied<&Factor::multiply>, py::arg("runtime"), py::arg("b"),
+           py::arg("transposed") = false)
+      .def("inverse_diagonal", [](const Factor& factor, Runtime& runtime) {
+        return to_array(without_gil([&] { return factor.inverse_diagonal(runtime); }));
+      });
+}
+
+void bind_tiles(py::module_& module) {
+  py::class_<TileLayout>(module, "TileLayout")
+      .def(py::init([](Index size, Index tile_size) {
+        require(size > 0 && tile_size > 0, "positive sizes");
+        return TileLayout{size, tile_size};
+      }))
+      .def("dense_bytes", &TileLayout::dense_bytes);
+
+  py::class_<DenseFactor, Factor>(module, "DenseFactor")
+      .def(py::init([](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                       const TileLayout& layout) {
+        require(layout.size == sites.size(), "a layout of the sites' size");
+        return without_gil(
+            [&] { return new DenseFactor(runtime, covariance, sites.span(), layout); });
+      }));
+}
+
+void bind_vecchia(py::module_& module) {
+  py::class_<Neighborhoods, std::shared_ptr<Neighborhoods>>(module, "Neighborhoods")
+      .def("rows", [](const Neighborhoods& found) {
+        return Integers({found.count, found.width}, found.rows.data());
+      });
+
+  py::class_<NeighborSearch>(module, "NeighborSearch")
+      .def(py::init([](Runtime& runtime, const Doubles& coordinates) {
+        std::vector<Point> points = to_points(coordinates);
+        return without_gil([&] { return new NeighborSearch(runtime, std::move(points)); });
+      }))
+      .def("predecessors", &NeighborSearch::predecessors, py::call_guard<py::gil_scoped_release>())
+      .def("nearest",
+           [](const NeighborSearch& search, Runtime& runtime, const Doubles& queries, Index width) {
+             const std::vector<Point> points = to_points(queries);
+             return without_gil([&] { return search.nearest(runtime, points, width); });
+           });
+
+  py::class_<VecchiaFactor, Factor>(module, "VecchiaFactor")
+      .def(py::init([](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                       std::shared_ptr<Neighborhoods> predecessors) {
+        require(predecessors->count + predecessors->width == sites.size(), "the sites' neighbours");
+        return without_gil(
+            [&] { return new VecchiaFactor(runtime, covariance, sites.span(), predecessors); });
+      }));
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  bind_factor(module);
+  bind_tiles(module);
+  bind_vecchia(module);
+}
+
+}  // namespace egs::bindings

@@ -1,0 +1,84 @@
+// Nearest-neighbour and ball searches.
+#pragma once
+
+#include <limits>
+#include <utility>
+
+#include "geometry/ordering.hpp"
+
+namespace egs {
+
+inline double squared_distance(const Point& a, const Point& b) {
+  double sum = 0;
+  for (std::size_t d = 0; d < a.size(); ++d) sum += (a[d] - b[d]) * (a[d] - b[d]);
+  return sum;
+}
+
+struct Box {
+  Point lower, upper;
+
+  explicit Box(const Point& point = {}) : lower(point), upper(point) {}
+
+  void include(const Point& point) {
+    for (std::size_t d = 0; d < point.size(); ++d) {
+      lower[d] = std::min(lower[d], point[d]);
+      upper[d] = std::max(upper[d], point[d]);
+    }
+  }
+
+  double squared_distance_to(const Point& point) const {
+    Point nearest;
+    for (std::size_t d = 0; d < point.size(); ++d) {
+      nearest[d] = std::min(std::max(point[d], lower[d]), upper[d]);
+    }
+    return squared_distance(point, nearest);
+  }
+};
+
+class KdTree {
+ public:
+  // Squared distance and row: ties go to the earlier row.
+  using Neighbor = std::pair<double, RowId>;
+
+  KdTree(const std::vector<Point>& points, const Checkpoint& checkpoint);
+
+  // The tree keeps its points in k-d order; a position counts in that order.
+  Index size() const { return static_cast<Index>(rows_.size()); }
+  const Point& point(Index position) const { return points_[position]; }
+  RowId row(Index position) const { return rows_[position]; }
+
+  // The `count` points nearest to `query` among the rows below `before`, nearest first.
+  void nearest(const Point& query, Index count, Index before, std::vector<Neighbor>& found) const;
+
+  // Calls visit(position, squared distance) for at least every point of the ball.
+  template <class Visit>
+  void each_within(const Point& centre, double squared_radius, Visit visit, Index id = 0) const {
+    const Node& node = nodes_[id];
+    if (node.box.squared_distance_to(centre) > squared_radius) return;
+    if (node.is_leaf()) {
+      for (Index p = node.begin; p < node.end; ++p) visit(p, squared_distance(centre, points_[p]));
+    } else {
+      each_within(centre, squared_radius, visit, id + 1);
+      each_within(centre, squared_radius, visit, node.right);
+    }
+  }
+
+ private:
+  struct Node {
+    Box box;
+    RowId begin, end;
+    RowId right;  // the left child is the next node
+    RowId first_row;
+    bool is_leaf() const { return right == 0; }
+  };
+
+  RowId build(RowId begin, RowId end);
+  void search(Index id, double box_distance, const Point& query, std::size_t count, Index before,
+              std::vector<Neighbor>& found) const;
+
+  std::vector<RowId> rows_;
+  std::vector<Point> points_;
+  std::vector<Node> nodes_;
+};
+
+}  // namespace egs

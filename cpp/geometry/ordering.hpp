@@ -1,0 +1,32 @@
+// Orders of points in which approximations to a covariance matrix are good.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <vector>
+
+#include "geometry/sites.hpp"
+
+namespace egs {
+
+// Up to three coordinates in space and one in time, in units that make them comparable.
+using Point = std::array<double, 4>;
+
+// Called now and then by long serial work; throws to abandon it.
+using Checkpoint = std::function<void()>;
+
+// How many of a cell's `count` points go to its first half: a whole number of leaves.
+inline Index kd_split(Index count, Index leaf_size) {
+  return ceil_div(count, leaf_size) / 2 * leaf_size;
+}
+
+// The order of a k-d tree in which every `leaf_size` consecutive points are one cell. Only equal
+// points are ordered by their row.
+std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
+                            const Checkpoint& checkpoint);
+
+// Each point is nearly the farthest from all before it (within a factor 2^¼). Points of one such
+// level follow the k-d order, so that consecutive points share their neighbours in the cache.
+std::vector<RowId> maxmin_order(const std::vector<Point>& points, const Checkpoint& checkpoint);
+
+}  // namespace egs

@@ -1,0 +1,90 @@
+// What a row of a covariance matrix stands for: a place, perhaps a time, and a variable.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "support/matrix.hpp"
+
+namespace egs {
+
+using RowId = std::int32_t;
+
+// A run of consecutive sites, one array a coordinate. Sites on the sphere are points in space.
+struct SiteSpan {
+  Index count = 0;
+  int dimensions = 0;
+  std::array<const double*, 3> axis{};
+  const double* time = nullptr;
+  const std::int32_t* variable = nullptr;
+
+  SiteSpan part(Index first, Index length) const {
+    SiteSpan result = *this;
+    result.count = length;
+    for (int d = 0; d < dimensions; ++d) result.axis[d] += first;
+    if (time) result.time += first;
+    result.variable += first;
+    return result;
+  }
+};
+
+class Sites {
+ public:
+  // `count` sites, still to be set, with the coordinates that `like` has.
+  Sites(const SiteSpan& like, Index count)
+      : dimensions_(like.dimensions), time_(like.time ? count : 0), variable_(count) {
+    for (int d = 0; d < dimensions_; ++d) axis_[d].resize(count);
+  }
+
+  explicit Sites(const SiteSpan& source) : Sites(source, source.count) {
+    for (Index i = 0; i < source.count; ++i) set(i, source, i);
+  }
+
+  void set(Index position, const SiteSpan& source, Index row) {
+    for (int d = 0; d < dimensions_; ++d) axis_[d][position] = source.axis[d][row];
+    if (source.time) time_[position] = source.time[row];
+    variable_[position] = source.variable[row];
+  }
+
+  Index size() const { return static_cast<Index>(variable_.size()); }
+
+  SiteSpan span() const {
+    return {size(),
+            dimensions_,
+            {axis_[0].data(), axis_[1].data(), axis_[2].data()},
+            time_.empty() ? nullptr : time_.data(),
+            variable_.data()};
+  }
+
+ private:
+  int dimensions_;
+  std::array<std::vector<double>, 3> axis_;
+  std::vector<double> time_;
+  std::vector<std::int32_t> variable_;
+};
+
+// The most pairs in one batch: the arrays of a kernel's passes then stay in the first cache.
+constexpr Index kBatch = 256;
+
+// A batch of pairs: each site of `first` with the same site of `second`, or with its only one.
+struct Pairs {
+  SiteSpan first;
+  SiteSpan second;
+
+  Index count() const { return first.count; }
+
+  // Calls visit(i, a[i], b[i]), where a and b hold one coordinate of `first` and `second`.
+  template <class Value, class Visit>
+  void each(const Value* a, const Value* b, Visit visit) const {
+    const Index length = count();
+    if (second.count == 1) {
+      const Value only = b[0];
+      for (Index i = 0; i < length; ++i) visit(i, a[i], only);
+    } else {
+      for (Index i = 0; i < length; ++i) visit(i, a[i], b[i]);
+    }
+  }
+};
+
+}  // namespace egs

@@ -1,0 +1,17 @@
+// Products with a covariance matrix that is generated piece by piece and never held.
+#pragma once
+
+#include "covariance/covariance.hpp"
+#include "runtime/runtime.hpp"
+
+namespace egs {
+
+// out = C(targets, sites) · b, without a nugget.
+void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
+                   const SiteSpan& sites, const MatrixView& b, const MatrixView& out);
+
+// out = Σ · b, where Σ is the covariance matrix of the sites, nugget included.
+void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                        const MatrixView& b, const MatrixView& out);
+
+}  // namespace egs

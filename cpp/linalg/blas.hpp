@@ -1,0 +1,34 @@
+// BLAS and LAPACK on matrix views. The routines are SciPy's, so there is nothing to link.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "support/matrix.hpp"
+
+namespace egs::blas {
+
+// Looks up every routine, by a name such as "dgemm". Call it once, before anything else here.
+void load(const std::function<void*(const char*)>& find);
+
+enum class Op : char { plain = 'N', transposed = 'T' };
+
+// c = alpha · op(a) · op(b) + beta · c
+void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op_b, double beta,
+          const MatrixView& c);
+
+// Σ a_ij · b_ij
+double inner_product(const MatrixView& a, const MatrixView& b);
+
+// These read only the lower triangle of `lower`.
+void solve(const MatrixView& lower, Op op, const MatrixView& b);      // b = op(L)⁻¹ · b
+void solve_from_right(const MatrixView& lower, const MatrixView& b);  // b = b · L⁻ᵀ
+void multiply(const MatrixView& lower, Op op, const MatrixView& b);   // b = op(L) · b
+
+// Cholesky in place. Throws NotPositiveDefinite, counting rows from `first_row`.
+void cholesky(const MatrixView& a, Index first_row);
+
+// Householder QR: R replaces the upper triangle of `a`; returns the reflectors' scales.
+std::vector<double> qr(const MatrixView& a);
+
+}  // namespace egs::blas

@@ -1,0 +1,14 @@
+// Right-looking tile Cholesky of the tiles that a layout keeps.
+#pragma once
+
+#include "solvers/tile_factor.hpp"
+
+namespace egs {
+
+class DenseFactor final : public TileFactor {
+ public:
+  DenseFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+              const TileLayout& layout);
+};
+
+}  // namespace egs

@@ -1,0 +1,43 @@
+// Σ = L·Lᵀ in some storage. Inference is written once, against this.
+#pragma once
+
+#include <vector>
+
+#include "linalg/blas.hpp"
+#include "runtime/runtime.hpp"
+
+namespace egs {
+
+// Rows are in the order of the sites that were factorised, and every variable has unit variance.
+class Factor {
+ public:
+  virtual ~Factor() = default;
+
+  virtual Index size() const = 0;
+  virtual Index bytes() const = 0;
+
+  // The diagonal of L: each row's standard deviation given the rows before it.
+  virtual std::vector<double> pivots() const = 0;
+
+  // b = op(L)⁻¹ · b
+  virtual void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const = 0;
+  // b = op(L) · b
+  virtual void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const = 0;
+
+  // The diagonal of Σ⁻¹.
+  virtual std::vector<double> inverse_diagonal(Runtime& runtime) const;
+
+  double log_determinant() const;
+
+  // How many columns to solve at once: enough for fast products, in bounded memory.
+  Index block_width(const Runtime& runtime) const;
+
+  // out[j] = ‖L⁻¹ b_j‖² for `count` columns, which fill(first, block) supplies block by block.
+  void whitened_norms(Runtime& runtime, Index count,
+                      const std::function<void(Index, const MatrixView&)>& fill, double* out) const;
+};
+
+// Sets `block` to the columns of the identity from `first` on.
+void fill_identity(Index first, const MatrixView& block);
+
+}  // namespace egs

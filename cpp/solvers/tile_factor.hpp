@@ -1,0 +1,26 @@
+// A Cholesky factor in tiles. Its subclasses differ only in how they compute it.
+#pragma once
+
+#include "solvers/factor.hpp"
+#include "solvers/tile_matrix.hpp"
+
+namespace egs {
+
+class TileFactor : public Factor {
+ public:
+  Index size() const override { return tiles_.layout().size; }
+  Index bytes() const override { return tiles_.bytes(); }
+  std::vector<double> pivots() const override;
+  void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
+  void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
+
+ protected:
+  explicit TileFactor(const TileLayout& layout) : tiles_(layout) {}
+
+  TileMatrix tiles_;
+
+ private:
+  void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const;
+};
+
+}  // namespace egs

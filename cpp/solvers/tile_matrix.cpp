@@ -1,0 +1,36 @@
+#include "solvers/tile_matrix.hpp"
+
+namespace egs {
+
+Index TileLayout::dense_bytes() const {
+  Index doubles = 0;
+  for (Index i = 0; i < count(); ++i) {
+    doubles += Triangle::doubles(extent(i)) + extent(i) * (start(i) - start(first_column(i)));
+  }
+  return doubles * sizeof(double);
+}
+
+TileMatrix::TileMatrix(const TileLayout& layout)
+    : layout_(layout), memory_(layout.dense_bytes() / sizeof(double)), rows_(layout.count()) {
+  double* next = memory_.data();
+  for (Index i = 0; i < layout.count(); ++i) {
+    const Index height = layout.extent(i);
+    rows_[i].resize(i - layout.first_column(i) + 1);
+    for (Index j = layout.first_column(i); j <= i; ++j) {
+      (*this)(i, j).entries = {next, height, layout.extent(j), height};
+      next += i == j ? Triangle::doubles(height) : height * layout.extent(j);
+    }
+  }
+}
+
+Index TileMatrix::bytes() const { return layout_.dense_bytes(); }
+
+void TileMatrix::generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j) {
+  const SiteSpan rows = layout_.part(sites, i);
+  if (i != j) return covariance.fill(rows, layout_.part(sites, j), (*this)(i, j).entries);
+  (*this)(i, i).triangle().each_panel([&](Index first, const MatrixView& panel) {
+    covariance.fill_with_nugget(rows.part(first, panel.rows), panel);
+  });
+}
+
+}  // namespace egs

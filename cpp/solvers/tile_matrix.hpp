@@ -1,0 +1,49 @@
+// The lower triangle of a symmetric matrix, cut into tiles.
+#pragma once
+
+#include <vector>
+
+#include "covariance/covariance.hpp"
+#include "runtime/tile.hpp"
+#include "support/pages.hpp"
+
+namespace egs {
+
+// Where the tiles are. The last row of tiles may be shorter than the others.
+struct TileLayout {
+  Index size;
+  Index tile_size;
+
+  Index count() const { return ceil_div(size, tile_size); }
+  Index start(Index i) const { return i * tile_size; }
+  Index extent(Index i) const { return std::min(tile_size, size - start(i)); }
+  SiteSpan part(const SiteSpan& sites, Index i) const { return sites.part(start(i), extent(i)); }
+
+  // The tiles of row i run from first_column(i) to i, and those of column j from j to before
+  // end_row(j).
+  Index first_column(Index) const { return 0; }
+  Index end_row(Index) const { return count(); }
+
+  // The memory of all the tiles, stored dense.
+  Index dense_bytes() const;
+};
+
+class TileMatrix {
+ public:
+  explicit TileMatrix(const TileLayout& layout);
+
+  const TileLayout& layout() const { return layout_; }
+  Tile& operator()(Index i, Index j) { return rows_[i][i - j]; }
+  const Tile& operator()(Index i, Index j) const { return rows_[i][i - j]; }
+  Index bytes() const;
+
+  // Sets tile (i, j) to that of the sites' covariance matrix.
+  void generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j);
+
+ private:
+  TileLayout layout_;
+  Pages memory_;
+  std::vector<std::vector<Tile>> rows_;  // each from its diagonal leftwards
+};
+
+}  // namespace egs

@@ -1,0 +1,35 @@
+// Vecchia's approximation: each row is regressed on a few earlier ones, which makes L⁻¹ sparse.
+#pragma once
+
+#include "solvers/factor.hpp"
+#include "solvers/neighborhoods.hpp"
+#include "support/pages.hpp"
+
+namespace egs {
+
+class VecchiaFactor final : public Factor {
+ public:
+  VecchiaFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                std::shared_ptr<const Neighborhoods> predecessors);
+
+  Index size() const override { return static_cast<Index>(pivots_.size()); }
+  Index bytes() const override;
+  std::vector<double> pivots() const override { return pivots_; }
+  void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
+  void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
+  std::vector<double> inverse_diagonal(Runtime& runtime) const override;
+
+ private:
+  void regress_leading_rows(const Covariance& covariance, const SiteSpan& sites);
+
+  // Row i of L⁻¹ is (e_i − Σ weight · e_neighbour) / pivot. Calls visit(neighbour, weight).
+  template <class Visit>
+  void each_neighbor(Index i, Visit visit) const;
+
+  std::shared_ptr<const Neighborhoods> predecessors_;
+  Index width_;
+  Pages weights_;  // width_ for each row
+  std::vector<double> pivots_;
+};
+
+}  // namespace egs

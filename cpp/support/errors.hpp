@@ -1,0 +1,19 @@
+// Failures that Python turns into advice.
+#pragma once
+
+#include <stdexcept>
+
+#include "support/matrix.hpp"
+
+namespace egs {
+
+// A conditional variance this small, relative to the variance, is nothing but rounding error.
+constexpr double kSmallestSquaredPivot = 1e-15;
+
+struct NotPositiveDefinite : std::runtime_error {
+  explicit NotPositiveDefinite(Index failed_row)
+      : std::runtime_error("the matrix is not positive definite"), row(failed_row) {}
+  Index row;
+};
+
+}  // namespace egs

@@ -1,0 +1,33 @@
+// A large array straight from the operating system: huge pages where it has them, and returned
+// to it at once, which malloc does not promise.
+#pragma once
+
+#include <sys/mman.h>
+
+#include <new>
+
+#include "support/matrix.hpp"
+
+namespace egs {
+
+class Pages {
+ public:
+  explicit Pages(Index doubles) : bytes_(sizeof(double) * std::max<Index>(doubles, 1)) {
+    start_ = mmap(nullptr, bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start_ == MAP_FAILED) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    madvise(start_, bytes_, MADV_HUGEPAGE);
+#endif
+  }
+  ~Pages() { munmap(start_, bytes_); }
+  Pages(const Pages&) = delete;
+  Pages& operator=(const Pages&) = delete;
+
+  double* data() const { return static_cast<double*>(start_); }
+
+ private:
+  std::size_t bytes_;
+  void* start_;
+};
+
+}  // namespace egs

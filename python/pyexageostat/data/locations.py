@@ -1,0 +1,94 @@
+"""Locations as points in space and time, and the matrix rows that stand on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import finite_table, refuse_rows
+
+METRICS = ("euclidean", "great_circle", "chordal")
+
+
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """Checked locations. On the sphere, `space` holds points in three dimensions, in km."""
+
+    space: Floats
+    time: Floats | None
+    on_sphere: bool
+
+    @classmethod
+    def parse(cls, name: str, value: ArrayLike, metric: str, has_time: bool) -> Locations:
+        table = finite_table(name, value)
+        on_sphere = metric != "euclidean"
+        if table.shape[1] - has_time not in ((2,) if on_sphere else (1, 2, 3)):
+            columns = "longitude and latitude" if on_sphere else "1 to 3 coordinates"
+            raise ValueError(
+                f"{name} must have one row a site and, as columns, {columns}"
+                f"{' and then time' if has_time else ''} (metric={metric!r}), but its shape is "
+                f"{np.shape(value)}"
+            )
+        space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
+        if on_sphere:
+            advice = ": the columns are longitude, then latitude, in degrees"
+            refuse_rows(name, "has a latitude beyond ±90", np.abs(space[:, 1]) > 90, advice)
+            longitude, latitude = np.fmod(space[:, 0], 360), space[:, 1]
+            ring = cosdg(latitude)
+            unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
+            space = _core.EARTH_RADIUS * np.column_stack(unit)
+        return cls(space, time, on_sphere)
+
+    def __len__(self) -> int:
+        return len(self.space)
+
+    def take(self, sites: Indices | slice) -> Locations:
+        time = None if self.time is None else self.time[sites]
+        return Locations(self.space[sites], time, self.on_sphere)
+
+    def coordinates(self, space_unit: float = 1.0, time_unit: float = 1.0) -> Floats:
+        """Space and then time, each in its unit."""
+        space = self.space / space_unit
+        return space if self.time is None else np.column_stack([space, self.time / time_unit])
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row i of a covariance matrix is variable `variable[i]` at site `site[i]` of `locations`."""
+
+    locations: Locations
+    site: Indices
+    variable: Indices
+
+    @classmethod
+    def complete(cls, locations: Locations, variables: int) -> Rows:
+        """Every variable at every site, interleaved."""
+        return cls(locations, *np.divmod(np.arange(len(locations) * variables), variables))
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def take(self, rows: Indices | slice) -> Rows:
+        return Rows(self.locations, self.site[rows], self.variable[rows])
+
+    def native(self) -> _core.Sites:
+        places = self.locations.take(self.site)
+        return _core.Sites(places.space, places.time, self.variable)
+
+    def repeated_sites(self, variable: int) -> list[Indices]:
+        """Groups of sites at one place and time that all have this variable."""
+        sites = self.site[self.variable == variable]
+        places = self.locations.take(sites)
+        points = places.coordinates()
+        if places.on_sphere:  # longitudes a whole turn apart differ in their last digits
+            points[:, :3] = points[:, :3].round(7)
+        order = np.lexsort(points.T)
+        is_repeat = (points[order[1:]] == points[order[:-1]]).all(axis=1)
+        edges = np.flatnonzero(np.diff(is_repeat, prepend=False, append=False))
+        groups = [sites[order[begin : end + 1]] for begin, end in edges.reshape(-1, 2)]
+        return sorted(groups, key=lambda group: group[0])

@@ -1,0 +1,41 @@
+"""NLopt's BOBYQA: the derivative-free search that finds the right hill."""
+
+import contextlib
+import math
+
+import nlopt
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.fitting.box import Box, Objective
+
+
+def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> tuple[Floats, float]:
+    """The best point seen and its value. `start` must have a finite value.
+
+    `tolerance` is the shortest step worth taking, as a share of the box's reach.
+    """
+    best_point, best = start, objective(start)
+    worst = best
+
+    def penalised(point: Floats, _: Floats) -> float:
+        nonlocal best_point, best, worst
+        value = best if np.array_equal(point, best_point) else objective(point)
+        if not math.isfinite(value):
+            # BOBYQA reports success at once if it meets an infinite or huge value.
+            return float(worst - max(best - worst, 10.0))
+        worst = min(worst, value)
+        if value > best:
+            best_point, best = point.copy(), value
+        return float(value)
+
+    optimiser = nlopt.opt(nlopt.LN_BOBYQA, len(start))
+    optimiser.set_lower_bounds(box.lower)
+    optimiser.set_upper_bounds(box.upper)
+    optimiser.set_initial_step(0.4 * box.reach)
+    optimiser.set_xtol_abs(tolerance * box.reach)
+    optimiser.set_maxeval(60 * len(start))
+    optimiser.set_max_objective(penalised)
+    with contextlib.suppress(nlopt.RoundoffLimited):
+        optimiser.optimize(start)
+    return box.clip(best_point), best

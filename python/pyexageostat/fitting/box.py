@@ -1,0 +1,43 @@
+"""The terms that the optimisers share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+
+# A log-likelihood to maximise. It is −∞ where the matrix cannot be factorised.
+Objective = Callable[[Floats], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    lower: Floats
+    upper: Floats
+
+    @property
+    def reach(self) -> Floats:
+        """How far along each axis a function can be expected to keep its shape."""
+        return np.minimum(self.upper - self.lower, 1.0)
+
+    def clip(self, point: Floats) -> Floats:
+        return np.clip(point, self.lower, self.upper)
+
+    def contains(self, point: Floats) -> bool:
+        return bool(np.all((self.lower <= point) & (point <= self.upper)))
+
+    def around(self, centre: Floats, radius: Floats) -> Box:
+        return Box(self.clip(centre - radius), self.clip(centre + radius))
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    """Where a search ended. `curvature` is minus the Hessian, made positive definite."""
+
+    point: Floats
+    value: float
+    curvature: Floats
+    converged: bool

@@ -1,0 +1,53 @@
+"""Derivatives of a log-likelihood by differences, in steps measured in standard errors.
+
+Likelihoods have long, narrow ridges. Steps along the axes would lose the ridge in the error of
+the steep directions, so the steps follow a previous estimate of the curvature.
+"""
+
+import itertools
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.fitting.box import Box, Objective
+
+
+def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:
+    """Rows that span the space, each `length` standard errors long. Two of any stay in the box."""
+    precision = curvature + np.diag(box.reach**-2.0)
+    below, above = point - box.lower, box.upper - point
+    is_near = np.minimum(below, above) < 2 * length * np.sqrt(np.diag(np.linalg.inv(precision)))
+    near, far = np.flatnonzero(is_near), np.flatnonzero(~is_near)
+    rows = np.zeros_like(precision)
+    rows[np.ix_(far, far)] = np.linalg.inv(np.linalg.cholesky(precision[np.ix_(far, far)]))
+    for axis in near:  # step away from the bound, while the other axes follow the ridge
+        row = rows[axis]
+        row[axis] = 1.0 if below[axis] <= above[axis] else -1.0
+        row[far] = -row[axis] * np.linalg.solve(precision[np.ix_(far, far)], precision[far, axis])
+        row /= np.sqrt(row @ precision @ row)
+    return length * rows
+
+
+def slope_and_curvature(
+    objective: Objective, point: Floats, value: float, box: Box, rows: Floats
+) -> tuple[Floats, Floats] | None:
+    """The gradient and minus the Hessian, or None if a point nearby cannot be evaluated."""
+
+    def rise(step: Floats) -> float:
+        return objective(box.clip(point + step)) - value
+
+    ahead = [rise(row) for row in rows]
+    slope, hessian = np.empty(len(rows)), np.empty_like(rows)
+    for i, row in enumerate(rows):
+        if box.contains(point - row):
+            behind = rise(-row)
+            slope[i], hessian[i, i] = (ahead[i] - behind) / 2, ahead[i] + behind
+        else:
+            further = rise(2 * row)
+            slope[i], hessian[i, i] = 2 * ahead[i] - further / 2, further - 2 * ahead[i]
+    for i, j in itertools.combinations(range(len(rows)), 2):
+        hessian[i, j] = hessian[j, i] = rise(rows[i] + rows[j]) - ahead[i] - ahead[j]
+    if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
+        return None
+    inverse = np.linalg.inv(rows)
+    return inverse @ slope, -inverse @ hessian @ inverse.T

@@ -1,0 +1,93 @@
+"""The `fit` function."""
+
+import warnings
+
+from numpy.typing import ArrayLike
+
+from pyexageostat.data.checks import whole_number
+from pyexageostat.data.observations import Observations
+from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
+from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.scales import check_fittable, measure
+from pyexageostat.fitting.search import maximise
+from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.surface import OutOfEvaluations, Surface
+from pyexageostat.fitting.warm_start import find_summits, stand_in
+from pyexageostat.likelihood import Likelihood
+from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.exact import Exact
+from pyexageostat.models.base import Model, check_model
+from pyexageostat.runtime.job import computing
+
+
+def fit(
+    model: Model,
+    locations: ArrayLike,
+    values: ArrayLike,
+    *,
+    method: Method = Exact(),
+    trend: str = "constant",
+    covariates: ArrayLike | None = None,
+    reml: bool = False,
+    max_evaluations: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate a model's free parameters by maximising `loglik`.
+
+    Starts and bounds that the model does not give come from the data, in any units.
+
+    Parameters
+    ----------
+    model : Model
+        Such as ``Matern(nugget=None)``: None and `Free` mark what to estimate.
+    locations, values, method, trend, covariates, reml
+        As in `loglik`.
+    max_evaluations : int, optional
+        The most factorisations of the full problem. The warm start does not count.
+    progress : bool, optional
+        Show a progress bar. By default, only for long fits on a terminal or in a notebook.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the search stops early, or an estimate lies on a bound other than a nugget's zero.
+    """
+    observations = Observations.parse(check_model(model), locations, values, trend, covariates)
+    check_fittable(model, observations)
+    if max_evaluations is not None:
+        max_evaluations = whole_number("max_evaluations", max_evaluations, minimum=1)
+    with computing("fit", progress) as job:
+        check_problem(job, method, model, observations.rows)
+        cheap = stand_in(job, Space(model, measure(job, model, observations)), observations, reml)
+        starts = find_summits(cheap) if cheap.space.axes else []
+        likelihood = Likelihood(method.plan(job, model, observations.rows), observations, reml)
+        full = Surface(likelihood, cheap.space, "factorisation", max_evaluations)
+        try:
+            converged = maximise(full, cheap, starts)
+            message = "converged" if converged else _why_stalled(full)
+        except OutOfEvaluations:
+            converged, message = False, f"stopped early, at max_evaluations={max_evaluations}"
+    if full.best is None:
+        raise full.failure or NotPositiveDefiniteError("the likelihood is nowhere finite")
+    bounded = [
+        f"{name} is at its {side} bound"
+        for name, side in full.space.on_bounds(full.best.values).items()
+        if full.best.values[name] != 0 or not model.domain(name).zero_is_ordinary
+    ]
+    message = "; ".join([message, *bounded])
+    if bounded or not converged:
+        warnings.warn(f"fit {message}", ConvergenceWarning, stacklevel=2)
+    return Fit.assemble(full, method, converged, message)
+
+
+def _why_stalled(full: Surface) -> str:
+    if full.failure is None:
+        return (
+            "stopped early: the likelihood is too flat or too noisy to confirm a maximum. Fix a "
+            "parameter, or estimate a nugget"
+        )
+    return f"stopped early, next to parameters that cannot be used: {full.failure}"

@@ -1,0 +1,72 @@
+"""Newton's method in a box: it finishes a climb, and shows that the top was reached."""
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.optimize import lsq_linear
+
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.fitting.box import Box, Objective, Summit
+from pyexageostat.fitting.differences import slope_and_curvature, steps
+
+_STEP = 0.05  # standard errors
+_SETTLED = 2e-4  # a climb ends when less log-likelihood than this is left to gain
+_CLOSE = 3e-3  # or less than this, if rounding error hides the rest
+_MOST_ITERATIONS = 40
+
+
+def first_curvature(box: Box, count: int) -> Floats:
+    """A guess for `count` observations that makes the first steps short."""
+    return np.diag(count / box.reach**2)
+
+
+def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> Summit:
+    """Climb from a point of finite value, given a guess at the curvature there."""
+    value = objective(point)
+    for iteration in range(_MOST_ITERATIONS):
+        rows = steps(point, box, curvature, _STEP)
+        derivatives = slope_and_curvature(objective, point, value, box, rows)
+        if derivatives is None:
+            break
+        slope, measured = derivatives
+        curvature = _definite(measured, np.arange(len(point)), box)
+        step, gain = _best_step(slope, measured, point, box)
+        share = 1.0
+        while share > 1e-3 and not (reached := objective(box.clip(point + share * step))) > value:
+            share = share / 3 if gain * share > _SETTLED else 0.0
+        has_moved = share > 1e-3
+        is_as_predicted = share == 1 and abs(reached - value - gain) < _SETTLED
+        if has_moved:
+            point, value = box.clip(point + share * step), reached
+        # The first steps may not suit the curvature, so they prove nothing.
+        if iteration > 0 or _suits(rows, curvature, box):
+            if gain < _SETTLED or (gain < _CLOSE and (is_as_predicted or not has_moved)):
+                return Summit(point, value, curvature, True)
+            if not has_moved and iteration > 1:
+                break
+    return Summit(point, value, curvature, False)
+
+
+def _suits(rows: Floats, curvature: Floats, box: Box) -> bool:
+    sizes = np.linalg.eigvalsh(rows @ (curvature + np.diag(box.reach**-2.0)) @ rows.T) / _STEP**2
+    return bool(sizes[0] > 0.2 and sizes[-1] < 5)
+
+
+def _definite(curvature: Floats, axes: Indices, box: Box) -> Floats:
+    """The curvature on these axes, with flat and upward directions made to bend down."""
+    scale = np.outer(box.reach[axes], box.reach[axes])
+    sizes, directions = eigh(curvature[np.ix_(axes, axes)] * scale)
+    sizes = np.maximum(np.abs(sizes), max(1e-4, 1e-13 * np.abs(sizes).max()))
+    return (directions * sizes) @ directions.T / scale
+
+
+def _best_step(slope: Floats, curvature: Floats, point: Floats, box: Box) -> tuple[Floats, float]:
+    """The step to the top of the quadratic, within reach, and the gain that it promises."""
+    is_held = ((point <= box.lower) & (slope < 0)) | ((point >= box.upper) & (slope > 0))
+    free, step = np.flatnonzero(~is_held), np.zeros_like(point)
+    if free.size == 0:
+        return step, 0.0
+    bend = _definite(curvature, free, box)
+    root, limits = np.linalg.cholesky(bend), box.around(point, box.reach)
+    bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
+    step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x
+    return step, float(slope @ step - step[free] @ bend @ step[free] / 2)

@@ -1,0 +1,163 @@
+"""The coordinates in which a fit searches."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.fitting.box import Box
+from pyexageostat.models.base import Model
+from pyexageostat.models.parameters import Free, Scales, Search, Values
+
+# A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
+# variance; `with_nugget_offsets` then suits it to the data.
+_FIRST_NUGGET_OFFSET = 1e-9
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One searched parameter."""
+
+    name: str
+    search: Search
+    offset: float = 0.0
+
+    def coordinate(self, multiple: float) -> float:
+        inside = min(max(multiple, self.search.lower), self.search.upper)
+        return math.log(inside + self.offset) if self.search.logarithmic else inside
+
+    def multiple(self, coordinate: float) -> float:
+        # Bounds are met exactly, so that a nugget of zero is zero.
+        if coordinate <= self.coordinate(self.search.lower) + 1e-12:
+            return self.search.lower
+        if coordinate >= self.coordinate(self.search.upper) - 1e-12:
+            return self.search.upper
+        return math.exp(coordinate) - self.offset if self.search.logarithmic else float(coordinate)
+
+    def unit(self, values: Values) -> float:
+        return self.search.unit(values) if self.search.unit else 1.0
+
+
+class Space:
+    """Splits a model's free parameters into `profiled` ones and searched `axes`."""
+
+    def __init__(self, model: Model, scales: Scales) -> None:
+        self.model = model
+        self.profiled: dict[str, tuple[float, float]] = {}
+        self.axes: list[Axis] = []
+        self._base = model.fixed_values()
+        self._free = {
+            name: given if isinstance(given := model.parameters()[name], Free) else Free()
+            for name in model.free_names()
+        }
+        for (variance, nugget), spread in zip(model.variables, scales.variances, strict=True):
+            self._add_variable(variance, nugget, spread)
+        for name, search in model.searches(scales).items():
+            self._add(name, search)
+
+    def _add_variable(self, variance: str, nugget: str, spread: float) -> None:
+        # Profiling rescales the nugget along with the variance, so the nugget must allow that.
+        if nugget in self._free:
+            can_scale = self._bounds(nugget) == (None, None)
+        else:
+            can_scale = self._base[nugget] == 0
+        if variance in self._free and can_scale:
+            lower, upper = self._bounds(variance)
+            self.profiled[variance] = (lower or 0.0, upper or math.inf)
+            self._base[variance] = self._free[variance].start or spread
+        else:
+            starts = (spread / 10, spread, spread * 10)
+            self._add(variance, Search(starts, spread / 1e10, spread * 1e14, scanned=True))
+        self._add(nugget, Search((0.01, 0.2), 0.0, 1e8, unit=itemgetter(variance)))
+
+    def _bounds(self, name: str) -> tuple[float | None, float | None]:
+        return self.model.domain(name).bounds(self._free[name])
+
+    def _add(self, name: str, search: Search) -> None:
+        """Add an axis for a free parameter, with the caller's start and bounds over the data's."""
+        if name not in self._free:
+            return
+        unit = Axis(name, search).unit(self.values(self.start(0)))
+        offset = _FIRST_NUGGET_OFFSET if search.logarithmic and search.lower == 0 else 0.0
+        lower, upper = self._bounds(name)
+        if (lower, upper) != (None, None):
+            starts = tuple(start * unit for start in search.starts)
+            low, high = search.lower * unit, search.upper * unit
+            if search.logarithmic:  # one bound may lie beyond the data's other one
+                low, high = min(low, (upper or high) / 10), max(high, (lower or low) * 10)
+            low, high = low if lower is None else lower, high if upper is None else upper
+            high = min(high, self.model.domain(name).upper)
+            search = replace(search, starts=starts, lower=low, upper=high, unit=None)
+            offset, unit = min(offset * unit, offset * high), 1.0
+        if (start := self._free[name].start) is not None:
+            start /= unit
+            low, high = min(search.lower, start), max(search.upper, start)
+            search = replace(search, starts=(start,), lower=low, upper=high)
+        self.axes.append(Axis(name, search, offset))
+
+    @property
+    def box(self) -> Box:
+        return Box(
+            np.array([axis.coordinate(axis.search.lower) for axis in self.axes]),
+            np.array([axis.coordinate(axis.search.upper) for axis in self.axes]),
+        )
+
+    def start(self, attempt: int) -> Floats:
+        """The starting point of an attempt, before any scan."""
+
+        def pick(search: Search) -> float:
+            count = len(search.starts)
+            return search.starts[count // 2 if search.scanned else min(attempt, count - 1)]
+
+        return np.array([axis.coordinate(pick(axis.search)) for axis in self.axes])
+
+    def values(self, point: Floats) -> dict[str, float]:
+        """Every parameter at a point. The profiled ones hold a placeholder."""
+        values = dict(self._base)
+        for axis, coordinate in zip(self.axes, point, strict=True):
+            values[axis.name] = axis.multiple(coordinate) * axis.unit(values)
+        return values
+
+    def point(self, values: Values) -> Floats:
+        return np.array(
+            [axis.coordinate(values[axis.name] / axis.unit(values)) for axis in self.axes]
+        )
+
+    def with_nugget_offsets(self, values: Values, smallest: Callable[[int], float]) -> Space:
+        """The space in which each nugget's axis is linear below what the likelihood can notice.
+
+        `smallest(variable)` is a small conditional variance, as a share of the field's. Far below
+        it, log(nugget) would be a plateau on which no search can find its way.
+        """
+        offsets = {
+            nugget: smallest(variable) * values[variance] / 4
+            for variable, (variance, nugget) in enumerate(self.model.variables)
+            if nugget in self._free
+        }
+        space = copy.copy(self)
+        space.axes = [
+            replace(axis, offset=offsets[axis.name] / axis.unit(values))
+            if axis.name in offsets
+            else axis
+            for axis in self.axes
+        ]
+        return space
+
+    def on_bounds(self, values: Values) -> dict[str, str]:
+        """Which estimates lie on a bound, and on which."""
+        limits = dict(self.profiled)
+        for axis in self.axes:
+            unit = axis.unit(values)
+            limits[axis.name] = (axis.search.lower * unit, axis.search.upper * unit)
+        return {
+            name: side
+            for name, ends in limits.items()
+            for side, end in zip(("lower", "upper"), ends, strict=True)
+            if math.isclose(values[name], end, rel_tol=1e-7)
+        }

@@ -1,0 +1,117 @@
+"""Finding the likelihood's hills on a cheap stand-in: Vecchia's approximation."""
+
+import math
+
+import numpy as np
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats
+from pyexageostat.data.observations import Observations
+from pyexageostat.fitting.bobyqa import bobyqa
+from pyexageostat.fitting.box import Summit
+from pyexageostat.fitting.newton import climb, first_curvature
+from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.surface import Surface
+from pyexageostat.likelihood import Likelihood
+from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.runtime.job import Job
+
+_SAMPLED_SITES = 4000  # more are not needed to find the hills
+_FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
+_RIVAL = 3.0  # a lower summit within this much may be the higher on the full likelihood
+
+
+def stand_in(job: Job, space: Space, observations: Observations, reml: bool) -> Surface:
+    plan = Vecchia().plan(job, space.model, observations.rows)
+    return Surface(Likelihood(plan, observations, reml), space, "warm start")
+
+
+def find_summits(surface: Surface) -> list[Summit]:
+    """The surface's highest local maxima, best first. This also settles `surface.space`."""
+    likelihood = surface.likelihood
+    rough = _sampled(surface)
+    found = _explore(rough)
+    if not found:
+        return []
+    starts = [surface.space.values(point) for point in found]
+    surface.space = rough.space = space = _suit_nuggets(rough, starts[0])
+    curvature = first_curvature(space.box, len(rough.likelihood.plan.rows))
+    summits = _distinct([climb(rough, space.point(at), space.box, curvature) for at in starts])
+    if rough is surface:
+        return summits
+    growth = len(likelihood.plan.rows) / len(rough.likelihood.plan.rows)
+    return _distinct(
+        [
+            climb(surface, point, space.box, summit.curvature * growth)
+            for summit in summits
+            if (point := retreat(surface, summit.point)) is not None
+        ]
+    )
+
+
+def retreat(surface: Surface, point: Floats) -> Floats | None:
+    """The point, or failing that one that can be factorised on the way to a rough, short field."""
+    space = surface.space
+    safe = space.start(0)
+    for index, axis in enumerate(space.axes):
+        if axis.search.scanned:
+            safe[index] = axis.coordinate(min(axis.search.starts))
+    safest = np.where([axis.offset > 0 for axis in space.axes], safe, space.box.lower)
+    trail = [point + share * (safe - point) for share in (0, 0.03, 0.1, 0.3, 1)]
+    trail += [safe + share * (safest - safe) for share in (0.3, 1)]
+    return next((trial for trial in trail if math.isfinite(surface(trial))), None)
+
+
+def _sampled(surface: Surface) -> Surface:
+    """The surface of a sample: scattered sites for the range, and patches for the fine scale."""
+    observations, job = surface.likelihood.observations, surface.likelihood.plan.job
+    locations = observations.rows.locations
+    if len(locations) <= 2 * _SAMPLED_SITES:
+        return surface
+    patch = 50
+    order = _core.kd_order(job.runtime, Frame.around(locations).points(locations), patch)
+    scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
+    corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
+    patches = (patch * corners[:, None] + np.arange(patch)).ravel()
+    sample = observations.sample(order[np.concatenate([scattered, patches])])
+    return stand_in(job, surface.space, sample, reml=False)
+
+
+def _explore(surface: Surface) -> list[Floats]:
+    """Where BOBYQA ends from each start, best first."""
+    space = surface.space
+    has_nugget = any(axis.offset > 0 for axis in space.axes)
+    attempts = 2 if has_nugget or len(surface.likelihood.plan.rows) <= _FEW_ROWS else 1
+    ends = []
+    for attempt in range(attempts):
+        if (start := retreat(surface, _scan(surface, space.start(attempt)))) is not None:
+            ends.append(bobyqa(surface, start, space.box, tolerance=0.03))
+    return [point for point, _ in sorted(ends, key=lambda end: -end[1])]
+
+
+def _scan(surface: Surface, point: Floats) -> Floats:
+    for index, axis in enumerate(surface.space.axes):
+        if axis.search.scanned:
+            trials = np.tile(point, (len(axis.search.starts), 1))
+            trials[:, index] = [axis.coordinate(start) for start in axis.search.starts]
+            point = max(trials, key=surface)
+    return point
+
+
+def _suit_nuggets(surface: Surface, values: dict[str, float]) -> Space:
+    plan = surface.likelihood.plan
+    pivots = plan.factorise(values).pivots()
+    return surface.space.with_nugget_offsets(
+        values, lambda variable: np.quantile(pivots[plan.rows.variable == variable], 0.02) ** 2
+    )
+
+
+def _distinct(summits: list[Summit]) -> list[Summit]:
+    kept: list[Summit] = []
+    for summit in sorted(summits, key=lambda summit: -summit.value):
+        gaps = [(summit.point - other.point, other.curvature) for other in kept]
+        is_apart = all(gap @ curvature @ gap > 0.25 for gap, curvature in gaps)
+        if is_apart and (not kept or summit.value > kept[0].value - _RIVAL):
+            kept.append(summit)
+    return kept

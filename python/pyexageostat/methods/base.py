@@ -1,0 +1,152 @@
+"""What the pipeline asks of a method."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import describe_rows, one_of
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.frame import Frame
+from pyexageostat.models.base import Model, check_model
+from pyexageostat.models.parameters import Values
+from pyexageostat.runtime.job import Job, computing
+
+# Simple kriging of some columns of data at targets: their predictions, and (if asked for) the
+# variance of the field that is left, in units of its whole variance.
+Kriging = Callable[[Rows, bool], tuple[Floats, Floats | None]]
+
+
+class Method(ABC):
+    """The base of all methods, which are frozen dataclasses."""
+
+    is_exact: ClassVar[bool] = False
+    order: str
+
+    def __post_init__(self) -> None:
+        one_of("order", self.order, ("spatial", "given"))
+
+    def ordering(self, model: Model, locations: ArrayLike) -> Indices:
+        """The order in which this method takes the sites.
+
+        Parameters
+        ----------
+        model : Model
+            Supplies the coordinates to order by.
+        locations : array_like
+            One row a site.
+
+        Returns
+        -------
+        ndarray of int
+            The permutation: ``locations[ordering]`` is what is factorised.
+        """
+        places = check_model(model).parse_locations("locations", locations)
+        with computing("ordering") as job:
+            return self.site_order(job, Frame.around(places), places, len(model.variables))
+
+    def site_order(self, job: Job, frame: Frame, locations: Locations, variables: int) -> Indices:
+        if self.order == "given":
+            return np.arange(len(locations))
+        return self.spatial_order(job, frame.points(locations), variables).astype(np.intp)
+
+    @abstractmethod
+    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices: ...
+
+    @abstractmethod
+    def check_memory(self, job: Job, size: int) -> None:
+        """Raise MemoryError if a matrix of this size is sure not to fit."""
+
+    @abstractmethod
+    def plan(self, job: Job, model: Model, rows: Rows) -> Plan: ...
+
+
+class Plan(ABC):
+    """A method prepared for some rows: the work that all its factorisations share.
+
+    `order` takes the caller's rows to the matrix's, which `rows` and `sites` describe.
+    """
+
+    def __init__(self, method: Method, job: Job, model: Model, rows: Rows) -> None:
+        method.check_memory(job, len(rows))
+        self.job, self.model = job, model
+        self.frame = Frame.around(rows.locations)
+        site_order = method.site_order(job, self.frame, rows.locations, len(model.variables))
+        position = np.empty_like(site_order)
+        position[site_order] = np.arange(len(site_order))
+        self.order = np.argsort(position[rows.site], kind="stable")
+        self.rows = rows.take(self.order)
+        self.sites = self.rows.native()
+
+    @abstractmethod
+    def build_factor(self, covariance: _core.Covariance) -> _core.Factor: ...
+
+    def factorise(self, values: Values) -> _core.Factor:
+        """The factor of the covariance matrix, with every variable scaled to unit variance."""
+        try:
+            return self.build_factor(self.model.covariance(values))
+        except _core.FailedPivot as failure:
+            raise self.explain(values, self.rows.site[failure.args[0]]) from None
+
+    def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
+        advice = (
+            "The field is probably too smooth or too long in range for sites this close together: "
+            "add a nugget (nugget=None estimates one), or lower the smoothness or the range."
+        )
+        if self.model.metric == "great_circle":
+            advice += (
+                " Great-circle distance is also not valid for every smoothness above 0.5: "
+                "metric='chordal' is."
+            )
+        return NotPositiveDefiniteError(
+            f"the covariance matrix is not positive definite in double precision, at row {site} "
+            f"of locations, for {self.model.with_values(values)}. {advice}"
+        )
+
+    def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
+        """Kriging of `columns` from all the rows. A method with a cheaper way overrides this."""
+        return global_kriging(self.job, self.model.covariance(values), self.sites, factor, columns)
+
+
+def global_kriging(
+    job: Job,
+    covariance: _core.Covariance,
+    sites: _core.Sites,
+    factor: _core.Factor,
+    columns: Floats,
+) -> Kriging:
+    runtime = job.runtime
+    weights = factor.solve(runtime, factor.solve(runtime, columns), transposed=True)
+
+    def krige(targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        native = targets.native()
+        predicted = _core.cross_product(runtime, covariance, native, sites, weights)
+        if not with_variance:
+            return predicted, None
+        return predicted, _core.kriging_variances(runtime, factor, covariance, sites, native)[:, 0]
+
+    return krige
+
+
+def check_problem(job: Job, method: Method, model: Model, rows: Rows) -> None:
+    """Refuse, before any real work, a problem that is too large or singular by construction."""
+    if not isinstance(method, Method):
+        raise ValueError(f"method must be a method such as Exact(), not {method!r}")
+    method.check_memory(job, len(rows))
+    fixed = model.fixed_values()
+    for variable, (_, nugget) in enumerate(model.variables):
+        if fixed.get(nugget) == 0 and (groups := rows.repeated_sites(variable)):
+            listed = "; ".join(describe_rows(group) for group in groups[:5])
+            more = f"; and {len(groups) - 5:,} more places" if len(groups) > 5 else ""
+            raise NotPositiveDefiniteError(
+                f"locations has repeated sites ({listed}{more}), which make the covariance matrix "
+                "singular without a nugget. Use nugget=None to estimate one, give a positive "
+                "one, or average the repeats"
+            )

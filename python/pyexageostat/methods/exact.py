@@ -1,0 +1,69 @@
+"""The exact likelihood, by a dense tile Cholesky factorisation."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import whole_number
+from pyexageostat.data.locations import Rows
+from pyexageostat.methods.base import Method, Plan
+from pyexageostat.models.base import Model
+from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.resources import require_memory
+
+# Not the tile size, so that a seed gives the same field whatever the tiles and the cores.
+_LEAF_SIZE = 64
+
+
+@dataclass(frozen=True)
+class Exact(Method):
+    """Factorise the whole covariance matrix: n³/3 operations and 4n² bytes for n values.
+
+    Parameters
+    ----------
+    tile_size : int, optional
+        Rows in a tile. It affects only speed and rounding; the default suits n and the cores.
+    order : {"spatial", "given"}
+        Take the sites in the order of a k-d tree, or in the caller's. Only `simulate` can tell.
+    """
+
+    tile_size: int | None = None
+    _: KW_ONLY
+    order: str = "spatial"
+
+    is_exact: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tile_size is not None:
+            object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
+
+    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
+        return _core.kd_order(job.runtime, points, _LEAF_SIZE)
+
+    def layout(self, job: Job, size: int) -> _core.TileLayout:
+        if self.tile_size is not None:
+            return _core.TileLayout(size, self.tile_size)
+        # Large tiles make fast products, and enough of them keep the workers busy.
+        wanted = min(max(size / (6 * math.sqrt(job.runtime.workers)), 192), 768)
+        return _core.TileLayout(size, 8 * math.ceil(size / math.ceil(size / wanted) / 8))
+
+    def check_memory(self, job: Job, size: int) -> None:
+        need = self.layout(job, size).dense_bytes()
+        require_memory(need, f"Exact() for {size:,} values", "Use fewer sites or a larger machine.")
+
+    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
+        return DensePlan(self, job, model, rows, self.layout(job, len(rows)))
+
+
+class DensePlan(Plan):
+    def __init__(
+        self, method: Method, job: Job, model: Model, rows: Rows, layout: _core.TileLayout
+    ) -> None:
+        super().__init__(method, job, model, rows)
+        self.layout = layout
+
+    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+        return _core.DenseFactor(self.job.runtime, covariance, self.sites, self.layout)

@@ -1,0 +1,112 @@
+"""What the pipeline asks of a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import one_of
+from pyexageostat.data.locations import METRICS, Locations
+from pyexageostat.models.parameters import Domain, Free, Parameter, Scales, Search, Values
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+
+
+class Model(ABC):
+    """The base of all models, which are frozen dataclasses.
+
+    The pipeline sees a model as named scalars. Each variable has a variance and a nugget among
+    them, and matrices are factorised with every variance scaled to 1.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    domains: ClassVar[dict[str, Domain]]
+    has_time: ClassVar[bool] = False
+    metric: str
+
+    def __post_init__(self) -> None:
+        one_of("metric", self.metric, METRICS)
+        for name, domain in self.domains.items():
+            object.__setattr__(self, name, domain.check(name, getattr(self, name)))
+
+    @abstractmethod
+    def kernel(self, values: Values) -> _core.Kernel:
+        """The field's covariance. `values` may stray just outside their domains."""
+
+    @abstractmethod
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        """Where to look for each parameter but the variances and nuggets."""
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {name: getattr(self, name) for name in self.domains}
+
+    def domain(self, name: str) -> Domain:
+        return self.domains[name]
+
+    def with_values(self: AnyModel, values: Values) -> AnyModel:
+        """The same model with numbers."""
+        return dataclasses.replace(self, **values)
+
+    @property
+    def variables(self) -> tuple[tuple[str, str], ...]:
+        """The names of each variable's variance and nugget."""
+        return (("variance", "nugget"),)
+
+    def parse_locations(self, name: str, value: ArrayLike, may_be_empty: bool = False) -> Locations:
+        locations = Locations.parse(name, value, self.metric, self.has_time)
+        if not (len(locations) or may_be_empty):
+            raise ValueError(f"{name} is empty")
+        return locations
+
+    def fixed_values(self) -> dict[str, float]:
+        """The parameters that are numbers, or have equal bounds."""
+        fixed = {}
+        for name, given in self.parameters().items():
+            if isinstance(given, float):
+                fixed[name] = given
+            elif isinstance(given, Free) and given.upper is not None:
+                lower = self.domain(name).lower if given.lower is None else given.lower
+                if lower == given.upper:
+                    fixed[name] = lower
+        return fixed
+
+    def free_names(self) -> list[str]:
+        fixed = self.fixed_values()
+        return [name for name in self.parameters() if name not in fixed]
+
+    def known_values(self) -> dict[str, float]:
+        """Every parameter, for work that estimates nothing."""
+        if free := self.free_names():
+            raise ValueError(
+                f"model has no number for {', '.join(free)}: give one, or estimate it with fit() "
+                "and use the fit's model"
+            )
+        return self.fixed_values()
+
+    def deviations(self, values: Values) -> Floats:
+        """The field's standard deviation for each variable."""
+        return np.sqrt([values[variance] for variance, _ in self.variables])
+
+    def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
+        """The covariance with each variable in units of its standard deviation."""
+        scaled = dict(values)
+        for variance, nugget in self.variables:
+            unit = (relative_to or values)[variance]
+            scaled[variance], scaled[nugget] = values[variance] / unit, values[nugget] / unit
+        return _core.Covariance(self.kernel(scaled), [scaled[name] for _, name in self.variables])
+
+    @property
+    def native_metric(self) -> _core.Metric:
+        return getattr(_core.Metric, self.metric)
+
+
+def check_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a model such as Matern(), not {type(model).__name__}")
+    return model

@@ -1,0 +1,1 @@
+"""Where the work runs: contexts, the machine's limits and progress reports."""

@@ -1,0 +1,99 @@
+"""The cores and memory that this process may really use, container limits included."""
+
+import contextlib
+import math
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+PROC = Path("/proc")
+
+# Reading the limits takes longer than a problem of this size does.
+_NEGLIGIBLE_BYTES = 16 << 20
+
+
+def available_cores() -> int:
+    """The cores in this process's affinity mask, or its CPU quota if that is less."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    for group in _control_groups("cpu"):
+        quota = _words(group / "cpu.max") or (
+            _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        )
+        if len(quota) == 2 and quota[0].isdigit():
+            cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
+    return cores
+
+
+def available_memory() -> int:
+    """The bytes that can be allocated without swapping or being killed."""
+    free = _statistics(PROC / "meminfo").get("MemAvailable")
+    limits = [free * 1024 if free else os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for group in _control_groups("memory"):
+        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
+        used = _words(group / "memory.current") or _words(group / "memory.usage_in_bytes")
+        if limit and limit[0].isdigit():
+            stat = _statistics(group / "memory.stat")
+            # The kernel drops cached files before it kills anything.
+            cache = sum(
+                stat.get(f"total_{name}", stat.get(name, 0))
+                for name in ("inactive_file", "active_file")
+            )
+            limits.append(int(limit[0]) - max(int(used[0]) - cache if used else 0, 0))
+    status = _statistics(PROC / "self/status")
+    for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        ceiling = resource.getrlimit(kind)[0]
+        if ceiling != resource.RLIM_INFINITY:
+            limits.append(ceiling - 1024 * status.get(usage, 0))
+    return max(min(limits), 0)
+
+
+def require_memory(need: int, task: str, advice: str) -> None:
+    """Raise MemoryError unless `need` bytes are available for `task`."""
+    if need > _NEGLIGIBLE_BYTES and need > (available := available_memory()):
+        raise MemoryError(
+            f"{task} needs {format_bytes(need)} of memory, but {format_bytes(available)} is "
+            f"available. {advice}"
+        )
+
+
+def format_bytes(count: float) -> str:
+    """A size such as '3.2 GB'."""
+    return f"{count / 1e9:,.1f} GB" if count >= 1e8 else f"{count / 1e6:.1f} MB"
+
+
+def _words(path: Path) -> list[str]:
+    return [word for line in _lines(path) for word in line.split()]
+
+
+def _lines(path: Path) -> list[str]:
+    with contextlib.suppress(OSError):
+        return path.read_text(errors="replace").splitlines()
+    return []
+
+
+def _statistics(path: Path) -> dict[str, int]:
+    rows = (line.split() for line in _lines(path))
+    return {row[0].rstrip(":"): int(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and its ancestors, in cgroups v1 and v2."""
+    memberships = {}
+    for line in _lines(PROC / "self/cgroup"):
+        _, controllers, path = line.split(":", 2)
+        memberships.update(dict.fromkeys(controllers.split(","), Path(path)))
+    for line in _lines(PROC / "self/mountinfo"):
+        mount, _, filesystem = (part.split() for part in line.partition(" - "))
+        if filesystem[0] == "cgroup2":
+            group = memberships.get("")
+        elif filesystem[0] == "cgroup" and controller in filesystem[-1].split(","):
+            group = memberships.get(controller)
+        else:
+            continue
+        # In a container the mount's root is often the group itself.
+        inside = group.relative_to(mount[3]) if group and group.is_relative_to(mount[3]) else Path()
+        yield from (Path(mount[4]) / folder for folder in (inside, *inside.parents))

@@ -1,0 +1,112 @@
+"""Synthetic sites and fields."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import real_array, whole_number
+from pyexageostat.data.locations import Rows
+from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.exact import Exact
+from pyexageostat.models.base import Model, check_model
+from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.resources import require_memory
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def perturbed_grid(n: int, seed: Seed = None) -> Floats:
+    """Irregular sites in the unit square that never come very close: ExaGeoStat's design.
+
+    With m = ⌈√n⌉, site k is ((⌊k/m⌋ + ½ + u) / m, (k mod m + ½ + v) / m), where u and v are
+    uniform on (−0.4, 0.4). Unless n is a square, the cells at the largest x stay empty.
+
+    Parameters
+    ----------
+    n : int
+        The number of sites.
+    seed : int or numpy.random.Generator, optional
+        For NumPy's default generator.
+
+    Returns
+    -------
+    ndarray, shape (n, 2)
+    """
+    n = whole_number("n", n, minimum=1)
+    side = math.isqrt(n - 1) + 1
+    cells = np.column_stack(np.divmod(np.arange(n), side))
+    return (cells + 0.5 + generator(seed).uniform(-0.4, 0.4, (n, 2))) / side
+
+
+def simulate(
+    model: Model,
+    locations: ArrayLike,
+    *,
+    seed: Seed = None,
+    method: Method = Exact(),
+    size: int | None = None,
+    normals: ArrayLike | None = None,
+) -> Floats:
+    """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
+
+    Parameters
+    ----------
+    model : Model
+        With every parameter a number.
+    locations : array_like, shape (n,) or (n, columns)
+        Coordinates, or longitude and latitude in degrees, as the model's metric says.
+    seed : int or numpy.random.Generator, optional
+        For NumPy's default generator.
+    method : Method
+        How Σ is factorised. L is lower triangular in the method's order of the sites, which
+        ``order="given"`` makes the caller's.
+    size : int, optional
+        The number of independent fields, all from one factorisation.
+    normals : array_like, optional
+        The standard normal e, in place of a seed. It has the shape and the order of the result.
+
+    Returns
+    -------
+    ndarray, shape (n,) or (size, n)
+        In the order of `locations`.
+    """
+    values = check_model(model).known_values()
+    places = model.parse_locations("locations", locations)
+    rows = Rows.complete(places, len(model.variables))
+    noise = standard_normals((len(places),), size, seed, normals)
+    with computing("simulate") as job:
+        check_problem(job, method, model, rows)
+        plan = method.plan(job, model, rows)
+        ordered = noise.reshape(-1, len(rows))[:, plan.order]
+        fields = np.empty_like(ordered)
+        fields[:, plan.order] = plan.factorise(values).multiply(job.runtime, ordered.T).T
+    return (fields * model.deviations(values)[rows.variable]).reshape(noise.shape)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"seed must be a non-negative integer or a NumPy Generator, not {seed!r}"
+        ) from None
+
+
+def standard_normals(
+    shape: tuple[int, ...], size: int | None, seed: Seed, normals: ArrayLike | None
+) -> Floats:
+    """The e for `size` fields of this shape: the caller's, checked, or else new ones."""
+    full = shape if size is None else (whole_number("size", size, minimum=1), *shape)
+    if normals is None:
+        require_memory(32 * math.prod(full), f"a result of shape {full}", "Use a smaller size.")
+        return generator(seed).standard_normal(full)
+    if seed is not None:
+        raise ValueError("give seed or normals, not both")
+    noise = real_array("normals", normals)
+    if noise.shape != full and not (size is None and noise.shape[1:] == shape):
+        raise ValueError(f"normals must have the result's shape, {full}, not {noise.shape}")
+    if not np.isfinite(noise).all():
+        raise ValueError("normals has NaN or infinity")
+    return noise
