@@ -1,0 +1,41 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
+CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
+
+.PHONY: demo test lint format benchmarks clean
+
+demo: .venv/installed
+	$(BIN)/python examples/topography.py demo.png
+
+test: lint
+	$(BIN)/python -m pytest
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: .venv/tools
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+benchmarks: .venv/installed
+	$(BIN)/python -m pip install --quiet ".[benchmarks]"
+	$(BIN)/python benchmarks/exact.py
+
+clean:
+	rm -rf .venv build demo.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet ".[plot]"
+	touch $@
+
+.venv/tools: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet ".[dev]"
+	touch $@ .venv/installed

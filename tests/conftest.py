@@ -1,0 +1,69 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyexageostat as egs
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def starpu():
+    if "starpu" not in egs.build_info()["runtimes"]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("this build has no StarPU")
+
+
+@pytest.fixture(params=["starpu", "openmp"])
+def runtime(request):
+    """Runs the test inside a context of each runtime."""
+    if request.param == "starpu":
+        request.getfixturevalue("starpu")
+    with egs.Context(cores=2, runtime=request.param):
+        yield request.param
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2718)
+
+
+@pytest.fixture
+def read_data():
+    def read(name):
+        if not (DATA / name).exists():
+            pytest.skip(f"the public data set {name} is not in ../shared/data")
+        return pd.read_csv(DATA / name)
+
+    return read
+
+
+@pytest.fixture
+def run_script():
+    """Runs Python in a new process, which must succeed and write nothing to standard error."""
+
+    def run(source, **environment):
+        prelude = "import os, time, numpy as np, pyexageostat as egs\n"
+        done = subprocess.run(
+            [sys.executable, "-c", prelude + textwrap.dedent(source)],
+            env={**os.environ, **environment},
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture
+def field():
+    """Sites and values of a small field with a nugget."""
+    sites = egs.perturbed_grid(300, seed=1)
+    return sites, 5 + egs.simulate(egs.Matern(2.0, 0.12, 1.2, 0.2), sites, seed=2)

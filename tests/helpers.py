@@ -1,0 +1,20 @@
+"""Inputs that several test files share."""
+
+import numpy as np
+
+from pyexageostat.data.locations import Rows
+
+RANGES = {"euclidean": 0.15, "chordal": 1500.0, "great_circle": 1500.0}
+
+
+def random_sites(rng, count, metric="euclidean", dimensions=2):
+    if metric == "euclidean":
+        return rng.uniform(size=(count, dimensions))
+    latitude = np.degrees(np.arcsin(rng.uniform(-1, 1, count)))
+    return np.column_stack([rng.uniform(-180, 180, count), latitude])
+
+
+def native_covariance(model, a, b):
+    """The package's covariances between two sets of sites, each variable at unit variance."""
+    rows = [Rows.complete(model.parse_locations("", x), len(model.variables)) for x in (a, b)]
+    return model.covariance(model.known_values()).between(*(row.native() for row in rows))

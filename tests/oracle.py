@@ -1,0 +1,137 @@
+"""Dense NumPy/SciPy versions of every formula, sharing no code with the package."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
+
+RADIUS = 6371.0
+
+
+def matern(x, smoothness):
+    x = np.asarray(x, float)
+    # SciPy's K overflows where the correlation is 1 to the last digit.
+    with np.errstate(all="ignore"):
+        value = 2 ** (1 - smoothness) / gamma(smoothness) * x**smoothness * kv(smoothness, x)
+    return np.where(np.isfinite(value), value, x < 1)
+
+
+def unit_vectors(lon_lat):
+    lon, lat = np.radians(lon_lat).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def distances(a, b, metric="euclidean"):
+    if metric == "euclidean":
+        return cdist(np.reshape(a, (len(a), -1)), np.reshape(b, (len(b), -1)))
+    u, v = unit_vectors(a), unit_vectors(b)
+    chord = cdist(u, v)
+    return RADIUS * (chord if metric == "chordal" else 2 * np.arctan2(chord, cdist(u, -v)))
+
+
+def cross_covariance(model, a, b):
+    return model.variance * matern(distances(a, b, model.metric) / model.range, model.smoothness)
+
+
+def nuggets(model, count):
+    return np.full(count, model.nugget)
+
+
+def covariance(model, sites):
+    return cross_covariance(model, sites, sites) + np.diag(nuggets(model, len(sites)))
+
+
+def design(model, sites, trend="constant", covariates=None):
+    columns = [np.ones((len(sites), int(trend != "zero")))]
+    if trend == "linear":
+        columns.append(sites if model.metric == "euclidean" else unit_vectors(sites))
+    if covariates is not None:
+        columns.append(covariates)
+    return np.column_stack(columns)
+
+
+def gls(sigma, x, z):
+    """The coefficients and their covariance."""
+    weighted = np.linalg.solve(sigma, x)
+    spread = np.linalg.inv(x.T @ weighted)
+    return spread @ weighted.T @ z, spread
+
+
+def gaussian_loglik(sigma, x, z, reml=False, profile=False):
+    factor = cho_factor(sigma, lower=True)
+    weighted = cho_solve(factor, x) if x.size else x
+    precision = x.T @ weighted
+    residual = z - x @ np.linalg.solve(precision, weighted.T @ z)
+    count = len(z) - reml * x.shape[1]
+    quadratic = residual @ cho_solve(factor, residual)
+    scale = quadratic / count if profile else 1.0
+    value = -count / 2 * np.log(2 * np.pi * scale) - np.log(np.diag(factor[0])).sum()
+    return value - quadratic / scale / 2 - reml * np.linalg.slogdet(precision)[1] / 2
+
+
+def loglik(model, sites, z, trend="constant", covariates=None, reml=False):
+    x = design(model, sites, trend, covariates)
+    return gaussian_loglik(covariance(model, sites), x, z, reml)
+
+
+def krige(sigma, cross, prior, x, target_x, z):
+    """The mean and the joint covariance of the targets, whose own covariance is `prior`."""
+    coefficients, spread = gls(sigma, x, z)
+    weights = np.linalg.solve(sigma, cross)
+    left = target_x - weights.T @ x
+    mean = target_x @ coefficients + weights.T @ (z - x @ coefficients)
+    return mean, prior - cross.T @ weights + left @ spread @ left.T
+
+
+def predict(model, sites, z, targets, trend="constant", covariates=None, target_covariates=None):
+    mean, joint = krige(
+        covariance(model, sites),
+        cross_covariance(model, sites, targets),
+        covariance(model, targets),
+        design(model, sites, trend, covariates),
+        design(model, targets, trend, target_covariates),
+        z,
+    )
+    return mean, np.diag(joint)
+
+
+def thorough_maximum(function, starts, bounds=None):
+    """The best of Nelder-Mead searches from each start, the best one then restarted."""
+
+    def cost(point):
+        try:
+            return -function(point)
+        except np.linalg.LinAlgError:
+            return 1e12
+
+    def search(start, size):
+        simplex = np.vstack([start, start + size * np.eye(len(start))])
+        options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": 2e-4, "adaptive": True}
+        return minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
+
+    best = min((search(np.array(start, float), 0.5) for start in starts), key=lambda end: end.fun)
+    return -search(best.x, 0.1).fun
+
+
+def matern_maximum(distance, x, z, starts, reml=False):
+    """The profiled maximum over (range, smoothness) or (range, smoothness, nugget ratio).
+
+    The correlation is interpolated from SciPy's on a fine grid, for speed: a cubic spline in log
+    distance is good to 1e-13 at this spacing.
+    """
+    from scipy.interpolate import CubicSpline
+
+    lower = np.tril_indices(len(z), -1)
+    logs = np.log(distance[lower])
+    grid = np.linspace(logs.min(), logs.max(), 8000)
+    sigma = np.zeros_like(distance)
+
+    def profiled(point):
+        length, smoothness, *ratio = np.exp(point)
+        sigma[lower] = CubicSpline(grid, matern(np.exp(grid) / length, smoothness))(logs)
+        np.fill_diagonal(sigma, 1 + sum(ratio))
+        return gaussian_loglik(sigma, x, z, reml, profile=True)
+
+    bounds = [(None, None), (np.log(0.05), np.log(30)), (-30, 10)][: len(starts[0])]
+    return thorough_maximum(profiled, np.log(starts), bounds)

@@ -1,0 +1,166 @@
+import io
+import os
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_info
+
+import pyexageostat as egs
+from pyexageostat.runtime import progress
+from pyexageostat.runtime.context import process
+
+MODEL = egs.Matern(1, 0.1, 0.5)
+WORK = """
+sites = egs.perturbed_grid(500, seed=0)
+def work():
+    return egs.loglik(egs.Matern(1, 0.1, 0.5), sites, sites[:, 0], method=egs.Exact(64))
+"""
+
+
+def script(source):
+    return WORK + textwrap.dedent(source)
+
+
+def test_contexts_restart_and_nest(runtime, field):
+    expected, outer = egs.loglik(MODEL, *field), process.running
+    for cores in (1, 3, 2):
+        with egs.Context(cores, runtime=runtime) as context:
+            assert (context.runtime, context.cores, context.engine) == (runtime, cores, "native")
+            assert egs.loglik(MODEL, *field) == pytest.approx(expected, rel=1e-12)
+            assert process.running is context
+        context.close()
+        assert egs.loglik(MODEL, *field) == expected
+        assert process.running is outer
+    with pytest.raises(RuntimeError, match="closed"), context:
+        pass
+
+
+def test_starpu_is_the_default_up_to_its_worker_cap(starpu):
+    cap = egs.build_info()["starpu_worker_cap"]
+    with egs.Context(1) as context:
+        assert context.runtime == "starpu"
+    with egs.Context(cap + 1) as context:
+        assert (context.runtime, context.cores) == ("openmp", cap + 1)
+    with pytest.warns(RuntimeWarning, match=f"at most {cap} workers"):
+        context = egs.Context(cap + 1, runtime="starpu")
+    with context:
+        assert (context.runtime, context.cores) == ("starpu", cap)
+
+
+@pytest.mark.parametrize("options", [{"gpus": 1}, {"engine": "chameleon"}, {"grid": (1, 2)}])
+def test_what_the_build_lacks_is_refused(options):
+    with pytest.raises(RuntimeError, match="this build has no"):
+        egs.Context(**options)
+
+
+def test_the_process_is_left_as_it_was(runtime, field):
+    before = dict(os.environ), os.sched_getaffinity(0), threadpool_info()
+    with egs.Context(runtime=runtime):
+        egs.loglik(MODEL, *field)
+    assert (dict(os.environ), os.sched_getaffinity(0), threadpool_info()) == before
+
+
+def test_calls_from_several_threads(runtime, field):
+    models = [egs.Matern(1, 0.02 * k, 0.5) for k in range(1, 13)]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda model: egs.loglik(model, *field), models))
+    assert found == [egs.loglik(model, *field) for model in models]
+
+
+def test_idle_workers_sleep_and_keep_the_affinity_mask(runtime, run_script):
+    source = f"""
+        core = max(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {{core}})
+        before = set(os.listdir("/proc/self/task"))
+        context = egs.Context(runtime={runtime!r})
+        work()
+        threads = set(os.listdir("/proc/self/task")) - before
+        assert context.cores == 1 and threads
+        assert all(os.sched_getaffinity(int(thread)) == {{core}} for thread in threads)
+        time.sleep(0.3)
+        for thread in threads:
+            print(open(f"/proc/self/task/{{thread}}/stat").read().rsplit(")")[-1].split()[0])
+    """
+    assert set(run_script(script(source)).split()) == {"S"}
+
+
+def test_a_cache_directory_that_cannot_be_made(starpu, run_script, tmp_path):
+    (tmp_path / "file").touch()
+    home = str(tmp_path / "file" / "home")
+    source = script("print(egs.Context().runtime, work() < 0)")
+    assert run_script(source, HOME=home, XDG_CACHE_HOME=home) == "starpu True\n"
+
+
+def test_a_forked_child_computes(runtime, run_script):
+    source = f"""
+        import multiprocessing, warnings
+        warnings.simplefilter("ignore", DeprecationWarning)
+        def child(_):
+            with egs.Context(2):
+                return work()
+        with egs.Context(2, runtime={runtime!r}):
+            expected = work()
+            with multiprocessing.get_context("fork").Pool(2) as pool:
+                print(pool.map(child, range(3)) == [expected] * 3, work() == expected)
+    """
+    assert run_script(script(source)) == "True True\n"
+
+
+def test_a_forked_child_that_insists_on_starpu_is_told_to_spawn(starpu, run_script):
+    source = """
+        import warnings
+        warnings.simplefilter("ignore", DeprecationWarning)
+        with egs.Context(runtime="starpu"):
+            if os.fork() == 0:
+                try:
+                    work()
+                except RuntimeError as error:
+                    print(error)
+            else:
+                os.wait()
+    """
+    assert "'spawn'" in run_script(script(source))
+
+
+def test_ctrl_c_abandons_a_factorisation(runtime, run_script):
+    source = f"""
+        import signal
+        from pyexageostat.runtime.progress import Progress
+        shares = []
+        def press_ctrl_c(_, share):
+            shares.append(share)
+            if len(shares) == 1:
+                __import__("threading").Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+        egs.Context(runtime={runtime!r}).close()
+        egs.Context(2, runtime={runtime!r})
+        expected = work()
+        Progress.tasks_done = press_ctrl_c
+        try:
+            egs.simulate(egs.Matern(1, 0.1, 0.5), egs.perturbed_grid(20000, seed=0))
+        except KeyboardInterrupt:
+            print(max(shares) < 0.5, work() == expected)
+    """
+    assert run_script(script(source)) == "True True\n"
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("stream", "option", "is_shown"),
+    [
+        (Terminal, None, True),
+        (Terminal, False, False),
+        (io.StringIO, None, False),
+        (io.StringIO, True, True),
+    ],
+)
+def test_progress_is_shown_only_to_someone_watching(monkeypatch, field, stream, option, is_shown):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    egs.fit(MODEL, *field, progress=option)
+    assert ("fit: factorisation 1" in sys.stderr.getvalue()) == is_shown

@@ -1,0 +1,30 @@
+"""The README's code and the examples run, and do what they say."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run_example(name, folder, capsys):
+    picture = folder / "picture.png"
+    runpy.run_path(str(ROOT / "examples" / name))["main"](str(picture))
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    return capsys.readouterr().out
+
+
+def test_the_demo(tmp_path, capsys):
+    printed = run_example("topography.py", tmp_path, capsys)
+    error, spread = re.search(r"(\d+) m \(spread: (\d+) m", printed).groups()
+    assert int(error) < int(spread) / 2
+    assert 90 < float(re.search(r"intervals: ([\d.]+)%", printed)[1]) < 98
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/fitting.md"])
+def test_the_code_in_the_manual(page, capsys):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    exec("\n".join(blocks), {})
+    assert "converged" in capsys.readouterr().out
