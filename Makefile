@@ -25,6 +25,7 @@ format: .venv/tools
 benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet ".[benchmarks]"
 	$(BIN)/python benchmarks/exact.py
+	$(BIN)/python benchmarks/approximate.py
 
 clean:
 	rm -rf .venv build demo.png

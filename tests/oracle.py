@@ -96,6 +96,33 @@ def predict(model, sites, z, targets, trend="constant", covariates=None, target_
     return mean, np.diag(joint)
 
 
+def cut_to_tiles(sigma, band, tile_size, blocks):
+    tile = np.arange(len(sigma)) // tile_size
+    kept = tile[:, None] // band == tile // band if blocks else abs(tile[:, None] - tile) < band
+    return sigma * kept
+
+
+def vecchia_covariance(sigma, distance, neighbors):
+    """The covariance matrix that conditioning on the nearest earlier rows implies."""
+    inverse_factor = np.zeros_like(sigma)
+    for i in range(len(sigma)):
+        near = np.argsort(distance[i, :i], kind="stable")[:neighbors]
+        weights = np.linalg.solve(sigma[np.ix_(near, near)], sigma[near, i])
+        inverse_factor[i, near], inverse_factor[i, i] = -weights, 1
+        inverse_factor[i] /= np.sqrt(sigma[i, i] - weights @ sigma[near, i])
+    return np.linalg.inv(inverse_factor.T @ inverse_factor)
+
+
+def observed_errors(function, point, step=5e-3):
+    """Standard errors from central differences of a log-likelihood, in the logs of |point|."""
+    moves, signs = step * np.eye(len(point)), [(s, t) for s in (1, -1) for t in (1, -1)]
+    hessian = [
+        [sum(s * t * function(point * np.exp(s * a + t * b)) for s, t in signs) / 4 for a in moves]
+        for b in moves
+    ]
+    return np.sqrt(np.diag(np.linalg.inv(-np.array(hessian)))) * step * np.abs(point)
+
+
 def thorough_maximum(function, starts, bounds=None):
     """The best of Nelder-Mead searches from each start, the best one then restarted."""
 

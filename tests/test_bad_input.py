@@ -81,6 +81,13 @@ def test_bad_data(function, changes, message):
         (lambda: egs.Free(3, 1, 2), "lower ≤ start ≤ upper"),
         (lambda: egs.Exact(0), "tile_size"),
         (lambda: egs.Exact(order="morton"), "order"),
+        (lambda: egs.TLR(7), "accuracy must be between 0 and 1"),
+        (lambda: egs.TLR(0), "accuracy"),
+        (lambda: egs.TLR(tile_size=-5), "tile_size"),
+        (lambda: egs.DST(band=0), "band"),
+        (lambda: egs.DST(tile_size=None), "tile_size"),
+        (lambda: egs.DST(blocks="no"), "blocks"),
+        (lambda: egs.Vecchia(2.5), "neighbors"),
         (lambda: egs.Context(cores=0), "cores"),
         (lambda: egs.Context(runtime="threads"), "runtime"),
     ],
@@ -112,7 +119,7 @@ def test_a_singular_matrix_names_the_cure(runtime):
 
 def test_too_large_for_memory():
     sites = egs.perturbed_grid(2_000_000, seed=0)
-    with pytest.raises(MemoryError, match=r"2,000,000 values needs 16,00\d\.\d GB"):
+    with pytest.raises(MemoryError, match=r"2,000,000 values needs 16,00\d\.\d GB.*method=Vecchia"):
         egs.fit(egs.Matern(), sites, sites[:, 0])
 
 
@@ -142,5 +149,7 @@ def test_container_limits_count(monkeypatch, tmp_path, membership, filesystem, l
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(resources, "PROC", tmp_path)
-    with pytest.raises(MemoryError, match=r"needs 0\.4 GB of memory, but 0\.2 GB is available"):
+    with pytest.raises(
+        MemoryError, match=r"needs 0\.4 GB of memory, but 0\.2 GB is available.*method=TLR"
+    ):
         egs.simulate(MODEL, egs.perturbed_grid(10_000, seed=0))

@@ -7,13 +7,16 @@ from numpy.testing import assert_allclose
 import pyexageostat as egs
 from helpers import random_sites
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import computing
 
 
-@pytest.mark.parametrize("method", [egs.Exact(250), Vecchia(9)], ids=repr)
+@pytest.mark.parametrize(
+    "method",
+    [egs.Exact(250), egs.TLR(1e-5, 200), egs.DST(2, 90), egs.DST(3, 200, False), egs.Vecchia(9)],
+    ids=repr,
+)
 def test_operations_agree(runtime, rng, method):
-    model, identity = egs.Matern(1, 0.2, 0.8, 0.05), np.eye(620)
+    model, identity = egs.Matern(1, 0.05, 0.8, 0.3), np.eye(620)
     rows = Rows.complete(model.parse_locations("", random_sites(rng, 620)), 1)
     with computing("test") as job:
         factor = method.plan(job, model, rows).factorise(model.known_values())

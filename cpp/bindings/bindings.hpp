@@ -47,6 +47,19 @@ auto without_gil(Compute compute) {
   return compute();
 }
 
+// Raises Failure in Python as module.<name>, with one member as its argument.
+template <class Failure, auto Detail>
+void translate(py::module_& module, const char* name) {
+  static const py::handle type = py::exception<Failure>(module, name).release();
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const Failure& failure) {
+      py::set_error(type, py::cast(failure.*Detail));
+    }
+  });
+}
+
 std::vector<Point> to_points(const Doubles& coordinates);
 
 void bind_runtime(py::module_& module);

@@ -31,6 +31,25 @@ void bind_inference(py::module_& module) {
         });
       });
 
+  module.def("krige_from_neighbors",
+             [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                const Sites& targets, const Neighborhoods& neighborhoods, const Doubles& b) {
+               const MatrixView data = view(b, sites.size());
+               require(neighborhoods.count == targets.size(), "the targets' neighbours");
+               return computed(targets.size(), data.cols + 1, [&](const MatrixView& out) {
+                 krige_from_neighbors(runtime, covariance, sites.span(), targets.span(),
+                                      neighborhoods, data, out);
+               });
+             });
+
+  module.def("quadratic_forms", [](Runtime& runtime, const Covariance& covariance,
+                                   const Sites& sites, const Doubles& b) {
+    const MatrixView columns = view(b, sites.size());
+    return computed(1, columns.cols, [&](const MatrixView& out) {
+      quadratic_forms(runtime, covariance, sites.span(), columns, out);
+    });
+  });
+
   module.def("information", [](Runtime& runtime, const Factor& factor,
                                const std::vector<Covariance>& derivatives, const Sites& sites,
                                const Doubles& trend_basis, Index first, Index count) {

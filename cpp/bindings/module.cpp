@@ -23,19 +23,6 @@ void* find_in_scipy(const char* name) {
   return routine.get_pointer();
 }
 
-// Raises Failure in Python as module.<name>, with one member as its argument.
-template <class Failure, auto Detail>
-void translate(py::module_& module, const char* name) {
-  static const py::handle type = py::exception<Failure>(module, name).release();
-  py::register_local_exception_translator([](std::exception_ptr thrown) {
-    try {
-      if (thrown) std::rethrow_exception(thrown);
-    } catch (const Failure& failure) {
-      py::set_error(type, py::cast(failure.*Detail));
-    }
-  });
-}
-
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {

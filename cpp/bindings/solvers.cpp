@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "solvers/dense_factor.hpp"
+#include "solvers/low_rank_factor.hpp"
 #include "solvers/vecchia_factor.hpp"
 
 namespace egs::bindings {
@@ -33,10 +34,14 @@ void bind_factor(py::module_& module) {
 
 void bind_tiles(py::module_& module) {
   py::class_<TileLayout>(module, "TileLayout")
-      .def(py::init([](Index size, Index tile_size) {
-        require(size > 0 && tile_size > 0, "positive sizes");
-        return TileLayout{size, tile_size};
+      .def(py::init([](Index size, Index tile_size, Index band, bool blocks) {
+        require(size > 0 && tile_size > 0 && band > 0, "positive sizes");
+        return TileLayout{size, tile_size, band, blocks};
       }))
+      .def_readonly("tile_size", &TileLayout::tile_size)
+      .def("count", &TileLayout::count)
+      .def("first_column", &TileLayout::first_column)
+      .def("end_row", &TileLayout::end_row)
       .def("dense_bytes", &TileLayout::dense_bytes);
 
   py::class_<DenseFactor, Factor>(module, "DenseFactor")
@@ -46,6 +51,26 @@ void bind_tiles(py::module_& module) {
         return without_gil(
             [&] { return new DenseFactor(runtime, covariance, sites.span(), layout); });
       }));
+}
+
+void bind_low_rank(py::module_& module) {
+  translate<PivotTooSmall, &PivotTooSmall::squared_pivot>(module, "PivotTooSmall");
+  translate<OverBudget, &OverBudget::share_done>(module, "OverBudget");
+  py::class_<LowRankFactor, Factor>(module, "LowRankFactor")
+      .def(py::init([](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                       const TileLayout& layout, double accuracy, double smallest_squared_pivot,
+                       Index bytes) {
+        require(layout.size == sites.size() && layout.band >= layout.count(),
+                "every tile of the sites");
+        const LowRankLimits limits{accuracy, smallest_squared_pivot, bytes};
+        return without_gil(
+            [&] { return new LowRankFactor(runtime, covariance, sites.span(), layout, limits); });
+      }))
+      .def_static("least_bytes", &LowRankFactor::least_bytes)
+      .def("ranks", [](const LowRankFactor& factor) {
+        return computed(factor.tile_count(), factor.tile_count(),
+                        [&](const MatrixView& out) { factor.ranks(out); });
+      });
 }
 
 void bind_vecchia(py::module_& module) {
@@ -80,6 +105,7 @@ void bind_vecchia(py::module_& module) {
 void bind_solvers(py::module_& module) {
   bind_factor(module);
   bind_tiles(module);
+  bind_low_rank(module);
   bind_vecchia(module);
 }
 

@@ -3,18 +3,9 @@
 #include "inference/products.hpp"
 
 namespace egs {
-namespace {
 
 using blas::Op;
-
-void project_off(const MatrixView& basis, const MatrixView& b) {
-  if (basis.cols == 0) return;
-  const Matrix shares(basis.cols, b.cols);
-  blas::gemm(1, basis, Op::transposed, b, Op::plain, 0, shares);
-  blas::gemm(-1, basis, Op::plain, shares, Op::plain, 1, b);
-}
-
-}  // namespace
+using blas::project_off;
 
 void add_information(Runtime& runtime, const Factor& factor,
                      const std::vector<Covariance>& derivatives, const SiteSpan& sites,

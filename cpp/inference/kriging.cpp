@@ -11,4 +11,19 @@ void kriging_variances(Runtime& runtime, const Factor& factor, const Covariance&
   for (Index t = 0; t < targets.count; ++t) out[t] = 1 - out[t];
 }
 
+void krige_from_neighbors(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                          const SiteSpan& targets, const Neighborhoods& neighborhoods,
+                          const MatrixView& data, const MatrixView& out) {
+  const auto predict = [&](Index target, const double* weights, double left) {
+    const RowId* rows = neighborhoods.of(target);
+    for (Index j = 0; j < data.cols; ++j) {
+      double sum = 0;
+      for (Index k = 0; k < neighborhoods.width; ++k) sum += weights[k] * data(rows[k], j);
+      out(target, j) = sum;
+    }
+    out(target, data.cols) = left;
+  };
+  regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods, predict);
+}
+
 }  // namespace egs

@@ -1,28 +1,63 @@
 #include "inference/products.hpp"
 
 namespace egs {
+namespace {
+
+// out += scale · C(targets, sites) · b, for at most kBatch targets.
+void add_cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
+                       const SiteSpan& sites, double scale, const MatrixView& b,
+                       const MatrixView& out) {
+  const Index depth = b.cols < 32 ? 64 : 256;
+  const Matrix block(targets.count, depth);
+  for (Index k = 0; k < sites.count; k += depth) {
+    runtime.check_cancelled();
+    const MatrixView part = block.column_range(0, std::min(depth, sites.count - k));
+    covariance.fill(targets, sites.part(k, part.cols), part);
+    blas::gemm(scale, part, blas::Op::plain, b.row_range(k, part.cols), blas::Op::plain, 1, out);
+  }
+}
+
+void set_nugget_product(const Covariance& covariance, const SiteSpan& sites, const MatrixView& b,
+                        const MatrixView& out) {
+  for (Index j = 0; j < b.cols; ++j) {
+    for (Index i = 0; i < b.rows; ++i) out(i, j) = covariance.nugget(sites.variable[i]) * b(i, j);
+  }
+}
+
+}  // namespace
 
 void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
                    const SiteSpan& sites, const MatrixView& b, const MatrixView& out) {
-  constexpr Index kDepth = 256;
   runtime.for_each_range(targets.count, kBatch, [&](Index first, Index length) {
-    Matrix block(length, kDepth);
-    for (Index k = 0; k < sites.count; k += kDepth) {
-      runtime.check_cancelled();
-      const MatrixView part = block.column_range(0, std::min(kDepth, sites.count - k));
-      covariance.fill(targets.part(first, length), sites.part(k, part.cols), part);
-      blas::gemm(1, part, blas::Op::plain, b.row_range(k, part.cols), blas::Op::plain, k > 0,
-                 out.row_range(first, length));
-    }
+    const MatrixView rows = out.row_range(first, length);
+    rows.fill(0);
+    add_cross_product(runtime, covariance, targets.part(first, length), sites, 1, b, rows);
   });
+}
+
+void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                     const MatrixView& b, const MatrixView& out) {
+  const Matrix products(b.rows, b.cols);
+  runtime.for_each_range(sites.count, kBatch, [&](Index first, Index length) {
+    const SiteSpan own = sites.part(first, length);
+    const MatrixView rows = products.row_range(first, length), own_b = b.row_range(first, length);
+    set_nugget_product(covariance, own, own_b, rows);
+    add_cross_product(runtime, covariance, own, own, 1, own_b, rows);
+    add_cross_product(runtime, covariance, own, sites.part(0, first), 2, b, rows);
+  });
+  for (Index j = 0; j < b.cols; ++j) {
+    out(0, j) = blas::inner_product(b.column_range(j, 1), products.column_range(j, 1));
+  }
 }
 
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out) {
-  cross_product(runtime, covariance, sites, sites, b, out);
-  for (Index j = 0; j < b.cols; ++j) {
-    for (Index i = 0; i < b.rows; ++i) out(i, j) += covariance.nugget(sites.variable[i]) * b(i, j);
-  }
+  runtime.for_each_range(sites.count, kBatch, [&](Index first, Index length) {
+    const SiteSpan own = sites.part(first, length);
+    const MatrixView rows = out.row_range(first, length);
+    set_nugget_product(covariance, own, b.row_range(first, length), rows);
+    add_cross_product(runtime, covariance, own, sites, 1, b, rows);
+  });
 }
 
 }  // namespace egs

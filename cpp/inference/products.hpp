@@ -14,4 +14,8 @@ void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpa
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out);
 
+// out(0, j) = b_jᵀ Σ b_j, from the lower triangle of Σ alone.
+void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                     const MatrixView& b, const MatrixView& out);
+
 }  // namespace egs

@@ -29,6 +29,9 @@ void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, i
 double (*ddot)(int*, double*, int*, double*, int*);
 void (*dpotrf)(char*, int*, double*, int*, int*);
 void (*dgeqrf)(int*, int*, double*, int*, double*, double*, int*, int*);
+void (*dorgqr)(int*, int*, int*, double*, int*, double*, double*, int*, int*);
+void (*dgesvd)(char*, char*, int*, int*, double*, int*, double*, double*, int*, double*, int*,
+               double*, int*, int*);
 
 void triangular(Triangular routine, char side, const MatrixView& lower, Op op,
                 const MatrixView& b) {
@@ -62,6 +65,8 @@ void load(const std::function<void*(const char*)>& find) {
   bind(dtrmm, "dtrmm");
   bind(dpotrf, "dpotrf");
   bind(dgeqrf, "dgeqrf");
+  bind(dorgqr, "dorgqr");
+  bind(dgesvd, "dgesvd");
 }
 
 void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op_b, double beta,
@@ -125,6 +130,29 @@ std::vector<double> qr(const MatrixView& a) {
   dgeqrf(size(a.rows), size(a.cols), a.data, stride(a), scales.data(), work.data(),
          size(work.size()), &status);
   return scales;
+}
+
+void form_q(const MatrixView& a, const std::vector<double>& scales) {
+  std::vector<double> work(64 * (a.cols + 1));
+  int status = 0;
+  dorgqr(size(a.rows), size(a.cols), size(a.cols), a.data, stride(a),
+         const_cast<double*>(scales.data()), work.data(), size(work.size()), &status);
+}
+
+void project_off(const MatrixView& basis, const MatrixView& b) {
+  if (basis.cols == 0) return;
+  const Matrix shares(basis.cols, b.cols);
+  gemm(1, basis, Op::transposed, b, Op::plain, 0, shares);
+  gemm(-1, basis, Op::plain, shares, Op::plain, 1, b);
+}
+
+std::vector<double> right_singular_vectors(const MatrixView& a, const MatrixView& vt) {
+  std::vector<double> values(a.cols), work(a.rows + (a.cols + 128) * (a.cols + 1));
+  int status = 0;
+  dgesvd(flag('N'), flag('S'), size(a.rows), size(a.cols), a.data, stride(a), values.data(),
+         nullptr, size(1), vt.data, stride(vt), work.data(), size(work.size()), &status);
+  if (status != 0) throw std::runtime_error("a singular value decomposition did not converge");
+  return values;
 }
 
 }  // namespace egs::blas

@@ -30,5 +30,13 @@ void cholesky(const MatrixView& a, Index first_row);
 
 // Householder QR: R replaces the upper triangle of `a`; returns the reflectors' scales.
 std::vector<double> qr(const MatrixView& a);
+// Turns the leading columns of qr()'s result into those of Q.
+void form_q(const MatrixView& a, const std::vector<double>& scales);
+
+// b = (I − basis · basisᵀ) · b
+void project_off(const MatrixView& basis, const MatrixView& b);
+
+// Returns the singular values of a tall `a`, which it destroys, and puts Vᵀ in `vt`.
+std::vector<double> right_singular_vectors(const MatrixView& a, const MatrixView& vt);
 
 }  // namespace egs::blas

@@ -6,7 +6,7 @@ using blas::Op;
 
 DenseFactor::DenseFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                          const TileLayout& layout)
-    : TileFactor(layout) {
+    : TileFactor(layout, TileMatrix::Allocate::all) {
   // The task of step k on tile (i, j). The first one also generates the tile, while it is in cache.
   const auto submit = [&](Graph& graph, Index i, Index j, Index k, std::vector<const Tile*> reads,
                           auto body) {

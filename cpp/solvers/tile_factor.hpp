@@ -15,7 +15,7 @@ class TileFactor : public Factor {
   void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
 
  protected:
-  explicit TileFactor(const TileLayout& layout) : tiles_(layout) {}
+  TileFactor(const TileLayout& layout, TileMatrix::Allocate allocate) : tiles_(layout, allocate) {}
 
   TileMatrix tiles_;
 

@@ -10,20 +10,29 @@ Index TileLayout::dense_bytes() const {
   return doubles * sizeof(double);
 }
 
-TileMatrix::TileMatrix(const TileLayout& layout)
-    : layout_(layout), memory_(layout.dense_bytes() / sizeof(double)), rows_(layout.count()) {
+TileMatrix::TileMatrix(const TileLayout& layout, Allocate allocate)
+    : layout_(layout),
+      allocated_bytes_(allocate == Allocate::all ? layout.dense_bytes() : layout.diagonal_bytes()),
+      memory_(allocated_bytes_ / sizeof(double)),
+      rows_(layout.count()) {
   double* next = memory_.data();
   for (Index i = 0; i < layout.count(); ++i) {
     const Index height = layout.extent(i);
     rows_[i].resize(i - layout.first_column(i) + 1);
-    for (Index j = layout.first_column(i); j <= i; ++j) {
+    for (Index j = allocate == Allocate::all ? layout.first_column(i) : i; j <= i; ++j) {
       (*this)(i, j).entries = {next, height, layout.extent(j), height};
       next += i == j ? Triangle::doubles(height) : height * layout.extent(j);
     }
   }
 }
 
-Index TileMatrix::bytes() const { return layout_.dense_bytes(); }
+Index TileMatrix::bytes() const {
+  Index total = allocated_bytes_;
+  for (const auto& row : rows_) {
+    for (const Tile& tile : row) total += tile.owned_bytes();
+  }
+  return total;
+}
 
 void TileMatrix::generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j) {
   const SiteSpan rows = layout_.part(sites, i);

@@ -13,6 +13,9 @@ namespace egs {
 struct TileLayout {
   Index size;
   Index tile_size;
+  // Tile (i, j) is kept if i − j < band or, with `blocks`, if i / band = j / band.
+  Index band;
+  bool blocks;
 
   Index count() const { return ceil_div(size, tile_size); }
   Index start(Index i) const { return i * tile_size; }
@@ -21,16 +24,21 @@ struct TileLayout {
 
   // The tiles of row i run from first_column(i) to i, and those of column j from j to before
   // end_row(j).
-  Index first_column(Index) const { return 0; }
-  Index end_row(Index) const { return count(); }
+  Index first_column(Index i) const {
+    return blocks ? i - i % band : std::max<Index>(i - band + 1, 0);
+  }
+  Index end_row(Index j) const { return std::min(count(), (blocks ? first_column(j) : j) + band); }
 
   // The memory of all the tiles, stored dense.
   Index dense_bytes() const;
+  Index diagonal_bytes() const { return TileLayout{size, tile_size, 1, true}.dense_bytes(); }
 };
 
 class TileMatrix {
  public:
-  explicit TileMatrix(const TileLayout& layout);
+  // Tiles that are not allocated here get their own memory, by Tile::store.
+  enum class Allocate { all, diagonal };
+  TileMatrix(const TileLayout& layout, Allocate allocate);
 
   const TileLayout& layout() const { return layout_; }
   Tile& operator()(Index i, Index j) { return rows_[i][i - j]; }
@@ -42,6 +50,7 @@ class TileMatrix {
 
  private:
   TileLayout layout_;
+  Index allocated_bytes_;
   Pages memory_;
   std::vector<std::vector<Tile>> rows_;  // each from its diagonal leftwards
 };

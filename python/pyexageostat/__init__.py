@@ -5,7 +5,10 @@ from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
 from pyexageostat.fitting.fit import fit
 from pyexageostat.fitting.result import Fit
 from pyexageostat.likelihood import loglik
+from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.tlr import TLR
+from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.matern import Matern
 from pyexageostat.models.parameters import Free
 from pyexageostat.prediction import predict
@@ -15,6 +18,8 @@ from pyexageostat.simulation import perturbed_grid, simulate
 __version__ = "0.1.0"
 
 __all__ = [
+    "DST",
+    "TLR",
     "Context",
     "ConvergenceWarning",
     "Exact",
@@ -23,6 +28,7 @@ __all__ = [
     "Matern",
     "NotPositiveDefiniteError",
     "Prediction",
+    "Vecchia",
     "build_info",
     "fit",
     "loglik",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.methods.base import Method, Plan, Storage, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model, check_model
 from pyexageostat.models.parameters import Values
@@ -78,6 +79,7 @@ class Evaluation:
     values: dict[str, float]
     coefficients: Floats
     coefficient_root: Floats  # times its transpose, the coefficients' covariance
+    storage: Storage
 
 
 class Likelihood:
@@ -94,9 +96,27 @@ class Likelihood:
         self._counts = is_variable.sum(axis=0) - reml * self._width // variables
 
     def evaluate(self, values: Values, profiled: Profiled | None = None) -> Evaluation:
-        return self.evaluate_with(self.plan.factorise(values), values, profiled or {})
+        return self.solve(values, profiled)[1]
 
-    def evaluate_with(self, factor: _core.Factor, values: Values, profiled: Profiled) -> Evaluation:
+    def solve(
+        self, values: Values, profiled: Profiled | None = None
+    ) -> tuple[_core.Factor, Evaluation]:
+        """The evaluation, with a factor that the plan finds good enough for it."""
+        while True:
+            factor = self.plan.factorise(values)
+            evaluation = self._evaluate(factor, values, profiled or {})
+            if self.plan.confirms(values, factor, partial(self.residuals, evaluation)):
+                return factor, evaluation
+            del factor  # two may not fit in memory
+
+    def residuals(self, evaluation: Evaluation) -> Floats:
+        """The values less the fitted trend, in the matrix's order and units."""
+        observations = self.observations
+        shift = observations.design @ (evaluation.coefficients - observations.baseline)
+        deviations = self.plan.model.deviations(evaluation.values)[self.plan.rows.variable]
+        return (observations.residuals - shift)[self.plan.order] / deviations
+
+    def _evaluate(self, factor: _core.Factor, values: Values, profiled: Profiled) -> Evaluation:
         model, width = self.plan.model, self._width
         triangle = _core.whitened_triangle(self.plan.job.runtime, factor, self._columns)
         of_trend, mixed = triangle[:width, :width], triangle[:width, width:]
@@ -112,7 +132,7 @@ class Likelihood:
             value -= np.log(np.abs(np.diag(of_trend))).sum() + self.observations.trend.log_volume()
         root = np.repeat(deviations, width // len(deviations))[:, None] * np.linalg.inv(of_trend)
         coefficients = self.observations.baseline + root @ mixed @ (1 / deviations)
-        return Evaluation(float(value), values, coefficients, root)
+        return Evaluation(float(value), values, coefficients, root, Storage.of(factor))
 
     def _best_variances(self, values: Values, profiled: Profiled, gram: Floats) -> dict[str, float]:
         """Maximise Σ n_k log a_k − ½ aᵀ·gram·a over a = 1/σ, one variable at a time.

@@ -1,15 +1,18 @@
 """Universal kriging."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.data.trend import parse_covariates
 from pyexageostat.distribution import Prediction
 from pyexageostat.likelihood import Likelihood
-from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.base import Method, Plan, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model, check_model
 from pyexageostat.runtime.job import computing
@@ -74,19 +77,17 @@ def predict_from(
     with computing("predict: factorising") as job:
         check_problem(job, method, model, observations.rows)
         plan = method.plan(job, model, observations.rows)
-        factor = plan.factorise(values)
-        fitted = Likelihood(plan, observations, reml=False).evaluate_with(factor, values, {})
-        shift = fitted.coefficients - observations.baseline
-        columns = np.column_stack(
-            [observations.residuals - observations.design @ shift, observations.design]
-        )
-        columns /= deviations[observations.rows.variable, None]
-        krige = plan.kriging(values, factor, columns[plan.order])
-        for first in range(0, len(rows), _BLOCK):
-            job.progress.stage("predict: kriging", first / len(rows))
-            block = slice(first, first + _BLOCK)
+        likelihood = Likelihood(plan, observations, reml=False)
+        factor, fitted = likelihood.solve(values)
+        design = observations.design[plan.order] / deviations[plan.rows.variable, None]
+        with plan.explaining(values):
+            kriging = plan.kriging(
+                values, factor, np.column_stack([likelihood.residuals(fitted), design])
+            )
+        for block in target_blocks(plan, rows):
             some = rows.take(block)
-            kriged, left = krige(some, with_variance)
+            with plan.explaining(values):
+                kriged, left = kriging.at(some, with_variance)
             kriged *= deviations[some.variable, None]
             design = observations.trend.design(some, extra)
             mean[block] = design @ fitted.coefficients + kriged[:, 0]
@@ -98,6 +99,14 @@ def predict_from(
     if noise:
         variance += np.array([values[nugget] for _, nugget in model.variables])[rows.variable]
     return Prediction(mean, variance)
+
+
+def target_blocks(plan: Plan, targets: Rows) -> Iterator[Indices]:
+    """The targets in compact groups, which a local method serves from few of its rows."""
+    order = _core.kd_order(plan.job.runtime, plan.points(targets), _BLOCK)
+    for first in range(0, len(targets), _BLOCK):
+        plan.job.progress.stage("predict: kriging", first / len(targets))
+        yield order[first : first + _BLOCK]
 
 
 def parse_targets(

@@ -100,7 +100,9 @@ def standard_normals(
     """The e for `size` fields of this shape: the caller's, checked, or else new ones."""
     full = shape if size is None else (whole_number("size", size, minimum=1), *shape)
     if normals is None:
-        require_memory(32 * math.prod(full), f"a result of shape {full}", "Use a smaller size.")
+        require_memory(
+            32 * math.prod(full), f"a result of shape {full}", lambda: "Use a smaller size."
+        )
         return generator(seed).standard_normal(full)
     if seed is not None:
         raise ValueError("give seed or normals, not both")

@@ -29,24 +29,30 @@ def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:
 
 
 def slope_and_curvature(
-    objective: Objective, point: Floats, value: float, box: Box, rows: Floats
+    objective: Objective, point: Floats, value: float, box: Box, rows: Floats, central: bool = False
 ) -> tuple[Floats, Floats] | None:
-    """The gradient and minus the Hessian, or None if a point nearby cannot be evaluated."""
+    """The gradient and minus the Hessian, or None if a point nearby cannot be evaluated.
+
+    With `central`, the mixed derivatives are second-order accurate too, at twice their cost.
+    """
 
     def rise(step: Floats) -> float:
         return objective(box.clip(point + step)) - value
 
     ahead = [rise(row) for row in rows]
     slope, hessian = np.empty(len(rows)), np.empty_like(rows)
+    behind = {i: rise(-row) for i, row in enumerate(rows) if box.contains(point - row)}
     for i, row in enumerate(rows):
-        if box.contains(point - row):
-            behind = rise(-row)
-            slope[i], hessian[i, i] = (ahead[i] - behind) / 2, ahead[i] + behind
+        if i in behind:
+            slope[i], hessian[i, i] = (ahead[i] - behind[i]) / 2, ahead[i] + behind[i]
         else:
             further = rise(2 * row)
             slope[i], hessian[i, i] = 2 * ahead[i] - further / 2, further - 2 * ahead[i]
     for i, j in itertools.combinations(range(len(rows)), 2):
-        hessian[i, j] = hessian[j, i] = rise(rows[i] + rows[j]) - ahead[i] - ahead[j]
+        mixed = rise(rows[i] + rows[j]) - ahead[i] - ahead[j]
+        if central and i in behind and j in behind and box.contains(point - rows[i] - rows[j]):
+            mixed = (mixed + rise(-rows[i] - rows[j]) - behind[i] - behind[j]) / 2
+        hessian[i, j] = hessian[j, i] = mixed
     if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
         return None
     inverse = np.linalg.inv(rows)

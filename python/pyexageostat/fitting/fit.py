@@ -12,7 +12,7 @@ from pyexageostat.fitting.scales import check_fittable, measure
 from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import OutOfEvaluations, Surface
-from pyexageostat.fitting.warm_start import find_summits, stand_in
+from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood import Likelihood
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
@@ -62,17 +62,22 @@ def fit(
         max_evaluations = whole_number("max_evaluations", max_evaluations, minimum=1)
     with computing("fit", progress) as job:
         check_problem(job, method, model, observations.rows)
-        cheap = stand_in(job, Space(model, measure(job, model, observations)), observations, reml)
-        starts = find_summits(cheap) if cheap.space.axes else []
+        space = Space(model, measure(job, model, observations))
+        warm = warm_start(job, space, observations, reml, with_guide=method.is_costly)
         likelihood = Likelihood(method.plan(job, model, observations.rows), observations, reml)
-        full = Surface(likelihood, cheap.space, "factorisation", max_evaluations)
+        full = Surface(likelihood, warm.space, "factorisation", max_evaluations)
         try:
-            converged = maximise(full, cheap, starts)
+            converged = maximise(full, warm)
             message = "converged" if converged else _why_stalled(full)
         except OutOfEvaluations:
             converged, message = False, f"stopped early, at max_evaluations={max_evaluations}"
-    if full.best is None:
-        raise full.failure or NotPositiveDefiniteError("the likelihood is nowhere finite")
+        if full.best is None:
+            raise full.failure or NotPositiveDefiniteError("the likelihood is nowhere finite")
+        if likelihood.plan.has_adapted and full.evaluations != max_evaluations:
+            # Report what loglik() gives for the fitted model, which starts from a new plan.
+            fresh = Likelihood(method.plan(job, model, observations.rows), observations, reml)
+            full.best = fresh.evaluate(full.best.values)
+            full.evaluations += 1
     bounded = [
         f"{name} is at its {side} bound"
         for name, side in full.space.on_bounds(full.best.values).items()

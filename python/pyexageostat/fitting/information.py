@@ -46,8 +46,7 @@ def natural_size(model: Model, values: Values, name: str) -> float:
     for variance, nugget in model.variables:
         if name == nugget:
             return values[variance]
-    domain = model.domain(name)
-    return values[name] if domain.lower == 0 and not domain.includes_lower else 1.0
+    return values[name] if model.domain(name).is_positive else 1.0
 
 
 def _derivative(model: Model, values: Values, name: str) -> _core.Covariance:

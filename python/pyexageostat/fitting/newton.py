@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import lsq_linear
 
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Floats
 from pyexageostat.fitting.box import Box, Objective, Summit
 from pyexageostat.fitting.differences import slope_and_curvature, steps
 
@@ -28,7 +28,7 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
         if derivatives is None:
             break
         slope, measured = derivatives
-        curvature = _definite(measured, np.arange(len(point)), box)
+        curvature = definite(measured, box.reach)
         step, gain = _best_step(slope, measured, point, box)
         share = 1.0
         while share > 1e-3 and not (reached := objective(box.clip(point + share * step))) > value:
@@ -51,10 +51,10 @@ def _suits(rows: Floats, curvature: Floats, box: Box) -> bool:
     return bool(sizes[0] > 0.2 and sizes[-1] < 5)
 
 
-def _definite(curvature: Floats, axes: Indices, box: Box) -> Floats:
-    """The curvature on these axes, with flat and upward directions made to bend down."""
-    scale = np.outer(box.reach[axes], box.reach[axes])
-    sizes, directions = eigh(curvature[np.ix_(axes, axes)] * scale)
+def definite(curvature: Floats, reach: Floats) -> Floats:
+    """The curvature with flat and upward directions made to bend down."""
+    scale = np.outer(reach, reach)
+    sizes, directions = eigh(curvature * scale)
     sizes = np.maximum(np.abs(sizes), max(1e-4, 1e-13 * np.abs(sizes).max()))
     return (directions * sizes) @ directions.T / scale
 
@@ -65,7 +65,7 @@ def _best_step(slope: Floats, curvature: Floats, point: Floats, box: Box) -> tup
     free, step = np.flatnonzero(~is_held), np.zeros_like(point)
     if free.size == 0:
         return step, 0.0
-    bend = _definite(curvature, free, box)
+    bend = definite(curvature[np.ix_(free, free)], box.reach[free])
     root, limits = np.linalg.cholesky(bend), box.around(point, box.reach)
     bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
     step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x

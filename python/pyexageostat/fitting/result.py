@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.observations import Observations
 from pyexageostat.distribution import Prediction
 from pyexageostat.fitting.information import errors_from, expected_information
+from pyexageostat.fitting.observed import observed_errors
 from pyexageostat.fitting.surface import Surface
 from pyexageostat.likelihood import Likelihood
 from pyexageostat.methods.base import Method
 from pyexageostat.models.base import Model
 from pyexageostat.prediction import predict_from
 from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.resources import format_bytes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +43,10 @@ class Fit:
         Whether the search showed that it had reached a maximum within the bounds.
     message : str
         Why it stopped.
+    bytes : int
+        The memory that the factor held at the estimates.
+    ranks : ndarray of int or None
+        Under `TLR`, the rank of each tile there, as a symmetric matrix. A dense tile has full rank.
     method : Method
     reml : bool
     """
@@ -53,6 +59,8 @@ class Fit:
     evaluations: int
     converged: bool
     message: str
+    bytes: int
+    ranks: Indices | None
     method: Method
     reml: bool
     _observations: Observations
@@ -71,6 +79,8 @@ class Fit:
             evaluations=surface.evaluations,
             converged=converged,
             message=message,
+            bytes=best.storage.bytes,
+            ranks=best.storage.ranks,
             method=method,
             reml=bool(likelihood.reml),
             _observations=likelihood.observations,
@@ -87,7 +97,8 @@ class Fit:
     def standard_errors(self) -> dict[str, float]:
         """Asymptotic standard errors of the estimated parameters, in their own units.
 
-        They are √diag(I⁻¹), with the expected information I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ).
+        They are √diag(I⁻¹), with the expected information I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ) for
+        an exact Gaussian fit. Otherwise I is the observed information, from differences of ℓ.
 
         Returns
         -------
@@ -100,7 +111,10 @@ class Fit:
             plan = self.method.plan(job, self.model, self._observations.rows)
             likelihood = Likelihood(plan, self._observations, self.reml)
             values, names = self.model.known_values(), list(self.estimated)
-            errors = errors_from(expected_information(likelihood, values, names))
+            if self.method.is_exact:
+                errors = errors_from(expected_information(likelihood, values, names))
+            else:
+                errors = observed_errors(likelihood, values, names)
         return dict(zip(names, errors.tolist(), strict=True))
 
     def predict(
@@ -145,6 +159,10 @@ class Fit:
             ("AIC", f"{self.aic:.3f}", ""),
             ("factorisations", str(self.evaluations), ""),
         ]
+        if self.ranks is not None and len(self.ranks) > 1:
+            below = self.ranks[np.tril_indices_from(self.ranks, -1)]
+            scores.append(("mean tile rank", f"{below.mean():.1f}", f"largest {below.max()}"))
+            scores.append(("factor", format_bytes(self.bytes), ""))
         sections = [section for section in (parameters, trend, scores) if section]
         left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
         tables = [

@@ -9,28 +9,28 @@ from pyexageostat.fitting.box import Summit
 from pyexageostat.fitting.correction import correct
 from pyexageostat.fitting.newton import climb, first_curvature
 from pyexageostat.fitting.surface import Surface
-from pyexageostat.fitting.warm_start import retreat
+from pyexageostat.fitting.warm_start import WarmStart, retreat
 
 
-def maximise(full: Surface, cheap: Surface, starts: list[Summit]) -> bool:
+def maximise(full: Surface, warm: WarmStart) -> bool:
     """Leave the maximum in `full.best`, and say whether it was shown to be one."""
-    box = full.space.box
+    box, starts = full.space.box, warm.summits
     if not full.space.axes:
         return math.isfinite(full(np.empty(0)))
     if not starts:
         guess = first_curvature(box, len(full.likelihood.plan.rows))
         starts = [Summit(full.space.start(0), -math.inf, guess, False)]
-    ends = [end for start in starts if (end := _finish(full, cheap, start)) is not None]
+    ends = [end for start in starts if (end := _finish(full, warm.guide, start)) is not None]
     return bool(ends) and max(ends, key=lambda end: end.value).converged
 
 
-def _finish(full: Surface, cheap: Surface, start: Summit) -> Summit | None:
+def _finish(full: Surface, guide: Surface | None, start: Summit) -> Summit | None:
     box, end = full.space.box, start
-    if math.isfinite(start.value) and math.isfinite(full(start.point)):
-        end = correct(full, cheap, start, box)
+    if guide is not None and math.isfinite(full(start.point)):
+        end = correct(full, guide, start, box)
         if end.converged:
             return end
-    # The stand-in is no guide here, so search the full likelihood itself.
+    # Without a guide, or where it fails, search the full likelihood itself.
     point = retreat(full, end.point)
     if point is None:
         return None

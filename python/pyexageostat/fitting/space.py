@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
@@ -129,14 +128,14 @@ class Space:
             [axis.coordinate(values[axis.name] / axis.unit(values)) for axis in self.axes]
         )
 
-    def with_nugget_offsets(self, values: Values, smallest: Callable[[int], float]) -> Space:
+    def with_nugget_offsets(self, values: Values, small_variances: list[float]) -> Space:
         """The space in which each nugget's axis is linear below what the likelihood can notice.
 
-        `smallest(variable)` is a small conditional variance, as a share of the field's. Far below
-        it, log(nugget) would be a plateau on which no search can find its way.
+        Far below a small conditional variance, log(nugget) would be a plateau on which no search
+        can find its way.
         """
         offsets = {
-            nugget: smallest(variable) * values[variance] / 4
+            nugget: small_variances[variable] * values[variance] / 4
             for variable, (variance, nugget) in enumerate(self.model.variables)
             if nugget in self._free
         }

@@ -1,6 +1,7 @@
 """Finding the likelihood's hills on a cheap stand-in: Vecchia's approximation."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,32 +23,47 @@ _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _RIVAL = 3.0  # a lower summit within this much may be the higher on the full likelihood
 
 
+@dataclass(frozen=True)
+class WarmStart:
+    """The highest local maxima found, best first. `guide` is the stand-in on all the data."""
+
+    space: Space
+    summits: list[Summit]
+    guide: Surface | None
+
+
+def warm_start(
+    job: Job, space: Space, observations: Observations, reml: bool, with_guide: bool
+) -> WarmStart:
+    if not space.axes:
+        return WarmStart(space, [], None)
+    sample = _sample(job, observations)
+    rough = stand_in(job, space, sample, reml)
+    starts = [space.values(point) for point in _explore(rough)]
+    if not starts:
+        return WarmStart(space, [], None)
+    small_variances = rough.likelihood.plan.small_variances(starts[0])
+    rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
+    curvature = first_curvature(space.box, len(sample.values))
+    summits = _distinct([climb(rough, space.point(at), space.box, curvature) for at in starts])
+    if sample is observations:
+        return WarmStart(space, summits, rough if with_guide else None)
+    growth = len(observations.values) / len(sample.values)
+    summits = [replace(summit, curvature=summit.curvature * growth) for summit in summits]
+    if not with_guide:
+        return WarmStart(space, summits, None)
+    guide = stand_in(job, space, observations, reml)
+    summits = [
+        climb(guide, point, space.box, summit.curvature)
+        for summit in summits
+        if (point := retreat(guide, summit.point)) is not None
+    ]
+    return WarmStart(space, _distinct(summits), guide)
+
+
 def stand_in(job: Job, space: Space, observations: Observations, reml: bool) -> Surface:
     plan = Vecchia().plan(job, space.model, observations.rows)
     return Surface(Likelihood(plan, observations, reml), space, "warm start")
-
-
-def find_summits(surface: Surface) -> list[Summit]:
-    """The surface's highest local maxima, best first. This also settles `surface.space`."""
-    likelihood = surface.likelihood
-    rough = _sampled(surface)
-    found = _explore(rough)
-    if not found:
-        return []
-    starts = [surface.space.values(point) for point in found]
-    surface.space = rough.space = space = _suit_nuggets(rough, starts[0])
-    curvature = first_curvature(space.box, len(rough.likelihood.plan.rows))
-    summits = _distinct([climb(rough, space.point(at), space.box, curvature) for at in starts])
-    if rough is surface:
-        return summits
-    growth = len(likelihood.plan.rows) / len(rough.likelihood.plan.rows)
-    return _distinct(
-        [
-            climb(surface, point, space.box, summit.curvature * growth)
-            for summit in summits
-            if (point := retreat(surface, summit.point)) is not None
-        ]
-    )
 
 
 def retreat(surface: Surface, point: Floats) -> Floats | None:
@@ -63,19 +79,17 @@ def retreat(surface: Surface, point: Floats) -> Floats | None:
     return next((trial for trial in trail if math.isfinite(surface(trial))), None)
 
 
-def _sampled(surface: Surface) -> Surface:
-    """The surface of a sample: scattered sites for the range, and patches for the fine scale."""
-    observations, job = surface.likelihood.observations, surface.likelihood.plan.job
+def _sample(job: Job, observations: Observations) -> Observations:
+    """Scattered sites for the range, and patches for the fine scale."""
     locations = observations.rows.locations
     if len(locations) <= 2 * _SAMPLED_SITES:
-        return surface
+        return observations
     patch = 50
     order = _core.kd_order(job.runtime, Frame.around(locations).points(locations), patch)
     scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
     corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
     patches = (patch * corners[:, None] + np.arange(patch)).ravel()
-    sample = observations.sample(order[np.concatenate([scattered, patches])])
-    return stand_in(job, surface.space, sample, reml=False)
+    return observations.sample(order[np.concatenate([scattered, patches])])
 
 
 def _explore(surface: Surface) -> list[Floats]:
@@ -97,14 +111,6 @@ def _scan(surface: Surface, point: Floats) -> Floats:
             trials[:, index] = [axis.coordinate(start) for start in axis.search.starts]
             point = max(trials, key=surface)
     return point
-
-
-def _suit_nuggets(surface: Surface, values: dict[str, float]) -> Space:
-    plan = surface.likelihood.plan
-    pivots = plan.factorise(values).pivots()
-    return surface.space.with_nugget_offsets(
-        values, lambda variable: np.quantile(pivots[plan.rows.variable == variable], 0.02) ** 2
-    )
 
 
 def _distinct(summits: list[Summit]) -> list[Summit]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,19 +17,18 @@ from pyexageostat.data.checks import describe_rows, one_of
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.models.base import Model, check_model
 from pyexageostat.models.parameters import Values
 from pyexageostat.runtime.job import Job, computing
-
-# Simple kriging of some columns of data at targets: their predictions, and (if asked for) the
-# variance of the field that is left, in units of its whole variance.
-Kriging = Callable[[Rows, bool], tuple[Floats, Floats | None]]
 
 
 class Method(ABC):
     """The base of all methods, which are frozen dataclasses."""
 
     is_exact: ClassVar[bool] = False
+    # Close to exact, and so costly that a fit should lean on Vecchia's likelihood throughout.
+    is_costly: ClassVar[bool] = False
     order: str
 
     def __post_init__(self) -> None:
@@ -68,6 +69,19 @@ class Method(ABC):
     def plan(self, job: Job, model: Model, rows: Rows) -> Plan: ...
 
 
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """What a factor held: its bytes and, if it was tile low rank, each tile's rank."""
+
+    bytes: int
+    ranks: Indices | None
+
+    @classmethod
+    def of(cls, factor: _core.Factor) -> Storage:
+        ranks = factor.ranks().astype(np.intp) if isinstance(factor, _core.LowRankFactor) else None
+        return cls(factor.bytes, ranks)
+
+
 class Plan(ABC):
     """A method prepared for some rows: the work that all its factorisations share.
 
@@ -76,7 +90,7 @@ class Plan(ABC):
 
     def __init__(self, method: Method, job: Job, model: Model, rows: Rows) -> None:
         method.check_memory(job, len(rows))
-        self.job, self.model = job, model
+        self.method, self.job, self.model = method, job, model
         self.frame = Frame.around(rows.locations)
         site_order = method.site_order(job, self.frame, rows.locations, len(model.variables))
         position = np.empty_like(site_order)
@@ -90,10 +104,8 @@ class Plan(ABC):
 
     def factorise(self, values: Values) -> _core.Factor:
         """The factor of the covariance matrix, with every variable scaled to unit variance."""
-        try:
+        with self.explaining(values):
             return self.build_factor(self.model.covariance(values))
-        except _core.FailedPivot as failure:
-            raise self.explain(values, self.rows.site[failure.args[0]]) from None
 
     def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
         advice = (
@@ -110,29 +122,39 @@ class Plan(ABC):
             f"of locations, for {self.model.with_values(values)}. {advice}"
         )
 
+    def confirms(
+        self, values: Values, factor: _core.Factor, residuals: Callable[[], Floats]
+    ) -> bool:
+        """Whether the factor is good enough for these residuals. If not, the next is better."""
+        return True
+
+    @property
+    def has_adapted(self) -> bool:
+        """Whether a new plan might give another factor for the same parameters."""
+        return False
+
     def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
         """Kriging of `columns` from all the rows. A method with a cheaper way overrides this."""
-        return global_kriging(self.job, self.model.covariance(values), self.sites, factor, columns)
+        return GlobalKriging(self.job, self.model.covariance(values), self.sites, factor, columns)
 
+    def small_variances(self, values: Values) -> list[float]:
+        """For each variable, a small conditional variance, as a share of the field's."""
+        pivots = self.factorise(values).pivots()
+        return [
+            float(np.quantile(pivots[self.rows.variable == variable], 0.02) ** 2)
+            for variable in range(len(self.model.variables))
+        ]
 
-def global_kriging(
-    job: Job,
-    covariance: _core.Covariance,
-    sites: _core.Sites,
-    factor: _core.Factor,
-    columns: Floats,
-) -> Kriging:
-    runtime = job.runtime
-    weights = factor.solve(runtime, factor.solve(runtime, columns), transposed=True)
+    def points(self, rows: Rows) -> Floats:
+        """The coordinates in which to look for these rows' neighbours."""
+        return self.frame.points(rows.locations.take(rows.site))
 
-    def krige(targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
-        native = targets.native()
-        predicted = _core.cross_product(runtime, covariance, native, sites, weights)
-        if not with_variance:
-            return predicted, None
-        return predicted, _core.kriging_variances(runtime, factor, covariance, sites, native)[:, 0]
-
-    return krige
+    @contextlib.contextmanager
+    def explaining(self, values: Values) -> Iterator[None]:
+        try:
+            yield
+        except _core.FailedPivot as failure:
+            raise self.explain(values, self.rows.site[failure.args[0]]) from None
 
 
 def check_problem(job: Job, method: Method, model: Model, rows: Rows) -> None:

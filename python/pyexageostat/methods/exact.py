@@ -9,6 +9,8 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.kriging import GlobalKriging, Kriging
+from pyexageostat.methods.memory import suggest_method
 from pyexageostat.models.base import Model
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
@@ -34,6 +36,7 @@ class Exact(Method):
     order: str = "spatial"
 
     is_exact: ClassVar[bool] = True
+    is_costly: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,14 +48,16 @@ class Exact(Method):
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         if self.tile_size is not None:
-            return _core.TileLayout(size, self.tile_size)
+            return _core.TileLayout(size, self.tile_size, size, False)
         # Large tiles make fast products, and enough of them keep the workers busy.
         wanted = min(max(size / (6 * math.sqrt(job.runtime.workers)), 192), 768)
-        return _core.TileLayout(size, 8 * math.ceil(size / math.ceil(size / wanted) / 8))
+        return _core.TileLayout(
+            size, 8 * math.ceil(size / math.ceil(size / wanted) / 8), size, False
+        )
 
     def check_memory(self, job: Job, size: int) -> None:
         need = self.layout(job, size).dense_bytes()
-        require_memory(need, f"Exact() for {size:,} values", "Use fewer sites or a larger machine.")
+        require_memory(need, f"Exact() for {size:,} values", lambda: suggest_method(size))
 
     def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
         return DensePlan(self, job, model, rows, self.layout(job, len(rows)))
@@ -67,3 +72,17 @@ class DensePlan(Plan):
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         return _core.DenseFactor(self.job.runtime, covariance, self.sites, self.layout)
+
+
+def exact_kriging(
+    plan: Plan, covariance: _core.Covariance, window: slice, columns: Floats
+) -> Kriging:
+    """Kriging from a run of the plan's rows, with nothing approximated among them."""
+    job, rows, method = plan.job, plan.rows.take(window), Exact()
+    method.check_memory(job, len(rows))
+    sites = rows.native()
+    try:
+        factor = _core.DenseFactor(job.runtime, covariance, sites, method.layout(job, len(rows)))
+    except _core.FailedPivot as failure:
+        raise _core.FailedPivot(window.start + failure.args[0]) from None
+    return GlobalKriging(job, covariance, sites, factor, columns[window])

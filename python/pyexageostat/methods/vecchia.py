@@ -2,12 +2,18 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from pyexageostat import _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.exact import exact_kriging
+from pyexageostat.methods.kriging import Kriging
+from pyexageostat.methods.memory import vecchia_bytes
 from pyexageostat.models.base import Model
+from pyexageostat.models.parameters import Values
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -16,7 +22,8 @@ from pyexageostat.runtime.resources import require_memory
 class Vecchia(Method):
     """Condition each value on only its m nearest predecessors: O(n·m³) time, 12·n·m bytes.
 
-    The likelihood is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1.
+    The likelihood is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A
+    target is kriged from its 2m nearest values.
 
     Parameters
     ----------
@@ -39,21 +46,41 @@ class Vecchia(Method):
 
     def check_memory(self, job: Job, size: int) -> None:
         width = min(self.neighbors, size)
-        need = size * (12 * width + 200) + 32 * width**2 * job.runtime.workers
-        require_memory(need, f"{self} for {size:,} values", "Use fewer neighbors.")
+        need = vecchia_bytes(size, width) + 32 * width**2 * job.runtime.workers
+        require_memory(need, f"{self} for {size:,} values", lambda: "Use fewer neighbors.")
 
     def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return VecchiaPlan(self, job, model, rows)
+        return _VecchiaPlan(self, job, model, rows)
 
 
-class VecchiaPlan(Plan):
+class _VecchiaPlan(Plan):
     def __init__(self, method: Vecchia, job: Job, model: Model, rows: Rows) -> None:
         super().__init__(method, job, model, rows)
-        search = _core.NeighborSearch(job.runtime, self._points(self.rows))
-        self._predecessors = search.predecessors(job.runtime, min(method.neighbors, len(rows) - 1))
+        self._width = min(method.neighbors, len(rows) - 1)
+        self.search = _core.NeighborSearch(job.runtime, self.points(self.rows))
+        self._predecessors = self.search.predecessors(job.runtime, self._width)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self._predecessors)
 
-    def _points(self, rows: Rows) -> Floats:
-        return self.frame.points(rows.locations.take(rows.site))
+    def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
+        covariance, width = self.model.covariance(values), 2 * self._width
+        if width >= len(self.rows) - 1:
+            return exact_kriging(self, covariance, slice(0, None), columns)
+        return _NeighborKriging(self, covariance, width, columns)
+
+
+class _NeighborKriging(Kriging):
+    def __init__(
+        self, plan: _VecchiaPlan, covariance: _core.Covariance, width: int, columns: Floats
+    ) -> None:
+        self._plan, self._covariance, self._width = plan, covariance, width
+        self._columns = np.asfortranarray(columns)
+
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        plan, runtime = self._plan, self._plan.job.runtime
+        neighbors = plan.search.nearest(runtime, plan.points(targets), self._width)
+        result = _core.krige_from_neighbors(
+            runtime, self._covariance, plan.sites, targets.native(), neighbors, self._columns
+        )
+        return result[:, :-1], result[:, -1] if with_variance else None

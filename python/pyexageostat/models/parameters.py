@@ -46,6 +46,10 @@ class Domain:
     includes_lower: bool = False
     zero_is_ordinary: bool = False  # an estimate of zero is no cause for a warning
 
+    @property
+    def is_positive(self) -> bool:
+        return self.lower == 0 and not self.includes_lower
+
     def check(self, name: str, given: Any) -> Parameter:
         if given is None:
             return None

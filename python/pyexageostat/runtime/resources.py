@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import resource
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 PROC = Path("/proc")
@@ -51,12 +51,12 @@ def available_memory() -> int:
     return max(min(limits), 0)
 
 
-def require_memory(need: int, task: str, advice: str) -> None:
+def require_memory(need: int, task: str, advice: Callable[[], str]) -> None:
     """Raise MemoryError unless `need` bytes are available for `task`."""
     if need > _NEGLIGIBLE_BYTES and need > (available := available_memory()):
         raise MemoryError(
             f"{task} needs {format_bytes(need)} of memory, but {format_bytes(available)} is "
-            f"available. {advice}"
+            f"available. {advice()}"
         )
 
 

@@ -1,0 +1,29 @@
+// Compression of a block to U·Vᵀ by an adaptive randomised range finder.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "linalg/blas.hpp"
+
+namespace egs {
+
+// dense − left · rightᵀ. Sampling it in this form is far cheaper than forming it.
+struct UpdatedBlock {
+  MatrixView dense, left, right;
+
+  // out = op(this) · x
+  void multiply(blas::Op op, const MatrixView& x, const MatrixView& out) const;
+};
+
+// u · vᵀ, where u is orthonormal and v's columns decrease in length.
+struct LowRank {
+  Matrix u, v;
+};
+
+// The block to within `tolerance` in the Frobenius norm, or nothing if that takes more than about
+// `largest_rank`. The same seed gives the same answer.
+std::optional<LowRank> compress(const UpdatedBlock& block, double tolerance, Index largest_rank,
+                                std::uint64_t seed);
+
+}  // namespace egs

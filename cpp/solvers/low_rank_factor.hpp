@@ -1,0 +1,40 @@
+// Tile-low-rank Cholesky, left-looking: all the updates to a tile are gathered, and then it is
+// compressed once. L·Lᵀ differs from Σ by at most about `accuracy` in each tile.
+#pragma once
+
+#include <stdexcept>
+
+#include "solvers/tile_factor.hpp"
+
+namespace egs {
+
+struct LowRankLimits {
+  double accuracy;                // in the Frobenius norm of a tile
+  double smallest_squared_pivot;  // below it the accuracy is too loose: throws PivotTooSmall
+  Index bytes;                    // beyond them, throws OverBudget
+};
+
+struct PivotTooSmall : std::runtime_error {
+  explicit PivotTooSmall(double found) : std::runtime_error("small pivot"), squared_pivot(found) {}
+  double squared_pivot;
+};
+
+struct OverBudget : std::runtime_error {
+  explicit OverBudget(double share) : std::runtime_error("out of memory"), share_done(share) {}
+  double share_done;
+};
+
+class LowRankFactor final : public TileFactor {
+ public:
+  LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                const TileLayout& layout, const LowRankLimits& limits);
+
+  // The memory needed before any rank is known: the diagonal tiles and the workers' scratch.
+  static Index least_bytes(const TileLayout& layout, int workers);
+
+  // Each tile's rank, in a symmetric matrix. A dense tile counts as full.
+  void ranks(const MatrixView& out) const;
+  Index tile_count() const { return tiles_.layout().count(); }
+};
+
+}  // namespace egs

@@ -1,0 +1,111 @@
+"""The diagonal super tile approximation."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import one_of, whole_number
+from pyexageostat.data.locations import Rows
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.exact import DensePlan, exact_kriging
+from pyexageostat.methods.kriging import Kriging
+from pyexageostat.methods.memory import suggest_method
+from pyexageostat.models.base import Model
+from pyexageostat.models.parameters import Values
+from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.resources import require_memory
+
+
+@dataclass(frozen=True)
+class DST(Method):
+    """Keep the tiles near the diagonal, and take every other covariance to be zero.
+
+    A target is kriged from the kept tiles in the row of its nearest site.
+
+    Parameters
+    ----------
+    band : int
+        How many tiles to keep, counting the diagonal one.
+    tile_size : int
+        Rows in a tile.
+    blocks : bool
+        Keep independent blocks of band × band tiles, which are always positive definite. If False,
+        keep the tiles (I, J) with |I − J| < band, which often are not.
+    order : {"spatial", "given"}
+        Take the sites in the order of a k-d tree, or in the caller's.
+    """
+
+    band: int = 2
+    tile_size: int = 512
+    blocks: bool = True
+    _: KW_ONLY
+    order: str = "spatial"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("band", "tile_size"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+        object.__setattr__(self, "blocks", bool(one_of("blocks", self.blocks, (True, False))))
+
+    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
+        rows = self.tile_size * (self.band if self.blocks else 1)
+        return _core.kd_order(job.runtime, points, max(rows // variables, 1))
+
+    def layout(self, size: int) -> _core.TileLayout:
+        return _core.TileLayout(size, self.tile_size, self.band, self.blocks)
+
+    def check_memory(self, job: Job, size: int) -> None:
+        require_memory(
+            self.layout(size).dense_bytes(),
+            f"{self} for {size:,} values",
+            lambda: f"Narrow the band or the tiles. {suggest_method(size)}",
+        )
+
+    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
+        return _DstPlan(self, job, model, rows, self.layout(len(rows)))
+
+
+class _DstPlan(DensePlan):
+    method: DST
+
+    def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
+        if self.method.blocks or not 1 < self.method.band < self.layout.count():
+            return super().explain(values, site)
+        return NotPositiveDefiniteError(
+            f"the covariance matrix cut to a band of {self.method.band} tiles is not positive "
+            f"definite for {self.model.with_values(values)}. Use blocks=True, which keeps it so, "
+            "or a wider band"
+        )
+
+    def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
+        return _WindowKriging(self, self.model.covariance(values), columns)
+
+
+class _WindowKriging(Kriging):
+    """The full cross-covariance against the cut matrix would give negative variances."""
+
+    def __init__(self, plan: _DstPlan, covariance: _core.Covariance, columns: Floats) -> None:
+        self._plan, self._covariance, self._columns = plan, covariance, columns
+        self._search = _core.NeighborSearch(plan.job.runtime, plan.points(plan.rows))
+
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        plan, layout = self._plan, self._plan.layout
+        nearest = self._search.nearest(plan.job.runtime, plan.points(targets), 1).rows()[:, 0]
+        tiles = nearest // layout.tile_size
+        if plan.method.blocks:
+            tiles -= tiles % plan.method.band
+        predicted, left = np.empty((len(targets), self._columns.shape[1])), np.empty(len(targets))
+        for tile in np.unique(tiles):
+            here = np.flatnonzero(tiles == tile)
+            window = slice(
+                layout.first_column(tile) * layout.tile_size,
+                layout.end_row(tile) * layout.tile_size,
+            )
+            kriging = exact_kriging(plan, self._covariance, window, self._columns)
+            predicted[here], variance = kriging.at(targets.take(here), with_variance)
+            if variance is not None:
+                left[here] = variance
+        return predicted, left if with_variance else None

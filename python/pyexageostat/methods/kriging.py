@@ -1,0 +1,40 @@
+"""Simple kriging, from all the rows or from those near each target."""
+
+from abc import ABC, abstractmethod
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats
+from pyexageostat.data.locations import Rows
+from pyexageostat.runtime.job import Job
+
+
+class Kriging(ABC):
+    """Predicts some columns of data, given in the matrix's order, for a field of unit variance."""
+
+    @abstractmethod
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        """Each column's prediction at each target, and the field's variance that is left."""
+
+
+class GlobalKriging(Kriging):
+    def __init__(
+        self,
+        job: Job,
+        covariance: _core.Covariance,
+        sites: _core.Sites,
+        factor: _core.Factor,
+        columns: Floats,
+    ) -> None:
+        self._runtime, self._covariance, self._sites = job.runtime, covariance, sites
+        self._factor = factor
+        self._solved = factor.solve(
+            job.runtime, factor.solve(job.runtime, columns), transposed=True
+        )
+
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        runtime, covariance, native = self._runtime, self._covariance, targets.native()
+        predicted = _core.cross_product(runtime, covariance, native, self._sites, self._solved)
+        if not with_variance:
+            return predicted, None
+        left = _core.kriging_variances(runtime, self._factor, covariance, self._sites, native)
+        return predicted, left[:, 0]

@@ -1,0 +1,173 @@
+"""The tile-low-rank approximation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import real_number, whole_number
+from pyexageostat.data.locations import Rows
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.memory import suggest_method
+from pyexageostat.models.base import Model
+from pyexageostat.models.parameters import Values
+from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.resources import available_memory, format_bytes, require_memory
+
+_DEFAULT_ACCURACY = 1e-7
+_TIGHTEST = 1e-12  # rounding error in a tile is not far below this
+_PIVOT_MARGIN = 100  # the accuracy must be this far below every squared pivot
+_LOGLIK_TOLERANCE = 0.03  # at the default accuracy, for each 15,000 values
+_PROBES = 6
+_MEMORY_SHARE = 0.9  # the rest is for the solves, and for other processes
+
+
+@dataclass(frozen=True)
+class TLR(Method):
+    """Store each off-diagonal tile as U·Vᵀ, with the rank that it needs.
+
+    The accuracy is tightened where a field needs it: when it is not far below every conditional
+    variance, and when a check against the true matrix shows an error in the log-likelihood.
+
+    Parameters
+    ----------
+    accuracy : float
+        The error allowed in each tile (its Frobenius norm), relative to the field's variance.
+    tile_size : int, optional
+        Rows in a tile. The default depends only on the number of values.
+    order : {"spatial", "given"}
+        Take the sites in the order of a k-d tree whose leaves are the tiles, or in the caller's.
+    """
+
+    accuracy: float = _DEFAULT_ACCURACY
+    tile_size: int | None = None
+    _: KW_ONLY
+    order: str = "spatial"
+
+    is_costly: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "accuracy", real_number("accuracy", self.accuracy))
+        if not 0 < self.accuracy < 1:
+            raise ValueError(
+                f"accuracy must be between 0 and 1, such as 1e-7, not {self.accuracy:g}"
+            )
+        if self.tile_size is not None:
+            object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
+
+    def layout(self, size: int, sites: int, variables: int) -> _core.TileLayout:
+        tile_size = self.tile_size
+        if tile_size is None:
+            # A power of two of tiles makes the k-d tree's cells nearly square.
+            tiles = 2 ** max(round(math.log2(math.sqrt(sites * variables) / 6)), 0)
+            tile_size = variables * max(math.ceil(sites / tiles), 256 // variables)
+        return _core.TileLayout(size, tile_size, size, False)
+
+    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
+        tile_size = self.layout(len(points) * variables, len(points), variables).tile_size
+        return _core.kd_order(job.runtime, points, max(tile_size // variables, 1))
+
+    def check_memory(self, job: Job, size: int) -> None:
+        require_memory(
+            _core.LowRankFactor.least_bytes(self.layout(size, size, 1), job.runtime.workers),
+            f"The diagonal alone of {self} for {size:,} values",
+            lambda: suggest_method(size, with_tlr=False),
+        )
+
+    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
+        return _TlrPlan(self, job, model, rows)
+
+
+class _TlrPlan(Plan):
+    """Once tightened, `accuracy` stays so: a fit then sees one smooth likelihood."""
+
+    def __init__(self, method: TLR, job: Job, model: Model, rows: Rows) -> None:
+        super().__init__(method, job, model, rows)
+        self.layout = method.layout(len(rows), len(rows.locations), len(model.variables))
+        self._asked = self.accuracy = method.accuracy
+        looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
+        self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
+
+    @property
+    def has_adapted(self) -> bool:
+        return self.accuracy != self._asked
+
+    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+        accuracy = self.accuracy
+        while True:
+            is_last = accuracy <= _TIGHTEST or self.layout.count() == 1
+            try:
+                factor = self._compress(covariance, accuracy, 0 if is_last else _PIVOT_MARGIN)
+            except _core.PivotTooSmall as small:
+                accuracy = _tightened(accuracy, small.args[0] / _PIVOT_MARGIN)
+            except _core.FailedPivot as failure:
+                if is_last or failure.args[0] < self.layout.tile_size:  # the first tile is exact
+                    raise
+                accuracy = _tightened(accuracy, accuracy / 100)
+            else:
+                self.accuracy = accuracy
+                return factor
+
+    def _compress(self, covariance: _core.Covariance, accuracy: float, margin: int) -> _core.Factor:
+        budget, size = int(_MEMORY_SHARE * available_memory()), len(self.rows)
+        try:
+            return _core.LowRankFactor(
+                self.job.runtime,
+                covariance,
+                self.sites,
+                self.layout,
+                accuracy,
+                margin * accuracy,
+                budget,
+            )
+        except _core.OverBudget as over:
+            raise MemoryError(
+                f"TLR at accuracy {accuracy:g} for {size:,} values needs more than the "
+                f"{format_bytes(budget)} of memory that is available: that ran out after "
+                f"{over.args[0]:.0%} of the tiles. {suggest_method(size, with_tlr=False)}"
+            ) from None
+
+    def confirms(
+        self, values: Values, factor: _core.Factor, residuals: Callable[[], Floats]
+    ) -> bool:
+        """Measure the log-likelihood's error, to first order, against the true matrix Σ.
+
+        With E = L·Lᵀ − Σ and w = L⁻ᵀu, the quadratic form is off by wᵀEw at u = L⁻¹·residuals.
+        For random normal u, wᵀEw averages to the error of the log-determinant.
+        """
+        if self.layout.count() == 1:
+            return True
+        runtime = self.job.runtime
+        probes = np.random.default_rng(0).standard_normal((len(self.rows), _PROBES))
+        white = np.column_stack([factor.solve(runtime, residuals()[:, None]), probes])
+        weights = factor.solve(runtime, white, transposed=True)
+        exact = _core.quadratic_forms(runtime, self.model.covariance(values), self.sites, weights)[
+            0
+        ]
+        gaps = np.sum(white**2, axis=0) - exact
+        error = (abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
+        if error <= self._tolerance:
+            return True
+        if self.accuracy <= _TIGHTEST:
+            raise NotPositiveDefiniteError(
+                f"even at accuracy {self.accuracy:g}, TLR's log-likelihood would be off by about "
+                f"{error:.2g} for {self.model.with_values(values)}: the matrix is too nearly "
+                "singular for these values. Add a nugget (nugget=None estimates one), or lower "
+                "the smoothness or the range"
+            )
+        self.accuracy = _tightened(self.accuracy, self.accuracy * self._tolerance / error)
+        return False
+
+    def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
+        return NotPositiveDefiniteError(f"{super().explain(values, site)} No TLR accuracy helps.")
+
+
+def _tightened(accuracy: float, wanted: float) -> float:
+    """A power of ten, so that nearby parameters settle on the same accuracy."""
+    return max(10.0 ** math.floor(math.log10(min(wanted, accuracy / 2))), _TIGHTEST)
