@@ -124,21 +124,24 @@ def observed_errors(function, point, step=5e-3):
 
 
 def thorough_maximum(function, starts, bounds=None):
-    """The best of Nelder-Mead searches from each start, the best one then restarted."""
+    """The best of SciPy's COBYQA searches from each start, restarted until it gains nothing."""
 
-    def cost(point):
-        try:
-            return -function(point)
-        except np.linalg.LinAlgError:
-            return 1e12
+    def search(start, radius):
+        worst = -function(start)
 
-    def search(start, size):
-        simplex = np.vstack([start, start + size * np.eye(len(start))])
-        options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": 2e-4, "adaptive": True}
-        return minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
+        def cost(point):
+            try:
+                return -function(point)
+            except np.linalg.LinAlgError:
+                return worst + 100
+
+        options = {"initial_tr_radius": radius, "final_tr_radius": 1e-3}
+        return minimize(cost, start, method="COBYQA", bounds=bounds, options=options)
 
     best = min((search(np.array(start, float), 0.5) for start in starts), key=lambda end: end.fun)
-    return -search(best.x, 0.1).fun
+    while (again := search(best.x, 0.1)).fun < best.fun - 1e-3:
+        best = again
+    return -min(best.fun, again.fun)
 
 
 def matern_maximum(distance, x, z, starts, reml=False):

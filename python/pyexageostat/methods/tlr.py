@@ -65,7 +65,7 @@ class TLR(Method):
         tile_size = self.tile_size
         if tile_size is None:
             # A power of two of tiles makes the k-d tree's cells nearly square.
-            tiles = 2 ** max(round(math.log2(math.sqrt(sites * variables) / 6)), 0)
+            tiles = 2 ** max(round(math.log2(math.sqrt(sites * variables) / 4)), 0)
             tile_size = variables * max(math.ceil(sites / tiles), 256 // variables)
         return _core.TileLayout(size, tile_size, size, False)
 
