@@ -67,5 +67,6 @@ void bind_geometry(py::module_& module);
 void bind_covariance(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_inference(py::module_& module);
+void bind_tukey(py::module_& module);
 
 }  // namespace egs::bindings

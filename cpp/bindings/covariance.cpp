@@ -2,20 +2,29 @@
 
 #include "bindings/bindings.hpp"
 #include "covariance/matern.hpp"
+#include "covariance/multivariate_matern.hpp"
+#include "covariance/space_time.hpp"
 
 namespace egs::bindings {
 namespace {
 
-template <class Family, class... Parameters>
+template <class Family, class Base, class... Parameters>
 void bind_family(py::module_& module, const char* name) {
-  py::class_<Family, Kernel, std::shared_ptr<Family>>(module, name).def(py::init<Parameters...>());
+  py::class_<Family, Base, std::shared_ptr<Family>>(module, name).def(py::init<Parameters...>());
 }
 
 }  // namespace
 
 void bind_covariance(py::module_& module) {
   py::class_<Kernel, std::shared_ptr<Kernel>>(module, "Kernel");
-  bind_family<MaternKernel, Metric, double, double, double>(module, "MaternKernel");
+  py::class_<IsotropicKernel, Kernel, std::shared_ptr<IsotropicKernel>>(module, "IsotropicKernel");
+  using Numbers = std::vector<double>;
+  bind_family<MaternKernel, IsotropicKernel, Metric, double, double, double>(module,
+                                                                             "MaternKernel");
+  bind_family<MultivariateMaternKernel, IsotropicKernel, Metric, Numbers, double, Numbers, Numbers,
+              int>(module, "MultivariateMaternKernel");
+  bind_family<SpaceTimeKernel, Kernel, std::shared_ptr<IsotropicKernel>, double, double, double,
+              double>(module, "SpaceTimeKernel");
 
   py::class_<Covariance>(module, "Covariance")
       .def(py::init<std::shared_ptr<Kernel>, std::vector<double>>())

@@ -50,6 +50,26 @@ void bind_inference(py::module_& module) {
     });
   });
 
+  module.def("covariance_product", [](Runtime& runtime, const Covariance& covariance,
+                                      const Sites& sites, const Doubles& b) {
+    const MatrixView columns = view(b, sites.size());
+    return computed(columns.rows, columns.cols, [&](const MatrixView& out) {
+      covariance_product(runtime, covariance, sites.span(), columns, out);
+    });
+  });
+
+  module.def(
+      "neighbor_weights", [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                             const Sites& targets, const Neighborhoods& neighborhoods) {
+        require(neighborhoods.count == targets.size(), "the targets' neighbours");
+        return computed(neighborhoods.width, targets.size(), [&](const MatrixView& out) {
+          regress_on_neighbors(runtime, covariance, sites.span(), targets.span(), neighborhoods,
+                               [&](Index target, const double* weights, double) {
+                                 std::copy_n(weights, out.rows, out.column(target));
+                               });
+        });
+      });
+
   module.def("information", [](Runtime& runtime, const Factor& factor,
                                const std::vector<Covariance>& derivatives, const Sites& sites,
                                const Doubles& trend_basis, Index first, Index count) {

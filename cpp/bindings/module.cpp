@@ -34,6 +34,7 @@ PYBIND11_MODULE(_core, module) {
   bind_covariance(module);
   bind_solvers(module);
   bind_inference(module);
+  bind_tukey(module);
 }
 
 }  // namespace egs::bindings

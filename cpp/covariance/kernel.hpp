@@ -1,7 +1,7 @@
 // A covariance family is one class with one function.
 #pragma once
 
-#include "geometry/sites.hpp"
+#include "geometry/metric.hpp"
 
 namespace egs {
 
@@ -11,6 +11,29 @@ class Kernel {
 
   // The covariance of the field, without the nugget, for each of at most kBatch pairs.
   virtual void evaluate(const Pairs& pairs, double* out) const = 0;
+};
+
+// A covariance that depends on two sites only through their distance and their variables.
+class IsotropicKernel : public Kernel {
+ public:
+  void evaluate(const Pairs& pairs, double* out) const final {
+    scaled_distances(pairs, out);
+    to_covariances(pairs, out);
+  }
+
+  // out = (distance / range)²
+  void scaled_distances(const Pairs& pairs, double* out) const {
+    squared_distances(metric_, pairs, range_, out);
+  }
+  // Replaces those values by the covariances.
+  virtual void to_covariances(const Pairs& pairs, double* values) const = 0;
+
+ protected:
+  IsotropicKernel(Metric metric, double range) : metric_(metric), range_(range) {}
+
+ private:
+  Metric metric_;
+  double range_;
 };
 
 }  // namespace egs

@@ -3,26 +3,22 @@
 
 #include "covariance/kernel.hpp"
 #include "covariance/matern_table.hpp"
-#include "geometry/metric.hpp"
 
 namespace egs {
 
-class MaternKernel : public Kernel {
+class MaternKernel final : public IsotropicKernel {
  public:
   MaternKernel(Metric metric, double variance, double range, double smoothness)
-      : metric_(metric), variance_(variance), range_(range), table_({smoothness}) {}
+      : IsotropicKernel(metric, range), variance_(variance), table_({smoothness}) {}
 
-  void evaluate(const Pairs& pairs, double* out) const override {
-    squared_distances(metric_, pairs, range_, out);
-    table_.apply(out, pairs.count());
+  void to_covariances(const Pairs& pairs, double* values) const override {
+    table_.apply(values, pairs.count());
     if (variance_ == 1) return;
-    for (Index i = 0; i < pairs.count(); ++i) out[i] *= variance_;
+    for (Index i = 0; i < pairs.count(); ++i) values[i] *= variance_;
   }
 
  private:
-  Metric metric_;
   double variance_;
-  double range_;
   MaternTable table_;
 };
 

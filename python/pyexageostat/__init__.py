@@ -1,17 +1,21 @@
 """Fit Matérn random fields by maximum likelihood, and predict from them."""
 
-from pyexageostat.distribution import Prediction
 from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
 from pyexageostat.fitting.fit import fit
 from pyexageostat.fitting.result import Fit
-from pyexageostat.likelihood import loglik
+from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.matern import Matern
+from pyexageostat.models.multivariate import MultivariateMatern
 from pyexageostat.models.parameters import Free
-from pyexageostat.prediction import predict
+from pyexageostat.models.space_time import SpaceTimeMatern
+from pyexageostat.models.tukey import TukeyGH
+from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.prediction.efficiency import mloe_mmom
+from pyexageostat.prediction.predict import predict
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
 
@@ -26,12 +30,16 @@ __all__ = [
     "Fit",
     "Free",
     "Matern",
+    "MultivariateMatern",
     "NotPositiveDefiniteError",
     "Prediction",
+    "SpaceTimeMatern",
+    "TukeyGH",
     "Vecchia",
     "build_info",
     "fit",
     "loglik",
+    "mloe_mmom",
     "perturbed_grid",
     "predict",
     "simulate",

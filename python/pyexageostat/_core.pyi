@@ -34,8 +34,32 @@ def kd_order(runtime: Runtime, points: Floats, leaf_size: int, /) -> Indices: ..
 def maxmin_order(runtime: Runtime, points: Floats, /) -> Indices: ...
 
 class Kernel: ...
+class IsotropicKernel(Kernel): ...
 
-class MaternKernel(Kernel):
+class MultivariateMaternKernel(IsotropicKernel):
+    def __init__(
+        self,
+        metric: Metric,
+        variances: Sequence[float],
+        range: float,
+        smoothnesses: Sequence[float],
+        correlations: Sequence[float],
+        dimension: int,
+        /,
+    ) -> None: ...
+
+class SpaceTimeKernel(Kernel):
+    def __init__(
+        self,
+        spatial: IsotropicKernel,
+        range: float,
+        smoothness: float,
+        interaction: float,
+        decay: float,
+        /,
+    ) -> None: ...
+
+class MaternKernel(IsotropicKernel):
     def __init__(
         self, metric: Metric, variance: float, range: float, smoothness: float, /
     ) -> None: ...
@@ -128,3 +152,17 @@ def information(
     count: int,
     /,
 ) -> Floats: ...
+def covariance_product(
+    runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, /
+) -> Floats: ...
+def neighbor_weights(
+    runtime: Runtime,
+    covariance: Covariance,
+    sites: Sites,
+    targets: Sites,
+    neighbors: Neighborhoods,
+    /,
+) -> Floats: ...
+def tukey_inverse(u: Floats, g: Floats, h: Floats, /) -> Floats: ...
+def tukey_terms(runtime: Runtime, table: Floats, /) -> Floats: ...
+def tukey_hessian(runtime: Runtime, table: Floats, /) -> Floats: ...

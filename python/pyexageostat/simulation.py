@@ -51,6 +51,8 @@ def simulate(
 ) -> Floats:
     """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
 
+    `TukeyGH` then transforms them. The rows of Σ take the variables in turn at each site.
+
     Parameters
     ----------
     model : Model
@@ -70,19 +72,21 @@ def simulate(
     Returns
     -------
     ndarray, shape (n,) or (size, n)
-        In the order of `locations`.
+        In the order of `locations`. A multivariate model adds a last axis, of variables.
     """
-    values = check_model(model).known_values()
-    places = model.parse_locations("locations", locations)
-    rows = Rows.complete(places, len(model.variables))
-    noise = standard_normals((len(places),), size, seed, normals)
+    places = check_model(model).parse_locations("locations", locations)
+    model = model.adapted(places, None)
+    values, rows = model.known_values(), Rows.complete(places, len(model.variables))
+    noise = standard_normals(model.result_shape(len(places)), size, seed, normals)
     with computing("simulate") as job:
         check_problem(job, method, model, rows)
         plan = method.plan(job, model, rows)
         ordered = noise.reshape(-1, len(rows))[:, plan.order]
         fields = np.empty_like(ordered)
         fields[:, plan.order] = plan.factorise(values).multiply(job.runtime, ordered.T).T
-    return (fields * model.deviations(values)[rows.variable]).reshape(noise.shape)
+    fields *= model.deviations(values)[rows.variable]
+    transform = model.transform(values, rows)
+    return (fields if transform is None else transform.forward(fields)).reshape(noise.shape)
 
 
 def generator(seed: Seed) -> np.random.Generator:

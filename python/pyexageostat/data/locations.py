@@ -51,10 +51,17 @@ class Locations:
         time = None if self.time is None else self.time[sites]
         return Locations(self.space[sites], time, self.on_sphere)
 
-    def coordinates(self, space_unit: float = 1.0, time_unit: float = 1.0) -> Floats:
-        """Space and then time, each in its unit."""
+    def time_scales(self) -> tuple[float, float]:
+        """The typical step between distinct times, and their span."""
+        times = np.unique([] if self.time is None else self.time)
+        if len(times) < 2:
+            return 1.0, 0.0
+        return float(np.median(np.diff(times))), float(times[-1] - times[0])
+
+    def coordinates(self, space_unit: float = 1.0) -> Floats:
+        """Space and then time."""
         space = self.space / space_unit
-        return space if self.time is None else np.column_stack([space, self.time / time_unit])
+        return space if self.time is None else np.column_stack([space, self.time])
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import real_array, refuse_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.trend import Trend, parse_covariates
-from pyexageostat.models.base import Model
+from pyexageostat.models.base import Model, check_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +29,6 @@ class Observations:
     baseline: Floats
     residuals: Floats
 
-    @classmethod
-    def parse(
-        cls,
-        model: Model,
-        locations: ArrayLike,
-        values: ArrayLike,
-        trend: str,
-        covariates: ArrayLike | None,
-    ) -> Observations:
-        places = model.parse_locations("locations", locations)
-        table = _value_table(values, len(places))
-        rows = Rows(places, *np.nonzero(~np.isnan(table)))
-        observed = table[rows.site, rows.variable]
-        extra = parse_covariates("covariates", covariates, len(places))
-        basis = Trend.build(trend, rows, extra, table.shape[1])
-        design = basis.design(rows, extra)
-        baseline, residuals = np.zeros(design.shape[1]), observed
-        for _ in range(2):  # the second pass removes the rounding error of the first
-            step = design.T @ residuals
-            baseline, residuals = baseline + step, residuals - design @ step
-        return cls(rows, observed, basis, design, baseline, residuals)
-
     def sample(self, sites: Indices) -> Observations:
         """The observations at these sites, with the trend held at its least-squares fit."""
         sites = np.unique(sites)
@@ -66,12 +44,45 @@ class Observations:
         )
 
 
-def _value_table(values: ArrayLike, sites: int) -> Floats:
+def observe(
+    model: Model,
+    locations: ArrayLike,
+    values: ArrayLike,
+    trend: str,
+    covariates: ArrayLike | None,
+    reml: bool = False,
+) -> tuple[Model, Observations]:
+    """Check the data against the model, and settle what the model leaves to them."""
+    places = check_model(model).parse_locations("locations", locations)
+    if reml and not model.is_gaussian:
+        raise ValueError("reml=True is for Gaussian models: a transformed field has no REML")
+    table = _value_table(values, len(places), model.is_multivariate)
+    model = model.adapted(places, table.shape[1])
+    rows = Rows(places, *np.nonzero(~np.isnan(table)))
+    observed = table[rows.site, rows.variable]
+    extra = parse_covariates("covariates", covariates, len(places))
+    basis = Trend.build(trend, rows, extra, table.shape[1], not model.is_gaussian)
+    design = basis.design(rows, extra)
+    orthonormal = design if model.is_gaussian else design - design.mean(axis=0)
+    baseline, residuals = np.zeros(design.shape[1]), observed
+    for _ in range(2):  # the second pass removes the rounding error of the first
+        step = orthonormal.T @ residuals
+        baseline, residuals = baseline + step, residuals - design @ step
+    return model, Observations(rows, observed, basis, design, baseline, residuals)
+
+
+def _value_table(values: ArrayLike, sites: int, is_multivariate: bool) -> Floats:
     array = real_array("values", values)
-    if array.shape not in ((sites,), (sites, 1)):
+    table = array[:, None] if array.ndim == 1 else array
+    is_table = table.ndim == 2 and len(table) == sites and table.size > 0
+    if not is_table or (table.shape[1] > 1 and not is_multivariate):
+        shape = f"({sites}, variables)" if is_multivariate else f"({sites},)"
         raise ValueError(
-            f"values must have shape ({sites},), one for each row of locations, not {array.shape}"
+            f"values must have shape {shape}, to match the rows of locations, not {array.shape}"
         )
-    table = array.reshape(sites, 1)
-    refuse_rows("values", "has NaN or infinity", ~np.isfinite(table), ": leave those rows out")
+    if not is_multivariate:
+        refuse_rows("values", "has NaN or infinity", ~np.isfinite(table), ": leave those rows out")
+    refuse_rows("values", "has infinity", np.isinf(table).any(axis=1))
+    for column in np.flatnonzero(np.isnan(table).all(axis=0)):
+        raise ValueError(f"values has no observation of the variable in column {column}")
     return table

@@ -19,17 +19,25 @@ _INDEPENDENT_SHARE = 2e-7
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """For each variable, (regressors − centre) · mixing is orthonormal over its observations."""
+    """For each variable, (regressors − centre) · mixing is orthonormal over its observations.
+
+    If the model has its own constant, the columns are so once they are centred.
+    """
 
     kind: str
     covariate_count: int
     names: tuple[str, ...]
     centres: tuple[Floats, ...]
     mixings: tuple[Floats, ...]
+    skipped: int = 0  # leading regressors that the model has a parameter for
 
     @classmethod
-    def build(cls, kind: str, rows: Rows, covariates: Floats, variables: int) -> Trend:
+    def build(
+        cls, kind: str, rows: Rows, covariates: Floats, variables: int, model_has_constant: bool
+    ) -> Trend:
         one_of("trend", kind, ("zero", "constant", "linear"))
+        if model_has_constant and kind == "zero":
+            kind = "constant"
         names = _names(kind, rows.locations, covariates.shape[1])
         regressors = _regressors(kind, rows.locations, covariates)
         bases = [
@@ -37,13 +45,24 @@ class Trend:
             for variable in range(variables)
         ]
         centres, mixings = zip(*bases, strict=True)
+        if (
+            model_has_constant
+        ):  # the columns keep their means, which the model's constant depends on
+            return cls(
+                kind,
+                covariates.shape[1],
+                names[1:],
+                (0 * centres[0][1:],),
+                (mixings[0][1:, 1:],),
+                1,
+            )
         return cls(kind, covariates.shape[1], names, centres, mixings)
 
     def design(self, rows: Rows, covariates: Floats) -> Floats:
         """The matrix X in the orthonormal basis, with one block of columns a variable."""
         regressors = _regressors(self.kind, rows.locations.take(rows.site), covariates[rows.site])
         blocks = [
-            (regressors - centre) @ mixing * (rows.variable == variable)[:, None]
+            (regressors[:, self.skipped :] - centre) @ mixing * (rows.variable == variable)[:, None]
             for variable, (centre, mixing) in enumerate(
                 zip(self.centres, self.mixings, strict=True)
             )

@@ -1,22 +1,23 @@
 """The `fit` function."""
 
 import warnings
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from pyexageostat.data.checks import whole_number
-from pyexageostat.data.observations import Observations
-from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
+from pyexageostat.data.observations import observe
+from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.scales import check_fittable, measure
 from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import OutOfEvaluations, Surface
 from pyexageostat.fitting.warm_start import warm_start
-from pyexageostat.likelihood import Likelihood
+from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
-from pyexageostat.models.base import Model, check_model
+from pyexageostat.models.base import Model
 from pyexageostat.runtime.job import computing
 
 
@@ -54,9 +55,9 @@ def fit(
     Warns
     -----
     ConvergenceWarning
-        If the search stops early, or an estimate lies on a bound other than a nugget's zero.
+        If the search stops early, or an estimate lies on a bound other than zero for a nugget or h.
     """
-    observations = Observations.parse(check_model(model), locations, values, trend, covariates)
+    model, observations = observe(model, locations, values, trend, covariates, reml)
     check_fittable(model, observations)
     if max_evaluations is not None:
         max_evaluations = whole_number("max_evaluations", max_evaluations, minimum=1)
@@ -64,7 +65,12 @@ def fit(
         check_problem(job, method, model, observations.rows)
         space = Space(model, measure(job, model, observations))
         warm = warm_start(job, space, observations, reml, with_guide=method.is_costly)
-        likelihood = Likelihood(method.plan(job, model, observations.rows), observations, reml)
+        # The order of the sites is frozen from here on, so that the likelihood is smooth.
+        start = warm.summits[0].point if warm.summits else space.start(0)
+        ordered_by = model.with_values(warm.space.values(start))
+        likelihood = likelihood_of(
+            method.plan(job, ordered_by, observations.rows), observations, reml
+        )
         full = Surface(likelihood, warm.space, "factorisation", max_evaluations)
         try:
             converged = maximise(full, warm)
@@ -72,12 +78,21 @@ def fit(
         except OutOfEvaluations:
             converged, message = False, f"stopped early, at max_evaluations={max_evaluations}"
         if full.best is None:
-            raise full.failure or NotPositiveDefiniteError("the likelihood is nowhere finite")
-        if likelihood.plan.has_adapted and full.evaluations != max_evaluations:
+            raise full.failure or ValueError(
+                "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
+            )
+        fitted = model.with_values(full.best.values)
+        if not likelihood.plan.serves(fitted) and full.evaluations != max_evaluations:
             # Report what loglik() gives for the fitted model, which starts from a new plan.
-            fresh = Likelihood(method.plan(job, model, observations.rows), observations, reml)
-            full.best = fresh.evaluate(full.best.values)
+            fresh = likelihood_of(method.plan(job, fitted, observations.rows), observations, reml)
+            full.best = replace(full.best, loglik=fresh.evaluate(full.best.values).loglik)
             full.evaluations += 1
+    if converged and not full.best.is_settled:
+        converged = False
+        message = (
+            "stopped early: the marginal parameters have no maximum, as when many values are tied "
+            "at one end. Fix h above zero or the location, or model the ties apart"
+        )
     bounded = [
         f"{name} is at its {side} bound"
         for name, side in full.space.on_bounds(full.best.values).items()

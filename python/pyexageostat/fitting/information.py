@@ -4,9 +4,10 @@ import numpy as np
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
-from pyexageostat.likelihood import Likelihood
+from pyexageostat.likelihood.base import Likelihood
 from pyexageostat.models.base import Model
 from pyexageostat.models.parameters import Values
+from pyexageostat.optimise.covariance import covariance_within, standard_errors
 
 # A five-point difference. Its long step keeps rounding error, which Σ⁻¹ magnifies, small.
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -32,20 +33,18 @@ def expected_information(likelihood: Likelihood, values: Values, names: list[str
     return information
 
 
-def errors_from(information: Floats) -> Floats:
-    """√diag(I⁻¹), with infinity for a parameter that the data do not determine."""
-    scale = np.sqrt(np.maximum(np.diag(information), np.finfo(float).tiny))
-    sizes, directions = np.linalg.eigh(information / np.outer(scale, scale))
-    is_flat = sizes < 1e-13
-    errors = np.sqrt((directions[:, ~is_flat] ** 2) @ (1 / sizes[~is_flat])) / scale
-    return np.where((directions[:, is_flat] ** 2).sum(axis=1) > 1e-6, np.inf, errors)
+def expected_errors(likelihood: Likelihood, values: Values, names: list[str]) -> Floats:
+    information = expected_information(likelihood, values, names)
+    return standard_errors(
+        np.eye(len(names)), *covariance_within(information, np.ones(len(names), bool))
+    )
 
 
 def natural_size(model: Model, values: Values, name: str) -> float:
     """The change in a parameter that would count as large."""
-    for variance, nugget in model.variables:
+    for (_, nugget), deviation in zip(model.variables, model.deviations(values), strict=True):
         if name == nugget:
-            return values[variance]
+            return float(deviation**2)
     return values[name] if model.domain(name).is_positive else 1.0
 
 

@@ -7,24 +7,34 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.box import Box
-from pyexageostat.fitting.differences import slope_and_curvature, steps
-from pyexageostat.fitting.information import errors_from, natural_size
-from pyexageostat.fitting.newton import definite, first_curvature
-from pyexageostat.likelihood import Likelihood
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.fitting.information import natural_size
+from pyexageostat.fitting.warm_start import stand_in
+from pyexageostat.likelihood.base import Evaluation, Likelihood, Profiled
 from pyexageostat.models.parameters import Values
+from pyexageostat.optimise.box import Box
+from pyexageostat.optimise.covariance import covariance_within, standard_errors
+from pyexageostat.optimise.differences import slope_and_curvature, steps
+from pyexageostat.optimise.newton import definite, first_curvature
 
 _STEP = 0.1  # standard errors: long enough to rise above TLR's rounding
 
 
-def observed_errors(likelihood: Likelihood, values: Values, names: list[str]) -> Floats:
-    """√diag((−∇²ℓ)⁻¹). NaN for a parameter on the edge of its domain where ℓ is not concave."""
-    plan, observations = likelihood.plan, likelihood.observations
+def observed_errors(
+    likelihood: Likelihood, values: Values, free: list[str], marginal: Profiled
+) -> Floats:
+    """√diag((−∇²ℓ)⁻¹) for the `free` parameters.
+
+    The `marginal` ones need no factorisation, so ℓ is profiled over them. Their variance is that
+    given the others, plus what the others' uncertainty moves them by.
+    """
+    plan, names = likelihood.plan, [name for name in free if name not in marginal]
+    inner = likelihood.evaluate(values, marginal) if marginal else None
+    errors = dict(inner.profiled_errors) if inner else {}
+    if not names:
+        return np.array([errors[name] for name in free])
     guide = likelihood
     if plan.method.is_costly:
-        cheap = Vecchia().plan(plan.job, plan.model, observations.rows)
-        guide = type(likelihood)(cheap, observations, likelihood.reml)
+        guide = stand_in(plan.job, plan.model, likelihood.observations, likelihood.reml)
     domains = [plan.model.domain(name) for name in names]
     estimates = np.array([values[name] for name in names])
     # Positive parameters move on log scales, along which the likelihood's ridges are straight.
@@ -33,12 +43,16 @@ def observed_errors(likelihood: Likelihood, values: Values, names: list[str]) ->
     ends = (np.array([(domain.lower, domain.upper) for domain in domains]).T - estimates) / units
     box = Box(np.where(is_log, -np.inf, ends[0]), np.where(is_log, np.log1p(ends[1]), ends[1]))
 
+    evaluations: dict[bytes, Evaluation] = {}
+
     def loglik(source: Likelihood, point: Floats) -> float:
         moved = estimates + units * np.where(is_log, np.expm1(point), point)
         try:
-            return source.evaluate(dict(values, **dict(zip(names, moved, strict=True)))).loglik
+            found = source.evaluate({**values, **dict(zip(names, moved, strict=True))}, marginal)
         except NotPositiveDefiniteError:
             return -math.inf
+        evaluations[point.tobytes()] = found
+        return found.loglik
 
     origin, curvature = np.zeros(len(names)), first_curvature(box, len(plan.rows))
     for source in (guide, guide, likelihood):  # the first passes only find the steps' lengths
@@ -53,20 +67,20 @@ def observed_errors(likelihood: Likelihood, values: Values, names: list[str]) ->
             )
         information = found[1]
         curvature = definite(information, box.reach)
-    errors = errors_from(information)
-    inside = np.flatnonzero((box.lower < 0) & (box.upper > 0))
-    if np.isinf(errors).any() and 0 < len(inside) < len(names):
-        errors[:] = np.nan
-        errors[inside] = errors_from(information[np.ix_(inside, inside)])
-    return errors * units
+    root, is_unknown = covariance_within(information, (box.lower < 0) & (box.upper > 0))
+    errors |= zip(names, standard_errors(np.diag(units), root, is_unknown), strict=True)
+    ahead = [evaluations[box.clip(origin + row).tobytes()].values for row in rows]
+    for name in marginal:
+        moves = [found[name] - evaluations[origin.tobytes()].values[name] for found in ahead]
+        errors[name] = math.hypot(errors[name], *(np.linalg.solve(rows, moves) @ root))
+    return np.array([errors[name] for name in free])
 
 
 def _units(guide: Likelihood, values: Values, names: list[str]) -> Floats:
     """How far each parameter must move to matter. For a nugget, a small conditional variance."""
     plan = guide.plan
     units = {name: natural_size(plan.model, values, name) for name in names}
-    for (variance, nugget), small in zip(
-        plan.model.variables, plan.small_variances(values), strict=True
-    ):
-        units[nugget] = small * values[variance]
+    for (_, nugget), small in zip(plan.model.variables, plan.small_variances(values), strict=True):
+        if nugget in units:
+            units[nugget] *= small
     return np.array([units[name] for name in names])

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import whole_number
 from pyexageostat.data.observations import Observations
-from pyexageostat.distribution import Prediction
-from pyexageostat.fitting.information import errors_from, expected_information
+from pyexageostat.fitting.information import expected_errors
 from pyexageostat.fitting.observed import observed_errors
 from pyexageostat.fitting.surface import Surface
-from pyexageostat.likelihood import Likelihood
-from pyexageostat.methods.base import Method
+from pyexageostat.fitting.table import format_fit
+from pyexageostat.likelihood.loglik import likelihood_of
+from pyexageostat.methods.base import Method, check_method
+from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.base import Model
-from pyexageostat.prediction import predict_from
-from pyexageostat.runtime.job import computing
-from pyexageostat.runtime.resources import format_bytes
+from pyexageostat.models.parameters import Limits
+from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.prediction.joint import conditional_draws, joint_covariance
+from pyexageostat.prediction.posterior import Posterior, Targets
+from pyexageostat.prediction.predict import predict_from
+from pyexageostat.runtime.job import Job, computing
+from pyexageostat.simulation import Seed, generator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +39,8 @@ class Fit:
     loglik : float
         The maximised log-likelihood, restricted if `reml`.
     coefficients : ndarray
-        Of the trend's columns and then the covariates, in the caller's units.
+        Of the trend's columns and then the covariates, in the caller's units. A multivariate model
+        has one row a variable. `TukeyGH` has no constant here: that is its location.
     coefficient_errors : ndarray
         Their standard errors given the covariance: √diag((XᵀΣ⁻¹X)⁻¹).
     estimated : tuple of str
@@ -64,17 +72,19 @@ class Fit:
     method: Method
     reml: bool
     _observations: Observations
+    _marginal_limits: dict[str, Limits]
 
     @classmethod
     def assemble(cls, surface: Surface, method: Method, converged: bool, message: str) -> Fit:
         best, model, likelihood = surface.best, surface.space.model, surface.likelihood
         assert best is not None
         basis = likelihood.observations.trend.to_callers_basis()
+        shape = (len(model.variables), -1) if model.is_multivariate and len(basis) else (-1,)
         return cls(
             model=model.with_values(best.values),
             loglik=best.loglik,
-            coefficients=basis @ best.coefficients,
-            coefficient_errors=np.linalg.norm(basis @ best.coefficient_root, axis=1),
+            coefficients=(basis @ best.coefficients).reshape(shape),
+            coefficient_errors=np.linalg.norm(basis @ best.coefficient_root, axis=1).reshape(shape),
             estimated=tuple(model.free_names()),
             evaluations=surface.evaluations,
             converged=converged,
@@ -84,6 +94,7 @@ class Fit:
             method=method,
             reml=bool(likelihood.reml),
             _observations=likelihood.observations,
+            _marginal_limits=model.marginal_limits(),
         )
 
     @property
@@ -103,18 +114,19 @@ class Fit:
         Returns
         -------
         dict
-            By parameter name. A parameter that the data do not determine has infinity.
+            By name, such as "range", "variance[1]" or "correlation[0,1]". It is infinite for a
+            parameter that the data do not determine, or on a bound across which ℓ is not concave.
         """
         if not self.estimated:
             return {}
         with computing("standard errors") as job:
             plan = self.method.plan(job, self.model, self._observations.rows)
-            likelihood = Likelihood(plan, self._observations, self.reml)
+            likelihood = likelihood_of(plan, self._observations, self.reml)
             values, names = self.model.known_values(), list(self.estimated)
-            if self.method.is_exact:
-                errors = errors_from(expected_information(likelihood, values, names))
+            if self.method.is_exact and self.model.is_gaussian:
+                errors = expected_errors(likelihood, values, names)
             else:
-                errors = observed_errors(likelihood, values, names)
+                errors = observed_errors(likelihood, values, names, self._marginal_limits)
         return dict(zip(names, errors.tolist(), strict=True))
 
     def predict(
@@ -136,43 +148,77 @@ class Fit:
         -------
         Prediction
         """
-        return predict_from(
-            self.model, self._observations, self.method, targets, target_covariates, noise, variance
-        )
+        wanted = self._targets(targets, target_covariates)
+        with computing("predict: factorising") as job:
+            return predict_from(self._posterior(job), wanted, noise, variance)
+
+    def covariance(
+        self, targets: ArrayLike, *, target_covariates: ArrayLike | None = None, noise: bool = True
+    ) -> Floats:
+        """The joint predictive covariance of a modest number of targets.
+
+        Cov(i, j) = C_ij − c_iᵀΣ⁻¹c_j + r_iᵀ(XᵀΣ⁻¹X)⁻¹r_j, in the terms of `pyexageostat.predict`,
+        whose variances are its diagonal. For `TukeyGH` it is on the data's scale.
+
+        Parameters
+        ----------
+        targets, target_covariates, noise
+            As in `pyexageostat.predict`.
+
+        Returns
+        -------
+        ndarray, shape (m, m)
+            In the values' units squared. With p variables, row p·i + k is variable k at target i.
+        """
+        wanted = self._targets(targets, target_covariates)
+        with computing("covariance") as job:
+            return joint_covariance(self._posterior(job), wanted, bool(noise))
+
+    def simulate(
+        self,
+        targets: ArrayLike,
+        *,
+        size: int | None = None,
+        seed: Seed = None,
+        target_covariates: ArrayLike | None = None,
+        noise: bool = True,
+        method: Method | None = None,
+    ) -> Floats:
+        """Draw values at the targets, conditional on the data.
+
+        Each draw is the prediction plus the error of kriging an unconditional draw, so the draws
+        have the mean of `predict` and the covariance of `covariance`.
+
+        Parameters
+        ----------
+        targets, target_covariates, noise
+            As in `pyexageostat.predict`.
+        size, seed
+            As in `pyexageostat.simulate`.
+        method : Method, optional
+            For the unconditional draw, at the sites and the targets together. By default the
+            fit's own if that is `Exact` or `TLR`, and else ``Vecchia(60)``.
+
+        Returns
+        -------
+        ndarray, shape (m,) or (size, m)
+            In the values' units. A multivariate model adds a last axis, of variables.
+        """
+        wanted, rng = self._targets(targets, target_covariates), generator(seed)
+        leading = () if size is None else (whole_number("size", size, minimum=1),)
+        method = check_method(method or (self.method if self.method.is_costly else Vecchia(60)))
+        with computing("simulate") as job:
+            draws = conditional_draws(
+                self._posterior(job), wanted, method, math.prod(leading), rng, bool(noise)
+            )
+        return draws.reshape(leading + self.model.result_shape(len(wanted.rows.locations)))
+
+    def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> Targets:
+        data = self._observations
+        return Targets.parse(self.model, data.rows, targets, covariates, data.trend.covariate_count)
+
+    def _posterior(self, job: Job) -> Posterior:
+        return Posterior(job, self.model, self._observations, self.method)
 
     def __repr__(self) -> str:
-        parameters = [
-            (name, f"{value:.6g}", "" if name in self.estimated else "fixed")
-            for name, value in self.model.known_values().items()
-        ]
-        trend = [
-            (name, f"{value:.6g}", f"± {error:.3g}")
-            for name, value, error in zip(
-                self._observations.trend.names,
-                self.coefficients,
-                self.coefficient_errors,
-                strict=True,
-            )
-        ]
-        scores = [
-            ("REML log-likelihood" if self.reml else "log-likelihood", f"{self.loglik:.3f}", ""),
-            ("AIC", f"{self.aic:.3f}", ""),
-            ("factorisations", str(self.evaluations), ""),
-        ]
-        if self.ranks is not None and len(self.ranks) > 1:
-            below = self.ranks[np.tril_indices_from(self.ranks, -1)]
-            scores.append(("mean tile rank", f"{below.mean():.1f}", f"largest {below.max()}"))
-            scores.append(("factor", format_bytes(self.bytes), ""))
-        sections = [section for section in (parameters, trend, scores) if section]
-        left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
-        tables = [
-            "\n".join(
-                f"  {name:<{left}}  {value:>{right}}  {note}".rstrip() for name, value, note in rows
-            )
-            for rows in sections
-        ]
-        title = (
-            f"{type(self.model).__name__} fit to {len(self._observations.values):,} values "
-            f"({self.model.metric}, {type(self.method).__name__})"
-        )
-        return "\n\n".join([title, *tables, self.message])
+        return format_fit(self, self._observations)

@@ -7,6 +7,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
 from pyexageostat.models.base import Model
 from pyexageostat.models.parameters import Scales
+from pyexageostat.models.space_time import TIME_DOMAINS
 from pyexageostat.runtime.job import Job
 
 
@@ -19,9 +20,13 @@ def check_fittable(model: Model, observations: Observations) -> None:
             f"{len(observations.values)} values are too few to estimate {free} parameters and "
             f"{width} trend coefficients: at least {free + width + 1} are needed"
         )
-    for variable in range(len(model.variables)):
-        name = "values" if len(model.variables) == 1 else f"values in column {variable}"
-        is_own = observations.rows.variable == variable
+    groups = model.groups(observations.rows)
+    # Each variable has a variance and a trend to itself, and each time slot its marginal law.
+    least = 2 + width // len(model.variables) if model.is_gaussian else 5
+    for group in range(groups.max() + 1):
+        name, is_own = model.describe_group(group), groups == group
+        if groups.max() > 0 and is_own.sum() < least:
+            raise ValueError(f"the {is_own.sum()} {name} are too few to fit: {least} are needed")
         values, residuals = observations.values[is_own], observations.residuals[is_own]
         rounding = 1e-14 * np.abs(values).max()
         if np.ptp(values) <= rounding:
@@ -34,12 +39,32 @@ def check_fittable(model: Model, observations: Observations) -> None:
 
 
 def measure(job: Job, model: Model, observations: Observations) -> Scales:
-    rows = observations.rows
-    variances = tuple(
-        float(np.mean(observations.residuals[rows.variable == variable] ** 2))
-        for variable in range(len(model.variables))
+    rows, free = observations.rows, model.free_names()
+    locations = rows.locations
+    spacing, diameter = _spacing_and_diameter(job, locations.space)
+    if diameter == 0 and any(name.startswith("range") for name in free):
+        raise ValueError("locations are all the same place, so the range cannot be estimated")
+    time_step, duration = locations.time_scales()
+    if duration == 0 and (in_time := [name for name in free if name in TIME_DOMAINS]):
+        raise ValueError(
+            f"locations all have the same time, so {', '.join(in_time)} cannot be estimated"
+        )
+    residuals, is_seen = np.zeros((2, len(locations), len(model.variables)))
+    residuals[rows.site, rows.variable], is_seen[rows.site, rows.variable] = (
+        observations.residuals,
+        1,
     )
-    return Scales(*_spacing_and_diameter(job, rows.locations.space), variances)
+    moments = residuals.T @ residuals / np.maximum(is_seen.T @ is_seen, 1)
+    deviations = np.sqrt(np.maximum(np.diag(moments), np.finfo(float).tiny))
+    return Scales(
+        spacing=spacing or 1.0,
+        diameter=diameter or 1.0,
+        dimensions=2 if locations.on_sphere else locations.space.shape[1],
+        time_step=time_step,
+        duration=duration,
+        variances=tuple(deviations**2),
+        correlations=np.clip(moments / np.outer(deviations, deviations), -1, 1),
+    )
 
 
 def _spacing_and_diameter(job: Job, points: Floats) -> tuple[float, float]:

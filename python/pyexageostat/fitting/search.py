@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from pyexageostat.fitting.bobyqa import bobyqa
-from pyexageostat.fitting.box import Summit
-from pyexageostat.fitting.correction import correct
-from pyexageostat.fitting.newton import climb, first_curvature
 from pyexageostat.fitting.surface import Surface
 from pyexageostat.fitting.warm_start import WarmStart, retreat
+from pyexageostat.optimise.bobyqa import bobyqa
+from pyexageostat.optimise.box import Summit
+from pyexageostat.optimise.correction import correct
+from pyexageostat.optimise.newton import climb, first_curvature
 
 
 def maximise(full: Surface, warm: WarmStart) -> bool:

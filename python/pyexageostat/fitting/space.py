@@ -10,9 +10,9 @@ from operator import itemgetter
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.fitting.box import Box
 from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Free, Scales, Search, Values
+from pyexageostat.models.parameters import Free, Limits, Scales, Search, Values
+from pyexageostat.optimise.box import Box
 
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
 # variance; `with_nugget_offsets` then suits it to the data.
@@ -42,21 +42,30 @@ class Axis:
     def unit(self, values: Values) -> float:
         return self.search.unit(values) if self.search.unit else 1.0
 
+    def origin(self, values: Values) -> float:
+        return self.search.origin(values) if self.search.origin else 0.0
+
+    def value(self, multiple: float, values: Values) -> float:
+        return float(self.origin(values) + multiple * self.unit(values))
+
 
 class Space:
     """Splits a model's free parameters into `profiled` ones and searched `axes`."""
 
     def __init__(self, model: Model, scales: Scales) -> None:
         self.model = model
-        self.profiled: dict[str, tuple[float, float]] = {}
+        self.profiled: dict[str, Limits] = model.marginal_limits()
         self.axes: list[Axis] = []
         self._base = model.fixed_values()
         self._free = {
             name: given if isinstance(given := model.parameters()[name], Free) else Free()
             for name in model.free_names()
         }
+        for name, limits in self.profiled.items():
+            self._base[name] = min(max(1.0, limits.lower), limits.upper)
         for (variance, nugget), spread in zip(model.variables, scales.variances, strict=True):
-            self._add_variable(variance, nugget, spread)
+            if variance in model.parameters():
+                self._add_variable(variance, nugget, spread)
         for name, search in model.searches(scales).items():
             self._add(name, search)
 
@@ -68,7 +77,7 @@ class Space:
             can_scale = self._base[nugget] == 0
         if variance in self._free and can_scale:
             lower, upper = self._bounds(variance)
-            self.profiled[variance] = (lower or 0.0, upper or math.inf)
+            self.profiled[variance] = Limits(lower or 0.0, upper or math.inf)
             self._base[variance] = self._free[variance].start or spread
         else:
             starts = (spread / 10, spread, spread * 10)
@@ -91,6 +100,9 @@ class Space:
             if search.logarithmic:  # one bound may lie beyond the data's other one
                 low, high = min(low, (upper or high) / 10), max(high, (lower or low) * 10)
             low, high = low if lower is None else lower, high if upper is None else upper
+            if low >= high:  # the caller's one bound lies beyond the default other
+                domain = self.model.domain(name)
+                low, high = (low / 2, high) if lower is None else (low, domain.upper)
             high = min(high, self.model.domain(name).upper)
             search = replace(search, starts=starts, lower=low, upper=high, unit=None)
             offset, unit = min(offset * unit, offset * high), 1.0
@@ -120,12 +132,15 @@ class Space:
         """Every parameter at a point. The profiled ones hold a placeholder."""
         values = dict(self._base)
         for axis, coordinate in zip(self.axes, point, strict=True):
-            values[axis.name] = axis.multiple(coordinate) * axis.unit(values)
+            values[axis.name] = axis.value(axis.multiple(coordinate), values)
         return values
 
     def point(self, values: Values) -> Floats:
         return np.array(
-            [axis.coordinate(values[axis.name] / axis.unit(values)) for axis in self.axes]
+            [
+                axis.coordinate((values[axis.name] - axis.origin(values)) / axis.unit(values))
+                for axis in self.axes
+            ]
         )
 
     def with_nugget_offsets(self, values: Values, small_variances: list[float]) -> Space:
@@ -135,8 +150,8 @@ class Space:
         can find its way.
         """
         offsets = {
-            nugget: small_variances[variable] * values[variance] / 4
-            for variable, (variance, nugget) in enumerate(self.model.variables)
+            nugget: small_variances[variable] * self.model.deviations(values)[variable] ** 2 / 4
+            for variable, (_, nugget) in enumerate(self.model.variables)
             if nugget in self._free
         }
         space = copy.copy(self)
@@ -150,10 +165,10 @@ class Space:
 
     def on_bounds(self, values: Values) -> dict[str, str]:
         """Which estimates lie on a bound, and on which."""
-        limits = dict(self.profiled)
+        limits = {name: (ends.lower, ends.upper) for name, ends in self.profiled.items()}
         for axis in self.axes:
-            unit = axis.unit(values)
-            limits[axis.name] = (axis.search.lower * unit, axis.search.upper * unit)
+            search = axis.search
+            limits[axis.name] = (axis.value(search.lower, values), axis.value(search.upper, values))
         return {
             name: side
             for name, ends in limits.items()

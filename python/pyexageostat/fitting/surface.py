@@ -5,7 +5,7 @@ import math
 from pyexageostat.arrays import Floats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.space import Space
-from pyexageostat.likelihood import Evaluation, Likelihood
+from pyexageostat.likelihood.base import Evaluation, Likelihood
 
 
 class OutOfEvaluations(Exception):

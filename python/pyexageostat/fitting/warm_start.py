@@ -8,18 +8,22 @@ import numpy as np
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
-from pyexageostat.fitting.bobyqa import bobyqa
-from pyexageostat.fitting.box import Summit
-from pyexageostat.fitting.newton import climb, first_curvature
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import Surface
-from pyexageostat.likelihood import Likelihood
+from pyexageostat.likelihood.base import Likelihood
+from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.models.base import Model
+from pyexageostat.optimise.bobyqa import bobyqa
+from pyexageostat.optimise.box import Summit
+from pyexageostat.optimise.newton import climb, first_curvature
 from pyexageostat.runtime.job import Job
 
 _SAMPLED_SITES = 4000  # more are not needed to find the hills
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
+_FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
+_LABEL = "warm start"
 _RIVAL = 3.0  # a lower summit within this much may be the higher on the full likelihood
 
 
@@ -37,11 +41,14 @@ def warm_start(
 ) -> WarmStart:
     if not space.axes:
         return WarmStart(space, [], None)
-    sample = _sample(job, observations)
-    rough = stand_in(job, space, sample, reml)
+    model, sample = space.model, _sample(job, space.model, observations)
+    rough = Surface(stand_in(job, model, sample, reml), space, _LABEL)
     starts = [space.values(point) for point in _explore(rough)]
     if not starts:
         return WarmStart(space, [], None)
+    if model.has_time:  # now the ranges can weigh time against distance
+        model = model.with_values(starts[0])
+        rough = Surface(stand_in(job, model, sample, reml), space, _LABEL)
     small_variances = rough.likelihood.plan.small_variances(starts[0])
     rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
     curvature = first_curvature(space.box, len(sample.values))
@@ -52,7 +59,7 @@ def warm_start(
     summits = [replace(summit, curvature=summit.curvature * growth) for summit in summits]
     if not with_guide:
         return WarmStart(space, summits, None)
-    guide = stand_in(job, space, observations, reml)
+    guide = Surface(stand_in(job, model, observations, reml), space, _LABEL)
     summits = [
         climb(guide, point, space.box, summit.curvature)
         for summit in summits
@@ -61,9 +68,10 @@ def warm_start(
     return WarmStart(space, _distinct(summits), guide)
 
 
-def stand_in(job: Job, space: Space, observations: Observations, reml: bool) -> Surface:
-    plan = Vecchia().plan(job, space.model, observations.rows)
-    return Surface(Likelihood(plan, observations, reml), space, "warm start")
+def stand_in(job: Job, model: Model, observations: Observations, reml: bool) -> Likelihood:
+    # Neighbours are rows, so more variables need more of them to reach as far.
+    method = Vecchia(min(20 + 10 * len(model.variables), 50))
+    return likelihood_of(method.plan(job, model, observations.rows), observations, reml)
 
 
 def retreat(surface: Surface, point: Floats) -> Floats | None:
@@ -79,17 +87,20 @@ def retreat(surface: Surface, point: Floats) -> Floats | None:
     return next((trial for trial in trail if math.isfinite(surface(trial))), None)
 
 
-def _sample(job: Job, observations: Observations) -> Observations:
+def _sample(job: Job, model: Model, observations: Observations) -> Observations:
     """Scattered sites for the range, and patches for the fine scale."""
     locations = observations.rows.locations
     if len(locations) <= 2 * _SAMPLED_SITES:
         return observations
     patch = 50
-    order = _core.kd_order(job.runtime, Frame.around(locations).points(locations), patch)
+    order = _core.kd_order(job.runtime, Frame.around(locations, model).points(locations), patch)
     scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
     corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
     patches = (patch * corners[:, None] + np.arange(patch)).ravel()
-    return observations.sample(order[np.concatenate([scattered, patches])])
+    sample = observations.sample(order[np.concatenate([scattered, patches])])
+    groups = np.bincount(model.groups(observations.rows))
+    sampled = np.bincount(model.groups(sample.rows), minlength=len(groups))
+    return sample if sampled.min() >= _FEWEST_IN_GROUP else observations
 
 
 def _explore(surface: Surface) -> list[Floats]:

@@ -40,7 +40,7 @@ class Method(ABC):
         Parameters
         ----------
         model : Model
-            Supplies the coordinates to order by.
+            Supplies the coordinates to order by: its ranges weigh time against distance.
         locations : array_like
             One row a site.
 
@@ -51,7 +51,7 @@ class Method(ABC):
         """
         places = check_model(model).parse_locations("locations", locations)
         with computing("ordering") as job:
-            return self.site_order(job, Frame.around(places), places, len(model.variables))
+            return self.site_order(job, Frame.around(places, model), places, len(model.variables))
 
     def site_order(self, job: Job, frame: Frame, locations: Locations, variables: int) -> Indices:
         if self.order == "given":
@@ -91,7 +91,7 @@ class Plan(ABC):
     def __init__(self, method: Method, job: Job, model: Model, rows: Rows) -> None:
         method.check_memory(job, len(rows))
         self.method, self.job, self.model = method, job, model
-        self.frame = Frame.around(rows.locations)
+        self.frame = Frame.around(rows.locations, model)
         site_order = method.site_order(job, self.frame, rows.locations, len(model.variables))
         position = np.empty_like(site_order)
         position[site_order] = np.arange(len(site_order))
@@ -104,6 +104,7 @@ class Plan(ABC):
 
     def factorise(self, values: Values) -> _core.Factor:
         """The factor of the covariance matrix, with every variable scaled to unit variance."""
+        self.model.check_values(values)
         with self.explaining(values):
             return self.build_factor(self.model.covariance(values))
 
@@ -117,6 +118,10 @@ class Plan(ABC):
                 " Great-circle distance is also not valid for every smoothness above 0.5: "
                 "metric='chordal' is."
             )
+        if self.model.has_time and self.rows.locations.space.shape[1] == 3:
+            advice += (
+                " In three dimensions, and on the sphere, an interaction above 2/3 may be invalid."
+            )
         return NotPositiveDefiniteError(
             f"the covariance matrix is not positive definite in double precision, at row {site} "
             f"of locations, for {self.model.with_values(values)}. {advice}"
@@ -128,10 +133,10 @@ class Plan(ABC):
         """Whether the factor is good enough for these residuals. If not, the next is better."""
         return True
 
-    @property
-    def has_adapted(self) -> bool:
-        """Whether a new plan might give another factor for the same parameters."""
-        return False
+    def serves(self, model: Model) -> bool:
+        """Whether a new plan for this model would give the same likelihood."""
+        is_order_fixed = self.method.is_exact or not model.has_time
+        return is_order_fixed or self.frame == Frame.around(self.rows.locations, model)
 
     def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
         """Kriging of `columns` from all the rows. A method with a cheaper way overrides this."""
@@ -157,11 +162,15 @@ class Plan(ABC):
             raise self.explain(values, self.rows.site[failure.args[0]]) from None
 
 
-def check_problem(job: Job, method: Method, model: Model, rows: Rows) -> None:
-    """Refuse, before any real work, a problem that is too large or singular by construction."""
+def check_method(method: Method) -> Method:
     if not isinstance(method, Method):
         raise ValueError(f"method must be a method such as Exact(), not {method!r}")
-    method.check_memory(job, len(rows))
+    return method
+
+
+def check_problem(job: Job, method: Method, model: Model, rows: Rows) -> None:
+    """Refuse, before any real work, a problem that is too large or singular by construction."""
+    check_method(method).check_memory(job, len(rows))
     fixed = model.fixed_values()
     for variable, (_, nugget) in enumerate(model.variables):
         if fixed.get(nugget) == 0 and (groups := rows.repeated_sites(variable)):

@@ -1,5 +1,6 @@
 """The diagonal super tile approximation."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -92,20 +93,31 @@ class _WindowKriging(Kriging):
         self._search = _core.NeighborSearch(plan.job.runtime, plan.points(plan.rows))
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        predicted, left = np.empty((len(targets), self._columns.shape[1])), np.empty(len(targets))
+        for here, _, kriging in self._windows(targets):
+            predicted[here], variance = kriging.at(targets.take(here), with_variance)
+            if variance is not None:
+                left[here] = variance
+        return predicted, left if with_variance else None
+
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        weights = np.zeros((len(self._columns), len(targets)))
+        for here, window, kriging in self._windows(targets):
+            weights[window, here] = kriging.weights(targets.take(here))[1]
+        used = np.flatnonzero(weights.any(axis=1))
+        return used, weights[used]
+
+    def _windows(self, targets: Rows) -> Iterator[tuple[Indices, slice, Kriging]]:
+        """Each group of targets that share their rows, those rows, and the kriging from them."""
         plan, layout = self._plan, self._plan.layout
         nearest = self._search.nearest(plan.job.runtime, plan.points(targets), 1).rows()[:, 0]
         tiles = nearest // layout.tile_size
         if plan.method.blocks:
             tiles -= tiles % plan.method.band
-        predicted, left = np.empty((len(targets), self._columns.shape[1])), np.empty(len(targets))
         for tile in np.unique(tiles):
-            here = np.flatnonzero(tiles == tile)
             window = slice(
                 layout.first_column(tile) * layout.tile_size,
                 layout.end_row(tile) * layout.tile_size,
             )
             kriging = exact_kriging(plan, self._covariance, window, self._columns)
-            predicted[here], variance = kriging.at(targets.take(here), with_variance)
-            if variance is not None:
-                left[here] = variance
-        return predicted, left if with_variance else None
+            yield np.flatnonzero(tiles == tile), window, kriging

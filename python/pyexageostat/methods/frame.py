@@ -2,32 +2,70 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.locations import Locations
+from pyexageostat.models.base import Model
 
 _STEPS = 2**28
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Counts whole steps from the data's corner.
+    """Counts whole steps from the data's corner, with time turned into distance by a speed.
 
     On a regular grid many distances tie. Rounding to steps lets the ties fall the same way in any
     units, and about any origin.
     """
 
     origin: tuple[float, ...]
-    step: float
+    steps: tuple[float, ...]
 
     @classmethod
-    def around(cls, locations: Locations) -> Frame:
+    def around(cls, locations: Locations, model: Model) -> Frame:
         points = locations.coordinates()
-        extent = float(np.ptp(points, axis=0).max())
-        return cls(tuple(points.min(axis=0)), (extent or 1.0) / _STEPS)
+        extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
+        diameter = float(np.linalg.norm(extents[:-1]))
+        if locations.time is not None and extents[-1] > 0 and diameter > 0:
+            # A power of two, so that nearby parameters give the very same order.
+            natural = diameter / extents[-1]
+            speed = _speed(locations, model, diameter)
+            weights[-1] = natural * 2.0 ** round(math.log2(speed / natural))
+        step = float((extents * weights).max() or 1.0) / _STEPS
+        return cls(tuple(points.min(axis=0)), tuple(step / weights))
 
     def points(self, locations: Locations) -> Floats:
-        return np.rint((locations.coordinates() - self.origin) / self.step)
+        return np.rint((locations.coordinates() - self.origin) / self.steps)
+
+
+def _speed(locations: Locations, model: Model, diameter: float) -> float:
+    """The distance that weakens the correlation as much as one unit of time does."""
+    assert locations.time is not None
+    step, duration = locations.time_scales()
+    if model.free_names():  # then take the cells that the sites would fill evenly
+        across = min(math.sqrt(len(np.unique(locations.space, axis=0))), len(locations) ** (1 / 3))
+        along = min(len(locations) / across**2, duration / step)
+        return (diameter / across) / (duration / along)
+
+    def sites(distance: Floats, time: Floats) -> _core.Sites:
+        space = np.zeros((len(time), locations.space.shape[1]))
+        if locations.on_sphere:
+            angle = np.minimum(distance / _core.EARTH_RADIUS, np.pi)
+            space[:, :2] = _core.EARTH_RADIUS * np.column_stack([np.cos(angle), np.sin(angle)])
+        else:
+            space[:, 0] = distance
+        return _core.Sites(space, time, np.zeros(len(time), np.intp))
+
+    covariance, here = model.covariance(model.known_values()), sites(np.zeros(1), np.zeros(1))
+    lags, distances = np.geomspace(step, duration, 200), diameter * np.geomspace(1e-6, 10, 200)
+    in_time = covariance.between(sites(0 * lags, lags), here)[:, 0]
+    in_space = covariance.between(sites(distances, 0 * lags), here)[:, 0]
+    # Compare them where the correlation has halved, or as near to that as the times allow.
+    lag = min(int(np.sum(in_time > 0.5)), len(lags) - 1)
+    distance = min(int(np.sum(in_space > in_time[lag])), len(distances) - 1)
+    return float(distances[distance] / lags[lag])

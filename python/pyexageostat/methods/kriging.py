@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from pyexageostat import _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
 
@@ -14,6 +16,10 @@ class Kriging(ABC):
     @abstractmethod
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         """Each column's prediction at each target, and the field's variance that is left."""
+
+    @abstractmethod
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        """The rows that the targets use, and their weights: one column a target."""
 
 
 class GlobalKriging(Kriging):
@@ -27,9 +33,15 @@ class GlobalKriging(Kriging):
     ) -> None:
         self._runtime, self._covariance, self._sites = job.runtime, covariance, sites
         self._factor = factor
-        self._solved = factor.solve(
-            job.runtime, factor.solve(job.runtime, columns), transposed=True
-        )
+        self._solved = self._solve(columns)
+
+    def _solve(self, columns: Floats) -> Floats:
+        white = self._factor.solve(self._runtime, columns)
+        return self._factor.solve(self._runtime, white, transposed=True)
+
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        cross = self._covariance.between(self._sites, targets.native())
+        return np.arange(len(cross)), self._solve(cross)
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         runtime, covariance, native = self._runtime, self._covariance, targets.native()

@@ -94,9 +94,8 @@ class _TlrPlan(Plan):
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
         self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
 
-    @property
-    def has_adapted(self) -> bool:
-        return self.accuracy != self._asked
+    def serves(self, model: Model) -> bool:
+        return self.accuracy == self._asked and super().serves(model)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         accuracy = self.accuracy

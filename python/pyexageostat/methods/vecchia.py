@@ -84,3 +84,14 @@ class _NeighborKriging(Kriging):
             runtime, self._covariance, plan.sites, targets.native(), neighbors, self._columns
         )
         return result[:, :-1], result[:, -1] if with_variance else None
+
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        plan, runtime = self._plan, self._plan.job.runtime
+        neighbors = plan.search.nearest(runtime, plan.points(targets), self._width)
+        compact = _core.neighbor_weights(
+            runtime, self._covariance, plan.sites, targets.native(), neighbors
+        )
+        used, place = np.unique(neighbors.rows(), return_inverse=True)
+        weights = np.zeros((len(used), len(targets)))
+        weights[place.reshape(len(targets), self._width).T, np.arange(len(targets))] = compact
+        return used, weights

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat import _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.locations import METRICS, Locations
-from pyexageostat.models.parameters import Domain, Free, Parameter, Scales, Search, Values
+from pyexageostat.data.locations import METRICS, Locations, Rows
+from pyexageostat.models.parameters import Domain, Free, Limits, Parameter, Scales, Search, Values
+from pyexageostat.models.transform import Transform
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
@@ -27,8 +28,17 @@ class Model(ABC):
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     domains: ClassVar[dict[str, Domain]]
-    has_time: ClassVar[bool] = False
-    metric: str
+    is_multivariate: ClassVar[bool] = False
+    is_gaussian: ClassVar[bool] = True
+
+    if TYPE_CHECKING:
+
+        @property
+        def metric(self) -> str: ...
+
+    @property
+    def has_time(self) -> bool:
+        return False
 
     def __post_init__(self) -> None:
         one_of("metric", self.metric, METRICS)
@@ -62,7 +72,38 @@ class Model(ABC):
         locations = Locations.parse(name, value, self.metric, self.has_time)
         if not (len(locations) or may_be_empty):
             raise ValueError(f"{name} is empty")
+        self.check_locations(name, locations)
         return locations
+
+    def check_locations(self, name: str, locations: Locations) -> None:  # noqa: B027
+        """Refuse places at which the model says nothing."""
+
+    def check_values(self, values: Values) -> None:  # noqa: B027
+        """Raise NotPositiveDefiniteError for parameters that are valid only one by one."""
+
+    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
+        """The model with what it leaves to the data settled: its variables, or its time slots."""
+        return self
+
+    def groups(self, rows: Rows) -> Indices:
+        """Which set of marginal parameters each row has."""
+        return rows.variable
+
+    def describe_group(self, group: int) -> str:
+        return "values"
+
+    def marginal_limits(self) -> dict[str, Limits]:
+        """The free parameters that are no part of the covariance."""
+        return {}
+
+    def transform(
+        self, values: Values, rows: Rows, trend: Floats | float = 0.0
+    ) -> Transform | None:
+        """From the Gaussian field to the values at these rows, if they differ."""
+        return None
+
+    def result_shape(self, sites: int) -> tuple[int, ...]:
+        return (sites, len(self.variables)) if self.is_multivariate else (sites,)
 
     def fixed_values(self) -> dict[str, float]:
         """The parameters that are numbers, or have equal bounds."""

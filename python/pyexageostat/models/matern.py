@@ -23,8 +23,6 @@ SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0)
 
 def range_search(scales: Scales) -> Search:
     """From well below the spacing of the sites to far beyond their extent."""
-    if scales.diameter == 0:
-        raise ValueError("locations are all the same place, so the range cannot be estimated")
     starts = np.geomspace(scales.spacing / 2, scales.diameter, 5)
     return Search(tuple(starts), scales.spacing / 1e3, scales.diameter * 1e3, scanned=True)
 

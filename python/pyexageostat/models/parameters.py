@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_number
 
 
@@ -34,7 +35,34 @@ class Free:
 
 
 Parameter = float | Free | None
+Parameters = Parameter | tuple[Parameter, ...]
 Values = Mapping[str, float]
+
+
+class Limits(NamedTuple):
+    """The bounds of a parameter that is profiled out, and the caller's start if there is one."""
+
+    lower: float
+    upper: float
+    start: float | None = None
+
+
+def is_sequence(given: Any) -> bool:
+    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
+
+
+def common_length(fields: Mapping[str, Any]) -> int | None:
+    """The length of the sequences among some fields, which must agree."""
+    lengths = {name: len(given) for name, given in fields.items() if is_sequence(given)}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"the sequences must have the same length, but {listed}")
+    return next(iter(lengths.values()), None)
+
+
+def indexed(name: str, given: Parameters, count: int) -> dict[str, Parameter]:
+    """The entries of a sequence as 'name[0]', 'name[1]', ...; a single entry serves for all."""
+    return {f"{name}[{k}]": given[k] if isinstance(given, tuple) else given for k in range(count)}
 
 
 @dataclass(frozen=True)
@@ -63,6 +91,13 @@ class Domain:
             self._check_number(f"the upper bound of {name}", given.upper)
         return given
 
+    def check_each(self, name: str, given: Any) -> Parameters:
+        if not is_sequence(given):
+            return self.check(name, given)
+        if not len(given):
+            raise ValueError(f"{name} is empty")
+        return tuple(self.check(f"{name}[{k}]", entry) for k, entry in enumerate(given))
+
     def bounds(self, free: Free) -> tuple[float | None, float | None]:
         """The caller's bounds, with None for one that rules out nothing."""
         return (
@@ -80,18 +115,23 @@ class Domain:
         return value
 
 
+REAL = Domain(-math.inf)
 POSITIVE = Domain(0.0)
 NOT_NEGATIVE = Domain(0.0, includes_lower=True, zero_is_ordinary=True)
 SMOOTHNESS = Domain(0.0, 100.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scales:
     """The sizes in a data set from which starts and bounds are drawn."""
 
     spacing: float
     diameter: float
+    dimensions: int  # 2 on the sphere
+    time_step: float
+    duration: float
     variances: tuple[float, ...]
+    correlations: Floats
 
 
 @dataclass(frozen=True)
@@ -99,7 +139,8 @@ class Search:
     """Where a fit looks for a parameter when the caller does not say.
 
     Each of the fit's attempts takes the next of `starts`, or with `scanned` the best of them all.
-    With a `unit`, the starts and bounds are multiples of unit(the other parameters).
+    With a `unit`, the starts and bounds are multiples of unit(the other parameters), counted from
+    origin(the other parameters).
     """
 
     starts: tuple[float, ...]
@@ -108,3 +149,4 @@ class Search:
     scanned: bool = False
     logarithmic: bool = True
     unit: Callable[[Values], float] | None = None
+    origin: Callable[[Values], float] | None = None

@@ -7,7 +7,7 @@ import nlopt
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.fitting.box import Box, Objective
+from pyexageostat.optimise.box import Box, Objective
 
 
 def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> tuple[Floats, float]:

@@ -1,5 +1,8 @@
 """The result of kriging: a distribution at each target."""
 
+from __future__ import annotations
+
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.checks import real_array, real_number
+from pyexageostat.data.checks import describe_rows, real_array, real_number
+from pyexageostat.models.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +20,7 @@ class Prediction:
 
     Attributes
     ----------
-    mean : ndarray, shape (targets,)
+    mean : ndarray, shape (targets,) or (targets, variables)
         In the values' units.
     variance : ndarray or None
         In the values' units squared, and never negative. None after ``variance=False``.
@@ -90,3 +94,43 @@ class Prediction:
                 f"{name} has shape {array.shape}, but the prediction has shape {self.mean.shape}"
             ) from None
         return array
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedPrediction(Prediction):
+    """A prediction on the data's scale, from a normal `latent` one.
+
+    Quantiles, intervals and the cdf are always finite. With latent variance v, the variance is
+    infinite where h·v ≥ ½, and the mean where h·v ≥ 1.
+    """
+
+    latent: Prediction
+    transform: Transform
+
+    @classmethod
+    def of(
+        cls, latent: Prediction, transform: Transform, with_variance: bool
+    ) -> TransformedPrediction:
+        assert latent.variance is not None
+        mean, variance = transform.moments(latent.mean, latent.variance)
+        warn_if_infinite(variance if with_variance else mean)
+        return cls(mean, variance if with_variance else None, latent, transform)
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        """location + scale · τ(μ + √v·Φ⁻¹(q)), for the latent mean μ and variance v."""
+        return self.transform.forward(self.latent.quantile(q))
+
+    def cdf(self, y: ArrayLike) -> Floats:
+        """Φ((τ⁻¹((y − location) / scale) − μ) / √v), for the latent mean μ and variance v."""
+        return self.latent.cdf(self.transform.inverse(self._broadcastable("y", y)))
+
+
+def warn_if_infinite(moments: Floats) -> None:
+    if (rows := np.flatnonzero(np.isinf(moments))).size:
+        warnings.warn(
+            f"the tails are so heavy that a moment is infinite at {describe_rows(rows)} of "
+            "targets: the variance where h × the latent variance reaches ½, and the mean where it "
+            "reaches 1. Use quantile(0.5) and interval()",
+            RuntimeWarning,
+            stacklevel=5,
+        )

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.fitting.box import Box, Objective
+from pyexageostat.optimise.box import Box, Objective
 
 
 def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:

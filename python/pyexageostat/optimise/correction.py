@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.fitting.box import Box, Objective, Summit
-from pyexageostat.fitting.differences import steps
-from pyexageostat.fitting.newton import climb
+from pyexageostat.optimise.box import Box, Objective, Summit
+from pyexageostat.optimise.differences import steps
+from pyexageostat.optimise.newton import climb
 
 _STEP = 0.1  # standard errors
 _SETTLED = 3e-4  # a gain that is not worth an evaluation

@@ -5,8 +5,8 @@ from scipy.linalg import eigh
 from scipy.optimize import lsq_linear
 
 from pyexageostat.arrays import Floats
-from pyexageostat.fitting.box import Box, Objective, Summit
-from pyexageostat.fitting.differences import slope_and_curvature, steps
+from pyexageostat.optimise.box import Box, Objective, Summit
+from pyexageostat.optimise.differences import slope_and_curvature, steps
 
 _STEP = 0.05  # standard errors
 _SETTLED = 2e-4  # a climb ends when less log-likelihood than this is left to gain
@@ -29,7 +29,7 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
             break
         slope, measured = derivatives
         curvature = definite(measured, box.reach)
-        step, gain = _best_step(slope, measured, point, box)
+        step, gain = best_step(slope, measured, point, box)
         share = 1.0
         while share > 1e-3 and not (reached := objective(box.clip(point + share * step))) > value:
             share = share / 3 if gain * share > _SETTLED else 0.0
@@ -59,7 +59,7 @@ def definite(curvature: Floats, reach: Floats) -> Floats:
     return (directions * sizes) @ directions.T / scale
 
 
-def _best_step(slope: Floats, curvature: Floats, point: Floats, box: Box) -> tuple[Floats, float]:
+def best_step(slope: Floats, curvature: Floats, point: Floats, box: Box) -> tuple[Floats, float]:
     """The step to the top of the quadratic, within reach, and the gain that it promises."""
     is_held = ((point <= box.lower) & (slope < 0)) | ((point >= box.upper) & (slope > 0))
     free, step = np.flatnonzero(~is_held), np.zeros_like(point)

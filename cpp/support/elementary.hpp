@@ -1,0 +1,58 @@
+// exp and log that the compiler can vectorise, which the C library's stop it from doing. Both are
+// good to about 2e-16, for normal, finite numbers.
+#pragma once
+
+#include <array>
+
+#include "support/bits.hpp"
+
+namespace egs {
+namespace elementary {
+
+// log 2 in two parts, so that a multiple of the first is exact.
+constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
+// Adding this rounds a small double to an integer, and leaves that in the low bits.
+constexpr double kRounder = 0x1.8p52;
+
+constexpr std::array<double, 14> kInverseFactorials = [] {
+  std::array<double, 14> terms{1};
+  for (int k = 1; k < 14; ++k) terms[k] = terms[k - 1] / k;
+  return terms;
+}();
+
+}  // namespace elementary
+
+// The argument is clamped to ±700.
+inline double vector_exp(double x) {
+  using namespace elementary;
+  x = x < -700 ? -700 : x > 700 ? 700 : x;
+  const double rounded = x * (1 / (kLog2High + kLog2Low)) + kRounder, power = rounded - kRounder;
+  const double rest = (x - power * kLog2High) - power * kLog2Low;
+  double series = 0;
+#pragma GCC unroll 14
+  for (int k = 13; k >= 0; --k) series = series * rest + kInverseFactorials[k];
+  return series * from_bits(((to_bits(rounded) + 1023) & 2047) << kMantissaBits);
+}
+
+// log x = power · log 2 + 2 atanh((m − 1) / (m + 1)), with m between √½ and √2.
+inline double vector_log(double x) {
+  using namespace elementary;
+  constexpr std::int64_t kBitsOfRootHalf = 0x3fe6a09e667f3bcd;
+  const auto shifted = static_cast<std::uint64_t>(to_bits(x) + (kBitsOfOne - kBitsOfRootHalf));
+  const double power =
+      from_bits(to_bits(kRounder) + (shifted >> kMantissaBits)) - (kRounder + 1023);
+  const double mantissa = from_bits((shifted & kMantissaMask) + kBitsOfRootHalf);
+  const double ratio = (mantissa - 1) / (mantissa + 1), square = ratio * ratio;
+  double series = 0;
+#pragma GCC unroll 11
+  for (int k = 10; k >= 0; --k) series = series * square + 2.0 / (2 * k + 1);
+  return power * kLog2High + (ratio * series + power * kLog2Low);
+}
+
+// base^exponent for base ≥ 0, with 0^exponent = 0.
+inline double vector_power(double base, double exponent) {
+  const double value = vector_exp(exponent * vector_log(base));
+  return base > 0 ? value : 0;
+}
+
+}  // namespace egs

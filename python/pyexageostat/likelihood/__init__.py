@@ -1,0 +1,1 @@
+"""Log-likelihoods, with all that one factorisation can maximise over profiled out."""

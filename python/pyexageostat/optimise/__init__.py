@@ -1,0 +1,1 @@
+"""Maximising functions in a box. Nothing here knows about models."""

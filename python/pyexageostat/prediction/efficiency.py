@@ -1,0 +1,138 @@
+"""The MLOE and MMOM criteria: what kriging loses by using the wrong model or method."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.locations import Rows
+from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.kriging import Kriging
+from pyexageostat.models.base import Model, check_model
+from pyexageostat.models.parameters import Values
+from pyexageostat.prediction.posterior import Targets, target_blocks
+from pyexageostat.runtime.job import computing
+
+
+class Efficiency(NamedTuple):
+    """The result of `mloe_mmom`. Both are 0 when nothing is lost."""
+
+    mloe: float
+    mmom: float
+
+
+def mloe_mmom(
+    true: Model,
+    approximate: Model,
+    locations: ArrayLike,
+    targets: ArrayLike,
+    *,
+    method: Method = Exact(),
+    true_method: Method = Exact(),
+) -> Efficiency:
+    """The mean loss of efficiency, and the mean misspecification of the mean square error.
+
+    At each target, with a known mean, the nugget included and variables summed over, E_t is the
+    error variance of kriging with the true model, E_a the one that the approximate model claims,
+    and E_ta the one that its weights really have. Over the targets,
+
+    MLOE = mean(E_ta / E_t − 1) and MMOM = mean(E_a / E_ta − 1).
+
+    Parameters
+    ----------
+    true, approximate : Model
+        Gaussian models of the same variables and locations, with every parameter a number.
+    locations, targets : array_like
+        Where every variable is observed, and where it is predicted. No values are needed.
+    method : Method
+        The approximate weights are those that `predict` uses under it. Give one model twice to
+        score a method alone.
+    true_method : Method
+        How E_t is computed.
+
+    Returns
+    -------
+    Efficiency
+        The named tuple ``(mloe, mmom)``, without units.
+    """
+    _check_comparable(check_model(true), check_model(approximate))
+    truth, belief = true.known_values(), approximate.known_values()
+    rows = Rows.complete(true.parse_locations("locations", locations), len(true.variables))
+    wanted = Targets.parse(true, rows, targets).rows
+    if not len(wanted):
+        raise ValueError("targets is empty")
+
+    with computing("MLOE and MMOM") as job:
+        check_problem(job, true_method, true, rows)
+        check_problem(job, method, approximate, rows)
+        plan = true_method.plan(job, true, rows)
+        best = _summed(true, truth, wanted, _variances(plan, truth, _kriging(plan, truth), wanted))
+        advice = ": MLOE divides by it. Such a target is an observed site, and there is no nugget"
+        whole = np.sum(true.deviations(truth) ** 2)
+        refuse_rows("targets", "has no kriging error", best < 1e-13 * whole, advice)
+
+        plan = method.plan(job, approximate, rows)
+        kriging = _kriging(plan, belief)
+        claimed = _summed(approximate, belief, wanted, _variances(plan, belief, kriging, wanted))
+        real = _summed(true, truth, wanted, _real_variances(plan, belief, kriging, true, wanted))
+    return Efficiency(float(np.mean(real / best - 1)), float(np.mean(claimed / real - 1)))
+
+
+def _check_comparable(true: Model, approximate: Model) -> None:
+    if not (true.is_gaussian and approximate.is_gaussian):
+        raise ValueError("MLOE and MMOM are for Gaussian models: pass a TukeyGH's latent model")
+    kinds = {(len(m.variables), m.has_time, m.metric == "euclidean") for m in (true, approximate)}
+    if len(kinds) > 1:
+        raise ValueError(
+            "true and approximate must have the same number of variables, and take the same kind "
+            "of locations"
+        )
+
+
+def _kriging(plan: Plan, values: Values) -> Kriging:
+    factor = plan.factorise(values)
+    with plan.explaining(values):
+        return plan.kriging(values, factor, np.empty((len(plan.rows), 0)))
+
+
+def _variances(plan: Plan, values: Values, kriging: Kriging, targets: Rows) -> Floats:
+    """The error variances that a model claims, as shares of each field's variance."""
+    left = np.empty(len(targets))
+    with plan.explaining(values):
+        for block in target_blocks(plan, targets, "MLOE and MMOM: variances"):
+            left[block] = kriging.at(targets.take(block), with_variance=True)[1]
+    return left
+
+
+def _real_variances(
+    plan: Plan, values: Values, kriging: Kriging, true: Model, targets: Rows
+) -> Floats:
+    """1 − 2cᵀw + wᵀΣw for the plan's weights, with c and Σ from the true model."""
+    truth, left = true.known_values(), np.empty(len(targets))
+    covariance = true.covariance(truth)
+    units = plan.model.deviations(values) / true.deviations(truth)
+    size = int(np.clip(2e7 // len(plan.rows), 64, 1024))
+    for block in target_blocks(plan, targets, "MLOE and MMOM: errors", size):
+        some = targets.take(block)
+        with plan.explaining(values):
+            used, weights = kriging.weights(some)
+        rows = plan.rows.take(used)
+        weights *= units[some.variable] / units[rows.variable, None]
+        sites = rows.native()
+        spread = _core.quadratic_forms(plan.job.runtime, covariance, sites, weights)[0]
+        left[block] = (
+            1 - 2 * np.sum(weights * covariance.between(sites, some.native()), axis=0) + spread
+        )
+    return left
+
+
+def _summed(model: Model, values: Values, targets: Rows, shares: Floats) -> Floats:
+    """Each place's error variance, in the data's units, with the nuggets."""
+    by_variable = np.maximum(shares, 0) * model.deviations(values)[targets.variable] ** 2
+    return by_variable.reshape(-1, len(model.variables)).sum(axis=1) + sum(
+        values[name] for _, name in model.variables
+    )

@@ -1,0 +1,98 @@
+"""The targets taken together: their covariance matrix, and draws from their joint law."""
+
+import numpy as np
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.methods.base import Method
+from pyexageostat.prediction.distribution import warn_if_infinite
+from pyexageostat.prediction.posterior import Posterior, Targets, target_blocks
+from pyexageostat.runtime.resources import require_memory
+
+# A smooth field at close targets is singular in double precision, so draws carry white noise with
+# this share of the variance.
+_WHITE_SHARE = 1e-10
+
+
+def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Floats:
+    """Of the kriging errors: C − WᵀC₀ − C₀ᵀW + WᵀΣW for weights W, plus the trend's."""
+    plan, rows, count = posterior.plan, targets.rows, len(targets.rows)
+    require_memory(
+        8 * count * ((5 if posterior.model.is_gaussian else 16) * count + 4 * len(plan.rows)),
+        f"The joint covariance of {count:,} targets",
+        lambda: "Use fewer targets, or simulate() from the fit.",
+    )
+    kriging = posterior.kriging()
+    kriged = posterior.krige(kriging, targets, np.arange(count), with_variance=False)
+    with plan.explaining(posterior.values):
+        used, weights = kriging.weights(rows)
+    covariance = posterior.model.covariance(posterior.values)
+    sites, native = plan.rows.take(used).native(), rows.native()
+    spread = _core.covariance_product(plan.job.runtime, covariance, sites, weights)
+    half = weights.T @ (spread / 2 - covariance.between(sites, native))
+    joint = covariance.between(native, native) + (half + half.T)
+    deviations = posterior.deviations[rows.variable]
+    joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
+    np.fill_diagonal(
+        joint, np.maximum(np.diag(joint), 0) + noise * posterior.nuggets[rows.variable]
+    )
+    if (transform := posterior.transform(targets)) is not None:
+        joint = transform.covariance(kriged.mean, joint)
+        warn_if_infinite(np.diag(joint))
+    return joint
+
+
+def conditional_draws(
+    posterior: Posterior,
+    targets: Targets,
+    method: Method,
+    size: int,
+    rng: np.random.Generator,
+    noise: bool,
+) -> Floats:
+    """`size` rows of draws: the prediction, plus the error of kriging an unconditional draw."""
+    plan, rows = posterior.plan, targets.rows
+    require_memory(
+        48 * size * (len(plan.rows) + len(rows)),
+        f"Drawing {size:,} fields",
+        lambda: "Use a smaller size.",
+    )
+    both, position = _union(plan.rows, rows)
+    ratios = posterior.nuggets / posterior.deviations**2
+    field = _unconditional(posterior, method, both, rng.standard_normal((len(both), size)))[
+        position
+    ]
+    is_measured = (np.arange(len(field)) < len(plan.rows)) | noise
+    error_sizes = np.sqrt(ratios[both.variable[position]]) * is_measured
+    field += error_sizes[:, None] * rng.standard_normal(field.shape)
+    at_data, draws = np.split(field, [len(plan.rows)])
+    draws *= posterior.deviations[rows.variable, None]
+    kriging, scores = posterior.kriging(at_data), posterior.trend_scores(at_data)
+    for block in target_blocks(plan, rows, "simulate: conditioning"):
+        kriged = posterior.krige(kriging, targets, block, with_variance=False)
+        draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
+    transform = posterior.transform(targets)
+    return draws.T if transform is None else transform.forward(draws.T)
+
+
+def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
+    """The distinct rows of both, and where each of theirs is among them."""
+    points = np.vstack([rows.locations.take(rows.site).coordinates() for rows in (first, second)])
+    places, site = np.unique(points, axis=0, return_inverse=True)
+    pairs = np.column_stack([site.ravel(), np.append(first.variable, second.variable)])
+    distinct, position = np.unique(pairs, axis=0, return_inverse=True)
+    space, time = (
+        (places, None) if first.locations.time is None else (places[:, :-1], places[:, -1])
+    )
+    return Rows(Locations(space, time, first.locations.on_sphere), *distinct.T), position.ravel()
+
+
+def _unconditional(posterior: Posterior, method: Method, rows: Rows, normals: Floats) -> Floats:
+    """Draws of the field without its nugget, at unit variance."""
+    model, values, job = posterior.model, dict(posterior.values), posterior.plan.job
+    for (_, nugget), deviation in zip(model.variables, posterior.deviations, strict=True):
+        values[nugget] = _WHITE_SHARE * deviation**2
+    plan, field = method.plan(job, model, rows), np.empty_like(normals)
+    field[plan.order] = plan.factorise(values).multiply(job.runtime, normals)
+    return field

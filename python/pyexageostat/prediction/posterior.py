@@ -1,0 +1,130 @@
+"""The Gaussian field given the data: the one pipeline behind every kind of prediction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.locations import Rows
+from pyexageostat.data.observations import Observations
+from pyexageostat.data.trend import parse_covariates
+from pyexageostat.likelihood.loglik import likelihood_of
+from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.methods.kriging import Kriging
+from pyexageostat.models.base import Model
+from pyexageostat.models.transform import Transform
+from pyexageostat.runtime.job import Job
+
+_BLOCK = 32768  # targets at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Every variable at each place to predict, and the covariates there."""
+
+    rows: Rows
+    covariates: Floats
+
+    @classmethod
+    def parse(
+        cls,
+        model: Model,
+        data: Rows,
+        targets: ArrayLike,
+        covariates: ArrayLike | None = None,
+        covariate_count: int = 0,
+    ) -> Targets:
+        places = model.parse_locations("targets", targets, may_be_empty=True)
+        found, expected = places.space.shape[1], data.locations.space.shape[1]
+        if found != expected:
+            raise ValueError(
+                f"targets has {found} spatial coordinates in a row, but locations has {expected}"
+            )
+        extra = parse_covariates("target_covariates", covariates, len(places))
+        if extra.shape[1] != covariate_count:
+            raise ValueError(
+                f"target_covariates must have the {covariate_count} columns of covariates, but has "
+                f"{extra.shape[1]}"
+            )
+        return cls(Rows.complete(places, len(model.variables)), extra)
+
+
+@dataclass(frozen=True, eq=False)
+class Kriged:
+    """Universal kriging at some rows, on the Gaussian scale."""
+
+    mean: Floats
+    # The error is that of simple kriging plus `loadings` times independent standard normals.
+    simple_variance: Floats | None
+    loadings: Floats
+    others: Floats  # simple kriging of the further columns that the caller gave
+
+
+class Posterior:
+    """A known model, factorised on the observations. For `TukeyGH` the field is the latent one."""
+
+    def __init__(self, job: Job, model: Model, observations: Observations, method: Method) -> None:
+        check_problem(job, method, model, observations.rows)
+        self.model, self.values, self._trend = model, model.known_values(), observations.trend
+        self.deviations = model.deviations(self.values)
+        self.nuggets = np.array([self.values[nugget] for _, nugget in model.variables])
+        self.plan = plan = method.plan(job, model, observations.rows)
+        likelihood = likelihood_of(plan, observations, reml=False)
+        self._factor, self._fitted = likelihood.solve(self.values)
+        if not np.isfinite(self._fitted.loglik):
+            raise ValueError(
+                "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
+            )
+        # A transformed field's trend is added after the transform, so it has none of its own.
+        self._width = observations.design.shape[1] if model.is_gaussian else 0
+        self._root = self._fitted.coefficient_root if model.is_gaussian else np.empty((0, 0))
+        design = observations.design[plan.order, : self._width]
+        self._design = design / self.deviations[plan.rows.variable, None]
+        self._residuals = likelihood.residuals(self._fitted)
+
+    def kriging(self, others: Floats | None = None) -> Kriging:
+        """`others` are more columns to krige, in the matrix's order and units."""
+        columns = [self._residuals, self._design] + ([] if others is None else [others])
+        with self.plan.explaining(self.values):
+            return self.plan.kriging(self.values, self._factor, np.column_stack(columns))
+
+    def krige(
+        self, kriging: Kriging, targets: Targets, block: Indices, with_variance: bool
+    ) -> Kriged:
+        rows, width = targets.rows.take(block), self._width
+        with self.plan.explaining(self.values):
+            kriged, left = kriging.at(rows, with_variance)
+        deviations = self.deviations[rows.variable]
+        kriged *= deviations[:, None]
+        design = self._trend.design(rows, targets.covariates)[:, :width]
+        return Kriged(
+            design @ self._fitted.coefficients[:width] + kriged[:, 0],
+            None if left is None else np.maximum(left, 0) * deviations**2,
+            (design - kriged[:, 1 : 1 + width]) @ self._root,
+            kriged[:, 1 + width :],
+        )
+
+    def trend_scores(self, columns: Floats) -> Floats:
+        """What `Kriged.loadings` multiply in the universal kriging of these columns."""
+        runtime, solve = self.plan.job.runtime, self._factor.solve
+        return self._root.T @ solve(runtime, self._design).T @ solve(runtime, columns)
+
+    def transform(self, targets: Targets) -> Transform | None:
+        """From the Gaussian scale to the data's, if they differ."""
+        if self.model.is_gaussian:  # spare the design of a million targets
+            return None
+        trend = self._trend.design(targets.rows, targets.covariates) @ self._fitted.coefficients
+        return self.model.transform(self.values, targets.rows, trend)
+
+
+def target_blocks(plan: Plan, targets: Rows, label: str, size: int = _BLOCK) -> Iterator[Indices]:
+    """The targets in compact groups, which a local method serves from few of its rows."""
+    order = _core.kd_order(plan.job.runtime, plan.points(targets), size)
+    for first in range(0, len(targets), size):
+        plan.job.progress.stage(label, first / len(targets))
+        yield order[first : first + size]
