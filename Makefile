@@ -26,6 +26,7 @@ benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet ".[benchmarks]"
 	$(BIN)/python benchmarks/exact.py
 	$(BIN)/python benchmarks/approximate.py
+	$(BIN)/python benchmarks/models.py
 
 clean:
 	rm -rf .venv build demo.png

@@ -1,5 +1,7 @@
 """Dense NumPy/SciPy versions of every formula, sharing no code with the package."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
@@ -30,12 +32,41 @@ def distances(a, b, metric="euclidean"):
     return RADIUS * (chord if metric == "chordal" else 2 * np.arctan2(chord, cdist(u, -v)))
 
 
+def parsimonious(model, scaled, dimension):
+    """Interleaved covariances at distances that are already divided by the range."""
+    count, half = len(model.variance), dimension / 2
+    beta = np.array(model.correlation)
+    beta = beta if beta.ndim else np.array([[1, beta], [beta, 1]])
+    result = np.empty((count * scaled.shape[0], count * scaled.shape[1]))
+    for i, j in np.ndindex(count, count):
+        a, b = model.smoothness[i], model.smoothness[j]
+        mean = (a + b) / 2
+        rho = beta[i, j] * np.sqrt(gamma(a + half) / gamma(a) * gamma(b + half) / gamma(b))
+        rho *= gamma(mean) / gamma(mean + half)
+        size = np.sqrt(model.variance[i] * model.variance[j])
+        result[i::count, j::count] = rho * size * matern(scaled, mean)
+    return result
+
+
 def cross_covariance(model, a, b):
-    return model.variance * matern(distances(a, b, model.metric) / model.range, model.smoothness)
+    a, b = (np.reshape(sites, (len(sites), -1)) for sites in (a, b))
+    psi, interaction = np.ones((len(a), len(b))), getattr(model, "interaction", 0)
+    if hasattr(model, "time_range"):
+        psi += abs(a[:, -1:] - b[:, -1]) ** (2 * model.time_smoothness) / model.time_range
+        a, b = a[:, :-1], b[:, :-1]
+    scaled = distances(a, b, model.metric) / model.range / psi ** (interaction / 2)
+    if variables(model) is None:
+        return model.variance * matern(scaled, model.smoothness) / psi
+    dimension = model.dimension or (a.shape[1] if model.metric == "euclidean" else 3)
+    return parsimonious(model, scaled, dimension)
+
+
+def variables(model):
+    return len(model.variance) if np.ndim(model.variance) else None
 
 
 def nuggets(model, count):
-    return np.full(count, model.nugget)
+    return np.tile(np.broadcast_to(model.nugget, variables(model) or 1), count)
 
 
 def covariance(model, sites):
@@ -44,11 +75,20 @@ def covariance(model, sites):
 
 def design(model, sites, trend="constant", covariates=None):
     columns = [np.ones((len(sites), int(trend != "zero")))]
-    if trend == "linear":
-        columns.append(sites if model.metric == "euclidean" else unit_vectors(sites))
+    if trend == "linear" and model.metric == "euclidean":
+        columns.append(sites)
+    elif trend == "linear":
+        columns += [unit_vectors(sites[:, :2]), sites[:, 2:]]
     if covariates is not None:
         columns.append(covariates)
-    return np.column_stack(columns)
+    return np.kron(np.column_stack(columns), np.eye(variables(model) or 1))
+
+
+def observed(model, sites, z, trend="constant", covariates=None):
+    """The covariance matrix, the design and the values, without the rows that are missing."""
+    seen = ~np.isnan(np.ravel(z))
+    sigma = covariance(model, sites)[np.ix_(seen, seen)]
+    return sigma, design(model, sites, trend, covariates)[seen], np.ravel(z)[seen]
 
 
 def gls(sigma, x, z):
@@ -70,9 +110,35 @@ def gaussian_loglik(sigma, x, z, reml=False, profile=False):
     return value - quadratic / scale / 2 - reml * np.linalg.slogdet(precision)[1] / 2
 
 
+def tukey(z, g, h):
+    return (np.expm1(g * z) / g if g else z) * np.exp(h * z**2 / 2)
+
+
+def tukey_inverse(u, g, h):
+    low, high = np.full_like(u, -12.0), np.full_like(u, 12.0)
+    for _ in range(60):
+        is_above = tukey(middle := (low + high) / 2, g, h) > u
+        low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+    return middle
+
+
+def latent_of(model):
+    return replace(model.latent, variance=1 - model.latent.nugget)
+
+
+def to_latent(model, y):
+    """The latent values, and the log-Jacobian."""
+    g, h = model.g, model.h
+    z = tukey_inverse((y - model.location) / model.scale, g, h)
+    slope = np.exp(h * z**2 / 2) * (np.exp(g * z) + h * z * tukey(z, g, 0))
+    return z, -np.log(model.scale * slope).sum()
+
+
 def loglik(model, sites, z, trend="constant", covariates=None, reml=False):
-    x = design(model, sites, trend, covariates)
-    return gaussian_loglik(covariance(model, sites), x, z, reml)
+    if hasattr(model, "latent"):
+        latent, log_jacobian = to_latent(model, z)
+        return loglik(latent_of(model), sites, latent, "zero") + log_jacobian
+    return gaussian_loglik(*observed(model, sites, z, trend, covariates), reml)
 
 
 def krige(sigma, cross, prior, x, target_x, z):
@@ -84,16 +150,57 @@ def krige(sigma, cross, prior, x, target_x, z):
     return mean, prior - cross.T @ weights + left @ spread @ left.T
 
 
-def predict(model, sites, z, targets, trend="constant", covariates=None, target_covariates=None):
-    mean, joint = krige(
-        covariance(model, sites),
-        cross_covariance(model, sites, targets),
+def joint(model, sites, z, targets, trend="constant", covariates=None, target_covariates=None):
+    sigma, x, values = observed(model, sites, z, trend, covariates)
+    return krige(
+        sigma,
+        cross_covariance(model, sites, targets)[~np.isnan(np.ravel(z))],
         covariance(model, targets),
-        design(model, sites, trend, covariates),
+        x,
         design(model, targets, trend, target_covariates),
-        z,
+        values,
     )
-    return mean, np.diag(joint)
+
+
+def predict(model, sites, z, targets, *options, **named):
+    if hasattr(model, "latent"):  # by Gauss-Hermite quadrature
+        mean, variance = predict(latent_of(model), sites, to_latent(model, z)[0], targets, "zero")
+        nodes, weights = np.polynomial.hermite_e.hermegauss(150)
+        draws = mean + np.sqrt(variance) * nodes[:, None]
+        y = model.location + model.scale * tukey(draws, model.g, model.h)
+        mean = np.average(y, 0, weights)
+        return mean, np.average((y - mean) ** 2, 0, weights)
+    mean, spread = joint(model, sites, z, targets, *options, **named)
+    shape = (len(targets), *np.shape(z)[1:])
+    return mean.reshape(shape), np.diag(spread).reshape(shape)
+
+
+def mloe_mmom(true, approximate, sites, targets, weights=None):
+    sigma, cross = covariance(true, sites), cross_covariance(true, sites, targets)
+    believed = cross_covariance(approximate, sites, targets)
+    if weights is None:
+        weights = np.linalg.solve(covariance(approximate, sites), believed)
+    prior = np.diag(covariance(true, targets))
+    best, claimed, real = (
+        errors.reshape(len(targets), -1).sum(axis=1)
+        for errors in (
+            prior - np.sum(cross * np.linalg.solve(sigma, cross), axis=0),
+            np.diag(covariance(approximate, targets)) - np.sum(believed * weights, axis=0),
+            prior + np.sum(weights * (sigma @ weights - 2 * cross), axis=0),
+        )
+    )
+    return np.mean(real / best - 1), np.mean(claimed / real - 1)
+
+
+def expected_errors(covariance_at, point):
+    """Standard errors from ½ tr(Σ⁻¹ ∂Σ Σ⁻¹ ∂Σ), with central differences of Σ."""
+    sigma = covariance_at(point)
+    slopes = [
+        np.linalg.solve(sigma, covariance_at(point + step) - covariance_at(point - step)) / 2e-5
+        for step in np.diag(1e-5 * point)
+    ]
+    information = [[np.sum(a * b.T) / 2 for a in slopes] for b in slopes]
+    return np.sqrt(np.diag(np.linalg.inv(information))) * np.abs(point)
 
 
 def cut_to_tiles(sigma, band, tile_size, blocks):

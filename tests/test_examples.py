@@ -23,8 +23,22 @@ def test_the_demo(tmp_path, capsys):
     assert 90 < float(re.search(r"intervals: ([\d.]+)%", printed)[1]) < 98
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/fitting.md"])
-def test_the_code_in_the_manual(page, capsys):
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in ROOT.glob("examples/*.py")} - {"topography.py"})
+)
+def test_the_gallery(name, tmp_path, capsys):
+    printed = run_example(name, tmp_path, capsys)
+    assert printed
+    assert "stopped early" not in printed
+
+
+# The other pages' code needs a cluster, or only makes a context.
+PAGES = ["README.md", *(f"docs/{name}.md" for name in ("fitting", "methods", "models"))]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_code_in_the_manual(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), {})
     assert "converged" in capsys.readouterr().out

@@ -44,6 +44,7 @@ class Targets:
         if found != expected:
             raise ValueError(
                 f"targets has {found} spatial coordinates in a row, but locations has {expected}"
+                + (" and then time" if model.has_time else "")
             )
         extra = parse_covariates("target_covariates", covariates, len(places))
         if extra.shape[1] != covariate_count:

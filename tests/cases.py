@@ -1,0 +1,61 @@
+"""One small data set for each model, with the model that makes it and the one that fits it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+import pyexageostat as egs
+from helpers import random_sites
+
+BETA = [[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]]
+
+MODELS = {
+    "matern": (egs.Matern(2, 0.15, 0.9, 0.2), egs.Matern(smoothness=0.9, nugget=None)),
+    "bivariate": (
+        egs.MultivariateMatern((4e4, 0.01), 0.15, (0.6, 1.2), -0.6, (2e3, 1e-3)),
+        egs.MultivariateMatern(None, None, (None, 1.2), egs.Free(), (2e3, 1e-3)),
+    ),
+    "trivariate on the sphere": (
+        egs.MultivariateMatern((1, 2, 3), 2500, (0.5, 0.8, 1.1), BETA, 0.0, metric="chordal"),
+        egs.MultivariateMatern(smoothness=(0.5, 0.8, 1.1), metric="chordal"),
+    ),
+    "space-time": (
+        egs.SpaceTimeMatern(1.5, 0.3, 0.7, 2.0, 0.6, 0.5, 0.05),
+        egs.SpaceTimeMatern(None, None, 0.7, None, 0.6, 0.5, 0.05),
+    ),
+    "space-time on the sphere": (
+        egs.SpaceTimeMatern(1.5, 5000, 0.5, 2.0, 0.4, 0.6, metric="great_circle"),
+        egs.SpaceTimeMatern(None, None, 0.5, None, 0.4, 0.6, metric="great_circle"),
+    ),
+    "g-and-h": (
+        egs.TukeyGH(egs.Matern(None, 0.08, 0.7, 0.1), 3, 2, 0.4, 0.15),
+        egs.TukeyGH(egs.Matern(None, None, 0.7, 0.1)),
+    ),
+    "g-and-h in space-time": (
+        egs.TukeyGH(egs.SpaceTimeMatern(1, 0.2, 0.5, 1.0, 0.5, 0.5), -1, 0.5, -0.3, 0.2),
+        egs.TukeyGH(egs.SpaceTimeMatern(1, None, 0.5, None, 0.5, 0.5), h=0.2),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    true: object
+    free: object
+    sites: np.ndarray
+    values: np.ndarray
+    targets: np.ndarray
+
+
+@cache
+def case(name):
+    true, free = MODELS[name]
+    rng, count = np.random.default_rng(7), 180 // len(true.variables)
+    places = random_sites(rng, count + 20, true.metric)
+    if true.has_time:
+        places = np.column_stack([places, rng.uniform(0, 6, len(places))])
+    values = egs.simulate(true, places[:count], seed=3)
+    if true.is_multivariate:
+        values[rng.uniform(size=values.shape) < 0.15] = np.nan
+    return Case(true, free, places[:count], values, places[count:])

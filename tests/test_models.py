@@ -1,0 +1,125 @@
+"""Every model with every method, against the dense oracle.
+
+The methods are set so that they lose nothing but rounding, while still using several tiles.
+"""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import oracle
+import pyexageostat as egs
+from cases import MODELS, case
+
+METHODS = [egs.Exact(50), egs.TLR(1e-10, 50), egs.DST(4, 50, blocks=False), egs.Vecchia(179)]
+
+every_model = pytest.mark.parametrize("name", MODELS)
+every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
+
+
+def row_order(method, model, sites):
+    count = len(model.variables)
+    return (count * method.ordering(model, sites)[:, None] + np.arange(count)).ravel()
+
+
+@every_model
+@every_method
+def test_likelihood_and_prediction(runtime, name, method):
+    data = case(name)
+    problem = (data.true, data.sites, data.values)
+    for trend in ("zero", "constant", "linear") if data.true.is_gaussian else ("constant",):
+        options = {"trend": trend, "reml": trend == "linear"}
+        expected = oracle.loglik(*problem, **options)
+        assert egs.loglik(*problem, method=method, **options) == pytest.approx(expected, abs=1e-7)
+        found = egs.predict(*problem, data.targets, method=method, trend=trend)
+        mean, variance = oracle.predict(*problem, data.targets, trend)
+        assert_allclose((found.mean - mean) / np.sqrt(variance), 0, atol=1e-7)
+        assert_allclose(found.variance, variance, rtol=1e-7)
+
+
+@every_model
+@every_method
+def test_simulation(rng, name, method):
+    data = case(name)
+    model, normals = data.true, rng.standard_normal(data.values.shape)
+    gaussian = model if model.is_gaussian else oracle.latent_of(model)
+    order, sigma = row_order(method, model, data.sites), oracle.covariance(gaussian, data.sites)
+    expected = np.empty(normals.size)
+    expected[order] = np.linalg.cholesky(sigma[np.ix_(order, order)]) @ normals.ravel()[order]
+    if not model.is_gaussian:
+        expected = model.location + model.scale * oracle.tukey(expected, model.g, model.h)
+    found = egs.simulate(model, data.sites, normals=normals, method=method)
+    assert found.shape == normals.shape
+    assert_allclose((found.ravel() - expected) / np.sqrt(np.diag(sigma)), 0, atol=1e-7)
+
+
+@cache
+def reference(name):
+    """The oracle's maximum, and its expected and observed standard errors at the exact fit."""
+    data = case(name)
+    fit = egs.fit(data.free, data.sites, data.values)
+    values = fit.model.known_values()
+    point = np.array([values[key] for key in fit.estimated])
+
+    def model_at(theta):
+        return fit.model.with_values(values | dict(zip(fit.estimated, theta, strict=True)))
+
+    def loglik(theta):
+        try:
+            return oracle.loglik(model_at(theta), data.sites, data.values)
+        except ValueError as outside:
+            raise np.linalg.LinAlgError from outside
+
+    true = np.array([data.true.known_values()[key] for key in fit.estimated])
+    best = oracle.thorough_maximum(lambda x: loglik(true + x * abs(true) / 2), [0 * true])
+    errors = observed = oracle.observed_errors(loglik, point)
+    if data.true.is_gaussian:
+        errors = oracle.expected_errors(
+            lambda theta: oracle.observed(model_at(theta), data.sites, data.values)[0], point
+        )
+    return best, errors, observed
+
+
+@every_model
+@every_method
+def test_fit_and_standard_errors(name, method):
+    data, (best, exact_errors, observed_errors) = case(name), reference(name)
+    fit = egs.fit(data.free, data.sites, data.values, method=method)
+    assert fit.converged
+    assert fit.loglik == pytest.approx(best, abs=0.01)
+    assert fit.loglik == pytest.approx(oracle.loglik(fit.model, data.sites, data.values), abs=1e-6)
+    # Estimates within 0.01 of the maximum may differ by 0.14 standard errors.
+    expected = exact_errors if method.is_exact else observed_errors
+    assert_allclose(list(fit.standard_errors().values()), expected, rtol=0.04)
+    assert all(key in str(fit) for key in fit.estimated)
+
+
+@every_model
+def test_dst_is_the_cut_matrix(name):
+    data, method = case(name), egs.DST(2, 24)
+    model, values, extra = data.true, data.values, 0
+    if not model.is_gaussian:
+        model, (values, extra) = oracle.latent_of(model), oracle.to_latent(model, values)
+    order = row_order(method, model, data.sites)
+    order = order[~np.isnan(values.ravel()[order])]
+    cut = oracle.cut_to_tiles(
+        oracle.covariance(model, data.sites)[np.ix_(order, order)], 2, 24, True
+    )
+    expected = oracle.gaussian_loglik(cut, cut[:, :0], values.ravel()[order]) + extra
+    found = egs.loglik(data.true, data.sites, data.values, method=method, trend="zero")
+    assert found == pytest.approx(expected, abs=1e-8)
+
+
+@every_model
+@pytest.mark.parametrize("method", [egs.DST(2, 40), egs.Vecchia(20)], ids=repr)
+def test_a_real_approximation_fits_and_predicts_nearly_as_well(name, method):
+    data = case(name)
+    fit = egs.fit(data.free, data.sites, data.values, method=method)
+    assert fit.loglik == pytest.approx(
+        egs.loglik(fit.model, data.sites, data.values, method=method)
+    )
+    found = egs.predict(data.true, data.sites, data.values, data.targets, method=method)
+    mean, variance = oracle.predict(data.true, data.sites, data.values, data.targets)
+    assert np.mean((found.mean - mean) ** 2 / variance) < 0.2
