@@ -1,5 +1,8 @@
 """Other ways to do the same work."""
 
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import nlopt
@@ -54,3 +57,22 @@ def gpboost_fit(sites: np.ndarray, z: np.ndarray, **options: Any) -> egs.Matern:
     model.fit(y=z)
     nugget, variance, length, smoothness = np.ravel(model.get_cov_pars())[:4]
     return egs.Matern(variance, length / np.sqrt(2 * smoothness), smoothness, nugget)
+
+
+def run_r(
+    job: str, sites: np.ndarray, z: np.ndarray, targets: np.ndarray, smoothness: float
+) -> tuple[Any, Any]:
+    """A job of peers.R: its named results, and the targets with any columns that it added."""
+    import pandas as pd
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        pd.DataFrame(sites, columns=["x", "y"]).assign(z=z).to_csv(
+            folder / "train.csv", index=False
+        )
+        pd.DataFrame(targets, columns=["x", "y"]).to_csv(folder / "test.csv", index=False)
+        script = Path(__file__).with_suffix(".R")
+        subprocess.run(
+            ["Rscript", script, job, folder, str(smoothness)], check=True, stdout=subprocess.DEVNULL
+        )
+        return pd.read_csv(folder / "result.csv").iloc[0], pd.read_csv(folder / "test.csv")

@@ -9,6 +9,12 @@ import pyexageostat as egs
 from helpers import random_sites
 
 BETA = [[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]]
+EXCESSES = {
+    "smoothness_excess": 0.3,
+    "rate_excess": 12.0,
+    "smoothness_similarity": 0.4,
+    "rate_similarity": 0.2,
+}
 
 MODELS = {
     "matern": (egs.Matern(2, 0.15, 0.9, 0.2), egs.Matern(smoothness=0.9, nugget=None)),
@@ -27,6 +33,22 @@ MODELS = {
     "space-time on the sphere": (
         egs.SpaceTimeMatern(1.5, 5000, 0.5, 2.0, 0.4, 0.6, metric="great_circle"),
         egs.SpaceTimeMatern(None, None, 0.5, None, 0.4, 0.6, metric="great_circle"),
+    ),
+    "powered exponential": (
+        egs.PoweredExponential(2, 0.1, 1.3, 0.02),
+        egs.PoweredExponential(nugget=0.02),
+    ),
+    "flexible": (
+        egs.FlexibleMatern((1, 9), (0.1, 0.2), (0.9, 0.6), 0.7, **EXCESSES),
+        egs.FlexibleMatern(None, None, (0.9, 0.6), egs.Free(), **EXCESSES),
+    ),
+    "extended space-time": (
+        egs.ExtendedSpaceTimeMatern(1.5, 0.3, 0.7, 2.0, 0.6, 0.5, decay=1.2),
+        egs.ExtendedSpaceTimeMatern(None, None, 0.7, 2.0, 0.6, 0.5),
+    ),
+    "bivariate space-time": (
+        egs.MultivariateSpaceTimeMatern((1, 4), 0.3, (0.5, 1), 0.5, 2.0, 0.6, 0.4, decay=0.3),
+        egs.MultivariateSpaceTimeMatern(None, None, (0.5, 1), 0.5, None, 0.6, 0.4, decay=0.3),
     ),
     "g-and-h": (
         egs.TukeyGH(egs.Matern(None, 0.08, 0.7, 0.1), 3, 2, 0.4, 0.15),

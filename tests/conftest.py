@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 
 import pyexageostat as egs
+from helpers import require
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture
 def starpu():
-    if "starpu" not in egs.build_info()["runtimes"]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("this build has no StarPU")
+    require("starpu" in egs.build_info()["runtimes"], "this build has no StarPU")
 
 
 @pytest.fixture(params=["starpu", "openmp"])

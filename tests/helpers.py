@@ -1,10 +1,19 @@
 """Inputs that several test files share."""
 
+import os
+
 import numpy as np
+import pytest
 
 from pyexageostat.data.locations import Rows
 
 RANGES = {"euclidean": 0.15, "chordal": 1500.0, "great_circle": 1500.0}
+
+
+def require(is_present, reason):
+    """Skips the test without something that CI installs, and fails it there."""
+    if not is_present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def random_sites(rng, count, metric="euclidean", dimensions=2):

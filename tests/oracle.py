@@ -48,17 +48,45 @@ def parsimonious(model, scaled, dimension):
     return result
 
 
+def flexible(model, distance, dimension):
+    """In the form of Apanasovich, Genton and Sun, and then scaled to the variances."""
+    count, half = len(model.variance), dimension / 2
+    weight = np.array(model.correlation)
+    weight = weight if weight.ndim else np.array([[1, weight], [weight, 1]])
+
+    def pair(i, j):
+        mean = (model.smoothness[i] + model.smoothness[j]) / 2
+        nu = mean + (i != j) * model.smoothness_excess * (1 - model.smoothness_similarity)
+        rate = (model.range[i] ** -2 + model.range[j] ** -2) / 2
+        length = (rate + (i != j) * model.rate_excess * (1 - model.rate_similarity)) ** -0.5
+        size = length ** (2 * model.smoothness_excess + 2 * mean) * gamma(mean + half)
+        return weight[i, j] * size * gamma(nu) / gamma(nu + half), length, nu
+
+    result = np.empty((count * distance.shape[0], count * distance.shape[1]))
+    for i, j in np.ndindex(count, count):
+        size, length, nu = pair(i, j)
+        size *= np.sqrt(model.variance[i] / pair(i, i)[0] * model.variance[j] / pair(j, j)[0])
+        result[i::count, j::count] = size * matern(distance / length, nu)
+    return result
+
+
 def cross_covariance(model, a, b):
     a, b = (np.reshape(sites, (len(sites), -1)) for sites in (a, b))
     psi, interaction = np.ones((len(a), len(b))), getattr(model, "interaction", 0)
     if hasattr(model, "time_range"):
         psi += abs(a[:, -1:] - b[:, -1]) ** (2 * model.time_smoothness) / model.time_range
         a, b = a[:, :-1], b[:, :-1]
-    scaled = distances(a, b, model.metric) / model.range / psi ** (interaction / 2)
+    distance = distances(a, b, model.metric) / psi ** (interaction / 2)
+    damping = psi ** -(interaction + model.decay if hasattr(model, "decay") else 1)
+    if hasattr(model, "power"):
+        return model.variance * np.exp(-(distance**model.power) / model.range)
     if variables(model) is None:
-        return model.variance * matern(scaled, model.smoothness) / psi
+        return model.variance * matern(distance / model.range, model.smoothness) * damping
     dimension = model.dimension or (a.shape[1] if model.metric == "euclidean" else 3)
-    return parsimonious(model, scaled, dimension)
+    if hasattr(model, "rate_excess"):
+        return flexible(model, distance, dimension)
+    damping = np.kron(damping, np.ones((variables(model),) * 2))
+    return parsimonious(model, distance / model.range, dimension) * damping
 
 
 def variables(model):

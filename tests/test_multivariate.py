@@ -26,6 +26,7 @@ def test_the_published_fit_of_forecast_errors(read_data):
     assert_allclose(np.sqrt(model.nugget), [69.6334, 0], rtol=0.01, atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:fit converged; smoothness is at its upper bound")
 def test_cokriging_cadmium_beats_kriging_it_alone(read_data):
     table = read_data("jura.csv")
     sites, is_test = table[["x", "y"]].to_numpy(), (table.set == "validation").to_numpy()

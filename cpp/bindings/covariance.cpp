@@ -1,8 +1,9 @@
 #include "covariance/covariance.hpp"
 
 #include "bindings/bindings.hpp"
+#include "covariance/cross_matern.hpp"
 #include "covariance/matern.hpp"
-#include "covariance/multivariate_matern.hpp"
+#include "covariance/powered_exponential.hpp"
 #include "covariance/space_time.hpp"
 
 namespace egs::bindings {
@@ -21,8 +22,10 @@ void bind_covariance(py::module_& module) {
   using Numbers = std::vector<double>;
   bind_family<MaternKernel, IsotropicKernel, Metric, double, double, double>(module,
                                                                              "MaternKernel");
-  bind_family<MultivariateMaternKernel, IsotropicKernel, Metric, Numbers, double, Numbers, Numbers,
-              int>(module, "MultivariateMaternKernel");
+  bind_family<PoweredExponentialKernel, IsotropicKernel, Metric, double, double, double>(
+      module, "PoweredExponentialKernel");
+  bind_family<CrossMaternKernel, IsotropicKernel, Metric, double, Numbers, Numbers,
+              std::array<Numbers, 3>>(module, "CrossMaternKernel");
   bind_family<SpaceTimeKernel, Kernel, std::shared_ptr<IsotropicKernel>, double, double, double,
               double>(module, "SpaceTimeKernel");
 

@@ -8,10 +8,16 @@ from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.models.flexible import FlexibleMatern
 from pyexageostat.models.matern import Matern
 from pyexageostat.models.multivariate import MultivariateMatern
 from pyexageostat.models.parameters import Free
-from pyexageostat.models.space_time import SpaceTimeMatern
+from pyexageostat.models.powered_exponential import PoweredExponential
+from pyexageostat.models.space_time import (
+    ExtendedSpaceTimeMatern,
+    MultivariateSpaceTimeMatern,
+    SpaceTimeMatern,
+)
 from pyexageostat.models.tukey import TukeyGH
 from pyexageostat.prediction.distribution import Prediction
 from pyexageostat.prediction.efficiency import mloe_mmom
@@ -27,11 +33,15 @@ __all__ = [
     "Context",
     "ConvergenceWarning",
     "Exact",
+    "ExtendedSpaceTimeMatern",
     "Fit",
+    "FlexibleMatern",
     "Free",
     "Matern",
     "MultivariateMatern",
+    "MultivariateSpaceTimeMatern",
     "NotPositiveDefiniteError",
+    "PoweredExponential",
     "Prediction",
     "SpaceTimeMatern",
     "TukeyGH",

@@ -36,17 +36,19 @@ def maxmin_order(runtime: Runtime, points: Floats, /) -> Indices: ...
 class Kernel: ...
 class IsotropicKernel(Kernel): ...
 
-class MultivariateMaternKernel(IsotropicKernel):
+class CrossMaternKernel(IsotropicKernel):
     def __init__(
         self,
         metric: Metric,
-        variances: Sequence[float],
         range: float,
+        stretches: Sequence[float],
         smoothnesses: Sequence[float],
-        correlations: Sequence[float],
-        dimension: int,
+        amplitudes: Sequence[Sequence[float]],
         /,
     ) -> None: ...
+
+class PoweredExponentialKernel(IsotropicKernel):
+    def __init__(self, metric: Metric, variance: float, range: float, power: float, /) -> None: ...
 
 class SpaceTimeKernel(Kernel):
     def __init__(

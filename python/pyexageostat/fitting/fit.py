@@ -12,13 +12,19 @@ from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.scales import check_fittable, measure
 from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surface import OutOfEvaluations, Surface
+from pyexageostat.fitting.surface import NoMaximum, OutOfEvaluations, Surface
 from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.base import Model
 from pyexageostat.runtime.job import computing
+
+_NO_MAXIMUM = (
+    "stopped early: the marginal parameters have no maximum, as when many values are tied at one "
+    "end. Fix h above zero or the location, or model the ties apart"
+)
 
 
 def fit(
@@ -64,7 +70,7 @@ def fit(
     with computing("fit", progress) as job:
         check_problem(job, method, model, observations.rows)
         space = Space(model, measure(job, model, observations))
-        warm = warm_start(job, space, observations, reml, with_guide=method.is_costly)
+        warm = warm_start(job, space, observations, reml, not isinstance(method, Vecchia))
         # The order of the sites is frozen from here on, so that the likelihood is smooth.
         start = warm.summits[0].point if warm.summits else space.start(0)
         ordered_by = model.with_values(warm.space.values(start))
@@ -75,6 +81,8 @@ def fit(
         try:
             converged = maximise(full, warm)
             message = "converged" if converged else _why_stalled(full)
+        except NoMaximum:
+            converged, message = False, _NO_MAXIMUM
         except OutOfEvaluations:
             converged, message = False, f"stopped early, at max_evaluations={max_evaluations}"
         if full.best is None:
@@ -88,11 +96,7 @@ def fit(
             full.best = replace(full.best, loglik=fresh.evaluate(full.best.values).loglik)
             full.evaluations += 1
     if converged and not full.best.is_settled:
-        converged = False
-        message = (
-            "stopped early: the marginal parameters have no maximum, as when many values are tied "
-            "at one end. Fix h above zero or the location, or model the ties apart"
-        )
+        converged, message = False, _NO_MAXIMUM
     bounded = [
         f"{name} is at its {side} bound"
         for name, side in full.space.on_bounds(full.best.values).items()

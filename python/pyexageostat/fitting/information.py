@@ -1,13 +1,19 @@
 """Standard errors, from the information matrix."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
+from pyexageostat.data.observations import observe
 from pyexageostat.likelihood.base import Likelihood
+from pyexageostat.likelihood.loglik import likelihood_of
+from pyexageostat.methods.base import check_problem
+from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model
 from pyexageostat.models.parameters import Values
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
+from pyexageostat.runtime.job import computing
 
 # A five-point difference. Its long step keeps rounding error, which Σ⁻¹ magnifies, small.
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -40,16 +46,22 @@ def expected_errors(likelihood: Likelihood, values: Values, names: list[str]) ->
     )
 
 
-def natural_size(model: Model, values: Values, name: str) -> float:
-    """The change in a parameter that would count as large."""
-    for (_, nugget), deviation in zip(model.variables, model.deviations(values), strict=True):
-        if name == nugget:
-            return float(deviation**2)
-    return values[name] if model.domain(name).is_positive else 1.0
+def asymptotic_covariance(model: Model, locations: ArrayLike, names: list[str]) -> Floats:
+    """I⁻¹ for these parameters of a known Gaussian model; infinite where I is singular."""
+    places = model.parse_locations("locations", locations)
+    zeros = np.zeros(model.result_shape(len(places)))
+    model, observations = observe(model, locations, zeros, "zero", None)
+    with computing("information") as job:
+        check_problem(job, Exact(), model, observations.rows)
+        plan = Exact().plan(job, model, observations.rows)
+        likelihood = likelihood_of(plan, observations, reml=False)
+        information = expected_information(likelihood, model.known_values(), names)
+    root, is_unknown = covariance_within(information, np.ones(len(names), bool))
+    return np.where(np.logical_or.outer(is_unknown, is_unknown), np.inf, root @ root.T)
 
 
 def _derivative(model: Model, values: Values, name: str) -> _core.Covariance:
-    step = _RELATIVE_STEP * natural_size(model, values, name)
+    step = _RELATIVE_STEP * model.natural_size(values, name)
     terms = [
         model.covariance({**values, name: values[name] + offset * step}, relative_to=values)
         for offset in _STENCIL

@@ -7,7 +7,6 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.information import natural_size
 from pyexageostat.fitting.warm_start import stand_in
 from pyexageostat.likelihood.base import Evaluation, Likelihood, Profiled
 from pyexageostat.models.parameters import Values
@@ -79,7 +78,7 @@ def observed_errors(
 def _units(guide: Likelihood, values: Values, names: list[str]) -> Floats:
     """How far each parameter must move to matter. For a nugget, a small conditional variance."""
     plan = guide.plan
-    units = {name: natural_size(plan.model, values, name) for name in names}
+    units = {name: plan.model.natural_size(values, name) for name in names}
     for (_, nugget), small in zip(plan.model.variables, plan.small_variances(values), strict=True):
         if nugget in units:
             units[nugget] *= small

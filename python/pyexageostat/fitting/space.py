@@ -92,7 +92,9 @@ class Space:
         if name not in self._free:
             return
         unit = Axis(name, search).unit(self.values(self.start(0)))
-        offset = _FIRST_NUGGET_OFFSET if search.logarithmic and search.lower == 0 else 0.0
+        offset = search.offset
+        if search.logarithmic and search.lower == 0 and not offset:
+            offset = _FIRST_NUGGET_OFFSET
         lower, upper = self._bounds(name)
         if (lower, upper) != (None, None):
             starts = tuple(start * unit for start in search.starts)
@@ -105,7 +107,7 @@ class Space:
                 low, high = (low / 2, high) if lower is None else (low, domain.upper)
             high = min(high, self.model.domain(name).upper)
             search = replace(search, starts=starts, lower=low, upper=high, unit=None)
-            offset, unit = min(offset * unit, offset * high), 1.0
+            offset, unit = offset * min(unit, high), 1.0
         if (start := self._free[name].start) is not None:
             start /= unit
             low, high = min(search.lower, start), max(search.upper, start)

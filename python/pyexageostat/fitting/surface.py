@@ -7,9 +7,15 @@ from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.base import Evaluation, Likelihood
 
+_MOST_UNSETTLED = 5
+
 
 class OutOfEvaluations(Exception):
     """The caller's cap on factorisations has been reached."""
+
+
+class NoMaximum(Exception):
+    """The likelihood keeps rising in the parameters that are profiled out."""
 
 
 class Surface:
@@ -22,7 +28,7 @@ class Surface:
         self, likelihood: Likelihood, space: Space, label: str, most: int | None = None
     ) -> None:
         self.likelihood, self.space = likelihood, space
-        self.evaluations = 0
+        self.evaluations = self._unsettled = 0
         self.best: Evaluation | None = None
         self.failure: NotPositiveDefiniteError | None = None
         self._label, self._most = label, most
@@ -50,4 +56,7 @@ class Surface:
             return -math.inf
         if self.best is None or evaluation.loglik > self.best.loglik:
             self.best = evaluation
+        self._unsettled += not (evaluation.is_settled or self.best.is_settled)
+        if self._unsettled > _MOST_UNSETTLED:
+            raise NoMaximum
         return evaluation.loglik

@@ -57,6 +57,8 @@ class GaussianLikelihood(Likelihood):
         """
         variables = self.plan.model.variables
         best, inverse = dict(values), 1 / self.plan.model.deviations(values)
+        # A model's parameter need only be proportional to the variance.
+        units = inverse**2 * [values[variance] for variance, _ in variables]
         free = [k for k, (variance, _) in enumerate(variables) if variance in profiled]
         inverse[free] = 0
         for _ in range(1 if len(free) < 2 else 2000):
@@ -67,9 +69,9 @@ class GaussianLikelihood(Likelihood):
                 half = gram[k] @ inverse / (2 * self._counts[k])
                 deviation = half + math.sqrt(half**2 + gram[k, k] / self._counts[k])
                 lower, upper, _ = profiled[variance]
-                best[variance] = float(min(max(deviation**2, lower), upper))
+                best[variance] = float(min(max(deviation**2 * units[k], lower), upper))
                 best[nugget] = values[nugget] / values[variance] * best[variance]
-                inverse[k] = 1 / math.sqrt(best[variance])
+                inverse[k] = math.sqrt(units[k] / best[variance])
             if np.all(np.abs(inverse - before) <= 1e-11 * inverse):
                 break
         return best

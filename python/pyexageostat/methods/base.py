@@ -27,7 +27,7 @@ class Method(ABC):
     """The base of all methods, which are frozen dataclasses."""
 
     is_exact: ClassVar[bool] = False
-    # Close to exact, and so costly that a fit should lean on Vecchia's likelihood throughout.
+    # Close to exact, and far more costly than Vecchia's approximation.
     is_costly: ClassVar[bool] = False
     order: str
 

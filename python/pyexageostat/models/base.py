@@ -134,6 +134,13 @@ class Model(ABC):
         """The field's standard deviation for each variable."""
         return np.sqrt([values[variance] for variance, _ in self.variables])
 
+    def natural_size(self, values: Values, name: str) -> float:
+        """The change in a parameter that would count as large."""
+        for (_, nugget), deviation in zip(self.variables, self.deviations(values), strict=True):
+            if name == nugget:
+                return float(deviation**2)
+        return values[name] if self.domain(name).is_positive else 1.0
+
     def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
         """The covariance with each variable in units of its standard deviation."""
         scaled = dict(values)

@@ -148,5 +148,6 @@ class Search:
     upper: float
     scanned: bool = False
     logarithmic: bool = True
+    offset: float = 0.0  # a logarithmic axis turns linear below this, and so can reach zero
     unit: Callable[[Values], float] | None = None
     origin: Callable[[Values], float] | None = None

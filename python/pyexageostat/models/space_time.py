@@ -1,4 +1,4 @@
-"""Gneiting's space-time Matérn field."""
+"""Gneiting's space-time Matérn fields."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
@@ -7,14 +7,35 @@ import numpy as np
 
 from pyexageostat import _core
 from pyexageostat.models.base import Model
+from pyexageostat.models.correlation import Correlation
 from pyexageostat.models.matern import SMOOTHNESS_SEARCH, Matern, range_search
-from pyexageostat.models.parameters import POSITIVE, Domain, Parameter, Scales, Search, Values
+from pyexageostat.models.multivariate import MultivariateMatern
+from pyexageostat.models.parameters import (
+    POSITIVE,
+    Domain,
+    Parameter,
+    Parameters,
+    Scales,
+    Search,
+    Values,
+)
+from pyexageostat.models.several import MultivariateModel
 
 TIME_DOMAINS = {
     "time_range": POSITIVE,
     "time_smoothness": Domain(0.0, 1.0),
     "interaction": Domain(0.0, 1.0, includes_lower=True),
+    "decay": Domain(-1.0, 100.0, includes_lower=True, zero_is_ordinary=True),
 }
+
+
+def in_time(spatial: _core.IsotropicKernel, values: Values) -> _core.Kernel:
+    """Gneiting's covariance over a spatial one."""
+    interaction = values["interaction"]
+    exponent = interaction + values["decay"] if "decay" in values else 1.0
+    return _core.SpaceTimeKernel(
+        spatial, values["time_range"], values["time_smoothness"], interaction, exponent
+    )
 
 
 def time_searches(scales: Scales) -> dict[str, Search]:
@@ -32,6 +53,7 @@ def time_searches(scales: Scales) -> dict[str, Search]:
         "interaction": Search(
             (0.5,), 0.0, 2 / 3 if scales.dimensions == 3 else 1.0, logarithmic=False
         ),
+        "decay": Search((0.5,), 0.0, 100.0, offset=1.0),
     }
 
 
@@ -70,7 +92,7 @@ class SpaceTimeMatern(Model):
 
     domains: ClassVar[dict[str, Domain]] = {
         **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
-        **TIME_DOMAINS,
+        **{name: domain for name, domain in TIME_DOMAINS.items() if name != "decay"},
         "nugget": Matern.domains["nugget"],
     }
 
@@ -82,9 +104,7 @@ class SpaceTimeMatern(Model):
         spatial = _core.MaternKernel(
             self.native_metric, values["variance"], values["range"], values["smoothness"]
         )
-        return _core.SpaceTimeKernel(
-            spatial, values["time_range"], values["time_smoothness"], values["interaction"], 1.0
-        )
+        return in_time(spatial, values)
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         return {
@@ -92,3 +112,64 @@ class SpaceTimeMatern(Model):
             "smoothness": SMOOTHNESS_SEARCH,
             **time_searches(scales),
         }
+
+
+@dataclass(frozen=True)
+class ExtendedSpaceTimeMatern(SpaceTimeMatern):
+    """`SpaceTimeMatern` with a free rate of decay in time.
+
+    C(h, u) = variance / ψ^(interaction + decay) · M(h / (range · ψ^(interaction / 2)); smoothness).
+
+    Parameters
+    ----------
+    variance, range, smoothness, time_range, time_smoothness, interaction, nugget, metric
+        As in `SpaceTimeMatern`, which has decay = 1 − interaction.
+    decay : float, None or Free
+        Sure to be valid from 0 up in two dimensions, and from interaction / 2 in three.
+    """
+
+    _: KW_ONLY
+    decay: Parameter = None
+
+    domains: ClassVar[dict[str, Domain]] = {**SpaceTimeMatern.domains, **TIME_DOMAINS}
+
+
+@dataclass(frozen=True)
+class MultivariateSpaceTimeMatern(MultivariateModel):
+    """`MultivariateMatern` in space and time. Time is the last column of the locations.
+
+    C_ij(h, u) = C_ij(h / ψ^(interaction / 2)) / ψ^(interaction + decay), where C_ij(h) is the
+    covariance of `MultivariateMatern` and ψ = 1 + |u|^(2·time_smoothness) / time_range.
+
+    Parameters
+    ----------
+    variance, range, smoothness, correlation, nugget, metric, dimension
+        As in `MultivariateMatern`.
+    time_range, time_smoothness, interaction, decay
+        As in `ExtendedSpaceTimeMatern`.
+    """
+
+    variance: Parameters = None
+    range: Parameter = None
+    smoothness: Parameters = None
+    correlation: Correlation = None
+    time_range: Parameter = None
+    time_smoothness: Parameter = None
+    interaction: Parameter = None
+    nugget: Parameters = 0.0
+    _: KW_ONLY
+    decay: Parameter = None
+    metric: str = "euclidean"
+    dimension: int | None = None
+
+    domains: ClassVar[dict[str, Domain]] = {**MultivariateMatern.domains, **TIME_DOMAINS}
+
+    @property
+    def has_time(self) -> bool:
+        return True
+
+    def kernel(self, values: Values) -> _core.Kernel:
+        return in_time(self.parsimonious_kernel(values), values)
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        return {**super().searches(scales), **time_searches(scales)}

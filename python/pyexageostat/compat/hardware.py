@@ -1,0 +1,72 @@
+"""Upstream's one hardware instance, as a Context."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from pyexageostat.data.checks import whole_number
+from pyexageostat.runtime.context import Context
+from pyexageostat.runtime.resources import available_cores
+
+
+@dataclass(frozen=True)
+class Settings:
+    ncores: int = 2
+    ngpus: int = 0
+    ts: int = 320
+    lts: int = 0
+    pgrid: int = 1
+    qgrid: int = 1
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            least = int(name in ("ts", "pgrid", "qgrid"))
+            object.__setattr__(self, name, whole_number(name, value, least))
+
+    @classmethod
+    def parse(cls, hardware: Any) -> "Settings":
+        """Unknown fields are ignored, and a list without ncores has one core, as upstream."""
+        if hardware is None:
+            return cls()
+        if not isinstance(hardware, Mapping):
+            raise ValueError(f"hardware must be a dict such as {{'ncores': 4}}, not {hardware!r}")
+        known = {each.name: hardware[each.name] for each in fields(cls) if each.name in hardware}
+        return cls(**{"ncores": 1} | known)
+
+    def start(self) -> Context:
+        # Scripts name the cores of the machine that they were written on.
+        cores = min(self.ncores, available_cores()) or None
+        grid = (self.pgrid, self.qgrid)
+        try:
+            return Context(cores, self.ngpus, grid=None if grid == (1, 1) else grid)
+        except (RuntimeError, ValueError) as refusal:
+            raise type(refusal)(
+                f"cannot start with ngpus={self.ngpus}, pgrid={self.pgrid} and qgrid={self.qgrid} "
+                f"(ngpus=0, pgrid=1 and qgrid=1 work anywhere): {refusal}"
+            ) from None
+
+
+class _Instance:
+    def __init__(self) -> None:
+        self.settings = Settings()
+        self._context: Context | None = None
+
+    def start(self, settings: Settings) -> None:
+        self.stop()
+        self._context, self.settings = settings.start(), settings
+
+    def stop(self) -> None:
+        context, self._context, self.settings = self._context, None, Settings()
+        if context is not None:
+            context.close()
+
+    @contextlib.contextmanager
+    def running(self, settings: Settings) -> Iterator[None]:
+        """For calls that name their own hardware."""
+        is_same = replace(settings, ts=self.settings.ts, lts=self.settings.lts) == self.settings
+        with contextlib.nullcontext() if self._context and is_same else settings.start():
+            yield
+
+
+instance = _Instance()

@@ -1,0 +1,228 @@
+"""ExaGeoStat's kernels and parameter vectors, as our models."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyexageostat import _core
+from pyexageostat.arrays import Floats
+from pyexageostat.models.base import Model
+from pyexageostat.models.flexible import FlexibleMatern
+from pyexageostat.models.matern import Matern
+from pyexageostat.models.multivariate import MultivariateMatern
+from pyexageostat.models.parameters import Free, Parameter, Values
+from pyexageostat.models.powered_exponential import PoweredExponential
+from pyexageostat.models.space_time import ExtendedSpaceTimeMatern, MultivariateSpaceTimeMatern
+from pyexageostat.models.tukey import TukeyGH
+
+
+# Bounds are a box in upstream's parameters, so these two models are searched in its terms.
+class _ScaledMatern(Matern):
+    """`range` holds φ, which is 4√(2ν) times the range."""
+
+    def kernel(self, values: Values) -> _core.Kernel:
+        length = values["range"] / (4 * math.sqrt(2 * values["smoothness"]))
+        return super().kernel({**values, "range": length})
+
+
+class _WeightedFlexibleMatern(FlexibleMatern):
+    """`variance` holds w², and the variance is w² · a^(2Δ_A + 2ν) · Γ(ν)."""
+
+    def _with_variances(self, values: Values) -> Values:
+        true = dict(values)
+        for k in range(self.count):
+            length, smoothness = values[f"range[{k}]"], values[f"smoothness[{k}]"]
+            power = 2 * (values["smoothness_excess"] + smoothness)
+            true[f"variance[{k}]"] *= length**power * math.gamma(smoothness)
+        return true
+
+    def deviations(self, values: Values) -> Floats:
+        return super().deviations(self._with_variances(values))
+
+    def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
+        reference = self._with_variances(relative_to or values)
+        return super().covariance(self._with_variances(values), reference)
+
+
+def _non_gaussian(latent: type[Matern], metric: str, **given: Any) -> Model:
+    length, smoothness = given.pop("range", None), given.pop("smoothness", 0.5)
+    return TukeyGH(latent(None, length, smoothness, metric=metric), **given)
+
+
+class Entry(NamedTuple):
+    """A place in θ: our parameter `name` is scale · θ^power. An unused place has no name."""
+
+    name: str
+    scale: float = 1.0
+    power: int = 1
+
+    def ours(self, theta: float) -> float:
+        return self.scale * math.copysign(abs(theta) ** self.power, theta)
+
+    def theirs(self, value: float) -> float:
+        return math.copysign(abs(value / self.scale) ** (1 / self.power), value)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    long_name: str
+    short_name: str | None
+    build: Callable[..., Model]
+    entries: tuple[Entry, ...]
+
+    @property
+    def variables(self) -> int:
+        return max(sum(entry.name.startswith("variance") for entry in self.entries), 1)
+
+    @property
+    def has_time(self) -> bool:
+        return Entry("time_range") in self.entries
+
+    def check(self, name: str, theta: Floats) -> Floats:
+        if len(theta) != len(self.entries):
+            listed = ", ".join(entry.name or "unused" for entry in self.entries)
+            raise ValueError(
+                f"{name} must have {len(self.entries)} entries for the kernel "
+                f"{self.short_name or self.long_name} ({listed}), not {len(theta)}"
+            )
+        return theta
+
+    def known(self, theta: Floats, metric: str, name: str = "theta") -> Model:
+        pairs = zip(self.entries, self.check(name, theta).tolist(), strict=True)
+        return self._model([entry.ours(value) for entry, value in pairs], metric)
+
+    def bounded(self, lower: Floats, upper: Floats, metric: str) -> Model:
+        """Bounds that reach past what a parameter can be, such as 5 for a correlation, are cut."""
+        free, given = self._model([None] * len(self.entries), metric), []
+        for entry, low, high in zip(self.entries, lower.tolist(), upper.tolist(), strict=True):
+            if not entry.name:
+                given.append(Free())
+                continue
+            domain, low, high = free.domain(entry.name), entry.ours(low), entry.ours(high)
+            given.append(
+                Free(None, min(max(low, domain.lower), high), max(min(high, domain.upper), low))
+            )
+        return self._model(given, metric)
+
+    def theta(self, model: Model, unused: Floats) -> Floats:
+        values = model.known_values()
+        pairs = zip(self.entries, unused, strict=True)
+        return np.array(
+            [entry.theirs(values[entry.name]) if entry.name else kept for entry, kept in pairs]
+        )
+
+    def _model(self, given: Sequence[Parameter], metric: str) -> Model:
+        named: dict[str, Any] = {}
+        matrix: Any = np.eye(self.variables).tolist()
+        for entry, value in zip(self.entries, given, strict=True):
+            name, _, index = entry.name.rstrip("]").partition("[")
+            if name == "correlation":
+                i, j = map(int, index.split(","))
+                matrix[i][j] = matrix[j][i] = value
+                named[name] = matrix
+            elif name:
+                named[name] = (*named.get(name, ()), value) if index else value
+        return self.build(metric=metric, **named)
+
+
+def _entries(*items: str | Entry) -> tuple[Entry, ...]:
+    """Words are names; 'variance*2' stands for 'variance[0] variance[1]'."""
+    entries = []
+    for item in items:
+        if isinstance(item, Entry):
+            entries.append(item)
+            continue
+        for name, _, count in (word.partition("*") for word in item.split()):
+            entries += (
+                [Entry(f"{name}[{k}]") for k in range(int(count))] if count else [Entry(name)]
+            )
+    return tuple(entries)
+
+
+_MATERN = "variance range smoothness"
+_TIME = "time_range time_smoothness interaction decay"
+_MARGINAL = "location scale g h"
+_parsimonious = partial(MultivariateMatern, dimension=2)
+
+KERNELS = (
+    Kernel("univariate_matern_stationary", "ugsm-s", Matern, _entries(_MATERN)),
+    Kernel("univariate_matern_nuggets_stationary", "ugsmn-s", Matern, _entries(_MATERN, "nugget")),
+    Kernel(
+        "bivariate_matern_parsimonious",
+        "bgspm-s",
+        _parsimonious,
+        _entries("variance*2 range smoothness*2 correlation[0,1]"),
+    ),
+    Kernel(
+        "trivariate_matern_parsimonious",
+        "tgspm-s",
+        _parsimonious,
+        _entries(
+            "variance*3 range smoothness*3 correlation[0,1] correlation[0,2] correlation[1,2]"
+        ),
+    ),
+    Kernel(
+        "bivariate_matern_flexible",
+        "bgsfm-s",
+        partial(_WeightedFlexibleMatern, dimension=2),
+        _entries(
+            "range*2 rate_excess rate_similarity",
+            "smoothness*2 smoothness_excess smoothness_similarity",
+            Entry("variance[0]", power=2),
+            Entry("variance[1]", power=2),
+            "correlation[0,1]",
+        ),
+    ),
+    Kernel(
+        "univariate_spacetime_matern_stationary",
+        "ugsm-st",
+        ExtendedSpaceTimeMatern,
+        _entries(_MATERN, _TIME),
+    ),
+    Kernel(
+        "bivariate_spacetime_matern_stationary",
+        "bgsm-st",
+        partial(MultivariateSpaceTimeMatern, dimension=2),
+        _entries("variance*2", Entry("range", scale=1000), "smoothness*2 correlation[0,1]", _TIME),
+    ),
+    Kernel(
+        "univariate_pow_exp_stationary", None, PoweredExponential, _entries("variance range power")
+    ),
+    Kernel(
+        "univariate_matern_non_gaussian",
+        None,
+        partial(_non_gaussian, _ScaledMatern),
+        _entries("range smoothness", _MARGINAL),
+    ),
+    Kernel(
+        "univariate_exp_non_gaussian",
+        None,
+        partial(_non_gaussian, Matern),
+        _entries("range", Entry(""), _MARGINAL),
+    ),
+)
+
+
+def find_kernel(name: Any) -> Kernel:
+    """By its short name, or its long one in snake_case or CamelCase, in any letter case."""
+    wanted = str(name).lower().replace("_", "")
+    for kernel in KERNELS:
+        if isinstance(name, str) and wanted in (
+            kernel.short_name,
+            kernel.long_name.replace("_", ""),
+        ):
+            return kernel
+    known = ", ".join(
+        f"{each.short_name} ({each.long_name})" if each.short_name else each.long_name
+        for each in KERNELS
+    )
+    raise ValueError(
+        f"unknown kernel {name!r}. The kernels are {known}. The metrics are 'euclidean' and "
+        "'great_circle'"
+    )

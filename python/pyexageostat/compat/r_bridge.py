@@ -1,0 +1,31 @@
+"""The Python side of exageostat.R. Only lists and dicts cross: any reticulate converts those."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyexageostat import compat
+
+
+def call(name: str, unnamed: list[Any], named: Mapping[str, Any]) -> dict[str, Any]:
+    """The value, and the warnings for R to raise."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        value = getattr(compat, name)(
+            *map(_from_r, unnamed), **{key: _from_r(item) for key, item in dict(named).items()}
+        )
+    return {"value": _to_r(value), "warnings": [str(warning.message) for warning in caught]}
+
+
+def _from_r(value: Any) -> Any:
+    return (lambda *arguments: value(*map(_to_r, arguments))) if callable(value) else value
+
+
+def _to_r(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _to_r(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return {".columns": value.T.tolist()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -1,0 +1,176 @@
+"""What all three interfaces do, in upstream's terms: zero mean and interleaved values."""
+
+from __future__ import annotations
+
+import time as clock
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import pyexageostat as egs
+from pyexageostat.arrays import Floats
+from pyexageostat.compat import streams
+from pyexageostat.compat.kernels import Kernel
+from pyexageostat.compat.r_values import RList, vector
+from pyexageostat.data.checks import describe_rows, real_number, whole_number
+from pyexageostat.fitting.information import asymptotic_covariance
+from pyexageostat.methods.base import Method
+from pyexageostat.models.base import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The columns x, y and perhaps a third coordinate or a time."""
+
+    columns: Floats
+    kernel: Kernel
+    metric: str
+
+    @classmethod
+    def parse(cls, kernel: Kernel, metric: str, **given: Any) -> Points:
+        columns = {name: vector(name, value) for name, value in given.items()}
+        if len({len(column) for column in columns.values()}) > 1:
+            listed = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+            raise ValueError(f"the coordinates must have the same length, but {listed}")
+        return cls(np.column_stack(list(columns.values())), kernel, metric)
+
+    @classmethod
+    def generate(
+        cls, kernel: Kernel, metric: str, n: Any, seed: int, dimensions: int = 2, slots: Any = 1
+    ) -> Points:
+        sites = streams.grid_sites(whole_number("n", n, minimum=1), seed, dimensions)
+        slots = whole_number("time_slots", slots, minimum=1)
+        if not kernel.has_time:
+            if slots > 1:
+                raise ValueError("time_slots needs a space-time kernel: ugsm-st or bgsm-st")
+            return cls(streams.in_morton_order(sites), kernel, metric)
+        times = np.arange(1.0, slots + 1).repeat(len(sites))
+        return cls(np.column_stack([np.tile(sites, (slots, 1)), times]), kernel, metric)
+
+    def locations(self) -> Floats:
+        """As our functions take them: upstream's x is the latitude."""
+        if self.metric == "euclidean":
+            return self.columns
+        if self.columns.shape[1] - self.kernel.has_time > 2:
+            raise ValueError("great-circle distance takes two coordinates, not three")
+        latitude, longitude = self.columns[:, :2].T
+        is_beyond = np.abs(latitude) > 90
+        if is_beyond.any():
+            warnings.warn(
+                f"x is the latitude under great-circle distance, but is beyond ±90 in "
+                f"{describe_rows(np.flatnonzero(is_beyond))}: are x and y swapped?",
+                RuntimeWarning,
+                stacklevel=5,
+            )
+            turned = (latitude + 90) % 360
+            longitude = longitude + 180 * (turned > 180)
+            latitude = np.where(is_beyond, 90 - np.abs(turned - 180), latitude)
+        return np.column_stack([longitude, latitude, self.columns[:, 2:]])
+
+    def values(self, name: str, given: Any) -> Floats:
+        z, count, variables = vector(name, given), len(self.columns), self.kernel.variables
+        if len(z) != count * variables:
+            each = f", with {variables} interleaved variables at each" if variables > 1 else ""
+            raise ValueError(
+                f"{name} must have length {count * variables}, to match the {count} locations"
+                f"{each}, not {len(z)}"
+            )
+        return z.reshape(count, variables) if variables > 1 else z
+
+    def model(self, theta: Any, name: str = "theta") -> Model:
+        return self.kernel.known(vector(name, theta), self.metric, name)
+
+
+def simulate(points: Points, theta: Any, seed: int) -> Floats:
+    model, count = points.model(theta), len(points.columns)
+    normals = streams.normals(count * points.kernel.variables, seed)
+    return egs.simulate(
+        model,
+        points.locations(),
+        method=egs.Exact(order="given"),
+        normals=normals.reshape(model.result_shape(count)),
+    ).ravel()
+
+
+def dst(band: Any, tile_size: int, blocks: bool, name: str) -> Method:
+    return egs.DST(whole_number(name, band, minimum=1), tile_size, blocks, order="given")
+
+
+def tlr(digits: Any, largest_rank: Any, tile_size: int) -> Method:
+    """Ranks need no limit here. Our order of the sites keeps them low, whatever the caller's."""
+    whole_number("the maximum rank", largest_rank, minimum=1)
+    if not 0 < real_number("the TLR accuracy", digits) < 300:
+        raise ValueError(f"the TLR accuracy counts digits, such as 9 for 1e-9, but is {digits}")
+    return egs.TLR(10.0 ** -float(digits), tile_size or None)
+
+
+def estimate(
+    points: Points, z: Floats, method: Method, bounds: dict[str, Any], max_iters: Any
+) -> RList:
+    """`bounds` holds the lower and the upper, under the names that the caller knows."""
+    kernel = points.kernel
+    lower, upper = (kernel.check(name, vector(name, given)) for name, given in bounds.items())
+    if not np.all(lower <= upper):
+        raise ValueError(f"{' must not exceed '.join(bounds)}, but they are {lower} and {upper}")
+    cap = real_number("the maximum number of iterations", max_iters)
+    started = clock.perf_counter()
+    fit = egs.fit(
+        kernel.bounded(lower, upper, points.metric),
+        points.locations(),
+        z,
+        method=method,
+        trend="zero",
+        max_evaluations=max(int(cap), 1) if 0 < cap < 2**31 else None,
+    )
+    seconds, theta = (
+        clock.perf_counter() - started,
+        np.clip(kernel.theta(fit.model, lower), lower, upper),
+    )
+
+    def named(parameter: str) -> float | Floats | None:
+        found = theta[[entry.name.partition("[")[0] == parameter for entry in kernel.entries]]
+        return float(found[0]) if len(found) == 1 else found if len(found) else None
+
+    return RList(
+        sigma_sq=named("variance")
+        if kernel.short_name != "bgsfm-s"
+        else fit.model.deviations(fit.model.known_values()) ** 2,
+        beta=named("range"),
+        nu=named("smoothness"),
+        time_per_iter=seconds / fit.evaluations,
+        total_time=seconds,
+        no_iters=fit.evaluations,
+        est_theta=theta,
+        loglik=fit.loglik,
+        converged=fit.converged,
+        message=fit.message,
+    )
+
+
+def predict(train: Points, z: Floats, test: Points, theta: Any, name: str) -> Floats:
+    model, sites, targets = train.model(theta, name), train.locations(), test.locations()
+    return egs.predict(model, sites, z, targets, trend="zero", variance=False).mean.ravel()
+
+
+def efficiency(train: Points, test: Points, estimated: Any, true: Any) -> Floats:
+    models = train.model(true, "true_theta"), train.model(estimated, "the estimated theta")
+    truth, belief = (
+        model.with_values(model.known_values()).latent if isinstance(model, egs.TukeyGH) else model
+        for model in models
+    )
+    return np.array(egs.mloe_mmom(truth, belief, train.locations(), test.locations()))
+
+
+def inverse_information(points: Points, theta: Any, name: str) -> Floats:
+    model, entries = points.model(theta, name), points.kernel.entries
+    if not model.is_gaussian:
+        raise ValueError(
+            "the expected information is for Gaussian kernels. For a g-and-h field, use "
+            "pyexageostat.fit(TukeyGH(...), ...).standard_errors()"
+        )
+    ours = asymptotic_covariance(model, points.locations(), [entry.name for entry in entries])
+    pairs = zip(entries, vector(name, theta), strict=True)
+    slopes = [entry.scale * entry.power * value ** (entry.power - 1) for entry, value in pairs]
+    return (ours / np.outer(slopes, slopes)).ravel()
