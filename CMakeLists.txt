@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18...3.31)
 project(pyexageostat LANGUAGES CXX)
 
 set(EGS_STARPU AUTO CACHE STRING "Use StarPU: AUTO (when it is installed), ON or OFF")
+set(EGS_MPI AUTO CACHE STRING "Use StarPU-MPI: AUTO, ON or OFF")
 option(EGS_WERROR "Treat compiler warnings as errors" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -14,37 +15,70 @@ find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 find_package(OpenMP COMPONENTS CXX)
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/*/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/starpu_runtime\\.cpp$")
-pybind11_add_module(_core NO_EXTRAS ${sources})
-target_include_directories(_core PRIVATE cpp)
-target_link_libraries(_core PRIVATE Threads::Threads)
+# Forget an earlier configuration's answers: libraries may have been installed or removed since.
+foreach(name STARPU STARPU_MPI)
+  unset(${name}_FOUND CACHE)
+endforeach()
+find_package(PkgConfig)
+
+function(require_if_on option is_found advice)
+  if(${option} AND NOT ${option} STREQUAL "AUTO" AND NOT is_found)
+    message(FATAL_ERROR "${option} is ON, but ${advice}.")
+  endif()
+endfunction()
+
+if(EGS_STARPU AND PkgConfig_FOUND)
+  pkg_search_module(STARPU IMPORTED_TARGET starpu-1.4 starpu-1.3)
+endif()
+require_if_on(EGS_STARPU "${STARPU_FOUND}" "pkg-config finds neither starpu-1.4 nor starpu-1.3 \
+(on Debian: apt-get install libstarpu-dev pkg-config)")
+
+if(EGS_MPI AND STARPU_FOUND)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI COMPONENTS CXX)
+  if(MPI_CXX_FOUND)
+    pkg_search_module(STARPU_MPI IMPORTED_TARGET starpumpi-1.4 starpumpi-1.3)
+  endif()
+endif()
+require_if_on(EGS_MPI "${STARPU_MPI_FOUND}" "MPI or StarPU-MPI was not found \
+(on Debian: apt-get install libstarpu-dev libopenmpi-dev pkg-config)")
+
+# The numerics, without Python. Each module links what it uses of them.
+file(GLOB numerics CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER numerics EXCLUDE REGEX "/cpp/(bindings|cluster)/[^/]*$|/starpu_runtime\\.cpp$")
+add_library(numerics STATIC ${numerics})
+set_target_properties(numerics PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_include_directories(numerics PUBLIC cpp)
+target_link_libraries(numerics PUBLIC Threads::Threads)
 # Without errno and floating-point traps, loops with a square root or a comparison vectorise.
-target_compile_options(_core PRIVATE -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
+target_compile_options(numerics PUBLIC -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
                        -ffp-contract=fast $<$<BOOL:${EGS_WERROR}>:-Werror>)
 
 if(OpenMP_CXX_FOUND)
-  target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX)
+  target_link_libraries(numerics PUBLIC OpenMP::OpenMP_CXX)
 else()
   message(WARNING "This compiler has no OpenMP: the embedded runtime will use one core.")
-  target_compile_options(_core PRIVATE -Wno-unknown-pragmas)
+  target_compile_options(numerics PUBLIC -Wno-unknown-pragmas)
 endif()
 
-# Forget an earlier configuration's answer: StarPU may have been installed or removed since.
-unset(STARPU_FOUND CACHE)
-if(EGS_STARPU)
-  find_package(PkgConfig)
-  if(PkgConfig_FOUND)
-    pkg_search_module(STARPU IMPORTED_TARGET starpu-1.4 starpu-1.3)
-  endif()
-  if(STARPU_FOUND)
-    target_sources(_core PRIVATE cpp/runtime/starpu_runtime.cpp)
-    target_compile_definitions(_core PRIVATE EGS_WITH_STARPU)
-    target_link_libraries(_core PRIVATE PkgConfig::STARPU)
-  elseif(NOT EGS_STARPU STREQUAL "AUTO")
-    message(FATAL_ERROR "EGS_STARPU is ON, but pkg-config finds neither starpu-1.4 nor starpu-1.3 "
-                        "(on Debian: apt-get install libstarpu-dev pkg-config).")
-  endif()
+if(STARPU_FOUND)
+  target_sources(numerics PRIVATE cpp/runtime/starpu_runtime.cpp)
+  target_compile_definitions(numerics PUBLIC EGS_WITH_STARPU)
+  target_link_libraries(numerics PUBLIC PkgConfig::STARPU)
 endif()
 
-install(TARGETS _core DESTINATION pyexageostat)
+function(add_module name sources)
+  file(GLOB files CONFIGURE_DEPENDS ${sources})
+  pybind11_add_module(${name} NO_EXTRAS ${files})
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  install(TARGETS ${name} DESTINATION pyexageostat)
+endfunction()
+
+add_module(_core cpp/bindings/*.cpp numerics)
+
+if(STARPU_MPI_FOUND)
+  add_library(cluster STATIC cpp/cluster/cluster_runtime.cpp cpp/cluster/tile_messages.cpp)
+  set_target_properties(cluster PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_link_libraries(cluster PUBLIC numerics PkgConfig::STARPU_MPI MPI::MPI_CXX)
+  add_module(_mpi cpp/bindings/mpi/*.cpp cluster)
+endif()

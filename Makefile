@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
-CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
+CPP := $(shell find cpp -name '*.[ch]pp')
 
 .PHONY: demo test lint format benchmarks clean
 

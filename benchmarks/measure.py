@@ -54,10 +54,11 @@ def scipy_cholesky(n: int) -> Callable[[], Any]:
 def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float, float]:
     """Runs work in a new process: its result, and the resident bytes before it and at the peak."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_watch_memory, work, arguments).result()
+        return pool.submit(watch_memory, work, arguments).result()
 
 
-def _watch_memory(work: Callable[..., Any], arguments: Any) -> tuple[Any, float, float]:
+def watch_memory(work: Callable[..., Any], arguments: Any) -> tuple[Any, float, float]:
+    Path("/proc/self/clear_refs").write_text("5")  # forget the earlier peak
     before = _status("VmRSS")
     return work(*arguments), before, _status("VmHWM")
 

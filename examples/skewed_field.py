@@ -21,7 +21,9 @@ def main(picture: str = "skewed_field.png") -> None:
     for axes, (name, model) in zip(figure.subplots(1, 2, sharey=True), models.items(), strict=True):
         fit = egs.fit(model, sites[train], y[train])
         print(fit, end="\n\n")
-        axes.hist(fit.predict(sites[test]).cdf(y[test]), 10, range=(0, 1), density=True, rwidth=0.95)
+        axes.hist(
+            fit.predict(sites[test]).cdf(y[test]), 10, range=(0, 1), density=True, rwidth=0.95
+        )
         axes.axhline(1, color="k", linestyle=":")
         axes.set(title=f"{name}: AIC {fit.aic:.0f}", xlabel="PIT", ylabel="density")
     figure.savefig(picture, dpi=80)

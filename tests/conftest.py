@@ -1,7 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +60,42 @@ def run_script():
         )
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout
+
+    return run
+
+
+@pytest.fixture
+def mpi():
+    has_mpi = egs.build_info()["mpi"] and shutil.which("mpirun") and find_spec("mpi4py")
+    require(has_mpi, "this build has no MPI, or mpirun or mpi4py is missing")
+
+
+@pytest.fixture
+def mpirun(mpi):
+    """Runs Python with these arguments on some ranks, under a timeout."""
+
+    def run(ranks, *arguments, timeout=150, check=True, **options):
+        # Open MPI's settings for a small machine, perhaps as root. Other libraries ignore them.
+        settings = {
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+            "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+            "OMPI_MCA_pml": "ob1",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        command = ["mpirun", "--bind-to", "none", "--timeout", str(timeout), "-n", str(ranks)]
+        done = subprocess.run(
+            [*command, sys.executable, *map(str, arguments)],
+            env=os.environ | settings,
+            capture_output=True,
+            text=True,
+            timeout=timeout + 30,
+            **options,
+        )
+        assert "time limit" not in done.stderr, done.stdout + done.stderr
+        assert not (check and done.returncode), done.stdout + done.stderr
+        return done
 
     return run
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 
 import pyexageostat as egs
 from pyexageostat.runtime import progress
-from pyexageostat.runtime.context import process
+from pyexageostat.runtime.process import process
 
 MODEL = egs.Matern(1, 0.1, 0.5)
 WORK = """
@@ -24,15 +24,15 @@ def script(source):
 
 
 def test_contexts_restart_and_nest(runtime, field):
-    expected, outer = egs.loglik(MODEL, *field), process.running
+    expected, outer = egs.loglik(MODEL, *field), process.contexts[-1]
     for cores in (1, 3, 2):
         with egs.Context(cores, runtime=runtime) as context:
             assert (context.runtime, context.cores, context.engine) == (runtime, cores, "native")
             assert egs.loglik(MODEL, *field) == pytest.approx(expected, rel=1e-12)
-            assert process.running is context
+            assert list(process._running) == [context]
         context.close()
         assert egs.loglik(MODEL, *field) == expected
-        assert process.running is outer
+        assert list(process._running) == [outer]
     with pytest.raises(RuntimeError, match="closed"), context:
         pass
 

@@ -143,7 +143,12 @@ def test_awkward_data_never_give_nan(field, spoil):
     }[spoil]
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        fit = egs.fit(TukeyGH(Matern(nugget=None)), sites, y)
+        try:
+            fit = egs.fit(TukeyGH(Matern(nugget=None)), sites, y)
+        except ValueError as refusal:
+            assert spoil != "outlier"
+            assert "many values are tied" in str(refusal)
+            return
         found = fit.predict(sites[:20] / 2)
     assert np.isfinite(fit.loglik)
     assert not np.isnan([found.mean, found.variance, *found.interval()]).any()

@@ -63,10 +63,7 @@ void bind_inference(py::module_& module) {
                              const Sites& targets, const Neighborhoods& neighborhoods) {
         require(neighborhoods.count == targets.size(), "the targets' neighbours");
         return computed(neighborhoods.width, targets.size(), [&](const MatrixView& out) {
-          regress_on_neighbors(runtime, covariance, sites.span(), targets.span(), neighborhoods,
-                               [&](Index target, const double* weights, double) {
-                                 std::copy_n(weights, out.rows, out.column(target));
-                               });
+          neighbor_weights(runtime, covariance, sites.span(), targets.span(), neighborhoods, out);
         });
       });
 

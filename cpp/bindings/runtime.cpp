@@ -3,9 +3,18 @@
 #include "bindings/bindings.hpp"
 #include "support/simd.hpp"
 
+#ifdef EGS_WITH_STARPU
+#include "runtime/starpu_runtime.hpp"
+#endif
+
 namespace egs::bindings {
 
 void bind_runtime(py::module_& module) {
+  py::class_<Grid>(module, "Grid")
+      .def(py::init<int, int, int>())
+      .def_property_readonly("ranks", &Grid::ranks)
+      .def("by_rows", &Grid::by_rows);
+
   // Only stop() ends a runtime: after a fork, the child's copy must be left alone.
   py::class_<Runtime, std::unique_ptr<Runtime, py::nodelete>>(module, "Runtime")
       .def_property_readonly("workers", &Runtime::workers)
@@ -17,14 +26,27 @@ void bind_runtime(py::module_& module) {
                report(share);
              };
            })
+      .def_property_readonly("grid", &Runtime::grid, py::return_value_policy::copy)
+      // agree(rethrow) gets a function that raises this rank's failure, or None.
+      .def("meet_by",
+           [](Runtime& runtime, const py::function& agree) {
+             runtime.agree = [agree](std::exception_ptr failure) {
+               const py::gil_scoped_acquire acquire;
+               const auto rethrow = [failure] { std::rethrow_exception(failure); };
+               agree(failure ? py::object(py::cpp_function(rethrow)) : py::none());
+             };
+           })
       .def("stop", [](Runtime& runtime) { delete &runtime; });
 
   const auto owned = py::return_value_policy::take_ownership;
   module.def("start_openmp", [](int workers) { return start_openmp(workers).release(); }, owned);
 #ifdef EGS_WITH_STARPU
-  module.def("start_starpu", [](int workers) { return start_starpu(workers).release(); }, owned);
+  module.def(
+      "start_starpu",
+      [](int workers) -> Runtime* { return new StarPuRuntime(workers, start_starpu_alone); },
+      owned);
   module.attr("STARPU_VERSION") = starpu_version();
-  module.attr("STARPU_WORKER_CAP") = starpu_worker_cap();
+  module.attr("STARPU_WORKER_CAP") = STARPU_MAXCPUS;
 #else
   module.attr("STARPU_VERSION") = py::none();
   module.attr("STARPU_WORKER_CAP") = 0;

@@ -34,9 +34,9 @@ void bind_factor(py::module_& module) {
 
 void bind_tiles(py::module_& module) {
   py::class_<TileLayout>(module, "TileLayout")
-      .def(py::init([](Index size, Index tile_size, Index band, bool blocks) {
+      .def(py::init([](Index size, Index tile_size, Index band, bool blocks, const Grid& grid) {
         require(size > 0 && tile_size > 0 && band > 0, "positive sizes");
-        return TileLayout{size, tile_size, band, blocks};
+        return TileLayout{size, tile_size, band, blocks, grid};
       }))
       .def_readonly("tile_size", &TileLayout::tile_size)
       .def("count", &TileLayout::count)
@@ -68,8 +68,7 @@ void bind_low_rank(py::module_& module) {
       }))
       .def_static("least_bytes", &LowRankFactor::least_bytes)
       .def("ranks", [](const LowRankFactor& factor) {
-        return computed(factor.tile_count(), factor.tile_count(),
-                        [&](const MatrixView& out) { factor.ranks(out); });
+        return Integers({factor.tile_count(), factor.tile_count()}, factor.ranks().data());
       });
 }
 

@@ -23,7 +23,20 @@ void krige_from_neighbors(Runtime& runtime, const Covariance& covariance, const 
     }
     out(target, data.cols) = left;
   };
+  out.fill(0);
   regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods, predict);
+  runtime.sum(out);
+}
+
+void neighbor_weights(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                      const SiteSpan& targets, const Neighborhoods& neighborhoods,
+                      const MatrixView& out) {
+  out.fill(0);
+  regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods,
+                       [&](Index target, const double* weights, double) {
+                         std::copy_n(weights, out.rows, out.column(target));
+                       });
+  runtime.sum(out);
 }
 
 }  // namespace egs

@@ -28,7 +28,7 @@ void set_nugget_product(const Covariance& covariance, const SiteSpan& sites, con
 
 void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
                    const SiteSpan& sites, const MatrixView& b, const MatrixView& out) {
-  runtime.for_each_range(targets.count, kBatch, [&](Index first, Index length) {
+  runtime.fill_shared_rows(out, kBatch, [&](Index first, Index length) {
     const MatrixView rows = out.row_range(first, length);
     rows.fill(0);
     add_cross_product(runtime, covariance, targets.part(first, length), sites, 1, b, rows);
@@ -38,7 +38,12 @@ void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpa
 void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                      const MatrixView& b, const MatrixView& out) {
   const Matrix products(b.rows, b.cols);
-  runtime.for_each_range(sites.count, kBatch, [&](Index first, Index length) {
+  const Index batches = ceil_div(sites.count, kBatch);
+  products.fill(0);
+  runtime.for_each_shared_range(batches, 1, [&](Index turn, Index) {
+    // Long and short rows of the triangle alternate, so that the ranks' shares are even.
+    const Index first = kBatch * (turn % 2 ? turn / 2 : batches - 1 - turn / 2);
+    const Index length = std::min(kBatch, sites.count - first);
     const SiteSpan own = sites.part(first, length);
     const MatrixView rows = products.row_range(first, length), own_b = b.row_range(first, length);
     set_nugget_product(covariance, own, own_b, rows);
@@ -48,11 +53,12 @@ void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteS
   for (Index j = 0; j < b.cols; ++j) {
     out(0, j) = blas::inner_product(b.column_range(j, 1), products.column_range(j, 1));
   }
+  runtime.sum(out);
 }
 
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out) {
-  runtime.for_each_range(sites.count, kBatch, [&](Index first, Index length) {
+  runtime.fill_shared_rows(out, kBatch, [&](Index first, Index length) {
     const SiteSpan own = sites.part(first, length);
     const MatrixView rows = out.row_range(first, length);
     set_nugget_product(covariance, own, b.row_range(first, length), rows);

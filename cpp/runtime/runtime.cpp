@@ -11,7 +11,9 @@ namespace {
 struct Cancelled : std::exception {};
 
 struct TaskCounter final : Graph {
-  void submit(Task) override { ++count; }
+  explicit TaskCounter(int own_rank) : rank(own_rank) {}
+  void submit(Task task) override { count += !task.writes || task.writes->owner == rank; }
+  int rank;
   Index count = 0;
 };
 
@@ -46,7 +48,7 @@ void Runtime::drive() {
 }
 
 void Runtime::run(const Algorithm& algorithm) {
-  TaskCounter total;
+  TaskCounter total(grid_.rank);
   std::unique_lock lock(mutex_);
   performed_ = 0;
   cancelled_ = false;
@@ -78,6 +80,38 @@ void Runtime::for_each_range(Index count, Index piece,
   });
 }
 
+void Runtime::run_together(const Algorithm& algorithm) {
+  if (agree) agree(nullptr);  // a rank that has already failed would send nothing
+  together([&] { run(algorithm); });
+}
+
+void Runtime::together(const std::function<void()>& work) {
+  if (!agree) return work();
+  std::exception_ptr failure;
+  try {
+    work();
+  } catch (const std::exception&) {
+    failure = std::current_exception();
+  }
+  agree(failure);
+}
+
+void Runtime::for_each_shared_range(Index count, Index piece,
+                                    const std::function<void(Index, Index)>& body) {
+  const Range own = grid_.share(count);
+  together([&] {
+    for_each_range(own.length, piece,
+                   [&](Index first, Index length) { body(own.first + first, length); });
+  });
+}
+
+void Runtime::fill_shared_rows(const MatrixView& out, Index piece,
+                               const std::function<void(Index, Index)>& body) {
+  if (grid_.ranks() > 1) out.fill(0);
+  for_each_shared_range(out.rows, piece, body);
+  sum(out);
+}
+
 void Runtime::check_cancelled() const {
   if (cancelled_) throw Cancelled();
 }
@@ -87,6 +121,7 @@ void Runtime::perform(const std::function<void()>& body) noexcept {
   try {
     const simd::FlushSubnormals flush;
     body();
+  } catch (const Cancelled&) {  // the cause is already known, here or on another rank
   } catch (...) {
     cancel(std::current_exception());
   }

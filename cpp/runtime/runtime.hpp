@@ -11,12 +11,13 @@
 #include <thread>
 #include <vector>
 
+#include "runtime/grid.hpp"
 #include "runtime/tile.hpp"
 
 namespace egs {
 
-// Tasks behave as if run in the order of submission. Each changes at most one tile, so that the
-// owner of that tile can be the one to run it.
+// Tasks behave as if run in the order of submission. Each changes at most one tile, whose owner
+// runs it. Within a step, other ranks must all read the same value of a tile.
 struct Task {
   std::vector<const Tile*> reads;
   Tile* writes;
@@ -27,6 +28,9 @@ struct Task {
 class Graph {
  public:
   virtual void submit(Task task) = 0;
+  // Ends a step of the algorithm, after which no other rank reads the tiles that it has been sent.
+  // Ranks drop their copies of those, and do not run far ahead, which would pile copies up.
+  virtual void end_step() {}
 
  protected:
   ~Graph() = default;
@@ -40,6 +44,7 @@ class Runtime {
   virtual ~Runtime();
 
   int workers() const { return workers_; }
+  const Grid& grid() const { return grid_; }
 
   // Returns when every task has ended. The first exception, from a task or from the observer,
   // cancels the tasks that have not started and is rethrown here.
@@ -48,11 +53,31 @@ class Runtime {
   // Runs body(first, length) over [0, count) in independent pieces.
   void for_each_range(Index count, Index piece, const std::function<void(Index, Index)>& body);
 
+  // Every rank must call the next five, in the same order. A failure on one is thrown on all.
+
+  // run(), for tasks on the tiles of any rank.
+  void run_together(const Algorithm& algorithm);
+  // Work that this rank does alone.
+  void together(const std::function<void()>& work);
+  // for_each_range() over this rank's share of [0, count).
+  void for_each_shared_range(Index count, Index piece,
+                             const std::function<void(Index, Index)>& body);
+  // Replace the entries, which must be contiguous, by their sums over the ranks.
+  virtual void sum(const MatrixView&) {}
+  virtual void sum(std::vector<std::int32_t>&) {}
+
+  // Where each row of a result comes from one rank: body(first, length) fills those rows of `out`.
+  void fill_shared_rows(const MatrixView& out, Index piece,
+                        const std::function<void(Index, Index)>& body);
+
   // For a long task to call now and then: throws once the run has been cancelled.
   void check_cancelled() const;
 
   // Called about ten times a second on the thread that waits in run(), with the share done.
   std::function<void(double)> observer;
+
+  // On a cluster: meets the other ranks, and throws the same on all if any brings a failure.
+  std::function<void(std::exception_ptr)> agree;
 
  protected:
   Runtime();
@@ -61,11 +86,15 @@ class Runtime {
   virtual void execute(const Algorithm& algorithm) = 0;
   void perform(const std::function<void()>& body) noexcept;
 
+  // Without a failure, for a run that has failed on another rank.
+  void cancel(std::exception_ptr failure);
+  bool is_cancelled() const { return cancelled_; }
+
   int workers_ = 1;
+  Grid grid_;
 
  private:
   void drive();
-  void cancel(std::exception_ptr failure);
 
   std::atomic<Index> performed_{0};
   std::atomic<bool> cancelled_{false};
@@ -80,12 +109,5 @@ class Runtime {
 };
 
 std::unique_ptr<Runtime> start_openmp(int workers);
-
-#ifdef EGS_WITH_STARPU
-// At most one at a time. It may have fewer workers than asked for.
-std::unique_ptr<Runtime> start_starpu(int workers);
-int starpu_worker_cap();
-std::string starpu_version();
-#endif
 
 }  // namespace egs

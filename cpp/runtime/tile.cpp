@@ -10,16 +10,33 @@ void Tile::store(const MatrixView& dense) {
 }
 
 void Tile::store(const MatrixView& u, const MatrixView& v) {
-  memory = std::make_unique<Pages>(u.rows * u.cols + v.rows * v.cols);
-  entries = {memory->data(), u.rows, u.cols, u.rows};
-  right = {entries.column(u.cols), v.rows, v.cols, v.rows};
+  entries = u;
+  right = v;
+  allocate();
   entries.assign(u);
   right.assign(v);
   is_low_rank = true;
 }
 
+void Tile::allocate() {
+  const Index first_part = stored_entries().size();
+  memory = std::make_unique<Pages>(first_part + right.size());
+  entries = {memory->data(), entries.rows, entries.cols, entries.rows};
+  right = {memory->data() + first_part, right.rows, right.cols, right.rows};
+}
+
+void Tile::clear() {
+  memory.reset();
+  entries = right = {};
+}
+
+MatrixView Tile::stored_entries() const {
+  const Index doubles = is_triangle ? Triangle::doubles(entries.rows) : 0;
+  return is_triangle ? MatrixView{entries.data, doubles, 1, doubles} : entries;
+}
+
 Index Tile::owned_bytes() const {
-  return memory ? (entries.rows * entries.cols + right.rows * right.cols) * sizeof(double) : 0;
+  return memory ? (stored_entries().size() + right.size()) * sizeof(double) : 0;
 }
 
 void Tile::add_product(double alpha, Op op, const MatrixView& b, const MatrixView& c) const {

@@ -12,6 +12,9 @@ struct Tile {
   MatrixView entries;
   MatrixView right;
   bool is_low_rank = false;
+  bool is_triangle = false;
+  // The rank that holds the tile. On any other it is empty, except while it is a copy.
+  int owner = 0;
   // Set if the tile owns its memory.
   std::unique_ptr<Pages> memory;
 
@@ -22,6 +25,12 @@ struct Tile {
   void store(const MatrixView& dense);
   void store(const MatrixView& u, const MatrixView& v);
   Index owned_bytes() const;
+  void clear();
+
+  // All the values of `entries`, which a triangle holds in fewer than rows · cols.
+  MatrixView stored_entries() const;
+  // Gives the tile new memory for `entries` and `right`, in the shapes that they have.
+  void allocate();
 
   // c += alpha · op(this) · b
   void add_product(double alpha, blas::Op op, const MatrixView& b, const MatrixView& c) const;

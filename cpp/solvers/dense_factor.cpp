@@ -19,7 +19,7 @@ DenseFactor::DenseFactor(Runtime& runtime, const Covariance& covariance, const S
                   }});
   };
 
-  runtime.run([&](Graph& graph) {
+  runtime.run_together([&](Graph& graph) {
     for (Index k = 0; k < layout.count(); ++k) {
       const Index end = layout.end_row(k);
       const Tile* pivot = &tiles_(k, k);
@@ -42,8 +42,10 @@ DenseFactor::DenseFactor(Runtime& runtime, const Covariance& covariance, const S
           });
         }
       }
+      graph.end_step();
     }
   });
+  summarise(runtime);
 }
 
 }  // namespace egs

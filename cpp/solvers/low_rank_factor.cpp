@@ -110,7 +110,7 @@ class Steps {
   void spend(Index doubles) {
     const double done = ++compressed_, count = layout_.count();
     if ((bytes_ += doubles * sizeof(double)) > limits_.bytes) {
-      throw OverBudget(2 * done / (count * (count - 1)));
+      throw OverBudget(std::min(2 * done * layout_.grid.ranks() / (count * (count - 1)), 1.0));
     }
   }
 
@@ -135,7 +135,7 @@ LowRankFactor::LowRankFactor(Runtime& runtime, const Covariance& covariance, con
     for (Index k = 0; k < j; ++k) reads.push_back(&tiles_(i, k));
     return reads;
   };
-  runtime.run([&](Graph& graph) {
+  runtime.run_together([&](Graph& graph) {
     for (Index j = 0; j < layout.count(); ++j) {
       graph.submit({left_of(j, j), &tiles_(j, j), 2, [=, &steps] { steps.factorise_diagonal(j); }});
       for (Index i = j + 1; i < layout.count(); ++i) {
@@ -145,22 +145,24 @@ LowRankFactor::LowRankFactor(Runtime& runtime, const Covariance& covariance, con
         graph.submit(
             {{&tiles_(j, j)}, &tiles_(i, j), priority, [=, &steps] { steps.solve_tile(i, j); }});
       }
+      graph.end_step();
     }
   });
+  summarise(runtime);
+  ranks_.assign(tile_count() * tile_count(), 0);
+  for (Index i = 0; i < tile_count(); ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      const MatrixView& entries = tiles_(i, j).entries;
+      ranks_[i * tile_count() + j] = ranks_[j * tile_count() + i] =
+          std::min(entries.rows, entries.cols);
+    }
+  }
+  runtime.sum(ranks_);
 }
 
 Index LowRankFactor::least_bytes(const TileLayout& layout, int workers) {
   const Index busy = std::min<Index>(workers, layout.count());
   return layout.diagonal_bytes() + busy * scratch_doubles(layout) * sizeof(double);
-}
-
-void LowRankFactor::ranks(const MatrixView& out) const {
-  for (Index i = 0; i < tile_count(); ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      const MatrixView& entries = tiles_(i, j).entries;
-      out(i, j) = out(j, i) = std::min(entries.rows, entries.cols);
-    }
-  }
 }
 
 }  // namespace egs

@@ -26,6 +26,7 @@ struct OverBudget : std::runtime_error {
 
 class LowRankFactor final : public TileFactor {
  public:
+  // A task reads two whole rows of tiles, so the layout's grid should deal them out by rows.
   LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                 const TileLayout& layout, const LowRankLimits& limits);
 
@@ -33,8 +34,11 @@ class LowRankFactor final : public TileFactor {
   static Index least_bytes(const TileLayout& layout, int workers);
 
   // Each tile's rank, in a symmetric matrix. A dense tile counts as full.
-  void ranks(const MatrixView& out) const;
+  const std::vector<std::int32_t>& ranks() const { return ranks_; }
   Index tile_count() const { return tiles_.layout().count(); }
+
+ private:
+  std::vector<std::int32_t> ranks_;
 };
 
 }  // namespace egs

@@ -53,13 +53,14 @@ Neighborhoods NeighborSearch::find(Runtime& runtime, const Point* queries, Index
                                    Index rows_before_first) const {
   if (width > tree_->size()) throw std::invalid_argument("more neighbours than rows");
   Neighborhoods result{count, width, std::vector<RowId>(count * width)};
-  runtime.for_each_range(count, 256, [&](Index first, Index length) {
+  runtime.for_each_shared_range(count, 256, [&](Index first, Index length) {
     std::vector<KdTree::Neighbor> found;
     for (Index i = first; i < first + length; ++i) {
       tree_->nearest(queries[i], width, rows_before_first + i, found);
       for (Index k = 0; k < width; ++k) result.rows[i * width + k] = found[k].second;
     }
   });
+  runtime.sum(result.rows);
   return result;
 }
 
@@ -68,9 +69,10 @@ void regress_on_neighbors(Runtime& runtime, const Covariance& covariance, const 
                           const RegressionSink& sink) {
   const Index width = neighborhoods.width, size = width + 1;
   // Tasks of some tenths of a millisecond in a small problem, and a few milliseconds in a large.
-  const Index work = std::clamp<Index>(targets.count / (8 * runtime.workers()), 128, 2048);
+  const Index work = std::clamp<Index>(
+      targets.count / (8 * runtime.workers() * runtime.grid().ranks()), 128, 2048);
   const Index piece = 8 * ceil_div(work * 128, size * size);
-  runtime.for_each_range(targets.count, piece, [&](Index first, Index length) {
+  runtime.for_each_shared_range(targets.count, piece, [&](Index first, Index length) {
     BatchedRegression regression(size);
     const int lanes = regression.lanes();
     Sites gathered(sites, size * lanes);

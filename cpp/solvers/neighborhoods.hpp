@@ -39,8 +39,8 @@ class NeighborSearch {
 // Receives a target, the weights of its neighbours, and the variance of the field that is left.
 using RegressionSink = std::function<void(Index, const double*, double)>;
 
-// Regresses each target on its neighbours among `sites`, in parallel. Throws NotPositiveDefinite
-// with the nearest row of a neighbourhood that cannot be factorised.
+// Regresses this rank's share of the targets on their neighbours among `sites`. Throws
+// NotPositiveDefinite with the nearest row of a neighbourhood that cannot be factorised.
 void regress_on_neighbors(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                           const SiteSpan& targets, const Neighborhoods& neighborhoods,
                           const RegressionSink& sink);

@@ -1,18 +1,128 @@
 #include "solvers/tile_factor.hpp"
 
+#include <map>
+
 namespace egs {
+namespace {
 
 using blas::Op;
 
-std::vector<double> TileFactor::pivots() const {
-  const TileLayout& layout = tiles_.layout();
-  std::vector<double> result;
-  result.reserve(size());
-  for (Index k = 0; k < layout.count(); ++k) {
-    const Triangle diagonal = tiles_(k, k).triangle();
-    for (Index i = 0; i < layout.extent(k); ++i) result.push_back(diagonal.diagonal(i));
+// A block of the right-hand side is the sum of a part on each rank that works on it. So the matrix
+// stays where it is, and only these parts travel.
+using Parts = std::map<int, Tile>;
+
+void add_to(const MatrixView& total, const MatrixView& part) {
+  for (Index j = 0; j < total.cols; ++j) {
+    for (Index i = 0; i < total.rows; ++i) total(i, j) += part(i, j);
   }
-  return result;
+}
+
+// Solves and products are one loop. Step k applies the diagonal tile to block k of b, and spreads
+// that block through column k of op(L): after the diagonal in a solve, before it in a product.
+class Sweep {
+ public:
+  Sweep(const TileMatrix& tiles, Op op, bool inverse, const MatrixView& b)
+      : tiles_(tiles),
+        layout_(tiles.layout()),
+        op_(op),
+        is_plain_(op == Op::plain),
+        inverse_(inverse),
+        b_(b) {
+    constexpr Index kPanelWidth = 512;
+    for (Index first = 0; first < b.cols; first += kPanelWidth) {
+      const MatrixView columns = b.column_range(first, std::min(kPanelWidth, b.cols - first));
+      std::vector<Parts>& panel = panels_.emplace_back(layout_.count());
+      for (Index k = 0; k < layout_.count(); ++k) {
+        const Range row = off_diagonal(k, !is_plain_);
+        add_part(panel[k], tiles(k, k).owner, k, columns);
+        for (Index j = row.first; j < row.end(); ++j)
+          add_part(panel[k], tile(k, j).owner, k, columns);
+      }
+    }
+  }
+
+  void submit(Graph& graph) {
+    for (Index step = 0; step < layout_.count(); ++step) {
+      for (auto& panel : panels_) {
+        submit_step(graph, panel, is_plain_ == inverse_ ? step : layout_.count() - 1 - step);
+      }
+      graph.end_step();
+    }
+  }
+
+  // Leaves each block of b on the owner of its diagonal tile alone.
+  void zero_foreign_blocks() const {
+    for (Index k = 0; k < layout_.count(); ++k) {
+      if (!layout_.is_own(k, k)) b_.row_range(layout_.start(k), layout_.extent(k)).fill(0);
+    }
+  }
+
+ private:
+  // Where tile (i, j) of op(L) is kept.
+  const Tile& tile(Index i, Index j) const { return is_plain_ ? tiles_(i, j) : tiles_(j, i); }
+
+  Range off_diagonal(Index k, bool is_below) const {
+    const Index first = is_below ? k + 1 : layout_.first_column(k);
+    return {first, (is_below ? layout_.end_row(k) : k) - first};
+  }
+
+  void add_part(Parts& parts, int owner, Index k, const MatrixView& columns) const {
+    Tile& part = parts[owner];
+    part.owner = owner;
+    if (owner == layout_.grid.rank)
+      part.entries = columns.row_range(layout_.start(k), layout_.extent(k));
+  }
+
+  void submit_step(Graph& graph, std::vector<Parts>& panel, Index k) const {
+    const Tile* diagonal = &tiles_(k, k);
+    Tile* source = &panel[k].at(diagonal->owner);
+    const Op op = op_;
+    if (inverse_) {
+      for (const auto& entry : panel[k]) {
+        const Tile* part = &entry.second;
+        if (part == source) continue;
+        graph.submit({{part}, source, 1, [=] { add_to(source->entries, part->entries); }});
+      }
+      graph.submit(
+          {{diagonal}, source, 1, [=] { diagonal->triangle().solve(op, source->entries); }});
+    }
+    const Range column = off_diagonal(k, is_plain_);
+    for (Index i = column.first; i < column.end(); ++i) {
+      const Tile* factor = &tile(i, k);
+      Tile* target = &panel[i].at(factor->owner);
+      graph.submit({{factor, source}, target, 0, [=, sign = inverse_ ? -1 : 1] {
+                      factor->add_product(sign, op, source->entries, target->entries);
+                    }});
+    }
+    if (!inverse_) {
+      graph.submit(
+          {{diagonal}, source, 1, [=] { diagonal->triangle().multiply(op, source->entries); }});
+    }
+  }
+
+  const TileMatrix& tiles_;
+  const TileLayout& layout_;
+  Op op_;
+  bool is_plain_, inverse_;
+  MatrixView b_;
+  std::vector<std::vector<Parts>> panels_;
+};
+
+}  // namespace
+
+void TileFactor::summarise(Runtime& runtime) {
+  const TileLayout& layout = tiles_.layout();
+  pivots_.assign(size() + 1, 0.0);
+  for (Index k = 0; k < layout.count(); ++k) {
+    if (!layout.is_own(k, k)) continue;
+    const Triangle diagonal = tiles_(k, k).triangle();
+    for (Index i = 0; i < layout.extent(k); ++i)
+      pivots_[layout.start(k) + i] = diagonal.diagonal(i);
+  }
+  pivots_.back() = static_cast<double>(tiles_.bytes());
+  runtime.sum(as_column(pivots_));
+  bytes_ = static_cast<Index>(pivots_.back());
+  pivots_.pop_back();
 }
 
 void TileFactor::solve(Runtime& runtime, Op op, const MatrixView& b) const {
@@ -23,49 +133,12 @@ void TileFactor::multiply(Runtime& runtime, Op op, const MatrixView& b) const {
   sweep(runtime, op, false, b);
 }
 
-// Solves and products are one loop. Step k applies the diagonal tile to block k of b, and spreads
-// that block through column k of op(L): after the diagonal in a solve, before it in a product.
 void TileFactor::sweep(Runtime& runtime, Op op, bool inverse, const MatrixView& b) const {
-  constexpr Index kPanelWidth = 512;
-  const TileLayout& layout = tiles_.layout();
-  const Index count = layout.count();
-  const bool plain = op == Op::plain;
-
-  std::vector<Tile> blocks(count * ceil_div(b.cols, kPanelWidth));
-  for (Index id = 0; id < static_cast<Index>(blocks.size()); ++id) {
-    const Index k = id % count, first = id / count * kPanelWidth;
-    blocks[id].entries =
-        b.block(layout.start(k), first, layout.extent(k), std::min(kPanelWidth, b.cols - first));
-  }
-
-  const auto submit_step = [&](Graph& graph, Tile* panel, Index k) {
-    const Tile* diagonal = &tiles_(k, k);
-    Tile* source = panel + k;
-    if (inverse) {
-      graph.submit(
-          {{diagonal}, source, 1, [=] { diagonal->triangle().solve(op, source->entries); }});
-    }
-    const Index begin = plain ? k + 1 : layout.first_column(k), end = plain ? layout.end_row(k) : k;
-    for (Index i = begin; i < end; ++i) {
-      const Tile* tile = plain ? &tiles_(i, k) : &tiles_(k, i);
-      Tile* target = panel + i;
-      graph.submit({{tile, source}, target, 0, [=] {
-                      tile->add_product(inverse ? -1 : 1, op, source->entries, target->entries);
-                    }});
-    }
-    if (!inverse) {
-      graph.submit(
-          {{diagonal}, source, 1, [=] { diagonal->triangle().multiply(op, source->entries); }});
-    }
-  };
-
-  runtime.run([&](Graph& graph) {
-    for (Index step = 0; step < count; ++step) {
-      for (std::size_t panel = 0; panel < blocks.size(); panel += count) {
-        submit_step(graph, &blocks[panel], plain == inverse ? step : count - 1 - step);
-      }
-    }
-  });
+  Sweep steps(tiles_, op, inverse, b);
+  steps.zero_foreign_blocks();
+  runtime.run_together([&](Graph& graph) { steps.submit(graph); });
+  if (inverse) steps.zero_foreign_blocks();  // a solve has used its parts up
+  runtime.sum(b);
 }
 
 }  // namespace egs

@@ -9,18 +9,24 @@ namespace egs {
 class TileFactor : public Factor {
  public:
   Index size() const override { return tiles_.layout().size; }
-  Index bytes() const override { return tiles_.bytes(); }
-  std::vector<double> pivots() const override;
+  Index bytes() const override { return bytes_; }
+  std::vector<double> pivots() const override { return pivots_; }
   void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
   void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
 
  protected:
   TileFactor(const TileLayout& layout, TileMatrix::Allocate allocate) : tiles_(layout, allocate) {}
 
+  // Call it once the tiles are factorised.
+  void summarise(Runtime& runtime);
+
   TileMatrix tiles_;
 
  private:
   void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const;
+
+  std::vector<double> pivots_;
+  Index bytes_ = 0;
 };
 
 }  // namespace egs

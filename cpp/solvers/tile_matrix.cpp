@@ -5,7 +5,12 @@ namespace egs {
 Index TileLayout::dense_bytes() const {
   Index doubles = 0;
   for (Index i = 0; i < count(); ++i) {
-    doubles += Triangle::doubles(extent(i)) + extent(i) * (start(i) - start(first_column(i)));
+    if (is_own(i, i)) doubles += Triangle::doubles(extent(i));
+    if (i % grid.rows != grid.rank / grid.cols) continue;
+    const auto owned_before = [&](Index j) {
+      return (j + grid.cols - 1 - grid.rank % grid.cols) / grid.cols;
+    };
+    doubles += extent(i) * tile_size * (owned_before(i) - owned_before(first_column(i)));
   }
   return doubles * sizeof(double);
 }
@@ -19,9 +24,13 @@ TileMatrix::TileMatrix(const TileLayout& layout, Allocate allocate)
   for (Index i = 0; i < layout.count(); ++i) {
     const Index height = layout.extent(i);
     rows_[i].resize(i - layout.first_column(i) + 1);
-    for (Index j = allocate == Allocate::all ? layout.first_column(i) : i; j <= i; ++j) {
-      (*this)(i, j).entries = {next, height, layout.extent(j), height};
-      next += i == j ? Triangle::doubles(height) : height * layout.extent(j);
+    for (Index j = layout.first_column(i); j <= i; ++j) {
+      Tile& tile = (*this)(i, j);
+      tile.owner = layout.grid.owner(i, j);
+      tile.is_triangle = i == j;
+      if (!layout.is_own(i, j) || (allocate == Allocate::diagonal && i != j)) continue;
+      tile.entries = {next, height, layout.extent(j), height};
+      next += tile.stored_entries().size();
     }
   }
 }

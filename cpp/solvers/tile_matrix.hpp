@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "covariance/covariance.hpp"
+#include "runtime/grid.hpp"
 #include "runtime/tile.hpp"
 #include "support/pages.hpp"
 
@@ -16,6 +17,7 @@ struct TileLayout {
   // Tile (i, j) is kept if i − j < band or, with `blocks`, if i / band = j / band.
   Index band;
   bool blocks;
+  Grid grid;
 
   Index count() const { return ceil_div(size, tile_size); }
   Index start(Index i) const { return i * tile_size; }
@@ -29,9 +31,11 @@ struct TileLayout {
   }
   Index end_row(Index j) const { return std::min(count(), (blocks ? first_column(j) : j) + band); }
 
-  // The memory of all the tiles, stored dense.
+  bool is_own(Index i, Index j) const { return grid.owner(i, j) == grid.rank; }
+
+  // The memory of this rank's tiles, stored dense.
   Index dense_bytes() const;
-  Index diagonal_bytes() const { return TileLayout{size, tile_size, 1, true}.dense_bytes(); }
+  Index diagonal_bytes() const { return TileLayout{size, tile_size, 1, true, grid}.dense_bytes(); }
 };
 
 class TileMatrix {
@@ -43,7 +47,7 @@ class TileMatrix {
   const TileLayout& layout() const { return layout_; }
   Tile& operator()(Index i, Index j) { return rows_[i][i - j]; }
   const Tile& operator()(Index i, Index j) const { return rows_[i][i - j]; }
-  Index bytes() const;
+  Index bytes() const;  // on this rank
 
   // Sets tile (i, j) to that of the sites' covariance matrix.
   void generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j);

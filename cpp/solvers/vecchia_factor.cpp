@@ -5,24 +5,39 @@
 #include "support/errors.hpp"
 
 namespace egs {
+namespace {
 
 using blas::Op;
+
+// The first rank also has the leading rows.
+Range own_rows(const Grid& grid, Index count, Index leading) {
+  const Range share = grid.share(count - leading);
+  return grid.rank == 0 ? Range{0, leading + share.length}
+                        : Range{leading + share.first, share.length};
+}
+
+}  // namespace
 
 VecchiaFactor::VecchiaFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                              std::shared_ptr<const Neighborhoods> predecessors)
     : predecessors_(std::move(predecessors)),
       width_(predecessors_->width),
-      weights_(sites.count * width_),
+      own_(own_rows(runtime.grid(), sites.count, width_)),
+      weights_(own_.length * width_),
       pivots_(sites.count) {
-  regress_leading_rows(covariance, sites.part(0, width_));
+  runtime.together([&] {
+    if (runtime.grid().rank == 0) regress_leading_rows(covariance, sites.part(0, width_));
+  });
   regress_on_neighbors(runtime, covariance, sites, sites.part(width_, sites.count - width_),
                        *predecessors_, [&](Index target, const double* weights, double left) {
                          const Index row = width_ + target;
                          const double variance = left + covariance.nugget(sites.variable[row]);
                          if (!(variance > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
                          pivots_[row] = std::sqrt(variance);
-                         std::copy_n(weights, width_, weights_.data() + row * width_);
+                         std::copy_n(weights, width_,
+                                     weights_.data() + (row - own_.first) * width_);
                        });
+  runtime.sum(as_column(pivots_));
 }
 
 // These rows depend on all before them, so one dense factorisation serves them all.
@@ -42,7 +57,7 @@ void VecchiaFactor::regress_leading_rows(const Covariance& covariance, const Sit
 
 template <class Visit>
 void VecchiaFactor::each_neighbor(Index i, Visit visit) const {
-  const double* weights = weights_.data() + i * width_;
+  const double* weights = weights_.data() + (i - own_.first) * width_;
   if (i < width_) {
     for (Index k = 0; k < i; ++k) visit(k, weights[k]);
   } else {
@@ -56,55 +71,70 @@ Index VecchiaFactor::bytes() const {
 }
 
 void VecchiaFactor::solve(Runtime& runtime, Op op, const MatrixView& b) const {
+  const Matrix source = Matrix::copy_of(b);
+  b.fill(0);
   if (op == Op::plain) {
-    const Matrix source = Matrix::copy_of(b);
     const Index piece = ceil_div(1 << 18, (width_ + 1) * b.cols);
-    return runtime.for_each_range(size(), piece, [&](Index first, Index length) {
+    runtime.for_each_range(own_.length, piece, [&](Index first, Index length) {
       for (Index j = 0; j < b.cols; ++j) {
         const double* x = source.column(j);
-        for (Index i = first; i < first + length; ++i) {
+        for (Index i = own_.first + first; i < own_.first + first + length; ++i) {
           double residual = x[i];
           each_neighbor(i, [&](Index row, double weight) { residual -= weight * x[row]; });
           b(i, j) = residual / pivots_[i];
         }
       }
     });
+  } else {
+    runtime.for_each_range(b.cols, 1, [&](Index j, Index) {
+      double* x = b.column(j);
+      for (Index i = own_.first; i < own_.end(); ++i) {
+        const double scaled = x[i] = source(i, j) / pivots_[i];
+        each_neighbor(i, [&](Index row, double weight) { x[row] -= weight * scaled; });
+      }
+    });
   }
-  runtime.for_each_range(b.cols, 1, [&](Index j, Index) {
-    double* x = b.column(j);
-    for (Index i = 0; i < size(); ++i) {
-      const double scaled = x[i] /= pivots_[i];
-      each_neighbor(i, [&](Index row, double weight) { x[row] -= weight * scaled; });
-    }
-  });
+  runtime.sum(b);
 }
 
+// Each row needs those before it, so the ranks take turns.
 void VecchiaFactor::multiply(Runtime& runtime, Op op, const MatrixView& b) const {
-  runtime.for_each_range(b.cols, 1, [&](Index j, Index) {
-    double* x = b.column(j);
-    if (op == Op::plain) {
-      for (Index i = 0; i < size(); ++i) {
-        double value = pivots_[i] * x[i];
-        each_neighbor(i, [&](Index row, double weight) { value += weight * x[row]; });
-        x[i] = value;
-      }
+  const Grid& grid = runtime.grid();
+  for (int turn = 0; turn < grid.ranks(); ++turn) {
+    if (grid.rank == (op == Op::plain ? turn : grid.ranks() - 1 - turn)) {
+      runtime.for_each_range(b.cols, 1,
+                             [&](Index j, Index) { multiply_own_rows(op, b.column(j)); });
     } else {
-      for (Index i = size() - 1; i >= 0; --i) {
-        each_neighbor(i, [&](Index row, double weight) { x[row] += weight * x[i]; });
-        x[i] *= pivots_[i];
-      }
+      b.fill(0);
     }
-  });
+    runtime.sum(b);
+  }
 }
 
-std::vector<double> VecchiaFactor::inverse_diagonal(Runtime&) const {
+void VecchiaFactor::multiply_own_rows(Op op, double* x) const {
+  if (op == Op::plain) {
+    for (Index i = own_.first; i < own_.end(); ++i) {
+      double value = pivots_[i] * x[i];
+      each_neighbor(i, [&](Index row, double weight) { value += weight * x[row]; });
+      x[i] = value;
+    }
+  } else {
+    for (Index i = own_.end() - 1; i >= own_.first; --i) {
+      each_neighbor(i, [&](Index row, double weight) { x[row] += weight * x[i]; });
+      x[i] *= pivots_[i];
+    }
+  }
+}
+
+std::vector<double> VecchiaFactor::inverse_diagonal(Runtime& runtime) const {
   std::vector<double> diagonal(size());
-  for (Index i = 0; i < size(); ++i) {
+  for (Index i = own_.first; i < own_.end(); ++i) {
     const double precision = 1 / (pivots_[i] * pivots_[i]);
     diagonal[i] += precision;
     each_neighbor(i,
                   [&](Index row, double weight) { diagonal[row] += precision * weight * weight; });
   }
+  runtime.sum(as_column(diagonal));
   return diagonal;
 }
 

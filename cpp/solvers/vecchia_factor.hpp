@@ -21,6 +21,7 @@ class VecchiaFactor final : public Factor {
 
  private:
   void regress_leading_rows(const Covariance& covariance, const SiteSpan& sites);
+  void multiply_own_rows(blas::Op op, double* x) const;
 
   // Row i of L⁻¹ is (e_i − Σ weight · e_neighbour) / pivot. Calls visit(neighbour, weight).
   template <class Visit>
@@ -28,7 +29,8 @@ class VecchiaFactor final : public Factor {
 
   std::shared_ptr<const Neighborhoods> predecessors_;
   Index width_;
-  Pages weights_;  // width_ for each row
+  Range own_;      // the rows of this rank
+  Pages weights_;  // width_ for each of them
   std::vector<double> pivots_;
 };
 

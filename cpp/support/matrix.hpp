@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <vector>
 
 namespace egs {
 
@@ -17,6 +18,7 @@ struct MatrixView {
   Index cols = 0;
   Index stride = 0;
 
+  Index size() const { return rows * cols; }
   double* column(Index j) const { return data + j * stride; }
   double& operator()(Index i, Index j) const { return column(j)[i]; }
 
@@ -33,6 +35,11 @@ struct MatrixView {
     for (Index j = 0; j < cols; ++j) std::copy_n(source.column(j), rows, column(j));
   }
 };
+
+inline MatrixView as_column(std::vector<double>& values) {
+  const Index count = values.size();
+  return {values.data(), count, 1, count};
+}
 
 // The entries start uninitialised.
 class Matrix : public MatrixView {

@@ -11,7 +11,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model, check_model
-from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.resources import require_memory
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -40,6 +40,7 @@ def perturbed_grid(n: int, seed: Seed = None) -> Floats:
     return (cells + 0.5 + generator(seed).uniform(-0.4, 0.4, (n, 2))) / side
 
 
+@collective
 def simulate(
     model: Model,
     locations: ArrayLike,

@@ -25,6 +25,7 @@ from pyexageostat.data.checks import finite_table, one_of, real_number, whole_nu
 from pyexageostat.files.atomic import replacing
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
+from pyexageostat.runtime.process import process
 
 __all__ = [
     "Data",
@@ -158,7 +159,7 @@ def simulate_data(
     data = Data(len(points.columns), dimension)
     data.update(zip("mxyz", [z, *points.columns.T.copy()], strict=False))
     data.recovery_file = recovery_file
-    if log_path:
+    if log_path and process.is_first_rank():
         _save(
             Path(log_path, "synthetic_ds"),
             np.column_stack([points.columns, z.reshape(-1, found.variables)]),
@@ -222,7 +223,10 @@ def model_data(
     columns = [x, y, z][: 2 + (_dimension(dimension, found) != "2D")]
     points = _points("x, y and z", columns, found, distance_matrix, dimension)
     values = points.values("matrix", matrix)
-    return work.estimate(points, values, method, {"lb": lb, "ub": ub}, mle_itr).est_theta
+    checkpoint = data.recovery_file if isinstance(data, Data) else None
+    return work.estimate(
+        points, values, method, {"lb": lb, "ub": ub}, mle_itr, checkpoint or None
+    ).est_theta
 
 
 def predict_data(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pyexageostat.data.checks import whole_number
+from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.context import Context
 from pyexageostat.runtime.resources import available_cores
 
@@ -39,7 +40,9 @@ class Settings:
         cores = min(self.ncores, available_cores()) or None
         grid = (self.pgrid, self.qgrid)
         try:
-            return Context(cores, self.ngpus, grid=None if grid == (1, 1) else grid)
+            if grid == (1, 1):
+                return Context(cores, self.ngpus)
+            return Context(cores, self.ngpus, comm=load_mpi().COMM_WORLD, grid=grid)
         except (RuntimeError, ValueError) as refusal:
             raise type(refusal)(
                 f"cannot start with ngpus={self.ngpus}, pgrid={self.pgrid} and qgrid={self.qgrid} "

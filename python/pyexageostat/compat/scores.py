@@ -15,6 +15,7 @@ from pyexageostat.compat.streams import check_seed
 from pyexageostat.data.checks import real_array, real_number, whole_number
 from pyexageostat.extras import import_extra
 from pyexageostat.files.atomic import replacing
+from pyexageostat.runtime.process import process
 
 _SCORES = ("MSE", "RMSE", "MAE", "MSLE")
 _ESTIMATES = ("sigma_sq", "beta", "nu", "nugget")
@@ -154,13 +155,14 @@ def bm(
     seeds = range(first, whole_number("max_seed", max_seed, first) + 1)
     figures = None if folder is None else import_extra("matplotlib.figure", "plot")
     with instance.running(Settings(ncores, ngpus, ts, lts, pgrid, qgrid)):
+        is_first = process.is_first_rank()
         results = np.array(
             [
                 [_replicate(FUN, (1.5, *shape), dmetric, n, seed) for seed in seeds]
                 for shape in _FIELDS
             ]
         )
-    if folder is not None:
+    if folder is not None and is_first:
         _report(Path(folder), figures, seeds, results)
     return RList(zip(_SCORES, results[-1].T, strict=False))
 

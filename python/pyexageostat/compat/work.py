@@ -107,7 +107,12 @@ def tlr(digits: Any, largest_rank: Any, tile_size: int) -> Method:
 
 
 def estimate(
-    points: Points, z: Floats, method: Method, bounds: dict[str, Any], max_iters: Any
+    points: Points,
+    z: Floats,
+    method: Method,
+    bounds: dict[str, Any],
+    max_iters: Any,
+    checkpoint: str | None = None,
 ) -> RList:
     """`bounds` holds the lower and the upper, under the names that the caller knows."""
     kernel = points.kernel
@@ -122,6 +127,7 @@ def estimate(
         z,
         method=method,
         trend="zero",
+        checkpoint=checkpoint,
         max_evaluations=max(int(cap), 1) if 0 < cap < 2**31 else None,
     )
     seconds, theta = (
@@ -139,7 +145,7 @@ def estimate(
         else fit.model.deviations(fit.model.known_values()) ** 2,
         beta=named("range"),
         nu=named("smoothness"),
-        time_per_iter=seconds / fit.evaluations,
+        time_per_iter=seconds / max(fit.evaluations, 1),
         total_time=seconds,
         no_iters=fit.evaluations,
         est_theta=theta,

@@ -8,10 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.checks import real_array, refuse_rows
+from pyexageostat.data.checks import finite_table, real_array, refuse_rows
+from pyexageostat.data.digest import digest
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.trend import Trend, parse_covariates
 from pyexageostat.models.base import Model, check_model
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The caller's data as plain arrays, from which `observe` gives the same again."""
+
+    locations: Floats
+    values: Floats
+    trend: str
+    covariates: Floats
+
+    def fingerprint(self, *settings: object) -> str:
+        return digest(" ".join(map(digest, [*vars(self).values(), *settings])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +42,7 @@ class Observations:
     design: Floats
     baseline: Floats
     residuals: Floats
+    source: Source
 
     def sample(self, sites: Indices) -> Observations:
         """The observations at these sites, with the trend held at its least-squares fit."""
@@ -68,7 +83,8 @@ def observe(
     for _ in range(2):  # the second pass removes the rounding error of the first
         step = orthonormal.T @ residuals
         baseline, residuals = baseline + step, residuals - design @ step
-    return model, Observations(rows, observed, basis, design, baseline, residuals)
+    source = Source(finite_table("locations", locations), table, trend, extra)
+    return model, Observations(rows, observed, basis, design, baseline, residuals, source)
 
 
 def _value_table(values: ArrayLike, sites: int, is_multivariate: bool) -> Floats:

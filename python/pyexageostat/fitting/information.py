@@ -13,7 +13,7 @@ from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model
 from pyexageostat.models.parameters import Values
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
-from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.job import collective, computing
 
 # A five-point difference. Its long step keeps rounding error, which Σ⁻¹ magnifies, small.
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -46,6 +46,7 @@ def expected_errors(likelihood: Likelihood, values: Values, names: list[str]) ->
     )
 
 
+@collective
 def asymptotic_covariance(model: Model, locations: ArrayLike, names: list[str]) -> Floats:
     """I⁻¹ for these parameters of a known Gaussian model; infinite where I is singular."""
     places = model.parse_locations("locations", locations)

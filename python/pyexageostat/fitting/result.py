@@ -24,7 +24,7 @@ from pyexageostat.prediction.distribution import Prediction
 from pyexageostat.prediction.joint import conditional_draws, joint_covariance
 from pyexageostat.prediction.posterior import Posterior, Targets
 from pyexageostat.prediction.predict import predict_from
-from pyexageostat.runtime.job import Job, computing
+from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
 
 
@@ -105,6 +105,7 @@ class Fit:
         """
         return 2 * (len(self.estimated) + self.coefficients.size - self.loglik)
 
+    @collective
     def standard_errors(self) -> dict[str, float]:
         """Asymptotic standard errors of the estimated parameters, in their own units.
 
@@ -129,6 +130,7 @@ class Fit:
                 errors = observed_errors(likelihood, values, names, self._marginal_limits)
         return dict(zip(names, errors.tolist(), strict=True))
 
+    @collective
     def predict(
         self,
         targets: ArrayLike,
@@ -152,6 +154,7 @@ class Fit:
         with computing("predict: factorising") as job:
             return predict_from(self._posterior(job), wanted, noise, variance)
 
+    @collective
     def covariance(
         self, targets: ArrayLike, *, target_covariates: ArrayLike | None = None, noise: bool = True
     ) -> Floats:
@@ -174,6 +177,7 @@ class Fit:
         with computing("covariance") as job:
             return joint_covariance(self._posterior(job), wanted, bool(noise))
 
+    @collective
     def simulate(
         self,
         targets: ArrayLike,
@@ -219,6 +223,10 @@ class Fit:
 
     def _posterior(self, job: Job) -> Posterior:
         return Posterior(job, self.model, self._observations, self.method)
+
+    def fingerprint(self) -> str:
+        """A short text that differs between fits of other data, models or methods."""
+        return self._observations.source.fingerprint(self.model, self.method, self.reml)
 
     def __repr__(self) -> str:
         return format_fit(self, self._observations)

@@ -1,12 +1,16 @@
 """A likelihood as a function on the search space."""
 
 import math
+from functools import partial
 
 from pyexageostat.arrays import Floats
 from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.fitting.checkpoint import Checkpoint
 from pyexageostat.fitting.space import Space
-from pyexageostat.likelihood.base import Evaluation, Likelihood
+from pyexageostat.likelihood.base import Evaluation, Likelihood, Profiled
+from pyexageostat.models.parameters import Values
 
+FULL = "factorisation"  # the label of the full problem's surface
 _MOST_UNSETTLED = 5
 
 
@@ -25,30 +29,43 @@ class Surface:
     """
 
     def __init__(
-        self, likelihood: Likelihood, space: Space, label: str, most: int | None = None
+        self,
+        likelihood: Likelihood,
+        space: Space,
+        checkpoint: Checkpoint,
+        label: str,
+        most: int | None = None,
     ) -> None:
         self.likelihood, self.space = likelihood, space
         self.evaluations = self._unsettled = 0
         self.best: Evaluation | None = None
         self.failure: NotPositiveDefiniteError | None = None
-        self._label, self._most = label, most
+        self._checkpoint, self._label, self._most = checkpoint, label, most
         self._known: dict[tuple[float, ...], float] = {}
 
     def __call__(self, point: Floats) -> float:
         values = self.space.values(point)
         key = tuple(values.values())
         if key not in self._known:
-            self._known[key] = self._evaluate(values)
+            self._known[key] = self._loglik(values)
         return self._known[key]
 
-    def _evaluate(self, values: dict[str, float]) -> float:
-        if self.evaluations == self._most:
-            raise OutOfEvaluations
-        self.evaluations += 1
+    def evaluate(self, likelihood: Likelihood, values: Values, profiled: Profiled) -> Evaluation:
+        """One counted evaluation, unless the checkpoint has it."""
+        label = self._label if likelihood is self.likelihood else "new plan"
+        key = f"{label}: {[float(value) for value in values.values()]}"
+        if not self._checkpoint.knows(key):
+            if self.evaluations == self._most:
+                raise OutOfEvaluations
+            self.evaluations += 1
         so_far = f", log-likelihood {self.best.loglik:.2f}" if self.best else ""
-        self.likelihood.plan.job.progress.stage(f"fit: {self._label} {self.evaluations}{so_far}")
+        likelihood.plan.job.progress.stage(f"fit: {self._label} {self.evaluations}{so_far}")
+        compute = partial(likelihood.evaluate, values, profiled)
+        return self._checkpoint.evaluation(key, likelihood.plan, compute, self._label == FULL)
+
+    def _loglik(self, values: Values) -> float:
         try:
-            evaluation = self.likelihood.evaluate(values, self.space.profiled)
+            evaluation = self.evaluate(self.likelihood, values, self.space.profiled)
         except NotPositiveDefiniteError as failure:
             self.failure = failure.with_traceback(None)
             return -math.inf

@@ -9,6 +9,7 @@ import numpy as np
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
+from pyexageostat.fitting.checkpoint import Checkpoint
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import NoMaximum, Surface
 from pyexageostat.likelihood.base import Likelihood
@@ -24,7 +25,6 @@ from pyexageostat.runtime.job import Job
 _SAMPLED_SITES = 4000  # more are not needed to find the hills
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
-_LABEL = "warm start"
 _RIVAL = 3.0  # a lower summit within this much may be the higher on the full likelihood
 
 
@@ -38,25 +38,35 @@ class WarmStart:
 
 
 def warm_start(
-    job: Job, space: Space, observations: Observations, reml: bool, with_guide: bool
+    job: Job,
+    space: Space,
+    observations: Observations,
+    reml: bool,
+    with_guide: bool,
+    checkpoint: Checkpoint,
 ) -> WarmStart:
     if space.axes:
         with contextlib.suppress(NoMaximum):  # the full likelihood will show that too
-            return _find_hills(job, space, observations, reml, with_guide)
+            return _find_hills(job, space, observations, reml, with_guide, checkpoint)
     return WarmStart(space, [], None)
 
 
 def _find_hills(
-    job: Job, space: Space, observations: Observations, reml: bool, with_guide: bool
+    job: Job,
+    space: Space,
+    observations: Observations,
+    reml: bool,
+    with_guide: bool,
+    checkpoint: Checkpoint,
 ) -> WarmStart:
     model, sample = space.model, _sample(job, space.model, observations)
-    rough = Surface(stand_in(job, model, sample, reml), space, _LABEL)
+    rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, "warm start")
     starts = [space.values(point) for point in _explore(rough)]
     if not starts:
         return WarmStart(space, [], None)
     if model.has_time:  # now the ranges can weigh time against distance
         model = model.with_values(starts[0])
-        rough = Surface(stand_in(job, model, sample, reml), space, _LABEL)
+        rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, "warm start in time")
     small_variances = rough.likelihood.plan.small_variances(starts[0])
     rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
     curvature = first_curvature(space.box, len(sample.values))
@@ -67,7 +77,9 @@ def _find_hills(
     summits = [replace(summit, curvature=summit.curvature * growth) for summit in summits]
     if not with_guide:
         return WarmStart(space, summits, None)
-    guide = Surface(stand_in(job, model, observations, reml), space, _LABEL)
+    guide = Surface(
+        stand_in(job, model, observations, reml), space, checkpoint, "warm start on all the data"
+    )
     summits = [
         climb(guide, point, space.box, summit.curvature)
         for summit in summits

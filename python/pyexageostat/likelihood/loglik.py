@@ -9,9 +9,10 @@ from pyexageostat.likelihood.tukey import TukeyLikelihood
 from pyexageostat.methods.base import Method, Plan, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model
-from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.job import collective, computing
 
 
+@collective
 def loglik(
     model: Model,
     locations: ArrayLike,

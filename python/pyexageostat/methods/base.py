@@ -98,6 +98,7 @@ class Plan(ABC):
         self.order = np.argsort(position[rows.site], kind="stable")
         self.rows = rows.take(self.order)
         self.sites = self.rows.native()
+        self.learnt: dict[str, float] = {}  # what one factorisation passes on to the next
 
     @abstractmethod
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor: ...

@@ -55,18 +55,18 @@ class DST(Method):
         rows = self.tile_size * (self.band if self.blocks else 1)
         return _core.kd_order(job.runtime, points, max(rows // variables, 1))
 
-    def layout(self, size: int) -> _core.TileLayout:
-        return _core.TileLayout(size, self.tile_size, self.band, self.blocks)
+    def layout(self, job: Job, size: int) -> _core.TileLayout:
+        return _core.TileLayout(size, self.tile_size, self.band, self.blocks, job.runtime.grid)
 
     def check_memory(self, job: Job, size: int) -> None:
         require_memory(
-            self.layout(size).dense_bytes(),
+            self.layout(job, size).dense_bytes(),
             f"{self} for {size:,} values",
             lambda: f"Narrow the band or the tiles. {suggest_method(size)}",
         )
 
     def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return _DstPlan(self, job, model, rows, self.layout(len(rows)))
+        return _DstPlan(self, job, model, rows, self.layout(job, len(rows)))
 
 
 class _DstPlan(DensePlan):

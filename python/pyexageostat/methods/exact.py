@@ -47,13 +47,13 @@ class Exact(Method):
         return _core.kd_order(job.runtime, points, _LEAF_SIZE)
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:
-        if self.tile_size is not None:
-            return _core.TileLayout(size, self.tile_size, size, False)
-        # Large tiles make fast products, and enough of them keep the workers busy.
-        wanted = min(max(size / (6 * math.sqrt(job.runtime.workers)), 192), 768)
-        return _core.TileLayout(
-            size, 8 * math.ceil(size / math.ceil(size / wanted) / 8), size, False
-        )
+        grid = job.runtime.grid
+        # Large tiles make fast products, and enough of them keep the workers busy. A rank holds
+        # copies from two columns of tiles, which must be a small part of its share.
+        count = max(6 * math.sqrt(job.runtime.workers * grid.ranks), 20 * math.log2(grid.ranks))
+        wanted = min(max(size / count, 192), 768)
+        tile_size = self.tile_size or 8 * math.ceil(size / math.ceil(size / wanted) / 8)
+        return _core.TileLayout(size, tile_size, size, False, grid)
 
     def check_memory(self, job: Job, size: int) -> None:
         need = self.layout(job, size).dense_bytes()

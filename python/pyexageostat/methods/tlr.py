@@ -61,21 +61,21 @@ class TLR(Method):
         if self.tile_size is not None:
             object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
 
-    def layout(self, size: int, sites: int, variables: int) -> _core.TileLayout:
+    def layout(self, job: Job, size: int, sites: int, variables: int) -> _core.TileLayout:
         tile_size = self.tile_size
         if tile_size is None:
             # A power of two of tiles makes the k-d tree's cells nearly square.
             tiles = 2 ** max(round(math.log2(math.sqrt(sites * variables) / 4)), 0)
             tile_size = variables * max(math.ceil(sites / tiles), 256 // variables)
-        return _core.TileLayout(size, tile_size, size, False)
+        return _core.TileLayout(size, tile_size, size, False, job.runtime.grid.by_rows())
 
     def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
-        tile_size = self.layout(len(points) * variables, len(points), variables).tile_size
+        tile_size = self.layout(job, len(points) * variables, len(points), variables).tile_size
         return _core.kd_order(job.runtime, points, max(tile_size // variables, 1))
 
     def check_memory(self, job: Job, size: int) -> None:
         require_memory(
-            _core.LowRankFactor.least_bytes(self.layout(size, size, 1), job.runtime.workers),
+            _core.LowRankFactor.least_bytes(self.layout(job, size, size, 1), job.runtime.workers),
             f"The diagonal alone of {self} for {size:,} values",
             lambda: suggest_method(size, with_tlr=False),
         )
@@ -89,10 +89,18 @@ class _TlrPlan(Plan):
 
     def __init__(self, method: TLR, job: Job, model: Model, rows: Rows) -> None:
         super().__init__(method, job, model, rows)
-        self.layout = method.layout(len(rows), len(rows.locations), len(model.variables))
+        self.layout = method.layout(job, len(rows), len(rows.locations), len(model.variables))
         self._asked = self.accuracy = method.accuracy
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
         self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
+
+    @property
+    def accuracy(self) -> float:
+        return self.learnt["accuracy"]
+
+    @accuracy.setter
+    def accuracy(self, accuracy: float) -> None:
+        self.learnt = {"accuracy": accuracy}
 
     def serves(self, model: Model) -> bool:
         return self.accuracy == self._asked and super().serves(model)

@@ -132,5 +132,5 @@ def warn_if_infinite(moments: Floats) -> None:
             "targets: the variance where h × the latent variance reaches ½, and the mean where it "
             "reaches 1. Use quantile(0.5) and interval()",
             RuntimeWarning,
-            stacklevel=5,
+            stacklevel=6,
         )

@@ -15,7 +15,7 @@ from pyexageostat.methods.kriging import Kriging
 from pyexageostat.models.base import Model, check_model
 from pyexageostat.models.parameters import Values
 from pyexageostat.prediction.posterior import Targets, target_blocks
-from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.job import collective, computing
 
 
 class Efficiency(NamedTuple):
@@ -25,6 +25,7 @@ class Efficiency(NamedTuple):
     mmom: float
 
 
+@collective
 def mloe_mmom(
     true: Model,
     approximate: Model,

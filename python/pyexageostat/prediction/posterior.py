@@ -77,7 +77,8 @@ class Posterior:
         self.plan = plan = method.plan(job, model, observations.rows)
         likelihood = likelihood_of(plan, observations, reml=False)
         self._factor, self._fitted = likelihood.solve(self.values)
-        if not np.isfinite(self._fitted.loglik):
+        self._residuals = likelihood.residuals(self._fitted)
+        if not np.isfinite(self._residuals).all():
             raise ValueError(
                 "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
             )
@@ -86,7 +87,6 @@ class Posterior:
         self._root = self._fitted.coefficient_root if model.is_gaussian else np.empty((0, 0))
         design = observations.design[plan.order, : self._width]
         self._design = design / self.deviations[plan.rows.variable, None]
-        self._residuals = likelihood.residuals(self._fitted)
 
     def kriging(self, others: Floats | None = None) -> Kriging:
         """`others` are more columns to krige, in the matrix's order and units."""

@@ -9,9 +9,10 @@ from pyexageostat.methods.exact import Exact
 from pyexageostat.models.base import Model
 from pyexageostat.prediction.distribution import Prediction, TransformedPrediction
 from pyexageostat.prediction.posterior import Posterior, Targets, target_blocks
-from pyexageostat.runtime.job import computing
+from pyexageostat.runtime.job import collective, computing
 
 
+@collective
 def predict(
     model: Model,
     locations: ArrayLike,

@@ -1,20 +1,22 @@
-"""The Context, and the one native runtime that the process has at a time."""
+"""The Context: which cores, ranks and runtime the computations use."""
 
 from __future__ import annotations
 
-import atexit
-import os
-import threading
+import math
 import warnings
 from typing import Any
 
 from pyexageostat import _core
 from pyexageostat.data.checks import one_of, whole_number
+from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime import starpu
+from pyexageostat.runtime.cluster import Cluster, parse_grid
+from pyexageostat.runtime.process import process
 from pyexageostat.runtime.resources import available_cores
 
 # SciPy's OpenBLAS has buffers for only so many simultaneous callers.
 _MOST_DEFAULT_CORES = 64
+_PATIENCE_SECONDS = 3.0
 
 
 def build_info() -> dict[str, Any]:
@@ -25,11 +27,12 @@ def build_info() -> dict[str, Any]:
     dict
         ``"runtimes"`` and ``"engines"`` list what `Context` accepts. ``"starpu"`` is StarPU's
         version (None without it) and ``"starpu_worker_cap"`` the most cores that it was built
-        for. ``"simd"`` is the instruction set chosen for this processor, and ``"compiler"`` the
-        version of the C++ compiler.
+        for. ``"mpi"`` says whether it takes a communicator. ``"simd"`` is the instruction set
+        chosen for this processor, and ``"compiler"`` the version of the C++ compiler.
     """
     return {
         "runtimes": ["starpu", "openmp"] if _core.STARPU_VERSION else ["openmp"],
+        "mpi": clusters.is_built(),
         "engines": ["native"],
         "starpu": _core.STARPU_VERSION,
         "starpu_worker_cap": _core.STARPU_WORKER_CAP,
@@ -54,8 +57,11 @@ class Context:
         By default StarPU, if this build has it and it was built for that many cores.
     engine : {"native", "chameleon"}, optional
         The dense linear algebra. `build_info` lists those that this build has.
-    comm, grid : optional
-        An MPI communicator and its process grid. This build has no MPI, and refuses them.
+    comm : mpi4py.MPI.Intracomm, optional
+        Spread the work over these ranks. Each must make the same calls with the same data, and
+        gets the same results. `cores` is then for each rank.
+    grid : (int, int), optional
+        The p × q grid of ranks over which tiles are dealt. By default the squarest.
 
     Attributes
     ----------
@@ -73,106 +79,109 @@ class Context:
         comm: Any = None,
         grid: tuple[int, int] | None = None,
     ) -> None:
-        if cores is None:
-            cores = min(available_cores(), _MOST_DEFAULT_CORES)
-        self.cores = whole_number("cores", cores, minimum=1, maximum=1024)
         self.gpus = whole_number("gpus", gpus, minimum=0)
         self.engine = one_of("engine", engine or "native", ("native", "chameleon"))
-        self.comm, self.grid = comm, grid
         if self.gpus or self.engine != "native":
             raise RuntimeError(
                 "this build has no Chameleon engine, which GPUs need too: use gpus=0 and "
                 "engine='native'"
             )
-        if comm is not None or grid is not None:
-            raise RuntimeError("this build has no MPI: leave out comm and grid")
-        self._asked_for = one_of("runtime", runtime, ("starpu", "openmp", None))
-        if runtime == "starpu":
-            if not _core.STARPU_VERSION:
-                raise RuntimeError(
-                    "this build has no StarPU. Install it (on Debian, libstarpu-dev and "
-                    "pkg-config) and reinstall pyexageostat, or use runtime='openmp'"
-                )
-            if self.cores > _core.STARPU_WORKER_CAP:
-                warnings.warn(
-                    f"this StarPU was built for at most {_core.STARPU_WORKER_CAP} workers, so not "
-                    f"all {self.cores} cores will be used; runtime='openmp' has no such cap",
-                    RuntimeWarning,
-                    stacklevel=2,
-                )
-        self.runtime = runtime or ("starpu" if self.cores <= _core.STARPU_WORKER_CAP else "openmp")
+        self._needs_starpu = one_of("runtime", runtime, ("starpu", "openmp", None)) == "starpu"
+        if comm is None and grid is not None:
+            raise ValueError("grid needs a communicator: add comm=MPI.COMM_WORLD")
+        self.comm, self.grid = comm, grid
+        self._cluster = None if comm is None else Cluster(comm)
+        if self._cluster is None:
+            self.cores = _parse_cores(cores, available_cores())
+        else:
+            self._join(self._cluster, cores, runtime)
+        if self._needs_starpu:
+            _check_starpu(self.cores)
+        fits_starpu = self._needs_starpu or self.cores <= _core.STARPU_WORKER_CAP
+        self.runtime = runtime or ("starpu" if fits_starpu else "openmp")
         with process.lock:
             process.run(self)
             process.contexts.append(self)
 
+    def _join(self, cluster: Cluster, cores: int | None, runtime: str | None) -> None:
+        self._needs_starpu = True
+        with cluster.call():
+            self.grid = parse_grid(self.grid, cluster.size)
+            if runtime == "openmp":
+                raise ValueError("comm needs StarPU: leave out runtime='openmp'")
+            if (
+                not (cluster.is_everyone or cluster.size == 1)
+                and (_core.STARPU_VERSION or "") < "1.4"
+            ):
+                raise RuntimeError(
+                    "StarPU 1.3 would hang on some of the ranks: use MPI.COMM_WORLD or StarPU 1.4"
+                )
+            # Tile sizes follow the cores, and the last digits the instruction set.
+            self.cores = min(cluster.gather(_parse_cores(cores, cluster.spare_cores)))
+            if len(set(found := cluster.gather((self.grid, self.engine, _core.SIMD)))) > 1:
+                raise ValueError(
+                    "the ranks must have the same grid, engine and instruction set (see "
+                    f"PYEXAGEOSTAT_SIMD), but have {sorted(set(found))}"
+                )
+        if cluster.size == 1:
+            cluster.free()
+            self._cluster = None
+
     def close(self) -> None:
         """Stop the runtime and make the previous context current. Closing twice is harmless."""
-        with process.lock:
-            if self in process.contexts:
-                process.contexts.remove(self)
-            if process.running is self:
-                process.stop()
+        process.close(self, patience=math.inf)
 
     def __enter__(self) -> Context:
         if self not in process.contexts:
             raise RuntimeError("this Context is closed: make a new one")
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, *details: object) -> None:
+        # After an exception the other ranks may never come, and mpi4py is waiting to abort them.
+        process.close(self, patience=math.inf if kind is None else _PATIENCE_SECONDS)
 
     def __repr__(self) -> str:
         return f"Context(cores={self.cores}, runtime={self.runtime!r}, engine={self.engine!r})"
 
-    def _start(self) -> _core.Runtime:
-        if self.runtime == "starpu" and process.inherited_starpu:
-            if self._asked_for == "starpu":
-                raise RuntimeError(
-                    "StarPU cannot run in a process forked while it was running. Use "
-                    "multiprocessing's 'spawn' start method, or Context(runtime='openmp')"
-                )
+    def _start(self, obstacle: str | None) -> _core.Runtime:
+        """`obstacle` says why StarPU cannot start now, if it cannot."""
+        if self.runtime == "starpu" and obstacle:
+            if self._needs_starpu:
+                raise RuntimeError(obstacle)
             self.runtime = "openmp"
-        native = (starpu.start if self.runtime == "starpu" else _core.start_openmp)(self.cores)
+        native = (
+            _core.start_openmp(self.cores) if self.runtime == "openmp" else self._start_starpu()
+        )
         self.cores = native.workers
         return native
 
-
-class _Process:
-    """StarPU and BLAS's thread count belong to the process, so this state does too."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.contexts: list[Context] = []
-        self.running: Context | None = None
-        self.inherited_starpu = False
-        self._native: _core.Runtime | None = None
-
-    def current_runtime(self) -> _core.Runtime:
-        return self.run(self.contexts[-1] if self.contexts else Context())
-
-    def run(self, context: Context) -> _core.Runtime:
-        if self._native is None or self.running is not context:
-            self.stop()
-            self._native, self.running = context._start(), context
-        return self._native
-
-    def stop(self) -> None:
-        native, self._native, self.running = self._native, None, None
-        if native is not None:
-            native.stop()
-
-    def after_fork(self) -> None:
-        # The runtime's threads did not come along, so it can be neither used nor stopped.
-        self.inherited_starpu |= self.running is not None and self.running.runtime == "starpu"
-        self.lock = threading.RLock()
-        self._native = self.running = None
-
-    def at_exit(self) -> None:
-        if self.lock.acquire(blocking=False):  # a daemon thread may still be computing
-            self.stop()
-            self.lock.release()
+    def _start_starpu(self) -> _core.Runtime:
+        with starpu.starting():
+            if self._cluster is None:
+                return _core.start_starpu(self.cores)
+            assert self.grid is not None
+            native = clusters.start(
+                self._cluster, self.cores, _core.Grid(*self.grid, self._cluster.rank)
+            )
+        native.meet_by(self._cluster.agree)
+        return native
 
 
-process = _Process()
-os.register_at_fork(after_in_child=process.after_fork)
-atexit.register(process.at_exit)
+def _parse_cores(cores: int | None, available: int) -> int:
+    wanted = min(available, _MOST_DEFAULT_CORES) if cores is None else cores
+    return whole_number("cores", wanted, minimum=1, maximum=1024)
+
+
+def _check_starpu(cores: int) -> None:
+    if not _core.STARPU_VERSION:
+        raise RuntimeError(
+            "this build has no StarPU. Install it (on Debian, libstarpu-dev and pkg-config) and "
+            "reinstall pyexageostat, or use runtime='openmp'"
+        )
+    if cores > _core.STARPU_WORKER_CAP:
+        warnings.warn(
+            f"this StarPU was built for at most {_core.STARPU_WORKER_CAP} workers, so not all "
+            f"{cores} cores will be used. Use runtime='openmp', which has no cap, or more ranks",
+            RuntimeWarning,
+            stacklevel=3,
+        )

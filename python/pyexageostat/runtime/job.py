@@ -1,21 +1,35 @@
-"""The scope in which every public function computes."""
+"""The scopes in which every public function computes."""
 
 import contextlib
 import functools
-from collections.abc import Iterator
+import inspect
+import secrets
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from pyexageostat import _core
-from pyexageostat.runtime.context import process
+from pyexageostat.data.digest import digest
+from pyexageostat.runtime.cluster import Cluster
+from pyexageostat.runtime.context import Context
+from pyexageostat.runtime.process import process
 from pyexageostat.runtime.progress import Progress
+from pyexageostat.runtime.resources import ranks_on_node
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Job:
     runtime: _core.Runtime
     progress: Progress
+    cluster: Cluster | None
+
+    def from_first_rank(self, compute: Callable[[], Value]) -> Value:
+        return compute() if self.cluster is None else self.cluster.from_first(compute)
 
 
 @contextlib.contextmanager
@@ -24,11 +38,46 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
     with (
         process.lock,
         _thread_pools().limit(limits=1, user_api="blas"),
-        contextlib.closing(Progress(description, progress)) as bar,
+        contextlib.closing(Progress(description, process.is_first_rank() and progress)) as bar,
     ):
-        runtime = process.current_runtime()
+        runtime = process.run(process.contexts[-1] if process.contexts else Context())
+        cluster = process.cluster()
         runtime.observe(bar.tasks_done)
-        yield Job(runtime, bar)
+        token = ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
+        try:
+            yield Job(runtime, bar, cluster)
+        finally:
+            ranks_on_node.reset(token)
+
+
+def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Under a communicator, check that the ranks have the same arguments, and keep them in step."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
+        if (cluster := process.cluster()) is None:
+            return function(*unnamed, **named)
+        with process.lock, cluster.call():
+            bound = signature.bind(*unnamed, **named)
+            bound.apply_defaults()
+            _check_alike(cluster, function.__name__, bound.arguments)
+            if bound.arguments.get("seed", 0) is None and bound.arguments.get("normals") is None:
+                bound.arguments["seed"] = cluster.from_first(lambda: secrets.randbits(128))
+            return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def _check_alike(cluster: Cluster, name: str, arguments: dict[str, Any]) -> None:
+    own = {key: digest(value) for key, value in arguments.items() if key != "progress"}
+    everyone = cluster.gather({"the function called": name, **own})
+    for rank, other in enumerate(everyone):
+        if different := [key for key, value in everyone[0].items() if other.get(key) != value]:
+            raise ValueError(
+                f"ranks 0 and {rank} were given different data: they differ in {different[0]}. "
+                "Every rank must make the same call, with all the data"
+            )
 
 
 @functools.cache

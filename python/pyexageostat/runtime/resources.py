@@ -5,20 +5,25 @@ import math
 import os
 import resource
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 PROC = Path("/proc")
+
+ranks_on_node = ContextVar("ranks_on_node", default=1)
 
 # Reading the limits takes longer than a problem of this size does.
 _NEGLIGIBLE_BYTES = 16 << 20
 
 
+def affinity() -> set[int]:
+    is_known = hasattr(os, "sched_getaffinity")
+    return os.sched_getaffinity(0) if is_known else set(range(os.cpu_count() or 1))
+
+
 def available_cores() -> int:
     """The cores in this process's affinity mask, or its CPU quota if that is less."""
-    if hasattr(os, "sched_getaffinity"):
-        cores = len(os.sched_getaffinity(0))
-    else:
-        cores = os.cpu_count() or 1
+    cores = len(affinity())
     for group in _control_groups("cpu"):
         quota = _words(group / "cpu.max") or (
             _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
@@ -29,7 +34,7 @@ def available_cores() -> int:
 
 
 def available_memory() -> int:
-    """The bytes that can be allocated without swapping or being killed."""
+    """The bytes that each rank on the node can allocate without swapping or being killed."""
     free = _statistics(PROC / "meminfo").get("MemAvailable")
     limits = [free * 1024 if free else os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for group in _control_groups("memory"):
@@ -43,6 +48,7 @@ def available_memory() -> int:
                 for name in ("inactive_file", "active_file")
             )
             limits.append(int(limit[0]) - max(int(used[0]) - cache if used else 0, 0))
+    limits = [limit // ranks_on_node.get() for limit in limits]
     status = _statistics(PROC / "self/status")
     for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         ceiling = resource.getrlimit(kind)[0]

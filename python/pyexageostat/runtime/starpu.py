@@ -9,17 +9,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from pyexageostat import _core
 
-
-def start(workers: int) -> _core.Runtime:
-    """Start StarPU, quietly, with its workers on this process's affinity mask."""
+def starting() -> contextlib.AbstractContextManager[None]:
+    """Within this StarPU starts quietly, with its workers on this process's affinity mask."""
     settings = {"STARPU_PERF_MODEL_DIR": _cache_directory()}
     # StarPU 1.3 would pin workers to cores 0, 1, ... whatever the mask says.
     for name in ("STARPU_SILENT", "STARPU_WORKERS_NOBIND"):
         settings[name] = os.environ.get(name, "1")
-    with _environment(settings):
-        return _core.start_starpu(workers)
+    return _environment(settings)
 
 
 def _cache_directory() -> str:

@@ -1,0 +1,27 @@
+"""A short name for some arguments, which differs if they do."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+
+def digest(value: Any) -> str:
+    """Arrays count by their numbers, whatever holds them. Other things count by their repr."""
+    if hasattr(value, "fingerprint"):
+        return value.fingerprint()
+    if isinstance(value, np.random.Generator):
+        value = str(value.bit_generator.state)
+    content = repr(value).encode()
+    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        try:
+            numbers = np.ma.filled(np.ma.array(np.asanyarray(value), np.float64), np.nan)
+        except (TypeError, ValueError):
+            content = repr(
+                np.asarray(value, object).tolist() if hasattr(value, "__array__") else value
+            ).encode()
+        else:
+            content = (
+                np.where(np.isnan(numbers), np.nan, numbers + 0.0).tobytes() + b"%d" % numbers.size
+            )
+    return hashlib.sha256(content).hexdigest()[:32]

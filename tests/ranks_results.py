@@ -1,0 +1,77 @@
+"""Run by test_cluster.py on each rank: every result must equal that of one process.
+
+Arguments: the engine, and then grids such as 2x2.
+"""
+
+import sys
+
+from mpi4py import MPI
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyexageostat as egs
+from cases import MODELS, case
+
+WORLD = MPI.COMM_WORLD
+# With several tiles for each rank, and with fewer tiles than ranks.
+METHODS = [
+    egs.Exact(37),
+    egs.TLR(1e-9, 45),
+    egs.DST(3, 25),
+    egs.Vecchia(12),
+    egs.Exact(500),
+    egs.TLR(),
+]
+
+
+def evaluate(name, method):
+    data = case(name)
+    problem = (data.true, data.sites, data.values)
+    found = egs.predict(*problem, data.targets, method=method)
+    results = [egs.loglik(*problem, method=method), *found.mean.flat, *found.variance.flat]
+    results += [*egs.simulate(data.true, data.sites, seed=1, method=method).flat]
+    if data.true.is_gaussian:
+        results += egs.mloe_mmom(data.true, data.true, data.sites, data.targets, method=method)
+    return results
+
+
+def fit(name, method):
+    data = case(name)
+    found = egs.fit(data.free, data.sites, data.values, method=method)
+    assert found.converged
+    draws = found.simulate(data.targets, seed=1)
+    return [found.loglik, *found.standard_errors().values(), *draws.flat]
+
+
+def main(engine, *grids):
+    every_model = [(name, METHODS[k % 4]) for k, name in enumerate(MODELS)]
+    jobs = [(evaluate, "bivariate", method) for method in METHODS]
+    jobs += [(evaluate, "g-and-h", egs.DST(4, 44, blocks=False))]
+    jobs += [(evaluate, *pair) for pair in every_model]
+    if WORLD.size == 2:
+        jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]]
+        jobs += [(fit, *pair) for pair in every_model]
+    else:
+        jobs += [(fit, "extended space-time", METHODS[0])]
+    with egs.Context(cores=1):
+        for name in MODELS:
+            case(name)  # simulated now, and not later on only some ranks
+        own = {job: job[0](*job[1:]) for job in jobs[WORLD.rank :: WORLD.size]}
+    alone = {job: result for part in WORLD.allgather(list(own.items())) for job, result in part}
+
+    for grid in grids:
+        shape = tuple(map(int, grid.split("x")))
+        with egs.Context(cores=1, engine=engine, comm=WORLD, grid=shape) as context:
+            assert (context.runtime, context.engine, context.grid) == ("starpu", engine, shape)
+            for job in jobs:
+                found = job[0](*job[1:])
+                # A search magnifies rounding error.
+                size = 1e-4 if job[0] is fit else 1e-9
+                assert_allclose(found, alone[job], rtol=size, atol=size, err_msg=str(job))
+                assert_array_equal(found, WORLD.bcast(found))
+            unseeded = egs.simulate(case("matern").true, case("matern").sites)
+            assert_array_equal(unseeded, WORLD.bcast(unseeded))
+    print("agreed")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

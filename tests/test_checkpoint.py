@@ -1,0 +1,85 @@
+import json
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyexageostat as egs
+from cases import case
+from pyexageostat.compat import cpp
+
+MODEL = egs.Matern(nugget=None)
+
+
+@pytest.mark.parametrize("name", ["matern", "bivariate", "space-time", "g-and-h"])
+@pytest.mark.parametrize("method", [egs.Exact(), egs.TLR(1e-3, 45), egs.DST(2, 40), egs.Vecchia(9)])
+def test_a_stopped_fit_resumes_and_repeats_nothing(tmp_path, name, method):
+    data = case(name)
+    problem, path = (data.free, data.sites, data.values), tmp_path / "fit.json"
+    whole = egs.fit(*problem, method=method)
+    with pytest.warns(egs.ConvergenceWarning):
+        egs.fit(*problem, method=method, checkpoint=path, max_evaluations=2)
+    resumed, again = (egs.fit(*problem, method=method, checkpoint=path) for _ in range(2))
+    assert (resumed.evaluations, again.evaluations) == (whole.evaluations - 2, 0)
+    assert str(again).replace(" ", "").replace(
+        "factorisations0", f"factorisations{resumed.evaluations}"
+    ) == str(resumed).replace(" ", "")
+    assert resumed.loglik == pytest.approx(whole.loglik, abs=1e-6)
+    assert_allclose(resumed.coefficients, whole.coefficients, rtol=1e-5)
+    assert_array_equal(again.ranks, whole.ranks)
+
+
+def test_a_fit_killed_while_it_writes(tmp_path, field):
+    np.savez(tmp_path / "data.npz", *field)
+    script = """
+        import os, numpy as np, pyexageostat as egs
+        drafts = []
+        def die_halfway(descriptor):
+            drafts.append(os.readlink(f"/proc/self/fd/{descriptor}"))
+            if len(drafts) == 4:
+                os.truncate(drafts[-1], 1000)
+                os.kill(os.getpid(), 9)
+        os.fsync = die_halfway
+        egs.fitting.checkpoint._SECONDS_BETWEEN_WRITES = 1e9
+        egs.fit(egs.Matern(nugget=None), *np.load("data.npz").values(), checkpoint="fit.json")
+    """
+    assert subprocess.call([sys.executable, "-c", textwrap.dedent(script)], cwd=tmp_path) == -9
+    whole, resumed = (
+        egs.fit(MODEL, *field),
+        egs.fit(MODEL, *field, checkpoint=tmp_path / "fit.json"),
+    )
+    assert (resumed.model, resumed.evaluations) == (whole.model, whole.evaluations - 3)
+
+
+def test_another_problems_file_is_refused_and_left_alone(tmp_path, field):
+    (sites, z), path = field, tmp_path / "fit.json"
+    egs.fit(MODEL, sites, z, checkpoint=path)
+    good = path.read_text()
+    problem = {"model": MODEL, "locations": sites, "values": z, "checkpoint": path}
+    for content, change, cause in (
+        (good, {"values": z + 1e-9}, "other data"),
+        (good, {"locations": sites[::-1]}, "other data"),
+        (good, {"model": egs.Matern()}, "another model"),
+        (good, {"method": egs.Vecchia()}, "another model"),
+        (good, {"trend": "zero"}, "another model"),
+        (good, {"reml": True}, "another model"),
+        (good, {"covariates": sites}, "another model"),
+        (good[:500], {}, "damaged"),
+        ("x,y\n1,2\n", {}, "not a checkpoint"),
+        (json.dumps(json.loads(good) | {"version": 2}), {}, "newer"),
+    ):
+        path.write_text(content)
+        with pytest.raises(ValueError, match=cause):
+            egs.fit(**problem | change)
+        assert path.read_text() == content
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        egs.fit(MODEL, sites, z, checkpoint=tmp_path / "absent" / "fit.json")
+
+
+def test_the_recovery_file_of_exageostatcpp_is_a_checkpoint(tmp_path):
+    data = cpp.simulate_data("ugsm-s", (1, 0.1, 0.5), "eg", 100, recovery_file=tmp_path / "log")
+    cpp.model_data("exact", "ugsm-s", "eg", [0.01] * 3, [5] * 3, data=data)
+    assert json.loads((tmp_path / "log").read_text())["evaluations"]
