@@ -3,6 +3,7 @@ project(pyexageostat LANGUAGES CXX)
 
 set(EGS_STARPU AUTO CACHE STRING "Use StarPU: AUTO (when it is installed), ON or OFF")
 set(EGS_MPI AUTO CACHE STRING "Use StarPU-MPI: AUTO, ON or OFF")
+set(EGS_CHAMELEON AUTO CACHE STRING "Use Chameleon: AUTO, ON or OFF")
 option(EGS_WERROR "Treat compiler warnings as errors" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -16,7 +17,7 @@ find_package(Threads REQUIRED)
 find_package(OpenMP COMPONENTS CXX)
 
 # Forget an earlier configuration's answers: libraries may have been installed or removed since.
-foreach(name STARPU STARPU_MPI)
+foreach(name STARPU STARPU_MPI CHAMELEON)
   unset(${name}_FOUND CACHE)
 endforeach()
 find_package(PkgConfig)
@@ -43,9 +44,26 @@ endif()
 require_if_on(EGS_MPI "${STARPU_MPI_FOUND}" "MPI or StarPU-MPI was not found \
 (on Debian: apt-get install libstarpu-dev libopenmpi-dev pkg-config)")
 
+if(EGS_CHAMELEON AND STARPU_FOUND)
+  pkg_check_modules(CHAMELEON IMPORTED_TARGET chameleon>=1.1)
+endif()
+if(CHAMELEON_FOUND)
+  include(CheckCXXSymbolExists)
+  set(CMAKE_REQUIRED_INCLUDES ${CHAMELEON_INCLUDE_DIRS})
+  foreach(feature CHAMELEON_SCHED_STARPU CHAMELEON_USE_MPI)
+    unset(${feature} CACHE)
+    check_cxx_symbol_exists(${feature} chameleon/config.h ${feature})
+  endforeach()
+  if(NOT CHAMELEON_SCHED_STARPU OR (CHAMELEON_USE_MPI AND NOT STARPU_MPI_FOUND))
+    set(CHAMELEON_FOUND FALSE)
+  endif()
+endif()
+require_if_on(EGS_CHAMELEON "${CHAMELEON_FOUND}" "pkg-config finds no Chameleon 1.1 or later that \
+runs on StarPU, or that one needs the MPI that this build lacks")
+
 # The numerics, without Python. Each module links what it uses of them.
 file(GLOB numerics CONFIGURE_DEPENDS cpp/*/*.cpp)
-list(FILTER numerics EXCLUDE REGEX "/cpp/(bindings|cluster)/[^/]*$|/starpu_runtime\\.cpp$")
+list(FILTER numerics EXCLUDE REGEX "/cpp/(bindings|chameleon|cluster)/[^/]*$|/starpu_runtime\\.cpp$")
 add_library(numerics STATIC ${numerics})
 set_target_properties(numerics PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_include_directories(numerics PUBLIC cpp)
@@ -81,4 +99,9 @@ if(STARPU_MPI_FOUND)
   set_target_properties(cluster PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_link_libraries(cluster PUBLIC numerics PkgConfig::STARPU_MPI MPI::MPI_CXX)
   add_module(_mpi cpp/bindings/mpi/*.cpp cluster)
+endif()
+
+if(CHAMELEON_FOUND)
+  add_module(_chameleon "cpp/bindings/chameleon/*.cpp;cpp/chameleon/*.cpp" numerics
+             PkgConfig::CHAMELEON $<$<BOOL:${CHAMELEON_USE_MPI}>:cluster>)
 endif()

@@ -21,13 +21,22 @@ def starpu():
     require("starpu" in egs.build_info()["runtimes"], "this build has no StarPU")
 
 
-@pytest.fixture(params=["starpu", "openmp"])
-def runtime(request):
-    """Runs the test inside a context of each runtime."""
-    if request.param == "starpu":
-        request.getfixturevalue("starpu")
-    with egs.Context(cores=2, runtime=request.param):
+@pytest.fixture
+def chameleon():
+    if "chameleon" not in egs.build_info()["engines"]:
+        pytest.skip("this build has no Chameleon, which is in neither Debian nor PyPI")
+
+
+def within_context(request):
+    if request.param in ("starpu", "chameleon"):
+        request.getfixturevalue(request.param)
+    kind = "engine" if request.param in ("native", "chameleon") else "runtime"
+    with egs.Context(cores=2, **{kind: request.param}):
         yield request.param
+
+
+runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", "chameleon"])
+engine = pytest.fixture(within_context, name="engine", params=["native", "chameleon"])
 
 
 @pytest.fixture

@@ -21,9 +21,9 @@ def test_a_stopped_fit_resumes_and_repeats_nothing(tmp_path, name, method):
     problem, path = (data.free, data.sites, data.values), tmp_path / "fit.json"
     whole = egs.fit(*problem, method=method)
     with pytest.warns(egs.ConvergenceWarning):
-        egs.fit(*problem, method=method, checkpoint=path, max_evaluations=2)
+        egs.fit(*problem, method=method, checkpoint=path, max_evaluations=1)
     resumed, again = (egs.fit(*problem, method=method, checkpoint=path) for _ in range(2))
-    assert (resumed.evaluations, again.evaluations) == (whole.evaluations - 2, 0)
+    assert (resumed.evaluations, again.evaluations) == (whole.evaluations - 1, 0)
     assert str(again).replace(" ", "").replace(
         "factorisations0", f"factorisations{resumed.evaluations}"
     ) == str(resumed).replace(" ", "")

@@ -49,12 +49,6 @@ def test_starpu_is_the_default_up_to_its_worker_cap(starpu):
         assert (context.runtime, context.cores) == ("starpu", cap)
 
 
-@pytest.mark.parametrize("options", [{"gpus": 1}, {"engine": "chameleon"}, {"grid": (1, 2)}])
-def test_what_the_build_lacks_is_refused(options):
-    with pytest.raises(RuntimeError, match="this build has no"):
-        egs.Context(**options)
-
-
 def test_the_process_is_left_as_it_was(runtime, field):
     before = dict(os.environ), os.sched_getaffinity(0), threadpool_info()
     with egs.Context(runtime=runtime):

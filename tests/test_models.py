@@ -41,7 +41,7 @@ def test_likelihood_and_prediction(runtime, name, method):
 
 @every_model
 @every_method
-def test_simulation(rng, name, method):
+def test_simulation(engine, rng, name, method):
     data = case(name)
     model, normals = data.true, rng.standard_normal(data.values.shape)
     gaussian = model if model.is_gaussian else oracle.latent_of(model)
@@ -84,7 +84,7 @@ def reference(name):
 
 @every_model
 @every_method
-def test_fit_and_standard_errors(name, method):
+def test_fit_and_standard_errors(engine, name, method):
     data, (best, exact_errors, observed_errors) = case(name), reference(name)
     fit = egs.fit(data.free, data.sites, data.values, method=method)
     assert fit.converged

@@ -47,10 +47,10 @@ auto without_gil(Compute compute) {
   return compute();
 }
 
-// Raises Failure in Python as module.<name>, with one member as its argument.
+// Raises Failure in Python as this type, with one member as its argument.
 template <class Failure, auto Detail>
-void translate(py::module_& module, const char* name) {
-  static const py::handle type = py::exception<Failure>(module, name).release();
+void translate_as(py::object python_type) {
+  static const py::handle type = python_type.release();
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       if (thrown) std::rethrow_exception(thrown);
@@ -58,6 +58,12 @@ void translate(py::module_& module, const char* name) {
       py::set_error(type, py::cast(failure.*Detail));
     }
   });
+}
+
+// The same, with a new type module.<name>.
+template <class Failure, auto Detail>
+void translate(py::module_& module, const char* name) {
+  translate_as<Failure, Detail>(py::exception<Failure>(module, name));
 }
 
 std::vector<Point> to_points(const Doubles& coordinates);

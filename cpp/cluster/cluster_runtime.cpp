@@ -57,6 +57,14 @@ void ClusterRuntime::end_step() {
   if (in_step_ > 0) wait_until_left(std::exchange(in_step_, 0) + 4 * workers_);
 }
 
+void ClusterRuntime::lend(const std::function<void()>& submit, const std::function<void()>& finish) {
+  naps_.emplace(messages_, grid_.rank);
+  submit();
+  starpu_task_wait_for_all();
+  naps_.reset();  // the library will wait for every message
+  finish();
+}
+
 void ClusterRuntime::drop_copies() {
   for (const auto& [tile, reader] : std::exchange(transferred_, {})) {
     if (reader != grid_.rank) continue;

@@ -30,6 +30,7 @@ class ClusterRuntime final : public StarPuRuntime, Mailroom {
  private:
   void submit(Task task) override;
   void end_step() override;
+  void lend(const std::function<void()>& submit, const std::function<void()>& finish) override;
   void wait() override;
   starpu_data_handle_t register_tile(const Tile* tile) override;
 

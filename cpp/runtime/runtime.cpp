@@ -13,6 +13,7 @@ struct Cancelled : std::exception {};
 struct TaskCounter final : Graph {
   explicit TaskCounter(int own_rank) : rank(own_rank) {}
   void submit(Task task) override { count += !task.writes || task.writes->owner == rank; }
+  void lend(const std::function<void()>&, const std::function<void()>&) override {}
   int rank;
   Index count = 0;
 };

@@ -31,6 +31,11 @@ class Graph {
   // Ends a step of the algorithm, after which no other rank reads the tiles that it has been sent.
   // Ranks drop their copies of those, and do not run far ahead, which would pile copies up.
   virtual void end_step() {}
+  // Lets a library on the same StarPU submit tasks of its own, and then wait for them.
+  virtual void lend(const std::function<void()>& submit, const std::function<void()>& finish) {
+    submit();
+    finish();
+  }
 
  protected:
   ~Graph() = default;

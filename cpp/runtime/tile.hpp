@@ -21,6 +21,8 @@ struct Tile {
   // A diagonal tile of a triangular matrix keeps a Triangle in the memory of `entries`.
   Triangle triangle() const { return {entries.data, entries.rows}; }
 
+  double diagonal(Index i) const { return is_triangle ? triangle().diagonal(i) : entries(i, i); }
+
   // Take copies of these contents.
   void store(const MatrixView& dense);
   void store(const MatrixView& u, const MatrixView& v);

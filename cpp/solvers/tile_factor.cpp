@@ -115,9 +115,8 @@ void TileFactor::summarise(Runtime& runtime) {
   pivots_.assign(size() + 1, 0.0);
   for (Index k = 0; k < layout.count(); ++k) {
     if (!layout.is_own(k, k)) continue;
-    const Triangle diagonal = tiles_(k, k).triangle();
     for (Index i = 0; i < layout.extent(k); ++i)
-      pivots_[layout.start(k) + i] = diagonal.diagonal(i);
+      pivots_[layout.start(k) + i] = tiles_(k, k).diagonal(i);
   }
   pivots_.back() = static_cast<double>(tiles_.bytes());
   runtime.sum(as_column(pivots_));

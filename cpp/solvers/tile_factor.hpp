@@ -23,7 +23,8 @@ class TileFactor : public Factor {
   TileMatrix tiles_;
 
  private:
-  void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const;
+  // b = op(L)⁻¹ · b, or without `inverse` op(L) · b.
+  virtual void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const;
 
   std::vector<double> pivots_;
   Index bytes_ = 0;

@@ -5,7 +5,7 @@ namespace egs {
 Index TileLayout::dense_bytes() const {
   Index doubles = 0;
   for (Index i = 0; i < count(); ++i) {
-    if (is_own(i, i)) doubles += Triangle::doubles(extent(i));
+    if (is_own(i, i)) { doubles += has_square_diagonal ? extent(i) * extent(i) : Triangle::doubles(extent(i)); }
     if (i % grid.rows != grid.rank / grid.cols) continue;
     const auto owned_before = [&](Index j) {
       return (j + grid.cols - 1 - grid.rank % grid.cols) / grid.cols;
@@ -27,7 +27,7 @@ TileMatrix::TileMatrix(const TileLayout& layout, Allocate allocate)
     for (Index j = layout.first_column(i); j <= i; ++j) {
       Tile& tile = (*this)(i, j);
       tile.owner = layout.grid.owner(i, j);
-      tile.is_triangle = i == j;
+      tile.is_triangle = i == j && !layout.has_square_diagonal;
       if (!layout.is_own(i, j) || (allocate == Allocate::diagonal && i != j)) continue;
       tile.entries = {next, height, layout.extent(j), height};
       next += tile.stored_entries().size();
@@ -46,6 +46,7 @@ Index TileMatrix::bytes() const {
 void TileMatrix::generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j) {
   const SiteSpan rows = layout_.part(sites, i);
   if (i != j) return covariance.fill(rows, layout_.part(sites, j), (*this)(i, j).entries);
+  if (layout_.has_square_diagonal) return covariance.fill_with_nugget(rows, (*this)(i, i).entries);
   (*this)(i, i).triangle().each_panel([&](Index first, const MatrixView& panel) {
     covariance.fill_with_nugget(rows.part(first, panel.rows), panel);
   });

@@ -18,6 +18,7 @@ struct TileLayout {
   Index band;
   bool blocks;
   Grid grid;
+  bool has_square_diagonal = false;  // for another library, which knows no Triangle
 
   Index count() const { return ceil_div(size, tile_size); }
   Index start(Index i) const { return i * tile_size; }

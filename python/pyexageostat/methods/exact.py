@@ -71,6 +71,10 @@ class DensePlan(Plan):
         self.layout = layout
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+        if self.job.engine == "chameleon" and self.method.is_exact:
+            from pyexageostat import _chameleon
+
+            return _chameleon.factorise(self.job.runtime, covariance, self.sites, self.layout)
         return _core.DenseFactor(self.job.runtime, covariance, self.sites, self.layout)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pyexageostat import _core
 from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.runtime import cluster as clusters
-from pyexageostat.runtime import starpu
+from pyexageostat.runtime import chameleon, starpu
 from pyexageostat.runtime.cluster import Cluster, parse_grid
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.resources import available_cores
@@ -33,7 +33,7 @@ def build_info() -> dict[str, Any]:
     return {
         "runtimes": ["starpu", "openmp"] if _core.STARPU_VERSION else ["openmp"],
         "mpi": clusters.is_built(),
-        "engines": ["native"],
+        "engines": ["native", "chameleon"] if chameleon.is_built() else ["native"],
         "starpu": _core.STARPU_VERSION,
         "starpu_worker_cap": _core.STARPU_WORKER_CAP,
         "simd": _core.SIMD,
@@ -52,11 +52,11 @@ class Context:
     cores : int, optional
         Worker threads. By default, the cores that this process may use, up to 64.
     gpus : int
-        Must be 0: the native engine runs on CPUs.
+        CUDA devices for each process. Any at all select the Chameleon engine.
     runtime : {"starpu", "openmp"}, optional
         By default StarPU, if this build has it and it was built for that many cores.
     engine : {"native", "chameleon"}, optional
-        The dense linear algebra. `build_info` lists those that this build has.
+        What factorises for `Exact`. `build_info` lists those that this build has.
     comm : mpi4py.MPI.Intracomm, optional
         Spread the work over these ranks. Each must make the same calls with the same data, and
         gets the same results. `cores` is then for each rank.
@@ -80,13 +80,14 @@ class Context:
         grid: tuple[int, int] | None = None,
     ) -> None:
         self.gpus = whole_number("gpus", gpus, minimum=0)
-        self.engine = one_of("engine", engine or "native", ("native", "chameleon"))
-        if self.gpus or self.engine != "native":
-            raise RuntimeError(
-                "this build has no Chameleon engine, which GPUs need too: use gpus=0 and "
-                "engine='native'"
-            )
-        self._needs_starpu = one_of("runtime", runtime, ("starpu", "openmp", None)) == "starpu"
+        one_of("engine", engine, ("native", "chameleon", None))
+        one_of("runtime", runtime, ("starpu", "openmp", None))
+        self.engine = engine or ("chameleon" if self.gpus else "native")
+        if self.gpus and self.engine == "native":
+            raise ValueError("GPUs need engine='chameleon': the native engine runs on CPUs")
+        self._needs_starpu = runtime == "starpu" or comm is not None or self.engine != "native"
+        if self._needs_starpu and runtime == "openmp":
+            raise ValueError("a communicator or Chameleon needs StarPU: leave out runtime='openmp'")
         if comm is None and grid is not None:
             raise ValueError("grid needs a communicator: add comm=MPI.COMM_WORLD")
         self.comm, self.grid = comm, grid
@@ -94,7 +95,9 @@ class Context:
         if self._cluster is None:
             self.cores = _parse_cores(cores, available_cores())
         else:
-            self._join(self._cluster, cores, runtime)
+            self._join(self._cluster, cores)
+        if self.engine == "chameleon":
+            chameleon.check_request(self.gpus, comm)
         if self._needs_starpu:
             _check_starpu(self.cores)
         fits_starpu = self._needs_starpu or self.cores <= _core.STARPU_WORKER_CAP
@@ -103,12 +106,9 @@ class Context:
             process.run(self)
             process.contexts.append(self)
 
-    def _join(self, cluster: Cluster, cores: int | None, runtime: str | None) -> None:
-        self._needs_starpu = True
+    def _join(self, cluster: Cluster, cores: int | None) -> None:
         with cluster.call():
             self.grid = parse_grid(self.grid, cluster.size)
-            if runtime == "openmp":
-                raise ValueError("comm needs StarPU: leave out runtime='openmp'")
             if (
                 not (cluster.is_everyone or cluster.size == 1)
                 and (_core.STARPU_VERSION or "") < "1.4"
@@ -156,14 +156,15 @@ class Context:
         return native
 
     def _start_starpu(self) -> _core.Runtime:
-        with starpu.starting():
-            if self._cluster is None:
-                return _core.start_starpu(self.cores)
-            assert self.grid is not None
-            native = clusters.start(
-                self._cluster, self.cores, _core.Grid(*self.grid, self._cluster.rank)
-            )
-        native.meet_by(self._cluster.agree)
+        cluster = self._cluster
+        grid = _core.Grid(*(self.grid or (1, 1)), cluster.rank if cluster else 0)
+        if self.engine == "chameleon":
+            native = chameleon.start(self.cores, self.gpus, cluster, grid)
+        else:
+            with starpu.starting():
+                native = clusters.start(cluster, self.cores, grid) if cluster else _core.start_starpu(self.cores)
+        if cluster is not None:
+            native.meet_by(cluster.agree)
         return native
 
 

@@ -27,6 +27,7 @@ class Job:
     runtime: _core.Runtime
     progress: Progress
     cluster: Cluster | None
+    engine: str
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
         return compute() if self.cluster is None else self.cluster.from_first(compute)
@@ -35,19 +36,15 @@ class Job:
 @contextlib.contextmanager
 def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
     """Take the current context's runtime, with BLAS on one thread because tasks fill the cores."""
-    with (
-        process.lock,
-        _thread_pools().limit(limits=1, user_api="blas"),
-        contextlib.closing(Progress(description, process.is_first_rank() and progress)) as bar,
-    ):
-        runtime = process.run(process.contexts[-1] if process.contexts else Context())
-        cluster = process.cluster()
+    with process.lock, contextlib.ExitStack() as stack:
+        context = process.contexts[-1] if process.contexts else Context()
+        runtime, cluster = process.run(context), process.cluster()
+        stack.enter_context(_thread_pools(context.engine).limit(limits=1, user_api="blas"))
+        bar = Progress(description, process.is_first_rank() and progress)
+        stack.callback(bar.close)
         runtime.observe(bar.tasks_done)
-        token = ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
-        try:
-            yield Job(runtime, bar, cluster)
-        finally:
-            ranks_on_node.reset(token)
+        stack.callback(ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1))
+        yield Job(runtime, bar, cluster, context.engine)
 
 
 def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -81,5 +78,6 @@ def _check_alike(cluster: Cluster, name: str, arguments: dict[str, Any]) -> None
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(engine: str) -> ThreadpoolController:
+    """It knows the libraries loaded so far, and an engine brings its own BLAS."""
     return ThreadpoolController()

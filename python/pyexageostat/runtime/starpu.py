@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 
-def starting() -> contextlib.AbstractContextManager[None]:
+def starting(**settings: str) -> contextlib.AbstractContextManager[None]:
     """Within this StarPU starts quietly, with its workers on this process's affinity mask."""
-    settings = {"STARPU_PERF_MODEL_DIR": _cache_directory()}
+    settings["STARPU_PERF_MODEL_DIR"] = _cache_directory()
     # StarPU 1.3 would pin workers to cores 0, 1, ... whatever the mask says.
     for name in ("STARPU_SILENT", "STARPU_WORKERS_NOBIND"):
         settings[name] = os.environ.get(name, "1")

@@ -1,0 +1,135 @@
+#include "chameleon/chameleon_factor.hpp"
+
+#include <chameleon.h>
+
+#include "support/errors.hpp"
+
+namespace egs {
+namespace {
+
+// Chameleon's view of memory that we own. Unlike that memory, it must not outlive StarPU.
+class Descriptor {
+ public:
+  // place(i, j) is where one of this rank's tiles is, or empty for a tile that is never used.
+  template <class Place>
+  Descriptor(const TileLayout& layout, Index cols, Place place) {
+    const int rows = layout.size, size = layout.extent(0);
+    // With this mode Chameleon allocates only the tiles that have no address when first used.
+    if (CHAMELEON_Desc_Create(&descriptor_, CHAMELEON_MAT_ALLOC_TILE, ChamRealDouble, size, size, size * size,
+                              rows, cols, 0, 0, rows, cols, layout.grid.rows, layout.grid.cols) != CHAMELEON_SUCCESS) {
+      throw std::runtime_error("Chameleon refused a descriptor");
+    }
+    for (int j = 0; j < descriptor_->nt; ++j) {
+      for (int i = 0; i < descriptor_->mt; ++i) {
+        const MatrixView memory = layout.is_own(i, j) ? place(i, j) : MatrixView{};
+        if (!memory.data) continue;
+        CHAM_tile_t* tile = descriptor_->get_blktile(descriptor_, i, j);
+        tile->mat = memory.data;
+        tile->ld = memory.stride;
+      }
+    }
+  }
+  explicit Descriptor(const TileMatrix& tiles)
+      : Descriptor(tiles.layout(), tiles.layout().size,
+                   [&](Index i, Index j) { return j <= i ? tiles(i, j).entries : MatrixView{}; }) {}
+  Descriptor(const Descriptor&) = delete;
+  ~Descriptor() { CHAMELEON_Desc_Destroy(&descriptor_); }  // this brings the tiles back from GPUs
+
+  CHAM_desc_t* get() const { return descriptor_; }
+
+ private:
+  CHAM_desc_t* descriptor_ = nullptr;
+};
+
+// Runs start(sequence, request, L, others) and returns the status that its tasks left on this rank.
+template <class Describe, class Start>
+int run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_other, Start start) {
+  int status = CHAMELEON_SUCCESS;
+  runtime.run_together([&](Graph& graph) {
+    std::unique_ptr<Descriptor> lower, other;
+    RUNTIME_sequence_t* sequence = nullptr;
+    RUNTIME_request_t request = RUNTIME_REQUEST_INITIALIZER;
+    graph.lend(
+        [&] {
+          lower = std::make_unique<Descriptor>(tiles);
+          other = describe_other();
+          CHAMELEON_Sequence_Create(&sequence);
+          start(lower->get(), other ? other->get() : nullptr, sequence, &request);
+          CHAMELEON_Desc_Flush(lower->get(), sequence);
+          if (other) CHAMELEON_Desc_Flush(other->get(), sequence);
+        },
+        [&] {
+          CHAMELEON_Sequence_Wait(sequence);
+          status = sequence->status;
+          CHAMELEON_Sequence_Destroy(sequence);
+          if (status < 0) throw std::runtime_error("Chameleon failed with code " + std::to_string(status));
+        });
+  });
+  return status;
+}
+
+TileLayout with_square_diagonal(TileLayout layout) {
+  layout.has_square_diagonal = true;
+  return layout;
+}
+
+}  // namespace
+
+StarPuStarter chameleon_starter(int gpus) {
+  return [gpus](starpu_conf& settings) -> std::function<void()> {
+    CHAMELEON_Init(settings.ncpus, gpus);  // it reports success whatever StarPU said
+    check_starpu_start(starpu_is_initialized() ? 0 : -1);
+    const auto stop = [] { CHAMELEON_Finalize(); };
+    if (const int found = starpu_cuda_worker_get_count(); found < gpus) {
+      stop();
+      throw std::runtime_error("StarPU found " + std::to_string(found) + " GPUs: ask for no more, or check CUDA_VISIBLE_DEVICES");
+    }
+    return stop;
+  };
+}
+
+ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites, TileLayout layout)
+    : TileFactor(with_square_diagonal(layout), TileMatrix::Allocate::all) {
+  runtime.run_together([&](Graph& graph) {
+    for (Index j = 0; j < layout.count(); ++j) {
+      for (Index i = j; i < layout.count(); ++i) {
+        graph.submit({{}, &tiles_(i, j), 0, [&, i, j] { tiles_.generate(covariance, sites, i, j); }});
+      }
+    }
+  });
+  const int failed = run_routine(
+      runtime, tiles_, [] { return nullptr; },
+      [](auto* lower, auto*, auto* sequence, auto* request) { CHAMELEON_dpotrf_Tile_Async(ChamLower, lower, sequence, request); });
+  // Only the owner of a failed pivot learns of it, counted from 1, and the other tasks go on.
+  if (failed > 0) {
+    const Index tile = (failed - 1) / layout.tile_size, row = (failed - 1) % layout.tile_size;
+    if (layout.is_own(tile, tile)) tiles_(tile, tile).entries(row, row) = 0;
+  }
+  summarise(runtime);
+  const std::vector<double> found = pivots();
+  for (Index row = 0; row < size(); ++row) {
+    if (!(found[row] * found[row] > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
+  }
+}
+
+void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const {
+  const TileLayout& layout = tiles_.layout();
+  const Index width = layout.extent(0);
+  const auto place = [&](Index i, Index j) {
+    return b.block(layout.start(i), j * width, layout.extent(i), std::min(width, b.cols - j * width));
+  };
+  run_routine(
+      runtime, tiles_, [&] { return std::make_unique<Descriptor>(layout, b.cols, place); },
+      [&](auto* lower, auto* other, auto* sequence, auto* request) {
+        (inverse ? CHAMELEON_dtrsm_Tile_Async : CHAMELEON_dtrmm_Tile_Async)(
+            ChamLeft, ChamLower, op == blas::Op::plain ? ChamNoTrans : ChamTrans, ChamNonUnit, 1.0, lower, other, sequence, request);
+      });
+  for (Index j = 0; j * width < b.cols; ++j) {
+    for (Index i = 0; i < layout.count(); ++i) {
+      if (!layout.is_own(i, j)) place(i, j).fill(0);
+    }
+  }
+  runtime.sum(b);
+}
+
+}  // namespace egs

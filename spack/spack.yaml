@@ -1,0 +1,13 @@
+# spack -e spack install
+spack:
+  repos:
+    pyexageostat: $env/spack_repo/pyexageostat
+  specs:
+    - py-pyexageostat +starpu +mpi
+  develop:
+    py-pyexageostat:
+      spec: py-pyexageostat@=0.1.0
+      path: $env/..
+  concretizer:
+    unify: true
+  view: true

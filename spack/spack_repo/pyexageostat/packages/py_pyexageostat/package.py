@@ -1,0 +1,60 @@
+from spack.package import Prefix, Spec, conflicts, depends_on, license, variant, version
+from spack_repo.builtin.build_systems.python import PythonPackage
+
+
+class PyPyexageostat(PythonPackage):
+    """Fast maximum-likelihood fitting and kriging of Matern random fields."""
+
+    # There is no archive to fetch: the environment file builds the clone that it is in.
+    has_code = False
+
+    license("BSD-3-Clause")
+
+    version("0.1.0")
+
+    variant("starpu", default=True, description="Run on StarPU, and not only on OpenMP")
+    variant("mpi", default=False, description="Run on clusters through StarPU-MPI")
+    variant("chameleon", default=False, description="Build the Chameleon engine")
+    variant("cuda", default=False, description="Run on GPUs through Chameleon")
+    variant("cli", default=False, description="Read data files and draw plots")
+
+    conflicts("+mpi", when="~starpu")
+    conflicts("+chameleon", when="~starpu")
+    conflicts("+cuda", when="~chameleon", msg="GPUs need the Chameleon engine")
+
+    depends_on("cxx", type="build")
+    depends_on("cmake@3.18:", type="build")
+    depends_on("pkgconfig", type="build")
+    depends_on("py-scikit-build-core@0.10:", type="build")
+    depends_on("py-pybind11@2.12:", type="build")
+
+    depends_on("python@3.10:", type=("build", "link", "run"))
+    depends_on("py-numpy@1.26:", type=("build", "run"))
+    depends_on("py-scipy@1.11:", type=("build", "run"))
+    depends_on("nlopt@2.7: +python", type=("build", "run"))
+    depends_on("py-threadpoolctl@3.1:", type=("build", "run"))
+    depends_on("py-tqdm@4.60:", type=("build", "run"))
+    # Tasks call BLAS from many threads at once.
+    conflicts("^openblas~locking")
+
+    depends_on("starpu@1.3:", when="+starpu")
+    depends_on("starpu +mpi", when="+mpi")
+    depends_on("mpi", when="+mpi")
+    depends_on("py-mpi4py@4:", when="+mpi", type="run")
+
+    depends_on("chameleon@1.1: runtime=starpu", when="+chameleon")
+    depends_on("chameleon +mpi", when="+chameleon +mpi")
+    depends_on("chameleon ~mpi", when="+chameleon ~mpi")
+    depends_on("chameleon +cuda", when="+cuda")
+
+    depends_on("py-pandas@2.2:", when="+cli", type="run")
+    depends_on("py-xarray@2024.1:", when="+cli", type="run")
+    depends_on("py-netcdf4@1.6:", when="+cli", type="run")
+    depends_on("py-openpyxl@3.1:", when="+cli", type="run")
+    depends_on("py-matplotlib@3.8:", when="+cli", type="run")
+
+    def config_settings(self, spec: Spec, prefix: Prefix) -> dict[str, object]:
+        return {
+            f"cmake.define.EGS_{name.upper()}": "ON" if spec.satisfies(f"+{name}") else "OFF"
+            for name in ("starpu", "mpi", "chameleon")
+        }

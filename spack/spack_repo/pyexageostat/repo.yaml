@@ -1,0 +1,3 @@
+repo:
+  namespace: pyexageostat
+  api: v2.0

@@ -1,0 +1,46 @@
+"""The Spack recipe stays in step with the build. Spack itself is not run."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import pyexageostat as egs
+
+tomllib = pytest.importorskip("tomllib")
+
+ROOT = Path(__file__).resolve().parents[1]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+RECIPE = next(ROOT.glob("spack/**/package.py")).read_text()
+
+
+def calls(name):
+    for node in ast.walk(ast.parse(RECIPE)):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == name:
+            yield node.args[0].value, {k.arg: ast.literal_eval(k.value) for k in node.keywords}
+
+
+@pytest.mark.parametrize("extra", [None, "mpi", "cli"])
+def test_python_dependencies(extra):
+    project = PYPROJECT["project"]
+    wanted = project["optional-dependencies"].get(extra) or [
+        *project["dependencies"],
+        *PYPROJECT["build-system"]["requires"],
+        "python" + project["requires-python"],
+    ]
+    found = [
+        re.sub(r"(?:py-)?(.*)@(.*):.*", r"\1>=\2", spec)
+        for spec, options in calls("depends_on")
+        if re.match("py|nlopt", spec) and options.get("when") == (extra and f"+{extra}")
+    ]
+    assert sorted(found) == sorted(requirement.lower() for requirement in wanted)
+
+
+def test_versions_and_options():
+    version = PYPROJECT["project"]["version"]
+    assert [name for name, _ in calls("version")] == [version] == [egs.__version__]
+    assert f"@={version}" in (ROOT / "spack/spack.yaml").read_text()
+    options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())
+    assert len(options) == 3
+    assert {option.lower() for option in options} <= {name for name, _ in calls("variant")}
