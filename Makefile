@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 CPP := $(shell find cpp -name '*.[ch]pp')
+BENCHMARKS := exact approximate models exageostatr cluster files
 
 .PHONY: demo test lint format benchmarks clean
 
@@ -24,9 +25,7 @@ format: .venv/tools
 
 benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet ".[benchmarks]"
-	$(BIN)/python benchmarks/exact.py
-	$(BIN)/python benchmarks/approximate.py
-	$(BIN)/python benchmarks/models.py
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
 
 clean:
 	rm -rf .venv build demo.png

@@ -14,7 +14,7 @@ jobs <- list(
       cov.args = c(covariance, lambda = 1e-10), cov.params.start = list(aRange = 0.05)
     )
     c(variance = fit$summary[["sigma2"]], range = fit$summary[["aRange"]],
-      evaluations = nrow(fit$lnLike.eval))
+      evaluations = nrow(fit$lnLikeEvaluations))
   }
 )
 

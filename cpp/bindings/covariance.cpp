@@ -32,6 +32,13 @@ void bind_covariance(py::module_& module) {
   py::class_<Covariance>(module, "Covariance")
       .def(py::init<std::shared_ptr<Kernel>, std::vector<double>>())
       .def_static("combination", &Covariance::combination)
+      .def("paired",
+           [](const Covariance& covariance, const Sites& first, const Sites& second) {
+             require(first.size() == second.size(), "as many sites on each side");
+             return computed(first.size(), 1, [&](const MatrixView& out) {
+               covariance.evaluate({first.span(), second.span()}, out.data);
+             });
+           })
       .def("between", [](const Covariance& covariance, const Sites& rows, const Sites& columns) {
         return computed(rows.size(), columns.size(), [&](const MatrixView& out) {
           covariance.fill(rows.span(), columns.span(), out);

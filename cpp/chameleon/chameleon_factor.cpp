@@ -15,8 +15,9 @@ class Descriptor {
   Descriptor(const TileLayout& layout, Index cols, Place place) {
     const int rows = layout.size, size = layout.extent(0);
     // With this mode Chameleon allocates only the tiles that have no address when first used.
-    if (CHAMELEON_Desc_Create(&descriptor_, CHAMELEON_MAT_ALLOC_TILE, ChamRealDouble, size, size, size * size,
-                              rows, cols, 0, 0, rows, cols, layout.grid.rows, layout.grid.cols) != CHAMELEON_SUCCESS) {
+    if (CHAMELEON_Desc_Create(&descriptor_, CHAMELEON_MAT_ALLOC_TILE, ChamRealDouble, size, size,
+                              size * size, rows, cols, 0, 0, rows, cols, layout.grid.rows,
+                              layout.grid.cols) != CHAMELEON_SUCCESS) {
       throw std::runtime_error("Chameleon refused a descriptor");
     }
     for (int j = 0; j < descriptor_->nt; ++j) {
@@ -62,7 +63,8 @@ int run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_oth
           CHAMELEON_Sequence_Wait(sequence);
           status = sequence->status;
           CHAMELEON_Sequence_Destroy(sequence);
-          if (status < 0) throw std::runtime_error("Chameleon failed with code " + std::to_string(status));
+          if (status < 0)
+            throw std::runtime_error("Chameleon failed with code " + std::to_string(status));
         });
   });
   return status;
@@ -82,24 +84,29 @@ StarPuStarter chameleon_starter(int gpus) {
     const auto stop = [] { CHAMELEON_Finalize(); };
     if (const int found = starpu_cuda_worker_get_count(); found < gpus) {
       stop();
-      throw std::runtime_error("StarPU found " + std::to_string(found) + " GPUs: ask for no more, or check CUDA_VISIBLE_DEVICES");
+      throw std::runtime_error("StarPU found " + std::to_string(found) +
+                               " GPUs: ask for no more, or check CUDA_VISIBLE_DEVICES");
     }
     return stop;
   };
 }
 
-ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites, TileLayout layout)
+ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance,
+                                 const SiteSpan& sites, TileLayout layout)
     : TileFactor(with_square_diagonal(layout), TileMatrix::Allocate::all) {
   runtime.run_together([&](Graph& graph) {
     for (Index j = 0; j < layout.count(); ++j) {
       for (Index i = j; i < layout.count(); ++i) {
-        graph.submit({{}, &tiles_(i, j), 0, [&, i, j] { tiles_.generate(covariance, sites, i, j); }});
+        graph.submit(
+            {{}, &tiles_(i, j), 0, [&, i, j] { tiles_.generate(covariance, sites, i, j); }});
       }
     }
   });
   const int failed = run_routine(
       runtime, tiles_, [] { return nullptr; },
-      [](auto* lower, auto*, auto* sequence, auto* request) { CHAMELEON_dpotrf_Tile_Async(ChamLower, lower, sequence, request); });
+      [](auto* lower, auto*, auto* sequence, auto* request) {
+        CHAMELEON_dpotrf_Tile_Async(ChamLower, lower, sequence, request);
+      });
   // Only the owner of a failed pivot learns of it, counted from 1, and the other tasks go on.
   if (failed > 0) {
     const Index tile = (failed - 1) / layout.tile_size, row = (failed - 1) % layout.tile_size;
@@ -112,17 +119,20 @@ ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance,
   }
 }
 
-void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const {
+void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse,
+                            const MatrixView& b) const {
   const TileLayout& layout = tiles_.layout();
   const Index width = layout.extent(0);
   const auto place = [&](Index i, Index j) {
-    return b.block(layout.start(i), j * width, layout.extent(i), std::min(width, b.cols - j * width));
+    return b.block(layout.start(i), j * width, layout.extent(i),
+                   std::min(width, b.cols - j * width));
   };
   run_routine(
       runtime, tiles_, [&] { return std::make_unique<Descriptor>(layout, b.cols, place); },
       [&](auto* lower, auto* other, auto* sequence, auto* request) {
         (inverse ? CHAMELEON_dtrsm_Tile_Async : CHAMELEON_dtrmm_Tile_Async)(
-            ChamLeft, ChamLower, op == blas::Op::plain ? ChamNoTrans : ChamTrans, ChamNonUnit, 1.0, lower, other, sequence, request);
+            ChamLeft, ChamLower, op == blas::Op::plain ? ChamNoTrans : ChamTrans, ChamNonUnit, 1.0,
+            lower, other, sequence, request);
       });
   for (Index j = 0; j * width < b.cols; ++j) {
     for (Index i = 0; i < layout.count(); ++i) {

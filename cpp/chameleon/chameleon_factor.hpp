@@ -12,7 +12,8 @@ StarPuStarter chameleon_starter(int gpus);
 // It needs a runtime that chameleon_starter started, and a layout that keeps every tile.
 class ChameleonFactor final : public TileFactor {
  public:
-  ChameleonFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites, TileLayout layout);
+  ChameleonFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                  TileLayout layout);
 
  private:
   void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const override;

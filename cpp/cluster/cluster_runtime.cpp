@@ -57,7 +57,8 @@ void ClusterRuntime::end_step() {
   if (in_step_ > 0) wait_until_left(std::exchange(in_step_, 0) + 4 * workers_);
 }
 
-void ClusterRuntime::lend(const std::function<void()>& submit, const std::function<void()>& finish) {
+void ClusterRuntime::lend(const std::function<void()>& submit,
+                          const std::function<void()>& finish) {
   naps_.emplace(messages_, grid_.rank);
   submit();
   starpu_task_wait_for_all();

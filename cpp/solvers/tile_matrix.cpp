@@ -5,7 +5,9 @@ namespace egs {
 Index TileLayout::dense_bytes() const {
   Index doubles = 0;
   for (Index i = 0; i < count(); ++i) {
-    if (is_own(i, i)) { doubles += has_square_diagonal ? extent(i) * extent(i) : Triangle::doubles(extent(i)); }
+    if (is_own(i, i)) {
+      doubles += has_square_diagonal ? extent(i) * extent(i) : Triangle::doubles(extent(i));
+    }
     if (i % grid.rows != grid.rank / grid.cols) continue;
     const auto owned_before = [&](Index j) {
       return (j + grid.cols - 1 - grid.rank % grid.cols) / grid.cols;

@@ -1,8 +1,11 @@
 """Fit Matérn random fields by maximum likelihood, and predict from them."""
 
+import importlib
+from typing import Any
+
 from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
 from pyexageostat.fitting.fit import fit
-from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.result import Fit, load
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
@@ -24,6 +27,8 @@ from pyexageostat.prediction.efficiency import mloe_mmom
 from pyexageostat.prediction.predict import predict
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
+from pyexageostat.validation.scores import scores
+from pyexageostat.validation.variogram import variogram
 
 __version__ = "0.1.0"
 
@@ -48,9 +53,21 @@ __all__ = [
     "Vecchia",
     "build_info",
     "fit",
+    "load",
     "loglik",
     "mloe_mmom",
     "perturbed_grid",
     "predict",
+    "scores",
     "simulate",
+    "variogram",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """These load on first use, since two of them need an extra."""
+    if name == "KrigingRegressor":
+        return importlib.import_module("pyexageostat.sklearn").KrigingRegressor
+    if name in ("compat", "plot"):
+        return importlib.import_module(f"pyexageostat.{name}")
+    raise AttributeError(f"module 'pyexageostat' has no attribute {name!r}")

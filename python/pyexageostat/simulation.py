@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array, whole_number
+from pyexageostat.data.labelled import Table
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
@@ -43,7 +44,7 @@ def perturbed_grid(n: int, seed: Seed = None) -> Floats:
 @collective
 def simulate(
     model: Model,
-    locations: ArrayLike,
+    locations: Table,
     *,
     seed: Seed = None,
     method: Method = Exact(),

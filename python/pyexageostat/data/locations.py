@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import finite_table, refuse_rows
+from pyexageostat.data.labelled import LATITUDES, Labelled, Table
 
 METRICS = ("euclidean", "great_circle", "chordal")
 
@@ -22,34 +22,39 @@ class Locations:
     space: Floats
     time: Floats | None
     on_sphere: bool
+    names: tuple[str, ...] | None = None
+    has_dates: bool = False
 
     @classmethod
-    def parse(cls, name: str, value: ArrayLike, metric: str, has_time: bool) -> Locations:
-        table = finite_table(name, value)
+    def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
+        given = Labelled.parse(name, value, may_have_dates=has_time)
+        table = finite_table(name, given.numbers)
         on_sphere = metric != "euclidean"
         if table.shape[1] - has_time not in ((2,) if on_sphere else (1, 2, 3)):
             columns = "longitude and latitude" if on_sphere else "1 to 3 coordinates"
             raise ValueError(
                 f"{name} must have one row a site and, as columns, {columns}"
                 f"{' and then time' if has_time else ''} (metric={metric!r}), but its shape is "
-                f"{np.shape(value)}"
+                f"{given.numbers.shape}"
             )
         space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
         if on_sphere:
             advice = ": the columns are longitude, then latitude, in degrees"
+            if given.names and given.names[0].lower() in LATITUDES:
+                raise ValueError(f"{name} begins with the column {given.names[0]!r}{advice}")
             refuse_rows(name, "has a latitude beyond ±90", np.abs(space[:, 1]) > 90, advice)
             longitude, latitude = np.fmod(space[:, 0], 360), space[:, 1]
             ring = cosdg(latitude)
             unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
             space = _core.EARTH_RADIUS * np.column_stack(unit)
-        return cls(space, time, on_sphere)
+        return cls(space, time, on_sphere, given.names, given.has_dates)
 
     def __len__(self) -> int:
         return len(self.space)
 
     def take(self, sites: Indices | slice) -> Locations:
         time = None if self.time is None else self.time[sites]
-        return Locations(self.space[sites], time, self.on_sphere)
+        return replace(self, space=self.space[sites], time=time)
 
     def time_scales(self) -> tuple[float, float]:
         """The typical step between distinct times, and their span."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.checks import finite_table, real_array, refuse_rows
+from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.digest import digest
+from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.trend import Trend, parse_covariates
 from pyexageostat.models.base import Model, check_model
@@ -17,12 +18,23 @@ from pyexageostat.models.base import Model, check_model
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The caller's data as plain arrays, from which `observe` gives the same again."""
+    """The caller's data as tables of numbers, from which `observe` gives the same again."""
 
-    locations: Floats
-    values: Floats
+    locations: Labelled
+    values: Labelled
     trend: str
-    covariates: Floats
+    covariates: Labelled
+
+    def take(self, sites: Any) -> Source:
+        return Source(
+            self.locations.take(sites),
+            self.values.take(sites),
+            self.trend,
+            self.covariates.take(sites),
+        )
+
+    def observe(self, model: Model) -> tuple[Model, Observations]:
+        return observe(model, self.locations, self.values, self.trend, self.covariates)
 
     def fingerprint(self, *settings: object) -> str:
         return digest(" ".join(map(digest, [*vars(self).values(), *settings])))
@@ -61,34 +73,39 @@ class Observations:
 
 def observe(
     model: Model,
-    locations: ArrayLike,
-    values: ArrayLike,
+    locations: Table,
+    values: Table,
     trend: str,
-    covariates: ArrayLike | None,
+    covariates: Table | None,
     reml: bool = False,
 ) -> tuple[Model, Observations]:
     """Check the data against the model, and settle what the model leaves to them."""
-    places = check_model(model).parse_locations("locations", locations)
+    locations = Labelled.parse("locations", locations, check_model(model).has_time)
+    places, values = model.parse_locations("locations", locations), Labelled.parse("values", values)
     if reml and not model.is_gaussian:
         raise ValueError("reml=True is for Gaussian models: a transformed field has no REML")
-    table = _value_table(values, len(places), model.is_multivariate)
+    table = _value_table(values.numbers, len(places), model.is_multivariate)
     model = model.adapted(places, table.shape[1])
     rows = Rows(places, *np.nonzero(~np.isnan(table)))
     observed = table[rows.site, rows.variable]
     extra = parse_covariates("covariates", covariates, len(places))
     basis = Trend.build(trend, rows, extra, table.shape[1], not model.is_gaussian)
-    design = basis.design(rows, extra)
+    design = basis.design(rows, extra.numbers)
     orthonormal = design if model.is_gaussian else design - design.mean(axis=0)
     baseline, residuals = np.zeros(design.shape[1]), observed
     for _ in range(2):  # the second pass removes the rounding error of the first
         step = orthonormal.T @ residuals
         baseline, residuals = baseline + step, residuals - design @ step
-    source = Source(finite_table("locations", locations), table, trend, extra)
+    source = Source(
+        replace(locations, numbers=locations.numbers.reshape(len(places), -1)),
+        replace(values, numbers=table),
+        trend,
+        extra,
+    )
     return model, Observations(rows, observed, basis, design, baseline, residuals, source)
 
 
-def _value_table(values: ArrayLike, sites: int, is_multivariate: bool) -> Floats:
-    array = real_array("values", values)
+def _value_table(array: Floats, sites: int, is_multivariate: bool) -> Floats:
     table = array[:, None] if array.ndim == 1 else array
     is_table = table.ndim == 2 and len(table) == sites and table.size > 0
     if not is_table or (table.shape[1] > 1 and not is_multivariate):

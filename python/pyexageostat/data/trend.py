@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import finite_table, one_of
+from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Locations, Rows
 
 # Below this share of its length, what a column adds to the others is single-precision rounding.
@@ -25,7 +25,6 @@ class Trend:
     """
 
     kind: str
-    covariate_count: int
     names: tuple[str, ...]
     centres: tuple[Floats, ...]
     mixings: tuple[Floats, ...]
@@ -33,30 +32,29 @@ class Trend:
 
     @classmethod
     def build(
-        cls, kind: str, rows: Rows, covariates: Floats, variables: int, model_has_constant: bool
+        cls, kind: str, rows: Rows, given: Labelled, variables: int, model_has_constant: bool
     ) -> Trend:
         one_of("trend", kind, ("zero", "constant", "linear"))
         if model_has_constant and kind == "zero":
             kind = "constant"
-        names = _names(kind, rows.locations, covariates.shape[1])
+        covariates = given.numbers
+        names = _names(kind, rows.locations, given)
         regressors = _regressors(kind, rows.locations, covariates)
         bases = [
             _orthonormalise(regressors[rows.site[rows.variable == variable]], names, kind != "zero")
             for variable in range(variables)
         ]
         centres, mixings = zip(*bases, strict=True)
-        if (
-            model_has_constant
-        ):  # the columns keep their means, which the model's constant depends on
+        if model_has_constant:
+            # The columns keep their means, which the model's constant depends on.
             return cls(
                 kind,
-                covariates.shape[1],
                 names[1:],
                 (0 * centres[0][1:],),
                 (mixings[0][1:, 1:],),
                 1,
             )
-        return cls(kind, covariates.shape[1], names, centres, mixings)
+        return cls(kind, names, centres, mixings)
 
     def design(self, rows: Rows, covariates: Floats) -> Floats:
         """The matrix X in the orthonormal basis, with one block of columns a variable."""
@@ -81,21 +79,23 @@ class Trend:
         return -sum(float(np.log(np.abs(np.diag(mixing))).sum()) for mixing in self.mixings)
 
 
-def parse_covariates(name: str, covariates: ArrayLike | None, sites: int) -> Floats:
+def parse_covariates(name: str, covariates: Table | None, sites: int) -> Labelled:
     if covariates is None:
-        return np.empty((sites, 0))
-    table = finite_table(name, covariates)
+        return Labelled(np.empty((sites, 0)))
+    given = Labelled.parse(name, covariates)
+    table = finite_table(name, given.numbers)
     if len(table) != sites:
         raise ValueError(f"{name} has {len(table)} rows, but there are {sites} sites")
-    return table
+    return Labelled(table, given.names)
 
 
-def _names(kind: str, locations: Locations, covariates: int) -> tuple[str, ...]:
+def _names(kind: str, locations: Locations, covariates: Labelled) -> tuple[str, ...]:
     names = [] if kind == "zero" else ["constant"]
     if kind == "linear":
         names += "xyz"[: locations.space.shape[1]]
         names += [] if locations.time is None else ["time"]
-    return (*names, *(f"covariate {column}" for column in range(covariates)))
+    numbered = [f"covariate {column}" for column in range(covariates.numbers.shape[1])]
+    return (*names, *(covariates.names or numbered))
 
 
 def _regressors(kind: str, locations: Locations, covariates: Floats) -> Floats:

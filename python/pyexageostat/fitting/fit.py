@@ -4,9 +4,9 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyexageostat.data.checks import whole_number
+from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import observe
 from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.files.atomic import PathName
@@ -33,12 +33,12 @@ _NO_MAXIMUM = (
 @collective
 def fit(
     model: Model,
-    locations: ArrayLike,
-    values: ArrayLike,
+    locations: Table,
+    values: Table,
     *,
     method: Method = Exact(),
     trend: str = "constant",
-    covariates: ArrayLike | None = None,
+    covariates: Table | None = None,
     reml: bool = False,
     max_evaluations: int | None = None,
     progress: bool | None = None,

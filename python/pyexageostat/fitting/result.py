@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
+import builtins
 import math
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import whole_number
-from pyexageostat.data.observations import Observations
+from pyexageostat.data.labelled import Table
+from pyexageostat.data.observations import Observations, Source
+from pyexageostat.extras import import_extra
+from pyexageostat.files import fit_file
+from pyexageostat.files.atomic import PathName, replacing
 from pyexageostat.fitting.information import expected_errors
 from pyexageostat.fitting.observed import observed_errors
 from pyexageostat.fitting.surface import Surface
-from pyexageostat.fitting.table import format_fit
+from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, check_method
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Limits
 from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.prediction.grid import Grid, summarise
 from pyexageostat.prediction.joint import conditional_draws, joint_covariance
 from pyexageostat.prediction.posterior import Posterior, Targets
-from pyexageostat.prediction.predict import predict_from
+from pyexageostat.prediction.predict import predict, predict_from
 from pyexageostat.runtime.job import Job, collective, computing
+from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
+from pyexageostat.validation.held_out import assign_folds, by_folds, leave_one_out
+from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +66,8 @@ class Fit:
         Under `TLR`, the rank of each tile there, as a symmetric matrix. A dense tile has full rank.
     method : Method
     reml : bool
+    asked : Model
+        The model as it was given, with what was free in it.
     """
 
     model: Model
@@ -71,8 +82,8 @@ class Fit:
     ranks: Indices | None
     method: Method
     reml: bool
+    asked: Model
     _observations: Observations
-    _marginal_limits: dict[str, Limits]
 
     @classmethod
     def assemble(cls, surface: Surface, method: Method, converged: bool, message: str) -> Fit:
@@ -94,7 +105,7 @@ class Fit:
             method=method,
             reml=bool(likelihood.reml),
             _observations=likelihood.observations,
-            _marginal_limits=model.marginal_limits(),
+            asked=model,
         )
 
     @property
@@ -104,6 +115,21 @@ class Fit:
         Under REML, compare only fits with the same trend and covariates.
         """
         return 2 * (len(self.estimated) + self.coefficients.size - self.loglik)
+
+    @property
+    def time_unit(self) -> str | None:
+        """This is "days" if the times were dates, as the targets' must then be, and else None."""
+        return "days" if self.data.locations.has_dates else None
+
+    @property
+    def data(self) -> Source:
+        """The ``locations``, ``values`` and ``covariates``, each with ``numbers`` and ``names``."""
+        return self._observations.source
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """The names of the values' columns, or else their numbers."""
+        return self.data.values.names or tuple(map(str, range(len(self.model.variables))))
 
     @collective
     def standard_errors(self) -> dict[str, float]:
@@ -127,15 +153,15 @@ class Fit:
             if self.method.is_exact and self.model.is_gaussian:
                 errors = expected_errors(likelihood, values, names)
             else:
-                errors = observed_errors(likelihood, values, names, self._marginal_limits)
+                errors = observed_errors(likelihood, values, names, self.asked.marginal_limits())
         return dict(zip(names, errors.tolist(), strict=True))
 
     @collective
     def predict(
         self,
-        targets: ArrayLike,
+        targets: Table,
         *,
-        target_covariates: ArrayLike | None = None,
+        target_covariates: Table | None = None,
         noise: bool = True,
         variance: bool = True,
     ) -> Prediction:
@@ -154,9 +180,40 @@ class Fit:
         with computing("predict: factorising") as job:
             return predict_from(self._posterior(job), wanted, noise, variance)
 
+    def predict_grid(
+        self,
+        *axes: Any,
+        target_covariates: Table | None = None,
+        noise: bool = True,
+        level: float = 0.95,
+    ) -> Any:
+        """`predict` on a regular grid, as an xarray Dataset.
+
+        Parameters
+        ----------
+        *axes : int or array_like
+            For each column of the locations: its coordinates, or how many to spread over the data.
+        target_covariates, noise
+            As in `predict`. The first axis moves fastest along the covariates' rows.
+        level : float
+            Of the interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, ``variance``, ``lower`` and ``upper``, with dimensions such as (time, y, x)
+            and, for several variables, ``variable``.
+        """
+        import_extra("xarray", "cli")
+        grid = Grid.over(self.model, self.data.locations, axes)
+        found = self.predict(grid.targets(), target_covariates=target_covariates, noise=noise)
+        return grid.dataset(
+            summarise(found, level), self.variable_names if self.model.is_multivariate else None
+        )
+
     @collective
     def covariance(
-        self, targets: ArrayLike, *, target_covariates: ArrayLike | None = None, noise: bool = True
+        self, targets: Table, *, target_covariates: Table | None = None, noise: bool = True
     ) -> Floats:
         """The joint predictive covariance of a modest number of targets.
 
@@ -180,11 +237,11 @@ class Fit:
     @collective
     def simulate(
         self,
-        targets: ArrayLike,
+        targets: Table,
         *,
         size: int | None = None,
         seed: Seed = None,
-        target_covariates: ArrayLike | None = None,
+        target_covariates: Table | None = None,
         noise: bool = True,
         method: Method | None = None,
     ) -> Floats:
@@ -217,9 +274,109 @@ class Fit:
             )
         return draws.reshape(leading + self.model.result_shape(len(wanted.rows.locations)))
 
-    def _targets(self, targets: ArrayLike, covariates: ArrayLike | None) -> Targets:
-        data = self._observations
-        return Targets.parse(self.model, data.rows, targets, covariates, data.trend.covariate_count)
+    @collective
+    def leave_one_out(self) -> Prediction:
+        """Predict each value from all the others, with one factorisation and no refitting.
+
+        With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
+        1 / Q_ii. An approximate method gives those of its own Σ.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values, with NaN where one is missing.
+        """
+        with computing("leave-one-out") as job:
+            return leave_one_out(self._posterior(job), self._observations)
+
+    @collective
+    def cross_validate(
+        self,
+        folds: int = 10,
+        *,
+        block_size: float | None = None,
+        refit: bool = False,
+        seed: Seed = 0,
+    ) -> Prediction:
+        """Predict the sites of each fold from those of the others.
+
+        Parameters
+        ----------
+        folds : int
+        block_size : float, optional
+            Hold out whole squares or cubes of this side, in the units of the range.
+        refit : bool
+            Estimate the parameters again without each fold. The trend always is.
+        seed : int or numpy.random.Generator
+            For dealing out the folds.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values.
+        """
+        from pyexageostat.fitting.fit import fit
+
+        def held_out(train: Source, test: Source) -> Prediction:
+            data, model = (train.locations, train.values), self.model
+            options: dict[str, Any] = {
+                "method": self.method,
+                "trend": train.trend,
+                "covariates": train.covariates,
+            }
+            if refit:
+                model = fit(self.asked, *data, reml=self.reml, **options).model
+            return predict(
+                model, *data, test.locations, target_covariates=test.covariates, **options
+            )
+
+        fold = assign_folds(self._observations.rows.locations, folds, block_size, generator(seed))
+        return by_folds(self.data, fold, held_out)
+
+    def variogram(
+        self, *, variable: int = 0, bins: int = 20, max_distance: float | None = None
+    ) -> Variogram:
+        """The empirical variogram of the residuals, beside what the model expects for its pairs.
+
+        For `TukeyGH` it is of the latent values. Where times repeat, pairs share their time.
+
+        Parameters
+        ----------
+        variable : int
+            Which column of the values.
+        bins, max_distance
+            As in `pyexageostat.variogram`.
+
+        Returns
+        -------
+        Variogram
+        """
+        return fitted_variogram(
+            self.model, self._observations, self.coefficients, variable, bins, max_distance
+        )
+
+    def save(self, path: PathName) -> None:
+        """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.
+
+        Parameters
+        ----------
+        path : path
+            Used as it is; the usual ending is ``.npz``. An old file is replaced atomically.
+        """
+        if process.is_first_rank():
+            with replacing(path) as draft:
+                draft.write_bytes(self._encode())
+
+    def _encode(self) -> builtins.bytes:
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return fit_file.encode(public, self.data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickles hold the versioned format too, so that they outlive changes to private classes.
+        return _decode, (self._encode(), "the pickle")
+
+    def _targets(self, targets: Table, covariates: Table | None) -> Targets:
+        return Targets.beside(self.model, self._observations, targets, covariates)
 
     def _posterior(self, job: Job) -> Posterior:
         return Posterior(job, self.model, self._observations, self.method)
@@ -230,3 +387,33 @@ class Fit:
 
     def __repr__(self) -> str:
         return format_fit(self, self._observations)
+
+    def _repr_html_(self) -> str:
+        return fit_as_html(self, self._observations)
+
+
+def load(path: PathName) -> Fit:
+    """Read a file that `Fit.save` wrote, in this release or an earlier one. It runs no code.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    ValueError
+        For a truncated or foreign file, or one from a newer release.
+    """
+    return _decode(Path(path).expanduser().read_bytes(), str(path))
+
+
+def _decode(content: bytes, name: str) -> Fit:
+    fields, source = fit_file.decode(content, name)
+    try:
+        return Fit(**fields, _observations=source.observe(fields["model"])[1])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{name} is damaged: {error}") from None

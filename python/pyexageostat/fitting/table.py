@@ -1,7 +1,8 @@
-"""A fit as a table of text."""
+"""A fit as a table, in text and in HTML."""
 
 from __future__ import annotations
 
+import html
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +17,7 @@ Row = tuple[str, str, str]  # a name, a value and a note
 
 
 def format_fit(fit: Fit, observations: Observations) -> str:
-    parameters = [
-        (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
-        for name, value in fit.model.known_values().items()
-    ]
-    sections = [rows for rows in (parameters, _trend(fit, observations), _scores(fit)) if rows]
+    sections = _sections(fit, observations)
     left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
     tables = [
         "\n".join(
@@ -28,11 +25,32 @@ def format_fit(fit: Fit, observations: Observations) -> str:
         )
         for rows in sections
     ]
-    title = (
-        f"{type(fit.model).__name__} fit to {len(observations.values):,} values "
-        f"({fit.model.metric}, {type(fit.method).__name__})"
+    return "\n\n".join([_title(fit, observations), *tables, fit.message])
+
+
+def fit_as_html(fit: Fit, observations: Observations) -> str:
+    def line(row: Row) -> str:
+        return "<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*map(html.escape, row))
+
+    bodies = "".join(
+        f"<tbody>{''.join(map(line, rows))}</tbody>" for rows in _sections(fit, observations)
     )
-    return "\n\n".join([title, *tables, fit.message])
+    title, message = html.escape(_title(fit, observations)), html.escape(fit.message)
+    return f"<table><caption>{title}</caption>{bodies}</table><p>{message}</p>"
+
+
+def _title(fit: Fit, observations: Observations) -> str:
+    about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
+    count = len(observations.values)
+    return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
+
+
+def _sections(fit: Fit, observations: Observations) -> list[list[Row]]:
+    parameters = [
+        (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
+        for name, value in fit.model.known_values().items()
+    ]
+    return [rows for rows in (parameters, _trend(fit, observations), _scores(fit)) if rows]
 
 
 def _trend(fit: Fit, observations: Observations) -> list[Row]:

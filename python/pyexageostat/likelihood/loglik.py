@@ -34,7 +34,7 @@ def loglik(
         Such as ``Matern(1.0, 0.1, 0.5)``.
     locations : array_like, shape (n,) or (n, columns)
         Coordinates, or longitude and latitude in degrees, as the model's metric says; then time,
-        for a space-time model.
+        for a space-time model. Dates there count in days. A data frame will do.
     values : array_like, shape (n,) or (n, variables)
         The measurements z. A multivariate model takes NaN for a missing one.
     method : Method

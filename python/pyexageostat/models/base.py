@@ -7,11 +7,11 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import one_of
+from pyexageostat.data.labelled import Table
 from pyexageostat.data.locations import METRICS, Locations, Rows
 from pyexageostat.models.parameters import Domain, Free, Limits, Parameter, Scales, Search, Values
 from pyexageostat.models.transform import Transform
@@ -68,7 +68,7 @@ class Model(ABC):
         """The names of each variable's variance and nugget."""
         return (("variance", "nugget"),)
 
-    def parse_locations(self, name: str, value: ArrayLike, may_be_empty: bool = False) -> Locations:
+    def parse_locations(self, name: str, value: Table, may_be_empty: bool = False) -> Locations:
         locations = Locations.parse(name, value, self.metric, self.has_time)
         if not (len(locations) or may_be_empty):
             raise ValueError(f"{name} is empty")

@@ -80,6 +80,25 @@ class Prediction:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where((excess == 0) & (deviation == 0), 1.0, ndtr(excess / deviation))
 
+    def crps(self, y: ArrayLike) -> Floats:
+        """The continuous ranked probability score of each target: ∫ (cdf(t) − [t ≥ y])² dt.
+
+        Parameters
+        ----------
+        y : array_like
+            The true values.
+
+        Returns
+        -------
+        ndarray
+            In the values' units. Lower is better.
+        """
+        error, deviation = np.abs(self._broadcastable("y", y) - self.mean), self._deviation()
+        with np.errstate(all="ignore"):
+            z = np.where(deviation > 0, error / deviation, np.inf)
+            density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return error * (2 * ndtr(z) - 1) + deviation * (2 * density - 1 / np.sqrt(np.pi))
+
     def _deviation(self) -> Floats:
         if self.variance is None:
             raise ValueError("this prediction has no variances: predict again with variance=True")
@@ -123,6 +142,15 @@ class TransformedPrediction(Prediction):
     def cdf(self, y: ArrayLike) -> Floats:
         """Φ((τ⁻¹((y − location) / scale) − μ) / √v), for the latent mean μ and variance v."""
         return self.latent.cdf(self.transform.inverse(self._broadcastable("y", y)))
+
+    def crps(self, y: ArrayLike) -> Floats:
+        """Twice the integral of the pinball loss over the quantiles, by the midpoint rule."""
+        y, step = self._broadcastable("y", y), 0.02
+        total = np.zeros(np.broadcast_shapes(y.shape, self.mean.shape))
+        for z in np.arange(-7 + step / 2, 7, step):
+            error = y - self.quantile(ndtr(z))
+            total += (ndtr(z) - (error < 0)) * error * np.exp(-(z**2) / 2)
+        return 2 * step / np.sqrt(2 * np.pi) * total
 
 
 def warn_if_infinite(moments: Floats) -> None:

@@ -63,7 +63,7 @@ def mloe_mmom(
     _check_comparable(check_model(true), check_model(approximate))
     truth, belief = true.known_values(), approximate.known_values()
     rows = Rows.complete(true.parse_locations("locations", locations), len(true.variables))
-    wanted = Targets.parse(true, rows, targets).rows
+    wanted = Targets.parse_rows(true, rows, targets)
     if not len(wanted):
         raise ValueError("targets is empty")
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.labelled import Table, select
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.data.trend import parse_covariates
@@ -31,28 +32,36 @@ class Targets:
     covariates: Floats
 
     @classmethod
-    def parse(
-        cls,
-        model: Model,
-        data: Rows,
-        targets: ArrayLike,
-        covariates: ArrayLike | None = None,
-        covariate_count: int = 0,
+    def beside(
+        cls, model: Model, data: Observations, targets: Table, covariates: Table | None
     ) -> Targets:
-        places = model.parse_locations("targets", targets, may_be_empty=True)
+        """Data frames give their columns by name, if they have the names of the data's."""
+        rows, known = cls.parse_rows(model, data.rows, targets), data.source.covariates
+        extra = parse_covariates(
+            "target_covariates", select(covariates, known.names), len(rows.locations)
+        ).numbers
+        if extra.shape[1] != known.numbers.shape[1]:
+            raise ValueError(
+                f"target_covariates must have the {known.numbers.shape[1]} columns of covariates, "
+                f"but has {extra.shape[1]}"
+            )
+        return cls(rows, extra)
+
+    @staticmethod
+    def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
+        places = model.parse_locations(
+            "targets", select(targets, data.locations.names), may_be_empty=True
+        )
+        if len(places) and places.has_dates != data.locations.has_dates:
+            kind = "dates" if data.locations.has_dates else "numbers"
+            raise ValueError(f"targets must have {kind} for its times, as locations has")
         found, expected = places.space.shape[1], data.locations.space.shape[1]
         if found != expected:
             raise ValueError(
                 f"targets has {found} spatial coordinates in a row, but locations has {expected}"
                 + (" and then time" if model.has_time else "")
             )
-        extra = parse_covariates("target_covariates", covariates, len(places))
-        if extra.shape[1] != covariate_count:
-            raise ValueError(
-                f"target_covariates must have the {covariate_count} columns of covariates, but has "
-                f"{extra.shape[1]}"
-            )
-        return cls(Rows.complete(places, len(model.variables)), extra)
+        return Rows.complete(places, len(model.variables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +123,27 @@ class Posterior:
         """What `Kriged.loadings` multiply in the universal kriging of these columns."""
         runtime, solve = self.plan.job.runtime, self._factor.solve
         return self._root.T @ solve(runtime, self._design).T @ solve(runtime, columns)
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """The mean and variance of each value given all the others, in the caller's order."""
+        runtime, solve = self.plan.job.runtime, self._factor.solve
+        columns = np.column_stack([self._residuals, self._design])
+        solved = solve(runtime, solve(runtime, columns), transposed=True)
+        precision = self._factor.inverse_diagonal(runtime)
+        left = precision - np.sum((solved[:, 1:] @ self._root) ** 2, axis=1)
+        refuse_rows(
+            "covariates",
+            "leave no other value to estimate the trend",
+            (left < 1e-10 * precision)[np.argsort(self.plan.order)],
+        )
+        values = self._residuals + self._design @ self._fitted.coefficients[: self._width]
+        deviations, (mean, variance) = (
+            self.deviations[self.plan.rows.variable],
+            np.empty((2, len(left))),
+        )
+        mean[self.plan.order] = deviations * (values - solved[:, 0] / left)
+        variance[self.plan.order] = deviations**2 / left
+        return mean, variance
 
     def transform(self, targets: Targets) -> Transform | None:
         """From the Gaussian scale to the data's, if they differ."""

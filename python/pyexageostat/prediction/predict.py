@@ -1,8 +1,8 @@
 """The `predict` function."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import observe
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
@@ -15,14 +15,14 @@ from pyexageostat.runtime.job import collective, computing
 @collective
 def predict(
     model: Model,
-    locations: ArrayLike,
-    values: ArrayLike,
-    targets: ArrayLike,
+    locations: Table,
+    values: Table,
+    targets: Table,
     *,
     method: Method = Exact(),
     trend: str = "constant",
-    covariates: ArrayLike | None = None,
-    target_covariates: ArrayLike | None = None,
+    covariates: Table | None = None,
+    target_covariates: Table | None = None,
     noise: bool = True,
     variance: bool = True,
 ) -> Prediction:
@@ -54,9 +54,7 @@ def predict(
     Prediction
     """
     model, observations = observe(model, locations, values, trend, covariates)
-    wanted = Targets.parse(
-        model, observations.rows, targets, target_covariates, observations.trend.covariate_count
-    )
+    wanted = Targets.beside(model, observations, targets, target_covariates)
     with computing("predict: factorising") as job:
         return predict_from(Posterior(job, model, observations, method), wanted, noise, variance)
 

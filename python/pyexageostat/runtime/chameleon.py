@@ -25,7 +25,8 @@ def check_request(gpus: int, comm: Any) -> None:
 
     if gpus and not _chameleon.HAS_CUDA:
         raise RuntimeError(
-            f"this Chameleon was built without CUDA. Get one with it by `{_HOW} +cuda`, or use gpus=0"
+            f"this Chameleon was built without CUDA. Get one with it by `{_HOW} +cuda`, or use "
+            "gpus=0"
         )
     if _chameleon.HAS_MPI:
         # If Chameleon started MPI it would also end it, and MPI cannot start twice.

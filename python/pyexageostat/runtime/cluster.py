@@ -95,12 +95,14 @@ class Cluster:
             available_cores() // sum(bool(mask & affinity()) for mask in masks), 1
         )
         self._ended_by: BaseException | None = None  # of the present call
-        self._is_closed = False
+        self._is_closed, self._depth = False, 0
         self._pending: tuple[Any, Any] | None = None
 
     @contextlib.contextmanager
     def call(self) -> Iterator[None]:
         """The scope of one public function: it returns on every rank, or raises on every rank."""
+        self._depth += 1
+        state = _RETURNING if self._depth == 1 else _WORKING
         try:
             try:
                 yield
@@ -108,9 +110,10 @@ class Cluster:
                 if self._ended_by is None:
                     self._meet(_RETURNING, failure)
                 raise
-            self._meet(_RETURNING, None)
+            self._meet(state, None)
         finally:
-            if not self._is_closed:
+            self._depth -= 1
+            if not (self._is_closed or self._depth):
                 self._ended_by = None
 
     def agree(self, rethrow: Callable[[], None] | None = None) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 
 from pyexageostat import _core
 from pyexageostat.data.checks import one_of, whole_number
-from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime import chameleon, starpu
+from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime.cluster import Cluster, parse_grid
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.resources import available_cores
@@ -162,7 +162,11 @@ class Context:
             native = chameleon.start(self.cores, self.gpus, cluster, grid)
         else:
             with starpu.starting():
-                native = clusters.start(cluster, self.cores, grid) if cluster else _core.start_starpu(self.cores)
+                native = (
+                    clusters.start(cluster, self.cores, grid)
+                    if cluster
+                    else _core.start_starpu(self.cores)
+                )
         if cluster is not None:
             native.meet_by(cluster.agree)
         return native

@@ -43,7 +43,9 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
         bar = Progress(description, process.is_first_rank() and progress)
         stack.callback(bar.close)
         runtime.observe(bar.tasks_done)
-        stack.callback(ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1))
+        stack.callback(
+            ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
+        )
         yield Job(runtime, bar, cluster, context.engine)
 
 
@@ -64,6 +66,12 @@ def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Valu
             return function(*bound.args, **bound.kwargs)
 
     return call
+
+
+def in_step() -> contextlib.AbstractContextManager[None]:
+    """A scope in which an exception on one rank is raised on all."""
+    cluster = process.cluster()
+    return contextlib.nullcontext() if cluster is None else cluster.call()
 
 
 def _check_alike(cluster: Cluster, name: str, arguments: dict[str, Any]) -> None:

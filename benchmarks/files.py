@@ -1,0 +1,47 @@
+"""Reading data files. Usage: python benchmarks/files.py [name ...]"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pyexageostat as egs
+from measure import in_turn, ratio, run, summary
+from pyexageostat.cli.arguments import build_parser
+from pyexageostat.cli.columns import read_columns
+
+
+def reading() -> None:
+    """2,000,000 rows, against pandas.read_csv told the same file's format"""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.uniform(size=(2_000_000, 3)).round(6), columns=["x", "y", "z"])
+    dated = table.assign(date=np.datetime64("2020-01-01") + rng.integers(0, 999, len(table)))
+    kinds = {
+        "plain": (table, {}, "x,y"),
+        "with gaps": (table.mask(rng.uniform(size=table.shape) < 0.01), {}, "x,y"),
+        "decimal commas": (table, {"sep": ";", "decimal": ","}, "x,y"),
+        "with dates": (dated, {}, "x,y,date"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "data.csv"))
+        for name, (frame, style, coordinates) in kinds.items():
+            frame.to_csv(path, index=False, **style)
+            options = build_parser().parse_args(["fit", path, "--coords", coordinates])
+            seconds = in_turn(
+                5,
+                ours=partial(read_columns, path, options, ["z"], [], None),
+                pandas=partial(pd.read_csv, path, **style),
+            )
+            print(f"  {name}: {ratio(seconds['ours'], seconds['pandas'])} ×", flush=True)
+
+
+def variogram() -> None:
+    """the empirical variogram of a million sites"""
+    sites = egs.perturbed_grid(1_000_000, seed=0)
+    print(f"  {summary(in_turn(3, ours=partial(egs.variogram, sites, sites[:, 0]))['ours'])} s")
+
+
+if __name__ == "__main__":
+    run(reading, variogram)

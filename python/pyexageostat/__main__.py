@@ -1,0 +1,7 @@
+"""python -m pyexageostat"""
+
+import sys
+
+from pyexageostat.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,161 @@
+"""The command's arguments."""
+
+import argparse
+import csv
+from typing import NoReturn
+
+import pyexageostat as egs
+from pyexageostat.cli.choices import METHODS, MODELS
+from pyexageostat.data.locations import METRICS
+
+
+class UsageError(ValueError):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def _list(text: str) -> list[str]:
+    return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _shape(text: str) -> list[int]:
+    sizes = text.lower().replace("×", "x").split("x")
+    if not all(size.isdecimal() and int(size) > 0 for size in sizes):
+        raise argparse.ArgumentTypeError(f"{text!r} must be like 200x200")
+    return [int(size) for size in sizes]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pyexageostat",
+        description="Fit random fields and krige from them.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=egs.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    fit = command("fit", "Estimate a model from a data file.")
+    fit.add_argument("file", help="CSV, TSV, Excel or NetCDF; text may be compressed")
+    fit.add_argument(
+        "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
+    )
+    fit.add_argument("--covariates", type=_list, default=[], metavar="NAMES")
+    fit.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
+    fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
+    fit.add_argument("--max-evaluations", type=int, metavar="N")
+    fit.add_argument("--checkpoint", metavar="FILE", help="keep progress here, and resume from it")
+    fit.add_argument("--standard-errors", action="store_true", help="compute them too")
+    fit.add_argument("--out", metavar="FIT", help="save the fit, such as fit.npz")
+
+    predict = command("predict", "Krige from a saved fit.")
+    predict.add_argument("fit")
+
+    simulate = command("simulate", "Draw from a model, or from a fit given its data.")
+    simulate.add_argument("fit", nargs="?")
+    simulate.add_argument(
+        "--n", "-n", type=int, help="sites of a perturbed grid in the unit square"
+    )
+    simulate.add_argument("--size", type=int, default=1, help="how many fields")
+
+    validate = command("validate", "Score a fit: by leave-one-out, by folds, or on a test file.")
+    validate.add_argument("fit")
+    validate.add_argument("--folds", type=int, metavar="K")
+    validate.add_argument(
+        "--block-size", type=float, metavar="DISTANCE", help="hold out whole blocks"
+    )
+    validate.add_argument("--refit", action="store_true", help="estimate again without each fold")
+    validate.add_argument("--test", metavar="FILE", help="held-out data with the fit's columns")
+    validate.add_argument("--value", type=_list, metavar="NAMES", help="the truth in the test file")
+
+    info = command("info", "Describe this build, a saved fit, or a data file's columns.")
+    info.add_argument("file", nargs="?")
+
+    for each in (predict, simulate):
+        _add_targets(each)
+    for each in (predict, validate):
+        each.add_argument("--level", type=float, default=0.95, help="of the intervals (0.95)")
+    for each in (predict, simulate, validate):
+        each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
+    for each in (simulate, validate):
+        each.add_argument("--seed", type=int, default=0 if each is validate else None)
+    for each in (fit, validate, info):
+        each.add_argument("--json", action="store_true", help="print one JSON object")
+    for each in (fit, simulate):
+        _add_model(each)
+    for each in (fit, predict, simulate, validate, info):
+        _add_reading(each)
+    for each in (fit, predict, simulate, validate):
+        _add_hardware(each)
+    return parser
+
+
+def _add_targets(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("targets")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--grid", type=_shape, metavar="200x200", help="across the data (100 a side)"
+    )
+    where.add_argument("--targets", "--at", metavar="FILE", help="sites, with any covariates")
+    group.add_argument("--bounds", type=_list, metavar="X0,X1,Y0,Y1", help="of the grid")
+    group.add_argument("--times", type=_list, metavar="TIMES", help="of the grid (the data's last)")
+    group.add_argument("--no-noise", action="store_true", help="the field, without the nugget")
+    group.add_argument("--out", metavar="FILE", help=".csv, .tsv, .csv.gz, .xlsx or .nc")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model")
+    group.add_argument(
+        "--model", choices=MODELS, help="by default, the Matérn model that suits the columns"
+    )
+    group.add_argument(
+        "--tukey", action="store_true", help="add the g-and-h transform, for skewed data"
+    )
+    group.add_argument(
+        "--per-time", action="store_true", help="with its own parameters at each time"
+    )
+    group.add_argument(
+        "--metric", choices=METRICS, help="chordal for longitude and latitude, else euclidean"
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="fix (smoothness=0.5), bound (range=1:50) or estimate (rate_excess=free) a parameter; "
+        "commas separate the variables",
+    )
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", type=str.lower, choices=("auto", *METHODS), default="auto")
+    group.add_argument("--accuracy", type=float, help="of tlr")
+    group.add_argument("--neighbors", type=int, help="of vecchia")
+    group.add_argument("--band", type=int, help="of dst")
+    group.add_argument("--tile-size", type=int)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file")
+    group.add_argument("--coords", type=_list, metavar="NAMES", help="such as x,y or lon,lat")
+    group.add_argument("--time", metavar="NAME", help="numbers or dates")
+    group.add_argument("--separator", help="one character, or tab")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK")
+    group.add_argument("--encoding", help="such as cp1251")
+    group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    group.add_argument(
+        "--missing", action="append", default=[], metavar="TEXT", help="also means missing"
+    )
+    group.add_argument("--sheet", help="of a workbook")
+
+
+def _add_hardware(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("hardware")
+    group.add_argument("--cores", type=int, help="for each process")
+    group.add_argument("--gpus", type=int, default=0)
+    group.add_argument("--engine", choices=("native", "chameleon"))
+    group.add_argument("--process-grid", type=_shape, metavar="PxQ", help="under mpirun")

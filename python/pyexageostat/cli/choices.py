@@ -1,0 +1,124 @@
+"""Models and methods from the command's options, and what it chooses when they are left out."""
+
+import dataclasses
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import pyexageostat as egs
+from pyexageostat.cli.console import say
+from pyexageostat.methods.base import Method
+from pyexageostat.models.base import Model
+from pyexageostat.models.parameters import Parameter
+from pyexageostat.models.several import MultivariateModel
+from pyexageostat.runtime.job import computing
+
+MODELS: dict[str, Any] = {
+    "matern": egs.Matern,
+    "powered-exponential": egs.PoweredExponential,
+    "multivariate": egs.MultivariateMatern,
+    "flexible": egs.FlexibleMatern,
+    "space-time": egs.SpaceTimeMatern,
+    "extended-space-time": egs.ExtendedSpaceTimeMatern,
+    "multivariate-space-time": egs.MultivariateSpaceTimeMatern,
+}
+METHODS: dict[str, Any] = {
+    "exact": egs.Exact,
+    "tlr": egs.TLR,
+    "dst": egs.DST,
+    "vecchia": egs.Vecchia,
+}
+_METHOD_OPTIONS = {"accuracy": "tlr", "band": "dst", "neighbors": "vecchia", "tile_size": "exact"}
+_EXACT_VALUES_ON_ONE_CORE = 5000  # a fit of about a minute
+
+
+def settings(options: Namespace) -> dict[str, list[Parameter]]:
+    found = {}
+    for setting in options.set:
+        name, _, text = setting.partition("=")
+        try:
+            found[name.strip().replace("-", "_")] = [
+                _parameter(item.strip()) for item in text.split(",")
+            ]
+        except ValueError as error:
+            raise ValueError(
+                f"--set {setting} must be like smoothness=0.5, range=1:50 or nugget=free ({error})"
+            ) from None
+    return found
+
+
+def choose_model(
+    options: Namespace, variables: int, has_time: bool, metric: str, nugget: Parameter
+) -> Model:
+    kinds = {
+        (issubclass(kind, MultivariateModel), kind().has_time): name
+        for name, kind in reversed(MODELS.items())
+    }
+    name = options.model or kinds[variables > 1, has_time]
+    blank = MODELS[name]()
+    if blank.has_time != has_time or (variables > 1 and not blank.is_multivariate):
+        raise ValueError(
+            f"--model {name} does not suit {variables} value column{'s' * (variables > 1)} "
+            f"with{'' if has_time else 'out'} a time: use --model {kinds[variables > 1, has_time]}"
+        )
+    is_tukey, given = options.tukey or options.per_time, {"nugget": [nugget]} | settings(options)
+    known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
+    if unknown := sorted(set(given) - set(known)):
+        raise ValueError(f"--set {unknown[0]}: the parameters of this model are {', '.join(known)}")
+    fields: dict[str, Any] = {
+        key: entries[0] if len(entries) == 1 else tuple(entries) for key, entries in given.items()
+    }
+    if isinstance(fields.get("correlation"), tuple):
+        fields["correlation"] = _matrix(fields["correlation"], variables)
+    marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
+    model = MODELS[name](**fields, metric=metric)
+    return egs.TukeyGH(model, **marginal, per_time=options.per_time) if is_tukey else model
+
+
+def choose_method(options: Namespace, size: int) -> Method:
+    given = {
+        name: value for name in _METHOD_OPTIONS if (value := getattr(options, name)) is not None
+    }
+    name = options.method
+    if name == "auto" and given:
+        name = _METHOD_OPTIONS[next(iter(given))]
+    if name == "auto":
+        name = "exact" if _is_exact_affordable(size) else "vecchia"
+    if unknown := set(given) - {field.name for field in dataclasses.fields(METHODS[name])}:
+        raise ValueError(f"--{unknown.pop().replace('_', '-')} does not apply to --method {name}")
+    method = METHODS[name](**given)
+    say(
+        f"method: {method}"
+        + f", chosen for {size:,} values on this machine (see --method)"
+        * (options.method == "auto" and not given)
+    )
+    return method
+
+
+def _is_exact_affordable(size: int) -> bool:
+    with computing("choosing a method") as job:
+        workers = job.runtime.workers * job.runtime.grid.ranks
+        try:
+            egs.Exact().check_memory(job, size)
+        except MemoryError:
+            workers = 0
+        if job.cluster is not None:
+            workers = min(job.cluster.gather(workers))
+        return size <= _EXACT_VALUES_ON_ONE_CORE * workers ** (1 / 3)
+
+
+def _parameter(text: str) -> Parameter:
+    if ":" in text:
+        lower, upper = (float(end) if end else None for end in text.split(":"))
+        return egs.Free(None, lower, upper)
+    return None if text == "free" else float(text)
+
+
+def _matrix(entries: tuple[Parameter, ...], count: int) -> list[list[Any]]:
+    above = np.triu_indices(count, 1)
+    if len(entries) != len(above[0]):
+        raise ValueError(f"--set correlation needs the {len(above[0])} entries above the diagonal")
+    matrix = np.ones((count, count), object)
+    matrix[above] = matrix.T[above] = entries
+    return matrix.tolist()

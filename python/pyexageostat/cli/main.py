@@ -1,0 +1,70 @@
+"""Running a command: its context, and how it ends."""
+
+import contextlib
+import csv
+import io
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyexageostat as egs
+from pyexageostat.cli import commands
+from pyexageostat.cli.arguments import UsageError, build_parser
+from pyexageostat.cli.console import is_under_mpi, say
+from pyexageostat.runtime.cluster import load_mpi
+from pyexageostat.runtime.job import in_step
+
+_INPUTS, _OUTPUTS = ("file", "fit", "targets", "test"), ("out", "plot", "checkpoint")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options = build_parser().parse_args(arguments)
+        _refuse_overwriting(options)
+        with warnings.catch_warnings(), _context(options), in_step():
+            warnings.simplefilter("always", egs.ConvergenceWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            getattr(commands, options.command)(options)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, MemoryError, ImportError, RuntimeError, csv.Error) as error:
+        say(f"pyexageostat: {_describe(error)}")
+        return 2 if isinstance(error, UsageError) else 1
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+def _context(options: Namespace) -> contextlib.AbstractContextManager[object]:
+    if options.command == "info":
+        return contextlib.nullcontext()
+    if options.process_grid and not is_under_mpi():
+        raise UsageError("--process-grid needs several ranks: start the command with mpirun")
+    comm = load_mpi().COMM_WORLD if is_under_mpi() else None
+    return egs.Context(
+        options.cores, options.gpus, engine=options.engine, comm=comm, grid=options.process_grid
+    )
+
+
+def _refuse_overwriting(options: Namespace) -> None:
+    seen = set()
+    for name in _INPUTS + _OUTPUTS:
+        if (given := getattr(options, name, None)) is not None:
+            path = Path(given).expanduser().resolve()
+            if name in _OUTPUTS and path in seen:
+                raise UsageError(f"--{name} would overwrite {given}, which this command also uses")
+            seen.add(path)

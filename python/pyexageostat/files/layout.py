@@ -1,0 +1,117 @@
+"""Where the table is in a text: its separator, its header and its first row of data."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pyexageostat.files.cells import is_number, is_text
+from pyexageostat.files.table import Reading, folded
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    names: list[str]
+    has_header: bool
+    skipped: int  # lines before the data
+    sample: list[list[str]]  # the first rows of data
+
+    @classmethod
+    def find(cls, lines: list[str], label: str, reading: Reading) -> Layout:
+        """From the first lines of a file."""
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+        given = reading.separator or (declared and declared[1])
+        splits = {
+            separator: list(split(lines, separator))
+            for separator in ([given] if given else _SEPARATORS)
+        }
+        separator = max(splits, key=lambda key: _merit(splits[key]))
+        ends, rows = [end for end, _ in splits[separator]], [row for _, row in splits[separator]]
+        if not rows:
+            raise ValueError(f"{label} is empty")
+        header = _header(rows, reading.wanted)
+        if header is None:
+            first = next(k for k, row in enumerate(rows) if _is_data(row, rows))
+            count = max(len(trimmed(row)) for row in rows[first:])
+            names = (
+                ["x", "y", "z"][:count]
+                if count < 4
+                else ["x", "y", *(f"z{k}" for k in range(1, count - 1))]
+            )
+        else:
+            names, first = [name.strip() for name in trimmed(rows[header])], header + 1
+            names[0] = names[0].lstrip("#% ")
+            if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):
+                reading.say(f"taking line {ends[first]} to hold units, not data")
+                first += 1
+        return cls(
+            separator, names, header is not None, ends[first - 1] if first else 0, rows[first:]
+        )
+
+
+def split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, each with the number of its last line."""
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            if row := [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]:
+                yield number, row
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        if trimmed(row):
+            yield reader.line_num, row
+
+
+def trimmed(row: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    return row[: max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)]
+
+
+def _merit(rows: list[tuple[int, list[str]]]) -> tuple[float, int]:
+    """The right separator puts the most digits into numbers, in rows of one width."""
+    widths = [len(row) for _, row in rows]
+    usual = max(set(widths), key=widths.count, default=0)
+    even = [row for _, row in rows if len(row) == usual > 1]
+    numbers = sum(is_number(cell) and " " not in cell.strip() for row in even for cell in row)
+    digits = sum(
+        len(re.findall(r"\d", cell))
+        for row in even
+        for cell in row
+        if is_number(cell) and not re.search(r"\d\s\s|,\s", cell)
+    )
+    return digits * (numbers > 0), len(even)
+
+
+def _is_data(row: list[str], rows: list[list[str]]) -> bool:
+    most = max(sum(map(is_number, other)) for other in rows[-20:])
+    return 2 * sum(map(is_number, row)) > most
+
+
+def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
+    """The row with the most of the wanted names, or else the fullest above the data."""
+    names = {folded(name) for name in wanted if not name.isdecimal()}
+    hits = [len(names & {folded(cell.lstrip("#% ")) for cell in row}) for row in rows]
+    first = next((k for k, row in enumerate(rows) if _is_data(row, rows)), len(rows))
+    width = len(trimmed(rows[min(first, len(rows) - 1)]))
+    distinct = [len({cell for cell in row if is_text(cell)}) for row in rows]
+    candidates = [
+        k for k in range(len(rows)) if hits[k] > 1 or (k < first and 2 * distinct[k] > width)
+    ]
+    return max(
+        candidates,
+        key=lambda k: (hits[k], distinct[k], -k),
+        default=0 if first == len(rows) else None,
+    )
+
+
+def _is_units(row: list[str], below: list[list[str]]) -> bool:
+    """No number at all, and text above some column of numbers."""
+    numeric = {k for other in below[:20] for k, cell in enumerate(other) if is_number(cell)}
+    return not any(map(is_number, row)) and any(
+        is_text(cell) for k, cell in enumerate(row) if k in numeric
+    )

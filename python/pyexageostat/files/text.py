@@ -1,0 +1,212 @@
+"""Delimited text. pandas reads it at full speed, and the columns that it cannot, cell by cell."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.extras import import_extra
+from pyexageostat.files import cells
+from pyexageostat.files.layout import Layout, split, trimmed
+from pyexageostat.files.table import DataFile, Reading, folded
+
+_SAMPLED_LINES = 200
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class TextFile(DataFile):
+    def __init__(self, content: bytes, label: str, reading: Reading) -> None:
+        super().__init__(label, reading)
+        self._content = _without_fences(self._as_utf8(content))
+        lines = list(itertools.islice(io.BytesIO(self._content), _SAMPLED_LINES))
+        self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
+        self.names, self.has_header = layout.names, layout.has_header
+        self._offset = sum(map(len, lines[: layout.skipped]))
+
+    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
+        if not self._layout.sample:
+            raise ValueError(f"{self.label} has a header but no rows of data")
+        decimal = self.reading.decimal or self._decimal([k for k in columns if k != time])
+        frame = self._parse(
+            decimal=decimal if decimal and decimal != self._layout.separator else "."
+        )
+        self._check_widths(frame)
+        is_fast = decimal not in (None, self._layout.separator)
+        slow = [k for k in columns if not (is_fast and frame[k].dtype.kind in "biuf")]
+        slow += [time] if time is not None and self.reading.date_format else []
+        is_text = all(
+            is_fast and frame[k].dtype.kind == "O" and frame[k].dtype != object for k in slow
+        )
+        texts = frame if is_text else self._parse(dtype=str)
+        arrays, has_dates = [], False
+        for k in columns:
+            array, are_dates = (
+                self._convert(k, texts[k], decimal, k == time)
+                if k in slow
+                else (frame[k].to_numpy(float), False)
+            )
+            if k == time and not are_dates and cells.are_compact_dates(array):
+                distinct, codes = np.unique(array, return_inverse=True)
+                array, are_dates = (
+                    cells.to_days_since_1970([f"{x:.0f}" for x in distinct], "%Y%m%d")[codes],
+                    True,
+                )
+            arrays.append(array)
+            has_dates |= are_dates
+        self._kept = self._rows_with_data(frame, arrays)
+        return [array[self._kept] for array in arrays], has_dates
+
+    def place(self, row: int) -> str:
+        return self._line(int(np.arange(self._count)[self._kept][row]))
+
+    def _line(self, parsed_row: int) -> str:
+        return f"line {self._layout.skipped + parsed_row + 1}"
+
+    def _as_utf8(self, content: bytes) -> bytes:
+        encoding = self.reading.encoding or next(
+            (name for mark, name in _MARKS.items() if content.startswith(mark)), None
+        )
+        if encoding is None and b"\0" in content[:64]:
+            encoding = "utf-16-le" if content[0] else "utf-16-be"
+        if encoding is None and not content.isascii():
+            try:
+                content.decode()
+            except UnicodeDecodeError:
+                # Numbers are the same in every code page, and a wrong name is never matched.
+                self.reading.say(
+                    f"{self.label} is not UTF-8: reading it as Windows-1252 (see --encoding)"
+                )
+                content = content.decode("cp1252", "replace").encode()
+        if encoding is not None:
+            try:
+                content = content.decode(encoding).encode()
+            except (LookupError, UnicodeError) as error:
+                raise ValueError(
+                    f"{self.label} is not text in the encoding {encoding}: {error}"
+                ) from None
+        if re.search(rb"[\0-\x08]", content[:4096]):
+            raise ValueError(f"{self.label} is not a text, Excel or NetCDF file")
+        content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+        if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+            content = (
+                re.sub(rb"\r+\n?", b"\n", content)
+                if b"\r\r\n" in content
+                else re.sub(rb"\r\n?", b"\n", content)
+            )
+        return content
+
+    def _decimal(self, columns: Sequence[int]) -> str | None:
+        """From the wanted columns if they show it, and else from the others. None if in doubt."""
+        rows = self._layout.sample
+        wanted = [row[k] for row in rows for k in columns if k < len(row)]
+        for pool in (wanted, [cell for row in rows for cell in row]):
+            if mark := cells.decimal_mark(pool):
+                return mark
+        doubtful = "".join(filter(cells.could_be_thousands, wanted))
+        return None if "," in doubtful or (doubtful and self._layout.separator == ";") else "."
+
+    def _parse(self, **options: Any) -> Any:
+        pandas, separator = import_extra("pandas", "cli"), self._layout.separator
+        stream = io.BytesIO(self._content)
+        stream.seek(self._offset)
+        width = max(len(self.names), *map(len, self._layout.sample))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # mixed columns are read again, as text
+                frame = pandas.read_csv(
+                    stream,
+                    sep=r"\s+" if separator == " " else separator,
+                    header=None,
+                    names=range(width),
+                    index_col=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    **options,
+                )
+        except pandas.errors.ParserError as error:
+            self._find_ragged_row()
+            raise ValueError(f"{self.label} cannot be parsed: {error}") from None
+        self._count = len(frame)
+        return frame
+
+    def _check_widths(self, frame: Any) -> None:
+        """A cell too many or too few moves the others into the wrong columns."""
+        width = len(self.names)
+        is_long = any(frame[k].notna().any() for k in frame.columns[width:])
+        may_be_short = frame[width - 1].isna().any()
+        if may_be_short and self._layout.separator != " " and b'"' not in self._content:
+            expected = (len(frame.columns) - 1) * len(frame)
+            may_be_short = (
+                self._content.count(self._layout.separator.encode(), self._offset) != expected
+            )
+        if is_long or may_be_short:
+            self._find_ragged_row()
+
+    def _find_ragged_row(self) -> None:
+        width, lines = len(self.names), self._content[self._offset :].decode().split("\n")
+        for number, row in split(lines, self._layout.separator):
+            if len(trimmed(row)) > width or 1 < len(row) < width:
+                raise ValueError(
+                    f"{self.label}, {self._line(number - 1)}: there are {len(row)} cells for "
+                    f"{width} columns. Look for a lost cell, or an unquoted separator or comma"
+                )
+
+    def _convert(
+        self, column: int, texts: Any, decimal: str | None, is_time: bool
+    ) -> tuple[Floats, bool]:
+        codes, found = texts.factorize()
+        missing = {folded(marker) for marker in self.reading.missing}
+        distinct = ["" if missing and folded(cell) in missing else cell for cell in found]
+        try:
+            known = (cell for cell in distinct if cells.tidy(cell) not in cells.MISSING)
+            is_dates = is_time and bool(
+                self.reading.date_format or _looks_like_a_date(next(known, "0"))
+            )
+            if is_dates:
+                numbers = cells.to_days_since_1970(distinct, self.reading.date_format)
+            else:
+                pandas = import_extra("pandas", "cli")
+                numbers = np.full(len(distinct), np.nan)
+                if decimal == ".":
+                    numbers[:] = pandas.to_numeric(distinct, errors="coerce")
+                for k in np.flatnonzero(np.isnan(numbers)):
+                    numbers[k] = cells.to_number(distinct[k], decimal)
+        except cells.BadCell as bad:
+            text, fault = bad.args
+            row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
+            raise ValueError(
+                f"{self.label}, {self._line(int(row))}: {text!r} in {self.names[column]} {fault}"
+            ) from None
+        return np.append(numbers, np.nan)[codes], is_dates
+
+    def _rows_with_data(self, frame: Any, arrays: list[Floats]) -> Any:
+        """Empty rows are no data, so they are not counted as dropped."""
+        suspects = np.flatnonzero(np.isnan(arrays[0]))
+        empty = suspects[frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
+        return np.delete(np.arange(len(frame)), empty) if empty.size else slice(None)
+
+
+def _without_fences(content: bytes) -> bytes:
+    """Empties the fences of a copy from Markdown."""
+    return re.sub(rb"(?m)^```.*", b"", content) if content.startswith(b"```") else content
+
+
+def _looks_like_a_date(cell: str) -> bool:
+    return (
+        not cells.is_number(cell)
+        or re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}", cell.strip())
+        is not None
+    )

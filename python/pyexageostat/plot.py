@@ -1,0 +1,110 @@
+"""Plots, with matplotlib. Each draws on `ax`, or on new axes, and returns them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.extras import import_extra
+from pyexageostat.fitting.result import Fit
+from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.validation.scores import true_values
+from pyexageostat.validation.variogram import Variogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def variogram(source: Fit | Variogram, ax: Axes | None = None) -> Axes:
+    """The empirical variogram and, if it comes from a fit, the model's curve."""
+    found, ax = source.variogram() if isinstance(source, Fit) else source, _axes(ax)
+    ax.plot(found.distance, found.semivariance, "o", label="empirical")
+    if found.fitted is not None:
+        ax.plot(found.distance, found.fitted, label="fitted")
+        ax.legend()
+    ax.set(xlabel="distance", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
+    return ax
+
+
+def prediction(
+    targets: Table, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
+) -> Axes:
+    """A map of the means, over the targets' first two columns: an image if they form a grid."""
+    return field(targets, _column(predicted.mean, variable), ax, label="prediction")
+
+
+def uncertainty(
+    targets: Table, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
+) -> Axes:
+    """A map of the standard deviations, as `prediction` draws the means."""
+    deviation = _column(predicted._deviation(), variable)
+    return field(targets, deviation, ax, label="standard deviation", cmap="magma")
+
+
+def field(
+    sites: Table, values: ArrayLike, ax: Axes | None = None, *, label: str = "", **style: Any
+) -> Axes:
+    """A map of any values, with a colour bar. Sites with one coordinate give a curve."""
+    given, z, ax = (
+        Labelled.parse("sites", sites, may_have_dates=True),
+        np.asarray(values),
+        _axes(ax),
+    )
+    if z.shape != (len(given.numbers),):
+        raise ValueError(f"there are {len(given.numbers)} sites, but values of shape {z.shape}")
+    columns, names = given.numbers.reshape(len(z), -1).T, given.names or ("x", "y")
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
+    if len(columns) == 1:
+        ax.plot(np.sort(columns[0]), z[np.argsort(columns[0])])
+        return ax
+    (xs, i), (ys, j) = (np.unique(column, return_inverse=True) for column in columns[:2])
+    drawn: Any
+    if min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= 2 * len(z):
+        image = np.full((len(ys), len(xs)), np.nan)
+        image[j, i] = z
+        drawn = ax.pcolormesh(xs, ys, image, rasterized=True, **style)
+    else:
+        drawn = ax.scatter(
+            columns[0], columns[1], c=z, s=np.clip(2e4 / len(z), 1, 40), linewidths=0, **style
+        )
+    if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
+        ax.set_aspect("equal")
+    ax.locator_params(nbins=4)
+    ax.figure.colorbar(drawn, ax=ax).set_label(label, parse_math=False)
+    return ax
+
+
+def pit(
+    predicted: Prediction, values: ArrayLike, ax: Axes | None = None, *, bins: int = 10
+) -> Axes:
+    """The histogram of ``predicted.cdf(values)``, which is flat when the model is right."""
+    levels, ax = predicted.cdf(true_values(predicted, values)), _axes(ax)
+    ax.hist(levels[~np.isnan(levels)], bins, range=(0, 1), density=True, rwidth=0.95)
+    ax.axhline(1, color="black", linestyle=":")
+    ax.set(xlabel="PIT", ylabel="density")
+    return ax
+
+
+def ranks(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The rank of each tile below the diagonal, for a fit with `TLR`."""
+    if fit.ranks is None:
+        raise ValueError("only a fit with method=TLR() has ranks")
+    ax = _axes(ax)
+    drawn = ax.imshow(np.where(np.tri(len(fit.ranks), k=-1), fit.ranks, np.nan))
+    ax.set(xlabel="tile column", ylabel="tile row")
+    ax.locator_params(integer=True)
+    ax.figure.colorbar(drawn, ax=ax, label="rank")
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return ax or import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def _column(array: Floats, variable: int) -> Floats:
+    return array.reshape(len(array), -1)[:, variable]

@@ -1,0 +1,177 @@
+"""Files as people save them give the numbers of the clean file, or say what is wrong."""
+
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from pyexageostat.cli.arguments import build_parser
+from pyexageostat.cli.columns import read_columns
+
+CLEAN = """site,x,y,date,zinc
+Örebro,181072.5,-3.25,2024-01-02,1022
+b,181025,0.125,2024-01-13,7.5
+c,180000.25,12,2024-02-01,640
+"""
+EXPECTED = [
+    [181072.5, -3.25, 19724, 1022],
+    [181025, 0.125, 19735, 7.5],
+    [180000.25, 12, 19754, 640],
+]
+SEMICOLONS = CLEAN.replace(",", ";")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_file(content, *arguments, name="data.csv"):
+        path = tmp_path / name
+        if content is not None:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        named = (
+            arguments
+            if "--coords" in arguments
+            else ["--coords", "x,y", "--time", "date", "--value", "zinc", *arguments]
+        )
+        options = build_parser().parse_args(["fit", str(path), *named])
+        found = read_columns(options.file, options, options.value, [], options.metric)
+        return np.hstack([found.locations.numbers, found.values.numbers])
+
+    return read_file
+
+
+def dates(layout):
+    return re.sub(r"(\d{4})-(\d\d)-(\d\d)", layout, CLEAN)
+
+
+SPELLINGS = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "declared separator": "sep=;\n" + SEMICOLONS,
+    "decimal comma": SEMICOLONS.replace(".", ","),
+    "quoted decimal comma": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "thousands": SEMICOLONS.replace(".", ",").replace("181", "181.").replace("1022", "1\xa0022"),
+    "thousands commas": CLEAN.replace("1022", '"1,022"'),
+    "minus sign": CLEAN.replace("-3", "−3"),
+    "capitals": CLEAN.upper(),
+    "title": "Soil survey, 2024\nsource,lab 7\n\n" + CLEAN,
+    "units": CLEAN.replace("zinc\n", "zinc\n,m,m,,mg/kg\n"),
+    "empty rows": CLEAN.replace("\nb", "\n\n  \n,,,,\nb") + "\n,,,,\n",
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "day first": dates(r"\3/\2/\1"),
+    "month first": dates(r"\2/\3/\1"),
+    "dotted dates": dates(r"\3.\2.\1"),
+    "year first": dates(r"\1/\2/\3"),
+    "compact dates": dates(r"\1\2\3"),
+    "month names": dates(r"\3 \2 \1").replace(" 01 ", " Jan ").replace(" 02 ", " February "),
+    "time zone": dates(r"\1-\2-\3T02:00+02:00"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings(read, capsys, spelling):
+    assert_allclose(read(SPELLINGS[spelling]), EXPECTED, rtol=1e-15)
+    assert "dropped" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "marker", ["", "NA", "n/a", "NaN", "null", ".", "-", "#DIV/0!", "-9999", "gone"]
+)
+def test_missing_values_are_counted(read, capsys, marker):
+    assert_allclose(read(CLEAN.replace("7.5", marker), "--missing", "gone"), EXPECTED[::2])
+    assert "dropped 1 of 3 rows for missing values: 1 without zinc" in capsys.readouterr().err
+
+
+def test_a_real_value_is_no_fill_value(read):
+    assert len(read(CLEAN.replace("7.5", "-999").replace("640", "-950"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "is empty"),
+        ("site,x,y,date,zinc\n", "no rows"),
+        (CLEAN.replace("zinc", "zink"), "no column 'zinc'.*'zink'.*site, x, y, date, zink"),
+        (CLEAN.replace("site", "x"), "several columns"),
+        (CLEAN.replace("7.5", "<0.2"), "line 3: '<0.2' in zinc is not a number"),
+        (CLEAN.replace("7.5", "inf"), "line 3: zinc is infinite"),
+        (CLEAN.replace("7.5", "7,5"), "line 3: there are 6 cells for 5"),
+        (CLEAN.replace("0.125,", ""), "line 3: there are 4 cells for 5"),
+        (SEMICOLONS.replace("7.5", "7,5"), "line 3: '7,5' in zinc has the decimal mark"),
+        ("x;y;date;zinc\n1;2;3;1,022\n", "line 2.*--decimal"),
+        ("x;y;date;zinc\n1;2;3;1.022\n", "line 2.*--decimal"),
+        (dates(r"\3/\2/\1").replace("13/", "11/"), "line 2.*day or the month first"),
+        (dates(r"\3/\2/24"), "line 2.*--date-format"),
+        (gzip.compress(CLEAN.encode())[:-20], "truncated"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(64), "not"),
+    ],
+    ids=lambda _: "",
+)
+def test_refusals_name_their_cause(read, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content)
+
+
+def test_options_settle_what_is_ambiguous(read):
+    assert_allclose(read(dates(r"\3/\2/24"), "--date-format", "%d/%m/%y"), EXPECTED)
+    assert_allclose(read("x;y;date;zinc\n1;2;3;1,022\n", "--decimal", ","), [[1, 2, 3, 1.022]])
+    cyrillic = "x,y,цинк\n1,2,3\n".encode("cp1251")
+    assert_allclose(
+        read(cyrillic, "--coords", "x,y", "--encoding", "cp1251", "--value", "ЦИНК"), [[1, 2, 3]]
+    )
+
+
+def test_exageostats_files_have_no_header(read):
+    rows = "0.5,0.25,1,-2\n1,2,3e-1,4\n"
+    assert_allclose(read(rows, "--coords", "x,y"), [[0.5, 0.25, 1, -2], [1, 2, 0.3, 4]])
+    assert_allclose(read(rows, "--coords", "2,1", "--value", "4"), [[0.25, 0.5, -2], [2, 1, 4]])
+
+
+def test_longitude_goes_first(read):
+    assert_allclose(read("Lat,Longitude (°),z\n50,120,1\n", "--coords", "lat,2"), [[120, 50, 1]])
+
+
+def test_excel(read, tmp_path):
+    table = pd.DataFrame(EXPECTED, columns=["X", "Y", "date", "zinc"])
+    table["date"] = pd.to_datetime(table["date"], unit="D")
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as writer:
+        pd.DataFrame([["About this survey"]]).to_excel(writer, sheet_name="notes")
+        table.to_excel(writer, sheet_name="soil", startrow=3, startcol=1, index=False)
+    assert_allclose(read(None, name="book.xlsx"), EXPECTED)
+    with pytest.raises(ValueError, match=r"sheets.*soil"):
+        read(None, "--sheet", "water", name="book.xlsx")
+
+
+@pytest.mark.parametrize("layout", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_netcdf(read, tmp_path, layout):
+    heat, path = np.arange(2400.0).reshape(2, 30, 40) / 4, tmp_path / "grid.nc"
+    heat[0, 0, 1] = np.nan
+    axes = {
+        "time": pd.date_range("2024-01-02", periods=2),
+        "lat": np.arange(30),
+        "lon": np.arange(40) + 100,
+    }
+    packing = {"dtype": "int16", "scale_factor": 0.25, "_FillValue": -1}
+    xr.Dataset({"heat": (list(axes), heat)}, axes).to_netcdf(
+        path, format=layout, encoding={"heat": packing, "time": {"dtype": "int32"}}
+    )
+    found = read(None, "--coords", "lon,lat,time", "--value", "heat", name="grid.nc")
+    assert_allclose(
+        found[[0, 1, -1]], [[100, 0, 19724, 0], [102, 0, 19724, 0.5], [139, 29, 19725, 599.75]]
+    )
+    with pytest.raises(ValueError, match="also varies along time"):
+        read(None, "--coords", "lon,lat", "--value", "heat", name="grid.nc")
+    with pytest.raises(ValueError, match="truncated"):
+        read(path.read_bytes()[:-3000], "--coords", "lon,lat,time", "--value", "heat")

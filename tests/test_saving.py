@@ -1,0 +1,78 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import oracle
+import pyexageostat as egs
+from cases import MODELS, case
+
+FORMATS = Path(__file__).with_name("formats")
+METHODS = [egs.Exact(order="given"), egs.TLR(1e-8, 50), egs.DST(2, 40), egs.Vecchia(15)]
+
+
+@pytest.mark.parametrize(("turn", "name"), list(enumerate(MODELS)))
+def test_a_fit_comes_back_whole(tmp_path, turn, name):
+    data, path = case(name), tmp_path / "no ending"
+    fit = egs.fit(data.free, data.sites, data.values, method=METHODS[turn % 4], trend="linear")
+    fit.save(path)
+    for copy in (egs.load(path), pickle.loads(pickle.dumps(fit))):
+        assert (str(copy), copy.model, copy.asked, copy.method) == (
+            str(fit),
+            fit.model,
+            fit.asked,
+            fit.method,
+        )
+        assert_array_equal(copy.ranks, fit.ranks)
+        assert_array_equal(copy.predict(data.targets).variance, fit.predict(data.targets).variance)
+    assert pickle.loads(pickle.dumps(data.free)) == data.free
+
+
+def test_a_new_process_predicts_the_same(tmp_path, field, run_script):
+    fit = egs.fit(egs.Matern(nugget=None), *field)
+    fit.save(tmp_path / "fit.npz")
+    printed = run_script(
+        f"print(*egs.load({str(tmp_path / 'fit.npz')!r}).predict([[0.5, 0.5]]).mean)"
+    )
+    assert float(printed) == pytest.approx(fit.predict([[0.5, 0.5]]).mean[0], rel=1e-13)
+
+
+def test_the_file_of_format_1():
+    fit = egs.load(FORMATS / "fit-1.npz")
+    assert (fit.method, fit.reml, fit.time_unit) == (egs.TLR(1e-9, 20), True, "days")
+    assert fit.asked.range == egs.Free(None, 0.01, 5)
+    assert fit.data.locations.names == ("east", "north", "date")
+    sites, z, height = (
+        table.numbers for table in (fit.data.locations, fit.data.values, fit.data.covariates)
+    )
+    assert fit.loglik == pytest.approx(
+        oracle.loglik(fit.model, sites, z[:, 0], "constant", height, True)
+    )
+    found = fit.predict([[0.5, 0.5, np.datetime64("2024-01-03")]], target_covariates=[2])
+    expected = oracle.predict(
+        fit.model, sites, z[:, 0], np.array([[0.5, 0.5, 19725]]), "constant", height, [2]
+    )
+    assert_allclose([found.mean, found.variance], expected, rtol=1e-6)
+
+
+def test_other_files_are_refused_by_name(tmp_path):
+    path, good = tmp_path / "other.npz", (FORMATS / "fit-1.npz").read_bytes()
+    for length in range(0, len(good), 97):
+        path.write_bytes(good[:length])
+        with pytest.raises(ValueError, match=r"other\.npz is (truncated|not a fit)"):
+            egs.load(path)
+    with np.load(FORMATS / "fit-1.npz") as archive:
+        arrays = dict(archive)
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 99})
+    for content, cause in (
+        ({"x": [1]}, "not a fit"),
+        (arrays | {"header": newer}, "version 99.*newer"),
+        (arrays | {"values": np.array([print])}, "damaged"),  # a pickle
+        (arrays | {"values": arrays["values"][1:]}, "damaged"),
+    ):
+        np.savez(path, **content)
+        with pytest.raises(ValueError, match=f"other.npz.*{cause}"):
+            egs.load(path)
