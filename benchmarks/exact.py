@@ -44,6 +44,23 @@ def likelihood() -> None:
         )
 
 
+def chameleon() -> None:
+    """one loglik at n = 8,000 on our engine and on Chameleon, with its best tile size"""
+    if "chameleon" not in egs.build_info()["engines"]:
+        print("  skipped: this build has no Chameleon")
+        return
+    sites, z = field(8000)
+
+    def on(engine: str, tile_size: int | None) -> float:
+        with egs.Context(engine=engine):
+            return egs.loglik(MODEL, sites, z, method=egs.Exact(tile_size))
+
+    theirs = {f"tiles of {size}": partial(on, "chameleon", size) for size in (320, 504, 728, 1000)}
+    seconds = in_turn(5, ours=partial(on, "native", None), **theirs)
+    for name in theirs:
+        print(f"  {name}: Chameleon takes {ratio(seconds[name], seconds['ours'])} × our time")
+
+
 def factorisations() -> None:
     """fits of variance, range and smoothness in the paper's nine scenarios"""
     for n in (1600, 3200, 6400):
@@ -87,4 +104,4 @@ def kriging() -> None:
 
 
 if __name__ == "__main__":
-    run(likelihood, factorisations, race, kriging)
+    run(likelihood, chameleon, factorisations, race, kriging)

@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import pyexageostat as egs
+from conftest import within_context
 from pyexageostat.runtime import progress
 from pyexageostat.runtime.process import process
 
@@ -17,6 +18,9 @@ sites = egs.perturbed_grid(500, seed=0)
 def work():
     return egs.loglik(egs.Matern(1, 0.1, 0.5), sites, sites[:, 0], method=egs.Exact(64))
 """
+
+
+runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp"])
 
 
 def script(source):

@@ -4,6 +4,10 @@
 
 #include "support/errors.hpp"
 
+// Chameleon's StarPU interface for tiles, which its installed headers do not declare.
+extern "C" [[gnu::weak,
+             gnu::visibility("default")]] starpu_data_interface_ops starpu_interface_cham_tile_ops;
+
 namespace egs {
 namespace {
 
@@ -81,7 +85,12 @@ StarPuStarter chameleon_starter(int gpus) {
   return [gpus](starpu_conf& settings) -> std::function<void()> {
     CHAMELEON_Init(settings.ncpus, gpus);  // it reports success whatever StarPU said
     check_starpu_start(starpu_is_initialized() ? 0 : -1);
-    const auto stop = [] { CHAMELEON_Finalize(); };
+    const auto stop = [] {
+      CHAMELEON_Finalize();
+      // It registers its MPI datatype only with a new id, and aborts after a restart without it.
+      if (auto* interface = &starpu_interface_cham_tile_ops)
+        interface->interfaceid = STARPU_UNKNOWN_INTERFACE_ID;
+    };
     if (const int found = starpu_cuda_worker_get_count(); found < gpus) {
       stop();
       throw std::runtime_error("StarPU found " + std::to_string(found) +

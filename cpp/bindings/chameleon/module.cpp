@@ -2,6 +2,7 @@
 #include <chameleon/config.h>
 
 #include "bindings/bindings.hpp"
+#include "bindings/scipy_blas.hpp"
 #include "chameleon/chameleon_factor.hpp"
 #include "support/errors.hpp"
 
@@ -13,6 +14,7 @@ namespace egs::bindings {
 
 PYBIND11_MODULE(_chameleon, module) {
   const py::module_ core = py::module_::import("pyexageostat._core");
+  blas::load(find_in_scipy);
   const auto owned = py::return_value_policy::take_ownership;
   translate_as<NotPositiveDefinite, &NotPositiveDefinite::row>(core.attr("FailedPivot"));
 
