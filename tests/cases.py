@@ -50,6 +50,14 @@ MODELS = {
         egs.MultivariateSpaceTimeMatern((1, 4), 0.3, (0.5, 1), 0.5, 2.0, 0.6, 0.4, decay=0.3),
         egs.MultivariateSpaceTimeMatern(None, None, (0.5, 1), 0.5, None, 0.6, 0.4, decay=0.3),
     ),
+    "anisotropic": (
+        egs.Anisotropic(egs.Matern(2, 0.1, 0.9), 3, 120),
+        egs.Anisotropic(egs.Matern(smoothness=0.9)),
+    ),
+    "sum": (
+        egs.Matern(1, 0.03, 0.7) + egs.Anisotropic(egs.Matern(3, 0.12, 2.5), 2, 30),
+        egs.Matern(smoothness=0.7) + egs.Anisotropic(egs.Matern(None, 0.12, 2.5), 2, 30),
+    ),
     "g-and-h": (
         egs.TukeyGH(egs.Matern(None, 0.08, 0.7, 0.1), 3, 2, 0.4, 0.15),
         egs.TukeyGH(egs.Matern(None, None, 0.7, 0.1)),

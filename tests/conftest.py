@@ -59,7 +59,9 @@ def run_script():
     """Runs Python in a new process, which must succeed and write nothing to standard error."""
 
     def run(source, **environment):
-        prelude = "import os, time, numpy as np, pyexageostat as egs\n"
+        prelude = "import os, signal, time, numpy as np, pyexageostat as egs\n"
+        # A job in the background inherits an ignored Ctrl-C.
+        prelude += "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         done = subprocess.run(
             [sys.executable, "-c", prelude + textwrap.dedent(source)],
             env={**os.environ, **environment},

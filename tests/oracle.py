@@ -72,6 +72,18 @@ def flexible(model, distance, dimension):
 
 def cross_covariance(model, a, b):
     a, b = (np.reshape(sites, (len(sites), -1)) for sites in (a, b))
+    if hasattr(model, "components"):
+        widths = [None if part.has_time or not model.has_time else -1 for part in model.components]
+        pairs = zip(model.components, widths, strict=True)
+        return sum(cross_covariance(part, a[:, :width], b[:, :width]) for part, width in pairs)
+    if hasattr(model, "angle"):
+        turned = [(s[:, 0] + 1j * s[:, 1]) * np.exp(-1j * np.radians(model.angle)) for s in (a, b)]
+        root = np.sqrt(model.ratio)
+        a, b = (
+            np.column_stack([t.real / root, t.imag * root, s[:, 2:]])
+            for t, s in zip(turned, (a, b), strict=True)
+        )
+        return cross_covariance(model.model, a, b)
     psi, interaction = np.ones((len(a), len(b))), getattr(model, "interaction", 0)
     if hasattr(model, "time_range"):
         psi += abs(a[:, -1:] - b[:, -1]) ** (2 * model.time_smoothness) / model.time_range
@@ -90,10 +102,14 @@ def cross_covariance(model, a, b):
 
 
 def variables(model):
-    return len(model.variance) if np.ndim(model.variance) else None
+    return len(model.variables) if model.is_multivariate else None
 
 
 def nuggets(model, count):
+    if hasattr(model, "components") or hasattr(model, "angle"):
+        return sum(
+            nuggets(part, count) for part in getattr(model, "components", None) or [model.model]
+        )
     return np.tile(np.broadcast_to(model.nugget, variables(model) or 1), count)
 
 

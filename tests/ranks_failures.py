@@ -79,6 +79,7 @@ def different_data():
 
 def interrupt_on_one_rank():
     if IS_LAST:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     fails_alike(KeyboardInterrupt, None, egs.simulate, MODEL, egs.perturbed_grid(12_000, seed=0))
 

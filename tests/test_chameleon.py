@@ -28,9 +28,8 @@ def test_gpus_need_cuda(chameleon, monkeypatch):
 @pytest.mark.parametrize("first", ["native", "chameleon"])
 def test_engines_take_turns_on_one_starpu(chameleon, run_script, first):
     run_script(f"""
-        import signal
         sites, model = egs.perturbed_grid(500, seed=0), egs.Matern(1, 0.1, 0.5)
-        fields, handler = [], signal.getsignal(signal.SIGINT)
+        fields = []
         for engine in [{first!r}, "chameleon", "native", "chameleon"]:
             with egs.Context(1, engine=engine) as context:
                 assert (context.engine, context.runtime, context.cores) == (engine, "starpu", 1)

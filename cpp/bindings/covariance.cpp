@@ -1,6 +1,7 @@
 #include "covariance/covariance.hpp"
 
 #include "bindings/bindings.hpp"
+#include "covariance/composite.hpp"
 #include "covariance/cross_matern.hpp"
 #include "covariance/matern.hpp"
 #include "covariance/powered_exponential.hpp"
@@ -28,6 +29,12 @@ void bind_covariance(py::module_& module) {
               std::array<Numbers, 3>>(module, "CrossMaternKernel");
   bind_family<SpaceTimeKernel, Kernel, std::shared_ptr<IsotropicKernel>, double, double, double,
               double>(module, "SpaceTimeKernel");
+  bind_family<StretchedKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 4>>(
+      module, "StretchedKernel");
+  py::class_<SumKernel, Kernel, std::shared_ptr<SumKernel>>(module, "SumKernel")
+      .def(py::init([](const std::vector<std::shared_ptr<Kernel>>& terms) {
+        return SumKernel({terms.begin(), terms.end()}, Numbers(terms.size(), 1.0));
+      }));
 
   py::class_<Covariance>(module, "Covariance")
       .def(py::init<std::shared_ptr<Kernel>, std::vector<double>>())

@@ -1,38 +1,20 @@
 #include "covariance/covariance.hpp"
 
+#include "covariance/composite.hpp"
+
 namespace egs {
-namespace {
-
-class Combination : public Kernel {
- public:
-  Combination(std::vector<Covariance> terms, std::vector<double> weights)
-      : terms_(std::move(terms)), weights_(std::move(weights)) {}
-
-  void evaluate(const Pairs& pairs, double* out) const override {
-    double term[kBatch];
-    std::fill_n(out, pairs.count(), 0.0);
-    for (std::size_t k = 0; k < terms_.size(); ++k) {
-      terms_[k].evaluate(pairs, term);
-      for (Index i = 0; i < pairs.count(); ++i) out[i] += weights_[k] * term[i];
-    }
-  }
-
- private:
-  std::vector<Covariance> terms_;
-  std::vector<double> weights_;
-};
-
-}  // namespace
 
 Covariance Covariance::combination(const std::vector<Covariance>& terms,
                                    const std::vector<double>& weights) {
   std::vector<double> nuggets(terms.at(0).nuggets_.size());
+  std::vector<SharedKernel> kernels;
   for (std::size_t k = 0; k < terms.size(); ++k) {
+    kernels.push_back(terms[k].kernel_);
     for (std::size_t v = 0; v < nuggets.size(); ++v) {
       nuggets[v] += weights.at(k) * terms[k].nuggets_.at(v);
     }
   }
-  return {std::make_shared<Combination>(terms, weights), nuggets};
+  return {std::make_shared<SumKernel>(kernels, weights), nuggets};
 }
 
 void Covariance::evaluate(const Pairs& pairs, double* out) const {

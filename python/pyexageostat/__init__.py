@@ -11,6 +11,7 @@ from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.models.anisotropic import Anisotropic
 from pyexageostat.models.flexible import FlexibleMatern
 from pyexageostat.models.matern import Matern
 from pyexageostat.models.multivariate import MultivariateMatern
@@ -21,6 +22,7 @@ from pyexageostat.models.space_time import (
     MultivariateSpaceTimeMatern,
     SpaceTimeMatern,
 )
+from pyexageostat.models.sums import Sum
 from pyexageostat.models.tukey import TukeyGH
 from pyexageostat.prediction.distribution import Prediction
 from pyexageostat.prediction.efficiency import mloe_mmom
@@ -35,6 +37,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DST",
     "TLR",
+    "Anisotropic",
     "Context",
     "ConvergenceWarning",
     "Exact",
@@ -49,6 +52,7 @@ __all__ = [
     "PoweredExponential",
     "Prediction",
     "SpaceTimeMatern",
+    "Sum",
     "TukeyGH",
     "Vecchia",
     "build_info",

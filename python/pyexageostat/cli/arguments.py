@@ -114,6 +114,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", choices=MODELS, help="by default, the Matérn model that suits the columns"
     )
+    group.add_argument("--anisotropic", action="store_true", help="with a ratio and an angle")
+    group.add_argument(
+        "--components", type=int, default=1, metavar="K", help="add up K fields of this model"
+    )
     group.add_argument(
         "--tukey", action="store_true", help="add the g-and-h transform, for skewed data"
     )
@@ -129,7 +133,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="fix (smoothness=0.5), bound (range=1:50) or estimate (rate_excess=free) a parameter; "
-        "commas separate the variables",
+        "commas separate the variables or the components",
     )
     group = parser.add_argument_group("method")
     group.add_argument("--method", type=str.lower, choices=("auto", *METHODS), default="auto")

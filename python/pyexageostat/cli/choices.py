@@ -8,10 +8,10 @@ import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.cli.console import say
+from pyexageostat.data.checks import whole_number
 from pyexageostat.methods.base import Method
 from pyexageostat.models.base import Model
 from pyexageostat.models.parameters import Parameter
-from pyexageostat.models.several import MultivariateModel
 from pyexageostat.runtime.job import computing
 
 MODELS: dict[str, Any] = {
@@ -52,8 +52,7 @@ def choose_model(
     options: Namespace, variables: int, has_time: bool, metric: str, nugget: Parameter
 ) -> Model:
     kinds = {
-        (issubclass(kind, MultivariateModel), kind().has_time): name
-        for name, kind in reversed(MODELS.items())
+        (kind().is_multivariate, kind().has_time): name for name, kind in reversed(MODELS.items())
     }
     name = options.model or kinds[variables > 1, has_time]
     blank = MODELS[name]()
@@ -64,6 +63,7 @@ def choose_model(
         )
     is_tukey, given = options.tukey or options.per_time, {"nugget": [nugget]} | settings(options)
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
+    known += egs.Anisotropic.domains if options.anisotropic else ()
     if unknown := sorted(set(given) - set(known)):
         raise ValueError(f"--set {unknown[0]}: the parameters of this model are {', '.join(known)}")
     fields: dict[str, Any] = {
@@ -72,8 +72,31 @@ def choose_model(
     if isinstance(fields.get("correlation"), tuple):
         fields["correlation"] = _matrix(fields["correlation"], variables)
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
-    model = MODELS[name](**fields, metric=metric)
+    count = whole_number("--components", options.components, minimum=1, maximum=9)
+    parts = [
+        _component(MODELS[name], fields, metric, options.anisotropic, k, count)
+        for k in range(count)
+    ]
+    model = egs.Sum(*parts) if count > 1 else parts[0]
     return egs.TukeyGH(model, **marginal, per_time=options.per_time) if is_tukey else model
+
+
+def _component(
+    kind: Any, fields: dict[str, Any], metric: str, is_anisotropic: bool, k: int, count: int
+) -> Model:
+    own = dict(fields)
+    if count > 1:
+        for name, given in fields.items():
+            if isinstance(given, tuple) and len(given) != count:
+                raise ValueError(
+                    f"--set {name} needs one entry, or one for each of {count} components"
+                )
+            own[name] = (
+                given[k] if isinstance(given, tuple) else 0.0 if k and name == "nugget" else given
+            )
+    shape = {name: own.pop(name, None) for name in egs.Anisotropic.domains}
+    model = kind(**own, metric=metric)
+    return egs.Anisotropic(model, **shape) if is_anisotropic else model
 
 
 def choose_method(options: Namespace, size: int) -> Method:

@@ -205,6 +205,7 @@ def _unconditional(options: Namespace, seed: int) -> tuple[Model, Places]:
         raise ValueError("give the sites by one of --n, --grid and --targets, or give a saved fit")
     given = settings(options)
     variables = max(len(given.get(name, [None])) for name in ("variance", "smoothness", "nugget"))
+    variables = variables if options.components == 1 else 1
     metric, has_time = options.metric or "euclidean", options.times is not None
     if options.targets is not None:
         data = read_columns(options.targets, options, (), (), options.metric)

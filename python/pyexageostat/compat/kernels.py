@@ -42,12 +42,11 @@ class _WeightedFlexibleMatern(FlexibleMatern):
             true[f"variance[{k}]"] *= length**power * math.gamma(smoothness)
         return true
 
-    def deviations(self, values: Values) -> Floats:
-        return super().deviations(self._with_variances(values))
+    def field_variances(self, values: Values) -> Floats:
+        return super().field_variances(self._with_variances(values))
 
-    def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
-        reference = self._with_variances(relative_to or values)
-        return super().covariance(self._with_variances(values), reference)
+    def kernel(self, values: Values) -> _core.Kernel:
+        return super().kernel(self._with_variances(values))
 
 
 def _non_gaussian(latent: type[Matern], metric: str, **given: Any) -> Model:

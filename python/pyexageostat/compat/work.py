@@ -142,7 +142,7 @@ def estimate(
     return RList(
         sigma_sq=named("variance")
         if kernel.short_name != "bgsfm-s"
-        else fit.model.deviations(fit.model.known_values()) ** 2,
+        else fit.model.field_variances(fit.model.known_values()),
         beta=named("range"),
         nu=named("smoothness"),
         time_per_iter=seconds / max(fit.evaluations, 1),

@@ -97,8 +97,9 @@ class TextFile(DataFile):
                 raise ValueError(
                     f"{self.label} is not text in the encoding {encoding}: {error}"
                 ) from None
-        if re.search(rb"[\0-\x08]", content[:4096]):
+        if len(re.findall(rb"[\0-\x08]", content[:4096])) > 8:
             raise ValueError(f"{self.label} is not a text, Excel or NetCDF file")
+        content = content.replace(b"\0", b"?")  # pandas would cut a number short there
         content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
         if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
             content = (

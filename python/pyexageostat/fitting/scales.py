@@ -45,7 +45,9 @@ def measure(job: Job, model: Model, observations: Observations) -> Scales:
     if diameter == 0 and any(name.startswith("range") for name in free):
         raise ValueError("locations are all the same place, so the range cannot be estimated")
     time_step, duration = locations.time_scales()
-    if duration == 0 and (in_time := [name for name in free if name in TIME_DOMAINS]):
+    if duration == 0 and (
+        in_time := [name for name in free if name.partition("[")[0] in TIME_DOMAINS]
+    ):
         raise ValueError(
             f"locations all have the same time, so {', '.join(in_time)} cannot be estimated"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import copy
 import math
 from dataclasses import dataclass, replace
@@ -63,18 +64,22 @@ class Space:
         }
         for name, limits in self.profiled.items():
             self._base[name] = min(max(1.0, limits.lower), limits.upper)
-        for (variance, nugget), spread in zip(model.variables, scales.variances, strict=True):
-            if variance in model.parameters():
-                self._add_variable(variance, nugget, spread)
+        for variable, spread in enumerate(scales.variances):
+            if model.variables[variable][0] in model.parameters():
+                self._add_variable(variable, spread)
         for name, search in model.searches(scales).items():
             self._add(name, search)
 
-    def _add_variable(self, variance: str, nugget: str, spread: float) -> None:
-        # Profiling rescales the nugget along with the variance, so the nugget must allow that.
-        if nugget in self._free:
-            can_scale = self._bounds(nugget) == (None, None)
-        else:
-            can_scale = self._base[nugget] == 0
+    def _add_variable(self, variable: int, spread: float) -> None:
+        (variance, nugget), others = (
+            self.model.variables[variable],
+            self.model.in_proportion(variable),
+        )
+        # Profiling rescales the others along with the variance, so they must allow that.
+        can_scale = all(
+            self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
+            for name in others
+        )
         if variance in self._free and can_scale:
             lower, upper = self._bounds(variance)
             self.profiled[variance] = Limits(lower or 0.0, upper or math.inf)
@@ -82,7 +87,13 @@ class Space:
         else:
             starts = (spread / 10, spread, spread * 10)
             self._add(variance, Search(starts, spread / 1e10, spread * 1e14, scanned=True))
-        self._add(nugget, Search((0.01, 0.2), 0.0, 1e8, unit=itemgetter(variance)))
+        for name in others:
+            search = (
+                Search((0.01, 0.2), 0.0, 1e8)
+                if name == nugget
+                else Search((0.2, 1.0, 5.0), 1e-8, 1e8, scanned=True)
+            )
+            self._add(name, replace(search, unit=itemgetter(variance)))
 
     def _bounds(self, name: str) -> tuple[float | None, float | None]:
         return self.model.domain(name).bounds(self._free[name])
@@ -135,9 +146,26 @@ class Space:
         values = dict(self._base)
         for axis, coordinate in zip(self.axes, point, strict=True):
             values[axis.name] = axis.value(axis.multiple(coordinate), values)
+        for angle, ratio in self._polar_pairs():
+            across = complex(values[ratio], values[angle])
+            values[ratio], values[angle] = (
+                math.exp(abs(across)),
+                math.degrees(cmath.phase(across)) / 2 % 180,
+            )
         return values
 
+    def _polar_pairs(self) -> list[tuple[str, str]]:
+        return [(axis.name, axis.search.angle_of) for axis in self.axes if axis.search.angle_of]
+
+    def _as_searched(self, values: Values) -> Values:
+        searched = dict(values)
+        for angle, ratio in self._polar_pairs():
+            across = cmath.rect(math.log(values[ratio]), 2 * math.radians(values[angle]))
+            searched[ratio], searched[angle] = across.real, across.imag
+        return searched
+
     def point(self, values: Values) -> Floats:
+        values = self._as_searched(values)
         return np.array(
             [
                 axis.coordinate((values[axis.name] - axis.origin(values)) / axis.unit(values))
@@ -167,6 +195,7 @@ class Space:
 
     def on_bounds(self, values: Values) -> dict[str, str]:
         """Which estimates lie on a bound, and on which."""
+        values = self._as_searched(values)
         limits = {name: (ends.lower, ends.upper) for name, ends in self.profiled.items()}
         for axis in self.axes:
             search = axis.search

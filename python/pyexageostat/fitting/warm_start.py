@@ -64,9 +64,11 @@ def _find_hills(
     starts = [space.values(point) for point in _explore(rough)]
     if not starts:
         return WarmStart(space, [], None)
-    if model.has_time:  # now the ranges can weigh time against distance
+    if model.shapes_order:  # now the estimates can say which sites are near
         model = model.with_values(starts[0])
-        rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, "warm start in time")
+        rough = Surface(
+            stand_in(job, model, sample, reml), space, checkpoint, "warm start, reordered"
+        )
     small_variances = rough.likelihood.plan.small_variances(starts[0])
     rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
     curvature = first_curvature(space.box, len(sample.values))

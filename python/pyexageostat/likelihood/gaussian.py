@@ -64,13 +64,14 @@ class GaussianLikelihood(Likelihood):
         for _ in range(1 if len(free) < 2 else 2000):
             before = inverse.copy()
             for k in free:
-                variance, nugget = variables[k]
+                variance = variables[k][0]
                 inverse[k] = 0
                 half = gram[k] @ inverse / (2 * self._counts[k])
                 deviation = half + math.sqrt(half**2 + gram[k, k] / self._counts[k])
                 lower, upper, _ = profiled[variance]
                 best[variance] = float(min(max(deviation**2 * units[k], lower), upper))
-                best[nugget] = values[nugget] / values[variance] * best[variance]
+                for name in self.plan.model.in_proportion(k):
+                    best[name] = values[name] / values[variance] * best[variance]
                 inverse[k] = math.sqrt(units[k] / best[variance])
             if np.all(np.abs(inverse - before) <= 1e-11 * inverse):
                 break

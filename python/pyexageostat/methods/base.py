@@ -136,7 +136,7 @@ class Plan(ABC):
 
     def serves(self, model: Model) -> bool:
         """Whether a new plan for this model would give the same likelihood."""
-        is_order_fixed = self.method.is_exact or not model.has_time
+        is_order_fixed = self.method.is_exact or not model.shapes_order
         return is_order_fixed or self.frame == Frame.around(self.rows.locations, model)
 
     def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:

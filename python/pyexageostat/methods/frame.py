@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import expm
 
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
@@ -25,10 +26,12 @@ class Frame:
 
     origin: tuple[float, ...]
     steps: tuple[float, ...]
+    stretch: tuple[float, ...] | None
 
     @classmethod
     def around(cls, locations: Locations, model: Model) -> Frame:
-        points = locations.coordinates()
+        stretch = _rounded_stretch(model)
+        points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
         diameter = float(np.linalg.norm(extents[:-1]))
         if locations.time is not None and extents[-1] > 0 and diameter > 0:
@@ -37,10 +40,26 @@ class Frame:
             speed = _speed(locations, model, diameter)
             weights[-1] = natural * 2.0 ** round(math.log2(speed / natural))
         step = float((extents * weights).max() or 1.0) / _STEPS
-        return cls(tuple(points.min(axis=0)), tuple(step / weights))
+        return cls(tuple(points.min(axis=0)), tuple(step / weights), stretch)
 
     def points(self, locations: Locations) -> Floats:
-        return np.rint((locations.coordinates() - self.origin) / self.steps)
+        return np.rint((_stretched(locations, self.stretch) - self.origin) / self.steps)
+
+
+def _rounded_stretch(model: Model) -> tuple[float, ...] | None:
+    """The symmetric matrix of an anisotropy, rounded so that nearby parameters give the same."""
+    if model.free_names() or (matrix := model.stretch(model.known_values())) is None:
+        return None
+    sizes, directions = np.linalg.eigh(matrix.T @ matrix)
+    logarithm = np.round(4 * (directions * np.log(sizes) / 2) @ directions.T) / 4
+    return tuple(expm(logarithm).ravel())
+
+
+def _stretched(locations: Locations, stretch: tuple[float, ...] | None) -> Floats:
+    points = locations.coordinates()
+    if stretch is not None:
+        points[:, :2] = points[:, :2] @ np.reshape(stretch, (2, 2))
+    return points
 
 
 def _speed(locations: Locations, model: Model, diameter: float) -> float:

@@ -28,7 +28,6 @@ class Model(ABC):
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     domains: ClassVar[dict[str, Domain]]
-    is_multivariate: ClassVar[bool] = False
     is_gaussian: ClassVar[bool] = True
 
     if TYPE_CHECKING:
@@ -38,6 +37,10 @@ class Model(ABC):
 
     @property
     def has_time(self) -> bool:
+        return False
+
+    @property
+    def is_multivariate(self) -> bool:
         return False
 
     def __post_init__(self) -> None:
@@ -130,9 +133,25 @@ class Model(ABC):
             )
         return self.fixed_values()
 
+    def in_proportion(self, variable: int) -> tuple[str, ...]:
+        """The parameters that change with a variable's variance when its units do."""
+        return (self.variables[variable][1],)
+
+    def field_variances(self, values: Values) -> Floats:
+        """For each variable, without the nugget."""
+        return np.array([values[variance] for variance, _ in self.variables])
+
     def deviations(self, values: Values) -> Floats:
-        """The field's standard deviation for each variable."""
-        return np.sqrt([values[variance] for variance, _ in self.variables])
+        return np.sqrt(self.field_variances(values))
+
+    def stretch(self, values: Values) -> Floats | None:
+        """The 2 × 2 matrix that makes the short-range correlation isotropic, if it is not."""
+        return None
+
+    @property
+    def shapes_order(self) -> bool:
+        """Whether the parameters have a say in which sites count as near."""
+        return self.has_time
 
     def natural_size(self, values: Values, name: str) -> float:
         """The change in a parameter that would count as large."""
@@ -144,10 +163,15 @@ class Model(ABC):
     def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
         """The covariance with each variable in units of its standard deviation."""
         scaled = dict(values)
-        for variance, nugget in self.variables:
-            unit = (relative_to or values)[variance]
-            scaled[variance], scaled[nugget] = values[variance] / unit, values[nugget] / unit
+        for k, unit in enumerate(self.field_variances(relative_to or values).tolist()):
+            for name in (self.variables[k][0], *self.in_proportion(k)):
+                scaled[name] = values[name] / unit
         return _core.Covariance(self.kernel(scaled), [scaled[name] for _, name in self.variables])
+
+    def __add__(self, other: Model) -> Model:
+        from pyexageostat.models.sums import Sum
+
+        return Sum(self, other) if isinstance(other, Model) else NotImplemented
 
     @property
     def native_metric(self) -> _core.Metric:

@@ -151,3 +151,6 @@ class Search:
     offset: float = 0.0  # a logarithmic axis turns linear below this, and so can reach zero
     unit: Callable[[Values], float] | None = None
     origin: Callable[[Values], float] | None = None
+    # An angle and the ratio that it names are searched as log(ratio) · (cos, sin)(2 · angle), which
+    # is smooth through isotropy and round the circle.
+    angle_of: str | None = None

@@ -31,7 +31,6 @@ from pyexageostat.models.parameters import (
 class MultivariateModel(Model):
     """The base of models with a correlation matrix, and parameters for each variable."""
 
-    is_multivariate: ClassVar[bool] = True
     by_variable: ClassVar[tuple[str, ...]] = ("variance", "smoothness", "nugget")
     correlation: beta.Correlation
     dimension: int | None
@@ -61,6 +60,10 @@ class MultivariateModel(Model):
             {name: getattr(self, name) for name in (*self.by_variable, "correlation")}
         )
         return stated or (2 if isinstance(self.correlation, float) else None)
+
+    @property
+    def is_multivariate(self) -> bool:
+        return True
 
     @property
     def count(self) -> int:

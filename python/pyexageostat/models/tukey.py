@@ -84,6 +84,8 @@ class TukeyGH(Model):
         if not isinstance(latent, Model) or latent.is_multivariate or not latent.is_gaussian:
             raise ValueError(f"latent must be a Gaussian model of one variable, not {latent!r}")
         given = latent.parameters()
+        if "variance" not in given:
+            raise ValueError("latent must have one variance, which a Sum does not")
         nugget = _NUGGET_SHARE.check("the latent nugget, a share of 1,", given["nugget"])
         rest = 1 - nugget if isinstance(nugget, float) else 1.0
         if given["variance"] not in (None, 1.0) and not (
@@ -160,8 +162,15 @@ class TukeyGH(Model):
     def _latent_values(self, values: Values) -> Values:
         return {**values, "variance": 1 - values["nugget"]}
 
-    def deviations(self, values: Values) -> Floats:
-        return self.latent.deviations(self._latent_values(values))
+    def field_variances(self, values: Values) -> Floats:
+        return self.latent.field_variances(self._latent_values(values))
+
+    def stretch(self, values: Values) -> Floats | None:
+        return self.latent.stretch(values)
+
+    @property
+    def shapes_order(self) -> bool:
+        return self.latent.shapes_order
 
     def covariance(self, values: Values, relative_to: Values | None = None) -> _core.Covariance:
         reference = self._latent_values(relative_to or values)
@@ -201,6 +210,7 @@ class TukeyGH(Model):
         return "values" if self.times is None else f"values at time {self.times[group]:g}"
 
     def check_locations(self, name: str, locations: Locations) -> None:
+        self.latent.check_locations(name, locations)
         if self.times is not None and locations.time is not None:
             advice = ": per_time=True has parameters only for the times of the data"
             refuse_rows(name, "has an unknown time", ~np.isin(locations.time, self.times), advice)

@@ -1,0 +1,38 @@
+// Kernels made from other kernels.
+#pragma once
+
+#include <memory>
+
+#include "covariance/kernel.hpp"
+
+namespace egs {
+
+using SharedKernel = std::shared_ptr<const Kernel>;
+
+// Σ weights[k] · terms[k]
+class SumKernel final : public Kernel {
+ public:
+  SumKernel(std::vector<SharedKernel> terms, std::vector<double> weights)
+      : terms_(std::move(terms)), weights_(std::move(weights)) {}
+
+  void evaluate(const Pairs& pairs, double* out) const override;
+
+ private:
+  std::vector<SharedKernel> terms_;
+  std::vector<double> weights_;
+};
+
+// A kernel on sites whose first two coordinates are multiplied by a matrix, given row by row.
+class StretchedKernel final : public Kernel {
+ public:
+  StretchedKernel(SharedKernel kernel, std::array<double, 4> matrix)
+      : kernel_(std::move(kernel)), matrix_(matrix) {}
+
+  void evaluate(const Pairs& pairs, double* out) const override;
+
+ private:
+  SharedKernel kernel_;
+  std::array<double, 4> matrix_;
+};
+
+}  // namespace egs
