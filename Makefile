@@ -3,15 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 CPP := $(shell find cpp -name '*.[ch]pp')
-BENCHMARKS := exact approximate models exageostatr cluster files
+BENCHMARKS := exact approximate models exageostatr cluster files papers race heaton leaks
+# Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
+SANITIZED_TESTS := covariance exact factor dst vecchia joint efficiency bad_input composite
 
-.PHONY: demo test lint format benchmarks clean
+.PHONY: demo test lint format sanitize installs benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
 
 test: lint
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -22,6 +26,18 @@ lint: .venv/tools
 format: .venv/tools
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
+
+# Needs GCC. Python keeps memory until it exits, so leaks are left to benchmarks/leaks.py.
+sanitize: .venv/tools
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/sanitized . \
+	  -Cbuild-dir=build/sanitizing -Cinstall.strip=false -Ccmake.define.CMAKE_CXX_FLAGS="$(SANITIZERS)"
+	PYTHONPATH=build/sanitized ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	  LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  $(PYTEST) --capture=sys $(SANITIZED_TESTS:%=tests/test_%.py) tests/test_models.py \
+	  -k "not (kaust or standard_errors or real_approximation or memory)"
+
+installs:
+	PYTHON=$(PYTHON) tests/installs.sh wheel:ON sdist:OFF git:ON
 
 benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet ".[benchmarks]"

@@ -1,13 +1,11 @@
 """TLR, DST and Vecchia. Usage: python benchmarks/approximate.py [name ...]"""
 
-import statistics
 from functools import partial
 
 import numpy as np
 
 import pyexageostat as egs
 from measure import DATA, in_turn, isolated, ratio, run, summary, timed
-from peers import gpboost_fit
 from pyexageostat.methods.base import Method
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
@@ -58,20 +56,6 @@ def methods() -> None:
 def largest() -> None:
     """the same at n = 300,000"""
     compare((300_000,))
-
-
-def vecchia_race() -> None:
-    """a fit with 30 neighbours at n = 20,000, against GPBoost's; both are scored by TLR"""
-    sites, z = field(20_000)
-    z += np.random.default_rng(2).normal(0, 0.1, len(z))  # GPBoost always estimates a nugget
-    ours = partial(egs.fit, egs.Matern(nugget=None), sites, z, method=egs.Vecchia(), trend="zero")
-    score = partial(egs.loglik, locations=sites, values=z, method=egs.TLR(), trend="zero")
-    seconds = in_turn(3, ours=ours)["ours"]
-    elapsed, model = timed(partial(gpboost_fit, sites, z, gp_approx="vecchia", num_neighbors=30))
-    seconds += in_turn(3, ours=ours)["ours"]
-    print(f"  ours: {summary(seconds)} s, log-likelihood {score(ours().model):.2f}")
-    factor = elapsed / statistics.median(seconds)
-    print(f"  GPBoost: {elapsed:.0f} s ({factor:.0f} ×), {score(model):.2f}")
 
 
 def fit_and_predict(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, int]:
@@ -129,4 +113,4 @@ def kaust_tlr() -> None:
 
 
 if __name__ == "__main__":
-    run(tlr_against_exact, methods, largest, vecchia_race, vecchia_scaling, kaust, kaust_tlr)
+    run(tlr_against_exact, methods, largest, vecchia_scaling, kaust, kaust_tlr)

@@ -58,10 +58,10 @@ def dense_model(n: int, ranks: int, tile: int) -> tuple[float, float, float]:
     """For each rank: bytes of its own tiles, bytes of copies, and bytes sent.
 
     A tile goes to the other ranks in one row and one column of the grid. A rank holds copies from
-    two columns of tiles.
+    up to four columns of tiles.
     """
     (p, q), matrix = parse_grid(None, ranks), 4 * n**2
-    return matrix / ranks, 2 * 8 * n * tile * (p + q - 2) / ranks, matrix * (p + q - 2) / ranks
+    return matrix / ranks, 4 * 8 * n * tile * (p + q - 2) / ranks, matrix * (p + q - 2) / ranks
 
 
 def memory() -> None:

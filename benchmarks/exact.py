@@ -45,7 +45,7 @@ def likelihood() -> None:
 
 
 def chameleon() -> None:
-    """one loglik at n = 8,000 on our engine and on Chameleon, with its best tile size"""
+    """one loglik at n = 8,000 on our engine and on Chameleon"""
     if "chameleon" not in egs.build_info()["engines"]:
         print("  skipped: this build has no Chameleon")
         return
@@ -55,8 +55,8 @@ def chameleon() -> None:
         with egs.Context(engine=engine):
             return egs.loglik(MODEL, sites, z, method=egs.Exact(tile_size))
 
-    theirs = {f"tiles of {size}": partial(on, "chameleon", size) for size in (320, 504, 728, 1000)}
-    seconds = in_turn(5, ours=partial(on, "native", None), **theirs)
+    theirs = {f"tiles of {size}": partial(on, "chameleon", size) for size in (504, 728)}
+    seconds = in_turn(9, ours=partial(on, "native", None), **theirs)
     for name in theirs:
         print(f"  {name}: Chameleon takes {ratio(seconds[name], seconds['ours'])} × our time")
 

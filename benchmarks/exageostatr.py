@@ -7,7 +7,7 @@ from measure import run, summary
 from peers import run_r
 from pyexageostat import compat
 
-REPLICATES = 20
+REPLICATES = 10
 # For each (ν, β), the paper's mean evaluations and seconds for each, on 8 cores.
 PUBLISHED = {
     (0.5, 0.03): (231, 0.10), (0.5, 0.1): (204, 0.12), (0.5, 0.3): (237, 0.12),

@@ -29,8 +29,8 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 def in_turn(rounds: int, **works: Callable[[], Any]) -> dict[str, list[float]]:
     """Times each work once a round, so that a drift in the machine's speed touches all alike."""
     seconds: dict[str, list[float]] = {name: [] for name in works}
-    for _ in range(rounds):
-        for name, work in works.items():
+    for turn in range(rounds):
+        for name, work in list(works.items())[:: -1 if turn % 2 else 1]:
             time.sleep(0.2)  # OpenBLAS's threads spin for a while after a call
             seconds[name].append(timed(work)[0])
     return seconds
@@ -59,11 +59,11 @@ def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float, flo
 
 def watch_memory(work: Callable[..., Any], arguments: Any) -> tuple[Any, float, float]:
     Path("/proc/self/clear_refs").write_text("5")  # forget the earlier peak
-    before = _status("VmRSS")
-    return work(*arguments), before, _status("VmHWM")
+    before = status("VmRSS")
+    return work(*arguments), before, status("VmHWM")
 
 
-def _status(name: str) -> float:
+def status(name: str) -> float:
     return 1024.0 * int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
 
 

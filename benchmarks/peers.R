@@ -15,6 +15,22 @@ jobs <- list(
     )
     c(variance = fit$summary[["sigma2"]], range = fit$summary[["aRange"]],
       evaluations = nrow(fit$lnLikeEvaluations))
+  },
+  fields_race = function() {
+    fit <- fields::spatialProcess(sites, train$z, mKrig.args = list(m = 1), cov.args = covariance)
+    tau <- fit$summary[["tau"]]
+    test$mean <<- c(predict(fit, cbind(test$x, test$y)))
+    test$variance <<- fields::predictSE(fit, cbind(test$x, test$y))^2 + tau^2
+    c(variance = fit$summary[["sigma2"]], range = fit$summary[["aRange"]], nugget = tau^2)
+  },
+  gstat_race = function() {
+    empirical <- gstat::variogram(z ~ 1, ~ x + y, train, cutoff = 0.3, width = 0.01)
+    model <- gstat::fit.variogram(empirical, gstat::vgm(1, "Mat", 0.1, 0.1, kappa = smoothness))
+    found <- gstat::gstat(formula = z ~ 1, locations = ~ x + y, data = train, model = model, nmax = 60)
+    found <- predict(found, test)
+    test$mean <<- found$var1.pred
+    test$variance <<- found$var1.var
+    c(variance = model$psill[2], range = model$range[2], nugget = model$psill[1])
   }
 )
 

@@ -49,13 +49,18 @@ def papers_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, int]:
     return max(seen), len(seen)
 
 
-def gpboost_fit(sites: np.ndarray, z: np.ndarray, **options: Any) -> egs.Matern:
-    """GPBoost's zero-mean fit with the smoothness estimated. It always has a nugget."""
+def gpboost_fit(sites: np.ndarray, z: np.ndarray) -> egs.Matern:
+    """GPBoost's exact, zero-mean fit with the smoothness estimated. It always has a nugget."""
     import gpboost
 
-    model = gpboost.GPModel(gp_coords=sites, cov_function="matern_estimate_shape", **options)
+    model = gpboost.GPModel(gp_coords=sites, cov_function="matern_estimate_shape")
     model.fit(y=z)
     nugget, variance, length, smoothness = np.ravel(model.get_cov_pars())[:4]
+    return as_matern(variance, length, smoothness, nugget)
+
+
+def as_matern(variance: float, length: float, smoothness: float, nugget: float) -> egs.Matern:
+    """From the length scale of scikit-learn and GPBoost."""
     return egs.Matern(variance, length / np.sqrt(2 * smoothness), smoothness, nugget)
 
 

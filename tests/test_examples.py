@@ -2,9 +2,12 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
+
+from pyexageostat.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -33,7 +36,10 @@ def test_the_gallery(name, tmp_path, capsys):
 
 
 # The other pages' code needs a cluster, or only makes a context.
-PAGES = ["README.md", *(f"docs/{name}.md" for name in ("fitting", "methods", "models"))]
+PAGES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("fitting", "methods", "models", "exageostatr")),
+]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -42,3 +48,24 @@ def test_the_code_in_the_manual(page, capsys, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), {})
     assert "converged" in capsys.readouterr().out
+
+
+def test_the_tutorial(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    commands = re.findall(
+        r"^pyexageostat (.*)", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert [main(shlex.split(command)) for command in commands] == [0] * 6
+    test_the_code_in_the_manual("docs/tutorial.md", capsys, tmp_path, monkeypatch)
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name, heading in re.findall(r"]\(([^)#]+)#?(.*?)\)", page.read_text("utf-8")):
+            assert (page.parent / name).exists(), f"{page.name}: {name}"
+            if heading:
+                assert (
+                    f"# {heading}\n".replace("-", " ")
+                    in (page.parent / name).read_text("utf-8").lower()
+                )

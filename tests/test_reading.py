@@ -175,3 +175,20 @@ def test_netcdf(read, tmp_path, layout):
         read(None, "--coords", "lon,lat", "--value", "heat", name="grid.nc")
     with pytest.raises(ValueError, match="truncated"):
         read(path.read_bytes()[:-3000], "--coords", "lon,lat,time", "--value", "heat")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("1,2,3,4,5", "5 cells"),
+        ("1,2,3", "3 cells"),
+        ("1,2,3,4\0005", "is not a number"),
+        ("1,2,3,about 4", "is not a number"),
+    ],
+)
+def test_a_fault_deep_in_a_large_file(read, line, cause):
+    lines = ["Survey", "", "x,y,date,zinc", *["1.5,2.5,3.5,4.5"] * 600_000]
+    assert read("\r\n".join(lines)).shape == (600_000, 4)
+    lines[500_000] = line
+    with pytest.raises(ValueError, match=f"line 500001: .*{cause}"):
+        read("\r\n".join(lines))

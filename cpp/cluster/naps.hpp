@@ -1,5 +1,5 @@
-// While a message is awaited, StarPU-MPI's thread spins, and so do idle workers. Where they share
-// cores with busy workers that halves the speed, and StarPU has no setting against it.
+// While a message is awaited, StarPU-MPI's thread spins. Where it shares a core with a busy
+// worker that halves the speed, and StarPU has no setting against it.
 #pragma once
 
 #include <starpu_mpi.h>
@@ -11,7 +11,7 @@
 
 namespace egs {
 
-// As long as it lives, idle workers nap; and when none is idle, the MPI thread does, in the
+// As long as it lives, that thread naps whenever no worker is idle. It does so in the
 // callback of a message that this rank keeps sending to itself.
 class Naps {
  public:
@@ -20,7 +20,7 @@ class Naps {
       starpu_variable_data_register(&handles_[k], STARPU_MAIN_RAM,
                                     reinterpret_cast<std::uintptr_t>(&bytes_[k]), 1);
     }
-    hook_ = starpu_idle_hook_register(rest_worker, this);
+    hook_ = starpu_idle_hook_register(note_idleness, this);
     circulate();
   }
 
@@ -32,9 +32,8 @@ class Naps {
   }
 
  private:
-  static unsigned rest_worker(void* naps) {
+  static unsigned note_idleness(void* naps) {
     static_cast<Naps*>(naps)->was_idle_ = true;
-    std::this_thread::sleep_for(std::chrono::microseconds(20));
     return 1;
   }
 

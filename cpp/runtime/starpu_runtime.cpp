@@ -12,6 +12,12 @@ using Job = std::function<void()>;
 
 void call(void**, void* argument) { (*std::unique_ptr<Job>(static_cast<Job*>(argument)))(); }
 
+// An idle worker would spin, and take its core from a busy one wherever cores are shared.
+unsigned nap(void*) {
+  std::this_thread::sleep_for(std::chrono::microseconds(10));
+  return 1;
+}
+
 }  // namespace
 
 void check_starpu_start(int status) {
@@ -46,10 +52,12 @@ StarPuRuntime::StarPuRuntime(int workers, const StarPuStarter& start) {
   codelet_.cpu_funcs[0] = &call;
   codelet_.nbuffers = STARPU_VARIABLE_NBUFFERS;
   codelet_.name = "pyexageostat";
-  starpu_pause();  // idle workers spin
+  idle_hook_ = starpu_idle_hook_register(nap, nullptr);
+  starpu_pause();
 }
 
 StarPuRuntime::~StarPuRuntime() {
+  starpu_idle_hook_deregister(idle_hook_);
   starpu_resume();  // shutting down while paused aborts
   stop_();
 }

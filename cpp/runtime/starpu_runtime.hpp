@@ -35,6 +35,7 @@ class StarPuRuntime : public Runtime, protected Graph {
 
  private:
   std::function<void()> stop_;
+  int idle_hook_;
   starpu_codelet codelet_;
   std::unordered_map<const Tile*, starpu_data_handle_t> handles_;
 };

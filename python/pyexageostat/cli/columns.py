@@ -86,7 +86,11 @@ def read_columns(
         )
     kept = _complete_rows(file, groups, parts)
     first, second, third = (
-        Labelled(part[kept], tuple(file.names[k] for k in group), has_dates and group is place)
+        Labelled(
+            part if kept is None else np.compress(kept, part.T, axis=1).T,
+            tuple(file.names[k] for k in group),
+            has_dates and group is place,
+        )
         for group, part in zip(groups, parts, strict=True)
     )
     return Columns(first, second, third, metric, when is not None)
@@ -128,17 +132,19 @@ def _orient(file: DataFile, space: list[int], metric: str | None) -> tuple[list[
 
 
 def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floats]) -> Any:
-    """Those with a place, their covariates, and at least one of the values."""
+    """Those with a place, their covariates, and at least one of the values. None for all."""
     is_missing = [np.isnan(part) for part in parts]
     is_dropped: Any = is_missing[0].any(axis=1) | is_missing[2].any(axis=1)
     if groups[1]:
         is_dropped |= is_missing[1].all(axis=1)
     if not is_dropped.any() and len(is_dropped):
-        return slice(None)
+        return None
     counts = {
         file.names[k]: int(count)
         for group, gaps in zip(groups, is_missing, strict=True)
-        for k, count in zip(group, gaps[is_dropped].sum(axis=0), strict=True)
+        for k, count in zip(
+            group, [np.count_nonzero(gap & is_dropped) for gap in gaps.T], strict=True
+        )
         if count
     }
     listed = ", ".join(f"{count:,} without {name}" for name, count in counts.items())

@@ -14,7 +14,7 @@ from pathlib import Path
 from pyexageostat.extras import import_extra
 from pyexageostat.files.netcdf import NetcdfFile
 from pyexageostat.files.table import DataFile, Reading, folded
-from pyexageostat.files.text import TextFile
+from pyexageostat.files.text import TextFile, chunks, is_plain
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _COMPRESSED = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
@@ -25,7 +25,12 @@ def open_data(name: str, reading: Reading) -> DataFile:
     with path.open("rb") as file:
         if file.peek(4).startswith(b"\x89HDF"):
             return NetcdfFile(path, name, reading)
-        content = file.read()
+        content = file.read(1 << 18)
+        if reading.encoding is None and path.is_file() and is_plain(content):
+            if not (b"\0" in content or any(b"\0" in chunk for chunk in chunks(file))):
+                return TextFile(content, name, reading, path)
+            file.seek(len(content))
+        content += file.read()
     try:
         for mark, decompress in _COMPRESSED.items():
             content = decompress(content) if content.startswith(mark) else content

@@ -7,8 +7,9 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -28,9 +29,13 @@ _MARKS = {
 
 
 class TextFile(DataFile):
-    def __init__(self, content: bytes, label: str, reading: Reading) -> None:
+    def __init__(
+        self, content: bytes, label: str, reading: Reading, path: Path | None = None
+    ) -> None:
+        """With a `path`, the content is only its beginning, which must be `is_plain`."""
         super().__init__(label, reading)
-        self._content = _without_fences(self._as_utf8(content))
+        self._path = path
+        self._content = content if path else _without_fences(self._as_utf8(content))
         lines = list(itertools.islice(io.BytesIO(self._content), _SAMPLED_LINES))
         self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
         self.names, self.has_header = layout.names, layout.has_header
@@ -40,16 +45,16 @@ class TextFile(DataFile):
         if not self._layout.sample:
             raise ValueError(f"{self.label} has a header but no rows of data")
         decimal = self.reading.decimal or self._decimal([k for k in columns if k != time])
+        is_fast = decimal not in (None, self._layout.separator)
+        times = [row[time] for row in self._layout.sample if time is not None and time < len(row)]
+        is_dated = bool(self.reading.date_format) or any(map(cells.is_text, times))
         frame = self._parse(
-            decimal=decimal if decimal and decimal != self._layout.separator else "."
+            decimal=decimal if is_fast else ".",
+            dtype={time: "category"} if is_dated and times else None,
         )
         self._check_widths(frame)
-        is_fast = decimal not in (None, self._layout.separator)
         slow = [k for k in columns if not (is_fast and frame[k].dtype.kind in "biuf")]
-        slow += [time] if time is not None and self.reading.date_format else []
-        is_text = all(
-            is_fast and frame[k].dtype.kind == "O" and frame[k].dtype != object for k in slow
-        )
+        is_text = all(frame[k].dtype.kind == "O" and frame[k].dtype != object for k in slow)
         texts = frame if is_text else self._parse(dtype=str)
         arrays, has_dates = [], False
         for k in columns:
@@ -71,6 +76,11 @@ class TextFile(DataFile):
 
     def place(self, row: int) -> str:
         return self._line(int(np.arange(self._count)[self._kept][row]))
+
+    def _body(self) -> BinaryIO:
+        stream = self._path.open("rb") if self._path else io.BytesIO(self._content)
+        stream.seek(self._offset)
+        return stream
 
     def _line(self, parsed_row: int) -> str:
         return f"line {self._layout.skipped + parsed_row + 1}"
@@ -121,20 +131,22 @@ class TextFile(DataFile):
 
     def _parse(self, **options: Any) -> Any:
         pandas, separator = import_extra("pandas", "cli"), self._layout.separator
-        stream = io.BytesIO(self._content)
-        stream.seek(self._offset)
+        source: Path | BinaryIO = self._path or self._body()  # pandas reads a path in parallel
+        if self._path:
+            options |= {"skiprows": self._layout.skipped, "compression": None}
         width = max(len(self.names), *map(len, self._layout.sample))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # mixed columns are read again, as text
                 frame = pandas.read_csv(
-                    stream,
+                    source,
                     sep=r"\s+" if separator == " " else separator,
                     header=None,
                     names=range(width),
                     index_col=False,
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=not self._path or b' "' in self._content,
+                    encoding_errors="replace",
                     **options,
                 )
         except pandas.errors.ParserError as error:
@@ -147,17 +159,26 @@ class TextFile(DataFile):
         """A cell too many or too few moves the others into the wrong columns."""
         width = len(self.names)
         is_long = any(frame[k].notna().any() for k in frame.columns[width:])
-        may_be_short = frame[width - 1].isna().any()
-        if may_be_short and self._layout.separator != " " and b'"' not in self._content:
-            expected = (len(frame.columns) - 1) * len(frame)
-            may_be_short = (
-                self._content.count(self._layout.separator.encode(), self._offset) != expected
-            )
-        if is_long or may_be_short:
+        if is_long or (frame[width - 1].isna().any() and not self._has_every_separator(frame)):
             self._find_ragged_row()
+        if is_long:
+            raise ValueError(f"{self.label} has rows with more cells than its {width} columns")
+
+    def _has_every_separator(self, frame: Any) -> bool:
+        mark, found = ord(self._layout.separator), 0
+        with self._body() as stream:
+            for chunk in chunks(stream):
+                if b'"' in chunk or mark == ord(" "):
+                    return False
+                found += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == mark))
+        return bool(found == (len(frame.columns) - 1) * len(frame))
 
     def _find_ragged_row(self) -> None:
-        width, lines = len(self.names), self._content[self._offset :].decode().split("\n")
+        with self._body() as stream:
+            width, lines = (
+                len(self.names),
+                re.split(r"\r\n?|\n", stream.read().decode(errors="replace")),
+            )
         for number, row in split(lines, self._layout.separator):
             if len(trimmed(row)) > width or 1 < len(row) < width:
                 raise ValueError(
@@ -197,7 +218,24 @@ class TextFile(DataFile):
         """Empty rows are no data, so they are not counted as dropped."""
         suspects = np.flatnonzero(np.isnan(arrays[0]))
         empty = suspects[frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
-        return np.delete(np.arange(len(frame)), empty) if empty.size else slice(None)
+        is_kept = np.ones(len(frame), bool)
+        is_kept[empty] = False
+        return is_kept if empty.size else slice(None)
+
+
+def is_plain(beginning: bytes) -> bool:
+    """Whether a text needs no repair before pandas reads it."""
+    lines = beginning.split(b"\n", _SAMPLED_LINES)
+    is_irregular = any(line.count(b'"') % 2 or b"\r" in line[:-1] for line in lines[:-1])
+    has_table = len(lines) > _SAMPLED_LINES and not re.match(
+        rb"```|.{0,4096}[\0-\x08]", beginning, re.DOTALL
+    )
+    return has_table and b"".join(lines[:-1]).isascii() and not is_irregular
+
+
+def chunks(stream: BinaryIO) -> Iterator[bytes]:
+    """Small enough to stay in the cache."""
+    return iter(lambda: stream.read(1 << 16), b"")
 
 
 def _without_fences(content: bytes) -> bytes:

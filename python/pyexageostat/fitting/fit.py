@@ -16,7 +16,7 @@ from pyexageostat.fitting.scales import check_fittable, measure
 from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import FULL, NoMaximum, OutOfEvaluations, Surface
-from pyexageostat.fitting.warm_start import warm_start
+from pyexageostat.fitting.warm_start import WarmStart, warm_start
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
@@ -81,7 +81,12 @@ def fit(
             job, checkpoint, lambda: observations.source.fingerprint(model, method, bool(reml))
         )
         space = Space(model, measure(job, model, observations))
-        warm = warm_start(job, space, observations, reml, not isinstance(method, Vecchia), saved)
+        try:
+            warm = warm_start(
+                job, space, observations, reml, not isinstance(method, Vecchia), saved
+            )
+        except NoMaximum:  # the full likelihood will show that too
+            warm = WarmStart(space, [], None)
         # The order of the sites is frozen from here on, so that the likelihood is smooth.
         start = warm.summits[0].point if warm.summits else space.start(0)
         ordered_by = model.with_values(warm.space.values(start))

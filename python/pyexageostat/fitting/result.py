@@ -180,6 +180,7 @@ class Fit:
         with computing("predict: factorising") as job:
             return predict_from(self._posterior(job), wanted, noise, variance)
 
+    @collective
     def predict_grid(
         self,
         *axes: Any,

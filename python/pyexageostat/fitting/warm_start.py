@@ -1,6 +1,5 @@
 """Finding the likelihood's hills on a cheap stand-in: Vecchia's approximation."""
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
 from pyexageostat.fitting.checkpoint import Checkpoint
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surface import NoMaximum, Surface
+from pyexageostat.fitting.surface import Surface
 from pyexageostat.likelihood.base import Likelihood
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.frame import Frame
@@ -45,20 +44,8 @@ def warm_start(
     with_guide: bool,
     checkpoint: Checkpoint,
 ) -> WarmStart:
-    if space.axes:
-        with contextlib.suppress(NoMaximum):  # the full likelihood will show that too
-            return _find_hills(job, space, observations, reml, with_guide, checkpoint)
-    return WarmStart(space, [], None)
-
-
-def _find_hills(
-    job: Job,
-    space: Space,
-    observations: Observations,
-    reml: bool,
-    with_guide: bool,
-    checkpoint: Checkpoint,
-) -> WarmStart:
+    if not space.axes:
+        return WarmStart(space, [], None)
     model, sample = space.model, _sample(job, space.model, observations)
     rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, "warm start")
     starts = [space.values(point) for point in _explore(rough)]

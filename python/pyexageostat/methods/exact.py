@@ -49,7 +49,7 @@ class Exact(Method):
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         grid = job.runtime.grid
         # Large tiles make fast products, and enough of them keep the workers busy. A rank holds
-        # copies from two columns of tiles, which must be a small part of its share.
+        # copies from a few columns of tiles, which must be a small part of its share.
         count = max(6 * math.sqrt(job.runtime.workers * grid.ranks), 20 * math.log2(grid.ranks))
         wanted = min(max(size / count, 192), 768)
         tile_size = self.tile_size or 8 * math.ceil(size / math.ceil(size / wanted) / 8)

@@ -1,0 +1,141 @@
+"""The experiments of the TLR, multivariate and Tukey g-and-h papers, at smaller sizes.
+
+Usage: python benchmarks/papers.py [name ...]
+"""
+
+import warnings
+
+import numpy as np
+from scipy.stats import kstest
+
+import pyexageostat as egs
+from measure import run
+
+
+def row(*cells: object) -> None:
+    print(
+        "  |",
+        " | ".join(f"{c:.4g}" if isinstance(c, float) else str(c) for c in cells),
+        "|",
+        flush=True,
+    )
+
+
+def tlr_estimates() -> None:
+    """n = 3,600, θ = (1, range, 0.5): estimates, and the exact ℓ lost by taking them"""
+    sites = egs.perturbed_grid(3600, seed=0)
+    for length in (0.03, 0.1, 0.3):
+        z = egs.simulate(egs.Matern(1, length, 0.5), sites, seed=1)
+        exact = egs.fit(egs.Matern(), sites, z, trend="zero")
+        row(length, "exact", *list(exact.model.known_values().values())[:3], 0.0)
+        for accuracy in (1e-3, 1e-5, 1e-7, 1e-9):
+            model = egs.fit(egs.Matern(), sites, z, trend="zero", method=egs.TLR(accuracy)).model
+            lost = exact.loglik - egs.loglik(model, sites, z, trend="zero")
+            row(length, accuracy, model.variance, model.range, model.smoothness, lost)
+
+
+def tlr_kriging() -> None:
+    """n = 40,000, 100 sites held out of each of 20 fields: MSE, its expectation, and the paper's"""
+    sites, is_test = (
+        egs.perturbed_grid(40_000, seed=0),
+        np.random.default_rng(0).permutation(40_000) < 100,
+    )
+    for length, published in ((0.03, 0.124), (0.1, 0.036), (0.3, 0.012)):
+        model = egs.Matern(1, length, 0.5)
+        fields = egs.simulate(model, sites, seed=1, size=20, method=egs.TLR(1e-9))
+        problem = {"locations": sites[~is_test], "targets": sites[is_test], "trend": "zero"}
+        whole = egs.predict(model, values=fields[0, ~is_test], method=egs.TLR(), **problem)
+        # Sixty neighbours give the same means, and save a factorisation for each field.
+        local = [
+            egs.predict(model, values=z[~is_test], method=egs.Vecchia(), **problem).mean
+            for z in fields
+        ]
+        errors, gap = np.array(local) - fields[:, is_test], np.abs(whole.mean - local[0]).max()
+        row(
+            length,
+            np.mean(errors**2),
+            whole.variance.mean(),
+            published,
+            f"means differ by {gap:.1g}",
+        )
+
+
+def bivariate() -> None:
+    """1,800 sites, θ = (1, 1, range, 0.5, 1, 0.5): range, ν₁, ν₂, β, MB, MLOE and MMOM"""
+    sites, targets = egs.perturbed_grid(1800, seed=0), egs.perturbed_grid(100, seed=1)
+    methods = {
+        "exact": egs.Exact(),
+        "TLR 1e-5": egs.TLR(1e-5),
+        "TLR 1e-7": egs.TLR(),
+        "DST 40%": egs.DST(4, 360),
+    }
+    for length in (0.03, 0.09, 0.2):
+        true = egs.MultivariateMatern((1, 1), length, (0.5, 1), 0.5)
+        z = egs.simulate(true, sites, seed=1)
+        for name, method in methods.items():
+            fit = egs.fit(
+                egs.MultivariateMatern(correlation=egs.Free()),
+                sites,
+                z,
+                trend="zero",
+                method=method,
+            )
+            found, scores = fit.model, egs.mloe_mmom(true, fit.model, sites, targets, method=method)
+            row(
+                length,
+                name,
+                found.range,
+                *found.smoothness,
+                found.correlation,
+                fit.bytes // 10**6,
+                *scores,
+            )
+
+
+def cokriging() -> None:
+    """the expected squared error of the first variable: with both missing, and with it alone"""
+    sites = egs.perturbed_grid(1800, seed=0)
+    is_test = np.random.default_rng(0).permutation(len(sites)) < 180
+    for correlation in (0.0, 0.4, 0.8, 0.95):
+        model, errors = egs.MultivariateMatern((1, 1), 0.09, (0.5, 1), correlation), []
+        for is_missing in ([True, True], [True, False]):
+            values = np.where(np.outer(is_test, is_missing), np.nan, 0)
+            errors.append(
+                egs.predict(model, sites, values, sites[is_test], trend="zero")
+                .variance[:, 0]
+                .mean()
+            )
+        row(correlation, *errors)
+
+
+def tukey() -> None:
+    """3,600 sites and 1,000 held out: ξ, ω, g, h, φ, ν, MSE, and the PIT's distance from uniform"""
+    places = np.random.default_rng(0).uniform(size=(4600, 2))
+    for g, h, phi in ((0.2, 0.2, 0.42), (0.5, 0.3, 0.96)):
+        y = egs.simulate(egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h), places, seed=1)
+        skewed = egs.TukeyGH(egs.Matern())
+        for name, model, method in (
+            ("Gaussian", egs.Matern(), egs.Exact()),
+            ("exact", skewed, egs.Exact()),
+            ("TLR 1e-7", skewed, egs.TLR()),
+        ):
+            fit = egs.fit(model, places[:3600], y[:3600], method=method)
+            found, values = fit.predict(places[3600:]), fit.model.known_values()
+            values["range"] *= 4 * (2 * values["smoothness"]) ** 0.5
+            estimates = [
+                values.get(key, "")
+                for key in ("location", "scale", "g", "h", "range", "smoothness")
+            ]
+            distance = kstest(found.cdf(y[3600:]), "uniform").statistic
+            row(
+                f"{g}, {h}, {phi}",
+                name,
+                *estimates,
+                np.mean((found.mean - y[3600:]) ** 2),
+                distance,
+            )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", egs.ConvergenceWarning)
+    run(tlr_estimates, tlr_kriging, bivariate, cokriging, tukey)
