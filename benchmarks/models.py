@@ -65,12 +65,15 @@ def bivariate_loglik(method: Method, sites: np.ndarray, z: np.ndarray) -> tuple[
 
 
 def bivariate_tlr() -> None:
-    """one loglik of two variables at 20,000 sites"""
+    """one loglik of two variables at 20,000 sites; Exact's cost is scaled up from 6,000"""
     data = field(SET_UPS["bivariate"][0], 40_000, method=egs.Vecchia(60))
-    for method in (egs.TLR(), egs.Exact(), egs.TLR()):
-        (seconds, value), before, peak = isolated(bivariate_loglik, method, *data)
-        name, used = type(method).__name__, (peak - before) / 1e9
-        print(f"  {name}: {seconds:.3g} s, {used:.3g} GB, ℓ = {value:.4f}")
+    (dense, _), before, peak = isolated(bivariate_loglik, egs.Exact(), *(a[:6000] for a in data))
+    dense, memory = dense * (20 / 6) ** 3, (peak - before) * (20 / 6) ** 2
+    (seconds, _), before, peak = isolated(bivariate_loglik, egs.TLR(), *data)
+    print(
+        f"  TLR: {seconds:.3g} s, {dense / seconds:.3g} × faster; {(peak - before) / 1e9:.3g} GB, "
+        f"{memory / (peak - before):.3g} × less"
+    )
 
 
 def efficiency() -> None:
