@@ -25,7 +25,7 @@ jobs <- list(
   },
   gstat_race = function() {
     empirical <- gstat::variogram(z ~ 1, ~ x + y, train, cutoff = 0.3, width = 0.01)
-    model <- gstat::fit.variogram(empirical, gstat::vgm(1, "Mat", 0.1, 0.1, kappa = smoothness))
+    model <- gstat::fit.variogram(empirical, gstat::vgm(1, "Mat", 0.05, 0.05, kappa = smoothness))
     found <- gstat::gstat(formula = z ~ 1, locations = ~ x + y, data = train, model = model, nmax = 60)
     found <- predict(found, test)
     test$mean <<- found$var1.pred

@@ -108,6 +108,9 @@ def small() -> None:
         {
             "ours": partial(in_python, ours),
             "ours, told ν": partial(in_python, ours, smoothness=TRUE.smoothness),
+            "ours, Vecchia, told ν": partial(
+                in_python, ours, method=egs.Vecchia(), smoothness=TRUE.smoothness
+            ),
             "GPBoost, Vecchia": partial(in_python, gpboost, **VECCHIA),
             "GPBoost, exact, told ν": partial(in_python, gpboost, **TOLD),
             "GPBoost, Vecchia, told ν": partial(in_python, gpboost, **VECCHIA, **TOLD),
@@ -120,7 +123,7 @@ def small() -> None:
 
 
 def large() -> None:
-    """20,000 sites, for those that scale"""
+    """20,000 sites, for the likelihoods that scale"""
     race(
         20_000,
         {
@@ -130,7 +133,6 @@ def large() -> None:
             ),
             "GPBoost, Vecchia": partial(in_python, gpboost, **VECCHIA),
             "GPBoost, Vecchia, told ν": partial(in_python, gpboost, **VECCHIA, **TOLD),
-            "gstat, variogram, told ν": partial(in_r, "gstat_race"),
         },
     )
 

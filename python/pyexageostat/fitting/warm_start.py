@@ -47,15 +47,21 @@ def warm_start(
     if not space.axes:
         return WarmStart(space, [], None)
     model, sample = space.model, _sample(job, space.model, observations)
-    rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, "warm start")
+    # Finding the hills takes most of the evaluations, and needs few neighbours.
+    is_coarse = len(sample.values) > _FEW_ROWS
+    rough = Surface(stand_in(job, model, sample, reml, is_coarse), space, checkpoint, "warm start")
     starts = [space.values(point) for point in _explore(rough)]
     if not starts:
         return WarmStart(space, [], None)
-    if model.shapes_order:  # now the estimates can say which sites are near
+    if is_coarse or model.shapes_order:  # now the estimates can say which sites are near
         model = model.with_values(starts[0])
         rough = Surface(
-            stand_in(job, model, sample, reml), space, checkpoint, "warm start, reordered"
+            stand_in(job, model, sample, reml), space, checkpoint, "warm start, refined"
         )
+        usable = (retreat(rough, space.point(at)) for at in starts)
+        starts = [space.values(point) for point in usable if point is not None]
+        if not starts:
+            return WarmStart(space, [], None)
     small_variances = rough.likelihood.plan.small_variances(starts[0])
     rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
     curvature = first_curvature(space.box, len(sample.values))
@@ -77,9 +83,11 @@ def warm_start(
     return WarmStart(space, _distinct(summits), guide)
 
 
-def stand_in(job: Job, model: Model, observations: Observations, reml: bool) -> Likelihood:
+def stand_in(
+    job: Job, model: Model, observations: Observations, reml: bool, is_coarse: bool = False
+) -> Likelihood:
     # Neighbours are rows, so more variables need more of them to reach as far.
-    method = Vecchia(min(20 + 10 * len(model.variables), 50))
+    method = Vecchia(min(20 + 10 * len(model.variables), 50) // (1 + is_coarse))
     return likelihood_of(method.plan(job, model, observations.rows), observations, reml)
 
 
