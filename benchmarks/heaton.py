@@ -37,7 +37,7 @@ def satellite() -> None:
     best = min(fits, key=lambda fit: fit.aic)
     print(best)
 
-    # Under a large cloud the nearest values miss the long range, so the means come from all.
+    # Under a large cloud the nearest values may miss the long range, so try all of them too.
     krige = partial(egs.predict, best.model, *data, targets, trend="linear")
     mean_seconds, whole = timed(partial(krige, method=egs.TLR(1e-5), variance=False))
     local_seconds, local = timed(partial(krige, method=egs.Vecchia(60)))

@@ -45,7 +45,7 @@ def tlr_kriging() -> None:
         fields = egs.simulate(model, sites, seed=1, size=20, method=egs.TLR(1e-9))
         problem = {"locations": sites[~is_test], "targets": sites[is_test], "trend": "zero"}
         whole = egs.predict(model, values=fields[0, ~is_test], method=egs.TLR(), **problem)
-        # Sixty neighbours give the same means, and save a factorisation for each field.
+        # Sixty neighbours give nearly the same means, and save a factorisation for each field.
         local = [
             egs.predict(model, values=z[~is_test], method=egs.Vecchia(), **problem).mean
             for z in fields
