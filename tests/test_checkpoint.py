@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 import textwrap
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,6 +54,32 @@ def test_a_fit_killed_while_it_writes(tmp_path, field):
         egs.fit(MODEL, *field, checkpoint=tmp_path / "fit.json"),
     )
     assert (resumed.model, resumed.evaluations) == (whole.model, whole.evaluations - 3)
+
+
+def test_the_file_of_format_1(tmp_path):
+    k, path = np.arange(60.0), tmp_path / "fit.json"
+    sites, z = np.column_stack([k % 8, k // 8]), (k % 8 - 3) ** 2 / 4 + k // 8 + k * k * 7 % 11 / 4
+    path.write_bytes((Path(__file__).with_name("formats") / "checkpoint-1.json").read_bytes())
+    before = json.loads(path.read_text())["evaluations"]
+    fit = egs.fit(egs.Matern(smoothness=0.5), sites, z, checkpoint=path)
+    stored = [record["loglik"] for key, record in before.items() if key.startswith("factorisation")]
+    assert fit.loglik == pytest.approx(max(stored), abs=1e-3)
+    assert before.items() <= json.loads(path.read_text())["evaluations"].items()
+
+
+def test_a_search_that_strays_goes_on_from_the_files_best(tmp_path, monkeypatch):
+    data, path = case("space-time"), tmp_path / "fit.json"
+    resume = partial(egs.fit, data.free, data.sites, data.values, checkpoint=path)
+    whole = resume()
+    content = json.loads(path.read_text())
+    content["evaluations"] = {
+        key: record for key, record in content["evaluations"].items() if "warm start" not in key
+    }
+    path.write_text(json.dumps(content))
+    monkeypatch.setattr("pyexageostat.optimise.newton._STEP", 0.06)
+    resumed = resume()
+    assert 0 < resumed.evaluations <= len(whole.estimated) + 1 < whole.evaluations
+    assert resumed.loglik == pytest.approx(whole.loglik, abs=1e-3)
 
 
 def test_another_problems_file_is_refused_and_left_alone(tmp_path, field):

@@ -60,6 +60,7 @@ def test_the_papers_set_ups(length, time_range):
     assert fit.loglik >= loglik(starts[0])
     best = oracle.thorough_maximum(loglik, starts, [(-12, 3)] * 4 + [(0.005, 1), (0, 1)])
     assert fit.loglik > best - 0.05
+    assert fit.converged and fit.evaluations <= 80
 
 
 def test_no_interaction_is_separable(rng):

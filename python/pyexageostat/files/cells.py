@@ -96,6 +96,11 @@ def are_compact_dates(numbers: Floats) -> bool:
     return bool(np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)))
 
 
+def compact_to_days_since_1970(numbers: Floats) -> Floats:
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return to_days_since_1970([f"{number:.0f}" for number in distinct], "%Y%m%d")[codes]
+
+
 def to_days_since_1970(cells: list[str], date_format: str | None) -> Floats:
     """A whole column is read one way, so a day beyond 12 anywhere settles the order for all."""
     texts: list[Any] = [None if tidy(cell) in MISSING else cell.strip() for cell in cells]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import itertools
 import re
@@ -17,15 +16,10 @@ from pyexageostat.arrays import Floats
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
 from pyexageostat.files.layout import Layout, split, trimmed
+from pyexageostat.files.repairs import as_plain_text, needs_no_repair
 from pyexageostat.files.table import DataFile, Reading, folded
 
 _SAMPLED_LINES = 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class TextFile(DataFile):
@@ -35,7 +29,7 @@ class TextFile(DataFile):
         """With a `path`, the content is only its beginning, which must be `is_plain`."""
         super().__init__(label, reading)
         self._path = path
-        self._content = content if path else _without_fences(self._as_utf8(content))
+        self._content = content if path else as_plain_text(content, label, reading)
         lines = list(itertools.islice(io.BytesIO(self._content), _SAMPLED_LINES))
         self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
         self.names, self.has_header = layout.names, layout.has_header
@@ -47,10 +41,11 @@ class TextFile(DataFile):
         decimal = self.reading.decimal or self._decimal([k for k in columns if k != time])
         is_fast = decimal not in (None, self._layout.separator)
         times = [row[time] for row in self._layout.sample if time is not None and time < len(row)]
-        is_dated = bool(self.reading.date_format) or any(map(cells.is_text, times))
+        # Times that are text repeat, so pandas need not make a string for each cell.
+        are_times_text = bool(self.reading.date_format) or any(map(cells.is_text, times))
         frame = self._parse(
             decimal=decimal if is_fast else ".",
-            dtype={time: "category"} if is_dated and times else None,
+            dtype={time: "category"} if are_times_text and times else None,
         )
         self._check_widths(frame)
         slow = [k for k in columns if not (is_fast and frame[k].dtype.kind in "biuf")]
@@ -64,11 +59,7 @@ class TextFile(DataFile):
                 else (frame[k].to_numpy(float), False)
             )
             if k == time and not are_dates and cells.are_compact_dates(array):
-                distinct, codes = np.unique(array, return_inverse=True)
-                array, are_dates = (
-                    cells.to_days_since_1970([f"{x:.0f}" for x in distinct], "%Y%m%d")[codes],
-                    True,
-                )
+                array, are_dates = cells.compact_to_days_since_1970(array), True
             arrays.append(array)
             has_dates |= are_dates
         self._kept = self._rows_with_data(frame, arrays)
@@ -84,40 +75,6 @@ class TextFile(DataFile):
 
     def _line(self, parsed_row: int) -> str:
         return f"line {self._layout.skipped + parsed_row + 1}"
-
-    def _as_utf8(self, content: bytes) -> bytes:
-        encoding = self.reading.encoding or next(
-            (name for mark, name in _MARKS.items() if content.startswith(mark)), None
-        )
-        if encoding is None and b"\0" in content[:64]:
-            encoding = "utf-16-le" if content[0] else "utf-16-be"
-        if encoding is None and not content.isascii():
-            try:
-                content.decode()
-            except UnicodeDecodeError:
-                # Numbers are the same in every code page, and a wrong name is never matched.
-                self.reading.say(
-                    f"{self.label} is not UTF-8: reading it as Windows-1252 (see --encoding)"
-                )
-                content = content.decode("cp1252", "replace").encode()
-        if encoding is not None:
-            try:
-                content = content.decode(encoding).encode()
-            except (LookupError, UnicodeError) as error:
-                raise ValueError(
-                    f"{self.label} is not text in the encoding {encoding}: {error}"
-                ) from None
-        if len(re.findall(rb"[\0-\x08]", content[:4096])) > 8:
-            raise ValueError(f"{self.label} is not a text, Excel or NetCDF file")
-        content = content.replace(b"\0", b"?")  # pandas would cut a number short there
-        content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-        if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
-            content = (
-                re.sub(rb"\r+\n?", b"\n", content)
-                if b"\r\r\n" in content
-                else re.sub(rb"\r\n?", b"\n", content)
-            )
-        return content
 
     def _decimal(self, columns: Sequence[int]) -> str | None:
         """From the wanted columns if they show it, and else from the others. None if in doubt."""
@@ -224,23 +181,16 @@ class TextFile(DataFile):
 
 
 def is_plain(beginning: bytes) -> bool:
-    """Whether a text needs no repair before pandas reads it."""
-    lines = beginning.split(b"\n", _SAMPLED_LINES)
-    is_irregular = any(line.count(b'"') % 2 or b"\r" in line[:-1] for line in lines[:-1])
-    has_table = len(lines) > _SAMPLED_LINES and not re.match(
-        rb"```|.{0,4096}[\0-\x08]", beginning, re.DOTALL
-    )
-    return has_table and b"".join(lines[:-1]).isascii() and not is_irregular
+    """Whether pandas can read a text from its path, with a row for each line."""
+    lines = list(itertools.islice(io.BytesIO(beginning), _SAMPLED_LINES + 1))
+    sample = lines[:_SAMPLED_LINES]
+    has_open_quote = any(line.count(b'"') % 2 for line in sample)
+    return len(lines) > _SAMPLED_LINES and not has_open_quote and needs_no_repair(b"".join(sample))
 
 
 def chunks(stream: BinaryIO) -> Iterator[bytes]:
     """Small enough to stay in the cache."""
     return iter(lambda: stream.read(1 << 16), b"")
-
-
-def _without_fences(content: bytes) -> bytes:
-    """Empties the fences of a copy from Markdown."""
-    return re.sub(rb"(?m)^```.*", b"", content) if content.startswith(b"```") else content
 
 
 def _looks_like_a_date(cell: str) -> bool:

@@ -1,14 +1,17 @@
 """A fit's evaluations so far, on disk.
 
-The search is deterministic, so a fit resumes by running again and looking its evaluations up. The
-file is JSON, and is replaced whole.
+The search is deterministic, so a fit resumes by running again and looking its evaluations up. On
+another processor or in another release it may stray from them, and then goes on from the best.
+The file is JSON, and is replaced whole.
 """
 
 from __future__ import annotations
 
 import json
+import math
 import time
 from collections.abc import Callable
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +21,26 @@ from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.files.atomic import PathName, check_writable, replacing
 from pyexageostat.likelihood.base import Evaluation
 from pyexageostat.methods.base import Plan, Storage
+from pyexageostat.models.parameters import Values
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
 _FORMAT, _VERSION = "pyexageostat checkpoint", 1
 _SECONDS_BETWEEN_WRITES = 5.0  # for the warm start's many cheap evaluations
+
+
+class Stage(Enum):
+    """Which likelihood was evaluated. The values are part of the file's format."""
+
+    ROUGH = "warm start"
+    REFINED = "warm start, refined"
+    GUIDE = "warm start on all the data"
+    FULL = "factorisation"
+    REPLANNED = "new plan"
+
+    @property
+    def is_costly(self) -> bool:
+        return self in (Stage.FULL, Stage.REPLANNED)
 
 
 class Checkpoint:
@@ -34,22 +52,32 @@ class Checkpoint:
         if path is not None:
             self._problem = problem()
             self._records = job.from_first_rank(lambda: self._read(check_writable(path)))
+        self._unvisited = {key for key in self._records if key.startswith(f"{Stage.FULL.value}: ")}
 
-    def knows(self, key: str) -> bool:
-        return key in self._records
+    def knows(self, stage: Stage, values: Values) -> bool:
+        return bool(self._records) and _key(stage, values) in self._records
+
+    def take_lead(self, reached: float) -> Values | None:
+        """The best full evaluation that the search has missed, if it beats `reached`. Only once."""
+        logliks = {key: self._records[key].get("loglik", -math.inf) for key in self._unvisited}
+        self._unvisited = set()
+        best = max(sorted(logliks), key=logliks.__getitem__, default=None)
+        return self._records[best]["values"] if best and logliks[best] > reached else None
 
     def evaluation(
-        self, key: str, plan: Plan, compute: Callable[[], Evaluation], is_costly: bool
+        self, stage: Stage, values: Values, plan: Plan, compute: Callable[[], Evaluation]
     ) -> Evaluation:
         if self._path is None:
             return compute()
+        key = _key(stage, values)
+        self._unvisited.discard(key)
         if key not in self._records:
             try:
                 record = _encode(compute())
             except NotPositiveDefiniteError as failure:
                 record = {"failure": str(failure)}
             self._records[key] = record | {"plan": plan.learnt}
-            if is_costly or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
+            if stage.is_costly or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
                 self._write(self._path)
         record = self._records[key]
         plan.learnt = record["plan"]
@@ -83,6 +111,10 @@ class Checkpoint:
             with replacing(path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
         self._written = time.monotonic()
+
+
+def _key(stage: Stage, values: Values) -> str:
+    return f"{stage.value}: {[float(value) for value in values.values()]}"
 
 
 def _encode(evaluation: Evaluation) -> dict[str, Any]:

@@ -10,13 +10,14 @@ from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import observe
 from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.files.atomic import PathName
-from pyexageostat.fitting.checkpoint import Checkpoint
+from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.scales import check_fittable, measure
 from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surface import FULL, NoMaximum, OutOfEvaluations, Surface
+from pyexageostat.fitting.surface import NoMaximum, OutOfEvaluations, Surface
 from pyexageostat.fitting.warm_start import WarmStart, warm_start
+from pyexageostat.likelihood.base import OUTSIDE_SUPPORT
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
@@ -93,18 +94,18 @@ def fit(
         likelihood = likelihood_of(
             method.plan(job, ordered_by, observations.rows), observations, reml
         )
-        full = Surface(likelihood, warm.space, saved, FULL, max_evaluations)
+        full = Surface(likelihood, warm.space, saved, Stage.FULL, max_evaluations)
         try:
             converged = maximise(full, warm)
+            if converged and full.best and not full.best.is_settled:
+                raise NoMaximum
             message = "converged" if converged else _why_stalled(full)
         except NoMaximum:
             converged, message = False, f"stopped early: {_NO_MAXIMUM}"
         except OutOfEvaluations:
             converged, message = False, f"stopped early, at max_evaluations={max_evaluations}"
         if full.best is None:
-            raise full.failure or ValueError(
-                "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
-            )
+            raise full.failure or ValueError(OUTSIDE_SUPPORT)
         if not (full.best.is_settled or np.isfinite(likelihood.residuals(full.best)).all()):
             raise ValueError(f"values cannot be fitted: {_NO_MAXIMUM}")
         fitted = model.with_values(full.best.values)
@@ -112,8 +113,6 @@ def fit(
             # Report what loglik() gives for the fitted model, which starts from a new plan.
             fresh = likelihood_of(method.plan(job, fitted, observations.rows), observations, reml)
             full.best = replace(full.best, loglik=full.evaluate(fresh, full.best.values, {}).loglik)
-    if converged and not full.best.is_settled:
-        converged, message = False, f"stopped early: {_NO_MAXIMUM}"
     bounded = [
         f"{name} is at its {side} bound"
         for name, side in full.space.on_bounds(full.best.values).items()

@@ -1,10 +1,11 @@
 """From the warm start to the maximum of the full likelihood."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pyexageostat.fitting.surface import Surface
+from pyexageostat.fitting.surface import Strayed, Surface
 from pyexageostat.fitting.warm_start import WarmStart, retreat
 from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Summit
@@ -20,8 +21,15 @@ def maximise(full: Surface, warm: WarmStart) -> bool:
     if not starts:
         guess = first_curvature(box, len(full.likelihood.plan.rows))
         starts = [Summit(full.space.start(0), -math.inf, guess, False)]
-    ends = [end for start in starts if (end := _finish(full, warm.guide, start)) is not None]
-    return bool(ends) and max(ends, key=lambda end: end.value).converged
+    try:
+        ends = [_finish(full, warm.guide, start) for start in starts]
+    except Strayed as strayed:
+        lead = box.clip(full.space.point(strayed.values))
+        nearest = min(starts, key=lambda start: float(np.linalg.norm(start.point - lead)))
+        starts = [replace(start, point=lead) if start is nearest else start for start in starts]
+        ends = [_finish(full, warm.guide, start) for start in starts]
+    highest = max(filter(None, ends), key=lambda end: end.value, default=None)
+    return highest is not None and highest.converged
 
 
 def _finish(full: Surface, guide: Surface | None, start: Summit) -> Summit | None:

@@ -5,12 +5,11 @@ from functools import partial
 
 from pyexageostat.arrays import Floats
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.checkpoint import Checkpoint
+from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.base import Evaluation, Likelihood, Profiled
 from pyexageostat.models.parameters import Values
 
-FULL = "factorisation"  # the label of the full problem's surface
 _MOST_UNSETTLED = 5
 
 
@@ -20,6 +19,13 @@ class OutOfEvaluations(Exception):
 
 class NoMaximum(Exception):
     """The likelihood keeps rising in the parameters that are profiled out."""
+
+
+class Strayed(Exception):
+    """A resumed search has left the checkpoint's path, which had got further: to `values`."""
+
+    def __init__(self, values: Values) -> None:
+        self.values = values
 
 
 class Surface:
@@ -33,14 +39,14 @@ class Surface:
         likelihood: Likelihood,
         space: Space,
         checkpoint: Checkpoint,
-        label: str,
+        stage: Stage,
         most: int | None = None,
     ) -> None:
         self.likelihood, self.space = likelihood, space
         self.evaluations = self._unsettled = 0
         self.best: Evaluation | None = None
         self.failure: NotPositiveDefiniteError | None = None
-        self._checkpoint, self._label, self._most = checkpoint, label, most
+        self._checkpoint, self._stage, self._most = checkpoint, stage, most
         self._known: dict[tuple[float, ...], float] = {}
 
     def __call__(self, point: Floats) -> float:
@@ -52,16 +58,19 @@ class Surface:
 
     def evaluate(self, likelihood: Likelihood, values: Values, profiled: Profiled) -> Evaluation:
         """One counted evaluation, unless the checkpoint has it."""
-        label = self._label if likelihood is self.likelihood else "new plan"
-        key = f"{label}: {[float(value) for value in values.values()]}"
-        if not self._checkpoint.knows(key):
+        stage = self._stage if likelihood is self.likelihood else Stage.REPLANNED
+        if not self._checkpoint.knows(stage, values):
+            reached = self.best.loglik if self.best else -math.inf
+            if stage is Stage.FULL and (lead := self._checkpoint.take_lead(reached)):
+                raise Strayed(lead)
             if self.evaluations == self._most:
                 raise OutOfEvaluations
             self.evaluations += 1
+        label = "factorisation" if stage.is_costly else "warm start"
         so_far = f", log-likelihood {self.best.loglik:.2f}" if self.best else ""
-        likelihood.plan.job.progress.stage(f"fit: {self._label} {self.evaluations}{so_far}")
+        likelihood.plan.job.progress.stage(f"fit: {label} {self.evaluations}{so_far}")
         compute = partial(likelihood.evaluate, values, profiled)
-        return self._checkpoint.evaluation(key, likelihood.plan, compute, self._label == FULL)
+        return self._checkpoint.evaluation(stage, values, likelihood.plan, compute)
 
     def _loglik(self, values: Values) -> float:
         try:

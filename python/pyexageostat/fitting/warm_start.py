@@ -8,7 +8,7 @@ import numpy as np
 from pyexageostat import _core
 from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Observations
-from pyexageostat.fitting.checkpoint import Checkpoint
+from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import Surface
 from pyexageostat.likelihood.base import Likelihood
@@ -49,15 +49,13 @@ def warm_start(
     model, sample = space.model, _sample(job, space.model, observations)
     # Finding the hills takes most of the evaluations, and needs few neighbours.
     is_coarse = len(sample.values) > _FEW_ROWS
-    rough = Surface(stand_in(job, model, sample, reml, is_coarse), space, checkpoint, "warm start")
+    rough = Surface(stand_in(job, model, sample, reml, is_coarse), space, checkpoint, Stage.ROUGH)
     starts = [space.values(point) for point in _explore(rough)]
     if not starts:
         return WarmStart(space, [], None)
     if is_coarse or model.shapes_order:  # now the estimates can say which sites are near
         model = model.with_values(starts[0])
-        rough = Surface(
-            stand_in(job, model, sample, reml), space, checkpoint, "warm start, refined"
-        )
+        rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, Stage.REFINED)
         usable = (retreat(rough, space.point(at)) for at in starts)
         starts = [space.values(point) for point in usable if point is not None]
         if not starts:
@@ -72,9 +70,7 @@ def warm_start(
     summits = [replace(summit, curvature=summit.curvature * growth) for summit in summits]
     if not with_guide:
         return WarmStart(space, summits, None)
-    guide = Surface(
-        stand_in(job, model, observations, reml), space, checkpoint, "warm start on all the data"
-    )
+    guide = Surface(stand_in(job, model, observations, reml), space, checkpoint, Stage.GUIDE)
     summits = [
         climb(guide, point, space.box, summit.curvature)
         for summit in summits

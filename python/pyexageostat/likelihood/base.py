@@ -14,6 +14,10 @@ from pyexageostat.models.parameters import Limits, Values
 # Parameters to maximise over inside one factorisation.
 Profiled = Mapping[str, Limits]
 
+OUTSIDE_SUPPORT = (
+    "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:

@@ -14,6 +14,7 @@ from pyexageostat.data.labelled import Table, select
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.data.trend import parse_covariates
+from pyexageostat.likelihood.base import OUTSIDE_SUPPORT
 from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.base import Method, Plan, check_problem
 from pyexageostat.methods.kriging import Kriging
@@ -88,9 +89,7 @@ class Posterior:
         self._factor, self._fitted = likelihood.solve(self.values)
         self._residuals = likelihood.residuals(self._fitted)
         if not np.isfinite(self._residuals).all():
-            raise ValueError(
-                "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
-            )
+            raise ValueError(OUTSIDE_SUPPORT)
         # A transformed field's trend is added after the transform, so it has none of its own.
         self._width = observations.design.shape[1] if model.is_gaussian else 0
         self._root = self._fitted.coefficient_root if model.is_gaussian else np.empty((0, 0))

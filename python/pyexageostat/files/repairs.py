@@ -1,0 +1,57 @@
+"""Encodings, line ends and other faults of a text as a whole."""
+
+import codecs
+import re
+
+from pyexageostat.files.table import Reading
+
+_CONTROL = re.compile(rb"[\0-\x08]")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def as_plain_text(content: bytes, label: str, reading: Reading) -> bytes:
+    """The content in UTF-8, with the faults that pandas would trip on mended."""
+    encoding = reading.encoding or next(
+        (name for mark, name in _MARKS.items() if content.startswith(mark)), None
+    )
+    if encoding is None and b"\0" in content[:64]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    if encoding is None and not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            # Numbers are the same in every code page, and a wrong name is never matched.
+            reading.say(f"{label} is not UTF-8: reading it as Windows-1252 (see --encoding)")
+            content = content.decode("cp1252", "replace").encode()
+    if encoding is not None:
+        try:
+            content = content.decode(encoding).encode()
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(f"{label} is not text in the encoding {encoding}: {error}") from None
+    if len(_CONTROL.findall(content[:4096])) > 8:
+        raise ValueError(f"{label} is not a text, Excel or NetCDF file")
+    return _mended(content)
+
+
+def needs_no_repair(lines: bytes) -> bool:
+    """Whether `as_plain_text` would leave these whole lines as they are."""
+    return lines.isascii() and not _CONTROL.search(lines) and _mended(lines) == lines
+
+
+def _mended(content: bytes) -> bytes:
+    content = content.replace(b"\0", b"?")  # pandas would cut a number short there
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+        content = (
+            re.sub(rb"\r+\n?", b"\n", content)
+            if b"\r\r\n" in content
+            else re.sub(rb"\r\n?", b"\n", content)
+        )
+    if content.startswith(b"```"):  # the fences of a copy from Markdown
+        content = re.sub(rb"(?m)^```.*", b"", content)
+    return content
