@@ -34,6 +34,8 @@ def maximise(full: Surface, warm: WarmStart) -> bool:
 
 def _finish(full: Surface, guide: Surface | None, start: Summit) -> Summit | None:
     box, end = full.space.box, start
+    if start.converged and full(start.point) == start.value:  # the stand-in was no approximation
+        return start
     if guide is not None and math.isfinite(full(start.point)):
         end = correct(full, guide, start, box)
         if end.converged:

@@ -16,7 +16,7 @@ from pyexageostat.likelihood.loglik import likelihood_of
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.models.base import Model
-from pyexageostat.optimise.bobyqa import bobyqa
+from pyexageostat.optimise.bobyqa import End, bobyqa
 from pyexageostat.optimise.box import Summit
 from pyexageostat.optimise.newton import climb, first_curvature
 from pyexageostat.runtime.job import Job
@@ -121,10 +121,12 @@ def _explore(surface: Surface) -> list[Floats]:
     space = surface.space
     has_nugget = any(axis.offset > 0 for axis in space.axes)
     attempts = 2 if has_nugget or len(surface.likelihood.plan.rows) <= _FEW_ROWS else 1
-    ends = []
+    ends: list[End] = []
     for attempt in range(attempts):
         if (start := retreat(surface, _scan(surface, space.start(attempt)))) is not None:
-            ends.append(bobyqa(surface, start, space.box, tolerance=0.03))
+            end = bobyqa(surface, start, space.box, tolerance=0.03, known=ends)
+            if all(end is not other for other in ends):
+                ends.append(end)
     return [point for point, _ in sorted(ends, key=lambda end: -end[1])]
 
 

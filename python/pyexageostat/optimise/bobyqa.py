@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 
 import nlopt
 import numpy as np
@@ -9,14 +10,26 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box, Objective
 
+_SAME_HILL = 0.2  # in reaches: half the first step, so finer than the search tells hills apart
 
-def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> tuple[Floats, float]:
+End = tuple[Floats, float]
+
+
+def bobyqa(
+    objective: Objective, start: Floats, box: Box, tolerance: float, known: Sequence[End] = ()
+) -> End:
     """The best point seen and its value. `start` must have a finite value.
 
-    `tolerance` is the shortest step worth taking, as a share of the box's reach.
+    `tolerance` is the shortest step worth taking, as a share of the box's reach. A search that
+    comes up close to one of the `known` ends returns that one.
     """
     best_point, best = start, objective(start)
     worst = best
+
+    def joined() -> End | None:
+        higher = (end for end in known if end[1] >= best)
+        near = (end for end in higher if np.all(abs(end[0] - best_point) <= _SAME_HILL * box.reach))
+        return next(near, None)
 
     def penalised(point: Floats, _: Floats) -> float:
         nonlocal best_point, best, worst
@@ -27,6 +40,8 @@ def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> t
         worst = min(worst, value)
         if value > best:
             best_point, best = point.copy(), value
+            if joined():
+                optimiser.force_stop()
         return float(value)
 
     optimiser = nlopt.opt(nlopt.LN_BOBYQA, len(start))
@@ -36,6 +51,6 @@ def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> t
     optimiser.set_xtol_abs(tolerance * box.reach)
     optimiser.set_maxeval(60 * len(start))
     optimiser.set_max_objective(penalised)
-    with contextlib.suppress(nlopt.RoundoffLimited):
+    with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         optimiser.optimize(start)
-    return box.clip(best_point), best
+    return joined() or (box.clip(best_point), best)
