@@ -24,7 +24,7 @@ _WIDEST = 2.0  # the region in which the model is trusted, in reaches
 def correct(costly: Objective, cheap: Objective, start: Summit, box: Box) -> Summit:
     """Climb `costly` from a summit of `cheap`, at which both are finite."""
     point, value, curvature = start.point, costly(start.point), start.curvature
-    gap, radius = Gap(costly, cheap, box, point), _WIDEST
+    gap, radius = Gap(costly, cheap, start, box), _WIDEST
     for _ in range(_MOST_ROUNDS):
         if not gap.survey(point, curvature):
             break
