@@ -12,6 +12,7 @@ _STEP = 0.05  # standard errors
 _SETTLED = 2e-4  # a climb ends when less log-likelihood than this is left to gain
 _CLOSE = 3e-3  # or less than this, if rounding error hides the rest
 _MOST_ITERATIONS = 40
+_MANY_AXES = 6  # from here on, measuring the curvature costs as much as four slopes
 
 
 def first_curvature(box: Box, count: int) -> Floats:
@@ -30,13 +31,15 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
         slope, measured = derivatives
         curvature = definite(measured, box.reach)
         step, gain = best_step(slope, measured, point, box)
-        share = 1.0
-        while share > 1e-3 and not (reached := objective(box.clip(point + share * step))) > value:
-            share = share / 3 if gain * share > _SETTLED else 0.0
-        has_moved = share > 1e-3
+        share, reached = _backtrack(objective, point, value, step, gain, box)
+        has_moved = share > 0
         is_as_predicted = share == 1 and abs(reached - value - gain) < _SETTLED
         if has_moved:
-            point, value = box.clip(point + share * step), reached
+            before, point, value = point, box.clip(point + share * step), reached
+            if len(point) >= _MANY_AXES and gain >= _CLOSE:
+                point, value, curvature = _coast(
+                    objective, point, value, (before, slope), curvature, box
+                )
         # The first steps may not suit the curvature, so they prove nothing.
         if iteration > 0 or _suits(rows, curvature, box):
             if gain < _SETTLED or (gain < _CLOSE and (is_as_predicted or not has_moved)):
@@ -44,6 +47,48 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
             if not has_moved and iteration > 1:
                 break
     return Summit(point, value, curvature, False)
+
+
+def _backtrack(
+    objective: Objective, point: Floats, value: float, step: Floats, gain: float, box: Box
+) -> tuple[float, float]:
+    """A share of the step that gains, or zero, and the value there."""
+    share = 1.0
+    while share > 1e-3:
+        if (reached := objective(box.clip(point + share * step))) > value:
+            return share, reached
+        share = share / 3 if gain * share > _SETTLED else 0.0
+    return 0.0, value
+
+
+def _coast(
+    objective: Objective,
+    point: Floats,
+    value: float,
+    last: tuple[Floats, Floats],
+    curvature: Floats,
+    box: Box,
+) -> tuple[Floats, float, Floats]:
+    """Go on from the `last` point and slope by slopes alone (damped BFGS), while that gains."""
+    for _ in range(2 * len(point)):
+        rows = steps(point, box, curvature, _STEP)
+        rises = np.array([objective(box.clip(point + row)) - value for row in rows])
+        if not np.isfinite(rises).all():
+            break
+        slope = np.linalg.solve(rows, rises + np.sum(rows @ curvature * rows, axis=1) / 2)
+        way, change = point - last[0], last[1] - slope
+        pull = curvature @ way
+        expected, found = way @ pull, way @ change
+        if found < expected / 5:
+            change = pull + 0.8 * expected / (expected - found) * (change - pull)
+        update = np.outer(change, change) / (way @ change) - np.outer(pull, pull) / expected
+        curvature = definite(curvature + update, box.reach)
+        step, gain = best_step(slope, curvature, point, box)
+        share, value = _backtrack(objective, point, value, step, gain, box)
+        last, point = (point, slope), box.clip(point + share * step)
+        if share * gain < _CLOSE:
+            break
+    return point, value, curvature
 
 
 def _suits(rows: Floats, curvature: Floats, box: Box) -> bool:
