@@ -4,12 +4,17 @@ Usage: python benchmarks/papers.py [name ...]
 """
 
 import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.stats import kstest
 
 import pyexageostat as egs
 from measure import run
+
+REPLICATES = 10
+Figures = dict[str, Sequence[float]]  # for each way to fit one field
 
 
 def row(*cells: object) -> None:
@@ -21,17 +26,32 @@ def row(*cells: object) -> None:
     )
 
 
+def over_fields(set_up: object, experiment: Callable[[int], Figures]) -> None:
+    """Prints each figure's mean and standard deviation over the replicates."""
+    results = [experiment(seed) for seed in range(REPLICATES)]
+    for name in results[0]:
+        columns = np.array([result[name] for result in results]).T
+        row(set_up, name, *(f"{c.mean():.4g} ± {c.std(ddof=1):.2g}" for c in columns))
+
+
+def tlr_fits(length: float, seed: int) -> Figures:
+    sites = egs.perturbed_grid(3600, seed=0)
+    z = egs.simulate(egs.Matern(1, length, 0.5), sites, seed=seed)
+    methods = {"exact": egs.Exact()} | {f"TLR {a:g}": egs.TLR(a) for a in (1e-3, 1e-5, 1e-7, 1e-9)}
+    fits = {k: egs.fit(egs.Matern(), sites, z, trend="zero", method=m) for k, m in methods.items()}
+    return {
+        name: [
+            *(fit.model.known_values()[key] for key in ("variance", "range", "smoothness")),
+            fits["exact"].loglik - egs.loglik(fit.model, sites, z, trend="zero"),
+        ]
+        for name, fit in fits.items()
+    }
+
+
 def tlr_estimates() -> None:
     """n = 3,600, θ = (1, range, 0.5): estimates, and the exact ℓ lost by taking them"""
-    sites = egs.perturbed_grid(3600, seed=0)
     for length in (0.03, 0.1, 0.3):
-        z = egs.simulate(egs.Matern(1, length, 0.5), sites, seed=1)
-        exact = egs.fit(egs.Matern(), sites, z, trend="zero")
-        row(length, "exact", *list(exact.model.known_values().values())[:3], 0.0)
-        for accuracy in (1e-3, 1e-5, 1e-7, 1e-9):
-            model = egs.fit(egs.Matern(), sites, z, trend="zero", method=egs.TLR(accuracy)).model
-            lost = exact.loglik - egs.loglik(model, sites, z, trend="zero")
-            row(length, accuracy, model.variance, model.range, model.smoothness, lost)
+        over_fields(length, partial(tlr_fits, length))
 
 
 def tlr_kriging() -> None:
@@ -60,36 +80,28 @@ def tlr_kriging() -> None:
         )
 
 
-def bivariate() -> None:
-    """1,800 sites, θ = (1, 1, range, 0.5, 1, 0.5): range, ν₁, ν₂, β, MB, MLOE and MMOM"""
+def bivariate_fits(length: float, seed: int) -> Figures:
     sites, targets = egs.perturbed_grid(1800, seed=0), egs.perturbed_grid(100, seed=1)
-    methods = {
+    true = egs.MultivariateMatern((1, 1), length, (0.5, 1), 0.5)
+    z, free = egs.simulate(true, sites, seed=seed), egs.MultivariateMatern(correlation=egs.Free())
+    figures: Figures = {}
+    for name, method in {
         "exact": egs.Exact(),
         "TLR 1e-5": egs.TLR(1e-5),
         "TLR 1e-7": egs.TLR(),
         "DST 40%": egs.DST(4, 360),
-    }
+    }.items():
+        fit = egs.fit(free, sites, z, trend="zero", method=method)
+        found, scores = fit.model, egs.mloe_mmom(true, fit.model, sites, targets, method=method)
+        estimates = [found.range, *found.smoothness, found.correlation]
+        figures[name] = [*estimates, fit.bytes / 1e6, *scores]
+    return figures
+
+
+def bivariate() -> None:
+    """1,800 sites, θ = (1, 1, range, 0.5, 1, 0.5): range, ν₁, ν₂, β, MB, MLOE and MMOM"""
     for length in (0.03, 0.09, 0.2):
-        true = egs.MultivariateMatern((1, 1), length, (0.5, 1), 0.5)
-        z = egs.simulate(true, sites, seed=1)
-        for name, method in methods.items():
-            fit = egs.fit(
-                egs.MultivariateMatern(correlation=egs.Free()),
-                sites,
-                z,
-                trend="zero",
-                method=method,
-            )
-            found, scores = fit.model, egs.mloe_mmom(true, fit.model, sites, targets, method=method)
-            row(
-                length,
-                name,
-                found.range,
-                *found.smoothness,
-                found.correlation,
-                fit.bytes // 10**6,
-                *scores,
-            )
+        over_fields(length, partial(bivariate_fits, length))
 
 
 def cokriging() -> None:
@@ -108,32 +120,33 @@ def cokriging() -> None:
         row(correlation, *errors)
 
 
+def tukey_fits(g: float, h: float, phi: float, seed: int) -> Figures:
+    places = np.random.default_rng(0).uniform(size=(4600, 2))
+    y = egs.simulate(egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h), places, seed=seed)
+    figures: Figures = {}
+    for name, model, method in (
+        ("Gaussian", egs.Matern(), egs.Exact()),
+        ("exact", egs.TukeyGH(egs.Matern()), egs.Exact()),
+        ("TLR 1e-7", egs.TukeyGH(egs.Matern()), egs.TLR()),
+    ):
+        fit = egs.fit(model, places[:3600], y[:3600], method=method)
+        found, values = fit.predict(places[3600:]), fit.model.known_values()
+        values["range"] *= 4 * (2 * values["smoothness"]) ** 0.5
+        figures[name] = [
+            *(
+                values.get(k, np.nan)
+                for k in ("location", "scale", "g", "h", "range", "smoothness")
+            ),
+            np.mean((found.mean - y[3600:]) ** 2),
+            kstest(found.cdf(y[3600:]), "uniform").statistic,
+        ]
+    return figures
+
+
 def tukey() -> None:
     """3,600 sites and 1,000 held out: ξ, ω, g, h, φ, ν, MSE, and the PIT's distance from uniform"""
-    places = np.random.default_rng(0).uniform(size=(4600, 2))
-    for g, h, phi in ((0.2, 0.2, 0.42), (0.5, 0.3, 0.96)):
-        y = egs.simulate(egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h), places, seed=1)
-        skewed = egs.TukeyGH(egs.Matern())
-        for name, model, method in (
-            ("Gaussian", egs.Matern(), egs.Exact()),
-            ("exact", skewed, egs.Exact()),
-            ("TLR 1e-7", skewed, egs.TLR()),
-        ):
-            fit = egs.fit(model, places[:3600], y[:3600], method=method)
-            found, values = fit.predict(places[3600:]), fit.model.known_values()
-            values["range"] *= 4 * (2 * values["smoothness"]) ** 0.5
-            estimates = [
-                values.get(key, "")
-                for key in ("location", "scale", "g", "h", "range", "smoothness")
-            ]
-            distance = kstest(found.cdf(y[3600:]), "uniform").statistic
-            row(
-                f"{g}, {h}, {phi}",
-                name,
-                *estimates,
-                np.mean((found.mean - y[3600:]) ** 2),
-                distance,
-            )
+    for set_up in ((0.2, 0.2, 0.42), (0.5, 0.3, 0.96)):
+        over_fields(set_up, partial(tukey_fits, *set_up))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,9 @@ jobs <- list(
   }
 )
 
+if (!grepl("openblas|mkl|blis|flexiblas|veclib", extSoftVersion()[["BLAS"]], ignore.case = TRUE)) {
+  message("R seems to lack a tuned BLAS, which is unfair to it: install OpenBLAS")
+}
 suppressMessages(library(sub("_.*", "", arguments[1]), character.only = TRUE))
 seconds <- system.time(result <- jobs[[arguments[1]]]())[["elapsed"]]
 peak <- 1024 * as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE)))

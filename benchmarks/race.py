@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 import pyexageostat as egs
-from measure import isolated, run, timed
+from measure import isolated, run, summary, timed
 from peers import as_matern, run_r
 
+ROUNDS = 3
 TRUE = egs.Matern(1.0, 0.05, 1.5, 0.05)
 Outcome = tuple[egs.Matern, np.ndarray, np.ndarray]  # the estimates, means and variances
 
@@ -89,11 +90,12 @@ def race(n: int, entrants: dict[str, Callable[..., tuple[Any, ...]]]) -> None:
     places = np.random.default_rng(0).uniform(size=(n + 2000, 2))
     values = 3 + egs.simulate(TRUE, places, seed=1, method=egs.TLR(1e-9))
     data, truth = (places[:n], values[:n], places[n:]), values[n:]
-    for name, entrant in entrants.items():
-        seconds, peak, model, mean, variance = entrant(*data)
+    rounds = [[entrant(*data) for entrant in entrants.values()] for _ in range(ROUNDS)]
+    for name, runs in zip(entrants, zip(*rounds, strict=True), strict=True):
+        _, peak, model, mean, variance = runs[0]
         reached = egs.loglik(model, *data[:2], method=egs.TLR(1e-9))
         scores = egs.scores(egs.Prediction(mean, variance), truth)
-        cost = f"{seconds:.3g} | {peak / 1e9:.2f}"
+        cost = f"{summary([seconds for seconds, *_ in runs])} | {peak / 1e9:.2f}"
         print(f"  | {name} | {cost} | {reached:.2f} | {scores.rmse:.4f} | {scores.crps:.4f} |")
 
 
