@@ -8,7 +8,9 @@ CrossMaternKernel::CrossMaternKernel(Metric metric, double range,
                                      const std::vector<double>& stretches,
                                      const std::vector<double>& smoothnesses,
                                      std::array<std::vector<double>, 3> amplitudes)
-    : IsotropicKernel(metric, range), table_(smoothnesses), amplitudes_(std::move(amplitudes)) {
+    : IsotropicKernel(metric, range),
+      table_(MaternTable::of(smoothnesses)),
+      amplitudes_(std::move(amplitudes)) {
   if (std::all_of(stretches.begin(), stretches.end(), [](double s) { return s == 1; })) return;
   for (double stretch : stretches) squared_rates_.push_back(1 / (stretch * stretch));
 }
@@ -26,7 +28,7 @@ void CrossMaternKernel::to_covariances(const Pairs& pairs, double* values) const
   if (!squared_rates_.empty()) {
     for (Index i = 0; i < pairs.count(); ++i) values[i] *= squared_rates_[pair[i]];
   }
-  table_.apply(values, pairs.count(), pair);
+  table_->apply(values, pairs.count(), pair);
   const double* amplitude = amplitudes_[pairs.first.dimensions - 1].data();
   for (Index i = 0; i < pairs.count(); ++i) values[i] *= amplitude[pair[i]];
 }

@@ -18,7 +18,7 @@ class CrossMaternKernel final : public IsotropicKernel {
   void to_covariances(const Pairs& pairs, double* values) const override;
 
  private:
-  MaternTable table_;
+  std::shared_ptr<const MaternTable> table_;
   std::vector<double> squared_rates_;  // empty if no pair is stretched
   std::array<std::vector<double>, 3> amplitudes_;
 };

@@ -9,17 +9,19 @@ namespace egs {
 class MaternKernel final : public IsotropicKernel {
  public:
   MaternKernel(Metric metric, double variance, double range, double smoothness)
-      : IsotropicKernel(metric, range), variance_(variance), table_({smoothness}) {}
+      : IsotropicKernel(metric, range),
+        variance_(variance),
+        table_(MaternTable::of({smoothness})) {}
 
   void to_covariances(const Pairs& pairs, double* values) const override {
-    table_.apply(values, pairs.count());
+    table_->apply(values, pairs.count());
     if (variance_ == 1) return;
     for (Index i = 0; i < pairs.count(); ++i) values[i] *= variance_;
   }
 
  private:
   double variance_;
-  MaternTable table_;
+  std::shared_ptr<const MaternTable> table_;
 };
 
 }  // namespace egs

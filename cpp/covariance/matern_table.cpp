@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cmath>
+#include <deque>
 
 #include "geometry/sites.hpp"
 #include "support/bits.hpp"
@@ -132,6 +133,18 @@ inline void evaluate(const MaternTable::Polynomial* table, const std::int64_t* e
 }
 
 }  // namespace
+
+std::shared_ptr<const MaternTable> MaternTable::of(const std::vector<double>& smoothnesses) {
+  constexpr std::size_t kKept = 4;
+  thread_local std::deque<std::pair<std::vector<double>, std::shared_ptr<const MaternTable>>> kept;
+  for (const auto& [key, table] : kept) {
+    if (key == smoothnesses) return table;
+  }
+  std::shared_ptr<const MaternTable> table(new MaternTable(smoothnesses));
+  if (kept.size() == kKept) kept.pop_front();
+  kept.emplace_back(smoothnesses, table);
+  return table;
+}
 
 MaternTable::MaternTable(const std::vector<double>& smoothnesses) {
   const double smoothest = *std::max_element(smoothnesses.begin(), smoothnesses.end());

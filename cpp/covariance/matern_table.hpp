@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "support/matrix.hpp"
@@ -12,7 +13,8 @@ namespace egs {
 // no square root, logarithm or branch. One table serves several smoothnesses.
 class MaternTable {
  public:
-  explicit MaternTable(const std::vector<double>& smoothnesses);
+  // The last few tables are kept, since a fit with a fixed smoothness asks for one again and again.
+  static std::shared_ptr<const MaternTable> of(const std::vector<double>& smoothnesses);
 
   // Replaces each of at most kBatch values s by M(√s), for smoothness number which[i] (or the
   // first, without `which`).
@@ -29,6 +31,8 @@ class MaternTable {
   };
 
  private:
+  explicit MaternTable(const std::vector<double>& smoothnesses);
+
   double largest_;  // M is below 1e-18 from here on, and is returned as 0
   Index intervals_;
   std::vector<Polynomial> polynomials_;
