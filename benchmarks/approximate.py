@@ -108,8 +108,9 @@ def kaust() -> None:
 
 
 def kaust_tlr() -> None:
-    """a TLR fit of one of them"""
-    fit_kaust("kaust2021_matern_nugget.csv.gz", "z_0063240_15", egs.TLR())
+    """TLR fits of three of them; the search was tuned on the first"""
+    for column in ("z_0063240_15", "z_0168639_15", "z_0092798_06"):
+        fit_kaust("kaust2021_matern_nugget.csv.gz", column, egs.TLR())
 
 
 if __name__ == "__main__":
