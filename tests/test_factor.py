@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import oracle
 import pyexageostat as egs
 from helpers import random_sites
 from pyexageostat.data.locations import Rows
@@ -32,3 +33,24 @@ def test_operations_agree(runtime, rng, method):
     assert_allclose(factor.pivots(), np.diag(lower))
     assert factor.log_determinant() == pytest.approx(2 * np.log(np.diag(lower)).sum())
     assert 0 < factor.bytes < 8 * 620**2
+
+
+@pytest.mark.parametrize("level", ["avx2", "baseline"])
+def test_products_with_few_columns_match_the_oracle(run_script, tmp_path, level):
+    """AVX2 has its own kernels for these. The sizes leave a remainder in each of their loops."""
+    script = """
+        model, sites = egs.Matern(1, 0.1, 0.8, 0.05), egs.perturbed_grid(667, seed=0)
+        found = [
+            egs.predict(model, sites, np.sin(9 * sites[:, 0]), sites[:count] + 0.01, method=method)
+            for method in (egs.Exact(301), egs.TLR(1e-11, 301))
+            for count in (1, 2, 3, 4, 5, 6, 7, 13, 48, 49)
+        ]
+        np.savez(os.environ["RESULTS"], *([each.mean, each.variance] for each in found))
+    """
+    run_script(script, PYEXAGEOSTAT_SIMD=level, RESULTS=str(tmp_path / "found.npz"))
+    model, sites = egs.Matern(1, 0.1, 0.8, 0.05), egs.perturbed_grid(667, seed=0)
+    expected = np.array(oracle.predict(model, sites, np.sin(9 * sites[:, 0]), sites[:49] + 0.01))
+    with np.load(tmp_path / "found.npz") as results:
+        assert len(results.files) == 20
+        for found in results.values():
+            assert_allclose(found, expected[:, : found.shape[1]], atol=1e-8)

@@ -1,5 +1,6 @@
 #include "linalg/blas.hpp"
 
+#include "linalg/thin_product.hpp"
 #include "support/errors.hpp"
 
 namespace egs::blas {
@@ -72,6 +73,10 @@ void load(const std::function<void*(const char*)>& find) {
 void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op_b, double beta,
           const MatrixView& c) {
   if (c.rows == 0 || c.cols == 0) return;
+  if (op_b == Op::plain && (beta == 0 || beta == 1) && thin_product::pays(a, b)) {
+    if (beta == 0) c.fill(0);
+    return (op_a == Op::plain ? thin_product::add : thin_product::add_transposed)(alpha, a, b, c);
+  }
   dgemm(flag(op_a), flag(op_b), size(c.rows), size(c.cols),
         size(op_a == Op::plain ? a.cols : a.rows), &alpha, a.data, stride(a), b.data, stride(b),
         &beta, c.data, stride(c));
