@@ -21,13 +21,12 @@ def one_loglik(method: Method, sites: np.ndarray, z: np.ndarray) -> tuple[float,
 
 
 def tlr_against_exact() -> None:
-    """one loglik at n = 14,400, in turn"""
-    data = field(14_400)
-    seconds = in_turn(
-        3, exact=partial(one_loglik, egs.Exact(), *data), tlr=partial(one_loglik, egs.TLR(), *data)
-    )
-    print(f"  Exact {summary(seconds['exact'])} s, TLR {summary(seconds['tlr'])} s")
-    print(f"  TLR is {ratio(seconds['exact'], seconds['tlr'])} × faster")
+    """one loglik, in turn with Exact's at n = 14,400, whose time is scaled by the flop count"""
+    works = {str(n): partial(one_loglik, egs.TLR(), *field(n)) for n in (14_400, 102_400)}
+    seconds = in_turn(5, exact=partial(one_loglik, egs.Exact(), *field(14_400)), **works)
+    for n in works:
+        dense = [time * (int(n) / 14_400) ** 3 for time in seconds["exact"]]
+        print(f"  n = {int(n):,}: {summary(seconds[n])} s, {ratio(dense, seconds[n])} × faster")
 
 
 def compare(sizes: tuple[int, ...]) -> None:

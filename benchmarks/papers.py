@@ -12,6 +12,7 @@ from scipy.stats import kstest
 
 import pyexageostat as egs
 from measure import run
+from pyexageostat.models.base import Model
 
 REPLICATES = 10
 Figures = dict[str, Sequence[float]]  # for each way to fit one field
@@ -120,23 +121,19 @@ def cokriging() -> None:
         row(correlation, *errors)
 
 
-def tukey_fits(g: float, h: float, phi: float, seed: int) -> Figures:
-    places = np.random.default_rng(0).uniform(size=(4600, 2))
-    y = egs.simulate(egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h), places, seed=seed)
+def tukey_fits(true: egs.TukeyGH, free: Model, places: np.ndarray, seed: int) -> Figures:
+    y, keys = egs.simulate(true, places, seed=seed), ("location", "scale", "g", "h")
+    keys += tuple(key for key in free.domains if key not in ("variance", "nugget"))
     figures: Figures = {}
     for name, model, method in (
-        ("Gaussian", egs.Matern(), egs.Exact()),
-        ("exact", egs.TukeyGH(egs.Matern()), egs.Exact()),
-        ("TLR 1e-7", egs.TukeyGH(egs.Matern()), egs.TLR()),
+        ("Gaussian", free, egs.Exact()),
+        ("exact", egs.TukeyGH(free), egs.Exact()),
+        ("TLR 1e-7", egs.TukeyGH(free), egs.TLR()),
     ):
         fit = egs.fit(model, places[:3600], y[:3600], method=method)
         found, values = fit.predict(places[3600:]), fit.model.known_values()
-        values["range"] *= 4 * (2 * values["smoothness"]) ** 0.5
         figures[name] = [
-            *(
-                values.get(k, np.nan)
-                for k in ("location", "scale", "g", "h", "range", "smoothness")
-            ),
+            *(values[key] for key in keys if name != "Gaussian"),
             np.mean((found.mean - y[3600:]) ** 2),
             kstest(found.cdf(y[3600:]), "uniform").statistic,
         ]
@@ -144,11 +141,22 @@ def tukey_fits(g: float, h: float, phi: float, seed: int) -> Figures:
 
 
 def tukey() -> None:
-    """3,600 sites and 1,000 held out: ξ, ω, g, h, φ, ν, MSE, and the PIT's distance from uniform"""
-    for set_up in ((0.2, 0.2, 0.42), (0.5, 0.3, 0.96)):
-        over_fields(set_up, partial(tukey_fits, *set_up))
+    """3,600 sites and 1,000 held out: ξ, ω, g, h, range, ν, MSE, and the PIT's distance"""
+    places = np.random.default_rng(0).uniform(size=(4600, 2))
+    for g, h, phi in ((0.2, 0.2, 0.42), (0.2, 0.2, 0.7), (0.5, 0.3, 0.96), (0.2, 0.2, 0.98)):
+        true = egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h)  # at ν = 0.5, φ is 4 ranges
+        over_fields((g, h, phi / 4), partial(tukey_fits, true, egs.Matern(), places))
+
+
+def tukey_in_time() -> None:
+    """the same for 100 sites at 46 times, with the three time parameters after ν"""
+    random = np.random.default_rng(0)
+    sites, times = random.uniform(size=(100, 2)), np.arange(46).repeat(100)
+    places = random.permutation(np.column_stack([np.tile(sites, (46, 1)), times]))
+    true = egs.TukeyGH(egs.SpaceTimeMatern(1, 0.08, 1, 1.08, 0.5, 0.5), 0, 2, 0.2, 0.2)
+    over_fields("space-time", partial(tukey_fits, true, egs.SpaceTimeMatern(), places))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", egs.ConvergenceWarning)
-    run(tlr_estimates, tlr_kriging, bivariate, cokriging, tukey)
+    run(tlr_estimates, tlr_kriging, bivariate, cokriging, tukey, tukey_in_time)
