@@ -124,6 +124,7 @@ def cokriging() -> None:
 def tukey_fits(true: egs.TukeyGH, free: Model, places: np.ndarray, seed: int) -> Figures:
     y, keys = egs.simulate(true, places, seed=seed), ("location", "scale", "g", "h")
     keys += tuple(key for key in free.domains if key not in ("variance", "nugget"))
+    at_truth = egs.loglik(true, places[:3600], y[:3600])
     figures: Figures = {}
     for name, model, method in (
         ("Gaussian", free, egs.Exact()),
@@ -136,12 +137,13 @@ def tukey_fits(true: egs.TukeyGH, free: Model, places: np.ndarray, seed: int) ->
             *(values[key] for key in keys if name != "Gaussian"),
             np.mean((found.mean - y[3600:]) ** 2),
             kstest(found.cdf(y[3600:]), "uniform").statistic,
+            fit.loglik - at_truth,
         ]
     return figures
 
 
 def tukey() -> None:
-    """3,600 sites and 1,000 held out: ξ, ω, g, h, range, ν, MSE, and the PIT's distance"""
+    """3,600 sites and 1,000 held out: ξ, ω, g, h, range, ν, MSE, PIT distance, ℓ over the truth's"""
     places = np.random.default_rng(0).uniform(size=(4600, 2))
     for g, h, phi in ((0.2, 0.2, 0.42), (0.2, 0.2, 0.7), (0.5, 0.3, 0.96), (0.2, 0.2, 0.98)):
         true = egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h)  # at ν = 0.5, φ is 4 ranges
