@@ -143,7 +143,7 @@ def tukey_fits(true: egs.TukeyGH, free: Model, places: np.ndarray, seed: int) ->
 
 
 def tukey() -> None:
-    """3,600 sites and 1,000 held out: ξ, ω, g, h, range, ν, MSE, PIT distance, ℓ over the truth's"""
+    """3,600 sites, 1,000 held out: ξ, ω, g, h, range, ν, MSE, PIT distance, ℓ over the truth's"""
     places = np.random.default_rng(0).uniform(size=(4600, 2))
     for g, h, phi in ((0.2, 0.2, 0.42), (0.2, 0.2, 0.7), (0.5, 0.3, 0.96), (0.2, 0.2, 0.98)):
         true = egs.TukeyGH(egs.Matern(1, phi / 4, 0.5), 0, 2, g, h)  # at ν = 0.5, φ is 4 ranges
