@@ -22,11 +22,16 @@ def one_loglik(method: Method, sites: np.ndarray, z: np.ndarray) -> tuple[float,
 
 def tlr_against_exact() -> None:
     """one loglik, in turn with Exact's at n = 14,400, whose time is scaled by the flop count"""
-    works = {str(n): partial(one_loglik, egs.TLR(), *field(n)) for n in (14_400, 102_400)}
-    seconds = in_turn(5, exact=partial(one_loglik, egs.Exact(), *field(14_400)), **works)
-    for n in works:
-        dense = [time * (int(n) / 14_400) ** 3 for time in seconds["exact"]]
-        print(f"  n = {int(n):,}: {summary(seconds[n])} s, {ratio(dense, seconds[n])} × faster")
+    small, large = field(14_400), field(102_400)
+    seconds = in_turn(
+        5,
+        exact=partial(one_loglik, egs.Exact(), *small),
+        small=partial(one_loglik, egs.TLR(), *small),
+        large=partial(one_loglik, egs.TLR(), *large),
+    )
+    for n, tlr in ((14_400, seconds["small"]), (102_400, seconds["large"])):
+        dense = [time * (n / 14_400) ** 3 for time in seconds["exact"]]
+        print(f"  n = {n:,}: {summary(tlr)} s, {ratio(dense, tlr)} × faster")
 
 
 def compare(sizes: tuple[int, ...]) -> None:
