@@ -1,0 +1,113 @@
+"""The two promises: programs written against a release run, and what it stored opens.
+
+`released/` is what record_release.py wrote with release 0.1.0. Its files are never rewritten.
+"""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import interface
+import pyexageostat as egs
+import record_release
+from cases import MODELS
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def recorded(name):
+    return json.loads((RELEASED / f"{name}.json").read_text())
+
+
+def accepts_every_call(old, new):
+    """The old arguments keep their places and defaults, and new ones can be left out."""
+    positional = [each for each in old if each.startswith("positional")]
+    added = set(new) - set(old)
+    return (
+        set(old) <= set(new)
+        and new[: len(positional)] == positional
+        and all("=" in each or each.startswith("var_") for each in added)
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "accepts"),
+    [
+        (["positional a", "positional b=1", "positional c=2", "keyword_only d=3"], True),
+        (["positional a", "positional c=2", "positional b=1"], False),
+        (["positional a", "positional b=2"], False),
+        (["positional a", "positional b=1", "keyword_only d"], False),
+    ],
+)
+def test_the_rule_for_signatures(new, accepts):
+    assert accepts_every_call(["positional a", "positional b=1"], new) == accepts
+
+
+def test_every_signature():
+    found = interface.signatures()
+    for name, old in recorded("signatures").items():
+        assert name in found
+        assert old is None or accepts_every_call(old, found[name]), name
+
+
+def test_every_flag():
+    found, released = interface.flags(), recorded("flags")
+    for name, old in released.items():
+        assert (found[name]["takes"], found[name]["default"]) == (old["takes"], old["default"])
+        assert not old["choices"] or set(old["choices"]) <= set(found[name]["choices"]), name
+    assert all(found[name]["takes"].endswith("False") for name in set(found) - set(released))
+
+
+@pytest.mark.parametrize("name", recorded("fits"))
+def test_a_saved_fit_gives_what_it_gave(tmp_path, name):
+    expected, fit = recorded("fits")[name], egs.load(RELEASED / "fits" / f"{name}.npz")
+    fit.save(tmp_path / "again.npz")
+    for copy in (fit, egs.load(tmp_path / "again.npz")):
+        assert (repr((copy.model, copy.asked)), str(copy)) == (
+            expected["models"],
+            expected["table"],
+        )
+        found = record_release.results(copy, expected["targets"], expected["covariates"])
+        for key, value in expected["results"].items():
+            # Another processor rounds otherwise, and TLR may then choose other ranks.
+            assert_allclose(
+                found[key], value, 1e-6, 1e-6 * np.nanmax(np.abs(value), initial=0), err_msg=key
+            )
+
+
+@pytest.mark.parametrize(("name", "method"), record_release.CHECKPOINTS)
+def test_a_checkpoint_resumes(tmp_path, name, method):
+    stem = record_release.stem(name, method)
+    path = shutil.copy(RELEASED / "checkpoints" / f"{stem}.json", tmp_path)
+    before = json.loads(Path(path).read_text())["evaluations"]
+    data = egs.load(RELEASED / "fits" / f"{stem}.npz").data  # the very numbers that were hashed
+    sites, values = data.locations.numbers, data.values.numbers
+    fit = egs.fit(MODELS[name][1], sites, values, method=method, checkpoint=path)
+    stored = [record["loglik"] for key, record in before.items() if key.startswith("factorisation")]
+    assert fit.loglik == pytest.approx(max(stored), abs=1e-3)
+    assert before.items() <= json.loads(Path(path).read_text())["evaluations"].items()
+
+
+def test_pickles_open():
+    found = pickle.loads((RELEASED / "objects.pickle").read_bytes())
+    assert found["models"].items() <= MODELS.items()
+    assert found["methods"] == record_release.METHODS
+    fit, skewed = found["fit"], found["skewed prediction"]
+    targets = record_release.case("g-and-h").targets
+    again = fit.predict(targets)
+    assert_allclose(skewed.interval(), again.interval(), rtol=1e-6)
+    assert_allclose(skewed.crps(3.0), again.crps(3.0), rtol=1e-6)
+    assert_allclose(found["prediction"].cdf(np.arange(3)), 0.5)
+    assert found["data"].fingerprint() == fit.data.fingerprint()
+    # That release integrated the CRPS by the midpoint rule, to about 1e-4.
+    scores = egs.scores(fit.leave_one_out(), fit.data.values.numbers)
+    assert_allclose(found["scores"], scores, rtol=1e-4)
+    assert_allclose(found["variogram"].fitted, fit.variogram().fitted)
+    regressor = egs.KrigingRegressor()  # scikit-learn warns of a pickle from its other versions
+    vars(regressor).update(found["regressor"])
+    assert_allclose(regressor.predict(targets), again.mean, rtol=1e-6)
