@@ -10,7 +10,7 @@ import pandas as pd
 import pyexageostat as egs
 from measure import in_turn, ratio, run, summary
 from pyexageostat.cli.arguments import build_parser
-from pyexageostat.cli.columns import read_columns
+from pyexageostat.cli.columns import Wanted, read_columns
 
 
 def reading() -> None:
@@ -31,7 +31,7 @@ def reading() -> None:
             options = build_parser().parse_args(["fit", path, "--coords", coordinates])
             seconds = in_turn(
                 5,
-                ours=partial(read_columns, path, options, ["z"], [], None),
+                ours=partial(read_columns, path, options, Wanted(["z"]), None),
                 pandas=partial(pd.read_csv, path, **style),
             )
             print(f"  {name}: {ratio(seconds['ours'], seconds['pandas'])} ×", flush=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyexageostat as egs
 from measure import DATA, run, timed
 from pyexageostat import Anisotropic, Matern
-from pyexageostat.models.base import Model
+from pyexageostat.covariances.model import Model
 from pyexageostat.validation.scores import Scores
 
 # All have a linear trend and a nugget. Only the shortest range has its smoothness estimated.

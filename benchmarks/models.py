@@ -7,8 +7,8 @@ import numpy as np
 
 import pyexageostat as egs
 from measure import in_turn, isolated, ratio, run, scipy_cholesky, summary, timed
+from pyexageostat.covariances.model import Model
 from pyexageostat.methods.base import Method
-from pyexageostat.models.base import Model
 
 # The papers' set-ups, each with the model that estimates its six parameters.
 SET_UPS = {
@@ -53,10 +53,13 @@ def fits() -> None:
             f"{summary(list(seconds))} s, {sum(fit.converged for fit in found)} converged"
         )
         for key in found[0].estimated:
-            errors = [fit.model.known_values()[key] - true.known_values()[key] for fit in found]
+            errors = [
+                fit.model.known_parameters()[key] - true.known_parameters()[key] for fit in found
+            ]
             spread = np.std(errors, ddof=1) / np.sqrt(len(errors))
             print(
-                f"    {key} = {true.known_values()[key]:g}: {np.mean(errors):+.2g} ± {spread:.2g}"
+                f"    {key} = {true.known_parameters()[key]:g}: "
+                f"{np.mean(errors):+.2g} ± {spread:.2g}"
             )
 
 

@@ -12,7 +12,7 @@ from scipy.stats import kstest
 
 import pyexageostat as egs
 from measure import run
-from pyexageostat.models.base import Model
+from pyexageostat.covariances.model import Model
 
 REPLICATES = 10
 Figures = dict[str, Sequence[float]]  # for each way to fit one field
@@ -42,7 +42,7 @@ def tlr_fits(length: float, seed: int) -> Figures:
     fits = {k: egs.fit(egs.Matern(), sites, z, trend="zero", method=m) for k, m in methods.items()}
     return {
         name: [
-            *(fit.model.known_values()[key] for key in ("variance", "range", "smoothness")),
+            *(fit.model.known_parameters()[key] for key in ("variance", "range", "smoothness")),
             fits["exact"].loglik - egs.loglik(fit.model, sites, z, trend="zero"),
         ]
         for name, fit in fits.items()
@@ -132,7 +132,7 @@ def tukey_fits(true: egs.TukeyGH, free: Model, places: np.ndarray, seed: int) ->
         ("TLR 1e-7", egs.TukeyGH(free), egs.TLR()),
     ):
         fit = egs.fit(model, places[:3600], y[:3600], method=method)
-        found, values = fit.predict(places[3600:]), fit.model.known_values()
+        found, values = fit.predict(places[3600:]), fit.model.known_parameters()
         figures[name] = [
             *(values[key] for key in keys if name != "Gaussian"),
             np.mean((found.mean - y[3600:]) ** 2),

@@ -16,6 +16,9 @@ EXCESSES = {
     "rate_similarity": 0.2,
 }
 
+# These lose nothing but rounding on a case, while still using several tiles.
+LOSSLESS = [egs.Exact(50), egs.TLR(1e-10, 50), egs.DST(4, 50, blocks=False), egs.Vecchia(179)]
+
 MODELS = {
     "matern": (egs.Matern(2, 0.15, 0.9, 0.2), egs.Matern(smoothness=0.9, nugget=None)),
     "bivariate": (
@@ -89,3 +92,8 @@ def case(name):
     if true.is_multivariate:
         values[rng.uniform(size=values.shape) < 0.15] = np.nan
     return Case(true, free, places[:count], values, places[count:])
+
+
+def is_plain(model):
+    """Whether a model is a covariance, with no response around it."""
+    return not hasattr(model, "latent")

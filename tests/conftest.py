@@ -1,4 +1,5 @@
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 import pyexageostat as egs
 from helpers import require
+from pyexageostat.cli.main import main
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -116,3 +118,21 @@ def field():
     """Sites and values of a small field with a nugget."""
     sites = egs.perturbed_grid(300, seed=1)
     return sites, 5 + egs.simulate(egs.Matern(2.0, 0.12, 1.2, 0.2), sites, seed=2)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, field):
+    """Runs the command line in a folder that holds soil.csv."""
+    monkeypatch.chdir(tmp_path)
+    table = pd.DataFrame(field[0], columns=["x", "y"]).assign(
+        zinc=field[1], height=np.arange(300) % 7
+    )
+    table.to_csv("soil.csv", index=False)
+
+    def run_command(command, status=0):
+        found = main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run_command

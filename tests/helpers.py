@@ -26,4 +26,4 @@ def random_sites(rng, count, metric="euclidean", dimensions=2):
 def native_covariance(model, a, b):
     """The package's covariances between two sets of sites, each variable at unit variance."""
     rows = [Rows.complete(model.parse_locations("", x), len(model.variables)) for x in (a, b)]
-    return model.covariance(model.known_values()).between(*(row.native() for row in rows))
+    return model.scaled(model.known_parameters()).between(*(row.native() for row in rows))

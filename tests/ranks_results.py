@@ -5,11 +5,13 @@ Arguments: the engine, and then grids such as 2x2.
 
 import sys
 
+import numpy as np
+import pandas as pd
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyexageostat as egs
-from cases import MODELS, case
+from cases import MODELS, case, is_plain
 
 WORLD = MPI.COMM_WORLD
 # With several tiles for each rank, and with fewer tiles than ranks.
@@ -29,7 +31,7 @@ def evaluate(name, method):
     found = egs.predict(*problem, data.targets, method=method)
     results = [egs.loglik(*problem, method=method), *found.mean.flat, *found.variance.flat]
     results += [*egs.simulate(data.true, data.sites, seed=1, method=method).flat]
-    if data.true.is_gaussian:
+    if is_plain(data.true):
         results += egs.mloe_mmom(data.true, data.true, data.sites, data.targets, method=method)
     return results
 
@@ -42,6 +44,21 @@ def fit(name, method):
     return [found.loglik, *found.standard_errors().values(), *draws.flat]
 
 
+def fit_real_data(name, method):
+    """A warp, a class and known errors together."""
+    data = case(name)
+    soil = pd.Series(np.tile(["clay", "sand", "peat"], 60))
+    found = egs.fit(
+        egs.BoxCox(data.free),
+        data.sites,
+        np.exp(data.values / 3),
+        method=method,
+        covariates=soil,
+        error_variance=np.linspace(0, 0.01, 180),
+    )
+    return [found.loglik, *found.predict(data.targets, target_covariates=soil[:20]).quantile(0.9)]
+
+
 def main(engine, *grids):
     every_model = [(name, METHODS[k % 4]) for k, name in enumerate(MODELS)]
     jobs = [(evaluate, "bivariate", method) for method in METHODS]
@@ -50,6 +67,7 @@ def main(engine, *grids):
     if WORLD.size == 2:
         jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]]
         jobs += [(fit, *pair) for pair in every_model]
+        jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
     else:
         jobs += [(fit, "extended space-time", METHODS[0])]
     with egs.Context(cores=1):
@@ -65,7 +83,7 @@ def main(engine, *grids):
             for job in jobs:
                 found = job[0](*job[1:])
                 # A search magnifies rounding error.
-                size = 1e-4 if job[0] is fit else 1e-9
+                size = 1e-9 if job[0] is evaluate else 1e-4
                 assert_allclose(found, alone[job], rtol=size, atol=size, err_msg=str(job))
                 assert_array_equal(found, WORLD.bcast(found))
             unseeded = egs.simulate(case("matern").true, case("matern").sites)

@@ -19,7 +19,7 @@ def test_maximum_and_standard_errors(field, method, reml):
     def loglik(theta):
         return egs.loglik(egs.Matern(*theta), *field, **options)
 
-    theta = np.array(list(fit.model.known_values().values()))
+    theta = np.array(list(fit.model.known_parameters().values()))
     best = oracle.thorough_maximum(
         lambda x: loglik(np.exp(x)), [np.log([2, 0.1, 1, 0.2])], [(-9, 3.9)] * 4
     )

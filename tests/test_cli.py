@@ -19,29 +19,12 @@ from pyexageostat.cli.main import main
 FIT = "fit soil.csv --coords x,y --value zinc"
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch, field):
-    monkeypatch.chdir(tmp_path)
-    table = pd.DataFrame(field[0], columns=["x", "y"]).assign(
-        zinc=field[1], height=np.arange(300) % 7
-    )
-    table.to_csv("soil.csv", index=False)
-
-    def run_command(command, status=0):
-        found = main(shlex.split(command))
-        printed = capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return run_command
-
-
 def test_from_a_file_to_a_map(run, field):
     printed, expected = run(f"{FIT} --out fit.npz --json"), egs.fit(egs.Matern(nugget=None), *field)
     found = json.loads(printed.out)
     assert (found["n"], found["converged"]) == (300, True)
     assert found["loglik"] == pytest.approx(expected.loglik)
-    assert found["parameters"] == pytest.approx(expected.model.known_values(), rel=1e-5)
+    assert found["parameters"] == pytest.approx(expected.model.known_parameters(), rel=1e-5)
     assert "method: Exact" in printed.err
     assert json.loads(run("info fit.npz --json").out) == found
 

@@ -109,7 +109,7 @@ def test_from_the_command_line(tmp_path, capsys):
         (lambda: Matern(nugget=None) + Matern(nugget=1), "only one"),
         (lambda: Matern() + Matern(metric="chordal"), "same metric"),
         (lambda: Matern() + egs.MultivariateMatern(), "one variance"),
-        (lambda: egs.TukeyGH(Matern() + Matern()), "one variance"),
+        (lambda: egs.TukeyGH(Matern(2) + Matern(1)), "share of 1"),
     ],
 )
 def test_bad_models(make, cause):

@@ -8,15 +8,15 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from cases import MODELS, case
+from cases import MODELS, case, is_plain
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if MODELS[name][0].is_gaussian])
+@pytest.mark.parametrize("name", [name for name in MODELS if is_plain(MODELS[name][0])])
 def test_matches_the_oracle(runtime, name):
     data = case(name)
-    values = data.true.known_values()
+    values = data.true.known_parameters()
     changes = {"variance": 1.7, "variance[1]": 0.6, "range": 0.5, "nugget": 3, "nugget[0]": 0.2}
-    wrong = data.true.with_values(
+    wrong = data.true.with_parameters(
         {key: value * changes.get(key, 1) for key, value in values.items()}
     )
     found = egs.mloe_mmom(data.true, wrong, data.sites, data.targets)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
+from cases import LOSSLESS
 from helpers import random_sites
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import computing
@@ -20,7 +21,7 @@ def test_operations_agree(runtime, rng, method):
     model, identity = egs.Matern(1, 0.05, 0.8, 0.3), np.eye(620)
     rows = Rows.complete(model.parse_locations("", random_sites(rng, 620)), 1)
     with computing("test") as job:
-        factor = method.plan(job, model, rows).factorise(model.known_values())
+        factor = method.plan(job, model, rows).solver(model.known_parameters()).factor
         lower = factor.multiply(job.runtime, identity)
         inverse = np.linalg.inv(lower)
         assert not np.triu(lower, 1).any()
@@ -33,6 +34,22 @@ def test_operations_agree(runtime, rng, method):
     assert_allclose(factor.pivots(), np.diag(lower))
     assert factor.log_determinant() == pytest.approx(2 * np.log(np.diag(lower)).sum())
     assert 0 < factor.bytes < 8 * 620**2
+
+
+@pytest.mark.parametrize("method", LOSSLESS, ids=repr)
+def test_a_solver_takes_new_error_variances(rng, method):
+    model, sites, errors = (
+        egs.Matern(4, 0.05, 0.8, 0.3),
+        random_sites(rng, 180),
+        rng.uniform(size=180),
+    )
+    with computing("test") as job:
+        plan = method.plan(job, model, Rows.complete(model.parse_locations("", sites), 1))
+        solver = plan.solver(model.known_parameters()).with_error_variance(errors)
+        sigma = (oracle.covariance(model, sites[plan.order]) + np.diag(errors)) / 4
+        assert_allclose(solver.solve(sigma), np.eye(180), atol=1e-8)
+        assert_allclose(solver.inverse_diagonal(), np.diag(np.linalg.inv(sigma)))
+        assert solver.log_determinant() == pytest.approx(np.linalg.slogdet(sigma)[1])
 
 
 @pytest.mark.parametrize("level", ["avx2", "baseline"])

@@ -157,7 +157,7 @@ def test_failed_factorisations_do_not_end_a_fit(monkeypatch, field, failing):
 
 
 def estimates(fit):
-    return np.array(list(fit.model.known_values().values()))
+    return np.array(list(fit.model.known_parameters().values()))
 
 
 @pytest.mark.parametrize("regular", [False, True])
@@ -231,7 +231,7 @@ def test_standard_errors_are_those_of_the_expected_information(runtime, field, r
         x = oracle.design(fit.model, sites, "linear")
         inverse -= inverse @ x @ np.linalg.solve(x.T @ inverse @ x, x.T @ inverse)
     products = []
-    for name, value in fit.model.known_values().items():
+    for name, value in fit.model.known_parameters().items():
         up, down = (
             oracle.covariance(dataclasses.replace(fit.model, **{name: value * scale}), sites)
             for scale in (1 + 1e-4, 1 - 1e-4)

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import oracle
 import pyexageostat as egs
-from cases import MODELS, case
+from cases import MODELS, case, is_plain
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if MODELS[name][0].is_gaussian])
+@pytest.mark.parametrize("name", [name for name in MODELS if is_plain(MODELS[name][0])])
 def test_covariance_matches_the_oracle(name):
     data = case(name)
     found = egs.fit(data.true, data.sites, data.values, trend="linear").covariance(data.targets)
@@ -34,7 +34,7 @@ def test_draws_have_the_predicted_law(name, method, noise):
     # Five standard errors of 20,000 draws; heavy tails make a covariance's twice as large.
     white = (draws - prediction.mean).reshape(size, -1) @ np.linalg.inv(np.linalg.cholesky(joint)).T
     assert_allclose(white.mean(axis=0), 0, atol=0.035)
-    assert_allclose(np.cov(white.T), np.eye(len(joint)), atol=0.05 * (2 - data.true.is_gaussian))
+    assert_allclose(np.cov(white.T), np.eye(len(joint)), atol=0.05 * (2 - is_plain(data.true)))
 
 
 def test_draws_pass_through_exact_data_and_repeat_with_a_seed(field):

@@ -1,7 +1,4 @@
-"""Every model with every method, against the dense oracle.
-
-The methods are set so that they lose nothing but rounding, while still using several tiles.
-"""
+"""Every model with every method, against the dense oracle."""
 
 from functools import cache
 
@@ -11,12 +8,10 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from cases import MODELS, case
-
-METHODS = [egs.Exact(50), egs.TLR(1e-10, 50), egs.DST(4, 50, blocks=False), egs.Vecchia(179)]
+from cases import LOSSLESS, MODELS, case, is_plain
 
 every_model = pytest.mark.parametrize("name", MODELS)
-every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
+every_method = pytest.mark.parametrize("method", LOSSLESS, ids=lambda method: type(method).__name__)
 
 
 def row_order(method, model, sites):
@@ -29,7 +24,7 @@ def row_order(method, model, sites):
 def test_likelihood_and_prediction(runtime, name, method):
     data = case(name)
     problem = (data.true, data.sites, data.values)
-    for trend in ("zero", "constant", "linear") if data.true.is_gaussian else ("constant",):
+    for trend in ("zero", "constant", "linear") if is_plain(data.true) else ("constant",):
         options = {"trend": trend, "reml": trend == "linear"}
         expected = oracle.loglik(*problem, **options)
         assert egs.loglik(*problem, method=method, **options) == pytest.approx(expected, abs=1e-7)
@@ -44,11 +39,11 @@ def test_likelihood_and_prediction(runtime, name, method):
 def test_simulation(engine, rng, name, method):
     data = case(name)
     model, normals = data.true, rng.standard_normal(data.values.shape)
-    gaussian = model if model.is_gaussian else oracle.latent_of(model)
+    gaussian = model if is_plain(model) else oracle.latent_of(model)
     order, sigma = row_order(method, model, data.sites), oracle.covariance(gaussian, data.sites)
     expected = np.empty(normals.size)
     expected[order] = np.linalg.cholesky(sigma[np.ix_(order, order)]) @ normals.ravel()[order]
-    if not model.is_gaussian:
+    if not is_plain(model):
         expected = model.location + model.scale * oracle.tukey(expected, model.g, model.h)
     found = egs.simulate(model, data.sites, normals=normals, method=method)
     assert found.shape == normals.shape
@@ -60,11 +55,11 @@ def reference(name):
     """The oracle's maximum, and its expected and observed standard errors at the exact fit."""
     data = case(name)
     fit = egs.fit(data.free, data.sites, data.values)
-    values = fit.model.known_values()
+    values = fit.model.known_parameters()
     point = np.array([values[key] for key in fit.estimated])
 
     def model_at(theta):
-        return fit.model.with_values(values | dict(zip(fit.estimated, theta, strict=True)))
+        return fit.model.with_parameters(values | dict(zip(fit.estimated, theta, strict=True)))
 
     def loglik(theta):
         try:
@@ -72,10 +67,10 @@ def reference(name):
         except ValueError as outside:
             raise np.linalg.LinAlgError from outside
 
-    true = np.array([data.true.known_values()[key] for key in fit.estimated])
+    true = np.array([data.true.known_parameters()[key] for key in fit.estimated])
     best = oracle.thorough_maximum(lambda x: loglik(true + x * abs(true) / 2), [0 * true])
     errors = observed = oracle.observed_errors(loglik, point)
-    if data.true.is_gaussian:
+    if is_plain(data.true):
         errors = oracle.expected_errors(
             lambda theta: oracle.observed(model_at(theta), data.sites, data.values)[0], point
         )
@@ -100,7 +95,7 @@ def test_fit_and_standard_errors(engine, name, method):
 def test_dst_is_the_cut_matrix(name):
     data, method = case(name), egs.DST(2, 24)
     model, values, extra = data.true, data.values, 0
-    if not model.is_gaussian:
+    if not is_plain(model):
         model, (values, extra) = oracle.latent_of(model), oracle.to_latent(model, values)
     order = row_order(method, model, data.sites)
     order = order[~np.isnan(values.ravel()[order])]

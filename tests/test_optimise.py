@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyexageostat.optimise.bobyqa import bobyqa
-from pyexageostat.optimise.box import Box, Summit
+from pyexageostat.optimise.box import Box, Optimum
 from pyexageostat.optimise.correction import correct
 
 BOX = Box(np.full(3, -5.0), np.full(3, 5.0))
@@ -26,7 +26,7 @@ def guided_climb(seed):
     def costly(point):
         return seen.setdefault(tuple(point), true(point) + 3e-4 * random.normal())
 
-    start = Summit(np.zeros(3), 0.0, VECCHIA, True)
+    start = Optimum(np.zeros(3), 0.0, VECCHIA, True)
     end = correct(costly, hill(start.point, VECCHIA, skew), start, BOX)
     assert end.converged
     return -true(end.point), len(seen)

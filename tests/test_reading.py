@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from pyexageostat.cli.arguments import build_parser
-from pyexageostat.cli.columns import read_columns
+from pyexageostat.cli.columns import Wanted, read_columns
 
 CLEAN = """site,x,y,date,zinc
 Örebro,181072.5,-3.25,2024-01-02,1022
@@ -37,7 +37,7 @@ def read(tmp_path):
             else ["--coords", "x,y", "--time", "date", "--value", "zinc", *arguments]
         )
         options = build_parser().parse_args(["fit", str(path), *named])
-        found = read_columns(options.file, options, options.value, [], options.metric)
+        found = read_columns(options.file, options, Wanted(options.value), options.metric)
         return np.hstack([found.locations.numbers, found.values.numbers])
 
     return read_file

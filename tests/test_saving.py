@@ -58,6 +58,22 @@ def test_the_file_of_format_1():
     assert_allclose([found.mean, found.variance], expected, rtol=1e-6)
 
 
+def test_the_file_of_format_2():
+    fit = egs.load(FORMATS / "fit-2.npz")
+    data, soil = fit.data, np.arange(40) % 3
+    assert (fit.model.shift, data.covariates.levels) == (1, (("clay", "peat", "sand"),))
+    assert_array_equal(data.error_variance.numbers[:, 0], np.arange(40) / 400)
+    z = np.log(data.values.numbers[:, 0] + 1)
+    sigma = oracle.covariance(fit.model.latent, data.locations.numbers) + np.diag(
+        np.arange(40) / 400
+    )
+    assert fit.loglik == pytest.approx(oracle.gaussian_loglik(sigma, np.eye(3)[soil], z) - z.sum())
+    assert_allclose(
+        fit.predict(data.locations.numbers[0:1], target_covariates=["clay"]).mean,
+        data.values.numbers[0],
+    )
+
+
 def test_other_files_are_refused_by_name(tmp_path):
     path, good = tmp_path / "other.npz", (FORMATS / "fit-1.npz").read_bytes()
     for length in range(0, len(good), 97):

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import oracle
 import pyexageostat as egs
-from cases import case
+from cases import case, is_plain
 from helpers import random_sites
 from pyexageostat import plot
 from pyexageostat.data.locations import Locations
@@ -17,7 +17,7 @@ from pyexageostat.validation.held_out import assign_folds
 @pytest.mark.parametrize("method", [egs.Exact(50), egs.TLR(1e-10, 50), egs.Vecchia(179)], ids=str)
 def test_leave_one_out_is_kriging_without_the_value(engine, name, method):
     data = case(name)
-    trend = "linear" if data.true.is_gaussian else "constant"
+    trend = "linear" if is_plain(data.true) else "constant"
     found = egs.fit(data.true, data.sites, data.values, method=method, trend=trend).leave_one_out()
     assert_array_equal(np.isnan(found.mean), np.isnan(data.values))
     for index in map(tuple, np.argwhere(~np.isnan(data.values))[::40]):

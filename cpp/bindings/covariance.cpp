@@ -37,7 +37,10 @@ void bind_covariance(py::module_& module) {
       }));
 
   py::class_<Covariance>(module, "Covariance")
-      .def(py::init<std::shared_ptr<Kernel>, std::vector<double>>())
+      .def(py::init([](std::shared_ptr<Kernel> kernel, Numbers nuggets, Numbers error_weights) {
+        require(nuggets.size() == error_weights.size(), "a nugget and a weight for each variable");
+        return Covariance(kernel, {nuggets, error_weights});
+      }))
       .def_static("combination", &Covariance::combination)
       .def("paired",
            [](const Covariance& covariance, const Sites& first, const Sites& second) {

@@ -7,13 +7,18 @@
 namespace egs::bindings {
 namespace {
 
-Sites make_sites(const Doubles& space, const std::optional<Doubles>& time,
-                 const Integers& variable) {
+Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const Integers& variable,
+                 const std::optional<Doubles>& error_variance) {
   const MatrixView axes = view(space, variable.size());
   require(axes.cols >= 1 && axes.cols <= 3, "one to three coordinates");
   require(!time || time->size() == axes.rows, "one time for each site");
-  SiteSpan span{
-      axes.rows, static_cast<int>(axes.cols), {}, time ? time->data() : nullptr, variable.data()};
+  require(!error_variance || error_variance->size() == axes.rows, "one variance for each site");
+  SiteSpan span{axes.rows,
+                static_cast<int>(axes.cols),
+                {},
+                time ? time->data() : nullptr,
+                variable.data(),
+                error_variance ? error_variance->data() : nullptr};
   for (int d = 0; d < span.dimensions; ++d) span.axis[d] = axes.column(d);
   return Sites(span);
 }

@@ -6,15 +6,14 @@ namespace egs {
 
 Covariance Covariance::combination(const std::vector<Covariance>& terms,
                                    const std::vector<double>& weights) {
-  std::vector<double> nuggets(terms.at(0).nuggets_.size());
+  const std::vector<double> zeros(terms.at(0).noise_.nuggets.size());
+  Noise noise{zeros, zeros};
   std::vector<SharedKernel> kernels;
   for (std::size_t k = 0; k < terms.size(); ++k) {
     kernels.push_back(terms[k].kernel_);
-    for (std::size_t v = 0; v < nuggets.size(); ++v) {
-      nuggets[v] += weights.at(k) * terms[k].nuggets_.at(v);
-    }
+    noise.add(weights.at(k), terms[k].noise_);
   }
-  return {std::make_shared<SumKernel>(kernels, weights), nuggets};
+  return {std::make_shared<SumKernel>(kernels, weights), noise};
 }
 
 void Covariance::evaluate(const Pairs& pairs, double* out) const {
@@ -30,9 +29,9 @@ void Covariance::fill(const SiteSpan& rows, const SiteSpan& columns, const Matri
   for (Index j = 0; j < columns.count; ++j) evaluate({rows, columns.part(j, 1)}, out.column(j));
 }
 
-void Covariance::fill_with_nugget(const SiteSpan& rows, const MatrixView& out) const {
+void Covariance::fill_with_noise(const SiteSpan& rows, const MatrixView& out) const {
   fill(rows, rows.part(0, out.cols), out);
-  for (Index j = 0; j < out.cols; ++j) out(j, j) += nugget(rows.variable[j]);
+  for (Index j = 0; j < out.cols; ++j) out(j, j) += noise(rows, j);
 }
 
 }  // namespace egs

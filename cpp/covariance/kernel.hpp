@@ -9,7 +9,7 @@ class Kernel {
  public:
   virtual ~Kernel() = default;
 
-  // The covariance of the field, without the nugget, for each of at most kBatch pairs.
+  // The covariance of the field, without the noise, for each of at most kBatch pairs.
   virtual void evaluate(const Pairs& pairs, double* out) const = 0;
 };
 

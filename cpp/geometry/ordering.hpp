@@ -20,11 +20,12 @@ inline Index kd_split(Index count, Index leaf_size) {
   return ceil_div(count, leaf_size) / 2 * leaf_size;
 }
 
-// The order of a k-d tree in which every `leaf_size` consecutive points are one cell. Only equal
-// points are ordered by their row.
+// The order of a k-d tree (Bentley, 1975) in which every `leaf_size` consecutive points are one
+// cell. Only equal points are ordered by their row.
 std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
                             const Checkpoint& checkpoint);
 
+// The max-min order (Guinness, 2018).
 // Each point is nearly the farthest from all before it (within a factor 2^¼). Points of one such
 // level follow the k-d order, so that consecutive points share their neighbours in the cache.
 std::vector<RowId> maxmin_order(const std::vector<Point>& points, const Checkpoint& checkpoint);

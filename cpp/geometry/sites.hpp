@@ -1,4 +1,5 @@
-// What a row of a covariance matrix stands for: a place, perhaps a time, and a variable.
+// What a row of a covariance matrix stands for: a place, perhaps a time, a variable, and
+// perhaps the known variance of its error.
 #pragma once
 
 #include <array>
@@ -18,6 +19,7 @@ struct SiteSpan {
   std::array<const double*, 3> axis{};
   const double* time = nullptr;
   const std::int32_t* variable = nullptr;
+  const double* error_variance = nullptr;
 
   SiteSpan part(Index first, Index length) const {
     SiteSpan result = *this;
@@ -25,6 +27,7 @@ struct SiteSpan {
     for (int d = 0; d < dimensions; ++d) result.axis[d] += first;
     if (time) result.time += first;
     result.variable += first;
+    if (error_variance) result.error_variance += first;
     return result;
   }
 };
@@ -33,7 +36,10 @@ class Sites {
  public:
   // `count` sites, still to be set, with the coordinates that `like` has.
   Sites(const SiteSpan& like, Index count)
-      : dimensions_(like.dimensions), time_(like.time ? count : 0), variable_(count) {
+      : dimensions_(like.dimensions),
+        time_(like.time ? count : 0),
+        variable_(count),
+        error_variance_(like.error_variance ? count : 0) {
     for (int d = 0; d < dimensions_; ++d) axis_[d].resize(count);
   }
 
@@ -45,6 +51,9 @@ class Sites {
     for (int d = 0; d < dimensions_; ++d) axis_[d][position] = source.axis[d][row];
     if (source.time) time_[position] = source.time[row];
     variable_[position] = source.variable[row];
+    if (!error_variance_.empty()) {
+      error_variance_[position] = source.error_variance ? source.error_variance[row] : 0;
+    }
   }
 
   Index size() const { return static_cast<Index>(variable_.size()); }
@@ -54,7 +63,8 @@ class Sites {
             dimensions_,
             {axis_[0].data(), axis_[1].data(), axis_[2].data()},
             time_.empty() ? nullptr : time_.data(),
-            variable_.data()};
+            variable_.data(),
+            error_variance_.empty() ? nullptr : error_variance_.data()};
   }
 
  private:
@@ -62,6 +72,7 @@ class Sites {
   std::array<std::vector<double>, 3> axis_;
   std::vector<double> time_;
   std::vector<std::int32_t> variable_;
+  std::vector<double> error_variance_;
 };
 
 // The most pairs in one batch: the arrays of a kernel's passes then stay in the first cache.

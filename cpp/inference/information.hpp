@@ -1,4 +1,4 @@
-// The expected information of a Gaussian likelihood.
+// The expected information of a Gaussian likelihood (Mardia and Marshall, 1984).
 #pragma once
 
 #include "covariance/covariance.hpp"

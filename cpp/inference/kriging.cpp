@@ -8,7 +8,9 @@ void kriging_variances(Runtime& runtime, const Factor& factor, const Covariance&
     covariance.fill(sites, targets.part(first, block.cols), block);
   };
   factor.whitened_norms(runtime, targets.count, fill, out);
-  for (Index t = 0; t < targets.count; ++t) out[t] = 1 - out[t];
+  std::vector<double> variances(targets.count);
+  covariance.evaluate({targets, targets}, variances.data());
+  for (Index t = 0; t < targets.count; ++t) out[t] = variances[t] - out[t];
 }
 
 void krige_from_neighbors(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,

@@ -1,4 +1,4 @@
-// Simple kriging of a field of unit variance.
+// Simple kriging of the field, without its noise.
 #pragma once
 
 #include "covariance/covariance.hpp"
@@ -7,7 +7,7 @@
 
 namespace egs {
 
-// out[t] = 1 − c_tᵀ Σ⁻¹ c_t, where c_t holds the covariances of target t with the sites.
+// out[t] = C(t, t) − c_tᵀ Σ⁻¹ c_t, where c_t holds the covariances of target t with the sites.
 void kriging_variances(Runtime& runtime, const Factor& factor, const Covariance& covariance,
                        const SiteSpan& sites, const SiteSpan& targets, double* out);
 

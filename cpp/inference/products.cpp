@@ -17,10 +17,10 @@ void add_cross_product(Runtime& runtime, const Covariance& covariance, const Sit
   }
 }
 
-void set_nugget_product(const Covariance& covariance, const SiteSpan& sites, const MatrixView& b,
-                        const MatrixView& out) {
+void set_noise_product(const Covariance& covariance, const SiteSpan& sites, const MatrixView& b,
+                       const MatrixView& out) {
   for (Index j = 0; j < b.cols; ++j) {
-    for (Index i = 0; i < b.rows; ++i) out(i, j) = covariance.nugget(sites.variable[i]) * b(i, j);
+    for (Index i = 0; i < b.rows; ++i) out(i, j) = covariance.noise(sites, i) * b(i, j);
   }
 }
 
@@ -46,7 +46,7 @@ void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteS
     const Index length = std::min(kBatch, sites.count - first);
     const SiteSpan own = sites.part(first, length);
     const MatrixView rows = products.row_range(first, length), own_b = b.row_range(first, length);
-    set_nugget_product(covariance, own, own_b, rows);
+    set_noise_product(covariance, own, own_b, rows);
     add_cross_product(runtime, covariance, own, own, 1, own_b, rows);
     add_cross_product(runtime, covariance, own, sites.part(0, first), 2, b, rows);
   });
@@ -61,7 +61,7 @@ void covariance_product(Runtime& runtime, const Covariance& covariance, const Si
   runtime.fill_shared_rows(out, kBatch, [&](Index first, Index length) {
     const SiteSpan own = sites.part(first, length);
     const MatrixView rows = out.row_range(first, length);
-    set_nugget_product(covariance, own, b.row_range(first, length), rows);
+    set_noise_product(covariance, own, b.row_range(first, length), rows);
     add_cross_product(runtime, covariance, own, sites, 1, b, rows);
   });
 }

@@ -6,11 +6,11 @@
 
 namespace egs {
 
-// out = C(targets, sites) · b, without a nugget.
+// out = C(targets, sites) · b, without noise.
 void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
                    const SiteSpan& sites, const MatrixView& b, const MatrixView& out);
 
-// out = Σ · b, where Σ is the covariance matrix of the sites, nugget included.
+// out = Σ · b, where Σ is the covariance matrix of the sites, noise included.
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out);
 

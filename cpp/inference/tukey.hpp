@@ -1,5 +1,5 @@
 // Tukey's g-and-h transform, y = location + scale · τ(z) with τ(z) = (e^(gz) − 1) / g · e^(hz²/2),
-// one value at a time.
+// one value at a time (Xu and Genton, 2017).
 #pragma once
 
 #include <array>

@@ -1,4 +1,5 @@
-// Compression of a block to U·Vᵀ by an adaptive randomised range finder.
+// Compression of a block to U·Vᵀ by an adaptive randomised range finder (Halko, Martinsson and
+// Tropp, 2011).
 #pragma once
 
 #include <cstdint>

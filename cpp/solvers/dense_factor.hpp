@@ -1,4 +1,4 @@
-// Right-looking tile Cholesky of the tiles that a layout keeps.
+// Right-looking tile Cholesky (Buttari et al., 2009) of the tiles that a layout keeps.
 #pragma once
 
 #include "solvers/tile_factor.hpp"

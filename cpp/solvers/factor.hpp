@@ -1,4 +1,4 @@
-// Σ = L·Lᵀ in some storage. Inference is written once, against this.
+// Σ = L·Lᵀ in some storage. Every such storage is a Solver in Python, through this.
 #pragma once
 
 #include <vector>
@@ -8,7 +8,8 @@
 
 namespace egs {
 
-// Rows are in the order of the sites that were factorised, and every variable has unit variance.
+// Rows are in the order of the sites that were factorised. Each has its own variance, but the
+// thresholds on pivots and on TLR's error take a typical one to be near 1.
 class Factor {
  public:
   virtual ~Factor() = default;

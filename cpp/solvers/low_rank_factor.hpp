@@ -1,5 +1,6 @@
-// Tile-low-rank Cholesky, left-looking: all the updates to a tile are gathered, and then it is
-// compressed once. L·Lᵀ differs from Σ by at most about `accuracy` in each tile.
+// Tile-low-rank Cholesky (Abdulah et al., 2018), left-looking as in Boukaram et al. (2021): all the
+// updates to a tile are gathered, and then it is compressed once. L·Lᵀ differs from Σ by at most
+// about `accuracy` in each tile.
 #pragma once
 
 #include <stdexcept>

@@ -18,7 +18,7 @@ void fill_matrices(const Covariance& covariance, const SiteSpan& gathered, Index
                         diagonal);
     if (offset == 0) {
       for (Index i = 0; i < length - lanes; ++i) {
-        diagonal[i] += covariance.nugget(gathered.variable[i]);
+        diagonal[i] += covariance.noise(gathered, i);
       }
     }
     simd::run([=, &regression](auto width) {

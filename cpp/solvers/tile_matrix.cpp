@@ -48,9 +48,9 @@ Index TileMatrix::bytes() const {
 void TileMatrix::generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j) {
   const SiteSpan rows = layout_.part(sites, i);
   if (i != j) return covariance.fill(rows, layout_.part(sites, j), (*this)(i, j).entries);
-  if (layout_.has_square_diagonal) return covariance.fill_with_nugget(rows, (*this)(i, i).entries);
+  if (layout_.has_square_diagonal) return covariance.fill_with_noise(rows, (*this)(i, i).entries);
   (*this)(i, i).triangle().each_panel([&](Index first, const MatrixView& panel) {
-    covariance.fill_with_nugget(rows.part(first, panel.rows), panel);
+    covariance.fill_with_noise(rows.part(first, panel.rows), panel);
   });
 }
 

@@ -31,7 +31,7 @@ VecchiaFactor::VecchiaFactor(Runtime& runtime, const Covariance& covariance, con
   regress_on_neighbors(runtime, covariance, sites, sites.part(width_, sites.count - width_),
                        *predecessors_, [&](Index target, const double* weights, double left) {
                          const Index row = width_ + target;
-                         const double variance = left + covariance.nugget(sites.variable[row]);
+                         const double variance = left + covariance.noise(sites, row);
                          if (!(variance > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
                          pivots_[row] = std::sqrt(variance);
                          std::copy_n(weights, width_,
@@ -44,7 +44,7 @@ VecchiaFactor::VecchiaFactor(Runtime& runtime, const Covariance& covariance, con
 void VecchiaFactor::regress_leading_rows(const Covariance& covariance, const SiteSpan& sites) {
   if (width_ == 0) return;
   Matrix lower(width_, width_);
-  covariance.fill_with_nugget(sites, lower);
+  covariance.fill_with_noise(sites, lower);
   blas::cholesky(lower, 0);
   const MatrixView rows{weights_.data(), width_, width_, width_};
   rows.fill(0);

@@ -1,4 +1,5 @@
-// Vecchia's approximation: each row is regressed on a few earlier ones, which makes L⁻¹ sparse.
+// Vecchia's (1988) approximation: each row is regressed on a few earlier ones, which makes L⁻¹
+// sparse.
 #pragma once
 
 #include "solvers/factor.hpp"

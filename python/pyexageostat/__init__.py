@@ -3,7 +3,20 @@
 import importlib
 from typing import Any
 
-from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError
+from pyexageostat import moved
+from pyexageostat.covariances.anisotropic import Anisotropic
+from pyexageostat.covariances.flexible import FlexibleMatern
+from pyexageostat.covariances.matern import Matern
+from pyexageostat.covariances.multivariate import MultivariateMatern
+from pyexageostat.covariances.parameters import Free
+from pyexageostat.covariances.powered_exponential import PoweredExponential
+from pyexageostat.covariances.space_time import (
+    ExtendedSpaceTimeMatern,
+    MultivariateSpaceTimeMatern,
+    SpaceTimeMatern,
+)
+from pyexageostat.covariances.sums import Sum
+from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError
 from pyexageostat.fitting.fit import fit
 from pyexageostat.fitting.result import Fit, load
 from pyexageostat.likelihood.loglik import loglik
@@ -11,22 +24,12 @@ from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
-from pyexageostat.models.anisotropic import Anisotropic
-from pyexageostat.models.flexible import FlexibleMatern
-from pyexageostat.models.matern import Matern
-from pyexageostat.models.multivariate import MultivariateMatern
-from pyexageostat.models.parameters import Free
-from pyexageostat.models.powered_exponential import PoweredExponential
-from pyexageostat.models.space_time import (
-    ExtendedSpaceTimeMatern,
-    MultivariateSpaceTimeMatern,
-    SpaceTimeMatern,
-)
-from pyexageostat.models.sums import Sum
-from pyexageostat.models.tukey import TukeyGH
-from pyexageostat.prediction.distribution import Prediction
 from pyexageostat.prediction.efficiency import mloe_mmom
 from pyexageostat.prediction.predict import predict
+from pyexageostat.responses.box_cox import BoxCox
+from pyexageostat.responses.distribution import Prediction
+from pyexageostat.responses.log import Log
+from pyexageostat.responses.tukey import TukeyGH
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
 from pyexageostat.validation.scores import scores
@@ -38,13 +41,16 @@ __all__ = [
     "DST",
     "TLR",
     "Anisotropic",
+    "BoxCox",
     "Context",
     "ConvergenceWarning",
+    "DataWarning",
     "Exact",
     "ExtendedSpaceTimeMatern",
     "Fit",
     "FlexibleMatern",
     "Free",
+    "Log",
     "Matern",
     "MultivariateMatern",
     "MultivariateSpaceTimeMatern",
@@ -66,6 +72,8 @@ __all__ = [
     "simulate",
     "variogram",
 ]
+
+moved.register()
 
 
 def __getattr__(name: str) -> Any:

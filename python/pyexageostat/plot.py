@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
+from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.result import Fit
-from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
 from pyexageostat.validation.variogram import Variogram
 
@@ -49,6 +50,7 @@ def field(
     sites: Table, values: ArrayLike, ax: Axes | None = None, *, label: str = "", **style: Any
 ) -> Axes:
     """A map of any values, with a colour bar. Sites with one coordinate give a curve."""
+    check_aligned(sites=sites, values=values)
     given, z, ax = (
         Labelled.parse("sites", sites, may_have_dates=True),
         np.asarray(values),

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.data.checks import real_array, whole_number
+from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
-from pyexageostat.models.base import Model, check_model
+from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.resources import require_memory
 
@@ -53,7 +55,8 @@ def simulate(
 ) -> Floats:
     """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
 
-    `TukeyGH` then transforms them. The rows of Σ take the variables in turn at each site.
+    A warp, such as `Log`, then transforms them. The rows of Σ take the variables in turn at each
+    site.
 
     Parameters
     ----------
@@ -76,19 +79,20 @@ def simulate(
     ndarray, shape (n,) or (size, n)
         In the order of `locations`. A multivariate model adds a last axis, of variables.
     """
+    check_aligned(locations=locations, normals=normals)
     places = check_model(model).parse_locations("locations", locations)
     model = model.adapted(places, None)
-    values, rows = model.known_values(), Rows.complete(places, len(model.variables))
+    theta, rows = model.known_parameters(), Rows.complete(places, len(model.variables))
     noise = standard_normals(model.result_shape(len(places)), size, seed, normals)
+    response = response_of(model)
     with computing("simulate") as job:
-        check_problem(job, method, model, rows)
-        plan = method.plan(job, model, rows)
+        check_problem(job, method, response.field, rows)
+        plan = method.plan(job, response.field, rows)
         ordered = noise.reshape(-1, len(rows))[:, plan.order]
         fields = np.empty_like(ordered)
-        fields[:, plan.order] = plan.factorise(values).multiply(job.runtime, ordered.T).T
-    fields *= model.deviations(values)[rows.variable]
-    transform = model.transform(values, rows)
-    return (fields if transform is None else transform.forward(fields)).reshape(noise.shape)
+        fields[:, plan.order] = plan.solver(theta).draw(ordered.T).T
+    fields *= plan.field.deviations(theta)[rows.variable]
+    return response.transform(theta, rows).draws(fields).reshape(noise.shape)
 
 
 def generator(seed: Seed) -> np.random.Generator:

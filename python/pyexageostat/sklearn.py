@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.labelled import is_dates, to_days
+from pyexageostat.covariances.matern import Matern
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.classes import Classes, Levels, holds_classes
+from pyexageostat.data.covariates import as_regressors
+from pyexageostat.data.frames import check_aligned
+from pyexageostat.data.labelled import Labelled, is_dates, to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.fit import fit
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
-from pyexageostat.models.base import Model
-from pyexageostat.models.matern import Matern
 
 _base = import_extra("sklearn.base", "sklearn")
 _validation = import_extra("sklearn.utils.validation", "sklearn")
@@ -30,6 +35,7 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     coordinates : sequence of int or str, optional
         The columns of X that are the locations, by number or by name: the first two by default.
         The rest are covariates, of which those that add nothing to the others are left out.
+        A text, Boolean or categorical column of a data frame is a class.
     method : Method, optional
         By default ``Exact()``.
     trend, reml
@@ -41,6 +47,8 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     coordinates_, covariates_ : list of int
         The columns of X that it uses.
     """
+
+    _levels: Mapping[Any, Levels] = MappingProxyType({})  # a pickle may predate classes
 
     def __init__(
         self,
@@ -57,9 +65,16 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     def fit(self, X: Any, y: Any) -> KrigingRegressor:
         """Estimate the model's free parameters from X (samples, columns) and y (samples,)."""
         model = self.model or Matern(nugget=None)
+        check_aligned(X=X, y=y)
+        names = list(getattr(X, "columns", []))
+        self._levels = {
+            name: _complete(name, X[name]).without_unused().levels
+            for name in names
+            if not is_dates(X[name]) and holds_classes(X[name])
+        }
         X, y = _validation.validate_data(
             self,
-            _without_dates(X),
+            _as_numbers(X, self._levels),
             y,
             y_numeric=True,
             multi_output=model.is_multivariate,
@@ -67,14 +82,21 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
             ensure_min_samples=2,
         )
         self.coordinates_ = self._location_columns()
+        if classes := [names[k] for k in self.coordinates_ if names and names[k] in self._levels]:
+            raise ValueError(
+                f"the column {classes[0]!r} of X is a class, and cannot be a coordinate"
+            )
+        self._column_levels = [self._levels.get(name) for name in names] or [None] * X.shape[1]
         self.covariates_ = self._useful_covariates(X)
+        sites = Labelled(X[:, self.coordinates_], self._names(self.coordinates_))
+        model.parse_locations("X", sites).warn_if_degrees("X")
         self.fit_ = fit(
             model,
-            X[:, self.coordinates_],
+            sites.numbers,
             y,
             method=self.method or Exact(),
             trend=self.trend,
-            covariates=X[:, self.covariates_],
+            covariates=self._columns(X, self.covariates_),
             reml=self.reml,
         )
         return self
@@ -82,11 +104,22 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The kriging means and, if asked, the standard deviations of new measurements."""
         _validation.check_is_fitted(self)
-        X = _validation.validate_data(self, _without_dates(X), reset=False, dtype=np.float64)
+        X = _as_numbers(X, self._levels)
+        X = _validation.validate_data(self, X, reset=False, dtype=np.float64)
         found = self.fit_.predict(
-            X[:, self.coordinates_], target_covariates=X[:, self.covariates_], variance=return_std
+            X[:, self.coordinates_],
+            target_covariates=self._columns(X, self.covariates_),
+            variance=return_std,
         )
         return found.mean if found.variance is None else (found.mean, np.sqrt(found.variance))
+
+    def _names(self, columns: list[int]) -> tuple[str, ...] | None:
+        names = getattr(self, "feature_names_in_", None)
+        return None if names is None else tuple(names[k] for k in columns)
+
+    def _columns(self, X: Floats, columns: list[int]) -> Labelled:
+        levels = tuple(self._column_levels[k] for k in columns) if self._levels else None
+        return Labelled(X[:, columns], self._names(columns), levels=levels)
 
     def _location_columns(self) -> list[int]:
         count, names = self.n_features_in_, list(getattr(self, "feature_names_in_", []))
@@ -103,22 +136,35 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     def _useful_covariates(self, X: Floats) -> list[int]:
         """Encoders and folds make constant and collinear columns as a matter of course."""
         kept: list[int] = []
-        centred = X if self.trend == "zero" else X - X.mean(axis=0)
-        given = self.coordinates_ if self.trend == "linear" else []
+        basis = X[:, self.coordinates_ if self.trend == "linear" else []]
         for column in sorted(set(range(X.shape[1])) - set(self.coordinates_)):
-            others, own = centred[:, given + kept], centred[:, column]
+            raw = as_regressors(self._columns(X, [column]))
+            both = np.hstack([basis, raw])
+            both = both if self.trend == "zero" else both - both.mean(axis=0)
+            others, own = np.hsplit(both, [basis.shape[1]])
             left = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
-            if np.linalg.norm(left) > 1e-6 * np.linalg.norm(own) + 1e-13 * np.linalg.norm(
-                X[:, column]
-            ):
+            if np.linalg.norm(left) > 1e-6 * np.linalg.norm(own) + 1e-13 * np.linalg.norm(raw):
                 kept.append(column)
+                basis = np.hstack([basis, raw])
         return kept
 
 
-def _without_dates(X: Any) -> Any:
-    dates = [name for name in getattr(X, "columns", []) if is_dates(X[name])]
-    if dates:
+def _complete(name: Any, column: Any) -> Classes:
+    found = Classes.of(column)
+    refuse_rows(f"the column {name!r} of X", "has no level", np.isnan(found.codes))
+    return found
+
+
+def _as_numbers(X: Any, levels: Mapping[Any, Levels]) -> Any:
+    """Dates become days, and classes their codes among `levels`."""
+    if levels and not hasattr(X, "columns"):
+        raise ValueError("X had classes when it was fitted, so it must be a data frame now too")
+    changed = [name for name in getattr(X, "columns", []) if name in levels or is_dates(X[name])]
+    if changed:
         X = X.copy()
-        for name in dates:
+    for name in changed:
+        if name in levels:
+            X[name] = _complete(name, X[name]).recoded(f"the column {name!r} of X", levels[name])
+        else:
             X[name] = to_days(X[name])
     return X

@@ -5,8 +5,9 @@ import csv
 from typing import NoReturn
 
 import pyexageostat as egs
-from pyexageostat.cli.choices import METHODS, MODELS
+from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
 from pyexageostat.data.locations import METRICS
+from pyexageostat.runtime.engines import ENGINES
 
 
 class UsageError(ValueError):
@@ -46,7 +47,16 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
     )
-    fit.add_argument("--covariates", type=_list, default=[], metavar="NAMES")
+    fit.add_argument(
+        "--covariates", type=_list, default=[], metavar="NAMES", help="numbers, or classes as text"
+    )
+    fit.add_argument(
+        "--classes",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="covariates that are coded classes",
+    )
     fit.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
     fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
     fit.add_argument("--max-evaluations", type=int, metavar="N")
@@ -85,6 +95,14 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
     for each in (simulate, validate):
         each.add_argument("--seed", type=int, default=0 if each is validate else None)
+    for each in (fit, validate):
+        each.add_argument(
+            "--error-sd",
+            type=_list,
+            default=[],
+            metavar="NAMES",
+            help="the column of each value's known standard error, on the Gaussian scale",
+        )
     for each in (fit, validate, info):
         each.add_argument("--json", action="store_true", help="print one JSON object")
     for each in (fit, simulate):
@@ -117,6 +135,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--anisotropic", action="store_true", help="with a ratio and an angle")
     group.add_argument(
         "--components", type=int, default=1, metavar="K", help="add up K fields of this model"
+    )
+    group.add_argument(
+        "--transform",
+        type=str.lower,
+        choices=TRANSFORMS,
+        help="for positive data; --set gives its shift and power",
     )
     group.add_argument(
         "--tukey", action="store_true", help="add the g-and-h transform, for skewed data"
@@ -161,5 +185,5 @@ def _add_hardware(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("hardware")
     group.add_argument("--cores", type=int, help="for each process")
     group.add_argument("--gpus", type=int, default=0)
-    group.add_argument("--engine", choices=("native", "chameleon"))
+    group.add_argument("--engine", choices=tuple(ENGINES))
     group.add_argument("--process-grid", type=_shape, metavar="PxQ", help="under mpirun")

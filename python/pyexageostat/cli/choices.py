@@ -8,10 +8,10 @@ import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.cli.console import say
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Parameter
 from pyexageostat.data.checks import whole_number
 from pyexageostat.methods.base import Method
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Parameter
 from pyexageostat.runtime.job import computing
 
 MODELS: dict[str, Any] = {
@@ -23,6 +23,7 @@ MODELS: dict[str, Any] = {
     "extended-space-time": egs.ExtendedSpaceTimeMatern,
     "multivariate-space-time": egs.MultivariateSpaceTimeMatern,
 }
+TRANSFORMS: dict[str, Any] = {"log": egs.Log, "box-cox": egs.BoxCox}
 METHODS: dict[str, Any] = {
     "exact": egs.Exact,
     "tlr": egs.TLR,
@@ -64,6 +65,8 @@ def choose_model(
     is_tukey, given = options.tukey or options.per_time, {"nugget": [nugget]} | settings(options)
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
     known += egs.Anisotropic.domains if options.anisotropic else ()
+    warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
+    known += warp.values()
     if unknown := sorted(set(given) - set(known)):
         raise ValueError(f"--set {unknown[0]}: the parameters of this model are {', '.join(known)}")
     fields: dict[str, Any] = {
@@ -71,19 +74,22 @@ def choose_model(
     }
     if isinstance(fields.get("correlation"), tuple):
         fields["correlation"] = _matrix(fields["correlation"], variables)
+    own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
     count = whole_number("--components", options.components, minimum=1, maximum=9)
     parts = [
         _component(MODELS[name], fields, metric, options.anisotropic, k, count)
         for k in range(count)
     ]
-    model = egs.Sum(*parts) if count > 1 else parts[0]
-    return egs.TukeyGH(model, **marginal, per_time=options.per_time) if is_tukey else model
+    model: Any = egs.Sum(*parts) if count > 1 else parts[0]
+    if is_tukey:
+        model = egs.TukeyGH(model, **marginal, per_time=options.per_time)
+    return TRANSFORMS[options.transform](model, **own) if options.transform else model
 
 
 def _component(
     kind: Any, fields: dict[str, Any], metric: str, is_anisotropic: bool, k: int, count: int
-) -> Model:
+) -> Any:
     own = dict(fields)
     if count > 1:
         for name, given in fields.items():

@@ -2,22 +2,34 @@
 
 from __future__ import annotations
 
-import re
+import contextlib
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.cli.console import say
-from pyexageostat.data.labelled import LATITUDES, LONGITUDES, Labelled
+from pyexageostat.cli.coordinates import locate
+from pyexageostat.data.checks import row_origin
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.opening import open_data
-from pyexageostat.files.table import DataFile, Reading, folded
+from pyexageostat.files.table import DataFile, Reading
 
-_TIMES = ("time", "t", "date", "day", "datetime", "timestamp", "year")
-_USUAL_COORDINATES = ((LONGITUDES, LATITUDES), (("x", "easting"), ("y", "northing")))
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read, by name. Options override `coordinates` and `time`."""
+
+    values: Sequence[str] | None = ()  # None for the one column that is left
+    covariates: Sequence[str] = ()
+    classes: Sequence[str] = ()
+    error_sd: Sequence[str] = ()
+    coordinates: Sequence[str] | None = None
+    time: str | None = None
+    finds_classes: bool = False  # whether a covariate of words is one too
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +37,20 @@ class Columns:
     locations: Labelled
     values: Labelled
     covariates: Labelled
+    error_variance: Labelled | None
     metric: str
     has_time: bool
+    origin: Callable[[Sequence[int]], str]
+
+
+@contextlib.contextmanager
+def naming_lines(origin: Callable[[Sequence[int]], str] | None) -> Iterator[None]:
+    """A scope in which a message that names rows also says where they are in their file."""
+    token = row_origin.set(origin)
+    try:
+        yield
+    finally:
+        row_origin.reset(token)
 
 
 def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> DataFile:
@@ -43,49 +67,38 @@ def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> Data
     return open_data(path, Reading(tuple(wanted), separator, *details, say))
 
 
-def read_columns(
-    path: str,
-    options: Namespace,
-    values: Sequence[str] | None,
-    covariates: Sequence[str],
-    metric: str | None,
-    coordinates: Sequence[str] | None = None,
-    time: str | None = None,
-) -> Columns:
-    """`coordinates` and `time` are a fit's names, which the options override."""
-    coordinates, time = options.coords or coordinates, options.time or time
-    file = open_file(
-        path, options, [*(coordinates or ()), *(values or ()), *covariates, *filter(None, [time])]
-    )
-    space = [file.find(name) for name in coordinates] if coordinates else _usual_coordinates(file)
-    when = None if time is None else file.find(time)
-    if len(space) > 2 and (
-        space[-1] == when or (when is None and _word(file, space[-1]) in _TIMES)
-    ):
-        when = space.pop()
-    space, metric = _orient(file, space, metric)
+def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | None) -> Columns:
+    coordinates, time = options.coords or wanted.coordinates, options.time or wanted.time
+    named = [*(coordinates or ()), *(wanted.values or ()), *wanted.covariates, *wanted.classes]
+    file = open_file(path, options, [*named, *wanted.error_sd, *filter(None, [time])])
+    space, when, metric = locate(file, coordinates, time, metric)
     place = space if when is None else [*space, when]
-    extra = [file.find(name) for name in covariates]
-    if values is None:
-        measured = [k for k, name in enumerate(file.names) if k not in place + extra]
-        if (file.has_header and len(measured) != 1) or not measured:
-            raise ValueError(
-                f"name the measured column in --value. {file.label} has {', '.join(file.names)}"
-            )
-    else:
-        measured = [file.find(name) for name in values]
-    if len(set(place + measured)) < len(place + measured) or set(measured) & set(extra):
-        raise ValueError("a column is named twice among the coordinates, the time and the values")
-    groups = (place, measured, extra)
+    extra, classes, errors = (
+        [file.find(name) for name in names]
+        for names in (wanted.covariates, wanted.classes, wanted.error_sd)
+    )
+    extra += [k for k in dict.fromkeys(classes) if k not in extra]
+    classes = [k for k in extra if k in classes or (wanted.finds_classes and file.holds_words(k))]
+    measured = _measured(file, wanted.values, place, extra + errors)
+    if errors and len(errors) != len(measured):
+        raise ValueError(f"--error-sd needs one column for each of the {len(measured)} in --value")
+
+    groups = (place, measured, errors, [k for k in extra if k not in classes])
     table, has_dates = file.numbers([k for group in groups for k in group], when)
-    parts = np.split(table, np.cumsum([len(place), len(measured)]), axis=1)
-    if metric != "euclidean" and (beyond := np.flatnonzero(np.abs(table[:, 1]) > 90)).size:
-        raise ValueError(
-            f"{file.label}, {file.place(beyond[0])}: {file.names[space[1]]} is beyond ±90. If the "
-            "coordinates are not degrees, give --metric euclidean"
-        )
+    parts = np.split(table, np.cumsum([len(group) for group in groups[:3]]), axis=1)
+    if metric != "euclidean":
+        advice = "If the coordinates are not degrees, give --metric euclidean"
+        _refuse(file, space[1], np.abs(table[:, 1]) > 90, f"is beyond ±90. {advice}")
+    for column, deviations in zip(errors, parts[2].T, strict=True):
+        _refuse(file, column, deviations < 0, "is negative, but is a standard deviation")
+    found = {k: file.classes(k) for k in classes}
+    if found:
+        numbers = iter(parts[3].T)
+        parts[3] = np.column_stack([found[k].codes if k in found else next(numbers) for k in extra])
+
+    groups = (place, measured, errors, extra)
     kept = _complete_rows(file, groups, parts)
-    first, second, third = (
+    sites, values, deviations, covariates = (
         Labelled(
             part if kept is None else np.compress(kept, part.T, axis=1).T,
             tuple(file.names[k] for k in group),
@@ -93,50 +106,52 @@ def read_columns(
         )
         for group, part in zip(groups, parts, strict=True)
     )
-    return Columns(first, second, third, metric, when is not None)
-
-
-def _word(file: DataFile, column: int) -> str:
-    """A name without a unit after it, as in 'Longitude (deg)' or 'lat_dd'."""
-    name = folded(file.names[column])
-    return (
-        name
-        if name in LONGITUDES + LATITUDES
-        else re.split(r"[\W_]", name.removeprefix("decimal"))[0]
-    )
-
-
-def _usual_coordinates(file: DataFile) -> list[int]:
-    words = [_word(file, k) for k in range(len(file.names))]
-    for axes in _USUAL_COORDINATES:
-        found = [[k for k, word in enumerate(words) if word in spellings] for spellings in axes]
-        if all(len(columns) == 1 for columns in found):
-            say(f"coordinates: {', '.join(file.names[k] for [k] in found)} (see --coords)")
-            return [k for [k] in found]
-    raise ValueError(f"name the coordinates in --coords. {file.label} has {', '.join(file.names)}")
-
-
-def _orient(file: DataFile, space: list[int], metric: str | None) -> tuple[list[int], str]:
-    """Longitude goes first, and makes the metric chordal unless one was given."""
-    longitudes, latitudes = (
-        [k for k in space if _word(file, k) in names] for names in (LONGITUDES, LATITUDES)
-    )
-    if metric == "euclidean" or not len(longitudes) == len(latitudes) == 1:
-        return space, metric or "euclidean"
-    if len(space) > 2:
-        raise ValueError(
-            "longitude and latitude take no third coordinate: name it in --time or --covariates, "
-            "or give --metric euclidean"
+    if found:
+        covariates = replace(
+            covariates, levels=tuple(found[k].levels if k in found else None for k in extra)
         )
-    return longitudes + latitudes, metric or "chordal"
+    variances = replace(deviations, numbers=deviations.numbers**2) if errors else None
+
+    def origin(rows: Sequence[int]) -> str:
+        in_file = rows if kept is None else np.flatnonzero(kept)[list(rows)]
+        return f"({'; '.join(file.place(row) for row in in_file)})"
+
+    return Columns(sites, values, covariates, variances, metric, when is not None, origin)
+
+
+def _measured(
+    file: DataFile, names: Sequence[str] | None, place: list[int], others: list[int]
+) -> list[int]:
+    if names is None:
+        measured = [k for k in range(len(file.names)) if k not in place + others]
+        if (file.has_header and len(measured) != 1) or not measured:
+            raise ValueError(
+                f"name the measured column in --value. {file.label} has {', '.join(file.names)}"
+            )
+    else:
+        measured = [file.find(name) for name in names]
+    if len(set(place + measured)) < len(place + measured) or set(measured) & set(others):
+        raise ValueError("a column is named twice among the coordinates, the time and the values")
+    return measured
+
+
+def _refuse(file: DataFile, column: int, is_bad: Any, complaint: str) -> None:
+    if is_bad.any():
+        place = file.place(int(np.argmax(is_bad)))
+        raise ValueError(f"{file.label}, {place}: {file.names[column]} {complaint}")
 
 
 def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floats]) -> Any:
-    """Those with a place, their covariates, and at least one of the values. None for all."""
+    """Those with a place, their covariates, and at least one value with its error. None for all."""
     is_missing = [np.isnan(part) for part in parts]
-    is_dropped: Any = is_missing[0].any(axis=1) | is_missing[2].any(axis=1)
+    is_dropped: Any = is_missing[0].any(axis=1) | is_missing[3].any(axis=1)
+    if groups[2]:
+        is_missing[2] &= ~is_missing[1]
+        parts[1][is_missing[2]] = np.nan
     if groups[1]:
-        is_dropped |= is_missing[1].all(axis=1)
+        is_dropped |= np.isnan(parts[1]).all(axis=1)
+    if groups[2] and (count := np.count_nonzero(is_missing[2][~is_dropped])):
+        say(f"dropped {count:,} values that have no standard deviation")
     if not is_dropped.any() and len(is_dropped):
         return None
     counts = {

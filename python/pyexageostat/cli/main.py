@@ -11,12 +11,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pyexageostat as egs
-from pyexageostat.cli import commands
 from pyexageostat.cli.arguments import UsageError, build_parser
 from pyexageostat.cli.console import is_under_mpi, say
+from pyexageostat.cli.fitting import fit, info
+from pyexageostat.cli.mapping import predict, simulate
+from pyexageostat.cli.validating import validate
 from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.job import in_step
 
+_COMMANDS = {command.__name__: command for command in (fit, predict, simulate, validate, info)}
 _INPUTS, _OUTPUTS = ("file", "fit", "targets", "test"), ("out", "plot", "checkpoint")
 
 
@@ -29,8 +32,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _refuse_overwriting(options)
         with warnings.catch_warnings(), _context(options), in_step():
             warnings.simplefilter("always", egs.ConvergenceWarning)
+            # The command has chosen the metric, or been told it.
+            warnings.simplefilter("ignore", egs.DataWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            getattr(commands, options.command)(options)
+            _COMMANDS[options.command](options)
             sys.stdout.flush()
     except KeyboardInterrupt:
         return 130

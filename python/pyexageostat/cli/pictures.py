@@ -6,11 +6,11 @@ from typing import Any
 
 from pyexageostat import plot
 from pyexageostat.arrays import Floats
+from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.extras import import_extra
-from pyexageostat.files.atomic import check_writable, replacing
 from pyexageostat.fitting.result import Fit
-from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.responses.distribution import Prediction
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

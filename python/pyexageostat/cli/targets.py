@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.cli.columns import Columns, read_columns
+from pyexageostat.cli.columns import Columns, Wanted, read_columns
 from pyexageostat.cli.console import say
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.files import cells
 from pyexageostat.fitting.result import Fit
-from pyexageostat.models.base import Model
 from pyexageostat.prediction.grid import Grid, column_names
 
 
@@ -23,21 +24,32 @@ class Places:
     sites: Labelled
     covariates: Labelled | None = None
     grid: Grid | None = None
+    origin: Callable[[Sequence[int]], str] | None = None
 
 
-def columns_like(fit: Fit, path: str, options: Namespace, values: Sequence[str]) -> Columns:
+def columns_like(
+    fit: Fit,
+    path: str,
+    options: Namespace,
+    values: Sequence[str] = (),
+    error_sd: Sequence[str] = (),
+) -> Columns:
     """The fit's own columns, from another file."""
     names, has_time = column_names(fit.model, fit.data.locations), fit.model.has_time
     known = fit.data.covariates
-    covariates = known.names or [f"covariate {k}" for k in range(known.numbers.shape[1])]
+    covariates = covariate_names(known)
+    classes = [
+        name for name, levels in zip(covariates, known.column_levels(), strict=True) if levels
+    ]
     space, time = (names[:-1], names[-1]) if has_time else (names, None)
-    return read_columns(path, options, values, covariates, fit.model.metric, space, time)
+    wanted = Wanted(values, covariates, classes, error_sd, space, time)
+    return read_columns(path, options, wanted, fit.model.metric)
 
 
 def places_for(fit: Fit, options: Namespace) -> Places:
     if options.targets is not None:
-        found = columns_like(fit, options.targets, options, values=())
-        return Places(found.locations, found.covariates)
+        found = columns_like(fit, options.targets, options)
+        return Places(found.locations, found.covariates, origin=found.origin)
     if fit.data.covariates.numbers.size:
         raise ValueError(
             "this fit has covariates, which a grid lacks: give them in a file, by --targets"

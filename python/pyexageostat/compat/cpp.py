@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from pyexageostat.arrays import Floats
+from pyexageostat.atomic import replacing
 from pyexageostat.compat import work
 from pyexageostat.compat.hardware import Settings, instance
 from pyexageostat.compat.kernels import Kernel, find_kernel
@@ -22,7 +23,6 @@ from pyexageostat.compat.r_values import RList, field, metric_of, vector
 from pyexageostat.compat.streams import check_seed
 from pyexageostat.compat.work import Points
 from pyexageostat.data.checks import finite_table, one_of, real_number, whole_number
-from pyexageostat.files.atomic import replacing
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.runtime.process import process

@@ -10,43 +10,43 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.models.base import Model
-from pyexageostat.models.flexible import FlexibleMatern
-from pyexageostat.models.matern import Matern
-from pyexageostat.models.multivariate import MultivariateMatern
-from pyexageostat.models.parameters import Free, Parameter, Values
-from pyexageostat.models.powered_exponential import PoweredExponential
-from pyexageostat.models.space_time import ExtendedSpaceTimeMatern, MultivariateSpaceTimeMatern
-from pyexageostat.models.tukey import TukeyGH
+from pyexageostat.covariances.flexible import FlexibleMatern
+from pyexageostat.covariances.matern import Matern
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.multivariate import MultivariateMatern
+from pyexageostat.covariances.parameters import Free, Parameter, Theta
+from pyexageostat.covariances.powered_exponential import PoweredExponential
+from pyexageostat.covariances.space_time import ExtendedSpaceTimeMatern, MultivariateSpaceTimeMatern
+from pyexageostat.responses.tukey import TukeyGH
 
 
 # Bounds are a box in upstream's parameters, so these two models are searched in its terms.
 class _ScaledMatern(Matern):
     """`range` holds φ, which is 4√(2ν) times the range."""
 
-    def kernel(self, values: Values) -> _core.Kernel:
-        length = values["range"] / (4 * math.sqrt(2 * values["smoothness"]))
-        return super().kernel({**values, "range": length})
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        length = theta["range"] / (4 * math.sqrt(2 * theta["smoothness"]))
+        return super().kernel({**theta, "range": length})
 
 
 class _WeightedFlexibleMatern(FlexibleMatern):
     """`variance` holds w², and the variance is w² · a^(2Δ_A + 2ν) · Γ(ν)."""
 
-    def _with_variances(self, values: Values) -> Values:
-        true = dict(values)
+    def _with_variances(self, theta: Theta) -> Theta:
+        true = dict(theta)
         for k in range(self.count):
-            length, smoothness = values[f"range[{k}]"], values[f"smoothness[{k}]"]
-            power = 2 * (values["smoothness_excess"] + smoothness)
+            length, smoothness = theta[f"range[{k}]"], theta[f"smoothness[{k}]"]
+            power = 2 * (theta["smoothness_excess"] + smoothness)
             true[f"variance[{k}]"] *= length**power * math.gamma(smoothness)
         return true
 
-    def field_variances(self, values: Values) -> Floats:
-        return super().field_variances(self._with_variances(values))
+    def field_variances(self, theta: Theta) -> Floats:
+        return super().field_variances(self._with_variances(theta))
 
-    def kernel(self, values: Values) -> _core.Kernel:
-        return super().kernel(self._with_variances(values))
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return super().kernel(self._with_variances(theta))
 
 
 def _non_gaussian(latent: type[Matern], metric: str, **given: Any) -> Model:
@@ -110,10 +110,10 @@ class Kernel:
         return self._model(given, metric)
 
     def theta(self, model: Model, unused: Floats) -> Floats:
-        values = model.known_values()
+        ours = model.known_parameters()
         pairs = zip(self.entries, unused, strict=True)
         return np.array(
-            [entry.theirs(values[entry.name]) if entry.name else kept for entry, kept in pairs]
+            [entry.theirs(ours[entry.name]) if entry.name else kept for entry, kept in pairs]
         )
 
     def _model(self, given: Sequence[Parameter], metric: str) -> Model:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.atomic import replacing
 from pyexageostat.compat.hardware import Settings, instance
 from pyexageostat.compat.lists import simulate_data_exact
 from pyexageostat.compat.r_values import RList, field, vector
 from pyexageostat.compat.streams import check_seed
 from pyexageostat.data.checks import real_array, real_number, whole_number
 from pyexageostat.extras import import_extra
-from pyexageostat.files.atomic import replacing
 from pyexageostat.runtime.process import process
 
 _SCORES = ("MSE", "RMSE", "MAE", "MSLE")

@@ -9,15 +9,22 @@ from typing import Any
 
 import numpy as np
 
-import pyexageostat as egs
 from pyexageostat.arrays import Floats
 from pyexageostat.compat import streams
 from pyexageostat.compat.kernels import Kernel
 from pyexageostat.compat.r_values import RList, vector
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import describe_rows, real_number, whole_number
+from pyexageostat.fitting.fit import fit as fit_model
 from pyexageostat.fitting.information import asymptotic_covariance
 from pyexageostat.methods.base import Method
-from pyexageostat.models.base import Model
+from pyexageostat.methods.dst import DST
+from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.tlr import TLR
+from pyexageostat.prediction.efficiency import mloe_mmom
+from pyexageostat.prediction.predict import predict as krige
+from pyexageostat.simulation import simulate as draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +93,16 @@ class Points:
 def simulate(points: Points, theta: Any, seed: int) -> Floats:
     model, count = points.model(theta), len(points.columns)
     normals = streams.normals(count * points.kernel.variables, seed)
-    return egs.simulate(
+    return draw(
         model,
         points.locations(),
-        method=egs.Exact(order="given"),
+        method=Exact(order="given"),
         normals=normals.reshape(model.result_shape(count)),
     ).ravel()
 
 
 def dst(band: Any, tile_size: int, blocks: bool, name: str) -> Method:
-    return egs.DST(whole_number(name, band, minimum=1), tile_size, blocks, order="given")
+    return DST(whole_number(name, band, minimum=1), tile_size, blocks, order="given")
 
 
 def tlr(digits: Any, largest_rank: Any, tile_size: int) -> Method:
@@ -103,7 +110,7 @@ def tlr(digits: Any, largest_rank: Any, tile_size: int) -> Method:
     whole_number("the maximum rank", largest_rank, minimum=1)
     if not 0 < real_number("the TLR accuracy", digits) < 300:
         raise ValueError(f"the TLR accuracy counts digits, such as 9 for 1e-9, but is {digits}")
-    return egs.TLR(10.0 ** -float(digits), tile_size or None)
+    return TLR(10.0 ** -float(digits), tile_size or None)
 
 
 def estimate(
@@ -121,7 +128,7 @@ def estimate(
         raise ValueError(f"{' must not exceed '.join(bounds)}, but they are {lower} and {upper}")
     cap = real_number("the maximum number of iterations", max_iters)
     started = clock.perf_counter()
-    fit = egs.fit(
+    fit = fit_model(
         kernel.bounded(lower, upper, points.metric),
         points.locations(),
         z,
@@ -142,7 +149,7 @@ def estimate(
     return RList(
         sigma_sq=named("variance")
         if kernel.short_name != "bgsfm-s"
-        else fit.model.field_variances(fit.model.known_values()),
+        else fit.model.field.field_variances(fit.model.known_parameters()),
         beta=named("range"),
         nu=named("smoothness"),
         time_per_iter=seconds / max(fit.evaluations, 1),
@@ -157,21 +164,18 @@ def estimate(
 
 def predict(train: Points, z: Floats, test: Points, theta: Any, name: str) -> Floats:
     model, sites, targets = train.model(theta, name), train.locations(), test.locations()
-    return egs.predict(model, sites, z, targets, trend="zero", variance=False).mean.ravel()
+    return krige(model, sites, z, targets, trend="zero", variance=False).mean.ravel()
 
 
 def efficiency(train: Points, test: Points, estimated: Any, true: Any) -> Floats:
     models = train.model(true, "true_theta"), train.model(estimated, "the estimated theta")
-    truth, belief = (
-        model.with_values(model.known_values()).latent if isinstance(model, egs.TukeyGH) else model
-        for model in models
-    )
-    return np.array(egs.mloe_mmom(truth, belief, train.locations(), test.locations()))
+    truth, belief = (model.with_parameters(model.known_parameters()).field for model in models)
+    return np.array([*mloe_mmom(truth, belief, train.locations(), test.locations())])
 
 
 def inverse_information(points: Points, theta: Any, name: str) -> Floats:
     model, entries = points.model(theta, name), points.kernel.entries
-    if not model.is_gaussian:
+    if not isinstance(model, Covariance):
         raise ValueError(
             "the expected information is for Gaussian kernels. For a g-and-h field, use "
             "pyexageostat.fit(TukeyGH(...), ...).standard_errors()"

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike
 from pyexageostat.arrays import Floats
 
 Choice = TypeVar("Choice")
+
+# Where rows came from, such as "(lines 4, 9 of soil.csv)", for a caller that read them from a file.
+row_origin: ContextVar[Callable[[Sequence[int]], str] | None] = ContextVar("origin", default=None)
 
 
 def real_number(name: str, value: Any) -> float:
@@ -73,4 +77,6 @@ def describe_rows(rows: ArrayLike, most: int = 10) -> str:
     listed = np.atleast_1d(rows)
     text = ", ".join(str(row) for row in listed[:most])
     more = f" and {listed.size - most:,} more" if listed.size > most else ""
-    return f"row{'s' if listed.size > 1 else ''} {text}{more}"
+    origin = row_origin.get()
+    where = f" {origin(listed[:most].tolist())}" if origin else ""
+    return f"row{'s' if listed.size > 1 else ''} {text}{more}{where}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,30 +11,30 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
+from pyexageostat.data.classes import Levels
 from pyexageostat.data.digest import digest
+from pyexageostat.data.frames import column_names
 
-LONGITUDES = ("lon", "long", "lng", "longitude", "nav_lon", "xlong")
-LATITUDES = ("lat", "latitude", "nav_lat", "xlat")
 _MICROSECONDS_A_DAY = 86_400e6
 
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """With `has_dates`, the last column was dates, and is now days since 1970-01-01 UTC."""
+    """With `has_dates`, the last column was dates, and is now days since 1970-01-01 UTC.
+
+    A column that has `levels` is a class, and its numbers are places among those.
+    """
 
     numbers: Floats
     names: tuple[str, ...] | None = None
     has_dates: bool = False
+    levels: tuple[Levels | None, ...] | None = None
 
     @classmethod
     def parse(cls, name: str, value: Any, may_have_dates: bool = False) -> Labelled:
         if isinstance(value, Labelled):
             return value
-        names = None
-        if hasattr(value, "columns"):
-            names = tuple(value.columns) if all(isinstance(c, str) for c in value.columns) else None
-        elif isinstance(getattr(value, "name", None), str):
-            names = (value.name,)
+        names = column_names(value)
         if may_have_dates and (parts := _split_dates(value)) is not None:
             return cls(
                 np.column_stack([real_array(name, parts[0]), to_days(parts[1])]), names, True
@@ -42,20 +42,20 @@ class Labelled:
         return cls(real_array(name, value), names)
 
     def take(self, rows: Any) -> Labelled:
-        return Labelled(self.numbers[rows], self.names, self.has_dates)
+        return replace(self, numbers=self.numbers[rows])
+
+    def as_table(self) -> Labelled:
+        """A vector becomes one column."""
+        return replace(self, numbers=self.numbers[:, None]) if self.numbers.ndim == 1 else self
+
+    def column_levels(self) -> tuple[Levels | None, ...]:
+        return self.levels or (None,) * self.numbers.shape[1]
 
     def fingerprint(self) -> str:
         return digest(self.numbers)
 
 
 Table = ArrayLike | Labelled
-
-
-def select(value: Any, names: tuple[str, ...] | None) -> Any:
-    """These columns of a data frame that has them all. Anything else goes by position."""
-    if names and hasattr(value, "columns") and len(set(names) & set(value.columns)) == len(names):
-        return value[list(names)]
-    return value
 
 
 def is_dates(column: Any) -> bool:

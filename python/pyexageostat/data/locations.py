@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.checks import finite_table, refuse_rows
-from pyexageostat.data.labelled import LATITUDES, Labelled, Table
+from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
+from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.errors import DataWarning, warn
 
 METRICS = ("euclidean", "great_circle", "chordal")
 
@@ -40,7 +42,7 @@ class Locations:
         space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
         if on_sphere:
             advice = ": the columns are longitude, then latitude, in degrees"
-            if given.names and given.names[0].lower() in LATITUDES:
+            if given.names and first_word(given.names[0]) in LATITUDES:
                 raise ValueError(f"{name} begins with the column {given.names[0]!r}{advice}")
             refuse_rows(name, "has a latitude beyond ±90", np.abs(space[:, 1]) > 90, advice)
             longitude, latitude = np.fmod(space[:, 0], 360), space[:, 1]
@@ -48,6 +50,22 @@ class Locations:
             unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
             space = _core.EARTH_RADIUS * np.column_stack(unit)
         return cls(space, time, on_sphere, given.names, given.has_dates)
+
+    def warn_if_degrees(self, name: str) -> None:
+        """Warn if the names and the numbers say longitude and latitude, but the metric a plane."""
+        words = [first_word(column) for column in (self.names or ())[: self.space.shape[1]]]
+        east, north = (
+            [k for k, w in enumerate(words) if w in axis] for axis in (LONGITUDES, LATITUDES)
+        )
+        if self.on_sphere or not (east and north and self.names):
+            return
+        if np.abs(self.space[:, north[0]]).max(initial=0) <= 90:
+            warn(
+                f"{name} has the columns {self.names[east[0]]} and {self.names[north[0]]}, but the "
+                "model takes degrees for distances in a plane. For distances on the Earth, give "
+                'it metric="chordal". If a plane is meant, pass an array or rename the columns',
+                DataWarning,
+            )
 
     def __len__(self) -> int:
         return len(self.space)
@@ -71,11 +89,15 @@ class Locations:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Row i of a covariance matrix is variable `variable[i]` at site `site[i]` of `locations`."""
+    """Row i of a covariance matrix is variable `variable[i]` at site `site[i]` of `locations`.
+
+    A row that is a measurement may have a known `error_variance`.
+    """
 
     locations: Locations
     site: Indices
     variable: Indices
+    error_variance: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:
@@ -86,21 +108,37 @@ class Rows:
         return len(self.site)
 
     def take(self, rows: Indices | slice) -> Rows:
-        return Rows(self.locations, self.site[rows], self.variable[rows])
+        errors = None if self.error_variance is None else self.error_variance[rows]
+        return Rows(self.locations, self.site[rows], self.variable[rows], errors)
 
     def native(self) -> _core.Sites:
         places = self.locations.take(self.site)
-        return _core.Sites(places.space, places.time, self.variable)
+        return _core.Sites(places.space, places.time, self.variable, self.error_variance)
 
-    def repeated_sites(self, variable: int) -> list[Indices]:
-        """Groups of sites at one place and time that all have this variable."""
-        sites = self.site[self.variable == variable]
-        places = self.locations.take(sites)
-        points = places.coordinates()
+    def first_at_place(self) -> Indices:
+        """For each row, the first that has its place, time and variable."""
+        places = self.locations.take(self.site)
+        points = np.column_stack([places.coordinates(), self.variable])
         if places.on_sphere:  # longitudes a whole turn apart differ in their last digits
             points[:, :3] = points[:, :3].round(7)
-        order = np.lexsort(points.T)
-        is_repeat = (points[order[1:]] == points[order[:-1]]).all(axis=1)
-        edges = np.flatnonzero(np.diff(is_repeat, prepend=False, append=False))
-        groups = [sites[order[begin : end + 1]] for begin, end in edges.reshape(-1, 2)]
-        return sorted(groups, key=lambda group: group[0])
+        return first_equal(points)
+
+
+def first_equal(table: Floats) -> Indices:
+    """For each row of a table, the first that equals it."""
+    first = np.arange(len(table))
+    # Most tables have no repeats, and one sort of a mixture of the columns shows that quickly.
+    mixture = sum(column * np.sqrt(k + np.pi) for k, column in enumerate(table.T))
+    if np.diff(np.sort(mixture)).all():
+        return first
+    order = np.lexsort(table.T)
+    is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
+    first[order] = order[is_new][np.cumsum(is_new) - 1]
+    return first
+
+
+def describe_repeats(first: Indices, sites: Indices, most: int = 5) -> str:
+    """Such as 'rows 2, 11; rows 5, 8', for what `first_equal` found. Empty if nothing repeats."""
+    heads = np.unique(first[first != np.arange(len(first))])
+    listed = "; ".join(describe_rows(sites[first == head]) for head in heads[:most])
+    return listed + f"; and {len(heads) - most:,} more places" * (len(heads) > most)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.data.checks import finite_table, one_of
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.checks import one_of
+from pyexageostat.data.covariates import as_regressors, regressor_names
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.locations import Locations, Rows
 
 # Below this share of its length, what a column adds to the others is single-precision rounding.
@@ -21,51 +22,57 @@ _INDEPENDENT_SHARE = 2e-7
 class Trend:
     """For each variable, (regressors − centre) · mixing is orthonormal over its observations.
 
-    If the model has its own constant, the columns are so once they are centred.
+    An `is_outer` trend is added to the values after their warp, and not to the Gaussian field. The
+    warp's location is then the constant, and the columns are orthonormal once they are centred.
     """
 
     kind: str
     names: tuple[str, ...]
     centres: tuple[Floats, ...]
     mixings: tuple[Floats, ...]
-    skipped: int = 0  # leading regressors that the model has a parameter for
+    is_outer: bool = False
 
     @classmethod
     def build(
-        cls, kind: str, rows: Rows, given: Labelled, variables: int, model_has_constant: bool
+        cls, kind: str, rows: Rows, covariates: Labelled, variables: int, is_outer: bool
     ) -> Trend:
         one_of("trend", kind, ("zero", "constant", "linear"))
-        if model_has_constant and kind == "zero":
+        if is_outer and kind == "zero":
             kind = "constant"
-        covariates = given.numbers
-        names = _names(kind, rows.locations, given)
+        names = _names(kind, rows.locations, covariates)
         regressors = _regressors(kind, rows.locations, covariates)
         bases = [
             _orthonormalise(regressors[rows.site[rows.variable == variable]], names, kind != "zero")
             for variable in range(variables)
         ]
         centres, mixings = zip(*bases, strict=True)
-        if model_has_constant:
-            # The columns keep their means, which the model's constant depends on.
-            return cls(
-                kind,
-                names[1:],
-                (0 * centres[0][1:],),
-                (mixings[0][1:, 1:],),
-                1,
-            )
+        if is_outer:  # the columns keep their means, which the location depends on
+            return cls(kind, names[1:], (0 * centres[0][1:],), (mixings[0][1:, 1:],), True)
         return cls(kind, names, centres, mixings)
 
-    def design(self, rows: Rows, covariates: Floats) -> Floats:
+    def design(self, rows: Rows, covariates: Labelled) -> Floats:
         """The matrix X in the orthonormal basis, with one block of columns a variable."""
-        regressors = _regressors(self.kind, rows.locations.take(rows.site), covariates[rows.site])
+        places, own = rows.locations.take(rows.site), covariates.take(rows.site)
+        regressors = _regressors(self.kind, places, own)[:, int(self.is_outer) :]
         blocks = [
-            (regressors[:, self.skipped :] - centre) @ mixing * (rows.variable == variable)[:, None]
+            (regressors - centre) @ mixing * (rows.variable == variable)[:, None]
             for variable, (centre, mixing) in enumerate(
                 zip(self.centres, self.mixings, strict=True)
             )
         ]
         return np.hstack(blocks)
+
+    def centred(self, design: Floats) -> Floats:
+        return design - design.mean(axis=0) if self.is_outer else design
+
+    @property
+    def inner(self) -> slice:
+        """The columns of the design that are in the mean of the Gaussian field."""
+        return slice(0 if self.is_outer else None)
+
+    def outer(self, rows: Rows, covariates: Labelled, coefficients: Floats) -> Floats | float:
+        """What the other columns add at these rows."""
+        return self.design(rows, covariates) @ coefficients if self.is_outer else 0.0
 
     def to_callers_basis(self) -> Floats:
         """The matrix that turns coefficients of `design` into those of the raw regressors."""
@@ -79,30 +86,19 @@ class Trend:
         return -sum(float(np.log(np.abs(np.diag(mixing))).sum()) for mixing in self.mixings)
 
 
-def parse_covariates(name: str, covariates: Table | None, sites: int) -> Labelled:
-    if covariates is None:
-        return Labelled(np.empty((sites, 0)))
-    given = Labelled.parse(name, covariates)
-    table = finite_table(name, given.numbers)
-    if len(table) != sites:
-        raise ValueError(f"{name} has {len(table)} rows, but there are {sites} sites")
-    return Labelled(table, given.names)
-
-
 def _names(kind: str, locations: Locations, covariates: Labelled) -> tuple[str, ...]:
     names = [] if kind == "zero" else ["constant"]
     if kind == "linear":
         names += "xyz"[: locations.space.shape[1]]
         names += [] if locations.time is None else ["time"]
-    numbered = [f"covariate {column}" for column in range(covariates.numbers.shape[1])]
-    return (*names, *(covariates.names or numbered))
+    return (*names, *regressor_names(covariates))
 
 
-def _regressors(kind: str, locations: Locations, covariates: Floats) -> Floats:
+def _regressors(kind: str, locations: Locations, covariates: Labelled) -> Floats:
     columns = [] if kind == "zero" else [np.ones((len(locations), 1))]
     if kind == "linear":
         columns.append(locations.coordinates(_core.EARTH_RADIUS if locations.on_sphere else 1.0))
-    return np.hstack([*columns, covariates])
+    return np.hstack([*columns, as_regressors(covariates)])
 
 
 def _orthonormalise(

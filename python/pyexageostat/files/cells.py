@@ -41,6 +41,11 @@ def is_text(cell: str) -> bool:
     return tidy(cell) not in MISSING and not is_number(cell)
 
 
+def is_no_level(cell: str) -> bool:
+    """A word such as "none" can be a class's level, though it is no number."""
+    return tidy(cell) in MISSING - {"none", "nil", "nd"}
+
+
 def could_be_thousands(cell: str) -> bool:
     return _EITHER_WAY.fullmatch(tidy(cell)) is not None
 

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from pyexageostat.data.frames import folded
 from pyexageostat.files.cells import is_number, is_text
-from pyexageostat.files.table import Reading, folded
+from pyexageostat.files.table import Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
 

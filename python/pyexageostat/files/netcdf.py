@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files.table import DataFile, Reading
@@ -51,6 +51,25 @@ class NetcdfFile(DataFile):
                     xarray.Variable(variable.dims, numbers).set_dims(self._sizes).values.ravel()
                 )
         return arrays, has_dates
+
+    def labels(self, column: int) -> tuple[Indices, list[str]]:
+        with self._opened() as data:
+            variable = data[self.names[column]]
+            if extra := set(variable.dims) - set(self._sizes):
+                raise ValueError(f"{self.label}: {variable.name} also varies along {extra.pop()}")
+            cells = self._numbers(variable) if variable.dtype.kind in "biuf" else variable.values
+        distinct, codes = np.unique(
+            cells if cells.dtype.kind in "fS" else cells.astype(str), return_inverse=True
+        )
+        spread = import_extra("xarray", "cli").Variable(variable.dims, codes.reshape(cells.shape))
+        texts = [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in distinct]
+        return spread.set_dims(self._sizes).values.ravel(), texts
+
+    def holds_words(self, column: int) -> bool:
+        """CF marks coded classes by their `flag_meanings`."""
+        with self._opened() as data:
+            variable = data[self.names[column]]
+            return variable.dtype.kind not in "biuf" or "flag_meanings" in variable.attrs
 
     def place(self, row: int) -> str:
         index = np.unravel_index(row, list(self._sizes.values()))

@@ -11,9 +11,10 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
+from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
 from pyexageostat.files.netcdf import NetcdfFile
-from pyexageostat.files.table import DataFile, Reading, folded
+from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.files.text import TextFile, chunks, is_plain
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")

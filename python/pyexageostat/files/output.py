@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from pyexageostat.arrays import Floats
+from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.extras import import_extra
-from pyexageostat.files.atomic import check_writable, replacing
 from pyexageostat.prediction.grid import Grid
 
 _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".nc")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,10 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.classes import Classes
+from pyexageostat.data.frames import folded
+from pyexageostat.files import cells
 
 # Numbers that stand for a missing value, when no real value is near them.
 _FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768, -32767)
@@ -32,11 +34,6 @@ class Reading:
     say: Callable[[str], None] = lambda note: None
 
 
-def folded(name: str) -> str:
-    """A name without its letter case, and the spaces around it."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 class DataFile(ABC):
     names: list[str]
     has_header = True
@@ -47,6 +44,14 @@ class DataFile(ABC):
     @abstractmethod
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
         """The columns, with NaN for what is missing, and whether `time` held dates, now in days."""
+
+    @abstractmethod
+    def labels(self, column: int) -> tuple[Indices, list[str]]:
+        """A column's distinct texts, and their places for each row that `read` last gave."""
+
+    @abstractmethod
+    def holds_words(self, column: int) -> bool:
+        """Whether a column is plainly text, and not numbers with a few faults."""
 
     @abstractmethod
     def place(self, row: int) -> str:
@@ -81,6 +86,22 @@ class DataFile(ABC):
             table[:, k] = array
             self._clear_fill_values(self.names[column], table[:, k], may_guess=column != time)
         return table, has_dates
+
+    def classes(self, column: int) -> Classes:
+        """Call it after `numbers`. Levels that are all numbers are read as numbers are."""
+        codes, texts = self.labels(column)
+        missing = {folded(marker) for marker in self.reading.missing}
+        texts = ["" if folded(text) in missing else text.strip() for text in texts]
+        if not any(map(cells.is_text, texts)):
+            with contextlib.suppress(cells.BadCell):
+                decimal = self.reading.decimal or cells.decimal_mark(texts)
+                numbers = np.array([cells.to_number(text, decimal) for text in texts])[codes]
+                if np.unique(numbers[~np.isnan(numbers)]).size > 1:
+                    self._clear_fill_values(self.names[column], numbers, may_guess=True)
+                    distinct, codes = np.unique(numbers, return_inverse=True)
+                    found = Classes.of(distinct)
+                    return Classes(found.codes[codes], found.levels)
+        return Classes.labelled(codes, [None if cells.is_no_level(t) else t for t in texts])
 
     def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
         for text in self.reading.missing:

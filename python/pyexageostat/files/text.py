@@ -12,12 +12,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
 from pyexageostat.files.layout import Layout, split, trimmed
 from pyexageostat.files.repairs import as_plain_text, needs_no_repair
-from pyexageostat.files.table import DataFile, Reading, folded
+from pyexageostat.files.table import DataFile, Reading
 
 _SAMPLED_LINES = 200
 
@@ -64,6 +65,20 @@ class TextFile(DataFile):
             has_dates |= are_dates
         self._kept = self._rows_with_data(frame, arrays)
         return [array[self._kept] for array in arrays], has_dates
+
+    def labels(self, column: int) -> tuple[Indices, list[str]]:
+        codes, texts = self._parse(dtype=str, keep_default_na=False)[column].factorize()
+        return codes[self._kept], [*texts, ""]  # a short row has the code −1
+
+    def holds_words(self, column: int) -> bool:
+        sample = [row[column].strip() for row in self._layout.sample if column < len(row)]
+        missing = {folded(marker) for marker in self.reading.missing}
+        known = [
+            cell for cell in sample if not (cells.is_no_level(cell) or folded(cell) in missing)
+        ]
+        words = [cell for cell in known if cell[0].isalpha()]
+        has_numbers = any(map(cells.is_number, known))
+        return 2 * sum(cells.is_text(word) or not has_numbers for word in words) > len(known)
 
     def place(self, row: int) -> str:
         return self._line(int(np.arange(self._count)[self._kept][row]))

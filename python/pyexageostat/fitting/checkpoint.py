@@ -17,11 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.atomic import PathName, check_writable, replacing
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.files.atomic import PathName, check_writable, replacing
-from pyexageostat.likelihood.base import Evaluation
-from pyexageostat.methods.base import Plan, Storage
-from pyexageostat.models.parameters import Values
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.solver import Storage
+from pyexageostat.responses.profile import Evaluation
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
@@ -34,13 +35,15 @@ class Stage(Enum):
 
     ROUGH = "warm start"
     REFINED = "warm start, refined"
-    GUIDE = "warm start on all the data"
+    VARIANCES = "warm start, conditional variances"
+    SURROGATE = "warm start on all the data"
     FULL = "factorisation"
     REPLANNED = "new plan"
+    STOPPED = "stopped in the warm start"
 
     @property
     def is_costly(self) -> bool:
-        return self in (Stage.FULL, Stage.REPLANNED)
+        return self in (Stage.FULL, Stage.REPLANNED, Stage.STOPPED)
 
 
 class Checkpoint:
@@ -54,36 +57,36 @@ class Checkpoint:
             self._records = job.from_first_rank(lambda: self._read(check_writable(path)))
         self._unvisited = {key for key in self._records if key.startswith(f"{Stage.FULL.value}: ")}
 
-    def knows(self, stage: Stage, values: Values) -> bool:
-        return bool(self._records) and _key(stage, values) in self._records
+    def knows(self, stage: Stage, theta: Theta) -> bool:
+        return bool(self._records) and _key(stage, theta) in self._records
 
-    def take_lead(self, reached: float) -> Values | None:
+    def take_best_unvisited(self, reached: float) -> Theta | None:
         """The best full evaluation that the search has missed, if it beats `reached`. Only once."""
         logliks = {key: self._records[key].get("loglik", -math.inf) for key in self._unvisited}
         self._unvisited = set()
         best = max(sorted(logliks), key=logliks.__getitem__, default=None)
         return self._records[best]["values"] if best and logliks[best] > reached else None
 
-    def evaluation(
-        self, stage: Stage, values: Values, plan: Plan, compute: Callable[[], Evaluation]
-    ) -> Evaluation:
+    def record(
+        self, stage: Stage, theta: Theta, plan: Plan, compute: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any]:
         if self._path is None:
             return compute()
-        key = _key(stage, values)
+        key = _key(stage, theta)
         self._unvisited.discard(key)
         if key not in self._records:
             try:
-                record = _encode(compute())
+                record = compute()
             except NotPositiveDefiniteError as failure:
                 record = {"failure": str(failure)}
             self._records[key] = record | {"plan": plan.learnt}
             if stage.is_costly or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
-                self._write(self._path)
+                self.write()
         record = self._records[key]
         plan.learnt = record["plan"]
         if "failure" in record:
             raise NotPositiveDefiniteError(record["failure"])
-        return _decode(record)
+        return record
 
     def _read(self, path: Path) -> dict[str, Any]:
         if not path.exists() or path.stat().st_size == 0:
@@ -105,28 +108,28 @@ class Checkpoint:
             )
         return content["evaluations"]
 
-    def _write(self, path: PathName) -> None:
-        if process.is_first_rank():
+    def write(self) -> None:
+        if self._path is not None and process.is_first_rank():
             content = {"format": _FORMAT, "version": _VERSION, "problem": self._problem}
-            with replacing(path) as draft:
+            with replacing(self._path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
         self._written = time.monotonic()
 
 
-def _key(stage: Stage, values: Values) -> str:
-    return f"{stage.value}: {[float(value) for value in values.values()]}"
+def _key(stage: Stage, theta: Theta) -> str:
+    return f"{stage.value}: {[float(value) for value in theta.values()]}"
 
 
-def _encode(evaluation: Evaluation) -> dict[str, Any]:
-    fields = vars(evaluation) | vars(evaluation.storage)
+def as_record(evaluation: Evaluation) -> dict[str, Any]:
+    fields = vars(evaluation) | vars(evaluation.storage) | {"values": evaluation.theta}
     return {
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in fields.items()
-        if name != "storage"
+        if name not in ("storage", "theta")
     }
 
 
-def _decode(record: dict[str, Any]) -> Evaluation:
+def as_evaluation(record: dict[str, Any]) -> Evaluation:
     coefficients = np.array(record["coefficients"], float)
     return Evaluation(
         record["loglik"],

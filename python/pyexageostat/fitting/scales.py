@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Scales
+from pyexageostat.covariances.space_time import TIME_DOMAINS
 from pyexageostat.data.observations import Observations
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Scales
-from pyexageostat.models.space_time import TIME_DOMAINS
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.runtime.job import Job
 
 
-def check_fittable(model: Model, observations: Observations) -> None:
+def check_fittable(problem: Problem, observations: Observations) -> None:
+    """`observations` are on the scale on which the trend adds to them."""
+    model = problem.model
     free, width = len(model.free_names()), observations.design.shape[1]
     if free == 0:
         return
@@ -20,12 +23,13 @@ def check_fittable(model: Model, observations: Observations) -> None:
             f"{len(observations.values)} values are too few to estimate {free} parameters and "
             f"{width} trend coefficients: at least {free + width + 1} are needed"
         )
-    groups = model.groups(observations.rows)
-    # Each variable has a variance and a trend to itself, and each time slot its marginal law.
-    least = 2 + width // len(model.variables) if model.is_gaussian else 5
-    for group in range(groups.max() + 1):
-        name, is_own = model.describe_group(group), groups == group
-        if groups.max() > 0 and is_own.sum() < least:
+    groups = problem.response.groups(observations.rows)
+    # Each variable has a trend to itself, unless that is shared by the time slots.
+    own_width = 0 if observations.trend.is_outer else width // len(model.variables)
+    least = 1 + groups.parameters + own_width
+    for group, name in enumerate(groups.names):
+        is_own = groups.of_row == group
+        if len(groups.names) > 1 and is_own.sum() < least:
             raise ValueError(f"the {is_own.sum()} {name} are too few to fit: {least} are needed")
         values, residuals = observations.values[is_own], observations.residuals[is_own]
         rounding = 1e-14 * np.abs(values).max()

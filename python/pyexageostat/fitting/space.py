@@ -11,8 +11,8 @@ from operator import itemgetter
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Free, Limits, Scales, Search, Values
+from pyexageostat.covariances.parameters import Free, Limits, Scales, Search, Theta
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.optimise.box import Box
 
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
@@ -30,6 +30,8 @@ class Axis:
 
     def coordinate(self, multiple: float) -> float:
         inside = min(max(multiple, self.search.lower), self.search.upper)
+        if self.search.odds:
+            return math.log(inside / (1 - inside))
         return math.log(inside + self.offset) if self.search.logarithmic else inside
 
     def multiple(self, coordinate: float) -> float:
@@ -38,45 +40,49 @@ class Axis:
             return self.search.lower
         if coordinate >= self.coordinate(self.search.upper) - 1e-12:
             return self.search.upper
+        if self.search.odds:
+            return 1 / (1 + math.exp(-coordinate))
         return math.exp(coordinate) - self.offset if self.search.logarithmic else float(coordinate)
 
-    def unit(self, values: Values) -> float:
-        return self.search.unit(values) if self.search.unit else 1.0
+    def unit(self, theta: Theta) -> float:
+        return self.search.unit(theta) if self.search.unit else 1.0
 
-    def origin(self, values: Values) -> float:
-        return self.search.origin(values) if self.search.origin else 0.0
+    def origin(self, theta: Theta) -> float:
+        return self.search.origin(theta) if self.search.origin else 0.0
 
-    def value(self, multiple: float, values: Values) -> float:
-        return float(self.origin(values) + multiple * self.unit(values))
+    def value(self, multiple: float, theta: Theta) -> float:
+        return float(self.origin(theta) + multiple * self.unit(theta))
 
 
 class Space:
     """Splits a model's free parameters into `profiled` ones and searched `axes`."""
 
-    def __init__(self, model: Model, scales: Scales) -> None:
-        self.model = model
-        self.profiled: dict[str, Limits] = model.marginal_limits()
+    def __init__(self, problem: Problem, scales: Scales) -> None:
+        model = self._model = problem.model
+        self._field = problem.field
+        self.profiled: dict[str, Limits] = problem.response.profiled_limits()
         self.axes: list[Axis] = []
-        self._base = model.fixed_values()
+        self._base = model.fixed_parameters()
         self._free = {
             name: given if isinstance(given := model.parameters()[name], Free) else Free()
             for name in model.free_names()
         }
         for name, limits in self.profiled.items():
             self._base[name] = min(max(1.0, limits.lower), limits.upper)
+        for name, search in problem.response.searches().items():
+            self._add(name, search)
         for variable, spread in enumerate(scales.variances):
             if model.variables[variable][0] in model.parameters():
-                self._add_variable(variable, spread)
-        for name, search in model.searches(scales).items():
+                self._add_variable(problem, variable, spread)
+        for name, search in self._field.searches(scales).items():
             self._add(name, search)
 
-    def _add_variable(self, variable: int, spread: float) -> None:
-        (variance, nugget), others = (
-            self.model.variables[variable],
-            self.model.in_proportion(variable),
-        )
-        # Profiling rescales the others along with the variance, so they must allow that.
-        can_scale = all(
+    def _add_variable(self, problem: Problem, variable: int, spread: float) -> None:
+        variance, nugget = self._field.variables[variable]
+        others, rows = self._field.in_proportion(variable), problem.observations.rows
+        errors = rows.error_variance
+        # Profiling rescales all of Σ along with the variance, so its other parts must allow that.
+        can_scale = (errors is None or not errors[rows.variable == variable].any()) and all(
             self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
             for name in others
         )
@@ -86,7 +92,8 @@ class Space:
             self._base[variance] = self._free[variance].start or spread
         else:
             starts = (spread / 10, spread, spread * 10)
-            self._add(variance, Search(starts, spread / 1e10, spread * 1e14, scanned=True))
+            search = Search(starts, spread / 1e10, spread * 1e14, scanned=True)
+            self._add(variance, replace(search, unit=problem.spread_of(variable)))
         for name in others:
             search = (
                 Search((0.01, 0.2), 0.0, 1e8)
@@ -96,13 +103,13 @@ class Space:
             self._add(name, replace(search, unit=itemgetter(variance)))
 
     def _bounds(self, name: str) -> tuple[float | None, float | None]:
-        return self.model.domain(name).bounds(self._free[name])
+        return self._model.domain(name).bounds(self._free[name])
 
     def _add(self, name: str, search: Search) -> None:
         """Add an axis for a free parameter, with the caller's start and bounds over the data's."""
         if name not in self._free:
             return
-        unit = Axis(name, search).unit(self.values(self.start(0)))
+        unit = Axis(name, search).unit(self.theta(self.start(0)))
         offset = search.offset
         if search.logarithmic and search.lower == 0 and not offset:
             offset = _FIRST_NUGGET_OFFSET
@@ -114,9 +121,11 @@ class Space:
                 low, high = min(low, (upper or high) / 10), max(high, (lower or low) * 10)
             low, high = low if lower is None else lower, high if upper is None else upper
             if low >= high:  # the caller's one bound lies beyond the default other
-                domain = self.model.domain(name)
+                domain = self._model.domain(name)
                 low, high = (low / 2, high) if lower is None else (low, domain.upper)
-            high = min(high, self.model.domain(name).upper)
+                if domain.lower == -math.inf:
+                    low, high = (high - 1, high) if lower is None else (low, low + 1)
+            high = min(high, self._model.domain(name).upper)
             search = replace(search, starts=starts, lower=low, upper=high, unit=None)
             offset, unit = offset * min(unit, high), 1.0
         if (start := self._free[name].start) is not None:
@@ -141,68 +150,68 @@ class Space:
 
         return np.array([axis.coordinate(pick(axis.search)) for axis in self.axes])
 
-    def values(self, point: Floats) -> dict[str, float]:
+    def theta(self, point: Floats) -> dict[str, float]:
         """Every parameter at a point. The profiled ones hold a placeholder."""
-        values = dict(self._base)
+        theta = dict(self._base)
         for axis, coordinate in zip(self.axes, point, strict=True):
-            values[axis.name] = axis.value(axis.multiple(coordinate), values)
+            theta[axis.name] = axis.value(axis.multiple(coordinate), theta)
         for angle, ratio in self._polar_pairs():
-            across = complex(values[ratio], values[angle])
-            values[ratio], values[angle] = (
+            across = complex(theta[ratio], theta[angle])
+            theta[ratio], theta[angle] = (
                 math.exp(abs(across)),
                 math.degrees(cmath.phase(across)) / 2 % 180,
             )
-        return values
+        return theta
 
     def _polar_pairs(self) -> list[tuple[str, str]]:
         return [(axis.name, axis.search.angle_of) for axis in self.axes if axis.search.angle_of]
 
-    def _as_searched(self, values: Values) -> Values:
-        searched = dict(values)
+    def _as_searched(self, theta: Theta) -> Theta:
+        searched = dict(theta)
         for angle, ratio in self._polar_pairs():
-            across = cmath.rect(math.log(values[ratio]), 2 * math.radians(values[angle]))
+            across = cmath.rect(math.log(theta[ratio]), 2 * math.radians(theta[angle]))
             searched[ratio], searched[angle] = across.real, across.imag
         return searched
 
-    def point(self, values: Values) -> Floats:
-        values = self._as_searched(values)
+    def point(self, theta: Theta) -> Floats:
+        theta = self._as_searched(theta)
         return np.array(
             [
-                axis.coordinate((values[axis.name] - axis.origin(values)) / axis.unit(values))
+                axis.coordinate((theta[axis.name] - axis.origin(theta)) / axis.unit(theta))
                 for axis in self.axes
             ]
         )
 
-    def with_nugget_offsets(self, values: Values, small_variances: list[float]) -> Space:
+    def with_nugget_offsets(self, theta: Theta, small_variances: list[float]) -> Space:
         """The space in which each nugget's axis is linear below what the likelihood can notice.
 
         Far below a small conditional variance, log(nugget) would be a plateau on which no search
         can find its way.
         """
         offsets = {
-            nugget: small_variances[variable] * self.model.deviations(values)[variable] ** 2 / 4
-            for variable, (_, nugget) in enumerate(self.model.variables)
+            nugget: small_variances[variable] * self._field.deviations(theta)[variable] ** 2 / 4
+            for variable, (_, nugget) in enumerate(self._field.variables)
             if nugget in self._free
         }
         space = copy.copy(self)
         space.axes = [
-            replace(axis, offset=offsets[axis.name] / axis.unit(values))
+            replace(axis, offset=offsets[axis.name] / axis.unit(theta))
             if axis.name in offsets
             else axis
             for axis in self.axes
         ]
         return space
 
-    def on_bounds(self, values: Values) -> dict[str, str]:
+    def on_bounds(self, theta: Theta) -> dict[str, str]:
         """Which estimates lie on a bound, and on which."""
-        values = self._as_searched(values)
+        theta = self._as_searched(theta)
         limits = {name: (ends.lower, ends.upper) for name, ends in self.profiled.items()}
         for axis in self.axes:
             search = axis.search
-            limits[axis.name] = (axis.value(search.lower, values), axis.value(search.upper, values))
+            limits[axis.name] = (axis.value(search.lower, theta), axis.value(search.upper, theta))
         return {
             name: side
             for name, ends in limits.items()
             for side, end in zip(("lower", "upper"), ends, strict=True)
-            if math.isclose(values[name], end, rel_tol=1e-7)
+            if math.isclose(theta[name], end, rel_tol=1e-7)
         }

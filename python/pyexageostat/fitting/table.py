@@ -1,23 +1,17 @@
 """A fit as a table, in text and in HTML."""
 
-from __future__ import annotations
-
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyexageostat.data.observations import Observations
+from pyexageostat.fitting.estimates import Estimates
 from pyexageostat.runtime.resources import format_bytes
-
-if TYPE_CHECKING:
-    from pyexageostat.fitting.result import Fit
 
 Row = tuple[str, str, str]  # a name, a value and a note
 
 
-def format_fit(fit: Fit, observations: Observations) -> str:
-    sections = _sections(fit, observations)
+def format_fit(fit: Estimates) -> str:
+    sections = _sections(fit)
     left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
     tables = [
         "\n".join(
@@ -25,43 +19,42 @@ def format_fit(fit: Fit, observations: Observations) -> str:
         )
         for rows in sections
     ]
-    return "\n\n".join([_title(fit, observations), *tables, fit.message])
+    return "\n\n".join([_title(fit), *tables, fit.message])
 
 
-def fit_as_html(fit: Fit, observations: Observations) -> str:
+def fit_as_html(fit: Estimates) -> str:
     def line(row: Row) -> str:
         return "<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*map(html.escape, row))
 
-    bodies = "".join(
-        f"<tbody>{''.join(map(line, rows))}</tbody>" for rows in _sections(fit, observations)
-    )
-    title, message = html.escape(_title(fit, observations)), html.escape(fit.message)
+    bodies = "".join(f"<tbody>{''.join(map(line, rows))}</tbody>" for rows in _sections(fit))
+    title, message = html.escape(_title(fit)), html.escape(fit.message)
     return f"<table><caption>{title}</caption>{bodies}</table><p>{message}</p>"
 
 
-def _title(fit: Fit, observations: Observations) -> str:
+def _title(fit: Estimates) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
-    count = len(observations.values)
+    about += ["known error variances"] * (fit.data.error_variance is not None)
+    count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 
 
-def _sections(fit: Fit, observations: Observations) -> list[list[Row]]:
+def _sections(fit: Estimates) -> list[list[Row]]:
     parameters = [
         (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
-        for name, value in fit.model.known_values().items()
+        for name, value in fit.model.known_parameters().items()
     ]
-    return [rows for rows in (parameters, _trend(fit, observations), _scores(fit)) if rows]
+    return [rows for rows in (parameters, _trend(fit), _scores(fit)) if rows]
 
 
-def _trend(fit: Fit, observations: Observations) -> list[Row]:
-    names = list(observations.trend.names)
+def _trend(fit: Estimates) -> list[Row]:
+    names = list(fit.coefficient_names)
     if fit.model.is_multivariate:
         names = [f"{name}[{k}]" for k in range(len(fit.model.variables)) for name in names]
     columns = zip(names, fit.coefficients.ravel(), fit.coefficient_errors.ravel(), strict=True)
     return [(name, f"{value:.6g}", f"± {error:.3g}") for name, value, error in columns]
 
 
-def _scores(fit: Fit) -> list[Row]:
+def _scores(fit: Estimates) -> list[Row]:
     scores = [
         ("REML log-likelihood" if fit.reml else "log-likelihood", f"{fit.loglik:.3f}", ""),
         ("AIC", f"{fit.aic:.3f}", ""),

@@ -1,93 +1,125 @@
-"""Finding the likelihood's hills on a cheap stand-in: Vecchia's approximation."""
+"""Finding the likelihood's local maxima on a cheap surrogate: Vecchia's approximation."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.data.observations import Observations
+from pyexageostat.covariances.model import Model
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surface import Surface
-from pyexageostat.likelihood.base import Likelihood
-from pyexageostat.likelihood.loglik import likelihood_of
+from pyexageostat.fitting.surface import Budget, NoMaximum, OutOfEvaluations, Surface
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import Vecchia
-from pyexageostat.models.base import Model
 from pyexageostat.optimise.bobyqa import End, bobyqa
-from pyexageostat.optimise.box import Summit
-from pyexageostat.optimise.newton import climb, first_curvature
+from pyexageostat.optimise.box import Optimum
+from pyexageostat.optimise.newton import first_curvature, newton
 from pyexageostat.runtime.job import Job
 
-_SAMPLED_SITES = 4000  # more are not needed to find the hills
+_SAMPLED_SITES = 4000  # more are not needed to tell the local maxima apart
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
-_RIVAL = 3.0  # a lower summit within this much may be the higher on the full likelihood
+_CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
 @dataclass(frozen=True)
 class WarmStart:
-    """The highest local maxima found, best first. `guide` is the stand-in on all the data."""
+    """The highest local maxima found, best first. `surrogate` is on all the data.
+
+    If the budget ran out first, `stopped` is the last surface that was searched.
+    """
 
     space: Space
-    summits: list[Summit]
-    guide: Surface | None
+    optima: list[Optimum]
+    surrogate: Surface | None = None
+    stopped: Surface | None = None
+
+
+def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
+    # Neighbours are rows, so more variables need more of them to reach as far.
+    neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
+    if isinstance(method, Vecchia) and method.neighbors <= neighbors:
+        return replace(method, order="spatial")
+    return Vecchia(neighbors)
 
 
 def warm_start(
-    job: Job,
-    space: Space,
-    observations: Observations,
-    reml: bool,
-    with_guide: bool,
-    checkpoint: Checkpoint,
+    job: Job, problem: Problem, method: Method, space: Space, checkpoint: Checkpoint, budget: Budget
 ) -> WarmStart:
     if not space.axes:
-        return WarmStart(space, [], None)
-    model, sample = space.model, _sample(job, space.model, observations)
-    # Finding the hills takes most of the evaluations, and needs few neighbours.
-    is_coarse = len(sample.values) > _FEW_ROWS
-    rough = Surface(stand_in(job, model, sample, reml, is_coarse), space, checkpoint, Stage.ROUGH)
-    starts = [space.values(point) for point in _explore(rough)]
-    if not starts:
-        return WarmStart(space, [], None)
-    if is_coarse or model.shapes_order:  # now the estimates can say which sites are near
-        model = model.with_values(starts[0])
-        rough = Surface(stand_in(job, model, sample, reml), space, checkpoint, Stage.REFINED)
-        usable = (retreat(rough, space.point(at)) for at in starts)
-        starts = [space.values(point) for point in usable if point is not None]
+        return WarmStart(space, [])
+    stages = _Stages(job, problem, method, checkpoint, budget)
+    try:
+        return stages.run(space)
+    except NoMaximum:  # the full likelihood will show that too
+        return WarmStart(space, [])
+    except OutOfEvaluations:
+        checkpoint.write()
+        last = next((each for each in stages.surfaces[::-1] if each.best), stages.surfaces[0])
+        return WarmStart(last.space, [], stopped=last)
+    finally:
+        budget.reserved = 0
+
+
+class _Stages:
+    """Multistart on a sample with few neighbours, then Newton's method with more, then on all."""
+
+    def __init__(
+        self, job: Job, problem: Problem, method: Method, checkpoint: Checkpoint, budget: Budget
+    ) -> None:
+        self._job, self._problem, self._method = job, problem, method
+        self._checkpoint, self._budget = checkpoint, budget
+        self._needs_surrogate = not isinstance(method, Vecchia)
+        self.surfaces: list[Surface] = []
+
+    def run(self, space: Space) -> WarmStart:
+        problem, model = self._problem, self._problem.model
+        sample = _sample(self._job, problem)
+        is_coarse = len(sample.observations.values) > _FEW_ROWS
+        rough = self._surface(Stage.ROUGH, sample, space, model, is_coarse)
+        starts = [space.theta(point) for point in _multistart(rough)]
+        if starts and (is_coarse or problem.field.shapes_order):
+            model = model.with_parameters(starts[0])  # the estimates now say which sites are near
+            rough = self._surface(Stage.REFINED, sample, space, model)
+            usable = (feasible_start(rough, space.point(at)) for at in starts)
+            starts = [space.theta(point) for point in usable if point is not None]
         if not starts:
-            return WarmStart(space, [], None)
-    small_variances = rough.likelihood.plan.small_variances(starts[0])
-    rough.space = space = space.with_nugget_offsets(starts[0], small_variances)
-    curvature = first_curvature(space.box, len(sample.values))
-    summits = _distinct([climb(rough, space.point(at), space.box, curvature) for at in starts])
-    if sample is observations:
-        return WarmStart(space, summits, rough if with_guide else None)
-    growth = len(observations.values) / len(sample.values)
-    summits = [replace(summit, curvature=summit.curvature * growth) for summit in summits]
-    if not with_guide:
-        return WarmStart(space, summits, None)
-    guide = Surface(stand_in(job, model, observations, reml), space, checkpoint, Stage.GUIDE)
-    summits = [
-        climb(guide, point, space.box, summit.curvature)
-        for summit in summits
-        if (point := retreat(guide, summit.point)) is not None
-    ]
-    return WarmStart(space, _distinct(summits), guide)
+            return WarmStart(space, [])
+        rough.space = space = space.with_nugget_offsets(starts[0], rough.small_variances(starts[0]))
+        curvature = first_curvature(space.box, len(sample.observations.values))
+        optima = _distinct([newton(rough, space.point(at), space.box, curvature) for at in starts])
+        if sample is problem:
+            return WarmStart(space, optima, rough if self._needs_surrogate else None)
+        growth = len(problem.observations.values) / len(sample.observations.values)
+        optima = [replace(optimum, curvature=optimum.curvature * growth) for optimum in optima]
+        if not self._needs_surrogate:
+            return WarmStart(space, optima)
+        surrogate = self._surface(Stage.SURROGATE, problem, space, model)
+        optima = [
+            newton(surrogate, point, space.box, optimum.curvature)
+            for optimum in optima
+            if (point := feasible_start(surrogate, optimum.point)) is not None
+        ]
+        return WarmStart(space, _distinct(optima), surrogate)
+
+    def _surface(
+        self, stage: Stage, data: Problem, space: Space, ordered_by: Model, is_coarse: bool = False
+    ) -> Surface:
+        method, budget = surrogate_method(self._method, ordered_by, is_coarse), Budget()
+        if data is self._problem and not self._needs_surrogate:  # as costly as the fit's own
+            budget = self._budget
+            budget.reserved |= method != self._method  # for the result, if the search stops here
+        likelihood = Likelihood(self._job, method, data, ordered_by)
+        self.surfaces.append(Surface(likelihood, space, self._checkpoint, stage, budget))
+        return self.surfaces[-1]
 
 
-def stand_in(
-    job: Job, model: Model, observations: Observations, reml: bool, is_coarse: bool = False
-) -> Likelihood:
-    # Neighbours are rows, so more variables need more of them to reach as far.
-    method = Vecchia(min(20 + 10 * len(model.variables), 50) // (1 + is_coarse))
-    return likelihood_of(method.plan(job, model, observations.rows), observations, reml)
-
-
-def retreat(surface: Surface, point: Floats) -> Floats | None:
+def feasible_start(surface: Surface, point: Floats) -> Floats | None:
     """The point, or failing that one that can be factorised on the way to a rough, short field."""
     space = surface.space
     safe = space.start(0)
@@ -100,30 +132,30 @@ def retreat(surface: Surface, point: Floats) -> Floats | None:
     return next((trial for trial in trail if math.isfinite(surface(trial))), None)
 
 
-def _sample(job: Job, model: Model, observations: Observations) -> Observations:
+def _sample(job: Job, problem: Problem) -> Problem:
     """Scattered sites for the range, and patches for the fine scale."""
-    locations = observations.rows.locations
-    if len(locations) <= 2 * _SAMPLED_SITES:
-        return observations
-    patch = 50
-    order = _core.kd_order(job.runtime, Frame.around(locations, model).points(locations), patch)
+    rows = problem.observations.rows
+    if len(rows.locations) <= 2 * _SAMPLED_SITES:
+        return problem
+    patch, points = 50, Frame.around(rows.locations, problem.field).points(rows.locations)
+    order = _core.kd_order(job.runtime, points, patch)
     scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
     corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
     patches = (patch * corners[:, None] + np.arange(patch)).ravel()
-    sample = observations.sample(order[np.concatenate([scattered, patches])])
-    groups = np.bincount(model.groups(observations.rows))
-    sampled = np.bincount(model.groups(sample.rows), minlength=len(groups))
-    return sample if sampled.min() >= _FEWEST_IN_GROUP else observations
+    sample = problem.observations.sample(order[np.concatenate([scattered, patches])])
+    groups = problem.response.groups(sample.rows)
+    counts = np.bincount(groups.of_row, minlength=len(groups.names))
+    return replace(problem, observations=sample) if counts.min() >= _FEWEST_IN_GROUP else problem
 
 
-def _explore(surface: Surface) -> list[Floats]:
+def _multistart(surface: Surface) -> list[Floats]:
     """Where BOBYQA ends from each start, best first."""
     space = surface.space
     has_nugget = any(axis.offset > 0 for axis in space.axes)
     attempts = 2 if has_nugget or len(surface.likelihood.plan.rows) <= _FEW_ROWS else 1
     ends: list[End] = []
     for attempt in range(attempts):
-        if (start := retreat(surface, _scan(surface, space.start(attempt)))) is not None:
+        if (start := feasible_start(surface, _scan(surface, space.start(attempt)))) is not None:
             end = bobyqa(surface, start, space.box, tolerance=0.03, known=ends)
             if all(end is not other for other in ends):
                 ends.append(end)
@@ -139,11 +171,11 @@ def _scan(surface: Surface, point: Floats) -> Floats:
     return point
 
 
-def _distinct(summits: list[Summit]) -> list[Summit]:
-    kept: list[Summit] = []
-    for summit in sorted(summits, key=lambda summit: -summit.value):
-        gaps = [(summit.point - other.point, other.curvature) for other in kept]
-        is_apart = all(gap @ curvature @ gap > 0.25 for gap, curvature in gaps)
-        if is_apart and (not kept or summit.value > kept[0].value - _RIVAL):
-            kept.append(summit)
+def _distinct(optima: list[Optimum]) -> list[Optimum]:
+    kept: list[Optimum] = []
+    for optimum in sorted(optima, key=lambda optimum: -optimum.value):
+        steps = [(optimum.point - other.point, other.curvature) for other in kept]
+        is_apart = all(step @ curvature @ step > 0.25 for step, curvature in steps)
+        if is_apart and (not kept or optimum.value > kept[0].value - _CONTENDING):
+            kept.append(optimum)
     return kept

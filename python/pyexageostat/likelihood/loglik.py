@@ -1,32 +1,30 @@
 """The `loglik` function."""
 
-from numpy.typing import ArrayLike
-
-from pyexageostat.data.observations import Observations, observe
-from pyexageostat.likelihood.base import Likelihood
-from pyexageostat.likelihood.gaussian import GaussianLikelihood
-from pyexageostat.likelihood.tukey import TukeyLikelihood
-from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.labelled import Table
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
-from pyexageostat.models.base import Model
 from pyexageostat.runtime.job import collective, computing
 
 
 @collective
 def loglik(
     model: Model,
-    locations: ArrayLike,
-    values: ArrayLike,
+    locations: Table,
+    values: Table,
     *,
     method: Method = Exact(),
     trend: str = "constant",
-    covariates: ArrayLike | None = None,
+    covariates: Table | None = None,
+    error_variance: Table | None = None,
     reml: bool = False,
 ) -> float:
     """The log-likelihood of a model whose parameters are all numbers.
 
     ℓ = −½ n log 2π − ½ log det Σ − ½ (z − Xb)ᵀ Σ⁻¹ (z − Xb), at the generalised least-squares b.
-    For `TukeyGH` it is that of the latent values plus the log-Jacobian, at the best b.
+    For a warp, such as `Log`, it is that of the latent values plus the log-Jacobian.
 
     Parameters
     ----------
@@ -43,7 +41,11 @@ def loglik(
         The first columns of X. "linear" is in the coordinates; on the sphere, in the three
         components of the unit vector. Time counts as a coordinate. Each variable has its own trend.
     covariates : array_like, shape (n,) or (n, columns), optional
-        More columns of X.
+        More columns of X. A text, Boolean or categorical column of a data frame is a class, which
+        has one effect for each level after the first.
+    error_variance : float or array_like, optional
+        Each value's known error variance, in the shape of `values` and on the Gaussian scale. It
+        adds to the nugget on the diagonal of Σ.
     reml : bool
         Return the restricted likelihood: with q columns in X, n becomes n − q and
         ½ log det(Xᵀ Σ⁻¹ X) is subtracted.
@@ -57,14 +59,8 @@ def loglik(
     ValueError, NotPositiveDefiniteError, MemoryError
         For bad input, a matrix that cannot be factorised, and one that is too large.
     """
-    model, observations = observe(model, locations, values, trend, covariates, reml)
-    known = model.known_values()
+    problem = Problem.parse(model, locations, values, trend, covariates, error_variance, reml)
+    theta = problem.model.known_parameters()
     with computing("log-likelihood") as job:
-        check_problem(job, method, model, observations.rows)
-        plan = method.plan(job, model, observations.rows)
-        return likelihood_of(plan, observations, reml).evaluate(known).loglik
-
-
-def likelihood_of(plan: Plan, observations: Observations, reml: bool) -> Likelihood:
-    kind = GaussianLikelihood if plan.model.is_gaussian else TukeyLikelihood
-    return kind(plan, observations, reml)
+        check_problem(job, method, problem.field, problem.observations.rows)
+        return Likelihood(job, method, problem).evaluate(theta).loglik

@@ -5,17 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import DensePlan, exact_kriging
+from pyexageostat.methods.factor import FactorSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.memory import suggest_method
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Values
+from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -24,7 +26,8 @@ from pyexageostat.runtime.resources import require_memory
 class DST(Method):
     """Keep the tiles near the diagonal, and take every other covariance to be zero.
 
-    A target is kriged from the kept tiles in the row of its nearest site.
+    This is ExaGeoStatR's diagonal super tile (Abdulah et al., 2023). A target is kriged from
+    the kept tiles in the row of its nearest site.
 
     Parameters
     ----------
@@ -65,24 +68,26 @@ class DST(Method):
             lambda: f"Narrow the band or the tiles. {suggest_method(size)}",
         )
 
-    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return _DstPlan(self, job, model, rows, self.layout(job, len(rows)))
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return _DstPlan(self, job, field, rows)
 
 
 class _DstPlan(DensePlan):
-    method: DST
+    def __init__(self, method: DST, job: Job, field: Covariance, rows: Rows) -> None:
+        super().__init__(method, job, field, rows, method.layout(job, len(rows)))
+        self.method = method
 
-    def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
+    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
         if self.method.blocks or not 1 < self.method.band < self.layout.count():
-            return super().explain(values, site)
+            return super().explain(theta, site)
         return NotPositiveDefiniteError(
             f"the covariance matrix cut to a band of {self.method.band} tiles is not positive "
-            f"definite for {self.model.with_values(values)}. Use blocks=True, which keeps it so, "
-            "or a wider band"
+            f"definite for {self.field.with_parameters(theta)}. Use blocks=True, which keeps it "
+            "so, or a wider band"
         )
 
-    def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
-        return _WindowKriging(self, self.model.covariance(values), columns)
+    def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
+        return _WindowKriging(self, solver.covariance, columns)
 
 
 class _WindowKriging(Kriging):

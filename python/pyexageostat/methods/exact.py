@@ -4,14 +4,16 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.factor import FactorPlan
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.memory import suggest_method
-from pyexageostat.models.base import Model
+from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -22,6 +24,8 @@ _LEAF_SIZE = 64
 @dataclass(frozen=True)
 class Exact(Method):
     """Factorise the whole covariance matrix: n³/3 operations and 4n² bytes for n values.
+
+    This is the tile Cholesky factorisation of ExaGeoStat (Abdulah et al., 2018).
 
     Parameters
     ----------
@@ -59,23 +63,23 @@ class Exact(Method):
         need = self.layout(job, size).dense_bytes()
         require_memory(need, f"Exact() for {size:,} values", lambda: suggest_method(size))
 
-    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return DensePlan(self, job, model, rows, self.layout(job, len(rows)))
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return DensePlan(self, job, field, rows, self.layout(job, len(rows)))
 
 
-class DensePlan(Plan):
+class DensePlan(FactorPlan):
     def __init__(
-        self, method: Method, job: Job, model: Model, rows: Rows, layout: _core.TileLayout
+        self, method: Method, job: Job, field: Covariance, rows: Rows, layout: _core.TileLayout
     ) -> None:
-        super().__init__(method, job, model, rows)
-        self.layout = layout
+        super().__init__(method.site_order, job, field, rows)
+        self.layout, self._is_exact = layout, method.is_exact
+        self._factorise = job.engine.factorises.get(type(method).__name__, _core.DenseFactor)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        if self.job.engine == "chameleon" and self.method.is_exact:
-            from pyexageostat import _chameleon
+        return self._factorise(self.job.runtime, covariance, self.sites, self.layout)
 
-            return _chameleon.factorise(self.job.runtime, covariance, self.sites, self.layout)
-        return _core.DenseFactor(self.job.runtime, covariance, self.sites, self.layout)
+    def serves(self, field: Covariance) -> bool:
+        return self._is_exact or super().serves(field)
 
 
 def exact_kriging(

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Locations
-from pyexageostat.models.base import Model
 
 _STEPS = 2**28
 
@@ -29,15 +29,15 @@ class Frame:
     stretch: tuple[float, ...] | None
 
     @classmethod
-    def around(cls, locations: Locations, model: Model) -> Frame:
-        stretch = _rounded_stretch(model)
+    def around(cls, locations: Locations, field: Covariance) -> Frame:
+        stretch = _rounded_stretch(field)
         points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
         diameter = float(np.linalg.norm(extents[:-1]))
         if locations.time is not None and extents[-1] > 0 and diameter > 0:
             # A power of two, so that nearby parameters give the very same order.
             natural = diameter / extents[-1]
-            speed = _speed(locations, model, diameter)
+            speed = _speed(locations, field, diameter)
             weights[-1] = natural * 2.0 ** round(math.log2(speed / natural))
         step = float((extents * weights).max() or 1.0) / _STEPS
         return cls(tuple(points.min(axis=0)), tuple(step / weights), stretch)
@@ -46,9 +46,9 @@ class Frame:
         return np.rint((_stretched(locations, self.stretch) - self.origin) / self.steps)
 
 
-def _rounded_stretch(model: Model) -> tuple[float, ...] | None:
+def _rounded_stretch(field: Covariance) -> tuple[float, ...] | None:
     """The symmetric matrix of an anisotropy, rounded so that nearby parameters give the same."""
-    if model.free_names() or (matrix := model.stretch(model.known_values())) is None:
+    if field.free_names() or (matrix := field.stretch(field.known_parameters())) is None:
         return None
     sizes, directions = np.linalg.eigh(matrix.T @ matrix)
     logarithm = np.round(4 * (directions * np.log(sizes) / 2) @ directions.T) / 4
@@ -62,11 +62,11 @@ def _stretched(locations: Locations, stretch: tuple[float, ...] | None) -> Float
     return points
 
 
-def _speed(locations: Locations, model: Model, diameter: float) -> float:
+def _speed(locations: Locations, field: Covariance, diameter: float) -> float:
     """The distance that weakens the correlation as much as one unit of time does."""
     assert locations.time is not None
     step, duration = locations.time_scales()
-    if model.free_names():  # then take the cells that the sites would fill evenly
+    if field.free_names():  # then take the cells that the sites would fill evenly
         across = min(math.sqrt(len(np.unique(locations.space, axis=0))), len(locations) ** (1 / 3))
         along = min(len(locations) / across**2, duration / step)
         return (diameter / across) / (duration / along)
@@ -78,9 +78,9 @@ def _speed(locations: Locations, model: Model, diameter: float) -> float:
             space[:, :2] = _core.EARTH_RADIUS * np.column_stack([np.cos(angle), np.sin(angle)])
         else:
             space[:, 0] = distance
-        return _core.Sites(space, time, np.zeros(len(time), np.intp))
+        return _core.Sites(space, time, np.zeros(len(time), np.intp), None)
 
-    covariance, here = model.covariance(model.known_values()), sites(np.zeros(1), np.zeros(1))
+    covariance, here = field.scaled(field.known_parameters()), sites(np.zeros(1), np.zeros(1))
     lags, distances = np.geomspace(step, duration, 200), diameter * np.geomspace(1e-6, 10, 200)
     in_time = covariance.between(sites(0 * lags, lags), here)[:, 0]
     in_space = covariance.between(sites(distances, 0 * lags), here)[:, 0]

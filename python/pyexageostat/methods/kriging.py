@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
 
 
 class Kriging(ABC):
-    """Predicts some columns of data, given in the matrix's order, for a field of unit variance."""
+    """Predicts some columns of data, given in the matrix's order and in the matrix's units."""
 
     @abstractmethod
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:

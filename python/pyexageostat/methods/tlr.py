@@ -7,15 +7,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.checks import real_number, whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.memory import suggest_method
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Values
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.solver import Solver, Storage
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import available_memory, format_bytes, require_memory
 
@@ -29,7 +32,7 @@ _MEMORY_SHARE = 0.9  # the rest is for the solves, and for other processes
 
 @dataclass(frozen=True)
 class TLR(Method):
-    """Store each off-diagonal tile as U·Vᵀ, with the rank that it needs.
+    """Store each off-diagonal tile as U·Vᵀ, with the rank that it needs (Abdulah et al., 2018).
 
     The accuracy is tightened where a field needs it: when it is not far below every conditional
     variance, and when a check against the true matrix shows an error in the log-likelihood.
@@ -80,16 +83,16 @@ class TLR(Method):
             lambda: suggest_method(size, with_tlr=False),
         )
 
-    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return _TlrPlan(self, job, model, rows)
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return _TlrPlan(self, job, field, rows)
 
 
-class _TlrPlan(Plan):
+class _TlrPlan(FactorPlan):
     """Once tightened, `accuracy` stays so: a fit then sees one smooth likelihood."""
 
-    def __init__(self, method: TLR, job: Job, model: Model, rows: Rows) -> None:
-        super().__init__(method, job, model, rows)
-        self.layout = method.layout(job, len(rows), len(rows.locations), len(model.variables))
+    def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
+        super().__init__(method.site_order, job, field, rows)
+        self.layout = method.layout(job, len(rows), len(rows.locations), len(field.variables))
         self._asked = self.accuracy = method.accuracy
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
         self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
@@ -102,8 +105,8 @@ class _TlrPlan(Plan):
     def accuracy(self, accuracy: float) -> None:
         self.learnt = {"accuracy": accuracy}
 
-    def serves(self, model: Model) -> bool:
-        return self.accuracy == self._asked and super().serves(model)
+    def serves(self, field: Covariance) -> bool:
+        return self.accuracy == self._asked and super().serves(field)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         accuracy = self.accuracy
@@ -140,23 +143,24 @@ class _TlrPlan(Plan):
                 f"{over.args[0]:.0%} of the tiles. {suggest_method(size, with_tlr=False)}"
             ) from None
 
-    def confirms(
-        self, values: Values, factor: _core.Factor, residuals: Callable[[], Floats]
-    ) -> bool:
+    def storage(self, factor: _core.Factor) -> Storage:
+        assert isinstance(factor, _core.LowRankFactor)
+        return Storage(factor.bytes, factor.ranks().astype(np.intp))
+
+    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
         """Measure the log-likelihood's error, to first order, against the true matrix Σ.
 
         With E = L·Lᵀ − Σ and w = L⁻ᵀu, the quadratic form is off by wᵀEw at u = L⁻¹·residuals.
-        For random normal u, wᵀEw averages to the error of the log-determinant.
+        For random normal u, wᵀEw averages to the error of the log-determinant (Hutchinson, 1989).
         """
         if self.layout.count() == 1:
             return True
-        runtime = self.job.runtime
+        assert isinstance(solver, FactorSolver)
+        runtime, factor = self.job.runtime, solver.factor
         probes = np.random.default_rng(0).standard_normal((len(self.rows), _PROBES))
         white = np.column_stack([factor.solve(runtime, residuals()[:, None]), probes])
         weights = factor.solve(runtime, white, transposed=True)
-        exact = _core.quadratic_forms(runtime, self.model.covariance(values), self.sites, weights)[
-            0
-        ]
+        exact = _core.quadratic_forms(runtime, solver.covariance, self.sites, weights)[0]
         gaps = np.sum(white**2, axis=0) - exact
         error = (abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
         if error <= self._tolerance:
@@ -164,15 +168,15 @@ class _TlrPlan(Plan):
         if self.accuracy <= _TIGHTEST:
             raise NotPositiveDefiniteError(
                 f"even at accuracy {self.accuracy:g}, TLR's log-likelihood would be off by about "
-                f"{error:.2g} for {self.model.with_values(values)}: the matrix is too nearly "
+                f"{error:.2g} for {self.field.with_parameters(theta)}: the matrix is too nearly "
                 "singular for these values. Add a nugget (nugget=None estimates one), or lower "
                 "the smoothness or the range"
             )
         self.accuracy = _tightened(self.accuracy, self.accuracy * self._tolerance / error)
         return False
 
-    def explain(self, values: Values, site: int) -> NotPositiveDefiniteError:
-        return NotPositiveDefiniteError(f"{super().explain(values, site)} No TLR accuracy helps.")
+    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
+        return NotPositiveDefiniteError(f"{super().explain(theta, site)} No TLR accuracy helps.")
 
 
 def _tightened(accuracy: float, wanted: float) -> float:

@@ -4,16 +4,17 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method, Plan
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import exact_kriging
+from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.memory import vecchia_bytes
-from pyexageostat.models.base import Model
-from pyexageostat.models.parameters import Values
+from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -23,7 +24,8 @@ class Vecchia(Method):
     """Condition each value on only its m nearest predecessors: O(n·m³) time, 12·n·m bytes.
 
     The likelihood is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A
-    target is kriged from its 2m nearest values.
+    target is kriged from its 2m nearest values. See Vecchia (1988), and Guinness (2018) for the
+    order.
 
     Parameters
     ----------
@@ -49,13 +51,13 @@ class Vecchia(Method):
         need = vecchia_bytes(size, width) + 32 * width**2 * job.runtime.workers
         require_memory(need, f"{self} for {size:,} values", lambda: "Use fewer neighbors.")
 
-    def plan(self, job: Job, model: Model, rows: Rows) -> Plan:
-        return _VecchiaPlan(self, job, model, rows)
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return _VecchiaPlan(self, job, field, rows)
 
 
-class _VecchiaPlan(Plan):
-    def __init__(self, method: Vecchia, job: Job, model: Model, rows: Rows) -> None:
-        super().__init__(method, job, model, rows)
+class _VecchiaPlan(FactorPlan):
+    def __init__(self, method: Vecchia, job: Job, field: Covariance, rows: Rows) -> None:
+        super().__init__(method.site_order, job, field, rows)
         self._width = min(method.neighbors, len(rows) - 1)
         self.search = _core.NeighborSearch(job.runtime, self.points(self.rows))
         self._predecessors = self.search.predecessors(job.runtime, self._width)
@@ -63,8 +65,8 @@ class _VecchiaPlan(Plan):
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self._predecessors)
 
-    def kriging(self, values: Values, factor: _core.Factor, columns: Floats) -> Kriging:
-        covariance, width = self.model.covariance(values), 2 * self._width
+    def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
+        covariance, width = solver.covariance, 2 * self._width
         if width >= len(self.rows) - 1:
             return exact_kriging(self, covariance, slice(0, None), columns)
         return _NeighborKriging(self, covariance, width, columns)

@@ -1,4 +1,4 @@
-"""NLopt's BOBYQA: the derivative-free search that finds the right hill."""
+"""NLopt's BOBYQA: a derivative-free search (Powell, 2009) that finds the basin of a maximum."""
 
 import contextlib
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box, Objective
 
-_SAME_HILL = 0.2  # in reaches: half the first step, so finer than the search tells hills apart
+_SAME_BASIN = 0.2  # in scale lengths: half the first step, which is as fine as BOBYQA resolves
 
 End = tuple[Floats, float]
 
@@ -20,7 +20,7 @@ def bobyqa(
 ) -> End:
     """The best point seen and its value. `start` must have a finite value.
 
-    `tolerance` is the shortest step worth taking, as a share of the box's reach. A search that
+    `tolerance` is the shortest step worth taking, as a share of the box's scale. A search that
     comes up close to one of the `known` ends returns that one.
     """
     best_point, best = start, objective(start)
@@ -28,7 +28,9 @@ def bobyqa(
 
     def joined() -> End | None:
         higher = (end for end in known if end[1] >= best)
-        near = (end for end in higher if np.all(abs(end[0] - best_point) <= _SAME_HILL * box.reach))
+        near = (
+            end for end in higher if np.all(abs(end[0] - best_point) <= _SAME_BASIN * box.scale)
+        )
         return next(near, None)
 
     def penalised(point: Floats, _: Floats) -> float:
@@ -47,8 +49,8 @@ def bobyqa(
     optimiser = nlopt.opt(nlopt.LN_BOBYQA, len(start))
     optimiser.set_lower_bounds(box.lower)
     optimiser.set_upper_bounds(box.upper)
-    optimiser.set_initial_step(0.4 * box.reach)
-    optimiser.set_xtol_abs(tolerance * box.reach)
+    optimiser.set_initial_step(0.4 * box.scale)
+    optimiser.set_xtol_abs(tolerance * box.scale)
     optimiser.set_maxeval(60 * len(start))
     optimiser.set_max_objective(penalised)
     with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):

@@ -19,8 +19,8 @@ class Box:
     upper: Floats
 
     @property
-    def reach(self) -> Floats:
-        """How far along each axis a function can be expected to keep its shape."""
+    def scale(self) -> Floats:
+        """The scale lengths: how far along each axis a function should keep its shape."""
         return np.minimum(self.upper - self.lower, 1.0)
 
     def clip(self, point: Floats) -> Floats:
@@ -34,7 +34,7 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class Optimum:
     """Where a search ended. `curvature` is minus the Hessian, made positive definite."""
 
     point: Floats

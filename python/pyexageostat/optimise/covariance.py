@@ -1,11 +1,8 @@
 """From the curvature of a log-likelihood to standard errors."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyexageostat.arrays import Floats
-
-Flags = NDArray[np.bool_]
+from pyexageostat.arrays import Flags, Floats
 
 
 def covariance_within(information: Floats, is_inside: Flags) -> tuple[Floats, Flags]:

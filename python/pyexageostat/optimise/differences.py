@@ -14,7 +14,7 @@ from pyexageostat.optimise.box import Box, Objective
 
 def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:
     """Rows that span the space, each `length` standard errors long. Two of any stay in the box."""
-    precision = curvature + np.diag(box.reach**-2.0)
+    precision = curvature + np.diag(box.scale**-2.0)
     below, above = point - box.lower, box.upper - point
     is_near = np.minimum(below, above) < 2 * length * np.sqrt(np.diag(np.linalg.inv(precision)))
     near, far = np.flatnonzero(is_near), np.flatnonzero(~is_near)

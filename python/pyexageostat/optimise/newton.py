@@ -1,15 +1,18 @@
-"""Newton's method in a box: it finishes a climb, and shows that the top was reached."""
+"""Newton's method in a box, with a backtracking line search (Nocedal and Wright, 2006, ch. 3).
+
+It finishes a search, and shows that a maximum was reached.
+"""
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import lsq_linear
 
 from pyexageostat.arrays import Floats
-from pyexageostat.optimise.box import Box, Objective, Summit
+from pyexageostat.optimise.box import Box, Objective, Optimum
 from pyexageostat.optimise.differences import slope_and_curvature, steps
 
 _STEP = 0.05  # standard errors
-_SETTLED = 2e-4  # a climb ends when less log-likelihood than this is left to gain
+_SETTLED = 2e-4  # the search ends when less log-likelihood than this is left to gain
 _CLOSE = 3e-3  # or less than this, if rounding error hides the rest
 _MOST_ITERATIONS = 40
 _MANY_AXES = 6  # from here on, measuring the curvature costs as much as four slopes
@@ -17,11 +20,11 @@ _MANY_AXES = 6  # from here on, measuring the curvature costs as much as four sl
 
 def first_curvature(box: Box, count: int) -> Floats:
     """A guess for `count` observations that makes the first steps short."""
-    return np.diag(count / box.reach**2)
+    return np.diag(count / box.scale**2)
 
 
-def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> Summit:
-    """Climb from a point of finite value, given a guess at the curvature there."""
+def newton(objective: Objective, point: Floats, box: Box, curvature: Floats) -> Optimum:
+    """Maximise from a point of finite value, given a guess at the curvature there."""
     value = objective(point)
     for iteration in range(_MOST_ITERATIONS):
         rows = steps(point, box, curvature, _STEP)
@@ -29,7 +32,7 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
         if derivatives is None:
             break
         slope, measured = derivatives
-        curvature = definite(measured, box.reach)
+        curvature = definite(measured, box.scale)
         step, gain = best_step(slope, measured, point, box)
         share, reached = _backtrack(objective, point, value, step, gain, box)
         has_moved = share > 0
@@ -37,16 +40,16 @@ def climb(objective: Objective, point: Floats, box: Box, curvature: Floats) -> S
         if has_moved:
             before, point, value = point, box.clip(point + share * step), reached
             if len(point) >= _MANY_AXES and gain >= _CLOSE:
-                point, value, curvature = _coast(
+                point, value, curvature = _quasi_newton(
                     objective, point, value, (before, slope), curvature, box
                 )
         # The first steps may not suit the curvature, so they prove nothing.
         if iteration > 0 or _suits(rows, curvature, box):
             if gain < _SETTLED or (gain < _CLOSE and (is_as_predicted or not has_moved)):
-                return Summit(point, value, curvature, True)
+                return Optimum(point, value, curvature, True)
             if not has_moved and iteration > 1:
                 break
-    return Summit(point, value, curvature, False)
+    return Optimum(point, value, curvature, False)
 
 
 def _backtrack(
@@ -61,7 +64,7 @@ def _backtrack(
     return 0.0, value
 
 
-def _coast(
+def _quasi_newton(
     objective: Objective,
     point: Floats,
     value: float,
@@ -69,7 +72,10 @@ def _coast(
     curvature: Floats,
     box: Box,
 ) -> tuple[Floats, float, Floats]:
-    """Go on from the `last` point and slope by slopes alone (damped BFGS), while that gains."""
+    """Go on from the `last` point and slope by slopes alone, while that gains.
+
+    This is the damped BFGS update (Powell, 1978).
+    """
     for _ in range(2 * len(point)):
         rows = steps(point, box, curvature, _STEP)
         rises = np.array([objective(box.clip(point + row)) - value for row in rows])
@@ -82,7 +88,7 @@ def _coast(
         if found < expected / 5:
             change = pull + 0.8 * expected / (expected - found) * (change - pull)
         update = np.outer(change, change) / (way @ change) - np.outer(pull, pull) / expected
-        curvature = definite(curvature + update, box.reach)
+        curvature = definite(curvature + update, box.scale)
         step, gain = best_step(slope, curvature, point, box)
         share, value = _backtrack(objective, point, value, step, gain, box)
         last, point = (point, slope), box.clip(point + share * step)
@@ -92,26 +98,26 @@ def _coast(
 
 
 def _suits(rows: Floats, curvature: Floats, box: Box) -> bool:
-    sizes = np.linalg.eigvalsh(rows @ (curvature + np.diag(box.reach**-2.0)) @ rows.T) / _STEP**2
+    sizes = np.linalg.eigvalsh(rows @ (curvature + np.diag(box.scale**-2.0)) @ rows.T) / _STEP**2
     return bool(sizes[0] > 0.2 and sizes[-1] < 5)
 
 
-def definite(curvature: Floats, reach: Floats) -> Floats:
-    """The curvature with flat and upward directions made to bend down."""
-    scale = np.outer(reach, reach)
+def definite(curvature: Floats, lengths: Floats) -> Floats:
+    """The curvature with flat and upward directions made concave."""
+    scale = np.outer(lengths, lengths)
     sizes, directions = eigh(curvature * scale)
     sizes = np.maximum(np.abs(sizes), max(1e-4, 1e-13 * np.abs(sizes).max()))
     return (directions * sizes) @ directions.T / scale
 
 
 def best_step(slope: Floats, curvature: Floats, point: Floats, box: Box) -> tuple[Floats, float]:
-    """The step to the top of the quadratic, within reach, and the gain that it promises."""
+    """The step that maximises the quadratic within a scale length, and its predicted gain."""
     is_held = ((point <= box.lower) & (slope < 0)) | ((point >= box.upper) & (slope > 0))
     free, step = np.flatnonzero(~is_held), np.zeros_like(point)
     if free.size == 0:
         return step, 0.0
-    bend = definite(curvature[np.ix_(free, free)], box.reach[free])
-    root, limits = np.linalg.cholesky(bend), box.around(point, box.reach)
+    concave = definite(curvature[np.ix_(free, free)], box.scale[free])
+    root, limits = np.linalg.cholesky(concave), box.around(point, box.scale)
     bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
     step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x
-    return step, float(slope @ step - step[free] @ bend @ step[free] / 2)
+    return step, float(slope @ step - step[free] @ concave @ step[free] / 2)

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.model import check_model
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.models.base import Model, check_model
-from pyexageostat.models.parameters import Values
-from pyexageostat.prediction.posterior import Targets, target_blocks
+from pyexageostat.methods.plan import Plan
+from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.runtime.job import collective, computing
 
 
@@ -27,8 +29,8 @@ class Efficiency(NamedTuple):
 
 @collective
 def mloe_mmom(
-    true: Model,
-    approximate: Model,
+    true: Covariance,
+    approximate: Covariance,
     locations: ArrayLike,
     targets: ArrayLike,
     *,
@@ -41,7 +43,7 @@ def mloe_mmom(
     error variance of kriging with the true model, E_a the one that the approximate model claims,
     and E_ta the one that its weights really have. Over the targets,
 
-    MLOE = mean(E_ta / E_t − 1) and MMOM = mean(E_a / E_ta − 1).
+    MLOE = mean(E_ta / E_t − 1) and MMOM = mean(E_a / E_ta − 1) (Hong et al., 2021).
 
     Parameters
     ----------
@@ -60,8 +62,8 @@ def mloe_mmom(
     Efficiency
         The named tuple ``(mloe, mmom)``, without units.
     """
-    _check_comparable(check_model(true), check_model(approximate))
-    truth, belief = true.known_values(), approximate.known_values()
+    _check_comparable(true, approximate)
+    truth, belief = true.known_parameters(), approximate.known_parameters()
     rows = Rows.complete(true.parse_locations("locations", locations), len(true.variables))
     wanted = Targets.parse_rows(true, rows, targets)
     if not len(wanted):
@@ -83,9 +85,9 @@ def mloe_mmom(
     return Efficiency(float(np.mean(real / best - 1)), float(np.mean(claimed / real - 1)))
 
 
-def _check_comparable(true: Model, approximate: Model) -> None:
-    if not (true.is_gaussian and approximate.is_gaussian):
-        raise ValueError("MLOE and MMOM are for Gaussian models: pass a TukeyGH's latent model")
+def _check_comparable(true: Covariance, approximate: Covariance) -> None:
+    if not all(isinstance(check_model(model), Covariance) for model in (true, approximate)):
+        raise ValueError("MLOE and MMOM are for Gaussian models: pass a warp's latent model")
     kinds = {(len(m.variables), m.has_time, m.metric == "euclidean") for m in (true, approximate)}
     if len(kinds) > 1:
         raise ValueError(
@@ -94,46 +96,44 @@ def _check_comparable(true: Model, approximate: Model) -> None:
         )
 
 
-def _kriging(plan: Plan, values: Values) -> Kriging:
-    factor = plan.factorise(values)
-    with plan.explaining(values):
-        return plan.kriging(values, factor, np.empty((len(plan.rows), 0)))
+def _kriging(plan: Plan, theta: Theta) -> Kriging:
+    return plan.solver(theta).kriging(np.empty((len(plan.rows), 0)))
 
 
-def _variances(plan: Plan, values: Values, kriging: Kriging, targets: Rows) -> Floats:
+def _variances(plan: Plan, theta: Theta, kriging: Kriging, targets: Rows) -> Floats:
     """The error variances that a model claims, as shares of each field's variance."""
     left = np.empty(len(targets))
-    with plan.explaining(values):
+    with plan.explaining(theta):
         for block in target_blocks(plan, targets, "MLOE and MMOM: variances"):
             left[block] = kriging.at(targets.take(block), with_variance=True)[1]
     return left
 
 
 def _real_variances(
-    plan: Plan, values: Values, kriging: Kriging, true: Model, targets: Rows
+    plan: Plan, theta: Theta, kriging: Kriging, true: Covariance, targets: Rows
 ) -> Floats:
-    """1 − 2cᵀw + wᵀΣw for the plan's weights, with c and Σ from the true model."""
-    truth, left = true.known_values(), np.empty(len(targets))
-    covariance = true.covariance(truth)
-    units = plan.model.deviations(values) / true.deviations(truth)
+    """C(0) − 2cᵀw + wᵀΣw for the plan's weights, with c and Σ from the true model."""
+    truth, left = true.known_parameters(), np.empty(len(targets))
+    covariance = true.scaled(truth)
+    units = plan.field.deviations(theta) / true.deviations(truth)
     size = int(np.clip(2e7 // len(plan.rows), 64, 1024))
     for block in target_blocks(plan, targets, "MLOE and MMOM: errors", size):
         some = targets.take(block)
-        with plan.explaining(values):
+        with plan.explaining(theta):
             used, weights = kriging.weights(some)
         rows = plan.rows.take(used)
         weights *= units[some.variable] / units[rows.variable, None]
         sites = rows.native()
         spread = _core.quadratic_forms(plan.job.runtime, covariance, sites, weights)[0]
-        left[block] = (
-            1 - 2 * np.sum(weights * covariance.between(sites, some.native()), axis=0) + spread
-        )
+        native = some.native()
+        explained = np.sum(weights * covariance.between(sites, native), axis=0)
+        left[block] = covariance.paired(native, native)[:, 0] - 2 * explained + spread
     return left
 
 
-def _summed(model: Model, values: Values, targets: Rows, shares: Floats) -> Floats:
+def _summed(model: Covariance, theta: Theta, targets: Rows, shares: Floats) -> Floats:
     """Each place's error variance, in the data's units, with the nuggets."""
-    by_variable = np.maximum(shares, 0) * model.deviations(values)[targets.variable] ** 2
+    by_variable = np.maximum(shares, 0) * model.deviations(theta)[targets.variable] ** 2
     return by_variable.reshape(-1, len(model.variables)).sum(axis=1) + sum(
-        values[name] for _, name in model.variables
+        theta[name] for _, name in model.variables
     )

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, whole_number
 from pyexageostat.data.labelled import Labelled, is_dates, to_dates, to_days
 from pyexageostat.extras import import_extra
-from pyexageostat.models.base import Model
-from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.resources import require_memory
 
 _BYTES_A_VALUE = 300  # targets, their ordering, the results and their copies on the way to a file

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.methods.base import Method
-from pyexageostat.prediction.distribution import warn_if_infinite
-from pyexageostat.prediction.posterior import Posterior, Targets, target_blocks
+from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.runtime.resources import require_memory
 
 # A smooth field at close targets is singular in double precision, so draws carry white noise with
@@ -18,28 +18,26 @@ _WHITE_SHARE = 1e-10
 def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Floats:
     """Of the kriging errors: C − WᵀC₀ − C₀ᵀW + WᵀΣW for weights W, plus the trend's."""
     plan, rows, count = posterior.plan, targets.rows, len(targets.rows)
+    transform = posterior.transform(targets)
     require_memory(
-        8 * count * ((5 if posterior.model.is_gaussian else 16) * count + 4 * len(plan.rows)),
+        8 * count * ((5 if transform.is_linear else 16) * count + 4 * len(plan.rows)),
         f"The joint covariance of {count:,} targets",
         lambda: "Use fewer targets, or simulate() from the fit.",
     )
     kriging = posterior.kriging()
     kriged = posterior.krige(kriging, targets, np.arange(count), with_variance=False)
-    with plan.explaining(posterior.values):
+    with plan.explaining(posterior.theta):
         used, weights = kriging.weights(rows)
-    covariance = posterior.model.covariance(posterior.values)
+    covariance = posterior.field.scaled(posterior.theta)
     sites, native = plan.rows.take(used).native(), rows.native()
     spread = _core.covariance_product(plan.job.runtime, covariance, sites, weights)
     half = weights.T @ (spread / 2 - covariance.between(sites, native))
     joint = covariance.between(native, native) + (half + half.T)
     deviations = posterior.deviations[rows.variable]
     joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
-    np.fill_diagonal(
-        joint, np.maximum(np.diag(joint), 0) + noise * posterior.nuggets[rows.variable]
-    )
-    if (transform := posterior.transform(targets)) is not None:
-        joint = transform.covariance(kriged.mean, joint)
-        warn_if_infinite(np.diag(joint))
+    np.fill_diagonal(joint, np.maximum(np.diag(joint), 0) + noise * posterior.noise.of(rows))
+    joint = transform.covariance(kriged.mean, joint)
+    transform.warn_if_infinite(np.diag(joint))
     return joint
 
 
@@ -51,7 +49,10 @@ def conditional_draws(
     rng: np.random.Generator,
     noise: bool,
 ) -> Floats:
-    """`size` rows of draws: the prediction, plus the error of kriging an unconditional draw."""
+    """`size` rows of draws: the prediction, plus the error of kriging an unconditional draw.
+
+    This is conditioning by kriging (Journel and Huijbregts, 1978).
+    """
     plan, rows = posterior.plan, targets.rows
     require_memory(
         48 * size * (len(plan.rows) + len(rows)),
@@ -59,12 +60,11 @@ def conditional_draws(
         lambda: "Use a smaller size.",
     )
     both, position = _union(plan.rows, rows)
-    ratios = posterior.nuggets / posterior.deviations**2
     field = _unconditional(posterior, method, both, rng.standard_normal((len(both), size)))[
         position
     ]
-    is_measured = (np.arange(len(field)) < len(plan.rows)) | noise
-    error_sizes = np.sqrt(ratios[both.variable[position]]) * is_measured
+    noises = np.append(posterior.noise.of(plan.rows), noise * posterior.noise.of(rows))
+    error_sizes = np.sqrt(noises) / posterior.deviations[both.variable[position]]
     field += error_sizes[:, None] * rng.standard_normal(field.shape)
     at_data, draws = np.split(field, [len(plan.rows)])
     draws *= posterior.deviations[rows.variable, None]
@@ -72,8 +72,7 @@ def conditional_draws(
     for block in target_blocks(plan, rows, "simulate: conditioning"):
         kriged = posterior.krige(kriging, targets, block, with_variance=False)
         draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
-    transform = posterior.transform(targets)
-    return draws.T if transform is None else transform.forward(draws.T)
+    return posterior.transform(targets).draws(draws.T)
 
 
 def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
@@ -89,10 +88,8 @@ def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
 
 
 def _unconditional(posterior: Posterior, method: Method, rows: Rows, normals: Floats) -> Floats:
-    """Draws of the field without its nugget, at unit variance."""
-    model, values, job = posterior.model, dict(posterior.values), posterior.plan.job
-    for (_, nugget), deviation in zip(model.variables, posterior.deviations, strict=True):
-        values[nugget] = _WHITE_SHARE * deviation**2
-    plan, field = method.plan(job, model, rows), np.empty_like(normals)
-    field[plan.order] = plan.factorise(values).multiply(job.runtime, normals)
-    return field
+    """Draws of the field without its noise, in the matrix's units."""
+    theta = posterior.field.with_nuggets(posterior.theta, _WHITE_SHARE * posterior.deviations**2)
+    plan, draws = method.plan(posterior.plan.job, posterior.field, rows), np.empty_like(normals)
+    draws[plan.order] = plan.solver(theta).draw(normals)
+    return draws

@@ -2,67 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyexageostat import _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import refuse_rows
-from pyexageostat.data.labelled import Table, select
-from pyexageostat.data.locations import Rows
-from pyexageostat.data.observations import Observations
-from pyexageostat.data.trend import parse_covariates
-from pyexageostat.likelihood.base import OUTSIDE_SUPPORT
-from pyexageostat.likelihood.loglik import likelihood_of
-from pyexageostat.methods.base import Method, Plan, check_problem
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.models.base import Model
-from pyexageostat.models.transform import Transform
+from pyexageostat.prediction.targets import Targets
+from pyexageostat.responses.profile import OUTSIDE_SUPPORT
+from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
-
-_BLOCK = 32768  # targets at a time
-
-
-@dataclass(frozen=True, eq=False)
-class Targets:
-    """Every variable at each place to predict, and the covariates there."""
-
-    rows: Rows
-    covariates: Floats
-
-    @classmethod
-    def beside(
-        cls, model: Model, data: Observations, targets: Table, covariates: Table | None
-    ) -> Targets:
-        """Data frames give their columns by name, if they have the names of the data's."""
-        rows, known = cls.parse_rows(model, data.rows, targets), data.source.covariates
-        extra = parse_covariates(
-            "target_covariates", select(covariates, known.names), len(rows.locations)
-        ).numbers
-        if extra.shape[1] != known.numbers.shape[1]:
-            raise ValueError(
-                f"target_covariates must have the {known.numbers.shape[1]} columns of covariates, "
-                f"but has {extra.shape[1]}"
-            )
-        return cls(rows, extra)
-
-    @staticmethod
-    def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
-        places = model.parse_locations(
-            "targets", select(targets, data.locations.names), may_be_empty=True
-        )
-        if len(places) and places.has_dates != data.locations.has_dates:
-            kind = "dates" if data.locations.has_dates else "numbers"
-            raise ValueError(f"targets must have {kind} for its times, as locations has")
-        found, expected = places.space.shape[1], data.locations.space.shape[1]
-        if found != expected:
-            raise ValueError(
-                f"targets has {found} spatial coordinates in a row, but locations has {expected}"
-                + (" and then time" if model.has_time else "")
-            )
-        return Rows.complete(places, len(model.variables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,42 +30,44 @@ class Kriged:
 
 
 class Posterior:
-    """A known model, factorised on the observations. For `TukeyGH` the field is the latent one."""
+    """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
 
-    def __init__(self, job: Job, model: Model, observations: Observations, method: Method) -> None:
-        check_problem(job, method, model, observations.rows)
-        self.model, self.values, self._trend = model, model.known_values(), observations.trend
-        self.deviations = model.deviations(self.values)
-        self.nuggets = np.array([self.values[nugget] for _, nugget in model.variables])
-        self.plan = plan = method.plan(job, model, observations.rows)
-        likelihood = likelihood_of(plan, observations, reml=False)
-        self._factor, self._fitted = likelihood.solve(self.values)
-        self._residuals = likelihood.residuals(self._fitted)
+    def __init__(self, job: Job, problem: Problem, method: Method) -> None:
+        self.problem, self.field = problem, problem.field
+        self.theta, self._trend = problem.model.known_parameters(), problem.observations.trend
+        check_problem(job, method, self.field, problem.observations.rows)
+        self.deviations, self.noise = (
+            self.field.deviations(self.theta),
+            self.field.noise(self.theta),
+        )
+        likelihood = Likelihood(job, method, Problem(problem.model, problem.observations))
+        self.plan = likelihood.plan
+        self._solver, self._fitted = likelihood.solve(self.theta)
+        self._residuals = likelihood.profile.residuals(self._fitted)
         if not np.isfinite(self._residuals).all():
             raise ValueError(OUTSIDE_SUPPORT)
-        # A transformed field's trend is added after the transform, so it has none of its own.
-        self._width = observations.design.shape[1] if model.is_gaussian else 0
-        self._root = self._fitted.coefficient_root if model.is_gaussian else np.empty((0, 0))
-        design = observations.design[plan.order, : self._width]
-        self._design = design / self.deviations[plan.rows.variable, None]
+        inner = self._trend.inner
+        self._coefficients = self._fitted.coefficients[inner]
+        self._root = self._fitted.coefficient_root[inner, inner]
+        design = likelihood.observations.design[:, inner]
+        self._design = design / self.deviations[self.plan.rows.variable, None]
 
     def kriging(self, others: Floats | None = None) -> Kriging:
         """`others` are more columns to krige, in the matrix's order and units."""
         columns = [self._residuals, self._design] + ([] if others is None else [others])
-        with self.plan.explaining(self.values):
-            return self.plan.kriging(self.values, self._factor, np.column_stack(columns))
+        return self._solver.kriging(np.column_stack(columns))
 
     def krige(
         self, kriging: Kriging, targets: Targets, block: Indices, with_variance: bool
     ) -> Kriged:
-        rows, width = targets.rows.take(block), self._width
-        with self.plan.explaining(self.values):
+        rows, width = targets.rows.take(block), len(self._coefficients)
+        with self.plan.explaining(self.theta):
             kriged, left = kriging.at(rows, with_variance)
         deviations = self.deviations[rows.variable]
         kriged *= deviations[:, None]
-        design = self._trend.design(rows, targets.covariates)[:, :width]
+        design = self._trend.design(rows, targets.covariates)[:, self._trend.inner]
         return Kriged(
-            design @ self._fitted.coefficients[:width] + kriged[:, 0],
+            design @ self._coefficients + kriged[:, 0],
             None if left is None else np.maximum(left, 0) * deviations**2,
             (design - kriged[:, 1 : 1 + width]) @ self._root,
             kriged[:, 1 + width :],
@@ -120,41 +75,29 @@ class Posterior:
 
     def trend_scores(self, columns: Floats) -> Floats:
         """What `Kriged.loadings` multiply in the universal kriging of these columns."""
-        runtime, solve = self.plan.job.runtime, self._factor.solve
-        return self._root.T @ solve(runtime, self._design).T @ solve(runtime, columns)
+        return self._root.T @ self._solver.solve(self._design).T @ columns
 
     def left_out(self) -> tuple[Floats, Floats]:
-        """The mean and variance of each value given all the others, in the caller's order."""
-        runtime, solve = self.plan.job.runtime, self._factor.solve
-        columns = np.column_stack([self._residuals, self._design])
-        solved = solve(runtime, solve(runtime, columns), transposed=True)
-        precision = self._factor.inverse_diagonal(runtime)
+        """The mean and variance of each value given all the others (Dubrule, 1983).
+
+        They are in the caller's order.
+        """
+        solved = self._solver.solve(np.column_stack([self._residuals, self._design]))
+        precision, rows = self._solver.inverse_diagonal(), self.plan.rows
         left = precision - np.sum((solved[:, 1:] @ self._root) ** 2, axis=1)
         refuse_rows(
             "covariates",
             "leave no other value to estimate the trend",
-            (left < 1e-10 * precision)[np.argsort(self.plan.order)],
+            np.bincount(rows.site, left < 1e-10 * precision),
+            ", as when a level of a class has one row: merge it with another",
         )
-        values = self._residuals + self._design @ self._fitted.coefficients[: self._width]
-        deviations, (mean, variance) = (
-            self.deviations[self.plan.rows.variable],
-            np.empty((2, len(left))),
-        )
+        values = self._residuals + self._design @ self._coefficients
+        deviations, (mean, variance) = self.deviations[rows.variable], np.empty((2, len(left)))
         mean[self.plan.order] = deviations * (values - solved[:, 0] / left)
         variance[self.plan.order] = deviations**2 / left
         return mean, variance
 
-    def transform(self, targets: Targets) -> Transform | None:
-        """From the Gaussian scale to the data's, if they differ."""
-        if self.model.is_gaussian:  # spare the design of a million targets
-            return None
-        trend = self._trend.design(targets.rows, targets.covariates) @ self._fitted.coefficients
-        return self.model.transform(self.values, targets.rows, trend)
-
-
-def target_blocks(plan: Plan, targets: Rows, label: str, size: int = _BLOCK) -> Iterator[Indices]:
-    """The targets in compact groups, which a local method serves from few of its rows."""
-    order = _core.kd_order(plan.job.runtime, plan.points(targets), size)
-    for first in range(0, len(targets), size):
-        plan.job.progress.stage(label, first / len(targets))
-        yield order[first : first + size]
+    def transform(self, targets: Targets) -> Transform:
+        """From the Gaussian scale to the data's."""
+        trend = self._trend.outer(targets.rows, targets.covariates, self._fitted.coefficients)
+        return self.problem.response.transform(self.theta, targets.rows, trend)

@@ -3,7 +3,7 @@
 import importlib.util
 from typing import Any
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.runtime import starpu
 from pyexageostat.runtime.cluster import Cluster, load_mpi
 
@@ -21,7 +21,7 @@ def check_request(gpus: int, comm: Any) -> None:
             "or put Chameleon 1.1 or later on PKG_CONFIG_PATH and reinstall pyexageostat. Or use "
             "gpus=0 and engine='native'"
         )
-    from pyexageostat import _chameleon
+    import pyexageostat._chameleon as _chameleon
 
     if gpus and not _chameleon.HAS_CUDA:
         raise RuntimeError(
@@ -42,7 +42,7 @@ def check_request(gpus: int, comm: Any) -> None:
 
 
 def start(cores: int, gpus: int, cluster: Cluster | None, grid: _core.Grid) -> _core.Runtime:
-    from pyexageostat import _chameleon
+    import pyexageostat._chameleon as _chameleon
 
     # Chameleon keeps StarPU's settings to itself, so these go through the environment.
     cores = min(cores, _core.STARPU_WORKER_CAP)
@@ -50,3 +50,14 @@ def start(cores: int, gpus: int, cluster: Cluster | None, grid: _core.Grid) -> _
         if cluster is None:
             return _chameleon.start(cores, gpus)
         return _chameleon.start_on_cluster(cores, gpus, cluster.comm.py2f(), grid)
+
+
+def factorise(
+    runtime: _core.Runtime,
+    covariance: _core.Covariance,
+    sites: _core.Sites,
+    layout: _core.TileLayout,
+) -> _core.Factor:
+    import pyexageostat._chameleon as _chameleon
+
+    return _chameleon.factorise(runtime, covariance, sites, layout)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.data.checks import whole_number
 from pyexageostat.runtime.resources import affinity, available_cores
 
@@ -40,7 +40,7 @@ def load_mpi() -> Any:
     try:
         from mpi4py import MPI
 
-        from pyexageostat import _mpi
+        import pyexageostat._mpi as _mpi
     except ImportError as error:
         raise RuntimeError(
             f"MPI cannot be loaded ({error}). Load the MPI library that pyexageostat was built "
@@ -200,6 +200,6 @@ def _portable(failure: BaseException | None) -> BaseException:
 
 
 def start(cluster: Cluster, cores: int, grid: _core.Grid) -> _core.Runtime:
-    from pyexageostat import _mpi
+    import pyexageostat._mpi as _mpi
 
     return _mpi.start(cores, cluster.comm.py2f(), cluster.messages.py2f(), grid)

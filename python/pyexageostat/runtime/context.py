@@ -6,11 +6,11 @@ import math
 import warnings
 from typing import Any
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.data.checks import one_of, whole_number
-from pyexageostat.runtime import chameleon, starpu
 from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime.cluster import Cluster, parse_grid
+from pyexageostat.runtime.engines import ENGINES
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.resources import available_cores
 
@@ -33,7 +33,7 @@ def build_info() -> dict[str, Any]:
     return {
         "runtimes": ["starpu", "openmp"] if _core.STARPU_VERSION else ["openmp"],
         "mpi": clusters.is_built(),
-        "engines": ["native", "chameleon"] if chameleon.is_built() else ["native"],
+        "engines": [name for name, engine in ENGINES.items() if engine.is_built()],
         "starpu": _core.STARPU_VERSION,
         "starpu_worker_cap": _core.STARPU_WORKER_CAP,
         "simd": _core.SIMD,
@@ -80,14 +80,17 @@ class Context:
         grid: tuple[int, int] | None = None,
     ) -> None:
         self.gpus = whole_number("gpus", gpus, minimum=0)
-        one_of("engine", engine, ("native", "chameleon", None))
+        one_of("engine", engine, (*ENGINES, None))
         one_of("runtime", runtime, ("starpu", "openmp", None))
-        self.engine = engine or ("chameleon" if self.gpus else "native")
-        if self.gpus and self.engine == "native":
-            raise ValueError("GPUs need engine='chameleon': the native engine runs on CPUs")
-        self._needs_starpu = runtime == "starpu" or comm is not None or self.engine != "native"
+        able = [name for name, row in ENGINES.items() if row.has_gpus or not self.gpus]
+        self.engine = engine or able[0]
+        if self.engine not in able:
+            raise ValueError(f"GPUs need engine={able[0]!r}: the {engine} engine runs on CPUs")
+        row = ENGINES[self.engine]
+        self._needs_starpu = runtime == "starpu" or comm is not None or row.needs_starpu
         if self._needs_starpu and runtime == "openmp":
-            raise ValueError("a communicator or Chameleon needs StarPU: leave out runtime='openmp'")
+            user = f"engine={self.engine!r}" if comm is None else "a communicator"
+            raise ValueError(f"{user} needs StarPU: leave out runtime='openmp'")
         if comm is None and grid is not None:
             raise ValueError("grid needs a communicator: add comm=MPI.COMM_WORLD")
         self.comm, self.grid = comm, grid
@@ -96,8 +99,7 @@ class Context:
             self.cores = _parse_cores(cores, available_cores())
         else:
             self._join(self._cluster, cores)
-        if self.engine == "chameleon":
-            chameleon.check_request(self.gpus, comm)
+        row.check_request(self.gpus, comm)
         if self._needs_starpu:
             _check_starpu(self.cores)
         fits_starpu = self._needs_starpu or self.cores <= _core.STARPU_WORKER_CAP
@@ -158,15 +160,7 @@ class Context:
     def _start_starpu(self) -> _core.Runtime:
         cluster = self._cluster
         grid = _core.Grid(*(self.grid or (1, 1)), cluster.rank if cluster else 0)
-        if self.engine == "chameleon":
-            native = chameleon.start(self.cores, self.gpus, cluster, grid)
-        else:
-            with starpu.starting():
-                native = (
-                    clusters.start(cluster, self.cores, grid)
-                    if cluster
-                    else _core.start_starpu(self.cores)
-                )
+        native = ENGINES[self.engine].start(self.cores, self.gpus, cluster, grid)
         if cluster is not None:
             native.meet_by(cluster.agree)
         return native

@@ -10,10 +10,11 @@ from typing import Any, ParamSpec, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.data.digest import digest
 from pyexageostat.runtime.cluster import Cluster
 from pyexageostat.runtime.context import Context
+from pyexageostat.runtime.engines import ENGINES, Engine
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.progress import Progress
 from pyexageostat.runtime.resources import ranks_on_node
@@ -27,7 +28,7 @@ class Job:
     runtime: _core.Runtime
     progress: Progress
     cluster: Cluster | None
-    engine: str
+    engine: Engine
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
         return compute() if self.cluster is None else self.cluster.from_first(compute)
@@ -46,7 +47,7 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
         stack.callback(
             ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
         )
-        yield Job(runtime, bar, cluster, context.engine)
+        yield Job(runtime, bar, cluster, ENGINES[context.engine])
 
 
 def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

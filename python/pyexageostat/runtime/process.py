@@ -6,13 +6,20 @@ import atexit
 import math
 import os
 import threading
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.runtime.cluster import Cluster
 
-if TYPE_CHECKING:
-    from pyexageostat.runtime.context import Context
+
+class Context(Protocol):
+    """What the process needs of a context."""
+
+    runtime: str
+    engine: str
+    _cluster: Cluster | None
+
+    def _start(self, obstacle: str | None) -> _core.Runtime: ...
 
 
 class _Process:

@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Indices
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import real_number, whole_number
-from pyexageostat.data.locations import Locations
-from pyexageostat.data.observations import Observations, Source
-from pyexageostat.prediction.distribution import Prediction, TransformedPrediction
-from pyexageostat.prediction.posterior import Posterior, Targets
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.observations import Source
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
+from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predict import predict_at
+from pyexageostat.prediction.targets import Targets
+from pyexageostat.responses.distribution import Prediction
+from pyexageostat.runtime.job import collective
 
 
-def leave_one_out(posterior: Posterior, data: Observations) -> Prediction:
-    rows, model = data.rows, posterior.model
+def leave_one_out(posterior: Posterior) -> Prediction:
+    data, model = posterior.problem.observations, posterior.problem.model
+    rows, everywhere = data.rows, Rows.complete(data.rows.locations, len(model.variables))
     mean, variance = np.full((2, len(rows.locations), len(model.variables)), np.nan)
     mean[rows.site, rows.variable], variance[rows.site, rows.variable] = posterior.left_out()
     shape = model.result_shape(len(rows.locations))
-    gaussian = Prediction(mean.reshape(shape), variance.reshape(shape))
-    transform = posterior.transform(Targets(rows, data.source.covariates.numbers))
-    return gaussian if transform is None else TransformedPrediction.of(gaussian, transform, True)
+    transform = posterior.transform(Targets(everywhere, data.source.covariates))
+    return transform.distribution(Prediction(mean.reshape(shape), variance.reshape(shape)), True)
+
+
+@collective
+def predict_held_out(model: Model, method: Method, train: Source, test: Source) -> Prediction:
+    """The distribution of the test values, whose known error variances are part of it."""
+    problem = Problem.of(model, train)
+    targets = Targets.beside(problem, test.locations, test.covariates)
+    if test.error_variance is not None:
+        rows = replace(targets.rows, error_variance=test.error_variance.numbers.ravel())
+        targets = replace(targets, rows=rows)
+    return predict_at(problem, method, targets, noise=True, with_variance=True)
 
 
 def assign_folds(
@@ -46,8 +64,22 @@ def by_folds(
     source: Source, fold: Indices, predict: Callable[[Source, Source], Prediction]
 ) -> Prediction:
     """predict(train, test) for each fold, put together in the order of the data."""
+    _check_levels(source, fold)
     parts = [predict(source.take(fold != k), source.take(fold == k)) for k in range(fold.max() + 1)]
     return _joined(parts, np.argsort(np.argsort(fold, kind="stable")))
+
+
+def _check_levels(source: Source, fold: Indices) -> None:
+    table = source.covariates
+    for name, codes, levels in zip(
+        covariate_names(table), table.numbers.T, table.column_levels(), strict=True
+    ):
+        for code, level in enumerate(levels or ()):
+            if np.ptp(fold[codes == code]) == 0:
+                raise ValueError(
+                    f"one fold holds every row with the level {level!r} of {name}, so the others "
+                    "cannot predict it. Merge that level with another, or deal other folds"
+                )
 
 
 def _joined(parts: Sequence[Any], order: Indices) -> Any:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
-from pyexageostat.prediction.distribution import Prediction
+from pyexageostat.responses.distribution import Prediction
 
 
 class Scores(NamedTuple):
@@ -24,6 +24,7 @@ def scores(prediction: Prediction, values: ArrayLike, level: float = 0.95) -> Sc
     """Means over the targets, of scores for which lower is better, and the intervals' coverage.
 
     The interval score of (l, u) at y is u − l + 2 / (1 − level) · (the distance of y outside it).
+    It and the CRPS are as in Gneiting and Raftery (2007).
 
     Parameters
     ----------

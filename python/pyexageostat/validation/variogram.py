@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from pyexageostat import _core
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.matern import Matern
 from pyexageostat.data.checks import real_number, whole_number
-from pyexageostat.data.observations import Observations, observe
-from pyexageostat.models.base import Model
-from pyexageostat.models.matern import Matern
+from pyexageostat.likelihood.problem import Problem
 
 _MOST_PAIRS = 1_000_000  # within a bin's outer distance
 _PILOT_SITES = 3000
@@ -51,7 +51,7 @@ def variogram(
     bins: int = 20,
     max_distance: float | None = None,
 ) -> Variogram:
-    """The mean of ½ (z_i − z_j)² over the pairs of sites in each bin of distance.
+    """The mean of ½ (z_i − z_j)² over the pairs of sites in each bin of distance (Matheron, 1962).
 
     Where a bin's outer distance holds over a million pairs, it uses a fixed random sample of the
     sites, so the time hardly grows with their number.
@@ -71,7 +71,7 @@ def variogram(
     -------
     Variogram
     """
-    _, data = observe(Matern(metric=metric), locations, values, "zero", None)
+    data = Problem.parse(Matern(metric=metric), locations, values, "zero").observations
     return _binned(
         data.rows.locations.space,
         np.zeros(len(data.values)),
@@ -84,37 +84,30 @@ def variogram(
 
 
 def fitted_variogram(
-    model: Model,
-    data: Observations,
-    coefficients: Floats,
-    variable: int,
-    bins: int,
-    max_distance: float | None,
+    problem: Problem, coefficients: Floats, variable: int, bins: int, max_distance: float | None
 ) -> Variogram:
-    variable = whole_number("variable", variable, 0, len(model.variables) - 1)
-    values, residuals = model.known_values(), data.residuals
-    if not model.is_gaussian:
-        trend = data.design @ np.linalg.solve(data.trend.to_callers_basis(), coefficients)
-        transform = model.transform(values, data.rows, trend)
-        assert transform is not None
-        residuals = transform.inverse(data.values)
+    field, data, theta = problem.field, problem.observations, problem.model.known_parameters()
+    variable = whole_number("variable", variable, 0, len(field.variables) - 1)
+    in_basis: Any = np.linalg.solve(data.trend.to_callers_basis(), coefficients.ravel())
+    residuals = problem.gaussian_residuals(theta, in_basis)
     own = np.flatnonzero(data.rows.variable == variable)
-    rows, covariance = data.rows.take(own), model.covariance(values)
-    places, variance = rows.locations.take(rows.site), model.deviations(values)[variable] ** 2
+    rows, covariance = data.rows.take(own), field.scaled(theta)
+    places, unit = rows.locations.take(rows.site), field.field_variances(theta)[variable]
+    variances = unit * covariance.paired(*[rows.native()] * 2)[:, 0] + field.noise(theta).of(rows)
     times, slot = np.unique(
         np.zeros(len(rows)) if places.time is None else places.time, return_inverse=True
     )
 
     def expected(first: Indices, second: Indices) -> Floats:
-        correlation = covariance.paired(rows.take(first).native(), rows.take(second).native())
-        return variance * (1 - correlation[:, 0]) + values[model.variables[variable][1]]
+        shared = covariance.paired(rows.take(first).native(), rows.take(second).native())
+        return (variances[first] + variances[second]) / 2 - unit * shared[:, 0]
 
     are_repeated = len(times) <= len(rows) / 5
     return _binned(
         places.space,
         slot * are_repeated,
         residuals[own],
-        model.metric,
+        field.metric,
         bins,
         max_distance,
         expected,

@@ -1,0 +1,52 @@
+"""Notes on a command that works, but probably not as its user meant."""
+
+import numpy as np
+
+import pyexageostat as egs
+from pyexageostat.arrays import Floats
+from pyexageostat.cli.console import say
+from pyexageostat.data.frames import folded
+from pyexageostat.data.labelled import Labelled
+
+_MOST_LISTED = 12
+_MOST_CODES = 9
+
+
+def on_covariates(covariates: Labelled) -> None:
+    columns = zip(
+        covariates.names or (), covariates.numbers.T, covariates.column_levels(), strict=True
+    )
+    for name, numbers, levels in columns:
+        if levels is not None:
+            used = [str(levels[int(code)]) for code in np.unique(numbers)]
+            more = f" and {len(used) - _MOST_LISTED:,} more" * (len(used) > _MOST_LISTED)
+            say(f"classes: {name} has the levels {', '.join(used[:_MOST_LISTED])}{more}")
+            if len(set(map(folded, used))) < len(used):
+                say(f"warning: some levels of {name} differ only in letter case or spaces")
+        elif (
+            np.ptp(numbers) < _MOST_CODES
+            and not (numbers % 1).any()
+            and len(np.unique(numbers)) > 2
+        ):
+            say(
+                f"{name} has only whole numbers from {numbers.min():g} to {numbers.max():g}, and "
+                f"is fitted with one slope. If they are codes, give --classes {name}"
+            )
+
+
+def on_negative_map(fit: egs.Fit, mapped: Floats) -> None:
+    """`mapped` has the variables, if there are several, along its last axis."""
+    columns = mapped.reshape(-1, len(fit.variable_names)).T
+    for name, data, column in zip(
+        fit.variable_names, fit.data.values.numbers.T, columns, strict=True
+    ):
+        # Kriging that meets a zero in the data may miss it by rounding.
+        lowest, below = np.nanmin(data), np.count_nonzero(column < -1e-9 * np.nanmax(data))
+        if lowest >= 0 and below:
+            share = 100 * below / len(column)
+            cure = "--transform log" + " and a small --set shift=, for the zeros" * int(lowest == 0)
+            say(
+                f"warning: {name} is never negative in the data, but {share:.3g} % of the map is "
+                f"below zero ({below:,} of {len(column):,} values, down to "
+                f"{column.min():.3g}). Fit with {cure}"
+            )

@@ -1,0 +1,93 @@
+"""The commands that make and describe fits: fit and info."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+import pyexageostat as egs
+from pyexageostat.atomic import check_writable
+from pyexageostat.cli import advice
+from pyexageostat.cli.choices import choose_method, choose_model
+from pyexageostat.cli.columns import Wanted, naming_lines, open_file, read_columns
+from pyexageostat.cli.console import say, show, show_json
+
+
+def fit(options: Namespace) -> None:
+    if options.out:
+        check_writable(options.out)
+    wanted = Wanted(
+        options.value, options.covariates, options.classes, options.error_sd, finds_classes=True
+    )
+    data = read_columns(options.file, options, wanted, options.metric)
+    values = data.values.numbers
+    model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget=None)
+    unit = (
+        "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
+    )
+    say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
+    advice.on_covariates(data.covariates)
+    if data.error_variance and (options.transform or options.tukey or options.per_time):
+        say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
+    with naming_lines(data.origin):
+        found = egs.fit(
+            model,
+            data.locations,
+            data.values,
+            method=choose_method(options, int(np.sum(~np.isnan(values)))),
+            trend=options.trend,
+            covariates=data.covariates,
+            error_variance=data.error_variance,
+            reml=options.reml,
+            max_evaluations=options.max_evaluations,
+            checkpoint=options.checkpoint,
+        )
+    if options.out:
+        found.save(options.out)
+    _show_fit(found, options.json, found.standard_errors() if options.standard_errors else None)
+
+
+def info(options: Namespace) -> None:
+    if options.file is None:
+        about = {"version": egs.__version__, **egs.build_info()}
+    elif _is_fit(Path(options.file).expanduser()):
+        return _show_fit(egs.load(options.file), options.json, None)
+    else:
+        about = {"columns": open_file(options.file, options).names}
+    if options.json:
+        return show_json(about)
+    return show(
+        "\n".join(
+            f"{key}: {', '.join(value) if isinstance(value, list) else value}"
+            for key, value in about.items()
+        )
+    )
+
+
+def _is_fit(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"header.npy" in file.read(64) or path.suffix.lower() == ".npz"
+
+
+def _show_fit(found: egs.Fit, as_json: bool, errors: dict[str, float] | None) -> None:
+    if not as_json:
+        listed = "".join(f"\n  {name}: {error:.3g}" for name, error in (errors or {}).items())
+        return show(f"{found}\n\nstandard errors:{listed}" if errors else str(found))
+    return show_json(
+        {
+            "n": np.count_nonzero(~np.isnan(found.data.values.numbers)),
+            "loglik": found.loglik,
+            "converged": found.converged,
+            "parameters": found.model.known_parameters(),
+            **({} if errors is None else {"standard_errors": errors}),
+            "coefficients": found.coefficients,
+            "coefficient_names": found.coefficient_names,
+            "aic": found.aic,
+            "evaluations": found.evaluations,
+            "message": found.message,
+            "model": type(found.model).__name__,
+            "metric": found.model.metric,
+            "method": type(found.method).__name__,
+            "time_unit": found.time_unit,
+        }
+    )

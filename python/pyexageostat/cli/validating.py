@@ -1,0 +1,76 @@
+"""The validate command."""
+
+from argparse import Namespace
+
+import numpy as np
+
+import pyexageostat as egs
+from pyexageostat.arrays import Floats
+from pyexageostat.cli import pictures
+from pyexageostat.cli.columns import naming_lines
+from pyexageostat.cli.console import is_first_rank, say, show, show_json
+from pyexageostat.cli.targets import columns_like
+from pyexageostat.data.observations import Source
+from pyexageostat.validation.held_out import predict_held_out
+
+
+def validate(options: Namespace) -> None:
+    found, has_folds = (
+        egs.load(options.fit),
+        options.folds is not None or options.block_size is not None or options.refit,
+    )
+    if options.plot:
+        pictures.check_picture(options.plot)
+    truth = found.data.values.numbers
+    if options.test is not None:
+        if has_folds:
+            raise ValueError("--test takes the place of --folds, --block-size and --refit")
+        how, (predicted, truth) = options.test, _on_test_file(found, options)
+    elif options.error_sd:
+        raise ValueError("--error-sd names a column of the --test file: the fit has its own")
+    elif has_folds:
+        folds = 10 if options.folds is None else options.folds
+        how = f"{folds} folds" + (
+            f" of blocks of size {options.block_size:g}" if options.block_size else ""
+        )
+        predicted = found.cross_validate(
+            folds, block_size=options.block_size, refit=options.refit, seed=options.seed
+        )
+    else:
+        how, predicted = "leave-one-out", found.leave_one_out()
+    scores = egs.scores(predicted, truth, options.level)._asdict()
+    if options.json:
+        show_json(
+            {
+                "validation": how,
+                "n": np.count_nonzero(~np.isnan(truth)),
+                "level": options.level,
+                **scores,
+            }
+        )
+    else:
+        rows = [(how, found.variable_names)]
+        rows += [
+            (f"  {name}", tuple(f"{x:.5g}" for x in np.ravel(value)))
+            for name, value in scores.items()
+        ]
+        width = max(len(name) for name, _ in rows)
+        show(
+            "\n".join(
+                f"{name:<{width}}" + "".join(f" {cell:>12}" for cell in row) for name, row in rows
+            )
+        )
+    if options.plot and is_first_rank():
+        pictures.draw_checks(options.plot, found, predicted, truth)
+
+
+def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Floats]:
+    values = options.value or found.variable_names
+    data = columns_like(found, options.test, options, values, options.error_sd)
+    if found.data.error_variance and not options.error_sd:
+        say("the test values are taken to have no error but the nugget (see --error-sd)")
+    test = Source(
+        data.locations, data.values, found.data.trend, data.covariates, data.error_variance
+    )
+    with naming_lines(data.origin):
+        return predict_held_out(found.model, found.method, found.data, test), data.values.numbers

@@ -1,0 +1,1 @@
+"""The covariance families of the Gaussian field, their parameters, and the noise beside them."""

@@ -1,0 +1,86 @@
+"""What the pipeline asks of a covariance family."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.noise import Noise
+from pyexageostat.covariances.parameters import Scales, Search, Theta
+from pyexageostat.data.checks import one_of
+from pyexageostat.data.locations import METRICS
+
+
+class Covariance(Model):
+    """A Gaussian field and its nugget: the parameters, where to search for them, and the kernel."""
+
+    def __post_init__(self) -> None:
+        one_of("metric", self.metric, METRICS)
+        super().__post_init__()
+
+    @property
+    def field(self) -> Covariance:
+        """As for a response: the model of the Gaussian values."""
+        return self
+
+    @abstractmethod
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        """The field's covariance Θ. `theta` may lie just outside its domains."""
+
+    @abstractmethod
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        """Where to look for each parameter but those that carry the values' units."""
+
+    def check_parameters(self, theta: Theta) -> None:
+        """Raise NotPositiveDefiniteError for parameters that are valid only one by one."""
+
+    def noise(self, theta: Theta) -> Noise:
+        return Noise(np.array([theta[nugget] for _, nugget in self.variables]))
+
+    def with_nuggets(self, theta: Theta, nuggets: Floats) -> Theta:
+        """The parameters of the same correlations with these nuggets."""
+        return {**theta, **{name: nuggets[k] for k, (_, name) in enumerate(self.variables)}}
+
+    def in_proportion(self, variable: int) -> tuple[str, ...]:
+        """The parameters that change with a variable's variance when its units do."""
+        return (self.variables[variable][1],)
+
+    def field_variances(self, theta: Theta) -> Floats:
+        """The typical one of each variable, without the noise."""
+        return np.array([theta[variance] for variance, _ in self.variables])
+
+    def deviations(self, theta: Theta) -> Floats:
+        return np.sqrt(self.field_variances(theta))
+
+    def stretch(self, theta: Theta) -> Floats | None:
+        """The 2 × 2 matrix that makes the short-range correlation isotropic, if it is not."""
+        return None
+
+    @property
+    def shapes_order(self) -> bool:
+        """Whether the parameters have a say in which sites count as near."""
+        return self.has_time
+
+    def natural_size(self, theta: Theta, name: str) -> float:
+        """The change in a parameter that would count as large."""
+        for (_, nugget), deviation in zip(self.variables, self.deviations(theta), strict=True):
+            if name == nugget:
+                return float(deviation**2)
+        return theta[name] if self.domain(name).is_positive else 1.0
+
+    def scaled(self, theta: Theta, relative_to: Theta | None = None) -> _core.Covariance:
+        """Σ = Θ + R with each variable in units of its `deviations`, as it is factorised."""
+        units, scaled = self.field_variances(relative_to or theta), dict(theta)
+        for k, unit in enumerate(units.tolist()):
+            for name in (self.variables[k][0], *self.in_proportion(k)):
+                scaled[name] = theta[name] / unit
+        nuggets = self.noise(scaled).nuggets
+        return _core.Covariance(self.kernel(scaled), nuggets.tolist(), (1 / units).tolist())
+
+    @property
+    def native_metric(self) -> _core.Metric:
+        return getattr(_core.Metric, self.metric)

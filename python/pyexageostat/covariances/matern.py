@@ -1,0 +1,74 @@
+"""The Matérn field."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.covariances.parameters import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    SMOOTHNESS,
+    Domain,
+    Parameter,
+    Scales,
+    Search,
+    Theta,
+)
+from pyexageostat.covariances.sums import Addable
+
+SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0)
+
+
+def range_search(scales: Scales) -> Search:
+    """From well below the spacing of the sites to far beyond their extent."""
+    starts = np.geomspace(scales.spacing / 2, scales.diameter, 5)
+    return Search(tuple(starts), scales.spacing / 1e3, scales.diameter * 1e3, scanned=True)
+
+
+@dataclass(frozen=True)
+class Matern(Addable):
+    """A stationary, isotropic Gaussian field with the Matérn covariance.
+
+    At distance h, C(h) = variance · M(h / range; ν), where M(x; ν) = 2^(1−ν) / Γ(ν) · x^ν · K_ν(x)
+    and ν is the smoothness. This is ExaGeoStat's form: there is no factor √(2ν).
+
+    Each parameter is a number (fixed), None (estimated) or `Free` (estimated as told).
+
+    Parameters
+    ----------
+    variance : float, None or Free
+        Of the field, in the values' units squared.
+    range : float, None or Free
+        In the coordinates' units, or kilometres on the sphere.
+    smoothness : float, None or Free
+        ν, up to 100. At 0.5 the covariance is exponential.
+    nugget : float, None or Free
+        The variance of independent measurement error, in the values' units squared.
+    metric : {"euclidean", "great_circle", "chordal"}
+        The last two take longitude and latitude in degrees, on a sphere of radius 6371 km.
+        "great_circle" is sure to be valid only for ν ≤ 0.5; "chordal" is for every ν.
+    """
+
+    variance: Parameter = None
+    range: Parameter = None
+    smoothness: Parameter = None
+    nugget: Parameter = 0.0
+    _: KW_ONLY
+    metric: str = "euclidean"
+
+    domains: ClassVar[dict[str, Domain]] = {
+        "variance": POSITIVE,
+        "range": POSITIVE,
+        "smoothness": SMOOTHNESS,
+        "nugget": NOT_NEGATIVE,
+    }
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return _core.MaternKernel(
+            self.native_metric, theta["variance"], theta["range"], theta["smoothness"]
+        )
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        return {"range": range_search(scales), "smoothness": SMOOTHNESS_SEARCH}

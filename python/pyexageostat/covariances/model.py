@@ -1,0 +1,123 @@
+"""What every model is: a value with named parameters, each fixed or to be estimated."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from pyexageostat.covariances.parameters import Domain, Free, Parameter, Theta
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.locations import Locations
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+
+
+class Model(ABC):
+    """The base of covariances and of the responses that wrap them, which are frozen dataclasses.
+
+    The pipeline sees the parameters as named scalars, and calls their numbers `theta`. One mapping
+    holds those of a response and of its field, and each takes its own from it.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    domains: ClassVar[dict[str, Domain]] = {}
+
+    if TYPE_CHECKING:
+
+        @property
+        def metric(self) -> str: ...
+
+        @property
+        def field(self) -> Any:
+            """The `Covariance` of the Gaussian values."""
+
+    def __post_init__(self) -> None:
+        for name, domain in self.domains.items():
+            object.__setattr__(self, name, domain.check(name, getattr(self, name)))
+
+    @property
+    def has_time(self) -> bool:
+        return False
+
+    @property
+    def is_multivariate(self) -> bool:
+        return False
+
+    @property
+    def variables(self) -> tuple[tuple[str, str], ...]:
+        """The names of each variable's variance and nugget."""
+        return (("variance", "nugget"),)
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {name: getattr(self, name) for name in self.domains}
+
+    def domain(self, name: str) -> Domain:
+        return self.domains[name]
+
+    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
+        """The same model with numbers."""
+        return dataclasses.replace(
+            self, **{name: theta[name] for name in self.domains if name in theta}
+        )
+
+    def fixed_parameters(self) -> dict[str, float]:
+        """The parameters that are numbers, or have equal bounds."""
+        fixed = {}
+        for name, given in self.parameters().items():
+            if isinstance(given, float):
+                fixed[name] = given
+            elif isinstance(given, Free) and given.upper is not None:
+                lower = self.domain(name).lower if given.lower is None else given.lower
+                if lower == given.upper:
+                    fixed[name] = lower
+        return fixed
+
+    def free_names(self) -> list[str]:
+        fixed = self.fixed_parameters()
+        return [name for name in self.parameters() if name not in fixed]
+
+    def known_parameters(self) -> dict[str, float]:
+        """Every parameter, for work that estimates nothing."""
+        if free := self.free_names():
+            raise ValueError(
+                f"model has no number for {', '.join(free)}: give one, or estimate it with fit() "
+                "and use the fit's model"
+            )
+        return self.fixed_parameters()
+
+    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
+        """The model with what it leaves to the data settled: its variables, or its time slots."""
+        return self
+
+    def check_locations(self, name: str, locations: Locations) -> None:  # noqa: B027
+        """Refuse places at which the model says nothing."""
+
+    def parse_locations(self, name: str, value: Table, may_be_empty: bool = False) -> Locations:
+        locations = Locations.parse(name, value, self.metric, self.has_time)
+        if not (len(locations) or may_be_empty):
+            raise ValueError(f"{name} is empty")
+        self.check_locations(name, locations)
+        if name == "locations" and not isinstance(value, Labelled):  # which was seen before
+            locations.warn_if_degrees(name)
+        return locations
+
+    def result_shape(self, sites: int) -> tuple[int, ...]:
+        return (sites, len(self.variables)) if self.is_multivariate else (sites,)
+
+    # Release 0.1.0 has these three under other names.
+
+    def fixed_values(self) -> dict[str, float]:
+        return self.fixed_parameters()
+
+    def known_values(self) -> dict[str, float]:
+        return self.known_parameters()
+
+    def with_values(self: AnyModel, values: Theta) -> AnyModel:
+        return self.with_parameters(values)
+
+
+def check_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a model such as Matern(), not {type(model).__name__}")
+    return model

@@ -1,0 +1,60 @@
+"""The parsimonious multivariate Matérn field."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import pyexageostat._core as _core
+from pyexageostat.covariances import correlation as beta
+from pyexageostat.covariances.matern import Matern
+from pyexageostat.covariances.parameters import (
+    Domain,
+    Parameter,
+    Parameters,
+    Theta,
+)
+from pyexageostat.covariances.several import MultivariateModel
+
+
+@dataclass(frozen=True)
+class MultivariateMatern(MultivariateModel):
+    """Correlated Matérn fields that share one range. Values have one column a variable.
+
+    C_ij(h) = ρ_ij · σ_i · σ_j · M(h / range; ν_ij), with ν_ij = (ν_i + ν_j) / 2 and
+
+    ρ_ij = β_ij · √(Γ(ν_i + d/2) / Γ(ν_i)) · √(Γ(ν_j + d/2) / Γ(ν_j)) · Γ(ν_ij) / Γ(ν_ij + d/2).
+
+    This is the parsimonious model of Gneiting, Kleiber and Schlather (2010).
+
+    Each entry of a parameter is a number (fixed), None (estimated) or `Free` (estimated as told).
+
+    Parameters
+    ----------
+    variance, smoothness, nugget : sequence, or one entry that every variable takes
+        As in `Matern`, each in its own variable's units.
+    range, metric
+        As in `Matern`.
+    correlation : matrix, float, None or Free
+        The correlation matrix β, or one number for two variables.
+    dimension : int, optional
+        The d above. By default the number of spatial coordinates, and 3 on the sphere.
+    """
+
+    variance: Parameters = None
+    range: Parameter = None
+    smoothness: Parameters = None
+    correlation: beta.Correlation = None
+    nugget: Parameters = 0.0
+    _: KW_ONLY
+    metric: str = "euclidean"
+    dimension: int | None = None
+
+    domains: ClassVar[dict[str, Domain]] = {
+        **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
+        "correlation": beta.CORRELATION,
+        "nugget": Matern.domains["nugget"],
+    }
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return self.parsimonious_kernel(theta)

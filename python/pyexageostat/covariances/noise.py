@@ -1,0 +1,18 @@
+"""The noise in Σ = Θ + R: independent errors, so that R is diagonal."""
+
+from dataclasses import dataclass
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.locations import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """R_ii is the nugget of row i's variable, plus the row's known error variance if it has one."""
+
+    nuggets: Floats
+
+    def of(self, rows: Rows) -> Floats:
+        """The diagonal of R, in the units of the Gaussian values."""
+        nuggets = self.nuggets[rows.variable]
+        return nuggets if rows.error_variance is None else nuggets + rows.error_variance

@@ -1,0 +1,175 @@
+"""Gneiting's space-time Matérn fields."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.covariances.correlation import Correlation
+from pyexageostat.covariances.matern import SMOOTHNESS_SEARCH, Matern, range_search
+from pyexageostat.covariances.multivariate import MultivariateMatern
+from pyexageostat.covariances.parameters import (
+    POSITIVE,
+    Domain,
+    Parameter,
+    Parameters,
+    Scales,
+    Search,
+    Theta,
+)
+from pyexageostat.covariances.several import MultivariateModel
+from pyexageostat.covariances.sums import Addable
+
+TIME_DOMAINS = {
+    "time_range": POSITIVE,
+    "time_smoothness": Domain(0.0, 1.0),
+    "interaction": Domain(0.0, 1.0, includes_lower=True),
+    "decay": Domain(-1.0, 100.0, includes_lower=True, zero_is_ordinary=True),
+}
+
+
+def in_time(spatial: _core.IsotropicKernel, theta: Theta) -> _core.Kernel:
+    """Gneiting's covariance over a spatial one."""
+    interaction = theta["interaction"]
+    exponent = interaction + theta["decay"] if "decay" in theta else 1.0
+    return _core.SpaceTimeKernel(
+        spatial, theta["time_range"], theta["time_smoothness"], interaction, exponent
+    )
+
+
+def time_searches(scales: Scales) -> dict[str, Search]:
+    steps = max(scales.duration / scales.time_step, 1.0)
+    return {
+        "time_smoothness": Search((0.5, 0.25), 0.005, 1.0, logarithmic=False),
+        # time_range is in units of time^(2·time_smoothness).
+        "time_range": Search(
+            tuple(np.geomspace(0.1, 3 * steps, 5)),
+            1e-6,
+            1e6 * steps**2,
+            scanned=True,
+            unit=lambda theta: scales.time_step ** (2 * theta["time_smoothness"]),
+        ),
+        "interaction": Search(
+            (0.5,), 0.0, 2 / 3 if scales.dimensions == 3 else 1.0, logarithmic=False
+        ),
+        "decay": Search((0.5,), 0.0, 100.0, offset=1.0),
+    }
+
+
+@dataclass(frozen=True)
+class SpaceTimeMatern(Addable):
+    """Gneiting's (2002) non-separable Matérn field. Time is the last column of the locations.
+
+    At distance h and time lag u, with ψ = 1 + |u|^(2·time_smoothness) / time_range,
+
+    C(h, u) = variance / ψ · M(h / (range · ψ^(interaction / 2)); smoothness).
+
+    Each parameter is a number (fixed), None (estimated) or `Free` (estimated as told).
+
+    Parameters
+    ----------
+    variance, range, smoothness, nugget, metric
+        As in `Matern`.
+    time_range : float, None or Free
+        In the time's unit to the power 2·time_smoothness.
+    time_smoothness : float, None or Free
+        In (0, 1].
+    interaction : float, None or Free
+        In [0, 1]; 0 is separable. In three dimensions, and on a whole sphere, only values up to
+        2/3 are sure to be valid.
+    """
+
+    variance: Parameter = None
+    range: Parameter = None
+    smoothness: Parameter = None
+    time_range: Parameter = None
+    time_smoothness: Parameter = None
+    interaction: Parameter = None
+    nugget: Parameter = 0.0
+    _: KW_ONLY
+    metric: str = "euclidean"
+
+    domains: ClassVar[dict[str, Domain]] = {
+        **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
+        **{name: domain for name, domain in TIME_DOMAINS.items() if name != "decay"},
+        "nugget": Matern.domains["nugget"],
+    }
+
+    @property
+    def has_time(self) -> bool:
+        return True
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        spatial = _core.MaternKernel(
+            self.native_metric, theta["variance"], theta["range"], theta["smoothness"]
+        )
+        return in_time(spatial, theta)
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        return {
+            "range": range_search(scales),
+            "smoothness": SMOOTHNESS_SEARCH,
+            **time_searches(scales),
+        }
+
+
+@dataclass(frozen=True)
+class ExtendedSpaceTimeMatern(SpaceTimeMatern):
+    """`SpaceTimeMatern` with a free rate of decay in time.
+
+    C(h, u) = variance / ψ^(interaction + decay) · M(h / (range · ψ^(interaction / 2)); smoothness).
+
+    Parameters
+    ----------
+    variance, range, smoothness, time_range, time_smoothness, interaction, nugget, metric
+        As in `SpaceTimeMatern`, which has decay = 1 − interaction.
+    decay : float, None or Free
+        Sure to be valid from 0 up in two dimensions, and from interaction / 2 in three.
+    """
+
+    _: KW_ONLY
+    decay: Parameter = None
+
+    domains: ClassVar[dict[str, Domain]] = {**SpaceTimeMatern.domains, **TIME_DOMAINS}
+
+
+@dataclass(frozen=True)
+class MultivariateSpaceTimeMatern(MultivariateModel):
+    """`MultivariateMatern` in space and time. Time is the last column of the locations.
+
+    C_ij(h, u) = C_ij(h / ψ^(interaction / 2)) / ψ^(interaction + decay), where C_ij(h) is the
+    covariance of `MultivariateMatern` and ψ = 1 + |u|^(2·time_smoothness) / time_range.
+
+    Parameters
+    ----------
+    variance, range, smoothness, correlation, nugget, metric, dimension
+        As in `MultivariateMatern`.
+    time_range, time_smoothness, interaction, decay
+        As in `ExtendedSpaceTimeMatern`.
+    """
+
+    variance: Parameters = None
+    range: Parameter = None
+    smoothness: Parameters = None
+    correlation: Correlation = None
+    time_range: Parameter = None
+    time_smoothness: Parameter = None
+    interaction: Parameter = None
+    nugget: Parameters = 0.0
+    _: KW_ONLY
+    decay: Parameter = None
+    metric: str = "euclidean"
+    dimension: int | None = None
+
+    domains: ClassVar[dict[str, Domain]] = {**MultivariateMatern.domains, **TIME_DOMAINS}
+
+    @property
+    def has_time(self) -> bool:
+        return True
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return in_time(self.parsimonious_kernel(theta), theta)
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        return {**super().searches(scales), **time_searches(scales)}

@@ -1,0 +1,77 @@
+"""A covariance that is another, but for what it overrides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.model import AnyModel
+from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
+from pyexageostat.data.locations import Locations
+
+
+@dataclass(frozen=True)
+class Wrapper(Covariance):
+    model: Covariance
+
+    @property
+    def metric(self) -> str:
+        return self.model.metric
+
+    @property
+    def has_time(self) -> bool:
+        return self.model.has_time
+
+    @property
+    def is_multivariate(self) -> bool:
+        return self.model.is_multivariate
+
+    @property
+    def variables(self) -> tuple[tuple[str, str], ...]:
+        return self.model.variables
+
+    @property
+    def shapes_order(self) -> bool:
+        return self.model.shapes_order
+
+    def parameters(self) -> dict[str, Parameter]:
+        return self.model.parameters() | super().parameters()
+
+    def domain(self, name: str) -> Domain:
+        return self.domains.get(name) or self.model.domain(name)
+
+    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
+        assert isinstance(self, Wrapper)
+        own: dict[str, Any] = {name: theta[name] for name in self.domains}
+        return replace(self, **own, **{"model": self.model.with_parameters(theta)})
+
+    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
+        assert isinstance(self, Wrapper)
+        return replace(self, **{"model": self.model.adapted(locations, variables)})
+
+    def check_locations(self, name: str, locations: Locations) -> None:
+        self.model.check_locations(name, locations)
+
+    def check_parameters(self, theta: Theta) -> None:
+        self.model.check_parameters(theta)
+
+    def in_proportion(self, variable: int) -> tuple[str, ...]:
+        return self.model.in_proportion(variable)
+
+    def field_variances(self, theta: Theta) -> Floats:
+        return self.model.field_variances(theta)
+
+    def natural_size(self, theta: Theta, name: str) -> float:
+        return self.model.natural_size(theta, name)
+
+    def stretch(self, theta: Theta) -> Floats | None:
+        return self.model.stretch(theta)
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return self.model.kernel(theta)
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        return self.model.searches(scales)

@@ -1,0 +1,138 @@
+"""Covariates: columns of numbers, and classes with one effect a level."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import finite_table, real_array, refuse_rows
+from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
+from pyexageostat.data.frames import column_names, select
+from pyexageostat.data.labelled import Labelled, Table
+
+
+def parse_covariates(given: Table | None, sites: int) -> Labelled:
+    """The data's covariates. A class has only the levels that occur."""
+    columns, names = _columns("covariates", given, sites)
+    is_labelled = hasattr(given, "columns") or hasattr(given, "iloc") or is_categorical(given)
+    numbers: list[Floats] = []
+    levels: list[Levels | None] = []
+    for k, column in enumerate(columns):
+        if isinstance(column, Classes) or (
+            holds_classes(column) if is_labelled else _has_words(column)
+        ):
+            found = _complete("covariates", names, k, column).without_unused()
+            numbers.append(found.codes)
+            levels.append(found.levels)
+        else:
+            numbers.append(real_array("covariates", column))
+            levels.append(None)
+    table = _table("covariates", numbers, sites)
+    return Labelled(table, names, levels=tuple(levels) if any(levels) else None)
+
+
+def covariates_like(known: Labelled, name: str, given: Table | None, sites: int) -> Labelled:
+    """The same covariates at other sites, with the codes of the `known` levels."""
+    columns, _ = _columns(name, select(name, given, known.names), sites)
+    if len(columns) != known.numbers.shape[1]:
+        raise ValueError(
+            f"{name} must have the {known.numbers.shape[1]} columns of covariates, but has "
+            f"{len(columns)}"
+        )
+    numbers = [
+        real_array(name, column)
+        if levels is None
+        else _complete(name, known.names, k, column).recoded(_title(name, known.names, k), levels)
+        for k, (column, levels) in enumerate(zip(columns, known.column_levels(), strict=True))
+    ]
+    return Labelled(_table(name, numbers, sites), known.names, levels=known.levels)
+
+
+def as_regressors(covariates: Labelled) -> Floats:
+    """Each class gives an indicator for each level after its first."""
+    if covariates.levels is None:
+        return covariates.numbers
+    return np.column_stack(
+        [
+            column if levels is None else 1.0 * (column[:, None] == np.arange(1, len(levels)))
+            for column, levels in zip(covariates.numbers.T, covariates.levels, strict=True)
+        ]
+    )
+
+
+def regressor_names(covariates: Labelled) -> list[str]:
+    """Such as 'height' and 'soil[clay]'."""
+    return [
+        name + suffix
+        for name, levels in zip(
+            covariate_names(covariates), covariates.column_levels(), strict=True
+        )
+        for suffix in ([""] if levels is None else [f"[{level}]" for level in levels[1:]])
+    ]
+
+
+def covariate_names(covariates: Labelled) -> tuple[str, ...]:
+    return covariates.names or tuple(f"covariate {k}" for k in range(covariates.numbers.shape[1]))
+
+
+def _columns(name: str, given: Any, sites: int) -> tuple[list[Any], tuple[str, ...] | None]:
+    if given is None:
+        return [], None
+    names = given.names if isinstance(given, Labelled) else column_names(given)
+    if isinstance(given, Labelled):
+        given = given.as_table()
+        pairs = zip(given.numbers.T, given.column_levels(), strict=True)
+        columns = [
+            column if levels is None else Classes(column, levels) for column, levels in pairs
+        ]
+        count = len(given.numbers)
+    elif hasattr(given, "columns"):
+        columns = [
+            given.iloc[:, k] if hasattr(given, "iloc") else given[label]
+            for k, label in enumerate(given.columns)
+        ]
+        count = len(given)
+    elif hasattr(given, "iloc") or is_categorical(given):
+        columns, count = [given], len(given)
+    else:
+        array = _array(name, given)
+        columns, count = [array] if array.ndim == 1 else list(array.T), len(array)
+    if count != sites:
+        raise ValueError(f"{name} has {count} rows, but there are {sites} sites")
+    return columns, names
+
+
+def _array(name: str, given: Any) -> Any:
+    try:
+        has_text = np.asanyarray(given).dtype.kind in "OUST"
+    except ValueError:  # ragged, which real_array explains
+        has_text = False
+    array = np.array(given, object) if has_text else real_array(name, given)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have shape (n,) or (n, columns), not {array.shape}")
+    return array
+
+
+def _has_words(column: Any) -> bool:
+    """An array has one type for all its columns, so numerals in it are numbers."""
+    return (
+        column.dtype == object
+        and holds_classes(column)
+        and any(isinstance(as_number(level), str) for level in Classes.of(column).levels)
+    )
+
+
+def _complete(name: str, names: tuple[str, ...] | None, k: int, column: Any) -> Classes:
+    found = Classes.of(column)
+    refuse_rows(_title(name, names, k), "has no level", np.isnan(found.codes))
+    return found
+
+
+def _title(name: str, names: tuple[str, ...] | None, k: int) -> str:
+    return f"the column {repr(names[k]) if names else k} of {name}"
+
+
+def _table(name: str, columns: list[Floats], sites: int) -> Floats:
+    return finite_table(name, np.column_stack([np.empty((sites, 0)), *columns]))

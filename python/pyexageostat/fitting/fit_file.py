@@ -1,0 +1,109 @@
+"""The file of a fit: NumPy's .npz, with arrays of numbers and one JSON text. See docs/files.md."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Free
+from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.observations import Source
+from pyexageostat.methods.base import Method
+
+_FORMAT, _VERSION = "pyexageostat fit", 2
+_TABLES = ("locations", "values", "covariates", "error_variance")
+
+
+class _Foreign(Exception):
+    pass
+
+
+def encode(fields: dict[str, Any], source: Source) -> bytes:
+    tables = {name: table for name in _TABLES if (table := getattr(source, name)) is not None}
+    arrays: dict[str, Any] = {name: table.numbers for name, table in tables.items()}
+    arrays |= {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "fit": {name: _plain(value) for name, value in fields.items() if name not in arrays},
+        "trend": source.trend,
+        "columns": {name: table.names for name, table in tables.items()},
+        "levels": source.covariates.levels,
+        "time_unit": "days" if source.locations.has_dates else None,
+    }
+    buffer = io.BytesIO()
+    np.savez(buffer, header=np.array(json.dumps(header)), **arrays)
+    return buffer.getvalue()
+
+
+def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
+    try:
+        if not content.startswith(b"PK"):
+            raise _Foreign
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            header = json.loads(str(archive["header"])) if "header" in archive else {}
+            if not isinstance(header, dict) or header.get("format") != _FORMAT:
+                raise _Foreign
+            if header["version"] <= _VERSION:
+                return _parts(header, {key: archive[key] for key in archive if key != "header"})
+    except _Foreign:
+        raise ValueError(f"{name} is not a fit saved by pyexageostat") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        NotImplementedError,
+    ) as error:
+        raise ValueError(f"{name} is truncated or damaged: {error}") from None
+    raise ValueError(
+        f"{name} has format version {header['version']}, from a newer pyexageostat than this one, "
+        f"which reads up to {_VERSION}: upgrade it"
+    )
+
+
+def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
+    """Version 1 is version 2 without error variances or levels."""
+    tables = {
+        name: Labelled(
+            arrays.pop(name),
+            _revived(names),
+            name == "locations" and bool(header["time_unit"]),
+            _revived(header.get("levels")) if name == "covariates" else None,
+        )
+        for name, names in header["columns"].items()
+    }
+    fields = {name: _revived(value) for name, value in header["fit"].items()}
+    return fields | arrays, Source(trend=header["trend"], **tables)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        named = {
+            field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)
+        }
+        return {"class": type(value).__name__, **named}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _revived(value: Any) -> Any:
+    if isinstance(value, dict):
+        named = {name: _revived(item) for name, item in value.items()}
+        known = {kind.__name__: kind for base in (Model, Method, Free) for kind in _family(base)}
+        return known[named.pop("class")](**named)
+    return tuple(map(_revived, value)) if isinstance(value, list) else value
+
+
+def _family(base: Any) -> list[Any]:
+    return [base, *(kind for child in base.__subclasses__() for kind in _family(child))]

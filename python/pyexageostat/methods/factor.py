@@ -1,0 +1,82 @@
+"""One way to be a `Solver`: Σ = L·Lᵀ, in any storage that C++ has a `Factor` for."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.methods.kriging import GlobalKriging, Kriging
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.solver import Solver, Storage
+
+
+class FactorPlan(Plan):
+    @abstractmethod
+    def build_factor(self, covariance: _core.Covariance) -> _core.Factor: ...
+
+    def build_solver(self, theta: Theta) -> Solver:
+        return FactorSolver(self, theta)
+
+    def storage(self, factor: _core.Factor) -> Storage:
+        return Storage(factor.bytes)
+
+    def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
+        """Kriging of `columns` from all the rows. A method with a cheaper way overrides this."""
+        return GlobalKriging(self.job, solver.covariance, self.sites, solver.factor, columns)
+
+
+class FactorSolver(Solver):
+    def __init__(self, plan: FactorPlan, theta: Theta) -> None:
+        self._plan, self._theta, self._runtime = plan, theta, plan.job.runtime
+        self.covariance = plan.field.scaled(theta)
+        self.factor = plan.build_factor(self.covariance)
+
+    @property
+    def storage(self) -> Storage:
+        return self._plan.storage(self.factor)
+
+    def log_determinant(self) -> float:
+        return self.factor.log_determinant()
+
+    def solve(self, columns: Floats) -> Floats:
+        return self.factor.solve(self._runtime, self.whiten(columns), transposed=True)
+
+    def whiten(self, columns: Floats) -> Floats:
+        return self.factor.solve(self._runtime, columns)
+
+    def gram_root(self, columns: Floats) -> Floats:
+        return _core.whitened_triangle(self._runtime, self.factor, columns)
+
+    def inverse_diagonal(self) -> Floats:
+        return self.factor.inverse_diagonal(self._runtime)
+
+    def conditional_variances(self) -> Floats:
+        return self.factor.pivots() ** 2
+
+    def draw(self, normals: Floats) -> Floats:
+        return self.factor.multiply(self._runtime, normals)
+
+    def kriging(self, columns: Floats) -> Kriging:
+        with self._plan.explaining(self._theta):
+            return self._plan.kriging(self, columns)
+
+    def with_error_variance(self, error_variance: Floats) -> Solver:
+        return self._plan.with_error_variance(error_variance).solver(self._theta)
+
+    def information(self, slopes: Sequence[_core.Covariance], fixed: Floats) -> Floats | None:
+        plan, size = self._plan, len(self._plan.rows)
+        basis = np.linalg.qr(self.whiten(fixed))[0]
+        information = np.zeros((len(slopes), len(slopes)))
+        width = min(self.factor.block_width(self._runtime), 1024)
+        for first in range(0, size, width):
+            plan.job.progress.stage("standard errors", first / size)
+            count = min(width, size - first)
+            information += _core.information(
+                self._runtime, self.factor, slopes, plan.sites, basis, first, count
+            )
+        return information

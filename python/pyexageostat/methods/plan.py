@@ -1,0 +1,102 @@
+"""A method prepared for some rows."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.solver import Solver
+from pyexageostat.runtime.job import Job
+
+SiteOrder = Callable[[Job, Frame, Locations, int], Indices]
+
+
+class Plan(ABC):
+    """The work that all the factorisations of some rows share.
+
+    `order` takes the caller's rows to the matrix's, which `rows` and `sites` describe.
+    """
+
+    def __init__(self, site_order: SiteOrder, job: Job, field: Covariance, rows: Rows) -> None:
+        self.job, self.field = job, field
+        self.frame = Frame.around(rows.locations, field)
+        sites = site_order(job, self.frame, rows.locations, len(field.variables))
+        position = np.empty_like(sites)
+        position[sites] = np.arange(len(sites))
+        self.order = np.argsort(position[rows.site], kind="stable")
+        self.rows = rows.take(self.order)
+        self.sites = self.rows.native()
+        self.learnt: dict[str, float] = {}  # what one factorisation passes on to the next
+
+    @abstractmethod
+    def build_solver(self, theta: Theta) -> Solver: ...
+
+    def solver(self, theta: Theta) -> Solver:
+        self.field.check_parameters(theta)
+        with self.explaining(theta):
+            return self.build_solver(theta)
+
+    def with_error_variance(self, error_variance: Floats) -> Plan:
+        """The same order and neighbours, with these error variances in the matrix's order."""
+        plan = copy.copy(self)
+        plan.rows = replace(self.rows, error_variance=error_variance)
+        plan.sites = plan.rows.native()
+        return plan
+
+    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
+        advice = (
+            "The field is probably too smooth or too long in range for sites this close together: "
+            "add a nugget (nugget=None estimates one), or lower the smoothness or the range."
+        )
+        if self.field.metric == "great_circle":
+            advice += (
+                " Great-circle distance is also not valid for every smoothness above 0.5: "
+                "metric='chordal' is."
+            )
+        if self.field.has_time and self.rows.locations.space.shape[1] == 3:
+            advice += (
+                " In three dimensions, and on the sphere, an interaction above 2/3 may be invalid."
+            )
+        return NotPositiveDefiniteError(
+            f"the covariance matrix is not positive definite in double precision, at row {site} "
+            f"of locations, for {self.field.with_parameters(theta)}. {advice}"
+        )
+
+    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
+        """Whether the solver is good enough for these residuals. If not, the next is better."""
+        return True
+
+    def serves(self, field: Covariance) -> bool:
+        """Whether a new plan for this field would give the same likelihood."""
+        return not field.shapes_order or self.frame == Frame.around(self.rows.locations, field)
+
+    def small_variances(self, theta: Theta) -> list[float]:
+        """For each variable, a small conditional variance, as a share of the field's."""
+        deviations = np.sqrt(self.solver(theta).conditional_variances())
+        return [
+            float(np.quantile(deviations[self.rows.variable == variable], 0.02) ** 2)
+            for variable in range(len(self.field.variables))
+        ]
+
+    def points(self, rows: Rows) -> Floats:
+        """The coordinates in which to look for these rows' neighbours."""
+        return self.frame.points(rows.locations.take(rows.site))
+
+    @contextlib.contextmanager
+    def explaining(self, theta: Theta) -> Iterator[None]:
+        try:
+            yield
+        except _core.FailedPivot as failure:
+            raise self.explain(theta, self.rows.site[failure.args[0]]) from None

@@ -1,0 +1,124 @@
+"""A costly likelihood minus a cheap one, as a quadratic that is learnt from few evaluations.
+
+The evaluations near the present point inform the quadratic, and a slope that they settle is not
+measured again. Over long steps no polynomial holds, and neither does one where the cheap likelihood
+is flat, as it residuals a feature. Then each slope is measured, and the Hessian follows them.
+"""
+
+import math
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.optimise.box import Box, Objective, Optimum
+from pyexageostat.optimise.differences import steps
+
+_STEP = 0.1  # standard errors
+_NEAR = 0.5  # scale lengths
+_NOISE = 5e-4  # the rounding or truncation error of one log-likelihood
+_HESSIAN_PRIOR = (
+    0.5  # the prior standard deviation of its Hessian, as a share of the likelihood's own
+)
+_DRIFT_LENGTH = 10.0  # standard errors in which a ridge may turn enough to change that Hessian
+_TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured slope may be expected to cost
+
+
+class Discrepancy:
+    """The quadratic, at first around an optimum of `cheap` at which both likelihoods are finite."""
+
+    def __init__(self, costly: Objective, cheap: Objective, start: Optimum, box: Box) -> None:
+        self._costly, self._cheap, self._box = costly, cheap, box
+        self._centre, self._metric = start.point, start.curvature
+        self._measures_all = self._is_flat(start.curvature)
+        self._seen: dict[tuple[float, ...], float] = {}
+        self._slope, self._hessian = np.zeros_like(start.point), np.zeros_like(start.curvature)
+
+    def corrected(self, point: Floats) -> float:
+        """The estimate of the costly likelihood."""
+        step = point - self._centre
+        rise = float(self._slope @ step + step @ self._hessian @ step / 2)
+        return self._cheap(point) + self._seen[tuple(self._centre)] + rise
+
+    def visit(self, point: Floats) -> float:
+        """The costly likelihood itself, which is remembered."""
+        value = self._costly(point)
+        if math.isfinite(difference := value - self._cheap(point)):
+            self._seen[tuple(point)] = difference
+        return value
+
+    def recentre(self, centre: Floats, curvature: Floats) -> bool:
+        """Move the centre, and find the slope there. False if a point nearby has no value."""
+        step, slope_before, self._centre = centre - self._centre, self._slope, centre
+        if self._measures_all:
+            self._seen.clear()
+            # The costly likelihood need not be flat too: count a scale length as a standard error.
+            self._metric = curvature + self._is_flat(curvature) * np.diag(self._box.scale**-2.0)
+        self.visit(centre)
+        rows = list(steps(centre, self._box, curvature, _STEP))
+        while True:
+            slope, hessian, slope_covariance = self._interpolate()
+            losses = [row @ slope_covariance @ row / _STEP**2 / 2 for row in rows]
+            if not rows or (not self._measures_all and sum(losses) < _TOLERATED_LOSS):
+                break
+            near = self._box.clip(centre + rows.pop(int(np.argmax(losses))))
+            self.visit(near)
+            if tuple(near) not in self._seen:
+                return False
+        if self._measures_all or not self._is_near(step):
+            hessian = _secant_update(self._hessian, step, slope - slope_before, self._metric)
+        self._slope, self._hessian = slope, hessian
+        return True
+
+    def interpolate(self, point: Floats) -> None:
+        """Change the Hessian along the step to a visited point, to agree with it there."""
+        step, residual = point - self._centre, self._costly(point) - self.corrected(point)
+        pull = self._metric @ step
+        self._hessian = self._hessian + 2 * residual * np.outer(pull, pull) / (pull @ step) ** 2
+        if not self._measures_all and self._is_near(step):
+            self._slope, self._hessian, _ = self._interpolate()
+
+    def _is_flat(self, curvature: Floats) -> bool:
+        lengths = self._box.scale
+        return bool(np.linalg.eigvalsh(curvature * np.outer(lengths, lengths))[0] < 1)
+
+    def _is_near(self, step: Floats) -> bool:
+        return bool(np.all(abs(step) <= _NEAR * self._box.scale))
+
+    def _interpolate(self) -> tuple[Floats, Floats, Floats]:
+        """The slope, the Hessian and the slope's covariance, given the points seen.
+
+        This is a Bayesian regression. The slope is unknown. The Hessian is the present one, give or
+        take `_HESSIAN_PRIOR` in each entry, and drifts by as much in a scale length or in
+        `_DRIFT_LENGTH` standard errors.
+        """
+        near = [point for point in self._seen if self._is_near(point - self._centre)]
+        offsets = np.array(near) - self._centre
+        rises = np.array([self._seen[point] for point in near]) - self._seen[tuple(self._centre)]
+        residuals = rises - np.sum(offsets @ self._hessian * offsets, axis=1) / 2
+        pulls, ways = offsets @ self._metric, offsets / self._box.scale
+        overlaps = pulls @ offsets.T
+        covariance = (_HESSIAN_PRIOR * overlaps / 2) ** 2 * (
+            1 + ways @ ways.T + overlaps / _DRIFT_LENGTH**2
+        )
+        covariance += _NOISE**2 * (1 + np.eye(len(rises)))  # all share the centre's error
+        weighted = np.linalg.solve(covariance, offsets)
+        vague = 1e-6 * np.linalg.inv(self._metric)  # for directions that have not been tried
+        slope_covariance = np.linalg.inv(offsets.T @ weighted + vague)
+        slope = slope_covariance @ weighted.T @ residuals
+        weights = np.linalg.solve(covariance, residuals - offsets @ slope)
+        return (
+            slope,
+            self._hessian + _HESSIAN_PRIOR**2 / 2 * (pulls.T * weights) @ pulls,
+            slope_covariance,
+        )
+
+
+def _secant_update(hessian: Floats, step: Floats, change: Floats, curvature: Floats) -> Floats:
+    """The least change, in standard errors, that gives hessian · step = change (Powell, 1970)."""
+    pull = curvature @ step
+    length = pull @ step
+    if length < _STEP**2:  # too short a step for the slopes to tell
+        return hessian
+    residual = change - hessian @ step
+    spread = np.outer(residual, pull) / length
+    return hessian + spread + spread.T - (residual @ step) * np.outer(pull, pull) / length**2

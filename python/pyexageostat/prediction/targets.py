@@ -1,0 +1,58 @@
+"""The places to predict at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Indices
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.covariates import covariates_like
+from pyexageostat.data.frames import check_aligned, select
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.locations import Rows
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.plan import Plan
+
+_BLOCK = 32768  # targets at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Every variable at each place to predict, and the covariates there."""
+
+    rows: Rows
+    covariates: Labelled
+
+    @classmethod
+    def beside(cls, problem: Problem, targets: Table, covariates: Table | None) -> Targets:
+        """Data frames give their columns by name."""
+        check_aligned(targets=targets, target_covariates=covariates)
+        data = problem.observations
+        rows = cls.parse_rows(problem.model, data.rows, targets)
+        known, count = data.source.covariates, len(rows.locations)
+        return cls(rows, covariates_like(known, "target_covariates", covariates, count))
+
+    @staticmethod
+    def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
+        columns = select("targets", targets, data.locations.names, model.has_time)
+        places = model.parse_locations("targets", columns, may_be_empty=True)
+        if len(places) and places.has_dates != data.locations.has_dates:
+            kind = "dates" if data.locations.has_dates else "numbers"
+            raise ValueError(f"targets must have {kind} for its times, as locations has")
+        found, expected = places.space.shape[1], data.locations.space.shape[1]
+        if found != expected:
+            raise ValueError(
+                f"targets has {found} spatial coordinates in a row, but locations has {expected}"
+                + (" and then time" if model.has_time else "")
+            )
+        return Rows.complete(places, len(model.variables))
+
+
+def target_blocks(plan: Plan, targets: Rows, label: str, size: int = _BLOCK) -> Iterator[Indices]:
+    """The targets in compact groups, which a local method serves from few of its rows."""
+    order = _core.kd_order(plan.job.runtime, plan.points(targets), size)
+    for first in range(0, len(targets), size):
+        plan.job.progress.stage(label, first / len(targets))
+        yield order[first : first + size]

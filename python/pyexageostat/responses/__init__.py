@@ -1,0 +1,1 @@
+"""How the values depend on the Gaussian field: as they are, or through a warp."""

@@ -1,0 +1,113 @@
+"""The result of kriging: a distribution at each target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import real_array, real_number
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The predictive distribution at each target, given the model's parameters.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (targets,) or (targets, variables)
+        In the values' units.
+    variance : ndarray or None
+        In the values' units squared, and never negative. None after ``variance=False``.
+    """
+
+    mean: Floats
+    variance: Floats | None
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        """The value below which each target falls with probability q: mean + σ·Φ⁻¹(q).
+
+        Parameters
+        ----------
+        q : float or array_like
+            Strictly between 0 and 1. An array is broadcast against the targets.
+
+        Returns
+        -------
+        ndarray
+        """
+        level = self._broadcastable("q", q)
+        if not np.all((level > 0) & (level < 1)):
+            raise ValueError(f"q must be strictly between 0 and 1, not {q!r}")
+        return self.mean + self._deviation() * ndtri(level)
+
+    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The central interval that holds each target with probability `level`.
+
+        Parameters
+        ----------
+        level : float
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : ndarray
+        """
+        if not 0 < real_number("level", level) < 1:
+            raise ValueError(f"level must be strictly between 0 and 1, such as 0.95, not {level!r}")
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def cdf(self, y: ArrayLike) -> Floats:
+        """The probability that each target is at most y: Φ((y − mean) / σ).
+
+        At held-out values this is the PIT, which is uniform when the model is right.
+
+        Parameters
+        ----------
+        y : float or array_like
+            In the values' units. An array is broadcast against the targets.
+
+        Returns
+        -------
+        ndarray
+        """
+        excess, deviation = self._broadcastable("y", y) - self.mean, self._deviation()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where((excess == 0) & (deviation == 0), 1.0, ndtr(excess / deviation))
+
+    def crps(self, y: ArrayLike) -> Floats:
+        """The continuous ranked probability score of each target: ∫ (cdf(t) − [t ≥ y])² dt.
+
+        Parameters
+        ----------
+        y : array_like
+            The true values.
+
+        Returns
+        -------
+        ndarray
+            In the values' units. Lower is better.
+        """
+        error, deviation = np.abs(self._broadcastable("y", y) - self.mean), self._deviation()
+        with np.errstate(all="ignore"):
+            z = np.where(deviation > 0, error / deviation, np.inf)
+            density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return error * (2 * ndtr(z) - 1) + deviation * (2 * density - 1 / np.sqrt(np.pi))
+
+    def _deviation(self) -> Floats:
+        if self.variance is None:
+            raise ValueError("this prediction has no variances: predict again with variance=True")
+        return np.sqrt(self.variance)
+
+    def _broadcastable(self, name: str, value: ArrayLike) -> Floats:
+        array = real_array(name, value)
+        try:
+            np.broadcast_shapes(array.shape, self.mean.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} has shape {array.shape}, but the prediction has shape {self.mean.shape}"
+            ) from None
+        return array

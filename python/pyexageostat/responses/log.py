@@ -1,0 +1,75 @@
+"""The lognormal field."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.parameters import REAL, Domain
+from pyexageostat.data.checks import describe_rows
+from pyexageostat.data.locations import Rows
+from pyexageostat.responses.transform import Transform
+from pyexageostat.responses.warp import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class LogTransform(Transform):
+    """y = e^z − shift"""
+
+    shift: Floats
+
+    @np.errstate(over="ignore")
+    def forward(self, z: Floats) -> Floats:
+        return np.exp(z) - self.shift
+
+    @np.errstate(divide="ignore")
+    def inverse(self, y: Floats) -> Floats:
+        return np.log(np.maximum(y + self.shift, 0))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return -self.inverse(y)
+
+    @np.errstate(over="ignore")
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        size = np.exp(mean + variance / 2)
+        return size - self.shift, size**2 * np.expm1(variance)
+
+    @np.errstate(over="ignore")
+    def covariance(self, mean: Floats, covariance: Floats) -> Floats:
+        size = np.exp(mean + np.diag(covariance) / 2)
+        return np.outer(size, size) * np.expm1(covariance)
+
+
+@dataclass(frozen=True)
+class Log(Warp):
+    """A positive, skewed field: log(y + shift) is the latent model plus the trend.
+
+    ℓ includes the Jacobian −Σ log(y + shift), so that AIC compares with that of other models of y.
+    Predictions are on the data's scale. Where the latent one has the mean μ and the variance v, the
+    mean is exp(μ + v/2) − shift and the median exp(μ) − shift (De Oliveira, Kedem and Short, 1997).
+
+    Parameters
+    ----------
+    latent : Model
+        The model on the log scale, which its variance, its nugget and `error_variance` are on too.
+    shift : float
+        In the values' units. Every value must be above −shift.
+    """
+
+    shift: float = 0.0
+
+    domains: ClassVar[dict[str, Domain]] = {"shift": REAL}
+    transform_type: ClassVar[type[Transform]] = LogTransform
+
+    def check_support(self, rows: Rows, values: Floats) -> None:
+        require_positive(rows, values, self.shift)
+
+
+def require_positive(rows: Rows, values: Floats, shift: float) -> None:
+    if (is_outside := values + shift <= 0).any():
+        raise ValueError(
+            f"values + shift must be positive, but with shift={shift:g} it is not in "
+            f"{describe_rows(np.unique(rows.site[is_outside]))}. The lowest value is "
+            f"{values.min():g}: give a shift above {0.0 - values.min():g}, or leave those rows out"
+        )
