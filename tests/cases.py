@@ -17,7 +17,13 @@ EXCESSES = {
 }
 
 # These lose nothing but rounding on a case, while still using several tiles.
-LOSSLESS = [egs.Exact(50), egs.TLR(1e-10, 50), egs.DST(4, 50, blocks=False), egs.Vecchia(179)]
+LOSSLESS = [
+    egs.Exact(50),
+    egs.TLR(1e-10, 50),
+    egs.DST(4, 50, blocks=False),
+    egs.Vecchia(179),
+    egs.Vecchia(179, noise="separate"),
+]
 
 MODELS = {
     "matern": (egs.Matern(2, 0.15, 0.9, 0.2), egs.Matern(smoothness=0.9, nugget=None)),

@@ -22,6 +22,8 @@ METHODS = [
     egs.Vecchia(12),
     egs.Exact(500),
     egs.TLR(),
+    egs.Vecchia(12, noise="separate"),
+    egs.Auto(),
 ]
 
 
@@ -41,7 +43,8 @@ def fit(name, method):
     found = egs.fit(data.free, data.sites, data.values, method=method)
     assert found.converged
     draws = found.simulate(data.targets, seed=1)
-    return [found.loglik, *found.standard_errors().values(), *draws.flat]
+    checks = [*found.standard_errors().values(), *found.approximation_error()]
+    return [found.loglik, *checks, *np.nan_to_num(found.leave_one_out().variance).flat, *draws.flat]
 
 
 def fit_real_data(name, method):
@@ -69,7 +72,7 @@ def main(engine, *grids):
         jobs += [(fit, *pair) for pair in every_model]
         jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
     else:
-        jobs += [(fit, "extended space-time", METHODS[0])]
+        jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]
     with egs.Context(cores=1):
         for name in MODELS:
             case(name)  # simulated now, and not later on only some ranks

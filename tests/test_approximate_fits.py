@@ -7,10 +7,14 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 
+FORMS = ("joint", "separate")
+
 
 @pytest.mark.parametrize("reml", [False, True])
 @pytest.mark.parametrize(
-    "method", [egs.TLR(tile_size=80), egs.DST(2, 40), egs.Vecchia(8)], ids=repr
+    "method",
+    [egs.TLR(tile_size=80), egs.DST(2, 40), *(egs.Vecchia(8, noise=form) for form in FORMS)],
+    ids=repr,
 )
 def test_maximum_and_standard_errors(field, method, reml):
     options = {"method": method, "trend": "linear", "reml": reml}
@@ -27,7 +31,8 @@ def test_maximum_and_standard_errors(field, method, reml):
     assert fit.loglik == pytest.approx(best, abs=0.01)
     assert fit.loglik == pytest.approx(loglik(theta), abs=1e-8)
     found = list(fit.standard_errors().values())
-    assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=0.03)
+    if not method.has_information:  # test_slopes.py has Vecchia's
+        assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=0.03)
 
 
 def test_standard_errors_with_the_nugget_at_zero():
@@ -38,4 +43,4 @@ def test_standard_errors_with_the_nugget_at_zero():
     )
     assert fit.model.nugget == 0
     expected = list(exact.standard_errors().values())
-    assert_allclose(list(fit.standard_errors().values()), expected, rtol=0.5)
+    assert_allclose(list(fit.standard_errors().values()), expected, rtol=0.1)

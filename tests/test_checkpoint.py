@@ -76,7 +76,7 @@ def test_a_search_that_strays_goes_on_from_the_files_best(tmp_path, monkeypatch)
         key: record for key, record in content["evaluations"].items() if "warm start" not in key
     }
     path.write_text(json.dumps(content))
-    monkeypatch.setattr("pyexageostat.optimise.newton._STEP", 0.06)
+    monkeypatch.setattr("pyexageostat.fitting.warm_start._ROUGHLY", 1.0)
     resumed = resume()
     assert 0 < resumed.evaluations <= len(whole.estimated) + 1 < whole.evaluations
     assert resumed.loglik == pytest.approx(whole.loglik, abs=1e-3)

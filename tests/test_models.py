@@ -11,7 +11,7 @@ import pyexageostat as egs
 from cases import LOSSLESS, MODELS, case, is_plain
 
 every_model = pytest.mark.parametrize("name", MODELS)
-every_method = pytest.mark.parametrize("method", LOSSLESS, ids=lambda method: type(method).__name__)
+every_method = pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 
 
 def row_order(method, model, sites):
@@ -35,7 +35,7 @@ def test_likelihood_and_prediction(runtime, name, method):
 
 
 @every_model
-@every_method
+@pytest.mark.parametrize("method", LOSSLESS[:-1], ids=repr)  # those with a triangular factor
 def test_simulation(engine, rng, name, method):
     data = case(name)
     model, normals = data.true, rng.standard_normal(data.values.shape)
@@ -86,7 +86,7 @@ def test_fit_and_standard_errors(engine, name, method):
     assert fit.loglik == pytest.approx(best, abs=0.01)
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model, data.sites, data.values), abs=1e-6)
     # Estimates within 0.01 of the maximum may differ by 0.14 standard errors.
-    expected = exact_errors if method.is_exact else observed_errors
+    expected = exact_errors if method.has_information else observed_errors
     assert_allclose(list(fit.standard_errors().values()), expected, rtol=0.04)
     assert all(key in str(fit) for key in fit.estimated)
 

@@ -6,6 +6,8 @@ import pytest
 from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Box, Optimum
 from pyexageostat.optimise.correction import correct
+from pyexageostat.optimise.newton import newton
+from pyexageostat.optimise.scoring import fisher_scoring
 
 BOX = Box(np.full(3, -5.0), np.full(3, 5.0))
 # The curvatures of the full likelihood and of Vecchia's, for 90,000 noisy values of a smooth field.
@@ -13,45 +15,64 @@ FULL = np.array([[1021, 2001, 2830], [2001, 4152, 6076], [2830, 6076, 9454]], fl
 VECCHIA = np.array([[621, 1070, 1301], [1070, 2052, 2511], [1301, 2511, 3376]], float)
 
 
-def hill(top, curvature, skew):
+def peak(top, curvature, skew):
     return lambda point: -(point - top) @ curvature @ (point - top) / 2 * np.exp(skew @ point)
 
 
-def guided_climb(seed):
+def derivatives(function, information):
+    steps = 1e-6 * np.eye(len(information))
+    return lambda x: (
+        np.array([function(x + h) - function(x - h) for h in steps]) / 2e-6,
+        information,
+    )
+
+
+def guided_search(seed):
     random, seen = np.random.default_rng(seed), {}
     top = np.linalg.solve(np.linalg.cholesky(FULL).T, 0.8 * random.normal(size=3))
     skew = 0.5 * random.normal(size=3)
-    true = hill(top, FULL, skew)
+    true = peak(top, FULL, skew)
 
     def costly(point):
         return seen.setdefault(tuple(point), true(point) + 3e-4 * random.normal())
 
     start = Optimum(np.zeros(3), 0.0, VECCHIA, True)
-    end = correct(costly, hill(start.point, VECCHIA, skew), start, BOX)
+    cheap = peak(start.point, VECCHIA, skew)
+    end = correct(costly, cheap, derivatives(cheap, VECCHIA), start, BOX)
     assert end.converged
     return -true(end.point), len(seen)
 
 
-def test_a_guide_of_the_wrong_shape_costs_few_evaluations():
-    lost, evaluations = zip(*map(guided_climb, range(20)), strict=True)
+def test_a_surrogate_of_the_wrong_shape_costs_few_evaluations():
+    lost, evaluations = zip(*map(guided_search, range(20)), strict=True)
     assert max(lost) < 0.01
     # Ten values fix a quadratic. Measuring every slope afresh takes a median of 19.
     assert np.median(evaluations) <= 13
 
 
-@pytest.mark.parametrize(("start", "joins"), [(3.0, True), (-3.0, False)])
-def test_a_second_search_stops_on_the_first_hill_and_no_other(start, joins):
-    calls = []
+@pytest.mark.parametrize("information", [FULL, VECCHIA, 3 * FULL])
+@pytest.mark.parametrize("upper", [5.0, 0.5])
+def test_scoring_reaches_the_maximum_with_the_wrong_information(information, upper):
+    function, box = peak(np.ones(3), FULL, np.zeros(3)), Box(BOX.lower, np.array([upper, 5, 5]))
+    end = fisher_scoring(function, derivatives(function, information), np.full(3, -3.0), box)
+    least = max(1 - upper, 0) ** 2 / np.linalg.inv(FULL)[0, 0] / 2
+    assert end.converged
+    assert end.value == pytest.approx(-least, abs=3e-3)
 
-    def two_hills(point):
-        calls.append(point)
-        return -((point[0] ** 2 - 4) ** 2) + 0.1 * point[0] - np.sum(point[1:] ** 2)
 
-    first = bobyqa(two_hills, np.ones(3), BOX, 1e-4)
-    calls.clear()
-    alone = bobyqa(two_hills, np.array([start, 1, 1]), BOX, 1e-4)
-    cost_alone = len(calls)
-    second = bobyqa(two_hills, np.array([start, 1, 1]), BOX, 1e-4, known=[first])
-    assert (second is first) == joins
-    assert (len(calls) < 2 * cost_alone) == joins
-    np.testing.assert_allclose(second[0], alone[0], atol=1e-3)
+def test_scoring_does_not_claim_a_maximum_at_the_edge_of_a_failure():
+    def function(x):
+        return x.sum() if x.sum() < 1 else -np.inf
+
+    end = fisher_scoring(function, lambda x: (np.ones(3), np.eye(3)), np.zeros(3), BOX)
+    assert (end.converged, round(end.value, 2)) == (False, 1)
+
+
+@pytest.mark.parametrize("wall", [5.0, 0.3])
+def test_the_searches_without_slopes(wall):
+    def function(x):
+        return -np.sum(np.cosh(x - 0.2) * [1, 30, 900]) if x[0] < wall else -np.inf
+
+    end = newton(function, bobyqa(function, np.full(3, -2.0), BOX, 0.03), BOX, np.eye(3))
+    assert end.converged
+    assert end.value == pytest.approx(-931, abs=1e-3)

@@ -73,6 +73,8 @@ def test_a_saved_fit_gives_what_it_gave(tmp_path, name):
             expected["table"],
         )
         found = record_release.results(copy, expected["targets"], expected["covariates"])
+        if isinstance(copy.method, egs.Vecchia):
+            assert copy.method.noise == "joint"
         for key, value in expected["results"].items():
             # Another processor rounds otherwise, and TLR may then choose other ranks.
             assert_allclose(

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import oracle
 import pyexageostat as egs
-from cases import case, is_plain
+from cases import LOSSLESS, case, is_plain
 from helpers import random_sites
 from pyexageostat import plot
 from pyexageostat.data.locations import Locations
@@ -14,7 +14,7 @@ from pyexageostat.validation.held_out import assign_folds
 
 
 @pytest.mark.parametrize("name", ["matern", "bivariate", "space-time", "g-and-h"])
-@pytest.mark.parametrize("method", [egs.Exact(50), egs.TLR(1e-10, 50), egs.Vecchia(179)], ids=str)
+@pytest.mark.parametrize("method", [egs.Exact(50), egs.TLR(1e-10, 50), *LOSSLESS[-2:]], ids=str)
 def test_leave_one_out_is_kriging_without_the_value(engine, name, method):
     data = case(name)
     trend = "linear" if is_plain(data.true) else "constant"

@@ -11,7 +11,7 @@ from helpers import RANGES, random_sites
 @pytest.mark.parametrize(("neighbors", "order"), [(1, "spatial"), (7, "given"), (30, "spatial")])
 def test_equals_conditioning_on_the_nearest_predecessors(runtime, rng, metric, neighbors, order):
     model = egs.Matern(2, RANGES[metric], 0.45, 0.1, metric=metric)
-    method = egs.Vecchia(neighbors, order=order)
+    method = egs.Vecchia(neighbors, order=order, noise="joint")
     sites, z = random_sites(rng, 211, metric), rng.normal(size=211)
     rows = method.ordering(model, sites)
     sigma = oracle.vecchia_covariance(
@@ -34,19 +34,22 @@ def test_is_exact_with_all_the_neighbours(rng, n):
     assert_allclose([prediction.mean, prediction.variance], expected, atol=1e-9)
 
 
-def test_a_target_is_kriged_from_its_nearest_values(rng, field):
-    (sites, z), model, targets = field, egs.Matern(2, 0.2, 1.3, 0.1), random_sites(rng, 21)
-    found = egs.predict(model, sites, z, targets, method=egs.Vecchia(6), trend="zero")
+def test_a_target_amid_the_data_is_kriged_from_its_nearest_values(rng, field):
+    (sites, z), model, targets = field, egs.Matern(2, 0.2, 0.7, 0.1), rng.uniform(0.1, 0.9, (21, 2))
+    found = egs.predict(
+        model, sites, z, targets, method=egs.Vecchia(6, noise="joint"), trend="zero"
+    )
     for t, near in enumerate(oracle.distances(targets, sites).argsort(axis=1)[:, :12]):
         mean, variance = oracle.predict(model, sites[near], z[near], targets[[t]], "zero")
         assert_allclose([found.mean[t], found.variance[t]], [mean[0], variance[0]], atol=1e-10)
 
 
+@pytest.mark.parametrize("noise", ["joint", "separate"])
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_the_order_is_nearly_max_min(rng, dimensions):
+def test_the_order_is_nearly_max_min(rng, dimensions, noise):
     sites = random_sites(rng, 400, dimensions=dimensions) ** 3
     sites[:20] = sites[20]
-    rows = egs.Vecchia().ordering(egs.Matern(), sites)
+    rows = egs.Vecchia(noise=noise).ordering(egs.Matern(), sites)
     assert sorted(rows) == list(range(400))
     gaps = np.minimum.accumulate(oracle.distances(sites[rows], sites[rows]), axis=0)
     for i in range(1, 400):

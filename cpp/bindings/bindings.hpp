@@ -72,6 +72,7 @@ void bind_runtime(py::module_& module);
 void bind_geometry(py::module_& module);
 void bind_covariance(py::module_& module);
 void bind_solvers(py::module_& module);
+void bind_vecchia(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_tukey(py::module_& module);
 

@@ -61,8 +61,10 @@ void bind_geometry(py::module_& module) {
       return kd_order(points, leaf_size, checkpoint);
     });
   });
-  module.def("maxmin_order", [](Runtime& runtime, const Doubles& coordinates) {
-    return ordered(runtime, coordinates, maxmin_order);
+  module.def("maxmin_order", [](Runtime& runtime, const Doubles& coordinates, Index block) {
+    return ordered(runtime, coordinates, [=](const auto& points, const Checkpoint& checkpoint) {
+      return maxmin_order(points, block, checkpoint);
+    });
   });
 }
 

@@ -62,7 +62,7 @@ void bind_inference(py::module_& module) {
       "neighbor_weights", [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
                              const Sites& targets, const Neighborhoods& neighborhoods) {
         require(neighborhoods.count == targets.size(), "the targets' neighbours");
-        return computed(neighborhoods.width, targets.size(), [&](const MatrixView& out) {
+        return computed(neighborhoods.width + 1, targets.size(), [&](const MatrixView& out) {
           neighbor_weights(runtime, covariance, sites.span(), targets.span(), neighborhoods, out);
         });
       });

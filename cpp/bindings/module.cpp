@@ -12,6 +12,7 @@ PYBIND11_MODULE(_core, module) {
   bind_geometry(module);
   bind_covariance(module);
   bind_solvers(module);
+  bind_vecchia(module);
   bind_inference(module);
   bind_tukey(module);
 }

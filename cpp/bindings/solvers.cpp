@@ -1,7 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "solvers/dense_factor.hpp"
 #include "solvers/low_rank_factor.hpp"
-#include "solvers/vecchia_factor.hpp"
 
 namespace egs::bindings {
 namespace {
@@ -72,40 +71,12 @@ void bind_low_rank(py::module_& module) {
       });
 }
 
-void bind_vecchia(py::module_& module) {
-  py::class_<Neighborhoods, std::shared_ptr<Neighborhoods>>(module, "Neighborhoods")
-      .def("rows", [](const Neighborhoods& found) {
-        return Integers({found.count, found.width}, found.rows.data());
-      });
-
-  py::class_<NeighborSearch>(module, "NeighborSearch")
-      .def(py::init([](Runtime& runtime, const Doubles& coordinates) {
-        std::vector<Point> points = to_points(coordinates);
-        return without_gil([&] { return new NeighborSearch(runtime, std::move(points)); });
-      }))
-      .def("predecessors", &NeighborSearch::predecessors, py::call_guard<py::gil_scoped_release>())
-      .def("nearest",
-           [](const NeighborSearch& search, Runtime& runtime, const Doubles& queries, Index width) {
-             const std::vector<Point> points = to_points(queries);
-             return without_gil([&] { return search.nearest(runtime, points, width); });
-           });
-
-  py::class_<VecchiaFactor, Factor>(module, "VecchiaFactor")
-      .def(py::init([](Runtime& runtime, const Covariance& covariance, const Sites& sites,
-                       std::shared_ptr<Neighborhoods> predecessors) {
-        require(predecessors->count + predecessors->width == sites.size(), "the sites' neighbours");
-        return without_gil(
-            [&] { return new VecchiaFactor(runtime, covariance, sites.span(), predecessors); });
-      }));
-}
-
 }  // namespace
 
 void bind_solvers(py::module_& module) {
   bind_factor(module);
   bind_tiles(module);
   bind_low_rank(module);
-  bind_vecchia(module);
 }
 
 }  // namespace egs::bindings

@@ -37,14 +37,17 @@ RowId KdTree::build(RowId begin, RowId end) {
   return id;
 }
 
-void KdTree::nearest(const Point& query, Index count, Index before,
+void KdTree::nearest(const Point& query, Index count, Index before, const float* penalties,
                      std::vector<Neighbor>& found) const {
   found.clear();
-  if (count > 0 && !nodes_.empty()) search(0, 0, query, count, before, found);
+  if (count == 0 || nodes_.empty()) return;
+  if (!penalties) return search(0, 0, query, count, before, [](RowId) { return 1; }, found);
+  search(0, 0, query, count, before, [=](RowId row) { return penalties[row]; }, found);
 }
 
+template <class Penalty>
 void KdTree::search(Index id, double box_distance, const Point& query, std::size_t count,
-                    Index before, std::vector<Neighbor>& found) const {
+                    Index before, Penalty penalty, std::vector<Neighbor>& found) const {
   const Node& node = nodes_[id];
   const auto beaten = [&](const Neighbor& candidate) {
     return candidate.second >= before || (found.size() == count && found.back() < candidate);
@@ -52,7 +55,7 @@ void KdTree::search(Index id, double box_distance, const Point& query, std::size
   if (beaten({box_distance, node.first_row})) return;
   if (node.is_leaf()) {
     for (Index p = node.begin; p < node.end; ++p) {
-      const Neighbor candidate{squared_distance(query, points_[p]), rows_[p]};
+      const Neighbor candidate{squared_distance(query, points_[p]) * penalty(rows_[p]), rows_[p]};
       if (beaten(candidate)) continue;
       if (found.size() < count) found.emplace_back();
       auto place = found.end() - 1;
@@ -61,11 +64,14 @@ void KdTree::search(Index id, double box_distance, const Point& query, std::size
     }
     return;
   }
-  std::pair<double, Index> near{nodes_[id + 1].box.squared_distance_to(query), id + 1};
-  std::pair<double, Index> far{nodes_[node.right].box.squared_distance_to(query), node.right};
+  const auto bound = [&](Index child) {
+    const Node& cell = nodes_[child];
+    return std::pair{cell.box.squared_distance_to(query) * penalty(cell.first_row), child};
+  };
+  auto near = bound(id + 1), far = bound(node.right);
   if (far < near) std::swap(near, far);
-  search(near.second, near.first, query, count, before, found);
-  search(far.second, far.first, query, count, before, found);
+  search(near.second, near.first, query, count, before, penalty, found);
+  search(far.second, far.first, query, count, before, penalty, found);
 }
 
 }  // namespace egs

@@ -47,8 +47,10 @@ class KdTree {
   const Point& point(Index position) const { return points_[position]; }
   RowId row(Index position) const { return rows_[position]; }
 
-  // The `count` points nearest to `query` among the rows below `before`, nearest first.
-  void nearest(const Point& query, Index count, Index before, std::vector<Neighbor>& found) const;
+  // The `count` points nearest to `query` among the rows below `before`, nearest first. Any
+  // `penalties`, which must not fall from row to row, multiply the squared distances.
+  void nearest(const Point& query, Index count, Index before, const float* penalties,
+               std::vector<Neighbor>& found) const;
 
   // Calls visit(position, squared distance) for at least every point of the ball.
   template <class Visit>
@@ -73,8 +75,9 @@ class KdTree {
   };
 
   RowId build(RowId begin, RowId end);
+  template <class Penalty>
   void search(Index id, double box_distance, const Point& query, std::size_t count, Index before,
-              std::vector<Neighbor>& found) const;
+              Penalty penalty, std::vector<Neighbor>& found) const;
 
   std::vector<RowId> rows_;
   std::vector<Point> points_;

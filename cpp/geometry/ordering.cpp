@@ -54,6 +54,24 @@ Index most_central(const KdTree& tree) {
   return best;
 }
 
+// The place of k in a shuffle: the fraction of its multiple of the golden ratio.
+std::uint32_t scrambled(Index k) { return static_cast<std::uint32_t>(k) * 0x9e3779b9u; }
+
+// Shuffles the points from `first` on within their blocks, and the whole blocks among themselves.
+void shuffle_level(std::vector<RowId>& order, Index first, Index block) {
+  const Index end = order.size(), first_whole = ceil_div(first, block), end_whole = end / block;
+  std::vector<std::tuple<std::int64_t, std::uint32_t, RowId>> keys;
+  for (Index i = first; i < end; ++i) {
+    const Index own = i / block;
+    const std::int64_t place = own < first_whole ? -1
+                               : own < end_whole ? scrambled(own)
+                                                 : 1LL << 32;
+    keys.emplace_back(place, scrambled(i), order[i]);
+  }
+  std::sort(keys.begin(), keys.end());
+  for (Index i = first; i < end; ++i) order[i] = std::get<2>(keys[i - first]);
+}
+
 }  // namespace
 
 std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
@@ -67,7 +85,8 @@ std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
   return order;
 }
 
-std::vector<RowId> maxmin_order(const std::vector<Point>& points, const Checkpoint& checkpoint) {
+std::vector<RowId> maxmin_order(const std::vector<Point>& points, Index block,
+                                const Checkpoint& checkpoint) {
   constexpr double kTaken = -1, kInfinity = std::numeric_limits<double>::infinity();
   if (points.empty()) return {};
   const KdTree tree(points, checkpoint);
@@ -86,9 +105,11 @@ std::vector<RowId> maxmin_order(const std::vector<Point>& points, const Checkpoi
   take(most_central(tree), kInfinity);
   while (order.size() < points.size()) {
     const double level = *std::max_element(gap.begin(), gap.end()) / std::sqrt(2.0);
+    const Index first = order.size();
     for (Index p = 0; p < tree.size(); ++p) {
       if (gap[p] >= level) take(p, level);
     }
+    if (block > 0 && level > 0) shuffle_level(order, first, block);
   }
   return order;
 }

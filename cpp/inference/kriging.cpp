@@ -35,8 +35,8 @@ void neighbor_weights(Runtime& runtime, const Covariance& covariance, const Site
                       const MatrixView& out) {
   out.fill(0);
   regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods,
-                       [&](Index target, const double* weights, double) {
-                         std::copy_n(weights, out.rows, out.column(target));
+                       [&](Index target, const double* weights, double left) {
+                         *std::copy_n(weights, neighborhoods.width, out.column(target)) = left;
                        });
   runtime.sum(out);
 }

@@ -17,7 +17,7 @@ void krige_from_neighbors(Runtime& runtime, const Covariance& covariance, const 
                           const SiteSpan& targets, const Neighborhoods& neighborhoods,
                           const MatrixView& data, const MatrixView& out);
 
-// The weights of that kriging: one column a target.
+// The weights of that kriging and then the variance that is left: one column a target.
 void neighbor_weights(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                       const SiteSpan& targets, const Neighborhoods& neighborhoods,
                       const MatrixView& out);

@@ -9,6 +9,8 @@
 namespace egs {
 namespace {
 
+constexpr double kWorthwhile = 0.03;
+
 // Entries (first, j) to (first + Rows − 1, j) of the Cholesky factor. Several rows at a time
 // share the loads of row j and hide the latency of the sums.
 template <int Width, int Rows>
@@ -29,7 +31,7 @@ inline void eliminate(double* matrix, Index first, Index j, const double* invers
 }
 
 template <int Width>
-inline void regress(double* matrix, double* inverse_pivots, Index size) {
+inline void factorise(double* matrix, double* inverse_pivots, Index size) {
   using Lanes = typename simd::VectorOf<Width>::type;
   const auto row = [=](Index i) { return matrix + i * (i + 1) / 2 * Width; };
   for (Index j = 0; j < size; ++j) {
@@ -45,13 +47,6 @@ inline void regress(double* matrix, double* inverse_pivots, Index size) {
     for (; i + 2 <= size; i += 2) eliminate<Width, 2>(matrix, i, j, inverse);
     if (i < size) eliminate<Width, 1>(matrix, i, j, inverse);
   }
-  // The last row is L⁻¹c; back-substitution turns it into the weights.
-  Lanes* weights = reinterpret_cast<Lanes*>(row(size - 1));
-  for (Index j = size - 2; j >= 0; --j) {
-    const Lanes weight = weights[j] *= reinterpret_cast<const Lanes*>(inverse_pivots)[j];
-    const Lanes* factor_row = reinterpret_cast<const Lanes*>(row(j));
-    for (Index k = 0; k < j; ++k) weights[k] -= weight * factor_row[k];
-  }
 }
 
 }  // namespace
@@ -62,9 +57,42 @@ BatchedRegression::BatchedRegression(Index size)
   inverse_pivots_ = entry(size, 0);
 }
 
-void BatchedRegression::solve() {
+void BatchedRegression::solve(Index core) {
   simd::run([matrix = matrix_, inverse_pivots = inverse_pivots_, size = size_](auto width) {
-    regress<decltype(width)::value>(matrix, inverse_pivots, size);
+    factorise<decltype(width)::value>(matrix, inverse_pivots, size);
+  });
+  for (int lane = 0; core < size_ - 1 && lane < lanes_; ++lane) {
+    double explained = 0;
+    for (Index j = core; j < size_ - 1; ++j) explained += weight(j, lane) * weight(j, lane);
+    if (explained > kWorthwhile * residual_variance(lane)) continue;
+    for (Index j = core; j < size_ - 1; ++j) entry(size_ - 1, j)[lane] = 0;
+    entry(size_ - 1, size_ - 1)[lane] += explained;
+  }
+  solve_upper(entry(size_ - 1, 0));  // the last row is L⁻¹c, and becomes the weights
+}
+
+void BatchedRegression::solve_lower(double* x) const {
+  simd::run([x, matrix = matrix_, inverse_pivots = inverse_pivots_, size = size_](auto width) {
+    using Lanes = typename simd::VectorOf<decltype(width)::value>::type;
+    Lanes* entries = reinterpret_cast<Lanes*>(x);
+    for (Index j = 0; j + 1 < size; ++j) {
+      const Lanes* row = reinterpret_cast<const Lanes*>(matrix) + j * (j + 1) / 2;
+      Lanes sum = entries[j];
+      for (Index k = 0; k < j; ++k) sum -= row[k] * entries[k];
+      entries[j] = sum * reinterpret_cast<const Lanes*>(inverse_pivots)[j];
+    }
+  });
+}
+
+void BatchedRegression::solve_upper(double* x) const {
+  simd::run([x, matrix = matrix_, inverse_pivots = inverse_pivots_, size = size_](auto width) {
+    using Lanes = typename simd::VectorOf<decltype(width)::value>::type;
+    Lanes* entries = reinterpret_cast<Lanes*>(x);
+    for (Index j = size - 2; j >= 0; --j) {
+      const Lanes solved = entries[j] *= reinterpret_cast<const Lanes*>(inverse_pivots)[j];
+      const Lanes* row = reinterpret_cast<const Lanes*>(matrix) + j * (j + 1) / 2;
+      for (Index k = 0; k < j; ++k) entries[k] -= solved * row[k];
+    }
   });
 }
 

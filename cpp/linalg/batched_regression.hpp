@@ -18,7 +18,14 @@ class BatchedRegression {
   // The lanes of entry (i, j ≤ i) of the covariance matrices.
   double* entry(Index i, Index j) { return matrix_ + (i * (i + 1) / 2 + j) * lanes_; }
 
-  void solve();
+  // The regressors after the first `core` count only where they explain a few per cent of what
+  // those leave.
+  void solve(Index core);
+
+  // After solve(), x = L⁻¹x and x = L⁻ᵀx with the Cholesky factor of the regressors' covariance.
+  // Entry i of a lane is at i · lanes + lane.
+  void solve_lower(double* x) const;
+  void solve_upper(double* x) const;
 
   double weight(Index j, int lane) { return entry(size_ - 1, j)[lane]; }
   double residual_variance(int lane) { return entry(size_ - 1, size_ - 1)[lane]; }

@@ -1,37 +1,11 @@
 #include "solvers/neighborhoods.hpp"
 
-#include "linalg/batched_regression.hpp"
-#include "support/errors.hpp"
-#include "support/simd.hpp"
+#include <cmath>
+#include <numeric>
+
+#include "solvers/neighborhood_batch.hpp"
 
 namespace egs {
-namespace {
-
-// `gathered` holds member i of each lane's set at i · lanes + lane, so one diagonal of all the
-// matrices is a single run of pairs.
-void fill_matrices(const Covariance& covariance, const SiteSpan& gathered, Index size,
-                   double* diagonal, BatchedRegression& regression) {
-  const int lanes = regression.lanes();
-  for (Index offset = 0; offset < size; ++offset) {
-    const Index length = (size - offset) * lanes;
-    covariance.evaluate({gathered.part(offset * lanes, length), gathered.part(0, length)},
-                        diagonal);
-    if (offset == 0) {
-      for (Index i = 0; i < length - lanes; ++i) {
-        diagonal[i] += covariance.noise(gathered, i);
-      }
-    }
-    simd::run([=, &regression](auto width) {
-      using Lanes = typename simd::VectorOf<decltype(width)::value>::type;
-      Lanes* entry = reinterpret_cast<Lanes*>(regression.entry(offset, 0));
-      for (Index j = 0; j + offset < size; entry += offset + j + 2, ++j) {
-        *entry = reinterpret_cast<const Lanes*>(diagonal)[j];
-      }
-    });
-  }
-}
-
-}  // namespace
 
 NeighborSearch::NeighborSearch(Runtime& runtime, std::vector<Point> points)
     : points_(std::move(points)) {
@@ -40,24 +14,53 @@ NeighborSearch::NeighborSearch(Runtime& runtime, std::vector<Point> points)
   });
 }
 
-Neighborhoods NeighborSearch::predecessors(Runtime& runtime, Index width) const {
-  return find(runtime, points_.data() + width, tree_->size() - width, width, width);
+Predecessors::Predecessors(Neighborhoods full) : full_(std::move(full)), leading_(width()) {
+  std::iota(leading_.begin(), leading_.end(), 0);
 }
 
-Neighborhoods NeighborSearch::nearest(Runtime& runtime, const std::vector<Point>& queries,
-                                      Index width) const {
-  return find(runtime, queries.data(), queries.size(), width, tree_->size());
+Predecessors NeighborSearch::predecessors(Runtime& runtime, Index width) const {
+  return Predecessors(
+      find(runtime, points_.data() + width, tree_->size() - width, width, width, width));
+}
+
+Neighborhoods NeighborSearch::around(Runtime& runtime, const std::vector<Point>& queries,
+                                     Index width, Index nearest) {
+  if (nearest < width && penalties_.empty()) penalties_ = inverse_spacings();
+  return find(runtime, queries.data(), queries.size(), width, tree_->size(), nearest);
+}
+
+// The spacing is the largest gap between a later row and those before it, among a sample of them.
+std::vector<float> NeighborSearch::inverse_spacings() const {
+  std::vector<float> inverses(points_.size());
+  std::vector<KdTree::Neighbor> found;
+  double squared_spacing = 1;  // the points are whole numbers
+  for (Index end = points_.size(), row; end > 0; end = row) {
+    row = end - 1 - end / 2000;
+    tree_->nearest(points_[row], 1, row, nullptr, found);
+    if (!found.empty()) squared_spacing = std::max(squared_spacing, found[0].first);
+    std::fill(&inverses[row], inverses.data() + end, 1 / std::sqrt(squared_spacing));
+  }
+  return inverses;
 }
 
 Neighborhoods NeighborSearch::find(Runtime& runtime, const Point* queries, Index count, Index width,
-                                   Index rows_before_first) const {
+                                   Index rows_before_first, Index nearest) const {
   if (width > tree_->size()) throw std::invalid_argument("more neighbours than rows");
-  Neighborhoods result{count, width, std::vector<RowId>(count * width)};
+  nearest = std::min(nearest, width);
+  Neighborhoods result{count, width, nearest > 0 ? nearest : width,
+                       std::vector<RowId>(count * width)};
   runtime.for_each_shared_range(count, 256, [&](Index first, Index length) {
     std::vector<KdTree::Neighbor> found;
     for (Index i = first; i < first + length; ++i) {
-      tree_->nearest(queries[i], width, rows_before_first + i, found);
-      for (Index k = 0; k < width; ++k) result.rows[i * width + k] = found[k].second;
+      RowId* rows = result.rows.data() + i * width;
+      tree_->nearest(queries[i], nearest, rows_before_first + i, nullptr, found);
+      for (Index k = 0; k < nearest; ++k) rows[k] = found[k].second;
+      if (nearest == width) continue;
+      tree_->nearest(queries[i], width, rows_before_first + i, penalties_.data(), found);
+      for (Index k = nearest, next = 0; k < width; ++next) {
+        const RowId row = found[next].second;
+        if (std::find(rows, rows + nearest, row) == rows + nearest) rows[k++] = row;
+      }
     }
   });
   runtime.sum(result.rows);
@@ -73,24 +76,14 @@ void regress_on_neighbors(Runtime& runtime, const Covariance& covariance, const 
       targets.count / (8 * runtime.workers() * runtime.grid().ranks()), 128, 2048);
   const Index piece = 8 * ceil_div(work * 128, size * size);
   runtime.for_each_shared_range(targets.count, piece, [&](Index first, Index length) {
-    BatchedRegression regression(size);
-    const int lanes = regression.lanes();
-    Sites gathered(sites, size * lanes);
-    std::vector<double> diagonal(size * lanes), weights(width);
-    for (Index batch = first; batch < first + length; batch += lanes) {
-      const Index used = std::min<Index>(lanes, first + length - batch);
-      for (int lane = 0; lane < lanes; ++lane) {
-        const Index target = batch + std::min<Index>(lane, used - 1);
-        const RowId* rows = neighborhoods.of(target);
-        for (Index k = 0; k < width; ++k) gathered.set(k * lanes + lane, sites, rows[k]);
-        gathered.set(width * lanes + lane, targets, target);
-      }
-      fill_matrices(covariance, gathered.span(), size, diagonal.data(), regression);
-      regression.solve();
+    NeighborhoodBatch batch(sites, targets, neighborhoods);
+    std::vector<double> weights(width);
+    for (Index target = first; target < first + length; target += batch.lanes()) {
+      const Index used = std::min<Index>(batch.lanes(), first + length - target);
+      batch.regress(covariance, target, used);
       for (int lane = 0; lane < used; ++lane) {
-        if (!regression.succeeded(lane)) throw NotPositiveDefinite(*neighborhoods.of(batch + lane));
-        for (Index k = 0; k < width; ++k) weights[k] = regression.weight(k, lane);
-        sink(batch + lane, weights.data(), regression.residual_variance(lane));
+        for (Index k = 0; k < width; ++k) weights[k] = batch.regression().weight(k, lane);
+        sink(target + lane, weights.data(), batch.regression().residual_variance(lane));
       }
     }
   });

@@ -19,24 +19,24 @@ Range own_rows(const Grid& grid, Index count, Index leading) {
 }  // namespace
 
 VecchiaFactor::VecchiaFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                             std::shared_ptr<const Neighborhoods> predecessors)
+                             std::shared_ptr<const Predecessors> predecessors)
     : predecessors_(std::move(predecessors)),
-      width_(predecessors_->width),
+      width_(predecessors_->width()),
       own_(own_rows(runtime.grid(), sites.count, width_)),
-      weights_(own_.length * width_),
+      weights_(std::make_shared<Pages>(own_.length * width_)),
       pivots_(sites.count) {
   runtime.together([&] {
     if (runtime.grid().rank == 0) regress_leading_rows(covariance, sites.part(0, width_));
   });
-  regress_on_neighbors(runtime, covariance, sites, sites.part(width_, sites.count - width_),
-                       *predecessors_, [&](Index target, const double* weights, double left) {
-                         const Index row = width_ + target;
-                         const double variance = left + covariance.noise(sites, row);
-                         if (!(variance > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
-                         pivots_[row] = std::sqrt(variance);
-                         std::copy_n(weights, width_,
-                                     weights_.data() + (row - own_.first) * width_);
-                       });
+  regress_on_neighbors(
+      runtime, covariance, sites, sites.part(width_, sites.count - width_), predecessors_->full(),
+      [&](Index target, const double* weights, double left) {
+        const Index row = width_ + target;
+        const double variance = left + covariance.noise(sites, row);
+        if (!(variance > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
+        pivots_[row] = std::sqrt(variance);
+        std::copy_n(weights, width_, weights_->data() + (row - own_.first) * width_);
+      });
   runtime.sum(as_column(pivots_));
 }
 
@@ -46,7 +46,7 @@ void VecchiaFactor::regress_leading_rows(const Covariance& covariance, const Sit
   Matrix lower(width_, width_);
   covariance.fill_with_noise(sites, lower);
   blas::cholesky(lower, 0);
-  const MatrixView rows{weights_.data(), width_, width_, width_};
+  const MatrixView rows{weights_->data(), width_, width_, width_};
   rows.fill(0);
   for (Index i = 0; i < width_; ++i) {
     pivots_[i] = lower(i, i);
@@ -57,17 +57,21 @@ void VecchiaFactor::regress_leading_rows(const Covariance& covariance, const Sit
 
 template <class Visit>
 void VecchiaFactor::each_neighbor(Index i, Visit visit) const {
-  const double* weights = weights_.data() + (i - own_.first) * width_;
-  if (i < width_) {
-    for (Index k = 0; k < i; ++k) visit(k, weights[k]);
-  } else {
-    const RowId* rows = predecessors_->of(i - width_);
-    for (Index k = 0; k < width_; ++k) visit(rows[k], weights[k]);
-  }
+  const double* weights = weights_->data() + (i - own_.first) * width_;
+  const RowId* rows = predecessors_->of(i);
+  for (Index k = 0, count = predecessors_->count(i); k < count; ++k) visit(rows[k], weights[k]);
+}
+
+std::shared_ptr<const Pages> VecchiaFactor::all_weights(Runtime& runtime) const {
+  if (runtime.grid().ranks() == 1) return weights_;
+  const auto all = std::make_shared<Pages>(size() * width_);
+  std::copy_n(weights_->data(), own_.length * width_, all->data() + own_.first * width_);
+  runtime.sum(MatrixView{all->data(), width_, size(), width_});
+  return all;
 }
 
 Index VecchiaFactor::bytes() const {
-  return size() * (width_ + 1) * sizeof(double) + predecessors_->rows.size() * sizeof(RowId);
+  return size() * (width_ + 1) * sizeof(double) + predecessors_->full().rows.size() * sizeof(RowId);
 }
 
 void VecchiaFactor::solve(Runtime& runtime, Op op, const MatrixView& b) const {

@@ -11,7 +11,7 @@ namespace egs {
 class VecchiaFactor final : public Factor {
  public:
   VecchiaFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                std::shared_ptr<const Neighborhoods> predecessors);
+                std::shared_ptr<const Predecessors> predecessors);
 
   Index size() const override { return static_cast<Index>(pivots_.size()); }
   Index bytes() const override;
@@ -19,6 +19,10 @@ class VecchiaFactor final : public Factor {
   void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
   void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
   std::vector<double> inverse_diagonal(Runtime& runtime) const override;
+
+  const std::shared_ptr<const Predecessors>& predecessors() const { return predecessors_; }
+  // Those of every rank's rows, with the width's room for each.
+  std::shared_ptr<const Pages> all_weights(Runtime& runtime) const;
 
  private:
   void regress_leading_rows(const Covariance& covariance, const SiteSpan& sites);
@@ -28,10 +32,10 @@ class VecchiaFactor final : public Factor {
   template <class Visit>
   void each_neighbor(Index i, Visit visit) const;
 
-  std::shared_ptr<const Neighborhoods> predecessors_;
+  std::shared_ptr<const Predecessors> predecessors_;
   Index width_;
-  Range own_;      // the rows of this rank
-  Pages weights_;  // width_ for each of them
+  Range own_;                       // the rows of this rank
+  std::shared_ptr<Pages> weights_;  // width_ for each of them
   std::vector<double> pivots_;
 };
 

@@ -1,5 +1,5 @@
-// A large array straight from the operating system: huge pages where it has them, and returned
-// to it at once, which malloc does not promise.
+// A large array of zeros straight from the operating system: huge pages where it has them, and
+// returned to it at once, which malloc does not promise.
 #pragma once
 
 #include <sys/mman.h>

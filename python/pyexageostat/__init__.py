@@ -20,6 +20,7 @@ from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefi
 from pyexageostat.fitting.fit import fit
 from pyexageostat.fitting.result import Fit, load
 from pyexageostat.likelihood.loglik import loglik
+from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
@@ -41,6 +42,7 @@ __all__ = [
     "DST",
     "TLR",
     "Anisotropic",
+    "Auto",
     "BoxCox",
     "Context",
     "ConvergenceWarning",

@@ -83,14 +83,15 @@ def simulate(
     places = check_model(model).parse_locations("locations", locations)
     model = model.adapted(places, None)
     theta, rows = model.known_parameters(), Rows.complete(places, len(model.variables))
-    noise = standard_normals(model.result_shape(len(places)), size, seed, normals)
+    rng = generator(seed) if normals is None else None
+    noise = standard_normals(model.result_shape(len(places)), size, rng or seed, normals)
     response = response_of(model)
     with computing("simulate") as job:
         check_problem(job, method, response.field, rows)
-        plan = method.plan(job, response.field, rows)
+        plan = method.for_draws(job, response.field, rows).plan(job, response.field, rows)
         ordered = noise.reshape(-1, len(rows))[:, plan.order]
         fields = np.empty_like(ordered)
-        fields[:, plan.order] = plan.solver(theta).draw(ordered.T).T
+        fields[:, plan.order] = plan.solver(theta).draw(ordered.T, rng).T
     fields *= plan.field.deviations(theta)[rows.variable]
     return response.transform(theta, rows).draws(fields).reshape(noise.shape)
 

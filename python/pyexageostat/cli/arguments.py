@@ -160,9 +160,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "commas separate the variables or the components",
     )
     group = parser.add_argument_group("method")
-    group.add_argument("--method", type=str.lower, choices=("auto", *METHODS), default="auto")
+    group.add_argument("--method", type=str.lower, choices=METHODS, default="auto")
     group.add_argument("--accuracy", type=float, help="of tlr")
     group.add_argument("--neighbors", type=int, help="of vecchia")
+    group.add_argument("--noise", choices=("auto", "joint", "separate"), help="of vecchia")
     group.add_argument("--band", type=int, help="of dst")
     group.add_argument("--tile-size", type=int)
 

@@ -12,7 +12,6 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Parameter
 from pyexageostat.data.checks import whole_number
 from pyexageostat.methods.base import Method
-from pyexageostat.runtime.job import computing
 
 MODELS: dict[str, Any] = {
     "matern": egs.Matern,
@@ -25,13 +24,19 @@ MODELS: dict[str, Any] = {
 }
 TRANSFORMS: dict[str, Any] = {"log": egs.Log, "box-cox": egs.BoxCox}
 METHODS: dict[str, Any] = {
+    "auto": egs.Auto,
     "exact": egs.Exact,
     "tlr": egs.TLR,
     "dst": egs.DST,
     "vecchia": egs.Vecchia,
 }
-_METHOD_OPTIONS = {"accuracy": "tlr", "band": "dst", "neighbors": "vecchia", "tile_size": "exact"}
-_EXACT_VALUES_ON_ONE_CORE = 5000  # a fit of about a minute
+_METHOD_OPTIONS = {
+    "accuracy": "tlr",
+    "band": "dst",
+    "neighbors": "vecchia",
+    "noise": "vecchia",
+    "tile_size": "exact",
+}
 
 
 def settings(options: Namespace) -> dict[str, list[Parameter]]:
@@ -105,36 +110,21 @@ def _component(
     return egs.Anisotropic(model, **shape) if is_anisotropic else model
 
 
-def choose_method(options: Namespace, size: int) -> Method:
+def choose_method(options: Namespace) -> Method:
     given = {
         name: value for name in _METHOD_OPTIONS if (value := getattr(options, name)) is not None
     }
     name = options.method
     if name == "auto" and given:
         name = _METHOD_OPTIONS[next(iter(given))]
-    if name == "auto":
-        name = "exact" if _is_exact_affordable(size) else "vecchia"
     if unknown := set(given) - {field.name for field in dataclasses.fields(METHODS[name])}:
         raise ValueError(f"--{unknown.pop().replace('_', '-')} does not apply to --method {name}")
-    method = METHODS[name](**given)
-    say(
-        f"method: {method}"
-        + f", chosen for {size:,} values on this machine (see --method)"
-        * (options.method == "auto" and not given)
-    )
-    return method
+    return METHODS[name](**given)
 
 
-def _is_exact_affordable(size: int) -> bool:
-    with computing("choosing a method") as job:
-        workers = job.runtime.workers * job.runtime.grid.ranks
-        try:
-            egs.Exact().check_memory(job, size)
-        except MemoryError:
-            workers = 0
-        if job.cluster is not None:
-            workers = min(job.cluster.gather(workers))
-        return size <= _EXACT_VALUES_ON_ONE_CORE * workers ** (1 / 3)
+def say_method(asked: Method, used: Method, size: int) -> None:
+    reason = f", chosen for {size:,} values on this machine (see --method)"
+    say(f"method: {used}" + reason * isinstance(asked, egs.Auto))
 
 
 def _parameter(text: str) -> Parameter:

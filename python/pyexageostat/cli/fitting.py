@@ -8,9 +8,10 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import advice
-from pyexageostat.cli.choices import choose_method, choose_model
+from pyexageostat.cli.choices import choose_method, choose_model, say_method
 from pyexageostat.cli.columns import Wanted, naming_lines, open_file, read_columns
 from pyexageostat.cli.console import say, show, show_json
+from pyexageostat.validation.approximation import ApproximationError
 
 
 def fit(options: Namespace) -> None:
@@ -26,6 +27,7 @@ def fit(options: Namespace) -> None:
         "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
+    method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
     advice.on_covariates(data.covariates)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
         say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
@@ -34,7 +36,7 @@ def fit(options: Namespace) -> None:
             model,
             data.locations,
             data.values,
-            method=choose_method(options, int(np.sum(~np.isnan(values)))),
+            method=method,
             trend=options.trend,
             covariates=data.covariates,
             error_variance=data.error_variance,
@@ -44,14 +46,39 @@ def fit(options: Namespace) -> None:
         )
     if options.out:
         found.save(options.out)
-    _show_fit(found, options.json, found.standard_errors() if options.standard_errors else None)
+    say_method(method, found.method, size)
+    errors = found.standard_errors() if options.standard_errors else None
+    _show_fit(found, options.json, errors, _approximation_error(found, size))
+
+
+def _approximation_error(found: egs.Fit, size: int) -> ApproximationError | None:
+    if found.method.is_exact:
+        return None
+    try:
+        error = found.approximation_error()
+    except (MemoryError, egs.NotPositiveDefiniteError) as failure:
+        say(f"warning: the approximation could not be checked: {failure}")
+        return None
+    if error.is_large(size):
+        say(
+            f"warning: this approximation is poor: {_describe(error)}. Give more --neighbors or a "
+            "smaller --accuracy, or another --method"
+        )
+    return error
+
+
+def _describe(error: ApproximationError) -> str:
+    return (
+        f"the log-likelihood is off by {error.loglik:.3g}, and kriging's squared error is "
+        f"{100 * error.prediction:.2f} % too large"
+    )
 
 
 def info(options: Namespace) -> None:
     if options.file is None:
         about = {"version": egs.__version__, **egs.build_info()}
     elif _is_fit(Path(options.file).expanduser()):
-        return _show_fit(egs.load(options.file), options.json, None)
+        return _show_fit(egs.load(options.file), options.json)
     else:
         about = {"columns": open_file(options.file, options).names}
     if options.json:
@@ -69,10 +96,17 @@ def _is_fit(path: Path) -> bool:
         return b"header.npy" in file.read(64) or path.suffix.lower() == ".npz"
 
 
-def _show_fit(found: egs.Fit, as_json: bool, errors: dict[str, float] | None) -> None:
+def _show_fit(
+    found: egs.Fit,
+    as_json: bool,
+    errors: dict[str, float] | None = None,
+    approximation: ApproximationError | None = None,
+) -> None:
     if not as_json:
         listed = "".join(f"\n  {name}: {error:.3g}" for name, error in (errors or {}).items())
-        return show(f"{found}\n\nstandard errors:{listed}" if errors else str(found))
+        parts = [str(found)] + [f"standard errors:{listed}"] * bool(errors)
+        parts += [f"approximation error: {_describe(approximation)}"] if approximation else []
+        return show("\n\n".join(parts))
     return show_json(
         {
             "n": np.count_nonzero(~np.isnan(found.data.values.numbers)),
@@ -80,6 +114,7 @@ def _show_fit(found: egs.Fit, as_json: bool, errors: dict[str, float] | None) ->
             "converged": found.converged,
             "parameters": found.model.known_parameters(),
             **({} if errors is None else {"standard_errors": errors}),
+            **({"approximation_error": approximation._asdict()} if approximation else {}),
             "coefficients": found.coefficients,
             "coefficient_names": found.coefficient_names,
             "aic": found.aic,

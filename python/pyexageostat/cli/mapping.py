@@ -7,16 +7,18 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat.arrays import Floats
 from pyexageostat.cli import advice, pictures
-from pyexageostat.cli.choices import choose_method, choose_model, settings
+from pyexageostat.cli.choices import choose_method, choose_model, say_method, settings
 from pyexageostat.cli.columns import Wanted, naming_lines, read_columns
 from pyexageostat.cli.console import is_first_rank, say
 from pyexageostat.cli.targets import Places, numbers, on_grid, places_for
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.locations import Rows
 from pyexageostat.files import output
+from pyexageostat.methods.base import Method
 from pyexageostat.prediction.grid import column_names, summarise
-from pyexageostat.runtime.job import collective
+from pyexageostat.runtime.job import collective, computing
 
 
 def predict(options: Namespace) -> None:
@@ -42,7 +44,7 @@ def simulate(options: Namespace) -> None:
     if options.fit is None:
         model, places = _unconditional(options, seed)
         _check_outputs(options, places)
-        method = choose_method(options, len(places.sites.numbers) * len(model.variables))
+        method = _method(options, model, places.sites)
         draws = egs.simulate(model, places.sites, seed=seed, method=method, size=size)
         names = (
             tuple(f"value{k + 1}" for k in range(len(model.variables)))
@@ -57,9 +59,7 @@ def simulate(options: Namespace) -> None:
         found = egs.load(options.fit)
         model, places, names = found.model, places_for(found, options), found.variable_names
         _check_outputs(options, places)
-        method = choose_method(
-            options, found.data.values.numbers.size + len(places.sites.numbers) * len(names)
-        )
+        method = _method(options, model, found.data.locations, places.sites)
         with naming_lines(places.origin):
             draws = found.simulate(
                 places.sites,
@@ -73,6 +73,15 @@ def simulate(options: Namespace) -> None:
     single = "" if model.is_multivariate else "value"
     arrays = {f"draw{k + 1}" if size > 1 else single: draw for k, draw in enumerate(draws)}
     _deliver(options, model, places, arrays, {"simulated": draws[0]}, names)
+
+
+def _method(options: Namespace, model: Model, *tables: Labelled) -> Method:
+    sites = Labelled(np.vstack([table.numbers for table in tables]))
+    rows = Rows.complete(model.parse_locations("sites", sites, True), len(model.variables))
+    with computing("choosing a method") as job:
+        method = (asked := choose_method(options)).for_draws(job, model.field, rows)
+    say_method(asked, method, len(rows))
+    return method
 
 
 @collective

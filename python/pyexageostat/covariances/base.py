@@ -12,7 +12,7 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import Scales, Search, Theta
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.locations import METRICS
+from pyexageostat.data.locations import METRICS, Rows
 
 
 class Covariance(Model):
@@ -72,14 +72,35 @@ class Covariance(Model):
                 return float(deviation**2)
         return theta[name] if self.domain(name).is_positive else 1.0
 
-    def scaled(self, theta: Theta, relative_to: Theta | None = None) -> _core.Covariance:
-        """Σ = Θ + R with each variable in units of its `deviations`, as it is factorised."""
+    def in_units(self, theta: Theta, relative_to: Theta | None = None) -> Theta:
+        """The parameters for variables that are divided by their `deviations`."""
         units, scaled = self.field_variances(relative_to or theta), dict(theta)
         for k, unit in enumerate(units.tolist()):
             for name in (self.variables[k][0], *self.in_proportion(k)):
                 scaled[name] = theta[name] / unit
+        return scaled
+
+    def scaled(self, theta: Theta, relative_to: Theta | None = None) -> _core.Covariance:
+        """Σ = Θ + R in those units, as it is factorised."""
+        scaled, weights = (
+            self.in_units(theta, relative_to),
+            1 / self.field_variances(relative_to or theta),
+        )
         nuggets = self.noise(scaled).nuggets
-        return _core.Covariance(self.kernel(scaled), nuggets.tolist(), (1 / units).tolist())
+        return _core.Covariance(self.kernel(scaled), nuggets.tolist(), weights.tolist())
+
+    def scaled_field(
+        self, theta: Theta, jitter: Floats, relative_to: Theta | None = None
+    ) -> _core.Covariance:
+        """Θ alone, with each variable's jitter on its diagonal."""
+        kernel = self.kernel(self.in_units(theta, relative_to))
+        return _core.Covariance(kernel, jitter.tolist(), [0.0] * len(jitter))
+
+    def scaled_noise(self, theta: Theta, rows: Rows, relative_to: Theta | None = None) -> Floats:
+        """The diagonal of R alone."""
+        return (
+            self.noise(theta).of(rows) / self.field_variances(relative_to or theta)[rows.variable]
+        )
 
     @property
     def native_metric(self) -> _core.Metric:

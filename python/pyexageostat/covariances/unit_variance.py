@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.covariances.wrapper import Wrapper
@@ -81,8 +80,8 @@ class UnitVariance(Wrapper):
     def natural_size(self, theta: Theta, name: str) -> float:
         return self.model.natural_size(self._completed(theta), name)
 
-    def scaled(self, theta: Theta, relative_to: Theta | None = None) -> _core.Covariance:
-        return self.model.scaled(self._completed(theta), self._completed(relative_to or theta))
+    def in_units(self, theta: Theta, relative_to: Theta | None = None) -> Theta:
+        return self.model.in_units(self._completed(theta), self._completed(relative_to or theta))
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         """Each share is searched as a part of what the fixed and the earlier ones leave."""

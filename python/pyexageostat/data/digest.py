@@ -6,6 +6,12 @@ from typing import Any
 import numpy as np
 
 
+class Spelling(str):
+    """Stands for the object that has this repr."""
+
+    __repr__ = str.__str__
+
+
 def digest(value: Any) -> str:
     """Arrays count by their numbers, whatever holds them. Other things count by their repr."""
     if hasattr(value, "fingerprint"):

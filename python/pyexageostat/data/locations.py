@@ -111,6 +111,11 @@ class Rows:
         errors = None if self.error_variance is None else self.error_variance[rows]
         return Rows(self.locations, self.site[rows], self.variable[rows], errors)
 
+    def compacted(self) -> Rows:
+        """Without the sites that no row stands on."""
+        used, site = np.unique(self.site, return_inverse=True)
+        return replace(self, locations=self.locations.take(used), site=site)
+
     def native(self) -> _core.Sites:
         places = self.locations.take(self.site)
         return _core.Sites(places.space, places.time, self.variable, self.error_variance)

@@ -91,13 +91,9 @@ class Observations:
 
     def sample(self, sites: Indices) -> Observations:
         """The observations at these sites, with the trend held at its least-squares fit."""
-        sites = np.unique(sites)
         kept = np.flatnonzero(np.isin(self.rows.site, sites))
-        rows = self.rows.take(kept)
         return Observations(
-            replace(
-                rows, locations=rows.locations.take(sites), site=np.searchsorted(sites, rows.site)
-            ),
+            self.rows.take(kept).compacted(),
             self.values[kept],
             self.trend,
             np.empty((len(kept), 0)),

@@ -14,6 +14,7 @@ from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.simulation import Seed, generator
+from pyexageostat.validation.approximation import ApproximationError, approximation_error
 from pyexageostat.validation.held_out import assign_folds, by_folds, leave_one_out, predict_held_out
 from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
@@ -23,8 +24,8 @@ class Checking(Estimates):
     def standard_errors(self) -> dict[str, float]:
         """Asymptotic standard errors of the estimated parameters, in their own units.
 
-        They are √diag(I⁻¹), with the expected information I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ) for
-        an exact fit in which no parameter of a warp is estimated. Otherwise I is the observed
+        They are √diag(I⁻¹), with the expected information I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ) under
+        `Exact` and `Vecchia`, if no parameter of a warp is estimated. Otherwise I is the observed
         information, from differences of ℓ.
 
         Returns
@@ -38,11 +39,29 @@ class Checking(Estimates):
         with computing("standard errors") as job:
             likelihood, asked = Likelihood(job, self.method, self._problem), response_of(self.asked)
             theta, names = self.model.known_parameters(), list(self.estimated)
-            if self.method.is_exact and asked.has_expected_information:
+            if self.method.has_information and asked.has_expected_information:
                 errors = expected_errors(likelihood, theta, names)
             else:
                 errors = observed_errors(likelihood, theta, names, asked.profiled_limits())
         return dict(zip(names, errors.tolist(), strict=True))
+
+    @collective
+    def approximation_error(self) -> ApproximationError:
+        """Compare the fit's method with a more accurate one, at the estimates.
+
+        That is `Exact` or `TLR` where `Auto` would choose it. Beyond, it is the same method with
+        twice the neighbours or a hundredth of the tolerance, or ``Vecchia(60)`` for `DST`, and it
+        then shows most of the error, but not all.
+
+        Returns
+        -------
+        ApproximationError
+            The named tuple ``(loglik, prediction)``: this method's ℓ less the other's, and the mean
+            of (its kriged field − the other's)² / (the other's variance) at 500 points between the
+            sites, on the Gaussian scale. Both are 0 for `Exact`.
+        """
+        with computing("approximation error") as job:
+            return approximation_error(job, self._problem, self.method)
 
     @collective
     def leave_one_out(self) -> Prediction:

@@ -20,6 +20,8 @@ import numpy as np
 from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Storage
 from pyexageostat.responses.profile import Evaluation
@@ -35,7 +37,6 @@ class Stage(Enum):
 
     ROUGH = "warm start"
     REFINED = "warm start, refined"
-    VARIANCES = "warm start, conditional variances"
     SURROGATE = "warm start on all the data"
     FULL = "factorisation"
     REPLANNED = "new plan"
@@ -47,18 +48,24 @@ class Stage(Enum):
 
 
 class Checkpoint:
-    """Without a path, it remembers nothing."""
+    """Without a path, it remembers nothing.
 
-    def __init__(self, job: Job, path: PathName | None, problem: Callable[[], str]) -> None:
-        self._path, self._written = path, time.monotonic()
+    `method` is the one to go on with, which for a file of release 0.1.0 is as it was there.
+    """
+
+    def __init__(self, job: Job, path: PathName | None, problem: Problem, method: Method) -> None:
+        self._path, self._written, self.method = path, time.monotonic(), method
         self._records: dict[str, Any] = {}
         if path is not None:
-            self._problem = problem()
-            self._records = job.from_first_rank(lambda: self._read(check_writable(path)))
+            methods = {
+                problem.fingerprint(spelling): each
+                for each, spelling in ((method, repr(method)), method.as_released())
+            }
+            self._problem, self._records = job.from_first_rank(
+                lambda: self._read(check_writable(path), list(methods))
+            )
+            self.method = methods[self._problem]
         self._unvisited = {key for key in self._records if key.startswith(f"{Stage.FULL.value}: ")}
-
-    def knows(self, stage: Stage, theta: Theta) -> bool:
-        return bool(self._records) and _key(stage, theta) in self._records
 
     def take_best_unvisited(self, reached: float) -> Theta | None:
         """The best full evaluation that the search has missed, if it beats `reached`. Only once."""
@@ -68,11 +75,19 @@ class Checkpoint:
         return self._records[best]["values"] if best and logliks[best] > reached else None
 
     def record(
-        self, stage: Stage, theta: Theta, plan: Plan, compute: Callable[[], dict[str, Any]]
+        self,
+        stage: Stage,
+        part: str,
+        theta: Theta,
+        plan: Plan,
+        compute: Callable[[], dict[str, Any]],
     ) -> dict[str, Any]:
         if self._path is None:
             return compute()
-        key = _key(stage, theta)
+        key = (
+            f"{part} of " * bool(part)
+            + f"{stage.value}: {list(map(float, theta.values()))}{plan.label}"
+        )
         self._unvisited.discard(key)
         if key not in self._records:
             try:
@@ -88,9 +103,9 @@ class Checkpoint:
             raise NotPositiveDefiniteError(record["failure"])
         return record
 
-    def _read(self, path: Path) -> dict[str, Any]:
+    def _read(self, path: Path, problems: list[str]) -> tuple[str, dict[str, Any]]:
         if not path.exists() or path.stat().st_size == 0:
-            return {}
+            return problems[0], {}
         advice = "It was left as it is: give checkpoint another path, or delete the file"
         try:
             content = json.loads(path.read_bytes())
@@ -101,12 +116,12 @@ class Checkpoint:
             raise ValueError(f"{path} is not a checkpoint, or is damaged. {advice}")
         if version != _VERSION:
             raise ValueError(f"{path} is a checkpoint from a newer pyexageostat. {advice}")
-        if content.get("problem") != self._problem:
+        if content.get("problem") not in problems:
             raise ValueError(
                 f"{path} is the checkpoint of other data, or of another model, method or trend. "
                 f"{advice}"
             )
-        return content["evaluations"]
+        return content["problem"], content["evaluations"]
 
     def write(self) -> None:
         if self._path is not None and process.is_first_rank():
@@ -114,10 +129,6 @@ class Checkpoint:
             with replacing(self._path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
         self._written = time.monotonic()
-
-
-def _key(stage: Stage, theta: Theta) -> str:
-    return f"{stage.value}: {[float(value) for value in theta.values()]}"
 
 
 def as_record(evaluation: Evaluation) -> dict[str, Any]:

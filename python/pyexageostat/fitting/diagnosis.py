@@ -121,7 +121,7 @@ def _is_noise(full: Surface, scales: Scales) -> bool:
 def _independent_loglik(full: Surface, theta: Theta) -> float:
     """With the field's variance counted as noise, or left out."""
     field, rows = full.likelihood.problem.field, full.likelihood.plan.rows
-    noise = field.noise(theta).of(rows) / field.field_variances(theta)[rows.variable]
+    noise = field.scaled_noise(theta, rows)
     diagonals = [1 + noise, noise] if noise.min() > 1 else [1 + noise]
     return max(
         full.likelihood.profile.evaluate(Independent(each), theta, full.space.profiled).loglik

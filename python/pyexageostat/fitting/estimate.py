@@ -7,7 +7,7 @@ import numpy as np
 
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import whole_number
-from pyexageostat.errors import ConvergenceWarning, warn
+from pyexageostat.errors import ConvergenceWarning, NotPositiveDefiniteError, warn
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.diagnosis import NO_MAXIMUM, Outcome, diagnose
 from pyexageostat.fitting.estimates import Estimates
@@ -38,9 +38,10 @@ def estimate(
         budget.most = whole_number("max_evaluations", max_evaluations, minimum=1)
     with computing("fit", progress) as job:
         check_problem(job, method, problem.field, data.rows)
-        saved = Checkpoint(
-            job, checkpoint, lambda: data.source.fingerprint(model, method, problem.reml)
-        )
+        asked, method = method, method.chosen(job, problem.field, data.rows)
+        saved = Checkpoint(job, checkpoint, problem, method)
+        if saved.method != method:
+            asked = method = saved.method
         scales = measure(job, model, guessed)
         del guessed
         warm = warm_start(job, problem, method, Space(problem, scales), saved, budget)
@@ -52,6 +53,9 @@ def estimate(
 
         start = warm.optima[0].point if warm.optima else warm.space.start(0)
         if (full := warm.stopped) is None:
+            method = asked.chosen(
+                job, model.with_parameters(warm.space.theta(start)).field, data.rows
+            )
             full = surface(Stage.FULL, warm.space.theta(start))
             outcome = _search(full, warm)
         else:
@@ -60,13 +64,14 @@ def estimate(
                 start = warm.space.point(full.best.theta) if full.best else start
                 full = surface(Stage.STOPPED, warm.space.theta(start))
                 full(start)
+        full.release()
         if (best := full.best) is None:
             raise full.failure or ValueError(OUTSIDE_SUPPORT)
         if not (best.is_settled or np.isfinite(full.likelihood.profile.residuals(best)).all()):
             raise ValueError(f"values cannot be fitted: {NO_MAXIMUM}")
-        if not full.likelihood.plan.serves(model.with_parameters(best.theta).field):
+        if not full.likelihood.serves(model.with_parameters(best.theta)):
             # Report what loglik() gives for the fitted model, which starts from a new plan.
-            with contextlib.suppress(OutOfEvaluations):
+            with contextlib.suppress(OutOfEvaluations, NotPositiveDefiniteError):
                 fresh = surface(Stage.REPLANNED, best.theta).evaluate(best.theta, {})
                 best = replace(best, loglik=fresh.loglik)
         message = diagnose(full, scales, outcome, max_evaluations)

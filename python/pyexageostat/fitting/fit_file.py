@@ -101,6 +101,8 @@ def _revived(value: Any) -> Any:
     if isinstance(value, dict):
         named = {name: _revived(item) for name, item in value.items()}
         known = {kind.__name__: kind for base in (Model, Method, Free) for kind in _family(base)}
+        if named["class"] == "Vecchia":  # release 0.1.0 had only this form
+            named.setdefault("noise", "joint")
         return known[named.pop("class")](**named)
     return tuple(map(_revived, value)) if isinstance(value, list) else value
 

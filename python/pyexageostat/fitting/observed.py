@@ -15,7 +15,8 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
 from pyexageostat.optimise.differences import slope_and_curvature, steps
-from pyexageostat.optimise.newton import definite, first_curvature
+from pyexageostat.optimise.newton import first_curvature
+from pyexageostat.optimise.quadratic import definite
 from pyexageostat.responses.profile import Evaluation, Profiled
 
 _STEP = 0.1  # standard errors: long enough to rise above TLR's rounding

@@ -11,6 +11,7 @@ from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.correction import correct
 from pyexageostat.optimise.newton import first_curvature, newton
+from pyexageostat.optimise.scoring import fisher_scoring
 
 
 def maximise(full: Surface, warm: WarmStart) -> bool:
@@ -37,15 +38,19 @@ def _finish(full: Surface, surrogate: Surface | None, start: Optimum) -> Optimum
     if start.converged and full(start.point) == start.value:  # the surrogate was no approximation
         return start
     if surrogate is not None and math.isfinite(full(start.point)):
-        end = correct(full, surrogate, start, box)
+        end = correct(full, surrogate, surrogate.derivatives, start, box)
         if end.converged:
             return end
     # Without a surrogate, or where it fails, search the full likelihood itself.
     point = feasible_start(full, end.point)
     if point is None:
         return None
+    if full.likelihood.method.has_slopes:
+        if (end := fisher_scoring(full, full.derivatives, point, box)).converged:
+            return end
+        point = end.point
     end = newton(full, point, box, end.curvature)
     if end.converged:
         return end
-    point, _ = bobyqa(full, end.point, box, tolerance=0.003)
+    point = bobyqa(full, end.point, box, tolerance=0.003)
     return newton(full, point, box, end.curvature)

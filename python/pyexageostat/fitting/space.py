@@ -71,6 +71,7 @@ class Space:
             self._base[name] = min(max(1.0, limits.lower), limits.upper)
         for name, search in problem.response.searches().items():
             self._add(name, search)
+        self.response_axes = len(self.axes)  # they come first
         for variable, spread in enumerate(scales.variances):
             if model.variables[variable][0] in model.parameters():
                 self._add_variable(problem, variable, spread)
@@ -150,9 +151,9 @@ class Space:
 
         return np.array([axis.coordinate(pick(axis.search)) for axis in self.axes])
 
-    def theta(self, point: Floats) -> dict[str, float]:
-        """Every parameter at a point. The profiled ones hold a placeholder."""
-        theta = dict(self._base)
+    def theta(self, point: Floats, profiled: Theta | None = None) -> dict[str, float]:
+        """Every parameter at a point. The profiled ones hold a placeholder, unless given."""
+        theta = {**self._base, **(profiled or {})}
         for axis, coordinate in zip(self.axes, point, strict=True):
             theta[axis.name] = axis.value(axis.multiple(coordinate), theta)
         for angle, ratio in self._polar_pairs():

@@ -5,12 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage, as_evaluation, as_record
+from pyexageostat.fitting.derivatives import field_derivatives
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.methods.slopes import SlopedSolver
+from pyexageostat.methods.solver import Solver
+from pyexageostat.optimise.box import Box
+from pyexageostat.optimise.differences import slope_and_curvature, steps
+from pyexageostat.optimise.newton import first_curvature
 from pyexageostat.responses.profile import Evaluation, Profiled
 
 _MOST_UNSETTLED = 5
@@ -64,6 +72,8 @@ class Surface:
         self.failure: NotPositiveDefiniteError | None = None
         self._checkpoint, self._stage, self._budget = checkpoint, stage, budget
         self._known: dict[tuple[float, ...], float] = {}
+        self._slopes: dict[tuple[float, ...], dict[str, Any]] = {}
+        self._latest: tuple[Solver, Evaluation] | None = None
         self._unsettled = 0
 
     def __call__(self, point: Floats) -> float:
@@ -74,31 +84,75 @@ class Surface:
         return self._known[key]
 
     def evaluate(self, theta: Theta, profiled: Profiled) -> Evaluation:
-        def compute() -> dict[str, Any]:
-            return as_record(self.likelihood.evaluate(theta, profiled))
+        return as_evaluation(
+            self._record(theta, lambda: as_record(self._solve(theta, profiled)[1]))
+        )
 
-        return as_evaluation(self._factorise(self._stage, theta, compute))
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
+        """The gradient and the information. They need no new factorisation at the latest point."""
+        theta, split = self.space.theta(point), self.space.response_axes
+
+        def compute() -> dict[str, Any]:
+            if (latest := self._latest) is None or latest[0].theta != theta:
+                del latest  # two may not fit in memory
+                latest = self._solve(theta, self.space.profiled)
+            solver, evaluation = latest
+            self.release()
+            assert isinstance(solver, SlopedSolver)
+            found = field_derivatives(self.likelihood, self.space, point, solver, evaluation)
+            return {"gradient": found[0].tolist(), "information": found[1].tolist()}
+
+        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        if split < len(point):
+            if (key := tuple(theta.values())) not in self._slopes:
+                self._slopes[key] = self._record(theta, compute, "slopes")
+            gradient[split:] = self._slopes[key]["gradient"]
+            information[split:, split:] = self._slopes[key]["information"]
+        if split:
+            if (found := self._differences(point, split)) is None:
+                return None
+            gradient[:split], information[:split, :split] = found
+        return (gradient, information) if np.isfinite(information + gradient).all() else None
+
+    def _differences(self, point: Floats, count: int) -> tuple[Floats, Floats] | None:
+        """Along the first axes, which change the Gaussian values and not only Σ."""
+        box, own = Box(self.space.box.lower[:count], self.space.box.upper[:count]), point[:count]
+        rows = steps(own, box, first_curvature(box, len(self.likelihood.plan.rows)), 0.1)
+        return slope_and_curvature(
+            lambda moved: self(np.append(moved, point[count:])), own, self(point), box, rows
+        )
 
     def small_variances(self, theta: Theta) -> list[float]:
         def compute() -> dict[str, Any]:
+            self._spend()
             return {"variances": self.likelihood.plan.small_variances(theta)}
 
-        return self._factorise(Stage.VARIANCES, theta, compute)["variances"]
+        return self._record(theta, compute, "conditional variances")["variances"]
 
-    def _factorise(
-        self, stage: Stage, theta: Theta, compute: Callable[[], dict[str, Any]]
+    def release(self) -> None:
+        """Free the latest factorisation."""
+        self._latest = None
+
+    def _record(
+        self, theta: Theta, compute: Callable[[], dict[str, Any]], part: str = ""
     ) -> dict[str, Any]:
-        """Counted, unless the checkpoint has the result."""
-        plan = self.likelihood.plan
-        if not self._checkpoint.knows(stage, theta):
-            reached = self.best.loglik if self.best else -math.inf
-            if stage is Stage.FULL and (ahead := self._checkpoint.take_best_unvisited(reached)):
-                raise CheckpointAhead(ahead)
-            self._budget.spend()
-        label = "factorisation" if stage.is_costly else "warm start"
+        return self._checkpoint.record(self._stage, part, theta, self.likelihood.plan, compute)
+
+    def _solve(self, theta: Theta, profiled: Profiled) -> tuple[Solver, Evaluation]:
+        reached = self.best.loglik if self.best else -math.inf
+        if self._stage is Stage.FULL and (ahead := self._checkpoint.take_best_unvisited(reached)):
+            raise CheckpointAhead(ahead)
+        self._spend()
+        found = self.likelihood.solve(theta, profiled)
+        self._latest = found if self.likelihood.method.has_slopes else None
+        return found
+
+    def _spend(self) -> None:
+        self._budget.spend()
+        self.release()
+        label = "factorisation" if self._stage.is_costly else "warm start"
         so_far = f", log-likelihood {self.best.loglik:.2f}" if self.best else ""
-        plan.job.progress.stage(f"fit: {label} {self._budget.spent}{so_far}")
-        return self._checkpoint.record(stage, theta, plan, compute)
+        self.likelihood.plan.job.progress.stage(f"fit: {label} {self._budget.spent}{so_far}")
 
     def _loglik(self, theta: Theta) -> float:
         try:

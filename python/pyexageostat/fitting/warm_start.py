@@ -1,6 +1,7 @@
 """Finding the likelihood's local maxima on a cheap surrogate: Vecchia's approximation."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.locations import first_equal
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import Budget, NoMaximum, OutOfEvaluations, Surface
@@ -16,14 +18,15 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import Vecchia
-from pyexageostat.optimise.bobyqa import End, bobyqa
 from pyexageostat.optimise.box import Optimum
-from pyexageostat.optimise.newton import first_curvature, newton
+from pyexageostat.optimise.quadratic import SETTLED
+from pyexageostat.optimise.scoring import fisher_scoring
 from pyexageostat.runtime.job import Job
 
 _SAMPLED_SITES = 4000  # more are not needed to tell the local maxima apart
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
+_ROUGHLY = 0.03  # the ℓ that the first stage may leave
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
@@ -43,8 +46,8 @@ class WarmStart:
 def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
     # Neighbours are rows, so more variables need more of them to reach as far.
     neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
-    if isinstance(method, Vecchia) and method.neighbors <= neighbors:
-        return replace(method, order="spatial")
+    if isinstance(method, Vecchia):
+        return Vecchia(min(neighbors, method.neighbors), noise=method.noise)
     return Vecchia(neighbors)
 
 
@@ -67,7 +70,7 @@ def warm_start(
 
 
 class _Stages:
-    """Multistart on a sample with few neighbours, then Newton's method with more, then on all."""
+    """Multistart on a sample with few neighbours, then Fisher scoring with more, then on all."""
 
     def __init__(
         self, job: Job, problem: Problem, method: Method, checkpoint: Checkpoint, budget: Budget
@@ -82,30 +85,28 @@ class _Stages:
         sample = _sample(self._job, problem)
         is_coarse = len(sample.observations.values) > _FEW_ROWS
         rough = self._surface(Stage.ROUGH, sample, space, model, is_coarse)
-        starts = [space.theta(point) for point in _multistart(rough)]
-        if starts and (is_coarse or problem.field.shapes_order):
-            model = model.with_parameters(starts[0])  # the estimates now say which sites are near
+        starts = [space.theta(optimum.point) for optimum in _multistart(rough)]
+        if starts and (is_coarse or not rough.likelihood.serves(model.with_parameters(starts[0]))):
+            # The estimates now say which sites are near, and how noisy they are.
+            model = model.with_parameters(starts[0])
             rough = self._surface(Stage.REFINED, sample, space, model)
             usable = (feasible_start(rough, space.point(at)) for at in starts)
             starts = [space.theta(point) for point in usable if point is not None]
         if not starts:
             return WarmStart(space, [])
-        rough.space = space = space.with_nugget_offsets(starts[0], rough.small_variances(starts[0]))
-        curvature = first_curvature(space.box, len(sample.observations.values))
-        optima = _distinct([newton(rough, space.point(at), space.box, curvature) for at in starts])
-        if sample is problem:
+        if any(axis.offset > 0 for axis in space.axes):
+            rough.space = space = space.with_nugget_offsets(
+                starts[0], rough.small_variances(starts[0])
+            )
+        optima = _maximised(rough, [space.point(at) for at in starts])
+        if sample is problem or not self._needs_surrogate:
+            # An optimum on a sample only starts the search on all the data.
+            optima = [
+                replace(each, converged=each.converged and sample is problem) for each in optima
+            ]
             return WarmStart(space, optima, rough if self._needs_surrogate else None)
-        growth = len(problem.observations.values) / len(sample.observations.values)
-        optima = [replace(optimum, curvature=optimum.curvature * growth) for optimum in optima]
-        if not self._needs_surrogate:
-            return WarmStart(space, optima)
         surrogate = self._surface(Stage.SURROGATE, problem, space, model)
-        optima = [
-            newton(surrogate, point, space.box, optimum.curvature)
-            for optimum in optima
-            if (point := feasible_start(surrogate, optimum.point)) is not None
-        ]
-        return WarmStart(space, _distinct(optima), surrogate)
+        return WarmStart(space, _maximised(surrogate, [each.point for each in optima]), surrogate)
 
     def _surface(
         self, stage: Stage, data: Problem, space: Space, ordered_by: Model, is_coarse: bool = False
@@ -138,28 +139,39 @@ def _sample(job: Job, problem: Problem) -> Problem:
     if len(rows.locations) <= 2 * _SAMPLED_SITES:
         return problem
     patch, points = 50, Frame.around(rows.locations, problem.field).points(rows.locations)
-    order = _core.kd_order(job.runtime, points, patch)
+    # All the readings at a place stay together, so that the order of the rows does not matter.
+    place = first_equal(points)
+    heads = np.flatnonzero(place == np.arange(len(place)))
+    if len(heads) <= 2 * _SAMPLED_SITES:
+        return problem
+    order = heads[_core.kd_order(job.runtime, points[heads], patch)]
     scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
     corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
     patches = (patch * corners[:, None] + np.arange(patch)).ravel()
-    sample = problem.observations.sample(order[np.concatenate([scattered, patches])])
+    is_kept = np.isin(place, order[np.concatenate([scattered, patches])])
+    sample = problem.observations.sample(np.flatnonzero(is_kept))
     groups = problem.response.groups(sample.rows)
     counts = np.bincount(groups.of_row, minlength=len(groups.names))
     return replace(problem, observations=sample) if counts.min() >= _FEWEST_IN_GROUP else problem
 
 
-def _multistart(surface: Surface) -> list[Floats]:
-    """Where BOBYQA ends from each start, best first."""
+def _multistart(surface: Surface) -> list[Optimum]:
     space = surface.space
     has_nugget = any(axis.offset > 0 for axis in space.axes)
     attempts = 2 if has_nugget or len(surface.likelihood.plan.rows) <= _FEW_ROWS else 1
-    ends: list[End] = []
-    for attempt in range(attempts):
-        if (start := feasible_start(surface, _scan(surface, space.start(attempt)))) is not None:
-            end = bobyqa(surface, start, space.box, tolerance=0.03, known=ends)
-            if all(end is not other for other in ends):
-                ends.append(end)
-    return [point for point, _ in sorted(ends, key=lambda end: -end[1])]
+    return _maximised(surface, (_scan(surface, space.start(k)) for k in range(attempts)), _ROUGHLY)
+
+
+def _maximised(
+    surface: Surface, starts: Iterable[Floats], enough: float = SETTLED
+) -> list[Optimum]:
+    optima = [
+        fisher_scoring(surface, surface.derivatives, point, surface.space.box, enough)
+        for start in starts
+        if (point := feasible_start(surface, start)) is not None
+    ]
+    surface.release()
+    return _distinct(optima, apart=0.25 + 10 * enough)
 
 
 def _scan(surface: Surface, point: Floats) -> Floats:
@@ -171,11 +183,11 @@ def _scan(surface: Surface, point: Floats) -> Floats:
     return point
 
 
-def _distinct(optima: list[Optimum]) -> list[Optimum]:
+def _distinct(optima: list[Optimum], apart: float) -> list[Optimum]:
     kept: list[Optimum] = []
     for optimum in sorted(optima, key=lambda optimum: -optimum.value):
         steps = [(optimum.point - other.point, other.curvature) for other in kept]
-        is_apart = all(step @ curvature @ step > 0.25 for step, curvature in steps)
+        is_apart = all(step @ curvature @ step > apart for step, curvature in steps)
         if is_apart and (not kept or optimum.value > kept[0].value - _CONTENDING):
             kept.append(optimum)
     return kept

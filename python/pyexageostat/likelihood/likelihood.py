@@ -21,10 +21,14 @@ class Likelihood:
         self, job: Job, method: Method, problem: Problem, ordered_by: Model | None = None
     ) -> None:
         field = (ordered_by or problem.model).field
-        self.method, self.problem = method, problem
-        self.plan = method.plan(job, field, problem.observations.rows)
+        self.method, self.problem = method.chosen(job, field, problem.observations.rows), problem
+        self.plan = self.method.plan(job, field, problem.observations.rows)
         self.observations = problem.observations.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
+
+    def serves(self, model: Model) -> bool:
+        """Whether one that was ordered by this model would be the same."""
+        return self.method.serves(self.plan, model.field)
 
     def evaluate(self, theta: Theta, profiled: Profiled | None = None) -> Evaluation:
         return self.solve(theta, profiled)[1]

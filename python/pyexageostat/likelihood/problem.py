@@ -13,6 +13,7 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.covariates import parse_covariates, regressor_names
+from pyexageostat.data.digest import Spelling
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
@@ -83,6 +84,10 @@ class Problem:
     @cached_property
     def field(self) -> Covariance:
         return self.response.field
+
+    def fingerprint(self, method: str) -> str:
+        """With the method that has this repr."""
+        return self.observations.source.fingerprint(self.model, Spelling(method), self.reml)
 
     def linearised(self, theta: Theta) -> Observations:
         """The observations on the scale on which the trend adds to them."""

@@ -26,6 +26,9 @@ class Method(ABC):
     is_exact: ClassVar[bool] = False
     # Close to exact, and far more costly than Vecchia's approximation.
     is_costly: ClassVar[bool] = False
+    # Whether a fit takes its standard errors from the expected information.
+    has_information: ClassVar[bool] = False
+    has_slopes: ClassVar[bool] = False  # whether its solvers are `SlopedSolver`s
     order: str
 
     def __post_init__(self) -> None:
@@ -66,6 +69,26 @@ class Method(ABC):
 
     @abstractmethod
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan: ...
+
+    def chosen(self, job: Job, field: Covariance, rows: Rows) -> Method:
+        """The method that does the work in this one's name."""
+        return self
+
+    def refined(self) -> Method | None:
+        """The same method, made much more accurate, if it can be."""
+        return None
+
+    def serves(self, plan: Plan, field: Covariance) -> bool:
+        """Whether a new plan for this field would give the same likelihood as this one."""
+        return plan.serves(field)
+
+    def as_released(self) -> tuple[Method, str]:
+        """What these arguments meant in release 0.1.0, and how its checkpoints spelt that."""
+        return self, repr(self)
+
+    def for_draws(self, job: Job, field: Covariance, rows: Rows) -> Method:
+        """The method that simulates in this one's name."""
+        return self
 
     def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         self.check_memory(job, len(rows))

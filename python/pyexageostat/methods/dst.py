@@ -115,7 +115,7 @@ class _WindowKriging(Kriging):
     def _windows(self, targets: Rows) -> Iterator[tuple[Indices, slice, Kriging]]:
         """Each group of targets that share their rows, those rows, and the kriging from them."""
         plan, layout = self._plan, self._plan.layout
-        nearest = self._search.nearest(plan.job.runtime, plan.points(targets), 1).rows()[:, 0]
+        nearest = self._search.around(plan.job.runtime, plan.points(targets), 1, 1).rows()[:, 0]
         tiles = nearest // layout.tile_size
         if plan.method.blocks:
             tiles -= tiles % plan.method.band

@@ -41,6 +41,7 @@ class Exact(Method):
 
     is_exact: ClassVar[bool] = True
     is_costly: ClassVar[bool] = True
+    has_information: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -14,6 +14,10 @@ from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Solver, Storage
 
+# A five-point difference. Its long step keeps rounding error, which Σ⁻¹ magnifies, small.
+_STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
+_RELATIVE_STEP = 2e-3
+
 
 class FactorPlan(Plan):
     @abstractmethod
@@ -32,7 +36,8 @@ class FactorPlan(Plan):
 
 class FactorSolver(Solver):
     def __init__(self, plan: FactorPlan, theta: Theta) -> None:
-        self._plan, self._theta, self._runtime = plan, theta, plan.job.runtime
+        self._plan, self._runtime = plan, plan.job.runtime
+        self.field, self.theta = plan.field, theta
         self.covariance = plan.field.scaled(theta)
         self.factor = plan.build_factor(self.covariance)
 
@@ -58,17 +63,18 @@ class FactorSolver(Solver):
     def conditional_variances(self) -> Floats:
         return self.factor.pivots() ** 2
 
-    def draw(self, normals: Floats) -> Floats:
+    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
         return self.factor.multiply(self._runtime, normals)
 
     def kriging(self, columns: Floats) -> Kriging:
-        with self._plan.explaining(self._theta):
+        with self._plan.explaining(self.theta):
             return self._plan.kriging(self, columns)
 
     def with_error_variance(self, error_variance: Floats) -> Solver:
-        return self._plan.with_error_variance(error_variance).solver(self._theta)
+        return self._plan.with_error_variance(error_variance).solver(self.theta)
 
-    def information(self, slopes: Sequence[_core.Covariance], fixed: Floats) -> Floats | None:
+    def information(self, names: Sequence[str], fixed: Floats) -> Floats:
+        slopes = [self._derivative(name) for name in names]
         plan, size = self._plan, len(self._plan.rows)
         basis = np.linalg.qr(self.whiten(fixed))[0]
         information = np.zeros((len(slopes), len(slopes)))
@@ -80,3 +86,12 @@ class FactorSolver(Solver):
                 self._runtime, self.factor, slopes, plan.sites, basis, first, count
             )
         return information
+
+    def _derivative(self, name: str) -> _core.Covariance:
+        field, theta = self.field, self.theta
+        step = _RELATIVE_STEP * field.natural_size(theta, name)
+        terms = [
+            field.scaled({**theta, name: theta[name] + offset * step}, relative_to=theta)
+            for offset in _STENCIL
+        ]
+        return _core.Covariance.combination(terms, [weight / step for weight in _STENCIL.values()])

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.linalg import expm
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
-from pyexageostat.data.locations import Locations
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.runtime.job import Job
 
 _STEPS = 2**28
 
@@ -44,6 +45,15 @@ class Frame:
 
     def points(self, locations: Locations) -> Floats:
         return np.rint((_stretched(locations, self.stretch) - self.origin) / self.steps)
+
+
+def patches(job: Job, field: Covariance, rows: Rows, count: int, size: int) -> Indices:
+    """At most `count` compact sets of `size` rows, spread over the data: one set a row."""
+    size, frame = min(size, len(rows)), Frame.around(rows.locations, field)
+    order = _core.kd_order(job.runtime, frame.points(rows.locations)[rows.site], size)
+    cells = order[: len(order) // size * size].reshape(-1, size)
+    count = min(count, len(cells))
+    return cells[(2 * np.arange(count) + 1) * len(cells) // (2 * count)]
 
 
 def _rounded_stretch(field: Covariance) -> tuple[float, ...] | None:

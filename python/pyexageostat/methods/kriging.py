@@ -21,6 +21,23 @@ class Kriging(ABC):
     def weights(self, targets: Rows) -> tuple[Indices, Floats]:
         """The rows that the targets use, and their weights: one column a target."""
 
+    def error_covariance(
+        self, runtime: _core.Runtime, covariance: _core.Covariance, rows: Rows, targets: Rows
+    ) -> Floats:
+        """Of the field at the targets, given Σ and the matrix's rows. `at` gives its diagonal."""
+        used, weights = self.weights(targets)
+        return error_covariance(runtime, covariance, rows.take(used), weights, targets)
+
+
+def error_covariance(
+    runtime: _core.Runtime, covariance: _core.Covariance, rows: Rows, weights: Floats, targets: Rows
+) -> Floats:
+    """C − WᵀC₀ − C₀ᵀW + WᵀΣW, for weights W on these rows."""
+    sites, native = rows.native(), targets.native()
+    spread = _core.covariance_product(runtime, covariance, sites, weights)
+    half = weights.T @ (spread / 2 - covariance.between(sites, native))
+    return covariance.between(native, native) + (half + half.T)
+
 
 class GlobalKriging(Kriging):
     def __init__(

@@ -5,15 +5,24 @@ import math
 from pyexageostat.runtime.resources import available_memory, format_bytes
 
 
-def vecchia_bytes(size: int, neighbors: int = 30) -> int:
-    return size * (12 * neighbors + 400)
+def vecchia_bytes(size: int, neighbors: int = 30, is_separate: bool = True) -> int:
+    """The separate form's includes what its slopes need."""
+    return size * (44 * neighbors + 600 if is_separate else 12 * neighbors + 400)
+
+
+def tlr_bytes(size: int) -> float:
+    """A rule of thumb for a field in the plane."""
+    return 70 * size * math.sqrt(size)
 
 
 def suggest_method(size: int, with_tlr: bool = True) -> str:
-    """Advice for a MemoryError. TLR's figure is a rule of thumb for a field in the plane."""
-    needs = {"TLR()": 70 * size * math.sqrt(size)} if with_tlr else {}
-    needs["Vecchia()"] = vecchia_bytes(size)
+    """Advice for a MemoryError."""
+    needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
+    if (need := vecchia_bytes(size)) < available:
+        needs["Vecchia()"] = need
+    else:
+        needs['Vecchia(noise="joint")'] = vecchia_bytes(size, is_separate=False)
     fitting = [
         f"method={name} would need about {format_bytes(need)}"
         for name, need in needs.items()

@@ -7,6 +7,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
+AnyPlan = TypeVar("AnyPlan", bound="Plan")
 SiteOrder = Callable[[Job, Frame, Locations, int], Indices]
 
 
@@ -28,6 +30,8 @@ class Plan(ABC):
 
     `order` takes the caller's rows to the matrix's, which `rows` and `sites` describe.
     """
+
+    label = ""  # tells a method's kinds of plan apart in a checkpoint
 
     def __init__(self, site_order: SiteOrder, job: Job, field: Covariance, rows: Rows) -> None:
         self.job, self.field = job, field
@@ -48,12 +52,15 @@ class Plan(ABC):
         with self.explaining(theta):
             return self.build_solver(theta)
 
-    def with_error_variance(self, error_variance: Floats) -> Plan:
+    def with_error_variance(self: AnyPlan, error_variance: Floats) -> AnyPlan:
         """The same order and neighbours, with these error variances in the matrix's order."""
         plan = copy.copy(self)
         plan.rows = replace(self.rows, error_variance=error_variance)
         plan.sites = plan.rows.native()
         return plan
+
+    def failed_site(self, row: int) -> int:
+        return int(self.rows.site[row])
 
     def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
         advice = (
@@ -99,4 +106,4 @@ class Plan(ABC):
         try:
             yield
         except _core.FailedPivot as failure:
-            raise self.explain(theta, self.rows.site[failure.args[0]]) from None
+            raise self.explain(theta, self.failed_site(failure.args[0])) from None

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.methods.kriging import Kriging
 
 
@@ -48,17 +49,20 @@ class Precision(ABC):
 
 
 class Solver(Precision):
+    field: Covariance
+    theta: Theta
+
     @abstractmethod
     def inverse_diagonal(self) -> Floats:
         """The diagonal of Σ⁻¹."""
 
     @abstractmethod
     def conditional_variances(self) -> Floats:
-        """Of each row, given the rows before it."""
+        """Of each row, given the rows or the field before it."""
 
     @abstractmethod
-    def draw(self, normals: Floats) -> Floats:
-        """Columns with the covariance Σ, from standard normal ones."""
+    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
+        """Columns with the covariance Σ, from standard normal ones and any more that it needs."""
 
     @abstractmethod
     def kriging(self, columns: Floats) -> Kriging:
@@ -68,12 +72,9 @@ class Solver(Precision):
     def with_error_variance(self, error_variance: Floats) -> Solver:
         """The same Θ and nuggets, with these known error variances in the values' units."""
 
-    def information(self, slopes: Sequence[_core.Covariance], fixed: Floats) -> Floats | None:
-        """I_jk = ½ tr(P ∂_jΣ P ∂_kΣ), where P is Σ⁻¹ projected off the `fixed` columns.
-
-        None if this solver cannot give it.
-        """
-        return None
+    @abstractmethod
+    def information(self, names: Sequence[str], fixed: Floats) -> Floats:
+        """I_jk = ½ tr(P ∂_jΣ P ∂_kΣ), where P is Σ⁻¹ projected off the `fixed` columns."""
 
 
 class Independent(Precision):

@@ -83,6 +83,9 @@ class TLR(Method):
             lambda: suggest_method(size, with_tlr=False),
         )
 
+    def refined(self) -> Method:
+        return TLR(max(min(self.accuracy / 100, _DEFAULT_ACCURACY), _TIGHTEST))
+
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         return _TlrPlan(self, job, field, rows)
 

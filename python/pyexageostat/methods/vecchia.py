@@ -1,30 +1,39 @@
 """Vecchia's approximation."""
 
-from dataclasses import KW_ONLY, dataclass
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
-from pyexageostat.data.checks import whole_number
+from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.exact import exact_kriging
-from pyexageostat.methods.factor import FactorPlan, FactorSolver
-from pyexageostat.methods.kriging import Kriging
+from pyexageostat.methods.frame import patches
+from pyexageostat.methods.jitter import LEAST_JITTER
+from pyexageostat.methods.joint_noise import JointPlan
 from pyexageostat.methods.memory import vecchia_bytes
 from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.separate_noise import SeparatePlan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
+
+# The noise, over the field's variance at a site given its neighbours, above which the separate form
+# is the more accurate. `benchmarks/vecchia.py rule` has the sweep.
+_NOISY = 3.0
+_PATCHES, _PATCH_ROWS = 12, 48
 
 
 @dataclass(frozen=True)
 class Vecchia(Method):
-    """Condition each value on only its m nearest predecessors: O(n·m³) time, 12·n·m bytes.
+    """Condition each value on only its m nearest predecessors, in O(n·m³) time.
 
-    The likelihood is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A
-    target is kriged from its 2m nearest values. See Vecchia (1988), and Guinness (2018) for the
+    The density is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A target is
+    kriged from about 2m values, near and far. See Vecchia (1988), and Guinness (2018) for the
     order.
 
     Parameters
@@ -33,67 +42,85 @@ class Vecchia(Method):
         m.
     order : {"spatial", "given"}
         Take the sites in max-min order, each far from those before it, or in the caller's.
+    noise : {"auto", "joint", "separate"}
+        "joint" approximates the noisy values, in 12·n·m bytes, and is poor where m of them cannot
+        average the noise out. "separate" approximates the field alone and adds the noise exactly
+        (Schäfer, Katzfuss and Owhadi, 2021), in 28·n·m bytes. "auto" takes "separate" if sites
+        repeat, or if the noise is large beside what the neighbours leave unknown of the field.
     """
 
     neighbors: int = 30
     _: KW_ONLY
     order: str = "spatial"
+    noise: str = "auto"
+
+    has_information: ClassVar[bool] = True
+    has_slopes: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        one_of("noise", self.noise, ("auto", "joint", "separate"))
         object.__setattr__(self, "neighbors", whole_number("neighbors", self.neighbors, 1))
 
     def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
-        return _core.maxmin_order(job.runtime, points)
+        return _core.maxmin_order(
+            job.runtime, points, _core.Waves.BLOCK * (self.noise == "separate")
+        )
 
     def check_memory(self, job: Job, size: int) -> None:
         width = min(self.neighbors, size)
-        need = vecchia_bytes(size, width) + 32 * width**2 * job.runtime.workers
+        need = vecchia_bytes(size, width, self.noise == "separate")
+        need += 32 * width**2 * job.runtime.workers
         require_memory(need, f"{self} for {size:,} values", lambda: "Use fewer neighbors.")
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        return _VecchiaPlan(self, job, field, rows)
+        if self.noise == "auto":
+            return self.with_form(job, field, rows).plan(job, field, rows)
+        kind = SeparatePlan if self.noise == "separate" else JointPlan
+        return kind(self.site_order, self.neighbors, job, field, rows)
 
+    def with_form(self, job: Job, field: Covariance, rows: Rows) -> Vecchia:
+        """With "auto" settled."""
+        if self.noise != "auto":
+            return self
+        is_separate = self.neighbors < len(rows) - 1 and _is_noisy(job, field, rows)
+        return replace(self, noise="separate" if is_separate else "joint")
 
-class _VecchiaPlan(FactorPlan):
-    def __init__(self, method: Vecchia, job: Job, field: Covariance, rows: Rows) -> None:
-        super().__init__(method.site_order, job, field, rows)
-        self._width = min(method.neighbors, len(rows) - 1)
-        self.search = _core.NeighborSearch(job.runtime, self.points(self.rows))
-        self._predecessors = self.search.predecessors(job.runtime, self._width)
+    def for_draws(self, job: Job, field: Covariance, rows: Rows) -> Method:
+        """The joint form is a triangular factor, so it takes one normal for each value."""
+        return replace(self, noise="joint") if self.noise == "auto" else self
 
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self._predecessors)
+    def refined(self) -> Method:
+        return Vecchia(max(2 * self.neighbors, 60))
 
-    def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
-        covariance, width = solver.covariance, 2 * self._width
-        if width >= len(self.rows) - 1:
-            return exact_kriging(self, covariance, slice(0, None), columns)
-        return _NeighborKriging(self, covariance, width, columns)
+    def serves(self, plan: Plan, field: Covariance) -> bool:
+        is_separate = self.with_form(plan.job, field, plan.rows).noise == "separate"
+        return is_separate == isinstance(plan, SeparatePlan) and plan.serves(field)
 
-
-class _NeighborKriging(Kriging):
-    def __init__(
-        self, plan: _VecchiaPlan, covariance: _core.Covariance, width: int, columns: Floats
-    ) -> None:
-        self._plan, self._covariance, self._width = plan, covariance, width
-        self._columns = np.asfortranarray(columns)
-
-    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
-        plan, runtime = self._plan, self._plan.job.runtime
-        neighbors = plan.search.nearest(runtime, plan.points(targets), self._width)
-        result = _core.krige_from_neighbors(
-            runtime, self._covariance, plan.sites, targets.native(), neighbors, self._columns
+    def as_released(self) -> tuple[Method, str]:
+        spelling = f"Vecchia(neighbors={self.neighbors}, order={self.order!r})"
+        return (
+            (self, repr(self))
+            if self.noise == "separate"
+            else (replace(self, noise="joint"), spelling)
         )
-        return result[:, :-1], result[:, -1] if with_variance else None
 
-    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
-        plan, runtime = self._plan, self._plan.job.runtime
-        neighbors = plan.search.nearest(runtime, plan.points(targets), self._width)
-        compact = _core.neighbor_weights(
-            runtime, self._covariance, plan.sites, targets.native(), neighbors
-        )
-        used, place = np.unique(neighbors.rows(), return_inverse=True)
-        weights = np.zeros((len(used), len(targets)))
-        weights[place.reshape(len(targets), self._width).T, np.arange(len(targets))] = compact
-        return used, weights
+
+def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:
+    fixed = field.fixed_parameters()
+    if rows.error_variance is None and all(fixed.get(name) == 0 for _, name in field.variables):
+        return False
+    if np.any(rows.first_at_place() != np.arange(len(rows))):
+        return True
+    return not field.free_names() and _noise_ratio(job, field, rows) > _NOISY
+
+
+def _noise_ratio(job: Job, field: Covariance, rows: Rows) -> float:
+    """The upper quartile of a row's noise over the field's variance there, given those nearby."""
+    theta, cells = field.known_parameters(), patches(job, field, rows, _PATCHES, _PATCH_ROWS)
+    covariance, some = field.scaled(theta), [rows.take(cell).native() for cell in cells]
+    matrices = np.array([covariance.between(sites, sites) for sites in some])
+    precisions = np.linalg.inv(matrices + LEAST_JITTER * np.eye(cells.shape[1])).diagonal(0, 1, 2)
+    return float(
+        np.quantile(precisions.ravel() * field.scaled_noise(theta, rows.take(cells.ravel())), 0.75)
+    )

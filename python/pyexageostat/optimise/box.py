@@ -11,6 +11,8 @@ from pyexageostat.arrays import Floats
 
 # A log-likelihood to maximise. It is −∞ where the matrix cannot be factorised.
 Objective = Callable[[Floats], float]
+# Its gradient and its information at a point of finite value, or None if they cannot be had.
+Derivatives = Callable[[Floats], tuple[Floats, Floats] | None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from pyexageostat.optimise.box import Box, Objective, Optimum
+from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
 from pyexageostat.optimise.discrepancy import Discrepancy
-from pyexageostat.optimise.newton import newton
+from pyexageostat.optimise.scoring import fisher_scoring
 
 _SETTLED = 3e-4  # a gain that is not worth an evaluation
 _CLOSE = 5e-3  # a gain after which, if it comes as predicted, nothing is left
@@ -22,17 +22,21 @@ _MOST_TRIALS = 5
 _WIDEST = 2.0  # the trust region's largest radius, in scale lengths
 
 
-def correct(costly: Objective, cheap: Objective, start: Optimum, box: Box) -> Optimum:
-    """Maximise `costly` from an optimum of `cheap`, at which both are finite."""
+def correct(
+    costly: Objective, cheap: Objective, derivatives: Derivatives, start: Optimum, box: Box
+) -> Optimum:
+    """Maximise `costly` from an optimum of `cheap`, at which both are finite.
+
+    `derivatives` are those of `cheap`.
+    """
     point, value, curvature = start.point, costly(start.point), start.curvature
-    discrepancy, radius = Discrepancy(costly, cheap, start, box), _WIDEST
+    discrepancy, radius = Discrepancy(costly, cheap, derivatives, start, box), _WIDEST
     for _ in range(_MOST_ROUNDS):
         if not discrepancy.recentre(point, curvature):
             break
         for _ in range(_MOST_TRIALS):
-            trial = newton(
-                discrepancy.corrected, point, box.around(point, radius * box.scale), curvature
-            )
+            region = box.around(point, radius * box.scale)
+            trial = fisher_scoring(discrepancy.corrected, discrepancy.derivatives, point, region)
             predicted = trial.value - value
             length = float(np.abs((trial.point - point) / box.scale).max())
             is_interior = trial.converged and length < 0.99 * radius

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.optimise.box import Box, Objective, Optimum
+from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
 from pyexageostat.optimise.differences import steps
 
 _STEP = 0.1  # standard errors
@@ -26,8 +26,16 @@ _TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured slope may be exp
 class Discrepancy:
     """The quadratic, at first around an optimum of `cheap` at which both likelihoods are finite."""
 
-    def __init__(self, costly: Objective, cheap: Objective, start: Optimum, box: Box) -> None:
+    def __init__(
+        self,
+        costly: Objective,
+        cheap: Objective,
+        derivatives: Derivatives,
+        start: Optimum,
+        box: Box,
+    ) -> None:
         self._costly, self._cheap, self._box = costly, cheap, box
+        self._derivatives = derivatives
         self._centre, self._metric = start.point, start.curvature
         self._measures_all = self._is_flat(start.curvature)
         self._seen: dict[tuple[float, ...], float] = {}
@@ -38,6 +46,14 @@ class Discrepancy:
         step = point - self._centre
         rise = float(self._slope @ step + step @ self._hessian @ step / 2)
         return self._cheap(point) + self._seen[tuple(self._centre)] + rise
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
+        """Of `corrected`."""
+        if (cheap := self._derivatives(point)) is None:
+            return None
+        return cheap[0] + self._slope + self._hessian @ (point - self._centre), cheap[
+            1
+        ] - self._hessian
 
     def visit(self, point: Floats) -> float:
         """The costly likelihood itself, which is remembered."""

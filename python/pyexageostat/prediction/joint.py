@@ -2,7 +2,6 @@
 
 import numpy as np
 
-import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.methods.base import Method
@@ -16,7 +15,7 @@ _WHITE_SHARE = 1e-10
 
 
 def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Floats:
-    """Of the kriging errors: C − WᵀC₀ − C₀ᵀW + WᵀΣW for weights W, plus the trend's."""
+    """Of the errors of simple kriging, plus the trend's."""
     plan, rows, count = posterior.plan, targets.rows, len(targets.rows)
     transform = posterior.transform(targets)
     require_memory(
@@ -26,13 +25,9 @@ def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Flo
     )
     kriging = posterior.kriging()
     kriged = posterior.krige(kriging, targets, np.arange(count), with_variance=False)
-    with plan.explaining(posterior.theta):
-        used, weights = kriging.weights(rows)
     covariance = posterior.field.scaled(posterior.theta)
-    sites, native = plan.rows.take(used).native(), rows.native()
-    spread = _core.covariance_product(plan.job.runtime, covariance, sites, weights)
-    half = weights.T @ (spread / 2 - covariance.between(sites, native))
-    joint = covariance.between(native, native) + (half + half.T)
+    with plan.explaining(posterior.theta):
+        joint = kriging.error_covariance(plan.job.runtime, covariance, plan.rows, rows)
     deviations = posterior.deviations[rows.variable]
     joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
     np.fill_diagonal(joint, np.maximum(np.diag(joint), 0) + noise * posterior.noise.of(rows))
@@ -60,9 +55,7 @@ def conditional_draws(
         lambda: "Use a smaller size.",
     )
     both, position = _union(plan.rows, rows)
-    field = _unconditional(posterior, method, both, rng.standard_normal((len(both), size)))[
-        position
-    ]
+    field = _unconditional(posterior, method, both, size, rng)[position]
     noises = np.append(posterior.noise.of(plan.rows), noise * posterior.noise.of(rows))
     error_sizes = np.sqrt(noises) / posterior.deviations[both.variable[position]]
     field += error_sizes[:, None] * rng.standard_normal(field.shape)
@@ -87,9 +80,16 @@ def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
     return Rows(Locations(space, time, first.locations.on_sphere), *distinct.T), position.ravel()
 
 
-def _unconditional(posterior: Posterior, method: Method, rows: Rows, normals: Floats) -> Floats:
+def _unconditional(
+    posterior: Posterior, method: Method, rows: Rows, size: int, rng: np.random.Generator
+) -> Floats:
     """Draws of the field without its noise, in the matrix's units."""
     theta = posterior.field.with_nuggets(posterior.theta, _WHITE_SHARE * posterior.deviations**2)
-    plan, draws = method.plan(posterior.plan.job, posterior.field, rows), np.empty_like(normals)
-    draws[plan.order] = plan.solver(theta).draw(normals)
+    job, field, normals = (
+        posterior.plan.job,
+        posterior.field.with_parameters(theta),
+        rng.standard_normal((len(rows), size)),
+    )
+    plan, draws = method.for_draws(job, field, rows).plan(job, field, rows), np.empty_like(normals)
+    draws[plan.order] = plan.solver(theta).draw(normals, rng)
     return draws

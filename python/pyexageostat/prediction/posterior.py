@@ -40,9 +40,10 @@ class Posterior:
             self.field.deviations(self.theta),
             self.field.noise(self.theta),
         )
-        likelihood = Likelihood(job, method, Problem(problem.model, problem.observations))
+        likelihood = Likelihood(job, method, problem)
         self.plan = likelihood.plan
         self._solver, self._fitted = likelihood.solve(self.theta)
+        self.loglik = self._fitted.loglik
         self._residuals = likelihood.profile.residuals(self._fitted)
         if not np.isfinite(self._residuals).all():
             raise ValueError(OUTSIDE_SUPPORT)

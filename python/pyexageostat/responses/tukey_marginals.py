@@ -16,7 +16,7 @@ from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
-from pyexageostat.optimise.newton import best_step
+from pyexageostat.optimise.quadratic import best_step
 from pyexageostat.responses.profile import Profiled
 
 _SETTLED = 1e-8  # log-likelihood left to gain

@@ -33,6 +33,9 @@ class Job:
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
         return compute() if self.cluster is None else self.cluster.from_first(compute)
 
+    def least_over_ranks(self, own: int) -> int:
+        return own if self.cluster is None else min(self.cluster.gather(own))
+
 
 @contextlib.contextmanager
 def computing(description: str, progress: bool | None = None) -> Iterator[Job]:

@@ -33,6 +33,16 @@ def available_cores() -> int:
     return cores
 
 
+def installed_memory() -> int:
+    """Each rank's share of the node's bytes or its container's, whatever is in use."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for group in _control_groups("memory"):
+        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
+        limits += [int(word) for word in limit if word.isdigit()]
+    ceilings = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min([min(limits) // ranks_on_node.get(), *set(ceilings) - {resource.RLIM_INFINITY}])
+
+
 def available_memory() -> int:
     """The bytes that each rank on the node can allocate without swapping or being killed."""
     free = _statistics(PROC / "meminfo").get("MemAvailable")

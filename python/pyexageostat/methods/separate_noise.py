@@ -1,0 +1,237 @@
+"""Vecchia's approximation of the field alone, with the noise added exactly.
+
+See Schäfer, Katzfuss and Owhadi (2021). Σ = Q⁻¹ + R has no sparse triangular factor, so solves go
+through the field's mean f given the data: zᵀΣ⁻¹z = fᵀQf + (z − f)ᵀR⁻¹(z − f).
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.locations import Rows
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.conditioning import Conditioning
+from pyexageostat.methods.field_kriging import FieldKriging
+from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise
+from pyexageostat.methods.kriging import Kriging
+from pyexageostat.methods.plan import Plan, SiteOrder
+from pyexageostat.methods.repeats import Merged, Unmerged, distinct
+from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.solver import Solver, Storage
+from pyexageostat.runtime.job import Job
+
+_LEAST_NOISE = 1e-12  # far below the field's jitter, and enough to divide by
+_PROBED_ROWS = 150_000  # over all the probes of the information, within their limits
+_FEWEST_PROBES, _MOST_PROBES = 4, 256
+
+
+class SeparatePlan(Plan):
+    """`conditioning` has the distinct rows, and `group` says which of them each row is."""
+
+    label = " with separate noise"
+
+    def __init__(
+        self, site_order: SiteOrder, neighbors: int, job: Job, field: Covariance, rows: Rows
+    ) -> None:
+        super().__init__(site_order, job, field, rows)
+        nodes, self.group = distinct(self.rows)
+        self.conditioning = Conditioning(self, nodes, neighbors)
+        self.nodes = self.sites if self.group is None else nodes.native()
+
+    def build_solver(self, theta: Theta) -> Solver:
+        if self.group is not None:
+            is_exact = self.field.scaled_noise(theta, self.rows) < _LEAST_NOISE
+            if (counts := np.bincount(self.group, is_exact)).max() > 1:  # Σ is singular
+                raise _core.FailedPivot(int(counts.argmax()))
+        for floor in FLOORS[:-1]:
+            with contextlib.suppress(_core.FailedPivot):
+                return _SeparateSolver(self, theta, floor)
+        return _SeparateSolver(self, theta, FLOORS[-1])
+
+    def failed_site(self, row: int) -> int:
+        return int(self.conditioning.rows.site[row])
+
+    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
+        advice = 'Vecchia(noise="joint") can stand a smoother field.'
+        return NotPositiveDefiniteError(f"{super().explain(theta, site)} {advice}")
+
+
+@dataclass(frozen=True, eq=False)
+class _Noise:
+    """R, divided among the contrasts of repeated rows, their means, and the field's jitter."""
+
+    of_rows: Unmerged
+    borrowed: Floats  # for each variable
+    of_nodes: Floats
+
+    @classmethod
+    def at(cls, plan: SeparatePlan, theta: Theta, floor: float) -> _Noise:
+        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.conditioning.rows.variable
+        noise = np.maximum(noise, _LEAST_NOISE)
+        merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
+        borrowed = borrowed_noise(
+            theta, floor, merged.of_means, variable, len(plan.field.variables)
+        )
+        return cls(merged, borrowed, merged.of_means - borrowed[variable])
+
+
+class _SeparateSolver(SlopedSolver):
+    def __init__(
+        self, plan: SeparatePlan, theta: Theta, floor: float, like: _SeparateSolver | None = None
+    ) -> None:
+        """`like` has the same field and jitter, and so lends its factor."""
+        self._plan, self.field, self.theta, self._floor = plan, plan.field, theta, floor
+        self._runtime, self._noise = plan.job.runtime, _Noise.at(plan, theta, floor)
+        if like is not None:
+            of_nodes = (
+                self._noise.of_rows.of_means - like._noise.borrowed[plan.conditioning.rows.variable]
+            )
+            self._noise = _Noise(self._noise.of_rows, like._noise.borrowed, of_nodes)
+        self._repeats = self._noise.of_rows
+        self._covariance = self.field.scaled_field(theta, LEAST_JITTER + self._noise.borrowed)
+        self._factor: _core.VecchiaFactor = (
+            like._factor
+            if like
+            else _core.VecchiaFactor(
+                self._runtime, self._covariance, plan.nodes, plan.conditioning.predecessors
+            )
+        )
+        if self._noise.of_nodes.min() <= 0:
+            raise _core.FailedPivot(int(self._noise.of_nodes.argmin()))
+        self._posterior = _core.FieldPosterior(
+            self._runtime, self._factor, plan.conditioning.waves, self._noise.of_nodes
+        )
+
+    def with_error_variance(self, error_variance: Floats) -> Solver:
+        plan = self._plan.with_error_variance(error_variance)
+        with contextlib.suppress(_core.FailedPivot):
+            return _SeparateSolver(plan, self.theta, self._floor, like=self)
+        return plan.solver(self.theta)
+
+    @property
+    def storage(self) -> Storage:
+        return Storage(self._posterior.bytes)
+
+    def log_determinant(self) -> float:
+        return self._posterior.log_determinant() + self._repeats.log_determinant()
+
+    def _smooth(self, means: Floats) -> tuple[Floats, Floats]:
+        """The field's mean at the distinct rows, and what it leaves there over the noise."""
+        with self._plan.explaining(self.theta):
+            field, left = np.hsplit(self._posterior.smooth(self._runtime, means), 2)
+        left /= self._noise.of_nodes[:, None]
+        return field, left
+
+    def solve(self, columns: Floats) -> Floats:
+        return self._repeats.solve(columns, self._smooth(self._repeats.means(columns))[1])
+
+    def whiten(self, columns: Floats) -> Floats:
+        return self._whitened(columns, *self._smooth(self._repeats.means(columns)))
+
+    def _whitened(self, columns: Floats, field: Floats, solved: Floats) -> Floats:
+        of_noise = solved * np.sqrt(self._noise.of_nodes)[:, None]
+        of_field = self._factor.solve(self._runtime, field)
+        return np.vstack([of_field, of_noise, self._repeats.whitened_contrasts(columns)])
+
+    def inverse_diagonal(self) -> Floats:
+        return self._repeats.inverse_diagonal(self._posterior.inverse_diagonal(self._runtime))
+
+    def conditional_variances(self) -> Floats:
+        return self._repeats.repeated(self._factor.pivots() ** 2) + self._repeats.noise
+
+    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
+        if rng is None:
+            raise ValueError(
+                'normals has one number a value, but noise="separate" needs one for the field and '
+                'one for the noise: give a seed, or use noise="joint"'
+            )
+        return self._combined(rng.standard_normal(normals.shape), normals)
+
+    def _combined(self, of_field: Floats, of_noise: Floats) -> Floats:
+        repeats, errors = self._repeats, np.sqrt(self._repeats.noise)[:, None] * of_noise
+        field = self._factor.multiply(self._runtime, of_field[: len(repeats.of_means)])
+        lent = 1 - np.sqrt(self._noise.of_nodes / repeats.of_means)
+        return errors + repeats.repeated(field - lent[:, None] * repeats.means(errors))
+
+    def kriging(self, columns: Floats) -> Kriging:
+        noise, field = self._noise.of_nodes[:, None], self._smooth(self._repeats.means(columns))[0]
+        return FieldKriging(
+            self._plan.conditioning,
+            self._plan.nodes,
+            self._covariance,
+            self._posterior,
+            np.ascontiguousarray(field),
+            lambda weights: self._repeats.shared(self._smooth(noise * weights)[0] / noise),
+        )
+
+    def unscaled_slopes(
+        self, directions: Sequence[Direction], columns: Floats, kept: int
+    ) -> Slopes:
+        """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
+        plan, field, repeats, kept = self._plan, self.field, self._repeats, max(kept, 1)
+        means, at_nodes = self._smooth(repeats.means(columns))
+        determinant = self._posterior.determinant_slopes(self._runtime)
+        solved, variable = repeats.solve(columns, at_nodes), plan.conditioning.rows.variable
+        # The slopes of the two terms in the noise of each row, and of each distinct row.
+        in_nodes = np.array([determinant.in_noise(), np.sum(at_nodes**2, axis=1)])
+        in_rows = np.array([repeats.inverse_diagonal(in_nodes[0]), np.sum(solved**2, axis=1)])
+        terms = np.empty((2, len(directions) + 1))
+        products = np.empty((len(columns), len(directions) + 1, kept))
+        noise, moves = field.scaled_noise(self.theta, plan.rows), {}
+        for k, each in enumerate(directions):
+            growth = field.field_variances(each.theta) / field.field_variances(each.relative_to)
+            borrowed = growth * _Noise.at(plan, each.theta, self._floor).borrowed
+            of_rows = (
+                field.scaled_noise(each.theta, plan.rows, each.relative_to) - noise
+            ) / each.step
+            of_nodes = ((self._noise.borrowed - borrowed) / each.step)[variable]
+            terms[:, k] = in_rows @ of_rows + in_nodes @ of_nodes
+            products[:, k] = of_rows[:, None] * solved[:, :kept]
+            products[:, k] += repeats.repeated(of_nodes[:, None] * at_nodes[:, :kept])
+            if each.moves_kernel or np.abs(of_nodes).max() > LEAST_JITTER / 1000:
+                moved = field.scaled_field(
+                    each.theta, growth * LEAST_JITTER + borrowed, each.relative_to
+                )
+                moves[k] = _core.CovarianceSlope(moved, each.step, each.moves_kernel)
+        of_field, _, field_products = plan.conditioning.slopes(
+            self._factor,
+            self._covariance,
+            list(moves.values()),
+            plan.nodes,
+            determinant,
+            means,
+            kept,
+        )
+        del determinant
+        terms[:, list(moves)] += of_field
+        products[:, list(moves)] += repeats.repeated(field_products)
+
+        own = self._whitened(columns, means, at_nodes)
+        terms[:, -1], products[:, -1] = (len(columns), np.sum(own**2)), columns[:, :kept]
+        white = self.whiten(products[:, :-1].reshape(len(columns), -1)).reshape(len(own), -1, kept)
+        white = np.hstack([white, own[:, None, :kept]])
+        information = np.sum([each.T @ each for each in white.transpose(2, 0, 1)], axis=0)
+        return Slopes(terms[0], terms[1], information / (2 * kept), products)
+
+    def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
+        """The mean of the average information over fields drawn from random signs.
+
+        Signs make it exact along the coarse rows, which carry the ill-determined parameters.
+        """
+        size, rng = len(self._plan.rows), np.random.default_rng(0)
+        count = int(np.clip(_PROBED_ROWS // size, _FEWEST_PROBES, _MOST_PROBES))
+        probes, solved = (
+            self._combined(*rng.choice([-1.0, 1.0], (2, size, count))),
+            self.solve(basis),
+        )
+        found = self.slopes(directions, probes - basis @ (solved.T @ probes), count)
+        along = np.einsum("ia,ijc->jac", solved, found.products)
+        return found.information - np.einsum("jac,kac->jk", along, along) / (2 * count)

@@ -1,0 +1,85 @@
+"""The slopes of a likelihood's terms, for a solver that finds them in one pass over its rows."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.methods.solver import Solver
+
+# Of the forward difference of the kernel. Its error is itself a change of Σ, along which ℓ is
+# nearly level at the maximum, so the step can be long enough to rise above rounding.
+STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """dΣ = (Σ at `theta`, in the units of `relative_to`, less Σ) / `step` + `scale` · Σ"""
+
+    theta: Theta
+    relative_to: Theta
+    step: float
+    scale: float
+    moves_kernel: bool
+
+    @classmethod
+    def between(cls, field: Covariance, theta: Theta, moved: Theta, step: float) -> Direction:
+        relative_to, scale = theta, 0.0
+        if len(field.variables) == 1:  # then a change of units needs no new kernel
+            growth = field.field_variances(moved)[0] / field.field_variances(theta)[0]
+            relative_to, scale = moved, math.log(growth) / step
+        before, after = field.in_units(theta), field.in_units(moved, relative_to)
+        names = field.parameters().keys() - {nugget for _, nugget in field.variables}
+        is_same = all(math.isclose(before[name], after[name], rel_tol=1e-14) for name in names)
+        return cls(moved, relative_to, step, scale, not is_same)
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """One entry for each direction, with α = Σ⁻¹z for each of some columns z."""
+
+    log_determinant: Floats
+    form: Floats  # αᵀ·dΣ·α, summed over the columns
+    information: Floats  # expected, or an estimate of that from the first columns
+    products: Floats  # dΣ·α for those, with the axes row, direction and column
+
+
+class SlopedSolver(Solver):
+    @abstractmethod
+    def unscaled_slopes(
+        self, directions: Sequence[Direction], columns: Floats, kept: int
+    ) -> Slopes:
+        """Without the directions' `scale`, and with a last direction in which dΣ = Σ."""
+
+    @abstractmethod
+    def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
+        """With Σ⁻¹ projected off the `basis`, for which basisᵀ·Σ⁻¹·basis = I."""
+
+    def slopes(self, directions: Sequence[Direction], columns: Floats, kept: int = 0) -> Slopes:
+        """`products` has at least the first `kept` columns."""
+        found = self.unscaled_slopes(directions, columns, kept)
+        mix = np.vstack([np.eye(len(directions)), [each.scale for each in directions]])
+        return Slopes(
+            found.log_determinant @ mix,
+            found.form @ mix,
+            mix.T @ found.information @ mix,
+            np.einsum("idc,de->iec", found.products[:, :, :kept], mix),
+        )
+
+    def information(self, names: Sequence[str], fixed: Floats) -> Floats:
+        steps = {name: STEP * self.field.natural_size(self.theta, name) for name in names}
+        directions = [
+            Direction.between(
+                self.field, self.theta, {**self.theta, name: self.theta[name] + step}, step
+            )
+            for name, step in steps.items()
+        ]
+        basis = fixed @ np.linalg.inv(self.gram_root(fixed)) if fixed.size else fixed
+        return self.expected_information(directions, basis)

@@ -1,0 +1,64 @@
+"""Fisher scoring in a box and a trust region (Nocedal and Wright, 2006, ch. 4)."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
+from pyexageostat.optimise.quadratic import CLOSE, SETTLED, best_step, definite
+
+_MOST_ITERATIONS = 100
+_SHORT = 5.0  # standard errors: over a longer step the curvature changes too much to learn from
+
+
+def fisher_scoring(
+    objective: Objective, derivatives: Derivatives, point: Floats, box: Box, enough: float = SETTLED
+) -> Optimum:
+    """Maximise from a point of finite value, until less than `enough` is left to gain.
+
+    The information is ℓ's curvature only on average, and if the model is right. The changes of the
+    gradient over the latest steps correct it.
+    """
+    value, radius, curvature = objective(point), 1.0, np.diag(box.scale**-2.0)
+    path: list[tuple[Floats, Floats]] = []
+    for _ in range(_MOST_ITERATIONS):
+        if (found := derivatives(point)) is None:
+            break
+        gradient, information = found
+        path = [*path[-len(point) :], (point, gradient)]
+        curvature = _corrected(definite(information, box.scale), path)
+        if (left := best_step(gradient, curvature, point, box)[1]) < enough:
+            return Optimum(point, value, curvature, True)
+        while True:
+            step, predicted = best_step(gradient, curvature, point, box, radius)
+            trial, length = box.clip(point + step), float(np.abs(step / box.scale).max())
+            gained = (reached := objective(trial)) - value
+            if gained < predicted / 4:
+                radius = length / 2.5
+            elif gained > predicted / 2:
+                radius = max(radius, 2 * length)
+            if gained > 0:
+                break
+            if predicted < SETTLED:
+                return Optimum(point, value, curvature, left < max(CLOSE, enough))
+        point, value = trial, reached
+        if left < CLOSE and abs(gained - left) < SETTLED:
+            return Optimum(point, value, curvature, True)
+    return Optimum(point, value, curvature, False)
+
+
+def _corrected(curvature: Floats, path: list[tuple[Floats, Floats]]) -> Floats:
+    """The damped BFGS update (Powell, 1978) for each step near the end of the path."""
+    information, here = curvature, path[-1][0]
+    for (start, before), (end, after) in pairwise(path):
+        if (start - here) @ information @ (start - here) > _SHORT**2:
+            continue
+        way, change = end - start, before - after
+        pull = curvature @ way
+        expected, found = way @ pull, way @ change
+        if found < expected / 5:
+            change = pull + 0.8 * expected / (expected - found) * (change - pull)
+        curvature = curvature + np.outer(change, change) / (way @ change)
+        curvature -= np.outer(pull, pull) / expected
+    return curvature

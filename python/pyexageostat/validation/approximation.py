@@ -1,0 +1,85 @@
+"""How far an approximate method is from a more accurate one, at known parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
+from pyexageostat.data.locations import Rows
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import near_exact_method, tolerated_error
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.targets import Targets
+from pyexageostat.runtime.job import Job
+
+_TARGETS = 500
+_TOLERATED_EXCESS = 0.02
+
+
+class ApproximationError(NamedTuple):
+    """What a method loses against a more accurate one.
+
+    Attributes
+    ----------
+    loglik : float
+        The method's ℓ less the more accurate one's.
+    prediction : float
+        Its excess squared error of the field, as a share of the more accurate one's.
+    """
+
+    loglik: float
+    prediction: float
+
+    def is_large(self, values: int) -> bool:
+        return abs(self.loglik) > tolerated_error(values) or self.prediction > _TOLERATED_EXCESS
+
+
+def approximation_error(job: Job, problem: Problem, method: Method) -> ApproximationError:
+    if method.is_exact:
+        return ApproximationError(0.0, 0.0)
+    reference = near_exact_method(job, problem.observations.rows)
+    if reference is None or type(reference) is type(method):
+        reference = method.refined() or Vecchia(60)
+    targets = _between_sites(job, problem)
+    (loglik, mean, _), (true_loglik, true_mean, variance) = (
+        _results(job, problem, each, targets) for each in (method, reference)
+    )
+    # The best predictor's error is uncorrelated with any other's difference from it.
+    excess = ((mean - true_mean) ** 2)[variance > 0] / variance[variance > 0]
+    return ApproximationError(loglik - true_loglik, float(excess.mean()) if excess.size else 0.0)
+
+
+def _results(
+    job: Job, problem: Problem, method: Method, targets: Targets
+) -> tuple[float, Floats, Floats]:
+    posterior = Posterior(job, problem, method)
+    kriged = posterior.krige(posterior.kriging(), targets, np.arange(len(targets.rows)), True)
+    assert kriged.simple_variance is not None
+    variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
+    # At a site without noise, nothing but rounding is left.
+    is_known = kriged.simple_variance < 1e-13 * posterior.deviations[targets.rows.variable] ** 2
+    return posterior.loglik, kriged.mean, np.where(is_known, 0.0, variance)
+
+
+def _between_sites(job: Job, problem: Problem) -> Targets:
+    """Points on the lines between random pairs of sites, so that gaps get their share.
+
+    Each has the time and the covariates of its first site.
+    """
+    data, rng = problem.observations, np.random.default_rng(0)
+    places = data.rows.locations
+    order = _core.kd_order(job.runtime, Frame.around(places, problem.field).points(places), 1)
+    first, second = rng.choice(order, (2, _TARGETS))
+    space = places.space[first]
+    space += rng.uniform(0, 0.5, (_TARGETS, 1)) * (places.space[second] - space)
+    if places.on_sphere:
+        space *= _core.EARTH_RADIUS / np.linalg.norm(space, axis=1, keepdims=True)
+    rows = Rows.complete(replace(places.take(first), space=space), len(problem.model.variables))
+    return Targets(rows, data.source.covariates.take(first))

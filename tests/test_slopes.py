@@ -1,0 +1,83 @@
+"""Vecchia's slopes against differences of its likelihood, and its information against Exact's."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pyexageostat as egs
+from cases import MODELS, case
+from pyexageostat.fitting.checkpoint import Checkpoint, Stage
+from pyexageostat.fitting.scales import measure
+from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.surface import Budget, Surface
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.runtime.job import computing
+
+every_form = pytest.mark.parametrize("noise", ["joint", "separate"])
+
+
+def check_gradient(problem, true, noise):
+    with computing("test") as job:
+        data, method = (
+            problem.linearised(problem.response.first_guess()),
+            egs.Vecchia(8, noise=noise),
+        )
+        space = Space(problem, measure(job, problem.model, data))
+        likelihood, saved = Likelihood(job, method, problem), Checkpoint(job, None, problem, method)
+        surface = Surface(likelihood, space, saved, Stage.FULL, Budget())
+        point = space.point(true.known_parameters()) + 0.1
+        point = np.clip(point, space.box.lower + 0.01, space.box.upper - 0.01)
+        gradient, information = surface.derivatives(point)
+        steps = 1e-4 * np.eye(len(point))
+        expected = np.array([surface(point + h) - surface(point - h) for h in steps]) / 2e-4
+    # In standard errors. The kernel's own difference has a relative error of about 1e-4.
+    assert_allclose((gradient - expected) / np.sqrt(np.abs(np.diag(information)) + 1), 0, atol=5e-3)
+    assert np.abs(expected).max() > 0.1
+
+
+@every_form
+@pytest.mark.parametrize("name", MODELS)
+def test_the_gradient_of_every_model(runtime, name, noise):
+    data = case(name)
+    check_gradient(Problem.parse(data.free, data.sites, data.values, "constant"), data.true, noise)
+
+
+@every_form
+@pytest.mark.parametrize("errors", [None, np.linspace(0, 0.1, 180)])
+@pytest.mark.parametrize("true", [egs.Matern(2, 0.15, 0.9, 0.2), egs.Matern(2, 0.02, 4, 1e-3)])
+def test_the_gradient_with_reml_and_repeats(noise, errors, true):
+    sites = case("matern").sites[np.arange(180) % 150]
+    z = egs.simulate(true, sites, seed=0)
+    check_gradient(
+        Problem.parse(egs.Matern(nugget=None), sites, z, "linear", None, errors, True), true, noise
+    )
+
+
+@every_form
+def test_the_gradient_in_a_warps_parameter(noise):
+    data, true = case("matern"), egs.BoxCox(egs.Matern(0.1, 0.15, 0.9, 0.02), 0.1)
+    model = egs.BoxCox(egs.Matern(None, None, 0.9, 0.02))
+    check_gradient(
+        Problem.parse(model, data.sites, np.exp(data.values / 4), "constant"), true, noise
+    )
+
+
+@pytest.mark.parametrize("reml", [False, True])
+@pytest.mark.parametrize(("noise", "tolerance"), [("joint", 1e-3), ("separate", 0.05)])
+def test_with_all_the_neighbours_the_standard_errors_are_exacts(noise, tolerance, reml):
+    data = case("matern")
+    exact = egs.fit(egs.Matern(nugget=None), data.sites, data.values, trend="linear", reml=reml)
+    fit = egs.Fit(**vars(exact) | {"method": egs.Vecchia(179, noise=noise)})
+    assert fit.standard_errors() == pytest.approx(exact.standard_errors(), rel=tolerance)
+
+
+def test_a_noisy_fit_is_near_the_exact_one_and_guides_it():
+    sites = np.random.default_rng(0).uniform(size=(2500, 2))
+    z = egs.simulate(egs.Matern(1, 0.1, 1.5, 0.3), sites, seed=1)
+    fit, exact = (
+        egs.fit(egs.Matern(nugget=None), sites, z, method=m) for m in (egs.Vecchia(), egs.Exact())
+    )
+    assert exact.loglik - egs.loglik(fit.model, sites, z) < 0.1
+    assert fit.standard_errors() == pytest.approx(exact.standard_errors(), rel=0.15)
+    assert exact.evaluations <= 6
