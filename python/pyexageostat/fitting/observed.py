@@ -9,7 +9,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.warm_start import surrogate_method
+from pyexageostat.fitting.surrogates import surrogate_method
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.optimise.box import Box

@@ -13,6 +13,7 @@ from pyexageostat.data.locations import first_equal
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.surface import Budget, NoMaximum, OutOfEvaluations, Surface
+from pyexageostat.fitting.surrogates import surrogate_method, wider_surrogate
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
@@ -41,14 +42,6 @@ class WarmStart:
     optima: list[Optimum]
     surrogate: Surface | None = None
     stopped: Surface | None = None
-
-
-def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
-    # Neighbours are rows, so more variables need more of them to reach as far.
-    neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
-    if isinstance(method, Vecchia):
-        return Vecchia(min(neighbors, method.neighbors), noise=method.noise)
-    return Vecchia(neighbors)
 
 
 def warm_start(
@@ -84,12 +77,13 @@ class _Stages:
         problem, model = self._problem, self._problem.model
         sample = _sample(self._job, problem)
         is_coarse = len(sample.observations.values) > _FEW_ROWS
-        rough = self._surface(Stage.ROUGH, sample, space, model, is_coarse)
+        usual, first = (surrogate_method(self._method, model, each) for each in (False, is_coarse))
+        rough = self._surface(Stage.ROUGH, sample, space, model, first)
         starts = [space.theta(optimum.point) for optimum in _multistart(rough)]
         if starts and (is_coarse or not rough.likelihood.serves(model.with_parameters(starts[0]))):
             # The estimates now say which sites are near, and how noisy they are.
             model = model.with_parameters(starts[0])
-            rough = self._surface(Stage.REFINED, sample, space, model)
+            rough = self._surface(Stage.REFINED, sample, space, model, usual)
             usable = (feasible_start(rough, space.point(at)) for at in starts)
             starts = [space.theta(point) for point in usable if point is not None]
         if not starts:
@@ -99,19 +93,22 @@ class _Stages:
                 starts[0], rough.small_variances(starts[0])
             )
         optima = _maximised(rough, [space.point(at) for at in starts])
-        if sample is problem or not self._needs_surrogate:
+        if not self._needs_surrogate:
             # An optimum on a sample only starts the search on all the data.
-            optima = [
-                replace(each, converged=each.converged and sample is problem) for each in optima
-            ]
-            return WarmStart(space, optima, rough if self._needs_surrogate else None)
-        surrogate = self._surface(Stage.SURROGATE, problem, space, model)
+            is_whole = sample is problem
+            return WarmStart(
+                space, [replace(o, converged=o.converged and is_whole) for o in optima]
+            )
+        wider = wider_surrogate(self._method, problem)
+        if sample is problem and wider is None:
+            return WarmStart(space, optima, rough)
+        surrogate = self._surface(Stage.SURROGATE, problem, space, model, wider or usual)
         return WarmStart(space, _maximised(surrogate, [each.point for each in optima]), surrogate)
 
     def _surface(
-        self, stage: Stage, data: Problem, space: Space, ordered_by: Model, is_coarse: bool = False
+        self, stage: Stage, data: Problem, space: Space, ordered_by: Model, method: Method
     ) -> Surface:
-        method, budget = surrogate_method(self._method, ordered_by, is_coarse), Budget()
+        budget = Budget()
         if data is self._problem and not self._needs_surrogate:  # as costly as the fit's own
             budget = self._budget
             budget.reserved |= method != self._method  # for the result, if the search stops here

@@ -52,8 +52,11 @@ class Method(ABC):
         places = check_model(model).parse_locations("locations", locations)
         with computing("ordering") as job:
             return self.site_order(
-                job, Frame.around(places, model.field), places, len(model.variables)
+                job, self.frame(places, model.field), places, len(model.variables)
             )
+
+    def frame(self, locations: Locations, field: Covariance) -> Frame:
+        return Frame.around(locations, field)
 
     def site_order(self, job: Job, frame: Frame, locations: Locations, variables: int) -> Indices:
         if self.order == "given":

@@ -72,7 +72,7 @@ class DensePlan(FactorPlan):
     def __init__(
         self, method: Method, job: Job, field: Covariance, rows: Rows, layout: _core.TileLayout
     ) -> None:
-        super().__init__(method.site_order, job, field, rows)
+        super().__init__(method, job, field, rows)
         self.layout, self._is_exact = layout, method.is_exact
         self._factorise = job.engine.factorises.get(type(method).__name__, _core.DenseFactor)
 

@@ -30,7 +30,7 @@ class Frame:
     stretch: tuple[float, ...] | None
 
     @classmethod
-    def around(cls, locations: Locations, field: Covariance) -> Frame:
+    def around(cls, locations: Locations, field: Covariance, fastest: float = math.inf) -> Frame:
         stretch = _rounded_stretch(field)
         points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
@@ -38,7 +38,7 @@ class Frame:
         if locations.time is not None and extents[-1] > 0 and diameter > 0:
             # A power of two, so that nearby parameters give the very same order.
             natural = diameter / extents[-1]
-            speed = _speed(locations, field, diameter)
+            speed = min(_speed(locations, field, diameter), fastest)
             weights[-1] = natural * 2.0 ** round(math.log2(speed / natural))
         step = float((extents * weights).max() or 1.0) / _STEPS
         return cls(tuple(points.min(axis=0)), tuple(step / weights), stretch)

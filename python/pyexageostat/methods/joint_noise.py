@@ -15,7 +15,7 @@ from pyexageostat.methods.conditioning import Conditioning, spread_out
 from pyexageostat.methods.exact import exact_kriging
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.methods.plan import SiteOrder
+from pyexageostat.methods.plan import Ordering
 from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
@@ -23,9 +23,9 @@ from pyexageostat.runtime.job import Job
 
 class JointPlan(FactorPlan):
     def __init__(
-        self, site_order: SiteOrder, neighbors: int, job: Job, field: Covariance, rows: Rows
+        self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
     ) -> None:
-        super().__init__(site_order, job, field, rows)
+        super().__init__(ordering, job, field, rows)
         self.conditioning = Conditioning(self, self.rows, neighbors)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:

@@ -7,7 +7,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -22,7 +22,16 @@ from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
 AnyPlan = TypeVar("AnyPlan", bound="Plan")
-SiteOrder = Callable[[Job, Frame, Locations, int], Indices]
+
+
+class Ordering(Protocol):
+    """The part of a method that says which sites are near, and in what order they come."""
+
+    def frame(self, locations: Locations, field: Covariance) -> Frame: ...
+
+    def site_order(
+        self, job: Job, frame: Frame, locations: Locations, variables: int
+    ) -> Indices: ...
 
 
 class Plan(ABC):
@@ -33,10 +42,10 @@ class Plan(ABC):
 
     label = ""  # tells a method's kinds of plan apart in a checkpoint
 
-    def __init__(self, site_order: SiteOrder, job: Job, field: Covariance, rows: Rows) -> None:
-        self.job, self.field = job, field
-        self.frame = Frame.around(rows.locations, field)
-        sites = site_order(job, self.frame, rows.locations, len(field.variables))
+    def __init__(self, ordering: Ordering, job: Job, field: Covariance, rows: Rows) -> None:
+        self.job, self.field, self._ordering = job, field, ordering
+        self.frame = ordering.frame(rows.locations, field)
+        sites = ordering.site_order(job, self.frame, rows.locations, len(field.variables))
         position = np.empty_like(sites)
         position[sites] = np.arange(len(sites))
         self.order = np.argsort(position[rows.site], kind="stable")
@@ -87,7 +96,9 @@ class Plan(ABC):
 
     def serves(self, field: Covariance) -> bool:
         """Whether a new plan for this field would give the same likelihood."""
-        return not field.shapes_order or self.frame == Frame.around(self.rows.locations, field)
+        return not field.shapes_order or self.frame == self._ordering.frame(
+            self.rows.locations, field
+        )
 
     def small_variances(self, theta: Theta) -> list[float]:
         """For each variable, a small conditional variance, as a share of the field's."""

@@ -22,7 +22,7 @@ from pyexageostat.methods.conditioning import Conditioning
 from pyexageostat.methods.field_kriging import FieldKriging
 from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.methods.plan import Plan, SiteOrder
+from pyexageostat.methods.plan import Ordering, Plan
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
 from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver, Storage
@@ -39,9 +39,9 @@ class SeparatePlan(Plan):
     label = " with separate noise"
 
     def __init__(
-        self, site_order: SiteOrder, neighbors: int, job: Job, field: Covariance, rows: Rows
+        self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
     ) -> None:
-        super().__init__(site_order, job, field, rows)
+        super().__init__(ordering, job, field, rows)
         nodes, self.group = distinct(self.rows)
         self.conditioning = Conditioning(self, nodes, neighbors)
         self.nodes = self.sites if self.group is None else nodes.native()

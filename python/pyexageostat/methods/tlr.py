@@ -94,7 +94,7 @@ class _TlrPlan(FactorPlan):
     """Once tightened, `accuracy` stays so: a fit then sees one smooth likelihood."""
 
     def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
-        super().__init__(method.site_order, job, field, rows)
+        super().__init__(method, job, field, rows)
         self.layout = method.layout(job, len(rows), len(rows.locations), len(field.variables))
         self._asked = self.accuracy = method.accuracy
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)

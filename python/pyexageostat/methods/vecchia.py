@@ -77,7 +77,7 @@ class Vecchia(Method):
         if self.noise == "auto":
             return self.with_form(job, field, rows).plan(job, field, rows)
         kind = SeparatePlan if self.noise == "separate" else JointPlan
-        return kind(self.site_order, self.neighbors, job, field, rows)
+        return kind(self, self.neighbors, job, field, rows)
 
     def with_form(self, job: Job, field: Covariance, rows: Rows) -> Vecchia:
         """With "auto" settled."""

@@ -9,6 +9,7 @@ from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
 from pyexageostat.optimise.quadratic import CLOSE, SETTLED, best_step, definite
 
 _MOST_ITERATIONS = 100
+_LEAST_RADIUS = 1e-7
 _SHORT = 5.0  # standard errors: over a longer step the curvature changes too much to learn from
 
 
@@ -38,9 +39,9 @@ def fisher_scoring(
                 radius = length / 2.5
             elif gained > predicted / 2:
                 radius = max(radius, 2 * length)
-            if gained > 0:
+            if gained > 0 and radius > _LEAST_RADIUS:
                 break
-            if predicted < SETTLED:
+            if predicted < SETTLED or radius <= _LEAST_RADIUS:
                 return Optimum(point, value, curvature, left < max(CLOSE, enough))
         point, value = trial, reached
         if left < CLOSE and abs(gained - left) < SETTLED:
