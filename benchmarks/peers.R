@@ -23,6 +23,10 @@ jobs <- list(
     test$variance <<- fields::predictSE(fit, cbind(test$x, test$y))^2 + tau^2
     c(variance = fit$summary[["sigma2"]], range = fit$summary[["aRange"]], nugget = tau^2)
   },
+  GpGp_fit = function() {
+    fit <- GpGp::fit_model(train$z, sites, covfun_name = "matern15_isotropic", silent = TRUE)
+    c(variance = fit$covparms[1], range = fit$covparms[2], nugget = prod(fit$covparms[c(1, 3)]))
+  },
   gstat_race = function() {
     empirical <- gstat::variogram(z ~ 1, ~ x + y, train, cutoff = 0.3, width = 0.01)
     model <- gstat::fit.variogram(empirical, gstat::vgm(1, "Mat", 0.05, 0.05, kappa = smoothness))

@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import gamma, kv
 
 import pyexageostat as egs
+from measure import timed
 
 
 def bessel_matrix(distances: np.ndarray, variance: float, length: float, nu: float) -> np.ndarray:
@@ -57,6 +58,27 @@ def gpboost_fit(sites: np.ndarray, z: np.ndarray) -> egs.Matern:
     model.fit(y=z)
     nugget, variance, length, smoothness = np.ravel(model.get_cov_pars())[:4]
     return as_matern(variance, length, smoothness, nugget)
+
+
+def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Matern]:
+    """Its seconds and estimates, with 30 neighbours and a mean, told that ν is 1.5."""
+    import gpboost
+
+    def fit() -> Any:
+        options = {"cov_fct_shape": 1.5, "gp_approx": "vecchia", "num_neighbors": 30}
+        model = gpboost.GPModel(gp_coords=sites, cov_function="matern", **options)
+        model.fit(y=z, X=np.ones((len(z), 1)))
+        return model
+
+    seconds, model = timed(fit)
+    nugget, variance, length = np.ravel(model.get_cov_pars())[:3]
+    return seconds, as_matern(variance, length, 1.5, nugget)
+
+
+def gpgp_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Matern]:
+    """The same for R's GpGp."""
+    found, _ = run_r("GpGp_fit", sites, z, sites[:1], 1.5)
+    return found.seconds, egs.Matern(found.variance, found.range, 1.5, found.nugget)
 
 
 def as_matern(variance: float, length: float, smoothness: float, nugget: float) -> egs.Matern:
