@@ -121,7 +121,7 @@ def race(n: int) -> None:
     for name, fit in {"ours": ours, "GpGp": gpgp_fit, "GPBoost": gpboost_vecchia_fit}.items():
         seconds, model = fit(field.sites, field.z)
         print(
-            f"  {name}: {seconds:.1f} s, ℓ {loglik(replace(field, model=model), accurate):.2f}",
+            f"  {name}: {seconds:.1f} s, ℓ {loglik(replace(field, model=model), egs.TLR()):.2f}",
             flush=True,
         )
 

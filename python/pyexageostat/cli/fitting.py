@@ -9,8 +9,13 @@ import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import advice
 from pyexageostat.cli.choices import choose_method, choose_model, say_method
-from pyexageostat.cli.columns import Wanted, naming_lines, open_file, read_columns
+from pyexageostat.cli.columns import Columns, Wanted, naming_lines, open_file, read_columns
 from pyexageostat.cli.console import say, show, show_json
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.locations import Rows
+from pyexageostat.methods.auto import near_exact_method
+from pyexageostat.methods.base import Method
+from pyexageostat.runtime.job import computing
 from pyexageostat.validation.approximation import ApproximationError
 
 
@@ -28,6 +33,8 @@ def fit(options: Namespace) -> None:
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
+    expected = _expected_method(method, model, data)
+    say_method(method, expected, size)
     advice.on_covariates(data.covariates)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
         say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
@@ -46,9 +53,20 @@ def fit(options: Namespace) -> None:
         )
     if options.out:
         found.save(options.out)
-    say_method(method, found.method, size)
+    if found.method != expected:
+        say_method(method, found.method, size)
     errors = found.standard_errors() if options.standard_errors else None
     _show_fit(found, options.json, errors, _approximation_error(found, size))
+
+
+def _expected_method(method: Method, model: Model, data: Columns) -> Method:
+    """All but Vecchia's neighbours, which wait for the first estimates."""
+    if not isinstance(method, egs.Auto):
+        return method
+    places = model.parse_locations("locations", data.locations)
+    with computing("choosing a method") as job:
+        site, variable = np.nonzero(~np.isnan(data.values.numbers))
+        return near_exact_method(job, Rows(places, site, variable)) or egs.Vecchia()
 
 
 def _approximation_error(found: egs.Fit, size: int) -> ApproximationError | None:

@@ -105,7 +105,10 @@ class Surface:
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         if split < len(point):
             if (key := tuple(theta.values())) not in self._slopes:
-                self._slopes[key] = self._record(theta, compute, "slopes")
+                try:
+                    self._slopes[key] = self._record(theta, compute, "slopes")
+                except NotPositiveDefiniteError:
+                    return None
             gradient[split:] = self._slopes[key]["gradient"]
             information[split:, split:] = self._slopes[key]["information"]
         if split:
