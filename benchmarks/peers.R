@@ -25,7 +25,8 @@ jobs <- list(
   },
   GpGp_fit = function() {
     fit <- GpGp::fit_model(train$z, sites, covfun_name = "matern15_isotropic", silent = TRUE)
-    c(variance = fit$covparms[1], range = fit$covparms[2], nugget = prod(fit$covparms[c(1, 3)]))
+    c(variance = fit$covparms[1], range = fit$covparms[2], nugget = prod(fit$covparms[c(1, 3)]),
+      loglik = fit$loglik)
   },
   gstat_race = function() {
     empirical <- gstat::variogram(z ~ 1, ~ x + y, train, cutoff = 0.3, width = 0.01)

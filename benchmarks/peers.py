@@ -60,8 +60,8 @@ def gpboost_fit(sites: np.ndarray, z: np.ndarray) -> egs.Matern:
     return as_matern(variance, length, smoothness, nugget)
 
 
-def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Matern]:
-    """Its seconds and estimates, with 30 neighbours and a mean, told that ν is 1.5."""
+def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
+    """Its seconds, maximum and estimates, with 30 neighbours and a mean, told that ν is 1.5."""
     import gpboost
 
     def fit() -> Any:
@@ -72,13 +72,17 @@ def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Ma
 
     seconds, model = timed(fit)
     nugget, variance, length = np.ravel(model.get_cov_pars())[:3]
-    return seconds, as_matern(variance, length, 1.5, nugget)
+    return (
+        seconds,
+        -model.get_current_neg_log_likelihood(),
+        as_matern(variance, length, 1.5, nugget),
+    )
 
 
-def gpgp_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Matern]:
+def gpgp_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
     """The same for R's GpGp."""
     found, _ = run_r("GpGp_fit", sites, z, sites[:1], 1.5)
-    return found.seconds, egs.Matern(found.variance, found.range, 1.5, found.nugget)
+    return found.seconds, found.loglik, egs.Matern(found.variance, found.range, 1.5, found.nugget)
 
 
 def as_matern(variance: float, length: float, smoothness: float, nugget: float) -> egs.Matern:

@@ -114,15 +114,16 @@ def fits() -> None:
 def race(n: int) -> None:
     field = embedded(n, 0.1)
 
-    def ours(sites: np.ndarray, z: np.ndarray) -> tuple[float, egs.Matern]:
+    def ours(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
         model = egs.Matern(smoothness=1.5, nugget=None)
-        return timed(lambda: egs.fit(model, sites, z, method=egs.Vecchia()).model)
+        seconds, found = timed(partial(egs.fit, model, sites, z, method=egs.Vecchia()))
+        return seconds, found.loglik, found.model
 
     for name, fit in {"ours": ours, "GpGp": gpgp_fit, "GPBoost": gpboost_vecchia_fit}.items():
-        seconds, model = fit(field.sites, field.z)
+        seconds, own, model = fit(field.sites, field.z)
+        true = loglik(replace(field, model=model), egs.TLR())
         print(
-            f"  {name}: {seconds:.1f} s, ℓ {loglik(replace(field, model=model), egs.TLR()):.2f}",
-            flush=True,
+            f"  {name}: {seconds:.1f} s, ℓ {true:.2f}, its own off by {own - true:+.1f}", flush=True
         )
 
 

@@ -95,6 +95,17 @@ def test_a_checkpoint_resumes(tmp_path, name, method):
     assert before.items() <= json.loads(Path(path).read_text())["evaluations"].items()
 
 
+def test_a_released_checkpoint_of_vecchia_goes_on_in_the_joint_form(tmp_path):
+    stem = record_release.stem("powered exponential", egs.Vecchia(15))
+    data, path = egs.load(RELEASED / "fits" / f"{stem}.npz").data, tmp_path / "fit.json"
+    problem = (MODELS["powered exponential"][1], data.locations.numbers, data.values.numbers)
+    assert egs.fit(*problem, method=egs.Vecchia(15), checkpoint=path).method.noise == "auto"
+    shutil.copy(RELEASED / "checkpoints" / f"{stem}.json", path)
+    assert egs.fit(*problem, method=egs.Vecchia(15), checkpoint=path).method.noise == "joint"
+    with pytest.raises(ValueError, match="another model, method"):
+        egs.fit(*problem, method=egs.Vecchia(15, noise="separate"), checkpoint=path)
+
+
 def test_pickles_open():
     found = pickle.loads((RELEASED / "objects.pickle").read_bytes())
     assert found["models"].items() <= MODELS.items()

@@ -97,6 +97,11 @@ def test_errors_name_the_files_lines(run, soil):
     assert "line 6: se is negative" in run(f"{FIT} --error-sd se", status=1).err
 
 
+def test_two_encodings_of_an_accent_are_one_level(run, soil):
+    soil.assign(kind=["caf\u00e9", "cafe\u0301", "th\u00e9"] * 100).to_csv("soil.csv", index=False)
+    assert "levels café, thé\n" in run(f"{FIT} {FIXED} --covariates kind").err
+
+
 def test_numbers_with_a_fault_are_no_class(run, soil):
     soil.astype({"height": object}).replace({"height": {3: "n/d"}}).to_csv("soil.csv", index=False)
     assert "'n/d' in height is not a number" in run(f"{FIT} --covariates height", status=1).err

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import numbers
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -117,4 +118,4 @@ def _level(cell: Any) -> Level | None:
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return None
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return text if text.strip() else None
+    return unicodedata.normalize("NFC", text) if text.strip() else None

@@ -71,7 +71,7 @@ def to_number(cell: str, decimal: str | None) -> float:
         other = "," if decimal != "," else "."
         if _plain_number(text, other) is not None:
             raise BadCell(cell, f"has the decimal mark {other!r}, unlike the cells before it")
-        raise BadCell(cell, "is not a number. Correct it, or name it in --missing")
+        raise BadCell(cell, "is not a number. Correct it, name it in --missing, or use --classes")
     return number
 
 

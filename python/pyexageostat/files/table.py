@@ -101,7 +101,8 @@ class DataFile(ABC):
                     distinct, codes = np.unique(numbers, return_inverse=True)
                     found = Classes.of(distinct)
                     return Classes(found.codes[codes], found.levels)
-        return Classes.labelled(codes, [None if cells.is_no_level(t) else t for t in texts])
+        found = Classes.of([None if cells.is_no_level(text) else text for text in texts])
+        return Classes(found.codes[codes], found.levels)
 
     def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
         for text in self.reading.missing:

@@ -33,8 +33,7 @@ class Vecchia(Method):
     """Condition each value on only its m nearest predecessors, in O(n·m³) time.
 
     The density is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A target is
-    kriged from about 2m values, near and far. See Vecchia (1988), and Guinness (2018) for the
-    order.
+    kriged from about 2m values, near and far. See Vecchia (1988); the order is Guinness's (2018).
 
     Parameters
     ----------
@@ -71,7 +70,8 @@ class Vecchia(Method):
         width = min(self.neighbors, size)
         need = vecchia_bytes(size, width, self.noise == "separate")
         need += 32 * width**2 * job.runtime.workers
-        require_memory(need, f"{self} for {size:,} values", lambda: "Use fewer neighbors.")
+        advice = "Use fewer neighbors" + ', or noise="joint"' * (self.noise == "separate") + "."
+        require_memory(need, f"{self} for {size:,} values", lambda: advice)
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         if self.noise == "auto":
