@@ -17,15 +17,19 @@ from pyexageostat.runtime.job import computing
 every_form = pytest.mark.parametrize("noise", ["joint", "separate"])
 
 
+def surface_of(job, problem, method):
+    data = problem.linearised(problem.response.first_guess())
+    space, saved = (
+        Space(problem, measure(job, problem.model, data)),
+        Checkpoint(job, None, problem, method),
+    )
+    return Surface(Likelihood(job, method, problem), space, saved, Stage.FULL, Budget())
+
+
 def check_gradient(problem, true, noise):
     with computing("test") as job:
-        data, method = (
-            problem.linearised(problem.response.first_guess()),
-            egs.Vecchia(8, noise=noise),
-        )
-        space = Space(problem, measure(job, problem.model, data))
-        likelihood, saved = Likelihood(job, method, problem), Checkpoint(job, None, problem, method)
-        surface = Surface(likelihood, space, saved, Stage.FULL, Budget())
+        surface = surface_of(job, problem, egs.Vecchia(8, noise=noise))
+        space = surface.space
         point = space.point(true.known_parameters()) + 0.1
         point = np.clip(point, space.box.lower + 0.01, space.box.upper - 0.01)
         gradient, information = surface.derivatives(point)
@@ -52,6 +56,18 @@ def test_the_gradient_with_reml_and_repeats(noise, errors, true):
     check_gradient(
         Problem.parse(egs.Matern(nugget=None), sites, z, "linear", None, errors, True), true, noise
     )
+
+
+def test_the_gradient_follows_a_change_of_axes():
+    data = case("matern")
+    problem = Problem.parse(egs.Matern(None, 0.15, 0.9, None), data.sites, data.values, "constant")
+    with computing("test") as job:
+        surface, slopes = surface_of(job, problem, egs.Vecchia(8)), []
+        theta, space = surface.space.theta(surface.space.box.lower), surface.space
+        for small in (0.01, 0.02):
+            surface.space = space.with_nugget_offsets(theta, [small])
+            slopes.append(surface.derivatives(surface.space.box.lower)[0])
+    assert slopes[1] == pytest.approx(2 * slopes[0], rel=1e-4)
 
 
 @every_form

@@ -104,9 +104,10 @@ class Surface:
 
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         if split < len(point):
-            if (key := tuple(theta.values())) not in self._slopes:
+            # They are along the axes of the space, which may have changed since theta was last seen.
+            if (key := (*theta.values(), *point)) not in self._slopes:
                 try:
-                    self._slopes[key] = self._record(theta, compute, "slopes")
+                    self._slopes[key] = self._record(theta, compute, f"slopes at {point.tolist()}")
                 except NotPositiveDefiniteError:
                     return None
             gradient[split:] = self._slopes[key]["gradient"]
