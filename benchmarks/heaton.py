@@ -21,7 +21,7 @@ CANDIDATES = {
     "short + anisotropic long": SHORT + Anisotropic(LONG),
     "short + middle + long": SHORT + Anisotropic(Matern(smoothness=1)) + LONG,
 }
-PLACE = ["lon", "lat"]
+PLACE = ["x", "y"]
 
 
 def mirrored_clouds(table: pd.DataFrame) -> list[np.ndarray]:
@@ -44,7 +44,7 @@ def satellite() -> None:
     if not (path := DATA / "heaton_satellite.csv.gz").exists():
         print(f"  skipped: {path.name} is not in ../shared/data")
         return
-    table = pd.read_csv(path)
+    table = pd.read_csv(path).rename(columns={"lon": "x", "lat": "y"})  # they are not degrees
     is_known = table.train.notna()
     train, clouds = table[is_known], [cloud[is_known] for cloud in mirrored_clouds(table)]
     fit = partial(egs.fit, method=egs.Vecchia(), trend="linear")

@@ -104,7 +104,7 @@ class Surface:
 
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         if split < len(point):
-            # They are along the axes of the space, which may have changed since theta was last seen.
+            # The axes of the space may have changed since theta was last seen.
             if (key := (*theta.values(), *point)) not in self._slopes:
                 try:
                     self._slopes[key] = self._record(theta, compute, f"slopes at {point.tolist()}")

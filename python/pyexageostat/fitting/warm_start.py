@@ -28,6 +28,7 @@ _SAMPLED_SITES = 4000  # more are not needed to tell the local maxima apart
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
 _ROUGHLY = 0.03  # the ℓ that the first stage may leave
+_ON_A_SAMPLE = 0.1  # and that which is left there, far below the error of sampling
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
@@ -92,7 +93,8 @@ class _Stages:
             rough.space = space = space.with_nugget_offsets(
                 starts[0], rough.small_variances(starts[0])
             )
-        optima = _maximised(rough, [space.point(at) for at in starts])
+        enough = SETTLED if sample is problem else _ON_A_SAMPLE
+        optima = _maximised(rough, [space.point(at) for at in starts], enough)
         if not self._needs_surrogate:
             # An optimum on a sample only starts the search on all the data.
             is_whole = sample is problem
