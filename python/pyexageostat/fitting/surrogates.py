@@ -13,7 +13,8 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import Vecchia
 
-_ROWS_WORTH_A_WIDE_ONE = 2500  # a full factorisation of fewer costs no more than it does
+# From here on, a wider surrogate costs less than the full factorisations that it spares.
+_MANY_ROWS, _MANY_ROWS_IN_TIME = 50_000, 2500
 
 
 def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
@@ -26,8 +27,10 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> V
 
 def wider_surrogate(method: Method, problem: Problem) -> Vecchia | None:
     """For a fit in which the usual one would cost many full factorisations."""
-    is_large = len(problem.observations.rows) >= _ROWS_WORTH_A_WIDE_ONE
-    return _AcrossTimes(100) if method.is_costly and problem.model.has_time and is_large else None
+    size = len(problem.observations.rows) if method.is_costly else 0
+    if problem.model.has_time:
+        return _AcrossTimes(100) if size >= _MANY_ROWS_IN_TIME else None
+    return Vecchia(60) if size >= _MANY_ROWS else None
 
 
 @dataclass(frozen=True)
