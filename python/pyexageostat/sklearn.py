@@ -11,7 +11,6 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.classes import Classes, Levels, holds_classes
 from pyexageostat.data.covariates import as_regressors
 from pyexageostat.data.frames import check_aligned
@@ -68,7 +67,7 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
         check_aligned(X=X, y=y)
         names = list(getattr(X, "columns", []))
         self._levels = {
-            name: _complete(name, X[name]).without_unused().levels
+            name: Classes.complete(_title(name), X[name]).without_unused().levels
             for name in names
             if not is_dates(X[name]) and holds_classes(X[name])
         }
@@ -149,10 +148,8 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
         return kept
 
 
-def _complete(name: Any, column: Any) -> Classes:
-    found = Classes.of(column)
-    refuse_rows(f"the column {name!r} of X", "has no level", np.isnan(found.codes))
-    return found
+def _title(name: Any) -> str:
+    return f"the column {name!r} of X"
 
 
 def _as_numbers(X: Any, levels: Mapping[Any, Levels]) -> Any:
@@ -164,7 +161,7 @@ def _as_numbers(X: Any, levels: Mapping[Any, Levels]) -> Any:
         X = X.copy()
     for name in changed:
         if name in levels:
-            X[name] = _complete(name, X[name]).recoded(f"the column {name!r} of X", levels[name])
+            X[name] = Classes.complete(_title(name), X[name]).recoded(_title(name), levels[name])
         else:
             X[name] = to_days(X[name])
     return X

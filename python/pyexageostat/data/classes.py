@@ -51,6 +51,13 @@ class Classes:
         recoded = np.array([*(places.get(label, np.nan) for label in labels), np.nan])
         return cls(recoded[codes], tuple(levels))
 
+    @classmethod
+    def complete(cls, name: str, column: Any) -> Classes:
+        """Of a column in which every row must have a level."""
+        found = cls.of(column)
+        refuse_rows(name, "has no level", np.isnan(found.codes))
+        return found
+
     def without_unused(self) -> Classes:
         used, codes = np.unique(self.codes, return_inverse=True)
         return Classes(codes.astype(float), tuple(self.levels[int(code)] for code in used))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.checks import finite_table, real_array, refuse_rows
+from pyexageostat.data.checks import finite_table, real_array
 from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
 from pyexageostat.data.frames import column_names, select
 from pyexageostat.data.labelled import Labelled, Table
@@ -23,7 +23,7 @@ def parse_covariates(given: Table | None, sites: int) -> Labelled:
         if isinstance(column, Classes) or (
             holds_classes(column) if is_labelled else _has_words(column)
         ):
-            found = _complete("covariates", names, k, column).without_unused()
+            found = Classes.complete(_title("covariates", names, k), column).without_unused()
             numbers.append(found.codes)
             levels.append(found.levels)
         else:
@@ -44,7 +44,7 @@ def covariates_like(known: Labelled, name: str, given: Table | None, sites: int)
     numbers = [
         real_array(name, column)
         if levels is None
-        else _complete(name, known.names, k, column).recoded(_title(name, known.names, k), levels)
+        else Classes.complete(title := _title(name, known.names, k), column).recoded(title, levels)
         for k, (column, levels) in enumerate(zip(columns, known.column_levels(), strict=True))
     ]
     return Labelled(_table(name, numbers, sites), known.names, levels=known.levels)
@@ -122,12 +122,6 @@ def _has_words(column: Any) -> bool:
         and holds_classes(column)
         and any(isinstance(as_number(level), str) for level in Classes.of(column).levels)
     )
-
-
-def _complete(name: str, names: tuple[str, ...] | None, k: int, column: Any) -> Classes:
-    found = Classes.of(column)
-    refuse_rows(_title(name, names, k), "has no level", np.isnan(found.codes))
-    return found
 
 
 def _title(name: str, names: tuple[str, ...] | None, k: int) -> str:
