@@ -77,6 +77,18 @@ MODELS = {
     ),
 }
 
+# ExaGeoStat takes no missing values.
+COMPLETE = {"complete bivariate": MODELS["bivariate"]}
+EXAGEOSTAT_MODELS = [
+    "matern",
+    "complete bivariate",
+    "space-time",
+    "space-time on the sphere",
+    "extended space-time",
+    "g-and-h",
+    "g-and-h in space-time",
+]
+
 
 @dataclass(frozen=True)
 class Case:
@@ -89,13 +101,13 @@ class Case:
 
 @cache
 def case(name):
-    true, free = MODELS[name]
+    true, free = (MODELS | COMPLETE)[name]
     rng, count = np.random.default_rng(7), 180 // len(true.variables)
     places = random_sites(rng, count + 20, true.metric)
     if true.has_time:
         places = np.column_stack([places, rng.uniform(0, 6, len(places))])
     values = egs.simulate(true, places[:count], seed=3)
-    if true.is_multivariate:
+    if true.is_multivariate and name not in COMPLETE:
         values[rng.uniform(size=values.shape) < 0.15] = np.nan
     return Case(true, free, places[:count], values, places[count:])
 

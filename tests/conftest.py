@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pyexageostat as egs
-from helpers import require
+from helpers import context_for, require, require_engine
 from pyexageostat.cli.main import main
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -23,22 +23,19 @@ def starpu():
     require("starpu" in egs.build_info()["runtimes"], "this build has no StarPU")
 
 
-@pytest.fixture
-def chameleon():
-    if "chameleon" not in egs.build_info()["engines"]:
-        pytest.skip("this build has no Chameleon, which is in neither Debian nor PyPI")
-
-
 def within_context(request):
-    if request.param in ("starpu", "chameleon"):
-        request.getfixturevalue(request.param)
-    kind = "engine" if request.param in ("native", "chameleon") else "runtime"
-    with egs.Context(cores=2, **{kind: request.param}):
+    if request.param == "starpu":
+        request.getfixturevalue("starpu")
+    elif request.param in LIBRARIES:
+        require_engine(request.param)
+    with context_for(request.param, cores=2):
         yield request.param
 
 
-runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", "chameleon"])
-engine = pytest.fixture(within_context, name="engine", params=["native", "chameleon"])
+# ExaGeoStat serves only some models, and has tests of its own.
+LIBRARIES = ["chameleon", "hicma"]
+runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", *LIBRARIES])
+engine = pytest.fixture(within_context, name="engine", params=["native", *LIBRARIES])
 
 
 @pytest.fixture

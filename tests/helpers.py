@@ -5,6 +5,7 @@ import os
 import numpy as np
 import pytest
 
+import pyexageostat as egs
 from pyexageostat.data.locations import Rows
 
 RANGES = {"euclidean": 0.15, "chordal": 1500.0, "great_circle": 1500.0}
@@ -14,6 +15,16 @@ def require(is_present, reason):
     """Skips the test without something that CI installs, and fails it there."""
     if not is_present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def require_engine(name):
+    if name not in egs.build_info()["engines"]:
+        pytest.skip(f"this build has no {name} engine: its library is in neither Debian nor PyPI")
+
+
+def context_for(name, cores):
+    """`name` is that of a runtime or of an engine."""
+    return egs.Context(cores, **{"runtime" if name in ("starpu", "openmp") else "engine": name})
 
 
 def random_sites(rng, count, metric="euclidean", dimensions=2):

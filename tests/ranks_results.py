@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyexageostat as egs
-from cases import MODELS, case, is_plain
+from cases import EXAGEOSTAT_MODELS, MODELS, case, is_plain
 
 WORLD = MPI.COMM_WORLD
 # With several tiles for each rank, and with fewer tiles than ranks.
@@ -38,6 +38,12 @@ def evaluate(name, method):
     return results
 
 
+def score(name):
+    data, method = case(name), egs.Exact(38)
+    models = egs.Matern(2, 0.1, 0.5), egs.Matern(3, 0.2, 0.4)
+    return egs.mloe_mmom(*models, data.sites, data.targets, method=method, true_method=method)
+
+
 def fit(name, method):
     data = case(name)
     found = egs.fit(data.free, data.sites, data.values, method=method)
@@ -62,7 +68,13 @@ def fit_real_data(name, method):
     return [found.loglik, *found.predict(data.targets, target_covariates=soil[:20]).quantile(0.9)]
 
 
-def main(engine, *grids):
+def jobs_for(engine):
+    if engine == "exageostat":
+        methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
+        jobs = [(evaluate, name, method) for name in EXAGEOSTAT_MODELS for method in methods]
+        jobs += [(evaluate, "g-and-h", egs.DST(4, 44, blocks=False))]
+        jobs += [(fit_real_data, "matern", method) for method in methods[:3]]
+        return [*jobs, (score, "matern"), (fit, "complete bivariate", methods[0])]
     every_model = [(name, METHODS[k % 4]) for k, name in enumerate(MODELS)]
     jobs = [(evaluate, "bivariate", method) for method in METHODS]
     jobs += [(evaluate, "g-and-h", egs.DST(4, 44, blocks=False))]
@@ -73,8 +85,13 @@ def main(engine, *grids):
         jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
     else:
         jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]
+    return jobs
+
+
+def main(engine, *grids):
+    jobs = jobs_for(engine)
     with egs.Context(cores=1):
-        for name in MODELS:
+        for name in (*MODELS, *EXAGEOSTAT_MODELS):
             case(name)  # simulated now, and not later on only some ranks
         own = {job: job[0](*job[1:]) for job in jobs[WORLD.rank :: WORLD.size]}
     alone = {job: result for part in WORLD.allgather(list(own.items())) for job, result in part}
@@ -87,6 +104,8 @@ def main(engine, *grids):
                 found = job[0](*job[1:])
                 # A search magnifies rounding error.
                 size = 1e-9 if job[0] is evaluate else 1e-4
+                if engine in ("hicma", "exageostat") and isinstance(job[-1], egs.TLR):
+                    size = max(size, 1e3 * job[-1].accuracy)  # it truncates in other places
                 assert_allclose(found, alone[job], rtol=size, atol=size, err_msg=str(job))
                 assert_array_equal(found, WORLD.bcast(found))
             unseeded = egs.simulate(case("matern").true, case("matern").sites)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from helpers import random_sites
+from helpers import context_for, random_sites
 from pyexageostat.methods import tlr
 
 MODEL = egs.Matern(1, 0.1, 0.8)
@@ -67,7 +67,7 @@ def test_the_same_on_every_run_and_core_count_and_in_any_units(runtime):
     z, method = egs.simulate(MODEL, sites, seed=0), egs.TLR(1e-5, 200)
     expected = egs.loglik(MODEL, sites, z, method=method)
     for cores in (1, 3):
-        with egs.Context(cores, runtime=runtime):
+        with context_for(runtime, cores):
             assert egs.loglik(MODEL, sites, z, method=method) == pytest.approx(expected, abs=1e-9)
     rescaled = egs.loglik(egs.Matern(1e-12, 500, 0.8), 1e6 + 5e3 * sites, 1e-6 * z, method=method)
     assert rescaled + 2500 * np.log(1e-6) == pytest.approx(expected, abs=1e-6)
@@ -119,7 +119,8 @@ def test_a_fit_that_tightens_reports_the_likelihood_of_its_model():
 
 
 def test_running_out_of_memory_on_the_way(monkeypatch, runtime, rng):
-    monkeypatch.setattr(tlr, "available_memory", lambda: 12e6)
+    # HiCMA stores a tile of full rank in twice its size, and has larger scratch.
+    monkeypatch.setattr(tlr, "available_memory", lambda: 30e6 if runtime == "hicma" else 12e6)
     sites = random_sites(rng, 2000)
     with pytest.raises(MemoryError, match=r"ran out after \d+% of the tiles.*Vecchia"):
         egs.simulate(MODEL, sites, method=egs.TLR(tile_size=200, order="given"))

@@ -6,6 +6,7 @@
 #include <pybind11/stl.h>
 
 #include "geometry/ordering.hpp"
+#include "solvers/tile_matrix.hpp"
 
 namespace egs::bindings {
 
@@ -16,6 +17,10 @@ using Integers = py::array_t<std::int32_t, py::array::c_style | py::array::force
 
 inline void require(bool condition, const char* expectation) {
   if (!condition) throw std::invalid_argument(std::string("expected ") + expectation);
+}
+
+inline void require_every_tile(const TileLayout& layout, const Sites& sites) {
+  require(layout.size == sites.size() && layout.band >= layout.count(), "every tile of the sites");
 }
 
 // The caller must write through the view only if it made the array.

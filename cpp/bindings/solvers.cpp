@@ -55,13 +55,12 @@ void bind_tiles(py::module_& module) {
 void bind_low_rank(py::module_& module) {
   translate<PivotTooSmall, &PivotTooSmall::squared_pivot>(module, "PivotTooSmall");
   translate<OverBudget, &OverBudget::share_done>(module, "OverBudget");
+  translate<RankOverflow, &RankOverflow::capacity>(module, "RankOverflow");
+  py::class_<LowRankLimits>(module, "LowRankLimits").def(py::init<double, double, Index>());
   py::class_<LowRankFactor, Factor>(module, "LowRankFactor")
       .def(py::init([](Runtime& runtime, const Covariance& covariance, const Sites& sites,
-                       const TileLayout& layout, double accuracy, double smallest_squared_pivot,
-                       Index bytes) {
-        require(layout.size == sites.size() && layout.band >= layout.count(),
-                "every tile of the sites");
-        const LowRankLimits limits{accuracy, smallest_squared_pivot, bytes};
+                       const TileLayout& layout, const LowRankLimits& limits) {
+        require_every_tile(layout, sites);
         return without_gil(
             [&] { return new LowRankFactor(runtime, covariance, sites.span(), layout, limits); });
       }))

@@ -1,7 +1,6 @@
 #include "chameleon/chameleon_factor.hpp"
 
-#include <chameleon.h>
-
+#include "chameleon/descriptor.hpp"
 #include "support/errors.hpp"
 
 // Chameleon's StarPU interface for tiles, which its installed headers do not declare.
@@ -10,41 +9,6 @@ extern "C" [[gnu::weak,
 
 namespace egs {
 namespace {
-
-// Chameleon's view of memory that we own. Unlike that memory, it must not outlive StarPU.
-class Descriptor {
- public:
-  // place(i, j) is where one of this rank's tiles is, or empty for a tile that is never used.
-  template <class Place>
-  Descriptor(const TileLayout& layout, Index cols, Place place) {
-    const int rows = layout.size, size = layout.extent(0);
-    // With this mode Chameleon allocates only the tiles that have no address when first used.
-    if (CHAMELEON_Desc_Create(&descriptor_, CHAMELEON_MAT_ALLOC_TILE, ChamRealDouble, size, size,
-                              size * size, rows, cols, 0, 0, rows, cols, layout.grid.rows,
-                              layout.grid.cols) != CHAMELEON_SUCCESS) {
-      throw std::runtime_error("Chameleon refused a descriptor");
-    }
-    for (int j = 0; j < descriptor_->nt; ++j) {
-      for (int i = 0; i < descriptor_->mt; ++i) {
-        const MatrixView memory = layout.is_own(i, j) ? place(i, j) : MatrixView{};
-        if (!memory.data) continue;
-        CHAM_tile_t* tile = descriptor_->get_blktile(descriptor_, i, j);
-        tile->mat = memory.data;
-        tile->ld = memory.stride;
-      }
-    }
-  }
-  explicit Descriptor(const TileMatrix& tiles)
-      : Descriptor(tiles.layout(), tiles.layout().size,
-                   [&](Index i, Index j) { return j <= i ? tiles(i, j).entries : MatrixView{}; }) {}
-  Descriptor(const Descriptor&) = delete;
-  ~Descriptor() { CHAMELEON_Desc_Destroy(&descriptor_); }  // this brings the tiles back from GPUs
-
-  CHAM_desc_t* get() const { return descriptor_; }
-
- private:
-  CHAM_desc_t* descriptor_ = nullptr;
-};
 
 // Runs start(sequence, request, L, others) and returns the status that its tasks left on this rank.
 template <class Describe, class Start>
@@ -74,35 +38,42 @@ int run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_oth
   return status;
 }
 
-TileLayout with_square_diagonal(TileLayout layout) {
-  layout.has_square_diagonal = true;
-  return layout;
-}
-
 }  // namespace
 
+bool chameleon_has_cuda() {
+#ifdef CHAMELEON_USE_CUDA
+  return true;
+#else
+  return false;
+#endif
+}
+
+std::function<void()> adopt_chameleon(int gpus, const std::function<void()>& finalise) {
+  check_starpu_start(starpu_is_initialized() ? 0 : -1);  // it reports success whatever StarPU said
+  const auto stop = [finalise] {
+    finalise();
+    // It registers its MPI datatype only with a new id, and aborts after a restart without it.
+    if (auto* interface = &starpu_interface_cham_tile_ops)
+      interface->interfaceid = STARPU_UNKNOWN_INTERFACE_ID;
+  };
+  if (const int found = starpu_cuda_worker_get_count(); found < gpus) {
+    stop();
+    throw std::runtime_error("StarPU found " + std::to_string(found) +
+                             " GPUs: ask for no more, or check CUDA_VISIBLE_DEVICES");
+  }
+  return stop;
+}
+
 StarPuStarter chameleon_starter(int gpus) {
-  return [gpus](starpu_conf& settings) -> std::function<void()> {
-    CHAMELEON_Init(settings.ncpus, gpus);  // it reports success whatever StarPU said
-    check_starpu_start(starpu_is_initialized() ? 0 : -1);
-    const auto stop = [] {
-      CHAMELEON_Finalize();
-      // It registers its MPI datatype only with a new id, and aborts after a restart without it.
-      if (auto* interface = &starpu_interface_cham_tile_ops)
-        interface->interfaceid = STARPU_UNKNOWN_INTERFACE_ID;
-    };
-    if (const int found = starpu_cuda_worker_get_count(); found < gpus) {
-      stop();
-      throw std::runtime_error("StarPU found " + std::to_string(found) +
-                               " GPUs: ask for no more, or check CUDA_VISIBLE_DEVICES");
-    }
-    return stop;
+  return [gpus](starpu_conf& settings) {
+    CHAMELEON_Init(settings.ncpus, gpus);
+    return adopt_chameleon(gpus, [] { CHAMELEON_Finalize(); });
   };
 }
 
 ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance,
                                  const SiteSpan& sites, TileLayout layout)
-    : TileFactor(with_square_diagonal(layout), TileMatrix::Allocate::all) {
+    : TileFactor(layout.with_square_diagonal(), TileMatrix::Allocate::all) {
   runtime.run_together([&](Graph& graph) {
     for (Index j = 0; j < layout.count(); ++j) {
       for (Index i = j; i < layout.count(); ++i) {
@@ -137,7 +108,7 @@ void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse,
                    std::min(width, b.cols - j * width));
   };
   run_routine(
-      runtime, tiles_, [&] { return std::make_unique<Descriptor>(layout, b.cols, place); },
+      runtime, tiles_, [&] { return std::make_unique<Descriptor>(layout, b.rows, b.cols, place); },
       [&](auto* lower, auto* other, auto* sequence, auto* request) {
         (inverse ? CHAMELEON_dtrsm_Tile_Async : CHAMELEON_dtrmm_Tile_Async)(
             ChamLeft, ChamLower, op == blas::Op::plain ? ChamNoTrans : ChamTrans, ChamNonUnit, 1.0,

@@ -8,6 +8,9 @@ namespace egs {
 
 // Chameleon has to be the one to start StarPU: only then does it set up its tiles and cuBLAS.
 StarPuStarter chameleon_starter(int gpus);
+// Checks a Chameleon that has just been started, and returns what stops it by `finalise`.
+std::function<void()> adopt_chameleon(int gpus, const std::function<void()>& finalise);
+bool chameleon_has_cuda();
 
 // It needs a runtime that chameleon_starter started, and a layout that keeps every tile.
 class ChameleonFactor final : public TileFactor {

@@ -18,6 +18,7 @@ class Covariance {
   static Covariance combination(const std::vector<Covariance>& terms,
                                 const std::vector<double>& weights);
 
+  const Kernel& kernel() const { return *kernel_; }
   double noise(const SiteSpan& sites, Index row) const { return noise_.of(sites, row); }
 
   // The kernel for any number of pairs.

@@ -9,6 +9,7 @@ CrossMaternKernel::CrossMaternKernel(Metric metric, double range,
                                      const std::vector<double>& smoothnesses,
                                      std::array<std::vector<double>, 3> amplitudes)
     : IsotropicKernel(metric, range),
+      smoothnesses_(smoothnesses),
       table_(MaternTable::of(smoothnesses)),
       amplitudes_(std::move(amplitudes)) {
   if (std::all_of(stretches.begin(), stretches.end(), [](double s) { return s == 1; })) return;
@@ -31,6 +32,11 @@ void CrossMaternKernel::to_covariances(const Pairs& pairs, double* values) const
   table_->apply(values, pairs.count(), pair);
   const double* amplitude = amplitudes_[pairs.first.dimensions - 1].data();
   for (Index i = 0; i < pairs.count(); ++i) values[i] *= amplitude[pair[i]];
+}
+
+std::optional<MaternForm> CrossMaternKernel::matern_form(int dimensions) const {
+  if (!squared_rates_.empty()) return {};
+  return MaternForm{metric_, range_, amplitudes_[dimensions - 1], smoothnesses_, {}};
 }
 
 }  // namespace egs

@@ -16,8 +16,10 @@ class CrossMaternKernel final : public IsotropicKernel {
                     std::array<std::vector<double>, 3> amplitudes);
 
   void to_covariances(const Pairs& pairs, double* values) const override;
+  std::optional<MaternForm> matern_form(int dimensions) const override;
 
  private:
+  std::vector<double> smoothnesses_;
   std::shared_ptr<const MaternTable> table_;
   std::vector<double> squared_rates_;  // empty if no pair is stretched
   std::array<std::vector<double>, 3> amplitudes_;

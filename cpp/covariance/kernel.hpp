@@ -1,9 +1,19 @@
 // A covariance family is one class with one function.
 #pragma once
 
+#include <optional>
+
 #include "geometry/metric.hpp"
 
 namespace egs {
+
+// A Matérn covariance for each pair of variables, with one range, as other libraries take it.
+struct MaternForm {
+  Metric metric;
+  double range;
+  std::vector<double> amplitudes, smoothnesses;  // along the rows of the lower triangle
+  std::optional<std::array<double, 4>> time;     // as SpaceTimeKernel takes them
+};
 
 class Kernel {
  public:
@@ -11,6 +21,9 @@ class Kernel {
 
   // The covariance of the field, without the noise, for each of at most kBatch pairs.
   virtual void evaluate(const Pairs& pairs, double* out) const = 0;
+
+  // For sites of so many dimensions, if it has that form.
+  virtual std::optional<MaternForm> matern_form(int /*dimensions*/) const { return {}; }
 };
 
 // A covariance that depends on two sites only through their distance and their variables.
@@ -31,7 +44,6 @@ class IsotropicKernel : public Kernel {
  protected:
   IsotropicKernel(Metric metric, double range) : metric_(metric), range_(range) {}
 
- private:
   Metric metric_;
   double range_;
 };

@@ -11,6 +11,7 @@ class MaternKernel final : public IsotropicKernel {
   MaternKernel(Metric metric, double variance, double range, double smoothness)
       : IsotropicKernel(metric, range),
         variance_(variance),
+        smoothness_(smoothness),
         table_(MaternTable::of({smoothness})) {}
 
   void to_covariances(const Pairs& pairs, double* values) const override {
@@ -19,8 +20,12 @@ class MaternKernel final : public IsotropicKernel {
     for (Index i = 0; i < pairs.count(); ++i) values[i] *= variance_;
   }
 
+  std::optional<MaternForm> matern_form(int) const override {
+    return MaternForm{metric_, range_, {variance_}, {smoothness_}, {}};
+  }
+
  private:
-  double variance_;
+  double variance_, smoothness_;
   std::shared_ptr<const MaternTable> table_;
 };
 

@@ -20,6 +20,12 @@ class SpaceTimeKernel final : public Kernel {
 
   void evaluate(const Pairs& pairs, double* out) const override;
 
+  std::optional<MaternForm> matern_form(int dimensions) const override {
+    std::optional<MaternForm> form = spatial_->matern_form(dimensions);
+    if (form) form->time = {range_, smoothness_, interaction_, decay_};
+    return form;
+  }
+
  private:
   std::shared_ptr<const IsotropicKernel> spatial_;
   double range_, smoothness_, interaction_, decay_;

@@ -23,7 +23,7 @@ struct LowRank {
 };
 
 // The block to within `tolerance` in the Frobenius norm, or nothing if that takes more than about
-// `largest_rank`. The same seed gives the same answer.
+// `largest_rank`, which must not exceed its height. The same seed gives the same answer.
 std::optional<LowRank> compress(const UpdatedBlock& block, double tolerance, Index largest_rank,
                                 std::uint64_t seed);
 

@@ -1,6 +1,8 @@
 // Each operation splits L into its first panel, [head; below], and the triangle that trails it.
 #include "linalg/triangle.hpp"
 
+#include <cstring>
+
 namespace egs {
 namespace {
 
@@ -22,6 +24,13 @@ MatrixView Triangle::panel(Index first) const {
   // The panels before it are, on average, this much taller.
   const Index offset = first * height + first * (first + kWidth) / 2;
   return {data_ + offset, height, std::min(height, kWidth), height};
+}
+
+void Triangle::assign(const MatrixView& square) const {
+  each_panel([&](Index first, const MatrixView& p) {
+    for (Index j = 0; j < p.cols; ++j)
+      std::memmove(p.column(j), &square(first, first + j), p.rows * sizeof(double));
+  });
 }
 
 void Triangle::factorise(Index first_row) const {

@@ -20,6 +20,9 @@ class Triangle {
 
   double diagonal(Index i) const { return panel(i - i % kWidth)(i % kWidth, i % kWidth); }
 
+  // Takes the lower triangle of a square, which may start at the same address.
+  void assign(const MatrixView& square) const;
+
   // Cholesky in place. Throws NotPositiveDefinite, counting rows from `first_row`.
   void factorise(Index first_row) const;
 

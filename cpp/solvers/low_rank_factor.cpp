@@ -40,11 +40,7 @@ class Steps {
     gather(updates, j, j, 0);
     updates.flush();
     triangle.factorise(layout_.start(j));
-    double smallest = triangle.diagonal(0);
-    for (Index i = 1; i < size; ++i) smallest = std::min(smallest, triangle.diagonal(i));
-    if (smallest * smallest < limits_.smallest_squared_pivot) {
-      throw PivotTooSmall(smallest * smallest);
-    }
+    limits_.check_pivots(tiles_(j, j));
   }
 
   // Tile (i, j) = A_ij − Σ L_ik · L_jkᵀ, compressed if that makes it smaller.
@@ -125,30 +121,46 @@ class Steps {
   std::list<Pages> spare_;
 };
 
-}  // namespace
-
-LowRankFactor::LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                             const TileLayout& layout, const LowRankLimits& limits)
-    : TileFactor(layout, TileMatrix::Allocate::diagonal) {
-  Steps steps(runtime, covariance, sites, tiles_, limits);
+void factorise_left_looking(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                            TileMatrix& tiles, const LowRankLimits& limits) {
+  const TileLayout& layout = tiles.layout();
+  Steps steps(runtime, covariance, sites, tiles, limits);
   const auto left_of = [&](Index i, Index j, std::vector<const Tile*> reads = {}) {
-    for (Index k = 0; k < j; ++k) reads.push_back(&tiles_(i, k));
+    for (Index k = 0; k < j; ++k) reads.push_back(&tiles(i, k));
     return reads;
   };
   runtime.run_together([&](Graph& graph) {
     for (Index j = 0; j < layout.count(); ++j) {
-      graph.submit({left_of(j, j), &tiles_(j, j), 2, [=, &steps] { steps.factorise_diagonal(j); }});
+      graph.submit({left_of(j, j), &tiles(j, j), 2, [=, &steps] { steps.factorise_diagonal(j); }});
       for (Index i = j + 1; i < layout.count(); ++i) {
         const int priority = i == j + 1;  // the next column waits for this row
-        graph.submit({left_of(i, j, left_of(j, j)), &tiles_(i, j), priority,
+        graph.submit({left_of(i, j, left_of(j, j)), &tiles(i, j), priority,
                       [=, &steps] { steps.compress_tile(i, j); }});
         graph.submit(
-            {{&tiles_(j, j)}, &tiles_(i, j), priority, [=, &steps] { steps.solve_tile(i, j); }});
+            {{&tiles(j, j)}, &tiles(i, j), priority, [=, &steps] { steps.solve_tile(i, j); }});
       }
       graph.end_step();
     }
   });
-  summarise(runtime);
+}
+
+}  // namespace
+
+void LowRankLimits::check_pivots(const Tile& diagonal) const {
+  double smallest = diagonal.diagonal(0);
+  for (Index i = 1; i < diagonal.entries.rows; ++i)
+    smallest = std::min(smallest, diagonal.diagonal(i));
+  if (smallest * smallest < smallest_squared_pivot) throw PivotTooSmall(smallest * smallest);
+}
+
+LowRankFactor::LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                             const TileLayout& layout, const LowRankLimits& limits)
+    : LowRankFactor(runtime, layout, [&](TileMatrix& tiles) {
+        factorise_left_looking(runtime, covariance, sites, tiles, limits);
+      }) {}
+
+LowRankFactor::LowRankFactor(Runtime& runtime, const TileLayout& layout, const Factorise& factorise)
+    : TileFactor(runtime, layout, TileMatrix::Allocate::diagonal, factorise) {
   ranks_.assign(tile_count() * tile_count(), 0);
   for (Index i = 0; i < tile_count(); ++i) {
     for (Index j = 0; j <= i; ++j) {

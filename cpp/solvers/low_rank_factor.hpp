@@ -13,6 +13,8 @@ struct LowRankLimits {
   double accuracy;                // in the Frobenius norm of a tile
   double smallest_squared_pivot;  // below it the accuracy is too loose: throws PivotTooSmall
   Index bytes;                    // beyond them, throws OverBudget
+
+  void check_pivots(const Tile& diagonal) const;
 };
 
 struct PivotTooSmall : std::runtime_error {
@@ -25,11 +27,19 @@ struct OverBudget : std::runtime_error {
   double share_done;
 };
 
+// A rank has outgrown the room that a library with fixed storage has for it.
+struct RankOverflow : std::runtime_error {
+  explicit RankOverflow(Index most) : std::runtime_error("rank overflow"), capacity(most) {}
+  Index capacity;
+};
+
 class LowRankFactor final : public TileFactor {
  public:
   // A task reads two whole rows of tiles, so the layout's grid should deal them out by rows.
   LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                 const TileLayout& layout, const LowRankLimits& limits);
+  // By another algorithm, which finds only the diagonal tiles allocated.
+  LowRankFactor(Runtime& runtime, const TileLayout& layout, const Factorise& factorise);
 
   // The memory needed before any rank is known: the diagonal tiles and the workers' scratch.
   static Index least_bytes(const TileLayout& layout, int workers);

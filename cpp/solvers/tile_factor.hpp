@@ -8,6 +8,15 @@ namespace egs {
 
 class TileFactor : public Factor {
  public:
+  // Turns the tiles into those of L.
+  using Factorise = std::function<void(TileMatrix&)>;
+  TileFactor(Runtime& runtime, const TileLayout& layout, TileMatrix::Allocate allocate,
+             const Factorise& factorise)
+      : tiles_(layout, allocate) {
+    factorise(tiles_);
+    summarise(runtime);
+  }
+
   Index size() const override { return tiles_.layout().size; }
   Index bytes() const override { return bytes_; }
   std::vector<double> pivots() const override { return pivots_; }

@@ -54,4 +54,12 @@ void TileMatrix::generate(const Covariance& covariance, const SiteSpan& sites, I
   });
 }
 
+void TileMatrix::keep_triangles() {
+  for (Index k = 0; k < layout_.count(); ++k) {
+    Tile& tile = (*this)(k, k);
+    tile.is_triangle = true;
+    if (layout_.is_own(k, k)) tile.triangle().assign(tile.entries);
+  }
+}
+
 }  // namespace egs

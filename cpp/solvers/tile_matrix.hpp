@@ -20,6 +20,8 @@ struct TileLayout {
   Grid grid;
   bool has_square_diagonal = false;  // for another library, which knows no Triangle
 
+  TileLayout with_square_diagonal() const { return {size, tile_size, band, blocks, grid, true}; }
+
   Index count() const { return ceil_div(size, tile_size); }
   Index start(Index i) const { return i * tile_size; }
   Index extent(Index i) const { return std::min(tile_size, size - start(i)); }
@@ -52,6 +54,8 @@ class TileMatrix {
 
   // Sets tile (i, j) to that of the sites' covariance matrix.
   void generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j);
+  // Packs square diagonal tiles, once another library has finished with them.
+  void keep_triangles();
 
  private:
   TileLayout layout_;

@@ -12,11 +12,15 @@ namespace egs {
 
 class Pages {
  public:
-  explicit Pages(Index doubles) : bytes_(sizeof(double) * std::max<Index>(doubles, 1)) {
+  // Huge pages would also fill the parts that are never touched.
+  enum class Use { wholly, partly };
+
+  explicit Pages(Index doubles, [[maybe_unused]] Use use = Use::wholly)
+      : bytes_(sizeof(double) * std::max<Index>(doubles, 1)) {
     start_ = mmap(nullptr, bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (start_ == MAP_FAILED) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
-    madvise(start_, bytes_, MADV_HUGEPAGE);
+    madvise(start_, bytes_, use == Use::wholly ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 #endif
   }
   ~Pages() { munmap(start_, bytes_); }

@@ -12,6 +12,7 @@ STARPU_WORKER_CAP: int
 class FailedPivot(Exception): ...
 class PivotTooSmall(Exception): ...
 class OverBudget(Exception): ...
+class RankOverflow(Exception): ...
 
 class Grid:
     def __init__(self, rows: int, cols: int, rank: int, /) -> None: ...
@@ -123,6 +124,9 @@ class DenseFactor(Factor):
         self, runtime: Runtime, covariance: Covariance, sites: Sites, layout: TileLayout, /
     ) -> None: ...
 
+class LowRankLimits:
+    def __init__(self, accuracy: float, smallest_squared_pivot: float, bytes: int, /) -> None: ...
+
 class LowRankFactor(Factor):
     def __init__(
         self,
@@ -130,9 +134,7 @@ class LowRankFactor(Factor):
         covariance: Covariance,
         sites: Sites,
         layout: TileLayout,
-        accuracy: float,
-        smallest_squared_pivot: float,
-        bytes: int,
+        limits: LowRankLimits,
         /,
     ) -> None: ...
     @staticmethod

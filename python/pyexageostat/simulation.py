@@ -91,7 +91,7 @@ def simulate(
         plan = method.for_draws(job, response.field, rows).plan(job, response.field, rows)
         ordered = noise.reshape(-1, len(rows))[:, plan.order]
         fields = np.empty_like(ordered)
-        fields[:, plan.order] = plan.solver(theta).draw(ordered.T, rng).T
+        fields[:, plan.order] = plan.draws(theta, ordered.T, rng).T
     fields *= plan.field.deviations(theta)[rows.variable]
     return response.transform(theta, rows).draws(fields).reshape(noise.shape)
 

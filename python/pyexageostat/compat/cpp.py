@@ -56,13 +56,23 @@ def new(kind: Callable[..., Made], *arguments: Any, **named: Any) -> Made:
 
 
 class Hardware:
-    """Starts the runtime on `ncores` cores and `ngpus` GPUs, on a p × q grid of processes."""
+    """Starts the runtime on `ncores` cores and `ngpus` GPUs, on a p × q grid of processes.
+
+    `engine` is that of `pyexageostat.Context`.
+    """
 
     def __init__(
-        self, computation: str = "exact", ncores: int = 1, ngpus: int = 0, p: int = 1, q: int = 1
+        self,
+        computation: str = "exact",
+        ncores: int = 1,
+        ngpus: int = 0,
+        p: int = 1,
+        q: int = 1,
+        *,
+        engine: str | None = None,
     ) -> None:
         _computation(computation)
-        self._settings = Settings(ncores, ngpus, pgrid=p, qgrid=q)
+        self._settings = Settings(ncores, ngpus, pgrid=p, qgrid=q, engine=engine)
         instance.start(self._settings)
 
     def finalize_hardware(self) -> None:

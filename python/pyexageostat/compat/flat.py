@@ -24,9 +24,9 @@ from pyexageostat.methods.exact import Exact
 _MATERN = find_kernel("ugsm-s")
 
 
-def exageostat_initR(ncores: int, gpus: int, ts: int) -> None:
+def exageostat_initR(ncores: int, gpus: int, ts: int, *, engine: str | None = None) -> None:
     """Start an instance, as `exageostat_init` does."""
-    instance.start(Settings(ncores, gpus, ts))
+    instance.start(Settings(ncores, gpus, ts, engine=engine))
 
 
 def exageostat_finalizeR() -> None:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from pyexageostat.data.checks import whole_number
+from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.context import Context
+from pyexageostat.runtime.engines import ENGINES
 from pyexageostat.runtime.resources import available_cores
 
 
@@ -19,11 +20,14 @@ class Settings:
     lts: int = 0
     pgrid: int = 1
     qgrid: int = 1
+    engine: str | None = None  # ours, as in Context
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            least = int(name in ("ts", "pgrid", "qgrid"))
-            object.__setattr__(self, name, whole_number(name, value, least))
+            if name != "engine":
+                least = int(name in ("ts", "pgrid", "qgrid"))
+                object.__setattr__(self, name, whole_number(name, value, least))
+        one_of("engine", self.engine, (*ENGINES, None))
 
     @classmethod
     def parse(cls, hardware: Any) -> "Settings":
@@ -33,7 +37,7 @@ class Settings:
         if not isinstance(hardware, Mapping):
             raise ValueError(f"hardware must be a dict such as {{'ncores': 4}}, not {hardware!r}")
         known = {each.name: hardware[each.name] for each in fields(cls) if each.name in hardware}
-        return cls(**{"ncores": 1} | known)
+        return replace(cls(ncores=1), **known)
 
     def start(self) -> Context:
         # Scripts name the cores of the machine that they were written on.
@@ -41,9 +45,12 @@ class Settings:
         grid = (self.pgrid, self.qgrid)
         try:
             if grid == (1, 1):
-                return Context(cores, self.ngpus)
-            return Context(cores, self.ngpus, comm=load_mpi().COMM_WORLD, grid=grid)
+                return Context(cores, self.ngpus, engine=self.engine)
+            world = load_mpi().COMM_WORLD
+            return Context(cores, self.ngpus, engine=self.engine, comm=world, grid=grid)
         except (RuntimeError, ValueError) as refusal:
+            if self.engine is not None:
+                raise
             raise type(refusal)(
                 f"cannot start with ngpus={self.ngpus}, pgrid={self.pgrid} and qgrid={self.qgrid} "
                 f"(ngpus=0, pgrid=1 and qgrid=1 work anywhere): {refusal}"
@@ -66,7 +73,8 @@ class _Instance:
 
     @contextlib.contextmanager
     def running(self, settings: Settings) -> Iterator[None]:
-        """For calls that name their own hardware."""
+        """For calls that name their own hardware, but keep the instance's engine."""
+        settings = replace(settings, engine=self.settings.engine)
         is_same = replace(settings, ts=self.settings.ts, lts=self.settings.lts) == self.settings
         with contextlib.nullcontext() if self._context and is_same else settings.start():
             yield

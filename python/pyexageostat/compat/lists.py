@@ -22,8 +22,8 @@ def exageostat_init(hardware: Any = None) -> None:
     Parameters
     ----------
     hardware : dict, optional
-        ``ncores``, ``ngpus``, ``pgrid`` and ``qgrid``; ``ts``, the tile size of `dst_mle`; and
-        ``lts``, that of `tlr_mle` (0 chooses one).
+        ``ncores``, ``ngpus``, ``pgrid`` and ``qgrid``; ``ts``, the tile size of `dst_mle`;
+        ``lts``, that of `tlr_mle` (0 chooses one); and ``engine``, as in `pyexageostat.Context`.
     """
     instance.start(Settings.parse(hardware))
 

@@ -107,6 +107,8 @@ def check_method(method: Method) -> Method:
 def check_problem(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
     """Refuse, before any real work, a problem that is too large or singular by construction."""
     check_method(method).check_memory(job, len(rows))
+    if job.engine.has_own_kernels:
+        job.engine.check_served(method.chosen(job, field, rows), field, rows)
     fixed = field.fixed_parameters()
     noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
     noiseless = rows.take(np.flatnonzero(noise.of(rows) == 0))

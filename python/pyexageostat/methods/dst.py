@@ -13,7 +13,8 @@ from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.exact import DensePlan, exact_kriging
+from pyexageostat.methods.dense import DensePlan
+from pyexageostat.methods.exact import exact_kriging
 from pyexageostat.methods.factor import FactorSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.memory import suggest_method
@@ -63,7 +64,8 @@ class DST(Method):
 
     def check_memory(self, job: Job, size: int) -> None:
         require_memory(
-            self.layout(job, size).dense_bytes(),
+            # An engine holds each block as one square tile.
+            self.layout(job, size).dense_bytes() * (1 + ("DST" in job.engine.methods)),
             f"{self} for {size:,} values",
             lambda: f"Narrow the band or the tiles. {suggest_method(size)}",
         )

@@ -10,10 +10,11 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.factor import FactorPlan
+from pyexageostat.methods.dense import DensePlan
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.whole_calls import WholeCallPlan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -65,22 +66,8 @@ class Exact(Method):
         require_memory(need, f"Exact() for {size:,} values", lambda: suggest_method(size))
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        return DensePlan(self, job, field, rows, self.layout(job, len(rows)))
-
-
-class DensePlan(FactorPlan):
-    def __init__(
-        self, method: Method, job: Job, field: Covariance, rows: Rows, layout: _core.TileLayout
-    ) -> None:
-        super().__init__(method, job, field, rows)
-        self.layout, self._is_exact = layout, method.is_exact
-        self._factorise = job.engine.factorises.get(type(method).__name__, _core.DenseFactor)
-
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        return self._factorise(self.job.runtime, covariance, self.sites, self.layout)
-
-    def serves(self, field: Covariance) -> bool:
-        return self._is_exact or super().serves(field)
+        kind = WholeCallPlan if job.engine.has_own_kernels else DensePlan
+        return kind(self, job, field, rows, self.layout(job, len(rows)))
 
 
 def exact_kriging(

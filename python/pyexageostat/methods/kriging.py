@@ -60,10 +60,15 @@ class GlobalKriging(Kriging):
         cross = self._covariance.between(self._sites, targets.native())
         return np.arange(len(cross)), self._solve(cross)
 
+    def means(self, targets: Rows) -> Floats:
+        return _core.cross_product(
+            self._runtime, self._covariance, targets.native(), self._sites, self._solved
+        )
+
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
-        runtime, covariance, native = self._runtime, self._covariance, targets.native()
-        predicted = _core.cross_product(runtime, covariance, native, self._sites, self._solved)
         if not with_variance:
-            return predicted, None
-        left = _core.kriging_variances(runtime, self._factor, covariance, self._sites, native)
-        return predicted, left[:, 0]
+            return self.means(targets), None
+        left = _core.kriging_variances(
+            self._runtime, self._factor, self._covariance, self._sites, targets.native()
+        )
+        return self.means(targets), left[:, 0]

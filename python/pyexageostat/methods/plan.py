@@ -61,6 +61,16 @@ class Plan(ABC):
         with self.explaining(theta):
             return self.build_solver(theta)
 
+    def draws(self, theta: Theta, normals: Floats, rng: np.random.Generator | None) -> Floats:
+        """As `Solver.draw`, for a caller that needs nothing else of Σ."""
+        return self.solver(theta).draw(normals, rng)
+
+    def efficiency(
+        self, theta: Theta, approximate: Covariance, targets: Rows
+    ) -> tuple[float, float] | None:
+        """MLOE and MMOM of exact kriging with another model, if the engine has a call for it."""
+        return None
+
     def with_error_variance(self: AnyPlan, error_variance: Floats) -> AnyPlan:
         """The same order and neighbours, with these error variances in the matrix's order."""
         plan = copy.copy(self)

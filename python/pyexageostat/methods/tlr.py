@@ -96,6 +96,7 @@ class _TlrPlan(FactorPlan):
     def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
         super().__init__(method, job, field, rows)
         self.layout = method.layout(job, len(rows), len(rows.locations), len(field.variables))
+        self._factorise = job.engine.factoriser(method, _core.LowRankFactor)
         self._asked = self.accuracy = method.accuracy
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
         self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
@@ -129,16 +130,15 @@ class _TlrPlan(FactorPlan):
 
     def _compress(self, covariance: _core.Covariance, accuracy: float, margin: int) -> _core.Factor:
         budget, size = int(_MEMORY_SHARE * available_memory()), len(self.rows)
+        limits = _core.LowRankLimits(accuracy, margin * accuracy, budget)
         try:
-            return _core.LowRankFactor(
-                self.job.runtime,
-                covariance,
-                self.sites,
-                self.layout,
-                accuracy,
-                margin * accuracy,
-                budget,
-            )
+            return self._factorise(self.job.runtime, covariance, self.sites, self.layout, limits)
+        except _core.RankOverflow as overflow:
+            raise MemoryError(
+                f"HiCMA has room for a rank of {overflow.args[0]} in a tile of "
+                f"{self.layout.tile_size} rows, and TLR at accuracy {accuracy:g} needs more. Use "
+                "engine='native', which keeps such a tile dense, or a tile_size of at most 512"
+            ) from None
         except _core.OverBudget as over:
             raise MemoryError(
                 f"TLR at accuracy {accuracy:g} for {size:,} values needs more than the "

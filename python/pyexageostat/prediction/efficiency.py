@@ -78,6 +78,8 @@ def mloe_mmom(
         whole = np.sum(true.deviations(truth) ** 2)
         refuse_rows("targets", "has no kriging error", best < 1e-13 * whole, advice)
 
+        if method.is_exact and (found := plan.efficiency(truth, approximate, wanted)):
+            return Efficiency(*found)
         plan = method.plan(job, approximate, rows)
         kriging = _kriging(plan, belief)
         claimed = _summed(approximate, belief, wanted, _variances(plan, belief, kriging, wanted))

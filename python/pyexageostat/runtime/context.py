@@ -52,11 +52,12 @@ class Context:
     cores : int, optional
         Worker threads. By default, the cores that this process may use, up to 64.
     gpus : int
-        CUDA devices for each process. Any at all select the Chameleon engine.
+        CUDA devices for each process. With any at all, the default engine is Chameleon.
     runtime : {"starpu", "openmp"}, optional
         By default StarPU, if this build has it and it was built for that many cores.
-    engine : {"native", "chameleon"}, optional
-        What factorises for `Exact`. `build_info` lists those that this build has.
+    engine : {"native", "chameleon", "hicma", "exageostat"}, optional
+        What does the linear algebra: our own code, Chameleon for `Exact`, HiCMA for `TLR`, or
+        ExaGeoStat for its own kernels and methods. `build_info` lists those that this build has.
     comm : mpi4py.MPI.Intracomm, optional
         Spread the work over these ranks. Each must make the same calls with the same data, and
         gets the same results. `cores` is then for each rank.
@@ -87,7 +88,7 @@ class Context:
         if self.engine not in able:
             raise ValueError(f"GPUs need engine={able[0]!r}: the {engine} engine runs on CPUs")
         row = ENGINES[self.engine]
-        self._needs_starpu = runtime == "starpu" or comm is not None or row.needs_starpu
+        self._needs_starpu = runtime == "starpu" or comm is not None or row.library is not None
         if self._needs_starpu and runtime == "openmp":
             user = f"engine={self.engine!r}" if comm is None else "a communicator"
             raise ValueError(f"{user} needs StarPU: leave out runtime='openmp'")
@@ -99,7 +100,8 @@ class Context:
             self.cores = _parse_cores(cores, available_cores())
         else:
             self._join(self._cluster, cores)
-        row.check_request(self.gpus, comm)
+        if row.library is not None:
+            row.library.check_request(self.gpus, comm)
         if self._needs_starpu:
             _check_starpu(self.cores)
         fits_starpu = self._needs_starpu or self.cores <= _core.STARPU_WORKER_CAP
