@@ -64,20 +64,38 @@ def test_the_comparison_with_other_packages(beta, nu):
     assert compat.exact_mle(data, 0, fixed).nu == nu
 
 
-def test_the_listings_in_r():
+def numbers_from_r(script):
     has_r = shutil.which("Rscript") and not subprocess.call(
         ["Rscript", "-e", "library(reticulate)"]
     )
     require(has_r, "R or its reticulate package is not installed")
     done = subprocess.run(
-        ["Rscript", Path(__file__).with_name("paper_listings.R"), compat.R_FILE],
+        ["Rscript", Path(__file__).with_name(script), compat.R_FILE],
         env={**os.environ, "RETICULATE_PYTHON": sys.executable},
         capture_output=True,
         text=True,
         timeout=120,
     )
     assert done.returncode == 0, done.stderr
+    return [float(word) for word in done.stdout.split()]
+
+
+def test_the_listings_in_r():
     expected = compat.exact_mle(compat.simulate_data_exact(1, 0.1, 0.5, 0, 1600), 0, SEARCH)
-    assert [float(word) for word in done.stdout.split()] == pytest.approx(
-        expected.est_theta, rel=1e-5
-    )
+    assert numbers_from_r("paper_listings.R") == pytest.approx(expected.est_theta, rel=1e-5)
+
+
+def test_exageostatcpp_in_r():
+    cpp, kernel, theta = compat.cpp, "univariate_matern_stationary", [1, 0.1, 0.5]
+    first = cpp.simulate_data(kernel, theta, problem_size=16)
+    data = cpp.simulate_data(kernel, theta, problem_size=200, seed=1, dimension="3D")
+    split = {"train_data": [first.x, first.y, first.m], "test_data": [[0.2, 0.6], [0.3, 0.7]]}
+    split |= {"kernel": kernel, "estimated_theta": theta}
+    expected = [
+        *cpp.model_data(kernel=kernel, lb=[0.1, 0.01, 0.5], ub=[5, 5, 0.5], data=data),
+        *cpp.predict_data(**split),
+        *cpp.mloe_mmom(**split, true_theta=[1, 0.2, 0.5]),
+        *cpp.fisher(**split),
+        *cpp.idw(**split, test_measurements=[0, 1]),
+    ]
+    assert numbers_from_r("cpp_listings.R") == pytest.approx(expected, rel=1e-5)
