@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import pyexageostat as egs
 from measure import in_turn, isolated, ratio, run, scipy_cholesky, summary, timed
-from peers import bessel_matrix, gpboost_fit, papers_fit
+from peers import bessel_matrix, gpboost_fit
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
 
@@ -78,16 +78,14 @@ def factorisations() -> None:
 
 
 def race() -> None:
-    """a fit at n = 1,600, against the paper's method and GPBoost"""
+    """a fit at n = 1,600, against GPBoost"""
     sites, z = field(1600)
     ours = partial(egs.fit, egs.Matern(), sites, z, trend="zero")
     best, seconds = ours().loglik, in_turn(5, ours=ours)["ours"]
-    elapsed, (reached, count) = timed(partial(papers_fit, sites, z))
+    elapsed, model = timed(partial(gpboost_fit, sites, z))
     seconds += in_turn(5, ours=ours)["ours"]
     unit = statistics.median(seconds)
     print(f"  ours: {summary(seconds)} s, log-likelihood {best:.3f}")
-    print(f"  paper: {elapsed:.0f} s ({elapsed / unit:.0f} ×), {reached:.3f}, {count} evaluations")
-    elapsed, model = timed(partial(gpboost_fit, sites, z))
     reached = egs.loglik(model, sites, z, trend="zero")
     print(f"  GPBoost: {elapsed:.0f} s ({elapsed / unit:.0f} ×), {reached:.3f}")
 

@@ -5,10 +5,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import nlopt
 import numpy as np
-import scipy.linalg
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import squareform
 from scipy.special import gamma, kv
 
 import pyexageostat as egs
@@ -21,33 +19,6 @@ def bessel_matrix(distances: np.ndarray, variance: float, length: float, nu: flo
     matrix = squareform(variance * 2 ** (1 - nu) / gamma(nu) * x**nu * kv(nu, x))
     np.fill_diagonal(matrix, variance)
     return matrix.T
-
-
-def papers_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, int]:
-    """The ExaGeoStatR paper's method, in SciPy: its maximum and its number of evaluations.
-
-    BOBYQA searches the raw parameters in [0.001, 5] from the lower bounds, to a tolerance of 1e-5.
-    """
-    distances, seen = pdist(sites), []
-
-    def loglik(theta: np.ndarray, _: np.ndarray) -> float:
-        try:
-            lower = scipy.linalg.cholesky(bessel_matrix(distances, *theta), lower=True)
-        except np.linalg.LinAlgError:
-            seen.append(min(seen))
-        else:
-            white = scipy.linalg.solve_triangular(lower, z, lower=True)
-            constant = len(z) * np.log(2 * np.pi) / 2
-            seen.append(float(-white @ white / 2 - np.log(np.diag(lower)).sum() - constant))
-        return seen[-1]
-
-    optimiser = nlopt.opt(nlopt.LN_BOBYQA, 3)
-    optimiser.set_lower_bounds(0.001)
-    optimiser.set_upper_bounds(5.0)
-    optimiser.set_xtol_rel(1e-5)
-    optimiser.set_max_objective(loglik)
-    optimiser.optimize([0.001] * 3)
-    return max(seen), len(seen)
 
 
 def gpboost_fit(sites: np.ndarray, z: np.ndarray) -> egs.Matern:
