@@ -1,7 +1,7 @@
 #include "chameleon/chameleon_factor.hpp"
 
 #include "chameleon/descriptor.hpp"
-#include "support/errors.hpp"
+#include "lending/guarded_codelet.hpp"
 
 // Chameleon's StarPU interface for tiles, which its installed headers do not declare.
 extern "C" [[gnu::weak,
@@ -10,10 +10,9 @@ extern "C" [[gnu::weak,
 namespace egs {
 namespace {
 
-// Runs start(sequence, request, L, others) and returns the status that its tasks left on this rank.
+// Runs start(L, other, sequence, request) to its end.
 template <class Describe, class Start>
-int run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_other, Start start) {
-  int status = CHAMELEON_SUCCESS;
+void run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_other, Start start) {
   runtime.run_together([&](Graph& graph) {
     std::unique_ptr<Descriptor> lower, other;
     RUNTIME_sequence_t* sequence = nullptr;
@@ -29,13 +28,12 @@ int run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_oth
         },
         [&] {
           CHAMELEON_Sequence_Wait(sequence);
-          status = sequence->status;
+          const int status = sequence->status;
           CHAMELEON_Sequence_Destroy(sequence);
-          if (status < 0)
+          if (status != CHAMELEON_SUCCESS)
             throw std::runtime_error("Chameleon failed with code " + std::to_string(status));
         });
   });
-  return status;
 }
 
 }  // namespace
@@ -82,21 +80,18 @@ ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance,
       }
     }
   });
-  const int failed = run_routine(
+  // Chameleon 1.2 aborts on a failed pivot, unless it was compiled without assertions.
+  GuardedCholesky cholesky(cl_dpotrf);
+  for (Index k = 0; k < layout.count(); ++k) {
+    if (layout.is_own(k, k)) cholesky.expect(tiles_(k, k).entries, layout.start(k));
+  }
+  run_routine(
       runtime, tiles_, [] { return nullptr; },
       [](auto* lower, auto*, auto* sequence, auto* request) {
         CHAMELEON_dpotrf_Tile_Async(ChamLower, lower, sequence, request);
       });
-  // Only the owner of a failed pivot learns of it, counted from 1, and the other tasks go on.
-  if (failed > 0) {
-    const Index tile = (failed - 1) / layout.tile_size, row = (failed - 1) % layout.tile_size;
-    if (layout.is_own(tile, tile)) tiles_(tile, tile).entries(row, row) = 0;
-  }
+  runtime.together([&] { cholesky.check(); });
   summarise(runtime);
-  const std::vector<double> found = pivots();
-  for (Index row = 0; row < size(); ++row) {
-    if (!(found[row] * found[row] > kSmallestSquaredPivot)) throw NotPositiveDefinite(row);
-  }
 }
 
 void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse,

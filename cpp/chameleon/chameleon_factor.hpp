@@ -4,6 +4,8 @@
 #include "runtime/starpu_runtime.hpp"
 #include "solvers/tile_factor.hpp"
 
+extern "C" starpu_codelet cl_dpotrf;  // Chameleon's task for a diagonal tile
+
 namespace egs {
 
 // Chameleon has to be the one to start StarPU: only then does it set up its tiles and cuBLAS.

@@ -1,5 +1,6 @@
 #include "exageostat/call.hpp"
 
+#include "chameleon/chameleon_factor.hpp"
 #include "lending/library_call.hpp"
 
 namespace egs::exageostat {

@@ -12,7 +12,6 @@ extern "C" {
 #include "exageostat_structures.h"
 
 extern output results;
-extern starpu_codelet cl_dpotrf;  // Chameleon's
 void* gsl_set_error_handler_off();
 
 void exageostat_init(int* cores, int* gpus, int* dense_tile, int* low_rank_tile);

@@ -1,4 +1,4 @@
-// HiCMA and ExaGeoStat end the process when a task fails, from a worker thread where nothing can
+// The libraries can end the process when a task fails, from a worker thread where nothing can
 // catch it. So we stand in front of those tasks, and never let them fail.
 #pragma once
 
