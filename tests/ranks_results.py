@@ -68,6 +68,15 @@ def fit_real_data(name, method):
     return [found.loglik, *found.predict(data.targets, target_covariates=soil[:20]).quantile(0.9)]
 
 
+def fit_observed(name, method):
+    """Counts, and censored values."""
+    data, results = case(name), []
+    for model in (egs.Poisson(data.free), egs.Censored(data.free, 1.5)):
+        found = egs.fit(model, data.sites, np.round(np.exp(data.values / 2)), method=method)
+        results += [found.loglik, *found.predict(data.targets).cdf(2)]
+    return results
+
+
 def jobs_for(engine):
     if engine == "exageostat":
         methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
@@ -83,6 +92,7 @@ def jobs_for(engine):
         jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]]
         jobs += [(fit, *pair) for pair in every_model]
         jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
+        jobs += [(fit_observed, "matern", METHODS[k]) for k in (0, 1, 6)]
     else:
         jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]
     return jobs

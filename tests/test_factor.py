@@ -45,7 +45,7 @@ def test_a_solver_takes_new_error_variances(rng, method):
     )
     with computing("test") as job:
         plan = method.plan(job, model, Rows.complete(model.parse_locations("", sites), 1))
-        solver = plan.solver(model.known_parameters()).with_error_variance(errors)
+        solver = plan.solver(model.known_parameters()).renewal()(errors)
         sigma = (oracle.covariance(model, sites[plan.order]) + np.diag(errors)) / 4
         assert_allclose(solver.solve(sigma), np.eye(180), atol=1e-8)
         assert_allclose(solver.inverse_diagonal(), np.diag(np.linalg.inv(sigma)))

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import oracle
+import oracle_counts
 import pyexageostat as egs
 from cases import MODELS, case
 
@@ -72,6 +73,16 @@ def test_the_file_of_format_2():
         fit.predict(data.locations.numbers[0:1], target_covariates=["clay"]).mean,
         data.values.numbers[0],
     )
+
+
+def test_the_file_of_format_3():
+    fit = egs.load(FORMATS / "fit-3.npz")
+    sites, counts = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
+    assert_array_equal(fit.data.sizes.numbers[:, 0], 1 + np.arange(40))
+    assert (type(fit.model), fit.data.sizes.names) == (egs.Binomial, ("examined",))
+    loglik, _, mean, _ = oracle_counts.laplace(fit.model, sites, counts, 1 + np.arange(40), sites)
+    assert fit.loglik == pytest.approx(loglik)
+    assert_allclose(fit.predict(sites).latent.mean, mean, atol=1e-6)
 
 
 def test_other_files_are_refused_by_name(tmp_path):

@@ -27,9 +27,12 @@ from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.prediction.efficiency import mloe_mmom
 from pyexageostat.prediction.predict import predict
+from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
+from pyexageostat.responses.censored import Censored
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.log import Log
+from pyexageostat.responses.poisson import Poisson
 from pyexageostat.responses.tukey import TukeyGH
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
@@ -43,7 +46,9 @@ __all__ = [
     "TLR",
     "Anisotropic",
     "Auto",
+    "Binomial",
     "BoxCox",
+    "Censored",
     "Context",
     "ConvergenceWarning",
     "DataWarning",
@@ -57,6 +62,7 @@ __all__ = [
     "MultivariateMatern",
     "MultivariateSpaceTimeMatern",
     "NotPositiveDefiniteError",
+    "Poisson",
     "PoweredExponential",
     "Prediction",
     "SpaceTimeMatern",

@@ -84,9 +84,23 @@ def field(
 def pit(
     predicted: Prediction, values: ArrayLike, ax: Axes | None = None, *, bins: int = 10
 ) -> Axes:
-    """The histogram of ``predicted.cdf(values)``, which is flat when the model is right."""
-    levels, ax = predicted.cdf(true_values(predicted, values)), _axes(ax)
-    ax.hist(levels[~np.isnan(levels)], bins, range=(0, 1), density=True, rwidth=0.95)
+    """The histogram of ``predicted.cdf(values)``, which is flat when the model is right.
+
+    A count or a censored value is spread evenly over its step of the cdf (Czado et al., 2009).
+    """
+    truth, ax = true_values(predicted, values), _axes(ax)
+    low, high = predicted.probability_below(truth), predicted.cdf(truth)
+    low, high = low[~np.isnan(high)], high[~np.isnan(high)]
+    edges = np.linspace(0, 1, bins + 1)
+    step = np.maximum(high - low, 1e-12)
+    below = [np.clip((edge - low) / step, 0, 1).sum() for edge in edges[1:-1]]
+    ax.hist(
+        edges[:-1],
+        edges.tolist(),
+        weights=np.diff([0, *below, len(high)]),
+        density=True,
+        rwidth=0.95,
+    )
     ax.axhline(1, color="black", linestyle=":")
     ax.set(xlabel="PIT", ylabel="density")
     return ax

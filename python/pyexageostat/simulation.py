@@ -11,6 +11,7 @@ from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
 from pyexageostat.data.locations import Rows
+from pyexageostat.data.values import with_sizes
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
 from pyexageostat.responses.gaussian import response_of
@@ -52,11 +53,13 @@ def simulate(
     method: Method = Exact(),
     size: int | None = None,
     normals: ArrayLike | None = None,
+    exposure: Table | None = None,
+    trials: Table | None = None,
 ) -> Floats:
     """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
 
-    A warp, such as `Log`, then transforms them. The rows of Σ take the variables in turn at each
-    site.
+    A warp, such as `Log`, then transforms them, and `Poisson` and `Binomial` draw counts. The rows
+    of Σ take the variables in turn at each site.
 
     Parameters
     ----------
@@ -73,19 +76,23 @@ def simulate(
         The number of independent fields, all from one factorisation.
     normals : array_like, optional
         The standard normal e, in place of a seed. It has the shape and the order of the result.
+    exposure, trials : float or array_like, optional
+        For `Poisson` and for `Binomial`: each count's exposure or number of trials, in the shape of
+        one field. They are 1 by default.
 
     Returns
     -------
     ndarray, shape (n,) or (size, n)
         In the order of `locations`. A multivariate model adds a last axis, of variables.
     """
-    check_aligned(locations=locations, normals=normals)
+    check_aligned(locations=locations, normals=normals, exposure=exposure, trials=trials)
     places = check_model(model).parse_locations("locations", locations)
     model = model.adapted(places, None)
     theta, rows = model.known_parameters(), Rows.complete(places, len(model.variables))
     rng = generator(seed) if normals is None else None
     noise = standard_normals(model.result_shape(len(places)), size, rng or seed, normals)
     response = response_of(model)
+    rows = with_sizes(rows, response.size_name, None, exposure=exposure, trials=trials)
     with computing("simulate") as job:
         check_problem(job, method, response.field, rows)
         plan = method.for_draws(job, response.field, rows).plan(job, response.field, rows)
@@ -93,7 +100,7 @@ def simulate(
         fields = np.empty_like(ordered)
         fields[:, plan.order] = plan.draws(theta, ordered.T, rng).T
     fields *= plan.field.deviations(theta)[rows.variable]
-    return response.transform(theta, rows).draws(fields).reshape(noise.shape)
+    return response.transform(theta, rows).draws(fields, rng).reshape(noise.shape)
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -44,7 +44,11 @@ def on_negative_map(fit: egs.Fit, mapped: Floats) -> None:
         lowest, below = np.nanmin(data), np.count_nonzero(column < -1e-9 * np.nanmax(data))
         if lowest >= 0 and below:
             share = 100 * below / len(column)
-            cure = "--transform log" + " and a small --set shift=, for the zeros" * int(lowest == 0)
+            cure = "--transform log"
+            if lowest == 0:
+                cure += " and a small --set shift=, for the zeros; or with --censored-below 0"
+            if not np.nansum(data % 1):
+                cure += "; or, if they are counts, with --response poisson"
             say(
                 f"warning: {name} is never negative in the data, but {share:.3g} % of the map is "
                 f"below zero ({below:,} of {len(column):,} values, down to "

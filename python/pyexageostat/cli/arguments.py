@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import pyexageostat as egs
 from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
+from pyexageostat.cli.responses import RESPONSES
 from pyexageostat.data.locations import METRICS
 from pyexageostat.runtime.engines import ENGINES
 
@@ -110,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (fit, predict, simulate, validate, info):
         _add_reading(each)
     for each in (fit, predict, simulate, validate):
+        _add_sizes(each, "each value's" if each in (fit, validate) else "in --targets, for counts:")
         _add_hardware(each)
     return parser
 
@@ -127,6 +129,14 @@ def _add_targets(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--out", metavar="FILE", help=".csv, .tsv, .csv.gz, .xlsx or .nc")
 
 
+def _add_sizes(parser: argparse.ArgumentParser, whose: str) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--exposure", type=_list, metavar="NAMES", help=f"{whose} time, area or population"
+    )
+    group.add_argument("--trials", type=_list, metavar="NAMES", help=f"{whose} number of trials")
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model")
     group.add_argument(
@@ -136,6 +146,19 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--components", type=int, default=1, metavar="K", help="add up K fields of this model"
     )
+    group.add_argument(
+        "--response",
+        type=str.lower,
+        choices=RESPONSES,
+        help="poisson for counts; binomial for successes in trials, or presence and absence",
+    )
+    for side in ("below", "above"):
+        group.add_argument(
+            f"--censored-{side}",
+            type=float,
+            metavar="LIMIT",
+            help=f"a value at or {side} this says only that",
+        )
     group.add_argument(
         "--transform",
         type=str.lower,

@@ -8,6 +8,7 @@ import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.cli.console import say
+from pyexageostat.cli.responses import observed
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Parameter
 from pyexageostat.data.checks import whole_number
@@ -89,7 +90,9 @@ def choose_model(
     model: Any = egs.Sum(*parts) if count > 1 else parts[0]
     if is_tukey:
         model = egs.TukeyGH(model, **marginal, per_time=options.per_time)
-    return TRANSFORMS[options.transform](model, **own) if options.transform else model
+    if options.transform:
+        model = TRANSFORMS[options.transform](model, **own)
+    return observed(options, model)
 
 
 def _component(

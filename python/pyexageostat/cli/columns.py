@@ -15,6 +15,7 @@ from pyexageostat.cli.console import say
 from pyexageostat.cli.coordinates import locate
 from pyexageostat.data.checks import row_origin
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.table import DataFile, Reading
 
@@ -30,6 +31,8 @@ class Wanted:
     coordinates: Sequence[str] | None = None
     time: str | None = None
     finds_classes: bool = False  # whether a covariate of words is one too
+    sizes: Sequence[str] = ()  # the exposure or the trials
+    limits: Limits = NO_LIMITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Columns:
     values: Labelled
     covariates: Labelled
     error_variance: Labelled | None
+    sizes: Labelled | None
     metric: str
     has_time: bool
     origin: Callable[[Sequence[int]], str]
@@ -70,22 +74,28 @@ def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> Data
 def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | None) -> Columns:
     coordinates, time = options.coords or wanted.coordinates, options.time or wanted.time
     named = [*(coordinates or ()), *(wanted.values or ()), *wanted.covariates, *wanted.classes]
-    file = open_file(path, options, [*named, *wanted.error_sd, *filter(None, [time])])
+    file = open_file(
+        path, options, [*named, *wanted.error_sd, *wanted.sizes, *filter(None, [time])]
+    )
     space, when, metric = locate(file, coordinates, time, metric)
     place = space if when is None else [*space, when]
-    extra, classes, errors = (
+    extra, classes, errors, sizes = (
         [file.find(name) for name in names]
-        for names in (wanted.covariates, wanted.classes, wanted.error_sd)
+        for names in (wanted.covariates, wanted.classes, wanted.error_sd, wanted.sizes)
     )
     extra += [k for k in dict.fromkeys(classes) if k not in extra]
     classes = [k for k in extra if k in classes or (wanted.finds_classes and file.holds_words(k))]
-    measured = _measured(file, wanted.values, place, extra + errors)
+    measured = _measured(file, wanted.values, place, extra + errors + sizes)
     if errors and len(errors) != len(measured):
         raise ValueError(f"--error-sd needs one column for each of the {len(measured)} in --value")
+    if measured and len(sizes) not in (0, 1, len(measured)):
+        raise ValueError("--exposure or --trials needs one column, or one for each in --value")
+    sizes *= len(measured) if measured and len(sizes) == 1 else 1
+    file.limits = dict.fromkeys(measured, wanted.limits)
 
-    groups = (place, measured, errors, [k for k in extra if k not in classes])
+    groups = (place, measured, errors, [k for k in extra if k not in classes], sizes)
     table, has_dates = file.numbers([k for group in groups for k in group], when)
-    parts = np.split(table, np.cumsum([len(group) for group in groups[:3]]), axis=1)
+    parts = np.split(table, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
     if metric != "euclidean":
         advice = "If the coordinates are not degrees, give --metric euclidean"
         _refuse(file, space[1], np.abs(table[:, 1]) > 90, f"is beyond ±90. {advice}")
@@ -96,9 +106,9 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
         numbers = iter(parts[3].T)
         parts[3] = np.column_stack([found[k].codes if k in found else next(numbers) for k in extra])
 
-    groups = (place, measured, errors, extra)
+    groups = (place, measured, errors, extra, sizes)
     kept = _complete_rows(file, groups, parts)
-    sites, values, deviations, covariates = (
+    sites, values, deviations, covariates, counted = (
         Labelled(
             part if kept is None else np.compress(kept, part.T, axis=1).T,
             tuple(file.names[k] for k in group),
@@ -116,7 +126,16 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
         in_file = rows if kept is None else np.flatnonzero(kept)[list(rows)]
         return f"({'; '.join(file.place(row) for row in in_file)})"
 
-    return Columns(sites, values, covariates, variances, metric, when is not None, origin)
+    return Columns(
+        sites,
+        values,
+        covariates,
+        variances,
+        counted if sizes else None,
+        metric,
+        when is not None,
+        origin,
+    )
 
 
 def _measured(
@@ -142,16 +161,20 @@ def _refuse(file: DataFile, column: int, is_bad: Any, complaint: str) -> None:
 
 
 def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floats]) -> Any:
-    """Those with a place, their covariates, and at least one value with its error. None for all."""
+    """Those with a place, their covariates, and a value with its error and size. None for all."""
     is_missing = [np.isnan(part) for part in parts]
     is_dropped: Any = is_missing[0].any(axis=1) | is_missing[3].any(axis=1)
-    if groups[2]:
-        is_missing[2] &= ~is_missing[1]
-        parts[1][is_missing[2]] = np.nan
     if groups[1]:
+        beside = [(k, name) for k, name in ((2, "standard deviation"), (4, "size")) if groups[k]]
+        for k, _ in beside:
+            is_missing[k] &= ~is_missing[1]
+            parts[1][is_missing[k]] = np.nan
         is_dropped |= np.isnan(parts[1]).all(axis=1)
-    if groups[2] and (count := np.count_nonzero(is_missing[2][~is_dropped])):
-        say(f"dropped {count:,} values that have no standard deviation")
+        for k, name in beside:
+            if count := np.count_nonzero(is_missing[k][~is_dropped]):
+                say(f"dropped {count:,} values that have no {name}")
+    else:
+        is_dropped |= is_missing[4].any(axis=1)
     if not is_dropped.any() and len(is_dropped):
         return None
     counts = {

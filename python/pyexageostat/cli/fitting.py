@@ -7,7 +7,7 @@ import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.atomic import check_writable
-from pyexageostat.cli import advice
+from pyexageostat.cli import advice, responses
 from pyexageostat.cli.choices import choose_method, choose_model, say_method
 from pyexageostat.cli.columns import Columns, Wanted, naming_lines, open_file, read_columns
 from pyexageostat.cli.console import say, show, show_json
@@ -23,11 +23,18 @@ def fit(options: Namespace) -> None:
     if options.out:
         check_writable(options.out)
     wanted = Wanted(
-        options.value, options.covariates, options.classes, options.error_sd, finds_classes=True
+        options.value,
+        options.covariates,
+        options.classes,
+        options.error_sd,
+        finds_classes=True,
+        sizes=responses.size_columns(options),
+        limits=responses.limits_asked(options),
     )
     data = read_columns(options.file, options, wanted, options.metric)
     values = data.values.numbers
-    model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget=None)
+    nugget = None if responses.shows_nugget(options, data.sizes) else 0.0
+    model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget)
     unit = (
         "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
     )
@@ -50,6 +57,7 @@ def fit(options: Namespace) -> None:
             reml=options.reml,
             max_evaluations=options.max_evaluations,
             checkpoint=options.checkpoint,
+            **responses.sizes_argument(options, data.sizes),
         )
     if options.out:
         found.save(options.out)

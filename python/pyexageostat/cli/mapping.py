@@ -10,6 +10,7 @@ from pyexageostat.cli import advice, pictures
 from pyexageostat.cli.choices import choose_method, choose_model, say_method, settings
 from pyexageostat.cli.columns import Wanted, naming_lines, read_columns
 from pyexageostat.cli.console import is_first_rank, say
+from pyexageostat.cli.responses import size_columns, sizes_argument
 from pyexageostat.cli.targets import Places, numbers, on_grid, places_for
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
@@ -28,7 +29,10 @@ def predict(options: Namespace) -> None:
     egs.Prediction(np.zeros(1), np.ones(1)).interval(options.level)  # refuses a bad level now
     with naming_lines(places.origin):
         predicted = found.predict(
-            places.sites, target_covariates=places.covariates, noise=not options.no_noise
+            places.sites,
+            target_covariates=places.covariates,
+            noise=not options.no_noise,
+            **sizes_argument(options, places.sizes),
         )
     advice.on_negative_map(found, predicted.mean)
     arrays = summarise(predicted, options.level)
@@ -45,14 +49,23 @@ def simulate(options: Namespace) -> None:
         model, places = _unconditional(options, seed)
         _check_outputs(options, places)
         method = _method(options, model, places.sites)
-        draws = egs.simulate(model, places.sites, seed=seed, method=method, size=size)
+        draws = egs.simulate(
+            model,
+            places.sites,
+            seed=seed,
+            method=method,
+            size=size,
+            **sizes_argument(options, places.sizes),
+        )
         names = (
             tuple(f"value{k + 1}" for k in range(len(model.variables)))
             if model.is_multivariate
             else ("value",)
         )
     else:
-        if options.set or options.model or options.tukey or options.transform or options.n:
+        limits = options.censored_below, options.censored_above
+        asked = options.set, options.model, options.tukey, options.transform, options.response
+        if any(asked) or options.n or limits != (None, None):
             raise ValueError(
                 "a fit has its own model and sites: leave out the fit, or --model, --set and --n"
             )
@@ -68,6 +81,7 @@ def simulate(options: Namespace) -> None:
                 target_covariates=places.covariates,
                 noise=not options.no_noise,
                 method=method,
+                **sizes_argument(options, places.sizes),
             )
         advice.on_negative_map(found, draws)
     single = "" if model.is_multivariate else "value"
@@ -98,7 +112,9 @@ def _unconditional(options: Namespace, seed: int) -> tuple[Model, Places]:
     variables = variables if options.components == 1 else 1
     metric, has_time = options.metric or "euclidean", options.times is not None
     if options.targets is not None:
-        data = read_columns(options.targets, options, Wanted(), options.metric)
+        data = read_columns(
+            options.targets, options, Wanted(sizes=size_columns(options)), options.metric
+        )
         metric, has_time = data.metric, data.has_time
     model = choose_model(options, variables, has_time, metric, nugget=0.0)
     if free := model.free_names():
@@ -106,7 +122,7 @@ def _unconditional(options: Namespace, seed: int) -> tuple[Model, Places]:
             f"give a number for {', '.join(free)}, as in --set {free[0].partition('[')[0]}=1"
         )
     if options.targets is not None:
-        return model, Places(data.locations)
+        return model, Places(data.locations, sizes=data.sizes)
     if options.grid is not None:
         return model, on_grid(
             model, Labelled(np.outer([0, 1], np.ones(len(options.grid) + has_time))), options
@@ -119,6 +135,8 @@ def _unconditional(options: Namespace, seed: int) -> tuple[Model, Places]:
 
 
 def _check_outputs(options: Namespace, places: Places) -> None:
+    if size_columns(options) and places.sizes is None:
+        raise ValueError("--exposure or --trials names a column of the --targets file")
     if options.out:
         output.check_output(options.out, len(places.sites.numbers))
     if options.plot:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyexageostat.cli.columns import Columns, Wanted, read_columns
 from pyexageostat.cli.console import say
+from pyexageostat.cli.responses import limits_of, size_columns
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.labelled import Labelled, to_dates
@@ -25,6 +26,7 @@ class Places:
     covariates: Labelled | None = None
     grid: Grid | None = None
     origin: Callable[[Sequence[int]], str] | None = None
+    sizes: Labelled | None = None
 
 
 def columns_like(
@@ -33,6 +35,7 @@ def columns_like(
     options: Namespace,
     values: Sequence[str] = (),
     error_sd: Sequence[str] = (),
+    sizes: Sequence[str] = (),
 ) -> Columns:
     """The fit's own columns, from another file."""
     names, has_time = column_names(fit.model, fit.data.locations), fit.model.has_time
@@ -42,14 +45,16 @@ def columns_like(
         name for name, levels in zip(covariates, known.column_levels(), strict=True) if levels
     ]
     space, time = (names[:-1], names[-1]) if has_time else (names, None)
-    wanted = Wanted(values, covariates, classes, error_sd, space, time)
+    wanted = Wanted(
+        values, covariates, classes, error_sd, space, time, sizes=sizes, limits=limits_of(fit.model)
+    )
     return read_columns(path, options, wanted, fit.model.metric)
 
 
 def places_for(fit: Fit, options: Namespace) -> Places:
     if options.targets is not None:
-        found = columns_like(fit, options.targets, options)
-        return Places(found.locations, found.covariates, origin=found.origin)
+        found = columns_like(fit, options.targets, options, sizes=size_columns(options))
+        return Places(found.locations, found.covariates, origin=found.origin, sizes=found.sizes)
     if fit.data.covariates.numbers.size:
         raise ValueError(
             "this fit has covariates, which a grid lacks: give them in a file, by --targets"

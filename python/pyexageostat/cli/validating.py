@@ -9,8 +9,11 @@ from pyexageostat.arrays import Floats
 from pyexageostat.cli import pictures
 from pyexageostat.cli.columns import naming_lines
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
+from pyexageostat.cli.responses import size_columns, held_out_size_columns
 from pyexageostat.cli.targets import columns_like
 from pyexageostat.data.observations import Source
+from pyexageostat.data.values import parse_sizes
+from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.held_out import predict_held_out
 
 
@@ -26,8 +29,9 @@ def validate(options: Namespace) -> None:
         if has_folds:
             raise ValueError("--test takes the place of --folds, --block-size and --refit")
         how, (predicted, truth) = options.test, _on_test_file(found, options)
-    elif options.error_sd:
-        raise ValueError("--error-sd names a column of the --test file: the fit has its own")
+    elif options.error_sd or size_columns(options):
+        flag = "--error-sd" if options.error_sd else "--exposure or --trials"
+        raise ValueError(f"{flag} names a column of the --test file: the fit has its own")
     elif has_folds:
         folds = 10 if options.folds is None else options.folds
         how = f"{folds} folds" + (
@@ -66,11 +70,25 @@ def validate(options: Namespace) -> None:
 
 def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Floats]:
     values = options.value or found.variable_names
-    data = columns_like(found, options.test, options, values, options.error_sd)
+    data = columns_like(
+        found,
+        options.test,
+        options,
+        values,
+        options.error_sd,
+        held_out_size_columns(found, options),
+    )
     if found.data.error_variance and not options.error_sd:
         say("the test values are taken to have no error but the nugget (see --error-sd)")
-    test = Source(
-        data.locations, data.values, found.data.trend, data.covariates, data.error_variance
-    )
+    name = response_of(found.model).size_name
     with naming_lines(data.origin):
+        sizes = parse_sizes(name, data.values, **{name or "": data.sizes})
+        test = Source(
+            data.locations,
+            data.values,
+            found.data.trend,
+            data.covariates,
+            data.error_variance,
+            sizes,
+        )
         return predict_held_out(found.model, found.method, found.data, test), data.values.numbers

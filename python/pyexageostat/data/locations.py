@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
 from pyexageostat.data.labelled import Labelled, Table
@@ -91,13 +92,17 @@ class Locations:
 class Rows:
     """Row i of a covariance matrix is variable `variable[i]` at site `site[i]` of `locations`.
 
-    A row that is a measurement may have a known `error_variance`.
+    A row that is a measurement may have a known `error_variance`. A count has a size, which is its
+    exposure or its trials. The response adds an error variance of its own to a row that
+    `is_approximated`, and keeps changing it.
     """
 
     locations: Locations
     site: Indices
     variable: Indices
     error_variance: Floats | None = None
+    sizes: Floats | None = None
+    is_approximated: Flags | None = None  # None if none is
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:
@@ -108,8 +113,13 @@ class Rows:
         return len(self.site)
 
     def take(self, rows: Indices | slice) -> Rows:
-        errors = None if self.error_variance is None else self.error_variance[rows]
-        return Rows(self.locations, self.site[rows], self.variable[rows], errors)
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        taken: dict[str, Any] = {name: array[rows] for name, array in arrays.items()}
+        return replace(self, **taken)
+
+    def exact(self) -> Flags:
+        """Which rows' Gaussian values follow from their data."""
+        return np.ones(len(self), bool) if self.is_approximated is None else ~self.is_approximated
 
     def compacted(self) -> Rows:
         """Without the sites that no row stands on."""

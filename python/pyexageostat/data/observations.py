@@ -24,6 +24,7 @@ class Source:
     trend: str
     covariates: Labelled
     error_variance: Labelled | None = None
+    sizes: Labelled | None = None  # the exposures or the trials of counts
 
     def take(self, sites: Any) -> Source:
         return Source(
@@ -32,12 +33,20 @@ class Source:
             self.trend,
             self.covariates.take(sites),
             self.error_variance and self.error_variance.take(sites),
+            self.sizes and self.sizes.take(sites),
         )
+
+    def at(self, cells: Any) -> tuple[Floats | None, Floats | None]:
+        """The error variances and the sizes of these sites and variables, where there are any."""
+        tables = self.error_variance, self.sizes
+        errors, sizes = (None if table is None else table.numbers[cells] for table in tables)
+        return errors, sizes
 
     def fingerprint(self, *settings: object) -> str:
         """Checkpoints store this, so it must stay the same for the same problem."""
         parts = [self.locations, self.values, self.trend, as_regressors(self.covariates)]
         parts += [] if self.error_variance is None else [self.error_variance]
+        parts += [] if self.sizes is None else ["sizes", self.sizes]
         return digest(" ".join(map(digest, [*parts, *settings])))
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.frames import in_order_of
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.locations import Rows
 
 
 def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
@@ -33,14 +35,44 @@ def parse_error_variance(given: Table | None, values: Labelled) -> Labelled | No
     """In the shape of the values, and zero where one is missing."""
     if given is None:
         return None
-    errors = Labelled.parse("error_variance", in_order_of(given, values.names))
-    table, shape = errors.as_table().numbers, values.numbers.shape
+    errors = _beside("error_variance", given, values, where_missing=0.0)
+    refuse_rows("error_variance", "is negative", (errors.numbers < 0).any(axis=1))
+    return errors
+
+
+def parse_sizes(name: str | None, values: Labelled, **given: Table | None) -> Labelled | None:
+    """The exposure or the trials, whichever the model takes: `name`. They are 1 by default."""
+    for other, model in (("exposure", "Poisson"), ("trials", "Binomial")):
+        if other != name and given.get(other) is not None:
+            raise ValueError(f"{other} is only for a {model} model, such as {model}(Matern())")
+    if name is None:
+        return None
+    sizes = _beside(name, 1.0 if given.get(name) is None else given[name], values, 1.0)
+    advice = ": such a row says nothing, so leave it out"
+    refuse_rows(name, "is zero or negative", (sizes.numbers <= 0).any(axis=1), advice)
+    if name == "trials":
+        refuse_rows(name, "is no whole number", (sizes.numbers % 1 != 0).any(axis=1))
+    return sizes
+
+
+def with_sizes(
+    rows: Rows, name: str | None, variables: tuple[str, ...] | None, **given: Table | None
+) -> Rows:
+    """Every variable at each site, with the sizes that `parse_sizes` finds for them."""
+    blank = np.zeros((len(rows.locations), rows.variable.max(initial=0) + 1))
+    sizes = parse_sizes(name, Labelled(blank, variables), **given)
+    return replace(rows, sizes=None if sizes is None else sizes.numbers.ravel())
+
+
+def _beside(name: str, given: Any, values: Labelled, where_missing: float) -> Labelled:
+    """A number for each value."""
+    parsed = Labelled.parse(name, in_order_of(given, values.names))
+    table, shape = parsed.as_table().numbers, values.numbers.shape
     if table.shape not in (shape, ()):
         raise ValueError(
-            f"error_variance must be one number or have the shape of values, "
-            f"{shape[:1] if shape[1] == 1 else shape}, not {errors.numbers.shape}"
+            f"{name} must be one number or have the shape of values, "
+            f"{shape[:1] if shape[1] == 1 else shape}, not {parsed.numbers.shape}"
         )
-    table = np.where(np.isnan(values.numbers), 0.0, table)
-    refuse_rows("error_variance", "has NaN or infinity", ~np.isfinite(table).all(axis=1))
-    refuse_rows("error_variance", "is negative", (table < 0).any(axis=1))
-    return replace(errors, numbers=table)
+    table = np.where(np.isnan(values.numbers), where_missing, table)
+    refuse_rows(name, "has NaN or infinity", ~np.isfinite(table).all(axis=1))
+    return replace(parsed, numbers=table)

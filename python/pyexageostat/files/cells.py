@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,25 @@ _WORDS_FOR_MISSING = "na|n/a|n.a.|n.a|nan|-nan|nat|nd|n.d.|null|none|nil|missing
 _SPREADSHEET_ERRORS = "#n/a|#na|#div/0!|#value!|#ref!|#num!|#name?|#null!|#nv"
 MISSING = frozenset(f"{_SIGNS_FOR_MISSING}|{_WORDS_FOR_MISSING}|{_SPREADSHEET_ERRORS}".split("|"))
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
-_NUMBER = re.compile(r"[-+(]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?[-)]?")
+_NUMBER = re.compile(r"([<≤>≥]=? *)?[-+(]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?[-)]?")
+_CENSORED = re.compile(r"([<≤>≥])=? *(.+)")
+_NOT_DETECTED = frozenset(("nd", "n.d.", "bdl", "bld"))
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or thousands
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})\b(.*)")
 
 
 class BadCell(ValueError):
     """Holds the cell's text, and what is wrong with it."""
+
+
+class Limits(NamedTuple):
+    """Those at which a column of values is censored."""
+
+    lower: float | None = None
+    upper: float | None = None
+
+
+NO_LIMITS = Limits()
 
 
 def tidy(cell: str) -> str:
@@ -73,6 +85,36 @@ def to_number(cell: str, decimal: str | None) -> float:
             raise BadCell(cell, f"has the decimal mark {other!r}, unlike the cells before it")
         raise BadCell(cell, "is not a number. Correct it, name it in --missing, or use --classes")
     return number
+
+
+def to_value(cell: str, decimal: str | None, limits: Limits) -> float:
+    """As `to_number`, and a cell such as "<0.05", "<LOD" or "ND" is at its limit."""
+    if limits.lower is not None and is_not_detected(cell):
+        return limits.lower
+    if tidy(cell) in MISSING or not (found := _CENSORED.fullmatch(tidy(cell))):
+        return to_number(cell, decimal)
+    is_below = found[1] in "<≤"
+    flag, limit = (
+        ("--censored-below", limits.lower) if is_below else ("--censored-above", limits.upper)
+    )
+    try:
+        stated = None if found[2].isalpha() else to_number(found[2], decimal)
+    except BadCell as bad:
+        raise BadCell(cell, bad.args[1]) from None
+    if limit is None:
+        raise BadCell(
+            cell, f"is a censored value: give {flag} {'LIMIT' if stated is None else stated}"
+        )
+    if stated is not None and (stated > limit if is_below else stated < limit):
+        widest = "highest" if is_below else "lowest"
+        raise BadCell(
+            cell, f"is censored beyond {flag} {limit:g}: give the column's {widest} limit"
+        )
+    return limit
+
+
+def is_not_detected(cell: str) -> bool:
+    return tidy(cell) in _NOT_DETECTED
 
 
 def _plain_number(text: str, decimal: str) -> float | None:

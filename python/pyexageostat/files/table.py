@@ -40,6 +40,7 @@ class DataFile(ABC):
 
     def __init__(self, label: str, reading: Reading) -> None:
         self.label, self.reading = label, reading
+        self.limits: dict[int, cells.Limits] = {}  # of the columns that hold the measured values
 
     @abstractmethod
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:

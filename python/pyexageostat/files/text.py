@@ -177,7 +177,7 @@ class TextFile(DataFile):
                 if decimal == ".":
                     numbers[:] = pandas.to_numeric(distinct, errors="coerce")
                 for k in np.flatnonzero(np.isnan(numbers)):
-                    numbers[k] = cells.to_number(distinct[k], decimal)
+                    numbers[k] = self._number(distinct[k], decimal, column)
         except cells.BadCell as bad:
             text, fault = bad.args
             row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
@@ -185,6 +185,15 @@ class TextFile(DataFile):
                 f"{self.label}, {self._line(int(row))}: {text!r} in {self.names[column]} {fault}"
             ) from None
         return np.append(numbers, np.nan)[codes], is_dates
+
+    def _number(self, cell: str, decimal: str | None, column: int) -> float:
+        if (limits := self.limits.get(column)) is None:
+            return cells.to_number(cell, decimal)
+        if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
+            meaning = "missing (see --censored-below)"
+            meaning = meaning if limits.lower is None else "not detected (see --missing)"
+            self.reading.say(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
+        return cells.to_value(cell, decimal, limits)
 
     def _rows_with_data(self, frame: Any, arrays: list[Floats]) -> Any:
         """Empty rows are no data, so they are not counted as dropped."""

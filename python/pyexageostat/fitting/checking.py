@@ -69,7 +69,8 @@ class Checking(Estimates):
 
         With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
         1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
-        value's `error_variance`.
+        value's `error_variance`. For counts and censored values the other rows keep their
+        pseudo-values (Vehtari et al., 2016), and a count is predicted at its exposure or trials.
 
         Returns
         -------
@@ -103,7 +104,7 @@ class Checking(Estimates):
         Returns
         -------
         Prediction
-            In the shape of the values.
+            In the shape of the values. A count is predicted at its exposure or trials.
         """
 
         def held_out(train: Source, test: Source) -> Prediction:
@@ -120,7 +121,9 @@ class Checking(Estimates):
     ) -> Variogram:
         """The empirical variogram of the residuals, beside what the model expects for its pairs.
 
-        For a warp it is of the latent values. Where times repeat, pairs share their time.
+        For a warp it is of the latent values. For counts it is of their logarithms or logits, and
+        censored values count as their limit; the model's curve then comes from simulated pairs.
+        Where times repeat, pairs share their time.
 
         Parameters
         ----------

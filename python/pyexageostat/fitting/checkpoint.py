@@ -94,11 +94,11 @@ class Checkpoint:
                 record = compute()
             except NotPositiveDefiniteError as failure:
                 record = {"failure": str(failure)}
-            self._records[key] = record | {"plan": plan.learnt}
+            self._records[key] = record | {"plan": dict(plan.learnt)}
             if stage.is_costly or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
                 self.write()
         record = self._records[key]
-        plan.learnt = record["plan"]
+        plan.learnt = dict(record["plan"])
         if "failure" in record:
             raise NotPositiveDefiniteError(record["failure"])
         return record

@@ -39,7 +39,11 @@ def field_derivatives(
         columns = np.hstack(
             [columns, likelihood.observations.design / deviations @ at.coefficient_root]
         )
-    slopes = solver.slopes(directions, columns)
+    pull = likelihood.profile.mode_pull(solver)
+    slopes = solver.slopes(directions, columns, kept=int(pull is not None))
+    gradient = (slopes.form - slopes.log_determinant) / 2
+    if pull is not None:
+        gradient += pull @ slopes.products[:, :, 0]
     whole = slopes.information
     taken = whole[:count, count:] @ np.linalg.pinv(whole[count:, count:]) @ whole[count:, :count]
-    return (slopes.form - slopes.log_determinant)[:count] / 2, whole[:count, :count] - taken
+    return gradient[:count], whole[:count, :count] - taken

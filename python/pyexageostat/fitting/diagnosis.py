@@ -1,5 +1,6 @@
 """What a fit says about itself: how the search ended, and why its estimates may mislead."""
 
+import contextlib
 from enum import Enum, auto
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.covariances.parameters import Free, Scales, Theta
 from pyexageostat.data.locations import Rows, describe_repeats, first_equal
+from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.surface import Surface
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
@@ -67,7 +69,7 @@ def _copied_rows(problem: Problem) -> str | None:
     """Readings that agree exactly at one place make ℓ grow without bound as the nugget falls."""
     data, free = problem.observations, problem.model.free_names()
     estimated = [k for k, (_, nugget) in enumerate(problem.model.variables) if nugget in free]
-    own = np.flatnonzero(np.isin(data.rows.variable, estimated))
+    own = np.flatnonzero(np.isin(data.rows.variable, estimated) & data.rows.exact())
     rows, values, itself = data.rows.take(own), data.values[own], np.arange(len(own))
     place = rows.first_at_place()
     if not (repeats := np.count_nonzero(place != itself)):
@@ -122,11 +124,14 @@ def _independent_loglik(full: Surface, theta: Theta) -> float:
     """With the field's variance counted as noise, or left out."""
     field, rows = full.likelihood.problem.field, full.likelihood.plan.rows
     noise = field.scaled_noise(theta, rows)
-    diagonals = [1 + noise, noise] if noise.min() > 1 else [1 + noise]
-    return max(
-        full.likelihood.profile.evaluate(Independent(each), theta, full.space.profiled).loglik
-        for each in diagonals
-    )
+    can_leave_out, best = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
+    for diagonal in [1 + noise, noise][: 1 + can_leave_out]:
+        with contextlib.suppress(NotPositiveDefiniteError):
+            found = full.likelihood.profile.evaluate(
+                Independent(diagonal), theta, full.space.profiled
+            )
+            best = max(best, found.loglik)
+    return best
 
 
 def _colocated_gain(likelihood: Likelihood, theta: Theta, scales: Scales) -> float:

@@ -77,9 +77,10 @@ class Estimates:
 
     @property
     def data(self) -> Source:
-        """The ``locations``, ``values``, ``covariates`` and ``error_variance``, if there is one.
+        """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
 
-        Each has ``numbers`` and ``names``. The covariates have the ``levels`` of any classes.
+        The last two may be None; the sizes are the exposures or the trials. Each has ``numbers``
+        and ``names``. The covariates have the ``levels`` of any classes.
         """
         return self._observations.source
 

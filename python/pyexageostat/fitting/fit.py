@@ -21,6 +21,8 @@ def fit(
     trend: str = "constant",
     covariates: Table | None = None,
     error_variance: Table | None = None,
+    exposure: Table | None = None,
+    trials: Table | None = None,
     reml: bool = False,
     max_evaluations: int | None = None,
     progress: bool | None = None,
@@ -34,7 +36,7 @@ def fit(
     ----------
     model : Model
         Such as ``Matern(nugget=None)``: None and `Free` mark what to estimate.
-    locations, values, method, trend, covariates, error_variance, reml
+    locations, values, method, trend, covariates, error_variance, exposure, trials, reml
         As in `loglik`.
     max_evaluations : int, optional
         The most factorisations of the full problem. The warm start counts only under `Vecchia`,
@@ -55,5 +57,15 @@ def fit(
         If the search stops early, an estimate lies on a bound other than zero for a nugget or h,
         rows are copies of others, or no spatial dependence was found.
     """
-    problem = Problem.parse(model, locations, values, trend, covariates, error_variance, reml)
+    problem = Problem.parse(
+        model,
+        locations,
+        values,
+        trend,
+        covariates,
+        error_variance,
+        reml,
+        exposure=exposure,
+        trials=trials,
+    )
     return Fit(**vars(estimate(problem, method, max_evaluations, progress, checkpoint)))

@@ -17,8 +17,8 @@ from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Source
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 2
-_TABLES = ("locations", "values", "covariates", "error_variance")
+_FORMAT, _VERSION = "pyexageostat fit", 3
+_TABLES = ("locations", "values", "covariates", "error_variance", "sizes")
 
 
 class _Foreign(Exception):
@@ -72,7 +72,7 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
-    """Version 1 is version 2 without error variances or levels."""
+    """Version 2 is version 3 without sizes, and version 1 has no error variances or levels."""
     tables = {
         name: Labelled(
             arrays.pop(name),

@@ -111,7 +111,8 @@ def _units(surrogate: Likelihood, theta: Theta, names: list[str]) -> Floats:
     """How far each parameter must move to matter. For a nugget, a small conditional variance."""
     plan, own = surrogate.plan, surrogate.plan.field.parameters()
     units = {name: plan.field.natural_size(theta, name) if name in own else 1.0 for name in names}
-    for (_, nugget), small in zip(plan.field.variables, plan.small_variances(theta), strict=True):
+    smallest = surrogate.small_variances(theta)
+    for (_, nugget), small in zip(plan.field.variables, smallest, strict=True):
         if nugget in units:
             units[nugget] *= small
     return np.array([units[name] for name in names])

@@ -29,6 +29,8 @@ class Predicting(Estimates):
         targets: Table,
         *,
         target_covariates: Table | None = None,
+        exposure: Table | None = None,
+        trials: Table | None = None,
         noise: bool = True,
         variance: bool = True,
     ) -> Prediction:
@@ -38,12 +40,17 @@ class Predicting(Estimates):
         ----------
         targets, target_covariates, noise, variance
             As in `pyexageostat.predict`.
+        exposure, trials : float or array_like, optional
+            At the targets. With them the prediction is of counts, and not of the rate or the
+            probability.
 
         Returns
         -------
         Prediction
         """
-        wanted = Targets.beside(self._problem, targets, target_covariates)
+        wanted = Targets.beside(
+            self._problem, targets, target_covariates, exposure=exposure, trials=trials
+        )
         return predict_at(self._problem, self.method, wanted, noise, variance)
 
     @collective
@@ -109,6 +116,8 @@ class Predicting(Estimates):
         size: int | None = None,
         seed: Seed = None,
         target_covariates: Table | None = None,
+        exposure: Table | None = None,
+        trials: Table | None = None,
         noise: bool = True,
         method: Method | None = None,
     ) -> Floats:
@@ -121,6 +130,8 @@ class Predicting(Estimates):
         ----------
         targets, target_covariates, noise
             As in `pyexageostat.predict`.
+        exposure, trials
+            As in `predict`: with them the draws are counts.
         size, seed
             As in `pyexageostat.simulate`.
         method : Method, optional
@@ -132,7 +143,10 @@ class Predicting(Estimates):
         ndarray, shape (m,) or (size, m)
             In the values' units. A multivariate model adds a last axis, of variables.
         """
-        wanted, rng = Targets.beside(self._problem, targets, target_covariates), generator(seed)
+        rng = generator(seed)
+        wanted = Targets.beside(
+            self._problem, targets, target_covariates, exposure=exposure, trials=trials
+        )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
         method = check_method(method or (self.method if self.method.is_costly else Vecchia(60)))
         with computing("simulate") as job:

@@ -45,7 +45,7 @@ def _finish(full: Surface, surrogate: Surface | None, start: Optimum) -> Optimum
     point = feasible_start(full, end.point)
     if point is None:
         return None
-    if full.likelihood.method.has_slopes:
+    if full.likelihood.has_slopes:
         if (end := fisher_scoring(full, full.derivatives, point, box)).converged:
             return end
         point = end.point

@@ -83,9 +83,14 @@ class Space:
         others, rows = self._field.in_proportion(variable), problem.observations.rows
         errors = rows.error_variance
         # Profiling rescales all of Σ along with the variance, so its other parts must allow that.
-        can_scale = (errors is None or not errors[rows.variable == variable].any()) and all(
-            self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
-            for name in others
+        is_known = rows.is_approximated is None
+        can_scale = (
+            is_known
+            and (errors is None or not errors[rows.variable == variable].any())
+            and all(
+                self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
+                for name in others
+            )
         )
         if variance in self._free and can_scale:
             lower, upper = self._bounds(variance)

@@ -129,7 +129,7 @@ class Surface:
     def small_variances(self, theta: Theta) -> list[float]:
         def compute() -> dict[str, Any]:
             self._spend()
-            return {"variances": self.likelihood.plan.small_variances(theta)}
+            return {"variances": self.likelihood.small_variances(theta)}
 
         return self._record(theta, compute, "conditional variances")["variances"]
 

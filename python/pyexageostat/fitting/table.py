@@ -5,6 +5,7 @@ import html
 import numpy as np
 
 from pyexageostat.fitting.estimates import Estimates
+from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import format_bytes
 
 Row = tuple[str, str, str]  # a name, a value and a note
@@ -35,6 +36,8 @@ def _title(fit: Estimates) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
     about += ["known error variances"] * (fit.data.error_variance is not None)
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
+    if censored := np.count_nonzero(response_of(fit.model).is_censored(fit.data.values.numbers)):
+        about.append(f"{censored:,} censored")
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 
 

@@ -114,7 +114,7 @@ class _Stages:
         if data is self._problem and not self._needs_surrogate:  # as costly as the fit's own
             budget = self._budget
             budget.reserved |= method != self._method  # for the result, if the search stops here
-        likelihood = Likelihood(self._job, method, data, ordered_by)
+        likelihood = Likelihood(self._job, method, data, ordered_by, is_surrogate=True)
         self.surfaces.append(Surface(likelihood, space, self._checkpoint, stage, budget))
         return self.surfaces[-1]
 

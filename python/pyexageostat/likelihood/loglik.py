@@ -19,12 +19,15 @@ def loglik(
     trend: str = "constant",
     covariates: Table | None = None,
     error_variance: Table | None = None,
+    exposure: Table | None = None,
+    trials: Table | None = None,
     reml: bool = False,
 ) -> float:
     """The log-likelihood of a model whose parameters are all numbers.
 
     ℓ = −½ n log 2π − ½ log det Σ − ½ (z − Xb)ᵀ Σ⁻¹ (z − Xb), at the generalised least-squares b.
-    For a warp, such as `Log`, it is that of the latent values plus the log-Jacobian.
+    For a warp, such as `Log`, it is that of the latent values plus the log-Jacobian. For
+    `Poisson`, `Binomial` and `Censored` it is an approximation, at the b that maximises it.
 
     Parameters
     ----------
@@ -46,6 +49,9 @@ def loglik(
     error_variance : float or array_like, optional
         Each value's known error variance, in the shape of `values` and on the Gaussian scale. It
         adds to the nugget on the diagonal of Σ.
+    exposure, trials : float or array_like, optional
+        For `Poisson` and for `Binomial`: each count's exposure or number of trials, in the shape of
+        `values`. They are 1 by default.
     reml : bool
         Return the restricted likelihood: with q columns in X, n becomes n − q and
         ½ log det(Xᵀ Σ⁻¹ X) is subtracted.
@@ -59,7 +65,17 @@ def loglik(
     ValueError, NotPositiveDefiniteError, MemoryError
         For bad input, a matrix that cannot be factorised, and one that is too large.
     """
-    problem = Problem.parse(model, locations, values, trend, covariates, error_variance, reml)
+    problem = Problem.parse(
+        model,
+        locations,
+        values,
+        trend,
+        covariates,
+        error_variance,
+        reml,
+        exposure=exposure,
+        trials=trials,
+    )
     theta = problem.model.known_parameters()
     with computing("log-likelihood") as job:
         check_problem(job, method, problem.field, problem.observations.rows)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.parameters import Theta
@@ -18,8 +18,9 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations, Source
+from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend
-from pyexageostat.data.values import parse_error_variance, parse_values
+from pyexageostat.data.values import parse_error_variance, parse_sizes, parse_values
 from pyexageostat.responses.base import Response
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import require_memory
@@ -43,10 +44,18 @@ class Problem:
         covariates: Table | None = None,
         error_variance: Table | None = None,
         reml: bool = False,
+        **sizes: Table | None,
     ) -> Problem:
-        """Check the data against the model, and settle what the model leaves to them."""
+        """Check the data against the model, and settle what the model leaves to them.
+
+        `sizes` are the exposure and the trials.
+        """
         check_aligned(
-            locations=locations, values=values, covariates=covariates, error_variance=error_variance
+            locations=locations,
+            values=values,
+            covariates=covariates,
+            error_variance=error_variance,
+            **sizes,
         )
         places = check_model(model).parse_locations("locations", locations)
         table = parse_values(values, len(places), model.is_multivariate)
@@ -56,25 +65,37 @@ class Problem:
             trend,
             parse_covariates(covariates, len(places)),
             parse_error_variance(error_variance, table),
+            parse_sizes(response_of(model).size_name, table, **sizes),
         )
         model = model.adapted(places, table.numbers.shape[1])
         seen = np.nonzero(~np.isnan(table.numbers))
-        errors = None if source.error_variance is None else source.error_variance.numbers[seen]
-        rows, response = Rows(places, seen[0], seen[1], errors), response_of(model)
-        response.check(rows, table.numbers[seen], reml)
+        response, (errors, counted) = response_of(model), source.at(seen)
+        recorded = response.recorded(table.numbers[seen])
+        is_approximated = response.is_approximated(recorded)
+        rows = Rows(
+            places,
+            seen[0],
+            seen[1],
+            errors,
+            counted,
+            is_approximated if is_approximated.any() else None,
+        )
+        response.check(rows, recorded, reml)
         _check_memory(source, len(rows))
         basis = Trend.build(
             trend, rows, source.covariates, len(model.variables), response.has_outer_trend
         )
         design = basis.design(rows, source.covariates)
-        observations = Observations.of(rows, table.numbers[seen], basis, design, source)
+        observations = Observations.of(rows, recorded, basis, design, source)
+        check_not_separated(observations, response.open_sides(rows, recorded))
         return cls(model, observations, bool(reml))
 
     @classmethod
     def of(cls, model: Model, source: Source, reml: bool = False) -> Problem:
-        tables = source.locations, source.values
+        tables, name = (source.locations, source.values), response_of(model).size_name
+        sizes: dict[str, Any] = {name: source.sizes} if name else {}
         return cls.parse(
-            model, *tables, source.trend, source.covariates, source.error_variance, reml
+            model, *tables, source.trend, source.covariates, source.error_variance, reml, **sizes
         )
 
     @cached_property
@@ -93,14 +114,6 @@ class Problem:
         """The observations on the scale on which the trend adds to them."""
         data = self.observations
         return data.with_values(self.response.linearised(theta, data.rows, data.values))
-
-    def gaussian_residuals(self, theta: Theta, coefficients: Floats) -> Floats:
-        """The values on the Gaussian scale, less the least-squares fit of its trend."""
-        data, trend = self.observations, self.observations.trend
-        outer = trend.outer(data.rows, data.source.covariates, coefficients)
-        values = self.response.transform(theta, data.rows, outer).inverse(data.values)
-        design = data.design[:, trend.inner]
-        return Observations.of(data.rows, values, trend, design, data.source).residuals
 
     def spread_of(self, variable: int) -> Callable[[Theta], float]:
         """How the variance of a variable's linearised values grows with the warp's parameters.

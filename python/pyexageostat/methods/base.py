@@ -111,7 +111,7 @@ def check_problem(job: Job, method: Method, field: Covariance, rows: Rows) -> No
         job.engine.check_served(method.chosen(job, field, rows), field, rows)
     fixed = field.fixed_parameters()
     noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
-    noiseless = rows.take(np.flatnonzero(noise.of(rows) == 0))
+    noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))
     if listed := describe_repeats(noiseless.first_at_place(), noiseless.site):
         raise NotPositiveDefiniteError(
             f"locations has repeated sites ({listed}), which make the covariance matrix "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class FactorPlan(Plan):
 class FactorSolver(Solver):
     def __init__(self, plan: FactorPlan, theta: Theta) -> None:
         self._plan, self._runtime = plan, plan.job.runtime
-        self.field, self.theta = plan.field, theta
+        self.field, self.theta, self.rows = plan.field, theta, plan.rows
         self.covariance = plan.field.scaled(theta)
         self.factor = plan.build_factor(self.covariance)
 
@@ -70,8 +70,9 @@ class FactorSolver(Solver):
         with self._plan.explaining(self.theta):
             return self._plan.kriging(self, columns)
 
-    def with_error_variance(self, error_variance: Floats) -> Solver:
-        return self._plan.with_error_variance(error_variance).solver(self.theta)
+    def renewal(self) -> Callable[[Floats], Solver]:
+        plan, theta = self._plan, self.theta
+        return lambda error_variance: plan.with_error_variance(error_variance).solver(theta)
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
         slopes = [self._derivative(name) for name in names]

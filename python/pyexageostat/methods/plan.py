@@ -71,7 +71,7 @@ class Plan(ABC):
         """MLOE and MMOM of exact kriging with another model, if the engine has a call for it."""
         return None
 
-    def with_error_variance(self: AnyPlan, error_variance: Floats) -> AnyPlan:
+    def with_error_variance(self: AnyPlan, error_variance: Floats | None) -> AnyPlan:
         """The same order and neighbours, with these error variances in the matrix's order."""
         plan = copy.copy(self)
         plan.rows = replace(self.rows, error_variance=error_variance)
@@ -109,14 +109,6 @@ class Plan(ABC):
         return not field.shapes_order or self.frame == self._ordering.frame(
             self.rows.locations, field
         )
-
-    def small_variances(self, theta: Theta) -> list[float]:
-        """For each variable, a small conditional variance, as a share of the field's."""
-        deviations = np.sqrt(self.solver(theta).conditional_variances())
-        return [
-            float(np.quantile(deviations[self.rows.variable == variable], 0.02) ** 2)
-            for variable in range(len(self.field.variables))
-        ]
 
     def points(self, rows: Rows) -> Floats:
         """The coordinates in which to look for these rows' neighbours."""

@@ -7,7 +7,7 @@ through the field's mean f given the data: zᵀΣ⁻¹z = fᵀQf + (z − f)ᵀR
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,23 +83,31 @@ class _Noise:
         return cls(merged, borrowed, merged.of_means - borrowed[variable])
 
 
+@dataclass(frozen=True, eq=False)
+class _Field:
+    """The factor of the field with its jitter, which any other noise can share."""
+
+    floor: float
+    borrowed: Floats
+    factor: _core.VecchiaFactor
+
+
 class _SeparateSolver(SlopedSolver):
     def __init__(
-        self, plan: SeparatePlan, theta: Theta, floor: float, like: _SeparateSolver | None = None
+        self, plan: SeparatePlan, theta: Theta, floor: float, shared: _Field | None = None
     ) -> None:
-        """`like` has the same field and jitter, and so lends its factor."""
         self._plan, self.field, self.theta, self._floor = plan, plan.field, theta, floor
         self._runtime, self._noise = plan.job.runtime, _Noise.at(plan, theta, floor)
-        if like is not None:
-            of_nodes = (
-                self._noise.of_rows.of_means - like._noise.borrowed[plan.conditioning.rows.variable]
+        if shared is not None:
+            of_rows, variable = self._noise.of_rows, plan.conditioning.rows.variable
+            self._noise = _Noise(
+                of_rows, shared.borrowed, of_rows.of_means - shared.borrowed[variable]
             )
-            self._noise = _Noise(self._noise.of_rows, like._noise.borrowed, of_nodes)
-        self._repeats = self._noise.of_rows
+        self.rows, self._repeats = plan.rows, self._noise.of_rows
         self._covariance = self.field.scaled_field(theta, LEAST_JITTER + self._noise.borrowed)
         self._factor: _core.VecchiaFactor = (
-            like._factor
-            if like
+            shared.factor
+            if shared
             else _core.VecchiaFactor(
                 self._runtime, self._covariance, plan.nodes, plan.conditioning.predecessors
             )
@@ -109,12 +117,19 @@ class _SeparateSolver(SlopedSolver):
         self._posterior = _core.FieldPosterior(
             self._runtime, self._factor, plan.conditioning.waves, self._noise.of_nodes
         )
+        self._determinant: _core.DeterminantSlopes | None = None
 
-    def with_error_variance(self, error_variance: Floats) -> Solver:
-        plan = self._plan.with_error_variance(error_variance)
-        with contextlib.suppress(_core.FailedPivot):
-            return _SeparateSolver(plan, self.theta, self._floor, like=self)
-        return plan.solver(self.theta)
+    def renewal(self) -> Callable[[Floats], Solver]:
+        first, theta = self._plan, self.theta
+        shared = _Field(self._floor, self._noise.borrowed, self._factor)
+
+        def renewed(error_variance: Floats) -> Solver:
+            plan = first.with_error_variance(error_variance)
+            with contextlib.suppress(_core.FailedPivot):
+                return _SeparateSolver(plan, theta, shared.floor, shared)
+            return plan.solver(theta)
+
+        return renewed
 
     @property
     def storage(self) -> Storage:
@@ -143,6 +158,11 @@ class _SeparateSolver(SlopedSolver):
 
     def inverse_diagonal(self) -> Floats:
         return self._repeats.inverse_diagonal(self._posterior.inverse_diagonal(self._runtime))
+
+    def noise_slopes(self) -> Floats:
+        """These are exact for the incomplete factor, and take one pass and not a solve a row."""
+        self._determinant = self._determinant or self._posterior.determinant_slopes(self._runtime)
+        return self._repeats.inverse_diagonal(self._determinant.in_noise())
 
     def conditional_variances(self) -> Floats:
         return self._repeats.repeated(self._factor.pivots() ** 2) + self._repeats.noise
@@ -178,7 +198,8 @@ class _SeparateSolver(SlopedSolver):
         """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         plan, field, repeats, kept = self._plan, self.field, self._repeats, max(kept, 1)
         means, at_nodes = self._smooth(repeats.means(columns))
-        determinant = self._posterior.determinant_slopes(self._runtime)
+        determinant = self._determinant or self._posterior.determinant_slopes(self._runtime)
+        self._determinant = None
         solved, variable = repeats.solve(columns, at_nodes), plan.conditioning.rows.variable
         # The slopes of the two terms in the noise of each row, and of each distinct row.
         in_nodes = np.array([determinant.in_noise(), np.sum(at_nodes**2, axis=1)])

@@ -34,7 +34,8 @@ class Direction:
         relative_to, scale = theta, 0.0
         if len(field.variables) == 1:  # then a change of units needs no new kernel
             growth = field.field_variances(moved)[0] / field.field_variances(theta)[0]
-            relative_to, scale = moved, math.log(growth) / step
+            # This is exactly what the other term takes from a known error variance.
+            relative_to, scale = moved, (1 - 1 / growth) / step
         before, after = field.in_units(theta), field.in_units(moved, relative_to)
         names = field.parameters().keys() - {nugget for _, nugget in field.variables}
         is_same = all(math.isclose(before[name], after[name], rel_tol=1e-14) for name in names)

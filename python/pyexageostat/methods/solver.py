@@ -4,7 +4,7 @@ standard deviations."""
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.locations import Rows
 from pyexageostat.methods.kriging import Kriging
 
 
@@ -42,6 +43,10 @@ class Precision(ABC):
     def whiten(self, columns: Floats) -> Floats:
         """W·B, for some W with WᵀW = Σ⁻¹. It may have more rows than B."""
 
+    @abstractmethod
+    def noise_slopes(self) -> Floats:
+        """Those of `log_determinant` in each row's noise: the diagonal of Σ⁻¹, or nearly."""
+
     def gram_root(self, columns: Floats) -> Floats:
         """The upper triangular T with TᵀT = BᵀΣ⁻¹B."""
         found = np.linalg.qr(self.whiten(columns), mode="r")
@@ -51,10 +56,14 @@ class Precision(ABC):
 class Solver(Precision):
     field: Covariance
     theta: Theta
+    rows: Rows
 
     @abstractmethod
     def inverse_diagonal(self) -> Floats:
         """The diagonal of Σ⁻¹."""
+
+    def noise_slopes(self) -> Floats:
+        return self.inverse_diagonal()
 
     @abstractmethod
     def conditional_variances(self) -> Floats:
@@ -69,8 +78,11 @@ class Solver(Precision):
         """Simple kriging of these columns."""
 
     @abstractmethod
-    def with_error_variance(self, error_variance: Floats) -> Solver:
-        """The same Θ and nuggets, with these known error variances in the values' units."""
+    def renewal(self) -> Callable[[Floats], Solver]:
+        """Makes the same Θ and nuggets with other error variances, in the values' units.
+
+        It keeps only what those can share, so this solver's memory can go first.
+        """
 
     @abstractmethod
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
@@ -89,6 +101,12 @@ class Independent(Precision):
 
     def log_determinant(self) -> float:
         return float(np.log(self._variances).sum())
+
+    def noise_slopes(self) -> Floats:
+        return 1 / self._variances[:, 0]
+
+    def plus(self, variances: Floats) -> Independent:
+        return Independent(self._variances[:, 0] + variances)
 
     def solve(self, columns: Floats) -> Floats:
         return columns / self._variances

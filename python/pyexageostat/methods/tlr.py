@@ -107,7 +107,7 @@ class _TlrPlan(FactorPlan):
 
     @accuracy.setter
     def accuracy(self, accuracy: float) -> None:
-        self.learnt = {"accuracy": accuracy}
+        self.learnt["accuracy"] = accuracy  # in place, since copies with other noise share it
 
     def serves(self, field: Covariance) -> bool:
         return self.accuracy == self._asked and super().serves(field)
@@ -163,7 +163,7 @@ class _TlrPlan(FactorPlan):
         probes = np.random.default_rng(0).standard_normal((len(self.rows), _PROBES))
         white = np.column_stack([factor.solve(runtime, residuals()[:, None]), probes])
         weights = factor.solve(runtime, white, transposed=True)
-        exact = _core.quadratic_forms(runtime, solver.covariance, self.sites, weights)[0]
+        exact = _core.quadratic_forms(runtime, solver.covariance, solver.rows.native(), weights)[0]
         gaps = np.sum(white**2, axis=0) - exact
         error = (abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
         if error <= self._tolerance:

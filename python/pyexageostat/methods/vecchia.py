@@ -44,8 +44,9 @@ class Vecchia(Method):
     noise : {"auto", "joint", "separate"}
         "joint" approximates the noisy values, in 12·n·m bytes, and is poor where m of them cannot
         average the noise out. "separate" approximates the field alone and adds the noise exactly
-        (Schäfer, Katzfuss and Owhadi, 2021), in 28·n·m bytes. "auto" takes "separate" if sites
-        repeat, or if the noise is large beside what the neighbours leave unknown of the field.
+        (Schäfer, Katzfuss and Owhadi, 2021), in 28·n·m bytes. "auto" takes "separate" for counts
+        and censored values, if sites repeat, or if the noise is large beside what the neighbours
+        leave unknown of the field.
     """
 
     neighbors: int = 30
@@ -107,6 +108,8 @@ class Vecchia(Method):
 
 
 def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:
+    if rows.is_approximated is not None:  # a new R then needs no new regressions
+        return True
     fixed = field.fixed_parameters()
     if rows.error_variance is None and all(fixed.get(name) == 0 for _, name in field.variables):
         return False

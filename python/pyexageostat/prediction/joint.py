@@ -65,7 +65,7 @@ def conditional_draws(
     for block in target_blocks(plan, rows, "simulate: conditioning"):
         kriged = posterior.krige(kriging, targets, block, with_variance=False)
         draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
-    return posterior.transform(targets).draws(draws.T)
+    return posterior.transform(targets).draws(draws.T, rng)
 
 
 def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:

@@ -41,8 +41,11 @@ class Posterior:
             self.field.noise(self.theta),
         )
         likelihood = Likelihood(job, method, problem)
-        self.plan = likelihood.plan
         self._solver, self._fitted = likelihood.solve(self.theta)
+        # The plan's rows get the error variances of the pseudo-values, where there are any.
+        self.plan, self._known = likelihood.plan, self.noise.of(likelihood.plan.rows)
+        if (errors := self._solver.rows.error_variance) is not self.plan.rows.error_variance:
+            self.plan = self.plan.with_error_variance(errors)
         self.loglik = self._fitted.loglik
         self._residuals = likelihood.profile.residuals(self._fitted)
         if not np.isfinite(self._residuals).all():
@@ -79,7 +82,7 @@ class Posterior:
         return self._root.T @ self._solver.solve(self._design).T @ columns
 
     def left_out(self) -> tuple[Floats, Floats]:
-        """The mean and variance of each value given all the others (Dubrule, 1983).
+        """The mean and variance of each Gaussian value given all the others (Dubrule, 1983).
 
         They are in the caller's order.
         """
@@ -95,7 +98,8 @@ class Posterior:
         values = self._residuals + self._design @ self._coefficients
         deviations, (mean, variance) = self.deviations[rows.variable], np.empty((2, len(left)))
         mean[self.plan.order] = deviations * (values - solved[:, 0] / left)
-        variance[self.plan.order] = deviations**2 / left
+        of_pseudo_values = self.noise.of(rows) - self._known
+        variance[self.plan.order] = np.maximum(deviations**2 / left - of_pseudo_values, 0)
         return mean, variance
 
     def transform(self, targets: Targets) -> Transform:

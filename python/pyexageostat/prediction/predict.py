@@ -25,6 +25,8 @@ def predict(
     covariates: Table | None = None,
     target_covariates: Table | None = None,
     error_variance: Table | None = None,
+    exposure: Table | None = None,
+    trials: Table | None = None,
     noise: bool = True,
     variance: bool = True,
 ) -> Prediction:
@@ -36,11 +38,12 @@ def predict(
     - variance = C(0) − cᵀΣ⁻¹c + rᵀ(XᵀΣ⁻¹X)⁻¹r, where r = x − XᵀΣ⁻¹c.
 
     A multivariate model cokriges every variable. A warp kriges its latent field and transforms
-    the result; `TukeyGH` takes b as known.
+    the result; `TukeyGH` takes b as known. `Poisson` predicts the rate, `Binomial` the
+    probability, and `Censored` what would be recorded.
 
     Parameters
     ----------
-    model, locations, values, method, trend, covariates, error_variance
+    model, locations, values, method, trend, covariates, error_variance, exposure, trials
         As in `loglik`.
     targets : array_like
         Where to predict, with the columns of `locations`. A data frame gives them by name, in any
@@ -57,7 +60,16 @@ def predict(
     -------
     Prediction
     """
-    problem = Problem.parse(model, locations, values, trend, covariates, error_variance)
+    problem = Problem.parse(
+        model,
+        locations,
+        values,
+        trend,
+        covariates,
+        error_variance,
+        exposure=exposure,
+        trials=trials,
+    )
     wanted = Targets.beside(problem, targets, target_covariates)
     return predict_at(problem, method, wanted, noise, variance)
 

@@ -12,6 +12,7 @@ from pyexageostat.data.covariates import covariates_like
 from pyexageostat.data.frames import check_aligned, select
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
+from pyexageostat.data.values import with_sizes
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.plan import Plan
 
@@ -26,11 +27,15 @@ class Targets:
     covariates: Labelled
 
     @classmethod
-    def beside(cls, problem: Problem, targets: Table, covariates: Table | None) -> Targets:
-        """Data frames give their columns by name."""
-        check_aligned(targets=targets, target_covariates=covariates)
+    def beside(
+        cls, problem: Problem, targets: Table, covariates: Table | None, **sizes: Table | None
+    ) -> Targets:
+        """Data frames give their columns by name. With `sizes`, the targets are counts."""
+        check_aligned(targets=targets, target_covariates=covariates, **sizes)
         data = problem.observations
         rows = cls.parse_rows(problem.model, data.rows, targets)
+        if any(given is not None for given in sizes.values()):
+            rows = with_sizes(rows, problem.response.size_name, data.source.values.names, **sizes)
         known, count = data.source.covariates, len(rows.locations)
         return cls(rows, covariates_like(known, "target_covariates", covariates, count))
 

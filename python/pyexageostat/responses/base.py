@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import ClassVar, NoReturn
+
+import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import AnyModel, Model
 from pyexageostat.covariances.parameters import Limits, Search, Theta
@@ -32,6 +34,9 @@ class Response(Model):
 
     latent: Model
 
+    size_name: ClassVar[str | None] = None  # the argument that gives each count's size
+    can_be_warped: ClassVar[bool] = True
+
     @property
     @abstractmethod
     def field(self) -> Covariance:
@@ -51,9 +56,30 @@ class Response(Model):
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         """Refuse data, or REML, that this response cannot take."""
 
+    def recorded(self, values: Floats) -> Floats:
+        """The values, with those that say the same made equal."""
+        return values
+
+    def is_censored(self, values: Floats) -> Flags:
+        return np.zeros(values.shape, bool)
+
+    def is_approximated(self, values: Floats) -> Flags:
+        """Which values leave their Gaussian ones unknown."""
+        return self.is_censored(values)
+
+    def open_sides(self, rows: Rows, values: Floats) -> Floats:
+        """−1 or 1 for a value that only gets likelier as its Gaussian one goes that way, else 0."""
+        return np.zeros(len(values))
+
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         """The values on the scale on which the trend adds to them."""
         return values
+
+    def rough_inverse(
+        self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
+    ) -> Floats:
+        """The Gaussian values, with a finite guess for any that is approximated."""
+        return self.transform(theta, rows, trend).inverse(values)
 
     def searches(self) -> dict[str, Search]:
         """Where to look for the parameters that `linearised` depends on."""

@@ -39,9 +39,7 @@ class Prediction:
         -------
         ndarray
         """
-        level = self._broadcastable("q", q)
-        if not np.all((level > 0) & (level < 1)):
-            raise ValueError(f"q must be strictly between 0 and 1, not {q!r}")
+        level = self._levels(q)
         return self.mean + self._deviation() * ndtri(level)
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
@@ -78,6 +76,21 @@ class Prediction:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where((excess == 0) & (deviation == 0), 1.0, ndtr(excess / deviation))
 
+    def probability_below(self, y: ArrayLike) -> Floats:
+        """The probability that each target is less than y.
+
+        It differs from `cdf` only at a value with a probability of its own: a count, or a limit.
+
+        Parameters
+        ----------
+        y : float or array_like
+
+        Returns
+        -------
+        ndarray
+        """
+        return self.cdf(np.nextafter(self._broadcastable("y", y), -np.inf))
+
     def crps(self, y: ArrayLike) -> Floats:
         """The continuous ranked probability score of each target: ∫ (cdf(t) − [t ≥ y])² dt.
 
@@ -96,6 +109,15 @@ class Prediction:
             z = np.where(deviation > 0, error / deviation, np.inf)
             density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         return error * (2 * ndtr(z) - 1) + deviation * (2 * density - 1 / np.sqrt(np.pi))
+
+    def _recorded(self, y: Floats) -> Floats:
+        return y
+
+    def _levels(self, q: ArrayLike) -> Floats:
+        level = self._broadcastable("q", q)
+        if not np.all((level > 0) & (level < 1)):
+            raise ValueError(f"q must be strictly between 0 and 1, not {q!r}")
+        return level
 
     def _deviation(self) -> Floats:
         if self.variance is None:

@@ -66,8 +66,14 @@ class _GaussianProfile(Profile):
             data.rows.variable
         ]
 
-    def evaluate(self, precision: Precision, theta: Theta, profiled: Profiled) -> Evaluation:
-        data, width, triangle = self._observations, self._width, precision.gram_root(self._columns)
+    def evaluate(
+        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
+    ) -> Evaluation:
+        data, width, columns = self._observations, self._width, self._columns
+        if np.ndim(offsets):
+            columns = columns.copy("F")
+            columns[np.arange(len(columns)), width + data.rows.variable] += offsets
+        triangle = precision.gram_root(columns)
         of_trend, mixed = triangle[:width, :width], triangle[:width, width:]
         of_residuals = triangle[width:, width:]
         theta = self._best_variances(theta, profiled, of_residuals.T @ of_residuals)

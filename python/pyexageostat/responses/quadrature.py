@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from pyexageostat.arrays import Flags, Floats
 
 Curve = Callable[[Floats | float], Floats]
+Ends = tuple[Floats, Floats]  # below the first T, and above the second, y is constant
 
 _NEGLIGIBLE = 1e-14  # of the integrand's peak
 _AMBIGUOUS = 1e-3  # an integrand that turns up again from above this has no clear integral
@@ -29,21 +30,22 @@ def nodes(low: Floats, high: Floats, count: int) -> Iterator[tuple[Floats, Float
 
 
 @np.errstate(all="ignore")
-def moments(curve: Curve, floor: Floats) -> tuple[Floats, Floats]:
-    """The mean and the variance, infinite where they diverge. Below T = `floor`, y is constant."""
+def moments(curve: Curve, ends: Ends) -> tuple[Floats, Floats]:
+    """The mean and the variance, infinite where they diverge."""
     median, about_median = curve(0.0), []
     for order in (1, 2):
-        low, high, diverges = _extent(curve, floor, order)
-        total = sum(weight * (curve(t) - median) ** order for t, weight in _law(low, high, 72))
+        low, high, diverges = _extent(curve, ends, order)
+        points = _law(low, high, high >= ends[1], 72)
+        total = sum(weight * (curve(t) - median) ** order for t, weight in points)
         about_median.append(np.where(diverges | np.isinf(median), np.inf, total))
     first, second = about_median
     return median + first, np.where(np.isinf(second), np.inf, np.maximum(second - first**2, 0))
 
 
 @np.errstate(all="ignore")
-def covariance(curve: Curve, floor: Floats, correlation: Floats) -> Floats:
+def covariance(curve: Curve, ends: Ends, correlation: Floats) -> Floats:
     """Mehler's formula: Σ_k a_ik · a_jk · ρ_ij^k, where a are y's Hermite coefficients."""
-    (mean, variance), (low, high, _) = moments(curve, floor), _extent(curve, floor, 2)
+    (mean, variance), (low, high, _) = moments(curve, ends), _extent(curve, ends, 2)
     at_floor = curve(low)
     coefficients = np.zeros((_HERMITE_TERMS + 1, len(mean)))
     for t, weight in nodes(low, high, 200):
@@ -51,6 +53,12 @@ def covariance(curve: Curve, floor: Floats, correlation: Floats) -> Floats:
         for k in range(_HERMITE_TERMS):
             before, hermite = hermite, (t * hermite - math.sqrt(k) * before) / math.sqrt(k + 1)
             coefficients[k] += rise * hermite
+    if (is_capped := high >= ends[1]).any():  # ∫ He_(k+1)·φ from T on is He_k(T)·φ(T)
+        rise = np.where(is_capped, curve(high) - at_floor, 0) * np.exp(-(high**2) / 2)
+        before, hermite = 0 * high, 1 + 0 * high
+        for k in range(_HERMITE_TERMS):
+            coefficients[k] += rise * hermite / math.sqrt(2 * math.pi * (k + 1))
+            before, hermite = hermite, (high * hermite - math.sqrt(k) * before) / math.sqrt(k + 1)
     # One more term holds the variance that the series leaves, which keeps the diagonal exact.
     coefficients[-1] = np.sqrt(np.maximum(variance - np.sum(coefficients**2, axis=0), 0))
     total = np.zeros_like(correlation)
@@ -60,15 +68,23 @@ def covariance(curve: Curve, floor: Floats, correlation: Floats) -> Floats:
     return np.where(np.logical_or.outer(*[np.isinf(variance)] * 2), np.inf, total)
 
 
-def _law(low: Floats, high: Floats, count: int) -> Iterator[tuple[Floats, Floats]]:
+def _law(
+    low: Floats, high: Floats, is_capped: Flags, count: int
+) -> Iterator[tuple[Floats, Floats]]:
     yield low, ndtr(low)
+    if is_capped.any():
+        yield np.where(is_capped, high, low), is_capped * ndtr(-high)
     yield from nodes(low, high, count)
 
 
-def _extent(curve: Curve, floor: Floats, order: int) -> tuple[Floats, Floats, Flags]:
+def _extent(curve: Curve, ends: Ends, order: int) -> tuple[Floats, Floats, Flags]:
     """The ends of the integral for a moment, and where it diverges."""
     (below, fails_below), (above, fails_above) = (_tail(curve, order, way) for way in (-1, 1))
-    return np.clip(floor, -below, above), above, fails_below | fails_above
+    return (
+        np.clip(ends[0], -below, above),
+        np.clip(ends[1], -below, above),
+        fails_below | fails_above,
+    )
 
 
 def _tail(curve: Curve, order: int, way: int) -> tuple[Floats, Flags]:

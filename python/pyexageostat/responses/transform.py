@@ -39,9 +39,17 @@ class Transform(ABC):
     def log_slope(self, y: Floats) -> Floats:
         """log dz/dy"""
 
+    def recorded(self, y: Floats) -> Floats:
+        """The values, with any beyond a censoring limit put at it."""
+        return y
+
     def floor(self) -> Floats | float:
         """The z below which `forward` is constant."""
         return -np.inf
+
+    def ceiling(self) -> Floats | float:
+        """The z above which `forward` is constant."""
+        return np.inf
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of y, for z ~ N(mean, variance); infinite where they diverge."""
@@ -54,10 +62,13 @@ class Transform(ABC):
         correlation = np.clip(covariance / np.outer(sizes, sizes), -1, 1)
         return quadrature.covariance(*self.standardised(mean, variance), correlation)
 
-    def standardised(self, mean: Floats, variance: Floats) -> tuple[quadrature.Curve, Floats]:
-        """y as a function of the standard score of z, and the score of the floor."""
+    def standardised(
+        self, mean: Floats, variance: Floats
+    ) -> tuple[quadrature.Curve, quadrature.Ends]:
+        """y as a function of the standard score of z, and the scores of the floor and ceiling."""
         deviation = np.sqrt(variance)
-        return lambda t: self.forward(mean + deviation * t), _score(self.floor(), mean, deviation)
+        ends = _score(self.floor(), mean, deviation), _score(self.ceiling(), mean, deviation)
+        return lambda t: self.forward(mean + deviation * t), ends
 
     def then(self, outer: Transform) -> Transform:
         return Chain(self, outer)
@@ -70,7 +81,7 @@ class Transform(ABC):
         self.warn_if_infinite(variance if with_variance else mean)
         return TransformedPrediction(mean, variance if with_variance else None, latent, shaped)
 
-    def draws(self, z: Floats) -> Floats:
+    def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
         """`forward`, with a warning if a draw is infinite."""
         y = self.forward(z)
         if count := np.count_nonzero(np.isinf(y)):
@@ -129,8 +140,15 @@ class Chain(Transform):
     def log_slope(self, y: Floats) -> Floats:
         return self.outer.log_slope(y) + self.inner.log_slope(self.outer.inverse(y))
 
+    def recorded(self, y: Floats) -> Floats:
+        return self.outer.recorded(y)
+
     def floor(self) -> Floats | float:
         return np.maximum(self.inner.floor(), self.inner.inverse(np.asarray(self.outer.floor())))
+
+    def ceiling(self) -> Floats | float:
+        limit = np.asarray(self.outer.ceiling())
+        return np.where(limit < np.inf, self.inner.inverse(limit), np.inf)
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
         return Chain(self.inner.reshaped(shape), self.outer.reshaped(shape))
@@ -160,10 +178,13 @@ class TransformedPrediction(Prediction):
         It is infinite where a warp sends more than 3·10⁻⁵ of the probability to infinity.
         """
         y, mean, deviation = self._broadcastable("y", y), self.latent.mean, self.latent._deviation()
-        curve, floor = self.transform.standardised(mean, deviation**2)
+        curve, (floor, ceiling) = self.transform.standardised(mean, deviation**2)
         pole = _score(self.transform.inverse(np.full_like(mean, np.inf)), mean, deviation)
+        pole = np.where(ceiling < np.inf, np.inf, pole)
         top = np.clip(pole - 0.5, 3.5, 8)
-        kinks = np.broadcast_arrays(floor, _score(self.transform.inverse(y), mean, deviation))
+        kinks = np.broadcast_arrays(
+            floor, ceiling, _score(self.transform.inverse(y), mean, deviation)
+        )
         ends = [-8 + 0 * top, *np.clip(np.sort(kinks, axis=0), -8, top), top]
         total = np.zeros(np.broadcast_shapes(y.shape, mean.shape))
         with np.errstate(invalid="ignore"):
@@ -172,6 +193,9 @@ class TransformedPrediction(Prediction):
                     error = y - curve(t)
                     total += weight * np.where(error < 0, -ndtr(-t), ndtr(t)) * error
         return np.where(pole < 4, np.inf, 2 * total)
+
+    def _recorded(self, y: Floats) -> Floats:
+        return self.transform.recorded(y)
 
 
 def _score(z: Floats | float, mean: Floats, deviation: Floats) -> Floats:

@@ -219,11 +219,13 @@ class _TukeyProfile(Profile):
         self._new_marginals = partial(Marginals, runtime, observations, names, slot)
         self._marginals: Marginals | None = None
 
-    def evaluate(self, precision: Precision, theta: Theta, profiled: Profiled) -> Evaluation:
+    def evaluate(
+        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
+    ) -> Evaluation:
         if self._marginals is None or not self._marginals.suits(theta, profiled):
             self._marginals = self._new_marginals(theta, profiled)
         marginals, deviation = self._marginals, float(self._field.deviations(theta)[0])
-        loglik, curvature, is_settled = marginals.maximise(precision, deviation)
+        loglik, curvature, is_settled = marginals.maximise(precision, deviation, offsets)
         loglik -= len(self._observations.rows) * math.log(2 * math.pi * deviation**2) / 2
         estimates, shift = marginals.estimates()
         errors, root = marginals.uncertainty(curvature)

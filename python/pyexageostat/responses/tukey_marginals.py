@@ -51,7 +51,7 @@ class Marginals:
     ) -> None:
         self._runtime, self._profiled, self._names = runtime, profiled, names
         self._fixed = {name: theta[name] for name in names if name not in profiled}
-        self._slot, count = slot, len(slot)
+        self._slot, count, self._is_exact = slot, len(slot), observations.rows.exact()
         slots = len(self._names) // 4
         self._sum_by_slot = csr_array(
             (np.ones(count), (self._slot, np.arange(count))), (slots, count)
@@ -104,9 +104,14 @@ class Marginals:
         given = self._coordinates([math.nan if lim.start is None else lim.start for lim in limits])
         return np.where(np.isnan(given), guesses, given)
 
-    def maximise(self, precision: Precision, deviation: float) -> tuple[float, Floats, bool]:
-        """The maximum of −½ zᵀR⁻¹z + Σ log dz/dy, the curvature there, and if it was reached."""
-        free = self._free
+    def maximise(
+        self, precision: Precision, deviation: float, offsets: Floats | float
+    ) -> tuple[float, Floats, bool]:
+        """The maximum of −½ zᵀR⁻¹z + Σ log dz/dy, the curvature there, and if it was reached.
+
+        The rows that are approximated have these offsets in z, and no term in the sum.
+        """
+        free, self._offsets = self._free, np.reshape(offsets, (-1, 1))
         here, curvature = self._within_support(precision, deviation), np.eye(len(free))
         is_settled = free.size == 0
         for _ in range(_MOST_ITERATIONS if free.size and math.isfinite(here.value) else 0):
@@ -122,7 +127,11 @@ class Marginals:
         if is_settled:
             self._point = here.point
         self._last = here.point
-        return here.value - len(self._y) * math.log(self._spread), curvature, is_settled
+        return (
+            here.value - np.count_nonzero(self._is_exact) * math.log(self._spread),
+            curvature,
+            is_settled,
+        )
 
     def _search_line(
         self, precision: Precision, deviation: float, here: _Trial, step: Floats
@@ -159,7 +168,8 @@ class Marginals:
         terms = _core.tukey_terms(self._runtime, np.column_stack([standard, shapes]))
         if not np.isfinite(terms).all():
             return _Trial(-math.inf, point, shapes, terms, terms[:, :1])
-        white = precision.whiten(terms[:, :1] / deviation)
+        terms[~self._is_exact, 1] = terms[~self._is_exact, 6:] = 0
+        white = precision.whiten((terms[:, :1] + self._offsets) / deviation)
         return _Trial(float(terms[:, 1].sum() - np.sum(white**2) / 2), point, shapes, terms, white)
 
     def _derivatives(
@@ -174,8 +184,12 @@ class Marginals:
         whitened = precision.whiten(latent_slopes[:, free] / deviation)
         slope = np.append(self._sum_by_slot @ of_jacobian, design.T @ of_jacobian[:, 0])[free]
 
-        pull = -precision.solve(at.terms[:, :1]) / deviation**2
-        local = _core.tukey_hessian(runtime, np.hstack([at.terms[:, :1], at.shapes, pull]))
+        pull = -precision.solve(at.terms[:, :1] + self._offsets) / deviation**2
+        inputs = np.hstack([at.terms[:, :1], at.shapes, pull])
+        local = _core.tukey_hessian(runtime, inputs)
+        if not self._is_exact.all():  # without a pull, it is the Jacobian's part alone
+            bare = inputs[~self._is_exact] * [1, 1, 1, 1, 0]
+            local[~self._is_exact] -= _core.tukey_hessian(runtime, bare)
         of_marginals = block_diag(*(self._sum_by_slot @ local).reshape(-1, 4, 4))
         mixed = np.stack([self._sum_by_slot @ (design * local[:, [a]]) for a in range(4)], axis=1)
         mixed = mixed.reshape(len(self._names), -1)

@@ -36,6 +36,11 @@ class Warp(Response):
     def __post_init__(self) -> None:
         if not isinstance(self.latent, Model):
             raise ValueError(f"latent must be a model such as Matern(), not {self.latent!r}")
+        if not self.inner.can_be_warped:
+            raise ValueError(
+                f"{type(self.latent).__name__} cannot be warped. Censored takes a warp inside it, "
+                "as in Censored(Log(Matern()), lower=0.1)"
+            )
         super().__post_init__()
         for name in self.domains.keys() - self.own_searches.keys():
             if not isinstance(getattr(self, name), float):
@@ -139,10 +144,11 @@ class _WarpedProfile(Profile):
         self._runtime, self._keys = runtime, list(warp.names.values())
         self._last: tuple[list[float], Profile, float] | None = None
 
-    def evaluate(self, precision: Precision, theta: Theta, profiled: Profiled) -> Evaluation:
+    def evaluate(
+        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
+    ) -> Evaluation:
         latent, log_jacobian = self._latent(theta)
-        found = latent.evaluate(precision, theta, profiled)
-        return replace(found, loglik=found.loglik + log_jacobian)
+        return latent.evaluate(precision, theta, profiled, offsets).plus(log_jacobian)
 
     def residuals(self, evaluation: Evaluation) -> Floats:
         return self._latent(evaluation.theta)[0].residuals(evaluation)
@@ -159,7 +165,9 @@ class _WarpedProfile(Profile):
                     "Give the values in units in which they are nearer to 1"
                 )
             latent = self._warp.inner.profile(data.with_values(z), self._reml, self._runtime)
-            self._last = own, latent, float(transform.log_slope(data.values).sum())
+            with np.errstate(all="ignore"):  # a limit may be at the end of the support
+                slopes = transform.log_slope(data.values)
+            self._last = own, latent, float(slopes.sum(where=data.rows.exact()))
         return self._last[1:]
 
 

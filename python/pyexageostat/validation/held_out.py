@@ -29,19 +29,24 @@ def leave_one_out(posterior: Posterior) -> Prediction:
     mean, variance = np.full((2, len(rows.locations), len(model.variables)), np.nan)
     mean[rows.site, rows.variable], variance[rows.site, rows.variable] = posterior.left_out()
     shape = model.result_shape(len(rows.locations))
-    transform = posterior.transform(Targets(everywhere, data.source.covariates))
+    transform = posterior.transform(
+        Targets(_measured(everywhere, data.source), data.source.covariates)
+    )
     return transform.distribution(Prediction(mean.reshape(shape), variance.reshape(shape)), True)
 
 
 @collective
 def predict_held_out(model: Model, method: Method, train: Source, test: Source) -> Prediction:
-    """The distribution of the test values, whose known error variances are part of it."""
+    """The distribution of the test values, whose error variances and sizes are part of it."""
     problem = Problem.of(model, train)
     targets = Targets.beside(problem, test.locations, test.covariates)
-    if test.error_variance is not None:
-        rows = replace(targets.rows, error_variance=test.error_variance.numbers.ravel())
-        targets = replace(targets, rows=rows)
+    targets = replace(targets, rows=_measured(targets.rows, test))
     return predict_at(problem, method, targets, noise=True, with_variance=True)
+
+
+def _measured(rows: Rows, source: Source) -> Rows:
+    errors, sizes = source.at((rows.site, rows.variable))
+    return replace(rows, error_variance=errors, sizes=sizes)
 
 
 def assign_folds(

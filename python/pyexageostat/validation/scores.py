@@ -31,7 +31,8 @@ def scores(prediction: Prediction, values: ArrayLike, level: float = 0.95) -> Sc
     prediction : Prediction
         With variances.
     values : array_like
-        The truth, in the prediction's shape. NaN is left out.
+        The truth, in the prediction's shape. NaN is left out, and a value beyond a censoring limit
+        counts as that limit.
     level : float
         Of the central intervals.
 
@@ -64,4 +65,4 @@ def true_values(prediction: Prediction, values: ArrayLike) -> Floats:
     truth, shape = real_array("values", values), prediction.mean.shape
     if truth.shape not in (shape, (*shape, 1)):
         raise ValueError(f"values must have the prediction's shape, {shape}, not {truth.shape}")
-    return truth.reshape(shape)
+    return prediction._recorded(truth.reshape(shape))

@@ -15,10 +15,12 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.data.checks import real_number, whole_number
+from pyexageostat.data.observations import Observations
 from pyexageostat.likelihood.problem import Problem
 
 _MOST_PAIRS = 1_000_000  # within a bin's outer distance
 _PILOT_SITES = 3000
+_SIMULATED_PAIRS = 50_000  # in each bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,10 @@ def fitted_variogram(
     field, data, theta = problem.field, problem.observations, problem.model.known_parameters()
     variable = whole_number("variable", variable, 0, len(field.variables) - 1)
     in_basis: Any = np.linalg.solve(data.trend.to_callers_basis(), coefficients.ravel())
-    residuals = problem.gaussian_residuals(theta, in_basis)
+    design, response = data.design[:, data.trend.inner], problem.response
+    outer = np.zeros(len(design)) + data.trend.outer(data.rows, data.source.covariates, in_basis)
+    gaussian = response.rough_inverse(theta, data.rows, data.values, outer)
+    residuals = Observations.of(data.rows, gaussian, data.trend, design, data.source).residuals
     own = np.flatnonzero(data.rows.variable == variable)
     rows, covariance = data.rows.take(own), field.scaled(theta)
     places, unit = rows.locations.take(rows.site), field.field_variances(theta)[variable]
@@ -98,9 +103,26 @@ def fitted_variogram(
         np.zeros(len(rows)) if places.time is None else places.time, return_inverse=True
     )
 
+    def shared(first: Indices, second: Indices) -> Floats:
+        return unit * covariance.paired(rows.take(first).native(), rows.take(second).native())[:, 0]
+
     def expected(first: Indices, second: Indices) -> Floats:
-        shared = covariance.paired(rows.take(first).native(), rows.take(second).native())
-        return (variances[first] + variances[second]) / 2 - unit * shared[:, 0]
+        return (variances[first] + variances[second]) / 2 - shared(first, second)
+
+    def simulated(first: Indices, second: Indices) -> Floats:
+        """Pairs are drawn from the model, and then treated as the data were."""
+        rng = np.random.default_rng(0)
+        chosen = np.resize(rng.permutation(len(first)), _SIMULATED_PAIRS)
+        i, j = first[chosen], second[chosen]
+        along, across = rng.standard_normal((2, len(chosen)))
+        slope = shared(i, j) / np.sqrt(variances[i])
+        left = np.sqrt(np.maximum(variances[j] - slope**2, 0))
+        z = np.append(np.sqrt(variances[i]) * along, slope * along + left * across)
+        both = own[np.append(i, j)]
+        z += design[both] @ in_basis[data.trend.inner]
+        drawn = response.transform(theta, data.rows.take(both), outer[both]).draws(z, rng)
+        guessed = response.rough_inverse(theta, data.rows.take(both), drawn, outer[both])
+        return np.diff((guessed - (gaussian - residuals)[both]).reshape(2, -1), axis=0)[0] ** 2 / 2
 
     are_repeated = len(times) <= len(rows) / 5
     return _binned(
@@ -110,7 +132,7 @@ def fitted_variogram(
         field.metric,
         bins,
         max_distance,
-        expected,
+        expected if rows.exact().all() else simulated,
     )
 
 

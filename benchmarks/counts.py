@@ -1,0 +1,106 @@
+"""Counts and presences by Laplace's approximation. Usage: python benchmarks/counts.py [name ...]
+
+Each fit estimates the variance, the range and a constant, and is told that ν is 1.5.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+import pyexageostat as egs
+from fields import embedded
+from measure import isolated, ratio, run, summary, timed
+from pyexageostat.methods.base import Method
+
+TARGETS = 2000
+LAWS: dict[str, tuple[Any, Callable[[np.ndarray], Any]]] = {
+    "poisson": (egs.Poisson, lambda w: stats.poisson(np.exp(w))),
+    "bernoulli_logit": (egs.Binomial, lambda w: stats.bernoulli(expit(w))),
+}
+Outcome = tuple[float, float, np.ndarray, np.ndarray]  # the fit's seconds and ℓ, and w's law
+
+
+def counts(law: str, n: int) -> tuple[np.ndarray, np.ndarray]:
+    field = embedded(n, 0.0)
+    return field.sites, LAWS[law][1](0.5 + field.z).rvs(random_state=1)
+
+
+def ours(
+    law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray, method: Method
+) -> Outcome:
+    model = LAWS[law][0](egs.Matern(smoothness=1.5))
+    seconds, fit = timed(partial(egs.fit, model, sites, y, method=method))
+    latent = fit.predict(targets).latent
+    return seconds, fit.loglik, latent.mean, latent.variance
+
+
+def gpboost(law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray, **how: Any) -> Outcome:
+    from gpboost import GPModel
+
+    def fit() -> Any:
+        field = {"cov_function": "matern", "cov_fct_shape": 1.5}
+        model = GPModel(gp_coords=sites, likelihood=law, **field, **how)
+        model.fit(y=y, X=np.ones(len(y)))
+        return model
+
+    seconds, model = timed(fit)
+    where = {"gp_coords_pred": targets, "X_pred": np.ones(len(targets))}
+    found = model.predict(**where, predict_var=True, predict_response=False)
+    return seconds, -model.get_current_neg_log_likelihood(), found["mu"], found["var"]
+
+
+def log_score(law: str, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    chances = LAWS[law][1](mean + np.sqrt(variance) * nodes[:, None]).pmf(y)
+    return float(-np.log(np.average(chances, 0, weights)).mean())
+
+
+def race(n: int, rounds: int, method: Method, **how: Any) -> None:
+    for law in LAWS:
+        sites, y = counts(law, n + TARGETS)
+        data = law, sites[:n], y[:n], sites[n:]
+        entrants = {"ours": partial(ours, method=method), "GPBoost": partial(gpboost, **how)}
+        runs = [[isolated(each, *data) for each in entrants.values()] for _ in range(rounds)]
+        seconds = {}
+        for name, own in zip(entrants, zip(*runs, strict=True), strict=True):
+            (_, loglik, *latent), _, peak = own[0]
+            seconds[name] = [outcome[0] for outcome, *_ in own]
+            print(
+                f"  {law}, {name}: {summary(seconds[name])} s, {peak / 1e9:.2f} GB, "
+                f"ℓ {loglik:.2f}, held-out log score {log_score(law, y[n:], *latent):.4f}"
+            )
+        print(f"  GPBoost over ours: {ratio(seconds['GPBoost'], seconds['ours'])}", flush=True)
+
+
+def exact() -> None:
+    """2,000 sites, against GPBoost"""
+    race(2000, 3, egs.Exact())
+
+
+def vecchia() -> None:
+    """100,000 sites and 30 neighbours, against GPBoost, which takes minutes and so runs once"""
+    race(100_000, 1, egs.Vecchia(30), gp_approx="vecchia", num_neighbors=30)
+
+
+def fit_seconds(model: Any, sites: np.ndarray, values: np.ndarray) -> float:
+    return timed(partial(egs.fit, model, sites, values, method=egs.Vecchia()))[0]
+
+
+def million() -> None:
+    """1,000,000 Poisson counts, against the same field with Gaussian noise"""
+    noisy, (sites, y) = embedded(1_000_000, 0.3), counts("poisson", 1_000_000)
+    plain, counted, peak = [], [], 0.0
+    for _ in range(2):
+        model = egs.Matern(smoothness=1.5, nugget=None)
+        plain.append(isolated(fit_seconds, model, noisy.sites, noisy.z)[0])
+        seconds, _, peak = isolated(fit_seconds, egs.Poisson(egs.Matern(smoothness=1.5)), sites, y)
+        counted.append(seconds)
+    print(f"  {summary(counted)} s, {peak / 1e9:.2f} GB: {ratio(counted, plain)} times as long")
+
+
+if __name__ == "__main__":
+    run(exact, vecchia, million)
