@@ -232,7 +232,7 @@ def test_counts_are_the_outermost_response():
         lambda: egs.Censored(egs.Binomial(egs.Matern()), 0),
         lambda: egs.TukeyGH(egs.Censored(egs.Matern(), 0)),
     ):
-        with pytest.raises(ValueError, match="latent must be|cannot be warped"):
+        with pytest.raises(ValueError, match=r"latent must be|cannot be warped"):
             make()
 
 

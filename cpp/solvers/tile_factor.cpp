@@ -17,6 +17,16 @@ void add_to(const MatrixView& total, const MatrixView& part) {
   }
 }
 
+Index leading_zeros(const MatrixView& b) {
+  Index rows = b.rows;
+  for (Index j = 0; j < b.cols; ++j) {
+    for (Index i = 0; i < rows; ++i) {
+      if (b(i, j) != 0) rows = i;
+    }
+  }
+  return rows;
+}
+
 // Solves and products are one loop. Step k applies the diagonal tile to block k of b, and spreads
 // that block through column k of op(L): after the diagonal in a solve, before it in a product.
 class Sweep {
@@ -31,6 +41,7 @@ class Sweep {
     constexpr Index kPanelWidth = 512;
     for (Index first = 0; first < b.cols; first += kPanelWidth) {
       const MatrixView columns = b.column_range(first, std::min(kPanelWidth, b.cols - first));
+      idle_steps_.push_back(is_plain_ && inverse ? leading_zeros(columns) / layout_.tile_size : 0);
       std::vector<Parts>& panel = panels_.emplace_back(layout_.count());
       for (Index k = 0; k < layout_.count(); ++k) {
         const Range row = off_diagonal(k, !is_plain_);
@@ -43,8 +54,9 @@ class Sweep {
 
   void submit(Graph& graph) {
     for (Index step = 0; step < layout_.count(); ++step) {
-      for (auto& panel : panels_) {
-        submit_step(graph, panel, is_plain_ == inverse_ ? step : layout_.count() - 1 - step);
+      for (std::size_t p = 0; p < panels_.size(); ++p) {
+        if (step < idle_steps_[p]) continue;
+        submit_step(graph, panels_[p], is_plain_ == inverse_ ? step : layout_.count() - 1 - step);
       }
       graph.end_step();
     }
@@ -106,6 +118,7 @@ class Sweep {
   bool is_plain_, inverse_;
   MatrixView b_;
   std::vector<std::vector<Parts>> panels_;
+  std::vector<Index> idle_steps_;  // a solve keeps leading zeros, as columns of the identity have
 };
 
 }  // namespace

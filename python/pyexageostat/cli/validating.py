@@ -9,7 +9,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.cli import pictures
 from pyexageostat.cli.columns import naming_lines
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
-from pyexageostat.cli.responses import size_columns, held_out_size_columns
+from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.cli.targets import columns_like
 from pyexageostat.data.observations import Source
 from pyexageostat.data.values import parse_sizes

@@ -56,7 +56,7 @@ class Censored(Observed):
     What is recorded is min(max(y, lower), upper), where y follows the latent model (Tobin, 1958).
     ℓ is the density of the other values times the probability, given them, that the censored ones
     lie beyond their limits; expectation propagation approximates that (Minka, 2001).
-    Predictions are of what would be recorded, so ``cdf(lower)`` is the chance of a value at the limit.
+    Predictions are of what would be recorded, so ``cdf(lower)`` is the chance of that limit.
 
     Parameters
     ----------
