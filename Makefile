@@ -3,11 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 CPP := $(shell find cpp -name '*.[ch]pp')
-BENCHMARKS := exact approximate vecchia models counts exageostatr exageostat cluster files papers race heaton leaks
+BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
-SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite
+SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary
 
 .PHONY: demo test lint format sanitize installs benchmarks clean
 

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import cbook
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 import pyexageostat as egs
 
@@ -19,23 +20,28 @@ TRAINING_SITES = 4000
 def main(picture: str = "topography.png") -> None:
     with cbook.get_sample_data("topobathy.npz") as data:
         longitude, latitude = np.meshgrid(data["longitude"], data["latitude"])
-        height = data["topo"].ravel()
+        height = data["topo"].ravel().astype(float)
     sites = np.column_stack([longitude.ravel(), latitude.ravel()])
     train, test = np.split(np.random.default_rng(0).permutation(len(sites)), [TRAINING_SITES])
 
     start = time.perf_counter()
-    fit = egs.fit(egs.Matern(nugget=None, metric="chordal"), sites[train], height[train])
+    model = egs.Nonstationary(egs.Matern(nugget=None, metric="chordal"))
+    fit = egs.fit(model, sites[train], height[train])
     fitted = time.perf_counter()
     prediction = fit.predict(sites)
     predicted = time.perf_counter()
 
     lower, upper = prediction.interval(0.95)
     error = np.sqrt(np.mean((prediction.mean - height)[test] ** 2))
-    coverage = np.mean(((lower <= height) & (height <= upper))[test])
+    is_covered = ((lower <= height) & (height <= upper))[test]
+    level = gaussian_filter(height.reshape(latitude.shape), 3).ravel()[test]
+    quarters = [f"{each.mean():.1%}" for each in np.array_split(is_covered[np.argsort(level)], 4)]
     print(fit, end="\n\n")
     print(f"time: {fitted - start:.1f} s to fit, {predicted - fitted:.1f} s to predict")
     print(f"hold-out RMSE at {len(test):,} sites: {error:.0f} m (spread: {height.std():.0f} m)")
-    print(f"coverage of the 95% intervals: {coverage:.1%}")
+    print(f"coverage of the 95% intervals: {is_covered.mean():.1%}")
+    print(f"from the lowest quarter of the land to the highest: {', '.join(quarters)}")
+    print(f"CRPS: {prediction.crps(height)[test].mean():.1f} m")
 
     observed = np.full(len(sites), np.nan)
     observed[train] = height[train]

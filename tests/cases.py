@@ -7,6 +7,7 @@ import numpy as np
 
 import pyexageostat as egs
 from helpers import random_sites
+from pyexageostat.covariances.surfaces import Surfaces, as_table
 
 BETA = [[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]]
 EXCESSES = {
@@ -75,6 +76,28 @@ MODELS = {
         egs.TukeyGH(egs.SpaceTimeMatern(1, 0.2, 0.5, 1.0, 0.5, 0.5), -1, 0.5, -0.3, 0.2),
         egs.TukeyGH(egs.SpaceTimeMatern(1, None, 0.5, None, 0.5, 0.5), h=0.2),
     ),
+}
+
+
+def varying_surfaces(dimensions, size=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    knots, heights = size * rng.uniform(size=(9, dimensions)), rng.normal(0, 0.5, (9, 3))
+    radii = (1.5 * size,) * 3 + (0.6 * size,) * 6
+    return Surfaces(as_table(knots), radii, as_table(heights), (0.1, 0.0, -0.2), 1.3)
+
+
+def varying(model, *where):
+    return egs.Nonstationary(model, surfaces=varying_surfaces(*where))
+
+
+# Nonstationary models with numbers, and their sites' columns.
+NOISY = egs.Matern(2, 0.12, 0.9, 0.1)
+VARYING = {
+    "line": (varying(NOISY, 1), 1),
+    "plane": (varying(NOISY, 2), 2),
+    "sphere": (varying(egs.Matern(2, 2000, 1.3, 0.1, metric="chordal"), 3, 6371.0), 2),
+    "volume": (varying(egs.Anisotropic(NOISY, 3, 40, 0.5), 3), 3),
+    "sum": (egs.Matern(0.5, 0.03, 0.5) + varying(NOISY, 2), 2),
 }
 
 # ExaGeoStat takes no missing values.

@@ -70,20 +70,48 @@ def flexible(model, distance, dimension):
     return result
 
 
+def paciorek(a, b, deviations, ranges, smoothness):
+    """Each of `deviations` and `ranges` has those at a, and those at b."""
+    mean = (ranges[0][:, None] ** 2 + ranges[1] ** 2) / 2
+    front = np.outer(*deviations) * (np.outer(*ranges) / mean) ** (a.shape[1] / 2)
+    return front * matern(cdist(a, b) / np.sqrt(mean), smoothness)
+
+
+def as_points(model, sites):
+    return sites if model.metric == "euclidean" else RADIUS * unit_vectors(sites)
+
+
+def local_multiples(model, sites):
+    """Of the variance, the range and the nugget."""
+    found, points = model.surfaces, as_points(model, np.reshape(sites, (len(sites), -1)))
+    unit = [1, 1, found.vertical][: points.shape[1]]
+    t = np.minimum(cdist(points * unit, np.multiply(found.knots, unit)) / found.radii, 1)
+    return np.exp((1 - t) ** 4 * (1 + 4 * t) @ np.array(found.heights) - found.offsets).T
+
+
+def stretched(model, sites):
+    turned = (sites[:, 0] + 1j * sites[:, 1]) * np.exp(-1j * np.radians(model.angle))
+    root = np.sqrt(model.ratio)
+    third = 1 if isinstance(model.vertical, str) else model.vertical * max(root, 1 / root)
+    return np.column_stack([turned.real / root, turned.imag * root, sites[:, 2:] / third])
+
+
 def cross_covariance(model, a, b):
     a, b = (np.reshape(sites, (len(sites), -1)) for sites in (a, b))
+    if hasattr(model, "surfaces"):
+        local, inner = [local_multiples(model, sites) for sites in (a, b)], model.model
+        if hasattr(inner, "angle"):
+            a, b, inner = stretched(inner, a), stretched(inner, b), inner.model
+        deviations = [np.sqrt(inner.variance * each[0]) for each in local]
+        ranges = [inner.range * each[1] for each in local]
+        a, b = as_points(model, a), as_points(model, b)
+        return paciorek(a, b, deviations, ranges, inner.smoothness)
     if hasattr(model, "components"):
         widths = [None if part.has_time or not model.has_time else -1 for part in model.components]
         pairs = zip(model.components, widths, strict=True)
         return sum(cross_covariance(part, a[:, :width], b[:, :width]) for part, width in pairs)
     if hasattr(model, "angle"):
-        turned = [(s[:, 0] + 1j * s[:, 1]) * np.exp(-1j * np.radians(model.angle)) for s in (a, b)]
-        root = np.sqrt(model.ratio)
-        a, b = (
-            np.column_stack([t.real / root, t.imag * root, s[:, 2:]])
-            for t, s in zip(turned, (a, b), strict=True)
-        )
-        return cross_covariance(model.model, a, b)
+        return cross_covariance(model.model, stretched(model, a), stretched(model, b))
     psi, interaction = np.ones((len(a), len(b))), getattr(model, "interaction", 0)
     if hasattr(model, "time_range"):
         psi += abs(a[:, -1:] - b[:, -1]) ** (2 * model.time_smoothness) / model.time_range
@@ -105,16 +133,18 @@ def variables(model):
     return len(model.variables) if model.is_multivariate else None
 
 
-def nuggets(model, count):
+def nuggets(model, sites):
+    if hasattr(model, "surfaces"):
+        return nuggets(model.model, sites) * local_multiples(model, sites)[2]
     if hasattr(model, "components") or hasattr(model, "angle"):
         return sum(
-            nuggets(part, count) for part in getattr(model, "components", None) or [model.model]
+            nuggets(part, sites) for part in getattr(model, "components", None) or [model.model]
         )
-    return np.tile(np.broadcast_to(model.nugget, variables(model) or 1), count)
+    return np.tile(np.broadcast_to(model.nugget, variables(model) or 1), len(sites))
 
 
 def covariance(model, sites):
-    return cross_covariance(model, sites, sites) + np.diag(nuggets(model, len(sites)))
+    return cross_covariance(model, sites, sites) + np.diag(nuggets(model, sites))
 
 
 def design(model, sites, trend="constant", covariates=None):

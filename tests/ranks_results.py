@@ -77,6 +77,14 @@ def fit_observed(name, method):
     return results
 
 
+def fit_varying(name, method):
+    sites = egs.perturbed_grid(400, seed=0)
+    z = egs.simulate(case(name).true, sites, seed=0) * np.exp(3 * sites[:, 0])
+    found = egs.fit(egs.Nonstationary(case(name).free), sites, z, method=method)
+    assert found.model.surfaces.knots
+    return [found.loglik, *found.predict(case(name).targets).variance]
+
+
 def jobs_for(engine):
     if engine == "exageostat":
         methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
@@ -93,6 +101,7 @@ def jobs_for(engine):
         jobs += [(fit, *pair) for pair in every_model]
         jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
         jobs += [(fit_observed, "matern", METHODS[k]) for k in (0, 1, 6)]
+        jobs += [(fit_varying, "matern", METHODS[0])]
     else:
         jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]
     return jobs

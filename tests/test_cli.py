@@ -216,3 +216,16 @@ def test_public_data(run, read_data, name, columns, count):
     assert (found["n"], found["metric"]) == (count, "chordal" if "lon" in columns else "euclidean")
     run("predict fit.npz --grid 9x9 --out map.csv")
     assert np.isfinite(pd.read_csv("map.csv")).all(axis=None)
+
+
+def test_validate_finds_uneven_intervals_and_their_cure(run):
+    table = pd.read_csv("soil.csv")
+    table.assign(zinc=(table.zinc - 5) * np.exp(4 * table.x)).to_csv("soil.csv", index=False)
+    run(f"{FIT} --set smoothness=1 --out fit.npz")
+    printed = run("validate fit.npz")
+    assert "zinc by region" in printed.out
+    assert "Fit with --nonstationary" in printed.err
+    run(f"{FIT} --set smoothness=1 --nonstationary --vary variance,nugget --knots 3 --out fit.npz")
+    assert egs.load("fit.npz").asked.vary == ("variance", "nugget")
+    regions = json.loads(run("validate fit.npz --json --plot checks.png").out)["regions"]["zinc"]
+    assert (regions["is_uneven"], sum(regions["count"])) == (False, 300)

@@ -4,13 +4,17 @@ The numbers here are what those wrappers gave. Where the library is present, the
 """
 
 import math
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import oracle
 import upstream
+from helpers import native_covariance
 from pyexageostat import compat
+from pyexageostat.compat.kernels import find_kernel
 
 ROWS, SEED = 144, 3
 # Upstream takes the flexible kernel's ranges for its variances. These weights make them equal.
@@ -143,3 +147,33 @@ def test_the_calls_that_end_its_process(wrappers, kernel, theta):
     outcome = wrappers.simulate(kernel, theta, ROWS, SEED)
     assert outcome.result is None
     assert "not positive definite" in outcome.printed or outcome.status == -11
+
+
+NONSTATIONARY = ("univariate_matern_non_stat", [0.04, 3, 0.6, -0.5, 0.4, 0.3, 0.6, 0.25])
+FIRST_COVARIANCES = [0.9596672834835196, 0.28510018809034426, 0.06994683814978957]
+
+
+def our_nonstationary_matrix():
+    data, _ = simulated("ugsm-s")
+    model, sites = find_kernel(NONSTATIONARY[0]), np.column_stack([data.x, data.y])
+    return data, native_covariance(
+        model.known(np.array(NONSTATIONARY[1]), "euclidean"), sites, sites
+    )
+
+
+def test_the_nonstationary_kernel_side_by_side(wrappers):
+    data, ours = our_nonstationary_matrix()
+    theirs = upstream.nonstationary_matrix(NONSTATIONARY[1], data.x, data.y)
+    assert_allclose(ours, theirs, rtol=0, atol=1e-11)
+
+
+def test_the_nonstationary_kernel_is_simulated_and_fitted():
+    (grid, sigma), (kernel, theta) = our_nonstationary_matrix(), NONSTATIONARY
+    assert_allclose(sigma[[0, 0, 143], [0, 9, 130]], FIRST_COVARIANCES, rtol=0, atol=1e-11)
+    data = compat.simulate_obs_exact(grid.x, grid.y, kernel, theta, 0, SEED)
+    at_truth = oracle.gaussian_loglik(sigma, np.empty((ROWS, 0)), data.z)
+    assert compat.exact_mle(data, kernel, 0, at(theta)).loglik == pytest.approx(at_truth)
+    bounds = {"clb": np.subtract(theta, np.abs(theta) / 2), "cub": np.add(theta, np.abs(theta))}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "fit converged; .* bound")
+        assert 0 < compat.exact_mle(data, kernel, 0, bounds).loglik - at_truth < 12  # 8 parameters

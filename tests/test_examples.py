@@ -24,6 +24,9 @@ def test_the_demo(tmp_path, capsys):
     error, spread = re.search(r"(\d+) m \(spread: (\d+) m", printed).groups()
     assert int(error) < int(spread) / 2
     assert 90 < float(re.search(r"intervals: ([\d.]+)%", printed)[1]) < 98
+    quarters = re.findall(r"([\d.]+)%", re.search(r"highest: (.*)", printed)[1])
+    assert [91 <= float(each) <= 98 for each in quarters] == [True] * 4
+    assert float(re.search(r"CRPS: ([\d.]+)", printed)[1]) <= 65
 
 
 @pytest.mark.parametrize(

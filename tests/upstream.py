@@ -110,6 +110,16 @@ class Wrappers:
         return Outcome(result, done.returncode, done.stdout, *cost)
 
 
+def nonstationary_matrix(theta, x, y):
+    """Its R wrappers cannot name this kernel, so this calls the routine that fills a tile."""
+    arrays = [np.array(each, float) for each in (x, y, theta, np.zeros((len(x), len(x))))]
+    x, y, theta, matrix = (ctypes.c_void_p(each.ctypes.data) for each in arrays)
+    places, size = (ctypes.c_void_p * 3)(x, y, None), len(arrays[0])
+    fill = ctypes.CDLL(str(library())).core_dcmg_non_stat
+    fill(matrix, size, size, 0, 0, places, places, theta, 0)
+    return arrays[-1]
+
+
 def _sized(*vectors):
     return [part for v in vectors for part in (np.array(v, float), len(v))]
 

@@ -4,8 +4,10 @@
 #include "covariance/composite.hpp"
 #include "covariance/cross_matern.hpp"
 #include "covariance/matern.hpp"
+#include "covariance/nonstationary.hpp"
 #include "covariance/powered_exponential.hpp"
 #include "covariance/space_time.hpp"
+#include "covariance/varying_smoothness.hpp"
 
 namespace egs::bindings {
 namespace {
@@ -29,17 +31,22 @@ void bind_covariance(py::module_& module) {
               std::array<Numbers, 3>>(module, "CrossMaternKernel");
   bind_family<SpaceTimeKernel, Kernel, std::shared_ptr<IsotropicKernel>, double, double, double,
               double>(module, "SpaceTimeKernel");
-  bind_family<StretchedKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 4>>(
+  bind_family<StretchedKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 4>, double>(
       module, "StretchedKernel");
+  bind_family<NonstationaryKernel, Kernel, std::shared_ptr<IsotropicKernel>>(module,
+                                                                             "NonstationaryKernel");
+  bind_family<VaryingSmoothnessKernel, Kernel, std::array<double, 8>>(module,
+                                                                      "VaryingSmoothnessKernel");
   py::class_<SumKernel, Kernel, std::shared_ptr<SumKernel>>(module, "SumKernel")
       .def(py::init([](const std::vector<std::shared_ptr<Kernel>>& terms) {
         return SumKernel({terms.begin(), terms.end()}, Numbers(terms.size(), 1.0));
       }));
 
   py::class_<Covariance>(module, "Covariance")
-      .def(py::init([](std::shared_ptr<Kernel> kernel, Numbers nuggets, Numbers error_weights) {
+      .def(py::init([](std::shared_ptr<Kernel> kernel, Numbers nuggets, Numbers error_weights,
+                       bool is_local) {
         require(nuggets.size() == error_weights.size(), "a nugget and a weight for each variable");
-        return Covariance(kernel, {nuggets, error_weights});
+        return Covariance(kernel, {nuggets, error_weights, is_local});
       }))
       .def_static("combination", &Covariance::combination)
       .def("paired",

@@ -8,7 +8,8 @@ namespace egs::bindings {
 namespace {
 
 Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const Integers& variable,
-                 const std::optional<Doubles>& error_variance) {
+                 const std::optional<Doubles>& error_variance,
+                 const std::optional<Doubles>& local) {
   const MatrixView axes = view(space, variable.size());
   require(axes.cols >= 1 && axes.cols <= 3, "one to three coordinates");
   require(!time || time->size() == axes.rows, "one time for each site");
@@ -20,6 +21,11 @@ Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const
                 variable.data(),
                 error_variance ? error_variance->data() : nullptr};
   for (int d = 0; d < span.dimensions; ++d) span.axis[d] = axes.column(d);
+  if (local) {
+    const MatrixView columns = view(*local, axes.rows);
+    require(columns.cols == 3, "three local parameters");
+    span.local = {columns.column(0), columns.column(1), columns.column(2)};
+  }
   return Sites(span);
 }
 
@@ -53,7 +59,9 @@ void bind_geometry(py::module_& module) {
       .value("euclidean", Metric::euclidean)
       .value("chordal", Metric::chordal)
       .value("great_circle", Metric::great_circle);
-  py::class_<Sites>(module, "Sites").def(py::init(&make_sites));
+  py::class_<Sites>(module, "Sites")
+      .def(py::init(&make_sites), py::arg(), py::arg(), py::arg(), py::arg(),
+           py::arg("local") = py::none());
 
   module.def("kd_order", [](Runtime& runtime, const Doubles& coordinates, Index leaf_size) {
     require(leaf_size > 0, "a positive leaf size");

@@ -1,6 +1,7 @@
 #include <optional>
 
 #include "bindings/bindings.hpp"
+#include "inference/local_slopes.hpp"
 #include "inference/vecchia_slopes.hpp"
 
 namespace egs::bindings {
@@ -99,6 +100,19 @@ void bind_slopes(py::module_& module) {
                      out);
     });
     return py::make_tuple(terms, information, gathered, scattered);
+  });
+
+  module.def("local_likelihood", [](Runtime& runtime, const Covariance& covariance,
+                                    const Sites& sites, const Predecessors& predecessors,
+                                    const Doubles& z) {
+    const Index size = sites.size();
+    require(predecessors.size() == size && z.size() == size, "these sites' neighbours and values");
+    Doubles terms({size, Index{2}}), slopes({size, kLocalParameters});
+    Doubles information({size, kLocalParameters * kLocalParameters});
+    const LocalLikelihood out{view(terms, size), view(slopes, size), view(information, size)};
+    without_gil(
+        [&] { local_likelihood(runtime, covariance, sites.span(), predecessors, z.data(), out); });
+    return py::make_tuple(terms, slopes, information);
   });
 }
 

@@ -13,10 +13,15 @@ void SumKernel::evaluate(const Pairs& pairs, double* out) const {
   }
 }
 
+// At most one term has local parameters, and such a sum has no weights.
+bool SumKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) const {
+  return std::any_of(terms_.begin(), terms_.end(),
+                     [&](const SharedKernel& term) { return term->local_slopes(pairs, out); });
+}
+
 // It stretches the separations, and not the sites, so that map coordinates lose no digits.
-void StretchedKernel::evaluate(const Pairs& pairs, double* out) const {
+Pairs StretchedKernel::stretch(const Pairs& pairs, double (*storage)[kBatch]) const {
   static constexpr double kOrigin[kBatch] = {};
-  double storage[2][kBatch];
   double *x = storage[0], *y = storage[1];
   simd::run([=, m = matrix_](auto) {
     pairs.each(pairs.first.axis[0], pairs.second.axis[0],
@@ -30,7 +35,25 @@ void StretchedKernel::evaluate(const Pairs& pairs, double* out) const {
   stretched.first.axis[0] = x;
   stretched.first.axis[1] = y;
   stretched.second.axis[0] = stretched.second.axis[1] = kOrigin;
-  kernel_->evaluate(stretched, out);
+  if (pairs.first.dimensions == 3 && vertical_ != 1) {
+    simd::run([=, z = storage[2], scale = vertical_](auto) {
+      pairs.each(pairs.first.axis[2], pairs.second.axis[2],
+                 [=](Index i, double a, double b) { z[i] = scale * (a - b); });
+    });
+    stretched.first.axis[2] = storage[2];
+    stretched.second.axis[2] = kOrigin;
+  }
+  return stretched;
+}
+
+void StretchedKernel::evaluate(const Pairs& pairs, double* out) const {
+  double storage[3][kBatch];
+  kernel_->evaluate(stretch(pairs, storage), out);
+}
+
+bool StretchedKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) const {
+  double storage[3][kBatch];
+  return kernel_->local_slopes(stretch(pairs, storage), out);
 }
 
 }  // namespace egs

@@ -16,23 +16,29 @@ class SumKernel final : public Kernel {
       : terms_(std::move(terms)), weights_(std::move(weights)) {}
 
   void evaluate(const Pairs& pairs, double* out) const override;
+  bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
 
  private:
   std::vector<SharedKernel> terms_;
   std::vector<double> weights_;
 };
 
-// A kernel on sites whose first two coordinates are multiplied by a matrix, given row by row.
+// A kernel on sites whose first two coordinates are multiplied by a matrix, given row by row,
+// and whose third is multiplied by `vertical`.
 class StretchedKernel final : public Kernel {
  public:
-  StretchedKernel(SharedKernel kernel, std::array<double, 4> matrix)
-      : kernel_(std::move(kernel)), matrix_(matrix) {}
+  StretchedKernel(SharedKernel kernel, std::array<double, 4> matrix, double vertical)
+      : kernel_(std::move(kernel)), matrix_(matrix), vertical_(vertical) {}
 
   void evaluate(const Pairs& pairs, double* out) const override;
+  bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
 
  private:
+  Pairs stretch(const Pairs& pairs, double (*storage)[kBatch]) const;
+
   SharedKernel kernel_;
   std::array<double, 4> matrix_;
+  double vertical_;
 };
 
 }  // namespace egs

@@ -7,7 +7,7 @@ namespace egs {
 Covariance Covariance::combination(const std::vector<Covariance>& terms,
                                    const std::vector<double>& weights) {
   const std::vector<double> zeros(terms.at(0).noise_.nuggets.size());
-  Noise noise{zeros, zeros};
+  Noise noise{zeros, zeros, terms[0].noise_.is_local};
   std::vector<SharedKernel> kernels;
   for (std::size_t k = 0; k < terms.size(); ++k) {
     kernels.push_back(terms[k].kernel_);

@@ -20,6 +20,7 @@ class Covariance {
 
   const Kernel& kernel() const { return *kernel_; }
   double noise(const SiteSpan& sites, Index row) const { return noise_.of(sites, row); }
+  double nugget(const SiteSpan& sites, Index row) const { return noise_.nugget(sites, row); }
 
   // The kernel for any number of pairs.
   void evaluate(const Pairs& pairs, double* out) const;

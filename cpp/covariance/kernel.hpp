@@ -15,12 +15,20 @@ struct MaternForm {
   std::optional<std::array<double, 4>> time;     // as SpaceTimeKernel takes them
 };
 
+// For each pair: the nonstationary part of the covariance, and its slopes in the log ranges.
+struct LocalSlopes {
+  double *covariance, *in_first_range, *in_second_range;
+};
+
 class Kernel {
  public:
   virtual ~Kernel() = default;
 
   // The covariance of the field, without the noise, for each of at most kBatch pairs.
   virtual void evaluate(const Pairs& pairs, double* out) const = 0;
+
+  // False if it has no such part.
+  virtual bool local_slopes(const Pairs&, const LocalSlopes&) const { return false; }
 
   // For sites of so many dimensions, if it has that form.
   virtual std::optional<MaternForm> matern_form(int /*dimensions*/) const { return {}; }

@@ -11,11 +11,16 @@ namespace egs {
 struct Noise {
   std::vector<double> nuggets;
   std::vector<double> error_weights;
+  bool is_local;  // whether the nuggets follow the sites' local ones
+
+  double nugget(const SiteSpan& sites, Index row) const {
+    const double typical = nuggets[sites.variable[row]];
+    return is_local && sites.local.nugget ? typical * sites.local.nugget[row] : typical;
+  }
 
   double of(const SiteSpan& sites, Index row) const {
-    const std::int32_t variable = sites.variable[row];
-    if (!sites.error_variance) return nuggets[variable];
-    return nuggets[variable] + error_weights[variable] * sites.error_variance[row];
+    if (!sites.error_variance) return nugget(sites, row);
+    return nugget(sites, row) + error_weights[sites.variable[row]] * sites.error_variance[row];
   }
 
   // *this += weight · other

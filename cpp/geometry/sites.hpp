@@ -1,9 +1,10 @@
 // What a row of a covariance matrix stands for: a place, perhaps a time, a variable, and
-// perhaps the known variance of its error.
+// perhaps the known variance of its error and the local parameters of a nonstationary field.
 #pragma once
 
 #include <array>
 #include <cstdint>
+#include <stdexcept>
 #include <vector>
 
 #include "support/matrix.hpp"
@@ -11,6 +12,11 @@
 namespace egs {
 
 using RowId = std::int32_t;
+
+// As multiples of the stationary kernel's: s · r^(d/2), r², and the nugget.
+struct LocalSpan {
+  const double *amplitude = nullptr, *squared_range = nullptr, *nugget = nullptr;
+};
 
 // A run of consecutive sites, one array a coordinate. Sites on the sphere are points in space.
 struct SiteSpan {
@@ -20,6 +26,7 @@ struct SiteSpan {
   const double* time = nullptr;
   const std::int32_t* variable = nullptr;
   const double* error_variance = nullptr;
+  LocalSpan local{};
 
   SiteSpan part(Index first, Index length) const {
     SiteSpan result = *this;
@@ -28,6 +35,8 @@ struct SiteSpan {
     if (time) result.time += first;
     result.variable += first;
     if (error_variance) result.error_variance += first;
+    if (local.amplitude)
+      result.local = {local.amplitude + first, local.squared_range + first, local.nugget + first};
     return result;
   }
 };
@@ -39,7 +48,8 @@ class Sites {
       : dimensions_(like.dimensions),
         time_(like.time ? count : 0),
         variable_(count),
-        error_variance_(like.error_variance ? count : 0) {
+        error_variance_(like.error_variance ? count : 0),
+        local_(like.local.amplitude ? 3 * count : 0) {
     for (int d = 0; d < dimensions_; ++d) axis_[d].resize(count);
   }
 
@@ -54,17 +64,25 @@ class Sites {
     if (!error_variance_.empty()) {
       error_variance_[position] = source.error_variance ? source.error_variance[row] : 0;
     }
+    if (!local_.empty()) {
+      if (!source.local.amplitude) throw std::logic_error("sites lack their local parameters");
+      local_[position] = source.local.amplitude[row];
+      local_[size() + position] = source.local.squared_range[row];
+      local_[2 * size() + position] = source.local.nugget[row];
+    }
   }
 
   Index size() const { return static_cast<Index>(variable_.size()); }
 
   SiteSpan span() const {
+    const double* local = local_.data();
     return {size(),
             dimensions_,
             {axis_[0].data(), axis_[1].data(), axis_[2].data()},
             time_.empty() ? nullptr : time_.data(),
             variable_.data(),
-            error_variance_.empty() ? nullptr : error_variance_.data()};
+            error_variance_.empty() ? nullptr : error_variance_.data(),
+            local_.empty() ? LocalSpan{} : LocalSpan{local, local + size(), local + 2 * size()}};
   }
 
  private:
@@ -73,6 +91,7 @@ class Sites {
   std::vector<double> time_;
   std::vector<std::int32_t> variable_;
   std::vector<double> error_variance_;
+  std::vector<double> local_;
 };
 
 // The most pairs in one batch: the arrays of a kernel's passes then stay in the first cache.

@@ -8,6 +8,7 @@ from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.flexible import FlexibleMatern
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.multivariate import MultivariateMatern
+from pyexageostat.covariances.nonstationary import Nonstationary
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.powered_exponential import PoweredExponential
 from pyexageostat.covariances.space_time import (
@@ -36,6 +37,7 @@ from pyexageostat.responses.poisson import Poisson
 from pyexageostat.responses.tukey import TukeyGH
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
+from pyexageostat.validation.regions import coverage_by_region
 from pyexageostat.validation.scores import scores
 from pyexageostat.validation.variogram import variogram
 
@@ -61,6 +63,7 @@ __all__ = [
     "Matern",
     "MultivariateMatern",
     "MultivariateSpaceTimeMatern",
+    "Nonstationary",
     "NotPositiveDefiniteError",
     "Poisson",
     "PoweredExponential",
@@ -70,6 +73,7 @@ __all__ = [
     "TukeyGH",
     "Vecchia",
     "build_info",
+    "coverage_by_region",
     "fit",
     "load",
     "loglik",

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
+from pyexageostat.data.checks import one_of
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.extras import import_extra
@@ -79,6 +81,17 @@ def field(
     ax.locator_params(nbins=4)
     ax.figure.colorbar(drawn, ax=ax).set_label(label, parse_math=False)
     return ax
+
+
+def local_parameter(fit: Fit, name: str = "variance", ax: Axes | None = None) -> Axes:
+    """A map of the "variance", "range" or "nugget" of a `Nonstationary` fit, at its sites."""
+    if (varying := fit.model.field.varying) is None:
+        raise ValueError("only a fit of a Nonstationary model has local parameters")
+    sites = fit.data.locations
+    sites = Labelled(sites.numbers[:, : sites.numbers.shape[1] - fit.model.has_time], sites.names)
+    local = varying.at(sites)[one_of("name", name, LOCAL_PARAMETERS)]
+    scale = "log" if local.max() > 10 * local.min() else "linear"
+    return field(sites, local, ax, label=f"local {name}", cmap="cividis", norm=scale)
 
 
 def pit(

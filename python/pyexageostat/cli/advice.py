@@ -5,8 +5,10 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat.arrays import Floats
 from pyexageostat.cli.console import say
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.validation.regions import Regions
 
 _MOST_LISTED = 12
 _MOST_CODES = 9
@@ -32,6 +34,35 @@ def on_covariates(covariates: Labelled) -> None:
                 f"{name} has only whole numbers from {numbers.min():g} to {numbers.max():g}, and "
                 f"is fitted with one slope. If they are codes, give --classes {name}"
             )
+
+
+def on_layers(model: Model, locations: Labelled) -> None:
+    extents = np.ptp(locations.numbers, axis=0)[: locations.numbers.shape[1] - model.has_time]
+    has_vertical = any(name.startswith("vertical") for name in model.parameters())
+    if len(extents) == 3 and not has_vertical and 0 < extents[2] < extents[:2].max() / 10:
+        say(
+            "the third coordinate spans far less than the others, but has their range: see --vertical"
+        )
+
+
+def on_uneven_coverage(fit: egs.Fit, name: str, regions: Regions) -> None:
+    varying, field = fit.model.field.varying, fit.model.field
+    if field.has_time or field.is_multivariate:
+        cure = (
+            "Try --transform log or --tukey, or fit one variable and one time with --nonstationary"
+        )
+    elif varying is None:
+        cure = "Fit with --nonstationary, which is Nonstationary(...) in Python"
+    elif "nugget" not in varying.vary:
+        cure = "Try --vary variance,range,nugget"
+    else:
+        cure = "Try more --knots, or a --transform"
+    ratio = regions.error_ratio
+    say(
+        f"warning: the intervals of {name} are uneven: by region they cover from "
+        f"{100 * regions.coverage.min():.0f} % to {100 * regions.coverage.max():.0f} %, and errors "
+        f"are {ratio.min():.2f} to {ratio.max():.2f} times as large as claimed. {cure}"
+    )
 
 
 def on_negative_map(fit: egs.Fit, mapped: Floats) -> None:

@@ -144,6 +144,18 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--anisotropic", action="store_true", help="with a ratio and an angle")
     group.add_argument(
+        "--vertical", action="store_true", help="with its own range along a third coordinate"
+    )
+    group.add_argument(
+        "--nonstationary", action="store_true", help="the variance and the range vary in space"
+    )
+    group.add_argument(
+        "--vary", type=_list, metavar="NAMES", help="which of variance, range and nugget do"
+    )
+    group.add_argument(
+        "--knots", type=int, metavar="N", help="the finest variation: so many across"
+    )
+    group.add_argument(
         "--components", type=int, default=1, metavar="K", help="add up K fields of this model"
     )
     group.add_argument(

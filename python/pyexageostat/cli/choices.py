@@ -70,7 +70,7 @@ def choose_model(
         )
     is_tukey, given = options.tukey or options.per_time, {"nugget": [nugget]} | settings(options)
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
-    known += egs.Anisotropic.domains if options.anisotropic else ()
+    known += _shape(options)
     warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
     known += warp.values()
     if unknown := sorted(set(given) - set(known)):
@@ -83,10 +83,7 @@ def choose_model(
     own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
     count = whole_number("--components", options.components, minimum=1, maximum=9)
-    parts = [
-        _component(MODELS[name], fields, metric, options.anisotropic, k, count)
-        for k in range(count)
-    ]
+    parts = [_component(MODELS[name], fields, metric, options, k, count) for k in range(count)]
     model: Any = egs.Sum(*parts) if count > 1 else parts[0]
     if is_tukey:
         model = egs.TukeyGH(model, **marginal, per_time=options.per_time)
@@ -96,7 +93,7 @@ def choose_model(
 
 
 def _component(
-    kind: Any, fields: dict[str, Any], metric: str, is_anisotropic: bool, k: int, count: int
+    kind: Any, fields: dict[str, Any], metric: str, options: Namespace, k: int, count: int
 ) -> Any:
     own = dict(fields)
     if count > 1:
@@ -108,9 +105,18 @@ def _component(
             own[name] = (
                 given[k] if isinstance(given, tuple) else 0.0 if k and name == "nugget" else given
             )
-    shape = {name: own.pop(name, None) for name in egs.Anisotropic.domains}
+    shape = {name: own.pop(name, default) for name, default in _shape(options).items()}
     model = kind(**own, metric=metric)
-    return egs.Anisotropic(model, **shape) if is_anisotropic else model
+    model = egs.Anisotropic(model, **shape) if shape else model
+    if k == 0 and (options.nonstationary or options.vary or options.knots is not None):
+        return egs.Nonstationary(model, options.vary or egs.Nonstationary.vary, options.knots)
+    return model
+
+
+def _shape(options: Namespace) -> dict[str, Any]:
+    """The arguments of Anisotropic, if it is wanted."""
+    shape: dict[str, Any] = {"ratio": None, "angle": None} if options.anisotropic else {}
+    return {"ratio": 1.0, "angle": 0.0, **shape, "vertical": None} if options.vertical else shape
 
 
 def choose_method(options: Namespace) -> Method:

@@ -43,6 +43,7 @@ def fit(options: Namespace) -> None:
     expected = _expected_method(method, model, data)
     say_method(method, expected, size)
     advice.on_covariates(data.covariates)
+    advice.on_layers(model, data.locations)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
         say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
     with naming_lines(data.origin):

@@ -47,7 +47,11 @@ def draw_maps(
 
 def draw_checks(path: str, fit: Fit, predicted: Prediction, truth: Floats) -> None:
     count = len(fit.variable_names)
-    figure, panels = _figure(1, count + 1 + (fit.ranks is not None))
+    varying = fit.model.field.varying
+    mapped = varying.vary if varying and varying.surfaces.knots else ()
+    figure, panels = _figure(1, count + 1 + len(mapped) + (fit.ranks is not None))
+    for name, axes in zip(mapped, panels[0, count + 1 :], strict=False):
+        plot.local_parameter(fit, name, axes)
     for k, name in enumerate(fit.variable_names):
         plot.variogram(fit.variogram(variable=k), panels[0, k]).set_title(name, parse_math=False)
     plot.pit(predicted, truth, panels[0, count])

@@ -5,16 +5,17 @@ from argparse import Namespace
 import numpy as np
 
 import pyexageostat as egs
-from pyexageostat.arrays import Floats
-from pyexageostat.cli import pictures
+from pyexageostat.cli import advice, pictures
 from pyexageostat.cli.columns import naming_lines
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.cli.targets import columns_like
 from pyexageostat.data.observations import Source
 from pyexageostat.data.values import parse_sizes
+from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.held_out import predict_held_out
+from pyexageostat.validation.regions import Regions
 
 
 def validate(options: Namespace) -> None:
@@ -24,11 +25,11 @@ def validate(options: Namespace) -> None:
     )
     if options.plot:
         pictures.check_picture(options.plot)
-    truth = found.data.values.numbers
+    data = found.data
     if options.test is not None:
         if has_folds:
             raise ValueError("--test takes the place of --folds, --block-size and --refit")
-        how, (predicted, truth) = options.test, _on_test_file(found, options)
+        how, (predicted, data) = options.test, _on_test_file(found, options)
     elif options.error_sd or size_columns(options):
         flag = "--error-sd" if options.error_sd else "--exposure or --trials"
         raise ValueError(f"{flag} names a column of the --test file: the fit has its own")
@@ -42,6 +43,12 @@ def validate(options: Namespace) -> None:
         )
     else:
         how, predicted = "leave-one-out", found.leave_one_out()
+    truth, sites = data.values.numbers, data.locations.numbers
+    sites = sites[:, : sites.shape[1] - found.model.has_time]
+    regions = {
+        name: egs.coverage_by_region(predicted, truth, sites, options.level, variable=k)
+        for k, name in enumerate(found.variable_names)
+    }
     scores = egs.scores(predicted, truth, options.level)._asdict()
     if options.json:
         show_json(
@@ -50,6 +57,7 @@ def validate(options: Namespace) -> None:
                 "n": np.count_nonzero(~np.isnan(truth)),
                 "level": options.level,
                 **scores,
+                "regions": {name: vars(each) for name, each in regions.items()},
             }
         )
     else:
@@ -64,11 +72,24 @@ def validate(options: Namespace) -> None:
                 f"{name:<{width}}" + "".join(f" {cell:>12}" for cell in row) for name, row in rows
             )
         )
+    for name, each in regions.items():
+        if not options.json and len(each.count) > 1:
+            show(_as_table(name, each, column_names(found.model, data.locations)))
+        if each.is_uneven and options.block_size is None:  # the errors in a block go together
+            advice.on_uneven_coverage(found, name, each)
     if options.plot and is_first_rank():
         pictures.draw_checks(options.plot, found, predicted, truth)
 
 
-def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Floats]:
+def _as_table(name: str, regions: Regions, axes: tuple[str, ...]) -> str:
+    lines = [f"\n{name} by region: values, coverage, and errors over those claimed"]
+    for low, high, count, coverage, ratio in zip(*list(vars(regions).values())[:5], strict=True):
+        box = ", ".join(f"{x} {a:.6g} to {b:.6g}" for x, a, b in zip(axes, low, high, strict=False))
+        lines.append(f"  {count:>7,}  {coverage:.3f}  {ratio:.2f}  {box}")
+    return "\n".join(lines)
+
+
+def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Source]:
     values = options.value or found.variable_names
     data = columns_like(
         found,
@@ -91,4 +112,4 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, F
             data.error_variance,
             sizes,
         )
-        return predict_held_out(found.model, found.method, found.data, test), data.values.numbers
+        return predict_held_out(found.model, found.method, found.data, test), test

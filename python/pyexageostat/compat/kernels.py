@@ -12,6 +12,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
+from pyexageostat.compat.nonstationary import NAMES, VaryingSmoothness
 from pyexageostat.covariances.flexible import FlexibleMatern
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model
@@ -205,6 +206,7 @@ KERNELS = (
         partial(_non_gaussian, Matern),
         _entries("range", Entry(""), _MARGINAL),
     ),
+    Kernel("univariate_matern_non_stat", None, VaryingSmoothness, _entries(*NAMES)),
 )
 
 

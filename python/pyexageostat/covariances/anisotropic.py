@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -25,9 +24,10 @@ from pyexageostat.covariances.wrapper import Wrapper
 from pyexageostat.data.locations import Locations
 
 _LARGEST_LOG_RATIO = 5.0
+_AS_RANGE = "range"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Anisotropic(Wrapper, Addable):
     """A model whose contours of correlation are ellipses in the first two coordinates.
 
@@ -43,12 +43,23 @@ class Anisotropic(Wrapper, Addable):
     angle : float, None or Free
         In degrees, from the first axis towards the second. If both are None, the estimates have
         ratio ≥ 1 and an angle from 0 to 180.
+    vertical : float, None or Free
+        With three coordinates, the range along the third over the longest horizontal one. If it is
+        left out, the range along the third is `range`, which is the same as 1 where the ratio is 1.
     """
 
     ratio: Parameter = None
     angle: Parameter = None
+    vertical: Parameter | str = _AS_RANGE
 
-    domains: ClassVar[dict[str, Domain]] = {"ratio": POSITIVE, "angle": REAL}
+    @property
+    def domains(self) -> dict[str, Domain]:  # type: ignore[override]
+        is_given = not (isinstance(self.vertical, str) and self.vertical == _AS_RANGE)
+        return {"ratio": POSITIVE, "angle": REAL} | ({"vertical": POSITIVE} if is_given else {})
+
+    def __repr__(self) -> str:  # checkpoints are named by it
+        own = "".join(f", {name}={getattr(self, name)!r}" for name in self.domains)
+        return f"Anisotropic(model={self.model!r}{own})"
 
     def __post_init__(self) -> None:
         inner = self.model
@@ -68,24 +79,31 @@ class Anisotropic(Wrapper, Addable):
     def check_locations(self, name: str, locations: Locations) -> None:
         if locations.space.shape[1] < 2:
             raise ValueError(f"anisotropy needs two coordinates, but {name} has one")
+        if locations.space.shape[1] < 3 and "vertical" in self.domains and self.vertical != 1:
+            raise ValueError(f"vertical needs three coordinates, but {name} has two")
+        self.model.check_locations(name, locations)
 
     def natural_size(self, theta: Theta, name: str) -> float:
-        own = {"ratio": theta["ratio"], "angle": 30.0}
+        own = {name: 30.0 if name == "angle" else theta[name] for name in self.domains}
         return own[name] if name in own else self.model.natural_size(theta, name)
 
     def stretch(self, theta: Theta) -> Floats:
         turn, root = math.radians(theta["angle"]), math.sqrt(theta["ratio"])
-        return np.array([[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]]) * [
-            [1 / root],
-            [root],
-        ]
+        cos, sin = math.cos(turn), math.sin(turn)
+        upward = 1 / (theta["vertical"] * max(root, 1 / root)) if "vertical" in self.domains else 1
+        rows = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        return rows * np.array([[1 / root], [root], [upward]])
+
+    def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
+        matrix = self.stretch(theta)
+        return _core.StretchedKernel(kernel, matrix[:2, :2].ravel().tolist(), matrix[2, 2])
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.StretchedKernel(self.model.kernel(theta), self.stretch(theta).ravel().tolist())
+        return self.stretched(self.model.kernel(theta), theta)
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         most = _LARGEST_LOG_RATIO
-        if self.ratio is None and self.angle is None:
+        if is_polar := self.ratio is None and self.angle is None:
             ratio = Search((0.0,), -most, most, logarithmic=False)
             angle = replace(ratio, angle_of="ratio")
         else:
@@ -93,4 +111,13 @@ class Anisotropic(Wrapper, Addable):
             # In half turns, with room to go past either end.
             turns = tuple(np.arange(6) / 6)
             angle = Search(turns, -1.0, 2.0, scanned=True, logarithmic=False, unit=lambda _: 180.0)
-        return self.model.searches(scales) | {"ratio": ratio, "angle": angle}
+
+        def of_range(theta: Theta) -> float:  # in these units ℓ has no kink at isotropy
+            size = (
+                math.hypot(theta["ratio"], theta["angle"]) if is_polar else math.log(theta["ratio"])
+            )
+            return math.exp(-min(abs(size), most) / 2)
+
+        starts = tuple(np.geomspace(1e-4, 10, 6))
+        vertical = Search(starts, 1e-8, 1e8, scanned=True, unit=of_range)
+        return self.model.searches(scales) | {"ratio": ratio, "angle": angle, "vertical": vertical}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import Scales, Search, Theta
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.locations import METRICS, Rows
+from pyexageostat.data.locations import METRICS, Locations, Rows
 
 
 class Covariance(Model):
@@ -38,6 +40,25 @@ class Covariance(Model):
     def check_parameters(self, theta: Theta) -> None:
         """Raise NotPositiveDefiniteError for parameters that are valid only one by one."""
 
+    @property
+    def varying(self) -> Any:
+        """The part that is `Nonstationary`, or None."""
+        return None
+
+    def located(self, locations: Locations) -> Locations:
+        """With this field's local parameters, if it has any."""
+        surfaces = self.varying and self.varying.surfaces
+        if not (surfaces and surfaces.knots):
+            surfaces = None
+        elif len(surfaces.knots[0]) != locations.space.shape[1]:
+            raise ValueError(f"the model was fitted to {len(surfaces.knots[0])} coordinates")
+        return (
+            locations if locations.surfaces is surfaces else replace(locations, surfaces=surfaces)
+        )
+
+    def placed(self, rows: Rows) -> Rows:
+        return replace(rows, locations=self.located(rows.locations))
+
     def noise(self, theta: Theta) -> Noise:
         return Noise(np.array([theta[nugget] for _, nugget in self.variables]))
 
@@ -57,7 +78,7 @@ class Covariance(Model):
         return np.sqrt(self.field_variances(theta))
 
     def stretch(self, theta: Theta) -> Floats | None:
-        """The 2 × 2 matrix that makes the short-range correlation isotropic, if it is not."""
+        """The 3 × 3 matrix that makes the short-range correlation isotropic, if it is not."""
         return None
 
     @property
@@ -87,14 +108,14 @@ class Covariance(Model):
             1 / self.field_variances(relative_to or theta),
         )
         nuggets = self.noise(scaled).nuggets
-        return _core.Covariance(self.kernel(scaled), nuggets.tolist(), weights.tolist())
+        return _core.Covariance(self.kernel(scaled), nuggets.tolist(), weights.tolist(), True)
 
     def scaled_field(
         self, theta: Theta, jitter: Floats, relative_to: Theta | None = None
     ) -> _core.Covariance:
         """Θ alone, with each variable's jitter on its diagonal."""
         kernel = self.kernel(self.in_units(theta, relative_to))
-        return _core.Covariance(kernel, jitter.tolist(), [0.0] * len(jitter))
+        return _core.Covariance(kernel, jitter.tolist(), [0.0] * len(jitter), False)
 
     def scaled_noise(self, theta: Theta, rows: Rows, relative_to: Theta | None = None) -> Floats:
         """The diagonal of R alone."""

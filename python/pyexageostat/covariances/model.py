@@ -100,7 +100,7 @@ class Model(ABC):
         self.check_locations(name, locations)
         if name == "locations" and not isinstance(value, Labelled):  # which was seen before
             locations.warn_if_degrees(name)
-        return locations
+        return self.field.located(locations)
 
     def result_shape(self, sites: int) -> tuple[int, ...]:
         return (sites, len(self.variables)) if self.is_multivariate else (sites,)
@@ -115,6 +115,18 @@ class Model(ABC):
 
     def with_values(self: AnyModel, values: Theta) -> AnyModel:
         return self.with_parameters(values)
+
+
+def substituted(model: Any, old: Model, new: Model) -> Any:
+    """The model with `new` in the place of its part `old`."""
+    if model is old:
+        return new
+    if isinstance(model, tuple):
+        return tuple(substituted(part, old, new) for part in model)
+    if not isinstance(model, Model):
+        return model
+    parts = {each.name: getattr(model, each.name) for each in dataclasses.fields(model)}
+    return dataclasses.replace(model, **{k: substituted(v, old, new) for k, v in parts.items()})
 
 
 def check_model(model: Model) -> Model:

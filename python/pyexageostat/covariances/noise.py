@@ -15,4 +15,6 @@ class Noise:
     def of(self, rows: Rows) -> Floats:
         """The diagonal of R, in the units of the Gaussian values."""
         nuggets = self.nuggets[rows.variable]
+        if (local := rows.locations.local) is not None:
+            nuggets *= local[rows.site, 2]
         return nuggets if rows.error_variance is None else nuggets + rows.error_variance

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,8 @@ class Sum(Addable):
             raise ValueError("a Sum needs two or more models, all with the same metric")
         if sum(part.parameters()["nugget"] != 0 for part in parts) > 1:
             raise ValueError("only one model in a Sum may have a nugget: the data cannot part two")
+        if sum(part.varying is not None for part in parts) > 1:
+            raise ValueError("only one model in a Sum may be Nonstationary")
         object.__setattr__(self, "components", parts)
 
     @property
@@ -80,6 +83,10 @@ class Sum(Addable):
     @property
     def variables(self) -> tuple[tuple[str, str], ...]:
         return (("variance[0]", "nugget"),)
+
+    @property
+    def varying(self) -> Any:
+        return next((part.varying for part in self.components if part.varying), None)
 
     def parameters(self) -> dict[str, Parameter]:
         named = {

@@ -37,6 +37,10 @@ class Wrapper(Covariance):
     def shapes_order(self) -> bool:
         return self.model.shapes_order
 
+    @property
+    def varying(self) -> Any:
+        return self.model.varying
+
     def parameters(self) -> dict[str, Parameter]:
         return self.model.parameters() | super().parameters()
 
@@ -45,7 +49,7 @@ class Wrapper(Covariance):
 
     def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
         assert isinstance(self, Wrapper)
-        own: dict[str, Any] = {name: theta[name] for name in self.domains}
+        own: dict[str, Any] = {name: theta[name] for name in self.domains if name in theta}
         return replace(self, **own, **{"model": self.model.with_parameters(theta)})
 
     def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -18,15 +19,35 @@ from pyexageostat.errors import DataWarning, warn
 METRICS = ("euclidean", "great_circle", "chordal")
 
 
+class LocalParameters(Protocol):
+    def logs(self, space: Floats) -> Floats:
+        """Of the variance, range and nugget at each point, over their typical values."""
+
+
+def kernel_columns(logs: Floats, dimensions: int) -> Floats:
+    """Those, as `LocalSpan` in cpp/geometry/sites.hpp has them."""
+    return np.exp(logs @ np.array([[0.5, 0, 0], [dimensions / 2, 2, 0], [0, 0, 1]]))
+
+
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Checked locations. On the sphere, `space` holds points in three dimensions, in km."""
+    """Checked locations. On the sphere, `space` holds points in three dimensions, in km.
+
+    A nonstationary field gives them its `surfaces`, so that a kernel need not evaluate those.
+    """
 
     space: Floats
     time: Floats | None
     on_sphere: bool
     names: tuple[str, ...] | None = None
     has_dates: bool = False
+    surfaces: LocalParameters | None = None
+
+    @cached_property
+    def local(self) -> Floats | None:
+        if self.surfaces is None:
+            return None
+        return kernel_columns(self.surfaces.logs(self.space), self.space.shape[1])
 
     @classmethod
     def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
@@ -127,8 +148,9 @@ class Rows:
         return replace(self, locations=self.locations.take(used), site=site)
 
     def native(self) -> _core.Sites:
-        places = self.locations.take(self.site)
-        return _core.Sites(places.space, places.time, self.variable, self.error_variance)
+        places, local = self.locations.take(self.site), self.locations.local
+        local = None if local is None else local[self.site]
+        return _core.Sites(places.space, places.time, self.variable, self.error_variance, local)
 
     def first_at_place(self) -> Indices:
         """For each row, the first that has its place, time and variable."""

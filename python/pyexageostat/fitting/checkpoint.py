@@ -35,6 +35,7 @@ _SECONDS_BETWEEN_WRITES = 5.0  # for the warm start's many cheap evaluations
 class Stage(Enum):
     """Which likelihood was evaluated. The values are part of the file's format."""
 
+    SURFACES = "how the field varies"
     ROUGH = "warm start"
     REFINED = "warm start, refined"
     SURROGATE = "warm start on all the data"
@@ -102,6 +103,13 @@ class Checkpoint:
         if "failure" in record:
             raise NotPositiveDefiniteError(record["failure"])
         return record
+
+    def whole(self, stage: Stage, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """A stage that is kept only once it is complete."""
+        if stage.value not in self._records:
+            self._records[stage.value] = compute()
+            self.write()
+        return self._records[stage.value]
 
     def _read(self, path: Path, problems: list[str]) -> tuple[str, dict[str, Any]]:
         if not path.exists() or path.stat().st_size == 0:

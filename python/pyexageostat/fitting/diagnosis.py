@@ -22,6 +22,11 @@ _NO_DEPENDENCE = (
     "no spatial dependence was found: independent values fit the data about as well. The map will "
     "be flat but for the trend and chance, and the covariance parameters mean little"
 )
+_LAYERED = (
+    "the sites lie far closer along the third coordinate than across it, as in boreholes, but the "
+    "model gives that direction no range of its own, so the ratio and the range mislead. Use "
+    "Anisotropic(..., vertical=None), or --vertical"
+)
 _LEAST_GAIN = 3.0  # in ℓ over independent values, which pure noise reaches in few fits of a hundred
 _NEGLIGIBLE_CORRELATION = 0.01
 _PAIRED_ROWS = 4000
@@ -39,6 +44,8 @@ def diagnose(full: Surface, scales: Scales, outcome: Outcome, limit: int | None)
     assert full.best is not None
     problem, theta = full.likelihood.problem, full.best.theta
     causes = list(filter(None, [_copied_rows(problem), _oversized_errors(problem, scales)]))
+    if not causes and _is_layered(problem, theta):
+        causes = [_LAYERED]
     if outcome in (Outcome.CONVERGED, Outcome.STALLED) and not causes and _is_noise(full, scales):
         causes = [_NO_DEPENDENCE]
     ending = {
@@ -103,6 +110,16 @@ def _oversized_errors(problem: Problem, scales: Scales) -> str | None:
                 "give (standard error / value)²"
             )
     return None
+
+
+def _is_layered(problem: Problem, theta: Theta) -> bool:
+    """Whether a thin body of sites drove a horizontal ratio to an extreme."""
+    places, free = problem.observations.rows.locations, problem.model.free_names()
+    if places.space.shape[1] < 3 or any(name.startswith("vertical") for name in theta):
+        return False
+    extents = np.ptp(places.space, axis=0)
+    ratios = [theta[name] for name in free if name.startswith("ratio")]
+    return 0 < extents[2] < extents[:2].max() / 3 and any(not 0.1 < r < 10 for r in ratios)
 
 
 def _is_noise(full: Surface, scales: Scales) -> bool:

@@ -66,9 +66,13 @@ class Estimates:
     def aic(self) -> float:
         """−2ℓ + 2k, where k counts the estimated parameters and the trend's coefficients.
 
-        Under REML, compare only fits with the same trend and covariates.
+        The surfaces of a `Nonstationary` model add their effective number. Under REML, compare only
+        fits with the same trend and covariates.
         """
-        return 2 * (len(self.estimated) + self.coefficients.size - self.loglik)
+        count, varying = len(self.estimated) + self.coefficients.size, self.asked.field.varying
+        if varying is not None and varying.surfaces is None:
+            count += self.model.field.varying.surfaces.effective_parameters
+        return 2 * (count - self.loglik)
 
     @property
     def time_unit(self) -> str | None:

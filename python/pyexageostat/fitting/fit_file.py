@@ -13,6 +13,7 @@ import numpy as np
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free
+from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Source
 from pyexageostat.methods.base import Method
@@ -100,7 +101,11 @@ def _plain(value: Any) -> Any:
 def _revived(value: Any) -> Any:
     if isinstance(value, dict):
         named = {name: _revived(item) for name, item in value.items()}
-        known = {kind.__name__: kind for base in (Model, Method, Free) for kind in _family(base)}
+        known = {
+            kind.__name__: kind
+            for base in (Model, Method, Free, Surfaces)
+            for kind in _family(base)
+        }
         if named["class"] == "Vecchia":  # release 0.1.0 had only this form
             named.setdefault("noise", "joint")
         return known[named.pop("class")](**named)

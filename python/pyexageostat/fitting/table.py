@@ -4,6 +4,7 @@ import html
 
 import numpy as np
 
+from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.fitting.estimates import Estimates
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import format_bytes
@@ -46,7 +47,22 @@ def _sections(fit: Estimates) -> list[list[Row]]:
         (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
         for name, value in fit.model.known_parameters().items()
     ]
-    return [rows for rows in (parameters, _trend(fit), _scores(fit)) if rows]
+    return [rows for rows in (parameters, _variation(fit), _trend(fit), _scores(fit)) if rows]
+
+
+def _variation(fit: Estimates) -> list[Row]:
+    if (varying := fit.model.field.varying) is None:
+        return []
+    if not varying.surfaces.knots:
+        return [("variation", "none", "a stationary field fits as well")]
+    typical, knots = varying.known_parameters(), np.array(varying.surfaces.knots)
+    ends = np.exp(np.quantile(varying.surfaces.logs(knots), [0.05, 0.95], axis=0))
+    rows = [
+        (f"local {name}", f"{typical[name] * low:.3g} to {typical[name] * high:.3g}", "")
+        for name, low, high in zip(LOCAL_PARAMETERS, *ends, strict=True)
+        if low < high and typical[name]
+    ]
+    return [*rows, ("effective parameters", f"{varying.surfaces.effective_parameters:.1f}", "")]
 
 
 def _trend(fit: Estimates) -> list[Row]:

@@ -68,7 +68,8 @@ def _rounded_stretch(field: Covariance) -> tuple[float, ...] | None:
 def _stretched(locations: Locations, stretch: tuple[float, ...] | None) -> Floats:
     points = locations.coordinates()
     if stretch is not None:
-        points[:, :2] = points[:, :2] @ np.reshape(stretch, (2, 2))
+        width = locations.space.shape[1]
+        points[:, :width] = locations.space @ np.reshape(stretch, (3, 3))[:width, :width]
     return points
 
 

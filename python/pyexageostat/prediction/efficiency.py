@@ -71,7 +71,7 @@ def mloe_mmom(
 
     with computing("MLOE and MMOM") as job:
         check_problem(job, true_method, true, rows)
-        check_problem(job, method, approximate, rows)
+        check_problem(job, method, approximate, approximate.placed(rows))
         plan = true_method.plan(job, true, rows)
         best = _summed(true, truth, wanted, _variances(plan, truth, _kriging(plan, truth), wanted))
         advice = ": MLOE divides by it. Such a target is an observed site, and there is no nugget"
@@ -80,9 +80,11 @@ def mloe_mmom(
 
         if method.is_exact and (found := plan.efficiency(truth, approximate, wanted)):
             return Efficiency(*found)
-        plan = method.plan(job, approximate, rows)
+        plan, believed = method.plan(job, approximate, rows), approximate.placed(wanted)
         kriging = _kriging(plan, belief)
-        claimed = _summed(approximate, belief, wanted, _variances(plan, belief, kriging, wanted))
+        claimed = _summed(
+            approximate, belief, believed, _variances(plan, belief, kriging, believed)
+        )
         real = _summed(true, truth, wanted, _real_variances(plan, belief, kriging, true, wanted))
     return Efficiency(float(np.mean(real / best - 1)), float(np.mean(claimed / real - 1)))
 
@@ -119,11 +121,12 @@ def _real_variances(
     covariance = true.scaled(truth)
     units = plan.field.deviations(theta) / true.deviations(truth)
     size = int(np.clip(2e7 // len(plan.rows), 64, 1024))
+    believed, measured = plan.field.placed(targets), true.placed(plan.rows)
     for block in target_blocks(plan, targets, "MLOE and MMOM: errors", size):
         some = targets.take(block)
         with plan.explaining(theta):
-            used, weights = kriging.weights(some)
-        rows = plan.rows.take(used)
+            used, weights = kriging.weights(believed.take(block))
+        rows = measured.take(used)
         weights *= units[some.variable] / units[rows.variable, None]
         sites = rows.native()
         spread = _core.quadratic_forms(plan.job.runtime, covariance, sites, weights)[0]
@@ -136,6 +139,5 @@ def _real_variances(
 def _summed(model: Covariance, theta: Theta, targets: Rows, shares: Floats) -> Floats:
     """Each place's error variance, in the data's units, with the nuggets."""
     by_variable = np.maximum(shares, 0) * model.deviations(theta)[targets.variable] ** 2
-    return by_variable.reshape(-1, len(model.variables)).sum(axis=1) + sum(
-        theta[name] for _, name in model.variables
-    )
+    by_variable += model.noise(theta).of(targets)
+    return by_variable.reshape(-1, len(model.variables)).sum(axis=1)

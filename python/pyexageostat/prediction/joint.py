@@ -1,9 +1,11 @@
 """The targets taken together: their covariance matrix, and draws from their joint law."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets, target_blocks
@@ -77,7 +79,7 @@ def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
     space, time = (
         (places, None) if first.locations.time is None else (places[:, :-1], places[:, -1])
     )
-    return Rows(Locations(space, time, first.locations.on_sphere), *distinct.T), position.ravel()
+    return Rows(replace(first.locations, space=space, time=time), *distinct.T), position.ravel()
 
 
 def _unconditional(
