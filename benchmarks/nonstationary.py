@@ -65,7 +65,7 @@ def public() -> None:
         if not (DATA / name).exists():
             print(f"  skipped: {name} is not in ../shared/data")
             continue
-        table, rng = pd.read_csv(DATA / name), np.random.default_rng(0)
+        table, rng = pd.read_csv(DATA / name), np.random.default_rng(1)
         sites, z = table[["lon", "lat"]].to_numpy(), table[column].to_numpy()
         block = np.unique(sites // side, axis=0, return_inverse=True)[1].ravel()
         for how, group in (("at random", np.arange(len(z))), ("in blocks", block)):

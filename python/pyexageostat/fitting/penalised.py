@@ -13,7 +13,9 @@ from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.fitting.local_likelihood import LocalEvaluation, LocalLikelihood
 from pyexageostat.optimise.limited_memory import limited_memory
 
-_FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.4, 0.01, 2.0
+_FIRST_SPREAD, _LEAST_SPREAD = 0.4, 0.01
+# Close sites hardly tell the range from the variance, and a wild range spoils kriging in gaps.
+_MOST_SPREADS = np.array([2.0, 0.5, 2.0])
 _CONSTANT_SPREAD = 3.0
 _UPDATES = 5  # of the spreads, on one quadratic model of ℓ
 _MOST_STEPS = 8
@@ -70,7 +72,8 @@ class PenalisedHeights:
         used, information = self.spreads > 0, self._information()
         pull = self._here().gradient[used] / self.dispersion + information @ self.heights[used]
         group = (np.append(self._scale, -1) + self._groups * np.arange(3)[:, None])[used]
-        is_bump = np.nonzero(used)[1] < len(self._scale)
+        parameter, knot = np.nonzero(used)
+        is_bump = knot < len(self._scale)
         for _ in range(_UPDATES):
             spreads, factor = self.spreads[used], self._factor(information)
             heights = spreads * cho_solve(factor, spreads * pull)
@@ -79,7 +82,7 @@ class PenalisedHeights:
                 for each in (heights**2, _effective(factor))
             )
             spreads[is_bump] = np.clip(
-                np.sqrt(squares / np.maximum(count, 1e-12)), 1e-4, _MOST_SPREAD
+                np.sqrt(squares / np.maximum(count, 1e-12)), 1e-4, _MOST_SPREADS[parameter[is_bump]]
             )
             self.spreads[used] = spreads
         self.spreads[self.spreads < _LEAST_SPREAD] = 0
