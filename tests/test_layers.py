@@ -19,7 +19,7 @@ LAYERS = [
     "methods responses",
     "covariances runtime optimise",
     "data",
-    "arrays atomic errors extras _core _mpi",
+    "arrays atomic errors extras limits _core _mpi",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -11,7 +11,9 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.frames import check_aligned
+from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.lattice import find_lattice
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.result import Fit
 from pyexageostat.responses.distribution import Prediction
@@ -54,7 +56,7 @@ def field(
     """A map of any values, with a colour bar. Sites with one coordinate give a curve."""
     check_aligned(sites=sites, values=values)
     given, z, ax = (
-        Labelled.parse("sites", sites, may_have_dates=True),
+        Labelled.parse("sites", sites, may_have_dates=geometry_of(sites) is None),
         np.asarray(values),
         _axes(ax),
     )
@@ -68,7 +70,9 @@ def field(
         return ax
     (xs, i), (ys, j) = (np.unique(column, return_inverse=True) for column in columns[:2])
     drawn: Any
-    if min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= 2 * len(z):
+    if lattice := find_lattice(columns[:2].T):
+        (xs, ys), (j, i) = lattice[0], np.divmod(lattice[1], len(lattice[0][0]))
+    if lattice or (min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= 2 * len(z)):
         image = np.full((len(ys), len(xs)), np.nan)
         image[j, i] = z
         drawn = ax.pcolormesh(xs, ys, image, rasterized=True, **style)

@@ -41,7 +41,8 @@ def on_layers(model: Model, locations: Labelled) -> None:
     has_vertical = any(name.startswith("vertical") for name in model.parameters())
     if len(extents) == 3 and not has_vertical and 0 < extents[2] < extents[:2].max() / 10:
         say(
-            "the third coordinate spans far less than the others, but has their range: see --vertical"
+            "the third coordinate spans far less than the others, but has their range "
+            "(see --vertical)"
         )
 
 
@@ -65,23 +66,38 @@ def on_uneven_coverage(fit: egs.Fit, name: str, regions: Regions) -> None:
     )
 
 
-def on_negative_map(fit: egs.Fit, mapped: Floats) -> None:
-    """`mapped` has the variables, if there are several, along its last axis."""
-    columns = mapped.reshape(-1, len(fit.variable_names)).T
-    for name, data, column in zip(
-        fit.variable_names, fit.data.values.numbers.T, columns, strict=True
-    ):
+class NegativeMap:
+    """Counts what a map has below zero, where the data never are."""
+
+    def __init__(self, fit: egs.Fit) -> None:
+        self._names, self._data = fit.variable_names, fit.data.values.numbers
         # Kriging that meets a zero in the data may miss it by rounding.
-        lowest, below = np.nanmin(data), np.count_nonzero(column < -1e-9 * np.nanmax(data))
-        if lowest >= 0 and below:
-            share = 100 * below / len(column)
+        self._floor = -1e-9 * np.nanmax(self._data, axis=0)
+        self._count, self._below, self._lowest = (
+            0,
+            np.zeros(len(self._names), int),
+            np.inf + self._floor,
+        )
+
+    def add(self, mapped: Floats) -> None:
+        """`mapped` has the variables, if there are several, along its last axis."""
+        table = mapped.reshape(-1, len(self._names))
+        self._count += len(table)
+        self._below += np.count_nonzero(table < self._floor, axis=0)
+        self._lowest = np.minimum(self._lowest, table.min(axis=0, initial=np.inf))
+
+    def warn(self) -> None:
+        columns = zip(self._names, self._data.T, self._below, self._lowest, strict=True)
+        for name, data, below, lowest in columns:
+            if np.nanmin(data) < 0 or not below:
+                continue
             cure = "--transform log"
-            if lowest == 0:
+            if np.nanmin(data) == 0:
                 cure += " and a small --set shift=, for the zeros; or with --censored-below 0"
             if not np.nansum(data % 1):
                 cure += "; or, if they are counts, with --response poisson"
             say(
-                f"warning: {name} is never negative in the data, but {share:.3g} % of the map is "
-                f"below zero ({below:,} of {len(column):,} values, down to "
-                f"{column.min():.3g}). Fit with {cure}"
+                f"warning: {name} is never negative in the data, but "
+                f"{100 * below / self._count:.3g} % of the map is below zero ({below:,} of "
+                f"{self._count:,} values, down to {lowest:.3g}). Fit with {cure}"
             )

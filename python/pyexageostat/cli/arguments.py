@@ -2,7 +2,7 @@
 
 import argparse
 import csv
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import pyexageostat as egs
 from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
@@ -22,6 +22,13 @@ class _Parser(argparse.ArgumentParser):
 
 def _list(text: str) -> list[str]:
     return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    pairs = [item.partition("=")[::2] for item in _list(text)]
+    if not all(name and entry for name, entry in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} must be like month=1,level=200")
+    return pairs
 
 
 def _shape(text: str) -> list[int]:
@@ -44,12 +51,16 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     fit = command("fit", "Estimate a model from a data file.")
-    fit.add_argument("file", help="CSV, TSV, Excel or NetCDF; text may be compressed")
+    fit.add_argument("file", help="a table, NetCDF, a vector file or a raster")
     fit.add_argument(
         "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
     )
     fit.add_argument(
-        "--covariates", type=_list, default=[], metavar="NAMES", help="numbers, or classes as text"
+        "--covariates",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="numbers, classes as text, or rasters, as in elevation=dem.tif",
     )
     fit.add_argument(
         "--classes",
@@ -58,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAMES",
         help="covariates that are coded classes",
     )
+    fit.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
     fit.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
     fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
     fit.add_argument("--max-evaluations", type=int, metavar="N")
@@ -88,8 +100,28 @@ def build_parser() -> argparse.ArgumentParser:
     info = command("info", "Describe this build, a saved fit, or a data file's columns.")
     info.add_argument("file", nargs="?")
 
-    for each in (predict, simulate):
-        _add_targets(each)
+    where = _add_targets(predict)
+    where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
+    predict.add_argument(
+        "--fill",
+        nargs="?",
+        const=True,
+        metavar="RASTER",
+        help="keep the values of this raster, that of --like or the fit's, and predict its gaps",
+    )
+    predict.add_argument(
+        "--exceed",
+        type=_list,
+        default=[],
+        metavar="VALUES",
+        help="map the chance of exceeding each",
+    )
+    _add_targets(simulate)
+    simulate.set_defaults(fill=None)
+    for each in (predict, simulate, validate):
+        each.add_argument(
+            "--covariates", type=_list, default=[], metavar="NAME=RASTER", help="(the fit's own)"
+        )
     for each in (predict, validate):
         each.add_argument("--level", type=float, default=0.95, help="of the intervals (0.95)")
     for each in (predict, simulate, validate):
@@ -116,17 +148,24 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_targets(parser: argparse.ArgumentParser) -> None:
+def _add_targets(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group of the options that exclude each other."""
     group = parser.add_argument_group("targets")
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--grid", type=_shape, metavar="200x200", help="across the data (100 a side)"
     )
     where.add_argument("--targets", "--at", metavar="FILE", help="sites, with any covariates")
+    where.add_argument("--resolution", type=float, metavar="SIZE", help="of square cells")
+    where.add_argument("--like", metavar="RASTER", help="take its grid")
+    group.add_argument("--mask", metavar="FILE", help="polygons to stay inside")
     group.add_argument("--bounds", type=_list, metavar="X0,X1,Y0,Y1", help="of the grid")
     group.add_argument("--times", type=_list, metavar="TIMES", help="of the grid (the data's last)")
     group.add_argument("--no-noise", action="store_true", help="the field, without the nugget")
-    group.add_argument("--out", metavar="FILE", help=".csv, .tsv, .csv.gz, .xlsx or .nc")
+    group.add_argument(
+        "--out", metavar="FILE", help=".tif, .nc, .gpkg, .geojson, .parquet, .csv, .tsv or .xlsx"
+    )
+    return where
 
 
 def _add_sizes(parser: argparse.ArgumentParser, whose: str) -> None:
@@ -214,7 +253,13 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--missing", action="append", default=[], metavar="TEXT", help="also means missing"
     )
-    group.add_argument("--sheet", help="of a workbook")
+    group.add_argument("--sheet", "--layer", help="of a workbook, or of a GeoPackage")
+    group.add_argument(
+        "--select", type=_pairs, default=[], metavar="month=1,level=200", help="entries of NetCDF"
+    )
+    group.add_argument(
+        "--crs", help="such as EPSG:28992: that of the data, or else of the targets or the grid"
+    )
 
 
 def _add_hardware(parser: argparse.ArgumentParser) -> None:

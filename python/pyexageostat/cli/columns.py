@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import contextlib
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.cli.console import say
-from pyexageostat.cli.coordinates import locate
+from pyexageostat.cli.coordinates import Located, locate, usual_coordinates
 from pyexageostat.data.checks import row_origin
-from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.frames import folded
+from pyexageostat.data.geography import WGS84, as_wkt, differ
+from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.opening import open_data
+from pyexageostat.files.raster import Raster
+from pyexageostat.files.sampled import SampledFile
 from pyexageostat.files.table import DataFile, Reading
+
+_RASTER_ENDINGS = (".tif", ".tiff", ".asc")
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class Wanted:
     finds_classes: bool = False  # whether a covariate of words is one too
     sizes: Sequence[str] = ()  # the exposure or the trials
     limits: Limits = NO_LIMITS
+    rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
+    crs: str | None = None  # of `coordinates`, and so of a file that has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,29 @@ def naming_lines(origin: Callable[[Sequence[int]], str] | None) -> Iterator[None
         row_origin.reset(token)
 
 
+def split_rasters(items: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The names, and the paths of those given as name=path. A column's name may have a = too."""
+    pairs = [item.partition("=")[::2] for item in items]
+    is_raster = [
+        bool(path)
+        and (Path(path).expanduser().is_file() or Path(path).suffix.lower() in _RASTER_ENDINGS)
+        for _, path in pairs
+    ]
+    paths = {
+        name.strip(): path for (name, path), is_one in zip(pairs, is_raster, strict=True) if is_one
+    }
+    return [
+        name.strip() if name.strip() in paths else item
+        for item, (name, _) in zip(items, pairs, strict=True)
+    ], paths
+
+
 def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> DataFile:
+    selected = tuple((name.strip(), entry.strip()) for name, entry in options.select)
+    return open_data(path, replace(reading_of(options), wanted=tuple(wanted), selected=selected))
+
+
+def reading_of(options: Namespace) -> Reading:
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator)
     if separator is not None and len(separator) != 1:
         raise ValueError(f"--separator must be one character, or tab, not {separator!r}")
@@ -68,7 +99,7 @@ def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> Data
         options.sheet,
         tuple(options.missing),
     )
-    return open_data(path, Reading(tuple(wanted), separator, *details, say))
+    return Reading((), separator, *details, say)
 
 
 def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | None) -> Columns:
@@ -77,7 +108,14 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
     file = open_file(
         path, options, [*named, *wanted.error_sd, *wanted.sizes, *filter(None, [time])]
     )
-    space, when, metric = locate(file, coordinates, time, metric)
+    space, when, metric, crs = _locate(file, options, wanted, metric)
+    layout = file.layout if space[:2] == file.own_coordinates else None
+    if wanted.rasters:
+        if len(space) < 2:
+            raise ValueError("covariates from rasters need two coordinates")
+        file = SampledFile(
+            file, wanted.rasters, crs or wanted.crs or (None if metric == "euclidean" else WGS84)
+        )
     place = space if when is None else [*space, when]
     extra, classes, errors, sizes = (
         [file.find(name) for name in names]
@@ -116,10 +154,12 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
         )
         for group, part in zip(groups, parts, strict=True)
     )
-    if found:
-        covariates = replace(
-            covariates, levels=tuple(found[k].levels if k in found else None for k in extra)
-        )
+    levels = tuple(found[k].levels if k in found else None for k in extra) if found else None
+    paths = {name: str(raster.path) for name, raster in wanted.rasters.items()}
+    files = tuple(paths.get(file.names[k]) for k in extra) if paths else None
+    covariates = replace(covariates, levels=levels, about=About(files=files))
+    sites = replace(sites, about=About(crs, layout))
+    values = replace(values, about=About(units=tuple(file.units.get(k) or None for k in measured)))
     variances = replace(deviations, numbers=deviations.numbers**2) if errors else None
 
     def origin(rows: Sequence[int]) -> str:
@@ -138,11 +178,26 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
     )
 
 
+def _locate(file: DataFile, options: Namespace, wanted: Wanted, metric: str | None) -> Located:
+    """A file with coordinates of its own, or in another CRS, need not have the wanted names."""
+    crs, time = as_wkt(options.crs), options.time or wanted.time
+    if options.coords or not wanted.coordinates:
+        is_other = differ(crs or file.crs, wanted.crs)
+        return locate(file, options.coords, time, None if is_other else metric, crs)
+    has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))
+    is_other = differ(crs or file.crs, wanted.crs)
+    names: list[str | int] = [*wanted.coordinates]
+    if file.has_geometry or (not has_names and (is_other or file.own_coordinates)):
+        names[:2] = usual_coordinates(file)
+    return locate(file, names, time, None if is_other else metric, crs)
+
+
 def _measured(
     file: DataFile, names: Sequence[str] | None, place: list[int], others: list[int]
 ) -> list[int]:
     if names is None:
         measured = [k for k in range(len(file.names)) if k not in place + others]
+        measured = [k for k in measured if k not in file.implied] or measured
         if (file.has_header and len(measured) != 1) or not measured:
             raise ValueError(
                 f"name the measured column in --value. {file.label} has {', '.join(file.names)}"

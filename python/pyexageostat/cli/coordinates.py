@@ -1,49 +1,85 @@
-"""Which of a file's columns are the coordinates and the time, and which metric they call for."""
+"""Which of a file's columns are the coordinates and the time, and what they call for."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pyexageostat.cli.console import say
 from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, TIMES, first_word
+from pyexageostat.data.geography import crs_name, differ, is_geographic
 from pyexageostat.files.table import DataFile
 
 _USUAL_COORDINATES = ((LONGITUDES, LATITUDES), (EASTINGS, NORTHINGS))
 
 
+class Located(NamedTuple):
+    space: list[int]
+    time: int | None
+    metric: str
+    crs: str | None
+
+
 def locate(
-    file: DataFile, coordinates: Sequence[str] | None, time: str | None, metric: str | None
-) -> tuple[list[int], int | None, str]:
-    """The columns of space, that of time, and the metric."""
-    space = [file.find(name) for name in coordinates] if coordinates else _usual_coordinates(file)
+    file: DataFile,
+    coordinates: Sequence[str | int] | None,
+    time: str | None,
+    metric: str | None,
+    crs: str | None,
+) -> Located:
+    """`crs` is the user's, which overrules the file's."""
+    named = [k if isinstance(k, int) else file.find(k) for k in coordinates or ()]
+    space = named or usual_coordinates(file)
     when = None if time is None else file.find(time)
     if len(space) > 2 and (
         space[-1] == when or (when is None and first_word(file.names[space[-1]]) in TIMES)
     ):
         when = space.pop()
-    space, metric = _orient(file, space, metric)
-    return space, when, metric
+    own = file.crs if set(space[:2]) == set(file.own_coordinates or ()) else None
+    if own is not None:
+        space[:2] = file.own_coordinates or ()
+    if crs and own and differ(crs, own):
+        say(f"taking {file.label} to be in {crs_name(crs)}, though it says {crs_name(own)}")
+    crs = crs or own
+    if crs and not is_geographic(crs):
+        return Located(space, when, metric or "euclidean", crs)
+    space, metric = _orient(file, space, metric, crs is not None)
+    return Located(space, when, metric, crs)
 
 
-def _usual_coordinates(file: DataFile) -> list[int]:
-    words = [first_word(name) for name in file.names]
+def usual_coordinates(file: DataFile) -> list[int]:
+    if file.doubt:
+        raise ValueError(file.doubt)
+    words, found = [first_word(name) for name in file.names], file.own_coordinates
     for axes in _USUAL_COORDINATES:
-        found = [[k for k, word in enumerate(words) if word in spellings] for spellings in axes]
-        if all(len(columns) == 1 for columns in found):
-            say(f"coordinates: {', '.join(file.names[k] for [k] in found)} (see --coords)")
-            return [k for [k] in found]
-    raise ValueError(f"name the coordinates in --coords. {file.label} has {', '.join(file.names)}")
+        fitting = [[k for k, word in enumerate(words) if word in spellings] for spellings in axes]
+        if found is None and all(len(columns) == 1 for columns in fitting):
+            found = [k for [k] in fitting]
+    if found is None:
+        raise ValueError(
+            f"name the coordinates in --coords. {file.label} has {', '.join(file.names)}"
+        )
+    if not file.has_geometry:
+        caution = f", but {file.caution}" if file.caution else ""
+        say(f"coordinates: {', '.join(file.names[k] for k in found)}{caution} (see --coords)")
+    return list(found)
 
 
-def _orient(file: DataFile, space: list[int], metric: str | None) -> tuple[list[int], str]:
+def _orient(
+    file: DataFile, space: list[int], metric: str | None, in_degrees: bool
+) -> tuple[list[int], str]:
     """Longitude goes first, and makes the metric chordal unless one was given."""
     longitudes, latitudes = (
-        [k for k in space if first_word(file.names[k]) in names]
-        for names in (LONGITUDES, LATITUDES)
+        [k for k in space if first_word(file.names[k]) in names or file.directions.get(k) == axis]
+        for axis, names in (("lon", LONGITUDES), ("lat", LATITUDES))
     )
-    if metric == "euclidean" or not len(longitudes) == len(latitudes) == 1:
+    are_named = len(longitudes) == len(latitudes) == 1
+    if metric == "euclidean" and not (in_degrees and are_named):
+        return space, metric
+    if not (are_named or in_degrees):
         return space, metric or "euclidean"
-    if len(space) > 2:
+    if len(space) > 2 and metric != "euclidean":
         raise ValueError(
             "longitude and latitude take no third coordinate: name it in --time or --covariates, "
             "or give --metric euclidean"
         )
-    return longitudes + latitudes, metric or "chordal"
+    first = longitudes + latitudes if are_named else []
+    return first + [k for k in space if k not in first], metric or "chordal"

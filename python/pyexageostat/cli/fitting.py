@@ -1,6 +1,7 @@
 """The commands that make and describe fits: fit and info."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,20 @@ import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import advice, responses
 from pyexageostat.cli.choices import choose_method, choose_model, say_method
-from pyexageostat.cli.columns import Columns, Wanted, naming_lines, open_file, read_columns
+from pyexageostat.cli.columns import (
+    Columns,
+    Wanted,
+    naming_lines,
+    open_file,
+    read_columns,
+    split_rasters,
+)
 from pyexageostat.cli.console import say, show, show_json
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.geography import crs_name
+from pyexageostat.data.labelled import About
 from pyexageostat.data.locations import Rows
+from pyexageostat.files.raster import Raster
 from pyexageostat.methods.auto import near_exact_method
 from pyexageostat.methods.base import Method
 from pyexageostat.runtime.job import computing
@@ -22,17 +33,24 @@ from pyexageostat.validation.approximation import ApproximationError
 def fit(options: Namespace) -> None:
     if options.out:
         check_writable(options.out)
+    (covariates, paths), (classes, more) = map(split_rasters, (options.covariates, options.classes))
     wanted = Wanted(
         options.value,
-        options.covariates,
-        options.classes,
+        covariates,
+        classes,
         options.error_sd,
         finds_classes=True,
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
+        rasters={name: Raster.named(path) for name, path in (paths | more).items()},
     )
     data = read_columns(options.file, options, wanted, options.metric)
     values = data.values.numbers
+    if options.units:
+        about = About(units=(options.units,) * values.shape[1])
+        data = replace(data, values=replace(data.values, about=about))
+    if crs := data.locations.about.crs:
+        say(f"CRS: {crs_name(crs)}")
     nugget = None if responses.shows_nugget(options, data.sizes) else 0.0
     model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget)
     unit = (
@@ -107,7 +125,8 @@ def info(options: Namespace) -> None:
     elif _is_fit(Path(options.file).expanduser()):
         return _show_fit(egs.load(options.file), options.json)
     else:
-        about = {"columns": open_file(options.file, options).names}
+        file = open_file(options.file, options)
+        about = {"columns": file.names} | ({"crs": crs_name(file.crs)} if file.crs else {})
     if options.json:
         return show_json(about)
     return show(
@@ -151,5 +170,6 @@ def _show_fit(
             "metric": found.model.metric,
             "method": type(found.method).__name__,
             "time_unit": found.time_unit,
+            "crs": (crs := found.data.locations.about.crs) and crs_name(crs),
         }
     )

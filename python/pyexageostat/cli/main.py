@@ -12,15 +12,20 @@ from pathlib import Path
 
 import pyexageostat as egs
 from pyexageostat.cli.arguments import UsageError, build_parser
+from pyexageostat.cli.columns import split_rasters
 from pyexageostat.cli.console import is_under_mpi, say
 from pyexageostat.cli.fitting import fit, info
-from pyexageostat.cli.mapping import predict, simulate
+from pyexageostat.cli.predicting import predict
+from pyexageostat.cli.simulating import simulate
 from pyexageostat.cli.validating import validate
 from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.job import in_step
 
 _COMMANDS = {command.__name__: command for command in (fit, predict, simulate, validate, info)}
-_INPUTS, _OUTPUTS = ("file", "fit", "targets", "test"), ("out", "plot", "checkpoint")
+_INPUTS, _OUTPUTS = (
+    ("file", "fit", "targets", "test", "like", "mask", "areas", "fill"),
+    ("out", "plot", "checkpoint"),
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,9 +71,10 @@ def _context(options: Namespace) -> contextlib.AbstractContextManager[object]:
 
 
 def _refuse_overwriting(options: Namespace) -> None:
-    seen = set()
+    items = [*getattr(options, "covariates", ()), *getattr(options, "classes", ())]
+    seen = {Path(path).expanduser().resolve() for path in split_rasters(items)[1].values()}
     for name in _INPUTS + _OUTPUTS:
-        if (given := getattr(options, name, None)) is not None:
+        if isinstance(given := getattr(options, name, None), str):
             path = Path(given).expanduser().resolve()
             if name in _OUTPUTS and path in seen:
                 raise UsageError(f"--{name} would overwrite {given}, which this command also uses")

@@ -1,6 +1,7 @@
 """The figures behind --plot."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,14 +36,36 @@ def draw_maps(
     flat = Labelled(sites.numbers[shown, :width], sites.names[:width])
     figure, panels = _figure(len(variables), len(layers))
     for k, (row, variable) in enumerate(zip(panels, variables, strict=True)):
-        for axes, cmap, (label, values) in zip(
-            row, ("viridis", "magma"), layers.items(), strict=False
-        ):
+        for axes, cmap, (label, values) in zip(row, _colours(), layers.items(), strict=False):
             plot.field(
                 flat, values.reshape(len(values), -1)[shown, k], axes, label=label, cmap=cmap
             )
             axes.set_title(variable, parse_math=False)
     _save(figure, path)
+
+
+def draw_areas(
+    path: str, shapes: Any, crs: str | None, layers: dict[str, Floats], variables: Sequence[str]
+) -> None:
+    frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=crs)
+    figure, panels = _figure(len(variables), len(layers))
+    for k, (row, variable) in enumerate(zip(panels, variables, strict=True)):
+        for axes, cmap, (label, values) in zip(row, _colours(), layers.items(), strict=False):
+            frame.assign(value=values[:, k]).plot(
+                "value",
+                ax=axes,
+                cmap=cmap,
+                edgecolor="white",
+                legend=True,
+                legend_kwds={"label": label},
+            )
+            axes.locator_params(nbins=4)
+            axes.set_title(variable, parse_math=False)
+    _save(figure, path)
+
+
+def _colours() -> Iterator[str]:
+    return itertools.chain(["viridis", "magma"], itertools.repeat("YlOrRd"))
 
 
 def draw_checks(path: str, fit: Fit, predicted: Prediction, truth: Floats) -> None:

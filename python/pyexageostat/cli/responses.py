@@ -19,6 +19,11 @@ def size_columns(options: Namespace) -> Sequence[str]:
     return options.exposure or options.trials or ()
 
 
+def check_size_columns(options: Namespace) -> None:
+    if size_columns(options) and options.targets is None:
+        raise ValueError("--exposure or --trials names a column of the --targets file")
+
+
 def sizes_argument(options: Namespace, sizes: Labelled | None) -> dict[str, Any]:
     """The keyword that passes on the columns of `size_columns`."""
     return {"exposure" if options.exposure else "trials": sizes}

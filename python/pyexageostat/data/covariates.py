@@ -10,7 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import finite_table, real_array
 from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
 from pyexageostat.data.frames import column_names, select
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import About, Labelled, Table
 
 
 def parse_covariates(given: Table | None, sites: int) -> Labelled:
@@ -30,7 +30,8 @@ def parse_covariates(given: Table | None, sites: int) -> Labelled:
             numbers.append(real_array("covariates", column))
             levels.append(None)
     table = _table("covariates", numbers, sites)
-    return Labelled(table, names, levels=tuple(levels) if any(levels) else None)
+    about = given.about if isinstance(given, Labelled) else About()
+    return Labelled(table, names, False, tuple(levels) if any(levels) else None, about)
 
 
 def covariates_like(known: Labelled, name: str, given: Table | None, sites: int) -> Labelled:

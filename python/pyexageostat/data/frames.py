@@ -8,8 +8,8 @@ from typing import Any
 
 from pyexageostat.errors import DataWarning, warn
 
-LONGITUDES = ("lon", "long", "lng", "longitude", "nav_lon", "xlong")
-LATITUDES = ("lat", "latitude", "nav_lat", "xlat")
+LONGITUDES = ("lon", "long", "lng", "longitude", "nav_lon", "xlong", "geolon", "tlong")
+LATITUDES = ("lat", "latitude", "nav_lat", "xlat", "geolat", "tlat")
 EASTINGS, NORTHINGS = ("x", "easting"), ("y", "northing")
 TIMES = ("time", "t", "date", "day", "datetime", "timestamp", "year")
 

@@ -13,9 +13,25 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.classes import Levels
 from pyexageostat.data.digest import digest
-from pyexageostat.data.frames import column_names
+from pyexageostat.data.frames import TIMES, column_names, first_word
+from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, is_geographic, point_table
 
 _MICROSECONDS_A_DAY = 86_400e6
+_PLACES = ("locations", "the locations", "targets", "sites")  # the arguments that may be points
+
+
+# The affine transform from a column and a row to x and y, and then the width and the height.
+RasterLayout = tuple[float, float, float, float, float, float, int, int]
+
+
+@dataclass(frozen=True)
+class About:
+    """What its source said of a table, beyond the names."""
+
+    crs: str | None = None  # of the first two columns
+    raster: RasterLayout | None = None  # whose cells the rows are
+    units: tuple[str | None, ...] | None = None
+    files: tuple[str | None, ...] | None = None  # the rasters that columns were sampled from
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +45,39 @@ class Labelled:
     names: tuple[str, ...] | None = None
     has_dates: bool = False
     levels: tuple[Levels | None, ...] | None = None
+    about: About = About()
 
     @classmethod
     def parse(cls, name: str, value: Any, may_have_dates: bool = False) -> Labelled:
         if isinstance(value, Labelled):
             return value
+        if (geometry := geometry_of(value)) is not None and name in _PLACES:
+            return cls._of_points(name, value, geometry, may_have_dates)
         names = column_names(value)
         if may_have_dates and (parts := _split_dates(value)) is not None:
             return cls(
                 np.column_stack([real_array(name, parts[0]), to_days(parts[1])]), names, True
             )
         return cls(real_array(name, value), names)
+
+    @classmethod
+    def _of_points(cls, name: str, value: Any, geometry: Any, has_time: bool) -> Labelled:
+        """Heights count only if they alone tell some points apart, as in boreholes."""
+        crs, points = as_wkt(geometry.crs), point_table(name, geometry)
+        is_deep = not (is_geographic(crs) or np.isnan(points[:, 2]).any()) and (
+            len(np.unique(points, axis=0)) > len(np.unique(points[:, :2], axis=0))
+        )
+        names, about = (*axis_names(crs), "z")[: 2 + is_deep], About(crs)
+        if not has_time:
+            return cls(points[:, : len(names)], names, about=about)
+        others = [each for each in getattr(value, "columns", ()) if each != geometry.name]
+        found = [each for each in others if first_word(str(each)) in TIMES] or others
+        if len(found) != 1:
+            raise ValueError(f"{name} must be a GeoDataFrame with one column of times")
+        has_dates, when = is_dates(value[found[0]]), value[found[0]]
+        time = to_days(when) if has_dates else real_array(name, when)
+        table = np.column_stack([points[:, : len(names)], time])
+        return cls(table, (*names, str(found[0])), has_dates, about=about)
 
     def take(self, rows: Any) -> Labelled:
         return replace(self, numbers=self.numbers[rows])

@@ -13,6 +13,7 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
+from pyexageostat.data.geography import WGS84, crs_name, is_geographic
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.errors import DataWarning, warn
 
@@ -41,6 +42,7 @@ class Locations:
     on_sphere: bool
     names: tuple[str, ...] | None = None
     has_dates: bool = False
+    crs: str | None = None
     surfaces: LocalParameters | None = None
 
     @cached_property
@@ -62,7 +64,14 @@ class Locations:
                 f"{given.numbers.shape}"
             )
         space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
+        crs = given.about.crs
+        if on_sphere and crs and not is_geographic(crs):
+            raise ValueError(
+                f"{name} is in {crs_name(crs)}, which is a plane, but metric={metric!r} takes "
+                "longitude and latitude. Use the Euclidean metric, or reproject it"
+            )
         if on_sphere:
+            crs = crs or WGS84
             advice = ": the columns are longitude, then latitude, in degrees"
             if given.names and first_word(given.names[0]) in LATITUDES:
                 raise ValueError(f"{name} begins with the column {given.names[0]!r}{advice}")
@@ -71,7 +80,7 @@ class Locations:
             ring = cosdg(latitude)
             unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
             space = _core.EARTH_RADIUS * np.column_stack(unit)
-        return cls(space, time, on_sphere, given.names, given.has_dates)
+        return cls(space, time, on_sphere, given.names, given.has_dates, crs)
 
     def warn_if_degrees(self, name: str) -> None:
         """Warn if the names and the numbers say longitude and latitude, but the metric a plane."""

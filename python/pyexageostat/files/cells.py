@@ -132,6 +132,14 @@ def _plain_number(text: str, decimal: str) -> float | None:
     return float(f"{found[1]}{re.sub(groups, '', found[2])}.{found[3] or 0}e{found[4] or 0}")
 
 
+def looks_like_a_date(cell: str) -> bool:
+    return (
+        not is_number(cell)
+        or re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}", cell.strip())
+        is not None
+    )
+
+
 def are_compact_dates(numbers: Floats) -> bool:
     """Whether all are like 20240131."""
     known = numbers[~np.isnan(numbers)]

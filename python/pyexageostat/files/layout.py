@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pyexageostat.data.frames import folded
 from pyexageostat.files.cells import is_number, is_text
 from pyexageostat.files.table import Reading
+from pyexageostat.limits import check_columns
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
 
@@ -25,6 +26,8 @@ class Layout:
     @classmethod
     def find(cls, lines: list[str], label: str, reading: Reading) -> Layout:
         """From the first lines of a file."""
+        for line in lines:  # before the search for the header, which would be slow
+            check_columns(label, max(map(line.count, _SEPARATORS[:-1])))
         declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
         given = reading.separator or (declared and declared[1])
         splits = {

@@ -3,73 +3,147 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.labelled import to_days
+from pyexageostat.data.frames import folded
+from pyexageostat.data.geography import is_geographic, parse_crs
+from pyexageostat.data.labelled import to_dates
 from pyexageostat.extras import import_extra
+from pyexageostat.files import cells, cf
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.runtime.resources import require_memory
 
 
+class _Shape(NamedTuple):
+    name: str
+    sizes: dict[str, int]  # of its dimensions that are not selected
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.sizes.values())
+
+
 class NetcdfFile(DataFile):
+    """A dimension without a variable is a column of its indices."""
+
     def __init__(self, source: Path | bytes, label: str, reading: Reading) -> None:
         super().__init__(label, reading)
-        self._source = source
-        with self._opened() as data:
-            self.names = list(dict.fromkeys(map(str, [*data.coords, *data.dims, *data.data_vars])))
+        self._source, self._sizes = source, dict[str, int]()
+        with self._opened() as file:
+            variables, bounds = file.variables, cf.bounds_of(file)
+            axes = {n: cf.axis_of(v) for n, v in variables.items() if n not in bounds and v.ndim}
+            linked = {n for v in variables.values() for n in cf.text(v, "coordinates").split()}
+            first = [n for n in variables if n in file.dimensions or n in linked]
+            self.names = list(dict.fromkeys([*first, *file.dimensions, *variables]))
+            wanted = {folded(name) for name in reading.wanted}
+            data = [n for n in axes if not (n in first or axes[n])]
+            measured = [variables[n] for n in [n for n in data if folded(n) in wanted] or data]
+            self.implied = {k for k, name in enumerate(self.names) if name not in data}
+            self.units = {self.names.index(n): cf.text(v, "units") for n, v in variables.items()}
+            self.directions = {self.names.index(n): axis for n, axis in axes.items() if axis}
+            self._picks = dict(self._pick(file, *pair) for pair in reading.selected)
+            self._find_coordinates(file, axes, measured)
+
+    def _find_coordinates(self, file: Any, axes: dict[str, Any], measured: list[Any]) -> None:
+        """Those that the values name or lie along, and longitude and latitude before others."""
+        widest = max(measured, key=lambda variable: variable.ndim, default=None)
+        own = set(cf.text(widest, "coordinates").split()) if widest is not None else set()
+        along = set(file.dimensions if widest is None else widest.dimensions)
+        for pair in (("lon", "lat"), ("x", "y")):
+            found = []
+            for axis in pair:
+                fitting = [n for n in axes if axes[n] == axis and {*file[n].dimensions} <= along]
+                found.append([n for n in fitting if n in own] or fitting)
+            if any(len(names) > 1 for names in found) and all(found):
+                listed = ", ".join(name for names in found for name in names)
+                self.doubt = f"{self.label} has several coordinates, {listed}: name two in --coords"
+                return
+            if all(found):
+                self.own_coordinates = [self.names.index(names[0]) for names in found]
+                crs = None if widest is None else cf.crs_of(file, widest, self.reading.say)
+                self.crs = crs and self._suited(crs, pair[0], cf.text(file[found[0][0]], "units"))
+                return
+        self.caution = "they are only the indices of the cells"
+
+    def _suited(self, crs: str, axis: str, units: str) -> str | None:
+        """The CRS of the coordinates that were found, from that of the grid."""
+        if axis == "lon":
+            return crs if is_geographic(crs) else parse_crs(crs).geodetic_crs.to_wkt()
+        if units.lower() in ("km", "kilometre", "kilometer", "kilometres", "kilometers"):
+            self.reading.say(f"leaving out the CRS of {self.label}, as its coordinates are in km")
+            return None
+        return crs
+
+    def _pick(self, file: Any, name: str, entry: str) -> tuple[str, int]:
+        """A dimension, and the index of the entry that has this value."""
+        name = self.names[self.find(name)]
+        along = file[name].dimensions if name in file.variables else (name,)
+        if len(along) != 1:
+            raise ValueError(f"--select {name}: that is no dimension of {self.label}")
+        values = self._cells(file, name, {})
+        days = cf.to_days_since_1970(file[name], values) if self._is_numeric(file, name) else None
+        if values.dtype.kind != "f":
+            is_it = np.array([folded(str(value)) == folded(entry) for value in values])
+        elif cells.is_number(entry):
+            is_it = np.isclose(values, cells.to_number(entry, "."), rtol=2e-7, atol=0)
+        else:
+            is_it = np.zeros(len(values), bool)
+        if days is not None and not is_it.any():
+            with contextlib.suppress(cells.BadCell):
+                [day] = cells.to_days_since_1970([entry], self.reading.date_format)
+                is_it = np.abs(days - day) < 1e-6
+                is_it = is_it if is_it.any() else np.floor(days) == day
+        if is_it.sum() != 1:
+            shown = [f"{x:g}" if isinstance(x, float) else str(x) for x in values[:12].tolist()]
+            listed = ", ".join(shown if days is None else map(str, to_dates(days[:12])))
+            raise ValueError(
+                f"--select {name}={entry} matches {is_it.sum()} entries of {self.label}, which "
+                f"are {listed}{', …' * (len(values) > 12)}"
+            )
+        return along[0], int(is_it.argmax())
 
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        xarray = import_extra("xarray", "cli")
-        with self._opened() as data:
-            variables = [data[self.names[k]] for k in columns]
-            self._sizes = {
-                name: size for variable in variables[::-1] for name, size in variable.sizes.items()
-            }
-            self._check_dimensions(variables)
-            count = int(np.prod(list(self._sizes.values()), dtype=float))
-            require_memory(
-                32 * count * len(columns), f"Reading {self.label}", lambda: "Cut out a part of it."
-            )
+        with self._opened() as file:
+            shapes = [self._shape(file, self.names[k]) for k in columns]
+            widest = max(shapes[::-1], key=lambda shape: shape.size)
+            self._sizes = {n: size for s in (widest, *shapes[::-1]) for n, size in s.sizes.items()}
+            self._check_dimensions(shapes, widest)
+            need = 32 * math.prod(self._sizes.values()) * len(columns)
+            require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
             arrays, has_dates = [], False
-            for k, variable in zip(columns, variables, strict=True):
-                numbers = self._numbers(variable)
-                if k == time:
-                    with contextlib.suppress(ValueError):  # a model's own calendar stays numbers
-                        dates = xarray.decode_cf(
-                            xarray.Dataset({"t": variable.variable.to_base_variable()}),
-                            decode_timedelta=False,
-                        )["t"].values
-                        if has_dates := dates.dtype.kind == "M":
-                            numbers = to_days(dates)
-                arrays.append(
-                    xarray.Variable(variable.dims, numbers).set_dims(self._sizes).values.ravel()
-                )
+            for k, shape in zip(columns, shapes, strict=True):
+                numbers = self._cells(file, shape.name, self._picks)
+                if numbers.dtype.kind != "f":
+                    raise ValueError(f"{self.label}: {shape.name} holds text, not numbers")
+                if k == time and shape.name in file.variables:
+                    if (days := cf.to_days_since_1970(file[shape.name], numbers)) is not None:
+                        numbers, has_dates = days, True
+                    elif units := self.units[k]:
+                        self.reading.say(f"{shape.name} stays in its own numbers: {units}")
+                arrays.append(self._spread(numbers, shape))
         return arrays, has_dates
 
     def labels(self, column: int) -> tuple[Indices, list[str]]:
-        with self._opened() as data:
-            variable = data[self.names[column]]
-            if extra := set(variable.dims) - set(self._sizes):
-                raise ValueError(f"{self.label}: {variable.name} also varies along {extra.pop()}")
-            cells = self._numbers(variable) if variable.dtype.kind in "biuf" else variable.values
-        distinct, codes = np.unique(
-            cells if cells.dtype.kind in "fS" else cells.astype(str), return_inverse=True
-        )
-        spread = import_extra("xarray", "cli").Variable(variable.dims, codes.reshape(cells.shape))
-        texts = [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in distinct]
-        return spread.set_dims(self._sizes).values.ravel(), texts
+        with self._opened() as file:
+            shape = self._shape(file, self.names[column])
+            if extra := set(shape.sizes) - set(self._sizes):
+                raise ValueError(f"{self.label}: {shape.name} also varies along {extra.pop()}")
+            entries = self._cells(file, shape.name, self._picks)
+        distinct, codes = np.unique(entries, return_inverse=True)
+        return self._spread(codes.reshape(entries.shape), shape), list(map(str, distinct))
 
     def holds_words(self, column: int) -> bool:
         """CF marks coded classes by their `flag_meanings`."""
-        with self._opened() as data:
-            variable = data[self.names[column]]
-            return variable.dtype.kind not in "biuf" or "flag_meanings" in variable.attrs
+        with self._opened() as file:
+            if (name := self.names[column]) not in file.variables:
+                return False
+            return not self._is_numeric(file, name) or bool(cf.text(file[name], "flag_meanings"))
 
     def place(self, row: int) -> str:
         index = np.unravel_index(row, list(self._sizes.values()))
@@ -77,48 +151,62 @@ class NetcdfFile(DataFile):
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
-        xarray, netcdf = import_extra("xarray", "cli"), import_extra("netCDF4", "cli")
+        netcdf = import_extra("netCDF4", "cli", f"{self.label} is NetCDF, and reading it")
         memory = self._source if isinstance(self._source, bytes) else None
         try:
             # From memory, the library notices the end of a truncated classic file.
-            with (
-                netcdf.Dataset(self._source if memory is None else "memory", memory=memory) as file,
-                warnings.catch_warnings(),
-            ):
-                warnings.simplefilter("ignore", xarray.SerializationWarning)
-                yield xarray.open_dataset(
-                    xarray.backends.NetCDF4DataStore(file),
-                    decode_times=False,
-                    decode_timedelta=False,
-                )
-        except (OSError, RuntimeError) as error:
+            with netcdf.Dataset(
+                self._source if memory is None else "memory", memory=memory
+            ) as file:
+                file.set_auto_chartostring(False)
+                yield file
+        except (OSError, RuntimeError, UnicodeError, AttributeError, IndexError) as error:
             raise ValueError(f"{self.label} is truncated, damaged or not NetCDF: {error}") from None
 
-    def _check_dimensions(self, variables: list[Any]) -> None:
+    @staticmethod
+    def _is_numeric(file: Any, name: str) -> bool:
+        return name in file.variables and getattr(file[name].dtype, "kind", "O") in "biuf"
+
+    @staticmethod
+    def _dimensions(file: Any, name: str) -> tuple[str, ...]:
+        """Without that along the letters of a text."""
+        if name not in file.variables:
+            return (name,)
+        return tuple(file[name].dimensions[: -1 if file[name].dtype == "S1" else None])
+
+    def _shape(self, file: Any, name: str) -> _Shape:
+        free = [each for each in self._dimensions(file, name) if each not in self._picks]
+        return _Shape(name, {each: len(file.dimensions[each]) for each in free})
+
+    def _cells(self, file: Any, name: str, picks: dict[str, int]) -> Any:
+        """Floats, or texts."""
+        index = tuple(picks.get(each, slice(None)) for each in self._dimensions(file, name))
+        if name not in file.variables:
+            size = len(file.dimensions[name])
+            require_memory(8 * size, f"Reading {self.label}", lambda: "Cut out a part of it.")
+            return np.asarray(np.arange(size, dtype=float)[index])
+        if self._is_numeric(file, name):
+            return cf.unpacked(file[name], index or ...)
+        entries = file[name][index or ...]
+        if file[name].dtype == "S1":
+            letters = np.ascontiguousarray(np.ma.filled(entries, b""))
+            return np.char.decode(letters.view(f"S{letters.shape[-1]}")[..., 0], errors="replace")
+        return np.asarray(entries).astype(str)
+
+    def _spread(self, entries: Any, shape: _Shape) -> Any:
+        own = list(shape.sizes)
+        ordered = entries.transpose([own.index(name) for name in self._sizes if name in own])
+        lengths = [shape.sizes.get(name, 1) for name in self._sizes]
+        return np.broadcast_to(ordered.reshape(lengths), list(self._sizes.values())).ravel()
+
+    def _check_dimensions(self, shapes: list[_Shape], widest: _Shape) -> None:
         """A dimension of the values alone would put several values at each site."""
-        widest = max(variables, key=lambda variable: variable.size)
-        narrower = [variable for variable in variables if variable.size < widest.size]
-        covered = {name for variable in narrower for name in variable.dims}
+        narrower = [shape for shape in shapes if shape.size < widest.size]
+        covered = {name for shape in narrower for name in shape.sizes}
+        has_sites = shapes[0].size == widest.size  # the first is a coordinate
         for name, size in self._sizes.items():
-            if narrower and name not in covered and size > 1:
+            if narrower and not has_sites and name not in covered and size > 1:
                 raise ValueError(
                     f"{self.label}: {widest.name} also varies along {name}, which has {size} "
-                    "entries. Name it in --time or --coords, or cut out one entry"
+                    f"entries. Name it in --time or --coords, or pick one with --select {name}=…"
                 )
-
-    def _numbers(self, variable: Any) -> Floats:
-        if variable.dtype.kind not in "biuf":
-            raise ValueError(f"{self.label}: {variable.name} holds text, not numbers")
-        numbers, limits = variable.values.astype(float), variable.attrs
-        # Integer limits apply to the values as they are stored, before scaling.
-        stored = (numbers - variable.encoding.get("add_offset", 0)) / variable.encoding.get(
-            "scale_factor", 1
-        )
-        low, high = limits.get(
-            "valid_range", (limits.get("valid_min", -np.inf), limits.get("valid_max", np.inf))
-        )
-        is_packed = (
-            "scale_factor" in variable.encoding and np.asarray([low, high]).dtype.kind in "iu"
-        )
-        checked = np.rint(stored) if is_packed else numbers
-        return np.where((checked < low) | (checked > high), np.nan, numbers)

@@ -1,86 +1,105 @@
-"""Telling a file's format from its first bytes."""
+"""Opening a data file, whatever its format and its packing."""
 
 from __future__ import annotations
 
 import bz2
 import gzip
 import io
+import itertools
 import lzma
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from pyexageostat.data.frames import folded
-from pyexageostat.extras import import_extra
+from pyexageostat import limits
+from pyexageostat.files import gslib
+from pyexageostat.files.formats import HEAD_BYTES, RASTERS, VECTORS, format_of
 from pyexageostat.files.netcdf import NetcdfFile
+from pyexageostat.files.raster import Raster, RasterFile
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.files.text import TextFile, chunks, is_plain
+from pyexageostat.files.vector import FeatureFile, Features, read_features
+from pyexageostat.files.workbook import open_workbook
 
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_COMPRESSED = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+_UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 
 
 def open_data(name: str, reading: Reading) -> DataFile:
-    path = Path(name).expanduser()
-    with path.open("rb") as file:
-        if file.peek(4).startswith(b"\x89HDF"):
-            return NetcdfFile(path, name, reading)
-        content = file.read(1 << 18)
-        if reading.encoding is None and path.is_file() and is_plain(content):
-            if not (b"\0" in content or any(b"\0" in chunk for chunk in chunks(file))):
-                return TextFile(content, name, reading, path)
-            file.seek(len(content))
-        content += file.read()
     try:
-        for mark, decompress in _COMPRESSED.items():
-            content = decompress(content) if content.startswith(mark) else content
-        if content.startswith(b"PK\x03\x04"):
-            return _open_zip(content, name, reading)
-    except (EOFError, OSError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
+        file = _open(Path(name).expanduser().absolute(), name, reading)
+    except (EOFError, lzma.LZMAError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise ValueError(f"{name} is truncated or damaged: {error}") from None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{name} is an old or encrypted Excel file: save it as .xlsx or .csv")
-    return (NetcdfFile if content.startswith(_NETCDF) else TextFile)(content, name, reading)
+    if reading.selected and not isinstance(file, NetcdfFile):
+        raise ValueError(f"--select is for the dimensions of NetCDF, and {name} has none")
+    return file
 
 
-def _open_zip(content: bytes, name: str, reading: Reading) -> DataFile:
-    members = zipfile.ZipFile(io.BytesIO(content)).namelist()
-    if "xl/workbook.xml" not in members:
-        raise ValueError(
-            f"{name} is an archive but no Excel workbook: unpack it, or save it as .xlsx"
-        )
-    import_extra("openpyxl", "cli")
-    sheets = import_extra("pandas", "cli").read_excel(
-        io.BytesIO(content),
-        None,
-        header=None,
-        dtype=object,
-        keep_default_na=False,
-        engine="openpyxl",
-    )
-    texts = {
-        title: sheet.to_csv(header=False, index=False).encode()
-        for title, sheet in sheets.items()
-        if sheet.size
-    }
-    if reading.sheet is not None:
-        fitting = [title for title in texts if folded(title) == folded(reading.sheet)]
-    else:
-        heads = {
-            title: {folded(str(cell)) for cell in sheets[title].head(50).to_numpy().flat}
-            for title in texts
-        }
-        counts = {
-            title: sum(folded(column) in head for column in reading.wanted)
-            for title, head in heads.items()
-        }
-        fitting = [title for title in texts if counts[title] == max(counts.values())]
-    if len(fitting) != 1:
-        raise ValueError(
-            f"{name} has data in the sheets {list(texts)}: name one in --sheet"
-            if texts
-            else f"{name} is empty"
-        )
-    as_text = replace(reading, separator=",", encoding="utf-8")
-    return TextFile(texts[fitting[0]], f"{name} (sheet {fitting[0]})", as_text)
+def open_features(name: str, reading: Reading) -> Features:
+    """For a file that must have polygons."""
+    path = Path(name).expanduser().absolute()
+    with path.open("rb") as file:
+        kind = format_of(file.read(HEAD_BYTES), name)
+    kind = "shapefile" if kind == "zip" and _is_zipped_shapefile(path, name) else kind
+    found = read_features(path, kind, name, reading) if kind in VECTORS else None
+    if found is None or found.shapes is None:
+        raise ValueError(f"{name} has no polygons: give a GeoPackage, a shapefile or GeoJSON")
+    return found
+
+
+def _open(path: Path, name: str, reading: Reading) -> DataFile:
+    with open(Path(name).expanduser(), "rb") as file:
+        head = file.read(HEAD_BYTES)
+        kind = format_of(head, name)
+        if kind == "zip" and path.is_file() and _is_zipped_shapefile(path, name):
+            kind = "shapefile"
+        if kind in RASTERS:
+            return RasterFile(Raster(path, kind, name), reading)
+        if kind in VECTORS:
+            return FeatureFile(read_features(path, kind, name, reading), name, reading)
+        if kind == "NetCDF" and head.startswith(b"\x89") and path.is_file():
+            return NetcdfFile(path, name, reading)
+        if kind == "text" and reading.encoding is None and path.is_file() and is_plain(head):
+            whole = limits.with_short_lines(name, itertools.chain([head], chunks(file)))
+            if not (gslib.with_plain_header(head) or any(b"\0" in chunk for chunk in whole)):
+                return TextFile(head, name, reading, path)
+            file.seek(len(head))
+        content = _gathered(kind, name, itertools.chain([head], chunks(file)))
+    if kind in _UNPACKERS:
+        pieces = _unpacked(content, kind, name)
+        kind = format_of(head := next(pieces, b""), name)
+        if kind not in ("text", "NetCDF", "zip"):
+            raise ValueError(f"{name} holds {kind}, which is read only as it is: unpack it")
+        content = _gathered(kind, name, itertools.chain([head], pieces))
+    if kind == "zip":
+        return open_workbook(content, name, reading)
+    if kind == "NetCDF":
+        return NetcdfFile(content, name, reading)
+    if (table := gslib.with_plain_header(content)) is not None:
+        return TextFile(table, name, replace(reading, separator=" "))
+    return TextFile(content, name, reading)
+
+
+def _gathered(kind: str, name: str, pieces: Iterator[bytes]) -> bytes:
+    return b"".join(limits.with_short_lines(name, pieces) if kind == "text" else pieces)
+
+
+def _unpacked(content: bytes, kind: str, name: str) -> Iterator[bytes]:
+    packed, size = io.BytesIO(content), 0
+    try:
+        with _UNPACKERS[kind](packed) as stream:
+            for chunk in chunks(stream):
+                limits.check_unpacked(name, packed.tell(), size := size + len(chunk))
+                yield chunk
+    except OSError as error:
+        raise ValueError(f"{name} is truncated or damaged: {error}") from None
+
+
+def _is_zipped_shapefile(path: Path, name: str) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        limits.check_archive(name, archive)
+        return any(member.lower().endswith(".shp") for member in archive.namelist())

@@ -1,111 +1,111 @@
-"""Writing tables and grids, in the format that a file's ending names."""
+"""Writing results, in the format that a file's ending names."""
 
 from __future__ import annotations
 
-import re
-import sys
-from collections.abc import Sequence
-from dataclasses import replace
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-from pyexageostat.arrays import Floats
+import numpy as np
+
 from pyexageostat.atomic import check_writable, replacing
-from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.extras import import_extra
-from pyexageostat.prediction.grid import Grid
+from pyexageostat.files.writers import features, tables
+from pyexageostat.files.writers.base import Block, Layout, Writer, Writing
+from pyexageostat.files.writers.geotiff import geotiff
+from pyexageostat.files.writers.netcdf import netcdf
+from pyexageostat.files.writers.tables import Columns
 
-_ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".nc")
-_EXCEL_ROWS = 1_048_575
+_TABLES: dict[str, Any] = {
+    **dict.fromkeys((".csv", ".tsv", ".csv.gz", ".tsv.gz"), tables.delimited),
+    ".xlsx": tables.workbook,
+}
+_FEATURES: dict[str, Any] = {
+    ".gpkg": features.geopackage,
+    ".geojson": features.geojson,
+    ".parquet": features.parquet,
+}
+_GRIDS: dict[str, Writer] = {".nc": netcdf, ".tif": geotiff, ".tiff": geotiff}
+_NEEDS = {
+    ".xlsx": ("openpyxl", "cli"),
+    ".nc": ("netCDF4", "cli"),
+    ".parquet": ("pyarrow", "gis"),
+    **dict.fromkeys((".gpkg", ".geojson"), ("geopandas", "gis")),
+    **dict.fromkeys((".tif", ".tiff"), ("rasterio", "gis")),
+}
+# These are gathered in memory.
+_MOST_ROWS = {".xlsx": (1_048_575, "Excel"), ".geojson": (2_000_000, "GeoJSON")}
 
 
-def check_output(path: str, rows: int) -> str:
-    """The file's ending. Call it before the work whose result goes there."""
-    check_writable(path)
-    ending = next((ending for ending in _ENDINGS if path.lower().endswith(ending)), None)
+def ending_of(path: str | None) -> str:
+    endings = [*_TABLES, *_FEATURES, *_GRIDS]
+    ending = next((each for each in endings if (path or ".csv").lower().endswith(each)), None)
     if ending is None:
-        raise ValueError(
-            f"cannot tell the format of {path}: end it in one of {', '.join(_ENDINGS)}"
-        )
-    if ending == ".xlsx" and rows > _EXCEL_ROWS:
-        raise ValueError(f"{rows:,} rows are too many for Excel: write a .csv or .nc file")
-    for module in {".nc": ("xarray", "netCDF4"), ".xlsx": ("openpyxl",)}.get(ending, ()):
-        import_extra(module, "cli")
+        raise ValueError(f"cannot tell the format of {path}: end it in one of {', '.join(endings)}")
     return ending
 
 
-def write(
-    path: str | None,
-    sites: Labelled,
-    grid: Grid | None,
-    arrays: dict[str, Floats],
-    variables: Sequence[str] | None,
-) -> None:
-    """With `variables`, each array has a column for each. Without a path, CSV is printed."""
-    ending = ".csv" if path is None else check_output(path, len(sites.numbers))
-    assert sites.names is not None
-    columns: list[tuple[str, Any]] = list(zip(sites.names, sites.numbers.T, strict=True))
-    if sites.has_dates:
-        columns[-1] = columns[-1][0], to_dates(columns[-1][1])
-    if variables is None:
-        columns += arrays.items()
-    else:
-        columns += [
-            (f"{variable}_{name}" if name else variable, array[:, k])
-            for k, variable in enumerate(variables)
-            for name, array in arrays.items()
-        ]
-    frame = import_extra("pandas", "cli").DataFrame(
-        {k: column for k, (_, column) in enumerate(columns)}, copy=False
-    )
-    names = [name for name, _ in columns]
-    if path is None:
-        return frame.to_csv(sys.stdout, header=list(map(_as_text, names)), index=False)
-    with replacing(path) as draft:
-        if ending == ".xlsx":
-            _write_workbook(draft, frame, names)
-        elif ending != ".nc":
-            frame.to_csv(
-                draft,
-                sep="\t" if "tsv" in ending else ",",
-                header=list(map(_as_text, names)),
-                index=False,
-                compression={"method": "gzip", "compresslevel": 4} if "gz" in ending else None,
+def takes_grids(path: str | None) -> bool:
+    return ending_of(path) in _GRIDS
+
+
+def needs_crs(path: str | None) -> bool:
+    return ending_of(path) in _FEATURES or _GRIDS.get(ending_of(path)) is geotiff
+
+
+def check_output(path: str, layout: Layout) -> None:
+    """Call it before the work whose result goes there."""
+    check_writable(path)
+    ending = ending_of(path)
+    most, kind = _MOST_ROWS.get(ending, (np.inf, ""))
+    if layout.count > most:
+        raise ValueError(f"{layout.count:,} rows are too many for {kind}: write .csv, .nc or .tif")
+    if ending in _NEEDS:
+        import_extra(*_NEEDS[ending], f"writing {path}")
+    if _GRIDS.get(ending) is geotiff:
+        if layout.grid is None:
+            raise ValueError(
+                f"the targets lie on no regular grid, which {path} needs: write .gpkg or .csv, or "
+                "give --resolution or --like"
             )
-        elif grid is None:
-            frame.set_axis(_netcdf_names(names), axis=1).rename_axis("site").to_xarray().to_netcdf(
-                draft, engine="netcdf4"
-            )
+        layout.grid.raster_layout()
+
+
+@contextlib.contextmanager
+def writing(path: str | None, layout: Layout) -> Writing:
+    """Without a path, CSV is printed. A file is replaced only when the new one is complete."""
+    if path is not None and takes_grids(path):
+        with replacing(path) as draft, _GRIDS[ending_of(path)](draft, layout) as write:
+            yield write
+        return
+
+    def write_rows(block: Block) -> None:
+        shapes = None
+        if ending_of(path) in _FEATURES:
+            places = block.sites.numbers[block.kept]
+            if places.shape[1] - block.sites.has_dates < 2:
+                raise ValueError(f"{path} needs two coordinates: write .csv or .nc")
+            shapes = import_extra("shapely", "gis").points(places[:, :2])
+        if block.kept.any():
+            append(layout.columns(block), shapes)
+
+    with appending(path, layout.crs) as append:
+        yield write_rows
+
+
+@contextlib.contextmanager
+def appending(path: str | None, crs: str | None) -> Iterator[Any]:
+    """Yields append(columns, shapes), for a table or a file of features."""
+    ending = ending_of(path)
+    with contextlib.ExitStack() as stack:
+        draft: Path | None = None if path is None else stack.enter_context(replacing(path))
+        if ending in _FEATURES:
+            yield stack.enter_context(_FEATURES[ending](draft, crs))
         else:
-            safe = _netcdf_names([*(name or "value" for name in arrays), *grid.names])
-            named = dict(zip(safe, arrays.values(), strict=False))
-            replace(grid, names=tuple(safe[len(arrays) :])).dataset(named, variables).to_netcdf(
-                draft, engine="netcdf4"
-            )
-    return None
+            write = stack.enter_context(_TABLES[ending](draft))
 
+            def append(columns: Columns, shapes: Any) -> None:
+                write(columns)
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def _netcdf_names(names: Sequence[str]) -> list[str]:
-    safe: list[str] = []
-    for name in names:
-        word = re.sub(r"\W+", "_", name).strip("_") or "column"
-        while word in (*safe, "site", "variable"):
-            word += "_"
-        safe.append(word)
-    return safe
-
-
-def _write_workbook(path: Any, frame: Any, names: list[str]) -> None:
-    with (
-        path.open("wb") as file,
-        import_extra("pandas", "cli").ExcelWriter(file, "openpyxl") as writer,
-    ):
-        frame.to_excel(
-            writer, header=[re.sub(r"[\0-\x1f]", " ", name) for name in names], index=False
-        )
-        for cell in writer.book.active[1]:
-            cell.data_type = "s"
+            yield append

@@ -19,8 +19,12 @@ def as_plain_text(content: bytes, label: str, reading: Reading) -> bytes:
     encoding = reading.encoding or next(
         (name for mark, name in _MARKS.items() if content.startswith(mark)), None
     )
-    if encoding is None and b"\0" in content[:64]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    if encoding is None and b"\0" in content[:64]:  # in UTF-16, every other byte of a digit is
+        even, odd = (content[k:4096:2].count(0) for k in (0, 1))
+        if 4 * min(even, odd) < max(even, odd) > len(content[:4096]) / 8:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding is None and len(_CONTROL.findall(content[:4096])) > 8:
+        raise ValueError(f"{label} is binary, and of no format that is read")
     if encoding is None and not content.isascii():
         try:
             content.decode()
@@ -34,7 +38,7 @@ def as_plain_text(content: bytes, label: str, reading: Reading) -> bytes:
         except (LookupError, UnicodeError) as error:
             raise ValueError(f"{label} is not text in the encoding {encoding}: {error}") from None
     if len(_CONTROL.findall(content[:4096])) > 8:
-        raise ValueError(f"{label} is not a text, Excel or NetCDF file")
+        raise ValueError(f"{label} is binary, and of no format that is read")
     return _mended(content)
 
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from types import MappingProxyType
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.classes import Classes
 from pyexageostat.data.frames import folded
+from pyexageostat.data.labelled import RasterLayout
+from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
 
 # Numbers that stand for a missing value, when no real value is near them.
@@ -32,11 +35,22 @@ class Reading:
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     say: Callable[[str], None] = lambda note: None
+    selected: tuple[tuple[str, str], ...] = ()  # dimensions, and the one entry to take of each
 
 
 class DataFile(ABC):
     names: list[str]
     has_header = True
+    # What a format may say of its columns.
+    own_coordinates: list[int] | None = None
+    has_geometry = False  # whether those are not columns of their own
+    crs: str | None = None  # of those
+    layout: RasterLayout | None = None  # if the rows are a raster's cells
+    doubt: str | None = None  # why the coordinates must be named
+    caution: str | None = None  # about any that are found by their names
+    implied: Collection[int] = ()  # the columns that are no measurements
+    directions: Mapping[int, str] = MappingProxyType({})  # "lon", "lat", "x" or "y"
+    units: Mapping[int, str | None] = MappingProxyType({})
 
     def __init__(self, label: str, reading: Reading) -> None:
         self.label, self.reading = label, reading
@@ -104,6 +118,56 @@ class DataFile(ABC):
                     return Classes(found.codes[codes], found.levels)
         found = Classes.of([None if cells.is_no_level(text) else text for text in texts])
         return Classes(found.codes[codes], found.levels)
+
+    def are_words(self, sample: list[str]) -> bool:
+        missing = {folded(marker) for marker in self.reading.missing}
+        known = [c.strip() for c in sample if not (cells.is_no_level(c) or folded(c) in missing)]
+        words = [cell for cell in known if cell[0].isalpha()]
+        has_numbers = any(map(cells.is_number, known))
+        return 2 * sum(cells.is_text(word) or not has_numbers for word in words) > len(known)
+
+    def convert(
+        self,
+        column: int,
+        labels: tuple[Indices, Sequence[str]],
+        decimal: str | None,
+        is_time: bool,
+        place: Callable[[int], str],
+    ) -> tuple[Floats, bool]:
+        """Numbers or days, from texts in the form that `labels` gives them."""
+        codes, found = labels
+        missing = {folded(marker) for marker in self.reading.missing}
+        distinct = ["" if missing and folded(cell) in missing else cell for cell in found]
+        try:
+            known = (cell for cell in distinct if cells.tidy(cell) not in cells.MISSING)
+            is_dates = is_time and bool(
+                self.reading.date_format or cells.looks_like_a_date(next(known, "0"))
+            )
+            if is_dates:
+                numbers = cells.to_days_since_1970(distinct, self.reading.date_format)
+            else:
+                pandas = import_extra("pandas", "cli")
+                numbers = np.full(len(distinct), np.nan)
+                if decimal == ".":
+                    numbers[:] = pandas.to_numeric(distinct, errors="coerce")
+                for k in np.flatnonzero(np.isnan(numbers)):
+                    numbers[k] = self._number(distinct[k], decimal, column)
+        except cells.BadCell as bad:
+            text, fault = bad.args
+            row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
+            raise ValueError(
+                f"{self.label}, {place(int(row))}: {text!r} in {self.names[column]} {fault}"
+            ) from None
+        return np.append(numbers, np.nan)[codes], is_dates
+
+    def _number(self, cell: str, decimal: str | None, column: int) -> float:
+        if (limits := self.limits.get(column)) is None:
+            return cells.to_number(cell, decimal)
+        if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
+            meaning = "missing (see --censored-below)"
+            meaning = meaning if limits.lower is None else "not detected (see --missing)"
+            self.reading.say(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
+        return cells.to_value(cell, decimal, limits)
 
     def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
         for text in self.reading.missing:

@@ -13,12 +13,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
 from pyexageostat.files.layout import Layout, split, trimmed
 from pyexageostat.files.repairs import as_plain_text, needs_no_repair
 from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.limits import check_columns
 
 _SAMPLED_LINES = 200
 
@@ -34,6 +34,7 @@ class TextFile(DataFile):
         lines = list(itertools.islice(io.BytesIO(self._content), _SAMPLED_LINES))
         self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
         self.names, self.has_header = layout.names, layout.has_header
+        check_columns(label, max([len(self.names), *map(len, layout.sample)]))
         self._offset = sum(map(len, lines[: layout.skipped]))
 
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
@@ -55,7 +56,7 @@ class TextFile(DataFile):
         arrays, has_dates = [], False
         for k in columns:
             array, are_dates = (
-                self._convert(k, texts[k], decimal, k == time)
+                self.convert(k, texts[k].factorize(), decimal, k == time, self._line)
                 if k in slow
                 else (frame[k].to_numpy(float), False)
             )
@@ -71,14 +72,7 @@ class TextFile(DataFile):
         return codes[self._kept], [*texts, ""]  # a short row has the code −1
 
     def holds_words(self, column: int) -> bool:
-        sample = [row[column].strip() for row in self._layout.sample if column < len(row)]
-        missing = {folded(marker) for marker in self.reading.missing}
-        known = [
-            cell for cell in sample if not (cells.is_no_level(cell) or folded(cell) in missing)
-        ]
-        words = [cell for cell in known if cell[0].isalpha()]
-        has_numbers = any(map(cells.is_number, known))
-        return 2 * sum(cells.is_text(word) or not has_numbers for word in words) > len(known)
+        return self.are_words([row[column] for row in self._layout.sample if column < len(row)])
 
     def place(self, row: int) -> str:
         return self._line(int(np.arange(self._count)[self._kept][row]))
@@ -158,43 +152,6 @@ class TextFile(DataFile):
                     f"{width} columns. Look for a lost cell, or an unquoted separator or comma"
                 )
 
-    def _convert(
-        self, column: int, texts: Any, decimal: str | None, is_time: bool
-    ) -> tuple[Floats, bool]:
-        codes, found = texts.factorize()
-        missing = {folded(marker) for marker in self.reading.missing}
-        distinct = ["" if missing and folded(cell) in missing else cell for cell in found]
-        try:
-            known = (cell for cell in distinct if cells.tidy(cell) not in cells.MISSING)
-            is_dates = is_time and bool(
-                self.reading.date_format or _looks_like_a_date(next(known, "0"))
-            )
-            if is_dates:
-                numbers = cells.to_days_since_1970(distinct, self.reading.date_format)
-            else:
-                pandas = import_extra("pandas", "cli")
-                numbers = np.full(len(distinct), np.nan)
-                if decimal == ".":
-                    numbers[:] = pandas.to_numeric(distinct, errors="coerce")
-                for k in np.flatnonzero(np.isnan(numbers)):
-                    numbers[k] = self._number(distinct[k], decimal, column)
-        except cells.BadCell as bad:
-            text, fault = bad.args
-            row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
-            raise ValueError(
-                f"{self.label}, {self._line(int(row))}: {text!r} in {self.names[column]} {fault}"
-            ) from None
-        return np.append(numbers, np.nan)[codes], is_dates
-
-    def _number(self, cell: str, decimal: str | None, column: int) -> float:
-        if (limits := self.limits.get(column)) is None:
-            return cells.to_number(cell, decimal)
-        if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
-            meaning = "missing (see --censored-below)"
-            meaning = meaning if limits.lower is None else "not detected (see --missing)"
-            self.reading.say(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
-        return cells.to_value(cell, decimal, limits)
-
     def _rows_with_data(self, frame: Any, arrays: list[Floats]) -> Any:
         """Empty rows are no data, so they are not counted as dropped."""
         suspects = np.flatnonzero(np.isnan(arrays[0]))
@@ -215,11 +172,3 @@ def is_plain(beginning: bytes) -> bool:
 def chunks(stream: BinaryIO) -> Iterator[bytes]:
     """Small enough to stay in the cache."""
     return iter(lambda: stream.read(1 << 16), b"")
-
-
-def _looks_like_a_date(cell: str) -> bool:
-    return (
-        not cells.is_number(cell)
-        or re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}", cell.strip())
-        is not None
-    )

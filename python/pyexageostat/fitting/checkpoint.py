@@ -21,6 +21,7 @@ from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.limits import check_json
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Storage
@@ -115,10 +116,11 @@ class Checkpoint:
         if not path.exists() or path.stat().st_size == 0:
             return problems[0], {}
         advice = "It was left as it is: give checkpoint another path, or delete the file"
+        check_json(str(path), path.stat().st_size)
         try:
             content = json.loads(path.read_bytes())
             kind, version = content["format"], content["version"]
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             kind = version = None
         if kind != _FORMAT:
             raise ValueError(f"{path} is not a checkpoint, or is damaged. {advice}")
@@ -129,6 +131,9 @@ class Checkpoint:
                 f"{path} is the checkpoint of other data, or of another model, method or trend. "
                 f"{advice}"
             )
+        records = content.get("evaluations")
+        if not (isinstance(records, dict) and all(isinstance(r, dict) for r in records.values())):
+            raise ValueError(f"{path} is a damaged checkpoint. {advice}")
         return content["problem"], content["evaluations"]
 
     def write(self) -> None:

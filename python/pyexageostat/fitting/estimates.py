@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.geography import parse_crs
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
@@ -78,6 +80,12 @@ class Estimates:
     def time_unit(self) -> str | None:
         """This is "days" if the times were dates, as the targets' must then be, and else None."""
         return "days" if self.data.locations.has_dates else None
+
+    @property
+    def crs(self) -> Any:
+        """The coordinate reference system of the locations, as pyproj's, or None."""
+        text = self.data.locations.about.crs
+        return text and parse_crs(text)
 
     @property
     def data(self) -> Source:

@@ -5,16 +5,18 @@ from __future__ import annotations
 import dataclasses
 import io
 import json
+import tokenize
 import zipfile
 import zlib
 from typing import Any
 
 import numpy as np
 
+from pyexageostat import limits
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.surfaces import Surfaces
-from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.data.observations import Source
 from pyexageostat.methods.base import Method
 
@@ -36,6 +38,7 @@ def encode(fields: dict[str, Any], source: Source) -> bytes:
         "fit": {name: _plain(value) for name, value in fields.items() if name not in arrays},
         "trend": source.trend,
         "columns": {name: table.names for name, table in tables.items()},
+        "about": {name: vars(table.about) for name, table in tables.items()},
         "levels": source.covariates.levels,
         "time_unit": "days" if source.locations.has_dates else None,
     }
@@ -48,12 +51,18 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
     try:
         if not content.startswith(b"PK"):
             raise _Foreign
+        with zipfile.ZipFile(io.BytesIO(content)) as packed:
+            limits.check_archive(name, packed)
+            for member in packed.infolist():  # NumPy's text has four bytes a letter
+                limits.check_json(name, member.file_size // 4 * (member.filename == "header.npy"))
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             header = json.loads(str(archive["header"])) if "header" in archive else {}
             if not isinstance(header, dict) or header.get("format") != _FORMAT:
                 raise _Foreign
             if header["version"] <= _VERSION:
                 return _parts(header, {key: archive[key] for key in archive if key != "header"})
+    except limits.TooLarge:
+        raise
     except _Foreign:
         raise ValueError(f"{name} is not a fit saved by pyexageostat") from None
     except (
@@ -63,7 +72,11 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
         KeyError,
         TypeError,
         ValueError,
-        NotImplementedError,
+        RuntimeError,
+        AttributeError,
+        MemoryError,
+        SyntaxError,
+        tokenize.TokenError,
     ) as error:
         raise ValueError(f"{name} is truncated or damaged: {error}") from None
     raise ValueError(
@@ -73,13 +86,14 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
-    """Version 2 is version 3 without sizes, and version 1 has no error variances or levels."""
+    """Version 2 lacks the sizes and "about", and version 1 the error variances and levels too."""
     tables = {
         name: Labelled(
             arrays.pop(name),
             _revived(names),
             name == "locations" and bool(header["time_unit"]),
             _revived(header.get("levels")) if name == "covariates" else None,
+            About(**{k: _revived(v) for k, v in header.get("about", {}).get(name, {}).items()}),
         )
         for name, names in header["columns"].items()
     }

@@ -12,10 +12,12 @@ from pyexageostat.extras import import_extra
 from pyexageostat.fitting.estimates import Estimates
 from pyexageostat.methods.base import Method, check_method
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.prediction.areas import predict_areas
 from pyexageostat.prediction.grid import Grid, summarise
 from pyexageostat.prediction.joint import conditional_draws, joint_covariance
+from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.predict import predict_at
+from pyexageostat.prediction.predict import Predictor, predict_at
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import collective, computing
@@ -76,14 +78,48 @@ class Predicting(Estimates):
         -------
         xarray.Dataset
             ``mean``, ``variance``, ``lower`` and ``upper``, with dimensions such as (time, y, x)
-            and, for several variables, ``variable``.
+            and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
+            CF conventions have it.
         """
         import_extra("xarray", "cli")
         grid = Grid.over(self.model, self.data.locations, axes)
+        grid.require_memory(len(self.model.variables))
         found = self.predict(grid.targets(), target_covariates=target_covariates, noise=noise)
         return grid.dataset(
-            summarise(found, level), self.variable_names if self.model.is_multivariate else None
+            summarise(found, level),
+            self.variable_names if self.model.is_multivariate else None,
+            self.model.metric != "euclidean",
         )
+
+    @collective
+    def predict_areas(
+        self, areas: Any, target_covariates: Any = None, *, time: Any = None
+    ) -> Prediction:
+        """The average of the field over each area, without the nugget: block kriging.
+
+        With s the points' shares of an area, the mean is sᵀ·`predict` and the variance is
+        sᵀ·`covariance`·s (Cressie, 1993, §3.2). For a warp, counts or censored values, the average
+        is on the data's scale, and all but its mean comes from 2,000 seeded conditional draws.
+
+        Parameters
+        ----------
+        areas : sequence, GeoSeries or GeoDataFrame
+            Each is a shapely polygon, for which about 1,000 points of a grid stand, or an array of
+            such points, which count equally. GeoPandas's polygons are reprojected.
+        target_covariates : sequence or array_like, optional
+            For each area, an array with a row for each of its points. Or one table with a row for
+            each area, which then holds throughout it.
+        time : float or date, optional
+            Of the polygons, for a space-time model.
+
+        Returns
+        -------
+        Prediction
+            With one entry an area.
+        """
+        wanted = parse_areas(self._problem, areas, target_covariates, time)
+        with computing("predict: factorising") as job:
+            return predict_areas(Predictor(job, self._problem, self.method), wanted)
 
     @collective
     def covariance(

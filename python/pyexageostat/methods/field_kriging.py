@@ -12,7 +12,7 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.conditioning import Conditioning, spread_out
-from pyexageostat.methods.kriging import Kriging, error_covariance
+from pyexageostat.methods.kriging import Kriging, average_variance, error_covariance
 
 _NEGLIGIBLE_WEIGHT = 1e-10
 
@@ -61,6 +61,22 @@ class FieldKriging(Kriging):
         root *= np.sqrt(variances / np.maximum(np.sum(root**2, axis=0), 1e-300))
         near = self.conditioning.rows.take(used)
         return root.T @ root + error_covariance(runtime, self.covariance, near, weights, targets)
+
+    def average_variance(
+        self,
+        runtime: _core.Runtime,
+        covariance: _core.Covariance,
+        rows: Rows,
+        targets: Rows,
+        shares: Floats,
+    ) -> float:
+        neighbors, weights, _ = self._regress(targets)
+        total = np.zeros(len(self.field))
+        np.add.at(total, neighbors.rows(), (weights * shares).T)
+        used, root = np.flatnonzero(total), self.posterior.multiply_by_root(runtime, total[:, None])
+        near = self.conditioning.rows.take(used)
+        left = average_variance(runtime, self.covariance, near, total[used], targets, shares)
+        return left + float(np.sum(root**2))
 
     def _on_all_rows(self, used: Indices, weights: Floats) -> Floats:
         whole = np.zeros((len(self.field), weights.shape[1]), order="F")

@@ -9,6 +9,8 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
 
+_TARGETS_AT_ONCE = 256
+
 
 class Kriging(ABC):
     """Predicts some columns of data, given in the matrix's order and in the matrix's units."""
@@ -27,6 +29,44 @@ class Kriging(ABC):
         """Of the field at the targets, given Σ and the matrix's rows. `at` gives its diagonal."""
         used, weights = self.weights(targets)
         return error_covariance(runtime, covariance, rows.take(used), weights, targets)
+
+    def average_variance(
+        self,
+        runtime: _core.Runtime,
+        covariance: _core.Covariance,
+        rows: Rows,
+        targets: Rows,
+        shares: Floats,
+    ) -> float:
+        """sᵀ·`error_covariance`·s, in memory that grows only with the number of targets."""
+        total = np.zeros(len(rows))
+        for part in parts(len(targets)):
+            used, weights = self.weights(targets.take(part))
+            total[used] += weights @ shares[part]
+        used = np.flatnonzero(total)
+        return average_variance(runtime, covariance, rows.take(used), total[used], targets, shares)
+
+
+def parts(count: int) -> list[slice]:
+    return [slice(first, first + _TARGETS_AT_ONCE) for first in range(0, count, _TARGETS_AT_ONCE)]
+
+
+def average_variance(
+    runtime: _core.Runtime,
+    covariance: _core.Covariance,
+    rows: Rows,
+    weights: Floats,
+    targets: Rows,
+    shares: Floats,
+) -> float:
+    """Of the average of the field at the targets, less these weights on these rows."""
+    sites, native, column = rows.native(), targets.native(), shares[:, None]
+    own = shares @ _core.cross_product(runtime, covariance, native, native, column)[:, 0]
+    if not len(rows):
+        return float(own)
+    cross = weights @ _core.cross_product(runtime, covariance, sites, native, column)[:, 0]
+    spread = _core.quadratic_forms(runtime, covariance, sites, weights[:, None])
+    return float(own - 2 * cross + spread.sum())
 
 
 def error_covariance(
@@ -59,6 +99,19 @@ class GlobalKriging(Kriging):
     def weights(self, targets: Rows) -> tuple[Indices, Floats]:
         cross = self._covariance.between(self._sites, targets.native())
         return np.arange(len(cross)), self._solve(cross)
+
+    def average_variance(
+        self,
+        runtime: _core.Runtime,
+        covariance: _core.Covariance,
+        rows: Rows,
+        targets: Rows,
+        shares: Floats,
+    ) -> float:
+        native, column = targets.native(), shares[:, None]
+        own = shares @ _core.cross_product(runtime, covariance, native, native, column)[:, 0]
+        cross = _core.cross_product(runtime, covariance, self._sites, native, column)
+        return float(own - np.sum(self._factor.solve(runtime, cross) ** 2))
 
     def means(self, targets: Rows) -> Floats:
         return _core.cross_product(

@@ -26,8 +26,8 @@ def limited_memory(
     for _ in range(most_steps if gradient.any() else 0):
         # The first curvature is scaled to that along the latest step.
         way, change = path[-1] if path else (solve(gradient), gradient)
-        scale = min(way @ change / (change @ solve(change)), 1.0)
-        step = _direction(gradient, path, lambda g, scale=scale: scale * solve(g))
+        scale = min(float(way @ change / (change @ solve(change))), 1.0)
+        step = _direction(gradient, path, solve, scale)
         if (slope := gradient @ step) < 2 * enough:
             break
         for share in 0.4 ** np.arange(_MOST_HALVINGS):
@@ -43,11 +43,14 @@ def limited_memory(
 
 
 def _direction(
-    gradient: Floats, path: list[tuple[Floats, Floats]], solve: Callable[[Floats], Floats]
+    gradient: Floats,
+    path: list[tuple[Floats, Floats]],
+    solve: Callable[[Floats], Floats],
+    scale: float,
 ) -> Floats:
     if not path:
-        return solve(gradient)
+        return scale * solve(gradient)
     way, change = path[-1]
     along = way @ gradient / (way @ change)
-    rest = _direction(gradient - along * change, path[:-1], solve)
+    rest = _direction(gradient - along * change, path[:-1], solve, scale)
     return rest + (along - change @ rest / (way @ change)) * way

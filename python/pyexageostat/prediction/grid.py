@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,15 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, whole_number
-from pyexageostat.data.labelled import Labelled, is_dates, to_dates, to_days
+from pyexageostat.data.geography import is_geographic
+from pyexageostat.data.labelled import About, Labelled, RasterLayout, is_dates, to_dates, to_days
 from pyexageostat.extras import import_extra
+from pyexageostat.prediction.conventions import GRID_MAPPING, axis_attributes, grid_mapping
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.resources import require_memory
 
 _BYTES_A_VALUE = 300  # targets, their ordering, the results and their copies on the way to a file
+_MOST_CELLS, _LONGEST_AXIS = 10**10, 10**7
 
 
 def column_names(model: Model, locations: Labelled) -> tuple[str, ...]:
@@ -33,6 +36,8 @@ class Grid:
     axes: tuple[Floats, ...]
     names: tuple[str, ...]
     has_dates: bool
+    about: About = About()
+    layout: RasterLayout | None = None  # if the first two axes are the centres of a raster
 
     @classmethod
     def over(cls, model: Model, locations: Labelled, axes: Sequence[Any]) -> Grid:
@@ -47,11 +52,8 @@ class Grid:
             int(axis) if counts else np.size(axis)
             for axis, counts in zip(axes, is_count, strict=True)
         ]
-        require_memory(
-            _BYTES_A_VALUE * math.prod(sizes) * len(model.variables),
-            f"A grid of {' × '.join(f'{size:,}' for size in sizes)}",
-            lambda: "Use a coarser one, or predict it in parts.",
-        )
+        cls.check_size(sizes)
+        crs = locations.about.crs
         has_dates = (
             locations.has_dates if is_count[-1] else model.has_time and is_dates(np.ravel(axes[-1]))
         )
@@ -60,7 +62,9 @@ class Grid:
             zip(names, axes, locations.numbers.T, strict=True)
         ):
             if is_count[k]:
-                is_longitude = k == 0 and model.metric != "euclidean"
+                is_longitude = k == 0 and (
+                    is_geographic(crs) if crs else model.metric != "euclidean"
+                )
                 low, high = _longitudes(column) if is_longitude else (column.min(), column.max())
                 axis = np.linspace(
                     low, high, whole_number(f"the size of the grid in {name}", axis, 1)
@@ -68,24 +72,76 @@ class Grid:
             elif has_dates and k == len(axes) - 1:
                 axis = to_days(np.ravel(axis))
             built.append(finite_table(f"the axis of {name}", np.ravel(axis)).ravel())
-        return cls(tuple(built), names, has_dates)
+        return cls(tuple(built), names, has_dates, About(crs))
 
-    def targets(self) -> Labelled:
-        columns = np.meshgrid(*self.axes[::-1], indexing="ij", copy=False)[::-1]
-        return Labelled(
-            np.stack(columns, axis=-1).reshape(-1, len(columns)), self.names, self.has_dates
+    @staticmethod
+    def check_size(sizes: Sequence[float]) -> None:
+        if math.prod(sizes) > _MOST_CELLS or max(sizes) > _LONGEST_AXIS:
+            raise MemoryError(
+                f"A grid of {' × '.join(f'{size:,.0f}' for size in sizes)} needs more than "
+                f"the limit of {_MOST_CELLS:,} cells, or {_LONGEST_AXIS:,} along an axis"
+            )
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    def require_memory(self, variables: int) -> None:
+        """For work that holds it whole."""
+        require_memory(
+            _BYTES_A_VALUE * self.size * variables,
+            f"A grid of {' × '.join(f'{len(axis):,}' for axis in self.axes)}",
+            lambda: "Use a coarser one, or predict it in parts.",
         )
 
-    def dataset(self, arrays: dict[str, Floats], variables: Sequence[str] | None = None) -> Any:
+    def targets(self, start: int = 0, stop: int | None = None) -> Labelled:
+        cells = np.arange(start, self.size if stop is None else stop)
+        places = np.unravel_index(cells, [len(axis) for axis in self.axes[::-1]])[::-1]
+        columns = [axis[place] for axis, place in zip(self.axes, places, strict=True)]
+        return Labelled(np.column_stack(columns), self.names, self.has_dates, about=self.about)
+
+    def corners(self) -> Labelled:
+        return replace(self, axes=tuple(axis[[0, -1]] for axis in self.axes)).targets()
+
+    def runs(self, cells: int) -> Iterator[tuple[int, int]]:
+        """Of about so many cells: whole rows, within one map."""
+        width, area = len(self.axes[0]), math.prod(map(len, self.axes[:2]))
+        length = width * max(cells // width, 1)
+        for first in range(0, self.size, area):
+            for start in range(first, first + area, length):
+                yield start, min(start + length, first + area)
+
+    def raster_layout(self) -> RasterLayout:
+        """North up, with the first two axes as the centres of the cells."""
+        if self.layout is not None:
+            return self.layout
+        if len(self.axes) - self.has_dates < 2 or min(np.ptp(axis) for axis in self.axes[:2]) == 0:
+            raise ValueError("a raster needs two coordinates, and at least two cells along each")
+        east, north = self.axes[:2]
+        a, e = (float(np.ptp(axis)) / (len(axis) - 1) for axis in (east, north))
+        corner = float(east.min()) - a / 2, float(north.max()) + e / 2
+        return a, 0.0, corner[0], 0.0, -e, corner[1], len(east), len(north)
+
+    def coordinates(self) -> dict[str, Any]:
+        """In the order of an array's axes."""
+        found: dict[str, Any] = dict(zip(self.names[::-1], self.axes[::-1], strict=True))
+        return found | ({self.names[-1]: to_dates(self.axes[-1])} if self.has_dates else {})
+
+    def dataset(
+        self, arrays: dict[str, Floats], variables: Sequence[str] | None, on_sphere: bool
+    ) -> Any:
         """Each array has a row a target, and perhaps a column for each of the `variables`."""
-        coordinates: dict[str, Any] = dict(zip(self.names[::-1], self.axes[::-1], strict=True))
-        if self.has_dates:
-            coordinates[self.names[-1]] = to_dates(self.axes[-1])
+        coordinates = self.coordinates()
         if variables is not None:
             coordinates["variable"] = list(variables)
-        shape = [len(axis) for axis in coordinates.values()]
-        data = {name: (list(coordinates), array.reshape(shape)) for name, array in arrays.items()}
-        return import_extra("xarray", "cli").Dataset(data, coordinates)
+        shape, crs = [len(axis) for axis in coordinates.values()], self.about.crs
+        linked = {"grid_mapping": GRID_MAPPING} if crs else {}
+        data = {name: (list(coordinates), a.reshape(shape), linked) for name, a in arrays.items()}
+        mapping = {GRID_MAPPING: ((), 0, grid_mapping(crs))} if crs else {}
+        found = import_extra("xarray", "cli").Dataset(data, coordinates | mapping)
+        for k, name in enumerate(self.names):
+            found[name].attrs = axis_attributes(self.corners(), k, crs, on_sphere)
+        return found
 
 
 def summarise(prediction: Prediction, level: float) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from pyexageostat.methods.exact import Exact
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.job import Job, collective, computing
 
 
 @collective
@@ -47,7 +47,7 @@ def predict(
         As in `loglik`.
     targets : array_like
         Where to predict, with the columns of `locations`. A data frame gives them by name, in any
-        letter case.
+        letter case. GeoPandas's points are reprojected to the CRS of `locations`.
     target_covariates : array_like, optional
         The columns of `covariates` at the targets.
     noise : bool
@@ -78,15 +78,26 @@ def predict_at(
     problem: Problem, method: Method, targets: Targets, noise: bool, with_variance: bool
 ) -> Prediction:
     with computing("predict: factorising") as job:
-        posterior, rows = Posterior(job, problem, method), targets.rows
-        kriging, transform = posterior.kriging(), posterior.transform(targets)
+        return Predictor(job, problem, method).at(targets, noise, with_variance)
+
+
+class Predictor:
+    """One factorisation, for any number of sets of targets within the job."""
+
+    def __init__(self, job: Job, problem: Problem, method: Method) -> None:
+        self.posterior = Posterior(job, problem, method)
+        self.kriging = self.posterior.kriging()
+
+    def at(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
+        posterior, rows = self.posterior, targets.rows
+        transform = posterior.transform(targets)
         needs_variance = with_variance or not transform.is_linear  # the mean then depends on it
         mean, variance = np.empty(len(rows)), bool(noise) * posterior.noise.of(rows)
         for block in target_blocks(posterior.plan, rows, "predict: kriging"):
-            kriged = posterior.krige(kriging, targets, block, needs_variance)
+            kriged = posterior.krige(self.kriging, targets, block, needs_variance)
             mean[block] = kriged.mean
             if kriged.simple_variance is not None:
                 variance[block] += kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
-    shape = problem.model.result_shape(len(rows.locations))
-    latent = Prediction(mean.reshape(shape), variance.reshape(shape))
-    return transform.distribution(latent, bool(with_variance))
+        shape = posterior.problem.model.result_shape(len(rows.locations))
+        latent = Prediction(mean.reshape(shape), variance.reshape(shape))
+        return transform.distribution(latent, bool(with_variance))

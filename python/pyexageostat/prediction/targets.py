@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariates_like
 from pyexageostat.data.frames import check_aligned, select
-from pyexageostat.data.labelled import Labelled, Table
-from pyexageostat.data.locations import Rows
+from pyexageostat.data.geography import geometry_of, point_table, reprojected
+from pyexageostat.data.labelled import About, Labelled, Table
+from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.data.values import with_sizes
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.plan import Plan
@@ -39,9 +43,27 @@ class Targets:
         known, count = data.source.covariates, len(rows.locations)
         return cls(rows, covariates_like(known, "target_covariates", covariates, count))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Targets]) -> Targets:
+        first, places = parts[0], [part.rows.locations for part in parts]
+        time = None if places[0].time is None else np.concatenate([p.time for p in places])
+        whole = replace(places[0], space=np.vstack([p.space for p in places]), time=time)
+        numbers = np.vstack([part.covariates.numbers for part in parts])
+        variables = len(first.rows) // len(places[0])
+        return cls(Rows.complete(whole, variables), replace(first.covariates, numbers=numbers))
+
     @staticmethod
     def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
-        columns = select("targets", targets, data.locations.names, model.has_time)
+        columns: Table
+        if geometry_of(targets) is None and not isinstance(targets, Labelled):
+            columns = select("targets", targets, data.locations.names, model.has_time)
+        else:
+            given, crs = Labelled.parse("targets", targets, model.has_time), data.locations.crs
+            if not isinstance(targets, Labelled):
+                given = _with_heights(given, targets, data.locations)
+            moved = reprojected(given.numbers, given.about.crs, crs)
+            names = given.names if moved is given.numbers else None
+            columns = Labelled(moved, names, given.has_dates, about=About(given.about.crs and crs))
         places = model.parse_locations("targets", columns, may_be_empty=True)
         if len(places) and places.has_dates != data.locations.has_dates:
             kind = "dates" if data.locations.has_dates else "numbers"
@@ -53,6 +75,14 @@ class Targets:
                 + (" and then time" if model.has_time else "")
             )
         return Rows.complete(places, len(model.variables))
+
+
+def _with_heights(given: Labelled, points: Any, data: Locations) -> Labelled:
+    """Points have a third coordinate if the data have."""
+    count = 2 if data.on_sphere else data.space.shape[1]
+    space = point_table("targets", geometry_of(points))[:, : max(count, 2)]
+    time = given.numbers[:, given.numbers.shape[1] - (data.time is not None) :]
+    return replace(given, numbers=np.hstack([space, time]), names=None)
 
 
 def target_blocks(plan: Plan, targets: Rows, label: str, size: int = _BLOCK) -> Iterator[Indices]:

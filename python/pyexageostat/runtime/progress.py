@@ -1,8 +1,10 @@
 """A progress bar that appears only for long work, and only where a person is watching."""
 
+import contextlib
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 _QUIET_SECONDS = 1.5
@@ -16,15 +18,24 @@ class Progress:
         self._show = _is_watched() if show is None else show
         self._from = time.monotonic() + (0 if show else _QUIET_SECONDS)
         self._bar: Any = None
-        self._share = 0.0
+        self._share, self._span = 0.0, (0.0, 1.0)
         self._is_counted = False
 
     def stage(self, description: str, share: float | None = None) -> None:
         """Name the work at hand. Without a `share` done, the bar follows the runtime's tasks."""
         self._description = description
         self._is_counted = share is not None
-        self._share = share or 0.0
+        self._share = self._span[0] + (share or 0.0) * (self._span[1] - self._span[0])
         self._draw()
+
+    @contextlib.contextmanager
+    def within(self, low: float, high: float) -> Iterator[None]:
+        """A scope in which a stage is only this part of the bar."""
+        outer, self._span = self._span, (low, high)
+        try:
+            yield
+        finally:
+            self._span = outer
 
     def tasks_done(self, share: float) -> None:
         """The runtime's report on the task graph that it is running."""

@@ -1,0 +1,94 @@
+"""Targets, a part at a time, so that a large grid is never in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Flags, Floats, Indices
+from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.lattice import find_lattice
+from pyexageostat.prediction.grid import Grid
+
+_CELLS_AT_ONCE = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A run of targets from `start`. The tables after `kept` have a row for each that is."""
+
+    start: int
+    sites: Labelled
+    kept: Flags
+    covariates: Labelled | None = None
+    sizes: Labelled | None = None
+    known: Floats | None = None  # values to keep in place of predictions, or NaN
+    origin: Callable[[Sequence[int]], str] | None = None
+    lacking: int = 0  # how many were left out for want of covariates
+
+    def targets(self) -> Labelled:
+        return self.sites.take(self.kept)
+
+    def keeping(self, stays: Flags) -> Part:
+        """`stays` has an entry for each that is kept so far."""
+        kept = self.kept.copy()
+        kept[self.kept] = stays
+        return replace(self.rows(np.flatnonzero(stays)), kept=kept)
+
+    def rows(self, rows: Indices) -> Part:
+        """With these rows of its tables."""
+        origin = self.origin
+        return replace(
+            self,
+            covariates=self.covariates and self.covariates.take(rows),
+            sizes=self.sizes and self.sizes.take(rows),
+            known=None if self.known is None else self.known[rows],
+            origin=origin and (lambda some: origin(rows[list(some)].tolist())),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    count: int
+    grid: Grid | None
+    crs: str | None
+    parts: Callable[[], Iterator[Part]]
+
+    @classmethod
+    def listed(cls, sites: Labelled, **tables: Any) -> Places:
+        whole = Part(0, sites, np.ones(len(sites.numbers), bool), **tables)
+        return cls(len(whole.kept), None, sites.about.crs, lambda: iter([whole]))
+
+    @classmethod
+    def on(cls, grid: Grid) -> Places:
+        def parts() -> Iterator[Part]:
+            for start, stop in grid.runs(_CELLS_AT_ONCE):
+                yield Part(start, grid.targets(start, stop), np.ones(stop - start, bool))
+
+        return cls(grid.size, grid, grid.about.crs, parts)
+
+    def through(self, change: Callable[[Part], Part]) -> Places:
+        return replace(self, parts=lambda: map(change, self.parts()))
+
+    def gridded(self) -> Places:
+        """Listed sites that are cells of a grid become that grid."""
+        if self.grid is not None:
+            return self
+        [whole] = self.parts()
+        if (found := find_lattice(whole.sites.numbers)) is None:
+            return self
+        assert whole.sites.names is not None
+        grid = Grid(tuple(found[0]), whole.sites.names, whole.sites.has_dates, whole.sites.about)
+        row = np.full(grid.size, -1)
+        row[found[1][whole.kept]] = np.arange(np.count_nonzero(whole.kept))
+
+        def filled(part: Part) -> Part:
+            own = row[part.start : part.start + len(part.kept)]
+            return replace(
+                whole.rows(own[own >= 0]), start=part.start, sites=part.sites, kept=own >= 0
+            )
+
+        return Places.on(grid).through(filled)

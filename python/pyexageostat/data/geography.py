@@ -1,0 +1,111 @@
+"""Coordinate reference systems, and GeoPandas's points. A CRS is kept as its WKT text."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.extras import import_extra
+
+WGS84 = "EPSG:4326"
+
+
+@lru_cache(maxsize=32)
+def parse_crs(text: str) -> Any:
+    pyproj = import_extra("pyproj", "gis")
+    try:
+        crs = pyproj.CRS.from_user_input(text)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"{text[:80]!r} is no known CRS: give one such as EPSG:28992") from None
+    if crs.is_geographic and abs(crs.axis_info[0].unit_conversion_factor - np.pi / 180) > 1e-9:
+        raise ValueError(f"the CRS {crs.name} is not in degrees: reproject the data to {WGS84}")
+    return crs
+
+
+def as_wkt(crs: Any) -> str | None:
+    """From a text, or from pyproj's or rasterio's CRS. GDAL has names for one that is missing."""
+    if not crs:
+        return None
+    found = parse_crs(crs if isinstance(crs, str) else crs.to_wkt())
+    return None if found.is_engineering or found.name.startswith("Undefined") else found.to_wkt()
+
+
+def is_geographic(crs: str | None) -> bool:
+    return crs is not None and bool(parse_crs(crs).is_geographic)
+
+
+def crs_name(crs: str) -> str:
+    found = parse_crs(crs)
+    code = found.to_authority()
+    return f"{':'.join(code)} ({found.name})" if code else str(found.name)
+
+
+def axis_names(crs: str | None) -> tuple[str, str]:
+    return ("lon", "lat") if is_geographic(crs) else ("x", "y")
+
+
+def differ(first: str | None, second: str | None) -> bool:
+    """What has no CRS is taken to have the other's."""
+    if first is None or second is None or first == second:
+        return False
+    return not parse_crs(first).equals(parse_crs(second), ignore_axis_order=True)
+
+
+def reprojected(table: Floats, source: str | None, target: str | None) -> Floats:
+    """The first two columns are east and north. A point that the target lacks is infinite."""
+    if not differ(source, target):
+        return table
+    moved = np.array(table, float)
+    moved[:, 0], moved[:, 1] = _transformer(source, target).transform(table[:, 0], table[:, 1])
+    return moved
+
+
+def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> Any:
+    """Long edges get more corners first, because they bend."""
+    if not differ(source, target):
+        return shapes
+    shapely = import_extra("shapely", "gis")
+    steps = np.nan_to_num(shapely.length(shapes)) / 400
+    finer = shapely.segmentize(shapes, np.where(steps > 0, steps, 1.0))
+    moved = shapely.transform(finer, lambda points: reprojected(points, source, target))
+    if not np.isfinite(shapely.get_coordinates(moved)).all():
+        raise ValueError(f"some polygons lie outside the domain of {crs_name(target or '')}")
+    return moved
+
+
+def from_meridian(longitudes: Floats, west: float) -> Floats:
+    """The same longitudes, within one turn to the east of `west`."""
+    return longitudes - 360 * np.floor((longitudes - west) / 360)
+
+
+def geometry_of(value: Any) -> Any:
+    """The GeoSeries of a GeoSeries or a GeoDataFrame, and else None."""
+    is_geopandas = any(kind.__module__.startswith("geopandas.geo") for kind in type(value).__mro__)
+    return getattr(value, "geometry", None) if is_geopandas else None
+
+
+def point_table(name: str, geometry: Any) -> Floats:
+    """x, y and z, with NaN for what is missing."""
+    shapely, shapes = import_extra("shapely", "gis"), np.asarray(geometry)
+    counts = shapely.get_num_coordinates(shapes)
+    if (counts > 1).any():
+        kind = shapes[np.argmax(counts > 1)].geom_type
+        raise ValueError(
+            f"{name} holds {kind}s, where single points are needed. Take their centroids, or "
+            "predict averages over them with predict_areas or --areas"
+        )
+    table = np.full((len(shapes), 3), np.nan)
+    table[counts == 1] = shapely.get_coordinates(shapes, include_z=True)
+    return table
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> Any:
+    pyproj = import_extra("pyproj", "gis")
+    try:
+        return pyproj.Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise ValueError(f"{crs_name(source)} cannot be turned into {crs_name(target)}") from None

@@ -1,0 +1,139 @@
+"""Rasters, which rasterio reads."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.geography import (
+    as_wkt,
+    axis_names,
+    from_meridian,
+    is_geographic,
+    reprojected,
+)
+from pyexageostat.data.labelled import RasterLayout
+from pyexageostat.extras import import_extra
+from pyexageostat.files.formats import RASTERS, format_at
+from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.limits import check_columns
+from pyexageostat.runtime.resources import require_memory
+
+_WINDOW = 1024  # cells a side that are read at once, to sample
+CACHE_BYTES = 64 << 20  # GDAL's own default grows with the machine
+
+
+class Raster:
+    def __init__(self, path: Path, kind: str, label: str) -> None:
+        self.path, self._kind, self.label = path, kind, label
+        with self._opened() as file:
+            if file.transform.is_identity or file.transform.is_degenerate:
+                raise ValueError(f"{label} is a TIFF that does not say where it lies")
+            if any(kind.startswith("complex") for kind in file.dtypes):
+                raise ValueError(f"{label} holds complex numbers")
+            check_columns(label, file.count)
+            self.layout: RasterLayout = (*file.transform[:6], file.width, file.height)
+            self.crs, self.units = as_wkt(file.crs), [unit or None for unit in file.units]
+            self.bands = [text or f"band{k + 1}" for k, text in enumerate(file.descriptions)]
+
+    @classmethod
+    def named(cls, name: str) -> Raster:
+        path, kind = format_at(name)
+        if kind not in RASTERS:
+            raise ValueError(f"{name} is {kind}, where a GeoTIFF or an ESRI ASCII grid is needed")
+        return cls(path, kind, name)
+
+    def band(self, name: str) -> int:
+        """The only one, or the one with this name."""
+        if len(self.bands) > 1 and name not in self.bands:
+            raise ValueError(f"{self.label} has the bands {', '.join(self.bands)}, but no {name}")
+        return self.bands.index(name) if len(self.bands) > 1 else 0
+
+    def whole(self, band: int) -> Floats:
+        with self._opened() as file:
+            return _values(file, band, None).ravel()
+
+    def sample(self, band: int, points: Floats, crs: str | None) -> Floats:
+        """The value of the cell that holds each point, and NaN outside or on nodata."""
+        (a, b, c, d, e, f, width, height), (x, y) = (
+            self.layout,
+            reprojected(points, crs, self.crs).T,
+        )
+        with np.errstate(invalid="ignore"):
+            if is_geographic(self.crs):
+                x = from_meridian(x, c + min(a * width, 0) + min(b * height, 0))
+            place = np.linalg.inv([[a, b], [d, e]]) @ [x - c, y - f]
+        sizes = np.array([[width], [height]])
+        inside = np.flatnonzero(((place > -1e-9) & (place < sizes + 1e-9)).all(axis=0))
+        column, row = np.clip(np.floor(place[:, inside] + 1e-9), 0, sizes - 1).astype(np.intp)
+        found, tile = np.full(len(points), np.nan), row // _WINDOW * width + column // _WINDOW
+        order = np.argsort(tile, kind="stable")
+        with self._opened() as file:
+            for own in (
+                np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(tile) else ()
+            ):
+                i, j = row[own], column[own]
+                window = (i.min(), i.max() + 1), (j.min(), j.max() + 1)
+                found[inside[own]] = _values(file, band, window)[i - i.min(), j - j.min()]
+        return found
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[Any]:
+        rasterio = import_extra("rasterio", "gis", f"{self.label} is {self._kind}, and reading it")
+        settings = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, AAIGRID_DATATYPE="Float64")
+        try:
+            with warnings.catch_warnings(), settings:
+                warnings.simplefilter("ignore")
+                with rasterio.open(self.path, driver=RASTERS[self._kind]) as file:
+                    yield file
+        except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+            cause = error.__cause__ or error
+            raise ValueError(f"{self.label} is truncated or damaged: {cause}") from None
+
+
+def _values(file: Any, band: int, window: Any) -> Floats:
+    stored = file.read(band + 1, window=window, masked=True).astype(float).filled(np.nan)
+    return stored * file.scales[band] + file.offsets[band]
+
+
+class RasterFile(DataFile):
+    """A row for each cell, at its centre."""
+
+    has_geometry = True
+
+    def __init__(self, raster: Raster, reading: Reading) -> None:
+        super().__init__(raster.label, reading)
+        self._raster, self.crs, self.layout = raster, raster.crs, raster.layout
+        self.names, self.own_coordinates = [*axis_names(raster.crs), *raster.bands], [0, 1]
+        self.units, self.implied = dict(enumerate(raster.units, 2)), {0, 1}
+
+    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
+        transform, (width, height) = self._raster.layout[:6], self._raster.layout[6:]
+        need = 40 * width * height * len(columns)
+        require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
+
+        def centres(across: float, down: float, origin: float) -> Floats:
+            rows = down * (np.arange(height)[:, None] + 0.5)
+            return (origin + across * (np.arange(width) + 0.5) + rows).ravel()
+
+        arrays = [
+            centres(*transform[3 * k : 3 * k + 3]) if k < 2 else self._raster.whole(k - 2)
+            for k in columns
+        ]
+        return arrays, False
+
+    def labels(self, column: int) -> tuple[Indices, list[str]]:
+        distinct, codes = np.unique(self.read([column], None)[0][0], return_inverse=True)
+        return codes, list(map(str, distinct))
+
+    def holds_words(self, column: int) -> bool:
+        return False
+
+    def place(self, row: int) -> str:
+        return "row {}, column {}".format(*(k + 1 for k in divmod(row, self._raster.layout[6])))

@@ -1,0 +1,1 @@
+"""Writing results block by block: one module for each kind of file."""

@@ -1,0 +1,87 @@
+"""What every writer is given."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Flags, Floats
+from pyexageostat.data.labelled import Labelled, to_dates
+from pyexageostat.prediction.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A run of targets from `start`. On a grid it is whole rows of one map.
+
+    Each array has a row for each target that is `kept`, and a column for each variable.
+    """
+
+    start: int
+    sites: Labelled
+    kept: Flags
+    arrays: dict[str, Floats]
+
+    def filled(self, name: str) -> Floats:
+        """With NaN for the targets that were left out."""
+        whole = np.full((len(self.kept), self.arrays[name].shape[1]), np.nan)
+        whole[self.kept] = self.arrays[name]
+        return whole
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    count: int
+    grid: Grid | None
+    crs: str | None
+    on_sphere: bool
+    variables: Sequence[str] | None  # None if there is one, which then goes unnamed
+    units: Sequence[str | None]
+
+    def name(self, array: str, variable: int) -> str:
+        if self.variables is None:
+            return array
+        return f"{self.variables[variable]}_{array}" if array else self.variables[variable]
+
+    def unit(self, array: str, variable: int) -> str | None:
+        if array.startswith("exceed"):
+            return "1"
+        own = self.units[variable]
+        return own and (f"({own})^2" if array == "variance" else own)
+
+    def results(self, arrays: dict[str, Floats]) -> list[tuple[str, Any]]:
+        return [
+            (self.name(name, k), array[:, k])
+            for k in range(len(self.units))
+            for name, array in arrays.items()
+        ]
+
+    def columns(self, block: Block) -> list[tuple[str, Any]]:
+        """The coordinates and the results of the targets that are kept."""
+        assert block.sites.names is not None
+        places: list[tuple[str, Any]] = [
+            *zip(block.sites.names, block.sites.numbers[block.kept].T, strict=True)
+        ]
+        if block.sites.has_dates:
+            places[-1] = places[-1][0], to_dates(places[-1][1])
+        return places + self.results(block.arrays)
+
+
+Write = Callable[[Block], None]
+Writer = Callable[[Path, Layout], contextlib.AbstractContextManager[Write]]
+Writing = Iterator[Write]
+
+
+def distinct(names: Sequence[str], reserved: Sequence[str] = ()) -> list[str]:
+    """Made different from each other in any letter case, by underscores."""
+    found: list[str] = []
+    for name in names:
+        while name.lower() in (each.lower() for each in (*found, *reserved)):
+            name += "_"
+        found.append(name)
+    return found

@@ -1,0 +1,70 @@
+"""GeoPackage, GeoJSON and GeoParquet."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pyexageostat.data.geography import WGS84, parse_crs
+from pyexageostat.extras import import_extra
+from pyexageostat.files.writers.base import distinct
+from pyexageostat.files.writers.tables import Columns, as_frame
+
+Appending = Iterator[Callable[[Columns, Any], None]]  # the attributes, and the shapes
+_LAYER = "results"
+
+
+def _as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
+    names = distinct([name for name, _ in columns], ("geometry", "geom", "fid"))
+    frame = as_frame(columns).set_axis(names, axis=1)
+    return import_extra("geopandas", "gis").GeoDataFrame(frame, geometry=shapes, crs=crs)
+
+
+def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about a missing CRS, of which the command has spoken
+        features.to_file(path, driver=driver, layer=_LAYER, engine="pyogrio", **options)
+
+
+@contextlib.contextmanager
+def geopackage(path: Path, crs: str | None) -> Appending:
+    def append(columns: Columns, shapes: Any) -> None:
+        options = {"mode": "a"} if path.exists() else {"VERSION": "1.2"}  # older GDALs warn of more
+        _write(_as_features(columns, shapes, crs), path, "GPKG", **options)
+
+    yield append
+
+
+@contextlib.contextmanager
+def geojson(path: Path, crs: str | None) -> Appending:
+    """It can name only a CRS with an EPSG code, so any other becomes longitude and latitude."""
+    parts: list[Any] = []
+    yield lambda columns, shapes: parts.append(_as_features(columns, shapes, crs))
+    whole = import_extra("pandas", "cli").concat(parts, ignore_index=True)
+    if crs is not None:
+        whole = whole.to_crs(parse_crs(crs).to_epsg() or WGS84)
+    _write(whole, path, "GeoJSON")
+
+
+@contextlib.contextmanager
+def parquet(path: Path, crs: str | None) -> Appending:
+    """GeoPandas writes only whole files, so each block goes through one in memory."""
+    library, writer = import_extra("pyarrow.parquet", "gis"), None
+
+    def append(columns: Columns, shapes: Any) -> None:
+        nonlocal writer
+        _as_features(columns, shapes, crs).to_parquet(buffer := io.BytesIO(), compression=None)
+        table = library.read_table(buffer)
+        about = json.loads(table.schema.metadata[b"geo"])
+        about["columns"]["geometry"].pop("bbox", None)  # which is of this block alone
+        table = table.replace_schema_metadata({"geo": json.dumps(about)})
+        writer = writer or stack.enter_context(library.ParquetWriter(path, table.schema))
+        writer.write_table(table)
+
+    with contextlib.ExitStack() as stack:
+        yield append

@@ -1,0 +1,74 @@
+"""Delimited text and Excel."""
+
+from __future__ import annotations
+
+import contextlib
+import gzip
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pyexageostat.extras import import_extra
+
+Columns = list[tuple[str, Any]]
+Appending = Iterator[Callable[[Columns], None]]
+
+
+def as_frame(columns: Columns) -> Any:
+    """Its columns are numbered, since names may repeat."""
+    return import_extra("pandas", "cli").DataFrame(
+        dict(enumerate(c for _, c in columns)), copy=False
+    )
+
+
+@contextlib.contextmanager
+def delimited(path: Path | None) -> Appending:
+    """Without a path, CSV is printed."""
+    name, is_begun = "" if path is None else path.name.lower(), False
+    with contextlib.ExitStack() as stack:
+        file: Any = sys.stdout
+        if path is not None and name.endswith(".gz"):
+            file = stack.enter_context(gzip.open(path, "wt", 4, encoding="utf-8", newline=""))
+        elif path is not None:
+            file = stack.enter_context(path.open("w", encoding="utf-8", newline=""))
+
+        def append(columns: Columns) -> None:
+            nonlocal is_begun
+            frame = as_frame(columns)
+            for k in frame:
+                if frame[k].dtype.kind == "O":
+                    frame[k] = frame[k].map(_as_text)
+            header = not is_begun and [_as_text(name) for name, _ in columns]
+            separator = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
+            frame.to_csv(file, sep=separator, header=header, index=False)
+            is_begun = True
+
+        yield append
+
+
+@contextlib.contextmanager
+def workbook(path: Path) -> Appending:
+    pandas, parts = import_extra("pandas", "cli"), list[Columns]()
+    yield parts.append
+    frame = pandas.concat(map(as_frame, parts))
+    for k in frame:
+        if frame[k].dtype.kind == "O" or getattr(frame[k].dtype, "tz", None):
+            frame[k] = frame[k].map(_printable, na_action="ignore")
+    with path.open("wb") as file, pandas.ExcelWriter(file, "openpyxl") as writer:
+        frame.to_excel(writer, header=[_printable(name) for name, _ in parts[0]], index=False)
+        for row in writer.book.active:
+            for cell in row:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a cell that begins like a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if is_formula else cell
+
+
+def _printable(cell: Any) -> str:
+    return re.sub(r"[\0-\x1f]", " ", str(cell))

@@ -1,0 +1,48 @@
+"""The attributes that the CF conventions give to coordinates and results."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from pyexageostat.data.geography import is_geographic, parse_crs
+from pyexageostat.data.labelled import Labelled
+
+GRID_MAPPING = "crs"
+_LONG_NAMES = {
+    "mean": "predictive mean",
+    "variance": "predictive variance",
+    "lower": "lower end of the predictive interval",
+    "upper": "upper end of the predictive interval",
+}
+
+
+def long_name(array: str) -> str:
+    if array.startswith("exceed_"):
+        return f"probability of exceeding {array.removeprefix('exceed_')}"
+    return _LONG_NAMES.get(array, "simulated value")
+
+
+def grid_mapping(crs: str) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of what CF's parameters lose, and the WKT keeps
+        found = parse_crs(crs).to_cf()
+    return found | {"spatial_ref": found["crs_wkt"]}  # GDAL's older name
+
+
+def axis_attributes(sites: Labelled, k: int, crs: str | None, on_sphere: bool) -> dict[str, str]:
+    assert sites.names is not None
+    if sites.has_dates and k == len(sites.names) - 1:
+        return {"standard_name": "time", "long_name": "time", "axis": "T"}
+    found = {"long_name": sites.names[k]}
+    if k > 1:
+        return found
+    found["axis"] = "XY"[k]
+    if is_geographic(crs) or (on_sphere and crs is None):
+        name, unit = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[k]
+        return found | {"standard_name": name, "units": unit}
+    if crs is None:
+        return found
+    metres = parse_crs(crs).axis_info[0].unit_conversion_factor
+    unit = "m" if metres == 1 else f"{metres!r} m"
+    return found | {"standard_name": f"projection_{'xy'[k]}_coordinate", "units": unit}

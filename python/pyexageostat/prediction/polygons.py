@@ -1,0 +1,100 @@
+"""The caller's areas, as the points that stand for them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.covariates import covariates_like
+from pyexageostat.data.geography import as_wkt, geometry_of, reprojected_shapes
+from pyexageostat.data.labelled import Labelled, is_dates, to_days
+from pyexageostat.extras import import_extra
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.prediction.areas import Area
+from pyexageostat.prediction.targets import Targets
+
+_POINTS, _MOST_CANDIDATES = 1000, 4_000_000
+
+
+def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> list[Area]:
+    places = problem.observations.rows.locations
+    if (geometry := geometry_of(areas)) is not None:
+        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), places.crs)
+    elif hasattr(areas, "geom_type"):
+        areas = [areas]
+    if hasattr(areas, "columns") or not hasattr(areas, "__len__"):
+        raise ValueError("areas must be a sequence of polygons, or of arrays of points")
+    given = _covariates_by_area(problem, covariates, len(areas))
+    return [_area(problem, k, *pair, time) for k, pair in enumerate(zip(areas, given, strict=True))]
+
+
+def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
+    """A table with a row an area, or else a table for each."""
+    if isinstance(given, list | tuple) and all(np.ndim(each) for each in given):
+        if len(given) != count:
+            raise ValueError(f"target_covariates has {len(given)} entries for {count} areas")
+        return list(given)
+    if isinstance(given, np.ndarray) and given.ndim == 3:
+        return _covariates_by_area(problem, list(given), count)
+    known = problem.observations.source.covariates
+    table = covariates_like(known, "target_covariates", given, count)
+    return [table.take([k]) for k in range(count)]
+
+
+def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Area:
+    places, known = problem.observations.rows.locations, problem.observations.source.covariates
+    try:
+        if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
+            if places.space.shape[1] != 2 + places.on_sphere:
+                raise ValueError("a polygon needs a fit in two dimensions: give points instead")
+            points, shares = polygon_points(area, places.on_sphere)
+            area = _at_time(points, time, problem.model.has_time)
+        elif np.ndim(area) < 2 and geometry_of(area) is None and places.space.shape[1] > 1:
+            raise ValueError("it must be a polygon, or an array of points with one row each")
+        else:
+            shares = None
+        rows = Targets.parse_rows(problem.model, problem.observations.rows, area)
+        if not (count := len(rows.locations)):
+            raise ValueError("it has no points")
+        if np.shape(covariates) == (known.numbers.shape[1],) != (count,):  # a row for the whole
+            covariates = np.array([covariates], object)
+        if len(getattr(covariates, "numbers", covariates)) == 1:
+            table = covariates_like(known, "target_covariates", covariates, 1).take([0] * count)
+        else:
+            table = covariates_like(known, "target_covariates", covariates, count)
+    except ValueError as error:
+        raise ValueError(f"area {k}: {error}") from None
+    return Area(Targets(rows, table), np.full(count, 1 / count) if shares is None else shares)
+
+
+def _at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
+    if has_time != (time is not None):
+        raise ValueError("a polygon needs a time if the model has one, and only then")
+    if not has_time:
+        return Labelled(points)
+    has_dates = is_dates(np.array([time]))
+    number = to_days(np.array([time]))[0] if has_dates else time
+    return Labelled(np.column_stack([points, np.full(len(points), number)]), has_dates=has_dates)
+
+
+def polygon_points(polygon: Any, on_sphere: bool) -> tuple[Floats, Floats]:
+    """About a thousand centres of a grid's cells inside it, and their shares of its area."""
+    shapely = import_extra("shapely", "gis")
+    if polygon is None or not (polygon := shapely.make_valid(polygon)).area > 0:
+        raise ValueError("it is no polygon, or has no area")
+    low, high = np.reshape(polygon.bounds, (2, 2))
+    box = np.prod(high - low)
+    step = np.sqrt(max(polygon.area / _POINTS, box / _MOST_CANDIDATES))
+    counts = np.clip(np.rint((high - low) / step), 1, _MOST_CANDIDATES**0.5 * 4).astype(int)
+    axes = [
+        (np.arange(n) + 0.5) / n * (b - a) + a for a, b, n in zip(low, high, counts, strict=True)
+    ]
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    shapely.prepare(polygon)
+    points = points[shapely.contains_xy(polygon, points)]
+    if not len(points):
+        points = shapely.get_coordinates(polygon.representative_point())
+    shares = np.cos(np.radians(points[:, 1])) if on_sphere else np.ones(len(points))
+    return points, shares / shares.sum()
