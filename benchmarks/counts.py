@@ -82,7 +82,12 @@ def exact() -> None:
 
 
 def vecchia() -> None:
-    """100,000 sites and 30 neighbours, against GPBoost, which takes minutes and so runs once"""
+    """20,000 sites and 30 neighbours, against GPBoost, which takes minutes and so runs once"""
+    race(20_000, 1, egs.Vecchia(30), gp_approx="vecchia", num_neighbors=30)
+
+
+def large() -> None:
+    """the same at 100,000"""
     race(100_000, 1, egs.Vecchia(30), gp_approx="vecchia", num_neighbors=30)
 
 
@@ -103,4 +108,4 @@ def million() -> None:
 
 
 if __name__ == "__main__":
-    run(exact, vecchia, million)
+    run(exact, vecchia, large, million)

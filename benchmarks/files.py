@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 import pyexageostat as egs
-from measure import in_turn, ratio, run, summary
+from measure import in_turn, isolated, ratio, run, summary, timed
 from pyexageostat.cli.arguments import build_parser
 from pyexageostat.cli.columns import Wanted, read_columns
+from pyexageostat.cli.main import main
 
 
 def reading() -> None:
@@ -43,5 +44,22 @@ def variogram() -> None:
     print(f"  {summary(in_turn(3, ours=partial(egs.variogram, sites, sites[:, 0]))['ours'])} s")
 
 
+def command(line: str) -> float:
+    seconds, status = timed(lambda: main(line.split()))
+    assert status == 0
+    return seconds
+
+
+def large_map() -> None:
+    """25,000,000 cells with variances from 155 sites, as a GeoTIFF: the whole process's peak"""
+    sites = egs.perturbed_grid(155, seed=0)
+    model = egs.Matern(1, 0.1, 1, 0.1)
+    with tempfile.TemporaryDirectory() as folder:
+        egs.fit(model, sites, egs.simulate(model, sites, seed=0)).save(f"{folder}/fit.npz")
+        line = f"predict {folder}/fit.npz --grid 5000x5000 --crs EPSG:3857 --out {folder}/map.tif"
+        seconds, _, peak = isolated(command, f"{line} --plot {folder}/map.png")
+    print(f"  {seconds:.0f} s, {peak / 1e9:.2f} GB")
+
+
 if __name__ == "__main__":
-    run(reading, variogram)
+    run(reading, variogram, large_map)

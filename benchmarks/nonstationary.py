@@ -80,7 +80,10 @@ def stationary() -> None:
         * 2
     ):
         sites = np.random.default_rng(seed).uniform(size=(n + 1000, 2))
-        z, is_held = egs.simulate(egs.Matern(1, *theta), sites, seed=seed), np.arange(n + 1000) >= n
+        z, is_held = (
+            egs.simulate(egs.Matern(1, *theta), sites, seed=99 + seed),
+            np.arange(n + 1000) >= n,
+        )
         compare(f"{n}, {theta}", egs.Matern(nugget=None), sites, z, is_held, egs.Vecchia())
 
 

@@ -185,6 +185,9 @@ def test_netcdf_follows_cf_and_targets_on_a_grid_become_one(run, fit):
     assert_allclose(at, cells["mean"])
     assert (grid["mean"].dims, int(grid["mean"].count())) == (("y", "x"), len(cells))
     assert pyproj.CRS.from_cf(grid[grid["mean"].grid_mapping].attrs).to_epsg() == 28992
+    parameters = {k: v for k, v in grid.crs.attrs.items() if k not in ("crs_wkt", "spatial_ref")}
+    ours, true = (pyproj.Proj(each)(5.75, 50.97) for each in (pyproj.CRS.from_cf(parameters), CRS))
+    assert_allclose(ours, true, atol=5)
     assert (grid.Conventions, grid["mean"].units) == ("CF-1.8", "mg/kg")
     assert (grid.x.standard_name, grid.x.units) == ("projection_x_coordinate", "m")
     run(f"fit map.nc --value mean {FIXED}")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import pyexageostat as egs
 from pyexageostat import limits
@@ -48,6 +49,30 @@ def test_archives_and_json(run, field, monkeypatch):
     for read in (lambda: egs.load("fit.npz"), lambda: egs.fit(*problem, checkpoint="kept.json")):
         with pytest.raises(ValueError, match=r"more than the limit of .* JSON"):
             read()
+
+
+def test_finds_of_fuzzing(run, field):
+    problem = egs.Matern(smoothness=1), *field
+    egs.fit(*problem, checkpoint="kept.json").save("fit.npz")
+    whole = Path("kept.json").read_text()
+    for old, new in (
+        ('"plan"', '"pl,an"'),
+        ('"bytes"', '"b"'),
+        ('"loglik": ', '"loglik": "", "": '),
+    ):
+        Path("kept.json").write_text(whole.replace(old, new, 1))
+        with pytest.raises(ValueError, match="damaged checkpoint"):
+            egs.fit(*problem, checkpoint="kept.json")
+    with np.load("fit.npz") as archive:
+        arrays = dict(archive)
+    for old, new in (('"units": null', '"units": []'), ('"crs": null', '"crs": 7')):
+        np.savez("odd.npz", **arrays | {"header": str(arrays["header"]).replace(old, new)})
+        assert "damaged" in run("predict odd.npz --out map.nc", 1).err
+    grid = xr.Dataset({"z": (("y", "x"), np.eye(3, 4))}).to_netcdf(
+        format="NETCDF3_CLASSIC", engine="scipy"
+    )
+    Path("grid.nc").write_bytes(bytes(grid).replace(b"y\0\0\0\0\0\0\x03", b"y\0\0\0\x03\0\0\x03"))
+    assert "shorter than its variables" in run("fit grid.nc", 1).err
 
 
 def test_gslib(run):

@@ -114,10 +114,11 @@ def test_a_nugget_that_varies():
     assert np.abs(np.log(local["nugget"] / errors**2)[is_seen]).mean() < 0.3
 
 
+@pytest.mark.parametrize("theta", [(0.07, 1, 0.05), (0.5, 1, 1e-3)])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_stationary_field_gives_the_stationary_fit(seed):
+def test_a_stationary_field_gives_the_stationary_fit(seed, theta):
     sites = np.random.default_rng(seed).uniform(size=(700, 2))
-    z = egs.simulate(egs.Matern(1, 0.07, 1, 0.05), sites, seed=seed)
+    z = egs.simulate(egs.Matern(1, *theta), sites, seed=seed)
     fit, plain = (egs.fit(model, sites, z) for model in (egs.Nonstationary(MATERN), MATERN))
     assert (fit.model.model, fit.aic) == (plain.model, plain.aic)
     assert "a stationary field fits as well" in str(fit)

@@ -16,7 +16,8 @@ void bind_neighbors(py::module_& module) {
   py::class_<Neighborhoods>(module, "Neighborhoods").def("rows", [](const Neighborhoods& found) {
     return Integers({found.count, found.width}, found.rows.data());
   });
-  py::class_<Predecessors, std::shared_ptr<Predecessors>>(module, "Predecessors");
+  py::class_<Predecessors, std::shared_ptr<Predecessors>>(module, "Predecessors")
+      .def("full", &Predecessors::full);
 
   py::class_<NeighborSearch>(module, "NeighborSearch")
       .def(py::init([](Runtime& runtime, const Doubles& coordinates) {
@@ -102,17 +103,17 @@ void bind_slopes(py::module_& module) {
     return py::make_tuple(terms, information, gathered, scattered);
   });
 
-  module.def("local_likelihood", [](Runtime& runtime, const Covariance& covariance,
-                                    const Sites& sites, const Predecessors& predecessors,
-                                    const Doubles& z) {
-    const Index size = sites.size();
-    require(predecessors.size() == size && z.size() == size, "these sites' neighbours and values");
-    Doubles terms({size, Index{2}}), slopes({size, kLocalParameters});
-    Doubles information({size, kLocalParameters * kLocalParameters});
-    const LocalLikelihood out{view(terms, size), view(slopes, size), view(information, size)};
+  module.def("local_terms", [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                               const Predecessors& predecessors, const Doubles& z) {
+    require(predecessors.size() == sites.size() && z.size() == sites.size(),
+            "these sites' neighbours and values");
+    const Index count = predecessors.full().count,
+                height = 2 * kLocalParameters * (predecessors.width() + 1);
+    Doubles terms({Index{2}, count}), slopes({height, count});
+    const LocalTerms out{view(terms, 2), view(slopes, height)};
     without_gil(
-        [&] { local_likelihood(runtime, covariance, sites.span(), predecessors, z.data(), out); });
-    return py::make_tuple(terms, slopes, information);
+        [&] { local_terms(runtime, covariance, sites.span(), predecessors, z.data(), out); });
+    return py::make_tuple(terms, slopes);
   });
 }
 

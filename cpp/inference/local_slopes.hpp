@@ -1,8 +1,8 @@
-// Vecchia's likelihood of noisy values, and its slopes in every site's own log variance, log range
-// and log nugget, in one pass.
+// The terms of Vecchia's likelihood of noisy values, and their slopes in every site's own log
+// variance, log range and log nugget, in one pass.
 //
-// With w = (−b, 1) a row's regression, d its variance, e = wᵀz and a = K⁻¹·z over its neighbours,
-// its term changes by xᵀ·dΣ·w, where x = (e²/d − 1) / (2d) · w + e/d · a.
+// With w = (−b, 1) a row's regression, its error e = wᵀz changes by −aᵀ·dΣ·w, where a = K⁻¹·z over
+// its neighbours, and its variance d by wᵀ·dΣ·w.
 #pragma once
 
 #include "solvers/neighborhoods.hpp"
@@ -11,15 +11,14 @@ namespace egs {
 
 constexpr Index kLocalParameters = 3;
 
-// One row a site. The rows that lack a full set of neighbours are conditioned on, and have no term.
-struct LocalLikelihood {
-  MatrixView terms;        // log d, and e²/d
-  MatrixView slopes;       // of the whole ℓ, in this site's three parameters
-  MatrixView information;  // 3 × 3: of this row's term, if all its neighbours' parameters move too
+// One column for each row that has a full set of neighbours. Its members are those and then itself.
+struct LocalTerms {
+  MatrixView terms;  // d and e
+  // The slopes of d, and then those of −e: each for one parameter after another, over the members.
+  MatrixView slopes;
 };
 
-void local_likelihood(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                      const Predecessors& predecessors, const double* z,
-                      const LocalLikelihood& out);
+void local_terms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                 const Predecessors& predecessors, const double* z, const LocalTerms& out);
 
 }  // namespace egs

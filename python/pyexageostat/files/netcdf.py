@@ -159,6 +159,10 @@ class NetcdfFile(DataFile):
                 self._source if memory is None else "memory", memory=memory
             ) as file:
                 file.set_auto_chartostring(False)
+                if memory and file.data_model.startswith("NETCDF3"):  # which has no compression
+                    sizes = [math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values()]
+                    if sum(sizes) > len(memory):
+                        raise OSError("it is shorter than its variables")
                 yield file
         except (OSError, RuntimeError, UnicodeError, AttributeError, IndexError) as error:
             raise ValueError(f"{self.label} is truncated, damaged or not NetCDF: {error}") from None

@@ -19,6 +19,7 @@ import numpy as np
 
 from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.limits import check_json
@@ -132,7 +133,7 @@ class Checkpoint:
                 f"{advice}"
             )
         records = content.get("evaluations")
-        if not (isinstance(records, dict) and all(isinstance(r, dict) for r in records.values())):
+        if not (isinstance(records, dict) and all(map(_is_sound, records.values()))):
             raise ValueError(f"{path} is a damaged checkpoint. {advice}")
         return content["problem"], content["evaluations"]
 
@@ -142,6 +143,29 @@ class Checkpoint:
             with replacing(self._path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
         self._written = time.monotonic()
+
+
+def _is_sound(record: Any) -> bool:
+    try:
+        if "knots" in record:
+            surfaces = Surfaces.of(record)
+            return not surfaces.knots or bool(
+                np.isfinite(surfaces.logs(np.array(surfaces.knots))).all()
+            )
+        numbers = [*record["plan"].values()]
+        if "gradient" in record:
+            numbers += (
+                np.hstack([record["information"], np.c_[record["gradient"]]]).ravel().tolist()
+            )
+        elif "variances" in record:
+            numbers += record["variances"]
+        elif "failure" not in record:
+            found = as_evaluation(record)
+            numbers += [found.loglik, found.storage.bytes, *found.theta.values()]
+            numbers += [*found.profiled_errors.values(), *found.coefficients.tolist()]
+        return all(isinstance(number, int | float) for number in numbers)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
+        return False
 
 
 def as_record(evaluation: Evaluation) -> dict[str, Any]:

@@ -97,6 +97,15 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
         )
         for name, names in header["columns"].items()
     }
+    for table in tables.values():
+        about, width = table.about, table.numbers.shape[-1]
+        lists = [each for each in (table.names, about.units, about.files) if each is not None]
+        texts = [about.crs, *(entry for each in lists for entry in each)]
+        if not all(isinstance(text, str | None) for text in texts) or (
+            any(len(each) != width for each in lists[table.names is not None :])
+            or (about.raster is not None and np.array(about.raster, float).shape != (8,))
+        ):
+            raise ValueError("its header does not suit its tables")
     fields = {name: _revived(value) for name, value in header["fit"].items()}
     return fields | arrays, Source(trend=header["trend"], **tables)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -19,7 +18,7 @@ from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job
 
 _NEIGHBORS = 20
-_CELLS = 4000  # the information is summed within so many groups of nearby rows
+_CELLS = 6000  # groups of nearby rows, whose slopes are added up with random signs
 _LARGEST_LOG = 25.0
 
 
@@ -27,7 +26,7 @@ _LARGEST_LOG = 25.0
 class LocalEvaluation:
     loglik: float
     gradient: Floats  # in the shape of the heights
-    of_cells: Floats  # the information of each cell's three local parameters
+    scores: Floats  # by row; of its variance and its error; by parameter; and by member
     dispersion: float  # how much more the squared errors vary than Gaussian ones would
 
 
@@ -46,10 +45,13 @@ class LocalLikelihood:
         bumps = surfaces.bumps(self._space)
         self.means = np.asarray(bumps.mean(axis=0)).ravel()
         self._design = hstack([bumps, np.ones((len(rows), 1))], format="csr")
-        size = -(-len(rows) // _CELLS)
-        order = _core.kd_order(job.runtime, surfaces.stretched(self._space), size)
-        self._cells = csr_array((np.ones(len(rows)), (np.arange(len(rows)) // size, order)))
-        self._in_cells = csr_array(self._cells @ self._design / self._cells.sum(axis=1)[:, None])
+        width = self._plan.conditioning.width
+        neighbors = self._plan.conditioning.predecessors.full().rows()
+        self._members = np.column_stack([neighbors, np.arange(width, len(rows))])
+        order = _core.kd_order(job.runtime, self._plan.points(rows)[width:], 1)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(order))
+        cell = np.arange(len(order)) // -(-len(order) // _CELLS)
+        self._cells = csr_array((signs, (cell, order)))
 
     def hold(self, field: Covariance, theta: Theta, z: Floats, errors: Floats | None) -> None:
         """Take the other parameters, and the residuals and their error variances by row."""
@@ -66,32 +68,50 @@ class LocalLikelihood:
         local, plan = kernel_columns(logs, self._space.shape[1]), self._plan
         sites = _core.Sites(self._space, None, plan.rows.variable, self._errors, local)
         try:
-            with np.errstate(all="ignore"):
-                terms, slopes, information = _core.local_likelihood(
-                    self._runtime, self._covariance, sites, plan.conditioning.predecessors, self._z
-                )
+            (variances, errors), slopes = _core.local_terms(
+                self._runtime, self._covariance, sites, plan.conditioning.predecessors, self._z
+            )
         except _core.FailedPivot:
             return None
-        if not np.isfinite(loglik := -float(terms.sum()) / 2):
+        if not np.all(variances > 0):
             return None
-        squares = terms[plan.conditioning.width :, 1]
-        dispersion = float(np.var(squares) / np.mean(squares) ** 2 / 2)
-        gradient = self._centred((self._design.T @ slopes).T)
-        return LocalEvaluation(loglik, gradient, self._cells @ information, dispersion)
+        # In these units each score multiplies a residual with a variance of 1.
+        scores, errors = slopes.T.reshape(len(errors), 2, 3, -1), errors / np.sqrt(variances)
+        scores /= np.column_stack([np.sqrt(2) * variances, np.sqrt(variances)])[:, :, None, None]
+        residuals = np.column_stack([(errors**2 - 1) / np.sqrt(2), errors])
+        of_members = np.einsum("ik,ikpm->pim", residuals, scores)
+        of_sites = [np.bincount(self._members.ravel(), p.ravel(), len(logs)) for p in of_members]
+        return LocalEvaluation(
+            -float(np.sum(np.log(variances) + errors**2)) / 2,
+            self._centred((self._design.T @ np.transpose(of_sites)).T),
+            scores,
+            float(np.var(errors**2) / np.mean(errors**2) ** 2 / 2),
+        )
 
     def information(self, at: LocalEvaluation, used: Flags) -> Floats:
-        """Of the heights that are `used`, as if no surface changed within a neighbourhood."""
-        blocks = {}
-        for p, q in combinations_with_replacement(range(3), 2):
-            weighted = csr_array(self._in_cells * at.of_cells[:, [3 * p + q]])
-            needed = [slice(None) if used[k, :-1].any() else slice(-1, None) for k in (p, q)]
-            block = np.zeros((used.shape[1],) * 2)
-            block[tuple(needed)] = (
-                self._in_cells[:, needed[0]].T @ weighted[:, needed[1]]
-            ).toarray()
-            block = self._centred(self._centred(block).T).T[np.ix_(used[p], used[q])]
-            blocks[p, q], blocks[q, p] = block, block.T
-        return np.block([[blocks[p, q] for q in range(3)] for p in range(3)])
+        """Of the heights that are `used`: each row's expected one, given the values before it.
+
+        A surface's slope within a neighbourhood moves the row's mean, and for a field of long range
+        that is most of it.
+        """
+        count, width = self._members.shape
+        pattern, total = (
+            (self._members.ravel(), width * np.arange(count + 1)),
+            np.zeros((used.sum(),) * 2),
+        )
+        for scores in at.scores.transpose(1, 2, 0, 3):
+            columns = [np.empty((self._cells.shape[0], 0))]
+            for own, wanted in zip(scores, used, strict=True):
+                if wanted[:-1].any():
+                    rows = csr_array((own.ravel(), *pattern), (count, len(self._z)))
+                    columns.append(
+                        self._centred((self._cells @ rows @ self._design).toarray())[:, wanted]
+                    )
+                elif wanted[-1]:
+                    columns.append(self._cells @ own.sum(axis=1, keepdims=True))
+            root = np.hstack(columns)
+            total += root.T @ root
+        return total
 
     def _centred(self, columns: Floats) -> Floats:
         return columns - columns[:, -1:] * np.append(self.means, 0)

@@ -22,7 +22,7 @@ from pyexageostat.runtime.job import Job
 
 _UPDATES = (3, 1, 1)  # of the penalties, in each turn
 _LEAST_EVIDENCE = 3.0  # in ℓ, which a stationary field seldom reaches
-_FEWEST_ROWS, _MOST_ROWS = 40, 200_000
+_FEWEST_ROWS, _MOST_ROWS = 40, 120_000
 _METHOD = Vecchia(20)
 
 Estimator = Callable[[Problem, Vecchia], Theta]

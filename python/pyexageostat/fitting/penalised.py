@@ -13,9 +13,7 @@ from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.fitting.local_likelihood import LocalEvaluation, LocalLikelihood
 from pyexageostat.optimise.limited_memory import limited_memory
 
-_FIRST_SPREAD, _LEAST_SPREAD = 0.4, 0.01
-# Close sites hardly tell the range from the variance, and a wild range spoils kriging in gaps.
-_MOST_SPREADS = np.array([2.0, 0.5, 2.0])
+_FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.4, 0.01, 2.0
 _CONSTANT_SPREAD = 3.0
 _UPDATES = 5  # of the spreads, on one quadratic model of ℓ
 _MOST_STEPS = 8
@@ -38,6 +36,7 @@ class PenalisedHeights:
         self.spreads: Floats = np.zeros_like(self.heights)
         self.spreads[:, -1] = _CONSTANT_SPREAD * has_constant
         self._latest: tuple[bytes, LocalEvaluation | None] = b"", None
+        self._informed: tuple[LocalEvaluation, Flags, Floats] | None = None
         self.dispersion = 1.0
 
     def free(self, parameters: Flags) -> None:
@@ -72,8 +71,7 @@ class PenalisedHeights:
         used, information = self.spreads > 0, self._information()
         pull = self._here().gradient[used] / self.dispersion + information @ self.heights[used]
         group = (np.append(self._scale, -1) + self._groups * np.arange(3)[:, None])[used]
-        parameter, knot = np.nonzero(used)
-        is_bump = knot < len(self._scale)
+        is_bump = np.nonzero(used)[1] < len(self._scale)
         for _ in range(_UPDATES):
             spreads, factor = self.spreads[used], self._factor(information)
             heights = spreads * cho_solve(factor, spreads * pull)
@@ -82,7 +80,7 @@ class PenalisedHeights:
                 for each in (heights**2, _effective(factor))
             )
             spreads[is_bump] = np.clip(
-                np.sqrt(squares / np.maximum(count, 1e-12)), 1e-4, _MOST_SPREADS[parameter[is_bump]]
+                np.sqrt(squares / np.maximum(count, 1e-12)), 1e-4, _MOST_SPREAD
             )
             self.spreads[used] = spreads
         self.spreads[self.spreads < _LEAST_SPREAD] = 0
@@ -124,7 +122,15 @@ class PenalisedHeights:
         return found
 
     def _information(self) -> Floats:
-        return self._likelihood.information(self._here(), self.spreads > 0) / self.dispersion
+        here, used = self._here(), self.spreads > 0
+        if (
+            self._informed is None
+            or self._informed[0] is not here
+            or (used > self._informed[1]).any()
+        ):
+            self._informed = here, used, self._likelihood.information(here, used)
+        still = used[self._informed[1]]
+        return self._informed[2][np.ix_(still, still)] / self.dispersion
 
     def _factor(self, information: Floats) -> tuple[Floats, bool]:
         """Of the curvature of the log posterior, in heights over their spreads."""

@@ -99,6 +99,8 @@ def load(path: PathName) -> Fit:
 def _decode(content: bytes, name: str) -> Fit:
     fields, source = fit_file.decode(content, name)
     try:
-        return Fit(**fields, _observations=Problem.of(fields["model"], source).observations)
-    except (KeyError, TypeError, ValueError) as error:
+        fit = Fit(**fields, _observations=Problem.of(fields["model"], source).observations)
+        format_fit(fit)  # which reads every attribute
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None
+    return fit

@@ -27,7 +27,28 @@ def grid_mapping(crs: str) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of what CF's parameters lose, and the WKT keeps
         found = parse_crs(crs).to_cf()
+    if "grid_mapping_name" not in found:
+        found = _nearest_mapping(parse_crs(crs)) | found
     return found | {"spatial_ref": found["crs_wkt"]}  # GDAL's older name
+
+
+def _nearest_mapping(crs: Any) -> dict[str, Any]:
+    """CF has no name for the double stereographic projection of some national grids.
+
+    Its own is within metres of that, and readers take the WKT first.
+    """
+    operation = crs.coordinate_operation
+    if operation is None or operation.method_name != "Oblique Stereographic":
+        return {}
+    names = {
+        "8801": "latitude_of_projection_origin",
+        "8802": "longitude_of_projection_origin",
+        "8805": "scale_factor_at_projection_origin",
+        "8806": "false_easting",
+        "8807": "false_northing",
+    }
+    numbers = {names[each.code]: each.value for each in operation.params if each.code in names}
+    return {**crs.geodetic_crs.to_cf(), "grid_mapping_name": "stereographic", **numbers}
 
 
 def axis_attributes(sites: Labelled, k: int, crs: str | None, on_sphere: bool) -> dict[str, str]:
