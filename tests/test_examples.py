@@ -41,7 +41,7 @@ def test_the_gallery(name, tmp_path, capsys):
 # The other pages' code needs a cluster, or only makes a context.
 PAGES = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("fitting", "methods", "models", "exageostatr")),
+    *(f"docs/{name}.md" for name in ("fitting", "methods", "models", "gis", "exageostatr")),
 ]
 
 
