@@ -152,8 +152,8 @@ def test_a_failed_write_keeps_the_old_file(run, monkeypatch):
     run(f"{FIT} --out fit.npz")
     Path("map.csv").write_text("old")
 
-    def fill_the_disk(self, path, **options):
-        Path(path).write_text("half")
+    def fill_the_disk(self, file, **options):
+        file.write("half")
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
@@ -171,11 +171,13 @@ def test_under_mpirun(run, mpirun):
     )
     assert json.loads(done.stdout)["loglik"] == pytest.approx(alone["loglik"])
     assert done.stderr.count("method:") == 1
-    for command, lines in (
-        ("simulate fit.npz --grid 2x2", 5),
-        ("validate fit.npz --folds 2", 6),
-        ("validate fit.npz", 6),
+    for command in (
+        "simulate fit.npz --grid 2x2",
+        "validate fit.npz --folds 2",
+        "validate fit.npz",
     ):
+        lines = len(run(command).out.splitlines())  # only one rank prints
+        assert lines >= 5
         assert len(mpirun(2, "-m", "pyexageostat", *command.split()).stdout.splitlines()) == lines
     done = mpirun(2, "-m", "pyexageostat", "fit", "absent.csv", check=False)
     assert (done.returncode, done.stderr.count("No such file")) == (1, 1)
