@@ -31,9 +31,9 @@ function(require_if_on option is_found advice)
 endfunction()
 
 if(EGS_STARPU AND PkgConfig_FOUND)
-  pkg_search_module(STARPU IMPORTED_TARGET starpu-1.4 starpu-1.3)
+  pkg_search_module(STARPU IMPORTED_TARGET starpu-1.4 starpu-1.3>=1.3.4)
 endif()
-require_if_on(EGS_STARPU "${STARPU_FOUND}" "pkg-config finds neither starpu-1.4 nor starpu-1.3 \
+require_if_on(EGS_STARPU "${STARPU_FOUND}" "pkg-config finds no StarPU 1.3.4 to 1.4 \
 (on Debian: apt-get install libstarpu-dev pkg-config)")
 
 if(EGS_MPI AND STARPU_FOUND)

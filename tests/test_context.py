@@ -1,15 +1,18 @@
+import ctypes
 import io
 import os
 import sys
 import textwrap
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 from threadpoolctl import threadpool_info
 
 import pyexageostat as egs
 from conftest import within_context
-from pyexageostat.runtime import progress
+from pyexageostat.runtime import blas_threads, progress, resources
 from pyexageostat.runtime.process import process
 
 MODEL = egs.Matern(1, 0.1, 0.5)
@@ -162,3 +165,85 @@ def test_progress_is_shown_only_to_someone_watching(monkeypatch, field, stream, 
     monkeypatch.setattr(sys, "stderr", stream())
     egs.fit(MODEL, *field, progress=option)
     assert ("fit: factorisation 1" in sys.stderr.getvalue()) == is_shown
+
+
+@pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}], ids=str)
+@pytest.mark.parametrize("kind", egs.build_info()["runtimes"])
+def test_openmps_binding_leaves_every_core_in_use(run_script, kind, setting):
+    printed = run_script(
+        f"""
+        before = set(os.listdir("/proc/self/task"))
+        with egs.Context(runtime={kind!r}, cores=min(4, egs.runtime.resources.available_cores())):
+            egs.simulate(egs.Matern(1, 0.1, 1), egs.perturbed_grid(900, 0), seed=0)
+            new = set(os.listdir("/proc/self/task")) - before
+            print(len(set().union(*(os.sched_getaffinity(int(each)) for each in new))))
+        """,
+        **setting,
+    )
+    assert int(printed) >= min(4, resources.available_cores())
+
+
+def test_a_call_from_a_second_thread_limits_blas_too(run_script):
+    printed = run_script(
+        """
+        from concurrent.futures import ThreadPoolExecutor
+        from threadpoolctl import threadpool_info, threadpool_limits
+        from pyexageostat.runtime.job import computing
+
+        def counts():
+            return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+        def within():
+            with computing("work"):
+                return counts()
+
+        threadpool_limits(2, "blas")
+        print(within(), ThreadPoolExecutor(1).submit(within).result(), counts())
+        """
+    )
+    assert printed == "{1} {1} {2}\n"
+
+
+def test_memory_high_is_a_limit(tmp_path, monkeypatch):
+    for name, text in {"max": "max", "high": "50000000", "current": "10000000"}.items():
+        (tmp_path / f"memory.{name}").write_text(text)
+    monkeypatch.setattr(resources, "_control_groups", lambda controller: [tmp_path])
+    assert (resources.installed_memory(), resources.available_memory()) == (50_000_000, 40_000_000)
+
+
+def test_lone_ranks_are_refused(mpi, run_script):
+    printed = run_script(
+        """
+        from mpi4py import MPI
+        os.environ["SLURM_STEP_NUM_TASKS"] = "16"
+        egs.Context(comm=MPI.COMM_SELF).close()
+        try:
+            egs.Context(comm=MPI.COMM_WORLD)
+        except RuntimeError as error:
+            print(error)
+        """
+    )
+    assert "started 16 processes, but MPI sees only this one" in printed
+
+
+@pytest.mark.parametrize("memory", [{"NODE": "3000"}, {"CPU": "3000"}], ids=str)
+def test_slurms_allocation_is_a_limit(monkeypatch, memory):
+    for kind, mebibytes in memory.items():
+        monkeypatch.setenv(f"SLURM_MEM_PER_{kind}", mebibytes)
+    assert resources.installed_memory() != 3000 << 20  # as in salloc's shell on a login node
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "1")
+    assert resources.available_cores() == 1
+    assert resources.available_memory() < resources.installed_memory() == 3000 << 20
+
+
+def test_every_task_sets_its_threads_blas_count(runtime, field):
+    calls = []
+    setter = ctypes.CFUNCTYPE(None, ctypes.c_int)(
+        lambda count: calls.append((count, threading.get_ident()))
+    )
+    address = ctypes.cast(setter, ctypes.c_void_p).value
+    with mock.patch.object(blas_threads, "_setters_for_each_thread", return_value=[address]):
+        egs.loglik(egs.Matern(1, 0.1, 1), *field)
+    counts, threads = map(set, zip(*calls, strict=True))
+    assert counts == {1}
+    assert threading.get_ident() not in threads

@@ -26,6 +26,12 @@ void bind_runtime(py::module_& module) {
                report(share);
              };
            })
+      .def("limit_blas_by",
+           [](Runtime& runtime, const std::vector<std::uintptr_t>& addresses) {
+             runtime.thread_count_setters.clear();
+             for (const auto address : addresses)
+               runtime.thread_count_setters.push_back(reinterpret_cast<void (*)(int)>(address));
+           })
       .def_property_readonly("grid", &Runtime::grid, py::return_value_policy::copy)
       // agree(rethrow) gets a function that raises this rank's failure, or None.
       .def("meet_by",
@@ -40,6 +46,7 @@ void bind_runtime(py::module_& module) {
 
   const auto owned = py::return_value_policy::take_ownership;
   module.def("start_openmp", [](int workers) { return start_openmp(workers).release(); }, owned);
+  module.def("openmp_places", &openmp_places);
 #ifdef EGS_WITH_STARPU
   module.def(
       "start_starpu",

@@ -110,8 +110,9 @@ inline void shuffle(const Four& a, const Four& b, Four& out) {
 
 // out[i] = table[entry[i]](t[i]), four at a time. Loading whole polynomials and transposing them
 // is faster than gathering their coefficients one by one.
-inline void evaluate(const MaternTable::Polynomial* table, const std::int64_t* entry,
-                     const double* t, const double* t4, Index count, double* out) {
+[[gnu::always_inline]] inline void evaluate(const MaternTable::Polynomial* table,
+                                            const std::int64_t* entry, const double* t,
+                                            const double* t4, Index count, double* out) {
   for (Index i = 0; i < count; i += 4) {
     Four row[4];
     for (int k = 0; k < 4; ++k) {
@@ -135,13 +136,13 @@ inline void evaluate(const MaternTable::Polynomial* table, const std::int64_t* e
 }  // namespace
 
 std::shared_ptr<const MaternTable> MaternTable::of(const std::vector<double>& smoothnesses) {
-  constexpr std::size_t kKept = 4;
+  constexpr std::size_t kTablesKept = 4;
   thread_local std::deque<std::pair<std::vector<double>, std::shared_ptr<const MaternTable>>> kept;
   for (const auto& [key, table] : kept) {
     if (key == smoothnesses) return table;
   }
   std::shared_ptr<const MaternTable> table(new MaternTable(smoothnesses));
-  if (kept.size() == kKept) kept.pop_front();
+  if (kept.size() == kTablesKept) kept.pop_front();
   kept.emplace_back(smoothnesses, table);
   return table;
 }

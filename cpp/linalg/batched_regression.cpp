@@ -14,7 +14,8 @@ constexpr double kWorthwhile = 0.03;
 // Entries (first, j) to (first + Rows − 1, j) of the Cholesky factor. Several rows at a time
 // share the loads of row j and hide the latency of the sums.
 template <int Width, int Rows>
-inline void eliminate(double* matrix, Index first, Index j, const double* inverse_pivot) {
+[[gnu::always_inline]] inline void eliminate(double* matrix, Index first, Index j,
+                                             const double* inverse_pivot) {
   using Lanes = typename simd::VectorOf<Width>::type;
   const Lanes* pivot_row = reinterpret_cast<Lanes*>(matrix) + j * (j + 1) / 2;
   Lanes* row[Rows];
@@ -31,7 +32,7 @@ inline void eliminate(double* matrix, Index first, Index j, const double* invers
 }
 
 template <int Width>
-inline void factorise(double* matrix, double* inverse_pivots, Index size) {
+[[gnu::always_inline]] inline void factorise(double* matrix, double* inverse_pivots, Index size) {
   using Lanes = typename simd::VectorOf<Width>::type;
   const auto row = [=](Index i) { return matrix + i * (i + 1) / 2 * Width; };
   for (Index j = 0; j < size; ++j) {

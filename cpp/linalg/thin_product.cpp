@@ -18,7 +18,8 @@ inline Lanes* lanes(double* first) { return reinterpret_cast<Lanes*>(first); }
 
 // c += a · b, where c has kRows rows and `Columns` columns.
 template <int Columns>
-inline void add_patch(const MatrixView& a, const MatrixView& b, const MatrixView& c) {
+[[gnu::always_inline]] inline void add_patch(const MatrixView& a, const MatrixView& b,
+                                             const MatrixView& c) {
   Lanes top[Columns], bottom[Columns];
   for (int j = 0; j < Columns; ++j) {
     top[j] = lanes(c.column(j))[0];
@@ -39,7 +40,8 @@ inline void add_patch(const MatrixView& a, const MatrixView& b, const MatrixView
 
 // The same for all the columns from j on.
 template <int Columns = kColumns>
-inline void add_strip(const MatrixView& a, const MatrixView& b, const MatrixView& c, Index j = 0) {
+[[gnu::always_inline]] inline void add_strip(const MatrixView& a, const MatrixView& b,
+                                             const MatrixView& c, Index j = 0) {
   for (; j + Columns <= c.cols; j += Columns) {
     add_patch<Columns>(a, b.column_range(j, Columns), c.column_range(j, Columns));
   }
@@ -62,7 +64,8 @@ class Strips {
 };
 
 // Rows from `first` on, in a strip. Far-apart columns could evict each other from the cache.
-inline void copy_strip(const MatrixView& from, Index first, const MatrixView& strip) {
+[[gnu::always_inline]] inline void copy_strip(const MatrixView& from, Index first,
+                                              const MatrixView& strip) {
   if (first + kRows > from.rows) {
     strip.fill(0);
     return strip.row_range(0, from.rows - first).assign(from.row_range(first, from.rows - first));

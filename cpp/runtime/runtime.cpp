@@ -121,6 +121,7 @@ void Runtime::perform(const std::function<void()>& body) noexcept {
   if (cancelled_) return;
   try {
     const simd::FlushSubnormals flush;
+    for (const auto set_thread_count : thread_count_setters) set_thread_count(1);
     body();
   } catch (const Cancelled&) {  // the cause is already known, here or on another rank
   } catch (...) {

@@ -81,6 +81,9 @@ class Runtime {
   // Called about ten times a second on the thread that waits in run(), with the share done.
   std::function<void(double)> observer;
 
+  // Some BLAS libraries have a thread count for each caller. Workers set it to 1 through these.
+  std::vector<void (*)(int)> thread_count_setters;
+
   // On a cluster: meets the other ranks, and throws the same on all if any brings a failure.
   std::function<void(std::exception_ptr)> agree;
 
@@ -114,5 +117,8 @@ class Runtime {
 };
 
 std::unique_ptr<Runtime> start_openmp(int workers);
+// The processors of each of OpenMP's places. There are none unless the environment asks for
+// binding.
+std::vector<std::vector<int>> openmp_places();
 
 }  // namespace egs

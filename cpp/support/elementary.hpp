@@ -23,7 +23,7 @@ constexpr std::array<double, 14> kInverseFactorials = [] {
 }  // namespace elementary
 
 // The argument is clamped to ±700.
-inline double vector_exp(double x) {
+[[gnu::always_inline]] inline double vector_exp(double x) {
   using namespace elementary;
   x = x < -700 ? -700 : x > 700 ? 700 : x;
   const double rounded = x * (1 / (kLog2High + kLog2Low)) + kRounder, power = rounded - kRounder;
@@ -35,7 +35,7 @@ inline double vector_exp(double x) {
 }
 
 // log x = power · log 2 + 2 atanh((m − 1) / (m + 1)), with m between √½ and √2.
-inline double vector_log(double x) {
+[[gnu::always_inline]] inline double vector_log(double x) {
   using namespace elementary;
   constexpr std::int64_t kBitsOfRootHalf = 0x3fe6a09e667f3bcd;
   const auto shifted = static_cast<std::uint64_t>(to_bits(x) + (kBitsOfOne - kBitsOfRootHalf));
@@ -50,7 +50,7 @@ inline double vector_log(double x) {
 }
 
 // base^exponent for base ≥ 0, with 0^exponent = 0.
-inline double vector_power(double base, double exponent) {
+[[gnu::always_inline]] inline double vector_power(double base, double exponent) {
   const double value = vector_exp(exponent * vector_log(base));
   return base > 0 ? value : 0;
 }

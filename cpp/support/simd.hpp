@@ -31,6 +31,7 @@ __attribute__((target("avx2,fma"), flatten)) void run_avx2(Body body) {
 #endif
 
 // Calls body(Width<N>{}). Capture by value: a reference may alias the output and stop vectorising.
+// Clang flattens only one level, so a helper with arithmetic must be always_inline.
 template <class Body>
 void run(Body body) {
 #if defined(__x86_64__)

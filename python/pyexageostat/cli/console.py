@@ -2,22 +2,20 @@
 
 import json
 import math
-import os
 import sys
 from typing import Any
 
 import numpy as np
 
-_RANKS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+from pyexageostat.runtime.launcher import launched_rank, launched_ranks
 
 
 def is_under_mpi() -> bool:
-    return _launcher_says(_RANKS) > 1
+    return launched_ranks() > 1
 
 
 def is_first_rank() -> bool:
-    return not is_under_mpi() or _launcher_says(_RANK) == 0
+    return not is_under_mpi() or launched_rank() == 0
 
 
 def say(note: str) -> None:
@@ -33,12 +31,6 @@ def show(text: str) -> None:
 
 def show_json(content: dict[str, Any]) -> None:
     show(json.dumps(_plain(content), indent=2, allow_nan=False))
-
-
-def _launcher_says(names: tuple[str, ...]) -> int:
-    return next(
-        (int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), 0
-    )
 
 
 def _plain(value: Any) -> Any:

@@ -18,6 +18,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.data.checks import whole_number
+from pyexageostat.runtime.launcher import check_world
 from pyexageostat.runtime.resources import affinity, available_cores
 
 Value = TypeVar("Value")
@@ -83,6 +84,8 @@ class Cluster:
         self._mpi = mpi = load_mpi()
         if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
             raise ValueError(f"comm must be a communicator such as MPI.COMM_WORLD, not {comm!r}")
+        if comm == mpi.COMM_WORLD:
+            check_world(comm.size)
         self.rank: int = comm.rank
         self.size: int = comm.size
         self.is_everyone: bool = comm.size == mpi.COMM_WORLD.size

@@ -12,7 +12,7 @@ from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime.cluster import Cluster, parse_grid
 from pyexageostat.runtime.engines import ENGINES
 from pyexageostat.runtime.process import process
-from pyexageostat.runtime.resources import available_cores
+from pyexageostat.runtime.resources import available_cores, unpinned
 
 # SciPy's OpenBLAS has buffers for only so many simultaneous callers.
 _MOST_DEFAULT_CORES = 64
@@ -153,9 +153,9 @@ class Context:
             if self._needs_starpu:
                 raise RuntimeError(obstacle)
             self.runtime = "openmp"
-        native = (
-            _core.start_openmp(self.cores) if self.runtime == "openmp" else self._start_starpu()
-        )
+        with unpinned():
+            is_openmp = self.runtime == "openmp"
+            native = _core.start_openmp(self.cores) if is_openmp else self._start_starpu()
         self.cores = native.workers
         return native
 

@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 import pyexageostat._core as _core
 from pyexageostat.data.digest import digest
+from pyexageostat.runtime.blas_threads import on_one_thread
 from pyexageostat.runtime.cluster import Cluster
 from pyexageostat.runtime.context import Context
 from pyexageostat.runtime.engines import ENGINES, Engine
@@ -43,7 +42,7 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
     with process.lock, contextlib.ExitStack() as stack:
         context = process.contexts[-1] if process.contexts else Context()
         runtime, cluster = process.run(context), process.cluster()
-        stack.enter_context(_thread_pools(context.engine).limit(limits=1, user_api="blas"))
+        stack.enter_context(on_one_thread(runtime, context.engine))
         bar = Progress(description, process.is_first_rank() and progress)
         stack.callback(bar.close)
         runtime.observe(bar.tasks_done)
@@ -87,9 +86,3 @@ def _check_alike(cluster: Cluster, name: str, arguments: dict[str, Any]) -> None
                 f"ranks 0 and {rank} were given different data: they differ in {different[0]}. "
                 "Every rank must make the same call, with all the data"
             )
-
-
-@functools.cache
-def _thread_pools(engine: str) -> ThreadpoolController:
-    """It knows the libraries loaded so far, and an engine brings its own BLAS."""
-    return ThreadpoolController()

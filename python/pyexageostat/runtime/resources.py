@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
+import pyexageostat._core as _core
+from pyexageostat.runtime.launcher import allocated_cores, allocated_memory
+
 PROC = Path("/proc")
 
 ranks_on_node = ContextVar("ranks_on_node", default=1)
@@ -17,13 +20,29 @@ _NEGLIGIBLE_BYTES = 16 << 20
 
 
 def affinity() -> set[int]:
-    is_known = hasattr(os, "sched_getaffinity")
-    return os.sched_getaffinity(0) if is_known else set(range(os.cpu_count() or 1))
+    """Under OMP_PROC_BIND or OMP_PLACES, OpenMP pins the thread that loads it to one place."""
+    if not hasattr(os, "sched_getaffinity"):
+        return set(range(os.cpu_count() or 1))
+    own, places = os.sched_getaffinity(0), [set(place) for place in _core.openmp_places()]
+    return own.union(*places) if places and own == places[0] else own
+
+
+@contextlib.contextmanager
+def unpinned() -> Iterator[None]:
+    """A scope in which new threads get the whole of `affinity`."""
+    if not hasattr(os, "sched_getaffinity") or (own := os.sched_getaffinity(0)) == affinity():
+        yield
+        return
+    os.sched_setaffinity(0, affinity())
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, own)
 
 
 def available_cores() -> int:
-    """The cores in this process's affinity mask, or its CPU quota if that is less."""
-    cores = len(affinity())
+    """The cores in this process's affinity mask, or its CPU quota or allocation if that is less."""
+    cores = min(filter(None, [len(affinity()), allocated_cores()]))
     for group in _control_groups("cpu"):
         quota = _words(group / "cpu.max") or (
             _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
@@ -36,9 +55,7 @@ def available_cores() -> int:
 def installed_memory() -> int:
     """Each rank's share of the node's bytes or its container's, whatever is in use."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for group in _control_groups("memory"):
-        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
-        limits += [int(word) for word in limit if word.isdigit()]
+    limits += filter(None, [*map(_memory_limit, _control_groups("memory")), allocated_memory()])
     ceilings = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     return min([min(limits) // ranks_on_node.get(), *set(ceilings) - {resource.RLIM_INFINITY}])
 
@@ -48,18 +65,19 @@ def available_memory() -> int:
     free = _statistics(PROC / "meminfo").get("MemAvailable")
     limits = [free * 1024 if free else os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for group in _control_groups("memory"):
-        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
         used = _words(group / "memory.current") or _words(group / "memory.usage_in_bytes")
-        if limit and limit[0].isdigit():
+        if limit := _memory_limit(group):
             stat = _statistics(group / "memory.stat")
             # The kernel drops cached files before it kills anything.
             cache = sum(
                 stat.get(f"total_{name}", stat.get(name, 0))
                 for name in ("inactive_file", "active_file")
             )
-            limits.append(int(limit[0]) - max(int(used[0]) - cache if used else 0, 0))
+            limits.append(limit - max(int(used[0]) - cache if used else 0, 0))
     limits = [limit // ranks_on_node.get() for limit in limits]
     status = _statistics(PROC / "self/status")
+    if allocated := allocated_memory():
+        limits.append(allocated // ranks_on_node.get() - 1024 * status.get("RssAnon", 0))
     for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         ceiling = resource.getrlimit(kind)[0]
         if ceiling != resource.RLIM_INFINITY:
@@ -79,6 +97,13 @@ def require_memory(need: int, task: str, advice: Callable[[], str]) -> None:
 def format_bytes(count: float) -> str:
     """A size such as '3.2 GB'."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e8 else f"{count / 1e6:.1f} MB"
+
+
+def _memory_limit(group: Path) -> int | None:
+    """Beyond memory.high nothing is killed, but the work slows to a crawl."""
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    words = [word for name in names for word in _words(group / name)]
+    return min((int(word) for word in words if word.isdigit()), default=None)
 
 
 def _words(path: Path) -> list[str]:

@@ -1,0 +1,42 @@
+"""What mpirun or srun says of this process, through its environment."""
+
+import os
+
+_RANKS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+def launched_ranks() -> int:
+    return _first_of(_RANKS) or 1
+
+
+def launched_rank() -> int:
+    return _first_of(_RANK)
+
+
+def allocated_cores() -> int | None:
+    """On this node. Not every centre has Slurm enforce it, or the memory below."""
+    return _first_of(("SLURM_CPUS_ON_NODE",)) or None
+
+
+def allocated_memory() -> int | None:
+    """Bytes on this node. The shell of salloc, on a login node, has no cores and so no limit."""
+    if not (cores := allocated_cores()):
+        return None
+    mebibytes = _first_of(("SLURM_MEM_PER_NODE",)) or cores * _first_of(("SLURM_MEM_PER_CPU",))
+    return mebibytes << 20 or None
+
+
+def check_world(size: int) -> None:
+    """Lone ranks would each do all the work, and write the same files."""
+    if size == 1 < launched_ranks():
+        raise RuntimeError(
+            f"the launcher started {launched_ranks()} processes, but MPI sees only this one. Start "
+            "them with srun --mpi=pmix, or with the mpirun of the MPI that mpi4py uses"
+        )
+
+
+def _first_of(names: tuple[str, ...]) -> int:
+    return next(
+        (int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), 0
+    )
