@@ -115,3 +115,16 @@ def test_from_the_command_line(tmp_path, capsys):
 def test_bad_models(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("faint", "ratio"), [(True, 200), (False, 30)])
+def test_the_component_that_matters_picks_the_neighbours(order, faint, ratio):
+    """Streaks too faint to matter must not draw them into a line, and strong ones must."""
+    streaks = Anisotropic(Matern(1e-3 if faint else 1, 0.5, 1.5 if faint else 0.5), ratio, 30)
+    model = egs.Sum(*(streaks, Matern(1 if faint else 1e-3, 0.5, 0.5))[::order])
+    sites = egs.perturbed_grid(1600, seed=0)
+    z, is_gap = egs.simulate(model, sites, seed=1), np.hypot(*(sites - 0.5).T) < 0.15
+    problem = model, sites[~is_gap], z[~is_gap], sites[is_gap]
+    exact, near = egs.predict(*problem), egs.predict(*problem, method=egs.Vecchia())
+    assert np.mean((near.mean - exact.mean) ** 2) < 0.1 * exact.variance.mean()

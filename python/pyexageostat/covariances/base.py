@@ -77,8 +77,8 @@ class Covariance(Model):
     def deviations(self, theta: Theta) -> Floats:
         return np.sqrt(self.field_variances(theta))
 
-    def stretch(self, theta: Theta) -> Floats | None:
-        """The 3 × 3 matrix that makes the short-range correlation isotropic, if it is not."""
+    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+        """The 3 × 3 matrix that makes the correlation of neighbours isotropic, if it is not."""
         return None
 
     @property

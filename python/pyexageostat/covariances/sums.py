@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from pyexageostat.covariances.parameters import (
     Search,
     Theta,
 )
-from pyexageostat.data.locations import Locations
+from pyexageostat.data.locations import Locations, Rows
 
 
 class Addable(Covariance):
@@ -78,7 +78,7 @@ class Sum(Addable):
 
     @property
     def shapes_order(self) -> bool:
-        return self.has_time or self.components[0].shapes_order
+        return any(part.shapes_order for part in self.components)
 
     @property
     def variables(self) -> tuple[tuple[str, str], ...]:
@@ -121,8 +121,20 @@ class Sum(Addable):
     def field_variances(self, theta: Theta) -> Floats:
         return np.array([sum(theta[f"variance[{k}]"] for k in range(len(self.components)))])
 
-    def stretch(self, theta: Theta) -> Floats | None:
-        return self.components[0].stretch(_of(0, theta))
+    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+        """That of the component in which neighbours differ most, or a faint one could pick them."""
+        parts = [(part, _of(k, theta)) for k, part in enumerate(self.components)]
+        stretches = [part.stretch(own, locations) for part, own in parts]
+        if all(matrix is None for matrix in stretches):
+            return None
+        variograms = np.zeros(len(parts))
+        for sites in _neighborhoods(locations):
+            for k, (part, own) in enumerate(parts):
+                block = _core.Covariance(part.kernel(own), [0.0], [0.0], False).between(
+                    sites, sites
+                )
+                variograms[k] += np.diag(block).mean() - block.mean()
+        return stretches[int(np.argmax(variograms))]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.SumKernel(
@@ -155,6 +167,15 @@ class Sum(Addable):
     def _noisy(self) -> int:
         """The component that holds the nugget."""
         return int(np.argmax([part.parameters()["nugget"] != 0 for part in self.components]))
+
+
+def _neighborhoods(locations: Locations) -> Iterator[_core.Sites]:
+    """Around each of a few sites across the data, one site at each of the 30 least distances."""
+    rows, space = Rows.complete(locations, 1), locations.space
+    for corner in np.quantile(space, (0.2, 0.4, 0.6, 0.8), axis=0):
+        center = space[np.argmin(np.sum((space - corner) ** 2, axis=1))]
+        first = np.unique(np.sum((space - center) ** 2, axis=1), return_index=True)[1]
+        yield rows.take(first[:30]).native()
 
 
 def _of(k: int, theta: Theta) -> dict[str, float]:

@@ -71,8 +71,8 @@ class Wrapper(Covariance):
     def natural_size(self, theta: Theta, name: str) -> float:
         return self.model.natural_size(theta, name)
 
-    def stretch(self, theta: Theta) -> Floats | None:
-        return self.model.stretch(theta)
+    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+        return self.model.stretch(theta, locations)
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return self.model.kernel(theta)

@@ -31,7 +31,7 @@ class Frame:
 
     @classmethod
     def around(cls, locations: Locations, field: Covariance, fastest: float = math.inf) -> Frame:
-        stretch = _rounded_stretch(field)
+        stretch = _rounded_stretch(field, locations)
         points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
         diameter = float(np.linalg.norm(extents[:-1]))
@@ -56,9 +56,9 @@ def patches(job: Job, field: Covariance, rows: Rows, count: int, size: int) -> I
     return cells[(2 * np.arange(count) + 1) * len(cells) // (2 * count)]
 
 
-def _rounded_stretch(field: Covariance) -> tuple[float, ...] | None:
+def _rounded_stretch(field: Covariance, locations: Locations) -> tuple[float, ...] | None:
     """The symmetric matrix of an anisotropy, rounded so that nearby parameters give the same."""
-    if field.free_names() or (matrix := field.stretch(field.known_parameters())) is None:
+    if field.free_names() or (matrix := field.stretch(field.known_parameters(), locations)) is None:
         return None
     sizes, directions = np.linalg.eigh(matrix.T @ matrix)
     logarithm = np.round(4 * (directions * np.log(sizes) / 2) @ directions.T) / 4
