@@ -1,8 +1,10 @@
 """Dense NumPy/SciPy versions of every formula, sharing no code with the package."""
 
 from dataclasses import replace
+from unittest import SkipTest
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
@@ -306,6 +308,8 @@ def observed_errors(function, point, step=5e-3):
 
 def thorough_maximum(function, starts, bounds=None):
     """The best of SciPy's COBYQA searches from each start, restarted until it gains nothing."""
+    if np.lib.NumpyVersion(scipy.__version__) < "1.14.0":
+        raise SkipTest("the oracle's search needs SciPy 1.14")
 
     def search(start, radius):
         worst = -function(start)

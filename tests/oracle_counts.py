@@ -57,7 +57,7 @@ def censored_loglik(sigma, z, sides):
     weights = np.linalg.solve(sigma[np.ix_(known, known)], sigma[np.ix_(known, hidden)])
     left = sigma[np.ix_(hidden, hidden)] - sigma[np.ix_(hidden, known)] @ weights
     signs = -sides[hidden]
-    box = stats.multivariate_normal(cov=left * np.outer(signs, signs), seed=0, abseps=1e-12)
-    box.maxpts = 200_000
+    box = stats.multivariate_normal(cov=left * np.outer(signs, signs), seed=0)
+    box.maxpts, box.abseps = 200_000, 1e-12
     density = stats.multivariate_normal(cov=sigma[np.ix_(known, known)]).logpdf(z[known])
     return density + np.log(box.cdf(signs * (z[hidden] - weights.T @ z[known])))
