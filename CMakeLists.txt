@@ -53,7 +53,7 @@ list(FILTER numerics EXCLUDE REGEX "/cpp/(${optional})/[^/]*$|/starpu_runtime\\.
 add_library(numerics STATIC ${numerics})
 set_target_properties(numerics PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_include_directories(numerics PUBLIC cpp)
-target_link_libraries(numerics PUBLIC Threads::Threads)
+target_link_libraries(numerics PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 # Without errno and floating-point traps, loops with a square root or a comparison vectorise.
 target_compile_options(numerics PUBLIC -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
                        -ffp-contract=fast $<$<BOOL:${EGS_WERROR}>:-Werror>)

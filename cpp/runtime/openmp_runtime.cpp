@@ -1,4 +1,7 @@
 // The embedded runtime: OpenMP tasks, with a tile's address as its dependence.
+#include <dlfcn.h>
+
+#include "runtime/lasting_thread.hpp"
 #include "runtime/runtime.hpp"
 
 #ifdef _OPENMP
@@ -7,6 +10,12 @@
 
 namespace egs {
 namespace {
+
+// Or Intel's. In some conda environments it stands in for GCC's, so the compiler does not tell.
+bool is_llvm_openmp() {
+  static const bool is_found = dlsym(RTLD_DEFAULT, "kmp_get_blocktime");
+  return is_found;
+}
 
 class OpenMpRuntime final : public Runtime, Graph {
  public:
@@ -19,39 +28,36 @@ class OpenMpRuntime final : public Runtime, Graph {
  private:
   void execute(const Algorithm& algorithm) override {
     std::exception_ptr failure;
+    const auto in_parallel = [&] {
 #pragma omp parallel num_threads(workers_)
 #pragma omp single
-    try {
-      algorithm(*this);
-    } catch (...) {
-      failure = std::current_exception();
-    }
+      try {
+        algorithm(*this);
+      } catch (...) {
+        failure = std::current_exception();
+      }
+    };
+    // LLVM's workers keep memory of the thread that gave them tasks, and crash once it has ended.
+    is_llvm_openmp() ? run_on_lasting_thread(in_parallel) : in_parallel();
     if (failure) std::rethrow_exception(failure);
   }
 
   void submit(Task task) override {
     check_cancelled();
     [[maybe_unused]] const Tile* const* reads = task.reads.data();
-    [[maybe_unused]] Tile* const* writes = &task.writes;
-    const int read_count = static_cast<int>(task.reads.size());
-    const int write_count = task.writes ? 1 : 0;
+    [[maybe_unused]] const int read_count = static_cast<int>(task.reads.size());
     auto* body = new std::function<void()>(std::move(task.body));
-    const auto run = [this, body] {
+    // Every task writes something: LLVM's runtime aborts on GCC's empty list of dependences.
+    [[maybe_unused]] const char* written =
+        task.writes ? reinterpret_cast<char*>(task.writes) : reinterpret_cast<char*>(body);
+    // clang-format off
+#pragma omp task firstprivate(body) priority(std::max(task.priority, 0)) \
+    depend(iterator(i = 0 : read_count), in : reads[i][0]) depend(inout : written[0])
+    // clang-format on
+    {
       perform(*body);
       delete body;
-    };
-    // LLVM's OpenMP, which stands in for GCC's in some conda environments, aborts on an empty list.
-    if (read_count + write_count == 0) {
-#pragma omp task firstprivate(run) priority(std::max(task.priority, 0))
-      run();
-      return;
     }
-    // clang-format off
-#pragma omp task firstprivate(run) priority(std::max(task.priority, 0)) \
-    depend(iterator(i = 0 : read_count), in : reads[i][0]) \
-    depend(iterator(i = 0 : write_count), inout : writes[i][0])
-    // clang-format on
-    run();
   }
 };
 
