@@ -8,8 +8,10 @@ BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
 SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary
+DEPLOYMENTS := tests/deployments
+SCRIPTED := spack image wheel clang arm races blas
 
-.PHONY: demo test lint format sanitize installs benchmarks clean
+.PHONY: demo test lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
@@ -38,6 +40,21 @@ sanitize: .venv/tools
 
 installs:
 	PYTHON=$(PYTHON) tests/installs.sh wheel:ON sdist:OFF git:ON
+
+# These install what they need from Debian, as root. docs/clusters.md says what each runs.
+hosts: .venv/tools
+	$(DEPLOYMENTS)/debian.sh iproute2 procps
+	$(DEPLOYMENTS)/hosts.sh 4 $(BIN)/python -m pytest $(DEPLOYMENTS)/check_hosts.py \
+	  'tests/test_cluster.py::test_results_are_those_of_one_process[4-grids3]'
+
+slurm: .venv/tools
+	$(DEPLOYMENTS)/debian.sh iproute2 procps slurm-wlm munge
+	$(DEPLOYMENTS)/hosts.sh 2 $(DEPLOYMENTS)/slurm.sh $(BIN)/python -m pytest $(DEPLOYMENTS)/check_slurm.py
+
+blas: .venv/installed
+
+$(SCRIPTED):
+	PYTHON=$(PYTHON) $(DEPLOYMENTS)/$@.sh
 
 benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet ".[benchmarks]"

@@ -1,20 +1,30 @@
 """StarPU-MPI on one machine. Usage: python benchmarks/cluster.py [name ...]
 
+The part `network` makes hosts, and so needs root, vde-switch and vde-wirefilter.
 Open MPI needs OMPI_ALLOW_RUN_AS_ROOT=1 and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 to run as root.
 """
 
 import json
+import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 import pyexageostat as egs
-from measure import ratio, run, timed, watch_memory
+from measure import ratio, run, summary, timed, watch_memory
 from pyexageostat.runtime.cluster import parse_grid
 from pyexageostat.runtime.process import process
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
 PROBLEMS = {"Exact": 12_000, "TLR": 40_000}
+HOSTS = Path(__file__).resolve().parents[1] / "tests/deployments/hosts.sh"
+
+
+def sent_by_link() -> int:
+    counter = Path("/sys/class/net/eth0/statistics/tx_bytes")
+    return int(counter.read_text()) if counter.exists() else 0
 
 
 def one_rank(name: str, n: str, cores: str, engine: str) -> None:
@@ -33,16 +43,20 @@ def one_rank(name: str, n: str, cores: str, engine: str) -> None:
             traffic()[0],
             partial(egs.loglik, MODEL, sites, z, method=getattr(egs, name)()),
         )
+        on_link = sent_by_link()
         (seconds, _), start, peak = watch_memory(timed, [work])
         found = world.gather([peak - start, traffic()[0] - before, traffic()[1]])
+        on_links = world.allreduce(sent_by_link() - on_link)
     if world.rank == 0:
-        print(json.dumps({"seconds": seconds, "ranks": found}))
+        print(json.dumps({"seconds": seconds, "ranks": found, "on_links": on_links}))
 
 
-def launch(ranks: int, name: str, n: int, cores: int, engine: str = "native") -> dict:
+def launch(
+    ranks: int, name: str, n: int, cores: int, engine: str = "native", within: Sequence[str] = ()
+) -> dict:
     command = ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", str(ranks), sys.executable]
     arguments = [__file__, "--rank", name, str(n), str(cores), engine]
-    return json.loads(subprocess.check_output([*command, "-m", "mpi4py", *arguments]))
+    return json.loads(subprocess.check_output([*within, *command, "-m", "mpi4py", *arguments]))
 
 
 def efficiency() -> None:
@@ -78,6 +92,32 @@ def memory() -> None:
     print(f"  the model for Exact: {own:.0f} MB, {copies:.0f} MB of copies, {sent:.0f} MB sent")
 
 
+def network() -> None:
+    """Exact on hosts of one core, against the longer of computing and sending the model's bytes"""
+    if os.geteuid():
+        print("  skipped: making hosts needs root")
+        return
+    n = 6000
+
+    def on_hosts(count: int, *settings: str) -> dict:
+        return launch(count, "Exact", n, 1, within=["env", *settings, str(HOSTS), str(count)])
+
+    for count in (2, 3, 4):
+        found, sent = on_hosts(count)["on_links"] / count, dense_model(n, count, 0)[2]
+        print(f"  {count} hosts: each link carries {found / sent:.2f} of the model's bytes")
+    links = [(0, 0), (1000, 0), (200, 0), (100, 0), (0, 5), (0, 50)]  # Mbit/s and ms
+    settings = [
+        [f"RATE={rate}mbit"] * (rate > 0) + [f"DELAY={ms}"] * (ms > 0) for rate, ms in links
+    ]
+    rounds = [[on_hosts(2, *each)["seconds"] for each in settings] for _ in range(3)]
+    computing, *others = map(list, zip(*rounds, strict=True))
+    print(f"  two hosts, unhindered: {summary(computing)} s")
+    for (rate, _), each, seconds in zip(links[1:], settings[1:], others, strict=True):
+        sending = 8e-6 * dense_model(n, 2, 0)[2] / rate if rate else 0
+        expected = [max(alone, sending) for alone in computing]
+        print(f"  {each[0]}: {summary(seconds)} s, {ratio(seconds, expected)} of the model's")
+
+
 def projection() -> None:
     """the model of Exact, for each node, with one rank a node"""
     for n, nodes in (
@@ -96,4 +136,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
         one_rank(*sys.argv[2:])
     else:
-        run(efficiency, memory, projection)
+        run(efficiency, memory, network, projection)

@@ -1,4 +1,4 @@
-"""The Spack recipe stays in step with the build. Spack itself is not run."""
+"""The Spack recipe stays in step with the build. `make spack` runs Spack itself."""
 
 import ast
 import re
@@ -12,7 +12,7 @@ tomllib = pytest.importorskip("tomllib")
 
 ROOT = Path(__file__).resolve().parents[1]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-RECIPE = next(ROOT.glob("spack/**/package.py")).read_text()
+RECIPE = next(ROOT.glob("spack/spack_repo/**/package.py")).read_text()
 
 
 def calls(name):
@@ -21,7 +21,7 @@ def calls(name):
             yield node.args[0].value, {k.arg: ast.literal_eval(k.value) for k in node.keywords}
 
 
-@pytest.mark.parametrize("extra", [None, "mpi", "cli"])
+@pytest.mark.parametrize("extra", [None, "mpi", "cli", "gis"])
 def test_python_dependencies(extra):
     project = PYPROJECT["project"]
     wanted = project["optional-dependencies"].get(extra) or [
@@ -34,13 +34,14 @@ def test_python_dependencies(extra):
         for spec, options in calls("depends_on")
         if re.match("py|nlopt", spec) and options.get("when") == (extra and f"+{extra}")
     ]
-    assert sorted(found) == sorted(requirement.lower() for requirement in wanted)
+    assert sorted(found) == sorted(each.lower() for each in wanted if "[" not in each)
 
 
 def test_versions_and_options():
     version = PYPROJECT["project"]["version"]
     assert [name for name, _ in calls("version")] == [version] == [egs.__version__]
-    assert f"@={version}" in (ROOT / "spack/spack.yaml").read_text()
+    for environment in ("spack", "spack/v0"):
+        assert f"@={version}" in (ROOT / environment / "spack.yaml").read_text()
     options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())
-    assert len(options) == 3
-    assert {option.lower() for option in options} <= {name for name, _ in calls("variant")}
+    assert len(options) == 5
+    assert all(f'"{option.lower()}"' in RECIPE.split("config_settings")[1] for option in options)

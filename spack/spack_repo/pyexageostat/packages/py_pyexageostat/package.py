@@ -1,5 +1,9 @@
-from spack.package import Prefix, Spec, conflicts, depends_on, license, variant, version
-from spack_repo.builtin.build_systems.python import PythonPackage
+from spack.package import Spec, conflicts, depends_on, license, variant, version
+
+try:
+    from spack_repo.builtin.build_systems.python import PythonPackage
+except ImportError:  # before Spack 1.0
+    from spack.package import PythonPackage
 
 
 class PyPyexageostat(PythonPackage):
@@ -17,7 +21,9 @@ class PyPyexageostat(PythonPackage):
     variant("chameleon", default=False, description="Build the Chameleon engine")
     variant("cuda", default=False, description="Run on GPUs through Chameleon")
     variant("cli", default=False, description="Read data files and draw plots")
+    variant("gis", default=False, description="Read and write GIS files")
 
+    conflicts("+gis", when="~cli")
     conflicts("+mpi", when="~starpu")
     conflicts("+chameleon", when="~starpu")
     conflicts("+cuda", when="~chameleon", msg="GPUs need the Chameleon engine")
@@ -37,7 +43,7 @@ class PyPyexageostat(PythonPackage):
     # Tasks call BLAS from many threads at once.
     conflicts("^openblas~locking")
 
-    depends_on("starpu@1.3:", when="+starpu")
+    depends_on("starpu@1.3.4:", when="+starpu")
     depends_on("starpu +mpi", when="+mpi")
     depends_on("mpi", when="+mpi")
     depends_on("py-mpi4py@4:", when="+mpi", type="run")
@@ -53,8 +59,16 @@ class PyPyexageostat(PythonPackage):
     depends_on("py-openpyxl@3.1:", when="+cli", type="run")
     depends_on("py-matplotlib@3.8:", when="+cli", type="run")
 
-    def config_settings(self, spec: Spec, prefix: Prefix) -> dict[str, object]:
+    depends_on("py-geopandas@1.0:", when="+gis", type="run")
+    depends_on("py-pyogrio@0.8:", when="+gis", type="run")
+    depends_on("py-rasterio@1.3:", when="+gis", type="run")
+    depends_on("py-pyproj@3.5:", when="+gis", type="run")
+    depends_on("py-shapely@2.0:", when="+gis", type="run")
+    depends_on("py-pyarrow@14:", when="+gis", type="run")
+
+    def config_settings(self, spec: Spec, prefix: str) -> dict[str, object]:
+        # Spack has no HiCMA or ExaGeoStat, and the build must not pick up the system's.
         return {
             f"cmake.define.EGS_{name.upper()}": "ON" if spec.satisfies(f"+{name}") else "OFF"
-            for name in ("starpu", "mpi", "chameleon")
+            for name in ("starpu", "mpi", "chameleon", "hicma", "exageostat")
         }

@@ -1,0 +1,1 @@
+../../../spack_repo/pyexageostat/packages/py_pyexageostat/package.py

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Builds a manylinux wheel for Python 3.10, and runs the README's example from it with no compiler.
+# Then tests it with the oldest dependencies that pyproject.toml allows.
+source "$(dirname "$0")/common.sh"
+conda_forge tools python=3.10 pip gxx_linux-64=13 sysroot_linux-64=2.28 patchelf actionlint
+tools=$scratch/tools/bin
+$tools/python -m pip install --quiet auditwheel uv
+$tools/actionlint "$clone"/.github/workflows/*.yml
+
+# The manylinux images, too, link statically what an old system's C++ library lacks.
+CXX=$tools/x86_64-conda-linux-gnu-g++ LDFLAGS="-static-libstdc++ -static-libgcc -Wl,--exclude-libs,ALL" \
+  build_wheel $tools/python -Ccmake.define.EGS_STARPU=OFF
+PATH=$tools:$PATH auditwheel repair --plat manylinux_2_28_x86_64 --wheel-dir repaired dist/*.whl
+wheel=$(echo "$scratch"/repaired/*.whl)
+
+write_example
+$tools/python -m venv clean
+PATH=$scratch/clean/bin pip install --quiet --only-binary :all: "$wheel"
+clean/bin/python example.py
+
+$tools/python -m venv oldest
+$tools/uv pip compile --quiet --python oldest/bin/python --only-binary :all: --no-annotate \
+  --resolution lowest-direct --extra gis --extra sklearn "$clone/pyproject.toml" >oldest.txt
+oldest/bin/pip install --quiet --requirement oldest.txt "$wheel" pytest pytest-xdist
+grep -E '^(numpy|scipy|nlopt|pandas|threadpoolctl)=' oldest.txt
+# The old libraries warn about each other, and lack the search that checks every model's fit.
+run_tests "$scratch/oldest/bin/python" --numprocesses 2 --dist worksteal -W ignore::DeprecationWarning \
+  -W 'ignore:numpy.ndarray size changed' --deselect tests/test_models.py::test_fit_and_standard_errors
