@@ -79,6 +79,8 @@ function(add_module name sources)
 endfunction()
 
 add_module(_core cpp/bindings/*.cpp numerics)
+# Most of a binding's time goes to compiling pybind11, which files can share.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
 
 if(STARPU_MPI_FOUND)
   add_library(cluster STATIC cpp/cluster/cluster_runtime.cpp cpp/cluster/tile_messages.cpp)

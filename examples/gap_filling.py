@@ -24,7 +24,7 @@ def main(picture: str = "gap_filling.png") -> None:
     is_gap = (clouds > 0.9) | (np.abs(y - y.mean() - 0.3 * (x - x.mean())) < 0.07)
 
     regressors = np.column_stack([np.ones(len(z)), x, y])
-    trend = regressors @ np.linalg.lstsq(regressors[~is_gap], z[~is_gap])[0]
+    trend = regressors @ np.linalg.lstsq(regressors[~is_gap], z[~is_gap], rcond=None)[0]
     seen = {"x": x[~is_gap], "y": y[~is_gap], "z": (z - trend)[~is_gap]}
     search = {"clb": [0.01, 0.01, 0.01], "cub": [20, 500, 5], "tol": 1e-4, "max_iters": 20}
     result = compat.exact_mle(seen, "great_circle", search)

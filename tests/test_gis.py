@@ -204,8 +204,12 @@ def test_covariates_from_rasters(run, soil, rng):
 
     def sampled(points):
         with rasterio.open("dem.tif") as dem, rasterio.open("cover.tif") as classes:
-            heights = np.ma.concatenate([*dem.sample(points.get_coordinates().values, masked=True)])
-            codes = np.ravel([*classes.sample(points.to_crs(4326).get_coordinates().values)])
+            heights = np.ma.concatenate(
+                [*dem.sample(points.get_coordinates().values.tolist(), masked=True)]
+            )
+            codes = np.ravel(
+                [*classes.sample(points.to_crs(4326).get_coordinates().values.tolist())]
+            )
         return pd.DataFrame({"height": heights.filled(np.nan), "cover": pd.Categorical(codes)})
 
     printed = run(

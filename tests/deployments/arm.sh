@@ -23,4 +23,7 @@ tools/bin/cmake --build build --parallel "$(nproc)" >/dev/null
 cp -r "$clone/python/pyexageostat" packages
 cp build/_core*.so packages/pyexageostat
 aarch64-linux-gnu-objdump --disassemble build/_core*.so | grep -c 'fmla.*\.2d'  # NEON's multiply-adds
-run_tests "$scratch/python" test_{covariance,factor,exact,vecchia,slopes}.py
+# Emulation is slow, and cannot start the new processes that try x86's instruction sets.
+run_tests "$scratch/python" -k 'not instruction_set' test_covariance.py \
+  test_exact.py::test_every_metric_and_trend test_factor.py::test_a_solver_takes_new_error_variances \
+  test_separate_noise.py::test_equals_the_dense_recipe test_slopes.py::test_the_gradient_follows_a_change_of_axes

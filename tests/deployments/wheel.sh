@@ -23,6 +23,8 @@ $tools/uv pip compile --quiet --python oldest/bin/python --only-binary :all: --n
   --resolution lowest-direct --extra gis --extra sklearn "$clone/pyproject.toml" >oldest.txt
 oldest/bin/pip install --quiet --requirement oldest.txt "$wheel" pytest pytest-xdist
 grep -E '^(numpy|scipy|nlopt|pandas|threadpoolctl)=' oldest.txt
-# The old libraries warn about each other, and lack the search that checks every model's fit.
-run_tests "$scratch/oldest/bin/python" --numprocesses 2 --dist worksteal -W ignore::DeprecationWarning \
-  -W 'ignore:numpy.ndarray size changed' --deselect tests/test_models.py::test_fit_and_standard_errors
+# The old libraries warn about each other. They lack the oracle's search, and NumPy 1.26.0 cannot
+# open the pickles of NumPy 2.
+run_tests "$scratch/oldest/bin/python" --numprocesses 2 --dist worksteal \
+  -Wignore::{,Pending}DeprecationWarning -Wignore:{'numpy.ndarray size','Converting non-nano'} \
+  -k 'not test_fit_and_standard_errors and not test_pickles_open'

@@ -86,13 +86,19 @@ class Raster:
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
         rasterio = import_extra("rasterio", "gis", f"{self.label} is {self._kind}, and reading it")
+        errors = rasterio.errors
         settings = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, AAIGRID_DATATYPE="Float64")
         try:
             with warnings.catch_warnings(), settings:
                 warnings.simplefilter("ignore")
                 with rasterio.open(self.path, driver=RASTERS[self._kind]) as file:
                     yield file
-        except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+        except (
+            errors.RasterioError,
+            errors.RasterioIOError,
+            errors.CRSError,
+            UnicodeError,
+        ) as error:
             cause = error.__cause__ or error
             raise ValueError(f"{self.label} is truncated or damaged: {cause}") from None
 
