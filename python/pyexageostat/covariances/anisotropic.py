@@ -87,10 +87,7 @@ class Anisotropic(Wrapper, Addable):
         own = {name: 30.0 if name == "angle" else theta[name] for name in self.domains}
         return own[name] if name in own else self.model.natural_size(theta, name)
 
-    def stretch(self, theta: Theta, locations: Locations) -> Floats:
-        return self._matrix(theta)
-
-    def _matrix(self, theta: Theta) -> Floats:
+    def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats:
         turn, root = math.radians(theta["angle"]), math.sqrt(theta["ratio"])
         cos, sin = math.cos(turn), math.sin(turn)
         upward = 1 / (theta["vertical"] * max(root, 1 / root)) if "vertical" in self.domains else 1
@@ -98,7 +95,7 @@ class Anisotropic(Wrapper, Addable):
         return rows * np.array([[1 / root], [root], [upward]])
 
     def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
-        matrix = self._matrix(theta)
+        matrix = self.stretch(theta)
         return _core.StretchedKernel(kernel, matrix[:2, :2].ravel().tolist(), matrix[2, 2])
 
     def kernel(self, theta: Theta) -> _core.Kernel:

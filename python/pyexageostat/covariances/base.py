@@ -77,7 +77,7 @@ class Covariance(Model):
     def deviations(self, theta: Theta) -> Floats:
         return np.sqrt(self.field_variances(theta))
 
-    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+    def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats | None:
         """The 3 × 3 matrix that makes the correlation of neighbours isotropic, if it is not."""
         return None
 

@@ -121,12 +121,12 @@ class Sum(Addable):
     def field_variances(self, theta: Theta) -> Floats:
         return np.array([sum(theta[f"variance[{k}]"] for k in range(len(self.components)))])
 
-    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+    def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats | None:
         """That of the component in which neighbours differ most, or a faint one could pick them."""
         parts = [(part, _of(k, theta)) for k, part in enumerate(self.components)]
         stretches = [part.stretch(own, locations) for part, own in parts]
-        if all(matrix is None for matrix in stretches):
-            return None
+        if locations is None or all(matrix is None for matrix in stretches):
+            return stretches[0]
         variograms = np.zeros(len(parts))
         for sites in _neighborhoods(locations):
             for k, (part, own) in enumerate(parts):

@@ -71,7 +71,7 @@ class Wrapper(Covariance):
     def natural_size(self, theta: Theta, name: str) -> float:
         return self.model.natural_size(theta, name)
 
-    def stretch(self, theta: Theta, locations: Locations) -> Floats | None:
+    def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats | None:
         return self.model.stretch(theta, locations)
 
     def kernel(self, theta: Theta) -> _core.Kernel:

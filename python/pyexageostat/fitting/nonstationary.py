@@ -48,8 +48,7 @@ def fit_surfaces(job: Job, problem: Problem, estimator: Estimator) -> Surfaces:
     theta = estimator(with_surfaces(problem, found), _METHOD)
     kept = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS])
     stationary = _with(problem.model, found).with_parameters(theta)
-    part = stationary.field.varying
-    stretch = part.stretch(part.known_parameters(), rows.locations)
+    stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
     space = rows.locations.space[rows.site]
     blank = level_surfaces(space, varying.knots, 1.0 if stretch is None else float(stretch[2, 2]))
     if not blank.knots:
