@@ -61,12 +61,20 @@ def average_variance(
 ) -> float:
     """Of the average of the field at the targets, less these weights on these rows."""
     sites, native, column = rows.native(), targets.native(), shares[:, None]
-    own = shares @ _core.cross_product(runtime, covariance, native, native, column)[:, 0]
+    own = _prior_variance(runtime, covariance, native, shares)
     if not len(rows):
-        return float(own)
+        return own
     cross = weights @ _core.cross_product(runtime, covariance, sites, native, column)[:, 0]
     spread = _core.quadratic_forms(runtime, covariance, sites, weights[:, None])
     return float(own - 2 * cross + spread.sum())
+
+
+def _prior_variance(
+    runtime: _core.Runtime, covariance: _core.Covariance, targets: _core.Sites, shares: Floats
+) -> float:
+    """sᵀ·C·s: of the average of the field at the targets, before any data."""
+    product = _core.cross_product(runtime, covariance, targets, targets, shares[:, None])
+    return float(shares @ product[:, 0])
 
 
 def error_covariance(
@@ -109,7 +117,7 @@ class GlobalKriging(Kriging):
         shares: Floats,
     ) -> float:
         native, column = targets.native(), shares[:, None]
-        own = shares @ _core.cross_product(runtime, covariance, native, native, column)[:, 0]
+        own = _prior_variance(runtime, covariance, native, shares)
         cross = _core.cross_product(runtime, covariance, self._sites, native, column)
         return float(own - np.sum(self._factor.solve(runtime, cross) ** 2))
 
