@@ -65,6 +65,7 @@ void bind_low_rank(py::module_& module) {
             [&] { return new LowRankFactor(runtime, covariance, sites.span(), layout, limits); });
       }))
       .def_static("least_bytes", &LowRankFactor::least_bytes)
+      .def_static("exact_rows", &LowRankFactor::exact_rows)
       .def("ranks", [](const LowRankFactor& factor) {
         return Integers({factor.tile_count(), factor.tile_count()}, factor.ranks().data());
       });

@@ -11,9 +11,9 @@ struct Interface {
   Mailroom* mailroom;
 };
 
-// The stored entries follow, and then those of `right`.
+// The stored values follow, and then the parts, each with its own header.
 struct Header {
-  Index rows, cols, right_rows, right_cols;
+  Index rows, cols, right_rows, right_cols, faint_rank, part_rows;
   bool is_low_rank, is_triangle, is_spoilt;
 };
 
@@ -21,40 +21,70 @@ Interface& interface_of(starpu_data_handle_t handle) {
   return *static_cast<Interface*>(starpu_data_get_interface_on_node(handle, STARPU_MAIN_RAM));
 }
 
-// Calls visit(part of the tile, its place in the message).
+// Calls visit(values of the tile, their place in the message), and returns where those end.
 template <class Visit>
-void each_part(const Tile& tile, void* message, Visit visit) {
-  double* next = reinterpret_cast<double*>(static_cast<Header*>(message) + 1);
-  for (const MatrixView& part : {tile.stored_entries(), tile.right}) {
-    visit(part, MatrixView{next, part.rows, part.cols, part.rows});
-    next += part.size();
+Header* each_array(const Tile& tile, Header* header, Visit visit) {
+  double* next = reinterpret_cast<double*>(header + 1);
+  for (const MatrixView& values : tile.stored()) {
+    visit(values, MatrixView{next, values.rows, values.cols, values.rows});
+    next += values.size();
   }
+  return reinterpret_cast<Header*>(next);
+}
+
+Index message_bytes(const Tile& tile) {
+  Index bytes = sizeof(Header);
+  for (const MatrixView& values : tile.stored()) bytes += values.size() * sizeof(double);
+  for (const auto& row : tile.parts) {
+    for (const Tile& part : row) bytes += message_bytes(part);
+  }
+  return bytes;
+}
+
+Header* write(const Tile& tile, Header* header) {
+  *header = {tile.entries.rows, tile.entries.cols, tile.right.rows,
+             tile.right.cols,   tile.faint_rank,   static_cast<Index>(tile.parts.size()),
+             tile.is_low_rank,  tile.is_triangle,  false};
+  header = each_array(tile, header, [](const auto& values, const auto& to) { to.assign(values); });
+  for (const auto& row : tile.parts) {
+    for (const Tile& part : row) header = write(part, header);
+  }
+  return header;
+}
+
+Header* read(Header* header, Tile& tile) {
+  tile.entries = {nullptr, header->rows, header->cols, header->rows};
+  tile.right = {nullptr, header->right_rows, header->right_cols, header->right_rows};
+  tile.faint_rank = header->faint_rank;
+  tile.is_low_rank = header->is_low_rank;
+  tile.is_triangle = header->is_triangle;
+  tile.parts.resize(header->part_rows);
+  tile.allocate();
+  header = each_array(tile, header, [](const auto& values, const auto& at) { values.assign(at); });
+  for (std::size_t i = 0; i < tile.parts.size(); ++i) {
+    tile.parts[i].resize(i + 1);
+    for (Tile& part : tile.parts[i]) header = read(header, part);
+  }
+  return header;
 }
 
 int pack(starpu_data_handle_t handle, unsigned node, void** message, starpu_ssize_t* bytes) {
   const auto [tile, mailroom] = interface_of(handle);
-  *bytes = sizeof(Header) + (tile->stored_entries().size() + tile->right.size()) * sizeof(double);
+  *bytes = message_bytes(*tile);
   if (!message) return 0;
   *message = reinterpret_cast<void*>(starpu_malloc_on_node_flags(node, *bytes, 0));
-  const Header header{tile->entries.rows,    tile->entries.cols, tile->right.rows,
-                      tile->right.cols,      tile->is_low_rank,  tile->is_triangle,
-                      mailroom->has_failed()};
-  std::memcpy(*message, &header, sizeof header);
-  if (header.is_spoilt) return 0;
-  each_part(*tile, *message, [](const auto& part, const auto& place) { place.assign(part); });
+  auto* header = static_cast<Header*>(*message);
+  header->is_spoilt = mailroom->has_failed();
+  if (header->is_spoilt) return 0;
+  write(*tile, header);
   mailroom->sent(*bytes);
   return 0;
 }
 
 void copy_out(void* message, Tile& tile, Mailroom& mailroom) {
-  const Header& header = *static_cast<Header*>(message);
-  if (header.is_spoilt) return mailroom.fail(nullptr);
-  tile.entries = {nullptr, header.rows, header.cols, header.rows};
-  tile.right = {nullptr, header.right_rows, header.right_cols, header.right_rows};
-  tile.is_low_rank = header.is_low_rank;
-  tile.is_triangle = header.is_triangle;
-  tile.allocate();
-  each_part(tile, message, [](const auto& part, const auto& place) { part.assign(place); });
+  auto* header = static_cast<Header*>(message);
+  if (header->is_spoilt) return mailroom.fail(nullptr);
+  read(header, tile);
   mailroom.received(tile.owned_bytes());
 }
 

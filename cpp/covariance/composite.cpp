@@ -19,6 +19,11 @@ bool SumKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) const {
                      [&](const SharedKernel& term) { return term->local_slopes(pairs, out); });
 }
 
+bool SumKernel::is_smooth_between(const Box& a, const Box& b) const {
+  return std::all_of(terms_.begin(), terms_.end(),
+                     [&](const SharedKernel& term) { return term->is_smooth_between(a, b); });
+}
+
 // It stretches the separations, and not the sites, so that map coordinates lose no digits.
 Pairs StretchedKernel::stretch(const Pairs& pairs, double (*storage)[kBatch]) const {
   static constexpr double kOrigin[kBatch] = {};
@@ -54,6 +59,21 @@ void StretchedKernel::evaluate(const Pairs& pairs, double* out) const {
 bool StretchedKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) const {
   double storage[3][kBatch];
   return kernel_->local_slopes(stretch(pairs, storage), out);
+}
+
+Box StretchedKernel::stretch(const Box& box) const {
+  const auto corner = [&, &m = matrix_](const Point& a, const Point& b) {
+    return Point{m[0] * a[0] + m[1] * b[1], m[2] * a[0] + m[3] * b[1], vertical_ * a[2], 0};
+  };
+  Box stretched(corner(box.lower, box.lower));
+  stretched.include(corner(box.lower, box.upper));
+  stretched.include(corner(box.upper, box.lower));
+  stretched.include(corner(box.upper, box.upper));
+  return stretched;
+}
+
+bool StretchedKernel::is_smooth_between(const Box& a, const Box& b) const {
+  return kernel_->is_smooth_between(stretch(a), stretch(b));
 }
 
 }  // namespace egs

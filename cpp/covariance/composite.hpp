@@ -17,6 +17,7 @@ class SumKernel final : public Kernel {
 
   void evaluate(const Pairs& pairs, double* out) const override;
   bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
+  bool is_smooth_between(const Box& a, const Box& b) const override;
 
  private:
   std::vector<SharedKernel> terms_;
@@ -32,9 +33,11 @@ class StretchedKernel final : public Kernel {
 
   void evaluate(const Pairs& pairs, double* out) const override;
   bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
+  bool is_smooth_between(const Box& a, const Box& b) const override;
 
  private:
   Pairs stretch(const Pairs& pairs, double (*storage)[kBatch]) const;
+  Box stretch(const Box& box) const;
 
   SharedKernel kernel_;
   std::array<double, 4> matrix_;

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "geometry/box.hpp"
 #include "geometry/metric.hpp"
 
 namespace egs {
@@ -30,6 +31,10 @@ class Kernel {
   // False if it has no such part.
   virtual bool local_slopes(const Pairs&, const LocalSlopes&) const { return false; }
 
+  // Whether it is smooth in both sites, on the scale of these boxes, so that a few rows and columns
+  // of their covariances tell the rest. False is always safe.
+  virtual bool is_smooth_between(const Box&, const Box&) const { return false; }
+
   // For sites of so many dimensions, if it has that form.
   virtual std::optional<MaternForm> matern_form(int /*dimensions*/) const { return {}; }
 };
@@ -40,6 +45,11 @@ class IsotropicKernel : public Kernel {
   void evaluate(const Pairs& pairs, double* out) const final {
     scaled_distances(pairs, out);
     to_covariances(pairs, out);
+  }
+
+  // An arc's length has a kink at the antipode.
+  bool is_smooth_between(const Box& a, const Box& b) const final {
+    return a.is_apart_from(b) && (metric_ != Metric::great_circle || a.is_apart_from(b.opposite()));
   }
 
   // out = (distance / range)²

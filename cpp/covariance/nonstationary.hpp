@@ -17,6 +17,9 @@ class NonstationaryKernel final : public Kernel {
 
   void evaluate(const Pairs& pairs, double* out) const override;
   bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
+  bool is_smooth_between(const Box& a, const Box& b) const override {
+    return stationary_->is_smooth_between(a, b);
+  }
 
  private:
   // Sets the stationary kernel's argument, and the factor before it.

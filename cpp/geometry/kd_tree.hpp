@@ -8,33 +8,6 @@
 
 namespace egs {
 
-inline double squared_distance(const Point& a, const Point& b) {
-  double sum = 0;
-  for (std::size_t d = 0; d < a.size(); ++d) sum += (a[d] - b[d]) * (a[d] - b[d]);
-  return sum;
-}
-
-struct Box {
-  Point lower, upper;
-
-  explicit Box(const Point& point = {}) : lower(point), upper(point) {}
-
-  void include(const Point& point) {
-    for (std::size_t d = 0; d < point.size(); ++d) {
-      lower[d] = std::min(lower[d], point[d]);
-      upper[d] = std::max(upper[d], point[d]);
-    }
-  }
-
-  double squared_distance_to(const Point& point) const {
-    Point nearest;
-    for (std::size_t d = 0; d < point.size(); ++d) {
-      nearest[d] = std::min(std::max(point[d], lower[d]), upper[d]);
-    }
-    return squared_distance(point, nearest);
-  }
-};
-
 class KdTree {
  public:
   // Squared distance and row: ties go to the earlier row.

@@ -1,16 +1,12 @@
 // Orders of points in which approximations to a covariance matrix are good.
 #pragma once
 
-#include <array>
 #include <functional>
 #include <vector>
 
-#include "geometry/sites.hpp"
+#include "geometry/box.hpp"
 
 namespace egs {
-
-// Up to three coordinates in space and one in time, in units that make them comparable.
-using Point = std::array<double, 4>;
 
 // Called now and then by long serial work; throws to abandon it.
 using Checkpoint = std::function<void()>;

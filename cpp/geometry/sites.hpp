@@ -57,6 +57,10 @@ class Sites {
     for (Index i = 0; i < source.count; ++i) set(i, source, i);
   }
 
+  Sites(const SiteSpan& source, const std::vector<RowId>& rows) : Sites(source, rows.size()) {
+    for (Index i = 0; i < size(); ++i) set(i, source, rows[i]);
+  }
+
   void set(Index position, const SiteSpan& source, Index row) {
     for (int d = 0; d < dimensions_; ++d) axis_[d][position] = source.axis[d][row];
     if (source.time) time_[position] = source.time[row];

@@ -109,7 +109,7 @@ std::function<void()> attach_hicma() {
 
 LowRankFactor* factorise_by_hicma(Runtime& runtime, const TileSource& source,
                                   const TileLayout& layout, const LowRankLimits& limits) {
-  return new LowRankFactor(runtime, layout, [&](TileMatrix& tiles) {
+  return new LowRankFactor(runtime, layout, limits.accuracy, [&](TileMatrix& tiles) {
     const auto for_each_tile = [&](const std::function<void(Index, Index)>& body) {
       runtime.run_together([&](Graph& graph) {
         for (Index i = 0; i < layout.count(); ++i) {

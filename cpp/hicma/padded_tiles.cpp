@@ -13,8 +13,10 @@ Index capacity_for(Index height) { return std::max(std::min<Index>(height, 512),
 
 void FixedTile::compress(const MatrixView& dense, const MatrixView& left, const MatrixView& right,
                          double accuracy, std::uint64_t seed) const {
-  const auto found =
-      egs::compress({dense, left, right}, accuracy, std::min(u.cols, dense.rows), seed);
+  BlockSum block(dense.rows, dense.cols);
+  block.add(dense);
+  block.add(-1, left, right);
+  const auto found = egs::compress(block, accuracy, std::min(u.cols, dense.rows), seed);
   if (!found && dense.rows > u.cols) throw RankOverflow(u.cols);
   *rank = found ? std::max<Index>(found->u.cols, 1) : dense.rows;  // HiCMA exits at rank 0
   used_u().fill(0);
@@ -24,8 +26,7 @@ void FixedTile::compress(const MatrixView& dense, const MatrixView& left, const 
     v.block(0, 0, dense.cols, found->v.cols).assign(found->v);
   } else {  // U = I
     fill_identity(0, used_u());
-    UpdatedBlock{dense, left, right}.multiply(blas::Op::transposed,
-                                              used_u().row_range(0, dense.rows), used_v());
+    block.multiply(blas::Op::transposed, used_u().row_range(0, dense.rows), used_v());
   }
 }
 
@@ -70,6 +71,7 @@ void PaddedTiles::spend(Index doubles) {
 
 void PaddedTiles::move_to(Tile& tile, Index i, Index j) {
   if (i == j) {
+    tile.allocate_triangle(layout_.extent(i));
     tile.triangle().assign(diagonal(i));
   } else {
     const FixedTile fixed = view(data(i, j), rank(i, j));

@@ -41,14 +41,14 @@ std::optional<Index> samples_needed(const MatrixView& r, double squared_toleranc
 }
 
 // An orthonormal basis of the block's columns.
-std::optional<Matrix> find_range(const UpdatedBlock& block, double squared_tolerance,
+std::optional<Matrix> find_range(const BlockSum& block, double squared_tolerance,
                                  Index largest_rank, std::uint64_t seed) {
-  const Index height = block.dense.rows;
+  const Index height = block.rows();
   Matrix basis(height, 0);
   while (basis.cols < largest_rank) {
     const Index known = basis.cols;
     const Index count = std::min(std::max(kFirstSamples, known / 16 * 8), height - known);
-    const Matrix probes(block.dense.cols, count), samples(height, count);
+    const Matrix probes(block.cols(), count), samples(height, count);
     randomise(probes, seed);
     block.multiply(Op::plain, probes, samples);
     blas::project_off(basis, samples);
@@ -72,23 +72,15 @@ std::optional<Matrix> find_range(const UpdatedBlock& block, double squared_toler
 
 }  // namespace
 
-void UpdatedBlock::multiply(Op op, const MatrixView& x, const MatrixView& out) const {
-  blas::gemm(1, dense, op, x, Op::plain, 0, out);
-  if (left.cols == 0) return;
-  const Matrix inner(left.cols, x.cols);
-  blas::gemm(1, op == Op::plain ? right : left, Op::transposed, x, Op::plain, 0, inner);
-  blas::gemm(-1, op == Op::plain ? left : right, Op::plain, inner, Op::plain, 1, out);
-}
-
-std::optional<LowRank> compress(const UpdatedBlock& block, double tolerance, Index largest_rank,
+std::optional<LowRank> compress(const BlockSum& block, double tolerance, Index largest_rank,
                                 std::uint64_t seed) {
   const double squared = tolerance * tolerance;
   const std::optional<Matrix> basis =
       find_range(block, kSamplingShare * squared, largest_rank, seed);
-  if (!basis || basis->cols > block.dense.cols) return std::nullopt;
+  if (!basis || basis->cols > block.cols()) return std::nullopt;
 
   // block ≈ basis · sharesᵀ. The singular vectors of `shares` say which directions can go.
-  const Matrix shares(block.dense.cols, basis->cols), directions(basis->cols, basis->cols);
+  const Matrix shares(block.cols(), basis->cols), directions(basis->cols, basis->cols);
   block.multiply(Op::transposed, *basis, shares);
   const std::vector<double> sizes =
       blas::right_singular_vectors(Matrix::copy_of(shares), directions);

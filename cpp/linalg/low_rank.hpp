@@ -5,17 +5,9 @@
 #include <cstdint>
 #include <optional>
 
-#include "linalg/blas.hpp"
+#include "linalg/block_sum.hpp"
 
 namespace egs {
-
-// dense − left · rightᵀ. Sampling it in this form is far cheaper than forming it.
-struct UpdatedBlock {
-  MatrixView dense, left, right;
-
-  // out = op(this) · x
-  void multiply(blas::Op op, const MatrixView& x, const MatrixView& out) const;
-};
 
 // u · vᵀ, where u is orthonormal and v's columns decrease in length.
 struct LowRank {
@@ -24,7 +16,7 @@ struct LowRank {
 
 // The block to within `tolerance` in the Frobenius norm, or nothing if that takes more than about
 // `largest_rank`, which must not exceed its height. The same seed gives the same answer.
-std::optional<LowRank> compress(const UpdatedBlock& block, double tolerance, Index largest_rank,
+std::optional<LowRank> compress(const BlockSum& block, double tolerance, Index largest_rank,
                                 std::uint64_t seed);
 
 }  // namespace egs

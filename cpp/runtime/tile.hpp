@@ -2,40 +2,58 @@
 // runtime, so it outlives the runtime that filled it.
 #pragma once
 
+#include <array>
+
 #include "linalg/triangle.hpp"
 #include "support/pages.hpp"
 
 namespace egs {
 
 struct Tile {
-  // A dense tile is `entries`, and a low-rank one is entries · rightᵀ.
+  // A dense tile is `entries`. A low-rank one is U · Vᵀ, where U starts with the columns of
+  // `entries` and V with those of `right`. Each has `faint_rank` more, in single precision.
   MatrixView entries;
   MatrixView right;
+  Index faint_rank = 0;
   bool is_low_rank = false;
   bool is_triangle = false;
+  // A large diagonal tile may be a lower triangle of smaller tiles instead, row by row.
+  std::vector<std::vector<Tile>> parts;
   // The rank that holds the tile. On any other it is empty, except while it is a copy.
   int owner = 0;
   // Set if the tile owns its memory.
   std::unique_ptr<Pages> memory;
 
-  // A diagonal tile of a triangular matrix keeps a Triangle in the memory of `entries`.
-  Triangle triangle() const { return {entries.data, entries.rows}; }
-
-  double diagonal(Index i) const { return is_triangle ? triangle().diagonal(i) : entries(i, i); }
-
-  // Take copies of these contents.
-  void store(const MatrixView& dense);
+  // Give the tile new memory, of zeros, or a copy of these factors.
+  void allocate_dense(Index rows, Index cols);
+  void allocate_triangle(Index size);
   void store(const MatrixView& u, const MatrixView& v);
+  // Rounds the columns of U and V from `first` on to single precision.
+  void narrow(Index first);
   Index owned_bytes() const;
   void clear();
 
-  // All the values of `entries`, which a triangle holds in fewer than rows · cols.
-  MatrixView stored_entries() const;
-  // Gives the tile new memory for `entries` and `right`, in the shapes that they have.
+  // All its values but those of `parts`. A triangle holds fewer than rows · cols.
+  std::array<MatrixView, 3> stored() const;
+  // Gives the tile new memory for those, in the shapes that they have.
   void allocate();
+
+  Index rank() const { return is_low_rank ? entries.cols + faint_rank : entries.rows; }
+  // The first `count` columns of U or V. They are put in `room` unless they are stored so.
+  MatrixView u(Index count, Matrix& room) const;
+  MatrixView v(Index count, Matrix& room) const;
 
   // c += alpha · op(this) · b
   void add_product(double alpha, blas::Op op, const MatrixView& b, const MatrixView& c) const;
+
+  // For a diagonal tile of a triangular matrix. Without parts, it keeps a Triangle in `entries`.
+  Triangle triangle() const { return {entries.data, entries.rows}; }
+  double diagonal(Index i) const;
+  void solve(blas::Op op, const MatrixView& b) const;     // b = op(this)⁻¹ · b
+  void multiply(blas::Op op, const MatrixView& b) const;  // b = op(this) · b
+  void solve_from_right(const MatrixView& b) const;       // b = b · this⁻ᵀ
 };
+
+using TileRow = std::vector<const Tile*>;
 
 }  // namespace egs

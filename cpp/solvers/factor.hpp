@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "covariance/covariance.hpp"
 #include "linalg/blas.hpp"
 #include "runtime/runtime.hpp"
 
@@ -28,6 +29,14 @@ class Factor {
   // The diagonal of Σ⁻¹.
   virtual std::vector<double> inverse_diagonal(Runtime& runtime) const;
 
+  // Sets out[t] = c_tᵀ Σ⁻¹ c_t, where c_t holds the covariances of target t with the sites, for the
+  // runs of targets that are close enough together for a short cut. Returns the runs, with
+  // those emptied.
+  // The targets should be in the order of a k-d tree, and the factor in one process.
+  virtual std::vector<Range> explain(Runtime& runtime, const Covariance& covariance,
+                                     const SiteSpan& sites, const SiteSpan& targets,
+                                     double* out) const;
+
   double log_determinant() const;
 
   // How many columns to solve at once: enough for fast products, in bounded memory.
@@ -37,6 +46,9 @@ class Factor {
   void whitened_norms(Runtime& runtime, Index count,
                       const std::function<void(Index, const MatrixView&)>& fill, double* out) const;
 };
+
+// [0, count) halved again and again, as a k-d tree's cells are, into runs of at most `most`.
+std::vector<Range> halved(Index count, Index most);
 
 // Sets `block` to the columns of the identity from `first` on.
 void fill_identity(Index first, const MatrixView& block);

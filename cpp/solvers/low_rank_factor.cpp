@@ -1,148 +1,142 @@
 #include "solvers/low_rank_factor.hpp"
 
-#include <cmath>
-#include <list>
-
-#include "linalg/low_rank.hpp"
-#include "solvers/tile_updates.hpp"
+#include "solvers/low_rank_tile.hpp"
 
 namespace egs {
 namespace {
 
-using blas::Op;
+// Larger tiles are worth the time of compressing their diagonal, and of rounding faint directions.
+constexpr Index kLargestPlainTile = 1024, kLargestPart = 512;
 
-Index scratch_doubles(const TileLayout& layout) {
-  return layout.extent(0) * layout.extent(0) + TileUpdates::doubles(layout.extent(0));
+bool has_large_tiles(const TileLayout& layout) {
+  return layout.count() > 1 && layout.tile_size > kLargestPlainTile;
 }
 
-// The tasks of one factorisation, and what they share.
-class Steps {
+// Halving follows the cells of the k-d tree.
+Index part_size(Index size) {
+  while (size > kLargestPart) size = ceil_div(size, 2);
+  return size;
+}
+
+class Budget {
  public:
-  Steps(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites, TileMatrix& tiles,
-        const LowRankLimits& limits)
-      : runtime_(runtime),
-        covariance_(covariance),
+  Budget(const TileLayout& layout, int workers, Index most)
+      : bytes_(LowRankFactor::least_bytes(layout, workers)),
+        most_(most),
+        own_tiles_(layout.count() * (layout.count() - 1) / (2.0 * layout.grid.ranks())) {}
+
+  void count_tile() { ++tiles_done_; }
+  void spend(Index bytes) {
+    if ((bytes_ += bytes) > most_) throw OverBudget(std::min(tiles_done_ / own_tiles_, 1.0));
+  }
+
+ private:
+  std::atomic<Index> bytes_, tiles_done_{0};
+  Index most_;
+  double own_tiles_;
+};
+
+struct InTurn final : Graph {
+  void submit(Task task) override { task.body(); }
+};
+
+// What a factorisation shares with those of its diagonal tiles.
+struct Whole {
+  const Runtime& runtime;
+  const Covariance& covariance;
+  const LowRankLimits& limits;
+  bool is_large;
+  Budget budget;
+};
+
+// Factorises the sites' covariance matrix plus `owed`. That is nothing for the whole matrix. For a
+// large diagonal tile, which starts at `first_row`, it is the updates from the tiles to its left.
+class LeftLooking {
+ public:
+  LeftLooking(Whole& whole, const SiteSpan& sites, BlockSum owed, Index first_row, double accuracy,
+              TileMatrix& tiles)
+      : whole_(whole),
         sites_(sites),
+        owed_(std::move(owed)),
+        first_row_(first_row),
         tiles_(tiles),
         layout_(tiles.layout()),
-        limits_(limits),
-        bytes_(LowRankFactor::least_bytes(layout_, runtime.workers())) {}
+        work_(whole.runtime, whole.covariance, layout_.extent(0), accuracy) {}
 
-  // L_jj · L_jjᵀ = A_jj − Σ L_jk · L_jkᵀ
-  void factorise_diagonal(Index j) {
-    const Triangle triangle = tiles_(j, j).triangle();
-    const Index size = layout_.extent(j);
-    const Scratch scratch(*this);
-    tiles_.generate(covariance_, sites_, j, j);
-    TileUpdates updates(scratch.data(), size, size, [&](const auto& left, const auto& right) {
-      triangle.subtract_product(left, right);
-    });
-    gather(updates, j, j, 0);
-    updates.flush();
-    triangle.factorise(layout_.start(j));
-    limits_.check_pivots(tiles_(j, j));
-  }
-
-  // Tile (i, j) = A_ij − Σ L_ik · L_jkᵀ, compressed if that makes it smaller.
-  void compress_tile(Index i, Index j) {
-    const Index rows = layout_.extent(i), cols = layout_.extent(j);
-    const Scratch scratch(*this);
-    const MatrixView dense{scratch.data(), rows, cols, rows};
-    covariance_.fill(layout_.part(sites_, i), layout_.part(sites_, j), dense);
-    TileUpdates updates(dense.column(cols), rows, cols, [&](const auto& left, const auto& right) {
-      blas::gemm(-1, left, Op::plain, right, Op::transposed, 1, dense);
-    });
-    // The trimmed parts are nearly orthogonal, so together they come to a quarter of the accuracy.
-    gather(updates, i, j, limits_.accuracy / (4 * std::sqrt(j + 1.0)));
-    const auto compressed = compress({dense, updates.left(), updates.right()}, limits_.accuracy,
-                                     rows * cols / (rows + cols), i * layout_.count() + j);
-    if (compressed) {
-      spend((rows + cols) * compressed->u.cols);
-      tiles_(i, j).store(compressed->u, compressed->v);
-    } else {
-      spend(rows * cols);
-      updates.flush();
-      tiles_(i, j).store(dense);
-    }
-  }
-
-  // L_ij = tile (i, j) · L_jj⁻ᵀ
-  void solve_tile(Index i, Index j) {
-    const Tile& tile = tiles_(i, j);
-    if (tile.is_low_rank) {
-      tiles_(j, j).triangle().solve(Op::plain, tile.right);
-    } else {
-      tiles_(j, j).triangle().solve_from_right(tile.entries);
+  void submit(Graph& graph) {
+    for (Index j = 0; j < layout_.count(); ++j) {
+      graph.submit({tiles_.left_of(j, j), &tiles_(j, j), 2, [this, j] { factorise_diagonal(j); }});
+      for (Index i = j + 1; i < layout_.count(); ++i) {
+        const int priority = i == j + 1;  // the next column waits for this row
+        TileRow reads = tiles_.left_of(j, j);
+        for (const Tile* tile : tiles_.left_of(i, j)) reads.push_back(tile);
+        graph.submit({reads, &tiles_(i, j), priority, [this, i, j] { compress_tile(i, j); }});
+        graph.submit(
+            {{&tiles_(j, j)}, &tiles_(i, j), priority, [this, i, j] { solve_tile(i, j); }});
+      }
+      graph.end_step();
     }
   }
 
  private:
-  // Memory on loan for one task. Mapping it afresh would cost as much as generating the tile.
-  class Scratch {
-   public:
-    explicit Scratch(Steps& steps) : steps_(steps) {
-      const std::lock_guard lock(steps_.mutex_);
-      if (steps_.spare_.empty()) steps_.spare_.emplace_back(scratch_doubles(steps_.layout_));
-      loan_.splice(loan_.end(), steps_.spare_, steps_.spare_.begin());
-    }
-    ~Scratch() {
-      const std::lock_guard lock(steps_.mutex_);
-      steps_.spare_.splice(steps_.spare_.end(), loan_);
-    }
-    double* data() const { return loan_.front().data(); }
-
-   private:
-    Steps& steps_;
-    std::list<Pages> loan_;
-  };
-
-  void gather(TileUpdates& updates, Index i, Index j, double negligible) {
-    for (Index k = 0; k < j; ++k) {
-      runtime_.check_cancelled();
-      updates.add(tiles_(i, k), tiles_(j, k), negligible);
-    }
+  // L_jj · L_jjᵀ = A_jj − Σ L_jk · L_jkᵀ
+  void factorise_diagonal(Index j) {
+    const Index size = layout_.extent(j), first_row = first_row_ + layout_.start(j);
+    const Scratch scratch(work_.pool);
+    const TileRow row = tiles_.left_of(j, j);
+    BlockSum owed = owed_to(j, j);
+    const double accuracy = has_large_tiles(layout_) ? work_.accuracy : 0;
+    subtract_products(whole_.runtime, row, row, accuracy, scratch.data(), owed);
+    if (has_large_tiles(layout_)) return factorise_in_parts(j, owed);
+    Tile& tile = tiles_(j, j);
+    tile.allocate_triangle(size);
+    tiles_.generate(whole_.covariance, sites_, j, j);
+    tile.triangle().each_panel([&](Index first, const MatrixView& panel) {
+      owed.part(first, first, panel.rows, panel.cols).add_to(panel);
+    });
+    tile.triangle().factorise(first_row);
+    whole_.limits.check_pivots(tile);
   }
 
-  void spend(Index doubles) {
-    const double done = ++compressed_, count = layout_.count();
-    if ((bytes_ += doubles * sizeof(double)) > limits_.bytes) {
-      throw OverBudget(std::min(2 * done * layout_.grid.ranks() / (count * (count - 1)), 1.0));
-    }
+  void factorise_in_parts(Index j, const BlockSum& owed) {
+    const Index size = layout_.extent(j);
+    TileMatrix parts({size, part_size(size), size, false, {}}, TileMatrix::Allocate::none);
+    const double accuracy = work_.accuracy / parts.layout().count();  // they add in squares
+    InTurn graph;
+    LeftLooking(whole_, layout_.part(sites_, j), owed, layout_.start(j), accuracy, parts)
+        .submit(graph);
+    parts.move_into(tiles_(j, j));
   }
 
-  Runtime& runtime_;
-  const Covariance& covariance_;
+  // Tile (i, j) = A_ij − Σ L_ik · L_jkᵀ
+  void compress_tile(Index i, Index j) {
+    work_.compress(layout_.part(sites_, i), layout_.part(sites_, j), owed_to(i, j),
+                   tiles_.left_of(i, j), tiles_.left_of(j, j), i * layout_.count() + j,
+                   tiles_(i, j));
+    if (has_large_tiles(layout_) == whole_.is_large) whole_.budget.count_tile();  // not a part
+    whole_.budget.spend(tiles_(i, j).owned_bytes());
+  }
+
+  // L_ij = tile (i, j) · L_jj⁻ᵀ
+  void solve_tile(Index i, Index j) {
+    Tile& tile = tiles_(i, j);
+    const Index before = tile.owned_bytes();
+    solve_from_right(tiles_(j, j), whole_.is_large ? work_.accuracy : 0, tile);
+    whole_.budget.spend(tile.owned_bytes() - before);
+  }
+
+  BlockSum owed_to(Index i, Index j) const {
+    return owed_.part(layout_.start(i), layout_.start(j), layout_.extent(i), layout_.extent(j));
+  }
+
+  Whole& whole_;
   SiteSpan sites_;
+  BlockSum owed_;
+  Index first_row_;
   TileMatrix& tiles_;
   TileLayout layout_;
-  LowRankLimits limits_;
-  std::atomic<Index> bytes_, compressed_{0};
-  std::mutex mutex_;
-  std::list<Pages> spare_;
+  TileCompressor work_;
 };
-
-void factorise_left_looking(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                            TileMatrix& tiles, const LowRankLimits& limits) {
-  const TileLayout& layout = tiles.layout();
-  Steps steps(runtime, covariance, sites, tiles, limits);
-  const auto left_of = [&](Index i, Index j, std::vector<const Tile*> reads = {}) {
-    for (Index k = 0; k < j; ++k) reads.push_back(&tiles(i, k));
-    return reads;
-  };
-  runtime.run_together([&](Graph& graph) {
-    for (Index j = 0; j < layout.count(); ++j) {
-      graph.submit({left_of(j, j), &tiles(j, j), 2, [=, &steps] { steps.factorise_diagonal(j); }});
-      for (Index i = j + 1; i < layout.count(); ++i) {
-        const int priority = i == j + 1;  // the next column waits for this row
-        graph.submit({left_of(i, j, left_of(j, j)), &tiles(i, j), priority,
-                      [=, &steps] { steps.compress_tile(i, j); }});
-        graph.submit(
-            {{&tiles(j, j)}, &tiles(i, j), priority, [=, &steps] { steps.solve_tile(i, j); }});
-      }
-      graph.end_step();
-    }
-  });
-}
 
 }  // namespace
 
@@ -155,18 +149,20 @@ void LowRankLimits::check_pivots(const Tile& diagonal) const {
 
 LowRankFactor::LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                              const TileLayout& layout, const LowRankLimits& limits)
-    : LowRankFactor(runtime, layout, [&](TileMatrix& tiles) {
-        factorise_left_looking(runtime, covariance, sites, tiles, limits);
+    : LowRankFactor(runtime, layout, limits.accuracy, [&](TileMatrix& tiles) {
+        Whole whole{runtime, covariance, limits, has_large_tiles(layout),
+                    Budget(layout, runtime.workers(), limits.bytes)};
+        LeftLooking steps(whole, sites, {layout.size, layout.size}, 0, limits.accuracy, tiles);
+        runtime.run_together([&](Graph& graph) { steps.submit(graph); });
       }) {}
 
-LowRankFactor::LowRankFactor(Runtime& runtime, const TileLayout& layout, const Factorise& factorise)
-    : TileFactor(runtime, layout, TileMatrix::Allocate::diagonal, factorise) {
+LowRankFactor::LowRankFactor(Runtime& runtime, const TileLayout& layout, double accuracy,
+                             const Factorise& factorise)
+    : TileFactor(runtime, layout, TileMatrix::Allocate::none, factorise), accuracy_(accuracy) {
   ranks_.assign(tile_count() * tile_count(), 0);
   for (Index i = 0; i < tile_count(); ++i) {
     for (Index j = 0; j <= i; ++j) {
-      const MatrixView& entries = tiles_(i, j).entries;
-      ranks_[i * tile_count() + j] = ranks_[j * tile_count() + i] =
-          std::min(entries.rows, entries.cols);
+      ranks_[i * tile_count() + j] = ranks_[j * tile_count() + i] = tiles_(i, j).rank();
     }
   }
   runtime.sum(ranks_);
@@ -174,7 +170,13 @@ LowRankFactor::LowRankFactor(Runtime& runtime, const TileLayout& layout, const F
 
 Index LowRankFactor::least_bytes(const TileLayout& layout, int workers) {
   const Index busy = std::min<Index>(workers, layout.count());
-  return layout.diagonal_bytes() + busy * scratch_doubles(layout) * sizeof(double);
+  const Index side = layout.extent(0), scratch = 5 * side * std::min(side, kLargestPlainTile);
+  const TileLayout dense{layout.size, exact_rows(layout), 1, true, layout.grid};
+  return dense.dense_bytes() + busy * scratch * sizeof(double);
+}
+
+Index LowRankFactor::exact_rows(const TileLayout& layout) {
+  return has_large_tiles(layout) ? part_size(layout.tile_size) : layout.tile_size;
 }
 
 }  // namespace egs

@@ -1,6 +1,6 @@
 // Tile-low-rank Cholesky (Abdulah et al., 2018), left-looking as in Boukaram et al. (2021): all the
 // updates to a tile are gathered, and then it is compressed once. L·Lᵀ differs from Σ by at most
-// about `accuracy` in each tile.
+// about `accuracy` in each tile. A large diagonal tile is itself factorised so, in smaller tiles.
 #pragma once
 
 #include <stdexcept>
@@ -38,17 +38,24 @@ class LowRankFactor final : public TileFactor {
   // A task reads two whole rows of tiles, so the layout's grid should deal them out by rows.
   LowRankFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                 const TileLayout& layout, const LowRankLimits& limits);
-  // By another algorithm, which finds only the diagonal tiles allocated.
-  LowRankFactor(Runtime& runtime, const TileLayout& layout, const Factorise& factorise);
+  // By another algorithm, which finds no tile allocated.
+  LowRankFactor(Runtime& runtime, const TileLayout& layout, double accuracy,
+                const Factorise& factorise);
 
-  // The memory needed before any rank is known: the diagonal tiles and the workers' scratch.
+  // The memory needed before any rank is known: the dense diagonal and the workers' scratch.
   static Index least_bytes(const TileLayout& layout, int workers);
+  // So many rows at the top are factorised without any approximation.
+  static Index exact_rows(const TileLayout& layout);
+
+  std::vector<Range> explain(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                             const SiteSpan& targets, double* out) const override;
 
   // Each tile's rank, in a symmetric matrix. A dense tile counts as full.
   const std::vector<std::int32_t>& ranks() const { return ranks_; }
   Index tile_count() const { return tiles_.layout().count(); }
 
  private:
+  double accuracy_;
   std::vector<std::int32_t> ranks_;
 };
 

@@ -11,12 +11,6 @@ using blas::Op;
 // stays where it is, and only these parts travel.
 using Parts = std::map<int, Tile>;
 
-void add_to(const MatrixView& total, const MatrixView& part) {
-  for (Index j = 0; j < total.cols; ++j) {
-    for (Index i = 0; i < total.rows; ++i) total(i, j) += part(i, j);
-  }
-}
-
 Index leading_zeros(const MatrixView& b) {
   Index rows = b.rows;
   for (Index j = 0; j < b.cols; ++j) {
@@ -93,10 +87,9 @@ class Sweep {
       for (const auto& entry : panel[k]) {
         const Tile* part = &entry.second;
         if (part == source) continue;
-        graph.submit({{part}, source, 1, [=] { add_to(source->entries, part->entries); }});
+        graph.submit({{part}, source, 1, [=] { source->entries.add(part->entries); }});
       }
-      graph.submit(
-          {{diagonal}, source, 1, [=] { diagonal->triangle().solve(op, source->entries); }});
+      graph.submit({{diagonal}, source, 1, [=] { diagonal->solve(op, source->entries); }});
     }
     const Range column = off_diagonal(k, is_plain_);
     for (Index i = column.first; i < column.end(); ++i) {
@@ -107,8 +100,7 @@ class Sweep {
                     }});
     }
     if (!inverse_) {
-      graph.submit(
-          {{diagonal}, source, 1, [=] { diagonal->triangle().multiply(op, source->entries); }});
+      graph.submit({{diagonal}, source, 1, [=] { diagonal->multiply(op, source->entries); }});
     }
   }
 

@@ -19,7 +19,7 @@ Index TileLayout::dense_bytes() const {
 
 TileMatrix::TileMatrix(const TileLayout& layout, Allocate allocate)
     : layout_(layout),
-      allocated_bytes_(allocate == Allocate::all ? layout.dense_bytes() : layout.diagonal_bytes()),
+      allocated_bytes_(allocate == Allocate::all ? layout.dense_bytes() : 0),
       memory_(allocated_bytes_ / sizeof(double)),
       rows_(layout.count()) {
   double* next = memory_.data();
@@ -29,12 +29,18 @@ TileMatrix::TileMatrix(const TileLayout& layout, Allocate allocate)
     for (Index j = layout.first_column(i); j <= i; ++j) {
       Tile& tile = (*this)(i, j);
       tile.owner = layout.grid.owner(i, j);
+      if (!layout.is_own(i, j) || allocate == Allocate::none) continue;
       tile.is_triangle = i == j && !layout.has_square_diagonal;
-      if (!layout.is_own(i, j) || (allocate == Allocate::diagonal && i != j)) continue;
       tile.entries = {next, height, layout.extent(j), height};
-      next += tile.stored_entries().size();
+      next += tile.stored()[0].size();
     }
   }
+}
+
+TileRow TileMatrix::left_of(Index i, Index j) const {
+  TileRow row;
+  for (Index k = 0; k < j; ++k) row.push_back(&(*this)(i, k));
+  return row;
 }
 
 Index TileMatrix::bytes() const {
@@ -60,6 +66,12 @@ void TileMatrix::keep_triangles() {
     tile.is_triangle = true;
     if (layout_.is_own(k, k)) tile.triangle().assign(tile.entries);
   }
+}
+
+void TileMatrix::move_into(Tile& whole) {
+  for (auto& row : rows_) std::reverse(row.begin(), row.end());
+  whole.parts = std::move(rows_);
+  whole.entries.rows = layout_.size;
 }
 
 }  // namespace egs

@@ -43,19 +43,22 @@ struct TileLayout {
 
 class TileMatrix {
  public:
-  // Tiles that are not allocated here get their own memory, by Tile::store.
-  enum class Allocate { all, diagonal };
+  // Tiles that are not allocated here get their own memory, when they are computed.
+  enum class Allocate { all, none };
   TileMatrix(const TileLayout& layout, Allocate allocate);
 
   const TileLayout& layout() const { return layout_; }
   Tile& operator()(Index i, Index j) { return rows_[i][i - j]; }
   const Tile& operator()(Index i, Index j) const { return rows_[i][i - j]; }
-  Index bytes() const;  // on this rank
+  TileRow left_of(Index i, Index j) const;  // the tiles of row i before column j
+  Index bytes() const;                      // on this rank
 
   // Sets tile (i, j) to that of the sites' covariance matrix.
   void generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j);
   // Packs square diagonal tiles, once another library has finished with them.
   void keep_triangles();
+  // Makes these tiles, which own their memory, the parts of one diagonal tile.
+  void move_into(Tile& whole);
 
  private:
   TileLayout layout_;

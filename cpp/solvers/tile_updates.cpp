@@ -1,5 +1,7 @@
 #include "solvers/tile_updates.hpp"
 
+#include <cmath>
+
 namespace egs {
 namespace {
 
@@ -24,43 +26,80 @@ MatrixView trimmed(MatrixView core, double negligible) {
   return core;
 }
 
+// Gathers products side by side, as left · rightᵀ. What does not fit there is multiplied out.
+class Updates {
+ public:
+  Updates(double* memory, Index rows, Index cols)
+      : left_{memory, rows, 2 * std::max(rows, cols), rows},
+        right_{left_.column(left_.cols), cols, left_.cols, cols},
+        dense_{right_.column(right_.cols), rows, cols, rows} {}
+
+  // Adds a · bᵀ, less a part whose Frobenius norm is at most `negligible`.
+  void add(const Tile& a, const Tile& b, double negligible) {
+    if (!a.is_low_rank && !b.is_low_rank) return multiply_out(a.entries, b.entries);
+    if (!b.is_low_rank) return append(a, b.entries, Op::plain, a.v(a.rank(), first_), true);
+    if (!a.is_low_rank) return append(b, a.entries, Op::plain, b.v(b.rank(), first_), false);
+    // a · bᵀ = U_a · core · U_bᵀ, and the core goes to the side that keeps the product narrow.
+    core_.reshape(a.rank(), b.rank());
+    blas::gemm(1, a.v(a.rank(), first_), Op::transposed, b.v(b.rank(), second_), Op::plain, 0,
+               core_);
+    const MatrixView core = trimmed(core_, negligible);
+    if (core.rows <= core.cols) {
+      append(a, b.u(core.cols, first_), Op::transposed, core, true);
+    } else {
+      append(b, a.u(core.rows, first_), Op::plain, core, false);
+    }
+  }
+
+  void subtract_from(BlockSum& block) {
+    if (has_dense_) {
+      flush();
+      block.add(dense_);
+    } else {
+      block.add(-1, left_.column_range(0, used_), right_.column_range(0, used_));
+    }
+  }
+
+ private:
+  // Puts the U of `kept` on one side and other · op(inner) on the other.
+  void append(const Tile& kept, const MatrixView& other, Op op, const MatrixView& inner,
+              bool kept_is_left) {
+    const Index count = op == Op::plain ? inner.cols : inner.rows;
+    if (used_ + count > left_.cols) flush();
+    (kept_is_left ? left_ : right_).column_range(used_, count).assign(kept.u(count, second_));
+    blas::gemm(1, other, Op::plain, inner, op, 0,
+               (kept_is_left ? right_ : left_).column_range(used_, count));
+    used_ += count;
+  }
+
+  void flush() {
+    if (used_ > 0) multiply_out(left_.column_range(0, used_), right_.column_range(0, used_));
+    used_ = 0;
+  }
+
+  void multiply_out(const MatrixView& left, const MatrixView& right) {
+    blas::gemm(-1, left, Op::plain, right, Op::transposed, has_dense_, dense_);
+    has_dense_ = true;
+  }
+
+  MatrixView left_, right_, dense_;
+  Index used_ = 0;
+  bool has_dense_ = false;
+  Matrix core_, first_, second_;
+};
+
 }  // namespace
 
-TileUpdates::TileUpdates(double* memory, Index rows, Index cols, Apply apply)
-    : left_{memory, rows, 2 * cols, rows},
-      right_{left_.column(left_.cols), cols, 2 * cols, cols},
-      apply_(std::move(apply)) {}
-
-void TileUpdates::add(const Tile& a, const Tile& b, double negligible) {
-  if (!a.is_low_rank && !b.is_low_rank) return apply_(a.entries, b.entries);
-  if (!b.is_low_rank) return append(a.entries, b.entries, Op::plain, a.right, true);
-  if (!a.is_low_rank) return append(b.entries, a.entries, Op::plain, b.right, false);
-  // a · bᵀ = U_a · core · U_bᵀ, and the core goes to the side that keeps the product narrow.
-  core_.reshape(a.right.cols, b.right.cols);
-  blas::gemm(1, a.right, Op::transposed, b.right, Op::plain, 0, core_);
-  const MatrixView core = trimmed(core_, negligible);
-  const MatrixView u_a = a.entries.column_range(0, core.rows);
-  const MatrixView u_b = b.entries.column_range(0, core.cols);
-  if (core.rows <= core.cols) {
-    append(u_a, u_b, Op::transposed, core, true);
-  } else {
-    append(u_b, u_a, Op::plain, core, false);
+void subtract_products(const Runtime& runtime, const TileRow& a, const TileRow& b, double accuracy,
+                       double* memory, BlockSum& block) {
+  Updates updates(memory, block.rows(), block.cols());
+  // The trimmed parts are nearly orthogonal, so they add in squares.
+  const double negligible = accuracy / (4 * std::sqrt(a.size() + 1.0));
+  for (std::size_t k = 0; k < a.size(); ++k) {
+    runtime.check_cancelled();
+    updates.add(*a[k], *b[k], negligible);
   }
-}
-
-// Puts `kept` on one side and other · op(inner) on the other.
-void TileUpdates::append(const MatrixView& kept, const MatrixView& other, Op op,
-                         const MatrixView& inner, bool kept_is_left) {
-  if (used_ + kept.cols > left_.cols) flush();
-  (kept_is_left ? left_ : right_).column_range(used_, kept.cols).assign(kept);
-  blas::gemm(1, other, Op::plain, inner, op, 0,
-             (kept_is_left ? right_ : left_).column_range(used_, kept.cols));
-  used_ += kept.cols;
-}
-
-void TileUpdates::flush() {
-  if (used_ > 0) apply_(left(), right());
-  used_ = 0;
+  updates.subtract_from(block);
 }
 
 }  // namespace egs

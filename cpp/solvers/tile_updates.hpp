@@ -1,38 +1,16 @@
 // The updates that a left-looking Cholesky factorisation owes to one tile.
 #pragma once
 
-#include <functional>
-
-#include "runtime/tile.hpp"
+#include "linalg/block_sum.hpp"
+#include "runtime/runtime.hpp"
 
 namespace egs {
 
-// Gathers a sum of products of tiles, Σ a · bᵀ, side by side as left() · right()ᵀ.
-class TileUpdates {
- public:
-  // Subtracts left · rightᵀ from the tile.
-  using Apply = std::function<void(const MatrixView& left, const MatrixView& right)>;
+// block −= Σ a[k] · b[k]ᵀ, to within a quarter of `accuracy`. The new terms are kept in `memory`,
+// which has room for update_doubles() of the block's longer side.
+void subtract_products(const Runtime& runtime, const TileRow& a, const TileRow& b, double accuracy,
+                       double* memory, BlockSum& block);
 
-  // `memory` has room for doubles(tile size) values. What does not fit in it goes to `apply`.
-  TileUpdates(double* memory, Index rows, Index cols, Apply apply);
-  static Index doubles(Index tile_size) { return 4 * tile_size * tile_size; }
-
-  // Adds a · bᵀ, less a part whose Frobenius norm is at most `negligible`.
-  void add(const Tile& a, const Tile& b, double negligible);
-  // Applies what has been gathered.
-  void flush();
-
-  MatrixView left() const { return left_.column_range(0, used_); }
-  MatrixView right() const { return right_.column_range(0, used_); }
-
- private:
-  void append(const MatrixView& kept, const MatrixView& other, blas::Op op, const MatrixView& inner,
-              bool kept_is_left);
-
-  MatrixView left_, right_;
-  Index used_ = 0;
-  Apply apply_;
-  Matrix core_;
-};
+inline Index update_doubles(Index side) { return 5 * side * side; }
 
 }  // namespace egs

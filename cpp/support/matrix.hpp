@@ -34,6 +34,11 @@ struct MatrixView {
   void assign(const MatrixView& source) const {
     for (Index j = 0; j < cols; ++j) std::copy_n(source.column(j), rows, column(j));
   }
+  void add(const MatrixView& other) const {
+    for (Index j = 0; j < cols; ++j) {
+      for (Index i = 0; i < rows; ++i) (*this)(i, j) += other(i, j);
+    }
+  }
 };
 
 inline MatrixView as_column(std::vector<double>& values) {

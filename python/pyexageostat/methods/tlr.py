@@ -121,7 +121,7 @@ class _TlrPlan(FactorPlan):
             except _core.PivotTooSmall as small:
                 accuracy = _tightened(accuracy, small.args[0] / _PIVOT_MARGIN)
             except _core.FailedPivot as failure:
-                if is_last or failure.args[0] < self.layout.tile_size:  # the first tile is exact
+                if is_last or failure.args[0] < _core.LowRankFactor.exact_rows(self.layout):
                     raise
                 accuracy = _tightened(accuracy, accuracy / 100)
             else:
