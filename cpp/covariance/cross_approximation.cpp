@@ -1,7 +1,5 @@
 #include "covariance/cross_approximation.hpp"
 
-#include <cstring>
-
 #include "covariance/witnesses.hpp"
 #include "support/simd.hpp"
 
@@ -40,51 +38,45 @@ MatrixView residual(const Covariance& covariance, const SiteSpan& sites, const M
 
 // Halves the larger group until the two are apart or small.
 struct Subdivision {
-  void add(Index row, Index col, const SiteSpan& rows, const SiteSpan& cols) {
+  void visit_pieces(Index row, Index col, const SiteSpan& rows, const SiteSpan& cols,
+                    bool may_cross) {
     const Box row_box(rows), col_box(cols);
-    const bool is_smooth = covariance.kernel().is_smooth_between(row_box, col_box);
-    if (is_smooth && add_crosses(row, col, rows, cols)) return;
-    if (is_smooth || std::max(rows.count, cols.count) <= kSmallPiece) {
-      const MatrixView entries = take(rows.count, cols.count);
-      covariance.fill(rows, cols, entries);
-      return block.add(entries, row, col);
+    if (may_cross && covariance.kernel().is_smooth_between(row_box, col_box)) {
+      if (visit_crosses(row, col, rows, cols)) return;
+      may_cross = false;  // the halves' ranks would be nearly as high
+    }
+    if (std::max(rows.count, cols.count) <= kSmallPiece) {
+      u.reshape(rows.count, cols.count);
+      covariance.fill(rows, cols, u);
+      return visit({row, col, 1, u, {}});
     }
     const bool has_wider_rows = row_box.squared_diameter() > col_box.squared_diameter();
     if (cols.count <= kSmallPiece || (rows.count > kSmallPiece && has_wider_rows)) {
       const Index half = rows.count / 2;
-      add(row, col, rows.part(0, half), cols);
-      add(row + half, col, rows.part(half, rows.count - half), cols);
+      visit_pieces(row, col, rows.part(0, half), cols, may_cross);
+      visit_pieces(row + half, col, rows.part(half, rows.count - half), cols, may_cross);
     } else {
       const Index half = cols.count / 2;
-      add(row, col, rows, cols.part(0, half));
-      add(row, col + half, rows, cols.part(half, cols.count - half));
+      visit_pieces(row, col, rows, cols.part(0, half), may_cross);
+      visit_pieces(row, col + half, rows, cols.part(half, cols.count - half), may_cross);
     }
   }
 
-  bool add_crosses(Index row, Index col, const SiteSpan& rows, const SiteSpan& cols) {
+  bool visit_crosses(Index row, Index col, const SiteSpan& rows, const SiteSpan& cols) {
     const Index shorter = std::min(rows.count, cols.count);
     if (shorter < kSmallPiece / 2) return false;
-    const Index most = std::min(shorter / 4, kMostCrosses);
-    const MatrixView u{next, rows.count, most, rows.count};
-    const MatrixView v{u.column(most), cols.count, most, cols.count};
+    u.reshape(rows.count, std::min(shorter / 4, kMostCrosses));
+    v.reshape(cols.count, u.cols);
     const double tolerance = tolerance_an_entry * std::sqrt(1.0 * rows.count * cols.count);
     const auto rank = cross_approximate(covariance, rows, cols, tolerance, u, v);
-    if (!rank) return false;
-    const MatrixView kept_u = take(rows.count, *rank), kept_v = take(cols.count, *rank);
-    std::memmove(kept_v.data, v.data, kept_v.size() * sizeof(double));
-    block.add(1, kept_u, kept_v, row, col);
-    return true;
-  }
-
-  MatrixView take(Index rows, Index cols) {
-    next += rows * cols;
-    return {next - rows * cols, rows, cols, rows};
+    if (rank) visit({row, col, 1, u.column_range(0, *rank), v.column_range(0, *rank)});
+    return rank.has_value();
   }
 
   const Covariance& covariance;
   double tolerance_an_entry;
-  double* next;
-  BlockSum& block;
+  const std::function<void(const BlockTerm&)>& visit;
+  Matrix u{}, v{};
 };
 
 }  // namespace
@@ -115,10 +107,10 @@ std::optional<Index> cross_approximate(const Covariance& covariance, const SiteS
   return std::nullopt;
 }
 
-void add_covariances(const Covariance& covariance, const SiteSpan& rows, const SiteSpan& cols,
-                     double tolerance, double* memory, BlockSum& block) {
-  Subdivision{covariance, tolerance / std::sqrt(1.0 * rows.count * cols.count), memory, block}.add(
-      0, 0, rows, cols);
+void for_each_piece(const Covariance& covariance, const SiteSpan& rows, const SiteSpan& cols,
+                    double tolerance, const std::function<void(const BlockTerm&)>& visit) {
+  Subdivision pieces{covariance, tolerance / std::sqrt(1.0 * rows.count * cols.count), visit};
+  pieces.visit_pieces(0, 0, rows, cols, tolerance > 0);
 }
 
 }  // namespace egs

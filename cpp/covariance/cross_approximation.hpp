@@ -16,9 +16,9 @@ std::optional<Index> cross_approximate(const Covariance& covariance, const SiteS
                                        const SiteSpan& cols, double tolerance, const MatrixView& u,
                                        const MatrixView& v);
 
-// Adds the covariances between any two groups of sites to `block`: crosses for the parts that are
-// apart, and entries for the rest. `memory` has room for the dense block.
-void add_covariances(const Covariance& covariance, const SiteSpan& rows, const SiteSpan& cols,
-                     double tolerance, double* memory, BlockSum& block);
+// Cuts the covariances between any two groups of sites into pieces: crosses where the sites are
+// apart, and entries for the rest, or for all if `tolerance` is 0. A piece lasts only for its visit.
+void for_each_piece(const Covariance& covariance, const SiteSpan& rows, const SiteSpan& cols,
+                    double tolerance, const std::function<void(const BlockTerm&)>& visit);
 
 }  // namespace egs

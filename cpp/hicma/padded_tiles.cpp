@@ -14,8 +14,8 @@ Index capacity_for(Index height) { return std::max(std::min<Index>(height, 512),
 void FixedTile::compress(const MatrixView& dense, const MatrixView& left, const MatrixView& right,
                          double accuracy, std::uint64_t seed) const {
   BlockSum block(dense.rows, dense.cols);
-  block.add(dense);
-  block.add(-1, left, right);
+  block.add({0, 0, 1, dense, {}});
+  block.add({0, 0, -1, left, right});
   const auto found = egs::compress(block, accuracy, std::min(u.cols, dense.rows), seed);
   if (!found && dense.rows > u.cols) throw RankOverflow(u.cols);
   *rank = found ? std::max<Index>(found->u.cols, 1) : dense.rows;  // HiCMA exits at rank 0

@@ -1,11 +1,15 @@
 #include "inference/products.hpp"
 
+#include <numeric>
+
+#include "covariance/cross_approximation.hpp"
+
 namespace egs {
 namespace {
 
-// out += scale · C(targets, sites) · b, for at most kBatch targets.
+// out += C(targets, sites) · b, for at most kBatch targets.
 void add_cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
-                       const SiteSpan& sites, double scale, const MatrixView& b,
+                       const SiteSpan& sites, const MatrixView& b,
                        const MatrixView& out) {
   const Index depth = b.cols < 32 ? 64 : 256;
   const Matrix block(targets.count, depth);
@@ -13,7 +17,7 @@ void add_cross_product(Runtime& runtime, const Covariance& covariance, const Sit
     runtime.check_cancelled();
     const MatrixView part = block.column_range(0, std::min(depth, sites.count - k));
     covariance.fill(targets, sites.part(k, part.cols), part);
-    blas::gemm(scale, part, blas::Op::plain, b.row_range(k, part.cols), blas::Op::plain, 1, out);
+    blas::gemm(1, part, blas::Op::plain, b.row_range(k, part.cols), blas::Op::plain, 1, out);
   }
 }
 
@@ -31,29 +35,36 @@ void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpa
   runtime.fill_shared_rows(out, kBatch, [&](Index first, Index length) {
     const MatrixView rows = out.row_range(first, length);
     rows.fill(0);
-    add_cross_product(runtime, covariance, targets.part(first, length), sites, 1, b, rows);
+    add_cross_product(runtime, covariance, targets.part(first, length), sites, b, rows);
   });
 }
 
 void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                     const MatrixView& b, const MatrixView& out) {
-  const Matrix products(b.rows, b.cols);
-  const Index batches = ceil_div(sites.count, kBatch);
-  products.fill(0);
-  runtime.for_each_shared_range(batches, 1, [&](Index turn, Index) {
-    // Long and short rows of the triangle alternate, so that the ranks' shares are even.
-    const Index first = kBatch * (turn % 2 ? turn / 2 : batches - 1 - turn / 2);
-    const Index length = std::min(kBatch, sites.count - first);
-    const SiteSpan own = sites.part(first, length);
-    const MatrixView rows = products.row_range(first, length), own_b = b.row_range(first, length);
-    set_noise_product(covariance, own, own_b, rows);
-    add_cross_product(runtime, covariance, own, own, 1, own_b, rows);
-    add_cross_product(runtime, covariance, own, sites.part(0, first), 2, b, rows);
-  });
-  for (Index j = 0; j < b.cols; ++j) {
-    out(0, j) = blas::inner_product(b.column_range(j, 1), products.column_range(j, 1));
+                     const MatrixView& b, double tolerance, const MatrixView& out) {
+  const std::vector<Range> runs = halved(sites.count, std::max(kBatch, sites.count / 24));
+  std::vector<std::pair<Range, Range>> blocks;
+  for (std::size_t i = 0; i < runs.size(); ++i) {
+    for (std::size_t j = 0; j <= i; ++j) blocks.emplace_back(runs[i], runs[j]);
   }
-  runtime.sum(out);
+  const Matrix forms(blocks.size(), b.cols);
+  runtime.fill_shared_rows(forms, 1, [&](Index k, Index) {
+    const Range rows = blocks[k].first, cols = blocks[k].second;
+    const SiteSpan own = sites.part(rows.first, rows.length);
+    const MatrixView left = b.row_range(rows.first, rows.length);
+    const bool is_diagonal = rows.first == cols.first;
+    const Matrix product(rows.length, b.cols);
+    is_diagonal ? set_noise_product(covariance, own, left, product) : product.fill(0);
+    for_each_piece(covariance, own, sites.part(cols.first, cols.length), tolerance,
+                   [&](const BlockTerm& piece) {
+                     runtime.check_cancelled();
+                     piece.add_product(blas::Op::plain, b.row_range(cols.first, cols.length), product);
+                   });
+    for (Index j = 0; j < b.cols; ++j) {
+      forms(k, j) = (is_diagonal ? 1 : 2) *
+                    blas::inner_product(left.column_range(j, 1), product.column_range(j, 1));
+    }
+  });
+  for (Index j = 0; j < b.cols; ++j) out(0, j) = std::accumulate(forms.column(j), forms.column(j + 1), 0.0);
 }
 
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
@@ -62,7 +73,7 @@ void covariance_product(Runtime& runtime, const Covariance& covariance, const Si
     const SiteSpan own = sites.part(first, length);
     const MatrixView rows = out.row_range(first, length);
     set_noise_product(covariance, own, b.row_range(first, length), rows);
-    add_cross_product(runtime, covariance, own, sites, 1, b, rows);
+    add_cross_product(runtime, covariance, own, sites, b, rows);
   });
 }
 

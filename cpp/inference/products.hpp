@@ -14,8 +14,9 @@ void cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpa
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out);
 
-// out(0, j) = b_jᵀ Σ b_j, from the lower triangle of Σ alone.
+// out(0, j) = b_jᵀ Σ b_j, from the lower triangle of Σ alone. With a positive `tolerance`, in the
+// Frobenius norm of each of some hundreds of blocks, the far entries come from crosses.
 void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                     const MatrixView& b, const MatrixView& out);
+                     const MatrixView& b, double tolerance, const MatrixView& out);
 
 }  // namespace egs

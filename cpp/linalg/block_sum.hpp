@@ -8,6 +8,18 @@
 
 namespace egs {
 
+// sign · u · vᵀ, or without v the dense u, with its first entry at (row, col) of the block.
+struct BlockTerm {
+  Index row, col;
+  double sign;
+  MatrixView u, v;
+
+  bool is_dense() const { return !v.data; }
+  Index width() const { return is_dense() ? u.cols : v.rows; }
+  // out += op(this) · x, where x and out have the rows of the whole block.
+  void add_product(blas::Op op, const MatrixView& x, const MatrixView& out) const;
+};
+
 class BlockSum {
  public:
   BlockSum(Index rows, Index cols) : rows_(rows), cols_(cols) {}
@@ -15,9 +27,9 @@ class BlockSum {
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
 
-  // Adds `dense`, or sign · u · vᵀ, with its first entry at (row, col).
-  void add(const MatrixView& dense, Index row = 0, Index col = 0);
-  void add(double sign, const MatrixView& u, const MatrixView& v, Index row = 0, Index col = 0);
+  void add(const BlockTerm& term) {
+    if (term.u.cols > 0) terms_.push_back(term);
+  }
 
   BlockSum part(Index row, Index col, Index height, Index width) const;
 
@@ -25,17 +37,8 @@ class BlockSum {
   void add_to(const MatrixView& out) const;                                      // out += this
 
  private:
-  struct Term {
-    Index row, col;
-    double sign;
-    MatrixView u, v;  // a dense term is u alone
-
-    bool is_dense() const { return !v.data; }
-    Index width() const { return is_dense() ? u.cols : v.rows; }
-  };
-
   Index rows_, cols_;
-  std::vector<Term> terms_;
+  std::vector<BlockTerm> terms_;
 };
 
 }  // namespace egs

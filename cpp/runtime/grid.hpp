@@ -12,6 +12,14 @@ struct Range {
   Index end() const { return first + length; }
 };
 
+// The run halved again and again, as a k-d tree's cells are, into runs of at most `most`.
+inline std::vector<Range> halved(Index count, Index most, Index first = 0) {
+  if (count <= most) return {{first, count}};
+  std::vector<Range> runs = halved(count / 2, most, first);
+  for (const Range& run : halved(count - count / 2, most, first + count / 2)) runs.push_back(run);
+  return runs;
+}
+
 struct Grid {
   int rows = 1;
   int cols = 1;

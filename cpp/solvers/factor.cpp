@@ -6,15 +6,6 @@
 
 namespace egs {
 
-std::vector<Range> halved(Index count, Index most) {
-  if (count <= most) return {{0, count}};
-  std::vector<Range> runs = halved(count / 2, most);
-  for (const Range& run : halved(count - count / 2, most)) {
-    runs.push_back({count / 2 + run.first, run.length});
-  }
-  return runs;
-}
-
 void fill_identity(Index first, const MatrixView& block) {
   block.fill(0);
   for (Index j = 0; j < block.cols; ++j) block(first + j, j) = 1;

@@ -47,9 +47,6 @@ class Factor {
                       const std::function<void(Index, const MatrixView&)>& fill, double* out) const;
 };
 
-// [0, count) halved again and again, as a k-d tree's cells are, into runs of at most `most`.
-std::vector<Range> halved(Index count, Index most);
-
 // Sets `block` to the columns of the identity from `first` on.
 void fill_identity(Index first, const MatrixView& block);
 

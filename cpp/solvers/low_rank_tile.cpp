@@ -29,7 +29,17 @@ void TileCompressor::compress(const SiteSpan& rows, const SiteSpan& cols, BlockS
                               const TileRow& a, const TileRow& b, std::uint64_t seed, Tile& tile) {
   const Scratch scratch(pool);
   const Index entries = rows.count * cols.count;
-  add_covariances(covariance, rows, cols, accuracy / 4, scratch.data(), owed);
+  double* next = scratch.data();  // the pieces take no more than the entries would
+  const auto kept = [&](const MatrixView& values) {
+    if (!values.data) return values;
+    const MatrixView copy{next, values.rows, values.cols, values.rows};
+    copy.assign(values);
+    next += copy.size();
+    return copy;
+  };
+  for_each_piece(covariance, rows, cols, accuracy / 4, [&](const BlockTerm& piece) {
+    owed.add({piece.row, piece.col, piece.sign, kept(piece.u), kept(piece.v)});
+  });
   subtract_products(runtime, a, b, accuracy, scratch.data() + entries, owed);
   if (const auto found = egs::compress(owed, accuracy, entries / (rows.count + cols.count), seed)) {
     return tile.store(found->u, found->v);

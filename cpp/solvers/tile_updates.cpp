@@ -54,9 +54,9 @@ class Updates {
   void subtract_from(BlockSum& block) {
     if (has_dense_) {
       flush();
-      block.add(dense_);
+      block.add({0, 0, 1, dense_, {}});
     } else {
-      block.add(-1, left_.column_range(0, used_), right_.column_range(0, used_));
+      block.add({0, 0, -1, left_.column_range(0, used_), right_.column_range(0, used_)});
     }
   }
 

@@ -27,6 +27,7 @@ _TIGHTEST = 1e-12  # rounding error in a tile is not far below this
 _PIVOT_MARGIN = 100  # the accuracy must be this far below every squared pivot
 _LOGLIK_TOLERANCE = 0.03  # at the default accuracy, for each 15,000 values
 _PROBES = 6
+_CHECK_SHARE = 1e-3  # of the accuracy: how well the check knows the far entries of the true matrix
 _MEMORY_SHARE = 0.9  # the rest is for the solves, and for other processes
 
 
@@ -163,7 +164,8 @@ class _TlrPlan(FactorPlan):
         probes = np.random.default_rng(0).standard_normal((len(self.rows), _PROBES))
         white = np.column_stack([factor.solve(runtime, residuals()[:, None]), probes])
         weights = factor.solve(runtime, white, transposed=True)
-        exact = _core.quadratic_forms(runtime, solver.covariance, solver.rows.native(), weights)[0]
+        sites, tolerance = solver.rows.native(), self.accuracy * _CHECK_SHARE
+        exact = _core.quadratic_forms(runtime, solver.covariance, sites, weights, tolerance)[0]
         gaps = np.sum(white**2, axis=0) - exact
         error = (abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
         if error <= self._tolerance:
