@@ -42,13 +42,17 @@ void bind_inference(py::module_& module) {
                });
              });
 
-  module.def("quadratic_forms", [](Runtime& runtime, const Covariance& covariance,
-                                   const Sites& sites, const Doubles& b, double tolerance) {
-    const MatrixView columns = view(b, sites.size());
-    return computed(1, columns.cols, [&](const MatrixView& out) {
-      quadratic_forms(runtime, covariance, sites.span(), columns, tolerance, out);
-    });
-  }, py::arg("runtime"), py::arg("covariance"), py::arg("sites"), py::arg("b"), py::arg("tolerance") = 0.0);
+  module.def(
+      "quadratic_forms",
+      [](Runtime& runtime, const Covariance& covariance, const Sites& sites, const Doubles& b,
+         double tolerance) {
+        const MatrixView columns = view(b, sites.size());
+        return computed(1, columns.cols, [&](const MatrixView& out) {
+          quadratic_forms(runtime, covariance, sites.span(), columns, tolerance, out);
+        });
+      },
+      py::arg("runtime"), py::arg("covariance"), py::arg("sites"), py::arg("b"),
+      py::arg("tolerance") = 0.0);
 
   module.def("covariance_product", [](Runtime& runtime, const Covariance& covariance,
                                       const Sites& sites, const Doubles& b) {

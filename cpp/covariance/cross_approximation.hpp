@@ -17,7 +17,8 @@ std::optional<Index> cross_approximate(const Covariance& covariance, const SiteS
                                        const MatrixView& v);
 
 // Cuts the covariances between any two groups of sites into pieces: crosses where the sites are
-// apart, and entries for the rest, or for all if `tolerance` is 0. A piece lasts only for its visit.
+// apart, and entries for the rest, or for all if `tolerance` is 0. A piece lasts only for its
+// visit.
 void for_each_piece(const Covariance& covariance, const SiteSpan& rows, const SiteSpan& cols,
                     double tolerance, const std::function<void(const BlockTerm&)>& visit);
 

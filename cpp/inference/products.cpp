@@ -9,8 +9,7 @@ namespace {
 
 // out += C(targets, sites) · b, for at most kBatch targets.
 void add_cross_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& targets,
-                       const SiteSpan& sites, const MatrixView& b,
-                       const MatrixView& out) {
+                       const SiteSpan& sites, const MatrixView& b, const MatrixView& out) {
   const Index depth = b.cols < 32 ? 64 : 256;
   const Matrix block(targets.count, depth);
   for (Index k = 0; k < sites.count; k += depth) {
@@ -57,14 +56,16 @@ void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteS
     for_each_piece(covariance, own, sites.part(cols.first, cols.length), tolerance,
                    [&](const BlockTerm& piece) {
                      runtime.check_cancelled();
-                     piece.add_product(blas::Op::plain, b.row_range(cols.first, cols.length), product);
+                     piece.add_product(blas::Op::plain, b.row_range(cols.first, cols.length),
+                                       product);
                    });
     for (Index j = 0; j < b.cols; ++j) {
       forms(k, j) = (is_diagonal ? 1 : 2) *
                     blas::inner_product(left.column_range(j, 1), product.column_range(j, 1));
     }
   });
-  for (Index j = 0; j < b.cols; ++j) out(0, j) = std::accumulate(forms.column(j), forms.column(j + 1), 0.0);
+  for (Index j = 0; j < b.cols; ++j)
+    out(0, j) = std::accumulate(forms.column(j), forms.column(j + 1), 0.0);
 }
 
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,

@@ -47,7 +47,7 @@ std::optional<Matrix> find_range(const BlockSum& block, double squared_tolerance
   Matrix basis(height, 0);
   while (basis.cols < largest_rank) {
     const Index known = basis.cols;
-    const Index count = std::min(std::max(kFirstSamples, known / 16 * 8), height - known);
+    const Index count = std::min(std::max(kFirstSamples, known / 32 * 8), height - known);
     const Matrix probes(block.cols(), count), samples(height, count);
     randomise(probes, seed);
     block.multiply(Op::plain, probes, samples);
@@ -72,6 +72,15 @@ std::optional<Matrix> find_range(const BlockSum& block, double squared_tolerance
 
 }  // namespace
 
+Index significant_count(const std::vector<double>& sizes, double squared_tolerance) {
+  Index count = sizes.size();
+  for (double dropped = 0; count > 0; --count) {
+    dropped += sizes[count - 1] * sizes[count - 1];
+    if (dropped > squared_tolerance) break;
+  }
+  return count;
+}
+
 std::optional<LowRank> compress(const BlockSum& block, double tolerance, Index largest_rank,
                                 std::uint64_t seed) {
   const double squared = tolerance * tolerance;
@@ -84,11 +93,7 @@ std::optional<LowRank> compress(const BlockSum& block, double tolerance, Index l
   block.multiply(Op::transposed, *basis, shares);
   const std::vector<double> sizes =
       blas::right_singular_vectors(Matrix::copy_of(shares), directions);
-  Index rank = basis->cols;
-  for (double dropped = 0; rank > 0; --rank) {
-    dropped += sizes[rank - 1] * sizes[rank - 1];
-    if (dropped > kTruncationShare * squared) break;
-  }
+  const Index rank = significant_count(sizes, kTruncationShare * squared);
   if (rank > largest_rank) return std::nullopt;
   LowRank result{Matrix(basis->rows, rank), Matrix(shares.rows, rank)};
   blas::gemm(1, *basis, Op::plain, directions.row_range(0, rank), Op::transposed, 0, result.u);

@@ -14,6 +14,9 @@ struct LowRank {
   Matrix u, v;
 };
 
+// How many of the leading sizes must stay, for the squares of the rest to be within the tolerance.
+Index significant_count(const std::vector<double>& sizes, double squared_tolerance);
+
 // The block to within `tolerance` in the Frobenius norm, or nothing if that takes more than about
 // `largest_rank`, which must not exceed its height. The same seed gives the same answer.
 std::optional<LowRank> compress(const BlockSum& block, double tolerance, Index largest_rank,

@@ -50,17 +50,16 @@ void TileCompressor::compress(const SiteSpan& rows, const SiteSpan& cols, BlockS
 
 void solve_from_right(const Tile& diagonal, double accuracy, Tile& tile) {
   if (!tile.is_low_rank) return diagonal.solve_from_right(tile.entries);
+  if (accuracy == 0) return diagonal.solve(blas::Op::plain, tile.right);
   const std::vector<double> before = column_lengths(tile.right);
   diagonal.solve(blas::Op::plain, tile.right);
-  const std::vector<double> after = column_lengths(tile.right);
   // U's rounding is multiplied by V as it was. V's own is multiplied by the diagonal tile, whose
   // columns have a typical length of at most 1; the 4 allows for the longer ones at its start.
-  Index kept = tile.right.cols;
-  for (double allowance = accuracy * accuracy / 16; kept > 0; --kept) {
-    const double error = kSingleRounding * (before[kept - 1] + 4 * after[kept - 1]);
-    if ((allowance -= error * error) <= 0) break;
+  std::vector<double> errors = column_lengths(tile.right);
+  for (std::size_t j = 0; j < errors.size(); ++j) {
+    errors[j] = kSingleRounding * (before[j] + 4 * errors[j]);
   }
-  tile.narrow(kept);
+  tile.narrow(significant_count(errors, accuracy * accuracy / 16));
 }
 
 }  // namespace egs

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "linalg/low_rank.hpp"
+
 namespace egs {
 namespace {
 
@@ -43,6 +45,7 @@ class Updates {
     core_.reshape(a.rank(), b.rank());
     blas::gemm(1, a.v(a.rank(), first_), Op::transposed, b.v(b.rank(), second_), Op::plain, 0,
                core_);
+    if (&a == &b && negligible > 0) return append_square(a, negligible);
     const MatrixView core = trimmed(core_, negligible);
     if (core.rows <= core.cols) {
       append(a, b.u(core.cols, first_), Op::transposed, core, true);
@@ -69,6 +72,23 @@ class Updates {
     (kept_is_left ? left_ : right_).column_range(used_, count).assign(kept.u(count, second_));
     blas::gemm(1, other, Op::plain, inner, op, 0,
                (kept_is_left ? right_ : left_).column_range(used_, count));
+    used_ += count;
+  }
+
+  // The core of a · aᵀ has the squares of a's singular values, so about half of them can go.
+  void append_square(const Tile& a, double negligible) {
+    if (a.rank() == 0) return;
+    const Matrix directions(a.rank(), a.rank());
+    const std::vector<double> sizes = blas::right_singular_vectors(core_, directions);
+    const Index count = significant_count(sizes, negligible * negligible);
+    if (used_ + count > left_.cols) flush();
+    for (Index j = 0; j < a.rank(); ++j) {
+      for (Index k = 0; k < count; ++k) directions(k, j) *= std::sqrt(sizes[k]);
+    }
+    const MatrixView root = left_.column_range(used_, count);
+    blas::gemm(1, a.u(a.rank(), first_), Op::plain, directions.row_range(0, count), Op::transposed,
+               0, root);
+    right_.column_range(used_, count).assign(root);
     used_ += count;
   }
 

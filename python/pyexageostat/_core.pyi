@@ -229,7 +229,7 @@ def krige_from_neighbors(
     /,
 ) -> Floats: ...
 def quadratic_forms(
-    runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, /
+    runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, tolerance: float = 0.0
 ) -> Floats: ...
 def information(
     runtime: Runtime,
