@@ -85,6 +85,13 @@ def fit_varying(name, method):
     return [found.loglik, *found.predict(case(name).targets).variance]
 
 
+def large_tiles(name, method):
+    """Their diagonal travels in parts, and their faint directions in single precision."""
+    sites, model = egs.perturbed_grid(3136, seed=0), case(name).true
+    z = egs.simulate(model, sites, seed=0, method=method)
+    return [egs.loglik(model, sites, z, method=method), *z]
+
+
 def jobs_for(engine):
     if engine == "exageostat":
         methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
@@ -96,6 +103,8 @@ def jobs_for(engine):
     jobs = [(evaluate, "bivariate", method) for method in METHODS]
     jobs += [(evaluate, "g-and-h", egs.DST(4, 44, blocks=False))]
     jobs += [(evaluate, *pair) for pair in every_model]
+    if engine == "native" and WORLD.size == 3:
+        jobs += [(large_tiles, "matern", egs.TLR(1e-7, 1030))]
     if WORLD.size == 2:
         jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]]
         jobs += [(fit, *pair) for pair in every_model]
@@ -122,7 +131,7 @@ def main(engine, *grids):
             for job in jobs:
                 found = job[0](*job[1:])
                 # A search magnifies rounding error.
-                size = 1e-9 if job[0] is evaluate else 1e-4
+                size = 1e-9 if job[0] in (evaluate, large_tiles) else 1e-4
                 if engine in ("hicma", "exageostat") and isinstance(job[-1], egs.TLR):
                     size = max(size, 1e3 * job[-1].accuracy)  # it truncates in other places
                 assert_allclose(found, alone[job], rtol=size, atol=size, err_msg=str(job))
