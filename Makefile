@@ -1,23 +1,31 @@
-# Every target sets up what it needs in .venv.
+# Every target sets up what it needs: in .venv, or for daily work an editable install in build/dev.
 PYTHON ?= python3
 BIN := .venv/bin
+DEV := build/dev
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 CPP := $(shell find cpp -name '*.[ch]pp')
 BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+IN_PARALLEL := --numprocesses 2 --dist worksteal
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
 SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel clang arm races blas
 
-.PHONY: demo test lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
+.PHONY: demo test quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
 
-test: lint
+test: lint docs
 	$(PYTEST)
+
+quick: $(DEV)/ready
+	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow"
+
+docs: .venv/tools
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -25,9 +33,9 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
-format: .venv/tools
-	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CPP)
+format: $(DEV)/ready
+	$(DEV)/bin/ruff format .
+	$(DEV)/bin/clang-format -i $(CPP)
 
 # Needs GCC. Python keeps memory until it exits, so leaks are left to benchmarks/leaks.py.
 sanitize: .venv/tools
@@ -73,3 +81,8 @@ $(BIN)/python:
 .venv/tools: $(SOURCES) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet ".[dev]"
 	touch $@ .venv/installed
+
+$(DEV)/ready: pyproject.toml CMakeLists.txt $(CPP)
+	test -d $(DEV) || $(PYTHON) -m venv $(DEV)
+	$(DEV)/bin/python -m pip install --quiet --editable ".[dev]" -Cbuild-dir=$(DEV)/objects
+	touch $@

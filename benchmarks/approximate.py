@@ -24,7 +24,7 @@ def tlr_against_exact() -> None:
     """one loglik, in turn with Exact's at n = 14,400, whose time is scaled by the flop count"""
     small, large = field(14_400), field(102_400)
     seconds = in_turn(
-        5,
+        3,
         exact=partial(one_loglik, egs.Exact(), *small),
         small=partial(one_loglik, egs.TLR(), *small),
         large=partial(one_loglik, egs.TLR(), *large),
@@ -62,5 +62,27 @@ def largest() -> None:
     compare((300_000,))
 
 
+def kriging() -> None:
+    """TLR at n = 90,000: 10,000 targets with variances, over one factorisation and its check"""
+    (sites, z), targets = field(90_000), np.random.default_rng(0).uniform(size=(10_000, 2))
+    seconds = in_turn(
+        3,
+        alone=partial(one_loglik, egs.TLR(), sites, z),
+        with_targets=partial(egs.predict, MODEL, sites, z, targets, method=egs.TLR()),
+    )
+    extra = np.subtract(seconds["with_targets"], seconds["alone"]).tolist()
+    print(f"  {summary(extra)} s, {ratio(extra, seconds['alone'])} ×")
+
+
+def million() -> None:
+    """TLR at n = 1,000,000 with a nugget of 0.01, at two accuracies, beside Vecchia"""
+    model, sites = egs.Matern(1.0, 0.1, 0.8, 0.01), egs.perturbed_grid(1_000_000, seed=0)
+    z = egs.simulate(model, sites, seed=1, method=egs.Vecchia(60))
+    for method in (egs.TLR(), egs.TLR(1e-5), egs.Vecchia(), egs.Vecchia(60)):
+        work = partial(egs.loglik, model, sites, z, method=method)
+        (seconds, value), _, peak = isolated(timed, work)
+        print(f"  {method}: {seconds:.0f} s, {peak / 1e9:.1f} GB, ℓ = {value:.4f}", flush=True)
+
+
 if __name__ == "__main__":
-    run(tlr_against_exact, methods, largest)
+    run(tlr_against_exact, methods, largest, kriging, million)

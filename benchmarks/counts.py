@@ -5,6 +5,7 @@ Each fit estimates the variance, the range and a constant, and is told that ν i
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ LAWS: dict[str, tuple[Any, Callable[[np.ndarray], Any]]] = {
 Outcome = tuple[float, float, np.ndarray, np.ndarray]  # the fit's seconds and ℓ, and w's law
 
 
-def counts(law: str, n: int) -> tuple[np.ndarray, np.ndarray]:
-    field = embedded(n, 0.0)
+def counts(law: str, n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    field = embedded(n, 0.0, seed)
     return field.sites, LAWS[law][1](0.5 + field.z).rvs(random_state=1)
 
 
@@ -59,25 +60,24 @@ def log_score(law: str, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -
     return float(-np.log(np.average(chances, 0, weights)).mean())
 
 
-def race(n: int, rounds: int, method: Method, **how: Any) -> None:
+def race(n: int, fields: int, method: Method, **how: Any) -> None:
+    entrants = {"ours": partial(ours, method=method), "GPBoost": partial(gpboost, **how)}
     for law in LAWS:
-        sites, y = counts(law, n + TARGETS)
-        data = law, sites[:n], y[:n], sites[n:]
-        entrants = {"ours": partial(ours, method=method), "GPBoost": partial(gpboost, **how)}
-        runs = [[isolated(each, *data) for each in entrants.values()] for _ in range(rounds)]
-        seconds = {}
-        for name, own in zip(entrants, zip(*runs, strict=True), strict=True):
-            (_, loglik, *latent), _, peak = own[0]
-            seconds[name] = [outcome[0] for outcome, *_ in own]
+        seconds: dict[str, list[float]] = {name: [] for name in entrants}
+        for seed, (name, entrant) in product(range(fields), entrants.items()):
+            sites, y = counts(law, n + TARGETS, seed)
+            (time, loglik, *latent), _, peak = isolated(entrant, law, sites[:n], y[:n], sites[n:])
+            seconds[name].append(time)
             print(
-                f"  {law}, {name}: {summary(seconds[name])} s, {peak / 1e9:.2f} GB, "
-                f"ℓ {loglik:.2f}, held-out log score {log_score(law, y[n:], *latent):.4f}"
+                f"  {law}, field {seed}, {name}: {time:.3g} s, {peak / 1e9:.2f} GB, "
+                f"ℓ {loglik:.2f}, held-out log score {log_score(law, y[n:], *latent):.4f}",
+                flush=True,
             )
         print(f"  GPBoost over ours: {ratio(seconds['GPBoost'], seconds['ours'])}", flush=True)
 
 
 def exact() -> None:
-    """2,000 sites, against GPBoost"""
+    """three fields of 2,000 sites, against GPBoost"""
     race(2000, 3, egs.Exact())
 
 

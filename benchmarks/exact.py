@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import pyexageostat as egs
 from measure import in_turn, isolated, ratio, run, scipy_cholesky, summary, timed
-from peers import bessel_matrix, gpboost_fit
+from peers import bessel_matrix
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
 
@@ -77,29 +77,23 @@ def factorisations() -> None:
         )
 
 
-def race() -> None:
-    """a fit at n = 1,600, against GPBoost"""
-    sites, z = field(1600)
-    ours = partial(egs.fit, egs.Matern(), sites, z, trend="zero")
-    best, seconds = ours().loglik, in_turn(5, ours=ours)["ours"]
-    elapsed, model = timed(partial(gpboost_fit, sites, z))
-    seconds += in_turn(5, ours=ours)["ours"]
-    unit = statistics.median(seconds)
-    print(f"  ours: {summary(seconds)} s, log-likelihood {best:.3f}")
-    reached = egs.loglik(model, sites, z, trend="zero")
-    print(f"  GPBoost: {elapsed:.0f} s ({elapsed / unit:.0f} ×), {reached:.3f}")
-
-
-def predict_a_million() -> float:
-    data, targets = field(2000), egs.perturbed_grid(1_000_000, seed=2)
-    return timed(partial(egs.predict, MODEL, *data, targets))[0]
-
-
 def kriging() -> None:
-    """means and variances from 2,000 sites at 1,000,000 targets"""
-    seconds, _, peak = isolated(predict_a_million)
-    print(f"  {seconds:.0f} s, {peak / 1e9:.2f} GB for the whole process")
+    """2,000 sites to 1,000,000 cells with variances, against SciPy's triangular solves alone"""
+    (sites, z), cells = field(2000), np.linspace(0, 1, 1000)
+    targets = np.column_stack([cells.repeat(1000), np.tile(cells, 1000)])
+    lower = np.linalg.cholesky(bessel_matrix(pdist(sites), 1.0, 0.1, 0.8))
+    columns, ours = np.ones((2000, 20_000), order="F"), partial(egs.predict, MODEL, sites, z)
+    solves = partial(scipy.linalg.solve_triangular, lower, columns, lower=True, check_finite=False)
+    seconds = in_turn(3, ours=partial(ours, targets), scipy=solves)
+    scaled = [each * len(targets) / columns.shape[1] for each in seconds["scipy"]]
+    found, _, peak = isolated(ours, targets)
+    plain = ours(targets[::9973])  # too far apart to share a basis
+    print(
+        f"  {summary(seconds['ours'])} s, {ratio(scaled, seconds['ours'])} × as fast, "
+        f"{peak / 1e9:.2f} GB for the whole process; variances within "
+        f"{np.abs(found.variance[::9973] - plain.variance).max():.1g} of plain kriging's"
+    )
 
 
 if __name__ == "__main__":
-    run(likelihood, chameleon, factorisations, race, kriging)
+    run(likelihood, chameleon, factorisations, kriging)

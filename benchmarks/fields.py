@@ -53,9 +53,9 @@ def kaust(nugget: float) -> Iterator[Field]:
         yield Field(name, model, sites, train[name].to_numpy(), targets)
 
 
-def embedded(n: int, nugget: float) -> Field:
+def embedded(n: int, nugget: float, seed: int = 0) -> Field:
     """At random nodes of a 3,000 × 3,000 grid, drawn exactly by circulant embedding."""
-    rng, side, torus, length = np.random.default_rng(0), 3000, 4096, 0.025
+    rng, side, torus, length = np.random.default_rng(seed), 3000, 4096, 0.025
     lag = np.minimum(np.arange(torus), torus - np.arange(torus)) / side / length
     x = np.hypot(lag[:, None], lag)
     spectrum = np.maximum(scipy.fft.rfft2((1 + x) * np.exp(-x)).real, 0)

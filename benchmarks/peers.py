@@ -21,16 +21,6 @@ def bessel_matrix(distances: np.ndarray, variance: float, length: float, nu: flo
     return matrix.T
 
 
-def gpboost_fit(sites: np.ndarray, z: np.ndarray) -> egs.Matern:
-    """GPBoost's exact, zero-mean fit with the smoothness estimated. It always has a nugget."""
-    import gpboost
-
-    model = gpboost.GPModel(gp_coords=sites, cov_function="matern_estimate_shape")
-    model.fit(y=z)
-    nugget, variance, length, smoothness = np.ravel(model.get_cov_pars())[:4]
-    return as_matern(variance, length, smoothness, nugget)
-
-
 def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
     """Its seconds, maximum and estimates, with 30 neighbours and a mean, told that ν is 1.5."""
     import gpboost

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 import pyexageostat as egs
-from measure import isolated, run, summary, timed
+from measure import isolated, ratio, run, timed
 from peers import as_matern, run_r
 
-ROUNDS = 3
+FIELDS = 3
 TRUE = egs.Matern(1.0, 0.05, 1.5, 0.05)
 Outcome = tuple[egs.Matern, np.ndarray, np.ndarray]  # the estimates, means and variances
 
@@ -87,16 +87,24 @@ def in_r(job: str, *data: np.ndarray) -> tuple[Any, ...]:
 
 
 def race(n: int, entrants: dict[str, Callable[..., tuple[Any, ...]]]) -> None:
-    places = np.random.default_rng(0).uniform(size=(n + 2000, 2))
-    values = 3 + egs.simulate(TRUE, places, seed=1, method=egs.TLR(1e-9))
-    data, truth = (places[:n], values[:n], places[n:]), values[n:]
-    rounds = [[entrant(*data) for entrant in entrants.values()] for _ in range(ROUNDS)]
-    for name, runs in zip(entrants, zip(*rounds, strict=True), strict=True):
-        _, peak, model, mean, variance = runs[0]
-        reached = egs.loglik(model, *data[:2], method=egs.TLR(1e-9))
-        scores = egs.scores(egs.Prediction(mean, variance), truth)
-        cost = f"{summary([seconds for seconds, *_ in runs])} | {peak / 1e9:.2f}"
-        print(f"  | {name} | {cost} | {reached:.2f} | {scores.rmse:.4f} | {scores.crps:.4f} |")
+    """Each field is run once. Times are compared within a field, with the first entrant's."""
+    rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in entrants}
+    for seed in range(FIELDS):
+        places = np.random.default_rng(seed).uniform(size=(n + 2000, 2))
+        values = 3 + egs.simulate(TRUE, places, seed=seed + 1, method=egs.TLR(1e-9))
+        for name, entrant in entrants.items():
+            seconds, peak, model, mean, variance = entrant(places[:n], values[:n], places[n:])
+            reached = egs.loglik(model, places[:n], values[:n], method=egs.TLR(1e-9))
+            scores = egs.scores(egs.Prediction(mean, variance), values[n:])
+            rows[name].append((seconds, peak / 1e9, reached, scores.rmse, scores.crps))
+    first = np.array(next(iter(rows.values())))
+    for name, row in rows.items():
+        seconds, peak, reached, rmse, crps = np.transpose(row)
+        print(
+            f"  | {name} | {np.median(seconds):.3g} | {ratio(seconds, first[:, 0])} | "
+            f"{peak.max():.2f} | {np.mean(reached - first[:, 2]):+.2f} | {rmse.mean():.4f} | "
+            f"{crps.mean():.4f} |"
+        )
 
 
 VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}
@@ -104,12 +112,12 @@ TOLD = {"cov_function": "matern", "cov_fct_shape": TRUE.smoothness}
 
 
 def small() -> None:
-    """2,000 sites and 2,000 targets: seconds, GB, ℓ at the estimates, RMSE and CRPS"""
+    """2,000 sites and 2,000 targets: seconds, their ratio, GB, the gain in ℓ, RMSE and CRPS"""
     race(
         2000,
         {
-            "ours": partial(in_python, ours),
             "ours, told ν": partial(in_python, ours, smoothness=TRUE.smoothness),
+            "ours": partial(in_python, ours),
             "ours, Vecchia, told ν": partial(
                 in_python, ours, method=egs.Vecchia(), smoothness=TRUE.smoothness
             ),

@@ -111,8 +111,8 @@ def fits() -> None:
         print(f"  n = {n:,}, nugget {nugget}: {report}, {peak / 1e9:.2f} GB in all", flush=True)
 
 
-def race(n: int) -> None:
-    field = embedded(n, 0.1)
+def race(n: int, seed: int) -> None:
+    field = embedded(n, 0.1, seed)
 
     def ours(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
         model = egs.Matern(smoothness=1.5, nugget=None)
@@ -128,13 +128,14 @@ def race(n: int) -> None:
 
 
 def peers() -> None:
-    """fits of 20,000 noisy values, told ν, with 30 neighbours; ℓ under TLR at the estimates"""
-    race(20_000)
+    """three noisy fields of 20,000, told ν, with 30 neighbours; ℓ under TLR at the estimates"""
+    for seed in range(3):
+        race(20_000, seed)
 
 
 def large_peers() -> None:
-    """the same for 200,000"""
-    race(200_000)
+    """the same for one field of 200,000"""
+    race(200_000, 0)
 
 
 if __name__ == "__main__":

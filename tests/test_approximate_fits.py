@@ -31,8 +31,9 @@ def test_maximum_and_standard_errors(field, method, reml):
     assert fit.loglik == pytest.approx(best, abs=0.01)
     assert fit.loglik == pytest.approx(loglik(theta), abs=1e-8)
     found = list(fit.standard_errors().values())
-    if not method.has_information:  # test_slopes.py has Vecchia's
-        assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=0.03)
+    # Vecchia's come from the expected information, which at 300 values is only near the observed.
+    tolerance = 0.3 if method.has_information else 0.03
+    assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=tolerance)
 
 
 def test_standard_errors_with_the_nugget_at_zero():

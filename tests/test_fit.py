@@ -110,7 +110,7 @@ def test_nothing_to_estimate(field):
     model = egs.Matern(1, 0.1, 0.5)
     fit = egs.fit(model, *field)
     assert (fit.model, fit.evaluations, fit.standard_errors()) == (model, 1, {})
-    assert fit.loglik == egs.loglik(model, *field)
+    assert fit.loglik == egs.loglik(model, *field) == pytest.approx(oracle.loglik(model, *field))
 
 
 def test_a_nugget_of_zero_is_reached_without_a_warning():
@@ -120,6 +120,11 @@ def test_a_nugget_of_zero_is_reached_without_a_warning():
         for s in range(6)
     ]
     assert any(fit.model.nugget == 0 for fit in fits)
+    for fit in (fit for fit in fits if fit.model.nugget == 0):
+        z, inside = fit.data.values.numbers.ravel(), dataclasses.replace(fit.model, nugget=1e-4)
+        assert fit.converged
+        assert fit.loglik == pytest.approx(oracle.loglik(fit.model, sites, z), abs=1e-6)
+        assert fit.loglik > oracle.loglik(inside, sites, z)
 
 
 def test_warns_on_a_bound_and_when_stopped(field):
@@ -128,14 +133,17 @@ def test_warns_on_a_bound_and_when_stopped(field):
     with pytest.warns(egs.ConvergenceWarning, match="max_evaluations=2"):
         fit = egs.fit(egs.Matern(), *field, max_evaluations=2)
     assert (fit.converged, fit.evaluations) == (False, 2)
+    assert fit.loglik == pytest.approx(oracle.loglik(fit.model, *field), abs=1e-6)
 
 
 def test_a_likelihood_that_rises_until_it_is_singular_is_not_convergence():
     sites = egs.perturbed_grid(200, seed=0)
+    z = np.sin(3 * sites[:, 0]) + sites[:, 1] ** 2
     with pytest.warns(egs.ConvergenceWarning, match="stopped early"):
-        fit = egs.fit(egs.Matern(), sites, np.sin(3 * sites[:, 0]) + sites[:, 1] ** 2)
+        fit = egs.fit(egs.Matern(), sites, z)
     assert not fit.converged
-    assert np.isfinite(fit.loglik)
+    assert fit.loglik > oracle.loglik(egs.Matern(1, 1, 1.5), sites, z) + 100
+    assert fit.predict([[0.5, 0.5]]).mean == pytest.approx(np.sin(1.5) + 0.25, abs=1e-4)
 
 
 @pytest.mark.parametrize("failing", [{1}, {2}, {1, 2, 3, 5}])

@@ -40,6 +40,7 @@ def test_python_dependencies(extra):
 def test_versions_and_options():
     version = PYPROJECT["project"]["version"]
     assert [name for name, _ in calls("version")] == [version] == [egs.__version__]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     for environment in ("spack", "spack/v0"):
         assert f"@={version}" in (ROOT / environment / "spack.yaml").read_text()
     options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())

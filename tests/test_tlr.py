@@ -5,7 +5,11 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from helpers import context_for, random_sites
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods import tlr
+from pyexageostat.prediction.predict import Predictor
+from pyexageostat.prediction.targets import Targets
+from pyexageostat.runtime.job import computing
 
 MODEL = egs.Matern(1, 0.1, 0.8)
 
@@ -40,10 +44,14 @@ def test_the_error_falls_with_the_accuracy():
 def test_as_good_as_exact_at_14400_sites(rng):
     sites, targets = egs.perturbed_grid(14_400, seed=0), random_sites(rng, 200)
     z = egs.simulate(MODEL, sites, seed=0, method=egs.TLR(1e-9))
-    assert loglik_error(MODEL, sites, z) < 0.01
-    exact, found = (
-        egs.predict(MODEL, sites, z, targets, method=m) for m in (egs.Exact(), egs.TLR())
-    )
+    problem, results = Problem.parse(MODEL, sites, z, "constant", None, None), []
+    for method in (egs.Exact(), egs.TLR()):
+        with computing("test") as job:  # one factorisation serves both results
+            predictor = Predictor(job, problem, method)
+            kriged = predictor.at(Targets.beside(problem, targets, None), True, True)
+        results.append((predictor.posterior.loglik, kriged))
+    (true, exact), (loglik, found) = results
+    assert loglik == pytest.approx(true, abs=0.01)
     assert_allclose(found.mean, exact.mean, atol=1e-3 * np.sqrt(exact.variance.min()))
     assert_allclose(found.variance, exact.variance, rtol=1e-3)
 

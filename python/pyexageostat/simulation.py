@@ -84,6 +84,12 @@ def simulate(
     -------
     ndarray, shape (n,) or (size, n)
         In the order of `locations`. A multivariate model adds a last axis, of variables.
+
+    Examples
+    --------
+    >>> sites = egs.perturbed_grid(100, seed=0)
+    >>> egs.simulate(egs.Matern(1, 0.1, 0.5), sites, size=3, seed=0).shape
+    (3, 100)
     """
     check_aligned(locations=locations, normals=normals, exposure=exposure, trials=trials)
     places = check_model(model).parse_locations("locations", locations)

@@ -100,6 +100,10 @@ def build_parser() -> argparse.ArgumentParser:
     info = command("info", "Describe this build, a saved fit, or a data file's columns.")
     info.add_argument("file", nargs="?")
 
+    sample = command("sample", "Write real heights around Vancouver Island, to practise on.")
+    sample.add_argument("--out", metavar="FILE", help="a table; without it, CSV is printed")
+    sample.add_argument("--held-out", action="store_true", help="500 other sites, to test on")
+
     where = _add_targets(predict)
     where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
     predict.add_argument(

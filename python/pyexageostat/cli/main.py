@@ -16,12 +16,15 @@ from pyexageostat.cli.columns import split_rasters
 from pyexageostat.cli.console import is_under_mpi, say
 from pyexageostat.cli.fitting import fit, info
 from pyexageostat.cli.predicting import predict
+from pyexageostat.cli.sample import sample
 from pyexageostat.cli.simulating import simulate
 from pyexageostat.cli.validating import validate
 from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.job import in_step
 
-_COMMANDS = {command.__name__: command for command in (fit, predict, simulate, validate, info)}
+_COMMANDS = {
+    command.__name__: command for command in (fit, predict, simulate, validate, info, sample)
+}
 _INPUTS, _OUTPUTS = (
     ("file", "fit", "targets", "test", "like", "mask", "areas", "fill"),
     ("out", "plot", "checkpoint"),
@@ -60,7 +63,7 @@ def _describe(error: Exception) -> str:
 
 
 def _context(options: Namespace) -> contextlib.AbstractContextManager[object]:
-    if options.command == "info":
+    if options.command in ("info", "sample"):
         return contextlib.nullcontext()
     if options.process_grid and not is_under_mpi():
         raise UsageError("--process-grid needs several ranks: start the command with mpirun")

@@ -85,7 +85,7 @@ def draw_checks(path: str, fit: Fit, predicted: Prediction, truth: Floats) -> No
 
 def _figure(rows: int, columns: int) -> tuple[Any, Any]:
     figure = import_extra("matplotlib.figure", "plot").Figure(
-        (5 * columns, 4 * rows), layout="constrained"
+        (5 * columns, 4 * rows), layout="compressed"
     )
     return figure, figure.subplots(rows, columns, squeeze=False)
 

@@ -56,6 +56,16 @@ def fit(
     ConvergenceWarning
         If the search stops early, an estimate lies on a bound other than zero for a nugget or h,
         rows are copies of others, or no spatial dependence was found.
+
+    Examples
+    --------
+    >>> sites = egs.perturbed_grid(400, seed=0)
+    >>> z = egs.simulate(egs.Matern(1, 0.1, 0.5), sites, seed=0)
+    >>> found = egs.fit(egs.Matern(smoothness=0.5), sites, z)
+    >>> found.estimated, found.converged
+    (('variance', 'range'), True)
+    >>> found.loglik > egs.loglik(egs.Matern(1, 0.1, 0.5), sites, z)
+    True
     """
     problem = Problem.parse(
         model,

@@ -64,6 +64,13 @@ def loglik(
     ------
     ValueError, NotPositiveDefiniteError, MemoryError
         For bad input, a matrix that cannot be factorised, and one that is too large.
+
+    Examples
+    --------
+    Two values of 0 whose correlation is e⁻¹, so that ℓ = −log 2π − ½·log(1 − e⁻²):
+
+    >>> round(egs.loglik(egs.Matern(1, 1, 0.5), [0, 1], [0, 0], trend="zero"), 4)
+    -1.7652
     """
     problem = Problem.parse(
         model,

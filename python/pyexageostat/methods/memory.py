@@ -12,7 +12,7 @@ def vecchia_bytes(size: int, neighbors: int = 30, is_separate: bool = True) -> i
 
 def tlr_bytes(size: int) -> float:
     """A rule of thumb for a field in the plane."""
-    return 70 * size * math.sqrt(size)
+    return 35 * size * math.sqrt(size)
 
 
 def suggest_method(size: int, with_tlr: bool = True) -> str:

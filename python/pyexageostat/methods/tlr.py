@@ -37,6 +37,8 @@ class TLR(Method):
 
     The accuracy is tightened where a field needs it: when it is not far below every conditional
     variance, and when a check against the true matrix shows an error in the log-likelihood.
+    Tiles of over 1,024 rows save more: those on the diagonal are compressed too, and the faintest
+    columns of U and V are kept in single precision.
 
     Parameters
     ----------

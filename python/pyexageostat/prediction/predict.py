@@ -59,6 +59,14 @@ def predict(
     Returns
     -------
     Prediction
+
+    Examples
+    --------
+    Halfway between two sites on a line, where the variance is tanh(½):
+
+    >>> halfway = egs.predict(egs.Matern(1, 1, 0.5), [0, 1], [1, 3], [0.5], trend="zero")
+    >>> halfway.mean.round(3), halfway.variance.round(3)
+    (array([1.774]), array([0.462]))
     """
     problem = Problem.parse(
         model,

@@ -41,6 +41,11 @@ def scores(prediction: Prediction, values: ArrayLike, level: float = 0.95) -> Sc
     Scores
         ``rmse``, ``mae``, ``crps`` and ``interval_score`` in the values' units, and ``coverage``
         as a share.
+
+    Examples
+    --------
+    >>> egs.scores(egs.Prediction(np.zeros(2), np.ones(2)), [1, -3]).coverage
+    0.5
     """
     truth = true_values(prediction, values)
     (lower, upper), is_known = prediction.interval(level), ~np.isnan(truth + prediction.mean)

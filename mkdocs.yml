@@ -1,0 +1,43 @@
+site_name: pyexageostat
+site_dir: build/manual
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Start here: index.md
+  - Tutorial: tutorial.md
+  - Guide:
+      - fitting.md
+      - models.md
+      - methods.md
+      - gis.md
+      - exageostatr.md
+  - Running:
+      - running.md
+      - clusters.md
+      - engines.md
+  - Look-up:
+      - api.md
+      - files.md
+      - performance.md
+      - glossary.md
+      - references.md
+  - architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            members: false
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false

@@ -1,0 +1,166 @@
+"""The code in the README, the manual and the docstrings runs, and does what they say."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pyexageostat as egs
+from helpers import require_engine
+from pyexageostat.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+GIVEN = """
+import pyexageostat as egs
+sites, targets = egs.perturbed_grid(300, seed=0), [[0.5, 0.5]]
+z = egs.simulate(egs.Matern(1, 0.1, 0.5, 0.1), sites, seed=0)
+"""
+
+
+def text_of(page):
+    return (ROOT / page).read_text("utf-8")
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", text_of(page), re.DOTALL))
+
+
+def commands_of(page):
+    return re.findall(r"^pyexageostat (.*)", text_of(page), re.MULTILINE)
+
+
+def run_code(page, before=""):
+    exec(before + code_of(page), names := {"__name__": __name__})
+    return names
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+def test_the_readme():
+    found = run_code("README.md")
+    lower, upper = found["prediction"].interval(0.95)
+    assert found["fit"].converged
+    assert found["fit"].model.smoothness == pytest.approx(0.5, abs=0.1)
+    assert (upper - lower < 2).all()  # without data it would be 3.9
+    assert set(commands_of("README.md")) <= set(commands_of("docs/tutorial.md"))
+
+
+def test_the_tutorial(capsys):
+    printed = {}
+    for command in commands_of("docs/tutorial.md"):
+        assert main(shlex.split(command)) == 0
+        printed[command] = capsys.readouterr()
+    plain, better = (
+        printed[f"validate {name}.npz --test held_out.csv"] for name in ("plain", "fit")
+    )
+    stated = re.findall(r"tationary \| (\d+) m \| (\d+) m", text_of("docs/tutorial.md"))
+    found = [re.findall(r"(?:rmse|crps) +([\d.]+)", each.out) for each in (plain, better)]
+    assert np.array(found, float) == pytest.approx(np.array(stated, float), abs=1.5)
+    assert ["uneven" in each.err for each in (plain, better)] == [True, False]
+    with xr.open_dataset("map.nc") as grid:
+        land = grid["exceed_0"].sel(lon=[-125.8, -123.0], lat=[48.1, 49.8], method="nearest").values
+    assert land.diagonal() == pytest.approx(
+        [0, 1], abs=0.02
+    )  # the Pacific, and the Coast Mountains
+
+    by_command = egs.load("fit.npz").loglik
+    names = run_code("docs/tutorial.md")
+    assert names["again"].loglik == pytest.approx(by_command, abs=0.1)
+
+
+def test_the_sample_keeps_its_two_sets_apart(capsys):
+    assert (
+        main(["sample", "--out", "a.csv"]) == main(["sample", "--held-out", "--out", "b.csv"]) == 0
+    )
+    both = pd.concat([pd.read_csv("a.csv"), pd.read_csv("b.csv")])
+    assert len(both.drop_duplicates(["lon", "lat"])) == 2000
+    assert main(["sample", "--out", "a.tif"]) == 1
+    assert "is a table" in capsys.readouterr().err
+
+
+def test_fitting():
+    fit = run_code("docs/fitting.md")["fit"]
+    assert fit.coefficients[1] == pytest.approx(-0.006, abs=3 * fit.coefficient_errors[1])
+
+
+def test_methods():
+    fit = run_code("docs/methods.md")["fit"]
+    assert fit.model.smoothness == pytest.approx(0.8, abs=0.05)
+
+
+def test_models():
+    found = run_code("docs/models.md")
+    assert found["logged"].converged
+    assert found["varying"].aic < found["plain"].aic - 100
+    assert found["draws"].mean(1).var() == pytest.approx(found["variance_of_the_average"], rel=0.3)
+
+
+def test_gis():
+    found = run_code("docs/gis.md")
+    assert (found["average"].variance < 0.05 * found["fit"].model.variance).all()
+
+
+def test_exageostatr():
+    assert run_code("docs/exageostatr.md")["result"].nu == pytest.approx(0.5, abs=0.1)
+
+
+def test_contexts():
+    found = run_code("docs/running.md", GIVEN)
+    assert found["fit"].loglik == pytest.approx(
+        egs.fit(egs.Matern(), found["sites"], found["z"]).loglik
+    )
+
+
+def test_engines():
+    require_engine("chameleon")
+    found = run_code("docs/engines.md", GIVEN)
+    assert found["fit"].loglik == pytest.approx(
+        egs.fit(egs.Matern(), found["sites"], found["z"]).loglik
+    )
+
+
+def test_clusters(mpirun, tmp_path):
+    done = mpirun(2, "-m", "mpi4py", "-c", GIVEN + code_of("docs/clusters.md"), cwd=tmp_path)
+    assert done.stdout.count(str(egs.load("fit.npz"))) == 1
+
+
+def test_the_new_response_of_the_architecture():
+    found = run_code("docs/architecture.md", GIVEN)
+    latent, y = egs.Matern(1, 0.1, 0.5, 0.1), 20 * np.sinh(found["z"])
+    expected = egs.loglik(latent, found["sites"], found["z"]) - np.log(y**2 + 400).sum() / 2
+    assert egs.loglik(found["Arcsinh"](latent, 20.0), found["sites"], y) == pytest.approx(expected)
+
+
+def test_no_page_of_code_is_left_out():
+    tested = set(re.findall(r'code(?:_of)?\("(.*?\.md)"', Path(__file__).read_text("utf-8")))
+    assert {page for page in PAGES if code_of(page)} == {ROOT / page for page in tested}
+
+
+@pytest.mark.parametrize("name", [n for n in egs.__all__ if ">>>" in getattr(egs, n).__doc__])
+def test_the_examples_in_docstrings(name):
+    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
+    examples = parser.get_doctest(getattr(egs, name).__doc__, {"egs": egs, "np": np}, name, "", 0)
+    assert runner.run(examples).failed == 0
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^::: pyexageostat\.(\w+)$", text_of("docs/api.md"), re.MULTILINE)
+    assert set(listed) == {*egs.__all__, "compat", "plot"}
+
+
+def test_links_from_outside_the_manual_lead_somewhere():
+    """`make docs` checks those within it."""
+    for page in ROOT.glob("*.md"):
+        for name, heading in re.findall(r"]\(([^)#]+)#?(.*?)\)", text_of(page)):
+            assert (ROOT / name).exists(), f"{page.name}: {name}"
+            assert not heading or f"# {heading}\n".replace("-", " ") in text_of(name).lower()
