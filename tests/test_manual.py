@@ -50,7 +50,8 @@ def test_the_readme():
     found = run_code("README.md")
     lower, upper = found["prediction"].interval(0.95)
     assert found["fit"].converged
-    assert found["fit"].model.smoothness == pytest.approx(0.5, abs=0.1)
+    error = found["fit"].standard_errors()["smoothness"]
+    assert found["fit"].model.smoothness == pytest.approx(0.5, abs=3 * error)
     assert (upper - lower < 2).all()  # without data it would be 3.9
     assert set(commands_of("README.md")) <= set(commands_of("docs/tutorial.md"))
 
@@ -107,7 +108,8 @@ def test_models():
 
 def test_gis():
     found = run_code("docs/gis.md")
-    assert (found["average"].variance < 0.05 * found["fit"].model.variance).all()
+    half = found["xy"][:, 0] < 180_500  # its 200 sites lie evenly over the first district
+    assert found["average"].mean[0] == pytest.approx(found["values"][half].mean(), abs=0.05)
 
 
 def test_exageostatr():

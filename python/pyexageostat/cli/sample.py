@@ -20,7 +20,6 @@ def sample(options: Namespace) -> None:
     # The legacy generator, because NumPy promises that its stream will never change.
     order = np.random.RandomState(0).permutation(lon.size)
     rows = order[_TO_FIT : _TO_FIT + _TO_TEST] if options.held_out else order[:_TO_FIT]
+    columns = [(name, cell.ravel()[rows].astype(float).round(4)) for name, cell in cells.items()]
     with appending(options.out, None) as append:
-        append(
-            {name: cell.ravel()[rows].astype(float).round(4) for name, cell in cells.items()}, None
-        )
+        append(columns, None)
