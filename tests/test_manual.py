@@ -27,12 +27,12 @@ def text_of(page):
     return (ROOT / page).read_text("utf-8")
 
 
-def code_of(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", text_of(page), re.DOTALL))
+def code_of(page, language="python"):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL))
 
 
 def commands_of(page):
-    return re.findall(r"^pyexageostat (.*)", text_of(page), re.MULTILINE)
+    return re.findall(r"^pyexageostat (.*)", code_of(page, "sh"), re.MULTILINE)
 
 
 def run_code(page, before=""):

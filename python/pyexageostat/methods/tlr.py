@@ -71,7 +71,9 @@ class TLR(Method):
         tile_size = self.tile_size
         if tile_size is None:
             # A power of two of tiles makes the k-d tree's cells nearly square.
-            tiles = 2 ** max(round(math.log2(math.sqrt(sites * variables) / 4)), 0)
+            # The updates grow as the cube of their number, so beyond 128 it rises later.
+            root = math.sqrt(sites * variables)
+            tiles = 2 ** max(round(math.log2(min(root / 4, max(root / 8, 128)))), 0)
             tile_size = variables * max(math.ceil(sites / tiles), 256 // variables)
         return _core.TileLayout(size, tile_size, size, False, job.runtime.grid.by_rows())
 
