@@ -13,7 +13,7 @@ SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joi
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel clang arm races blas
 
-.PHONY: demo test quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
+.PHONY: demo test test-all quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
@@ -21,8 +21,11 @@ demo: .venv/installed
 test: lint docs
 	$(PYTEST)
 
+test-all: test
+	$(PYTEST) -m exhaustive
+
 quick: $(DEV)/ready
-	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow and not exhaustive"
 
 docs: .venv/tools
 	$(BIN)/mkdocs build --strict

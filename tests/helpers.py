@@ -38,3 +38,8 @@ def native_covariance(model, a, b):
     """The package's covariances between two sets of sites, each variable at unit variance."""
     rows = [Rows.complete(model.parse_locations("", x), len(model.variables)) for x in (a, b)]
     return model.scaled(model.known_parameters()).between(*(row.native() for row in rows))
+
+
+def exhaustive(*values):
+    """One more case of a costly test, which only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.exhaustive)

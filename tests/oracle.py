@@ -15,6 +15,10 @@ RADIUS = 6371.0
 
 def matern(x, smoothness):
     x = np.asarray(x, float)
+    if x.ndim == 2 and np.array_equal(x, x.T):  # Bessel calls take most of the tests' time
+        value, lower = np.empty_like(x), np.tril_indices_from(x)
+        value[lower] = value.T[lower] = matern(x[lower], smoothness)
+        return value
     # SciPy's K overflows where the correlation is 1 to the last digit.
     with np.errstate(all="ignore"):
         value = 2 ** (1 - smoothness) / gamma(smoothness) * x**smoothness * kv(smoothness, x)
@@ -341,10 +345,13 @@ def matern_maximum(distance, x, z, starts, reml=False):
     logs = np.log(distance[lower])
     grid = np.linspace(logs.min(), logs.max(), 8000)
     sigma = np.zeros_like(distance)
+    piece = np.minimum(np.searchsorted(grid, logs, side="right"), len(grid) - 1) - 1
+    offset = logs - grid[piece]
 
     def profiled(point):
         length, smoothness, *ratio = np.exp(point)
-        sigma[lower] = CubicSpline(grid, matern(np.exp(grid) / length, smoothness))(logs)
+        a, b, c, d = CubicSpline(grid, matern(np.exp(grid) / length, smoothness)).c
+        sigma[lower] = ((a[piece] * offset + b[piece]) * offset + c[piece]) * offset + d[piece]
         np.fill_diagonal(sigma, 1 + sum(ratio))
         return gaussian_loglik(sigma, x, z, reml, profile=True)
 

@@ -3,6 +3,7 @@
 Arguments: the engine, and then grids such as 2x2.
 """
 
+import os
 import sys
 
 import numpy as np
@@ -106,10 +107,11 @@ def jobs_for(engine):
     if engine == "native" and WORLD.size == 3:
         jobs += [(large_tiles, "matern", egs.TLR(1e-7, 1030))]
     if WORLD.size == 2:
-        jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]]
-        jobs += [(fit, *pair) for pair in every_model]
-        jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]]
-        jobs += [(fit_observed, "matern", METHODS[k]) for k in (0, 1, 6)]
+        step = 1 if engine != "native" or os.environ.get("EVERY_PAIR") else 3
+        jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]][::step]
+        jobs += [(fit, *pair) for pair in every_model][::step]
+        jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]][::step]
+        jobs += [(fit_observed, "matern", METHODS[k]) for k in (6, 0, 1)][::step]
         jobs += [(fit_varying, "matern", METHODS[0])]
     else:
         jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]

@@ -10,6 +10,7 @@ import pyexageostat as egs
 FORMS = ("joint", "separate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reml", [False, True])
 @pytest.mark.parametrize(
     "method",
@@ -36,6 +37,7 @@ def test_maximum_and_standard_errors(field, method, reml):
     assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=tolerance)
 
 
+@pytest.mark.slow
 def test_standard_errors_with_the_nugget_at_zero():
     sites = egs.perturbed_grid(1600, seed=0)
     z = egs.simulate(egs.Matern(1, 0.1, 0.5), sites, seed=1)

@@ -127,6 +127,7 @@ def test_what_is_refused(field):
             fit.predict_areas(areas)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gpkg", "csv"])
 def test_the_command(run, field, ending):
     fixed = "--set variance=2 --set range=0.12 --set smoothness=1.2 --set nugget=0.2"

@@ -31,6 +31,7 @@ def test_the_choice_fits_in_memory(monkeypatch):
     assert chosen(egs.Matern(1, 0.01, 2.5), 60_000).neighbors == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "needs_more"), [(egs.Matern(1, 0.1, 0.5, 0.1), False), (egs.Matern(1, 0.03, 2), True)]
 )

@@ -13,6 +13,7 @@ def draw(model, sites, rng):
     return np.linalg.cholesky(oracle.covariance(model, sites)) @ rng.standard_normal(len(sites))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [(0.1, None), (None, -0.2), (-0.4, 0.5)], ids=str)
 @pytest.mark.parametrize("nugget", [0, 1e-3, 0.3])
 def test_the_likelihood_is_scipys_integral(rng, nugget, limits):
@@ -55,6 +56,7 @@ def test_a_limit_that_nothing_reaches_changes_nothing():
     assert found == pytest.approx(oracle.loglik(data.true, data.sites, data.values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS[1:], ids=str)
 @pytest.mark.parametrize("name", ["matern", "sum", "g-and-h"])
 def test_every_method_agrees_with_exact(name, method):
@@ -88,6 +90,7 @@ def test_predictions_are_those_of_rejection_sampling(rng):
     assert_allclose(found.crps(0.2), 2 * pinball.mean(axis=0), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_rain_is_never_negative_and_dry_sites_are_calibrated(rng):
     sites = rng.uniform(size=(2100, 2))
     z = draw(egs.Matern(1, 0.05, 1.0, 0.03), sites, rng)

@@ -16,6 +16,7 @@ from pyexageostat.compat import cpp
 MODEL = egs.Matern(nugget=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["matern", "bivariate", "space-time", "g-and-h"])
 @pytest.mark.parametrize("method", [egs.Exact(), egs.TLR(1e-3, 45), egs.DST(2, 40), egs.Vecchia(9)])
 def test_a_stopped_fit_resumes_and_repeats_nothing(tmp_path, name, method):
@@ -34,6 +35,7 @@ def test_a_stopped_fit_resumes_and_repeats_nothing(tmp_path, name, method):
     assert_array_equal(again.ranks, whole.ranks)
 
 
+@pytest.mark.slow
 def test_a_fit_killed_while_it_writes(tmp_path, field):
     np.savez(tmp_path / "data.npz", *field)
     script = """

@@ -27,6 +27,7 @@ def indicators(codes):
     return np.column_stack([codes == 1, codes == 2, np.cos(np.arange(len(codes)))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 @pytest.mark.parametrize("kind", COLUMNS)
 def test_one_effect_a_level(tmp_path, kind, method):

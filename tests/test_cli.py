@@ -14,11 +14,13 @@ from numpy.testing import assert_allclose
 import pyexageostat as egs
 from cases import case
 from conftest import DATA
+from helpers import exhaustive
 from pyexageostat.cli.main import main
 
 FIT = "fit soil.csv --coords x,y --value zinc"
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_map(run, field):
     printed, expected = run(f"{FIT} --out fit.npz --json"), egs.fit(egs.Matern(nugget=None), *field)
     found = json.loads(printed.out)
@@ -48,6 +50,7 @@ def test_from_a_file_to_a_map(run, field):
     assert run("info soil.csv").out == "columns: x, y, zinc, height\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -87,6 +90,7 @@ def test_simulating_then_fitting(run):
     assert xr.load_dataset("cube.nc")["value"].sizes == {"time": 3, "y": 5, "x": 4}
 
 
+@pytest.mark.slow
 def test_covariates_dates_and_targets(run, field):
     table = pd.read_csv("soil.csv").assign(date=np.datetime64("2024-02-27") + np.arange(300) % 5)
     table.to_csv("soil.csv", index=False)
@@ -102,6 +106,7 @@ def test_covariates_dates_and_targets(run, field):
     assert found["date"][0] == "2024-03-02"
 
 
+@pytest.mark.slow
 def test_column_names_stay_text(run):
     pd.read_csv("soil.csv").rename(columns={"x": "=1+1", "y": r"$\y/$"}).to_csv(
         "odd.csv", index=False
@@ -114,6 +119,7 @@ def test_column_names_stay_text(run):
     assert (cell.value, cell.data_type) == ("=1+1", "s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -164,6 +170,7 @@ def test_a_failed_write_keeps_the_old_file(run, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_under_mpirun(run, mpirun):
     alone = json.loads(run(f"{FIT} --json").out)
     done = mpirun(
@@ -183,6 +190,7 @@ def test_under_mpirun(run, mpirun):
     assert (done.returncode, done.stderr.count("No such file")) == (1, 1)
 
 
+@pytest.mark.slow
 def test_importing_loads_no_extra_and_a_missing_one_is_named(run_script):
     printed = run_script("""
         import sys
@@ -199,6 +207,7 @@ def test_importing_loads_no_extra_and_a_missing_one_is_named(run_script):
     assert re.findall(r"pip install 'pyexageostat\[(\w+)]'", printed) == ["sklearn", "cli", "plot"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "columns", "count"),
     [
@@ -209,7 +218,7 @@ def test_importing_loads_no_extra_and_a_missing_one_is_named(run_script):
         ("pollution_zn_pb.csv", "x,y --value zn,pb", 203),
         ("rocky_mountain_precip.csv", "lat,lon --value precip", 806),
         ("scotland_temperature.csv", "x,y --value january_temp", 151),
-        ("jason3.csv", "lon,lat --value windspeed", 18973),
+        exhaustive("jason3.csv", "lon,lat --value windspeed", 18973),
     ],
 )
 def test_public_data(run, read_data, name, columns, count):
@@ -220,6 +229,7 @@ def test_public_data(run, read_data, name, columns, count):
     assert np.isfinite(pd.read_csv("map.csv")).all(axis=None)
 
 
+@pytest.mark.slow
 def test_validate_finds_uneven_intervals_and_their_cure(run):
     table = pd.read_csv("soil.csv")
     table.assign(zinc=(table.zinc - 5) * np.exp(4 * table.x)).to_csv("soil.csv", index=False)

@@ -24,6 +24,7 @@ def survey(run, field, rng):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "flags", "model", "keyword"),
     [
@@ -74,6 +75,7 @@ def test_bad_counts_name_their_line_or_flag(run, survey):
     assert "1 without size" in run(f"fit survey.csv --value ill --trials size {OPTIONS}").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("below", "above", "separator"),
     [("<4.5", ">7", ","), ("< 4,2", "≥ 7,5", ";"), ("<LOD", ">=7", "\t"), ("ND", "7", ",")],

@@ -9,6 +9,7 @@ import pyexageostat as egs
 HERE = Path(__file__).parent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "grids"), [(1, ["1x1"]), (2, ["2x1"]), (3, ["1x3"]), (4, ["1x4", "2x2", "4x1"])]
 )
@@ -17,12 +18,20 @@ def test_results_are_those_of_one_process(mpirun, ranks, grids):
     assert done.stdout.count("agreed") == ranks
 
 
+@pytest.mark.exhaustive
+def test_so_are_those_of_every_model_with_every_method(mpirun, monkeypatch):
+    monkeypatch.setenv("EVERY_PAIR", "1")
+    test_results_are_those_of_one_process(mpirun, 2, ["2x1"])
+
+
+@pytest.mark.slow
 def test_failures_reach_every_rank(mpirun, tmp_path):
     done = mpirun(3, "-m", "mpi4py", HERE / "ranks_failures.py", tmp_path)
     assert done.stdout.count("survived") == 3
     assert "fit:" not in done.stderr  # only the other ranks asked for a progress bar
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runner", "others"),
     [
@@ -54,6 +63,7 @@ def test_a_build_without_mpi_says_how_to_get_it(monkeypatch):
         egs.Context(grid=(2, 2))
 
 
+@pytest.mark.slow
 def test_nothing_loads_mpi_unasked(run_script):
     run_script("""
         egs.simulate(egs.Matern(1, 1, 1), [0, 1]), egs.build_info()

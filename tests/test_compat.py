@@ -33,6 +33,7 @@ def sigma(data, theta):
     return oracle.covariance(egs.Matern(*theta), np.column_stack([data["x"], data["y"]]))
 
 
+@pytest.mark.slow
 def test_every_generation_reaches_the_same_maximum_in_20_evaluations(data):
     result = compat.exact_mle(data, 0, {**BOUNDS, "tol": 1e-4, "max_iters": 20.0})
     sites = np.column_stack([data.x, data.y])
@@ -90,6 +91,7 @@ def test_great_circle_takes_x_as_the_latitude_everywhere(rng):
         )
 
 
+@pytest.mark.slow
 def test_dst_has_independent_blocks_in_the_callers_order(data, rng):
     order = rng.permutation(400)
     data = {name: column[order] for name, column in data.items()}
@@ -129,6 +131,7 @@ def test_dst_has_independent_blocks_in_the_callers_order(data, rng):
         assert loglik(theta) == pytest.approx(result.loglik, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lts", [0, 50])
 def test_tlr_fits_the_callers_data_and_model(data, lts):
     compat.exageostat_init({"lts": lts})
@@ -191,6 +194,7 @@ def test_splitting_honours_its_share(data):
     assert sorted([*parts.train[:, 2], *parts.test[:, 2]]) == sorted(data.z)
 
 
+@pytest.mark.slow
 def test_the_harness_honours_its_seeds_and_folder(tmp_path):
     seen = []
 
@@ -255,6 +259,7 @@ def test_bad_input(data, call, cause):
         call(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardware", [{"ngpus": 1}, {"pgrid": 4, "qgrid": 4}])
 def test_hardware_that_is_not_there(run_script, hardware):
     printed = run_script(f"""

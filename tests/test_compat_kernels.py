@@ -107,6 +107,7 @@ class Problem:
 every_kernel = pytest.mark.parametrize("kernel", KERNELS)
 
 
+@pytest.mark.slow
 @every_kernel
 def test_simulation_prediction_and_efficiency(kernel):
     p = Problem(kernel)
@@ -140,6 +141,7 @@ def test_simulation_prediction_and_efficiency(kernel):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", sorted(set(KERNELS) - {"bgsfm-s"}))
 def test_inverse_information(kernel):
     p = Problem(kernel)
@@ -155,6 +157,7 @@ def test_the_flexible_kernel_has_more_parameters_than_data_can_determine():
     assert np.isinf(cpp.fisher("bgsfm-s", "eg", p.theta, **p.options).reshape(11, 11)[2, 2])
 
 
+@pytest.mark.slow
 @every_kernel
 @pytest.mark.filterwarnings("ignore:fit converged; .* bound")
 def test_fits_return_every_parameter_at_a_maximum_within_the_bounds(kernel):

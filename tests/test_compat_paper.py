@@ -37,6 +37,7 @@ def assert_recovers(result, beta=0.1, nu=0.5):
     assert at_spacing == pytest.approx((0.025 / beta) ** (2 * nu), rel=0.5)
 
 
+@pytest.mark.slow
 def test_generating_and_fitting_irregular_data():
     data = compat.simulate_data_exact(sigma_sq=1, beta=0.1, nu=0.5, dmetric=0, n=1600, seed=0)
     assert_recovers(compat.exact_mle(data, dmetric=0, optimization=SEARCH))
@@ -46,6 +47,7 @@ def test_generating_and_fitting_irregular_data():
     )
 
 
+@pytest.mark.slow
 def test_generating_on_a_grid_and_the_timing_of_the_gpu_and_cluster_listings():
     data = compat.simulate_obs_exact(*grid(2), sigma_sq=1, beta=0.1, nu=0.5, dmetric=0)
     result = compat.exact_mle(data, 0, max_iters=20)
@@ -53,6 +55,7 @@ def test_generating_on_a_grid_and_the_timing_of_the_gpu_and_cluster_listings():
     assert 0 < result.time_per_iter < result.total_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "nu"), [(0.03, 0.5), (0.1, 1), (0.3, 2)])
 def test_the_comparison_with_other_packages(beta, nu):
     data = compat.simulate_obs_exact(*grid(1), 1, beta, nu, 0)
@@ -80,11 +83,13 @@ def numbers_from_r(script):
     return [float(word) for word in done.stdout.split()]
 
 
+@pytest.mark.slow
 def test_the_listings_in_r():
     expected = compat.exact_mle(compat.simulate_data_exact(1, 0.1, 0.5, 0, 1600), 0, SEARCH)
     assert numbers_from_r("paper_listings.R") == pytest.approx(expected.est_theta, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_exageostatcpp_in_r():
     cpp, kernel, theta = compat.cpp, "univariate_matern_stationary", [1, 0.1, 0.5]
     first = cpp.simulate_data(kernel, theta, problem_size=16)

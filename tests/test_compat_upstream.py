@@ -167,6 +167,7 @@ def test_the_nonstationary_kernel_side_by_side(wrappers):
     assert_allclose(ours, theirs, rtol=0, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_nonstationary_kernel_is_simulated_and_fitted():
     (grid, sigma), (kernel, theta) = our_nonstationary_matrix(), NONSTATIONARY
     assert_allclose(sigma[[0, 0, 143], [0, 9, 130]], FIRST_COVARIANCES, rtol=0, atol=1e-11)

@@ -23,6 +23,7 @@ def test_the_ranges_along_and_across():
     assert_allclose(found, np.exp(-1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [1, 80, 179])
 @pytest.mark.parametrize("given", [{}, {"ratio": 3}, {"ratio": Free(lower=1)}], ids=str)
 def test_any_direction_is_found(angle, given):
@@ -40,6 +41,7 @@ def test_neighbours_follow_the_anisotropy():
     assert egs.loglik(model, SITES, z, method=method) > egs.loglik(model, SITES, z) - 25
 
 
+@pytest.mark.slow
 def test_a_short_and_a_long_range_are_told_apart():
     true = Matern(1, 0.015, 1.5) + Matern(4, 0.15, 1.5, 0.05)
     z = egs.simulate(true, SITES, seed=2)
@@ -70,6 +72,7 @@ def test_they_combine(rng, model):
     )
 
 
+@pytest.mark.slow
 def test_a_skewed_anisotropic_field():
     true = egs.TukeyGH(Anisotropic(Matern(1, 0.1, 0.5), 3, 60), 0, 1, 0.3, 0.1)
     fit = egs.fit(
@@ -117,6 +120,7 @@ def test_bad_models(make, cause):
         make()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize(("faint", "ratio"), [(True, 200), (False, 30)])
 def test_the_component_that_matters_picks_the_neighbours(order, faint, ratio):

@@ -70,6 +70,7 @@ def test_calls_from_several_threads(runtime, field):
     assert found == [egs.loglik(model, *field) for model in models]
 
 
+@pytest.mark.slow
 def test_idle_workers_sleep_and_keep_the_affinity_mask(runtime, run_script):
     source = f"""
         core = max(os.sched_getaffinity(0))
@@ -87,6 +88,7 @@ def test_idle_workers_sleep_and_keep_the_affinity_mask(runtime, run_script):
     assert set(run_script(script(source)).split()) == {"S"}
 
 
+@pytest.mark.slow
 def test_a_cache_directory_that_cannot_be_made(starpu, run_script, tmp_path):
     (tmp_path / "file").touch()
     home = str(tmp_path / "file" / "home")
@@ -94,6 +96,7 @@ def test_a_cache_directory_that_cannot_be_made(starpu, run_script, tmp_path):
     assert run_script(source, HOME=home, XDG_CACHE_HOME=home) == "starpu True\n"
 
 
+@pytest.mark.slow
 def test_a_forked_child_computes(runtime, run_script):
     source = f"""
         import multiprocessing, warnings
@@ -109,6 +112,7 @@ def test_a_forked_child_computes(runtime, run_script):
     assert run_script(script(source)) == "True True\n"
 
 
+@pytest.mark.slow
 def test_a_forked_child_that_insists_on_starpu_is_told_to_spawn(starpu, run_script):
     source = """
         import warnings
@@ -125,6 +129,7 @@ def test_a_forked_child_that_insists_on_starpu_is_told_to_spawn(starpu, run_scri
     assert "'spawn'" in run_script(script(source))
 
 
+@pytest.mark.slow
 def test_ctrl_c_abandons_a_factorisation(runtime, run_script):
     source = f"""
         import signal
@@ -167,6 +172,7 @@ def test_progress_is_shown_only_to_someone_watching(monkeypatch, field, stream, 
     assert ("fit: factorisation 1" in sys.stderr.getvalue()) == is_shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}], ids=str)
 @pytest.mark.parametrize("kind", egs.build_info()["runtimes"])
 def test_openmps_binding_leaves_every_core_in_use(run_script, kind, setting):
@@ -183,6 +189,7 @@ def test_openmps_binding_leaves_every_core_in_use(run_script, kind, setting):
     assert int(printed) >= min(4, resources.available_cores())
 
 
+@pytest.mark.slow
 def test_a_call_from_a_second_thread_limits_blas_too(run_script):
     printed = run_script(
         """
@@ -211,6 +218,7 @@ def test_memory_high_is_a_limit(tmp_path, monkeypatch):
     assert (resources.installed_memory(), resources.available_memory()) == (50_000_000, 40_000_000)
 
 
+@pytest.mark.slow
 def test_lone_ranks_are_refused(mpi, run_script):
     printed = run_script(
         """

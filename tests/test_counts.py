@@ -50,12 +50,14 @@ def check_against_the_oracle(kind, name, trend, method, tolerance):
     assert_allclose((found.variance + found.mean**2).ravel(), second, rtol=4 * tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=str)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_equals_a_dense_laplace(kind, method):
     check_against_the_oracle(kind, "matern", "constant", method, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name", "trend"),
     [
@@ -86,6 +88,7 @@ def test_published_fits(read_data, file, columns, kind, estimates, loglik):
     assert_allclose(found, estimates, rtol=0.01)  # a thirtieth of their standard errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [egs.Exact(), egs.TLR(1e-9, 50), egs.Vecchia(179)], ids=str)
 def test_a_fit_is_at_the_maximum_and_has_its_curvature(method):
     _, sites, counts, sizes, _ = counted("poisson")
@@ -108,6 +111,7 @@ def test_a_fit_is_at_the_maximum_and_has_its_curvature(method):
     assert_allclose(errors, oracle.observed_errors(loglik, point), rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 7, 5000])
 @pytest.mark.parametrize("kind", ["poisson", "binomial"])
 def test_the_distribution_of_a_count(kind, size):
@@ -128,6 +132,7 @@ def test_the_distribution_of_a_count(kind, size):
     assert_allclose(found.crps(truth), terms.sum(axis=0), rtol=2e-3)  # long sums are thinned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_leaving_one_out_is_near_predicting_without_it(kind):
     model, sites, counts, sizes, _ = counted(kind)
@@ -140,6 +145,7 @@ def test_leaving_one_out_is_near_predicting_without_it(kind):
     assert egs.scores(quick, counts).crps == pytest.approx(egs.scores(slow, counts).crps, rel=0.03)
 
 
+@pytest.mark.slow
 def test_checks_agree_with_counts_that_numpy_drew(rng):
     sites, exposure = rng.uniform(size=(1200, 2)), rng.uniform(0.3, 3, 1200)
     latent = egs.Matern(0.6, 0.02, 1.0)
@@ -207,6 +213,7 @@ def test_trends_without_a_maximum(rng):
             egs.fit(response(egs.Matern()), sites, counts, covariates=covariates)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
 @pytest.mark.parametrize("method", [egs.Exact(), egs.Vecchia(15)], ids=str)
 @pytest.mark.parametrize("shape", ["one event", "huge", "one spike", "halves"])

@@ -9,6 +9,7 @@ from helpers import random_sites
 MODEL = egs.Matern(2, 0.03, 0.7, 0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["spatial", "given"])
 @pytest.mark.parametrize(
     ("band", "tile_size", "blocks"), [(1, 50, True), (3, 31, True), (4, 40, False), (9, 40, False)]

@@ -11,6 +11,7 @@ import pyexageostat as egs
 from cases import MODELS, case, is_plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in MODELS if is_plain(MODELS[name][0])])
 def test_matches_the_oracle(runtime, name):
     data = case(name)
@@ -25,6 +26,7 @@ def test_matches_the_oracle(runtime, name):
     assert_allclose(egs.mloe_mmom(data.true, data.true, data.sites, data.targets), 0, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [egs.TLR(1e-2, 45), egs.DST(1, 30), egs.Vecchia(2)], ids=repr)
 def test_scores_the_weights_that_predict_uses(method):
     data = case("matern")

@@ -21,6 +21,7 @@ def dense(model, data, errors):
     return sigma + np.diag(errors.ravel()[seen]), x, z, seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 @pytest.mark.parametrize("name", [name for name in MODELS if is_plain(MODELS[name][0])])
 def test_likelihood_and_prediction(name, method):
@@ -54,6 +55,7 @@ def test_they_are_on_the_gaussian_scale():
     assert found == pytest.approx(expected - z.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 def test_a_fit_and_all_that_follows(tmp_path, method):
     data = case("matern")

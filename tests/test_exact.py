@@ -14,6 +14,7 @@ import pyexageostat as egs
 from helpers import RANGES, random_sites
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", RANGES)
 @pytest.mark.parametrize("trend", ["zero", "constant", "linear"])
 @pytest.mark.parametrize("covariate_count", [0, 2])
@@ -35,6 +36,7 @@ def test_every_metric_and_trend(runtime, rng, metric, trend, covariate_count):
     assert_allclose(prediction.variance, variance, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "tile_size", "dimensions"),
     [(1, None, 2), (2, None, 1), (2, 1, 3), (97, 7, 1), (65, 64, 3), (193, None, 2), (601, 600, 2)],

@@ -23,6 +23,7 @@ def number_after(label, printed):
     return float(re.search(re.escape(label) + r"\s*(-?[\d.]+)", printed)[1])
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path, capsys):
     printed = run_example("topography.py", tmp_path, capsys)
     error, spread = re.search(r"(\d+) m \(spread: (\d+) m", printed).groups()
@@ -33,12 +34,14 @@ def test_the_demo(tmp_path, capsys):
     assert float(re.search(r"CRPS: ([\d.]+)", printed)[1]) <= 65
 
 
+@pytest.mark.slow
 def test_cokriging_beats_kriging(tmp_path, capsys):
     printed = run_example("cokriging.py", tmp_path, capsys)
     assert number_after("Cokriging: RMSE", printed) < 0.6 * number_after("Kriging: RMSE", printed)
     assert number_after("correlation[0,1]", printed) == pytest.approx(0.9, abs=0.06)
 
 
+@pytest.mark.slow
 def test_kriging_fills_gaps_better_than_the_trend(tmp_path, capsys):
     printed = run_example("gap_filling.py", tmp_path, capsys)
     errors = [number_after(f"{name} in the gaps:", printed) for name in ("kriging", "the trend")]
@@ -46,6 +49,7 @@ def test_kriging_fills_gaps_better_than_the_trend(tmp_path, capsys):
     assert ": converged" in printed
 
 
+@pytest.mark.slow
 def test_a_wrong_smoothness_costs_more_than_few_neighbors(tmp_path, capsys):
     printed = run_example("kriging_efficiency.py", tmp_path, capsys)
     by_model, by_method = map(float, re.findall(r"mloe=([\d.e-]+)", printed))
@@ -55,12 +59,14 @@ def test_a_wrong_smoothness_costs_more_than_few_neighbors(tmp_path, capsys):
     assert 0 < by_method < by_model / 100
 
 
+@pytest.mark.slow
 def test_the_skewed_fields_shape_is_found(tmp_path, capsys):
     gaussian, tukey = run_example("skewed_field.py", tmp_path, capsys).split("TukeyGH")
     assert number_after("AIC", tukey) < number_after("AIC", gaussian) - 1000
     assert [number_after(f" {name} ", tukey) for name in "gh"] == pytest.approx([0.5, 0.2], abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_stations_field_is_found(tmp_path, capsys):
     printed = run_example("station_outage.py", tmp_path, capsys)
     true = {"variance": 1, "range": 0.15, "smoothness": 1, "time_range": 12, "time_smoothness": 0.8}

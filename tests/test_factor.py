@@ -12,6 +12,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import computing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [egs.Exact(250), egs.TLR(1e-5, 200), egs.DST(2, 90), egs.DST(3, 200, False), egs.Vecchia(9)],
@@ -52,6 +53,7 @@ def test_a_solver_takes_new_error_variances(rng, method):
         assert solver.log_determinant() == pytest.approx(np.linalg.slogdet(sigma)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["avx2", "baseline"])
 def test_products_with_few_columns_match_the_oracle(run_script, tmp_path, level):
     """AVX2 has its own kernels for these. The sizes leave a remainder in each of their loops."""

@@ -9,11 +9,19 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
+from helpers import exhaustive
 from pyexageostat.methods.exact import DensePlan
 
 
-@pytest.mark.parametrize("length", [0.03, 0.1, 0.3])
-@pytest.mark.parametrize("smoothness", [0.5, 1, 2])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("length", "smoothness"),
+    [
+        (length, nu) if i == j else exhaustive(length, nu)
+        for i, length in enumerate([0.03, 0.1, 0.3])
+        for j, nu in enumerate([0.5, 1, 2])
+    ],
+)
 def test_reaches_the_maximum_in_the_papers_scenarios(length, smoothness):
     sites = egs.perturbed_grid(1600, seed=3)
     z = egs.simulate(egs.Matern(1, length, smoothness), sites, seed=4)
@@ -26,13 +34,14 @@ def test_reaches_the_maximum_in_the_papers_scenarios(length, smoothness):
     assert fit.evaluations <= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "columns", "value", "metric"),
     [
         ("meuse.csv", ["x", "y"], "zinc", "euclidean"),
         ("meuse.csv", ["x", "y"], "elev", "euclidean"),
         ("rocky_mountain_precip.csv", ["lon", "lat"], "precip", "chordal"),
-        ("north_american_rainfall.csv", ["lon", "lat"], "precip", "chordal"),
+        exhaustive("north_american_rainfall.csv", ["lon", "lat"], "precip", "chordal"),
     ],
 )
 def test_reaches_the_maximum_on_real_data(read_data, name, columns, value, metric):
@@ -49,6 +58,7 @@ def test_reaches_the_maximum_on_real_data(read_data, name, columns, value, metri
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model, sites, z), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reml", [False, True])
 def test_trend_covariates_and_reml(runtime, rng, field, reml):
     sites, z = field
@@ -70,6 +80,7 @@ def test_trend_covariates_and_reml(runtime, rng, field, reml):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -113,6 +124,7 @@ def test_nothing_to_estimate(field):
     assert fit.loglik == egs.loglik(model, *field) == pytest.approx(oracle.loglik(model, *field))
 
 
+@pytest.mark.slow
 def test_a_nugget_of_zero_is_reached_without_a_warning():
     sites = egs.perturbed_grid(900, seed=0)
     fits = [
@@ -146,6 +158,7 @@ def test_a_likelihood_that_rises_until_it_is_singular_is_not_convergence():
     assert fit.predict([[0.5, 0.5]]).mean == pytest.approx(np.sin(1.5) + 0.25, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", [{1}, {2}, {1, 2, 3, 5}])
 def test_failed_factorisations_do_not_end_a_fit(monkeypatch, field, failing):
     expected, calls = egs.fit(egs.Matern(nugget=None), *field), []
@@ -168,6 +181,7 @@ def estimates(fit):
     return np.array(list(fit.model.known_parameters().values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regular", [False, True])
 @pytest.mark.parametrize(("unit", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6)])
 def test_units_and_row_order_do_not_matter(rng, field, regular, unit, shift):
@@ -184,6 +198,7 @@ def test_units_and_row_order_do_not_matter(rng, field, regular, unit, shift):
     assert_allclose(estimates(fit), estimates(base) * [unit**2, 3e3, 1, unit**2], rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_longitude_convention_does_not_matter(field):
     sites, z = field
     east = sites * [60, 40] + [150, 0]
@@ -200,6 +215,7 @@ def read_only(array):
     return array
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert",
     [
@@ -230,6 +246,7 @@ def test_a_fit_keeps_its_own_data_and_pickles(field):
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(targets).mean, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reml", [False, True])
 def test_standard_errors_are_those_of_the_expected_information(runtime, field, reml):
     sites, z = field

@@ -81,6 +81,7 @@ def test_a_notebook_shows_names_as_text(table):
     assert "<th>&lt;b&gt;x</th>" in shown
 
 
+@pytest.mark.slow
 def test_the_regressor_in_a_pipeline_and_a_search(rng, field):
     sites, z = field
     X = pd.DataFrame(
@@ -101,6 +102,7 @@ def test_the_regressor_in_a_pipeline_and_a_search(rng, field):
 
 
 # The checks' data have no spatial structure, so estimates end on their bounds.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
 @parametrize_with_checks([egs.KrigingRegressor()])
 def test_scikit_learns_own_checks(estimator, check):

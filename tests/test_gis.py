@@ -61,6 +61,7 @@ def cells_of(name):
     return pd.DataFrame({"x": x, "y": y, **{name or "value": band for name, band in bands.items()}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson", "fgb", "parquet", "zip"])
 def test_vector_files(run, soil, ending):
     soil = soil.assign(x=0.0, zinc=soil.zinc.mask(soil.index == 3))  # an attribute that misleads
@@ -162,6 +163,7 @@ def test_a_grid_like_a_raster_in_another_crs(run, fit):
     assert_allclose(cells["mean"], fit.predict(moved.get_coordinates().to_numpy()).mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gpkg", "geojson", "parquet"])
 def test_points_go_out_in_the_crs_that_they_came_in(run, soil, fit, ending):
     soil[:30].to_crs(3857).to_file("targets.gpkg")
@@ -175,6 +177,7 @@ def test_points_go_out_in_the_crs_that_they_came_in(run, soil, fit, ending):
         assert_allclose(found["mean"], fit.predict(sites).mean, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_netcdf_follows_cf_and_targets_on_a_grid_become_one(run, fit):
     run("predict fit.npz --resolution 40 --mask outline.geojson --out cells.csv")
     cells = pd.read_csv("cells.csv").sample(frac=1, random_state=0)
@@ -196,6 +199,7 @@ def test_netcdf_follows_cf_and_targets_on_a_grid_become_one(run, fit):
     assert "no regular grid" in run("predict fit.npz --targets soil.gpkg --out map.tif", 1).err
 
 
+@pytest.mark.slow
 def test_covariates_from_rasters(run, soil, rng):
     height, cover = rng.uniform(0, 9, (20, 18)), rng.integers(1, 4, (24, 24)).astype("uint8")
     height[4:6, 2] = -9999
@@ -290,6 +294,7 @@ def test_geopandas_in_python(soil, fit):
     assert egs.loglik(model, timed, soil.zinc) == egs.loglik(model, table, soil.zinc)
 
 
+@pytest.mark.slow
 def test_meuse_in_two_commands_as_gdal_reads_it(run, read_data):
     table, grid = read_data("meuse.csv"), read_data("meuse_grid.csv")
     require(shutil.which("gdalinfo"), "GDAL's tools are not installed")
@@ -311,6 +316,7 @@ def test_meuse_in_two_commands_as_gdal_reads_it(run, read_data):
             assert float(value) == pytest.approx(egs.load("fit.npz").predict([[x, y]]).mean[0])
 
 
+@pytest.mark.slow
 def test_a_missing_extra_is_named_with_the_format(run, soil, run_script):
     printed = run_script("""
         import sys

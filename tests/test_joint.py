@@ -18,6 +18,7 @@ def test_covariance_matches_the_oracle(name):
     assert_allclose((found - expected) / np.outer(deviations, deviations), 0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize(
     "method", [egs.Exact(), egs.TLR(tile_size=60), egs.DST(2, 30), egs.Vecchia(10)], ids=repr

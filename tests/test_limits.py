@@ -13,6 +13,7 @@ import pyexageostat as egs
 from pyexageostat import limits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [

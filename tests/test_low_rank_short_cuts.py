@@ -48,6 +48,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIELDS)
 def test_tiles_from_crosses_are_within_the_accuracy(rng, name):
     model, sites = FIELDS[name]
@@ -55,6 +56,7 @@ def test_tiles_from_crosses_are_within_the_accuracy(rng, name):
     assert tile_errors(model, sites(rng), egs.TLR(1e-7, 160)).max() < 1.5e-7 * variance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-5, 1e-7, 1e-10])
 def test_large_tiles_are_within_the_accuracy(rng, accuracy):
     errors = tile_errors(PLAIN, random_sites(rng, 2300), egs.TLR(accuracy, 1030))
@@ -62,6 +64,7 @@ def test_large_tiles_are_within_the_accuracy(rng, accuracy):
     assert errors[0, 0] > accuracy / 100  # since a diagonal tile is compressed too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["spatial", "given"])
 def test_large_tiles_give_the_likelihood_and_kriging(runtime, rng, order):
     if runtime == "hicma":
@@ -75,6 +78,7 @@ def test_large_tiles_give_the_likelihood_and_kriging(runtime, rng, order):
     assert egs.loglik(model, sites, z, method=method) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_large_tiles_take_less_memory_than_their_ranks_in_double_precision():
     sites = egs.perturbed_grid(4356, seed=0)
     fit = egs.fit(PLAIN, sites, egs.simulate(PLAIN, sites, seed=0), method=egs.TLR(1e-7, 1089))
@@ -101,6 +105,7 @@ def field_variances(model, sites, targets, method=egs.Exact()):
     return egs.predict(model, sites, z, targets, method=method, trend="zero", noise=False).variance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIELDS)
 def test_a_fine_map_is_exact(rng, name):
     model, make_sites = FIELDS[name]
@@ -121,6 +126,7 @@ def test_tiny_variances_on_a_map_keep_their_digits(smoothness, share):
     assert_allclose(found, simple_kriging_variances(model, sites, targets[::9]), rtol=share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain", "clumps", "uncorrelated variables"])
 def test_many_targets_under_tlr(engine, rng, name):
     model, make_sites = FIELDS[name]

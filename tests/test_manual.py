@@ -46,6 +46,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
 
 
+@pytest.mark.slow
 def test_the_readme():
     found = run_code("README.md")
     lower, upper = found["prediction"].interval(0.95)
@@ -56,6 +57,7 @@ def test_the_readme():
     assert set(commands_of("README.md")) <= set(commands_of("docs/tutorial.md"))
 
 
+@pytest.mark.slow
 def test_the_tutorial(capsys):
     printed = {}
     for command in commands_of("docs/tutorial.md"):
@@ -89,16 +91,19 @@ def test_the_sample_keeps_its_two_sets_apart(capsys):
     assert "is a table" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_fitting():
     fit = run_code("docs/fitting.md")["fit"]
     assert fit.coefficients[1] == pytest.approx(-0.006, abs=3 * fit.coefficient_errors[1])
 
 
+@pytest.mark.slow
 def test_methods():
     fit = run_code("docs/methods.md")["fit"]
     assert fit.model.smoothness == pytest.approx(0.8, abs=0.05)
 
 
+@pytest.mark.slow
 def test_models():
     found = run_code("docs/models.md")
     assert found["logged"].converged
@@ -131,6 +136,7 @@ def test_engines():
     )
 
 
+@pytest.mark.slow
 def test_clusters(mpirun, tmp_path):
     done = mpirun(2, "-m", "mpi4py", "-c", GIVEN + code_of("docs/clusters.md"), cwd=tmp_path)
     assert done.stdout.count(str(egs.load("fit.npz"))) == 1

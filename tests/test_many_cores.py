@@ -28,6 +28,7 @@ def results(cores, method, n):
         return [fit.loglik, counted, *z, *found.mean, *found.variance]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "n"), METHODS, ids=str)
 def test_results_are_those_of_one_thread(method, n):
     alone = results(1, method, n)

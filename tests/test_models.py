@@ -34,6 +34,7 @@ def test_likelihood_and_prediction(runtime, name, method):
         assert_allclose(found.variance, variance, rtol=1e-7)
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.parametrize("method", LOSSLESS[:-1], ids=repr)  # those with a triangular factor
 def test_simulation(engine, rng, name, method):
@@ -77,6 +78,7 @@ def reference(name):
     return best, errors, observed
 
 
+@pytest.mark.slow
 @every_model
 @every_method
 def test_fit_and_standard_errors(engine, name, method):
@@ -107,6 +109,7 @@ def test_dst_is_the_cut_matrix(name):
     assert found == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @every_model
 @pytest.mark.parametrize("method", [egs.DST(2, 40), egs.Vecchia(20)], ids=repr)
 def test_a_real_approximation_fits_and_predicts_nearly_as_well(name, method):

@@ -7,9 +7,11 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import case
+from helpers import exhaustive
 from pyexageostat import Free, MultivariateMatern
 
 
+@pytest.mark.slow
 def test_the_published_fit_of_forecast_errors(read_data):
     table = read_data("pnw_forecast_errors.csv")
     fit = egs.fit(
@@ -26,6 +28,7 @@ def test_the_published_fit_of_forecast_errors(read_data):
     assert_allclose(np.sqrt(model.nugget), [69.6334, 0], rtol=0.01, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:fit converged; smoothness is at its upper bound")
 def test_cokriging_cadmium_beats_kriging_it_alone(read_data):
     table = read_data("jura.csv")
@@ -38,7 +41,8 @@ def test_cokriging_cadmium_beats_kriging_it_alone(read_data):
     assert np.sqrt(np.mean((alone.predict(sites[is_test]).mean - truth) ** 2)) > 0.70
 
 
-@pytest.mark.parametrize("length", [0.03, 0.09, 0.2])
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [exhaustive(0.03), exhaustive(0.09), 0.2])
 def test_the_papers_set_ups(length):
     true, sites = MultivariateMatern((1, 1), length, (0.5, 1), 0.5), egs.perturbed_grid(400, seed=0)
     z = egs.simulate(true, sites, seed=1)
@@ -62,6 +66,7 @@ def test_one_variable_is_the_matern_field(field):
     assert_allclose(one.predict(sites[:5]).mean[:, 0], plain.predict(sites[:5]).mean, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [egs.Exact(), egs.TLR(tile_size=100), egs.Vecchia()], ids=repr)
 def test_each_variable_may_have_its_own_units(method):
     sites, units = egs.perturbed_grid(200, seed=0), np.array([1e6, 1e-6])

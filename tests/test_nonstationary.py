@@ -38,6 +38,7 @@ def fitted():
     return egs.fit(egs.Nonstationary(MATERN), sites[:1500], z[:1500])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=str)
 @pytest.mark.parametrize("name", VARYING)
 def test_every_method_equals_the_oracle(name, method, rng):
@@ -80,6 +81,7 @@ def test_the_slopes_in_the_heights_are_those_of_the_likelihood(name, rng):
             assert np.sum(gradient * move) == pytest.approx((ends[0] - ends[1]) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_variation_and_evens_out_the_intervals():
     (sites, z, roughness, _), fit = drawn(), fitted()
     plain = egs.fit(MATERN, sites[:1500], z[:1500])
@@ -106,6 +108,7 @@ def test_a_fit_finds_the_variation_and_evens_out_the_intervals():
     assert checks[1].count.sum() == 1000
 
 
+@pytest.mark.slow
 def test_a_nugget_that_varies():
     sites, z, _, errors = drawn(1, 1500, noise=4.0)
     model = egs.Nonstationary(MATERN, vary=("variance", "range", "nugget"))
@@ -114,6 +117,7 @@ def test_a_nugget_that_varies():
     assert np.abs(np.log(local["nugget"] / errors**2)[is_seen]).mean() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", [(0.07, 1, 0.05), (0.5, 1, 1e-3)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_stationary_field_gives_the_stationary_fit(seed, theta):
@@ -125,6 +129,7 @@ def test_a_stationary_field_gives_the_stationary_fit(seed, theta):
     assert not egs.coverage_by_region(fit.leave_one_out(), z, sites).is_uneven
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["log", "g-and-h", "poisson", "binomial", "censored", "sum"])
 def test_responses_and_sums(name, rng):
     sites, z, *_ = drawn(2, 700)
@@ -146,6 +151,7 @@ def test_responses_and_sums(name, rng):
     assert east["variance"] > 0
 
 
+@pytest.mark.slow
 def test_saving_resuming_and_plotting(tmp_path):
     (sites, z, *_), fit = drawn(), fitted()
     fit.save(tmp_path / "fit.npz")
@@ -161,6 +167,7 @@ def test_saving_resuming_and_plotting(tmp_path):
     assert_allclose(axes.collections[0].get_array(), fit.model.at(sites[:1500])["range"])
 
 
+@pytest.mark.slow
 def test_the_units_do_not_matter():
     sites, z, *_ = drawn()
     near, far = (

@@ -177,6 +177,7 @@ def test_netcdf(read, tmp_path, layout):
         read(path.read_bytes()[:-3000], "--coords", "lon,lat,time", "--value", "heat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -63,6 +63,7 @@ def test_every_flag():
     assert all(found[name]["takes"].endswith("False") for name in set(found) - set(released))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", recorded("fits"))
 def test_a_saved_fit_gives_what_it_gave(tmp_path, name):
     expected, fit = recorded("fits")[name], egs.load(RELEASED / "fits" / f"{name}.npz")

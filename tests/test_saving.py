@@ -15,6 +15,7 @@ FORMATS = Path(__file__).with_name("formats")
 METHODS = [egs.Exact(order="given"), egs.TLR(1e-8, 50), egs.DST(2, 40), egs.Vecchia(15)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("turn", "name"), list(enumerate(MODELS)))
 def test_a_fit_comes_back_whole(tmp_path, turn, name):
     data, path = case(name), tmp_path / "no ending"
@@ -32,6 +33,7 @@ def test_a_fit_comes_back_whole(tmp_path, turn, name):
     assert pickle.loads(pickle.dumps(data.free)) == data.free
 
 
+@pytest.mark.slow
 def test_a_new_process_predicts_the_same(tmp_path, field, run_script):
     fit = egs.fit(egs.Matern(nugget=None), *field)
     fit.save(tmp_path / "fit.npz")

@@ -64,6 +64,7 @@ def test_equals_the_dense_recipe(runtime, rng, neighbors, order):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stations", "tracks", "exact tracks", "gap", "dense"])
 def test_the_default_is_nearly_exact(name):
     model, sites, z, targets = layout(name)
@@ -76,6 +77,7 @@ def test_the_default_is_nearly_exact(name):
         assert np.mean(np.abs(found.variance / true.variance - 1) < 0.1) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stations", "dense"])
 def test_joint_uncertainty(name):
     model, sites, z, targets = layout(name)
@@ -89,6 +91,7 @@ def test_joint_uncertainty(name):
     assert egs.mloe_mmom(model, model, sites, targets, method=SEPARATE).mloe < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_repeats_are_merged_exactly(name):
     data = case(name)
@@ -104,6 +107,7 @@ def test_repeats_are_merged_exactly(name):
         assert_allclose(task(found).interval(), task(true).interval(), 1e-6, 1e-6 * np.max(unit))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stations", "dense"])
 def test_the_order_of_the_rows_changes_nothing(rng, name):
     _, sites, z, targets = layout(name)
@@ -115,6 +119,7 @@ def test_the_order_of_the_rows_changes_nothing(rng, name):
     assert_allclose(first.predict(targets).mean, second.predict(targets).mean, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cores_change_nothing():
     sites = egs.perturbed_grid(30_000, seed=0)
     z, found = np.sin(9 * sites[:, 0]) + np.cos(1e5 * sites[:, 1]), []
@@ -139,6 +144,7 @@ def test_with_little_noise_the_forms_meet(field, nugget):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

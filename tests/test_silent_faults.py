@@ -61,6 +61,7 @@ def test_degrees_in_a_plane(table, names):
         assert [each.filename for each in caught] == [__file__]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [egs.Exact(), egs.Vecchia()], ids=repr)
 def test_copied_rows_are_named(field, method):
     sites, z = (np.concatenate([each, each[100:130]]) for each in field)
@@ -74,6 +75,7 @@ def test_rounded_repeats_that_agree_by_chance_are_no_copies(field, rng):
     assert egs.fit(egs.Matern(smoothness=1, nugget=None), sites, z.round(1)).message == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("model", "options"),
@@ -104,6 +106,7 @@ def test_error_variances_on_the_wrong_scale(field):
         egs.fit(egs.Log(egs.Matern()), field[0], 100 * np.exp(field[1]), error_variance=400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [1, 2, 25, None])
 @pytest.mark.parametrize(("count", "neighbors"), [(300, 30), (300, 60), (1200, 30), (8100, 10)])
 def test_vecchia_counts_every_factorisation(monkeypatch, recwarn, count, neighbors, limit):

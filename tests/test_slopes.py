@@ -40,6 +40,7 @@ def check_gradient(problem, true, noise):
     assert np.abs(expected).max() > 0.1
 
 
+@pytest.mark.slow
 @every_form
 @pytest.mark.parametrize("name", MODELS)
 def test_the_gradient_of_every_model(runtime, name, noise):
@@ -79,6 +80,7 @@ def test_the_gradient_in_a_warps_parameter(noise):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reml", [False, True])
 @pytest.mark.parametrize(("noise", "tolerance"), [("joint", 1e-3), ("separate", 0.05)])
 def test_with_all_the_neighbours_the_standard_errors_are_exacts(noise, tolerance, reml):
@@ -88,6 +90,7 @@ def test_with_all_the_neighbours_the_standard_errors_are_exacts(noise, tolerance
     assert fit.standard_errors() == pytest.approx(exact.standard_errors(), rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_noisy_fit_is_near_the_exact_one_and_guides_it():
     sites = np.random.default_rng(0).uniform(size=(2500, 2))
     z = egs.simulate(egs.Matern(1, 0.1, 1.5, 0.3), sites, seed=1)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import oracle
 import pyexageostat as egs
-from helpers import native_covariance
+from helpers import exhaustive, native_covariance
 from pyexageostat import SpaceTimeMatern
 
 
@@ -34,6 +34,7 @@ def assert_beats_a_spatial_model(places, z):
     assert errors[0] < 0.99 * errors[1]
 
 
+@pytest.mark.slow
 def test_irish_wind(read_data):
     stations, wind = read_data("irish_wind_stations.csv"), read_data("irish_wind.csv")[:300]
     speeds = np.sqrt(wind[stations.code].to_numpy())
@@ -41,12 +42,14 @@ def test_irish_wind(read_data):
     assert_beats_a_spatial_model(places, (speeds - speeds.mean(axis=0)).ravel())
 
 
+@pytest.mark.slow
 def test_midwest_ozone(read_data):
     table = read_data("ozone_midwest_1987.csv").dropna().query("day < 30")
     assert_beats_a_spatial_model(table[["lon", "lat", "day"]].to_numpy(), table.ozone.to_numpy())
 
 
-@pytest.mark.parametrize(("length", "time_range"), [(0.105, 0.048), (0.176, 0.054)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "time_range"), [(0.105, 0.048), exhaustive(0.176, 0.054)])
 def test_the_papers_set_ups(length, time_range):
     theta = np.array([1, length, 0.5, time_range, 0.1, 0.5])
     places = repeated(egs.perturbed_grid(100, seed=0), np.linspace(0, 1, 8))

@@ -40,6 +40,7 @@ def soil(run):
     )
 
 
+@pytest.mark.slow
 def test_meuse_is_mapped_as_gstat_maps_it(run, read_data, tmp_path):
     grid, files = read_data("meuse_grid.csv"), [DATA / "meuse.csv", DATA / "meuse_grid.csv"]
     fit = f"fit {files[0]} --coords x,y --value zinc --covariates dist,ffreq --out fit.npz"
@@ -64,6 +65,7 @@ def test_meuse_is_mapped_as_gstat_maps_it(run, read_data, tmp_path):
     assert_allclose(ours, np.loadtxt(io.StringIO(theirs)), rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "nc"])
 @pytest.mark.parametrize("flags", ["--covariates kind", "--classes code"])
 def test_classes_and_errors_in_each_format(run, soil, ending, flags):

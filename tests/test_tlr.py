@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from helpers import context_for, random_sites
+from helpers import context_for, exhaustive, random_sites
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods import tlr
 from pyexageostat.prediction.predict import Predictor
@@ -18,6 +18,7 @@ def loglik_error(model, sites, z, method=egs.TLR()):
     return abs(egs.loglik(model, sites, z, method=method) - egs.loglik(model, sites, z))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-4, 1e-7, 1e-10])
 @pytest.mark.parametrize("order", ["spatial", "given"])
 def test_each_tile_is_within_the_accuracy(runtime, rng, accuracy, order):
@@ -33,6 +34,7 @@ def test_each_tile_is_within_the_accuracy(runtime, rng, accuracy, order):
     assert accuracy / 10 < largest < 1.5 * accuracy
 
 
+@pytest.mark.slow
 def test_the_error_falls_with_the_accuracy():
     sites = egs.perturbed_grid(2500, seed=0)
     z = egs.simulate(MODEL, sites, seed=0)
@@ -41,8 +43,10 @@ def test_the_error_falls_with_the_accuracy():
     assert errors[2] < 1e-6
 
 
-def test_as_good_as_exact_at_14400_sites(rng):
-    sites, targets = egs.perturbed_grid(14_400, seed=0), random_sites(rng, 200)
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [4900, exhaustive(14_400)])
+def test_as_good_as_exact(rng, count):
+    sites, targets = egs.perturbed_grid(count, seed=0), random_sites(rng, 200)
     z = egs.simulate(MODEL, sites, seed=0, method=egs.TLR(1e-9))
     problem, results = Problem.parse(MODEL, sites, z, "constant", None, None), []
     for method in (egs.Exact(), egs.TLR()):
@@ -56,6 +60,7 @@ def test_as_good_as_exact_at_14400_sites(rng):
     assert_allclose(found.variance, exact.variance, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fit_matches_the_exact_one_and_reports_its_storage():
     sites = egs.perturbed_grid(3600, seed=0)
     z = egs.simulate(MODEL, sites, seed=0)
@@ -70,6 +75,7 @@ def test_a_fit_matches_the_exact_one_and_reports_its_storage():
     assert fit.bytes < exact.bytes / 2
 
 
+@pytest.mark.slow
 def test_the_same_on_every_run_and_core_count_and_in_any_units(runtime):
     sites = egs.perturbed_grid(2500, seed=0)
     z, method = egs.simulate(MODEL, sites, seed=0), egs.TLR(1e-5, 200)
@@ -96,6 +102,7 @@ def hard_sites(kind, rng, read_data):
     ], "chordal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["grid", "clusters", "cube", "tracks", "globe"])
 @pytest.mark.parametrize(("length", "smoothness"), [(0.1, 0.5), (0.1, 1.3), (0.3, 2)])
 def test_right_or_refused_on_hard_fields(rng, read_data, kind, length, smoothness):
@@ -111,6 +118,7 @@ def test_right_or_refused_on_hard_fields(rng, read_data, kind, length, smoothnes
         assert "accuracy" in str(error)
 
 
+@pytest.mark.slow
 def test_values_far_rougher_than_the_model_tighten_the_accuracy(rng):
     sites = egs.perturbed_grid(3025, seed=0)
     assert loglik_error(MODEL, sites, 300 * rng.normal(size=3025)) < 0.1
@@ -118,6 +126,7 @@ def test_values_far_rougher_than_the_model_tighten_the_accuracy(rng):
         egs.loglik(egs.Matern(1, 0.3, 2), sites, 300 * rng.normal(size=3025), method=egs.TLR())
 
 
+@pytest.mark.slow
 def test_a_fit_that_tightens_reports_the_likelihood_of_its_model():
     sites = egs.perturbed_grid(2025, seed=0)
     z = egs.simulate(egs.Matern(1, 0.3, 2), sites, seed=0)

@@ -12,6 +12,7 @@ from scipy.stats import kstest
 import oracle
 import pyexageostat as egs
 from cases import case
+from helpers import exhaustive
 from pyexageostat import Matern, TukeyGH, _core
 
 
@@ -23,6 +24,7 @@ def test_the_inverse_is_safe_in_the_tails(g, h):
         assert_allclose(oracle.tukey(_core.tukey_inverse(u, g, h), g, h), u, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_precipitation_is_better_fitted_than_by_a_gaussian_field(read_data):
     table, latent = read_data("rocky_mountain_precip.csv"), Matern(nugget=None, metric="chordal")
     skewed, plain = (
@@ -33,8 +35,10 @@ def test_precipitation_is_better_fitted_than_by_a_gaussian_field(read_data):
     assert (skewed.model.h, skewed.model.latent.nugget) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("g", "h", "phi"), [(0.2, 0.2, 0.42), (0.2, 0.2, 0.70), (0.5, 0.3, 0.96), (0.2, 0.2, 0.98)]
+    ("g", "h", "phi"),
+    [(0.5, 0.3, 0.96), *(exhaustive(0.2, 0.2, phi) for phi in (0.42, 0.70, 0.98))],
 )
 def test_the_papers_set_ups(g, h, phi):
     sites = egs.perturbed_grid(400, seed=0)
@@ -50,6 +54,7 @@ def test_the_papers_set_ups(g, h, phi):
     assert fit.evaluations <= 35
 
 
+@pytest.mark.slow
 def test_only_the_right_model_has_a_uniform_pit():
     sites = np.random.default_rng(0).permutation(egs.perturbed_grid(3600, seed=0))
     y = egs.simulate(TukeyGH(Matern(1, 0.05, 0.5), 0, 2, 0.5, 0.3), sites, seed=1)
@@ -61,6 +66,7 @@ def test_only_the_right_model_has_a_uniform_pit():
     assert plain < 1e-10
 
 
+@pytest.mark.slow
 def test_without_g_and_h_the_field_is_gaussian(field):
     sites, z = field
     model, plain = TukeyGH(Matern(None, 0.1, 1, 0.1), 0, 2, 0, 0), Matern(3.6, 0.1, 1, 0.4)
@@ -109,6 +115,7 @@ def test_infinite_moments_are_announced():
     assert found.variance[1] == np.inf
 
 
+@pytest.mark.slow
 def test_parameters_for_each_time():
     times, latent = np.array([0, 1, 2.5]), egs.SpaceTimeMatern(1, 0.05, 0.5, 1, 0.5, 0.5)
     places = np.column_stack([np.tile(egs.perturbed_grid(300, seed=0), (3, 1)), times.repeat(300)])
@@ -132,6 +139,7 @@ def test_parameters_for_each_time():
         fit.predict([[0.5, 0.5, 2]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", ["zeros", "ties", "outlier", "two values"])
 def test_awkward_data_never_give_nan(field, spoil):
     sites, y = field[0], np.exp(field[1] - 5)

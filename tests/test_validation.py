@@ -13,6 +13,7 @@ from pyexageostat.data.locations import Locations
 from pyexageostat.validation.held_out import assign_folds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["matern", "bivariate", "space-time", "g-and-h"])
 @pytest.mark.parametrize("method", [egs.Exact(50), egs.TLR(1e-10, 50), *LOSSLESS[-2:]], ids=str)
 def test_leave_one_out_is_kriging_without_the_value(engine, name, method):

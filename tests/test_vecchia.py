@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from helpers import RANGES, random_sites
+from helpers import RANGES, exhaustive, random_sites
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", RANGES)
 @pytest.mark.parametrize(("neighbors", "order"), [(1, "spatial"), (7, "given"), (30, "spatial")])
 def test_equals_conditioning_on_the_nearest_predecessors(runtime, rng, metric, neighbors, order):
@@ -58,10 +59,11 @@ def test_the_order_is_nearly_max_min(rng, dimensions, noise):
 
 
 # The README of the data gives each field's parameters and the test error of kriging with them.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "nugget", "column", "published_error"),
     [
-        ("kaust2021_matern.csv.gz", 0, "z_0017526_23", 0.0040),
+        exhaustive("kaust2021_matern.csv.gz", 0, "z_0017526_23", 0.0040),
         ("kaust2021_matern.csv.gz", 0, "z_0092798_06", 0.1176),
         ("kaust2021_matern_nugget.csv.gz", 0.27, "z_0030933_06", 0.606),
     ],

@@ -32,6 +32,7 @@ def test_the_three_ranges(rng, shape, ranges):
     assert found == pytest.approx(oracle.loglik(egs.Matern(2, 1, 0.8), sites / ranges, z))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [egs.Exact(), egs.Vecchia()], ids=str)
 def test_boreholes(boreholes, method):
     asked = egs.Anisotropic(egs.Matern(smoothness=0.5), vertical=None)
@@ -43,6 +44,7 @@ def test_boreholes(boreholes, method):
     assert (longest, longest * fit.model.vertical) == pytest.approx((300, 4), rel=0.35)
 
 
+@pytest.mark.slow
 def test_without_it_the_fit_and_the_command_name_it(boreholes, run):
     with pytest.warns(egs.ConvergenceWarning, match="vertical=None"):
         egs.fit(egs.Anisotropic(egs.Matern(smoothness=0.5)), *boreholes)

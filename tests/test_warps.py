@@ -35,6 +35,7 @@ def positive(rng):
     return sites, special.inv_boxcox(4 + z, 0.3), rng.uniform(size=(6, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 @pytest.mark.parametrize(("power", "shift"), [(None, 0.0), (None, 2.5), (0.0, 0.0), (0.4, -1.0)])
 def test_likelihood_and_distribution(positive, method, power, shift):
@@ -88,6 +89,7 @@ def test_a_tail_that_reaches_infinity_is_reported():
     assert (found.mean[0], found.quantile(0.5)[0]) == (np.inf, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [None, 0.3])
 def test_a_fit_on_the_datas_scale(positive, power):
     sites, y, targets = positive
@@ -108,6 +110,7 @@ def test_a_fit_on_the_datas_scale(positive, power):
     assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 def test_the_power_is_estimated(positive, method):
     sites, y, _ = positive
@@ -151,6 +154,7 @@ def test_warps_compose():
     assert "boxcox_power" in egs.BoxCox(egs.PoweredExponential()).parameters()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
 def test_g_and_h_of_a_sum(rng, method):
     latent = egs.Matern(0.3, 0.03, 0.5, 0.1) + egs.Matern(0.6, 0.3, 1.5)
