@@ -117,13 +117,13 @@ def test_a_fine_map_is_exact(rng, name):
     assert_allclose(found, simple_kriging_variances(model, sites, targets[::7]), rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize(("smoothness", "share"), [(1, 1e-6), (2.5, 1e-3)])
-def test_tiny_variances_on_a_map_keep_their_digits(smoothness, share):
-    """The share is what rounding leaves of the oracle's smallest variances."""
-    model, sites = egs.Matern(1, 0.15, smoothness), egs.perturbed_grid(625, seed=0)
+@pytest.mark.parametrize(("length", "smoothness"), [(0.15, 1), (0.15, 2.5), (0.3, 3), (0.25, 4)])
+def test_tiny_variances_on_a_map_keep_their_digits(length, smoothness):
+    """Rounding leaves about 1e-14 of the prior variance, in the oracle too."""
+    model, sites = egs.Matern(1, length, smoothness), egs.perturbed_grid(625, seed=0)
     targets = 0.4 + 0.1 * egs.perturbed_grid(1600, seed=1)
     found = field_variances(model, sites, targets)[::9]
-    assert_allclose(found, simple_kriging_variances(model, sites, targets[::9]), rtol=share)
+    assert_allclose(found, simple_kriging_variances(model, sites, targets[::9]), 1e-6, 2e-14)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import eigvalsh
 
 import oracle
 import pyexageostat as egs
@@ -119,9 +120,24 @@ def test_right_or_refused_on_hard_fields(rng, read_data, kind, length, smoothnes
 
 
 @pytest.mark.slow
-def test_values_far_rougher_than_the_model_tighten_the_accuracy(rng):
+@pytest.mark.parametrize("roughness", [10, 30, 100, 300])
+def test_values_far_rougher_than_the_model_tighten_the_accuracy(rng, roughness):
+    sites = egs.perturbed_grid(1600, seed=0)
+    assert loglik_error(MODEL, sites, roughness * rng.normal(size=1600)) < 0.1
+
+
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-3, 1e-4])
+def test_draws_have_the_right_variance_in_every_direction(accuracy):
+    """No data check a draw, so only the rule on conditional variances tightens its accuracy."""
+    model, sites = egs.Matern(1, 0.1, 1.5), egs.perturbed_grid(625, seed=0)
+    draws = egs.simulate(model, sites, method=egs.TLR(accuracy, 80), normals=np.eye(625))
+    ratios = eigvalsh(draws.T @ draws, oracle.covariance(model, sites))
+    assert_allclose(ratios, 1, atol=0.02)
+
+
+@pytest.mark.slow
+def test_values_too_rough_for_any_accuracy_are_refused(rng):
     sites = egs.perturbed_grid(3025, seed=0)
-    assert loglik_error(MODEL, sites, 300 * rng.normal(size=3025)) < 0.1
     with pytest.raises(egs.NotPositiveDefiniteError, match="accuracy"):
         egs.loglik(egs.Matern(1, 0.3, 2), sites, 300 * rng.normal(size=3025), method=egs.TLR())
 
