@@ -40,7 +40,7 @@ def test_reaches_the_maximum_in_the_papers_scenarios(length, smoothness):
     [
         ("meuse.csv", ["x", "y"], "zinc", "euclidean"),
         ("meuse.csv", ["x", "y"], "elev", "euclidean"),
-        ("rocky_mountain_precip.csv", ["lon", "lat"], "precip", "chordal"),
+        exhaustive("rocky_mountain_precip.csv", ["lon", "lat"], "precip", "chordal"),
         exhaustive("north_american_rainfall.csv", ["lon", "lat"], "precip", "chordal"),
     ],
 )

@@ -105,7 +105,7 @@ def hard_sites(kind, rng, read_data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["grid", "clusters", "cube", "tracks", "globe"])
-@pytest.mark.parametrize(("length", "smoothness"), [(0.1, 0.5), (0.1, 1.3), (0.3, 2)])
+@pytest.mark.parametrize(("length", "smoothness"), [exhaustive(0.1, 0.5), (0.1, 1.3), (0.3, 2)])
 def test_right_or_refused_on_hard_fields(rng, read_data, kind, length, smoothness):
     sites, metric = hard_sites(kind, rng, read_data)
     model = egs.Matern(

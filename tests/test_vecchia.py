@@ -64,7 +64,7 @@ def test_the_order_is_nearly_max_min(rng, dimensions, noise):
     ("name", "nugget", "column", "published_error"),
     [
         exhaustive("kaust2021_matern.csv.gz", 0, "z_0017526_23", 0.0040),
-        ("kaust2021_matern.csv.gz", 0, "z_0092798_06", 0.1176),
+        exhaustive("kaust2021_matern.csv.gz", 0, "z_0092798_06", 0.1176),
         ("kaust2021_matern_nugget.csv.gz", 0.27, "z_0030933_06", 0.606),
     ],
 )

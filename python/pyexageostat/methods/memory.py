@@ -11,8 +11,8 @@ def vecchia_bytes(size: int, neighbors: int = 30, is_separate: bool = True) -> i
 
 
 def tlr_bytes(size: int) -> float:
-    """A rule of thumb for a field in the plane."""
-    return 35 * size * math.sqrt(size)
+    """A rule of thumb for a field in the plane. Large tiles are stored more tightly."""
+    return (70 if size <= 2**16 else 35) * size * math.sqrt(size)
 
 
 def suggest_method(size: int, with_tlr: bool = True) -> str:
