@@ -43,3 +43,8 @@ def native_covariance(model, a, b):
 def exhaustive(*values):
     """One more case of a costly test, which only `make test-all` runs."""
     return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
+def row_order(method, model, sites):
+    count = len(model.variables)
+    return (count * method.ordering(model, sites)[:, None] + np.arange(count)).ravel()

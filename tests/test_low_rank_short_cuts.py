@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 import oracle
 import pyexageostat as egs
 from cases import VARYING
-from helpers import random_sites
+from helpers import random_sites, row_order
 
 PLAIN = egs.Matern(1, 0.1, 0.8, 0.01)
 UNCORRELATED = egs.MultivariateMatern((1, 1), 0.1, (0.5, 1.5), 0.0, (0.01, 0.01))
@@ -20,7 +20,7 @@ def tile_errors(model, sites, method):
     count = variables * len(sites)
     normals = np.eye(count).reshape(count, *model.result_shape(len(sites)))
     lower = egs.simulate(model, sites, method=method, normals=normals).reshape(count, count).T
-    rows = (variables * method.ordering(model, sites)[:, None] + np.arange(variables)).ravel()
+    rows = row_order(method, model, sites)
     error = (lower @ lower.T - oracle.covariance(model, sites))[np.ix_(rows, rows)]
     tiles = -(-count // size)
     padded = np.pad(error, (0, tiles * size - count))

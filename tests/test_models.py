@@ -9,14 +9,10 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS, MODELS, case, is_plain
+from helpers import row_order
 
 every_model = pytest.mark.parametrize("name", MODELS)
 every_method = pytest.mark.parametrize("method", LOSSLESS, ids=repr)
-
-
-def row_order(method, model, sites):
-    count = len(model.variables)
-    return (count * method.ordering(model, sites)[:, None] + np.arange(count)).ravel()
 
 
 @every_model
