@@ -3,7 +3,10 @@
 Each fit estimates the variance, the range and a constant, and is told that Î½ is 1.5.
 """
 
+import math
+import signal
 from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from itertools import product
 from typing import Any
@@ -17,7 +20,8 @@ from fields import embedded
 from measure import isolated, ratio, run, summary, timed
 from pyexageostat.methods.base import Method
 
-TARGETS = 2000
+TARGETS, MEAN = 2000, 0.5
+VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}
 LAWS: dict[str, tuple[Any, Callable[[np.ndarray], Any]]] = {
     "poisson": (egs.Poisson, lambda w: stats.poisson(np.exp(w))),
     "bernoulli_logit": (egs.Binomial, lambda w: stats.bernoulli(expit(w))),
@@ -27,7 +31,7 @@ Outcome = tuple[float, float, np.ndarray, np.ndarray]  # the fit's seconds and â
 
 def counts(law: str, n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     field = embedded(n, 0.0, seed)
-    return field.sites, LAWS[law][1](0.5 + field.z).rvs(random_state=1)
+    return field.sites, LAWS[law][1](MEAN + field.z).rvs(random_state=1)
 
 
 def ours(
@@ -39,19 +43,42 @@ def ours(
     return seconds, fit.loglik, latent.mean, latent.variance
 
 
-def gpboost(law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray, **how: Any) -> Outcome:
+def gpboost_model(law: str, sites: np.ndarray, **how: Any) -> Any:
     from gpboost import GPModel
 
-    def fit() -> Any:
-        field = {"cov_function": "matern", "cov_fct_shape": 1.5}
-        model = GPModel(gp_coords=sites, likelihood=law, **field, **how)
-        model.fit(y=y, X=np.ones(len(y)))
-        return model
+    return GPModel(gp_coords=sites, likelihood=law, cov_function="matern", cov_fct_shape=1.5, **how)
 
-    seconds, model = timed(fit)
+
+def gpboost(law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray, **how: Any) -> Outcome:
+    seconds, model = timed(lambda: gpboost_model(law, sites, **how).fit(y=y, X=np.ones(len(y))))
     where = {"gp_coords_pred": targets, "X_pred": np.ones(len(targets))}
     found = model.predict(**where, predict_var=True, predict_response=False)
     return seconds, -model.get_current_neg_log_likelihood(), found["mu"], found["var"]
+
+
+def gpboost_fit_within(limit: float, law: str, sites: np.ndarray, y: np.ndarray) -> float:
+    """The seconds of its Vecchia fit. At the limit, the alarm ends the process."""
+    model = gpboost_model(law, sites, **VECCHIA)
+    signal.alarm(math.ceil(limit))
+    return timed(partial(model.fit, y=y, X=np.ones(len(y))))[0]
+
+
+def gpboost_told_truth(
+    law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Its means and variances of w, given the true parameters. It simulates the variances."""
+    model = gpboost_model(law, sites, **VECCHIA)
+    model.set_prediction_data(nsim_var_pred=100)
+    found = model.predict(
+        y=y,
+        gp_coords_pred=targets,
+        cov_pars=np.array([1.0, 0.025 * np.sqrt(3)]),
+        offset=np.full(len(y), MEAN),
+        offset_pred=np.full(len(targets), MEAN),
+        predict_var=True,
+        predict_response=False,
+    )
+    return found["mu"], found["var"]
 
 
 def log_score(law: str, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:
@@ -83,12 +110,26 @@ def exact() -> None:
 
 def vecchia() -> None:
     """20,000 sites and 30 neighbours, against GPBoost, which takes minutes and so runs once"""
-    race(20_000, 1, egs.Vecchia(30), gp_approx="vecchia", num_neighbors=30)
+    race(20_000, 1, egs.Vecchia(30), **VECCHIA)
 
 
 def large() -> None:
-    """the same at 100,000"""
-    race(100_000, 1, egs.Vecchia(30), gp_approx="vecchia", num_neighbors=30)
+    """100,000 sites: GPBoost gets ten times our seconds to fit, and predicts from the truth"""
+    n = 100_000
+    for law in LAWS:
+        sites, y = counts(law, n + TARGETS)
+        train, targets, held_out = (law, sites[:n], y[:n]), sites[n:], y[n:]
+        (seconds, _, *latent), _, peak = isolated(ours, *train, targets, egs.Vecchia(30))
+        score = log_score(law, held_out, *latent)
+        print(
+            f"  {law}, ours: {seconds:.3g} s, {peak / 1e9:.2f} GB, held-out log score {score:.4f}"
+        )
+        try:
+            time = f"{isolated(gpboost_fit_within, 10 * seconds, *train)[0]:.3g} s"
+        except BrokenProcessPool:
+            time = f"unfinished after {10 * seconds:.0f} s"
+        score = log_score(law, held_out, *isolated(gpboost_told_truth, *train, targets)[0])
+        print(f"  {law}, GPBoost: {time}, held-out log score {score:.4f}", flush=True)
 
 
 def fit_seconds(model: Any, sites: np.ndarray, values: np.ndarray) -> float:
