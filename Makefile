@@ -9,7 +9,7 @@ BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr 
 IN_PARALLEL := --numprocesses 2 --dist worksteal
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
-SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary
+SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary low_rank_short_cuts
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel clang arm races blas
 

@@ -10,8 +10,6 @@ constexpr Index kSmallPiece = 256;  // rows; below it, entries are as cheap as c
 constexpr Index kMostCrosses = 256;
 constexpr double kRounding = 2e-15;  // of the entries, relative to the block's norm
 
-double length(const MatrixView& column) { return std::sqrt(blas::inner_product(column, column)); }
-
 Index largest_entry(const MatrixView& column, Index except = -1) {
   Index best = 0;
   double largest = -1;
@@ -96,7 +94,7 @@ std::optional<Index> cross_approximate(const Covariance& covariance, const SiteS
       const MatrixView down = residual(covariance, rows, u, cols, v, col, rank++);
       for (Index j = 0; j < across.rows; ++j) across(j, 0) /= pivot;
       witnesses.subtract(down, across);
-      size = length(down) * length(across);
+      size = blas::norm(down) * blas::norm(across);
       tolerance = std::max(tolerance, kRounding * size);
       row = largest_entry(down, row);
     }

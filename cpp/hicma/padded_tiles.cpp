@@ -39,7 +39,7 @@ PaddedTiles::PaddedTiles(const TileLayout& layout, Index most_bytes, int workers
   const Index scratch = 6 * height() * capacity_ + 7 * capacity_ * capacity_;
   const Index copies = layout.grid.ranks() > 1 ? 2 * layout.size * capacity_ : 0;
   // StarPU allocates those two, and hangs if it cannot.
-  bytes_ = layout.diagonal_bytes() + (workers * scratch + copies) * sizeof(double);
+  bytes_ = layout.diagonal_bytes(layout.tile_size) + (workers * scratch + copies) * sizeof(double);
 }
 
 FixedTile PaddedTiles::view(double* factors, double* rank) const {

@@ -1,6 +1,7 @@
 // BLAS and LAPACK on matrix views. The routines are SciPy's, so there is nothing to link.
 #pragma once
 
+#include <cmath>
 #include <functional>
 #include <vector>
 
@@ -19,6 +20,7 @@ void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op
 
 // Σ a_ij · b_ij
 double inner_product(const MatrixView& a, const MatrixView& b);
+inline double norm(const MatrixView& a) { return std::sqrt(inner_product(a, a)); }
 
 // These read only the lower triangle of `lower`.
 void solve(const MatrixView& lower, Op op, const MatrixView& b);      // b = op(L)⁻¹ · b

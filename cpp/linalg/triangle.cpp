@@ -39,13 +39,13 @@ void Triangle::factorise(Index first_row) const {
     blas::cholesky(head, first_row + first);
     if (below.rows == 0) return;
     blas::solve_from_right(head, below);
-    trailing(first + kWidth).subtract_product(below, below);
+    trailing(first + kWidth).subtract_square(below);
   });
 }
 
-void Triangle::subtract_product(const MatrixView& a, const MatrixView& b) const {
+void Triangle::subtract_square(const MatrixView& a) const {
   each_panel([&](Index first, const MatrixView& p) {
-    blas::gemm(-1, rest(a, first), Op::plain, b.row_range(first, p.cols), Op::transposed, 1, p);
+    blas::gemm(-1, rest(a, first), Op::plain, a.row_range(first, p.cols), Op::transposed, 1, p);
   });
 }
 

@@ -26,10 +26,10 @@ class Triangle {
   // Cholesky in place. Throws NotPositiveDefinite, counting rows from `first_row`.
   void factorise(Index first_row) const;
 
-  void subtract_product(const MatrixView& a, const MatrixView& b) const;  // this −= a · bᵀ
-  void solve(blas::Op op, const MatrixView& b) const;                     // b = op(L)⁻¹ · b
-  void solve_from_right(const MatrixView& b) const;                       // b = b · L⁻ᵀ
-  void multiply(blas::Op op, const MatrixView& b) const;                  // b = op(L) · b
+  void subtract_square(const MatrixView& a) const;        // this −= a · aᵀ
+  void solve(blas::Op op, const MatrixView& b) const;     // b = op(L)⁻¹ · b
+  void solve_from_right(const MatrixView& b) const;       // b = b · L⁻ᵀ
+  void multiply(blas::Op op, const MatrixView& b) const;  // b = op(L) · b
 
  private:
   static constexpr Index kWidth = 192;

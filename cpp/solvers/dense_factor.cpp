@@ -34,7 +34,7 @@ DenseFactor::DenseFactor(Runtime& runtime, const Covariance& covariance, const S
       for (Index j = k + 1; j < end; ++j) {
         const Tile* right = &tiles_(j, k);
         submit(graph, j, j, k, {right},
-               [=](Tile& a) { a.triangle().subtract_product(right->entries, right->entries); });
+               [=](Tile& a) { a.triangle().subtract_square(right->entries); });
         for (Index i = j + 1; i < end; ++i) {
           const Tile* left = &tiles_(i, k);
           submit(graph, i, j, k, {left, right}, [=](Tile& a) {

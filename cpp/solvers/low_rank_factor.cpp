@@ -171,8 +171,7 @@ LowRankFactor::LowRankFactor(Runtime& runtime, const TileLayout& layout, double 
 Index LowRankFactor::least_bytes(const TileLayout& layout, int workers) {
   const Index busy = std::min<Index>(workers, layout.count());
   const Index side = layout.extent(0), scratch = 5 * side * std::min(side, kLargestPlainTile);
-  const TileLayout dense{layout.size, exact_rows(layout), 1, true, layout.grid};
-  return dense.dense_bytes() + busy * scratch * sizeof(double);
+  return layout.diagonal_bytes(exact_rows(layout)) + busy * scratch * sizeof(double);
 }
 
 Index LowRankFactor::exact_rows(const TileLayout& layout) {

@@ -10,9 +10,7 @@ constexpr double kSingleRounding = 3.5e-8;  // relative, as a root mean square
 
 std::vector<double> column_lengths(const MatrixView& a) {
   std::vector<double> lengths(a.cols);
-  for (Index j = 0; j < a.cols; ++j) {
-    lengths[j] = std::sqrt(blas::inner_product(a.column_range(j, 1), a.column_range(j, 1)));
-  }
+  for (Index j = 0; j < a.cols; ++j) lengths[j] = blas::norm(a.column_range(j, 1));
   return lengths;
 }
 

@@ -38,7 +38,10 @@ struct TileLayout {
 
   // The memory of this rank's tiles, stored dense.
   Index dense_bytes() const;
-  Index diagonal_bytes() const { return TileLayout{size, tile_size, 1, true, grid}.dense_bytes(); }
+  // That of its share of diagonal blocks with this many rows.
+  Index diagonal_bytes(Index rows) const {
+    return TileLayout{size, rows, 1, true, grid}.dense_bytes();
+  }
 };
 
 class TileMatrix {
