@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -128,3 +129,12 @@ def test_plots_draw_on_the_axes_that_they_are_given(field):
         [bar.get_height() for bar in plot.pit(left_out, z, axes[3], bins=4).patches], 1, atol=0.25
     )
     assert plot.ranks(fit, axes[4]).images[0].get_array()[3, 0] == fit.ranks[3, 0]
+
+
+@pytest.mark.parametrize(
+    ("names", "aspect"), [(["lon", "lat"], 2), (["Longitude (deg)", "lat_dd"], 2), (["x", "y"], 1)]
+)
+def test_a_map_in_degrees_keeps_the_shape_of_the_ground(names, aspect):
+    sites = pd.DataFrame([[10, 59], [12, 60], [11, 61]], columns=names)
+    axes = plot.field(sites, [1, 2, 3], Figure().subplots())
+    assert axes.get_aspect() == pytest.approx(aspect)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, check_aligned
+from pyexageostat.data.frames import LATITUDES, LONGITUDES, check_aligned, first_word
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.lattice import find_lattice
@@ -81,7 +81,7 @@ def field(
             columns[0], columns[1], c=z, s=np.clip(2e4 / len(z), 1, 40), linewidths=0, **style
         )
     if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
-        in_degrees = names[0].lower() in LONGITUDES and names[1].lower() in LATITUDES
+        in_degrees = first_word(names[0]) in LONGITUDES and first_word(names[1]) in LATITUDES
         # A degree of longitude shrinks towards the poles.
         ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
     ax.locator_params(nbins=4)
