@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import oracle
 import pyexageostat as egs
 from helpers import require_engine
 from pyexageostat.cli.main import main
@@ -144,9 +145,13 @@ def test_clusters(mpirun, tmp_path):
 
 def test_the_new_response_of_the_architecture():
     found = run_code("docs/architecture.md", GIVEN)
-    latent, y = egs.Matern(1, 0.1, 0.5, 0.1), 20 * np.sinh(found["z"])
-    expected = egs.loglik(latent, found["sites"], found["z"]) - np.log(y**2 + 400).sum() / 2
-    assert egs.loglik(found["Arcsinh"](latent, 20.0), found["sites"], y) == pytest.approx(expected)
+    sites, z, targets = found["sites"], found["z"], np.array(found["targets"])
+    y, model = 20 * np.sinh(z), found["Arcsinh"](egs.Matern(None, None, 0.5, 0.1), 20.0)
+    egs.fit(model, sites, y).save("fit.npz")
+    fit, jacobian = egs.load("fit.npz"), -np.log(y**2 + 400).sum() / 2
+    assert fit.loglik == pytest.approx(oracle.loglik(fit.model.latent, sites, z) + jacobian)
+    mean, variance = oracle.predict(fit.model.latent, sites, z, targets)
+    assert fit.predict(targets).mean == pytest.approx(20 * np.sinh(mean) * np.exp(variance / 2))
 
 
 def test_no_page_of_code_is_left_out():

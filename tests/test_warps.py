@@ -1,8 +1,6 @@
 """Log, BoxCox and their compositions, against dense formulas and SciPy's distributions."""
 
 import pickle
-from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -12,9 +10,6 @@ from scipy import integrate, special, stats
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS, MODELS, case, is_plain
-from pyexageostat.covariances.parameters import POSITIVE
-from pyexageostat.responses.transform import Transform
-from pyexageostat.responses.warp import Warp
 
 LATENT = egs.Matern(0.5, 0.15, 0.9, 0.05)
 
@@ -182,35 +177,3 @@ def test_values_out_of_the_domain_are_named(positive, kind):
 def test_reml_cannot_choose_the_power(positive):
     with pytest.raises(ValueError, match="cannot estimate power"):
         egs.fit(egs.BoxCox(LATENT), *positive[:2], reml=True)
-
-
-@dataclass(frozen=True, eq=False)
-class SinhTransform(Transform):
-    width: np.ndarray
-
-    def forward(self, z):
-        return self.width * np.sinh(z)
-
-    def inverse(self, y):
-        return np.arcsinh(y / self.width)
-
-    def log_slope(self, y):
-        return -np.log(np.hypot(y, self.width))
-
-
-@dataclass(frozen=True)
-class Arcsinh(Warp):
-    width: float = 1.0
-
-    domains: ClassVar = {"width": POSITIVE}
-    transform_type: ClassVar = SinhTransform
-
-
-def test_the_manuals_new_response(positive, tmp_path):
-    sites, y, targets = positive
-    egs.fit(Arcsinh(egs.Matern(None, None, 0.9, 0.05), 20.0), sites, y).save(tmp_path / "fit.npz")
-    fit, z = egs.load(tmp_path / "fit.npz"), np.arcsinh(y / 20)
-    jacobian = -np.log(y**2 + 400).sum() / 2
-    assert fit.loglik == pytest.approx(oracle.loglik(fit.model.latent, sites, z) + jacobian)
-    mean, variance = oracle.predict(fit.model.latent, sites, z, targets)
-    assert_allclose(fit.predict(targets).mean, 20 * np.sinh(mean) * np.exp(variance / 2))
