@@ -1,12 +1,17 @@
 """TLR, DST and Vecchia. Usage: python benchmarks/approximate.py [name ...]"""
 
+import time
 from functools import partial
 
 import numpy as np
 
 import pyexageostat as egs
 from measure import in_turn, isolated, ratio, run, summary, timed
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.methods.tlr import TlrPlan
+from pyexageostat.runtime.job import computing
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
 
@@ -74,14 +79,27 @@ def kriging() -> None:
     print(f"  {summary(extra)} s, {ratio(extra, seconds['alone'])} ×")
 
 
+def checked_loglik(model: egs.Matern, sites: np.ndarray, z: np.ndarray, method: Method) -> str:
+    """One loglik, and for TLR what its check against the true matrix makes of its error."""
+    problem = Problem.parse(model, sites, z, "constant")
+    with computing("log-likelihood") as job:
+        start = time.perf_counter()
+        likelihood = Likelihood(job, method, problem)
+        solver, found = likelihood.solve(model.known_parameters())
+        text = f"{time.perf_counter() - start:.0f} s, ℓ = {found.loglik:.4f}"
+        if isinstance(plan := likelihood.plan, TlrPlan):
+            error = plan.loglik_error(solver, likelihood.profile.residuals(found))
+            text += f" ± {error:.2g} at accuracy {plan.accuracy:g}"
+    return text
+
+
 def million() -> None:
     """TLR at n = 1,000,000 with a nugget of 0.01, at two accuracies, beside Vecchia"""
     model, sites = egs.Matern(1.0, 0.1, 0.8, 0.01), egs.perturbed_grid(1_000_000, seed=0)
     z = egs.simulate(model, sites, seed=1, method=egs.Vecchia(60))
-    for method in (egs.TLR(), egs.TLR(1e-5), egs.Vecchia(), egs.Vecchia(60)):
-        work = partial(egs.loglik, model, sites, z, method=method)
-        (seconds, value), _, peak = isolated(timed, work)
-        print(f"  {method}: {seconds:.0f} s, {peak / 1e9:.1f} GB, ℓ = {value:.4f}", flush=True)
+    for method in (egs.Vecchia(), egs.Vecchia(60), egs.TLR(), egs.TLR(1e-5)):
+        text, _, peak = isolated(checked_loglik, model, sites, z, method)
+        print(f"  {method}: {text}, {peak / 1e9:.1f} GB for the whole process", flush=True)
 
 
 if __name__ == "__main__":

@@ -92,10 +92,10 @@ class TLR(Method):
         return TLR(max(min(self.accuracy / 100, _DEFAULT_ACCURACY), _TIGHTEST))
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        return _TlrPlan(self, job, field, rows)
+        return TlrPlan(self, job, field, rows)
 
 
-class _TlrPlan(FactorPlan):
+class TlrPlan(FactorPlan):
     """Once tightened, `accuracy` stays so: a fit then sees one smooth likelihood."""
 
     def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
@@ -155,23 +155,26 @@ class _TlrPlan(FactorPlan):
         assert isinstance(factor, _core.LowRankFactor)
         return Storage(factor.bytes, factor.ranks().astype(np.intp))
 
-    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
+    def loglik_error(self, solver: Solver, residuals: Floats) -> float:
         """Measure the log-likelihood's error, to first order, against the true matrix Σ.
 
         With E = L·Lᵀ − Σ and w = L⁻ᵀu, the quadratic form is off by wᵀEw at u = L⁻¹·residuals.
         For random normal u, wᵀEw averages to the error of the log-determinant (Hutchinson, 1989).
         """
-        if self.layout.count() == 1:
-            return True
         assert isinstance(solver, FactorSolver)
         runtime, factor = self.job.runtime, solver.factor
         probes = np.random.default_rng(0).standard_normal((len(self.rows), _PROBES))
-        white = np.column_stack([factor.solve(runtime, residuals()[:, None]), probes])
+        white = np.column_stack([factor.solve(runtime, residuals[:, None]), probes])
         weights = factor.solve(runtime, white, transposed=True)
         sites, tolerance = solver.rows.native(), self.accuracy * _CHECK_SHARE
         exact = _core.quadratic_forms(runtime, solver.covariance, sites, weights, tolerance)[0]
         gaps = np.sum(white**2, axis=0) - exact
-        error = (abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
+        return float(abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
+
+    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
+        if self.layout.count() == 1:
+            return True
+        error = self.loglik_error(solver, residuals())
         if error <= self._tolerance:
             return True
         if self.accuracy <= _TIGHTEST:
