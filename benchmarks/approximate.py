@@ -86,21 +86,30 @@ def checked_loglik(model: egs.Matern, sites: np.ndarray, z: np.ndarray, method: 
         start = time.perf_counter()
         likelihood = Likelihood(job, method, problem)
         solver, found = likelihood.solve(model.known_parameters())
-        text = f"{time.perf_counter() - start:.0f} s, ℓ = {found.loglik:.4f}"
+        text = f"{time.perf_counter() - start:.0f} s, ℓ = {found.loglik:.7f}"
         if isinstance(plan := likelihood.plan, TlrPlan):
             error = plan.loglik_error(solver, likelihood.profile.residuals(found))
             text += f" ± {error:.2g} at accuracy {plan.accuracy:g}"
     return text
 
 
-def million() -> None:
-    """TLR at n = 1,000,000 with a nugget of 0.01, at two accuracies, beside Vecchia"""
-    model, sites = egs.Matern(1.0, 0.1, 0.8, 0.01), egs.perturbed_grid(1_000_000, seed=0)
+def with_nugget(n: int, *methods: Method) -> None:
+    model, sites = egs.Matern(1.0, 0.1, 0.8, 0.01), egs.perturbed_grid(n, seed=0)
     z = egs.simulate(model, sites, seed=1, method=egs.Vecchia(60))
-    for method in (egs.Vecchia(), egs.Vecchia(60), egs.TLR(), egs.TLR(1e-5)):
+    for method in methods:
         text, _, peak = isolated(checked_loglik, model, sites, z, method)
         print(f"  {method}: {text}, {peak / 1e9:.1f} GB for the whole process", flush=True)
 
 
+def check() -> None:
+    """whether TLR's check sees its true error: n = 14,400, in tiles that count as large"""
+    with_nugget(14_400, egs.Exact(), *(egs.TLR(10.0**-digits, 1800) for digits in (4, 5, 7)))
+
+
+def million() -> None:
+    """TLR at n = 1,000,000 with a nugget of 0.01, beside Vecchia"""
+    with_nugget(1_000_000, egs.Vecchia(), egs.Vecchia(60), egs.TLR())
+
+
 if __name__ == "__main__":
-    run(tlr_against_exact, methods, largest, kriging, million)
+    run(tlr_against_exact, methods, largest, kriging, check, million)

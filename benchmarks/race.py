@@ -62,8 +62,8 @@ def gstools(sites: np.ndarray, z: np.ndarray, targets: np.ndarray) -> Outcome:
 
 
 def timed_warm(job: Callable[..., Outcome], data: tuple[np.ndarray, ...]) -> tuple[float, Outcome]:
-    """A tiny job comes first, so that imports and start-up count for nobody."""
-    with warnings.catch_warnings(), contextlib.suppress(RuntimeError):
+    """A tiny job comes first, so that imports and start-up count for nobody. It may fail."""
+    with warnings.catch_warnings(), contextlib.suppress(RuntimeError, ValueError):
         warnings.simplefilter("ignore")
         job(*(array[:100] for array in data))
     return timed(partial(job, *data))
@@ -97,6 +97,7 @@ def race(n: int, entrants: dict[str, Callable[..., tuple[Any, ...]]]) -> None:
             reached = egs.loglik(model, places[:n], values[:n], method=egs.TLR(1e-9))
             scores = egs.scores(egs.Prediction(mean, variance), values[n:])
             rows[name].append((seconds, peak / 1e9, reached, scores.rmse, scores.crps))
+            print(f"  field {seed}, {name}:", *np.round(rows[name][-1], 4), flush=True)
     first = np.array(next(iter(rows.values())))
     for name, row in rows.items():
         seconds, peak, reached, rmse, crps = np.transpose(row)
