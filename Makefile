@@ -6,8 +6,10 @@ SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -n
 CPP := $(shell find cpp -name '*.[ch]pp')
 BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
+# An idle OpenMP thread must sleep, or it takes the other process's core.
+SHARING_CORES := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 IN_PARALLEL := --numprocesses 2 --dist worksteal
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(IN_PARALLEL)
+PYTEST := $(SHARING_CORES) $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
 SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary low_rank_short_cuts
 DEPLOYMENTS := tests/deployments
@@ -25,7 +27,7 @@ test-all: test
 	$(PYTEST) -m exhaustive
 
 quick: $(DEV)/ready
-	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow and not exhaustive"
+	$(SHARING_CORES) $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow and not exhaustive"
 
 docs: .venv/tools
 	$(BIN)/mkdocs build --strict

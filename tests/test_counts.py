@@ -11,6 +11,7 @@ import oracle
 import oracle_counts
 import pyexageostat as egs
 from cases import LOSSLESS, case
+from helpers import exhaustive
 from pyexageostat import plot
 
 NODES, WEIGHTS = np.linspace(-9, 9, 7201), np.exp(-(np.linspace(-9, 9, 7201) ** 2) / 2)
@@ -133,7 +134,9 @@ def test_the_distribution_of_a_count(kind, size):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [kind if kind == "poisson" else exhaustive(kind) for kind in KINDS]
+)
 def test_leaving_one_out_is_near_predicting_without_it(kind):
     model, sites, counts, sizes, _ = counted(kind)
     fit = egs.fit(model, sites, counts, **sizes)

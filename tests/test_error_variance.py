@@ -55,9 +55,21 @@ def test_they_are_on_the_gaussian_scale():
     assert found == pytest.approx(expected - z.sum())
 
 
+def parts(theta):
+    data = case("matern")
+    return dense(egs.Matern(theta[0], theta[1], 0.9, theta[2]), data, errors_for(data) / 4)[:3]
+
+
+@pytest.fixture(scope="module")
+def best():
+    return oracle.thorough_maximum(
+        lambda x: oracle.gaussian_loglik(*parts(np.exp(x))), [np.log([2, 0.15, 0.1])]
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=repr)
-def test_a_fit_and_all_that_follows(tmp_path, method):
+def test_a_fit_and_all_that_follows(tmp_path, method, best):
     data = case("matern")
     errors = errors_for(data) / 4
     egs.fit(data.free, data.sites, data.values, method=method, error_variance=errors).save(
@@ -65,13 +77,6 @@ def test_a_fit_and_all_that_follows(tmp_path, method):
     )
     fit = egs.load(tmp_path / "fit.npz")
     assert_array_equal(fit.data.error_variance.numbers[:, 0], errors)
-
-    def parts(theta):
-        return dense(egs.Matern(theta[0], theta[1], 0.9, theta[2]), data, errors)[:3]
-
-    best = oracle.thorough_maximum(
-        lambda x: oracle.gaussian_loglik(*parts(np.exp(x))), [np.log([2, 0.15, 0.1])]
-    )
     assert fit.loglik == pytest.approx(best, abs=0.01)
     theta = np.array([fit.model.variance, fit.model.range, fit.model.nugget])
     if method.is_exact:

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 import oracle
 import pyexageostat as egs
 from cases import VARYING
-from helpers import random_sites, row_order
+from helpers import exhaustive, random_sites, row_order
 
 PLAIN = egs.Matern(1, 0.1, 0.8, 0.01)
 UNCORRELATED = egs.MultivariateMatern((1, 1), 0.1, (0.5, 1.5), 0.0, (0.01, 0.01))
@@ -57,7 +57,7 @@ def test_tiles_from_crosses_are_within_the_accuracy(rng, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("accuracy", [1e-5, 1e-7, 1e-10])
+@pytest.mark.parametrize("accuracy", [exhaustive(1e-5), 1e-7, 1e-10])
 def test_large_tiles_are_within_the_accuracy(rng, accuracy):
     errors = tile_errors(PLAIN, random_sites(rng, 2300), egs.TLR(accuracy, 1030))
     assert accuracy / 10 < errors.max() < 1.5 * accuracy

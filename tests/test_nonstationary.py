@@ -11,7 +11,7 @@ from scipy.special import expit
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS, VARYING, varying_surfaces
-from helpers import random_sites
+from helpers import exhaustive, random_sites
 from pyexageostat import plot
 from pyexageostat.data.locations import Rows
 from pyexageostat.fitting.local_likelihood import LocalLikelihood
@@ -130,7 +130,9 @@ def test_a_stationary_field_gives_the_stationary_fit(seed, theta):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["log", "g-and-h", "poisson", "binomial", "censored", "sum"])
+@pytest.mark.parametrize(
+    "name", ["log", "g-and-h", "poisson", exhaustive("binomial"), exhaustive("censored"), "sum"]
+)
 def test_responses_and_sums(name, rng):
     sites, z, *_ = drawn(2, 700)
     wrap, y, more = {

@@ -106,20 +106,20 @@ def test_a_fit_on_the_datas_scale(positive, power):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", LOSSLESS, ids=repr)
-def test_the_power_is_estimated(positive, method):
+def test_the_power_is_estimated(positive):
     sites, y, _ = positive
-    fit = egs.fit(egs.BoxCox(egs.Matern(None, None, 0.9, 0.05)), sites, y, method=method)
 
     def loglik(theta):
         return box_cox_loglik(egs.Matern(theta[0], theta[1], 0.9, 0.05), theta[2], sites, y)
 
-    estimates = np.array([fit.model.latent.variance, fit.model.latent.range, fit.model.power])
     best = oracle.thorough_maximum(lambda x: loglik(np.exp(x)), [np.log([0.5, 0.15, 0.3])])
-    assert loglik(estimates) == pytest.approx(fit.loglik)
-    assert fit.loglik > best - 0.01
-    errors = oracle.observed_errors(loglik, estimates)
-    assert_allclose(list(fit.standard_errors().values()), errors, rtol=0.05)
+    for method in LOSSLESS:
+        fit = egs.fit(egs.BoxCox(egs.Matern(None, None, 0.9, 0.05)), sites, y, method=method)
+        estimates = np.array([fit.model.latent.variance, fit.model.latent.range, fit.model.power])
+        assert loglik(estimates) == pytest.approx(fit.loglik), method
+        assert fit.loglik > best - 0.01, method
+        errors = oracle.observed_errors(loglik, estimates)
+        assert_allclose(list(fit.standard_errors().values()), errors, rtol=0.05)
 
 
 def test_the_power_does_not_depend_on_the_units(positive):
