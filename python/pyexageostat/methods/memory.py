@@ -1,7 +1,5 @@
 """Which method would fit where another does not."""
 
-import math
-
 from pyexageostat.runtime.resources import available_memory, format_bytes
 
 
@@ -12,7 +10,7 @@ def vecchia_bytes(size: int, neighbors: int = 30, is_separate: bool = True) -> i
 
 def tlr_bytes(size: int) -> float:
     """A rule of thumb for a field in the plane. Large tiles are stored more tightly."""
-    return (70 if size <= 2**16 else 35) * size * math.sqrt(size)
+    return 70 * size**1.5 if size <= 2**16 else 600 * size**1.25
 
 
 def suggest_method(size: int, with_tlr: bool = True) -> str:
