@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
@@ -143,15 +144,15 @@ def test_clusters(mpirun, tmp_path):
     assert done.stdout.count(str(egs.load("fit.npz"))) == 1
 
 
-def test_the_new_response_of_the_architecture():
+def test_the_new_response_of_the_architecture(rng):
     found = run_code("docs/architecture.md", GIVEN)
-    sites, z, targets = found["sites"], found["z"], np.array(found["targets"])
+    sites, z, targets = found["sites"], found["z"], rng.uniform(size=(6, 2))
     y, model = 20 * np.sinh(z), found["Arcsinh"](egs.Matern(None, None, 0.5, 0.1), 20.0)
     egs.fit(model, sites, y).save("fit.npz")
     fit, jacobian = egs.load("fit.npz"), -np.log(y**2 + 400).sum() / 2
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model.latent, sites, z) + jacobian)
     mean, variance = oracle.predict(fit.model.latent, sites, z, targets)
-    assert fit.predict(targets).mean == pytest.approx(20 * np.sinh(mean) * np.exp(variance / 2))
+    assert_allclose(fit.predict(targets).mean, 20 * np.sinh(mean) * np.exp(variance / 2))
 
 
 def test_no_page_of_code_is_left_out():
