@@ -16,9 +16,9 @@ from pyexageostat.runtime.job import computing
 MODEL = egs.Matern(1.0, 0.1, 0.8)
 
 
-def field(n: int) -> tuple[np.ndarray, np.ndarray]:
+def field(n: int, model: egs.Matern = MODEL) -> tuple[np.ndarray, np.ndarray]:
     sites = egs.perturbed_grid(n, seed=0)
-    return sites, egs.simulate(MODEL, sites, seed=1, method=egs.Vecchia(60))
+    return sites, egs.simulate(model, sites, seed=1, method=egs.Vecchia(60))
 
 
 def one_loglik(method: Method, sites: np.ndarray, z: np.ndarray) -> tuple[float, float]:
@@ -94,8 +94,8 @@ def checked_loglik(model: egs.Matern, sites: np.ndarray, z: np.ndarray, method: 
 
 
 def with_nugget(n: int, *methods: Method) -> None:
-    model, sites = egs.Matern(1.0, 0.1, 0.8, 0.01), egs.perturbed_grid(n, seed=0)
-    z = egs.simulate(model, sites, seed=1, method=egs.Vecchia(60))
+    model = egs.Matern(1.0, 0.1, 0.8, 0.01)
+    sites, z = field(n, model)
     for method in methods:
         text, _, peak = isolated(checked_loglik, model, sites, z, method)
         print(f"  {method}: {text}, {peak / 1e9:.1f} GB for the whole process", flush=True)

@@ -18,10 +18,10 @@ from scipy.special import expit
 import pyexageostat as egs
 from fields import embedded
 from measure import isolated, ratio, run, summary, timed
+from peers import VECCHIA
 from pyexageostat.methods.base import Method
 
 TARGETS, MEAN = 2000, 0.5
-VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}
 LAWS: dict[str, tuple[Any, Callable[[np.ndarray], Any]]] = {
     "poisson": (egs.Poisson, lambda w: stats.poisson(np.exp(w))),
     "bernoulli_logit": (egs.Binomial, lambda w: stats.bernoulli(expit(w))),

@@ -12,6 +12,8 @@ from scipy.special import gamma, kv
 import pyexageostat as egs
 from measure import timed
 
+VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}  # GPBoost's options
+
 
 def bessel_matrix(distances: np.ndarray, variance: float, length: float, nu: float) -> np.ndarray:
     """A Matérn covariance matrix from condensed distances, with one Bessel call for each pair."""
@@ -26,7 +28,7 @@ def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float,
     import gpboost
 
     def fit() -> Any:
-        options = {"cov_fct_shape": 1.5, "gp_approx": "vecchia", "num_neighbors": 30}
+        options = {"cov_fct_shape": 1.5, **VECCHIA}
         model = gpboost.GPModel(gp_coords=sites, cov_function="matern", **options)
         model.fit(y=z, X=np.ones((len(z), 1)))
         return model

@@ -14,7 +14,7 @@ import numpy as np
 
 import pyexageostat as egs
 from measure import isolated, ratio, run, timed
-from peers import as_matern, run_r
+from peers import VECCHIA, as_matern, run_r
 
 FIELDS = 3
 TRUE = egs.Matern(1.0, 0.05, 1.5, 0.05)
@@ -108,7 +108,6 @@ def race(n: int, entrants: dict[str, Callable[..., tuple[Any, ...]]]) -> None:
         )
 
 
-VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}
 TOLD = {"cov_function": "matern", "cov_fct_shape": TRUE.smoothness}
 
 
