@@ -88,7 +88,7 @@ def checked_loglik(model: egs.Matern, sites: np.ndarray, z: np.ndarray, method: 
         solver, found = likelihood.solve(model.known_parameters())
         text = f"{time.perf_counter() - start:.0f} s, ℓ = {found.loglik:.7f}"
         if isinstance(plan := likelihood.plan, TlrPlan):
-            error = plan.loglik_error(solver, likelihood.profile.residuals(found))
+            error = plan.loglik_error(solver, found.residuals)
             text += f" ± {error:.2g} at accuracy {plan.accuracy:g}"
     return text
 

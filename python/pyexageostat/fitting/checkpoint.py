@@ -26,7 +26,7 @@ from pyexageostat.limits import check_json
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Storage
-from pyexageostat.responses.profile import Evaluation
+from pyexageostat.responses.profile import Solution
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
@@ -168,18 +168,18 @@ def _is_sound(record: Any) -> bool:
         return False
 
 
-def as_record(evaluation: Evaluation) -> dict[str, Any]:
+def as_record(evaluation: Solution) -> dict[str, Any]:
     fields = vars(evaluation) | vars(evaluation.storage) | {"values": evaluation.theta}
     return {
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in fields.items()
-        if name not in ("storage", "theta")
+        if name not in ("storage", "theta", "residuals", "inner", "mode_weights")
     }
 
 
-def as_evaluation(record: dict[str, Any]) -> Evaluation:
+def as_evaluation(record: dict[str, Any]) -> Solution:
     coefficients = np.array(record["coefficients"], float)
-    return Evaluation(
+    return Solution(
         record["loglik"],
         record["values"],
         coefficients,
@@ -187,6 +187,7 @@ def as_evaluation(record: dict[str, Any]) -> Evaluation:
             len(coefficients), -1 if len(coefficients) else 0
         ),
         Storage(record["bytes"], record["ranks"] and np.array(record["ranks"], np.intp)),
+        np.empty(0),
         record["is_settled"],
         record["profiled_errors"],
     )

@@ -8,11 +8,11 @@ from pyexageostat.arrays import Floats
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.methods.slopes import STEP, Direction, SlopedSolver
-from pyexageostat.responses.profile import Evaluation
+from pyexageostat.responses.profile import Solution
 
 
 def field_derivatives(
-    likelihood: Likelihood, space: Space, point: Floats, solver: SlopedSolver, at: Evaluation
+    likelihood: Likelihood, space: Space, point: Floats, solver: SlopedSolver, at: Solution
 ) -> tuple[Floats, Floats]:
     """Along the axes of the field's parameters: dℓ = ½ (αᵀ·dΣ·α − d log det Σ).
 
@@ -33,17 +33,16 @@ def field_derivatives(
     if held.keys() - variances:  # a response's own parameters can rescale the values
         directions.append(Direction(theta, theta, STEP, scale=1.0, moves_kernel=False))
 
-    columns = likelihood.profile.residuals(at)[:, None]
+    columns = at.residuals[:, None]
     if likelihood.problem.reml:
         deviations = field.deviations(theta)[likelihood.plan.rows.variable, None]
         columns = np.hstack(
             [columns, likelihood.observations.design / deviations @ at.coefficient_root]
         )
-    pull = likelihood.profile.mode_pull(solver)
-    slopes = solver.slopes(directions, columns, kept=int(pull is not None))
+    slopes = solver.slopes(directions, columns, kept=int(at.mode_weights is not None))
     gradient = (slopes.form - slopes.log_determinant) / 2
-    if pull is not None:
-        gradient += pull @ slopes.products[:, :, 0]
+    if at.mode_weights is not None:
+        gradient += solver.solve(at.mode_weights[:, None])[:, 0] @ slopes.products[:, :, 0]
     whole = slopes.information
     taken = whole[:count, count:] @ np.linalg.pinv(whole[count:, count:]) @ whole[count:, :count]
     return gradient[:count], whole[:count, :count] - taken

@@ -23,7 +23,7 @@ from pyexageostat.fitting.warm_start import WarmStart, warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method, check_problem
-from pyexageostat.responses.profile import OUTSIDE_SUPPORT, Evaluation
+from pyexageostat.responses.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.runtime.job import Job, computing
 
 
@@ -78,7 +78,7 @@ def _surfaces(job: Job, problem: Problem, scales: Scales, saved: Checkpoint) -> 
 
 class _Maximum(NamedTuple):
     full: Surface
-    best: Evaluation
+    best: Solution
     outcome: Outcome
     method: Method
 
@@ -108,7 +108,7 @@ def _maximum(
     full.release()
     if (best := full.best) is None:
         raise full.failure or ValueError(OUTSIDE_SUPPORT)
-    if not (best.is_settled or np.isfinite(full.likelihood.profile.residuals(best)).all()):
+    if not (best.is_settled or np.isfinite(full.likelihood.solve(best.theta)[1].residuals).all()):
         raise ValueError(f"values cannot be fitted: {NO_MAXIMUM}")
     if not full.likelihood.serves(model.with_parameters(best.theta)):
         # Report what loglik() gives for the fitted model, which starts from a new plan.

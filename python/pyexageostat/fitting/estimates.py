@@ -13,7 +13,7 @@ from pyexageostat.data.geography import parse_crs
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
-from pyexageostat.responses.profile import Evaluation
+from pyexageostat.responses.profile import Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Estimates:
         cls,
         problem: Problem,
         method: Method,
-        best: Evaluation,
+        best: Solution,
         evaluations: int,
         converged: bool,
         message: str,

@@ -101,7 +101,7 @@ def _gaussian(job: Job, problem: Problem, theta: Theta) -> tuple[Theta, Floats, 
         small = np.quantile(solver.conditional_variances(), 0.02) / 20
         least = small * problem.field.field_variances(theta)
         theta = problem.field.with_nuggets(theta, np.maximum(least, theta["nugget"]))
-    z = likelihood.profile.residuals(evaluation)[back]
+    z = evaluation.residuals[back]
     return theta, z, None if errors is None else errors[back]
 
 

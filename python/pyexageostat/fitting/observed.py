@@ -17,7 +17,7 @@ from pyexageostat.optimise.covariance import covariance_within, standard_errors
 from pyexageostat.optimise.differences import slope_and_curvature, steps
 from pyexageostat.optimise.newton import first_curvature
 from pyexageostat.optimise.quadratic import definite
-from pyexageostat.responses.profile import Evaluation, Profiled
+from pyexageostat.responses.profile import Profiled, Solution
 
 _STEP = 0.1  # standard errors: long enough to rise above TLR's rounding
 
@@ -31,7 +31,7 @@ def observed_errors(
     given the others, plus what the others' uncertainty moves them by.
     """
     plan, names = likelihood.plan, [name for name in free if name not in marginal]
-    inner = likelihood.evaluate(theta, marginal) if marginal else None
+    inner = likelihood.solve(theta, marginal)[1] if marginal else None
     errors = dict(inner.profiled_errors) if inner else {}
     if not names:
         return np.array([errors[name] for name in free])
@@ -48,7 +48,7 @@ def observed_errors(
     ends = (np.array([(domain.lower, domain.upper) for domain in domains]).T - estimates) / units
     box = Box(np.where(is_log, -np.inf, ends[0]), np.where(is_log, np.log1p(ends[1]), ends[1]))
 
-    evaluations: dict[bytes, Evaluation] = {}
+    evaluations: dict[bytes, Solution] = {}
 
     growth = _growth(problem, theta, names)
 
@@ -58,7 +58,7 @@ def observed_errors(
 
     def loglik(source: Likelihood, point: Floats) -> float:
         try:
-            found = source.evaluate(
+            _, found = source.solve(
                 {**theta, **dict(zip(names, moved(point), strict=True))}, marginal
             )
         except NotPositiveDefiniteError:
@@ -111,7 +111,7 @@ def _units(surrogate: Likelihood, theta: Theta, names: list[str]) -> Floats:
     """How far each parameter must move to matter. For a nugget, a small conditional variance."""
     plan, own = surrogate.plan, surrogate.plan.field.parameters()
     units = {name: plan.field.natural_size(theta, name) if name in own else 1.0 for name in names}
-    smallest = surrogate.small_variances(theta)
+    smallest = surrogate.solve(theta)[0].small_variances()
     for (_, nugget), small in zip(plan.field.variables, smallest, strict=True):
         if nugget in units:
             units[nugget] *= small

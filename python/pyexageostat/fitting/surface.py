@@ -19,7 +19,7 @@ from pyexageostat.methods.solver import Solver
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.differences import slope_and_curvature, steps
 from pyexageostat.optimise.newton import first_curvature
-from pyexageostat.responses.profile import Evaluation, Profiled
+from pyexageostat.responses.profile import Profiled, Solution
 
 _MOST_UNSETTLED = 5
 
@@ -68,13 +68,14 @@ class Surface:
         budget: Budget,
     ) -> None:
         self.likelihood, self.space = likelihood, space
-        self.best: Evaluation | None = None
+        self.best: Solution | None = None
         self.failure: NotPositiveDefiniteError | None = None
         self._checkpoint, self._stage, self._budget = checkpoint, stage, budget
         self._known: dict[tuple[float, ...], float] = {}
         self._slopes: dict[tuple[float, ...], dict[str, Any]] = {}
-        self._latest: tuple[Solver, Evaluation] | None = None
+        self._latest: tuple[Solver, Solution] | None = None
         self._unsettled = 0
+        self._start: Solution | None = None
 
     def __call__(self, point: Floats) -> float:
         theta = self.space.theta(point)
@@ -83,7 +84,7 @@ class Surface:
             self._known[key] = self._loglik(theta)
         return self._known[key]
 
-    def evaluate(self, theta: Theta, profiled: Profiled) -> Evaluation:
+    def evaluate(self, theta: Theta, profiled: Profiled) -> Solution:
         return as_evaluation(
             self._record(theta, lambda: as_record(self._solve(theta, profiled)[1]))
         )
@@ -129,7 +130,11 @@ class Surface:
     def small_variances(self, theta: Theta) -> list[float]:
         def compute() -> dict[str, Any]:
             self._spend()
-            return {"variances": self.likelihood.small_variances(theta)}
+            return {
+                "variances": self.likelihood.solve(theta, self.space.profiled, self._start)[
+                    0
+                ].small_variances()
+            }
 
         return self._record(theta, compute, "conditional variances")["variances"]
 
@@ -142,12 +147,13 @@ class Surface:
     ) -> dict[str, Any]:
         return self._checkpoint.record(self._stage, part, theta, self.likelihood.plan, compute)
 
-    def _solve(self, theta: Theta, profiled: Profiled) -> tuple[Solver, Evaluation]:
+    def _solve(self, theta: Theta, profiled: Profiled) -> tuple[Solver, Solution]:
         reached = self.best.loglik if self.best else -math.inf
         if self._stage is Stage.FULL and (ahead := self._checkpoint.take_best_unvisited(reached)):
             raise CheckpointAhead(ahead)
         self._spend()
-        found = self.likelihood.solve(theta, profiled)
+        found = self.likelihood.solve(theta, profiled, self._start)
+        self._start = found[1]
         self._latest = found if self.likelihood.method.has_slopes else None
         return found
 

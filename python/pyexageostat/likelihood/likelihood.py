@@ -1,15 +1,13 @@
 """A problem's likelihood under a method."""
 
-from functools import partial
-
-import numpy as np
+import math
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.responses.profile import Evaluation, Profiled
+from pyexageostat.responses.profile import Profiled, Solution
 from pyexageostat.runtime.job import Job
 
 
@@ -44,28 +42,21 @@ class Likelihood:
         """Whether one that was ordered by this model would be the same."""
         return self.method.serves(self.plan, model.field)
 
-    def small_variances(self, theta: Theta) -> list[float]:
-        """For each variable, a small conditional variance, as a share of the field's."""
-        deviations = np.sqrt(self.profile.first_solver(self.plan, theta).conditional_variances())
-        return [
-            float(np.quantile(deviations[self.plan.rows.variable == variable], 0.02) ** 2)
-            for variable in range(len(self.plan.field.variables))
-        ]
+    def solve(
+        self, theta: Theta, profiled: Profiled | None = None, start: Solution | None = None
+    ) -> tuple[Solver, Solution]:
+        """The solution, with a solver that the plan finds good enough for it.
 
-    def evaluate(self, theta: Theta, profiled: Profiled | None = None) -> Evaluation:
-        return self.solve(theta, profiled)[1]
-
-    def solve(self, theta: Theta, profiled: Profiled | None = None) -> tuple[Solver, Evaluation]:
-        """The evaluation, with a solver that the plan finds good enough for it."""
+        `start` is an earlier one nearby, which speeds up a response that iterates.
+        """
         while True:
-            solver, evaluation = self.profile.solve(
-                self.plan, theta, profiled or {}, self._is_rough
+            solver, found = self.profile.solve(
+                self.plan, theta, profiled or {}, start, self._is_rough
             )
-            is_impossible = evaluation.loglik == -float("inf")
-            if is_impossible or self.plan.confirms(
-                theta, solver, partial(self.profile.residuals, evaluation)
-            ):
-                if self._refinement and not is_impossible:
-                    evaluation = evaluation.plus(self._refinement(solver))
-                return solver, evaluation
+            if found.loglik == -math.inf:
+                return solver, found
+            if self.plan.confirms(theta, solver, found.residuals):
+                refinement = self._refinement(solver, found) if self._refinement else 0.0
+                return solver, found.plus(refinement)
+            start = found
             del solver  # two may not fit in memory

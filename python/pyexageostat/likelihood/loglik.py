@@ -86,4 +86,4 @@ def loglik(
     theta = problem.model.known_parameters()
     with computing("log-likelihood") as job:
         check_problem(job, method, problem.field, problem.observations.rows)
-        return Likelihood(job, method, problem).evaluate(theta).loglik
+        return Likelihood(job, method, problem).solve(theta)[1].loglik

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -100,7 +100,7 @@ class Plan(ABC):
             f"of locations, for {self.field.with_parameters(theta)}. {advice}"
         )
 
-    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
+    def confirms(self, theta: Theta, solver: Solver, residuals: Floats) -> bool:
         """Whether the solver is good enough for these residuals. If not, the next is better."""
         return True
 

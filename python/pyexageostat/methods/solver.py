@@ -69,6 +69,14 @@ class Solver(Precision):
     def conditional_variances(self) -> Floats:
         """Of each row, given the rows or the field before it."""
 
+    def small_variances(self) -> list[float]:
+        """For each variable, a small conditional variance, as a share of the field's."""
+        deviations = np.sqrt(self.conditional_variances())
+        return [
+            float(np.quantile(deviations[self.rows.variable == variable], 0.02) ** 2)
+            for variable in range(len(self.field.variables))
+        ]
+
     @abstractmethod
     def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
         """Columns with the covariance Σ, from standard normal ones and any more that it needs."""

@@ -1,7 +1,6 @@
 """The tile-low-rank approximation."""
 
 import math
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
@@ -171,10 +170,10 @@ class TlrPlan(FactorPlan):
         gaps = np.sum(white**2, axis=0) - exact
         return float(abs(gaps[0]) + np.sqrt(np.mean(gaps[1:] ** 2))) / 2
 
-    def confirms(self, theta: Theta, solver: Solver, residuals: Callable[[], Floats]) -> bool:
+    def confirms(self, theta: Theta, solver: Solver, residuals: Floats) -> bool:
         if self.layout.count() == 1:
             return True
-        error = self.loglik_error(solver, residuals())
+        error = self.loglik_error(solver, residuals)
         if error <= self._tolerance:
             return True
         if self.accuracy <= _TIGHTEST:

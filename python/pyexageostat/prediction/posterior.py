@@ -47,7 +47,7 @@ class Posterior:
         if (errors := self._solver.rows.error_variance) is not self.plan.rows.error_variance:
             self.plan = self.plan.with_error_variance(errors)
         self.loglik = self._fitted.loglik
-        self._residuals = likelihood.profile.residuals(self._fitted)
+        self._residuals = self._fitted.residuals
         if not np.isfinite(self._residuals).all():
             raise ValueError(OUTSIDE_SUPPORT)
         inner = self._trend.inner

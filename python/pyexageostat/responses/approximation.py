@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Independent, Precision, Solver
-from pyexageostat.responses.profile import Evaluation, Profile, Profiled
+from pyexageostat.responses.profile import Profile, Profiled, Solution
 
 _MOST_STEPS = 200
 _ROUNDING = 1e-4  # a method's own error can keep this much of ℓ from settling
@@ -31,54 +31,50 @@ AnyPrecision = TypeVar("AnyPrecision", bound=Precision)
 
 
 class Iteration(ABC):
-    """The search at one θ. It starts from where an earlier one ended, if there is one."""
+    """The search for the pseudo-values at one θ."""
 
     variances: Floats  # of the pseudo-values, on the Gaussian scale
-    # These two are of the last step's Σ.
-    evaluation: Evaluation
-    residuals: Floats
 
     @abstractmethod
     def advance(self, precision: Precision) -> float:
         """Take Σ with `variances`, set the next ones, and return how far off ℓ may still be."""
 
+    @abstractmethod
+    def solution(self) -> Solution:
+        """For the last step's Σ."""
 
-AnyIteration = TypeVar("AnyIteration", bound=Iteration)
 
-
-class ApproximateProfile(Profile, Generic[AnyIteration]):
+class ApproximateProfile(Profile):
     def __init__(self, field: Covariance, rows: Rows) -> None:
         self.field, self.rows = field, rows
-        self.last: AnyIteration | None = None
 
     @abstractmethod
-    def iteration(self, theta: Theta, profiled: Profiled) -> AnyIteration: ...
-
-    def first_solver(self, plan: Plan, theta: Theta) -> Solver:
-        return self._solvers(plan, theta)(self.iteration(theta, {}).variances)
+    def iteration(self, theta: Theta, profiled: Profiled, start: Solution | None) -> Iteration: ...
 
     def solve(
-        self, plan: Plan, theta: Theta, profiled: Profiled, is_rough: bool
-    ) -> tuple[Solver, Evaluation]:
+        self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, is_rough: bool
+    ) -> tuple[Solver, Solution]:
         try:
-            return self._settle(self._solvers(plan, theta), theta, profiled, is_rough)
+            iteration = self.iteration(theta, profiled, start)
+            return self._settle(iteration, self._solvers(plan, theta), theta, is_rough)
         except NotPositiveDefiniteError:
-            if self.last is None:
+            if start is None:
                 raise
-        self.last = None  # whether θ has a likelihood must not depend on the θ before it
-        return self.solve(plan, theta, profiled, is_rough)
+        # Whether θ has a likelihood must not depend on the start.
+        return self.solve(plan, theta, profiled, None, is_rough)
 
     def evaluate(
-        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
-    ) -> Evaluation:
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
         assert isinstance(precision, Independent)  # any other Σ comes from `solve`
         units = self.field.field_variances(theta)[self.rows.variable]
-        return self._settle(lambda more: precision.plus(more / units), theta, profiled, True)[1]
-
-    def residuals(self, evaluation: Evaluation) -> Floats:
-        """Only the latest evaluation's are kept."""
-        assert self.last is not None
-        return self.last.residuals
+        iteration = self.iteration(theta, profiled, start)
+        return self._settle(iteration, lambda more: precision.plus(more / units), theta, True)[1]
 
     def _solvers(self, plan: Plan, theta: Theta) -> Callable[[Floats], Solver]:
         known = 0.0 if self.rows.error_variance is None else self.rows.error_variance
@@ -95,23 +91,22 @@ class ApproximateProfile(Profile, Generic[AnyIteration]):
 
     def _settle(
         self,
+        iteration: Iteration,
         build: Callable[[Floats], AnyPrecision],
         theta: Theta,
-        profiled: Profiled,
         is_rough: bool,
-    ) -> tuple[AnyPrecision, Evaluation]:
+    ) -> tuple[AnyPrecision, Solution]:
         size = len(self.rows)
         # A search needs ℓ alone. Predictions are off by about the root of what is left.
         tolerance = np.clip(1e-9 * size, 1e-7, 1e-4) if is_rough else 1e-14 + 1e-18 * size**2
-        iteration, least, idle = self.iteration(theta, profiled), math.inf, 0
+        least, idle = math.inf, 0
         for _ in range(_MOST_STEPS):
             precision = build(iteration.variances)
             if math.isnan(left := iteration.advance(precision)):
                 break
             least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
             if left < tolerance or (left < _ROUNDING and idle >= _PATIENCE):
-                self.last = iteration
-                return precision, iteration.evaluation
+                return precision, iteration.solution()
             del precision  # two may not fit in memory
         raise NotPositiveDefiniteError(
             f"the approximation of the likelihood did not settle for "

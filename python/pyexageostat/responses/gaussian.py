@@ -14,7 +14,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.profile import Evaluation, Profile, Profiled
+from pyexageostat.responses.profile import Profile, Profiled, Solution
 from pyexageostat.responses.transform import Identity, Transform
 
 
@@ -59,16 +59,14 @@ class _GaussianProfile(Profile):
         self._width = observations.design.shape[1]
         self._counts = is_variable.sum(axis=0) - reml * self._width // variables
 
-    def residuals(self, evaluation: Evaluation) -> Floats:
-        data = self._observations
-        shift = data.design @ (evaluation.coefficients - data.baseline)
-        return (data.residuals - shift) / self._field.deviations(evaluation.theta)[
-            data.rows.variable
-        ]
-
     def evaluate(
-        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
-    ) -> Evaluation:
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
         data, width, columns = self._observations, self._width, self._columns
         if np.ndim(offsets):
             columns = columns.copy("F")
@@ -86,8 +84,13 @@ class _GaussianProfile(Profile):
         if self._reml:
             loglik -= np.log(np.abs(np.diag(of_trend))).sum() + data.trend.log_volume()
         root = np.repeat(deviations, width // len(deviations))[:, None] * np.linalg.inv(of_trend)
-        coefficients = data.baseline + root @ mixed @ (1 / deviations)
-        return Evaluation(float(loglik), theta, coefficients, root, precision.storage)
+        shift = root @ mixed @ (1 / deviations)
+        residuals = (data.residuals + offsets - data.design @ shift) / deviations[
+            data.rows.variable
+        ]
+        return Solution(
+            float(loglik), theta, data.baseline + shift, root, precision.storage, residuals
+        )
 
     def _best_variances(self, theta: Theta, profiled: Profiled, gram: Floats) -> dict[str, float]:
         """Maximise Σ n_k log a_k − ½ aᵀ·gram·a over a = 1/σ, one variable at a time.

@@ -7,7 +7,7 @@ pseudo-values w + ∂ log p / W, whose error variances are 1 / W.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import Precision, Solver
+from pyexageostat.methods.solver import Precision
 from pyexageostat.optimise.anderson import Anderson
 from pyexageostat.responses.approximation import ApproximateProfile, Iteration
 from pyexageostat.responses.count_law import CountLaw
-from pyexageostat.responses.profile import Evaluation, Profiled
+from pyexageostat.responses.profile import Profiled, Solution
 
 _SAFE_STEP = 0.5  # in w: W changes too little along it for Newton's method to overshoot
 _NEAR = 1.0  # in w: from here the determinant's slopes are worth their cost
@@ -27,7 +27,7 @@ _LEAST_WEIGHT = 1e-10
 _SAMPLE_TREND_SD = 30.0  # a sample may lack a class, or be separated where the whole is not
 
 
-class LaplaceProfile(ApproximateProfile["_Newton"]):
+class LaplaceProfile(ApproximateProfile):
     def __init__(self, law: CountLaw, field: Covariance, data: Observations) -> None:
         super().__init__(field, data.rows)
         assert data.rows.sizes is not None
@@ -38,12 +38,8 @@ class LaplaceProfile(ApproximateProfile["_Newton"]):
         if data.held_design is not None:
             self.ridge = 1 / (_SAMPLE_TREND_SD**2 * len(data.source.values.numbers))
 
-    def iteration(self, theta: Theta, profiled: Profiled) -> _Newton:
-        return _Newton(self, theta)
-
-    def mode_pull(self, solver: Solver) -> Floats:
-        assert self.last is not None
-        return solver.solve(self.last.pulled[:, None])[:, 0]
+    def iteration(self, theta: Theta, profiled: Profiled, start: Solution | None) -> Iteration:
+        return _Newton(self, theta, start)
 
     def log_density(self, w: Floats) -> float:
         return float(self.law.log_kernel(self.counts, self.sizes, w).sum())
@@ -63,21 +59,23 @@ class _Point:
 
 
 class _Newton(Iteration):
-    """The trend maximises ℓ, and so feels the determinant too: `tilt` is that term's slope in b."""
+    """The trend maximises ℓ, and so feels the determinant too: `_slope` is that term's, in b."""
 
-    def __init__(self, profile: LaplaceProfile, theta: Theta) -> None:
+    def __init__(self, profile: LaplaceProfile, theta: Theta, start: Solution | None) -> None:
         self._profile, self._theta, self._mixer = profile, theta, Anderson(depth=3)
         self._deviations = profile.field.deviations(theta)[profile.rows.variable]
-        if (last := profile.last) is None:
+        if start is None:
             w = profile.law.rough_link(profile.counts, profile.sizes, profile.rows.variable)
             b = np.asarray(np.linalg.lstsq(profile.design, w, rcond=None)[0], float)
-            self.tilt: Floats = np.zeros_like(b)
+            self._slope: Floats = np.zeros_like(b)
         else:
-            w, b, self.tilt = last.here.w, last.here.b, last.tilt
+            w, b, self._slope = start.inner
         # The α of w is not known under this K, so the first step must beat the trend alone.
         self.here: _Point = _Point(profile.design @ b, b, np.zeros_like(w))
-        self.pulled = np.zeros_like(w)  # the determinant's slopes in w, over W, in Σ's units
         self._expand_at(w)
+
+    def solution(self) -> Solution:
+        return replace(self._found, inner=(self.here.w, self.here.b, self._slope))
 
     def _expand_at(self, w: Floats) -> None:
         profile = self._profile
@@ -99,7 +97,7 @@ class _Newton(Iteration):
         score = design.T @ of_values - profile.ridge * self.here.b
 
         def newton_point() -> _Point:
-            change = root @ (root.T @ (score + self.tilt))
+            change = root @ (root.T @ (score + self._slope))
             alpha = of_values - of_design @ change
             return _Point(self._pseudo - self.variances * alpha, self.here.b + change, alpha)
 
@@ -107,8 +105,7 @@ class _Newton(Iteration):
         if np.abs(point.w - self._centre).max() < _NEAR:
             explained = 1 - self.variances * precision.noise_slopes() / self._deviations**2
             slopes = -explained * self._log_weight_slope / 2
-            self.pulled = self.variances * slopes / self._deviations
-            unsettled = self._retilt(of_design.T @ (self.variances * slopes), root, point)
+            unsettled = self._update_slope(of_design.T @ (self.variances * slopes), root, point)
             point = newton_point()
             left = unsettled + self._length(point)
             self._record(precision, point, root, slopes)
@@ -119,13 +116,13 @@ class _Newton(Iteration):
     def _length(self, point: _Point) -> float:
         return float(np.sum((point.w - self._centre) ** 2 / self.variances) / 2)
 
-    def _retilt(self, tilt: Floats, root: Floats, point: _Point) -> float:
-        """Returns the ℓ that the old tilt lost."""
-        change = tilt - self.tilt
+    def _update_slope(self, slope: Floats, root: Floats, point: _Point) -> float:
+        """Returns the ℓ that the old slope lost."""
+        change = slope - self._slope
         lost = float(np.sum((root.T @ change) ** 2) / 2)
-        if self._length(point) > lost:  # w was not yet the mode for the old tilt
+        if self._length(point) > lost:  # w was not yet the mode for the old slope
             self._mixer.forget()
-        self.tilt = self._mixer.mix(self.tilt, change, np.linalg.norm(root, axis=1))
+        self._slope = self._mixer.mix(self._slope, change, np.linalg.norm(root, axis=1))
         return lost
 
     def _record(self, precision: Precision, point: _Point, root: Floats, slopes: Floats) -> None:
@@ -136,10 +133,15 @@ class _Newton(Iteration):
         # The determinant is at the centre, and its slopes carry it to the new point.
         loglik = profile.constant + self._posterior(point) - determinant / 2
         loglik += slopes @ (point.w - self._centre)
-        self.evaluation = Evaluation(
-            float(loglik), dict(self._theta), point.b, root, precision.storage
+        self._found = Solution(
+            float(loglik),
+            dict(self._theta),
+            point.b,
+            root,
+            precision.storage,
+            (self._pseudo - profile.design @ point.b) / self._deviations,
+            mode_weights=self.variances * slopes / self._deviations,
         )
-        self.residuals = (self._pseudo - profile.design @ point.b) / self._deviations
 
     def _posterior(self, point: _Point) -> float:
         profile = self._profile
@@ -150,9 +152,9 @@ class _Newton(Iteration):
         """The posterior is concave, so halving the step finds a gain."""
         if np.abs(point.w - self._centre).max() < _SAFE_STEP:
             return point
-        floor = self._posterior(self.here) + self.tilt @ self.here.b
+        floor = self._posterior(self.here) + self._slope @ self.here.b
         for share in 0.5 ** np.arange(40):
             trial = self.here.towards(point, share)
-            if self._posterior(trial) + self.tilt @ trial.b >= floor - 1e-9 * abs(floor):
+            if self._posterior(trial) + self._slope @ trial.b >= floor - 1e-9 * abs(floor):
                 return trial
         return self.here

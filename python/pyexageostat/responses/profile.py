@@ -1,8 +1,11 @@
 """The log-likelihood for a given Σ, with all that needs no new Σ profiled out."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Limits, Theta
@@ -18,49 +21,52 @@ OUTSIDE_SUPPORT = (
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The likelihood at `theta`, and the trend's fit there in the basis of the design."""
+class Solution:
+    """All that one factorisation gives: ℓ at `theta`, the trend, and the Gaussian residuals."""
 
     loglik: float
     theta: dict[str, float]
-    coefficients: Floats
+    coefficients: Floats  # in the basis of the design
     coefficient_root: Floats  # times its transpose, the coefficients' covariance
     storage: Storage
+    # In Σ's order and units. For counts and censored values, they are of the pseudo-values.
+    residuals: Floats
     # Where profiling is itself a search: whether it converged, and its standard errors.
     is_settled: bool = True
     profiled_errors: dict[str, float] = field(default_factory=dict)
+    # Where that search ended. Only the profile that made it reads it, to start the next.
+    inner: Any = None
+    # u, if a change of Σ moves a mode, and so adds uᵀΣ⁻¹·dΣ·Σ⁻¹·residuals to ℓ.
+    mode_weights: Floats | None = None
 
-    def plus(self, term: float) -> "Evaluation":
+    def plus(self, term: float) -> Solution:
         return replace(self, loglik=self.loglik + term)
 
 
 class Profile(ABC):
-    """A response bound to some observations, which are in the order of Σ's rows."""
+    """A response bound to some observations, which are in the order of Σ's rows.
 
-    # A term that makes an approximate ℓ more accurate, from the latest Σ. It has no slopes.
-    refinement: Callable[[Solver], float] | None = None
+    It remembers no evaluation. `start` is an earlier solution with the same parameters profiled,
+    from which any inner search begins.
+    """
+
+    # A term that makes an approximate ℓ more accurate. It has no slopes.
+    refinement: Callable[[Solver, Solution], float] | None = None
 
     @abstractmethod
     def evaluate(
-        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
-    ) -> Evaluation:
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
         """`offsets` are added to the Gaussian values of the rows that are approximated."""
 
-    @abstractmethod
-    def residuals(self, evaluation: Evaluation) -> Floats:
-        """The zero-mean Gaussian values, in Σ's units and without any offsets."""
-
-    def first_solver(self, plan: Plan, theta: Theta) -> Solver:
-        """One with about the noise that the data have, for no more than one factorisation."""
-        return plan.solver(theta)
-
     def solve(
-        self, plan: Plan, theta: Theta, profiled: Profiled, is_rough: bool
-    ) -> tuple[Solver, Evaluation]:
-        """The evaluation and its Σ. With `is_rough`, only ℓ need be accurate."""
+        self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, is_rough: bool
+    ) -> tuple[Solver, Solution]:
+        """The solution and its Σ. With `is_rough`, only ℓ need be accurate."""
         solver = plan.solver(theta)
-        return solver, self.evaluate(solver, theta, profiled)
-
-    def mode_pull(self, solver: Solver) -> Floats | None:
-        """β, where a change of Σ adds βᵀ·dΣ·α to the latest ℓ beyond the Gaussian terms."""
-        return None
+        return solver, self.evaluate(solver, theta, profiled, start)

@@ -8,6 +8,8 @@ needs no nugget, which Laplace's approximation does.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -19,7 +21,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.methods.solver import Precision, Solver
 from pyexageostat.optimise.anderson import Anderson
 from pyexageostat.responses.approximation import ApproximateProfile, Iteration
-from pyexageostat.responses.profile import Profile, Profiled
+from pyexageostat.responses.profile import Profile, Profiled, Solution
 
 _LEAST_PRECISION = 1e-9  # of the field's: a row that is sure to be beyond its limit says nothing
 _DAMPING = 0.7  # all rows move at once, and neighbours would overshoot together
@@ -27,7 +29,7 @@ _NEAR = 0.05  # the mean divergence of a row, below which the steps are nearly l
 _MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each censored row
 
 
-class PropagationProfile(ApproximateProfile["_Propagation"]):
+class PropagationProfile(ApproximateProfile):
     """`latent` is the profile of the values with the limits in place of the censored ones.
 
     `sides` is −1 or 1 for a row that lies below or above its limit, and 0 for any other.
@@ -40,22 +42,29 @@ class PropagationProfile(ApproximateProfile["_Propagation"]):
         if len(rows) * len(self.censored) <= _MOST_REFINED_ENTRIES:
             self.refinement = self._skewness_term
 
-    def _skewness_term(self, solver: Solver) -> float:
+    def _skewness_term(self, solver: Solver, solution: Solution) -> float:
         """Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of censored rows (Opper, Paquet and Winther, 2013).
 
         γ is a row's skewness, which its pseudo-value cannot have, and ρ the posterior correlation.
         """
-        assert self.last is not None
+        end: _End = solution.inner
         units = np.zeros((len(self.rows), len(self.censored)))
         units[self.censored, np.arange(len(self.censored))] = 1
-        cubes = (
-            solver.solve(units)[self.censored] * np.outer(*[self.last.to_correlation] * 2)
-        ) ** 3
-        signed = self.sides * self.last.skewness
+        cubes = (solver.solve(units)[self.censored] * np.outer(*[end.to_correlation] * 2)) ** 3
+        signed = self.sides * end.skewness
         return -float(signed @ np.triu(cubes, 1) @ signed) / 6
 
-    def iteration(self, theta: Theta, profiled: Profiled) -> _Propagation:
-        return _Propagation(self, theta, profiled)
+    def iteration(self, theta: Theta, profiled: Profiled, start: Solution | None) -> Iteration:
+        return _Propagation(self, theta, profiled, start.inner if start else None)
+
+
+class _End(NamedTuple):
+    """Where an iteration ended."""
+
+    natural: Floats
+    latent: Solution | None
+    to_correlation: Floats  # −Σ⁻¹ times these two of a pair of rows is its posterior correlation
+    skewness: Floats
 
 
 class _Propagation(Iteration):
@@ -64,15 +73,19 @@ class _Propagation(Iteration):
     They are in Σ's units, in which they change little with θ.
     """
 
-    def __init__(self, profile: PropagationProfile, theta: Theta, profiled: Profiled) -> None:
+    def __init__(
+        self, profile: PropagationProfile, theta: Theta, profiled: Profiled, start: _End | None
+    ) -> None:
         self._profile, self._theta, self._profiled = profile, theta, profiled
         self._deviations = profile.field.deviations(theta)[profile.rows.variable]
         self._mixer, self._damping, self._before = Anderson(depth=6), _DAMPING, math.inf
-        last = profile.last
-        # −Σ⁻¹ times these two of a pair of rows is its posterior correlation.
-        self.to_correlation: Floats = np.zeros(len(profile.censored))
-        self.skewness: Floats = np.zeros(len(profile.censored))
-        self._set(np.ones((2, len(profile.censored))) if last is None else last.natural)
+        self._latent = start.latent if start else None
+        self._to_correlation, self._skewness = np.zeros((2, len(profile.censored)))
+        self._set(start.natural if start else np.ones((2, len(profile.censored))))
+
+    def solution(self) -> Solution:
+        end = _End(self.natural, self._latent, self._to_correlation, self._skewness)
+        return replace(self._found, inner=end)
 
     def _set(self, natural: Floats) -> None:
         self.natural: Floats = np.array([np.maximum(natural[0], _LEAST_PRECISION), natural[1]])
@@ -87,22 +100,21 @@ class _Propagation(Iteration):
         profile, own = self._profile, self._profile.censored
         past = self.natural[1] / self.natural[0]
         offsets = self._on_all_rows(profile.sides * past)
-        found = profile.latent.evaluate(
-            precision, self._theta, self._profiled, offsets * self._deviations
+        self._latent = self._found = found = profile.latent.evaluate(
+            precision, self._theta, self._profiled, self._latent, offsets * self._deviations
         )
-        self.evaluation, self.residuals = found, profile.latent.residuals(found) + offsets
         if not math.isfinite(found.loglik):  # outside a warp's support
             return 0.0
-        pull = profile.sides * precision.solve(self.residuals[:, None])[own, 0]
+        solved = profile.sides * precision.solve(found.residuals[:, None])[own, 0]
         inverse = precision.noise_slopes()[own]
         if not np.all(inverse > 0):
             return math.nan
         # The cavity: each row's law given all the others.
-        mean = past - pull / inverse
+        mean = past - solved / inverse
         variance = np.maximum(1 / inverse - 1 / self.natural[0], 1e-14 / inverse)
         score = mean / np.sqrt(variance)
-        stood_for = np.log(2 * np.pi * self._deviations[own] ** 2 / inverse) + pull**2 / inverse
-        self.evaluation = found.plus(float(np.sum(log_ndtr(score) + stood_for / 2)))
+        stood_for = np.log(2 * np.pi * self._deviations[own] ** 2 / inverse) + solved**2 / inverse
+        self._found = found.plus(float(np.sum(log_ndtr(score) + stood_for / 2)))
 
         gap, share, kept = _truncated(score)
         wanted = np.maximum(share / (kept * variance), _LEAST_PRECISION)
@@ -112,8 +124,8 @@ class _Propagation(Iteration):
         divergence = float(
             np.sum((left * step[0]) ** 2 / 4 + left * (step[1] - centre * step[0]) ** 2 / 2)
         )
-        self.to_correlation = 1 / (self.natural[0] * np.sqrt(left))
-        self.skewness = np.minimum(share / gap * (gap**2 - kept) / kept**1.5, 2)
+        self._to_correlation = 1 / (self.natural[0] * np.sqrt(left))
+        self._skewness = np.minimum(share / gap * (gap**2 - kept) / kept**1.5, 2)
         self._move(step, np.array([left, np.sqrt(left)]), divergence)
         return divergence
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,7 +32,7 @@ from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups
-from pyexageostat.responses.profile import Evaluation, Profile, Profiled
+from pyexageostat.responses.profile import Profile, Profiled, Solution
 from pyexageostat.responses.transform import Transform
 from pyexageostat.responses.tukey_marginals import Marginals
 from pyexageostat.responses.tukey_transform import TukeyTransform
@@ -213,34 +213,37 @@ class _TukeyProfile(Profile):
     """
 
     def __init__(self, model: TukeyGH, observations: Observations, runtime: _core.Runtime) -> None:
-        self._model, self._field, self._observations = model, model.field, observations
-        names = [name for slot in model.marginal_names() for name in slot]
+        self._field, self._observations = model.field, observations
+        self._names = tuple(name for slot in model.marginal_names() for name in slot)
         slot = model.groups(observations.rows).of_row
-        self._new_marginals = partial(Marginals, runtime, observations, names, slot)
-        self._marginals: Marginals | None = None
+        self._marginals = lru_cache(maxsize=1)(
+            partial(Marginals, runtime, observations, self._names, slot)
+        )
 
     def evaluate(
-        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
-    ) -> Evaluation:
-        if self._marginals is None or not self._marginals.suits(theta, profiled):
-            self._marginals = self._new_marginals(theta, profiled)
-        marginals, deviation = self._marginals, float(self._field.deviations(theta)[0])
-        loglik, curvature, is_settled = marginals.maximise(precision, deviation, offsets)
-        loglik -= len(self._observations.rows) * math.log(2 * math.pi * deviation**2) / 2
-        estimates, shift = marginals.estimates()
-        errors, root = marginals.uncertainty(curvature)
-        return Evaluation(
-            loglik - precision.log_determinant() / 2,
-            {**theta, **estimates},
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
+        marginals = self._marginals(
+            tuple(profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names)
+        )
+        deviation, before = float(self._field.deviations(theta)[0]), start.inner if start else None
+        found = marginals.maximise(precision, deviation, offsets, before)
+        constant = len(self._observations.rows) * math.log(2 * math.pi * deviation**2)
+        estimates, shift = marginals.estimates(found.point)
+        errors, root = marginals.uncertainty(found)
+        return Solution(
+            found.value - (constant + precision.log_determinant()) / 2,
+            {**theta, **{name: estimates[name] for name in profiled}},
             self._observations.baseline + shift,
             root,
             precision.storage,
-            is_settled,
-            errors,
+            (found.latent + offsets) / deviation,
+            found.is_settled,
+            {name: errors[name] for name in profiled},
+            inner=found.point if found.is_settled else before,
         )
-
-    def residuals(self, evaluation: Evaluation) -> Floats:
-        data = self._observations
-        shift = data.design @ (evaluation.coefficients - data.baseline)
-        latent = self._model.transform(evaluation.theta, data.rows, shift).inverse(data.residuals)
-        return latent / self._field.deviations(evaluation.theta)[0]

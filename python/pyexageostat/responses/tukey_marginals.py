@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,13 +13,12 @@ from scipy.sparse import csr_array
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.covariances.parameters import Limits, Theta
+from pyexageostat.covariances.parameters import Limits
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
 from pyexageostat.optimise.quadratic import best_step
-from pyexageostat.responses.profile import Profiled
 
 _SETTLED = 1e-8  # log-likelihood left to gain
 _MOST_ITERATIONS = 100
@@ -33,8 +34,19 @@ class _Trial:
     white: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class MarginalMaximum:
+    """Where the inner search ended. `value` is −½ zᵀR⁻¹z + Σ log dz/dy, and `latent` is z."""
+
+    value: float
+    point: Floats
+    latent: Floats
+    curvature: Floats
+    is_settled: bool
+
+
 class Marginals:
-    """The inner search. It keeps its place from one factorisation to the next.
+    """The inner search, within the `limits` of each name. Equal limits fix a parameter.
 
     A point holds each slot's location, log scale, g and h, and then the trend's coefficients, all
     for values centred and scaled to unit spread.
@@ -44,13 +56,11 @@ class Marginals:
         self,
         runtime: _core.Runtime,
         observations: Observations,
-        names: list[str],
+        names: Sequence[str],
         slot: Indices,
-        theta: Theta,
-        profiled: Profiled,
+        limits: Sequence[Limits],
     ) -> None:
-        self._runtime, self._profiled, self._names = runtime, profiled, names
-        self._fixed = {name: theta[name] for name in names if name not in profiled}
+        self._runtime, self._names = runtime, names
         self._slot, count, self._is_exact = slot, len(slot), observations.rows.exact()
         slots = len(self._names) // 4
         self._sum_by_slot = csr_array(
@@ -64,26 +74,19 @@ class Marginals:
 
         # Map coordinates are nearly collinear with the location, unless it can absorb their mean.
         design = observations.design
-        can_absorb = all(
-            name in profiled and profiled[name][:2] == (-math.inf, math.inf)
-            for name in self._names[::4]
-        )
+        can_absorb = all(location[:2] == (-math.inf, math.inf) for location in limits[::4])
         self._design_mean = design.mean(axis=0) * can_absorb
         self._design, triangle = np.linalg.qr(design - self._design_mean)
         self._design *= math.sqrt(count)
         self._to_shift = np.linalg.inv(triangle) * math.sqrt(count) * self._spread
 
-        limits = [profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names]
         unbounded = np.full(design.shape[1], np.inf)
         lower = np.append(self._coordinates([limit.lower for limit in limits]), -unbounded)
         upper = np.append(self._coordinates([limit.upper for limit in limits]), unbounded)
         self._limits, self._free = limits, np.flatnonzero(lower < upper)
         self._box = Box(lower[self._free], upper[self._free])
         start = np.append(self._starts(limits), np.zeros_like(unbounded))
-        self._point = np.clip(start, lower, upper)
-
-    def suits(self, theta: Theta, profiled: Profiled) -> bool:
-        return profiled == self._profiled and all(theta[k] == v for k, v in self._fixed.items())
+        self._first = np.clip(start, lower, upper)
 
     def _coordinates(self, natural: list[float]) -> Floats:
         table = np.reshape(natural, (-1, 4)).astype(float)
@@ -93,7 +96,7 @@ class Marginals:
         )
         return table.ravel()
 
-    def _starts(self, limits: list[Limits]) -> Floats:
+    def _starts(self, limits: Sequence[Limits]) -> Floats:
         """The caller's starts, or else a symmetric law with light tails that fits each slot."""
         guesses = []
         for slot in range(len(limits) // 4):
@@ -105,39 +108,31 @@ class Marginals:
         return np.where(np.isnan(given), guesses, given)
 
     def maximise(
-        self, precision: Precision, deviation: float, offsets: Floats | float
-    ) -> tuple[float, Floats, bool]:
-        """The maximum of −½ zᵀR⁻¹z + Σ log dz/dy, the curvature there, and if it was reached.
-
-        The rows that are approximated have these offsets in z, and no term in the sum.
-        """
-        free, self._offsets = self._free, np.reshape(offsets, (-1, 1))
-        here, curvature = self._within_support(precision, deviation), np.eye(len(free))
+        self, precision: Precision, deviation: float, offsets: Floats | float, start: Floats | None
+    ) -> MarginalMaximum:
+        """The rows that are approximated have these offsets in z, and no log dz/dy."""
+        free, attempt = self._free, partial(self._try, precision, deviation, offsets)
+        point = self._first.copy()
+        if start is not None:
+            point[free] = self._box.clip(start[free])
+        here, curvature = self._within_support(attempt, point), np.eye(len(free))
         is_settled = free.size == 0
         for _ in range(_MOST_ITERATIONS if free.size and math.isfinite(here.value) else 0):
-            slope, curvature = self._derivatives(precision, deviation, here)
+            slope, curvature = self._derivatives(precision, deviation, offsets, here)
             step, gain = best_step(slope, curvature, here.point[free], self._box)
-            better = (
-                self._search_line(precision, deviation, here, step) if gain > _SETTLED else None
-            )
+            better = self._search_line(attempt, here, step) if gain > _SETTLED else None
             if better is None:
                 is_settled = gain < 1e-4  # rounding error may hide a gain this small
                 break
             here = better
-        if is_settled:
-            self._point = here.point
-        self._last = here.point
-        return (
-            here.value - np.count_nonzero(self._is_exact) * math.log(self._spread),
-            curvature,
-            is_settled,
-        )
+        value = here.value - np.count_nonzero(self._is_exact) * math.log(self._spread)
+        return MarginalMaximum(value, here.point, here.terms[:, 0], curvature, is_settled)
 
     def _search_line(
-        self, precision: Precision, deviation: float, here: _Trial, step: Floats
+        self, attempt: Callable[[Floats], _Trial], here: _Trial, step: Floats
     ) -> _Trial | None:
         for share in 3.0 ** -np.arange(12):
-            trial = self._try(precision, deviation, self._moved(here.point, share * step))
+            trial = attempt(self._moved(here.point, share * step))
             if trial.value > here.value:
                 return trial
         return None
@@ -147,21 +142,23 @@ class Marginals:
         moved[self._free] = self._box.clip(point[self._free] + step)
         return moved
 
-    def _within_support(self, precision: Precision, deviation: float) -> _Trial:
+    def _within_support(self, attempt: Callable[[Floats], _Trial], point: Floats) -> _Trial:
         """With h = 0 the support is a half-line, which the start may have to be widened to."""
-        trial = self._try(precision, deviation, self._point)
-        for attempt in range(40 if self._free.size else 0):
+        trial = attempt(point)
+        for count in range(40 if self._free.size else 0):
             if math.isfinite(trial.value):
                 break
             step = np.zeros_like(trial.point)
             step[: len(self._names) : 4] = (
-                -np.sign(trial.point[2 : len(self._names) : 4]) * 1.3**attempt / 4
+                -np.sign(trial.point[2 : len(self._names) : 4]) * 1.3**count / 4
             )
             step[1 : len(self._names) : 4] = 0.3
-            trial = self._try(precision, deviation, self._moved(trial.point, step[self._free]))
+            trial = attempt(self._moved(trial.point, step[self._free]))
         return trial
 
-    def _try(self, precision: Precision, deviation: float, point: Floats) -> _Trial:
+    def _try(
+        self, precision: Precision, deviation: float, offsets: Floats | float, point: Floats
+    ) -> _Trial:
         table, trend = point[: len(self._names)].reshape(-1, 4), point[len(self._names) :]
         shapes = np.column_stack([np.exp(table[:, 1]), table[:, 2:]])[self._slot]
         standard = (self._y - table[self._slot, 0] - self._design @ trend) / shapes[:, 0]
@@ -169,11 +166,11 @@ class Marginals:
         if not np.isfinite(terms).all():
             return _Trial(-math.inf, point, shapes, terms, terms[:, :1])
         terms[~self._is_exact, 1] = terms[~self._is_exact, 6:] = 0
-        white = precision.whiten((terms[:, :1] + self._offsets) / deviation)
+        white = precision.whiten((terms[:, 0] + offsets)[:, None] / deviation)
         return _Trial(float(terms[:, 1].sum() - np.sum(white**2) / 2), point, shapes, terms, white)
 
     def _derivatives(
-        self, precision: Precision, deviation: float, at: _Trial
+        self, precision: Precision, deviation: float, offsets: Floats | float, at: _Trial
     ) -> tuple[Floats, Floats]:
         """The gradient and minus the Hessian. A coefficient acts through the location."""
         runtime, design, count, free = self._runtime, self._design, len(self._y), self._free
@@ -184,10 +181,10 @@ class Marginals:
         whitened = precision.whiten(latent_slopes[:, free] / deviation)
         slope = np.append(self._sum_by_slot @ of_jacobian, design.T @ of_jacobian[:, 0])[free]
 
-        pull = -precision.solve(at.terms[:, :1] + self._offsets) / deviation**2
-        inputs = np.hstack([at.terms[:, :1], at.shapes, pull])
+        in_latent = -precision.solve((at.terms[:, 0] + offsets)[:, None]) / deviation**2
+        inputs = np.hstack([at.terms[:, :1], at.shapes, in_latent])
         local = _core.tukey_hessian(runtime, inputs)
-        if not self._is_exact.all():  # without a pull, it is the Jacobian's part alone
+        if not self._is_exact.all():  # without that slope, it is the Jacobian's part alone
             bare = inputs[~self._is_exact] * [1, 1, 1, 1, 0]
             local[~self._is_exact] -= _core.tukey_hessian(runtime, bare)
         of_marginals = block_diag(*(self._sum_by_slot @ local).reshape(-1, 4, 4))
@@ -197,27 +194,26 @@ class Marginals:
         hessian = (hessian + hessian.T)[np.ix_(free, free)] / 2
         return slope - whitened.T @ at.white[:, 0], whitened.T @ whitened - hessian
 
-    def estimates(self) -> tuple[dict[str, float], Floats]:
-        """The profiled parameters in the caller's units, and the change in the coefficients."""
-        coordinates, trend = np.split(self._last, [len(self._names)])
+    def estimates(self, point: Floats) -> tuple[dict[str, float], Floats]:
+        """The parameters in the caller's units, and the change in the coefficients."""
+        coordinates, trend = np.split(point, [len(self._names)])
         shift, table = self._to_shift @ trend, coordinates.reshape(-1, 4).copy()
         table[:, 0] = self._centre + self._spread * table[:, 0] - self._design_mean @ shift
         table[:, 1] = self._spread * np.exp(table[:, 1])
         return {
             name: min(max(float(value), limit.lower), limit.upper)
             for name, value, limit in zip(self._names, table.ravel(), self._limits, strict=True)
-            if name in self._profiled
         }, shift
 
-    def uncertainty(self, curvature: Floats) -> tuple[dict[str, float], Floats]:
+    def uncertainty(self, at: MarginalMaximum) -> tuple[dict[str, float], Floats]:
         """Given the correlation: standard errors, and a root of the coefficients' covariance."""
-        size, point = len(self._names), self._last[self._free]
+        size, point = len(self._names), at.point[self._free]
         units = np.ones(size)
-        units[::4], units[1::4] = self._spread, self._spread * np.exp(self._last[1:size:4])
+        units[::4], units[1::4] = self._spread, self._spread * np.exp(at.point[1:size:4])
         to_natural = block_diag(np.diag(units), self._to_shift)
         to_natural[:size:4, size:] = -self._design_mean @ self._to_shift
         is_inside = (self._box.lower < point) & (point < self._box.upper)
-        root, is_unknown = covariance_within(curvature, is_inside)
+        root, is_unknown = covariance_within(at.curvature, is_inside)
         errors = standard_errors(to_natural[:size, self._free], root, is_unknown)
         named = dict(zip(self._names, errors.tolist(), strict=True))
-        return {name: named[name] for name in self._profiled}, to_natural[size:, self._free] @ root
+        return named, to_natural[size:, self._free] @ root

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups, Response
 from pyexageostat.responses.gaussian import response_of
-from pyexageostat.responses.profile import Evaluation, Profile, Profiled
+from pyexageostat.responses.profile import Profile, Profiled, Solution
 from pyexageostat.responses.transform import Transform
 
 
@@ -140,35 +141,41 @@ class _WarpedProfile(Profile):
     def __init__(
         self, warp: Warp, observations: Observations, reml: bool, runtime: _core.Runtime
     ) -> None:
-        self._warp, self._observations, self._reml = warp, observations, reml
-        self._runtime, self._keys = runtime, list(warp.names.values())
-        self._last: tuple[list[float], Profile, float] | None = None
+        self._keys = list(warp.names.values())
+        # A search mostly moves the other parameters.
+        self._latent = lru_cache(maxsize=1)(partial(_latent, warp, observations, reml, runtime))
 
     def evaluate(
-        self, precision: Precision, theta: Theta, profiled: Profiled, offsets: Floats | float = 0.0
-    ) -> Evaluation:
-        latent, log_jacobian = self._latent(theta)
-        return latent.evaluate(precision, theta, profiled, offsets).plus(log_jacobian)
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
+        latent, log_jacobian = self._latent(tuple((key, theta[key]) for key in self._keys))
+        return latent.evaluate(precision, theta, profiled, start, offsets).plus(log_jacobian)
 
-    def residuals(self, evaluation: Evaluation) -> Floats:
-        return self._latent(evaluation.theta)[0].residuals(evaluation)
 
-    def _latent(self, theta: Theta) -> tuple[Profile, float]:
-        own, data = [theta[key] for key in self._keys], self._observations
-        if self._last is None or self._last[0] != own:
-            transform = self._warp.own_transform(theta, data.rows)
-            z = transform.inverse(data.values)
-            if not np.abs(z).max() < 1e150 or _is_rounded_away(z) > _is_rounded_away(data.values):
-                at = ", ".join(f"{key} = {theta[key]:g}" for key in self._keys)
-                raise NotPositiveDefiniteError(
-                    f"at {at}, the warped values overflow or lose their differences to rounding. "
-                    "Give the values in units in which they are nearer to 1"
-                )
-            latent = self._warp.inner.profile(data.with_values(z), self._reml, self._runtime)
-            with np.errstate(all="ignore"):  # a limit may be at the end of the support
-                slopes = transform.log_slope(data.values)
-            self._last = own, latent, float(slopes.sum(where=data.rows.exact()))
-        return self._last[1:]
+def _latent(
+    warp: Warp,
+    data: Observations,
+    reml: bool,
+    runtime: _core.Runtime,
+    own: tuple[tuple[str, float], ...],
+) -> tuple[Profile, float]:
+    """The latent model's profile and the log-Jacobian, at the warp's `own` parameters."""
+    transform = warp.own_transform(dict(own), data.rows)
+    z = transform.inverse(data.values)
+    if not np.abs(z).max() < 1e150 or _is_rounded_away(z) > _is_rounded_away(data.values):
+        at = ", ".join(f"{key} = {value:g}" for key, value in own)
+        raise NotPositiveDefiniteError(
+            f"at {at}, the warped values overflow or lose their differences to rounding. "
+            "Give the values in units in which they are nearer to 1"
+        )
+    with np.errstate(all="ignore"):  # a limit may be at the end of the support
+        log_jacobian = float(transform.log_slope(data.values).sum(where=data.rows.exact()))
+    return warp.inner.profile(data.with_values(z), reml, runtime), log_jacobian
 
 
 def _is_rounded_away(values: Floats) -> bool:
