@@ -13,7 +13,6 @@ from scipy.ndimage import gaussian_filter
 import pyexageostat as egs
 from fields import embedded
 from measure import DATA, in_turn, ratio, run, timed
-from pyexageostat.data.locations import Rows
 
 SPHERE = egs.Matern(nugget=None, metric="chordal")
 PUBLIC = {  # the column, and the side of a held-out block in degrees
@@ -103,7 +102,7 @@ def speed() -> None:
     raised = replace(varying.surfaces, knots=tuple((*knot, 0.0) for knot in varying.surfaces.knots))
     for each in (varying, replace(varying, surfaces=raised)):
         sites = np.random.default_rng(0).uniform(0, 0.1, (100_000, len(each.surfaces.knots[0])))
-        rows = Rows.complete(each.parse_locations("sites", sites), 1)
+        rows = each.rows_at(each.parse_locations("sites", sites))
         block = rows.take(slice(400)).native(), rows.take(slice(400, 800)).native()
 
         def fill(covariance: Any, block: Any = block) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import pyexageostat as egs
-from pyexageostat.data.locations import Rows
 
 RANGES = {"euclidean": 0.15, "chordal": 1500.0, "great_circle": 1500.0}
 
@@ -36,7 +35,7 @@ def random_sites(rng, count, metric="euclidean", dimensions=2):
 
 def native_covariance(model, a, b):
     """The package's covariances between two sets of sites, each variable at unit variance."""
-    rows = [Rows.complete(model.parse_locations("", x), len(model.variables)) for x in (a, b)]
+    rows = [model.rows_at(model.parse_locations("", x)) for x in (a, b)]
     return model.scaled(model.known_parameters()).between(*(row.native() for row in rows))
 
 

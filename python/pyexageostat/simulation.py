@@ -10,7 +10,6 @@ from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
-from pyexageostat.data.locations import Rows
 from pyexageostat.data.values import with_sizes
 from pyexageostat.methods.base import Method, check_problem
 from pyexageostat.methods.exact import Exact
@@ -94,7 +93,7 @@ def simulate(
     check_aligned(locations=locations, normals=normals, exposure=exposure, trials=trials)
     places = check_model(model).parse_locations("locations", locations)
     model = model.adapted(places, None)
-    theta, rows = model.known_parameters(), Rows.complete(places, len(model.variables))
+    theta, rows = model.known_parameters(), model.field.rows_at(places)
     rng = generator(seed) if normals is None else None
     noise = standard_normals(model.result_shape(len(places)), size, rng or seed, normals)
     response = response_of(model)

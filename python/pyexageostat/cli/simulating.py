@@ -21,7 +21,6 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.geography import as_wkt, is_geographic, reprojected
 from pyexageostat.data.labelled import About, Labelled
-from pyexageostat.data.locations import Rows
 from pyexageostat.files.raster import Raster
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.grid import column_names
@@ -89,7 +88,7 @@ def _draw(
 
 def _method(options: Namespace, model: Model, *tables: Labelled) -> Method:
     sites = Labelled(np.vstack([table.numbers for table in tables]))
-    rows = Rows.complete(model.parse_locations("sites", sites, True), len(model.variables))
+    rows = model.field.rows_at(model.parse_locations("sites", sites, True))
     with computing("choosing a method") as job:
         method = (asked := choose_method(options)).for_draws(job, model.field, rows)
     say_method(asked, method, len(rows))

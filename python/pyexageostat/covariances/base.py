@@ -45,19 +45,18 @@ class Covariance(Model):
         """The part that is `Nonstationary`, or None."""
         return None
 
-    def located(self, locations: Locations) -> Locations:
-        """With this field's local parameters, if it has any."""
-        surfaces = self.varying and self.varying.surfaces
-        if not (surfaces and surfaces.knots):
-            surfaces = None
-        elif len(surfaces.knots[0]) != locations.space.shape[1]:
-            raise ValueError(f"the model was fitted to {len(surfaces.knots[0])} coordinates")
-        return (
-            locations if locations.surfaces is surfaces else replace(locations, surfaces=surfaces)
-        )
+    def columns(self, locations: Locations) -> Floats | None:
+        """The numbers that the kernel reads at each of these sites, if it needs any."""
+        return None
 
-    def placed(self, rows: Rows) -> Rows:
-        return replace(rows, locations=self.located(rows.locations))
+    def with_columns(self, rows: Rows) -> Rows:
+        """With this field's own, whichever they had."""
+        columns = self.columns(rows.locations)
+        return replace(rows, columns=None if columns is None else columns[rows.site])
+
+    def rows_at(self, locations: Locations) -> Rows:
+        """Every variable at every site, interleaved."""
+        return self.with_columns(Rows.complete(locations, len(self.variables)))
 
     def noise(self, theta: Theta) -> Noise:
         return Noise(np.array([theta[nugget] for _, nugget in self.variables]))

@@ -100,7 +100,7 @@ class Model(ABC):
         self.check_locations(name, locations)
         if name == "locations" and not isinstance(value, Labelled):  # which was seen before
             locations.warn_if_degrees(name)
-        return self.field.located(locations)
+        return locations
 
     def result_shape(self, sites: int) -> tuple[int, ...]:
         return (sites, len(self.variables)) if self.is_multivariate else (sites,)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pyexageostat.arrays import Floats
 from pyexageostat.data.locations import Rows
 
+_NUGGET_COLUMN = 2  # the local nugget over the typical one
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -15,6 +17,6 @@ class Noise:
     def of(self, rows: Rows) -> Floats:
         """The diagonal of R, in the units of the Gaussian values."""
         nuggets = self.nuggets[rows.variable]
-        if (local := rows.locations.local) is not None:
-            nuggets *= local[rows.site, 2]
+        if rows.columns is not None:
+            nuggets *= rows.columns[:, _NUGGET_COLUMN]
         return nuggets if rows.error_variance is None else nuggets + rows.error_variance

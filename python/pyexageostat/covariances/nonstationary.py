@@ -12,10 +12,11 @@ from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.covariances.sums import Addable
-from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces
+from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces, kernel_columns
 from pyexageostat.covariances.wrapper import Wrapper
 from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.labelled import Table
+from pyexageostat.data.locations import Locations
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,17 @@ class Nonstationary(Wrapper, Addable):
         space = self.parse_locations("the locations", locations, may_be_empty=True).space
         columns = zip(LOCAL_PARAMETERS, np.exp(surfaces.logs(space)).T, strict=True)
         return {name: typical[name] * column for name, column in columns}
+
+    def check_locations(self, name: str, locations: Locations) -> None:
+        knots = self.surfaces.knots if self.surfaces else ()
+        if knots and len(knots[0]) != locations.space.shape[1]:
+            raise ValueError(f"the model was fitted to {len(knots[0])} coordinates")
+        super().check_locations(name, locations)
+
+    def columns(self, locations: Locations) -> Floats | None:
+        if not (self.surfaces and self.surfaces.knots):
+            return None
+        return kernel_columns(self.surfaces.logs(locations.space), locations.space.shape[1])
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         if not self._known_surfaces().knots:

@@ -20,7 +20,7 @@ from pyexageostat.covariances.parameters import (
     Search,
     Theta,
 )
-from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.locations import Locations
 
 
 class Addable(Covariance):
@@ -88,6 +88,10 @@ class Sum(Addable):
     def varying(self) -> Any:
         return next((part.varying for part in self.components if part.varying), None)
 
+    def columns(self, locations: Locations) -> Floats | None:
+        found = (part.columns(locations) for part in self.components)
+        return next((each for each in found if each is not None), None)
+
     def parameters(self) -> dict[str, Parameter]:
         named = {
             f"{name}[{k}]": given
@@ -128,7 +132,7 @@ class Sum(Addable):
         if locations is None or all(matrix is None for matrix in stretches):
             return stretches[0]
         variograms = np.zeros(len(parts))
-        for sites in _neighborhoods(locations):
+        for sites in _neighborhoods(self, locations):
             for k, (part, own) in enumerate(parts):
                 block = _core.Covariance(part.kernel(own), [0.0], [0.0], False).between(
                     sites, sites
@@ -169,13 +173,13 @@ class Sum(Addable):
         return int(np.argmax([part.parameters()["nugget"] != 0 for part in self.components]))
 
 
-def _neighborhoods(locations: Locations) -> Iterator[_core.Sites]:
+def _neighborhoods(field: Covariance, locations: Locations) -> Iterator[_core.Sites]:
     """Around each of a few sites across the data, one site at each of the 30 least distances."""
-    rows, space = Rows.complete(locations, 1), locations.space
+    space = locations.space
     for corner in np.quantile(space, (0.2, 0.4, 0.6, 0.8), axis=0):
         center = space[np.argmin(np.sum((space - corner) ** 2, axis=1))]
         first = np.unique(np.sum((space - center) ** 2, axis=1), return_index=True)[1]
-        yield rows.take(first[:30]).native()
+        yield field.rows_at(locations.take(first[:30])).native()
 
 
 def _of(k: int, theta: Theta) -> dict[str, float]:

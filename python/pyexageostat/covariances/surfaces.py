@@ -20,6 +20,11 @@ _BLOCK = 50_000  # points at a time
 Table = tuple[tuple[float, ...], ...]
 
 
+def kernel_columns(logs: Floats, dimensions: int) -> Floats:
+    """From `Surfaces.logs` to what `LocalSpan` in cpp/geometry/sites.hpp has."""
+    return np.exp(logs @ np.array([[0.5, 0, 0], [dimensions / 2, 2, 0], [0, 0, 1]]))
+
+
 def as_table(array: Floats) -> Table:
     return _nested(array.tolist())
 

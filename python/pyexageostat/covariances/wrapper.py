@@ -41,6 +41,9 @@ class Wrapper(Covariance):
     def varying(self) -> Any:
         return self.model.varying
 
+    def columns(self, locations: Locations) -> Floats | None:
+        return self.model.columns(locations)
+
     def parameters(self) -> dict[str, Parameter]:
         return self.model.parameters() | super().parameters()
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -20,22 +19,9 @@ from pyexageostat.errors import DataWarning, warn
 METRICS = ("euclidean", "great_circle", "chordal")
 
 
-class LocalParameters(Protocol):
-    def logs(self, space: Floats) -> Floats:
-        """Of the variance, range and nugget at each point, over their typical values."""
-
-
-def kernel_columns(logs: Floats, dimensions: int) -> Floats:
-    """Those, as `LocalSpan` in cpp/geometry/sites.hpp has them."""
-    return np.exp(logs @ np.array([[0.5, 0, 0], [dimensions / 2, 2, 0], [0, 0, 1]]))
-
-
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Checked locations. On the sphere, `space` holds points in three dimensions, in km.
-
-    A nonstationary field gives them its `surfaces`, so that a kernel need not evaluate those.
-    """
+    """Checked locations. On the sphere, `space` holds points in three dimensions, in km."""
 
     space: Floats
     time: Floats | None
@@ -43,13 +29,6 @@ class Locations:
     names: tuple[str, ...] | None = None
     has_dates: bool = False
     crs: str | None = None
-    surfaces: LocalParameters | None = None
-
-    @cached_property
-    def local(self) -> Floats | None:
-        if self.surfaces is None:
-            return None
-        return kernel_columns(self.surfaces.logs(self.space), self.space.shape[1])
 
     @classmethod
     def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
@@ -124,7 +103,8 @@ class Rows:
 
     A row that is a measurement may have a known `error_variance`. A count has a size, which is its
     exposure or its trials. The response adds an error variance of its own to a row that
-    `is_approximated`, and keeps changing it.
+    `is_approximated`, and keeps changing it. `columns` are numbers that the kernel and the noise
+    read beside the place, which `Covariance.with_columns` gives.
     """
 
     locations: Locations
@@ -133,6 +113,7 @@ class Rows:
     error_variance: Floats | None = None
     sizes: Floats | None = None
     is_approximated: Flags | None = None  # None if none is
+    columns: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:
@@ -157,9 +138,10 @@ class Rows:
         return replace(self, locations=self.locations.take(used), site=site)
 
     def native(self) -> _core.Sites:
-        places, local = self.locations.take(self.site), self.locations.local
-        local = None if local is None else local[self.site]
-        return _core.Sites(places.space, places.time, self.variable, self.error_variance, local)
+        places = self.locations.take(self.site)
+        return _core.Sites(
+            places.space, places.time, self.variable, self.error_variance, self.columns
+        )
 
     def first_at_place(self) -> Indices:
         """For each row, the first that has its place, time and variable."""

@@ -7,7 +7,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.covariances.parameters import Free, Scales, Theta
-from pyexageostat.data.locations import Rows, describe_repeats, first_equal
+from pyexageostat.data.locations import describe_repeats, first_equal
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.surface import Surface
 from pyexageostat.likelihood.likelihood import Likelihood
@@ -156,7 +156,7 @@ def _colocated_gain(likelihood: Likelihood, theta: Theta, scales: Scales) -> flo
     field, rows = likelihood.problem.field, likelihood.plan.rows
     if (count := len(field.variables)) == 1:
         return 0.0
-    here = Rows.complete(rows.locations.take(slice(1)), count).native()
+    here = field.rows_at(rows.locations.take(slice(1))).native()
     fitted = field.scaled(theta).between(here, here)
     fitted += np.diag(field.noise(theta).nuggets / field.field_variances(theta))
     fitted /= np.sqrt(np.outer(np.diag(fitted), np.diag(fitted)))

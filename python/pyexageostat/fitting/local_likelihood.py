@@ -11,8 +11,8 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.covariances.surfaces import Surfaces
-from pyexageostat.data.locations import Rows, kernel_columns
+from pyexageostat.covariances.surfaces import Surfaces, kernel_columns
+from pyexageostat.data.locations import Rows
 from pyexageostat.methods.joint_noise import JointPlan
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job

@@ -29,10 +29,7 @@ Estimator = Callable[[Problem, Vecchia], Theta]
 
 
 def with_surfaces(problem: Problem, surfaces: Surfaces) -> Problem:
-    model, data = _with(problem.model, surfaces), problem.observations
-    return replace(
-        problem, model=model, observations=replace(data, rows=model.field.placed(data.rows))
-    )
+    return problem.with_model(_with(problem.model, surfaces))
 
 
 def fit_surfaces(job: Job, problem: Problem, estimator: Estimator) -> Surfaces:

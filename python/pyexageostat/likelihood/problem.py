@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -80,6 +80,7 @@ class Problem:
             counted,
             is_approximated if is_approximated.any() else None,
         )
+        rows = response.field.with_columns(rows)
         response.check(rows, recorded, reml)
         _check_memory(source, len(rows))
         basis = Trend.build(
@@ -97,6 +98,11 @@ class Problem:
         return cls.parse(
             model, *tables, source.trend, source.covariates, source.error_variance, reml, **sizes
         )
+
+    def with_model(self, model: Model) -> Problem:
+        """The same data, under a model with the same response."""
+        rows = model.field.with_columns(self.observations.rows)
+        return Problem(model, replace(self.observations, rows=rows), self.reml)
 
     @cached_property
     def response(self) -> Response:

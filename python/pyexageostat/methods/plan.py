@@ -49,7 +49,7 @@ class Plan(ABC):
         position = np.empty_like(sites)
         position[sites] = np.arange(len(sites))
         self.order = np.argsort(position[rows.site], kind="stable")
-        self.rows = field.placed(rows).take(self.order)
+        self.rows = rows.take(self.order)
         self.sites = self.rows.native()
         self.learnt: dict[str, float] = {}  # what one factorisation passes on to the next
 

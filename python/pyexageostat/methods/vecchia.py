@@ -121,7 +121,6 @@ def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:
 def _noise_ratio(job: Job, field: Covariance, rows: Rows) -> float:
     """The upper quartile of a row's noise over the field's variance there, given those nearby."""
     theta, cells = field.known_parameters(), patches(job, field, rows, _PATCHES, _PATCH_ROWS)
-    rows = field.placed(rows)
     covariance, some = field.scaled(theta), [rows.take(cell).native() for cell in cells]
     matrices = np.array([covariance.between(sites, sites) for sites in some])
     precisions = np.linalg.inv(matrices + LEAST_JITTER * np.eye(cells.shape[1])).diagonal(0, 1, 2)

@@ -72,7 +72,8 @@ def _kriged(predictor: Predictor, area: Area) -> Floats:
 
 def _drawn(predictor: Predictor, areas: Sequence[Area], rng: np.random.Generator) -> Floats:
     """With the axes draw, area and variable."""
-    posterior, targets = predictor.posterior, Targets.joined([area.targets for area in areas])
+    posterior = predictor.posterior
+    targets = Targets.joined(posterior.field, [area.targets for area in areas])
     size = len(posterior.plan.rows) + len(targets.rows)
     method = Exact() if size <= _EXACT_ROWS else Vecchia(60)
     starts = np.cumsum([0] + [len(area.shares) for area in areas[:-1]])

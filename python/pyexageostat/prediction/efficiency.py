@@ -64,14 +64,16 @@ def mloe_mmom(
     """
     _check_comparable(true, approximate)
     truth, belief = true.known_parameters(), approximate.known_parameters()
-    rows = Rows.complete(true.parse_locations("locations", locations), len(true.variables))
+    rows = true.rows_at(true.parse_locations("locations", locations))
+    approximate.check_locations("locations", rows.locations)
+    believed_rows = approximate.with_columns(rows)
     wanted = Targets.parse_rows(true, rows, targets)
     if not len(wanted):
         raise ValueError("targets is empty")
 
     with computing("MLOE and MMOM") as job:
         check_problem(job, true_method, true, rows)
-        check_problem(job, method, approximate, approximate.placed(rows))
+        check_problem(job, method, approximate, believed_rows)
         plan = true_method.plan(job, true, rows)
         best = _summed(true, truth, wanted, _variances(plan, truth, _kriging(plan, truth), wanted))
         advice = ": MLOE divides by it. Such a target is an observed site, and there is no nugget"
@@ -80,7 +82,10 @@ def mloe_mmom(
 
         if method.is_exact and (found := plan.efficiency(truth, approximate, wanted)):
             return Efficiency(*found)
-        plan, believed = method.plan(job, approximate, rows), approximate.placed(wanted)
+        plan, believed = (
+            method.plan(job, approximate, believed_rows),
+            approximate.with_columns(wanted),
+        )
         kriging = _kriging(plan, belief)
         claimed = _summed(
             approximate, belief, believed, _variances(plan, belief, kriging, believed)
@@ -121,7 +126,7 @@ def _real_variances(
     covariance = true.scaled(truth)
     units = plan.field.deviations(theta) / true.deviations(truth)
     size = int(np.clip(2e7 // len(plan.rows), 64, 1024))
-    believed, measured = plan.field.placed(targets), true.placed(plan.rows)
+    believed, measured = plan.field.with_columns(targets), true.with_columns(plan.rows)
     for block in target_blocks(plan, targets, "MLOE and MMOM: errors", size):
         some = targets.take(block)
         with plan.explaining(theta):

@@ -57,6 +57,7 @@ def conditional_draws(
         lambda: "Use a smaller size.",
     )
     both, position = _union(plan.rows, rows)
+    both = posterior.field.with_columns(both)
     field = _unconditional(posterior, method, both, size, rng)[position]
     noises = np.append(posterior.noise.of(plan.rows), noise * posterior.noise.of(rows))
     error_sizes = np.sqrt(noises) / posterior.deviations[both.variable[position]]

@@ -10,6 +10,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariates_like
 from pyexageostat.data.frames import check_aligned, select
@@ -44,13 +45,12 @@ class Targets:
         return cls(rows, covariates_like(known, "target_covariates", covariates, count))
 
     @classmethod
-    def joined(cls, parts: Sequence[Targets]) -> Targets:
+    def joined(cls, field: Covariance, parts: Sequence[Targets]) -> Targets:
         first, places = parts[0], [part.rows.locations for part in parts]
         time = None if places[0].time is None else np.concatenate([p.time for p in places])
         whole = replace(places[0], space=np.vstack([p.space for p in places]), time=time)
         numbers = np.vstack([part.covariates.numbers for part in parts])
-        variables = len(first.rows) // len(places[0])
-        return cls(Rows.complete(whole, variables), replace(first.covariates, numbers=numbers))
+        return cls(field.rows_at(whole), replace(first.covariates, numbers=numbers))
 
     @staticmethod
     def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
@@ -74,7 +74,7 @@ class Targets:
                 f"targets has {found} spatial coordinates in a row, but locations has {expected}"
                 + (" and then time" if model.has_time else "")
             )
-        return Rows.complete(places, len(model.variables))
+        return model.field.rows_at(places)
 
 
 def _with_heights(given: Labelled, points: Any, data: Locations) -> Labelled:

@@ -9,7 +9,6 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.data.locations import Rows
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import near_exact_method, tolerated_error
 from pyexageostat.methods.base import Method
@@ -81,5 +80,5 @@ def _between_sites(job: Job, problem: Problem) -> Targets:
     space += rng.uniform(0, 0.5, (_TARGETS, 1)) * (places.space[second] - space)
     if places.on_sphere:
         space *= _core.EARTH_RADIUS / np.linalg.norm(space, axis=1, keepdims=True)
-    rows = Rows.complete(replace(places.take(first), space=space), len(problem.model.variables))
+    rows = problem.field.rows_at(replace(places.take(first), space=space))
     return Targets(rows, data.source.covariates.take(first))

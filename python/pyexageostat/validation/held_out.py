@@ -25,7 +25,7 @@ from pyexageostat.runtime.job import collective
 
 def leave_one_out(posterior: Posterior) -> Prediction:
     data, model = posterior.problem.observations, posterior.problem.model
-    rows, everywhere = data.rows, Rows.complete(data.rows.locations, len(model.variables))
+    rows, everywhere = data.rows, posterior.field.rows_at(data.rows.locations)
     mean, variance = np.full((2, len(rows.locations), len(model.variables)), np.nan)
     mean[rows.site, rows.variable], variance[rows.site, rows.variable] = posterior.left_out()
     shape = model.result_shape(len(rows.locations))
