@@ -3,12 +3,11 @@
 #include <chrono>
 #include <utility>
 
+#include "support/errors.hpp"
 #include "support/simd.hpp"
 
 namespace egs {
 namespace {
-
-struct Cancelled : std::exception {};
 
 struct TaskCounter final : Graph {
   explicit TaskCounter(int own_rank) : rank(own_rank) {}

@@ -16,4 +16,8 @@ struct NotPositiveDefinite : std::runtime_error {
   Index row;
 };
 
+// Ends a task of a run that has already failed. One module may throw it and another catch it, so it
+// must not be private to a file.
+struct Cancelled : std::exception {};
+
 }  // namespace egs
