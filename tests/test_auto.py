@@ -7,14 +7,14 @@ import pytest
 
 import pyexageostat as egs
 from cases import MODELS, case
-from pyexageostat.data.locations import Rows
+from pyexageostat.methods.auto import resolve
 from pyexageostat.runtime.job import computing
 
 
 def chosen(model, count, columns=2):
     sites = np.random.default_rng(0).uniform(size=(count, columns))
     with egs.Context(cores=1), computing("test") as job:
-        return egs.Auto().chosen(job, model, Rows.complete(model.parse_locations("", sites), 1))
+        return resolve(job, egs.Auto(), model, model.rows_at(model.parse_locations("", sites)))
 
 
 @pytest.mark.parametrize(

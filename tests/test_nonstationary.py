@@ -13,8 +13,7 @@ import pyexageostat as egs
 from cases import LOSSLESS, VARYING, varying_surfaces
 from helpers import exhaustive, random_sites
 from pyexageostat import plot
-from pyexageostat.data.locations import Rows
-from pyexageostat.fitting.local_likelihood import LocalLikelihood
+from pyexageostat.fitting.nonstationary.local_likelihood import LocalLikelihood
 from pyexageostat.runtime.job import computing
 
 MATERN = egs.Matern(smoothness=1.0, nugget=None)
@@ -68,7 +67,7 @@ def test_draws_and_efficiency_use_each_models_own_surfaces(rng):
 def test_the_slopes_in_the_heights_are_those_of_the_likelihood(name, rng):
     model, dimensions = VARYING[name]
     surfaces, sites = model.varying.surfaces, random_sites(rng, 150, model.metric, dimensions)
-    rows = Rows.complete(model.parse_locations("sites", sites), 1)
+    rows = model.rows_at(model.parse_locations("sites", sites))
     heights = np.column_stack([np.transpose(surfaces.heights), [0.1, -0.2, 0.3]])
     with computing("slopes") as job:
         likelihood = LocalLikelihood(job, model, rows, surfaces)

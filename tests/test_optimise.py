@@ -6,7 +6,7 @@ import pytest
 from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Box, Optimum
 from pyexageostat.optimise.correction import correct
-from pyexageostat.optimise.newton import newton
+from pyexageostat.optimise.differences import by_differences
 from pyexageostat.optimise.scoring import fisher_scoring
 
 BOX = Box(np.full(3, -5.0), np.full(3, 5.0))
@@ -73,6 +73,7 @@ def test_the_searches_without_slopes(wall):
     def function(x):
         return -np.sum(np.cosh(x - 0.2) * [1, 30, 900]) if x[0] < wall else -np.inf
 
-    end = newton(function, bobyqa(function, np.full(3, -2.0), BOX, 0.03), BOX, np.eye(3))
-    assert end.converged
-    assert end.value == pytest.approx(-931, abs=1e-3)
+    for start in (np.full(3, -2.0), bobyqa(function, np.full(3, -2.0), BOX)):
+        end = fisher_scoring(function, by_differences(function, BOX, np.eye(3)), start, BOX)
+        assert end.converged
+        assert end.value == pytest.approx(-931, abs=1e-3)

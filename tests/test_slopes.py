@@ -1,40 +1,39 @@
 """Vecchia's slopes against differences of its likelihood, and its information against Exact's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pyexageostat as egs
 from cases import MODELS, case
-from pyexageostat.fitting.checkpoint import Checkpoint, Stage
+from pyexageostat.fitting.checkpoint import Stage
+from pyexageostat.fitting.evaluator import Evaluator
+from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.scales import measure
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surface import Budget, Surface
-from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.runtime.job import computing
 
 every_form = pytest.mark.parametrize("noise", ["joint", "separate"])
 
 
-def surface_of(job, problem, method):
-    data = problem.linearised(problem.response.first_guess())
-    space, saved = (
-        Space(problem, measure(job, problem.model, data)),
-        Checkpoint(job, None, problem, method),
-    )
-    return Surface(Likelihood(job, method, problem), space, saved, Stage.FULL, Budget())
+def objective_of(job, problem, method):
+    evaluator = Evaluator(job, problem, method)
+    likelihood = evaluator.likelihood(Stage.FULL, method, problem.model)
+    return Objective(evaluator, likelihood, Space(problem, measure(job, problem)))
 
 
 def check_gradient(problem, true, noise):
     with computing("test") as job:
-        surface = surface_of(job, problem, egs.Vecchia(8, noise=noise))
-        space = surface.space
+        objective = objective_of(job, problem, egs.Vecchia(8, noise=noise))
+        space = objective.space
         point = space.point(true.known_parameters()) + 0.1
         point = np.clip(point, space.box.lower + 0.01, space.box.upper - 0.01)
-        gradient, information = surface.derivatives(point)
+        gradient, information = objective.derivatives(point)
         steps = 1e-4 * np.eye(len(point))
-        expected = np.array([surface(point + h) - surface(point - h) for h in steps]) / 2e-4
+        expected = np.array([objective(point + h) - objective(point - h) for h in steps]) / 2e-4
     # In standard errors. The kernel's own difference has a relative error of about 1e-4.
     assert_allclose((gradient - expected) / np.sqrt(np.abs(np.diag(information)) + 1), 0, atol=5e-3)
     assert np.abs(expected).max() > 0.1
@@ -63,11 +62,11 @@ def test_the_gradient_follows_a_change_of_axes():
     data = case("matern")
     problem = Problem.parse(egs.Matern(None, 0.15, 0.9, None), data.sites, data.values, "constant")
     with computing("test") as job:
-        surface, slopes = surface_of(job, problem, egs.Vecchia(8)), []
-        theta, space = surface.space.theta(surface.space.box.lower), surface.space
+        objective, slopes = objective_of(job, problem, egs.Vecchia(8)), []
+        theta, space = objective.space.theta(objective.space.box.lower), objective.space
         for small in (0.01, 0.02):
-            surface.space = space.with_nugget_offsets(theta, [small])
-            slopes.append(surface.derivatives(surface.space.box.lower)[0])
+            moved = replace(objective, space=space.with_nugget_offsets(theta, [small]))
+            slopes.append(moved.derivatives(moved.space.box.lower)[0])
     assert slopes[1] == pytest.approx(2 * slopes[0], rel=1e-4)
 
 

@@ -8,7 +8,7 @@ import pyexageostat as egs
 from helpers import context_for, exhaustive, random_sites
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods import tlr
-from pyexageostat.prediction.predict import Predictor
+from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import computing
 
@@ -52,9 +52,9 @@ def test_as_good_as_exact(rng, count):
     problem, results = Problem.parse(MODEL, sites, z, "constant", None, None), []
     for method in (egs.Exact(), egs.TLR()):
         with computing("test") as job:  # one factorisation serves both results
-            predictor = Predictor(job, problem, method)
-            kriged = predictor.at(Targets.beside(problem, targets, None), True, True)
-        results.append((predictor.posterior.loglik, kriged))
+            posterior = Posterior(job, problem, method)
+            kriged = posterior.predict(Targets.beside(problem, targets, None), True, True)
+        results.append((posterior.loglik, kriged))
     (true, exact), (loglik, found) = results
     assert loglik == pytest.approx(true, abs=0.01)
     assert_allclose(found.mean, exact.mean, atol=1e-3 * np.sqrt(exact.variance.min()))

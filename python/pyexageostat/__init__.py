@@ -18,7 +18,9 @@ from pyexageostat.covariances.space_time import (
 )
 from pyexageostat.covariances.sums import Sum
 from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError
+from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.fit import fit
+from pyexageostat.fitting.predictor import Predictor
 from pyexageostat.fitting.result import Fit, load
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.auto import Auto
@@ -54,6 +56,7 @@ __all__ = [
     "Context",
     "ConvergenceWarning",
     "DataWarning",
+    "Diagnosis",
     "Exact",
     "ExtendedSpaceTimeMatern",
     "Fit",
@@ -68,6 +71,7 @@ __all__ = [
     "Poisson",
     "PoweredExponential",
     "Prediction",
+    "Predictor",
     "SpaceTimeMatern",
     "Sum",
     "TukeyGH",

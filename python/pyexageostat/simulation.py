@@ -11,7 +11,8 @@ from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
 from pyexageostat.data.values import with_sizes
-from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.auto import Auto, for_draws, resolve
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import collective, computing
@@ -49,7 +50,7 @@ def simulate(
     locations: Table,
     *,
     seed: Seed = None,
-    method: Method = Exact(),
+    method: Method | Auto = Exact(),
     size: int | None = None,
     normals: ArrayLike | None = None,
     exposure: Table | None = None,
@@ -99,8 +100,9 @@ def simulate(
     response = response_of(model)
     rows = with_sizes(rows, response.size_name, None, exposure=exposure, trials=trials)
     with computing("simulate") as job:
-        check_problem(job, method, response.field, rows)
-        plan = method.for_draws(job, response.field, rows).plan(job, response.field, rows)
+        plan = resolve(job, for_draws(job, method, rows), response.field, rows).plan(
+            job, response.field, rows
+        )
         ordered = noise.reshape(-1, len(rows))[:, plan.order]
         fields = np.empty_like(ordered)
         fields[:, plan.order] = plan.draws(theta, ordered.T, rng).T

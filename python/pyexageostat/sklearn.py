@@ -17,6 +17,7 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, is_dates, to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.fit import fit
+from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 
@@ -54,7 +55,7 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
         model: Model | None = None,
         *,
         coordinates: Sequence[int | str] | None = None,
-        method: Method | None = None,
+        method: Method | Auto | None = None,
         trend: str = "constant",
         reml: bool = False,
     ) -> None:

@@ -15,7 +15,7 @@ from pyexageostat.cli.places import Part
 from pyexageostat.cli.responses import check_size_columns, sizes_argument
 from pyexageostat.cli.summaries import as_layers, summarised
 from pyexageostat.cli.targets import places_for
-from pyexageostat.prediction.predict import Predictor
+from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import computing
 
@@ -32,7 +32,7 @@ def predict(options: Namespace) -> None:
     delivery = Delivery(options, fit.model, places_for(fit, options), fit.variable_names, *about)
     negatives, count, lost = advice.NegativeMap(fit), delivery.places.count, 0
     with computing("predict: factorising") as job, delivery.sending(as_layers) as send:
-        predictor = Predictor(job, fit._problem, fit.method)
+        predictor = Posterior(job, fit._problem, fit.method)
         for part in delivery.places.parts():
             span = part.start / count, (part.start + len(part.kept)) / count
             with job.progress.within(*span):
@@ -45,7 +45,7 @@ def predict(options: Namespace) -> None:
     return negatives.warn()
 
 
-def _results(predictor: Predictor, part: Part, options: Namespace) -> Arrays:
+def _results(predictor: Posterior, part: Part, options: Namespace) -> Arrays:
     if part.known is None:
         return _predicted(predictor, part, options)
     is_gap: Flags = np.isnan(part.known)
@@ -57,10 +57,8 @@ def _results(predictor: Predictor, part: Part, options: Namespace) -> Arrays:
     return arrays
 
 
-def _predicted(predictor: Predictor, part: Part, options: Namespace) -> Arrays:
+def _predicted(predictor: Posterior, part: Part, options: Namespace) -> Arrays:
     with naming_lines(part.origin):
         sizes = sizes_argument(options, part.sizes)
-        targets = Targets.beside(
-            predictor.posterior.problem, part.targets(), part.covariates, **sizes
-        )
-        return summarised(predictor.at(targets, not options.no_noise, True), options)
+        targets = Targets.beside(predictor.problem, part.targets(), part.covariates, **sizes)
+        return summarised(predictor.predict(targets, not options.no_noise, True), options)

@@ -22,6 +22,7 @@ from pyexageostat.data.checks import whole_number
 from pyexageostat.data.geography import as_wkt, is_geographic, reprojected
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.raster import Raster
+from pyexageostat.methods.auto import for_draws
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.grid import column_names
 from pyexageostat.runtime.job import collective, computing
@@ -90,7 +91,7 @@ def _method(options: Namespace, model: Model, *tables: Labelled) -> Method:
     sites = Labelled(np.vstack([table.numbers for table in tables]))
     rows = model.field.rows_at(model.parse_locations("sites", sites, True))
     with computing("choosing a method") as job:
-        method = (asked := choose_method(options)).for_draws(job, model.field, rows)
+        method = for_draws(job, asked := choose_method(options), rows)
     say_method(asked, method, len(rows))
     return method
 

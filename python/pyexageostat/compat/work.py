@@ -17,7 +17,7 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import describe_rows, real_number, whole_number
 from pyexageostat.fitting.fit import fit as fit_model
-from pyexageostat.fitting.information import asymptotic_covariance
+from pyexageostat.fitting.standard_errors import asymptotic_covariance
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact

@@ -26,6 +26,10 @@ class Source:
     error_variance: Labelled | None = None
     sizes: Labelled | None = None  # the exposures or the trials of counts
 
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        return self.values.names or tuple(map(str, range(self.values.numbers.shape[1])))
+
     def take(self, sites: Any) -> Source:
         return Source(
             self.locations.take(sites),

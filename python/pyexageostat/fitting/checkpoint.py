@@ -8,10 +8,11 @@ The file is JSON, and is replaced whole.
 from __future__ import annotations
 
 import json
-import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +21,20 @@ import numpy as np
 from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.covariances.surfaces import Surfaces
-from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.limits import check_json
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Storage
+from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.responses.profile import Solution
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
 _FORMAT, _VERSION = "pyexageostat checkpoint", 1
 _SECONDS_BETWEEN_WRITES = 5.0  # for the warm start's many cheap evaluations
+
+Record = dict[str, Any]  # of numbers and lists, as JSON has them
 
 
 class Stage(Enum):
@@ -46,72 +49,61 @@ class Stage(Enum):
     STOPPED = "stopped in the warm start"
 
     @property
-    def is_costly(self) -> bool:
+    def is_full(self) -> bool:
+        """Whether it is the fit's own, and no surrogate."""
         return self in (Stage.FULL, Stage.REPLANNED, Stage.STOPPED)
 
 
 class Checkpoint:
-    """Without a path, it remembers nothing.
+    """Without a path, it keeps nothing.
 
-    `method` is the one to go on with, which for a file of release 0.1.0 is as it was there.
+    `method` is the one to go on with. It differs from the one given only for a file of release
+    0.1.0, whose `Vecchia` had just the joint form.
     """
 
     def __init__(self, job: Job, path: PathName | None, problem: Problem, method: Method) -> None:
         self._path, self._written, self.method = path, time.monotonic(), method
-        self._records: dict[str, Any] = {}
+        self._records: dict[str, Record] = {}
+        self._is_saved = True
         if path is not None:
-            methods = {
-                problem.fingerprint(spelling): each
-                for each, spelling in ((method, repr(method)), method.as_released())
-            }
+            methods = {problem.fingerprint(text): each for text, each in _spellings(method).items()}
             self._problem, self._records = job.from_first_rank(
                 lambda: self._read(check_writable(path), list(methods))
             )
             self.method = methods[self._problem]
-        self._unvisited = {key for key in self._records if key.startswith(f"{Stage.FULL.value}: ")}
 
-    def take_best_unvisited(self, reached: float) -> Theta | None:
-        """The best full evaluation that the search has missed, if it beats `reached`. Only once."""
-        logliks = {key: self._records[key].get("loglik", -math.inf) for key in self._unvisited}
-        self._unvisited = set()
-        best = max(sorted(logliks), key=logliks.__getitem__, default=None)
-        return self._records[best]["values"] if best and logliks[best] > reached else None
-
-    def record(
-        self,
-        stage: Stage,
-        part: str,
-        theta: Theta,
-        plan: Plan,
-        compute: Callable[[], dict[str, Any]],
-    ) -> dict[str, Any]:
-        if self._path is None:
-            return compute()
-        key = (
-            f"{part} of " * bool(part)
-            + f"{stage.value}: {list(map(float, theta.values()))}{plan.label}"
-        )
-        self._unvisited.discard(key)
-        if key not in self._records:
-            try:
-                record = compute()
-            except NotPositiveDefiniteError as failure:
-                record = {"failure": str(failure)}
-            self._records[key] = record | {"plan": dict(plan.learnt)}
-            if stage.is_costly or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
-                self.write()
-        record = self._records[key]
-        plan.learnt = dict(record["plan"])
-        if "failure" in record:
-            raise NotPositiveDefiniteError(record["failure"])
+    def find(self, stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> Record | None:
+        """A record, with the plan put back as it was then."""
+        record = self._records.get(_key(stage, likelihood, name, theta)) if self._records else None
+        if record is not None:
+            likelihood.plan.tuning = dict(record["plan"])
         return record
 
-    def whole(self, stage: Stage, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    def keep(
+        self, stage: Stage, likelihood: Likelihood, name: str, theta: Theta, record: Record
+    ) -> None:
+        if self._path is not None:
+            tuning = {"plan": dict(likelihood.plan.tuning)}
+            self._records[_key(stage, likelihood, name, theta)] = record | tuning
+            self._is_saved = False
+            if stage.is_full or time.monotonic() > self._written + _SECONDS_BETWEEN_WRITES:
+                self.write()
+
+    def whole(self, stage: Stage, compute: Callable[[], Record]) -> Record:
         """A stage that is kept only once it is complete."""
         if stage.value not in self._records:
-            self._records[stage.value] = compute()
+            self._records[stage.value], self._is_saved = compute(), False
             self.write()
         return self._records[stage.value]
+
+    def best(self) -> Solution | None:
+        """Of the fit's own likelihood."""
+        own = [
+            record
+            for key, record in self._records.items()
+            if key.startswith(f"{Stage.FULL.value}: ") and "loglik" in record
+        ]
+        return as_solution(max(own, key=itemgetter("loglik"))) if own else None
 
     def _read(self, path: Path, problems: list[str]) -> tuple[str, dict[str, Any]]:
         if not path.exists() or path.stat().st_size == 0:
@@ -138,11 +130,25 @@ class Checkpoint:
         return content["problem"], content["evaluations"]
 
     def write(self) -> None:
-        if self._path is not None and process.is_first_rank():
+        if self._path is not None and not self._is_saved and process.is_first_rank():
             content = {"format": _FORMAT, "version": _VERSION, "problem": self._problem}
             with replacing(self._path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
-        self._written = time.monotonic()
+        self._written, self._is_saved = time.monotonic(), True
+
+
+def _key(stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> str:
+    # A release may widen the surrogate, and must not take the old one's values for its own.
+    label = likelihood.plan.label + f" by {likelihood.method}" * (stage is Stage.SURROGATE)
+    return f"{name} of " * bool(name) + f"{stage.value}: {list(map(float, theta.values()))}{label}"
+
+
+def _spellings(method: Method) -> dict[str, Method]:
+    """How a file may name the method, and what it then means."""
+    if not isinstance(method, Vecchia) or method.noise == "separate":
+        return {repr(method): method}
+    released = f"Vecchia(neighbors={method.neighbors}, order={method.order!r})"
+    return {repr(method): method, released: replace(method, noise="joint")}
 
 
 def _is_sound(record: Any) -> bool:
@@ -160,7 +166,7 @@ def _is_sound(record: Any) -> bool:
         elif "variances" in record:
             numbers += record["variances"]
         elif "failure" not in record:
-            found = as_evaluation(record)
+            found = as_solution(record)
             numbers += [found.loglik, found.storage.bytes, *found.theta.values()]
             numbers += [*found.profiled_errors.values(), *found.coefficients.tolist()]
         return all(isinstance(number, int | float) for number in numbers)
@@ -168,16 +174,21 @@ def _is_sound(record: Any) -> bool:
         return False
 
 
-def as_record(evaluation: Solution) -> dict[str, Any]:
-    fields = vars(evaluation) | vars(evaluation.storage) | {"values": evaluation.theta}
+def as_record(solution: Solution) -> Record:
+    ranks = solution.storage.ranks
     return {
-        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        for name, value in fields.items()
-        if name not in ("storage", "theta", "residuals", "inner", "mode_weights")
+        "loglik": float(solution.loglik),
+        "values": solution.theta,
+        "coefficients": solution.coefficients.tolist(),
+        "coefficient_root": solution.coefficient_root.tolist(),
+        "bytes": solution.storage.bytes,
+        "ranks": None if ranks is None else ranks.tolist(),
+        "is_settled": bool(solution.is_settled),
+        "profiled_errors": solution.profiled_errors,
     }
 
 
-def as_evaluation(record: dict[str, Any]) -> Solution:
+def as_solution(record: Record) -> Solution:
     coefficients = np.array(record["coefficients"], float)
     return Solution(
         record["loglik"],

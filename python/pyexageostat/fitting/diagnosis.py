@@ -1,7 +1,11 @@
 """What a fit says about itself: how the search ended, and why its estimates may mislead."""
 
+from __future__ import annotations
+
 import contextlib
-from enum import Enum, auto
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,70 +13,124 @@ import pyexageostat._core as _core
 from pyexageostat.covariances.parameters import Free, Scales, Theta
 from pyexageostat.data.locations import describe_repeats, first_equal
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.surface import Surface
+from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.solver import Independent
+from pyexageostat.responses.profile import NO_MAXIMUM
 
-NO_MAXIMUM = (
-    "the marginal parameters have no maximum, as when many values are tied at one "
-    "end. Fix h above zero or the location, or model the ties apart"
-)
-_NO_DEPENDENCE = (
-    "no spatial dependence was found: independent values fit the data about as well. The map will "
-    "be flat but for the trend and chance, and the covariance parameters mean little"
-)
-_LAYERED = (
-    "the sites lie far closer along the third coordinate than across it, as in boreholes, but the "
-    "model gives that direction no range of its own, so the ratio and the range mislead. Use "
-    "Anisotropic(..., vertical=None), or --vertical"
-)
 _LEAST_GAIN = 3.0  # in ℓ over independent values, which pure noise reaches in few fits of a hundred
 _NEGLIGIBLE_CORRELATION = 0.01
 _PAIRED_ROWS = 4000
 
-
-class Outcome(Enum):
-    CONVERGED = auto()
-    STALLED = auto()
-    UNBOUNDED = auto()
-    LIMIT = auto()
+_ENDINGS = ("limit", "no_maximum", "stalled")
+_IN_THE_DATA = ("copies", "error_scale", "layered", "no_dependence")
 
 
-def diagnose(full: Surface, scales: Scales, outcome: Outcome, limit: int | None) -> str:
+@dataclass(frozen=True)
+class Diagnosis:
+    """One reason to doubt a fit. `Fit.diagnoses` has all that hold.
+
+    Attributes
+    ----------
+    kind : str
+        For a program to act on. The search stopped early for "limit", "no_maximum" and "stalled".
+        The data are at fault for "copies", "error_scale", "layered" and "no_dependence". An
+        estimate lies on a bound for "bound" and, if the caller set that, for "given_bound".
+    sentence : str
+        What was found.
+    advice : str
+        What to do about it, if anything.
+    rows : tuple of int
+        The rows of the data that it concerns, if it is about some of them.
+    """
+
+    kind: str
+    sentence: str
+    advice: str = ""
+    rows: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.sentence}. {self.advice}" if self.advice else self.sentence
+
+
+def diagnose(best: Maximum, scales: Scales, limit: int | None) -> tuple[Diagnosis, ...]:
+    problem, ending = best.likelihood.problem, _ending(best, limit)
+    is_complete = ending is None or ending.kind == "stalled"
+    found = (
+        ending,
+        _copied_rows(problem),
+        _oversized_errors(problem, scales),
+        _layers(problem, best.solution.theta),
+        _independence(best, scales) if is_complete else None,
+        *_bounds(best),
+    )
+    return tuple(filter(None, found))
+
+
+def has_converged(diagnoses: Sequence[Diagnosis]) -> bool:
+    return not any(each.kind in _ENDINGS for each in diagnoses)
+
+
+def summary(diagnoses: Sequence[Diagnosis]) -> str:
     """The fit's message. A cause in the data takes the place of its symptoms in the search."""
-    assert full.best is not None
-    problem, theta = full.likelihood.problem, full.best.theta
-    causes = list(filter(None, [_copied_rows(problem), _oversized_errors(problem, scales)]))
-    if not causes and _is_layered(problem, theta):
-        causes = [_LAYERED]
-    if outcome in (Outcome.CONVERGED, Outcome.STALLED) and not causes and _is_noise(full, scales):
-        causes = [_NO_DEPENDENCE]
-    ending = {
-        Outcome.CONVERGED: "converged",
-        Outcome.STALLED: "stopped early" + ("" if causes else _why_stalled(full)),
-        Outcome.UNBOUNDED: f"stopped early: {NO_MAXIMUM}",
-        Outcome.LIMIT: f"stopped early, at max_evaluations={limit}",
-    }[outcome]
-    given, bounded = problem.model.parameters(), []
-    for name, side in full.space.on_bounds(theta).items():
-        is_callers = isinstance(given[name], Free) and getattr(given[name], side) is not None
-        is_ordinary = theta[name] == 0 and problem.model.domain(name).zero_is_ordinary
-        if not is_ordinary and (is_callers or not causes):
-            bounded.append(f"{name} is at its {side} bound")
-    return "; ".join([ending, *causes, *bounded])
+    has_cause = any(each.kind in _IN_THE_DATA for each in diagnoses)
+    parts = ["converged"] * has_converged(diagnoses)
+    for each in diagnoses:
+        if not (has_cause and each.kind in ("stalled", "bound")):
+            parts.append(str(each))
+        elif each.kind == "stalled":
+            parts.append("stopped early")
+    return "; ".join(parts)
 
 
-def _why_stalled(full: Surface) -> str:
-    if full.failure is None:
-        return (
-            ": the likelihood is too flat or too noisy to confirm a maximum. Fix a parameter, or "
-            "estimate a nugget"
-        )
-    return f", next to parameters that cannot be used: {full.failure}"
+def from_message(message: str) -> tuple[Diagnosis, ...]:
+    """For a fit that was saved with nothing but its `summary`. That does not keep the rows."""
+    openings = {
+        "limit": "stopped early, at max_eval",
+        "no_maximum": "stopped early: the marginal",
+        "stalled": "stopped early",
+        "copies": r"[\d,]+ rows? (?:are copies|is a copy)",
+        "error_scale": "error_variance is typically",
+        "layered": "the sites lie far closer",
+        "no_dependence": "no spatial dependence",
+        "bound": r"\S+ is at its",
+    }
+    return tuple(
+        Diagnosis(kind, part)
+        for part in re.split(f"; (?={'|'.join(openings.values())})", message)
+        if (kind := next((k for k, opening in openings.items() if re.match(opening, part)), None))
+    )
 
 
-def _copied_rows(problem: Problem) -> str | None:
+def _ending(best: Maximum, limit: int | None) -> Diagnosis | None:
+    if best.is_cut_short:
+        return Diagnosis("limit", f"stopped early, at max_evaluations={limit}")
+    if not best.solution.is_settled:
+        return Diagnosis("no_maximum", f"stopped early: {NO_MAXIMUM[0]}", NO_MAXIMUM[1])
+    if best.is_confirmed:
+        return None
+    if best.failure:
+        sentence = f"stopped early, next to parameters that cannot be used: {best.failure}"
+        return Diagnosis("stalled", sentence)
+    return Diagnosis(
+        "stalled",
+        "stopped early: the likelihood is too flat or too noisy to confirm a maximum",
+        "Fix a parameter, or estimate a nugget",
+    )
+
+
+def _bounds(best: Maximum) -> Iterator[Diagnosis]:
+    model, theta = best.likelihood.problem.model, best.solution.theta
+    for name, side in best.space.on_bounds(theta).items():
+        if not (theta[name] == 0 and model.domain(name).zero_is_ordinary):
+            given = model.parameters()[name]
+            is_given = isinstance(given, Free) and getattr(given, side) is not None
+            kind = "given_bound" if is_given else "bound"
+            yield Diagnosis(kind, f"{name} is at its {side} bound")
+
+
+def _copied_rows(problem: Problem) -> Diagnosis | None:
     """Readings that agree exactly at one place make ℓ grow without bound as the nugget falls."""
     data, free = problem.observations, problem.model.free_names()
     estimated = [k for k, (_, nugget) in enumerate(problem.model.variables) if nugget in free]
@@ -87,15 +145,18 @@ def _copied_rows(problem: Problem) -> str | None:
     # Rounded readings agree by chance, and then they do at different places too.
     if not copies or (2 * copies <= repeats and ties > len(originals) / 100):
         return None
-    count = len(np.unique(rows.site[first != itself]))
-    return (
-        f"{count:,} {'rows are copies' if count > 1 else 'row is a copy'} of others, with the same "
-        f"place and value ({describe_repeats(first, rows.site)}). Copies pass for readings without "
-        "error, which drives the nugget to zero and biases the other estimates: drop them"
+    copied = np.unique(rows.site[first != itself])
+    return Diagnosis(
+        "copies",
+        f"{len(copied):,} {'rows are copies' if len(copied) > 1 else 'row is a copy'} of others, "
+        f"with the same place and value ({describe_repeats(first, rows.site)})",
+        "Copies pass for readings without error, which drives the nugget to zero and biases the "
+        "other estimates: drop them",
+        tuple(copied.tolist()),
     )
 
 
-def _oversized_errors(problem: Problem, scales: Scales) -> str | None:
+def _oversized_errors(problem: Problem, scales: Scales) -> Diagnosis | None:
     rows, parameters = problem.observations.rows, problem.model.parameters()
     for variable, (variance, _) in enumerate(problem.model.variables):
         spread = scales.variances[variable] if variance in parameters else 1.0
@@ -104,51 +165,61 @@ def _oversized_errors(problem: Problem, scales: Scales) -> str | None:
             errors is not None
             and (usual := np.median(errors[rows.variable == variable])) > 4 * spread
         ):
-            return (
+            return Diagnosis(
+                "error_scale",
                 f"error_variance is typically {usual:.3g}, but the values have a variance of only "
-                f"{spread:.3g} on the Gaussian scale. It must be on that scale too: under Log, "
-                "give (standard error / value)²"
+                f"{spread:.3g} on the Gaussian scale",
+                "It must be on that scale too: under Log, give (standard error / value)²",
             )
     return None
 
 
-def _is_layered(problem: Problem, theta: Theta) -> bool:
-    """Whether a thin body of sites drove a horizontal ratio to an extreme."""
+def _layers(problem: Problem, theta: Theta) -> Diagnosis | None:
+    """A thin body of sites may drive a horizontal ratio to an extreme."""
     places, free = problem.observations.rows.locations, problem.model.free_names()
     if places.space.shape[1] < 3 or any(name.startswith("vertical") for name in theta):
-        return False
+        return None
     extents = np.ptp(places.space, axis=0)
     ratios = [theta[name] for name in free if name.startswith("ratio")]
-    return 0 < extents[2] < extents[:2].max() / 3 and any(not 0.1 < r < 10 for r in ratios)
+    if not 0 < extents[2] < extents[:2].max() / 3 or all(0.1 < ratio < 10 for ratio in ratios):
+        return None
+    return Diagnosis(
+        "layered",
+        "the sites lie far closer along the third coordinate than across it, as in boreholes, but "
+        "the model gives that direction no range of its own, so the ratio and the range mislead",
+        "Use Anisotropic(..., vertical=None), or --vertical",
+    )
 
 
-def _is_noise(full: Surface, scales: Scales) -> bool:
-    """Whether the fit was free to find dependence, and found too little to believe."""
-    assert full.best is not None
-    likelihood, theta = full.likelihood, full.best.theta
-    field = likelihood.problem.field
-    free = {name.partition("[")[0] for name in field.free_names()}
+def _independence(best: Maximum, scales: Scales) -> Diagnosis | None:
+    """The fit may have been free to find dependence, and have found too little to believe."""
+    likelihood, theta = best.likelihood, best.solution.theta
+    names = likelihood.problem.field.free_names()
+    free = {name.partition("[")[0] for name in names}
     if not ("range" in free or {"variance", "nugget"} <= free):
-        return False
-    gain = full.best.loglik - _independent_loglik(full, theta)
-    gain -= _colocated_gain(likelihood, theta, scales)
-    if gain < max(_LEAST_GAIN, len(field.free_names())):
-        return True
-    return _neighbor_correlation(likelihood, theta) < _NEGLIGIBLE_CORRELATION
+        return None
+    gain = best.solution.loglik - _independent_loglik(best)
+    is_clear = gain - _colocated_gain(likelihood, theta, scales) >= max(_LEAST_GAIN, len(names))
+    if is_clear and _neighbor_correlation(likelihood, theta) >= _NEGLIGIBLE_CORRELATION:
+        return None
+    return Diagnosis(
+        "no_dependence",
+        "no spatial dependence was found: independent values fit the data about as well",
+        "The map will be flat but for the trend and chance, and the covariance parameters mean "
+        "little",
+    )
 
 
-def _independent_loglik(full: Surface, theta: Theta) -> float:
+def _independent_loglik(best: Maximum) -> float:
     """With the field's variance counted as noise, or left out."""
-    field, rows = full.likelihood.problem.field, full.likelihood.plan.rows
-    noise = field.scaled_noise(theta, rows)
-    can_leave_out, best = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
+    likelihood, theta, rows = best.likelihood, best.solution.theta, best.likelihood.plan.rows
+    noise = likelihood.problem.field.scaled_noise(theta, rows)
+    can_leave_out, highest = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
     for diagonal in [1 + noise, noise][: 1 + can_leave_out]:
         with contextlib.suppress(NotPositiveDefiniteError):
-            found = full.likelihood.profile.evaluate(
-                Independent(diagonal), theta, full.space.profiled
-            )
-            best = max(best, found.loglik)
-    return best
+            found = likelihood.profile.evaluate(Independent(diagonal), theta, best.space.profiled)
+            highest = max(highest, found.loglik)
+    return highest
 
 
 def _colocated_gain(likelihood: Likelihood, theta: Theta, scales: Scales) -> float:

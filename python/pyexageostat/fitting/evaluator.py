@@ -1,180 +1,148 @@
-"""A likelihood as a function on the search space."""
+"""Every factorisation of a fit is made here: counted, remembered, saved, or refused."""
 
+from __future__ import annotations
+
+import contextlib
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.checkpoint import Checkpoint, Stage, as_evaluation, as_record
-from pyexageostat.fitting.derivatives import field_derivatives
-from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.checkpoint import Checkpoint, Record, Stage, as_record, as_solution
 from pyexageostat.likelihood.likelihood import Likelihood
-from pyexageostat.methods.slopes import SlopedSolver
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.optimise.box import Box
-from pyexageostat.optimise.differences import slope_and_curvature, steps
-from pyexageostat.optimise.newton import first_curvature
 from pyexageostat.responses.profile import Profiled, Solution
+from pyexageostat.runtime.job import Job
 
-_MOST_UNSETTLED = 5
-
-
-class OutOfEvaluations(Exception):
-    """The caller's limit on factorisations has been reached."""
-
-
-class NoMaximum(Exception):
-    """The likelihood keeps rising in the parameters that are profiled out."""
-
-
-class CheckpointAhead(Exception):
-    """A resumed search has left the checkpoint's path, which had got further: to `theta`."""
-
-    def __init__(self, theta: Theta) -> None:
-        self.theta = theta
+_MOST_UNSETTLED = 5  # inner searches without a maximum, after which there is taken to be none
 
 
 @dataclass
-class Budget:
-    """The factorisations made so far, and the most that are allowed."""
+class History:
+    """What is known of one likelihood."""
 
-    most: float = math.inf
-    spent: int = 0
-    reserved: int = 0
-
-    def spend(self) -> None:
-        if self.spent + self.reserved >= self.most:
-            raise OutOfEvaluations
-        self.spent += 1
+    stage: Stage
+    best: Solution | None = None
+    failure: str | None = None  # why the last point that could not be factorised could not
+    latest: Solution | None = None
+    records: dict[tuple[Any, ...], Record] = field(default_factory=dict)
+    unsettled: set[tuple[float, ...]] = field(default_factory=set)
 
 
-class Surface:
-    """Counts the factorisations, never repeats one, and remembers the best.
+class Evaluator:
+    """θ → `Solution`, for the fit's own likelihood and for those that stand in for it.
 
-    A point that cannot be factorised has the value −∞, and its error is kept in `failure`.
+    It gives None for a point that cannot be factorised, and for every new point once it has
+    stopped. A search therefore ends by itself, and knows nothing of limits or checkpoints.
     """
 
     def __init__(
         self,
-        likelihood: Likelihood,
-        space: Space,
-        checkpoint: Checkpoint,
-        stage: Stage,
-        budget: Budget,
+        job: Job,
+        problem: Problem,
+        method: Method,
+        limit: int | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.likelihood, self.space = likelihood, space
-        self.best: Solution | None = None
-        self.failure: NotPositiveDefiniteError | None = None
-        self._checkpoint, self._stage, self._budget = checkpoint, stage, budget
-        self._known: dict[tuple[float, ...], float] = {}
-        self._slopes: dict[tuple[float, ...], dict[str, Any]] = {}
-        self._latest: tuple[Solver, Solution] | None = None
-        self._unsettled = 0
-        self._start: Solution | None = None
+        self.job, self.problem, self.method = job, problem, method
+        self.checkpoint = checkpoint or Checkpoint(job, None, problem, method)
+        self.spent, self.is_exhausted = 0, False  # whether the limit has refused a point
+        self.histories: dict[Likelihood, History] = {}
+        self._limit, self._warm_steps = limit or math.inf, 0
+        self._held: tuple[Likelihood, Solver, Solution] | None = None
 
-    def __call__(self, point: Floats) -> float:
-        theta = self.space.theta(point)
-        key = tuple(theta.values())
-        if key not in self._known:
-            self._known[key] = self._loglik(theta)
-        return self._known[key]
+    def likelihood(
+        self, stage: Stage, method: Method, ordered_by: Model, data: Problem | None = None
+    ) -> Likelihood:
+        """Its order of the sites is frozen, so that it is smooth. `data` may be a sample."""
+        self._held = None
+        made = Likelihood(self.job, method, data or self.problem, ordered_by, not stage.is_full)
+        self.histories[made] = History(stage)
+        return made
 
-    def evaluate(self, theta: Theta, profiled: Profiled) -> Solution:
-        return as_evaluation(
-            self._record(theta, lambda: as_record(self._solve(theta, profiled)[1]))
-        )
-
-    def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
-        """The gradient and the information. They need no new factorisation at the latest point."""
-        theta, split = self.space.theta(point), self.space.response_axes
-
-        def compute() -> dict[str, Any]:
-            if (latest := self._latest) is None or latest[0].theta != theta:
-                del latest  # two may not fit in memory
-                latest = self._solve(theta, self.space.profiled)
-            solver, evaluation = latest
-            self.release()
-            assert isinstance(solver, SlopedSolver)
-            found = field_derivatives(self.likelihood, self.space, point, solver, evaluation)
-            return {"gradient": found[0].tolist(), "information": found[1].tolist()}
-
-        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        if split < len(point):
-            # The axes of the space may have changed since theta was last seen.
-            if (key := (*theta.values(), *point)) not in self._slopes:
-                try:
-                    self._slopes[key] = self._record(theta, compute, f"slopes at {point.tolist()}")
-                except NotPositiveDefiniteError:
-                    return None
-            gradient[split:] = self._slopes[key]["gradient"]
-            information[split:, split:] = self._slopes[key]["information"]
-        if split:
-            if (found := self._differences(point, split)) is None:
-                return None
-            gradient[:split], information[:split, :split] = found
-        return (gradient, information) if np.isfinite(information + gradient).all() else None
-
-    def _differences(self, point: Floats, count: int) -> tuple[Floats, Floats] | None:
-        """Along the first axes, which change the Gaussian values and not only Σ."""
-        box, own = Box(self.space.box.lower[:count], self.space.box.upper[:count]), point[:count]
-        rows = steps(own, box, first_curvature(box, len(self.likelihood.plan.rows)), 0.1)
-        return slope_and_curvature(
-            lambda moved: self(np.append(moved, point[count:])), own, self(point), box, rows
-        )
-
-    def small_variances(self, theta: Theta) -> list[float]:
-        def compute() -> dict[str, Any]:
-            self._spend()
-            return {
-                "variances": self.likelihood.solve(theta, self.space.profiled, self._start)[
-                    0
-                ].small_variances()
-            }
-
-        return self._record(theta, compute, "conditional variances")["variances"]
-
-    def release(self) -> None:
-        """Free the latest factorisation."""
-        self._latest = None
-
-    def _record(
-        self, theta: Theta, compute: Callable[[], dict[str, Any]], part: str = ""
-    ) -> dict[str, Any]:
-        return self._checkpoint.record(self._stage, part, theta, self.likelihood.plan, compute)
-
-    def _solve(self, theta: Theta, profiled: Profiled) -> tuple[Solver, Solution]:
-        reached = self.best.loglik if self.best else -math.inf
-        if self._stage is Stage.FULL and (ahead := self._checkpoint.take_best_unvisited(reached)):
-            raise CheckpointAhead(ahead)
-        self._spend()
-        found = self.likelihood.solve(theta, profiled, self._start)
-        self._start = found[1]
-        self._latest = found if self.likelihood.method.has_slopes else None
+    def solve(self, likelihood: Likelihood, theta: Theta, profiled: Profiled) -> Solution | None:
+        """The solution has no residuals, which would be too large to remember."""
+        record = self.derive(likelihood, "", theta, profiled, lambda _, found: as_record(found))
+        if record is None or not math.isfinite(record["loglik"]):
+            return None
+        found, history = as_solution(record), self.histories[likelihood]
+        if history.best is None or found.loglik > history.best.loglik:
+            history.best = found
+        if not (found.is_settled or history.best.is_settled):
+            history.unsettled.add(tuple(theta.values()))
         return found
 
-    def _spend(self) -> None:
-        self._budget.spend()
-        self.release()
-        label = "factorisation" if self._stage.is_costly else "warm start"
-        so_far = f", log-likelihood {self.best.loglik:.2f}" if self.best else ""
-        self.likelihood.plan.job.progress.stage(f"fit: {label} {self._budget.spent}{so_far}")
+    def derive(
+        self,
+        likelihood: Likelihood,
+        name: str,
+        theta: Theta,
+        profiled: Profiled,
+        compute: Callable[[Solver, Solution], Record],
+    ) -> Record | None:
+        """What `compute` makes of the factorisation at `theta`, which is remembered by `name`."""
+        history, key = self.histories[likelihood], (name, *theta.values())
+        if key not in history.records:
+            place = history.stage, likelihood, name, theta
+            if (record := self.checkpoint.find(*place)) is None:
+                if not (self._holds(likelihood, theta) or self._spend(likelihood)):
+                    return None
+                try:
+                    record = compute(*self._factorised(likelihood, theta, profiled))
+                except NotPositiveDefiniteError as failure:
+                    record = {"failure": str(failure)}
+                self.checkpoint.keep(*place, record)
+            history.records[key] = record
+        if "failure" not in history.records[key]:
+            return history.records[key]
+        history.failure = history.records[key]["failure"]
+        return None
 
-    def _loglik(self, theta: Theta) -> float:
+    @contextlib.contextmanager
+    def recalling(self) -> Iterator[None]:
+        """A scope that refuses every factorisation that would count."""
+        before, self._limit = (self._limit, self.is_exhausted), 0
         try:
-            evaluation = self.evaluate(theta, self.space.profiled)
-        except NotPositiveDefiniteError as failure:
-            self.failure = failure.with_traceback(None)
-            return -math.inf
-        if not math.isfinite(evaluation.loglik):
-            return -math.inf
-        if self.best is None or evaluation.loglik > self.best.loglik:
-            self.best = evaluation
-        self._unsettled += not (evaluation.is_settled or self.best.is_settled)
-        if self._unsettled > _MOST_UNSETTLED:
-            raise NoMaximum
-        return evaluation.loglik
+            yield
+        finally:
+            self._limit, self.is_exhausted = before
+
+    def _holds(self, likelihood: Likelihood, theta: Theta) -> bool:
+        return bool(self._held and self._held[0] is likelihood and self._held[1].theta == theta)
+
+    def _factorised(
+        self, likelihood: Likelihood, theta: Theta, profiled: Profiled
+    ) -> tuple[Solver, Solution]:
+        if self._held and self._holds(likelihood, theta):
+            return self._held[1:]
+        self._held, history = None, self.histories[likelihood]  # two may not fit in memory
+        solver, history.latest = likelihood.solve(theta, profiled, history.latest)
+        if likelihood.has_slopes:  # which are mostly wanted next
+            self._held = likelihood, solver, history.latest
+        return solver, history.latest
+
+    def _spend(self, likelihood: Likelihood) -> bool:
+        """Count one more factorisation, if it may be made."""
+        history = self.histories[likelihood]
+        if len(history.unsettled) > _MOST_UNSETTLED:
+            return False
+        # A warm start on all the data is as costly as a fit by Vecchia's approximation.
+        is_costly = likelihood.problem is self.problem and self.method.has_slopes
+        if history.stage.is_full or is_costly:
+            # It leaves one for the result, unless its first point can be that.
+            is_result = history.stage.is_full or (likelihood.method, self.spent) == (self.method, 0)
+            if self.spent + (not is_result) >= self._limit:
+                self.is_exhausted = True
+                return False
+            self.spent += 1
+        self._warm_steps += not history.stage.is_full
+        step = f"factorisation {self.spent}"
+        step = step if history.stage.is_full else f"warm start {self._warm_steps}"
+        so_far = f", log-likelihood {history.best.loglik:.2f}" if history.best else ""
+        self.job.progress.stage(f"fit: {step}{so_far}")
+        return True

@@ -1,11 +1,18 @@
 """The `fit` function."""
 
+from __future__ import annotations
+
+import numpy as np
+
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
+from pyexageostat.fitting.diagnosis import Diagnosis, has_converged, summary
 from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.runtime.job import collective
@@ -17,7 +24,7 @@ def fit(
     locations: Table,
     values: Table,
     *,
-    method: Method = Exact(),
+    method: Method | Auto = Exact(),
     trend: str = "constant",
     covariates: Table | None = None,
     error_variance: Table | None = None,
@@ -78,4 +85,27 @@ def fit(
         exposure=exposure,
         trials=trials,
     )
-    return Fit(**vars(estimate(problem, method, max_evaluations, progress, checkpoint)))
+    return _as_fit(problem, *estimate(problem, method, max_evaluations, progress, checkpoint))
+
+
+def _as_fit(problem: Problem, best: Maximum, diagnoses: tuple[Diagnosis, ...]) -> Fit:
+    asked, found, data = problem.model, best.solution, best.likelihood.problem.observations
+    basis = data.trend.to_callers_basis()
+    shape = (len(asked.variables), -1) if asked.is_multivariate and len(basis) else (-1,)
+    return Fit(
+        model=best.model,
+        loglik=found.loglik,
+        coefficients=(basis @ found.coefficients).reshape(shape),
+        coefficient_errors=np.linalg.norm(basis @ found.coefficient_root, axis=1).reshape(shape),
+        estimated=tuple(asked.free_names()),
+        evaluations=best.evaluations,
+        converged=has_converged(diagnoses),
+        message=summary(diagnoses),
+        bytes=found.storage.bytes,
+        ranks=found.storage.ranks,
+        method=best.likelihood.method,
+        reml=problem.reml,
+        asked=asked,
+        _observations=data,
+        diagnoses=diagnoses,
+    )

@@ -18,9 +18,10 @@ from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.data.observations import Source
+from pyexageostat.fitting.diagnosis import Diagnosis, from_message
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 3
+_FORMAT, _VERSION = "pyexageostat fit", 4
 _TABLES = ("locations", "values", "covariates", "error_variance", "sizes")
 
 
@@ -86,7 +87,7 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
-    """Version 2 lacks the sizes and "about", and version 1 the error variances and levels too."""
+    """Version 3 lacks the diagnoses, 2 also the sizes and "about", and 1 also errors and levels."""
     tables = {
         name: Labelled(
             arrays.pop(name),
@@ -107,6 +108,8 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
         ):
             raise ValueError("its header does not suit its tables")
     fields = {name: _revived(value) for name, value in header["fit"].items()}
+    if "diagnoses" not in fields:
+        fields["diagnoses"] = from_message(fields["message"])
     return fields | arrays, Source(trend=header["trend"], **tables)
 
 
@@ -126,7 +129,7 @@ def _revived(value: Any) -> Any:
         named = {name: _revived(item) for name, item in value.items()}
         known = {
             kind.__name__: kind
-            for base in (Model, Method, Free, Surfaces)
+            for base in (Model, Method, Free, Surfaces, Diagnosis)
             for kind in _family(base)
         }
         if named["class"] == "Vecchia":  # release 0.1.0 had only this form

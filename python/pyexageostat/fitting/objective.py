@@ -1,48 +1,111 @@
-"""The gradient and the information of a profiled likelihood, along the axes of a search space."""
+"""A likelihood as a function on the search space, with its gradient and its information."""
+
+from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.fitting.checkpoint import Record
+from pyexageostat.fitting.evaluator import Evaluator, History
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.methods.slopes import STEP, Direction, SlopedSolver
+from pyexageostat.methods.solver import Solver
+from pyexageostat.optimise.box import Box
+from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
 from pyexageostat.responses.profile import Solution
 
 
-def field_derivatives(
-    likelihood: Likelihood, space: Space, point: Floats, solver: SlopedSolver, at: Solution
-) -> tuple[Floats, Floats]:
-    """Along the axes of the field's parameters: dℓ = ½ (αᵀ·dΣ·α − d log det Σ).
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """It is −∞ at a point for which the evaluator has no solution."""
 
-    What is profiled out is at its maximum, so it adds nothing to the gradient. It takes its share
-    out of the information.
-    """
-    field, upper = likelihood.problem.field, space.box.upper
-    held = {name: at.theta[name] for name in space.profiled}
-    theta, directions = space.theta(point, held), []
-    for axis in range(space.response_axes, len(point)):
-        moved, step = point.copy(), STEP if point[axis] + STEP <= upper[axis] else -STEP
-        moved[axis] += step
-        directions.append(Direction.between(field, theta, space.theta(moved, held), step))
-    count, variances = len(directions), held.keys() & field.parameters().keys()
-    for name in sorted(variances - space.on_bounds(at.theta).keys()):
-        larger = space.theta(point, held | {name: held[name] * math.exp(STEP)})
-        directions.append(Direction.between(field, theta, larger, STEP))
-    if held.keys() - variances:  # a response's own parameters can rescale the values
-        directions.append(Direction(theta, theta, STEP, scale=1.0, moves_kernel=False))
+    evaluator: Evaluator
+    likelihood: Likelihood
+    space: Space
 
-    columns = at.residuals[:, None]
-    if likelihood.problem.reml:
-        deviations = field.deviations(theta)[likelihood.plan.rows.variable, None]
-        columns = np.hstack(
-            [columns, likelihood.observations.design / deviations @ at.coefficient_root]
-        )
-    slopes = solver.slopes(directions, columns, kept=int(at.mode_weights is not None))
-    gradient = (slopes.form - slopes.log_determinant) / 2
-    if at.mode_weights is not None:
-        gradient += solver.solve(at.mode_weights[:, None])[:, 0] @ slopes.products[:, :, 0]
-    whole = slopes.information
-    taken = whole[:count, count:] @ np.linalg.pinv(whole[count:, count:]) @ whole[count:, :count]
-    return gradient[:count], whole[:count, :count] - taken
+    @property
+    def history(self) -> History:
+        return self.evaluator.histories[self.likelihood]
+
+    def __call__(self, point: Floats) -> float:
+        found = self.evaluator.solve(self.likelihood, self.space.theta(point), self.space.profiled)
+        return found.loglik if found else -math.inf
+
+    def feasible(self, point: Floats) -> Floats | None:
+        """The point, or failing that one with a value on the way to a rough, short field."""
+        if math.isfinite(self(point)):
+            return point
+        return next((each for each in self.space.retreat(point) if math.isfinite(self(each))), None)
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
+        """For a likelihood with slopes. At the latest point they need no new factorisation."""
+        space, split = self.space, self.space.response_axes
+        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        if split < len(point):
+            slopes = self.evaluator.derive(
+                self.likelihood,
+                f"slopes at {point.tolist()}",  # the axes may have changed since θ was last seen
+                space.theta(point),
+                space.profiled,
+                lambda solver, at: self._field_derivatives(point, solver, at),
+            )
+            if slopes is None:
+                return None
+            gradient[split:], information[split:, split:] = (
+                slopes["gradient"],
+                slopes["information"],
+            )
+        if split:
+            if (found := self._response_derivatives(point, split)) is None:
+                return None
+            gradient[:split], information[:split, :split] = found
+        return (gradient, information) if np.isfinite(information + gradient).all() else None
+
+    def _response_derivatives(self, point: Floats, count: int) -> tuple[Floats, Floats] | None:
+        """By differences, since the first axes change the Gaussian values and not only Σ."""
+        box, own = Box(self.space.box.lower[:count], self.space.box.upper[:count]), point[:count]
+        rows = steps(own, box, first_curvature(box, len(self.likelihood.plan.rows)))
+        return slope_and_curvature(lambda at: self(np.append(at, point[count:])), own, box, rows)
+
+    def _field_derivatives(self, point: Floats, solver: Solver, at: Solution) -> Record:
+        """dℓ = ½ (αᵀ·dΣ·α − d log det Σ), where α = Σ⁻¹·residuals.
+
+        What is profiled out is at its maximum, so it adds nothing to the gradient. It takes its
+        share out of the information.
+        """
+        assert isinstance(solver, SlopedSolver)
+        columns, count = at.residuals[:, None], len(point) - self.space.response_axes
+        if self.likelihood.problem.reml:
+            design = self.likelihood.observations.design
+            deviations = solver.field.deviations(at.theta)[solver.rows.variable, None]
+            columns = np.hstack([columns, design / deviations @ at.coefficient_root])
+        has_mode = at.mode_weights is not None
+        slopes = solver.slopes(self._directions(point, at), columns, kept=int(has_mode))
+        gradient, whole = (slopes.form - slopes.log_determinant) / 2, slopes.information
+        if at.mode_weights is not None:
+            gradient += solver.solve(at.mode_weights[:, None])[:, 0] @ slopes.products[:, :, 0]
+        mixed, profiled = whole[:count, count:], whole[count:, count:]
+        information = whole[:count, :count] - mixed @ np.linalg.pinv(profiled) @ mixed.T
+        return {"gradient": gradient[:count].tolist(), "information": information.tolist()}
+
+    def _directions(self, point: Floats, at: Solution) -> list[Direction]:
+        """How Σ changes along each of the field's axes, and then with what is profiled out."""
+        space, field = self.space, self.likelihood.problem.field
+        held = {name: at.theta[name] for name in space.profiled}
+        theta, directions = space.theta(point, held), []
+        for axis in range(space.response_axes, len(point)):
+            moved = point.copy()
+            step = STEP if point[axis] + STEP <= space.box.upper[axis] else -STEP
+            moved[axis] += step
+            directions.append(Direction.between(field, theta, space.theta(moved, held), step))
+        variances = held.keys() & field.parameters().keys()
+        for name in sorted(variances - space.on_bounds(at.theta).keys()):
+            larger = space.theta(point, held | {name: held[name] * math.exp(STEP)})
+            directions.append(Direction.between(field, theta, larger, STEP))
+        if held.keys() - variances:  # a response's own parameters can rescale the values
+            directions.append(Direction(theta, theta, STEP, scale=1.0, moves_kernel=False))
+        return directions

@@ -1,4 +1,4 @@
-"""The methods of a fit that work at new places."""
+"""What a fitted model does at new places."""
 
 from __future__ import annotations
 
@@ -9,22 +9,52 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.labelled import Table
 from pyexageostat.extras import import_extra
-from pyexageostat.fitting.estimates import Estimates
-from pyexageostat.methods.base import Method, check_method
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import Auto, check_method
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.vecchia import REFERENCE
 from pyexageostat.prediction.areas import predict_areas
 from pyexageostat.prediction.grid import Grid, summarise
 from pyexageostat.prediction.joint import conditional_draws, joint_covariance
 from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.predict import Predictor, predict_at
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
 
 
-class Predicting(Estimates):
+class Predictor:
+    """A fitted model whose covariance matrix is factorised once. `Fit.predictor` makes one.
+
+    It holds the factor's memory for as long as it lives. Under another `Context`, or after
+    pickling, its next call factorises again.
+    """
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self._problem, self._method = problem, method
+        self._solved: Posterior | None = None
+
+    @collective
+    def factorised(self) -> Predictor:
+        """Itself, with the factorisation made now and not by the first call."""
+        with computing("predict: factorising") as job:
+            self._posterior(job)
+        return self
+
+    def _posterior(self, job: Job) -> Posterior:
+        if self._solved is None or self._solved.plan.job != job:
+            self._solved = None  # two may not fit in memory
+            self._solved = Posterior(job, self._problem, self._method)
+        return self._solved
+
+    def fingerprint(self) -> str:
+        """A short text that differs between predictors of other data, models or methods."""
+        return self._problem.fingerprint(repr(self._method))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solved": None}
+
     @collective
     def predict(
         self,
@@ -53,7 +83,8 @@ class Predicting(Estimates):
         wanted = Targets.beside(
             self._problem, targets, target_covariates, exposure=exposure, trials=trials
         )
-        return predict_at(self._problem, self.method, wanted, noise, variance)
+        with computing("predict: factorising") as job:
+            return self._posterior(job).predict(wanted, noise, variance)
 
     @collective
     def predict_grid(
@@ -82,13 +113,14 @@ class Predicting(Estimates):
             CF conventions have it.
         """
         import_extra("xarray", "cli")
-        grid = Grid.over(self.model, self.data.locations, axes)
-        grid.require_memory(len(self.model.variables))
+        model, data = self._problem.model, self._problem.observations.source
+        grid = Grid.over(model, data.locations, axes)
+        grid.require_memory(len(model.variables))
         found = self.predict(grid.targets(), target_covariates=target_covariates, noise=noise)
         return grid.dataset(
             summarise(found, level),
-            self.variable_names if self.model.is_multivariate else None,
-            self.model.metric != "euclidean",
+            data.variable_names if model.is_multivariate else None,
+            model.metric != "euclidean",
         )
 
     @collective
@@ -119,7 +151,7 @@ class Predicting(Estimates):
         """
         wanted = parse_areas(self._problem, areas, target_covariates, time)
         with computing("predict: factorising") as job:
-            return predict_areas(Predictor(job, self._problem, self.method), wanted)
+            return predict_areas(self._posterior(job), wanted)
 
     @collective
     def covariance(
@@ -142,7 +174,7 @@ class Predicting(Estimates):
         """
         wanted = Targets.beside(self._problem, targets, target_covariates)
         with computing("covariance") as job:
-            return joint_covariance(Posterior(job, self._problem, self.method), wanted, bool(noise))
+            return joint_covariance(self._posterior(job), wanted, bool(noise))
 
     @collective
     def simulate(
@@ -155,7 +187,7 @@ class Predicting(Estimates):
         exposure: Table | None = None,
         trials: Table | None = None,
         noise: bool = True,
-        method: Method | None = None,
+        method: Method | Auto | None = None,
     ) -> Floats:
         """Draw values at the targets, conditional on the data.
 
@@ -184,14 +216,14 @@ class Predicting(Estimates):
             self._problem, targets, target_covariates, exposure=exposure, trials=trials
         )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
-        method = check_method(method or (self.method if self.method.is_costly else Vecchia(60)))
+        check_method(method := method or (self._method if self._method.is_costly else REFERENCE))
         with computing("simulate") as job:
             draws = conditional_draws(
-                Posterior(job, self._problem, self.method),
+                self._posterior(job),
                 wanted,
                 method,
                 math.prod(leading),
                 rng,
                 bool(noise),
             )
-        return draws.reshape(leading + self.model.result_shape(len(wanted.rows.locations)))
+        return draws.reshape(leading + self._problem.model.result_shape(len(wanted.rows.locations)))

@@ -3,22 +3,56 @@
 from __future__ import annotations
 
 import builtins
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.atomic import PathName, replacing
+from pyexageostat.covariances.model import Model
+from pyexageostat.data.geography import parse_crs
+from pyexageostat.data.observations import Observations, Source
 from pyexageostat.fitting import fit_file
-from pyexageostat.fitting.checking import Checking
-from pyexageostat.fitting.predicting import Predicting
+from pyexageostat.fitting.diagnosis import Diagnosis
+from pyexageostat.fitting.estimate import estimate
+from pyexageostat.fitting.predictor import Predictor
+from pyexageostat.fitting.standard_errors import parameter_errors
 from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
+from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.responses.distribution import Prediction
+from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.process import process
+from pyexageostat.simulation import Seed, generator
+from pyexageostat.validation.approximation import ApproximationError, approximation_error
+from pyexageostat.validation.held_out import assign_folds, by_folds, leave_one_out, predict_held_out
+from pyexageostat.validation.variogram import Variogram, fitted_variogram
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+def _by_a_new_predictor(
+    method: Callable[Concatenate[Predictor, Arguments], Value],
+) -> Callable[Concatenate[Fit, Arguments], Value]:
+    """A fit holds plain data, so each of its predictions factorises anew."""
+
+    def call(self: Fit, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
+        return method(Predictor(self._problem, self.method), *unnamed, **named)
+
+    functools.update_wrapper(call, method)
+    return call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Predicting, Checking):
+class Fit:
     """A fitted model, with a copy of its data. Printing it shows a table and computes nothing.
+
+    It has the methods of `Predictor` too: `predict`, `predict_map`, `predict_areas`, `simulate`,
+    `simulate_map`, `predict_grid` and `covariance`.
 
     Attributes
     ----------
@@ -48,7 +82,204 @@ class Fit(Predicting, Checking):
     reml : bool
     asked : Model
         The model as it was given, with what was free in it.
+    diagnoses : tuple of Diagnosis
+        Each reason to doubt the fit, as a value. `message` sums them up.
     """
+
+    model: Model
+    loglik: float
+    coefficients: Floats
+    coefficient_errors: Floats
+    estimated: tuple[str, ...]
+    evaluations: int
+    converged: bool
+    message: str
+    bytes: int
+    ranks: Indices | None
+    method: Method
+    reml: bool
+    asked: Model
+    _observations: Observations
+    diagnoses: tuple[Diagnosis, ...] = ()
+
+    @property
+    def aic(self) -> float:
+        """−2ℓ + 2k, where k counts the estimated parameters and the trend's coefficients.
+
+        The surfaces of a `Nonstationary` model add their effective number. Under REML, compare only
+        fits with the same trend and covariates.
+        """
+        count, varying = len(self.estimated) + self.coefficients.size, self.asked.field.varying
+        if varying is not None and varying.surfaces is None:
+            count += self.model.field.varying.surfaces.effective_parameters
+        return 2 * (count - self.loglik)
+
+    @property
+    def time_unit(self) -> str | None:
+        """This is "days" if the times were dates, as the targets' must then be, and else None."""
+        return "days" if self.data.locations.has_dates else None
+
+    @property
+    def crs(self) -> Any:
+        """The coordinate reference system of the locations, as pyproj's, or None."""
+        text = self.data.locations.about.crs
+        return text and parse_crs(text)
+
+    @property
+    def data(self) -> Source:
+        """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
+
+        The last two may be None; the sizes are the exposures or the trials. Each has ``numbers``
+        and ``names``. The covariates have the ``levels`` of any classes.
+        """
+        return self._observations.source
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """The names of the values' columns, or else their numbers."""
+        return self.data.variable_names
+
+    @property
+    def coefficient_names(self) -> tuple[str, ...]:
+        """Along the last axis of `coefficients`, such as "constant", "height" and "soil[clay]"."""
+        return self._observations.trend.names
+
+    def fingerprint(self) -> str:
+        """A short text that differs between fits of other data, models or methods."""
+        return self._observations.source.fingerprint(self.model, self.method, self.reml)
+
+    @property
+    def _problem(self) -> Problem:
+        return Problem(self.model, self._observations, self.reml)
+
+    def predictor(self) -> Predictor:
+        """Factorise once, for any number of predictions.
+
+        Returns
+        -------
+        Predictor
+            Its `predict`, `predict_map`, `predict_areas`, `simulate`, `simulate_map` and
+            `covariance` are this fit's own, without their factorisation.
+        """
+        return Predictor(self._problem, self.method).factorised()
+
+    predict = _by_a_new_predictor(Predictor.predict)
+    predict_grid = _by_a_new_predictor(Predictor.predict_grid)
+    predict_areas = _by_a_new_predictor(Predictor.predict_areas)
+    covariance = _by_a_new_predictor(Predictor.covariance)
+    simulate = _by_a_new_predictor(Predictor.simulate)
+
+    @collective
+    def standard_errors(self) -> dict[str, float]:
+        """Asymptotic standard errors of the estimated parameters, in their own units.
+
+        They are √diag(I⁻¹), with the expected information I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ) under
+        `Exact` and `Vecchia`, if no parameter of a warp is estimated. Otherwise I is the observed
+        information, from differences of ℓ.
+
+        Returns
+        -------
+        dict
+            By name, such as "range", "variance[1]" or "correlation[0,1]". It is infinite for a
+            parameter that the data do not determine, or on a bound across which ℓ is not concave.
+        """
+        if not self.estimated:
+            return {}
+        with computing("standard errors") as job:
+            return parameter_errors(job, self._problem, self.asked, self.method)
+
+    @collective
+    def approximation_error(self) -> ApproximationError:
+        """Compare the fit's method with a more accurate one, at the estimates.
+
+        That is `Exact` or `TLR` where `Auto` would choose it. Beyond, it is the same method with
+        twice the neighbours or a hundredth of the tolerance, or ``Vecchia(60)`` for `DST`, and it
+        then shows most of the error, but not all.
+
+        Returns
+        -------
+        ApproximationError
+            The named tuple ``(loglik, prediction)``: this method's ℓ less the other's, and the mean
+            of (its kriged field − the other's)² / (the other's variance) at 500 points between the
+            sites, on the Gaussian scale. Both are 0 for `Exact`.
+        """
+        with computing("approximation error") as job:
+            return approximation_error(job, self._problem, self.method)
+
+    @collective
+    def leave_one_out(self) -> Prediction:
+        """Predict each value from all the others, with one factorisation and no refitting.
+
+        With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
+        1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
+        value's `error_variance`. For counts and censored values the other rows keep their
+        pseudo-values (Vehtari et al., 2016), and a count is predicted at its exposure or trials.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values, with NaN where one is missing.
+        """
+        with computing("leave-one-out") as job:
+            return leave_one_out(Posterior(job, self._problem, self.method))
+
+    @collective
+    def cross_validate(
+        self,
+        folds: int = 10,
+        *,
+        block_size: float | None = None,
+        refit: bool = False,
+        seed: Seed = 0,
+    ) -> Prediction:
+        """Predict the sites of each fold from those of the others.
+
+        Parameters
+        ----------
+        folds : int
+        block_size : float, optional
+            Hold out whole squares or cubes of this side, in the units of the range.
+        refit : bool
+            Estimate the parameters again without each fold. The trend always is.
+        seed : int or numpy.random.Generator
+            For dealing out the folds.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values. A count is predicted at its exposure or trials.
+        """
+
+        def held_out(train: Source, test: Source) -> Prediction:
+            model = self.model
+            if refit:
+                model = estimate(Problem.of(self.asked, train, self.reml), self.method)[0].model
+            return predict_held_out(model, self.method, train, test)
+
+        fold = assign_folds(self._observations.rows.locations, folds, block_size, generator(seed))
+        return by_folds(self.data, fold, held_out)
+
+    def variogram(
+        self, *, variable: int = 0, bins: int = 20, max_distance: float | None = None
+    ) -> Variogram:
+        """The empirical variogram of the residuals, beside what the model expects for its pairs.
+
+        For a warp it is of the latent values. For counts it is of their logarithms or logits, and
+        censored values count as their limit; the model's curve then comes from simulated pairs.
+        Where times repeat, pairs share their time.
+
+        Parameters
+        ----------
+        variable : int
+            Which column of the values.
+        bins, max_distance
+            As in `pyexageostat.variogram`.
+
+        Returns
+        -------
+        Variogram
+        """
+        return fitted_variogram(self._problem, self.coefficients, variable, bins, max_distance)
 
     def save(self, path: PathName) -> None:
         """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.

@@ -4,7 +4,6 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Scales
 from pyexageostat.covariances.space_time import TIME_DOMAINS
 from pyexageostat.data.observations import Observations
@@ -12,7 +11,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.runtime.job import Job
 
 
-def check_fittable(problem: Problem, observations: Observations) -> None:
+def _check_fittable(problem: Problem, observations: Observations) -> None:
     """`observations` are on the scale on which the trend adds to them."""
     model = problem.model
     free, width = len(model.free_names()), observations.design.shape[1]
@@ -42,7 +41,9 @@ def check_fittable(problem: Problem, observations: Observations) -> None:
             )
 
 
-def measure(job: Job, model: Model, observations: Observations) -> Scales:
+def measure(job: Job, problem: Problem) -> Scales:
+    model, observations = problem.model, problem.linearised(problem.response.first_guess())
+    _check_fittable(problem, observations)
     rows, free = observations.rows, model.free_names()
     locations = rows.locations
     spacing, diameter = _spacing_and_diameter(job, locations.space)

@@ -1,56 +1,117 @@
-"""From the warm start to the maximum of the full likelihood."""
+"""From the warm start to the maximum of the fit's own likelihood."""
+
+from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyexageostat.fitting.surface import CheckpointAhead, Surface
-from pyexageostat.fitting.warm_start import WarmStart, feasible_start
+from pyexageostat.covariances.model import Model
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.fitting.checkpoint import Stage
+from pyexageostat.fitting.evaluator import Evaluator
+from pyexageostat.fitting.objective import Objective
+from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.warm_start import WarmStart, guide_for
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.methods.base import Method
 from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.correction import correct
-from pyexageostat.optimise.newton import first_curvature, newton
+from pyexageostat.optimise.differences import by_differences, first_curvature
 from pyexageostat.optimise.scoring import fisher_scoring
+from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 
 
-def maximise(full: Surface, warm: WarmStart) -> bool:
-    """Leave the maximum in `full.best`, and say whether it was shown to be one."""
-    box, starts = full.space.box, warm.optima
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """The best solution that was found, and how the search for it ended."""
+
+    solution: Solution
+    likelihood: Likelihood
+    space: Space
+    evaluations: int
+    is_confirmed: bool
+    is_cut_short: bool  # by the limit on factorisations
+    failure: str | None  # of the last point that could not be factorised
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.problem.model.with_parameters(self.solution.theta)
+
+
+def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
+    """Climb from each of the warm start's optima, and keep the highest end."""
+    stage = Stage.STOPPED if evaluator.is_exhausted else Stage.FULL
+    full = Objective(evaluator, evaluator.likelihood(stage, method, start.model), start.space)
+    guide = guide_for(full, start)
+    is_confirmed = _climb(full, guide.objective, _resumed(full, guide))
+    evaluator.checkpoint.write()
+    if full.history.best is None and evaluator.is_exhausted and start.objective:
+        is_the_method = start.objective.likelihood.method == evaluator.method
+        full = start.objective if is_the_method and evaluator.method.has_slopes else full
+    if (best := full.history.best) is None:
+        failure = full.history.failure
+        raise NotPositiveDefiniteError(failure) if failure else ValueError(OUTSIDE_SUPPORT)
+    is_cut_short, failure = evaluator.is_exhausted, full.history.failure
+    best = _as_loglik_gives_it(full, best)
+    return Maximum(
+        best, full.likelihood, full.space, evaluator.spent, is_confirmed, is_cut_short, failure
+    )
+
+
+def _climb(full: Objective, surrogate: Objective | None, starts: list[Optimum]) -> bool:
+    """Whether the highest end was shown to be a maximum."""
     if not full.space.axes:
         return math.isfinite(full(np.empty(0)))
-    if not starts:
-        guess = first_curvature(box, len(full.likelihood.plan.rows))
-        starts = [Optimum(full.space.start(0), -math.inf, guess, False)]
-    try:
-        ends = [_finish(full, warm.surrogate, start) for start in starts]
-    except CheckpointAhead as ahead:
-        best = box.clip(full.space.point(ahead.theta))
-        nearest = min(starts, key=lambda start: float(np.linalg.norm(start.point - best)))
-        starts = [replace(start, point=best) if start is nearest else start for start in starts]
-        ends = [_finish(full, warm.surrogate, start) for start in starts]
-    highest = max(filter(None, ends), key=lambda end: end.value, default=None)
-    return highest is not None and highest.converged
+    ends = [end for start in starts if (end := _finish(full, surrogate, start))]
+    return bool(ends) and max(ends, key=lambda end: end.value).converged
 
 
-def _finish(full: Surface, surrogate: Surface | None, start: Optimum) -> Optimum | None:
-    box, end = full.space.box, start
-    if start.converged and full(start.point) == start.value:  # the surrogate was no approximation
-        return start
-    if surrogate is not None and math.isfinite(full(start.point)):
-        end = correct(full, surrogate, surrogate.derivatives, start, box)
+def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optimum | None:
+    """Each search goes on from where the one before it failed."""
+    box = full.space.box
+    if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
+        return end
+    if surrogate is not None and math.isfinite(full(end.point)):
+        end = correct(full, surrogate, surrogate.derivatives, end, box)
         if end.converged:
             return end
-    # Without a surrogate, or where it fails, search the full likelihood itself.
-    point = feasible_start(full, end.point)
-    if point is None:
+    if (point := full.feasible(end.point)) is None:
         return None
-    if full.likelihood.has_slopes:
-        if (end := fisher_scoring(full, full.derivatives, point, box)).converged:
-            return end
-        point = end.point
-    end = newton(full, point, box, end.curvature)
-    if end.converged:
+    differences = by_differences(full, box, end.curvature)
+    derivatives = full.derivatives if full.likelihood.has_slopes else differences
+    if (end := fisher_scoring(full, derivatives, point, box)).converged:
         return end
-    point = bobyqa(full, end.point, box, tolerance=0.003)
-    return newton(full, point, box, end.curvature)
+    return fisher_scoring(full, differences, bobyqa(full, end.point, box), box)
+
+
+def _resumed(full: Objective, guide: WarmStart) -> list[Optimum]:
+    """Where to climb from. A search that strays from its checkpoint goes on from the best there."""
+    space, starts = full.space, guide.optima
+    if not starts:
+        guess = first_curvature(space.box, len(full.likelihood.plan.rows))
+        starts = [Optimum(space.start(0), -math.inf, guess, False)]
+    if (stored := full.evaluator.checkpoint.best()) is None:
+        return starts
+    with full.evaluator.recalling():
+        _climb(full, guide.objective, starts)
+    if full.history.best and full.history.best.loglik >= stored.loglik:
+        return starts
+    best = space.point(stored.theta)
+    nearest = min(starts, key=lambda start: float(np.linalg.norm(start.point - best)))
+    return [replace(start, point=best) if start is nearest else start for start in starts]
+
+
+def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
+    """`loglik` orders the sites by the fitted model, and takes all its parameters as stated."""
+    evaluator, model = full.evaluator, full.likelihood.problem.model.with_parameters(best.theta)
+    if best.is_settled and full.likelihood.is_valid_for(model):
+        return best
+    fresh = evaluator.likelihood(Stage.REPLANNED, full.likelihood.method, model)
+    if found := evaluator.solve(fresh, best.theta, {}):
+        return replace(best, loglik=found.loglik)
+    if not (best.is_settled or evaluator.is_exhausted):
+        raise ValueError(f"values cannot be fitted: {'. '.join(NO_MAXIMUM)}")
+    return best

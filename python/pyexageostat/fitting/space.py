@@ -6,6 +6,7 @@ import cmath
 import copy
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
@@ -34,11 +35,15 @@ class Axis:
             return math.log(inside / (1 - inside))
         return math.log(inside + self.offset) if self.search.logarithmic else inside
 
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        return self.coordinate(self.search.lower), self.coordinate(self.search.upper)
+
     def multiple(self, coordinate: float) -> float:
         # Bounds are met exactly, so that a nugget of zero is zero.
-        if coordinate <= self.coordinate(self.search.lower) + 1e-12:
+        if coordinate <= self.ends[0] + 1e-12:
             return self.search.lower
-        if coordinate >= self.coordinate(self.search.upper) - 1e-12:
+        if coordinate >= self.ends[1] - 1e-12:
             return self.search.upper
         if self.search.odds:
             return 1 / (1 + math.exp(-coordinate))
@@ -58,7 +63,7 @@ class Space:
     """Splits a model's free parameters into `profiled` ones and searched `axes`."""
 
     def __init__(self, problem: Problem, scales: Scales) -> None:
-        model = self._model = problem.model
+        model = self.model = problem.model
         self._field = problem.field
         self.profiled: dict[str, Limits] = problem.response.profiled_limits()
         self.axes: list[Axis] = []
@@ -109,7 +114,7 @@ class Space:
             self._add(name, replace(search, unit=itemgetter(variance)))
 
     def _bounds(self, name: str) -> tuple[float | None, float | None]:
-        return self._model.domain(name).bounds(self._free[name])
+        return self.model.domain(name).bounds(self._free[name])
 
     def _add(self, name: str, search: Search) -> None:
         """Add an axis for a free parameter, with the caller's start and bounds over the data's."""
@@ -127,11 +132,11 @@ class Space:
                 low, high = min(low, (upper or high) / 10), max(high, (lower or low) * 10)
             low, high = low if lower is None else lower, high if upper is None else upper
             if low >= high:  # the caller's one bound lies beyond the default other
-                domain = self._model.domain(name)
+                domain = self.model.domain(name)
                 low, high = (low / 2, high) if lower is None else (low, domain.upper)
                 if domain.lower == -math.inf:
                     low, high = (high - 1, high) if lower is None else (low, low + 1)
-            high = min(high, self._model.domain(name).upper)
+            high = min(high, self.model.domain(name).upper)
             search = replace(search, starts=starts, lower=low, upper=high, unit=None)
             offset, unit = offset * min(unit, high), 1.0
         if (start := self._free[name].start) is not None:
@@ -141,11 +146,12 @@ class Space:
         self.axes.append(Axis(name, search, offset))
 
     @property
+    def has_nugget(self) -> bool:
+        return any(axis.offset > 0 for axis in self.axes)
+
+    @property
     def box(self) -> Box:
-        return Box(
-            np.array([axis.coordinate(axis.search.lower) for axis in self.axes]),
-            np.array([axis.coordinate(axis.search.upper) for axis in self.axes]),
-        )
+        return Box(*np.array([axis.ends for axis in self.axes]).reshape(-1, 2).T)
 
     def start(self, attempt: int) -> Floats:
         """The starting point of an attempt, before any scan."""
@@ -155,6 +161,16 @@ class Space:
             return search.starts[count // 2 if search.scanned else min(attempt, count - 1)]
 
         return np.array([axis.coordinate(pick(axis.search)) for axis in self.axes])
+
+    def retreat(self, point: Floats) -> list[Floats]:
+        """Points on the way to a rough, short field, which is the easiest to factorise."""
+        safe = self.start(0)
+        for index, axis in enumerate(self.axes):
+            if axis.search.scanned:
+                safe[index] = axis.coordinate(min(axis.search.starts))
+        safest = np.where([axis.offset > 0 for axis in self.axes], safe, self.box.lower)
+        trail = [point + share * (safe - point) for share in (0.03, 0.1, 0.3, 1)]
+        return trail + [safe + share * (safest - safe) for share in (0.3, 1)]
 
     def theta(self, point: Floats, profiled: Theta | None = None) -> dict[str, float]:
         """Every parameter at a point. The profiled ones hold a placeholder, unless given."""

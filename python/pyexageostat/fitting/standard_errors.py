@@ -1,28 +1,65 @@
-"""Standard errors from the observed information: differences of the method's own likelihood."""
+"""Standard errors, from the expected information or from differences of the likelihood."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
+from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.surrogates import surrogate_method
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import resolve
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
-from pyexageostat.optimise.differences import slope_and_curvature, steps
-from pyexageostat.optimise.newton import first_curvature
+from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
 from pyexageostat.optimise.quadratic import definite
-from pyexageostat.responses.profile import Profiled, Solution
+from pyexageostat.responses.gaussian import response_of
+from pyexageostat.responses.profile import Profiled
+from pyexageostat.runtime.job import Job, collective, computing
 
-_STEP = 0.1  # standard errors: long enough to rise above TLR's rounding
+
+def parameter_errors(job: Job, fitted: Problem, asked: Model, method: Method) -> dict[str, float]:
+    """Of the parameters that were free in the model that was `asked` for."""
+    likelihood, response = Likelihood(job, method, fitted), response_of(asked)
+    theta, names = fitted.model.known_parameters(), asked.free_names()
+    if method.has_information and response.has_expected_information:
+        errors = standard_errors(np.eye(len(names)), *_expected(likelihood, theta, names))
+    else:
+        errors = _observed_errors(likelihood, theta, names, response.profiled_limits())
+    return dict(zip(names, errors.tolist(), strict=True))
 
 
-def observed_errors(
+@collective
+def asymptotic_covariance(model: Model, locations: ArrayLike, names: list[str]) -> Floats:
+    """I⁻¹ for these parameters of a known Gaussian model; infinite where I is singular."""
+    places = model.parse_locations("locations", locations)
+    problem = Problem.parse(model, locations, np.zeros(model.result_shape(len(places))), "zero")
+    with computing("information") as job:
+        method = resolve(job, Exact(), problem.field, problem.observations.rows)
+        theta = problem.model.known_parameters()
+        root, is_unknown = _expected(Likelihood(job, method, problem), theta, names)
+    return np.where(np.logical_or.outer(is_unknown, is_unknown), np.inf, root @ root.T)
+
+
+def _expected(likelihood: Likelihood, theta: Theta, names: list[str]) -> tuple[Floats, Flags]:
+    """`covariance_within` of I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ), from Mardia and Marshall (1984).
+
+    Under REML, Σ⁻¹ is projected off the trend.
+    """
+    fixed = likelihood.observations.design[:, : None if likelihood.problem.reml else 0]
+    information = likelihood.plan.solver(theta).information(names, fixed)
+    return covariance_within(information, np.ones(len(names), bool))
+
+
+def _observed_errors(
     likelihood: Likelihood, theta: Theta, free: list[str], marginal: Profiled
 ) -> Floats:
     """√diag((−∇²ℓ)⁻¹) for the `free` parameters.
@@ -48,8 +85,8 @@ def observed_errors(
     ends = (np.array([(domain.lower, domain.upper) for domain in domains]).T - estimates) / units
     box = Box(np.where(is_log, -np.inf, ends[0]), np.where(is_log, np.log1p(ends[1]), ends[1]))
 
-    evaluations: dict[bytes, Solution] = {}
-
+    evaluations: dict[bytes, Theta] = {}
+    centres = {likelihood: inner}  # at the estimates, from which the others start
     growth = _growth(problem, theta, names)
 
     def moved(point: Floats) -> Floats:
@@ -57,25 +94,20 @@ def observed_errors(
         return plain * growth({**theta, **dict(zip(names, plain, strict=True))})
 
     def loglik(source: Likelihood, point: Floats) -> float:
+        at = {**theta, **dict(zip(names, moved(point), strict=True))}
         try:
-            _, found = source.solve(
-                {**theta, **dict(zip(names, moved(point), strict=True))}, marginal
-            )
+            _, found = source.solve(at, marginal, centres.get(source))
         except NotPositiveDefiniteError:
             return -math.inf
-        evaluations[point.tobytes()] = found
+        evaluations[point.tobytes()] = found.theta
+        centres[source] = centres.get(source) or found
         return found.loglik
 
     origin, curvature = np.zeros(len(names)), first_curvature(box, len(plan.rows))
-    for source in (
-        surrogate,
-        surrogate,
-        likelihood,
-    ):  # the first passes only find the steps' lengths
-        objective, rows = partial(loglik, source), steps(origin, box, curvature, _STEP)
-        found = slope_and_curvature(
-            objective, origin, objective(origin), box, rows, central=source is likelihood
-        )
+    # The first passes only find the steps' lengths.
+    for source in (surrogate, surrogate, likelihood):
+        objective, rows = partial(loglik, source), steps(origin, box, curvature)
+        found = slope_and_curvature(objective, origin, box, rows, central=source is likelihood)
         if found is None:
             raise NotPositiveDefiniteError(
                 "the covariance matrix cannot be factorised next to the estimates, so they have no "
@@ -86,9 +118,9 @@ def observed_errors(
     root, is_unknown = covariance_within(information, (box.lower < 0) & (box.upper > 0))
     slopes = np.transpose([moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]) / 2e-5
     errors |= zip(names, standard_errors(slopes, root, is_unknown), strict=True)
-    ahead = [evaluations[box.clip(origin + row).tobytes()].theta for row in rows]
+    ahead = [evaluations[box.clip(origin + row).tobytes()] for row in rows]
     for name in marginal:
-        moves = [found[name] - evaluations[origin.tobytes()].theta[name] for found in ahead]
+        moves = [found[name] - evaluations[origin.tobytes()][name] for found in ahead]
         errors[name] = math.hypot(errors[name], *(np.linalg.solve(rows, moves) @ root))
     return np.array([errors[name] for name in free])
 

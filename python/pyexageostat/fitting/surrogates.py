@@ -11,7 +11,7 @@ from pyexageostat.data.locations import Locations
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 
 # From here on, a wider surrogate costs less than the full factorisations that it spares.
 _MANY_ROWS, _MANY_ROWS_IN_TIME = 50_000, 2500
@@ -25,12 +25,12 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> V
     return Vecchia(neighbors)
 
 
-def wider_surrogate(method: Method, problem: Problem) -> Vecchia | None:
-    """For a fit in which the usual one would cost many full factorisations."""
+def guiding_method(method: Method, problem: Problem) -> Vecchia:
+    """The surrogate beside a method's own factorisations. The costlier they are, the wider."""
     size = len(problem.observations.rows) if method.is_costly else 0
-    if problem.model.has_time:
-        return _AcrossTimes(100) if size >= _MANY_ROWS_IN_TIME else None
-    return Vecchia(60) if size >= _MANY_ROWS else None
+    if problem.model.has_time and size >= _MANY_ROWS_IN_TIME:
+        return _AcrossTimes(100)
+    return REFERENCE if size >= _MANY_ROWS else surrogate_method(method, problem.model)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,19 @@
 """A fit as a table, in text and in HTML."""
 
 import html
+from typing import Any
 
 import numpy as np
 
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
-from pyexageostat.fitting.estimates import Estimates
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import format_bytes
 
+Fitted = Any  # a `Fit`, whose module imports this one
 Row = tuple[str, str, str]  # a name, a value and a note
 
 
-def format_fit(fit: Estimates) -> str:
+def format_fit(fit: Fitted) -> str:
     sections = _sections(fit)
     left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
     tables = [
@@ -24,7 +25,7 @@ def format_fit(fit: Estimates) -> str:
     return "\n\n".join([_title(fit), *tables, fit.message])
 
 
-def fit_as_html(fit: Estimates) -> str:
+def fit_as_html(fit: Fitted) -> str:
     def line(row: Row) -> str:
         return "<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*map(html.escape, row))
 
@@ -33,7 +34,7 @@ def fit_as_html(fit: Estimates) -> str:
     return f"<table><caption>{title}</caption>{bodies}</table><p>{message}</p>"
 
 
-def _title(fit: Estimates) -> str:
+def _title(fit: Fitted) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
     about += ["known error variances"] * (fit.data.error_variance is not None)
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
@@ -42,7 +43,7 @@ def _title(fit: Estimates) -> str:
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 
 
-def _sections(fit: Estimates) -> list[list[Row]]:
+def _sections(fit: Fitted) -> list[list[Row]]:
     parameters = [
         (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
         for name, value in fit.model.known_parameters().items()
@@ -50,7 +51,7 @@ def _sections(fit: Estimates) -> list[list[Row]]:
     return [rows for rows in (parameters, _variation(fit), _trend(fit), _scores(fit)) if rows]
 
 
-def _variation(fit: Estimates) -> list[Row]:
+def _variation(fit: Fitted) -> list[Row]:
     if (varying := fit.model.field.varying) is None:
         return []
     if not varying.surfaces.knots:
@@ -65,7 +66,7 @@ def _variation(fit: Estimates) -> list[Row]:
     return [*rows, ("effective parameters", f"{varying.surfaces.effective_parameters:.1f}", "")]
 
 
-def _trend(fit: Estimates) -> list[Row]:
+def _trend(fit: Fitted) -> list[Row]:
     names = list(fit.coefficient_names)
     if fit.model.is_multivariate:
         names = [f"{name}[{k}]" for k in range(len(fit.model.variables)) for name in names]
@@ -73,7 +74,7 @@ def _trend(fit: Estimates) -> list[Row]:
     return [(name, f"{value:.6g}", f"± {error:.3g}") for name, value, error in columns]
 
 
-def _scores(fit: Estimates) -> list[Row]:
+def _scores(fit: Fitted) -> list[Row]:
     scores = [
         ("REML log-likelihood" if fit.reml else "log-likelihood", f"{fit.loglik:.3f}", ""),
         ("AIC", f"{fit.aic:.3f}", ""),

@@ -27,7 +27,7 @@ class Likelihood:
         is_surrogate: bool = False,
     ) -> None:
         field = (ordered_by or problem.model).field
-        self.method, self.problem = method.chosen(job, field, problem.observations.rows), problem
+        self.method, self.problem = method, problem
         self.plan = self.method.plan(job, field, problem.observations.rows)
         self.observations = problem.observations.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
@@ -38,9 +38,9 @@ class Likelihood:
     def has_slopes(self) -> bool:
         return self.method.has_slopes and self._refinement is None
 
-    def serves(self, model: Model) -> bool:
+    def is_valid_for(self, model: Model) -> bool:
         """Whether one that was ordered by this model would be the same."""
-        return self.method.serves(self.plan, model.field)
+        return self.method.is_plan_valid(self.plan, model.field)
 
     def solve(
         self, theta: Theta, profiled: Profiled | None = None, start: Solution | None = None

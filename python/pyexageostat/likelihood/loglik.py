@@ -4,7 +4,8 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.auto import Auto, resolve
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.runtime.job import collective, computing
 
@@ -15,7 +16,7 @@ def loglik(
     locations: Table,
     values: Table,
     *,
-    method: Method = Exact(),
+    method: Method | Auto = Exact(),
     trend: str = "constant",
     covariates: Table | None = None,
     error_variance: Table | None = None,
@@ -85,5 +86,5 @@ def loglik(
     )
     theta = problem.model.known_parameters()
     with computing("log-likelihood") as job:
-        check_problem(job, method, problem.field, problem.observations.rows)
+        method = resolve(job, method, problem.field, problem.observations.rows)
         return Likelihood(job, method, problem).solve(theta)[1].loglik

@@ -1,22 +1,22 @@
-"""A method that chooses one of the others."""
+"""From the method that was asked for to the one that does the work. Only this knows `Auto`."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
-from pyexageostat.data.locations import Rows
+from pyexageostat.covariances.noise import Noise
+from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.frame import patches
 from pyexageostat.methods.memory import tlr_bytes, vecchia_bytes
-from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.tlr import TLR
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.runtime.job import Job, computing
 from pyexageostat.runtime.resources import installed_memory
 
@@ -33,7 +33,7 @@ def tolerated_error(size: int) -> float:
 
 
 @dataclass(frozen=True)
-class Auto(Method):
+class Auto:
     """`Exact` where that is quick, then `TLR`, then `Vecchia` with the neighbours that are needed.
 
     With c cores, `Exact` takes up to 5,000·∛c values and `TLR` up to 25,000·∛c, or 10,000·∛c in
@@ -44,26 +44,53 @@ class Auto(Method):
 
     order = "spatial"
 
-    def chosen(self, job: Job, field: Covariance, rows: Rows) -> Method:
-        return near_exact_method(job, rows) or Vecchia(_needed_neighbors(job, field, rows))
-
-    def for_draws(self, job: Job, field: Covariance, rows: Rows) -> Method:
-        return near_exact_method(job, rows) or Vecchia(60, noise="joint")
-
     def ordering(self, model: Model, locations: ArrayLike) -> Indices:
-        places = check_model(model).parse_locations("locations", locations)
+        """As for the method that it chooses to simulate at these locations."""
+        rows = check_model(model).field.rows_at(model.parse_locations("locations", locations))
         with computing("ordering") as job:
-            method = self.for_draws(job, model.field, Rows.complete(places, len(model.variables)))
+            method = for_draws(job, self, rows)
         return method.ordering(model, locations)
 
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
-        raise NotImplementedError("the chosen method orders the sites")
 
-    def check_memory(self, job: Job, size: int) -> None:
-        Vecchia().check_memory(job, size)
+def resolve(job: Job, asked: Method | Auto, field: Covariance, rows: Rows) -> Method:
+    """The method for these rows. It refuses at once what is too large, or sure to be singular.
 
-    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        return self.chosen(job, field, rows).plan(job, field, rows)
+    Vecchia's neighbours can be chosen only for known parameters. Until then it has the fewest.
+    """
+    if isinstance(asked, Auto):
+        _check(job, fewest := near_exact_method(job, rows) or Vecchia(), field, rows)
+        return Vecchia(_needed_neighbors(job, field, rows)) if fewest == Vecchia() else fewest
+    check_method(asked)
+    _check(job, asked, field, rows)
+    return asked
+
+
+def for_draws(job: Job, asked: Method | Auto, rows: Rows) -> Method:
+    """The method that simulates. Vecchia's joint form takes just one normal for each value."""
+    method = (near_exact_method(job, rows) or REFERENCE) if isinstance(asked, Auto) else asked
+    if isinstance(method, Vecchia) and method.noise == "auto":
+        return replace(method, noise="joint")
+    return method
+
+
+def check_method(method: Method | Auto) -> None:
+    if not isinstance(method, Method | Auto):
+        raise ValueError(f"method must be a method such as Exact(), not {method!r}")
+
+
+def _check(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
+    method.check_memory(job, len(rows))
+    if job.engine.has_own_kernels:
+        job.engine.check_served(method, field, rows)
+    fixed = field.fixed_parameters()
+    noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
+    noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))
+    if listed := describe_repeats(noiseless.first_at_place(), noiseless.site):
+        raise NotPositiveDefiniteError(
+            f"locations has repeated sites ({listed}), which make the covariance matrix "
+            "singular without a nugget. Use nugget=None to estimate one, give a positive "
+            "one, or average the repeats"
+        )
 
 
 def near_exact_method(job: Job, rows: Rows) -> Method | None:

@@ -11,17 +11,15 @@ from numpy.typing import ArrayLike
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
-from pyexageostat.covariances.noise import Noise
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.locations import Locations, Rows, describe_repeats
-from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job, computing
 
 
 class Method(ABC):
-    """The base of all methods, which are frozen dataclasses."""
+    """The base of all methods, which are frozen dataclasses. `resolve` turns `Auto` into one."""
 
     is_exact: ClassVar[bool] = False
     # Close to exact, and far more costly than Vecchia's approximation.
@@ -73,48 +71,14 @@ class Method(ABC):
     @abstractmethod
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan: ...
 
-    def chosen(self, job: Job, field: Covariance, rows: Rows) -> Method:
-        """The method that does the work in this one's name."""
-        return self
-
     def refined(self) -> Method | None:
         """The same method, made much more accurate, if it can be."""
         return None
 
-    def serves(self, plan: Plan, field: Covariance) -> bool:
+    def is_plan_valid(self, plan: Plan, field: Covariance) -> bool:
         """Whether a new plan for this field would give the same likelihood as this one."""
-        return plan.serves(field)
-
-    def as_released(self) -> tuple[Method, str]:
-        """What these arguments meant in release 0.1.0, and how its checkpoints spelt that."""
-        return self, repr(self)
-
-    def for_draws(self, job: Job, field: Covariance, rows: Rows) -> Method:
-        """The method that simulates in this one's name."""
-        return self
+        return plan.is_valid_for(field)
 
     def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         self.check_memory(job, len(rows))
         return self.build_plan(job, field, rows)
-
-
-def check_method(method: Method) -> Method:
-    if not isinstance(method, Method):
-        raise ValueError(f"method must be a method such as Exact(), not {method!r}")
-    return method
-
-
-def check_problem(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
-    """Refuse, before any real work, a problem that is too large or singular by construction."""
-    check_method(method).check_memory(job, len(rows))
-    if job.engine.has_own_kernels:
-        job.engine.check_served(method.chosen(job, field, rows), field, rows)
-    fixed = field.fixed_parameters()
-    noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
-    noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))
-    if listed := describe_repeats(noiseless.first_at_place(), noiseless.site):
-        raise NotPositiveDefiniteError(
-            f"locations has repeated sites ({listed}), which make the covariance matrix "
-            "singular without a nugget. Use nugget=None to estimate one, give a positive "
-            "one, or average the repeats"
-        )

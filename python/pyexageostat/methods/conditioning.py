@@ -43,9 +43,9 @@ class Conditioning:
     ) -> tuple[Floats, Floats, Floats]:
         """The terms, the information and the products of `cpp/inference/vecchia_slopes.hpp`."""
         runtime, pivots = self.runtime, factor.pivots()[:, None]
-        pulls = factor.solve(runtime, fields) / pivots
+        scaled_errors = factor.solve(runtime, fields) / pivots
         terms, information, gathered, scattered = _core.vecchia_slopes(
-            runtime, covariance, moves, sites, factor, determinant, fields, pulls, kept
+            runtime, covariance, moves, sites, factor, determinant, fields, scaled_errors, kept
         )
         gathered /= pivots
         gathered += factor.multiply(runtime, scattered, transposed=True)

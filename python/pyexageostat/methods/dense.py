@@ -19,5 +19,5 @@ class DensePlan(FactorPlan):
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         return self._factorise(self.job.runtime, covariance, self.sites, self.layout)
 
-    def serves(self, field: Covariance) -> bool:
-        return self._is_exact or super().serves(field)
+    def is_valid_for(self, field: Covariance) -> bool:
+        return self._is_exact or super().is_valid_for(field)

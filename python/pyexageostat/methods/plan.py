@@ -51,7 +51,7 @@ class Plan(ABC):
         self.order = np.argsort(position[rows.site], kind="stable")
         self.rows = rows.take(self.order)
         self.sites = self.rows.native()
-        self.learnt: dict[str, float] = {}  # what one factorisation passes on to the next
+        self.tuning: dict[str, float] = {}  # settings that one factorisation leaves to the next
 
     @abstractmethod
     def build_solver(self, theta: Theta) -> Solver: ...
@@ -104,7 +104,7 @@ class Plan(ABC):
         """Whether the solver is good enough for these residuals. If not, the next is better."""
         return True
 
-    def serves(self, field: Covariance) -> bool:
+    def is_valid_for(self, field: Covariance) -> bool:
         """Whether a new plan for this field would give the same likelihood."""
         return not field.shapes_order or self.frame == self._ordering.frame(
             self.rows.locations, field

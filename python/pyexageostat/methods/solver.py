@@ -53,14 +53,32 @@ class Precision(ABC):
         return np.pad(found, ((0, columns.shape[1] - len(found)), (0, 0)))
 
 
-class Solver(Precision):
-    field: Covariance
-    theta: Theta
-    rows: Rows
+class Sampling(ABC):
+    """The part that simulation needs."""
+
+    @abstractmethod
+    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
+        """Columns with the covariance Σ, from standard normal ones and any more that it needs."""
+
+
+class Predicting(ABC):
+    """The part that kriging and leave-one-out need."""
+
+    @abstractmethod
+    def kriging(self, columns: Floats) -> Kriging:
+        """Simple kriging of these columns."""
 
     @abstractmethod
     def inverse_diagonal(self) -> Floats:
         """The diagonal of Σ⁻¹."""
+
+
+class Solver(Precision, Sampling, Predicting):
+    """Σ at `theta`. One that also has slopes is a `SlopedSolver`."""
+
+    field: Covariance
+    theta: Theta
+    rows: Rows
 
     def noise_slopes(self) -> Floats:
         return self.inverse_diagonal()
@@ -76,14 +94,6 @@ class Solver(Precision):
             float(np.quantile(deviations[self.rows.variable == variable], 0.02) ** 2)
             for variable in range(len(self.field.variables))
         ]
-
-    @abstractmethod
-    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
-        """Columns with the covariance Σ, from standard normal ones and any more that it needs."""
-
-    @abstractmethod
-    def kriging(self, columns: Floats) -> Kriging:
-        """Simple kriging of these columns."""
 
     @abstractmethod
     def renewal(self) -> Callable[[Floats], Solver]:

@@ -107,14 +107,14 @@ class TlrPlan(FactorPlan):
 
     @property
     def accuracy(self) -> float:
-        return self.learnt["accuracy"]
+        return self.tuning["accuracy"]
 
     @accuracy.setter
     def accuracy(self, accuracy: float) -> None:
-        self.learnt["accuracy"] = accuracy  # in place, since copies with other noise share it
+        self.tuning["accuracy"] = accuracy  # in place, since copies with other noise share it
 
-    def serves(self, field: Covariance) -> bool:
-        return self.accuracy == self._asked and super().serves(field)
+    def is_valid_for(self, field: Covariance) -> bool:
+        return self.accuracy == self._asked and super().is_valid_for(field)
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
         accuracy = self.accuracy

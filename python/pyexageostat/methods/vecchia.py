@@ -87,24 +87,16 @@ class Vecchia(Method):
         is_separate = self.neighbors < len(rows) - 1 and _is_noisy(job, field, rows)
         return replace(self, noise="separate" if is_separate else "joint")
 
-    def for_draws(self, job: Job, field: Covariance, rows: Rows) -> Method:
-        """The joint form is a triangular factor, so it takes one normal for each value."""
-        return replace(self, noise="joint") if self.noise == "auto" else self
-
     def refined(self) -> Method:
-        return Vecchia(max(2 * self.neighbors, 60))
+        return Vecchia(max(2 * self.neighbors, REFERENCE.neighbors))
 
-    def serves(self, plan: Plan, field: Covariance) -> bool:
+    def is_plan_valid(self, plan: Plan, field: Covariance) -> bool:
         is_separate = self.with_form(plan.job, field, plan.rows).noise == "separate"
-        return is_separate == isinstance(plan, SeparatePlan) and plan.serves(field)
+        return is_separate == isinstance(plan, SeparatePlan) and plan.is_valid_for(field)
 
-    def as_released(self) -> tuple[Method, str]:
-        spelling = f"Vecchia(neighbors={self.neighbors}, order={self.order!r})"
-        return (
-            (self, repr(self))
-            if self.noise == "separate"
-            else (replace(self, noise="joint"), spelling)
-        )
+
+# What stands in for the exact field where neither `Exact` nor `TLR` can be afforded.
+REFERENCE = Vecchia(60)
 
 
 def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:

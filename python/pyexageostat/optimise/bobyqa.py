@@ -9,12 +9,11 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box, Objective
 
+_SHORTEST_STEP = 0.003  # scale lengths
 
-def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> Floats:
-    """The best point seen. `start` must have a finite value.
 
-    `tolerance` is the shortest step worth taking, as a share of the box's scale.
-    """
+def bobyqa(objective: Objective, start: Floats, box: Box) -> Floats:
+    """The best point seen. `start` must have a finite value."""
     best_point, best = start, objective(start)
     worst = best
 
@@ -33,7 +32,7 @@ def bobyqa(objective: Objective, start: Floats, box: Box, tolerance: float) -> F
     optimiser.set_lower_bounds(box.lower)
     optimiser.set_upper_bounds(box.upper)
     optimiser.set_initial_step(0.4 * box.scale)
-    optimiser.set_xtol_abs(tolerance * box.scale)
+    optimiser.set_xtol_abs(_SHORTEST_STEP * box.scale)
     optimiser.set_maxeval(60 * len(start))
     optimiser.set_max_objective(penalised)
     with contextlib.suppress(nlopt.RoundoffLimited):

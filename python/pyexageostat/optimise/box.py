@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,16 +21,20 @@ class Box:
     lower: Floats
     upper: Floats
 
-    @property
+    @cached_property
     def scale(self) -> Floats:
         """The scale lengths: how far along each axis a function should keep its shape."""
         return np.minimum(self.upper - self.lower, 1.0)
 
     def clip(self, point: Floats) -> Floats:
-        return np.clip(point, self.lower, self.upper)
+        return np.minimum(np.maximum(point, self.lower), self.upper)
 
     def contains(self, point: Floats) -> bool:
         return bool(np.all((self.lower <= point) & (point <= self.upper)))
+
+    def length(self, step: Floats) -> float:
+        """In scale lengths, along the axis where that is most."""
+        return float(np.abs(step / self.scale).max())
 
     def around(self, centre: Floats, radius: Floats) -> Box:
         return Box(self.clip(centre - radius), self.clip(centre + radius))

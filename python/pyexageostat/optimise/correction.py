@@ -9,14 +9,11 @@ learnt along the way.
 
 import math
 
-import numpy as np
-
 from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
 from pyexageostat.optimise.discrepancy import Discrepancy
+from pyexageostat.optimise.quadratic import CLOSE, SETTLED, is_maximum, next_radius
 from pyexageostat.optimise.scoring import fisher_scoring
 
-_SETTLED = 3e-4  # a gain that is not worth an evaluation
-_CLOSE = 5e-3  # a gain after which, if it comes as predicted, nothing is left
 _MOST_ROUNDS = 20
 _MOST_TRIALS = 5
 _WIDEST = 2.0  # the trust region's largest radius, in scale lengths
@@ -37,24 +34,22 @@ def correct(
         for _ in range(_MOST_TRIALS):
             region = box.around(point, radius * box.scale)
             trial = fisher_scoring(discrepancy.corrected, discrepancy.derivatives, point, region)
-            predicted = trial.value - value
-            length = float(np.abs((trial.point - point) / box.scale).max())
-            is_interior = trial.converged and length < 0.99 * radius
-            if predicted < _SETTLED:
+            expected, length = trial.value - value, box.length(trial.point - point)
+            # A higher point nearby shows that the surrogate is too jagged to be believed.
+            is_sound = trial.converged and discrepancy.highest < trial.value + CLOSE
+            is_interior = is_sound and length < 0.99 * radius
+            if expected < SETTLED:
                 return Optimum(point, value, trial.curvature, is_interior)
-            gained = discrepancy.visit(trial.point) - value
+            if not math.isfinite(gained := discrepancy.visit(trial.point) - value):
+                return Optimum(point, value, curvature, False)
+            if is_interior and is_maximum(expected, gained):
+                end = (trial.point, value + gained) if gained > 0 else (point, value)
+                return Optimum(*end, trial.curvature, True)
+            radius = min(next_radius(radius, length, expected, gained), _WIDEST)
             if gained > 0:
                 break
-            if not math.isfinite(gained):
-                return Optimum(point, value, curvature, False)
-            if predicted < _CLOSE:  # rounding error hides what is left
-                return Optimum(point, value, trial.curvature, is_interior)
             discrepancy.interpolate(trial.point)
-            radius = min(length, 1.0) / 2
         else:
             break
         point, value, curvature = trial.point, value + gained, trial.curvature
-        if is_interior and predicted < _CLOSE and abs(gained - predicted) < predicted / 2:
-            return Optimum(point, value, curvature, True)
-        radius = length / 2 if gained < predicted / 4 else min(max(radius, 2 * length), _WIDEST)
     return Optimum(point, value, curvature, False)

@@ -9,14 +9,43 @@ import itertools
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.optimise.box import Box, Objective
+from pyexageostat.optimise.box import Box, Derivatives, Objective
+from pyexageostat.optimise.quadratic import definite
+
+STEP = 0.1  # standard errors: long enough to rise above TLR's rounding
 
 
-def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:
-    """Rows that span the space, each `length` standard errors long. Two of any stay in the box."""
+def first_curvature(box: Box, count: int) -> Floats:
+    """A guess for `count` observations that makes the first steps short."""
+    return np.diag(count / box.scale**2)
+
+
+def by_differences(objective: Objective, box: Box, curvature: Floats) -> Derivatives:
+    """For an objective without slopes. Scoring on these is Newton's method.
+
+    The steps follow a guess at the `curvature`, and then what the last call measured.
+    """
+
+    def derivatives(point: Floats) -> tuple[Floats, Floats] | None:
+        nonlocal curvature
+        for _ in range(2):
+            rows = steps(point, box, curvature)
+            if (found := slope_and_curvature(objective, point, box, rows)) is None:
+                return None
+            curvature = definite(found[1], box.scale)
+            squares = np.linalg.eigvalsh(rows @ (curvature + np.diag(box.scale**-2.0)) @ rows.T)
+            if squares[-1] < (5 * STEP) ** 2:  # longer steps than that prove nothing
+                break
+        return found
+
+    return derivatives
+
+
+def steps(point: Floats, box: Box, curvature: Floats) -> Floats:
+    """Rows that span the space, each `STEP` standard errors long. Two of any stay in the box."""
     precision = curvature + np.diag(box.scale**-2.0)
     below, above = point - box.lower, box.upper - point
-    is_near = np.minimum(below, above) < 2 * length * np.sqrt(np.diag(np.linalg.inv(precision)))
+    is_near = np.minimum(below, above) < 2 * STEP * np.sqrt(np.diag(np.linalg.inv(precision)))
     near, far = np.flatnonzero(is_near), np.flatnonzero(~is_near)
     rows = np.zeros_like(precision)
     rows[np.ix_(far, far)] = np.linalg.inv(np.linalg.cholesky(precision[np.ix_(far, far)]))
@@ -25,16 +54,17 @@ def steps(point: Floats, box: Box, curvature: Floats, length: float) -> Floats:
         row[axis] = 1.0 if below[axis] <= above[axis] else -1.0
         row[far] = -row[axis] * np.linalg.solve(precision[np.ix_(far, far)], precision[far, axis])
         row /= np.sqrt(row @ precision @ row)
-    return length * rows
+    return STEP * rows
 
 
 def slope_and_curvature(
-    objective: Objective, point: Floats, value: float, box: Box, rows: Floats, central: bool = False
+    objective: Objective, point: Floats, box: Box, rows: Floats, central: bool = False
 ) -> tuple[Floats, Floats] | None:
     """The gradient and minus the Hessian, or None if a point nearby cannot be evaluated.
 
     With `central`, the mixed derivatives are second-order accurate too, at twice their cost.
     """
+    value = objective(point)
 
     def rise(step: Floats) -> float:
         return objective(box.clip(point + step)) - value

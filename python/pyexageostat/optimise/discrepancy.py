@@ -2,7 +2,7 @@
 
 The evaluations near the present point inform the quadratic, and a slope that they settle is not
 measured again. Over long steps no polynomial holds, and neither does one where the cheap likelihood
-is flat, as it residuals a feature. Then each slope is measured, and the Hessian follows them.
+is flat, as it misses a feature. Then each slope is measured, and the Hessian follows them.
 """
 
 import math
@@ -11,14 +11,11 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
-from pyexageostat.optimise.differences import steps
+from pyexageostat.optimise.differences import STEP, steps
 
-_STEP = 0.1  # standard errors
 _NEAR = 0.5  # scale lengths
 _NOISE = 5e-4  # the rounding or truncation error of one log-likelihood
-_HESSIAN_PRIOR = (
-    0.5  # the prior standard deviation of its Hessian, as a share of the likelihood's own
-)
+_HESSIAN_PRIOR = 0.5  # the standard deviation of its Hessian, as a share of the likelihood's own
 _DRIFT_LENGTH = 10.0  # standard errors in which a ridge may turn enough to change that Hessian
 _TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured slope may be expected to cost
 
@@ -38,6 +35,7 @@ class Discrepancy:
         self._derivatives = derivatives
         self._centre, self._metric = start.point, start.curvature
         self._measures_all = self._is_flat(start.curvature)
+        self.highest = -math.inf  # of the costly likelihood's values
         self._seen: dict[tuple[float, ...], float] = {}
         self._slope, self._hessian = np.zeros_like(start.point), np.zeros_like(start.curvature)
 
@@ -51,13 +49,13 @@ class Discrepancy:
         """Of `corrected`."""
         if (cheap := self._derivatives(point)) is None:
             return None
-        return cheap[0] + self._slope + self._hessian @ (point - self._centre), cheap[
-            1
-        ] - self._hessian
+        slope = self._slope + self._hessian @ (point - self._centre)
+        return cheap[0] + slope, cheap[1] - self._hessian
 
     def visit(self, point: Floats) -> float:
         """The costly likelihood itself, which is remembered."""
         value = self._costly(point)
+        self.highest = max(self.highest, value)
         if math.isfinite(difference := value - self._cheap(point)):
             self._seen[tuple(point)] = difference
         return value
@@ -70,10 +68,10 @@ class Discrepancy:
             # The costly likelihood need not be flat too: count a scale length as a standard error.
             self._metric = curvature + self._is_flat(curvature) * np.diag(self._box.scale**-2.0)
         self.visit(centre)
-        rows = list(steps(centre, self._box, curvature, _STEP))
+        rows = list(steps(centre, self._box, curvature))
         while True:
             slope, hessian, slope_covariance = self._interpolate()
-            losses = [row @ slope_covariance @ row / _STEP**2 / 2 for row in rows]
+            losses = [row @ slope_covariance @ row / STEP**2 / 2 for row in rows]
             if not rows or (not self._measures_all and sum(losses) < _TOLERATED_LOSS):
                 break
             near = self._box.clip(centre + rows.pop(int(np.argmax(losses))))
@@ -88,8 +86,11 @@ class Discrepancy:
     def interpolate(self, point: Floats) -> None:
         """Change the Hessian along the step to a visited point, to agree with it there."""
         step, residual = point - self._centre, self._costly(point) - self.corrected(point)
-        pull = self._metric @ step
-        self._hessian = self._hessian + 2 * residual * np.outer(pull, pull) / (pull @ step) ** 2
+        weighted_step = self._metric @ step
+        self._hessian = (
+            self._hessian
+            + 2 * residual * np.outer(weighted_step, weighted_step) / (weighted_step @ step) ** 2
+        )
         if not self._measures_all and self._is_near(step):
             self._slope, self._hessian, _ = self._interpolate()
 
@@ -98,7 +99,7 @@ class Discrepancy:
         return bool(np.linalg.eigvalsh(curvature * np.outer(lengths, lengths))[0] < 1)
 
     def _is_near(self, step: Floats) -> bool:
-        return bool(np.all(abs(step) <= _NEAR * self._box.scale))
+        return self._box.length(step) <= _NEAR
 
     def _interpolate(self) -> tuple[Floats, Floats, Floats]:
         """The slope, the Hessian and the slope's covariance, given the points seen.
@@ -111,8 +112,8 @@ class Discrepancy:
         offsets = np.array(near) - self._centre
         rises = np.array([self._seen[point] for point in near]) - self._seen[tuple(self._centre)]
         residuals = rises - np.sum(offsets @ self._hessian * offsets, axis=1) / 2
-        pulls, ways = offsets @ self._metric, offsets / self._box.scale
-        overlaps = pulls @ offsets.T
+        metric_offsets, ways = offsets @ self._metric, offsets / self._box.scale
+        overlaps = metric_offsets @ offsets.T
         covariance = (_HESSIAN_PRIOR * overlaps / 2) ** 2 * (
             1 + ways @ ways.T + overlaps / _DRIFT_LENGTH**2
         )
@@ -124,17 +125,22 @@ class Discrepancy:
         weights = np.linalg.solve(covariance, residuals - offsets @ slope)
         return (
             slope,
-            self._hessian + _HESSIAN_PRIOR**2 / 2 * (pulls.T * weights) @ pulls,
+            self._hessian + _HESSIAN_PRIOR**2 / 2 * (metric_offsets.T * weights) @ metric_offsets,
             slope_covariance,
         )
 
 
 def _secant_update(hessian: Floats, step: Floats, change: Floats, curvature: Floats) -> Floats:
     """The least change, in standard errors, that gives hessian · step = change (Powell, 1970)."""
-    pull = curvature @ step
-    length = pull @ step
-    if length < _STEP**2:  # too short a step for the slopes to tell
+    weighted_step = curvature @ step
+    length = weighted_step @ step
+    if length < STEP**2:  # too short a step for the slopes to tell
         return hessian
     residual = change - hessian @ step
-    spread = np.outer(residual, pull) / length
-    return hessian + spread + spread.T - (residual @ step) * np.outer(pull, pull) / length**2
+    spread = np.outer(residual, weighted_step) / length
+    return (
+        hessian
+        + spread
+        + spread.T
+        - (residual @ step) * np.outer(weighted_step, weighted_step) / length**2
+    )

@@ -1,20 +1,39 @@
-"""Steps by a quadratic model of the objective."""
+"""Steps by a quadratic model of the objective, and the one test of convergence."""
+
+import math
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.optimize import lsq_linear
 
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box
 
 SETTLED = 2e-4  # a search ends when less log-likelihood than this is left to gain
-CLOSE = 3e-3  # or less than this, if rounding error hides the rest or the step gains as predicted
+CLOSE = 5e-3  # a gain so small that the quadratic holds all along its step
+
+
+def is_maximum(expected: float, gained: float, enough: float = SETTLED) -> bool:
+    """Whether a search may end, after a whole step that was `expected` to gain so much.
+
+    What it `gained` fixes the parabola along the step, and so what is left. A loss from so short a
+    step is rounding error, which hides the rest.
+    """
+    if not (expected < max(CLOSE, enough) and math.isfinite(gained)):
+        return False
+    return gained <= 0 or (expected - gained) ** 2 < enough * (2 * expected - gained)
+
+
+def next_radius(radius: float, length: float, expected: float, gained: float) -> float:
+    """Of the trust region, after a step of this length."""
+    if gained < expected / 4:
+        return length / 2.5
+    return max(radius, 2 * length) if gained > expected / 2 else radius
 
 
 def definite(curvature: Floats, lengths: Floats) -> Floats:
     """The curvature with flat and upward directions made concave."""
     scale = np.outer(lengths, lengths)
-    sizes, directions = eigh(curvature * scale)
+    sizes, directions = np.linalg.eigh(curvature * scale)
     sizes = np.maximum(np.abs(sizes), max(1e-4, 1e-13 * np.abs(sizes).max()))
     return (directions * sizes) @ directions.T / scale
 
@@ -27,8 +46,11 @@ def best_step(
     free, step = np.flatnonzero(~is_held), np.zeros_like(point)
     if free.size == 0:
         return step, 0.0
-    concave = definite(curvature[np.ix_(free, free)], box.scale[free])
-    root, limits = np.linalg.cholesky(concave), box.around(point, radius * box.scale)
-    bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
-    step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x
+    concave = definite(curvature[free][:, free], box.scale[free])
+    limits = box.around(point, radius * box.scale)
+    step[free] = np.linalg.solve(concave, slope[free])
+    if not limits.contains(point + step):
+        root = np.linalg.cholesky(concave)
+        bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
+        step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x
     return step, float(slope @ step - step[free] @ concave @ step[free] / 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
-from pyexageostat.optimise.quadratic import CLOSE, SETTLED, best_step, definite
+from pyexageostat.optimise.quadratic import SETTLED, best_step, definite, is_maximum, next_radius
 
 _MOST_ITERATIONS = 100
 _LEAST_RADIUS = 1e-7
@@ -32,19 +32,15 @@ def fisher_scoring(
         if (left := best_step(gradient, curvature, point, box)[1]) < enough:
             return Optimum(point, value, curvature, True)
         while True:
-            step, predicted = best_step(gradient, curvature, point, box, radius)
-            trial, length = box.clip(point + step), float(np.abs(step / box.scale).max())
-            gained = (reached := objective(trial)) - value
-            if gained < predicted / 4:
-                radius = length / 2.5
-            elif gained > predicted / 2:
-                radius = max(radius, 2 * length)
+            step, expected = best_step(gradient, curvature, point, box, radius)
+            gained = (reached := objective(trial := box.clip(point + step))) - value
+            radius = next_radius(radius, box.length(step), expected, gained)
             if gained > 0 and radius > _LEAST_RADIUS:
                 break
-            if predicted < SETTLED or radius <= _LEAST_RADIUS:
-                return Optimum(point, value, curvature, left < max(CLOSE, enough))
+            if expected < SETTLED or radius <= _LEAST_RADIUS:
+                return Optimum(point, value, curvature, is_maximum(left, 0.0, enough))
         point, value = trial, reached
-        if left < CLOSE and abs(gained - left) < SETTLED:
+        if is_maximum(left, gained, enough):
             return Optimum(point, value, curvature, True)
     return Optimum(point, value, curvature, False)
 
@@ -56,10 +52,10 @@ def _corrected(curvature: Floats, path: list[tuple[Floats, Floats]]) -> Floats:
         if (start - here) @ information @ (start - here) > _SHORT**2:
             continue
         way, change = end - start, before - after
-        pull = curvature @ way
-        expected, found = way @ pull, way @ change
+        foreseen = curvature @ way
+        expected, found = way @ foreseen, way @ change
         if found < expected / 5:
-            change = pull + 0.8 * expected / (expected - found) * (change - pull)
+            change = foreseen + 0.8 * expected / (expected - found) * (change - foreseen)
         curvature = curvature + np.outer(change, change) / (way @ change)
-        curvature -= np.outer(pull, pull) / expected
+        curvature -= np.outer(foreseen, foreseen) / expected
     return curvature

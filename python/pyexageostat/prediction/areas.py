@@ -9,9 +9,9 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.methods.exact import Exact
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia import REFERENCE
 from pyexageostat.prediction.joint import conditional_draws
-from pyexageostat.prediction.predict import Predictor
+from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.sampled import SampledPrediction
@@ -29,23 +29,23 @@ class Area:
     shares: Floats
 
 
-def predict_areas(predictor: Predictor, areas: Sequence[Area]) -> Prediction:
-    posterior, progress = predictor.posterior, predictor.posterior.plan.job.progress
+def predict_areas(posterior: Posterior, areas: Sequence[Area]) -> Prediction:
+    progress = posterior.plan.job.progress
     shape = posterior.problem.model.result_shape(len(areas))
     if not areas or posterior.transform(areas[0].targets).is_linear:
         found = np.empty((len(areas), 2, len(posterior.deviations)))
         for k, area in enumerate(areas):
             progress.stage("predict: areas", k / len(areas))
-            found[k] = _kriged(predictor, area)
+            found[k] = _kriged(posterior, area)
         return Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape))
     # The mean of an average is the average of the means, so only its spread needs draws.
-    mean = np.array([a.shares @ predictor.at(a.targets, False, False).mean for a in areas])
+    mean = np.array([a.shares @ posterior.predict(a.targets, False, False).mean for a in areas])
     ends = np.cumsum([len(area.shares) for area in areas]) // _POINTS_AT_ONCE
     rng, parts = np.random.default_rng(0), []
     for group in np.unique(ends):
         progress.stage("predict: drawing areas", group / (ends[-1] + 1))
         parts.append(
-            _drawn(predictor, [areas[k] for k in np.flatnonzero(ends == group).tolist()], rng)
+            _drawn(posterior, [areas[k] for k in np.flatnonzero(ends == group).tolist()], rng)
         )
     draws = np.concatenate(parts, axis=1).reshape(_DRAWS, *shape)
     with np.errstate(invalid="ignore"):
@@ -53,16 +53,16 @@ def predict_areas(predictor: Predictor, areas: Sequence[Area]) -> Prediction:
     return SampledPrediction(mean, variance, np.sort(draws, axis=0))
 
 
-def _kriged(predictor: Predictor, area: Area) -> Floats:
+def _kriged(posterior: Posterior, area: Area) -> Floats:
     """Each variable's mean and variance."""
-    posterior, rows = predictor.posterior, area.targets.rows
+    rows = area.targets.rows
     plan, found = posterior.plan, np.empty((2, len(posterior.deviations)))
     covariance = posterior.field.scaled(posterior.theta)
     for k, deviation in enumerate(posterior.deviations):
         own = np.flatnonzero(rows.variable == k)
-        kriged = posterior.krige(predictor.kriging, area.targets, own, with_variance=False)
+        kriged = posterior.krige(posterior.kriging, area.targets, own, with_variance=False)
         with plan.explaining(posterior.theta):
-            left = predictor.kriging.average_variance(
+            left = posterior.kriging.average_variance(
                 plan.job.runtime, covariance, plan.rows, rows.take(own), area.shares
             )
         of_trend = np.sum((area.shares @ kriged.loadings) ** 2)
@@ -70,12 +70,11 @@ def _kriged(predictor: Predictor, area: Area) -> Floats:
     return found
 
 
-def _drawn(predictor: Predictor, areas: Sequence[Area], rng: np.random.Generator) -> Floats:
+def _drawn(posterior: Posterior, areas: Sequence[Area], rng: np.random.Generator) -> Floats:
     """With the axes draw, area and variable."""
-    posterior = predictor.posterior
     targets = Targets.joined(posterior.field, [area.targets for area in areas])
     size = len(posterior.plan.rows) + len(targets.rows)
-    method = Exact() if size <= _EXACT_ROWS else Vecchia(60)
+    method = Exact() if size <= _EXACT_ROWS else REFERENCE
     starts = np.cumsum([0] + [len(area.shares) for area in areas[:-1]])
     shares, parts = np.concatenate([area.shares for area in areas])[:, None], []
     batch = max(_NUMBERS_AT_ONCE // size, 20)

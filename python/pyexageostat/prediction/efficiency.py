@@ -12,7 +12,8 @@ from pyexageostat.covariances.model import check_model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.auto import Auto, resolve
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.plan import Plan
@@ -34,8 +35,8 @@ def mloe_mmom(
     locations: ArrayLike,
     targets: ArrayLike,
     *,
-    method: Method = Exact(),
-    true_method: Method = Exact(),
+    method: Method | Auto = Exact(),
+    true_method: Method | Auto = Exact(),
 ) -> Efficiency:
     """The mean loss of efficiency, and the mean misspecification of the mean square error.
 
@@ -72,8 +73,8 @@ def mloe_mmom(
         raise ValueError("targets is empty")
 
     with computing("MLOE and MMOM") as job:
-        check_problem(job, true_method, true, rows)
-        check_problem(job, method, approximate, believed_rows)
+        true_method = resolve(job, true_method, true, rows)
+        method = resolve(job, method, approximate, believed_rows)
         plan = true_method.plan(job, true, rows)
         best = _summed(true, truth, wanted, _variances(plan, truth, _kriging(plan, truth), wanted))
         advice = ": MLOE divides by it. Such a target is an observed site, and there is no nugget"

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
+from pyexageostat.methods.auto import Auto, for_draws
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets, target_blocks
@@ -25,7 +26,7 @@ def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Flo
         f"The joint covariance of {count:,} targets",
         lambda: "Use fewer targets, or simulate() from the fit.",
     )
-    kriging = posterior.kriging()
+    kriging = posterior.kriging
     kriged = posterior.krige(kriging, targets, np.arange(count), with_variance=False)
     covariance = posterior.field.scaled(posterior.theta)
     with plan.explaining(posterior.theta):
@@ -41,7 +42,7 @@ def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Flo
 def conditional_draws(
     posterior: Posterior,
     targets: Targets,
-    method: Method,
+    method: Method | Auto,
     size: int,
     rng: np.random.Generator,
     noise: bool,
@@ -64,7 +65,7 @@ def conditional_draws(
     field += error_sizes[:, None] * rng.standard_normal(field.shape)
     at_data, draws = np.split(field, [len(plan.rows)])
     draws *= posterior.deviations[rows.variable, None]
-    kriging, scores = posterior.kriging(at_data), posterior.trend_scores(at_data)
+    kriging, scores = posterior.kriging_with(at_data), posterior.trend_scores(at_data)
     for block in target_blocks(plan, rows, "simulate: conditioning"):
         kriged = posterior.krige(kriging, targets, block, with_variance=False)
         draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
@@ -84,7 +85,7 @@ def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
 
 
 def _unconditional(
-    posterior: Posterior, method: Method, rows: Rows, size: int, rng: np.random.Generator
+    posterior: Posterior, method: Method | Auto, rows: Rows, size: int, rng: np.random.Generator
 ) -> Floats:
     """Draws of the field without its noise, in the matrix's units."""
     theta = posterior.field.with_nuggets(posterior.theta, _WHITE_SHARE * posterior.deviations**2)
@@ -93,6 +94,7 @@ def _unconditional(
         posterior.field.with_parameters(theta),
         rng.standard_normal((len(rows), size)),
     )
-    plan, draws = method.for_draws(job, field, rows).plan(job, field, rows), np.empty_like(normals)
+    plan = for_draws(job, method, rows).plan(job, field, rows)
+    draws = np.empty_like(normals)
     draws[plan.order] = plan.solver(theta).draw(normals, rng)
     return draws

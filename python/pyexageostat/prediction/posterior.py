@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method, check_problem
+from pyexageostat.methods.auto import Auto, resolve
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.prediction.targets import Targets
+from pyexageostat.prediction.targets import Targets, target_blocks
+from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.profile import OUTSIDE_SUPPORT
 from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
@@ -32,10 +35,10 @@ class Kriged:
 class Posterior:
     """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
 
-    def __init__(self, job: Job, problem: Problem, method: Method) -> None:
+    def __init__(self, job: Job, problem: Problem, method: Method | Auto) -> None:
         self.problem, self.field = problem, problem.field
         self.theta, self._trend = problem.model.known_parameters(), problem.observations.trend
-        check_problem(job, method, self.field, problem.observations.rows)
+        method = resolve(job, method, self.field, problem.observations.rows)
         self.deviations, self.noise = (
             self.field.deviations(self.theta),
             self.field.noise(self.theta),
@@ -56,10 +59,26 @@ class Posterior:
         design = likelihood.observations.design[:, inner]
         self._design = design / self.deviations[self.plan.rows.variable, None]
 
-    def kriging(self, others: Floats | None = None) -> Kriging:
+    @cached_property
+    def kriging(self) -> Kriging:
+        return self.kriging_with(self._design[:, :0])
+
+    def kriging_with(self, others: Floats) -> Kriging:
         """`others` are more columns to krige, in the matrix's order and units."""
-        columns = [self._residuals, self._design] + ([] if others is None else [others])
-        return self._solver.kriging(np.column_stack(columns))
+        return self._solver.kriging(np.column_stack([self._residuals, self._design, others]))
+
+    def predict(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
+        rows, transform = targets.rows, self.transform(targets)
+        needs_variance = with_variance or not transform.is_linear  # the mean then depends on it
+        mean, variance = np.empty(len(rows)), bool(noise) * self.noise.of(rows)
+        for block in target_blocks(self.plan, rows, "predict: kriging"):
+            kriged = self.krige(self.kriging, targets, block, needs_variance)
+            mean[block] = kriged.mean
+            if kriged.simple_variance is not None:
+                variance[block] += kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
+        shape = self.problem.model.result_shape(len(rows.locations))
+        latent = Prediction(mean.reshape(shape), variance.reshape(shape))
+        return transform.distribution(latent, bool(with_variance))
 
     def krige(
         self, kriging: Kriging, targets: Targets, block: Indices, with_variance: bool

@@ -1,16 +1,15 @@
 """The `predict` function."""
 
-import numpy as np
-
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.targets import Targets, target_blocks
+from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import Job, collective, computing
+from pyexageostat.runtime.job import collective, computing
 
 
 @collective
@@ -20,7 +19,7 @@ def predict(
     values: Table,
     targets: Table,
     *,
-    method: Method = Exact(),
+    method: Method | Auto = Exact(),
     trend: str = "constant",
     covariates: Table | None = None,
     target_covariates: Table | None = None,
@@ -79,33 +78,5 @@ def predict(
         trials=trials,
     )
     wanted = Targets.beside(problem, targets, target_covariates)
-    return predict_at(problem, method, wanted, noise, variance)
-
-
-def predict_at(
-    problem: Problem, method: Method, targets: Targets, noise: bool, with_variance: bool
-) -> Prediction:
     with computing("predict: factorising") as job:
-        return Predictor(job, problem, method).at(targets, noise, with_variance)
-
-
-class Predictor:
-    """One factorisation, for any number of sets of targets within the job."""
-
-    def __init__(self, job: Job, problem: Problem, method: Method) -> None:
-        self.posterior = Posterior(job, problem, method)
-        self.kriging = self.posterior.kriging()
-
-    def at(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
-        posterior, rows = self.posterior, targets.rows
-        transform = posterior.transform(targets)
-        needs_variance = with_variance or not transform.is_linear  # the mean then depends on it
-        mean, variance = np.empty(len(rows)), bool(noise) * posterior.noise.of(rows)
-        for block in target_blocks(posterior.plan, rows, "predict: kriging"):
-            kriged = posterior.krige(self.kriging, targets, block, needs_variance)
-            mean[block] = kriged.mean
-            if kriged.simple_variance is not None:
-                variance[block] += kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
-        shape = posterior.problem.model.result_shape(len(rows.locations))
-        latent = Prediction(mean.reshape(shape), variance.reshape(shape))
-        return transform.distribution(latent, bool(with_variance))
+        return Posterior(job, problem, method).predict(wanted, noise, variance)

@@ -18,6 +18,11 @@ Profiled = Mapping[str, Limits]
 OUTSIDE_SUPPORT = (
     "values lie outside the model's support, which is a half-line when h = 0 and g ≠ 0"
 )
+# Why an inner search may not settle, and the cure.
+NO_MAXIMUM = (
+    "the marginal parameters have no maximum, as when many values are tied at one end",
+    "Fix h above zero or the location, or model the ties apart",
+)
 
 
 @dataclass(frozen=True, eq=False)

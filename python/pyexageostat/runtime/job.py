@@ -5,6 +5,7 @@ import functools
 import inspect
 import secrets
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -21,13 +22,21 @@ from pyexageostat.runtime.resources import ranks_on_node
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
+_progress: ContextVar[Progress] = ContextVar("progress")
+
 
 @dataclass(frozen=True)
 class Job:
+    """What computes. Work that was prepared under one job can go on under an equal one."""
+
     runtime: _core.Runtime
-    progress: Progress
     cluster: Cluster | None
     engine: Engine
+
+    @property
+    def progress(self) -> Progress:
+        """That of the call at hand."""
+        return _progress.get()
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
         return compute() if self.cluster is None else self.cluster.from_first(compute)
@@ -45,11 +54,12 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
         stack.enter_context(on_one_thread(runtime, context.engine))
         bar = Progress(description, process.is_first_rank() and progress)
         stack.callback(bar.close)
+        stack.callback(_progress.reset, _progress.set(bar))
         runtime.observe(bar.tasks_done)
         stack.callback(
             ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
         )
-        yield Job(runtime, bar, cluster, ENGINES[context.engine])
+        yield Job(runtime, cluster, ENGINES[context.engine])
 
 
 def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

@@ -13,7 +13,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import near_exact_method, tolerated_error
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
-from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia import REFERENCE
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
@@ -45,7 +45,7 @@ def approximation_error(job: Job, problem: Problem, method: Method) -> Approxima
         return ApproximationError(0.0, 0.0)
     reference = near_exact_method(job, problem.observations.rows)
     if reference is None or type(reference) is type(method):
-        reference = method.refined() or Vecchia(60)
+        reference = method.refined() or REFERENCE
     targets = _between_sites(job, problem)
     (loglik, mean, _), (true_loglik, true_mean, variance) = (
         _results(job, problem, each, targets) for each in (method, reference)
@@ -59,7 +59,7 @@ def _results(
     job: Job, problem: Problem, method: Method, targets: Targets
 ) -> tuple[float, Floats, Floats]:
     posterior = Posterior(job, problem, method)
-    kriged = posterior.krige(posterior.kriging(), targets, np.arange(len(targets.rows)), True)
+    kriged = posterior.krige(posterior.kriging, targets, np.arange(len(targets.rows)), True)
     assert kriged.simple_variance is not None
     variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
     # At a site without noise, nothing but rounding is left.

@@ -17,10 +17,9 @@ from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.predict import predict_at
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import collective
+from pyexageostat.runtime.job import collective, computing
 
 
 def leave_one_out(posterior: Posterior) -> Prediction:
@@ -41,7 +40,8 @@ def predict_held_out(model: Model, method: Method, train: Source, test: Source) 
     problem = Problem.of(model, train)
     targets = Targets.beside(problem, test.locations, test.covariates)
     targets = replace(targets, rows=_measured(targets.rows, test))
-    return predict_at(problem, method, targets, noise=True, with_variance=True)
+    with computing("predict: factorising") as job:
+        return Posterior(job, problem, method).predict(targets, noise=True, with_variance=True)
 
 
 def _measured(rows: Rows, source: Source) -> Rows:

@@ -6,12 +6,14 @@ of squares over their effective number, and takes it to zero at a scale that the
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
+from scipy.optimize import minimize
 
 from pyexageostat.arrays import Flags, Floats, Indices
-from pyexageostat.fitting.local_likelihood import LocalEvaluation, LocalLikelihood
-from pyexageostat.optimise.limited_memory import limited_memory
+from pyexageostat.fitting.nonstationary.local_likelihood import LocalEvaluation, LocalLikelihood
 
 _FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.4, 0.01, 2.0
 _CONSTANT_SPREAD = 3.0
@@ -49,32 +51,51 @@ class PenalisedHeights:
     def maximise(self) -> None:
         used, spreads, here = self.spreads > 0, self.spreads[self.spreads > 0], self._here()
         self.dispersion = max(here.dispersion, 1.0)
-        factor = self._factor(self._information())
+        root, start = self._factor(self._information())[0], self.heights[used] / spreads
 
-        def objective(standard: Floats) -> tuple[float, Floats]:
-            if (found := self._evaluate(self._expanded(spreads * standard))) is None:
-                return -np.inf, standard
+        def posterior(found: LocalEvaluation, standard: Floats) -> tuple[float, Floats]:
+            """The gradient is in coordinates in which the information is the identity."""
+            gradient = spreads * found.gradient[used] / self.dispersion - standard
             value = found.loglik / self.dispersion - float(standard @ standard) / 2
-            return value, spreads * found.gradient[used] / self.dispersion - standard
+            return value, solve_triangular(root, gradient, lower=True)
 
-        start = self.heights[used] / spreads
-        value = here.loglik / self.dispersion - float(start @ start) / 2
-        first = value, spreads * here.gradient[used] / self.dispersion - start
-        enough = 0.05 + 0.002 * len(start)
-        end = limited_memory(
-            objective, start, first, lambda g: cho_solve(factor, g), _MOST_STEPS, enough
+        first, enough = posterior(here, start), 0.05 + 0.002 * len(start)
+        # L-BFGS-B's first step has length 1, which this unit makes Newton's.
+        if (unit := float(np.linalg.norm(first[1]))) ** 2 / 2 < enough:
+            return
+
+        def standard_at(point: Floats) -> Floats:
+            return start + unit * solve_triangular(root, point, lower=True, trans="T")
+
+        def cost(point: Floats) -> tuple[float, Floats]:
+            standard = standard_at(point)
+            found = self._evaluate(self._expanded(spreads * standard)) if point.any() else here
+            if found is None:  # a wall, from which the line search turns back
+                return float(point @ point), 2 * point
+            value, gradient = posterior(found, standard)
+            return (first[0] - value) / unit**2, -gradient / unit
+
+        def stop_if_settled(intermediate_result: Any) -> None:
+            gains.append(-intermediate_result.fun * unit**2)
+            if gains[-1] - gains[-2] < enough:
+                raise StopIteration
+
+        gains, options = [0.0], {"maxiter": _MOST_STEPS}
+        end = minimize(
+            cost, 0 * start, method="L-BFGS-B", jac=True, callback=stop_if_settled, options=options
         )
-        if end is not start:
-            self.heights = self._expanded(spreads * end)
+        self.heights = self._expanded(spreads * standard_at(end.x))
 
     def update_spreads(self) -> None:
         used, information = self.spreads > 0, self._information()
-        pull = self._here().gradient[used] / self.dispersion + information @ self.heights[used]
+        linear_term = (
+            self._here().gradient[used] / self.dispersion + information @ self.heights[used]
+        )
         group = (np.append(self._scale, -1) + self._groups * np.arange(3)[:, None])[used]
         is_bump = np.nonzero(used)[1] < len(self._scale)
         for _ in range(_UPDATES):
             spreads, factor = self.spreads[used], self._factor(information)
-            heights = spreads * cho_solve(factor, spreads * pull)
+            heights = spreads * cho_solve(factor, spreads * linear_term)
             squares, count = (
                 np.bincount(group[is_bump], each[is_bump])[group[is_bump]]
                 for each in (heights**2, _effective(factor))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model, substituted
-from pyexageostat.covariances.parameters import Theta
+from pyexageostat.covariances.parameters import Scales, Theta
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces, as_table
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.knots import level_surfaces
-from pyexageostat.fitting.local_likelihood import LocalLikelihood
-from pyexageostat.fitting.penalised import PenalisedHeights, Singular
+from pyexageostat.fitting.checkpoint import Checkpoint, Stage
+from pyexageostat.fitting.evaluator import Evaluator
+from pyexageostat.fitting.nonstationary.knots import level_surfaces
+from pyexageostat.fitting.nonstationary.local_likelihood import LocalLikelihood
+from pyexageostat.fitting.nonstationary.penalised import PenalisedHeights, Singular
+from pyexageostat.fitting.search import maximise
+from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.vecchia import Vecchia
@@ -25,24 +28,44 @@ _LEAST_EVIDENCE = 3.0  # in ℓ, which a stationary field seldom reaches
 _FEWEST_ROWS, _MOST_ROWS = 40, 120_000
 _METHOD = Vecchia(20)
 
-Estimator = Callable[[Problem, Vecchia], Theta]
+
+def as_stationary(problem: Problem) -> Problem:
+    """With level surfaces in the place of any that are still to be fitted."""
+    varying = problem.field.varying
+    return _held(problem, Surfaces()) if varying and varying.surfaces is None else problem
 
 
-def with_surfaces(problem: Problem, surfaces: Surfaces) -> Problem:
+def with_fitted_surfaces(
+    job: Job, problem: Problem, scales: Scales, checkpoint: Checkpoint
+) -> Problem:
+    """Any other model's problem stays as it is."""
+    if as_stationary(problem) is problem:
+        return problem
+    if job.engine.has_own_kernels:
+        raise ValueError(f"engine={job.engine.name!r} has no Nonstationary: use engine='native'")
+    record = checkpoint.whole(Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales)))
+    return _held(problem, Surfaces.of(record))
+
+
+def _held(problem: Problem, surfaces: Surfaces) -> Problem:
     return problem.with_model(_with(problem.model, surfaces))
 
 
-def fit_surfaces(job: Job, problem: Problem, estimator: Estimator) -> Surfaces:
-    """`estimator` finds the other parameters, for surfaces that are held.
+def _other_parameters(job: Job, held: Problem, scales: Scales) -> Theta:
+    evaluator = Evaluator(job, held, _METHOD)
+    return maximise(evaluator, _METHOD, warm_start(evaluator, scales)).solution.theta
 
-    The response turns the data into Gaussian residuals with known error variances, and those are
-    all that the surfaces are fitted to.
+
+def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
+    """The response turns the data into Gaussian residuals with known error variances.
+
+    Those are all that the surfaces are fitted to.
     """
     rows, varying, found = problem.observations.rows, problem.field.varying, Surfaces()
     assert varying is not None
     if len(rows) < _FEWEST_ROWS:
         return found
-    theta = estimator(with_surfaces(problem, found), _METHOD)
+    theta = _other_parameters(job, _held(problem, found), scales)
     kept = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS])
     stationary = _with(problem.model, found).with_parameters(theta)
     stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
@@ -55,9 +78,9 @@ def fit_surfaces(job: Job, problem: Problem, estimator: Estimator) -> Surfaces:
     search = PenalisedHeights(likelihood, scale, np.isin(LOCAL_PARAMETERS, varying.free_names()))
     for turn, updates in enumerate(_UPDATES):
         job.progress.stage(f"fit: how the field varies, turn {turn + 1}")
-        held = with_surfaces(problem, found)
+        held = _held(problem, found)
         try:
-            theta = estimator(held, _METHOD) if turn else theta
+            theta = _other_parameters(job, held, scales) if turn else theta
             floored, z, errors = _gaussian(job, held, theta)
             errors = None if errors is None else errors[kept]
             likelihood.hold(_with(problem.model, blank).field, floored, z[kept], errors)
@@ -92,13 +115,13 @@ def _with(model: Model, surfaces: Surfaces) -> Model:
 def _gaussian(job: Job, problem: Problem, theta: Theta) -> tuple[Theta, Floats, Floats | None]:
     """Parameters with a nugget that can move, and the residuals and error variances by row."""
     likelihood = Likelihood(job, _METHOD, problem, problem.model.with_parameters(theta), True)
-    solver, evaluation = likelihood.solve(theta)
+    solver, solution = likelihood.solve(theta)
     back, errors = np.argsort(likelihood.plan.order), solver.rows.error_variance
     if "nugget" in problem.field.free_names():
         small = np.quantile(solver.conditional_variances(), 0.02) / 20
         least = small * problem.field.field_variances(theta)
         theta = problem.field.with_nuggets(theta, np.maximum(least, theta["nugget"]))
-    z = evaluation.residuals[back]
+    z = solution.residuals[back]
     return theta, z, None if errors is None else errors[back]
 
 

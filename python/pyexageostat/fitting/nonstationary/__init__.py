@@ -1,0 +1,1 @@
+"""Estimating how a `Nonstationary` model varies, which comes before its other parameters."""
