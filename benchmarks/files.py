@@ -10,8 +10,9 @@ import pandas as pd
 import pyexageostat as egs
 from measure import in_turn, isolated, ratio, run, summary, timed
 from pyexageostat.cli.arguments import build_parser
-from pyexageostat.cli.columns import Wanted, read_columns
+from pyexageostat.cli.inputs import data_path
 from pyexageostat.cli.main import main
+from pyexageostat.files.columns import Wanted, read_columns
 
 
 def reading() -> None:
@@ -32,7 +33,7 @@ def reading() -> None:
             options = build_parser().parse_args(["fit", path, "--coords", coordinates])
             seconds = in_turn(
                 5,
-                ours=partial(read_columns, path, options, Wanted(["z"]), None),
+                ours=partial(read_columns, data_path(path, options), Wanted(["z"]), None),
                 pandas=partial(pd.read_csv, path, **style),
             )
             print(f"  {name}: {ratio(seconds['ours'], seconds['pandas'])} ×", flush=True)

@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyexageostat as egs
 from conftest import DATA
 from helpers import require
-from pyexageostat.cli import places
+from pyexageostat.maps import places
 
 CRS, WEST, SOUTH = "EPSG:28992", 180_000, 330_000
 FIXED = "--set variance=2 --set range=120 --set smoothness=1.2 --set nugget=0.2 --out fit.npz"

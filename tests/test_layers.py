@@ -13,13 +13,15 @@ LAYERS = [
     "__main__",
     "cli",
     "__init__",
-    "compat sklearn plot files moved",
+    "compat sklearn plot moved",
     "fitting validation",
+    "maps",
+    "files",
     "prediction simulation likelihood",
     "methods responses",
     "covariances runtime optimise",
     "data",
-    "arrays atomic errors extras limits _core _mpi",
+    "arrays atomic errors extras limits notes _core _mpi",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -10,7 +10,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from pyexageostat.cli.arguments import build_parser
-from pyexageostat.cli.columns import Wanted, read_columns
+from pyexageostat.cli.console import relaying
+from pyexageostat.cli.inputs import data_path
+from pyexageostat.files.columns import Wanted, read_columns
 
 CLEAN = """site,x,y,date,zinc
 Örebro,181072.5,-3.25,2024-01-02,1022
@@ -37,7 +39,9 @@ def read(tmp_path):
             else ["--coords", "x,y", "--time", "date", "--value", "zinc", *arguments]
         )
         options = build_parser().parse_args(["fit", str(path), *named])
-        found = read_columns(options.file, options, Wanted(options.value), options.metric)
+        with relaying():
+            source = data_path(options.file, options)
+            found = read_columns(source, Wanted(options.value), options.metric)
         return np.hstack([found.locations.numbers, found.values.numbers])
 
     return read_file

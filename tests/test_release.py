@@ -26,6 +26,7 @@ def recorded(name):
 
 def accepts_every_call(old, new):
     """The old arguments keep their places and defaults, and new ones can be left out."""
+    new = [name if (name := each.partition("=")[0]) in old else each for each in new]
     positional = [each for each in old if each.startswith("positional")]
     added = set(new) - set(old)
     return (
@@ -41,6 +42,7 @@ def accepts_every_call(old, new):
         (["positional a", "positional b=1", "positional c=2", "keyword_only d=3"], True),
         (["positional a", "positional c=2", "positional b=1"], False),
         (["positional a", "positional b=2"], False),
+        (["positional a=0", "positional b=1"], True),
         (["positional a", "positional b=1", "keyword_only d"], False),
     ],
 )

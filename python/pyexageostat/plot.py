@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, check_aligned, first_word
+from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
-from pyexageostat.data.lattice import find_lattice
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.result import Fit
+from pyexageostat.maps.pictures import draw_field
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
 from pyexageostat.validation.variogram import Variogram
@@ -62,31 +62,7 @@ def field(
     )
     if z.shape != (len(given.numbers),):
         raise ValueError(f"there are {len(given.numbers)} sites, but values of shape {z.shape}")
-    columns, names = given.numbers.reshape(len(z), -1).T, given.names or ("x", "y")
-    ax.set_xlabel(names[0], parse_math=False)
-    ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
-    if len(columns) == 1:
-        ax.plot(np.sort(columns[0]), z[np.argsort(columns[0])])
-        return ax
-    (xs, i), (ys, j) = (np.unique(column, return_inverse=True) for column in columns[:2])
-    drawn: Any
-    if lattice := find_lattice(columns[:2].T):
-        (xs, ys), (j, i) = lattice[0], np.divmod(lattice[1], len(lattice[0][0]))
-    if lattice or (min(len(xs), len(ys)) > 1 and len(xs) * len(ys) <= 2 * len(z)):
-        image = np.full((len(ys), len(xs)), np.nan)
-        image[j, i] = z
-        drawn = ax.pcolormesh(xs, ys, image, rasterized=True, **style)
-    else:
-        drawn = ax.scatter(
-            columns[0], columns[1], c=z, s=np.clip(2e4 / len(z), 1, 40), linewidths=0, **style
-        )
-    if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
-        in_degrees = first_word(names[0]) in LONGITUDES and first_word(names[1]) in LATITUDES
-        # A degree of longitude shrinks towards the poles.
-        ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
-    ax.locator_params(nbins=4)
-    ax.figure.colorbar(drawn, ax=ax).set_label(label, parse_math=False)
-    return ax
+    return draw_field(given, z, ax, label, **style)
 
 
 def local_parameter(fit: Fit, name: str = "variance", ax: Axes | None = None) -> Axes:

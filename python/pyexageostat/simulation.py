@@ -1,5 +1,7 @@
 """Synthetic sites and fields."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

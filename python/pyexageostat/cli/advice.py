@@ -3,7 +3,6 @@
 import numpy as np
 
 import pyexageostat as egs
-from pyexageostat.arrays import Floats
 from pyexageostat.cli.console import say
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.frames import folded
@@ -64,40 +63,3 @@ def on_uneven_coverage(fit: egs.Fit, name: str, regions: Regions) -> None:
         f"{100 * regions.coverage.min():.0f} % to {100 * regions.coverage.max():.0f} %, and errors "
         f"are {ratio.min():.2f} to {ratio.max():.2f} times as large as claimed. {cure}"
     )
-
-
-class NegativeMap:
-    """Counts what a map has below zero, where the data never are."""
-
-    def __init__(self, fit: egs.Fit) -> None:
-        self._names, self._data = fit.variable_names, fit.data.values.numbers
-        # Kriging that meets a zero in the data may miss it by rounding.
-        self._floor = -1e-9 * np.nanmax(self._data, axis=0)
-        self._count, self._below, self._lowest = (
-            0,
-            np.zeros(len(self._names), int),
-            np.inf + self._floor,
-        )
-
-    def add(self, mapped: Floats) -> None:
-        """`mapped` has the variables, if there are several, along its last axis."""
-        table = mapped.reshape(-1, len(self._names))
-        self._count += len(table)
-        self._below += np.count_nonzero(table < self._floor, axis=0)
-        self._lowest = np.minimum(self._lowest, table.min(axis=0, initial=np.inf))
-
-    def warn(self) -> None:
-        columns = zip(self._names, self._data.T, self._below, self._lowest, strict=True)
-        for name, data, below, lowest in columns:
-            if np.nanmin(data) < 0 or not below:
-                continue
-            cure = "--transform log"
-            if np.nanmin(data) == 0:
-                cure += " and a small --set shift=, for the zeros; or with --censored-below 0"
-            if not np.nansum(data % 1):
-                cure += "; or, if they are counts, with --response poisson"
-            say(
-                f"warning: {name} is never negative in the data, but "
-                f"{100 * below / self._count:.3g} % of the map is below zero ({below:,} of "
-                f"{self._count:,} values, down to {lowest:.3g}). Fit with {cure}"
-            )

@@ -1,5 +1,7 @@
 """Models and methods from the command's options, and what it chooses when they are left out."""
 
+from __future__ import annotations
+
 import dataclasses
 from argparse import Namespace
 from typing import Any
@@ -128,12 +130,10 @@ def choose_method(options: Namespace) -> Method:
         name = _METHOD_OPTIONS[next(iter(given))]
     if unknown := set(given) - {field.name for field in dataclasses.fields(METHODS[name])}:
         raise ValueError(f"--{unknown.pop().replace('_', '-')} does not apply to --method {name}")
-    return METHODS[name](**given)
-
-
-def say_method(asked: Method, used: Method, size: int) -> None:
-    reason = f", chosen for {size:,} values on this machine (see --method)"
-    say(f"method: {used}" + reason * isinstance(asked, egs.Auto))
+    method = METHODS[name](**given)
+    if name != "auto":  # which says for itself what it chose
+        say(f"method: {method}")
+    return method
 
 
 def _parameter(text: str) -> Parameter:

@@ -1,13 +1,25 @@
 """What the command says. Results go to standard output, and all else to standard error."""
 
+import contextlib
 import json
+import logging
 import math
+import re
 import sys
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pyexageostat.errors import ConvergenceWarning, DataWarning
+from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
+
+_ARGUMENTS = re.compile(
+    "`(areas|bounds|covariates|crs|exceed|exposure|fill|like|mask|method|out|plot|resolution|shape"
+    "|targets|times|trials)`"
+)
 
 
 def is_under_mpi() -> bool:
@@ -20,8 +32,42 @@ def is_first_rank() -> bool:
 
 def say(note: str) -> None:
     """One line, which a file's text can neither break nor turn into terminal commands."""
+    note = _ARGUMENTS.sub(lambda found: "--" + found[1].replace("shape", "grid"), note)
     if is_first_rank():
         print("".join(c if c.isprintable() else " " for c in note), file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() != self._last:
+            self._last = record.getMessage()
+            say(self._last)
+
+
+@contextlib.contextmanager
+def relaying() -> Iterator[None]:
+    """A scope in which the library's notes and warnings are said."""
+    handler, level = _Notes(), LOGGER.level
+    LOGGER.addHandler(handler)
+    LOGGER.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            for category in (ConvergenceWarning, DataWarning):
+                warnings.simplefilter("always", category)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            yield
+    finally:
+        LOGGER.removeHandler(handler)
+        LOGGER.setLevel(level)
+
+
+def destination(out: str | None, plot: str | None) -> Any:
+    """A map with no file is printed, unless it is only to be drawn."""
+    return out or (False if plot else sys.stdout)
 
 
 def show(text: str) -> None:

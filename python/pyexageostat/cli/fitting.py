@@ -1,7 +1,7 @@
 """The commands that make and describe fits: fit and info."""
 
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +9,15 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import advice, responses
-from pyexageostat.cli.choices import choose_method, choose_model, say_method
-from pyexageostat.cli.columns import (
-    Columns,
-    Wanted,
-    naming_lines,
-    open_file,
-    read_columns,
-    split_rasters,
-)
+from pyexageostat.cli.choices import choose_method, choose_model
 from pyexageostat.cli.console import say, show, show_json
-from pyexageostat.covariances.model import Model
+from pyexageostat.cli.inputs import data_path, split_rasters
+from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import About
-from pyexageostat.data.locations import Rows
-from pyexageostat.files.raster import Raster
-from pyexageostat.methods.auto import near_exact_method
-from pyexageostat.methods.base import Method
-from pyexageostat.runtime.job import computing
+from pyexageostat.files.columns import Wanted, read_columns
+from pyexageostat.files.opening import open_data
+from pyexageostat.files.raster import StoredRaster
 from pyexageostat.validation.approximation import ApproximationError
 
 
@@ -42,9 +33,9 @@ def fit(options: Namespace) -> None:
         finds_classes=True,
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
-        rasters={name: Raster.named(path) for name, path in (paths | more).items()},
+        rasters={name: StoredRaster.named(path) for name, path in (paths | more).items()},
     )
-    data = read_columns(options.file, options, wanted, options.metric)
+    data = read_columns(data_path(options.file, options), wanted, options.metric)
     values = data.values.numbers
     if options.units:
         about = About(units=(options.units,) * values.shape[1])
@@ -58,8 +49,6 @@ def fit(options: Namespace) -> None:
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
-    expected = _expected_method(method, model, data)
-    say_method(method, expected, size)
     advice.on_covariates(data.covariates)
     advice.on_layers(model, data.locations)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
@@ -80,20 +69,8 @@ def fit(options: Namespace) -> None:
         )
     if options.out:
         found.save(options.out)
-    if found.method != expected:
-        say_method(method, found.method, size)
     errors = found.standard_errors() if options.standard_errors else None
     _show_fit(found, options.json, errors, _approximation_error(found, size))
-
-
-def _expected_method(method: Method, model: Model, data: Columns) -> Method:
-    """All but Vecchia's neighbours, which wait for the first estimates."""
-    if not isinstance(method, egs.Auto):
-        return method
-    places = model.parse_locations("locations", data.locations)
-    with computing("choosing a method") as job:
-        site, variable = np.nonzero(~np.isnan(data.values.numbers))
-        return near_exact_method(job, Rows(places, site, variable)) or egs.Vecchia()
 
 
 def _approximation_error(found: egs.Fit, size: int) -> ApproximationError | None:
@@ -125,7 +102,7 @@ def info(options: Namespace) -> None:
     elif _is_fit(Path(options.file).expanduser()):
         return _show_fit(egs.load(options.file), options.json)
     else:
-        file = open_file(options.file, options)
+        file = open_data(data_path(options.file, options))
         about = {"columns": file.names} | ({"crs": crs_name(file.crs)} if file.crs else {})
     if options.json:
         return show_json(about)
@@ -166,6 +143,7 @@ def _show_fit(
             "aic": found.aic,
             "evaluations": found.evaluations,
             "message": found.message,
+            "diagnoses": [asdict(each) for each in found.diagnoses],
             "model": type(found.model).__name__,
             "metric": found.model.metric,
             "method": type(found.method).__name__,

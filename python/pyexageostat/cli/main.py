@@ -5,16 +5,15 @@ import csv
 import io
 import os
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 import pyexageostat as egs
 from pyexageostat.cli.arguments import UsageError, build_parser
-from pyexageostat.cli.columns import split_rasters
-from pyexageostat.cli.console import is_under_mpi, say
+from pyexageostat.cli.console import is_under_mpi, relaying, say
 from pyexageostat.cli.fitting import fit, info
+from pyexageostat.cli.inputs import split_rasters
 from pyexageostat.cli.predicting import predict
 from pyexageostat.cli.sample import sample
 from pyexageostat.cli.simulating import simulate
@@ -38,11 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = build_parser().parse_args(arguments)
         _refuse_overwriting(options)
-        with warnings.catch_warnings(), _context(options), in_step():
-            warnings.simplefilter("always", egs.ConvergenceWarning)
-            # The command has chosen the metric, or been told it.
-            warnings.simplefilter("ignore", egs.DataWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        with relaying(), _context(options), in_step():
             _COMMANDS[options.command](options)
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -19,11 +19,6 @@ def size_columns(options: Namespace) -> Sequence[str]:
     return options.exposure or options.trials or ()
 
 
-def check_size_columns(options: Namespace) -> None:
-    if size_columns(options) and options.targets is None:
-        raise ValueError("--exposure or --trials names a column of the --targets file")
-
-
 def sizes_argument(options: Namespace, sizes: Labelled | None) -> dict[str, Any]:
     """The keyword that passes on the columns of `size_columns`."""
     return {"exposure" if options.exposure else "trials": sizes}
@@ -41,10 +36,6 @@ def count_response(options: Namespace) -> Any:
 
 def limits_asked(options: Namespace) -> Limits:
     return Limits(options.censored_below, options.censored_above)
-
-
-def limits_of(model: Model) -> Limits:
-    return Limits(model.lower, model.upper) if isinstance(model, egs.Censored) else NO_LIMITS
 
 
 def shows_nugget(options: Namespace, sizes: Labelled | None) -> bool:

@@ -5,13 +5,17 @@ from argparse import Namespace
 import numpy as np
 
 import pyexageostat as egs
-from pyexageostat.cli import advice, pictures
-from pyexageostat.cli.columns import naming_lines
+from pyexageostat import plot
+from pyexageostat.arrays import Floats
+from pyexageostat.cli import advice
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
+from pyexageostat.cli.inputs import covariate_rasters, data_path
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
-from pyexageostat.cli.targets import columns_like
+from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.observations import Source
 from pyexageostat.data.values import parse_sizes
+from pyexageostat.maps import pictures
+from pyexageostat.maps.targets import columns_like
 from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.held_out import predict_held_out
@@ -78,7 +82,22 @@ def validate(options: Namespace) -> None:
         if each.is_uneven and options.block_size is None:  # the errors in a block go together
             advice.on_uneven_coverage(found, name, each)
     if options.plot and is_first_rank():
-        pictures.draw_checks(options.plot, found, predicted, truth)
+        _draw_checks(options.plot, found, predicted, truth)
+
+
+def _draw_checks(path: str, fit: egs.Fit, predicted: egs.Prediction, truth: Floats) -> None:
+    count = len(fit.variable_names)
+    varying = fit.model.field.varying
+    mapped = varying.vary if varying and varying.surfaces.knots else ()
+    figure, panels = pictures.new_figure(1, count + 1 + len(mapped) + (fit.ranks is not None))
+    for name, axes in zip(mapped, panels[0, count + 1 :], strict=False):
+        plot.local_parameter(fit, name, axes)
+    for k, name in enumerate(fit.variable_names):
+        plot.variogram(fit.variogram(variable=k), panels[0, k]).set_title(name, parse_math=False)
+    plot.pit(predicted, truth, panels[0, count])
+    if fit.ranks is not None:
+        plot.ranks(fit, panels[0, -1])
+    pictures.save(figure, path)
 
 
 def _as_table(name: str, regions: Regions, axes: tuple[str, ...]) -> str:
@@ -92,9 +111,9 @@ def _as_table(name: str, regions: Regions, axes: tuple[str, ...]) -> str:
 def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Source]:
     values = options.value or found.variable_names
     data = columns_like(
-        found,
-        options.test,
-        options,
+        found._problem,
+        data_path(options.test, options),
+        covariate_rasters(options),
         values,
         options.error_sd,
         held_out_size_columns(found, options),

@@ -1,5 +1,7 @@
 """ExaGeoStat's kernel univariate_matern_non_stat."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """The flexible multivariate Matérn field, in which each variable has its own range."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """The Matérn field."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 

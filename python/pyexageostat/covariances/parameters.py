@@ -1,5 +1,7 @@
 """How a model says that a parameter is fixed or to be estimated, and where to look for it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Gneiting's space-time Matérn fields."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 

@@ -1,8 +1,11 @@
 """Checks on arguments. Each error names the argument and, for an array, the rows."""
 
+from __future__ import annotations
+
+import contextlib
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -15,6 +18,16 @@ Choice = TypeVar("Choice")
 
 # Where rows came from, such as "(lines 4, 9 of soil.csv)", for a caller that read them from a file.
 row_origin: ContextVar[Callable[[Sequence[int]], str] | None] = ContextVar("origin", default=None)
+
+
+@contextlib.contextmanager
+def naming_lines(origin: Callable[[Sequence[int]], str] | None) -> Iterator[None]:
+    """A scope in which a message that names rows also says where they are in their file."""
+    token = row_origin.set(origin)
+    try:
+        yield
+    finally:
+        row_origin.reset(token)
 
 
 def real_number(name: str, value: Any) -> float:

@@ -1,6 +1,7 @@
 """A short name for some arguments, which differs if they do."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ def digest(value: Any) -> str:
     """Arrays count by their numbers, whatever holds them. Other things count by their repr."""
     if hasattr(value, "fingerprint"):
         return value.fingerprint()
+    if isinstance(value, Mapping):  # such as xarray's Dataset
+        value = [(str(key), digest(entry)) for key, entry in value.items()]
     if isinstance(value, np.random.Generator):
         value = str(value.bit_generator.state)
     content = repr(value).encode()

@@ -26,11 +26,19 @@ def parse_crs(text: str) -> Any:
 
 
 def as_wkt(crs: Any) -> str | None:
-    """From a text, or from pyproj's or rasterio's CRS. GDAL has names for one that is missing."""
+    """From a text or an EPSG code, or from pyproj's or rasterio's CRS.
+
+    GDAL has names for one that is missing.
+    """
     if not crs:
         return None
-    found = parse_crs(crs if isinstance(crs, str) else crs.to_wkt())
+    found = parse_crs(crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs))
     return None if found.is_engineering or found.name.startswith("Undefined") else found.to_wkt()
+
+
+def crs_or_sphere(crs: str | None, metric: str) -> str | None:
+    """Longitudes and latitudes without a CRS are taken to be in WGS 84."""
+    return crs or (None if metric == "euclidean" else WGS84)
 
 
 def is_geographic(crs: str | None) -> bool:

@@ -32,6 +32,12 @@ def find_lattice(table: Floats) -> tuple[list[Floats], Indices] | None:
     return (axes, cells) if len(np.unique(cells)) == len(cells) else None
 
 
+def is_regular(axis: Floats) -> bool:
+    """Whether two or more coordinates go in equal steps."""
+    misfit = axis - np.linspace(axis[0], axis[-1], len(axis))
+    return bool(np.abs(misfit).max() * (len(axis) - 1) < _SLACK * abs(axis[-1] - axis[0]))
+
+
 def _whole_steps(axis: Floats, most: float) -> Indices | None:
     gaps = np.diff(axis)
     if not gaps.size or np.ptp(axis) > most * gaps.min():

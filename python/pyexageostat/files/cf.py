@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word
-from pyexageostat.data.geography import as_wkt
+from pyexageostat.data.geography import as_wkt, is_geographic, parse_crs
 from pyexageostat.extras import import_extra
+from pyexageostat.notes import note
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
@@ -22,9 +23,15 @@ def text(variable: Any, name: str) -> str:
     return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
 
 
-def axis_of(variable: Any) -> str | None:
+def attributes_of(variable: Any) -> dict[str, Any]:
+    return {key: variable.getncattr(key) for key in variable.ncattrs()}
+
+
+def axis_named(name: str, attributes: Mapping[str, Any]) -> str | None:
     """One of "lon", "lat", "x" and "y", by the attributes or else by the name."""
-    units, standard = text(variable, "units").lower(), text(variable, "standard_name")
+    units, standard, marked = (
+        str(attributes.get(key, "")).strip().lower() for key in ("units", "standard_name", "axis")
+    )
     for axis, letter in (("longitude", "e(ast)?"), ("latitude", "n(orth)?")):
         if standard == axis or re.fullmatch(f"degrees?[_ ]?{letter}", units):
             return axis[:3]
@@ -32,7 +39,7 @@ def axis_of(variable: Any) -> str | None:
         return "x" if standard == "grid_longitude" else "y"
     if found := re.fullmatch("projection_([xy])_coordinate", standard):
         return found[1]
-    word, marked = first_word(variable.name), text(variable, "axis").lower()
+    word = first_word(name)
     for axis, names in (("lon", LONGITUDES), ("lat", LATITUDES), ("x", EASTINGS), ("y", NORTHINGS)):
         if word in names or marked == axis:
             return {"x": "lon", "y": "lat"}.get(axis, axis) if units.startswith("degree") else axis
@@ -45,21 +52,33 @@ def bounds_of(file: Any) -> set[str]:
     return declared | {n for n in file.variables if re.search("(bnds|bounds|vertices)$", n)}
 
 
-def crs_of(file: Any, variable: Any, say: Callable[[str], None]) -> str | None:
+def crs_of(file: Any, variable: Any) -> str | None:
     name = text(variable, "grid_mapping").partition(":")[0]
-    if name not in file.variables:
-        return None
+    return crs_from(name, attributes_of(file[name])) if name in file.variables else None
+
+
+def crs_from(name: str, attributes: Mapping[str, Any]) -> str | None:
+    """That of a grid mapping."""
     try:
         pyproj = import_extra("pyproj", "gis")
-        attributes = {key: file[name].getncattr(key) for key in file[name].ncattrs()}
         try:
             crs = pyproj.CRS.from_cf(attributes)
         except (pyproj.exceptions.CRSError, KeyError, TypeError) as error:
             raise ValueError(error) from None
         return None if crs.is_geographic and crs.is_derived else as_wkt(crs)
     except (ImportError, ValueError) as error:
-        say(f"leaving out the CRS in {name}: {error}")
+        note(f"leaving out the CRS in {name}: {error}")
         return None
+
+
+def suited(crs: str, axis: str, units: str, label: str) -> str | None:
+    """The CRS of coordinates whose first has this axis and these units, from that of the grid."""
+    if axis == "lon":
+        return crs if is_geographic(crs) else parse_crs(crs).geodetic_crs.to_wkt()
+    if units.lower() in ("km", "kilometre", "kilometer", "kilometres", "kilometers"):
+        note(f"leaving out the CRS of {label}, as its coordinates are in km")
+        return None
+    return crs
 
 
 def unpacked(variable: Any, index: Any) -> Floats:

@@ -11,6 +11,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.files.cells import is_number, is_text
 from pyexageostat.files.table import Reading
 from pyexageostat.limits import check_columns
+from pyexageostat.notes import note
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
 
@@ -51,7 +52,7 @@ class Layout:
             names, first = [name.strip() for name in trimmed(rows[header])], header + 1
             names[0] = names[0].lstrip("#% ")
             if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):
-                reading.say(f"taking line {ends[first]} to hold units, not data")
+                note(f"taking line {ends[first]} to hold units, not data")
                 first += 1
         return cls(
             separator, names, header is not None, ends[first - 1] if first else 0, rows[first:]

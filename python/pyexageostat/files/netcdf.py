@@ -12,11 +12,11 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
-from pyexageostat.data.geography import is_geographic, parse_crs
 from pyexageostat.data.labelled import to_dates
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells, cf
 from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
 
 
@@ -37,7 +37,11 @@ class NetcdfFile(DataFile):
         self._source, self._sizes = source, dict[str, int]()
         with self._opened() as file:
             variables, bounds = file.variables, cf.bounds_of(file)
-            axes = {n: cf.axis_of(v) for n, v in variables.items() if n not in bounds and v.ndim}
+            axes = {
+                n: cf.axis_named(n, cf.attributes_of(v))
+                for n, v in variables.items()
+                if n not in bounds and v.ndim
+            }
             linked = {n for v in variables.values() for n in cf.text(v, "coordinates").split()}
             first = [n for n in variables if n in file.dimensions or n in linked]
             self.names = list(dict.fromkeys([*first, *file.dimensions, *variables]))
@@ -66,19 +70,11 @@ class NetcdfFile(DataFile):
                 return
             if all(found):
                 self.own_coordinates = [self.names.index(names[0]) for names in found]
-                crs = None if widest is None else cf.crs_of(file, widest, self.reading.say)
-                self.crs = crs and self._suited(crs, pair[0], cf.text(file[found[0][0]], "units"))
+                crs = None if widest is None else cf.crs_of(file, widest)
+                units = cf.text(file[found[0][0]], "units")
+                self.crs = crs and cf.suited(crs, pair[0], units, self.label)
                 return
         self.caution = "they are only the indices of the cells"
-
-    def _suited(self, crs: str, axis: str, units: str) -> str | None:
-        """The CRS of the coordinates that were found, from that of the grid."""
-        if axis == "lon":
-            return crs if is_geographic(crs) else parse_crs(crs).geodetic_crs.to_wkt()
-        if units.lower() in ("km", "kilometre", "kilometer", "kilometres", "kilometers"):
-            self.reading.say(f"leaving out the CRS of {self.label}, as its coordinates are in km")
-            return None
-        return crs
 
     def _pick(self, file: Any, name: str, entry: str) -> tuple[str, int]:
         """A dimension, and the index of the entry that has this value."""
@@ -125,7 +121,7 @@ class NetcdfFile(DataFile):
                     if (days := cf.to_days_since_1970(file[shape.name], numbers)) is not None:
                         numbers, has_dates = days, True
                     elif units := self.units[k]:
-                        self.reading.say(f"{shape.name} stays in its own numbers: {units}")
+                        note(f"{shape.name} stays in its own numbers: {units}")
                 arrays.append(self._spread(numbers, shape))
         return arrays, has_dates
 

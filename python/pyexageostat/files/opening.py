@@ -7,18 +7,20 @@ import gzip
 import io
 import itertools
 import lzma
+import os
 import zipfile
 import zlib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pyexageostat import limits
+from pyexageostat.atomic import PathName
 from pyexageostat.files import gslib
 from pyexageostat.files.formats import HEAD_BYTES, RASTERS, VECTORS, format_of
 from pyexageostat.files.netcdf import NetcdfFile
-from pyexageostat.files.raster import Raster, RasterFile
+from pyexageostat.files.raster import RasterFile, StoredRaster
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.files.text import TextFile, chunks, is_plain
 from pyexageostat.files.vector import FeatureFile, Features, read_features
@@ -27,7 +29,21 @@ from pyexageostat.files.workbook import open_workbook
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 
 
-def open_data(name: str, reading: Reading) -> DataFile:
+@dataclass(frozen=True)
+class DataPath:
+    """A file's name, with what the user has said of how to read it."""
+
+    name: str
+    reading: Reading
+
+    @classmethod
+    def of(cls, given: DataPath | PathName) -> DataPath:
+        return given if isinstance(given, DataPath) else cls(os.fspath(given), Reading())
+
+
+def open_data(given: DataPath, wanted: Sequence[str] = ()) -> DataFile:
+    """The `wanted` columns tell a header, a sheet or a layer from the others."""
+    name, reading = given.name, replace(given.reading, wanted=tuple(wanted))
     try:
         file = _open(Path(name).expanduser().absolute(), name, reading)
     except (EOFError, lzma.LZMAError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
@@ -37,8 +53,9 @@ def open_data(name: str, reading: Reading) -> DataFile:
     return file
 
 
-def open_features(name: str, reading: Reading) -> Features:
+def open_features(given: DataPath) -> Features:
     """For a file that must have polygons."""
+    name, reading = given.name, given.reading
     path = Path(name).expanduser().absolute()
     with path.open("rb") as file:
         kind = format_of(file.read(HEAD_BYTES), name)
@@ -56,7 +73,7 @@ def _open(path: Path, name: str, reading: Reading) -> DataFile:
         if kind == "zip" and path.is_file() and _is_zipped_shapefile(path, name):
             kind = "shapefile"
         if kind in RASTERS:
-            return RasterFile(Raster(path, kind, name), reading)
+            return RasterFile(StoredRaster(path, kind, name), reading)
         if kind in VECTORS:
             return FeatureFile(read_features(path, kind, name, reading), name, reading)
         if kind == "NetCDF" and head.startswith(b"\x89") and path.is_file():

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
-from pyexageostat.atomic import check_writable, replacing
+from pyexageostat.atomic import replacing
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers import features, tables
 from pyexageostat.files.writers.base import Block, Layout, Writer, Writing
@@ -38,25 +37,29 @@ _NEEDS = {
 _MOST_ROWS = {".xlsx": (1_048_575, "Excel"), ".geojson": (2_000_000, "GeoJSON")}
 
 
-def ending_of(path: str | None) -> str:
+Destination = str | TextIO  # a stream takes CSV
+
+
+def ending_of(path: Destination) -> str:
+    if not isinstance(path, str):
+        return ".csv"
     endings = [*_TABLES, *_FEATURES, *_GRIDS]
-    ending = next((each for each in endings if (path or ".csv").lower().endswith(each)), None)
+    ending = next((each for each in endings if path.lower().endswith(each)), None)
     if ending is None:
         raise ValueError(f"cannot tell the format of {path}: end it in one of {', '.join(endings)}")
     return ending
 
 
-def takes_grids(path: str | None) -> bool:
+def takes_grids(path: Destination) -> bool:
     return ending_of(path) in _GRIDS
 
 
-def needs_crs(path: str | None) -> bool:
+def needs_crs(path: Destination) -> bool:
     return ending_of(path) in _FEATURES or _GRIDS.get(ending_of(path)) is geotiff
 
 
-def check_output(path: str, layout: Layout) -> None:
+def check_output(path: Destination, layout: Layout) -> None:
     """Call it before the work whose result goes there."""
-    check_writable(path)
     ending = ending_of(path)
     most, kind = _MOST_ROWS.get(ending, (np.inf, ""))
     if layout.count > most:
@@ -67,15 +70,15 @@ def check_output(path: str, layout: Layout) -> None:
         if layout.grid is None:
             raise ValueError(
                 f"the targets lie on no regular grid, which {path} needs: write .gpkg or .csv, or "
-                "give --resolution or --like"
+                "give `resolution` or `like`"
             )
         layout.grid.raster_layout()
 
 
 @contextlib.contextmanager
-def writing(path: str | None, layout: Layout) -> Writing:
-    """Without a path, CSV is printed. A file is replaced only when the new one is complete."""
-    if path is not None and takes_grids(path):
+def writing(path: Destination, layout: Layout) -> Writing:
+    """A file is replaced only when the new one is complete."""
+    if isinstance(path, str) and takes_grids(path):
         with replacing(path) as draft, _GRIDS[ending_of(path)](draft, layout) as write:
             yield write
         return
@@ -95,11 +98,11 @@ def writing(path: str | None, layout: Layout) -> Writing:
 
 
 @contextlib.contextmanager
-def appending(path: str | None, crs: str | None) -> Iterator[Any]:
+def appending(path: Destination, crs: str | None) -> Iterator[Any]:
     """Yields append(columns, shapes), for a table or a file of features."""
     ending = ending_of(path)
     with contextlib.ExitStack() as stack:
-        draft: Path | None = None if path is None else stack.enter_context(replacing(path))
+        draft = stack.enter_context(replacing(path)) if isinstance(path, str) else path
         if ending in _FEATURES:
             yield stack.enter_context(_FEATURES[ending](draft, crs))
         else:

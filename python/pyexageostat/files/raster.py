@@ -1,9 +1,11 @@
-"""Rasters, which rasterio reads."""
+"""What a raster is, and those that rasterio reads."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,25 +31,17 @@ _WINDOW = 1024  # cells a side that are read at once, to sample
 CACHE_BYTES = 64 << 20  # GDAL's own default grows with the machine
 
 
-class Raster:
-    def __init__(self, path: Path, kind: str, label: str) -> None:
-        self.path, self._kind, self.label = path, kind, label
-        with self._opened() as file:
-            if file.transform.is_identity or file.transform.is_degenerate:
-                raise ValueError(f"{label} is a TIFF that does not say where it lies")
-            if any(kind.startswith("complex") for kind in file.dtypes):
-                raise ValueError(f"{label} holds complex numbers")
-            check_columns(label, file.count)
-            self.layout: RasterLayout = (*file.transform[:6], file.width, file.height)
-            self.crs, self.units = as_wkt(file.crs), [unit or None for unit in file.units]
-            self.bands = [text or f"band{k + 1}" for k, text in enumerate(file.descriptions)]
+class Raster(ABC):
+    """Bands of values on a grid. Cells count with the first axis moving fastest."""
 
-    @classmethod
-    def named(cls, name: str) -> Raster:
-        path, kind = format_at(name)
-        if kind not in RASTERS:
-            raise ValueError(f"{name} is {kind}, where a GeoTIFF or an ESRI ASCII grid is needed")
-        return cls(path, kind, name)
+    label: str
+    names: tuple[str, ...]  # of the axes: east, north, and perhaps a third
+    bands: list[str]
+    units: list[str | None]
+    crs: str | None
+    layout: RasterLayout | None = None  # if it is one regular map
+    path: Path | None = None
+    has_time = has_dates = False  # along the third axis
 
     def band(self, name: str) -> int:
         """The only one, or the one with this name."""
@@ -55,23 +49,91 @@ class Raster:
             raise ValueError(f"{self.label} has the bands {', '.join(self.bands)}, but no {name}")
         return self.bands.index(name) if len(self.bands) > 1 else 0
 
+    @abstractmethod
+    def axes(self) -> list[Floats]:
+        """The centres of the cells along each."""
+
+    @abstractmethod
+    def centres(self, axis: int) -> Floats:
+        """One coordinate of every cell."""
+
+    @abstractmethod
+    def whole(self, band: int) -> Floats:
+        """The value of every cell, with NaN for nodata."""
+
+    @abstractmethod
+    def sample(self, band: int, points: Floats, crs: str | None) -> Floats:
+        """The value of the cell that holds each point, and NaN outside or on nodata."""
+
+    @abstractmethod
+    def place(self, cell: int) -> str:
+        """Where a cell is, for a message."""
+
+
+def layout_axes(layout: RasterLayout) -> list[Floats]:
+    a, b, c, d, e, f, width, height = layout
+    if b or d:
+        raise ValueError("that raster is rotated, and a map's grid cannot be: warp it to north up")
+    return [c + a * (np.arange(width) + 0.5), f + e * (np.arange(height) + 0.5)]
+
+
+def cells_at(place: Floats, width: int, height: int) -> tuple[Indices, Indices, Indices]:
+    """Which points are inside, and their columns and rows. `place` counts cells from the corner."""
+    sizes = np.array([[width], [height]])
+    inside = np.flatnonzero(((place > -1e-9) & (place < sizes + 1e-9)).all(axis=0))
+    column, row = np.clip(np.floor(place[:, inside] + 1e-9), 0, sizes - 1).astype(np.intp)
+    return inside, column, row
+
+
+class StoredRaster(Raster):
+    """A file, or a dataset that the caller has opened."""
+
+    layout: RasterLayout
+
+    def __init__(self, source: Any, kind: str, label: str) -> None:
+        self._source, self._kind, self.label = source, kind, label
+        self.path = source if isinstance(source, Path) else None
+        with self._opened() as file:
+            if file.transform.is_identity or file.transform.is_degenerate:
+                raise ValueError(f"{label} is a TIFF that does not say where it lies")
+            if any(kind.startswith("complex") for kind in file.dtypes):
+                raise ValueError(f"{label} holds complex numbers")
+            check_columns(label, file.count)
+            self.layout = (*file.transform[:6], file.width, file.height)
+            self.crs, self.units = as_wkt(file.crs), [unit or None for unit in file.units]
+            self.bands = [text or f"band{k + 1}" for k, text in enumerate(file.descriptions)]
+        self.names = axis_names(self.crs)
+
+    @classmethod
+    def named(cls, name: str) -> StoredRaster:
+        path, kind = format_at(name)
+        if kind not in RASTERS:
+            raise ValueError(f"{name} is {kind}, where a GeoTIFF or an ESRI ASCII grid is needed")
+        return cls(path, kind, name)
+
+    def axes(self) -> list[Floats]:
+        return layout_axes(self.layout)
+
+    def centres(self, axis: int) -> Floats:
+        across, down, origin = self.layout[3 * axis : 3 * axis + 3]
+        rows = down * (np.arange(self.layout[7])[:, None] + 0.5)
+        return (origin + across * (np.arange(self.layout[6]) + 0.5) + rows).ravel()
+
+    def place(self, cell: int) -> str:
+        return "row {}, column {}".format(*(k + 1 for k in divmod(cell, self.layout[6])))
+
     def whole(self, band: int) -> Floats:
         with self._opened() as file:
             return _values(file, band, None).ravel()
 
     def sample(self, band: int, points: Floats, crs: str | None) -> Floats:
-        """The value of the cell that holds each point, and NaN outside or on nodata."""
-        (a, b, c, d, e, f, width, height), (x, y) = (
-            self.layout,
-            reprojected(points, crs, self.crs).T,
-        )
+        a, b, c, d, e, f, width, height = self.layout
+        x, y = reprojected(points[:, :2], crs, self.crs).T
         with np.errstate(invalid="ignore"):
             if is_geographic(self.crs):
                 x = from_meridian(x, c + min(a * width, 0) + min(b * height, 0))
             place = np.linalg.inv([[a, b], [d, e]]) @ [x - c, y - f]
-        sizes = np.array([[width], [height]])
-        inside = np.flatnonzero(((place > -1e-9) & (place < sizes + 1e-9)).all(axis=0))
-        column, row = np.clip(np.floor(place[:, inside] + 1e-9), 0, sizes - 1).astype(np.intp)
+        inside, column, row = cells_at(place, width, height)
         found, tile = np.full(len(points), np.nan), row // _WINDOW * width + column // _WINDOW
         order = np.argsort(tile, kind="stable")
         with self._opened() as file:
@@ -91,7 +153,11 @@ class Raster:
         try:
             with warnings.catch_warnings(), settings:
                 warnings.simplefilter("ignore")
-                with rasterio.open(self.path, driver=RASTERS[self._kind]) as file:
+                with (
+                    rasterio.open(self.path, driver=RASTERS[self._kind])
+                    if self.path
+                    else contextlib.nullcontext(self._source)
+                ) as file:
                     yield file
         except (
             errors.RasterioError,
@@ -116,23 +182,16 @@ class RasterFile(DataFile):
     def __init__(self, raster: Raster, reading: Reading) -> None:
         super().__init__(raster.label, reading)
         self._raster, self.crs, self.layout = raster, raster.crs, raster.layout
-        self.names, self.own_coordinates = [*axis_names(raster.crs), *raster.bands], [0, 1]
-        self.units, self.implied = dict(enumerate(raster.units, 2)), {0, 1}
+        self.names, self.own_coordinates = [*raster.names, *raster.bands], [0, 1]
+        self.units, self.implied = dict(enumerate(raster.units, len(raster.names))), {0, 1}
 
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        transform, (width, height) = self._raster.layout[:6], self._raster.layout[6:]
-        need = 40 * width * height * len(columns)
+        raster, count = self._raster, len(self._raster.names)
+        size = math.prod(raster.layout[6:] if raster.layout else map(len, raster.axes()))
+        need = 40 * size * len(columns)
         require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
-
-        def centres(across: float, down: float, origin: float) -> Floats:
-            rows = down * (np.arange(height)[:, None] + 0.5)
-            return (origin + across * (np.arange(width) + 0.5) + rows).ravel()
-
-        arrays = [
-            centres(*transform[3 * k : 3 * k + 3]) if k < 2 else self._raster.whole(k - 2)
-            for k in columns
-        ]
-        return arrays, False
+        arrays = [raster.centres(k) if k < count else raster.whole(k - count) for k in columns]
+        return arrays, raster.has_dates
 
     def labels(self, column: int) -> tuple[Indices, list[str]]:
         distinct, codes = np.unique(self.read([column], None)[0][0], return_inverse=True)
@@ -142,4 +201,4 @@ class RasterFile(DataFile):
         return False
 
     def place(self, row: int) -> str:
-        return "row {}, column {}".format(*(k + 1 for k in divmod(row, self._raster.layout[6])))
+        return self._raster.place(row)

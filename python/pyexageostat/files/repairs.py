@@ -4,6 +4,7 @@ import codecs
 import re
 
 from pyexageostat.files.table import Reading
+from pyexageostat.notes import note
 
 _CONTROL = re.compile(rb"[\0-\x08]")
 _MARKS = {
@@ -30,7 +31,7 @@ def as_plain_text(content: bytes, label: str, reading: Reading) -> bytes:
             content.decode()
         except UnicodeDecodeError:
             # Numbers are the same in every code page, and a wrong name is never matched.
-            reading.say(f"{label} is not UTF-8: reading it as Windows-1252 (see --encoding)")
+            note(f"{label} is not UTF-8: reading it as Windows-1252 (see --encoding)")
             content = content.decode("cp1252", "replace").encode()
     if encoding is not None:
         try:

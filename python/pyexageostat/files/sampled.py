@@ -10,6 +10,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.table import DataFile
+from pyexageostat.notes import note
 
 _MOST_NAMED = 8
 
@@ -35,7 +36,7 @@ class SampledFile(DataFile):
             lost = np.flatnonzero(np.isnan(self._found[k]) & ~np.isnan(sites).any(axis=1))
             if lost.size:
                 places = "; ".join(map(self.place, lost[:_MOST_NAMED]))
-                self.reading.say(
+                note(
                     f"{lost.size:,} sites lie outside {raster.label} or on its nodata: {places}"
                     + "; …" * (lost.size > _MOST_NAMED)
                 )

@@ -17,6 +17,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import RasterLayout
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
+from pyexageostat.notes import note
 
 # Numbers that stand for a missing value, when no real value is near them.
 _FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768, -32767)
@@ -25,7 +26,7 @@ _HUGE = 1e20
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user has said about a file. `say` reports what was assumed or left out."""
+    """What the user has said about a file."""
 
     wanted: tuple[str, ...] = ()
     separator: str | None = None
@@ -34,8 +35,10 @@ class Reading:
     date_format: str | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
-    say: Callable[[str], None] = lambda note: None
     selected: tuple[tuple[str, str], ...] = ()  # dimensions, and the one entry to take of each
+    coordinates: tuple[str, ...] = ()
+    time: str | None = None
+    crs: str | None = None
 
 
 class DataFile(ABC):
@@ -166,7 +169,7 @@ class DataFile(ABC):
         if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
             meaning = "missing (see --censored-below)"
             meaning = meaning if limits.lower is None else "not detected (see --missing)"
-            self.reading.say(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
+            note(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
         return cells.to_value(cell, decimal, limits)
 
     def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
@@ -185,6 +188,4 @@ class DataFile(ABC):
                 is_marker = values == marker
                 if not np.any(values[~is_marker] / marker > 0.5):
                     values[is_marker] = np.nan
-                    self.reading.say(
-                        f"taking {marker:g} in {name} as missing ({is_marker.sum():,} rows)"
-                    )
+                    note(f"taking {marker:g} in {name} as missing ({is_marker.sum():,} rows)")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.limits import check_columns
+from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
 
 
@@ -26,6 +27,14 @@ class Features:
     attributes: Any  # a data frame
     shapes: Any  # an array of shapely's geometries, or None
     crs: str | None
+
+    @classmethod
+    def of(cls, frame: Any) -> Features:
+        """From pandas's or GeoPandas's frame or series."""
+        if (geometry := geometry_of(frame)) is None:
+            return cls(frame if frame.ndim == 2 else frame.to_frame(), None, None)
+        attributes = frame.drop(columns=geometry.name) if frame.ndim == 2 else frame.to_frame()[[]]
+        return cls(attributes, np.asarray(geometry), as_wkt(geometry.crs))
 
 
 def read_features(path: Path, kind: str, label: str, reading: Reading) -> Features:
@@ -44,13 +53,11 @@ def read_features(path: Path, kind: str, label: str, reading: Reading) -> Featur
     except (RuntimeError, OSError, ValueError, KeyError, IndexError) as error:
         raise ValueError(f"{label} is {kind}, but is truncated or damaged: {error}") from None
     check_columns(label, frame.shape[1])
-    if (geometry := geometry_of(frame)) is None:
-        return Features(frame, None, None)
-    crs = as_wkt(geometry.crs)
-    if is_geographic(crs) and np.abs(np.nan_to_num(geometry.total_bounds[1::2])).max() > 91:
-        reading.say(f"{label} claims degrees, but its numbers are too large: it has no CRS")
-        crs = None
-    return Features(frame.drop(columns=geometry.name), np.asarray(geometry), crs)
+    found = Features.of(frame)
+    if is_geographic(found.crs) and np.abs(np.nan_to_num(frame.total_bounds[1::2])).max() > 91:
+        note(f"{label} claims degrees, but its numbers are too large: it has no CRS")
+        return replace(found, crs=None)
+    return found
 
 
 class _Refused(ValueError):

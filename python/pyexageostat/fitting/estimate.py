@@ -35,7 +35,7 @@ def estimate(
 
         evaluator = Evaluator(job, problem, method, limit, checkpoint)
         start = warm_start(evaluator, scales)
-        if asked != method:  # the first estimates say how many neighbours are needed
+        if asked != method and method.has_slopes:  # only estimates say how many neighbours
             method = resolve(job, asked, start.model.field, problem.observations.rows)
         best = maximise(evaluator, method, start)
         diagnoses = diagnose(best, scales, limit)

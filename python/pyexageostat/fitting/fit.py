@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
+from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.diagnosis import Diagnosis, has_converged, summary
 from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.maps.inputs import as_tables
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
@@ -21,12 +25,12 @@ from pyexageostat.runtime.job import collective
 @collective
 def fit(
     model: Model,
-    locations: Table,
-    values: Table,
+    locations: Table | AnyRaster,
+    values: Table | None = None,
     *,
     method: Method | Auto = Exact(),
     trend: str = "constant",
-    covariates: Table | None = None,
+    covariates: Table | Mapping[str, Table | AnyRaster] | None = None,
     error_variance: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
@@ -44,7 +48,10 @@ def fit(
     model : Model
         Such as ``Matern(nugget=None)``: None and `Free` mark what to estimate.
     locations, values, method, trend, covariates, error_variance, exposure, trials, reml
-        As in `loglik`.
+        As in `loglik`, but for rasters. A raster is an ``xarray.DataArray``, the path of a GeoTIFF,
+        or an open rasterio dataset. In ``fit(model, raster)`` it is its own locations and values,
+        and NaN is a gap; errors, exposures and trials may then be rasters too. For any locations,
+        `covariates` may be a dict of rasters and columns, such as ``{"height": "dem.tif"}``.
     max_evaluations : int, optional
         The most factorisations of the full problem. The warm start counts only under `Vecchia`,
         where it works on all the data.
@@ -74,17 +81,9 @@ def fit(
     >>> found.loglik > egs.loglik(egs.Matern(1, 0.1, 0.5), sites, z)
     True
     """
-    problem = Problem.parse(
-        model,
-        locations,
-        values,
-        trend,
-        covariates,
-        error_variance,
-        reml,
-        exposure=exposure,
-        trials=trials,
-    )
+    beside = {"error_variance": error_variance, "exposure": exposure, "trials": trials}
+    tables = as_tables(model, locations, values, covariates, **beside)
+    problem = Problem.parse(model, trend=trend, reml=reml, **tables)
     return _as_fit(problem, *estimate(problem, method, max_evaluations, progress, checkpoint))
 
 

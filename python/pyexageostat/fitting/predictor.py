@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import whole_number
-from pyexageostat.data.labelled import Table
-from pyexageostat.extras import import_extra
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.maps.areas import map_areas
+from pyexageostat.maps.delivery import Delivery, Outputs
+from pyexageostat.maps.places import Part, Places
+from pyexageostat.maps.predicting import map_predictions
+from pyexageostat.maps.simulating import map_draws
+from pyexageostat.maps.summaries import NegativeMap, Summary, as_layers
+from pyexageostat.maps.targets import places_for
+from pyexageostat.maps.where import Where
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import REFERENCE
 from pyexageostat.prediction.areas import predict_areas
-from pyexageostat.prediction.grid import Grid, summarise
+from pyexageostat.prediction.grid import Grid
 from pyexageostat.prediction.joint import conditional_draws, joint_covariance
 from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.posterior import Posterior
@@ -112,16 +124,173 @@ class Predictor:
             and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
             CF conventions have it.
         """
-        import_extra("xarray", "cli")
-        model, data = self._problem.model, self._problem.observations.source
-        grid = Grid.over(model, data.locations, axes)
-        grid.require_memory(len(model.variables))
-        found = self.predict(grid.targets(), target_covariates=target_covariates, noise=noise)
-        return grid.dataset(
-            summarise(found, level),
-            data.variable_names if model.is_multivariate else None,
-            model.metric != "euclidean",
+        grid = Grid.over(self._problem.model, self._problem.source.locations, axes)
+        delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
+        grid.require_memory(len(self._problem.model.variables))
+        found = self.predict(
+            sites := grid.targets(), target_covariates=target_covariates, noise=noise
         )
+        with delivery.sending(as_layers) as send:
+            send(Part(0, sites, np.ones(grid.size, bool)), Summary(level, ())(found))
+        return delivery.result()
+
+    @collective
+    def predict_map(
+        self,
+        *,
+        resolution: float | None = None,
+        shape: Sequence[int] | None = None,
+        like: AnyRaster | None = None,
+        targets: Table | PathName | None = None,
+        areas: Any = None,
+        bounds: Sequence[float] | None = None,
+        mask: Any = None,
+        crs: Any = None,
+        times: Any = None,
+        covariates: Mapping[str, AnyRaster] | None = None,
+        fill: bool | AnyRaster = False,
+        exposure: str | Sequence[str] | None = None,
+        trials: str | Sequence[str] | None = None,
+        exceed: float | Sequence[float] | None = None,
+        level: float = 0.95,
+        noise: bool = True,
+        out: PathName | TextIO | bool | None = None,
+        plot: PathName | None = None,
+    ) -> Any:
+        """`predict` as a map: all that the ``predict`` command does.
+
+        Give at most one of the first five arguments; by default the grid has 100 points a side.
+        A raster is an ``xarray.DataArray``, the path of a GeoTIFF, or an open rasterio dataset.
+        Polygons are a path, GeoPandas's or shapely's. What is in another CRS is reprojected, and
+        what has none is taken to have the map's.
+
+        Parameters
+        ----------
+        resolution : float
+            The side of square cells, in the map's units. Their edges are multiples of it, or count
+            from the lower `bounds`.
+        shape : sequence of int
+            The number of points along each coordinate, in the order of the locations' columns. So
+            (300, 200) has 300 along x, and gives arrays of 200 rows.
+        like : raster
+            Take its cells and its CRS.
+        targets : data frame, array or path
+            Listed sites, with a column for each covariate that is no raster.
+        areas : polygons
+            For the average over each, as in `predict_areas`. Their attributes may be covariates.
+        bounds : sequence of float
+            (x0, x1, y0, y1). By default the grid spans the mask, or else the data.
+        mask : polygons
+            A cell whose centre lies outside them is NaN.
+        crs : str, int or pyproj.CRS
+            Of the grid, the targets or the areas. By default their own, or else the fit's.
+        times : sequence
+            For a space-time model. By default those of `like`, or else the data's last.
+        covariates : dict of rasters
+            By name. The files that the fit read need not be named again. A cell that one of them
+            lacks is NaN.
+        fill : bool or raster
+            Keep a raster's values, with no variance, and predict its gaps. True means that of
+            `like`, or else the one that was fitted.
+        exposure, trials : str or sequence of str
+            The column of `targets` that has them, to predict counts.
+        exceed : float or sequence of float
+            Limits, in the values' units, for each of which the chance of a higher value is mapped.
+        level : float
+            Of the interval.
+        noise : bool
+            As in `predict`.
+        out : path, text file or False
+            Write the map a part at a time, in the format of the path's ending, and return nothing.
+            An open file takes CSV. False keeps only the picture.
+        plot : path
+            Draw the map there too.
+
+        Returns
+        -------
+        xarray.Dataset or None
+            ``mean``, ``variance``, ``lower``, ``upper``, and such as ``exceed_50``. The dimensions
+            are such as (time, y, x), or ``site`` for `targets`, and then ``variable`` if there are
+            several. The coordinate ``crs`` holds any CRS. `areas` give a GeoDataFrame.
+
+        Warns
+        -----
+        DataWarning
+            If the map is negative where the data never are, or lies far from them.
+
+        Examples
+        --------
+        >>> found = egs.fit(egs.Matern(1, 1, 0.5), [[0, 0], [2, 1]], [1, 3])
+        >>> found.predict_map(resolution=0.5, exceed=2)["exceed_2"].sizes["x"]
+        4
+        """
+        where = Where(
+            resolution=resolution,
+            shape=shape,
+            like=like,
+            targets=targets,
+            areas=areas,
+            bounds=bounds,
+            mask=mask,
+            crs=crs,
+            times=times,
+            covariates=covariates,
+            fill=fill,
+            exposure=exposure,
+            trials=trials,
+        )
+        summary, outputs = Summary(level, exceed), self._outputs(where, out, plot)
+        if areas is not None:
+            return map_areas(self._problem, self.predict_areas, where, summary, outputs)
+        return map_predictions(self._problem, self._posterior, where, summary, noise, outputs)
+
+    @collective
+    def simulate_map(
+        self,
+        /,
+        *,
+        size: int = 1,
+        seed: Seed = None,
+        noise: bool = True,
+        method: Method | Auto | None = None,
+        out: PathName | TextIO | bool | None = None,
+        plot: PathName | None = None,
+        **where: Any,
+    ) -> Any:
+        """`simulate` as a map: what the ``simulate`` command does with a fit.
+
+        Parameters
+        ----------
+        size, seed, noise, method
+            As in `simulate`.
+        out, plot, **where
+            As in `predict_map`: its arguments up to `trials`, but for `areas` and `fill`.
+
+        Returns
+        -------
+        xarray.Dataset or None
+            With ``value``, or else ``draw1``, ``draw2`` and so on.
+        """
+        asked, size = Where(**where), whole_number("size", size, minimum=1)
+        if asked.given("areas", "fill"):
+            raise ValueError("simulate_map takes no `areas` or `fill`")
+        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._problem.source)
+
+        def draw(sites: Labelled, covariates: Labelled | None, sizes: Labelled | None) -> Floats:
+            how: dict[str, Any] = {"size": size, "seed": seed, "noise": noise, "method": method}
+            tables: dict[str, Any] = {"target_covariates": covariates, asked.size_name: sizes}
+            negatives.add(draws := self.simulate(sites, **how, **tables))
+            return draws
+
+        delivery = Delivery.of(self._problem, places_for(self._problem, asked), outputs)
+        found = map_draws(delivery, draw, size)
+        negatives.warn()
+        return found
+
+    def _outputs(self, where: Where, out: Any, plot: PathName | None) -> Outputs:
+        remembered = self._problem.source.covariates.about.files or ()
+        where.refuse_overwriting({"out": out, "plot": plot}, *remembered)
+        return Outputs(out, plot)
 
     @collective
     def predict_areas(

@@ -164,6 +164,8 @@ class Fit:
         return Predictor(self._problem, self.method).factorised()
 
     predict = _by_a_new_predictor(Predictor.predict)
+    predict_map = _by_a_new_predictor(Predictor.predict_map)
+    simulate_map = _by_a_new_predictor(Predictor.simulate_map)
     predict_grid = _by_a_new_predictor(Predictor.predict_grid)
     predict_areas = _by_a_new_predictor(Predictor.predict_areas)
     covariance = _by_a_new_predictor(Predictor.covariance)

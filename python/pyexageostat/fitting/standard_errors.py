@@ -1,5 +1,7 @@
 """Standard errors, from the expected information or from differences of the likelihood."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial

@@ -104,6 +104,10 @@ class Problem:
         rows = model.field.with_columns(self.observations.rows)
         return Problem(model, replace(self.observations, rows=rows), self.reml)
 
+    @property
+    def source(self) -> Source:
+        return self.observations.source
+
     @cached_property
     def response(self) -> Response:
         return response_of(self.model)

@@ -1,5 +1,7 @@
 """From the method that was asked for to the one that does the work. Only this knows `Auto`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from pyexageostat.methods.frame import patches
 from pyexageostat.methods.memory import tlr_bytes, vecchia_bytes
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
+from pyexageostat.notes import note
 from pyexageostat.runtime.job import Job, computing
 from pyexageostat.runtime.resources import installed_memory
 
@@ -57,19 +60,26 @@ def resolve(job: Job, asked: Method | Auto, field: Covariance, rows: Rows) -> Me
 
     Vecchia's neighbours can be chosen only for known parameters. Until then it has the fewest.
     """
-    if isinstance(asked, Auto):
-        _check(job, fewest := near_exact_method(job, rows) or Vecchia(), field, rows)
-        return Vecchia(_needed_neighbors(job, field, rows)) if fewest == Vecchia() else fewest
     check_method(asked)
-    _check(job, asked, field, rows)
-    return asked
+    if not isinstance(asked, Auto):
+        _check(job, asked, field, rows)
+        return asked
+    near_exact = near_exact_method(job, rows)
+    _check(job, near_exact or Vecchia(), field, rows)
+    return _noted(near_exact or Vecchia(_needed_neighbors(job, field, rows)), rows)
 
 
 def for_draws(job: Job, asked: Method | Auto, rows: Rows) -> Method:
     """The method that simulates. Vecchia's joint form takes just one normal for each value."""
-    method = (near_exact_method(job, rows) or REFERENCE) if isinstance(asked, Auto) else asked
-    if isinstance(method, Vecchia) and method.noise == "auto":
-        return replace(method, noise="joint")
+    if isinstance(asked, Auto):
+        return _noted(for_draws(job, near_exact_method(job, rows) or REFERENCE, rows), rows)
+    if isinstance(asked, Vecchia) and asked.noise == "auto":
+        return replace(asked, noise="joint")
+    return asked
+
+
+def _noted(method: Method, rows: Rows) -> Method:
+    note(f"method: {method}, chosen for {len(rows):,} values on this machine (see `method`)")
     return method
 
 

@@ -1,4 +1,4 @@
-"""Regular grids of targets, and predictions on them as xarray data."""
+"""Regular grids of targets."""
 
 from __future__ import annotations
 
@@ -14,9 +14,7 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, whole_number
 from pyexageostat.data.geography import is_geographic
 from pyexageostat.data.labelled import About, Labelled, RasterLayout, is_dates, to_dates, to_days
-from pyexageostat.extras import import_extra
-from pyexageostat.prediction.conventions import GRID_MAPPING, axis_attributes, grid_mapping
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.data.lattice import is_regular
 from pyexageostat.runtime.resources import require_memory
 
 _BYTES_A_VALUE = 300  # targets, their ordering, the results and their copies on the way to a file
@@ -118,6 +116,8 @@ class Grid:
         if len(self.axes) - self.has_dates < 2 or min(np.ptp(axis) for axis in self.axes[:2]) == 0:
             raise ValueError("a raster needs two coordinates, and at least two cells along each")
         east, north = self.axes[:2]
+        if not (is_regular(east) and is_regular(north)):
+            raise ValueError("the cells are not all of one size, as a GeoTIFF's must be: write .nc")
         a, e = (float(np.ptp(axis)) / (len(axis) - 1) for axis in (east, north))
         corner = float(east.min()) - a / 2, float(north.max()) + e / 2
         return a, 0.0, corner[0], 0.0, -e, corner[1], len(east), len(north)
@@ -126,33 +126,6 @@ class Grid:
         """In the order of an array's axes."""
         found: dict[str, Any] = dict(zip(self.names[::-1], self.axes[::-1], strict=True))
         return found | ({self.names[-1]: to_dates(self.axes[-1])} if self.has_dates else {})
-
-    def dataset(
-        self, arrays: dict[str, Floats], variables: Sequence[str] | None, on_sphere: bool
-    ) -> Any:
-        """Each array has a row a target, and perhaps a column for each of the `variables`."""
-        coordinates = self.coordinates()
-        if variables is not None:
-            coordinates["variable"] = list(variables)
-        shape, crs = [len(axis) for axis in coordinates.values()], self.about.crs
-        linked = {"grid_mapping": GRID_MAPPING} if crs else {}
-        data = {name: (list(coordinates), a.reshape(shape), linked) for name, a in arrays.items()}
-        mapping = {GRID_MAPPING: ((), 0, grid_mapping(crs))} if crs else {}
-        found = import_extra("xarray", "cli").Dataset(data, coordinates | mapping)
-        for k, name in enumerate(self.names):
-            found[name].attrs = axis_attributes(self.corners(), k, crs, on_sphere)
-        return found
-
-
-def summarise(prediction: Prediction, level: float) -> dict[str, Floats]:
-    lower, upper = prediction.interval(level)
-    assert prediction.variance is not None
-    return {
-        "mean": prediction.mean,
-        "variance": prediction.variance,
-        "lower": lower,
-        "upper": upper,
-    }
 
 
 def _longitudes(longitudes: Floats) -> tuple[float, float]:

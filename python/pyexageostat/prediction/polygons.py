@@ -50,7 +50,7 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
             if places.space.shape[1] != 2 + places.on_sphere:
                 raise ValueError("a polygon needs a fit in two dimensions: give points instead")
             points, shares = polygon_points(area, places.on_sphere)
-            area = _at_time(points, time, problem.model.has_time)
+            area = at_time(points, time, problem.model.has_time)
         elif np.ndim(area) < 2 and geometry_of(area) is None and places.space.shape[1] > 1:
             raise ValueError("it must be a polygon, or an array of points with one row each")
         else:
@@ -69,7 +69,7 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
     return Area(Targets(rows, table), np.full(count, 1 / count) if shares is None else shares)
 
 
-def _at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
+def at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
     if has_time != (time is not None):
         raise ValueError("a polygon needs a time if the model has one, and only then")
     if not has_time:

@@ -1,5 +1,7 @@
 """The Box–Cox field."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import ClassVar
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.labelled import Labelled, to_dates
+from pyexageostat.prediction.conventions import GRID_MAPPING, long_name
 from pyexageostat.prediction.grid import Grid
 
 
@@ -53,6 +54,17 @@ class Layout:
             return "1"
         own = self.units[variable]
         return own and (f"({own})^2" if array == "variance" else own)
+
+    def attributes(self, array: str, variable: int | None = None) -> dict[str, str]:
+        """CF's, for one variable or for all together."""
+        chosen = range(len(self.units)) if variable is None else [variable]
+        units = {self.unit(array, k) for k in chosen}
+        found = {
+            "long_name": long_name(array),
+            "units": units.pop() if len(units) == 1 else None,
+            "grid_mapping": GRID_MAPPING if self.crs else None,
+        }
+        return {key: value for key, value in found.items() if value}
 
     def results(self, arrays: dict[str, Floats]) -> list[tuple[str, Any]]:
         return [

@@ -19,7 +19,7 @@ Appending = Iterator[Callable[[Columns, Any], None]]  # the attributes, and the 
 _LAYER = "results"
 
 
-def _as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
+def as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
     names = distinct([name for name, _ in columns], ("geometry", "geom", "fid"))
     frame = as_frame(columns).set_axis(names, axis=1)
     return import_extra("geopandas", "gis").GeoDataFrame(frame, geometry=shapes, crs=crs)
@@ -35,7 +35,7 @@ def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
 def geopackage(path: Path, crs: str | None) -> Appending:
     def append(columns: Columns, shapes: Any) -> None:
         options = {"mode": "a"} if path.exists() else {"VERSION": "1.2"}  # older GDALs warn of more
-        _write(_as_features(columns, shapes, crs), path, "GPKG", **options)
+        _write(as_features(columns, shapes, crs), path, "GPKG", **options)
 
     yield append
 
@@ -44,7 +44,7 @@ def geopackage(path: Path, crs: str | None) -> Appending:
 def geojson(path: Path, crs: str | None) -> Appending:
     """It can name only a CRS with an EPSG code, so any other becomes longitude and latitude."""
     parts: list[Any] = []
-    yield lambda columns, shapes: parts.append(_as_features(columns, shapes, crs))
+    yield lambda columns, shapes: parts.append(as_features(columns, shapes, crs))
     whole = import_extra("pandas", "cli").concat(parts, ignore_index=True)
     if crs is not None:
         whole = whole.to_crs(parse_crs(crs).to_epsg() or WGS84)
@@ -58,7 +58,7 @@ def parquet(path: Path, crs: str | None) -> Appending:
 
     def append(columns: Columns, shapes: Any) -> None:
         nonlocal writer
-        _as_features(columns, shapes, crs).to_parquet(buffer := io.BytesIO(), compression=None)
+        as_features(columns, shapes, crs).to_parquet(buffer := io.BytesIO(), compression=None)
         table = library.read_table(buffer)
         about = json.loads(table.schema.metadata[b"geo"])
         about["columns"]["geometry"].pop("bbox", None)  # which is of this block alone

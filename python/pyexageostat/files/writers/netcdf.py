@@ -16,7 +16,6 @@ from pyexageostat.prediction.conventions import (
     GRID_MAPPING,
     axis_attributes,
     grid_mapping,
-    long_name,
 )
 
 _DATES = {"units": "milliseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -51,11 +50,9 @@ class _Contents:
         variable.setncatts(attributes | (_DATES if attributes.get("axis") == "T" else {}))
         return variable
 
-    def result(self, name: str, dimensions: list[str], array: str, unit: str | None) -> Any:
+    def result(self, name: str, dimensions: list[str], array: str, k: int | None = None) -> Any:
         variable = self.file.createVariable(name, "f8", dimensions, fill_value=np.nan)
-        mapping = GRID_MAPPING if self.layout.crs else None
-        attributes = {"long_name": long_name(array), "units": unit, "grid_mapping": mapping}
-        variable.setncatts({key: value for key, value in attributes.items() if value})
+        variable.setncatts(self.layout.attributes(array, k))
         return variable
 
     @staticmethod
@@ -93,9 +90,7 @@ class _Grid(_Contents):
             labels[:], labels.long_name = np.array(layout.variables, object), "variable"
             dimensions.append("variable")
         for name, array in zip(safe, block.arrays, strict=False):
-            units = {layout.unit(array, k) for k in range(len(layout.units))}
-            unit = units.pop() if len(units) == 1 else None
-            self.variables.append(self.result(name, dimensions, array, unit))
+            self.variables.append(self.result(name, dimensions, array))
 
 
 class _List(_Contents):
@@ -122,5 +117,5 @@ class _List(_Contents):
         self.variables += [self.coordinate(safe[k], "site", block, k) for k in range(width)]
         arrays = [(array, k) for k in range(len(self.layout.units)) for array in block.arrays]
         for name, (array, k) in zip(safe[width:], arrays, strict=True):
-            self.variables.append(self.result(name, ["site"], array, self.layout.unit(array, k)))
+            self.variables.append(self.result(name, ["site"], array, k))
             self.variables[-1].coordinates = " ".join(safe[:width])

@@ -5,10 +5,9 @@ from __future__ import annotations
 import contextlib
 import gzip
 import re
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from pyexageostat.extras import import_extra
 
@@ -24,15 +23,14 @@ def as_frame(columns: Columns) -> Any:
 
 
 @contextlib.contextmanager
-def delimited(path: Path | None) -> Appending:
-    """Without a path, CSV is printed."""
-    name, is_begun = "" if path is None else path.name.lower(), False
+def delimited(target: Path | TextIO) -> Appending:
+    name, is_begun = target.name.lower() if isinstance(target, Path) else "", False
     with contextlib.ExitStack() as stack:
-        file: Any = sys.stdout
-        if path is not None and name.endswith(".gz"):
-            file = stack.enter_context(gzip.open(path, "wt", 4, encoding="utf-8", newline=""))
-        elif path is not None:
-            file = stack.enter_context(path.open("w", encoding="utf-8", newline=""))
+        file: Any = target
+        if isinstance(target, Path) and name.endswith(".gz"):
+            file = stack.enter_context(gzip.open(target, "wt", 4, encoding="utf-8", newline=""))
+        elif isinstance(target, Path):
+            file = stack.enter_context(target.open("w", encoding="utf-8", newline=""))
 
         def append(columns: Columns) -> None:
             nonlocal is_begun

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pyexageostat.cli.console import say
 from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, TIMES, first_word
 from pyexageostat.data.geography import crs_name, differ, is_geographic
 from pyexageostat.files.table import DataFile
+from pyexageostat.notes import note
 
 _USUAL_COORDINATES = ((LONGITUDES, LATITUDES), (EASTINGS, NORTHINGS))
 
@@ -37,7 +37,7 @@ def locate(
     if own is not None:
         space[:2] = file.own_coordinates or ()
     if crs and own and differ(crs, own):
-        say(f"taking {file.label} to be in {crs_name(crs)}, though it says {crs_name(own)}")
+        note(f"taking {file.label} to be in {crs_name(crs)}, though it says {crs_name(own)}")
     crs = crs or own
     if crs and not is_geographic(crs):
         return Located(space, when, metric or "euclidean", crs)
@@ -59,7 +59,7 @@ def usual_coordinates(file: DataFile) -> list[int]:
         )
     if not file.has_geometry:
         caution = f", but {file.caution}" if file.caution else ""
-        say(f"coordinates: {', '.join(file.names[k] for k in found)}{caution} (see --coords)")
+        note(f"coordinates: {', '.join(file.names[k] for k in found)}{caution} (see --coords)")
     return list(found)
 
 

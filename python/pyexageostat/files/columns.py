@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
-from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.cli.console import say
-from pyexageostat.cli.coordinates import Located, locate, usual_coordinates
-from pyexageostat.data.checks import row_origin
 from pyexageostat.data.frames import folded
-from pyexageostat.data.geography import WGS84, as_wkt, differ
+from pyexageostat.data.geography import crs_or_sphere, differ
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.cells import NO_LIMITS, Limits
-from pyexageostat.files.opening import open_data
+from pyexageostat.files.coordinates import Located, locate, usual_coordinates
+from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.sampled import SampledFile
-from pyexageostat.files.table import DataFile, Reading
-
-_RASTER_ENDINGS = (".tif", ".tiff", ".asc")
+from pyexageostat.files.table import DataFile
+from pyexageostat.notes import note
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns to read, by name. Options override `coordinates` and `time`."""
+    """The columns to read, by name. The `Reading` overrides `coordinates` and `time`."""
 
     values: Sequence[str] | None = ()  # None for the one column that is left
     covariates: Sequence[str] = ()
@@ -56,66 +50,21 @@ class Columns:
     origin: Callable[[Sequence[int]], str]
 
 
-@contextlib.contextmanager
-def naming_lines(origin: Callable[[Sequence[int]], str] | None) -> Iterator[None]:
-    """A scope in which a message that names rows also says where they are in their file."""
-    token = row_origin.set(origin)
-    try:
-        yield
-    finally:
-        row_origin.reset(token)
-
-
-def split_rasters(items: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-    """The names, and the paths of those given as name=path. A column's name may have a = too."""
-    pairs = [item.partition("=")[::2] for item in items]
-    is_raster = [
-        bool(path)
-        and (Path(path).expanduser().is_file() or Path(path).suffix.lower() in _RASTER_ENDINGS)
-        for _, path in pairs
-    ]
-    paths = {
-        name.strip(): path for (name, path), is_one in zip(pairs, is_raster, strict=True) if is_one
-    }
-    return [
-        name.strip() if name.strip() in paths else item
-        for item, (name, _) in zip(items, pairs, strict=True)
-    ], paths
-
-
-def open_file(path: str, options: Namespace, wanted: Sequence[str] = ()) -> DataFile:
-    selected = tuple((name.strip(), entry.strip()) for name, entry in options.select)
-    return open_data(path, replace(reading_of(options), wanted=tuple(wanted), selected=selected))
-
-
-def reading_of(options: Namespace) -> Reading:
-    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator)
-    if separator is not None and len(separator) != 1:
-        raise ValueError(f"--separator must be one character, or tab, not {separator!r}")
-    details = (
-        options.decimal,
-        options.encoding,
-        options.date_format,
-        options.sheet,
-        tuple(options.missing),
-    )
-    return Reading((), separator, *details, say)
-
-
-def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | None) -> Columns:
-    coordinates, time = options.coords or wanted.coordinates, options.time or wanted.time
-    named = [*(coordinates or ()), *(wanted.values or ()), *wanted.covariates, *wanted.classes]
-    file = open_file(
-        path, options, [*named, *wanted.error_sd, *wanted.sizes, *filter(None, [time])]
-    )
-    space, when, metric, crs = _locate(file, options, wanted, metric)
+def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None) -> Columns:
+    if isinstance(file := source, DataPath):
+        reading = file.reading
+        place_names = [
+            *(reading.coordinates or wanted.coordinates or ()),
+            reading.time or wanted.time,
+        ]
+        others = [*wanted.covariates, *wanted.classes, *wanted.error_sd, *wanted.sizes]
+        file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
+    space, when, metric, crs = _locate(file, wanted, metric)
     layout = file.layout if space[:2] == file.own_coordinates else None
     if wanted.rasters:
         if len(space) < 2:
             raise ValueError("covariates from rasters need two coordinates")
-        file = SampledFile(
-            file, wanted.rasters, crs or wanted.crs or (None if metric == "euclidean" else WGS84)
-        )
+        file = SampledFile(file, wanted.rasters, crs_or_sphere(crs or wanted.crs, metric))
     place = space if when is None else [*space, when]
     extra, classes, errors, sizes = (
         [file.find(name) for name in names]
@@ -155,7 +104,7 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
         for group, part in zip(groups, parts, strict=True)
     )
     levels = tuple(found[k].levels if k in found else None for k in extra) if found else None
-    paths = {name: str(raster.path) for name, raster in wanted.rasters.items()}
+    paths = {name: str(raster.path) for name, raster in wanted.rasters.items() if raster.path}
     files = tuple(paths.get(file.names[k]) for k in extra) if paths else None
     covariates = replace(covariates, levels=levels, about=About(files=files))
     sites = replace(sites, about=About(crs, layout))
@@ -178,14 +127,13 @@ def read_columns(path: str, options: Namespace, wanted: Wanted, metric: str | No
     )
 
 
-def _locate(file: DataFile, options: Namespace, wanted: Wanted, metric: str | None) -> Located:
+def _locate(file: DataFile, wanted: Wanted, metric: str | None) -> Located:
     """A file with coordinates of its own, or in another CRS, need not have the wanted names."""
-    crs, time = as_wkt(options.crs), options.time or wanted.time
-    if options.coords or not wanted.coordinates:
-        is_other = differ(crs or file.crs, wanted.crs)
-        return locate(file, options.coords, time, None if is_other else metric, crs)
-    has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))
+    named, crs, time = file.reading.coordinates, file.reading.crs, file.reading.time or wanted.time
     is_other = differ(crs or file.crs, wanted.crs)
+    if named or not wanted.coordinates:
+        return locate(file, named, time, None if is_other else metric, crs)
+    has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))
     names: list[str | int] = [*wanted.coordinates]
     if file.has_geometry or (not has_names and (is_other or file.own_coordinates)):
         names[:2] = usual_coordinates(file)
@@ -227,7 +175,7 @@ def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floa
         is_dropped |= np.isnan(parts[1]).all(axis=1)
         for k, name in beside:
             if count := np.count_nonzero(is_missing[k][~is_dropped]):
-                say(f"dropped {count:,} values that have no {name}")
+                note(f"dropped {count:,} values that have no {name}")
     else:
         is_dropped |= is_missing[4].any(axis=1)
     if not is_dropped.any() and len(is_dropped):
@@ -243,5 +191,5 @@ def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floa
     listed = ", ".join(f"{count:,} without {name}" for name, count in counts.items())
     if is_dropped.all():
         raise ValueError(f"{file.label} has no complete row of data: {listed or 'it has no rows'}")
-    say(f"dropped {is_dropped.sum():,} of {len(is_dropped):,} rows for missing values: {listed}")
+    note(f"dropped {is_dropped.sum():,} of {len(is_dropped):,} rows for missing values: {listed}")
     return ~is_dropped

@@ -11,6 +11,7 @@ import numpy as np
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.lattice import find_lattice
+from pyexageostat.maps.mask import Mask
 from pyexageostat.prediction.grid import Grid
 
 _CELLS_AT_ONCE = 250_000
@@ -72,6 +73,11 @@ class Places:
 
     def through(self, change: Callable[[Part], Part]) -> Places:
         return replace(self, parts=lambda: map(change, self.parts()))
+
+    def within(self, mask: Mask | None) -> Places:
+        if mask is None:
+            return self
+        return self.through(lambda part: part.keeping(mask.holds(part.targets().numbers)))
 
     def gridded(self) -> Places:
         """Listed sites that are cells of a grid become that grid."""

@@ -1,0 +1,83 @@
+"""The options that name files, rasters and places, as the library's arguments."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pyexageostat.data.geography import as_wkt
+from pyexageostat.files.opening import DataPath
+from pyexageostat.files.table import Reading
+from pyexageostat.maps.grids import parse_dates
+
+_RASTER_ENDINGS = (".tif", ".tiff", ".asc")
+
+
+def data_path(name: str, options: Namespace) -> DataPath:
+    """With the options that say how to read it."""
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator)
+    if separator is not None and len(separator) != 1:
+        raise ValueError(f"--separator must be one character, or tab, not {separator!r}")
+    reading = Reading(
+        separator=separator,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        date_format=options.date_format,
+        sheet=options.sheet,
+        missing=tuple(options.missing),
+        selected=tuple((name.strip(), entry.strip()) for name, entry in options.select),
+        coordinates=tuple(options.coords or ()),
+        time=options.time,
+        crs=as_wkt(options.crs),
+    )
+    return DataPath(name, reading)
+
+
+def split_rasters(items: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The names, and the paths of those given as name=path. A column's name may have a = too."""
+    names, paths = [], {}
+    for item in items:
+        name, _, path = item.partition("=")
+        if Path(path).suffix.lower() in _RASTER_ENDINGS or Path(path).expanduser().is_file():
+            item = name.strip()
+            paths[item] = path
+        names.append(item)
+    return names, paths
+
+
+def covariate_rasters(options: Namespace) -> dict[str, str]:
+    names, paths = split_rasters(options.covariates)
+    for name in set(names) - set(paths):
+        raise ValueError(
+            f"--covariates {name} must be like name=raster.tif, for a file that exists"
+        )
+    return paths
+
+
+def where(options: Namespace, has_dates: bool) -> dict[str, Any]:
+    """The arguments that `predict_map` and `simulate_map` share."""
+    files = {"targets": options.targets, "mask": options.mask}
+    times = options.times and (
+        parse_dates(options.times, options.date_format)
+        if has_dates
+        else numbers("--times", options.times)
+    )
+    return {
+        **{name: data_path(path, options) for name, path in files.items() if path is not None},
+        "resolution": options.resolution,
+        "shape": options.grid,
+        "like": options.like,
+        "bounds": options.bounds and numbers("--bounds", options.bounds),
+        "crs": options.crs,
+        "times": times,
+        "covariates": covariate_rasters(options),
+        "exposure": options.exposure,
+        "trials": options.trials,
+    }
+
+
+def numbers(flag: str, texts: list[str]) -> list[float]:
+    try:
+        return [float(text) for text in texts]
+    except ValueError:
+        raise ValueError(f"{flag} must be numbers, not {','.join(texts)}") from None

@@ -1,0 +1,186 @@
+"""xarray's arrays, as rasters."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import real_array
+from pyexageostat.data.frames import TIMES, first_word
+from pyexageostat.data.geography import as_wkt, from_meridian, is_geographic, reprojected
+from pyexageostat.data.labelled import is_dates, to_days
+from pyexageostat.data.lattice import is_regular
+from pyexageostat.files import cf
+from pyexageostat.files.raster import Raster, StoredRaster, cells_at
+from pyexageostat.notes import note
+
+AnyRaster = Any  # what `is_raster` accepts, whose libraries are optional
+
+_BANDS = ("band", "variable")
+_SAME_DAY = 1e-7  # in days, or in any other unit of a third axis
+
+
+def is_raster(given: Any) -> bool:
+    """A path, an open rasterio dataset, or xarray's data of two dimensions or more."""
+    is_array = hasattr(given, "coords") and len(getattr(given, "dims", ())) > 1
+    return is_array or hasattr(given, "read_masks") or isinstance(given, Raster | str | os.PathLike)
+
+
+def as_raster(given: Any, argument: str) -> Raster:
+    if not is_raster(given):
+        raise ValueError(
+            f"{argument} must be a raster: the path of a GeoTIFF, an open rasterio dataset, or an "
+            f"xarray.DataArray with two dimensions or more. It is a {type(given).__name__}"
+        )
+    if isinstance(given, Raster):
+        return given
+    if hasattr(given, "coords"):
+        return ArrayRaster(given, argument)
+    if hasattr(given, "read_masks"):
+        return StoredRaster(given, "GeoTIFF", given.name)
+    return StoredRaster.named(os.fspath(given))
+
+
+class ArrayRaster(Raster):
+    """A Dataset's variables are bands, and so are the entries along "band" or "variable"."""
+
+    def __init__(self, given: Any, label: str) -> None:
+        self.label, self._bands = label, _bands(given)
+        self.bands = list(self._bands)
+        self.units = [band.attrs.get("units") or None for band in self._bands.values()]
+        first = next(iter(self._bands.values()))
+        self._dimensions = _dimensions(first, label)
+        self.names = tuple(map(str, self._dimensions))
+        coordinates = [first[name].to_numpy() for name in self._dimensions]
+        self.has_dates = is_dates(coordinates[-1])
+        self.has_time = len(self.names) > 2 and (
+            self.has_dates or first_word(self.names[2]) in TIMES
+        )
+        self._axes = [
+            to_days(axis) if is_dates(axis) else real_array(f"{name} of {label}", axis)
+            for name, axis in zip(self.names, coordinates, strict=True)
+        ]
+        for name, steps in zip(self.names, map(np.diff, self._axes[:2]), strict=False):
+            if not (steps.size and (np.all(steps > 0) or np.all(steps < 0))):
+                raise ValueError(f"{name} of {label} must rise or fall, over two cells or more")
+        self.crs = _crs(given, first, first[self._dimensions[0]], label)
+        self._edges = [_edges(axis) for axis in self._axes[:2]]
+        if len(self._axes) == 2 and all(map(is_regular, self._axes)):
+            (east, north), (width, height) = (
+                (ends.tolist() for ends in self._edges),
+                map(len, self._axes),
+            )
+            across, down = (east[-1] - east[0]) / width, (north[-1] - north[0]) / height
+            self.layout = across, 0.0, east[0], 0.0, down, north[0], width, height
+
+    def axes(self) -> list[Floats]:
+        return self._axes
+
+    def centres(self, axis: int) -> Floats:
+        return np.meshgrid(*self._axes[::-1], indexing="ij", copy=False)[-1 - axis].ravel()
+
+    def whole(self, band: int) -> Floats:
+        return self._values(band, ...).ravel()
+
+    def sample(self, band: int, points: Floats, crs: str | None) -> Floats:
+        if points.shape[1] < len(self._axes):
+            raise ValueError(f"{self.label} varies along {self.names[2]}: pick one with .sel()")
+        x, y = reprojected(points[:, :2], crs, self.crs).T
+        if is_geographic(self.crs):
+            with np.errstate(invalid="ignore"):
+                x = from_meridian(x, self._edges[0].min())
+        place = np.array([_in_cells(*pair) for pair in zip((x, y), self._edges, strict=True)])
+        inside, column, row = cells_at(place, *map(len, self._axes[:2]))
+        index: tuple[Any, ...] = row, column
+        if len(self._axes) > 2:
+            order = np.argsort(self._axes[2])
+            third, wanted = self._axes[2][order], points[inside, -1]
+            slab = np.minimum(np.searchsorted(third, wanted - _SAME_DAY), len(third) - 1)
+            is_there = np.abs(third[slab] - wanted) <= _SAME_DAY
+            inside, index = inside[is_there], tuple(k[is_there] for k in (order[slab], *index))
+        found = np.full(len(points), np.nan)
+        found[inside] = self._values(band, index)
+        return found
+
+    def place(self, cell: int) -> str:
+        index = np.unravel_index(cell, [len(axis) for axis in self._axes[::-1]])
+        return ", ".join(f"{name} {k}" for name, k in zip(self.names[::-1], index, strict=True))
+
+    def _values(self, band: int, index: Any) -> Floats:
+        """An array that was opened without masking or scaling says so in its attributes."""
+        array = self._bands[self.bands[band]]
+        stored = array.transpose(*self._dimensions[::-1], ...).to_numpy()
+        stored = stored.reshape(stored.shape[: len(self._axes)])[index]
+        values, about = real_array(self.label, stored), array.attrs
+        tolerance = 1e-7 * (stored.dtype.kind == "f")  # a code may be in another precision
+        for name in ("_FillValue", "missing_value", "nodata", "nodatavals"):
+            for code in np.ravel(np.array(about.get(name, ()), float)):
+                values[np.isclose(values, code, rtol=tolerance, atol=0)] = np.nan
+        return values * about.get("scale_factor", 1.0) + about.get("add_offset", 0.0)
+
+
+def _bands(given: Any) -> dict[str, Any]:
+    if hasattr(given, "data_vars"):
+        arrays = [array for array in given.data_vars.values() if array.ndim > 1]
+        if len({frozenset(array.dims) for array in arrays}) != 1:
+            raise ValueError("the Dataset's variables are not on one grid: pick one of them")
+        return {name: band for array in arrays for name, band in _bands(array).items()}
+    along = next((name for name in _BANDS if given.sizes.get(name, 1) > 1), None)
+    if along is None:
+        return {"band1" if given.name is None else str(given.name): given}
+    names = [each if isinstance(each, str) else f"band{each}" for each in given[along].values]
+    described = given.attrs.get("long_name")  # where rioxarray keeps the bands' descriptions
+    if isinstance(described, tuple) and len(described) == len(names):
+        names = list(described)
+    return {str(name): given.isel({along: k}) for k, name in enumerate(names)}
+
+
+def _dimensions(array: Any, label: str) -> list[Any]:
+    """East, north and any third: by their attributes or names, and else from the last."""
+    axes = {name: cf.axis_named(str(name), array[name].attrs) for name in array.dims}
+    others = [name for name, axis in axes.items() if axis is None and array.sizes[name] > 1]
+    others.sort(key=lambda name: not (is_dates(array[name]) or first_word(str(name)) in TIMES))
+    plane = []
+    for kinds in (("lon", "x"), ("lat", "y")):
+        named = [name for name, axis in axes.items() if axis in kinds]
+        plane += named or ([others.pop()] if others else [])
+    if len(plane) != 2 or len(others) > 1 or any(is_dates(array[name]) for name in plane):
+        raise ValueError(
+            f"{label} has the dimensions {', '.join(map(str, array.dims))}, but a raster has two "
+            "of a map and at most one more: pick along the others with .sel()"
+        )
+    beside = [name for name, coordinate in array.coords.items() if {*coordinate.dims} & {*plane}]
+    if beside and not set(plane) <= set(beside):
+        raise ValueError(
+            f"the cells of {label} are placed by {', '.join(map(str, beside))} and not by its "
+            "dimensions, so it is no raster. Give its cells as points, from .to_dataframe()"
+        )
+    return plane + others
+
+
+def _crs(given: Any, band: Any, east: Any, label: str) -> str | None:
+    """From CF's grid mapping, as rioxarray and `predict_map` have it, or from an attribute."""
+    named = band.attrs.get("grid_mapping") or band.encoding.get("grid_mapping")
+    held = getattr(given, "variables", given.coords)
+    for name in (named, "spatial_ref", "crs"):
+        if name in held and held[name].attrs:
+            axis = cf.axis_named(str(east.name), east.attrs) or "x"
+            crs = cf.crs_from(str(name), held[name].attrs)
+            return crs and cf.suited(crs, axis, east.attrs.get("units", ""), label)
+    if named:
+        note(f"{label} lacks its grid mapping, {named}: open it with decode_coords='all'")
+    return as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))
+
+
+def _edges(centres: Floats) -> Floats:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _in_cells(coordinates: Floats, edges: Floats) -> Floats:
+    """How many cells from the first edge; −1 outside."""
+    sign = np.sign(edges[1] - edges[0])
+    return np.interp(sign * coordinates, sign * edges, np.arange(len(edges)), -1, -1)

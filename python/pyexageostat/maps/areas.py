@@ -1,0 +1,96 @@
+"""A map of averages over polygons, which keep their attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.geography import as_wkt, reprojected_shapes
+from pyexageostat.extras import import_extra
+from pyexageostat.files import output
+from pyexageostat.files.opening import DataPath
+from pyexageostat.files.table import Reading
+from pyexageostat.files.vector import FeatureFile, Features
+from pyexageostat.files.writers.base import Layout
+from pyexageostat.files.writers.features import as_features
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.maps import pictures
+from pyexageostat.maps.covariates import rasters_for, sampled
+from pyexageostat.maps.delivery import Outputs
+from pyexageostat.maps.grids import times_of
+from pyexageostat.maps.mask import polygons_of
+from pyexageostat.maps.summaries import Summary, as_layers
+from pyexageostat.maps.targets import crs_of
+from pyexageostat.maps.where import Where
+from pyexageostat.notes import note
+from pyexageostat.prediction.polygons import at_time, polygon_points
+from pyexageostat.responses.distribution import Prediction
+
+
+def map_areas(
+    problem: Problem,
+    predict_areas: Callable[..., Prediction],
+    where: Where,
+    summary: Summary,
+    outputs: Outputs,
+) -> Any:
+    if outputs.file and output.takes_grids(outputs.file):
+        raise ValueError(f"{outputs.file} cannot hold areas: write .gpkg, .geojson or a table")
+    found, names = polygons_of(where.areas, "`areas`"), problem.source.variable_names
+    crs = as_wkt(where.crs) or found.crs or crs_of(problem)
+    shapes, time = reprojected_shapes(found.shapes, crs, crs_of(problem)), None
+    if problem.model.has_time:
+        time, *more = times_of(where.times, problem.source.locations)
+        if more:
+            raise ValueError("`areas` takes one of `times`")
+    predicted = predict_areas(shapes, _covariates(problem, where, found, shapes, time), time=time)
+    arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
+    variables = names if problem.model.is_multivariate else None
+    results = Layout(len(shapes), None, crs, False, variables, [None] * len(names)).results(arrays)
+    taken = {name.lower() for name, _ in results}
+    attributes = [
+        (f"{name}" + "_before" * (str(name).lower() in taken), column.reset_index(drop=True))
+        for name, column in found.attributes.items()
+    ]
+    if outputs.file and outputs.is_writer:
+        with output.appending(outputs.file, crs) as append:
+            append(attributes + results, found.shapes)
+    if outputs.picture and outputs.is_writer:
+        pictures.draw_areas(outputs.picture, found.shapes, crs, as_layers(arrays), names)
+    if not outputs.is_returned:
+        return None
+    return as_features(attributes + results, found.shapes, crs).set_axis(found.attributes.index)
+
+
+def _covariates(
+    problem: Problem, where: Where, found: Features, shapes: Any, time: Any
+) -> list[Any] | None:
+    """At each area's points: from a raster, or else the area's own attribute."""
+    known, model = problem.source.covariates, problem.model
+    rasters, names = rasters_for(known, where.covariates), covariate_names(known)
+    if not names:
+        return None
+    path = where.areas if isinstance(where.areas, DataPath) else DataPath("`areas`", Reading())
+    file = FeatureFile(Features(found.attributes, None, None), path.name, path.reading)
+    own, tables = dict[str, Any](), []
+    for name, levels in zip(names, known.column_levels(), strict=True):
+        if name not in rasters:
+            k = file.find(name)
+            own[name] = found.attributes.iloc[:, k] if levels else file.numbers([k])[0][:, 0]
+    for k, shape in enumerate(shapes):
+        try:
+            points = polygon_points(shape, model.metric != "euclidean")[0]
+        except ValueError as error:
+            raise ValueError(f"area {k}: {error}") from None
+        values = sampled(rasters, at_time(points, time, model.has_time), crs_of(problem))
+        table = import_extra("pandas", "cli").DataFrame(values.numbers, columns=values.names)
+        if (lost := table.isna().any(axis=1)).mean() > 0.5:
+            raise ValueError(f"area {k} lies mostly outside a covariate's raster, or on its nodata")
+        if lost.any():
+            note(f"{100 * lost.mean():.1f} % of area {k} has no covariates, and takes the rest's")
+            table.loc[lost] = np.resize(table[~lost].to_numpy(), table[lost].shape)
+        tables.append(table.assign(**{name: np.asarray(c)[k] for name, c in own.items()})[[*names]])
+    return tables

@@ -1,0 +1,44 @@
+"""A fit's covariates, from rasters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.frames import folded
+from pyexageostat.data.labelled import Labelled
+from pyexageostat.files.array_raster import as_raster
+from pyexageostat.files.raster import Raster
+from pyexageostat.notes import note
+
+
+def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, Raster]:
+    """In the fit's order: those that are `given` now, and else the files that the fit read."""
+    names = covariate_names(known)
+    rasters = {folded(str(name)): raster for name, raster in (given or {}).items()}
+    for name in rasters.keys() - set(map(folded, names)):
+        raise ValueError(
+            f"`covariates` names {name}, which is none of the fit's covariates: "
+            f"{', '.join(names) or 'it has none'}"
+        )
+    for name, path in zip(names, known.about.files or (), strict=False):
+        if path is not None and folded(name) not in rasters:
+            note(f"covariate: {name} from {path}, as in the fit (see `covariates`)")
+            rasters[folded(name)] = path
+    return {
+        name: as_raster(rasters[folded(name)], f"the covariate {name}")
+        for name in names
+        if folded(name) in rasters
+    }
+
+
+def sampled(rasters: Mapping[str, Raster], sites: Labelled, crs: str | None) -> Labelled:
+    """A column for each, with NaN where it has no value. Sites without a CRS are in `crs`."""
+    points, crs = sites.numbers, sites.about.crs or crs
+    if rasters and points.shape[1] - sites.has_dates < 2:
+        raise ValueError("covariates from rasters need two coordinates")
+    columns = [raster.sample(raster.band(name), points, crs) for name, raster in rasters.items()]
+    return Labelled(np.column_stack([np.empty((len(points), 0)), *columns]), tuple(rasters))
