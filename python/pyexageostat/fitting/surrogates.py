@@ -7,14 +7,18 @@ import numpy as np
 
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.locations import Locations
+from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.separate_noise import SeparatePlan
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
+from pyexageostat.runtime.job import Job
 
 # From here on, a wider surrogate costs less than the full factorisations that it spares.
 _MANY_ROWS, _MANY_ROWS_IN_TIME = 50_000, 2500
+_EXACT_ROWS_A_NEIGHBOR = 60
 
 
 def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
@@ -25,12 +29,27 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> V
     return Vecchia(neighbors)
 
 
-def guiding_method(method: Method, problem: Problem) -> Vecchia:
-    """The surrogate beside a method's own factorisations. The costlier they are, the wider."""
-    size = len(problem.observations.rows) if method.is_costly else 0
+def guiding_methods(method: Method, problem: Problem) -> list[Vecchia]:
+    """The surrogates that a method's own factorisations can afford, from the narrowest."""
+    size, usual = len(problem.observations.rows), surrogate_method(method, problem.model)
+    if not method.is_costly:
+        return [usual]
     if problem.model.has_time and size >= _MANY_ROWS_IN_TIME:
-        return _AcrossTimes(100)
-    return REFERENCE if size >= _MANY_ROWS else surrogate_method(method, problem.model)
+        return [_AcrossTimes(100)]
+    if method.is_exact:
+        wider = REFERENCE, _Unjittered(120)
+        return [usual, *(m for m in wider if size >= m.neighbors * _EXACT_ROWS_A_NEIGHBOR)]
+    return [REFERENCE if size >= _MANY_ROWS else usual]
+
+
+@dataclass(frozen=True)
+class _Unjittered(Vecchia):
+    """So many neighbours are stable without a jitter, whose rise with ν would make false maxima."""
+
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        if isinstance(plan := super().build_plan(job, field, rows), SeparatePlan):
+            plan.jitter = lambda _: 0.0
+        return plan
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from pyexageostat.fitting.checkpoint import Stage
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surrogates import guiding_method, surrogate_method
+from pyexageostat.fitting.surrogates import guiding_methods, surrogate_method
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.frame import Frame
 from pyexageostat.optimise.box import Optimum
@@ -30,6 +30,7 @@ _FEWEST_FOR_COARSE = 150  # rows, from which fewer neighbours save more than a s
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
 _ROUGHLY = 0.03  # the ℓ that the first stage may leave
 _ON_A_SAMPLE = 0.1  # and that which is left there, far below the error of sampling
+_UNMOVED = 0.01  # a gain in ℓ which shows that a narrower surrogate was nearly right
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
@@ -71,17 +72,26 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
 
 
 def guide_for(full: Objective, start: WarmStart) -> WarmStart:
-    """With the surrogate that guides the search of `full`, which needs none if it has slopes."""
-    evaluator, problem = full.evaluator, full.likelihood.problem
+    """With the surrogate that guides the search of `full`, which needs none if it has slopes.
+
+    It is widened for as long as that moves its maximum, and can be afforded.
+    """
+    evaluator, guide = full.evaluator, replace(start, objective=None)
     if full.likelihood.has_slopes or not (start.objective and start.optima):
-        return replace(start, objective=None)
-    method, used = guiding_method(full.likelihood.method, problem), start.objective.likelihood
-    if used.problem is problem and used.method == method:
-        return start
-    likelihood = evaluator.likelihood(Stage.SURROGATE, method, start.model)
-    starts = [each.point for each in start.optima]
-    found = _maximised(Objective(evaluator, likelihood, start.space), starts)
-    return found if found.optima else replace(start, objective=None)
+        return guide
+    methods = guiding_methods(full.likelihood.method, evaluator.problem)
+    used = start.objective.likelihood
+    if used.problem is evaluator.problem and used.method == methods[0]:
+        guide, methods = start, methods[1:]
+    for method in methods:
+        likelihood = evaluator.likelihood(Stage.SURROGATE, method, start.model)
+        wider = Objective(evaluator, likelihood, start.space)
+        if not (found := _maximised(wider, [each.point for each in guide.optima])).optima:
+            break
+        if guide.objective and found.optima[0].value - wider(guide.optima[0].point) < _UNMOVED:
+            return found
+        guide = found
+    return guide
 
 
 def _multistart(objective: Objective) -> WarmStart:

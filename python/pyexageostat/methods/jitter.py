@@ -15,17 +15,18 @@ LEAST_JITTER = 1e-11
 FLOORS = (0.0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)  # tried in turn, until the factorisation is stable
 
 
-def borrowed_noise(
-    theta: Theta, floor: float, noise: Floats, variable: Indices, count: int
-) -> Floats:
-    """For each of `count` variables, at most half its least `noise`.
+def rising_jitter(theta: Theta) -> float:
+    """It rises smoothly with ν, through 10⁻⁹ at 2 and 10⁻⁶ at 4 towards 10⁻⁵.
 
-    It rises smoothly with ν, through 10⁻⁹ at 2 and 10⁻⁶ at 4 towards 10⁻⁵, so that a fit seldom
-    meets a `floor` and the small step in ℓ that comes with it.
+    So a fit seldom meets one of the `FLOORS`, and the small step in ℓ that comes with it.
     """
     smoothness = max(
         (theta[name] for name in theta if name.partition("[")[0] == "smoothness"), default=0
     )
-    wanted = max(10 ** (-5 - 8 / (1 + (smoothness / 2) ** 3)), floor)
+    return 10 ** (-5 - 8 / (1 + (smoothness / 2) ** 3))
+
+
+def borrowed_noise(wanted: float, noise: Floats, variable: Indices, count: int) -> Floats:
+    """For each of `count` variables, at most half its least `noise`."""
     least = np.array([noise[variable == k].min(initial=1.0) for k in range(count)])
     return wanted * least / (least + 2 * wanted)

@@ -20,7 +20,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.conditioning import Conditioning
 from pyexageostat.methods.field_kriging import FieldKriging
-from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise
+from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise, rising_jitter
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.plan import Ordering, Plan
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
@@ -37,6 +37,7 @@ class SeparatePlan(Plan):
     """`conditioning` has the distinct rows, and `group` says which of them each row is."""
 
     label = " with separate noise"
+    jitter: Callable[[Theta], float] = staticmethod(rising_jitter)
 
     def __init__(
         self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
@@ -77,9 +78,8 @@ class _Noise:
         noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.conditioning.rows.variable
         noise = np.maximum(noise, _LEAST_NOISE)
         merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
-        borrowed = borrowed_noise(
-            theta, floor, merged.of_means, variable, len(plan.field.variables)
-        )
+        wanted = max(plan.jitter(theta), floor)
+        borrowed = borrowed_noise(wanted, merged.of_means, variable, len(plan.field.variables))
         return cls(merged, borrowed, merged.of_means - borrowed[variable])
 
 

@@ -14,6 +14,7 @@ from pyexageostat.optimise.discrepancy import Discrepancy
 from pyexageostat.optimise.quadratic import CLOSE, SETTLED, is_maximum, next_radius
 from pyexageostat.optimise.scoring import fisher_scoring
 
+_CLEAR = 1.5e-3  # three times the rounding error of a likelihood
 _MOST_ROUNDS = 20
 _MOST_TRIALS = 5
 _WIDEST = 2.0  # the trust region's largest radius, in scale lengths
@@ -31,21 +32,23 @@ def correct(
     for _ in range(_MOST_ROUNDS):
         if not discrepancy.recentre(point, curvature):
             break
-        for _ in range(_MOST_TRIALS):
+        for attempt in range(_MOST_TRIALS):
             region = box.around(point, radius * box.scale)
             trial = fisher_scoring(discrepancy.corrected, discrepancy.derivatives, point, region)
             expected, length = trial.value - value, box.length(trial.point - point)
             # A higher point nearby shows that the surrogate is too jagged to be believed.
-            is_sound = trial.converged and discrepancy.highest < trial.value + CLOSE
+            is_sound = trial.converged and discrepancy.highest < trial.value + 2 * CLOSE
             is_interior = is_sound and length < 0.99 * radius
             if expected < SETTLED:
                 return Optimum(point, value, trial.curvature, is_interior)
             if not math.isfinite(gained := discrepancy.visit(trial.point) - value):
                 return Optimum(point, value, curvature, False)
-            if is_interior and is_maximum(expected, gained):
+            # A first clear loss is more likely a slope that was not measured than rounding.
+            if is_interior and is_maximum(expected, gained) and (attempt or gained > -_CLEAR):
                 end = (trial.point, value + gained) if gained > 0 else (point, value)
                 return Optimum(*end, trial.curvature, True)
-            radius = min(next_radius(radius, length, expected, gained), _WIDEST)
+            if expected > CLOSE or not is_interior:
+                radius = min(next_radius(radius, length, expected, gained), _WIDEST)
             if gained > 0:
                 break
             discrepancy.interpolate(trial.point)
