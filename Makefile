@@ -15,7 +15,7 @@ SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joi
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel clang arm races blas
 
-.PHONY: demo test test-all quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
+.PHONY: demo test test-all maxima quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
@@ -25,6 +25,12 @@ test: lint docs
 
 test-all: test
 	$(PYTEST) -m exhaustive
+
+# Searches the oracle's likelihoods again, and keeps what it finds for the tests.
+maxima: .venv/tools
+	rm -f tests/stored.jsonl
+	EGS_STORE_MAXIMA=1 $(PYTEST) -m "" $$(grep -lE '_maximum\(|observed_errors\(' tests/test_*.py)
+	LC_ALL=C sort -u -t '"' -k 2,2 -o tests/stored.jsonl tests/stored.jsonl
 
 quick: $(DEV)/ready
 	$(SHARING_CORES) $(DEV)/bin/python -m pytest $(IN_PARALLEL) -m "not slow and not exhaustive"

@@ -10,6 +10,8 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
+from stored import stored
+
 RADIUS = 6371.0
 
 
@@ -303,15 +305,28 @@ def vecchia_covariance(sigma, distance, neighbors):
 def observed_errors(function, point, step=5e-3):
     """Standard errors from central differences of a log-likelihood, in the logs of |point|."""
     moves, signs = step * np.eye(len(point)), [(s, t) for s in (1, -1) for t in (1, -1)]
-    hessian = [
-        [sum(s * t * function(point * np.exp(s * a + t * b)) for s, t in signs) / 4 for a in moves]
-        for b in moves
-    ]
-    return np.sqrt(np.diag(np.linalg.inv(-np.array(hessian)))) * step * np.abs(point)
+
+    def curvature():
+        hessian = np.empty_like(moves)
+        for i, j in zip(*np.tril_indices(len(point)), strict=True):
+            ends = [s * t * function(point * np.exp(s * moves[i] + t * moves[j])) for s, t in signs]
+            hessian[i, j] = hessian[j, i] = sum(ends) / 4
+        return hessian
+
+    hessian = stored("curvature", function(point), [point, step], curvature)
+    return np.sqrt(np.diag(np.linalg.inv(-hessian))) * step * np.abs(point)
 
 
 def thorough_maximum(function, starts, bounds=None):
     """The best of SciPy's COBYQA searches from each start, restarted until it gains nothing."""
+    first = function(np.array(starts[0], float))
+    point = stored(
+        "maximum", first, [*starts, *(bounds or ())], lambda: _best_point(function, starts, bounds)
+    )
+    return function(point)
+
+
+def _best_point(function, starts, bounds):
     if np.lib.NumpyVersion(scipy.__version__) < "1.14.0":
         raise SkipTest("the oracle's search needs SciPy 1.14")
 
@@ -330,7 +345,7 @@ def thorough_maximum(function, starts, bounds=None):
     best = min((search(np.array(start, float), 0.5) for start in starts), key=lambda end: end.fun)
     while (again := search(best.x, 0.1)).fun < best.fun - 1e-3:
         best = again
-    return -min(best.fun, again.fun)
+    return min(best, again, key=lambda end: end.fun).x
 
 
 def matern_maximum(distance, x, z, starts, reml=False):
