@@ -12,10 +12,26 @@ import pandas as pd
 import pytest
 
 import pyexageostat as egs
-from helpers import context_for, require, require_engine
+from helpers import context_for, on_engine, require
 from pyexageostat.cli.main import main
+from pyexageostat.runtime.engines import ENGINES
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_collection_modifyitems(config, items):
+    """Neither Debian nor PyPI has the engines' libraries, so their absence is no news."""
+    built = egs.build_info()["engines"]
+    absent = {
+        item for item in items for mark in item.iter_markers("engine") if mark.args[0] not in built
+    }
+    config.hook.pytest_deselected(items=list(absent))
+    items[:] = [item for item in items if item not in absent]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if absent := [name for name in ENGINES if name not in egs.build_info()["engines"]]:
+        terminalreporter.line(f"Not tested, as this build lacks these engines: {', '.join(absent)}")
 
 
 @pytest.fixture
@@ -26,14 +42,12 @@ def starpu():
 def within_context(request):
     if request.param == "starpu":
         request.getfixturevalue("starpu")
-    elif request.param in LIBRARIES:
-        require_engine(request.param)
     with context_for(request.param, cores=2):
         yield request.param
 
 
 # ExaGeoStat serves only some models, and has tests of its own.
-LIBRARIES = ["chameleon", "hicma"]
+LIBRARIES = [on_engine("chameleon"), on_engine("hicma")]
 runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", *LIBRARIES])
 engine = pytest.fixture(within_context, name="engine", params=["native", *LIBRARIES])
 
@@ -46,8 +60,7 @@ def rng():
 @pytest.fixture
 def read_data():
     def read(name):
-        if not (DATA / name).exists():
-            pytest.skip(f"the public data set {name} is not in ../shared/data")
+        require((DATA / name).exists(), f"the public data set {name} is not in ../shared/data")
         return pd.read_csv(DATA / name)
 
     return read

@@ -1,6 +1,8 @@
 """Inputs that several test files share."""
 
 import os
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -16,9 +18,15 @@ def require(is_present, reason):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
-def require_engine(name):
-    if name not in egs.build_info()["engines"]:
-        pytest.skip(f"this build has no {name} engine: its library is in neither Debian nor PyPI")
+def require_r(package):
+    command = ["Rscript", "-e", f"library({package})"]
+    is_present = shutil.which("Rscript") and not subprocess.call(command, stderr=subprocess.DEVNULL)
+    require(is_present, f"R or its {package} package is not installed")
+
+
+def on_engine(name):
+    """A case that is left out where the build lacks this engine."""
+    return pytest.param(name, marks=pytest.mark.engine(name))
 
 
 def context_for(name, cores):

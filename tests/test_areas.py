@@ -1,5 +1,4 @@
 import io
-import shutil
 import subprocess
 
 import geopandas as gpd
@@ -12,7 +11,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS, case
-from helpers import require
+from helpers import require_r
 
 MODEL = egs.Matern(2.0, 0.12, 1.2, 0.2)
 GSTAT = """
@@ -57,7 +56,7 @@ def test_an_approximation_agrees_with_its_own_covariance(field, method):
 
 
 def test_gstats_block_kriging(run, field):
-    require(shutil.which("Rscript"), "R is not installed")
+    require_r("gstat")
     block = grid((-0.1, -0.2), (0.1, 0.2), 8)
     pd.DataFrame(block, columns=["x", "y"]).to_csv("block.csv", index=False)
     theirs = np.loadtxt(io.StringIO(subprocess.check_output(["Rscript", "-e", GSTAT], text=True)))

@@ -1,7 +1,6 @@
 """The listings of the ExaGeoStatR paper, at sizes that suit a test, in Python and in R."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 
 import pyexageostat as egs
-from helpers import require
+from helpers import require_r
 from pyexageostat import compat
 
 SEARCH = {"clb": [0.001] * 3, "cub": [5] * 3, "tol": 1e-4, "max_iters": 20}
@@ -68,10 +67,7 @@ def test_the_comparison_with_other_packages(beta, nu):
 
 
 def numbers_from_r(script):
-    has_r = shutil.which("Rscript") and not subprocess.call(
-        ["Rscript", "-e", "library(reticulate)"]
-    )
-    require(has_r, "R or its reticulate package is not installed")
+    require_r("reticulate")
     done = subprocess.run(
         ["Rscript", Path(__file__).with_name(script), compat.R_FILE],
         env={**os.environ, "RETICULATE_PYTHON": sys.executable},

@@ -90,6 +90,7 @@ def test_the_recorded_prediction_scores_and_fit():
 
 
 @pytest.mark.parametrize("kernel", THETA)
+@pytest.mark.engine("exageostat")
 def test_fields_side_by_side(wrappers, kernel):
     grid, data = simulated(kernel)
     theirs = wrappers.simulate(kernel, THETA[kernel], ROWS, SEED).result
@@ -99,12 +100,14 @@ def test_fields_side_by_side(wrappers, kernel):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4095, 170_000])
+@pytest.mark.engine("exageostat")
 def test_seeds_side_by_side(wrappers, seed):
     ours = compat.simulate_data_exact("ugsm-s", MATERN, 0, 50, seed)
     theirs = wrappers.simulate("ugsm-s", MATERN, 50, seed).result
     assert_allclose(theirs, np.concatenate([ours.x, ours.y, ours.z]), rtol=0, atol=1e-12)
 
 
+@pytest.mark.engine("exageostat")
 def test_prediction_and_scores_side_by_side(wrappers):
     data, _ = simulated("ugsm-s")
     found = wrappers.predict("ugsm-s", MATERN, *data.values(), *TARGETS.values()).result
@@ -113,6 +116,7 @@ def test_prediction_and_scores_side_by_side(wrappers):
     assert_allclose(found.result, MLOE_MMOM, atol=1e-12)
 
 
+@pytest.mark.engine("exageostat")
 def test_the_wrong_numbers_that_the_manual_lists(wrappers):
     data, _ = simulated("ugsm-s")
     exact = pytest.approx(FIELDS["ugsm-s"][2])
@@ -143,6 +147,7 @@ def test_the_wrong_numbers_that_the_manual_lists(wrappers):
         ("bgsm-st", [1, 2, 1e-4, 0.5, 1, 0.5, 1, 0.5, 0.5, 0.3]),
     ],
 )
+@pytest.mark.engine("exageostat")
 def test_the_calls_that_end_its_process(wrappers, kernel, theta):
     outcome = wrappers.simulate(kernel, theta, ROWS, SEED)
     assert outcome.result is None
@@ -161,6 +166,7 @@ def our_nonstationary_matrix():
     )
 
 
+@pytest.mark.engine("exageostat")
 def test_the_nonstationary_kernel_side_by_side(wrappers):
     data, ours = our_nonstationary_matrix()
     theirs = upstream.nonstationary_matrix(NONSTATIONARY[1], data.x, data.y)

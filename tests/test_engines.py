@@ -5,11 +5,13 @@ from pathlib import Path
 import pytest
 
 import pyexageostat as egs
-from helpers import require_engine
+from helpers import on_engine
 from pyexageostat import compat
 from pyexageostat.runtime.engines import ENGINES
 
-every_library = pytest.mark.parametrize("name", ["chameleon", "hicma", "exageostat"])
+every_library = pytest.mark.parametrize(
+    "name", [on_engine(name) for name in ("chameleon", "hicma", "exageostat")]
+)
 
 
 @every_library
@@ -39,8 +41,8 @@ def test_gpus_need_an_engine_that_has_them(monkeypatch):
             egs.Context(engine=name, gpus=1)
 
 
+@pytest.mark.engine("chameleon")
 def test_gpus_need_cuda(monkeypatch):
-    require_engine("chameleon")
     monkeypatch.setattr(ENGINES["chameleon"].calls, "HAS_CUDA", False)
     with pytest.raises(RuntimeError, match=r"without CUDA.*\+cuda"):
         compat.exageostat_init({"ngpus": 1})
@@ -48,7 +50,6 @@ def test_gpus_need_cuda(monkeypatch):
 
 @every_library
 def test_engines_take_turns_in_silence_and_survive_a_singular_matrix(run_script, name):
-    require_engine(name)
     printed = run_script(f"""
         import pytest
         sites, model = egs.perturbed_grid(500, seed=0), egs.Matern(1, 0.1, 0.5)
@@ -74,8 +75,8 @@ def test_engines_take_turns_in_silence_and_survive_a_singular_matrix(run_script,
     assert printed == "the end\n"
 
 
+@pytest.mark.engine("chameleon")
 def test_exact_really_runs_on_chameleon(field):
-    require_engine("chameleon")
     with egs.Context(engine="chameleon"):
         fit = egs.fit(egs.Matern(2, 0.1, 1, 0.2), *field, method=egs.Exact(300))
     assert fit.bytes == 8 * 300**2  # ours would hold a triangle
@@ -83,7 +84,6 @@ def test_exact_really_runs_on_chameleon(field):
 
 @every_library
 def test_two_ranks(mpirun, name):
-    require_engine(name)
     if not ENGINES[name].calls.HAS_MPI:
         pytest.skip(f"this {name} was built without MPI")
     script = Path(__file__).with_name("ranks_results.py")

@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import EXAGEOSTAT_MODELS, LOSSLESS, MODELS, case, is_plain
-from helpers import random_sites, require_engine
+from helpers import random_sites
 from pyexageostat import compat
 from pyexageostat.runtime.engines import ENGINES
+
+pytestmark = pytest.mark.engine("exageostat")
 
 MATERN = egs.Matern(2, 0.03, 0.7, 0.4)
 every_model = pytest.mark.parametrize("name", EXAGEOSTAT_MODELS)
@@ -21,7 +23,6 @@ every_method = pytest.mark.parametrize("method", LOSSLESS[:3], ids=repr)
 @pytest.fixture(autouse=True)
 def calls(monkeypatch, capfd):
     """The names of the engine's functions, as they are called. Nothing may be printed."""
-    require_engine("exageostat")
     for name in (*MODELS, *EXAGEOSTAT_MODELS):
         case(name)
     module, made = ENGINES["exageostat"].calls, []

@@ -117,6 +117,15 @@ def test_fixed_and_bounded_parameters(field, model):
     assert fit.loglik == pytest.approx(oracle.thorough_maximum(loglik, [start], bounds), abs=0.01)
 
 
+@pytest.mark.exhaustive
+def test_a_smooth_noisy_field_takes_few_factorisations():
+    sites = np.random.default_rng(1).uniform(size=(9000, 2))
+    z = egs.simulate(egs.Matern(1.5, 0.2, 2, 0.4), sites, seed=1)
+    fit = egs.fit(egs.Matern(nugget=None), sites, z)
+    assert fit.converged and fit.evaluations <= 6
+    assert fit.loglik > -8754.97  # which a search of 18 factorisations confirmed
+
+
 def test_nothing_to_estimate(field):
     model = egs.Matern(1, 0.1, 0.5)
     fit = egs.fit(model, *field)

@@ -5,14 +5,14 @@ import pytest
 
 import oracle
 import pyexageostat as egs
-from helpers import require_engine
+
+pytestmark = pytest.mark.engine("hicma")
 
 MODEL = egs.Matern(2, 0.1, 0.8, 0.05)
 
 
 @pytest.fixture(autouse=True)
 def on_hicma():
-    require_engine("hicma")
     with egs.Context(cores=2, engine="hicma"):
         yield
 

@@ -1,6 +1,7 @@
 """The code in the README, the manual and the docstrings runs, and does what they say."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -13,7 +14,6 @@ from numpy.testing import assert_allclose
 
 import oracle
 import pyexageostat as egs
-from helpers import require_engine
 from pyexageostat.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,6 +23,9 @@ import pyexageostat as egs
 sites, targets = egs.perturbed_grid(300, seed=0), [[0.5, 0.5]]
 z = egs.simulate(egs.Matern(1, 0.1, 0.5, 0.1), sites, seed=0)
 """
+PUBLIC = {name: getattr(egs, name) for name in egs.__all__}
+PUBLIC |= {f"Fit.{name}": each for name, each in vars(egs.Fit).items() if callable(each)}
+DOCSTRINGS = {name: each.__doc__ or "" for name, each in PUBLIC.items()}
 
 
 def text_of(page):
@@ -115,6 +118,9 @@ def test_models():
 
 def test_gis():
     found = run_code("docs/gis.md")
+    assert int(found["mapped"]["mean"].count()) == pytest.approx(np.pi * (450 / 40) ** 2, rel=0.03)
+    assert found["filled"]["mean"].notnull().all()
+    assert (found["filled"]["variance"] > 0).sum() == 50
     half = found["xy"][:, 0] < 180_500  # its 200 sites lie evenly over the first district
     assert found["average"].mean[0] == pytest.approx(found["values"][half].mean(), abs=0.05)
 
@@ -130,8 +136,8 @@ def test_contexts():
     )
 
 
+@pytest.mark.engine("chameleon")
 def test_engines():
-    require_engine("chameleon")
     found = run_code("docs/engines.md", GIVEN)
     assert found["fit"].loglik == pytest.approx(
         egs.fit(egs.Matern(), found["sites"], found["z"]).loglik
@@ -160,11 +166,18 @@ def test_no_page_of_code_is_left_out():
     assert {page for page in PAGES if code_of(page)} == {ROOT / page for page in tested}
 
 
-@pytest.mark.parametrize("name", [n for n in egs.__all__ if ">>>" in getattr(egs, n).__doc__])
+@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if ">>>" in text])
 def test_the_examples_in_docstrings(name):
     parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
-    examples = parser.get_doctest(getattr(egs, name).__doc__, {"egs": egs, "np": np}, name, "", 0)
+    examples = parser.get_doctest(DOCSTRINGS[name], {"egs": egs, "np": np}, name, "", 0)
     assert runner.run(examples).failed == 0
+
+
+def test_help_shows_signatures_that_can_be_read():
+    for name, each in PUBLIC.items():
+        if not (inspect.isclass(each) and issubclass(each, Exception)):
+            for argument in inspect.signature(each).parameters.values():
+                assert len(str(argument)) < 100, name
 
 
 def test_the_api_reference_has_every_public_name():

@@ -89,31 +89,50 @@ def test_fit_and_standard_errors(engine, name, method):
     assert all(key in str(fit) for key in fit.estimated)
 
 
+def approximate_loglik(model, data, method, trend):
+    """The oracle's, with Σ as the method's definition has it. Missing values are left out."""
+    values, extra = data.values, 0
+    gaussian = model if is_plain(model) else oracle.latent_of(model)
+    if not is_plain(model):
+        trend, (values, extra) = "zero", oracle.to_latent(model, values)
+    order = row_order(method, model, data.sites)
+    order = order[~np.isnan(values.ravel()[order])]
+    sigma = oracle.covariance(gaussian, data.sites)[np.ix_(order, order)]
+    if isinstance(method, egs.DST):
+        sigma = oracle.cut_to_tiles(sigma, method.band, method.tile_size, method.blocks)
+    else:  # which sites count as near is the package's choice, and test_vecchia.py's subject
+        places = model.parse_locations("sites", data.sites)
+        points = method.frame(places, model.field).points(places)[order // len(model.variables)]
+        sigma = oracle.vecchia_covariance(sigma, oracle.distances(points, points), method.neighbors)
+    design = oracle.design(gaussian, data.sites, trend)[order]
+    return oracle.gaussian_loglik(sigma, design, values.ravel()[order]) + extra
+
+
 @every_model
 def test_dst_is_the_cut_matrix(name):
     data, method = case(name), egs.DST(2, 24)
-    model, values, extra = data.true, data.values, 0
-    if not is_plain(model):
-        model, (values, extra) = oracle.latent_of(model), oracle.to_latent(model, values)
-    order = row_order(method, model, data.sites)
-    order = order[~np.isnan(values.ravel()[order])]
-    cut = oracle.cut_to_tiles(
-        oracle.covariance(model, data.sites)[np.ix_(order, order)], 2, 24, True
-    )
-    expected = oracle.gaussian_loglik(cut, cut[:, :0], values.ravel()[order]) + extra
     found = egs.loglik(data.true, data.sites, data.values, method=method, trend="zero")
-    assert found == pytest.approx(expected, abs=1e-8)
+    assert found == pytest.approx(approximate_loglik(data.true, data, method, "zero"), abs=1e-8)
 
 
 @pytest.mark.slow
 @every_model
-@pytest.mark.parametrize("method", [egs.DST(2, 40), egs.Vecchia(20)], ids=repr)
+@pytest.mark.parametrize(
+    "method", [egs.DST(2, 40), egs.Vecchia(20, noise="joint"), egs.Vecchia(20)], ids=repr
+)
 def test_a_real_approximation_fits_and_predicts_nearly_as_well(name, method):
     data = case(name)
-    fit = egs.fit(data.free, data.sites, data.values, method=method)
-    assert fit.loglik == pytest.approx(
-        egs.loglik(fit.model, data.sites, data.values, method=method)
-    )
-    found = egs.predict(data.true, data.sites, data.values, data.targets, method=method)
-    mean, variance = oracle.predict(data.true, data.sites, data.values, data.targets)
-    assert np.mean((found.mean - mean) ** 2 / variance) < 0.2
+    problem = data.sites, data.values
+    fit = egs.fit(data.free, *problem, method=method)
+    assert fit.loglik == pytest.approx(egs.loglik(fit.model, *problem, method=method))
+    if getattr(method, "noise", None) != "auto":  # which may take the form that has no dense twin
+        expected = approximate_loglik(fit.model, data, method, "constant")
+        assert fit.loglik == pytest.approx(expected, abs=1e-6)
+    # Chance alone costs the true parameters ½ in ℓ each.
+    assert reference(name)[0] - oracle.loglik(fit.model, *problem) < len(fit.estimated) / 4
+    for model, found in (
+        (data.true, egs.predict(data.true, *problem, data.targets, method=method)),
+        (fit.model, fit.predict(data.targets)),
+    ):
+        mean, variance = oracle.predict(model, *problem, data.targets)
+        assert np.mean((found.mean - mean) ** 2 / variance) < 0.2

@@ -50,6 +50,17 @@ def test_a_surrogate_of_the_wrong_shape_costs_few_evaluations():
     assert np.median(evaluations) <= 13
 
 
+def test_a_jagged_surrogate_confirms_nothing_below_a_point_that_was_seen():
+    def costly(point):
+        return 100 * point.sum()
+
+    def cliff(point):
+        return 0.0 if not point.any() else -1.0
+
+    start, level = Optimum(np.zeros(3), 0.0, np.eye(3), True), (np.zeros(3), 1e12 * np.eye(3))
+    assert not correct(costly, cliff, lambda _: level, start, BOX).converged
+
+
 @pytest.mark.parametrize("information", [FULL, VECCHIA, 3 * FULL])
 @pytest.mark.parametrize("upper", [5.0, 0.5])
 def test_scoring_reaches_the_maximum_with_the_wrong_information(information, upper):

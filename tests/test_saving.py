@@ -87,6 +87,30 @@ def test_the_file_of_format_3():
     assert_allclose(fit.predict(sites).latent.mean, mean, atol=1e-6)
 
 
+def test_the_file_of_format_4():
+    fit = egs.load(FORMATS / "fit-4.npz")
+    found = [(each.kind, each.rows) for each in fit.diagnoses]
+    assert found == [("copies", (30, 31)), ("given_bound", ())]
+    assert str(fit.diagnoses[0]) in fit.message
+    sites, z = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
+    assert fit.loglik == pytest.approx(oracle.loglik(fit.model, sites, z))
+
+
+def test_an_older_fit_gets_its_diagnoses_from_its_message(tmp_path):
+    message = (
+        "stopped early; 2 rows are copies of others, with the same place and value (rows 0, 30; "
+        "rows 1, 31). Drop them; range[1] is at its upper bound"
+    )
+    with np.load(FORMATS / "fit-3.npz") as archive:
+        arrays, header = dict(archive), json.loads(str(archive["header"]))
+    header["fit"]["message"] = message
+    np.savez(tmp_path / "old.npz", **arrays | {"header": json.dumps(header)})
+    found = egs.load(tmp_path / "old.npz").diagnoses
+    assert [each.kind for each in found] == ["stalled", "copies", "bound"]
+    assert "; ".join(map(str, found)) == message
+    assert egs.load(FORMATS / "fit-2.npz").diagnoses == ()
+
+
 def test_other_files_are_refused_by_name(tmp_path):
     path, good = tmp_path / "other.npz", (FORMATS / "fit-1.npz").read_bytes()
     for length in range(0, len(good), 97):

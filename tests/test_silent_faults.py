@@ -1,5 +1,7 @@
 """Input that could give a wrong answer in silence gives the right one, a warning or an error."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,6 +70,16 @@ def test_copied_rows_are_named(field, method):
     with pytest.warns(egs.ConvergenceWarning, match="30 rows are copies.*rows 100, 300; rows 101"):
         fit = egs.fit(egs.Matern(nugget=None), sites, z, method=method)
     assert "matrix" not in fit.message
+    assert {each.kind: each.rows for each in fit.diagnoses}["copies"] == tuple(range(300, 330))
+
+
+def test_one_diagnosis_hides_no_other(rng):
+    sites, z = rng.uniform(size=(200, 2)), np.exp(rng.normal(5, 1, 200))
+    model = egs.Log(egs.Matern(range=egs.Free(lower=0.3), smoothness=1))
+    with pytest.warns(egs.ConvergenceWarning, match="error_variance is.*no spatial dependence"):
+        fit = egs.fit(model, sites, z, error_variance=50)
+    assert {"error_scale", "no_dependence"} <= {each.kind for each in fit.diagnoses}
+    assert pickle.loads(pickle.dumps(fit)).diagnoses == fit.diagnoses
 
 
 def test_rounded_repeats_that_agree_by_chance_are_no_copies(field, rng):

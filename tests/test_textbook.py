@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import subprocess
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from conftest import DATA
-from helpers import require
+from helpers import require_r
 
 FIT = "fit soil.csv --coords x,y --value zinc"
 FIXED = "--set variance=2 --set range=0.12 --set smoothness=1.2 --set nugget=0.2"
@@ -53,10 +52,7 @@ def test_meuse_is_mapped_as_gstat_maps_it(run, read_data, tmp_path):
     printed, found = run(f"predict fit.npz --targets {files[1]}"), egs.load("fit.npz")
     mapped = pd.read_csv(io.StringIO(printed.out))
     assert (printed.err, len(mapped), mapped.lower.min() > 0) == ("", len(grid), True)
-    has_gstat = shutil.which("Rscript") and not subprocess.call(
-        ["Rscript", "-e", "library(gstat)"], stderr=subprocess.DEVNULL
-    )
-    require(has_gstat, "R's gstat is not installed")
+    require_r("gstat")
     (tmp_path / "krige.R").write_text(GSTAT)
     theta = map(repr, found.model.latent.known_parameters().values())
     theirs = subprocess.check_output(["Rscript", "krige.R", *files, *theta], text=True)
