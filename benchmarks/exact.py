@@ -77,6 +77,16 @@ def factorisations() -> None:
         )
 
 
+def smooth_and_noisy() -> None:
+    """fits of four parameters to 9,000 random sites, where 30 neighbours are a poor surrogate"""
+    counts = []
+    for seed in range(8):
+        sites = np.random.default_rng(seed).uniform(size=(9000, 2))
+        z = egs.simulate(egs.Matern(1.5, 0.2, 2, 0.4), sites, seed=seed)
+        counts.append(egs.fit(egs.Matern(nugget=None), sites, z).evaluations)
+    print(f"  {summary(counts)} factorisations")
+
+
 def kriging() -> None:
     """2,000 sites to 1,000,000 cells with variances, against SciPy's triangular solves alone"""
     (sites, z), cells = field(2000), np.linspace(0, 1, 1000)
@@ -96,4 +106,4 @@ def kriging() -> None:
 
 
 if __name__ == "__main__":
-    run(likelihood, chameleon, factorisations, kriging)
+    run(likelihood, chameleon, factorisations, smooth_and_noisy, kriging)
