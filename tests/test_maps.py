@@ -187,12 +187,12 @@ def test_a_cube_of_two_variables(image, rng):
 
 def test_covariates_from_files_and_from_memory(run, soil, rng, caplog):
     height = rng.uniform(0, 9, (100, 100))  # a tenth of the sites lie on an edge of its cells
-    height[:, :3] = height[0, 50:60] = np.nan
+    height[:, :3] = height[:2, 50:60] = np.nan
     save_raster("dem.tif", height, step=10)
     dem = as_array(height, WEST + 5 + 10 * np.arange(100), SOUTH + 995 - 10 * np.arange(100))
     with pytest.raises(ValueError, match="no value from a raster in rows"):
         egs.fit(MODEL, soil, soil.zinc, covariates={"height": dem})
-    soil = soil.cx[WEST + 31 :, : SOUTH + 989]
+    soil = soil.cx[WEST + 31 :, : SOUTH + 979]
     soil.to_file("soil.gpkg")
     run(f"fit soil.gpkg --value zinc --covariates height=dem.tif {FIXED}")
     run("predict fit.npz --resolution 16 --out command.tif")

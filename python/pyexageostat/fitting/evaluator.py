@@ -33,6 +33,11 @@ class History:
     records: dict[tuple[Any, ...], Record] = field(default_factory=dict)
     unsettled: set[tuple[float, ...]] = field(default_factory=set)
 
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether it keeps rising in the parameters that are profiled out."""
+        return len(self.unsettled) > _MOST_UNSETTLED
+
 
 class Evaluator:
     """θ → `Solution`, for the fit's own likelihood and for those that stand in for it.
@@ -129,7 +134,7 @@ class Evaluator:
     def _spend(self, likelihood: Likelihood) -> bool:
         """Count one more factorisation, if it may be made."""
         history = self.histories[likelihood]
-        if len(history.unsettled) > _MOST_UNSETTLED:
+        if history.is_unbounded:
             return False
         # A warm start on all the data is as costly as a fit by Vecchia's approximation.
         is_costly = likelihood.problem is self.problem and self.method.has_slopes

@@ -58,7 +58,9 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
     method = surrogate_method(evaluator.method, problem.model, is_coarse)
     likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, sample)
-    rough = _multistart(Objective(evaluator, likelihood, space))
+    rough = _multistart(objective := Objective(evaluator, likelihood, space))
+    if objective.history.is_unbounded:  # the full likelihood will show that too
+        return WarmStart(space, [])
     if not rough.optima or evaluator.is_exhausted:
         return rough
     if is_coarse or not likelihood.is_valid_for(rough.model):
