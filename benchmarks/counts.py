@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.special import expit
 
 import pyexageostat as egs
-from fields import embedded
+from fields import EMBEDDED, embedded
 from measure import isolated, ratio, run, summary, timed
 from peers import VECCHIA
 from pyexageostat.methods.base import Method
@@ -72,7 +72,7 @@ def gpboost_told_truth(
     found = model.predict(
         y=y,
         gp_coords_pred=targets,
-        cov_pars=np.array([1.0, 0.025 * np.sqrt(3)]),
+        cov_pars=np.array([EMBEDDED.variance, EMBEDDED.range * np.sqrt(3)]),
         offset=np.full(len(y), MEAN),
         offset_pred=np.full(len(targets), MEAN),
         predict_var=True,

@@ -1,7 +1,7 @@
 """Fields to score on, none of which Vecchia drew."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,15 +53,16 @@ def kaust(nugget: float) -> Iterator[Field]:
         yield Field(name, model, sites, train[name].to_numpy(), targets)
 
 
+EMBEDDED = egs.Matern(1, 0.025, 1.5)
+
+
 def embedded(n: int, nugget: float, seed: int = 0) -> Field:
     """At random nodes of a 3,000 × 3,000 grid, drawn exactly by circulant embedding."""
-    rng, side, torus, length = np.random.default_rng(seed), 3000, 4096, 0.025
+    rng, side, torus, length = np.random.default_rng(seed), 3000, 4096, EMBEDDED.range
     lag = np.minimum(np.arange(torus), torus - np.arange(torus)) / side / length
     x = np.hypot(lag[:, None], lag)
     spectrum = np.maximum(scipy.fft.rfft2((1 + x) * np.exp(-x)).real, 0)
     whole = scipy.fft.irfft2(np.sqrt(spectrum) * scipy.fft.rfft2(rng.standard_normal(x.shape)))
     nodes = np.column_stack(np.divmod(rng.choice(side**2, n + n // 10, replace=False), side))
     z = whole[tuple(nodes[:n].T)] + rng.normal(0, nugget**0.5, n)
-    return Field(
-        f"{n:,}", egs.Matern(1, length, 1.5, nugget), nodes[:n] / side, z, nodes[n:] / side
-    )
+    return Field(f"{n:,}", replace(EMBEDDED, nugget=nugget), nodes[:n] / side, z, nodes[n:] / side)

@@ -15,6 +15,7 @@ LAYERS = [
     "__init__",
     "compat sklearn plot moved",
     "fitting validation",
+    "predictor",
     "maps",
     "files",
     "prediction simulation likelihood",

@@ -20,7 +20,6 @@ from pyexageostat.covariances.sums import Sum
 from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError
 from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.fit import fit
-from pyexageostat.fitting.predictor import Predictor
 from pyexageostat.fitting.result import Fit, load
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.auto import Auto
@@ -30,6 +29,7 @@ from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.prediction.efficiency import mloe_mmom
 from pyexageostat.prediction.predict import predict
+from pyexageostat.predictor import Predictor
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyexageostat.data.geography import as_wkt
+from pyexageostat.data.observations import Source
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
 from pyexageostat.maps.grids import parse_dates
@@ -54,12 +55,12 @@ def covariate_rasters(options: Namespace) -> dict[str, str]:
     return paths
 
 
-def where(options: Namespace, has_dates: bool) -> dict[str, Any]:
-    """The arguments that `predict_map` and `simulate_map` share."""
+def where(options: Namespace, data: Source | None) -> dict[str, Any]:
+    """The arguments that `predict_map` and `simulate_map` share, for a fit of these data."""
     files = {"targets": options.targets, "mask": options.mask}
     times = options.times and (
         parse_dates(options.times, options.date_format)
-        if has_dates
+        if data and data.locations.has_dates
         else numbers("--times", options.times)
     )
     return {
@@ -70,7 +71,7 @@ def where(options: Namespace, has_dates: bool) -> dict[str, Any]:
         "bounds": options.bounds and numbers("--bounds", options.bounds),
         "crs": options.crs,
         "times": times,
-        "covariates": covariate_rasters(options),
+        "covariates": covariate_rasters(options) if data and data.covariates.numbers.size else None,
         "exposure": options.exposure,
         "trials": options.trials,
     }

@@ -10,7 +10,7 @@ from pyexageostat.cli.inputs import data_path, numbers, where
 def predict(options: Namespace) -> None:
     fit = egs.load(options.fit)
     fit.predict_map(
-        **where(options, fit.data.locations.has_dates),
+        **where(options, fit.data),
         areas=None if options.areas is None else data_path(options.areas, options),
         fill=options.fill or False,
         exceed=numbers("--exceed", options.exceed),

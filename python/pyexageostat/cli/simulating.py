@@ -36,10 +36,10 @@ def simulate(options: Namespace) -> None:
     how: dict[str, Any] = {"size": size, "seed": seed, "method": choose_method(options)}
     if options.fit is not None:
         fit = _load(options)
-        how |= where(options, fit.data.locations.has_dates)
+        how |= where(options, fit.data)
         fit.simulate_map(**how, noise=not options.no_noise, out=out, plot=options.plot)
         return
-    asked = Where(**where(options, has_dates=False))
+    asked = Where(**where(options, None))
     model, places = _unconditional(options, asked, seed)
     count = len(model.variables)
     names = [f"value{k + 1}" for k in range(count)] if model.is_multivariate else ["value"]

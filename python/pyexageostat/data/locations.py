@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -124,9 +125,9 @@ class Rows:
         return len(self.site)
 
     def take(self, rows: Indices | slice) -> Rows:
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        taken: dict[str, Any] = {name: array[rows] for name, array in arrays.items()}
-        return replace(self, **taken)
+        arrays = [getattr(self, each.name) for each in fields(self)[1:]]
+        taken: list[Any] = [array if array is None else array[rows] for array in arrays]
+        return Rows(self.locations, *taken)
 
     def exact(self) -> Flags:
         """Which rows' Gaussian values follow from their data."""
@@ -143,6 +144,7 @@ class Rows:
             places.space, places.time, self.variable, self.error_variance, self.columns
         )
 
+    @cached_property
     def first_at_place(self) -> Indices:
         """For each row, the first that has its place, time and variable."""
         places = self.locations.take(self.site)

@@ -136,7 +136,7 @@ def _copied_rows(problem: Problem) -> Diagnosis | None:
     estimated = [k for k, (_, nugget) in enumerate(problem.model.variables) if nugget in free]
     own = np.flatnonzero(np.isin(data.rows.variable, estimated) & data.rows.exact())
     rows, values, itself = data.rows.take(own), data.values[own], np.arange(len(own))
-    place = rows.first_at_place()
+    place = rows.first_at_place
     if not (repeats := np.count_nonzero(place != itself)):
         return None
     first = first_equal(np.column_stack([place, values, data.source.covariates.numbers[rows.site]]))

@@ -17,12 +17,12 @@ from pyexageostat.data.observations import Observations, Source
 from pyexageostat.fitting import fit_file
 from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.estimate import estimate
-from pyexageostat.fitting.predictor import Predictor
 from pyexageostat.fitting.standard_errors import parameter_errors
 from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.predictor import Predictor
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.process import process

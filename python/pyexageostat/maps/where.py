@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyexageostat.files.opening import DataPath
 
 
@@ -46,10 +48,7 @@ class Where:
 
     def given(self, *names: str) -> list[str]:
         """Those of these arguments that were."""
-        entries = {name: getattr(self, name) for name in names}
-        return [
-            f"`{name}`" for name, own in entries.items() if own is not None and own is not False
-        ]
+        return [f"`{name}`" for name in names if _is_given(getattr(self, name))]
 
     @property
     def size_name(self) -> str:
@@ -70,6 +69,10 @@ class Where:
         for name, output in outputs.items():
             if _file_of(output) in read:
                 raise ValueError(f"`{name}` would overwrite {output}, which this map is made from")
+
+
+def _is_given(argument: Any) -> bool:
+    return bool(argument) if isinstance(argument, bool | np.bool_) else argument is not None
 
 
 def _file_of(given: Any) -> Path | None:

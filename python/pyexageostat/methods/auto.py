@@ -95,7 +95,7 @@ def _check(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
     fixed = field.fixed_parameters()
     noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
     noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))
-    if listed := describe_repeats(noiseless.first_at_place(), noiseless.site):
+    if listed := describe_repeats(noiseless.first_at_place, noiseless.site):
         raise NotPositiveDefiniteError(
             f"locations has repeated sites ({listed}), which make the covariance matrix "
             "singular without a nugget. Use nugget=None to estimate one, give a positive "

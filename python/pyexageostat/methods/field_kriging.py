@@ -12,7 +12,7 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.conditioning import Conditioning, spread_out
-from pyexageostat.methods.kriging import Kriging, average_variance, error_covariance
+from pyexageostat.methods.kriging import Kriging, Sigma
 
 _NEGLIGIBLE_WEIGHT = 1e-10
 
@@ -50,32 +50,27 @@ class FieldKriging(Kriging):
         used = np.flatnonzero(np.abs(weights).max(axis=1, initial=0) > _NEGLIGIBLE_WEIGHT)
         return used, weights[used]
 
-    def error_covariance(
-        self, runtime: _core.Runtime, covariance: _core.Covariance, rows: Rows, targets: Rows
-    ) -> Floats:
+    @property
+    def _of_field(self) -> Sigma:
+        return Sigma(self.conditioning.runtime, self.covariance, self.conditioning.rows)
+
+    def error_covariance(self, sigma: Sigma, targets: Rows) -> Floats:
+        runtime = sigma.runtime
         neighbors, weights, _ = self._regress(targets)
         variances = self.posterior.variances(runtime, neighbors, weights)[:, 0]
         used, weights = spread_out(neighbors, weights)
         root = self.posterior.multiply_by_root(runtime, self._on_all_rows(used, weights))
         # `at` drops tiny terms from the variances, and the diagonal here must be the same.
         root *= np.sqrt(variances / np.maximum(np.sum(root**2, axis=0), 1e-300))
-        near = self.conditioning.rows.take(used)
-        return root.T @ root + error_covariance(runtime, self.covariance, near, weights, targets)
+        return root.T @ root + self._of_field.take(used).error_covariance(weights, targets)
 
-    def average_variance(
-        self,
-        runtime: _core.Runtime,
-        covariance: _core.Covariance,
-        rows: Rows,
-        targets: Rows,
-        shares: Floats,
-    ) -> float:
+    def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
         neighbors, weights, _ = self._regress(targets)
         total = np.zeros(len(self.field))
         np.add.at(total, neighbors.rows(), (weights * shares).T)
-        used, root = np.flatnonzero(total), self.posterior.multiply_by_root(runtime, total[:, None])
-        near = self.conditioning.rows.take(used)
-        left = average_variance(runtime, self.covariance, near, total[used], targets, shares)
+        used = np.flatnonzero(total)
+        root = self.posterior.multiply_by_root(sigma.runtime, total[:, None])
+        left = self._of_field.take(used).average_variance(total[used], targets, shares)
         return left + float(np.sum(root**2))
 
     def _on_all_rows(self, used: Indices, weights: Floats) -> Floats:

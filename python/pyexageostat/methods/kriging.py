@@ -1,6 +1,9 @@
 """Simple kriging, from all the rows or from those near each target."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +13,43 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
 
 _TARGETS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Sigma:
+    """The covariance of some rows, with nothing approximated. It judges any weights on them."""
+
+    runtime: _core.Runtime
+    covariance: _core.Covariance
+    rows: Rows
+
+    def take(self, rows: Indices) -> Sigma:
+        return replace(self, rows=self.rows.take(rows))
+
+    def error_covariance(self, weights: Floats, targets: Rows) -> Floats:
+        """C − WᵀC₀ − C₀ᵀW + WᵀΣW, for the weights W."""
+        covariance, sites, native = self.covariance, self.rows.native(), targets.native()
+        spread = _core.covariance_product(self.runtime, covariance, sites, weights)
+        half = weights.T @ (spread / 2 - covariance.between(sites, native))
+        return covariance.between(native, native) + (half + half.T)
+
+    def average_variance(self, weights: Floats, targets: Rows, shares: Floats) -> float:
+        """Of the average of the field at the targets, less these weights on the rows."""
+        own = self.prior_variance(targets, shares)
+        if not len(self.rows):
+            return own
+        sites = self.rows.native()
+        spread = _core.quadratic_forms(self.runtime, self.covariance, sites, weights[:, None])
+        return float(own - 2 * weights @ self.with_average(targets, shares)[:, 0] + spread.sum())
+
+    def prior_variance(self, targets: Rows, shares: Floats) -> float:
+        """sᵀ·C·s: of that average, before any data."""
+        return float(shares @ replace(self, rows=targets).with_average(targets, shares)[:, 0])
+
+    def with_average(self, targets: Rows, shares: Floats) -> Floats:
+        """The covariance of the field at each row with that average, as a column."""
+        sites, native = self.rows.native(), targets.native()
+        return _core.cross_product(self.runtime, self.covariance, sites, native, shares[:, None])
 
 
 class Kriging(ABC):
@@ -23,68 +63,20 @@ class Kriging(ABC):
     def weights(self, targets: Rows) -> tuple[Indices, Floats]:
         """The rows that the targets use, and their weights: one column a target."""
 
-    def error_covariance(
-        self, runtime: _core.Runtime, covariance: _core.Covariance, rows: Rows, targets: Rows
-    ) -> Floats:
-        """Of the field at the targets, given Σ and the matrix's rows. `at` gives its diagonal."""
+    def error_covariance(self, sigma: Sigma, targets: Rows) -> Floats:
+        """Of the field at the targets. `at` gives its diagonal."""
         used, weights = self.weights(targets)
-        return error_covariance(runtime, covariance, rows.take(used), weights, targets)
+        return sigma.take(used).error_covariance(weights, targets)
 
-    def average_variance(
-        self,
-        runtime: _core.Runtime,
-        covariance: _core.Covariance,
-        rows: Rows,
-        targets: Rows,
-        shares: Floats,
-    ) -> float:
+    def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
         """sᵀ·`error_covariance`·s, in memory that grows only with the number of targets."""
-        total = np.zeros(len(rows))
-        for part in parts(len(targets)):
+        total = np.zeros(len(sigma.rows))
+        for first in range(0, len(targets), _TARGETS_AT_ONCE):
+            part = slice(first, first + _TARGETS_AT_ONCE)
             used, weights = self.weights(targets.take(part))
             total[used] += weights @ shares[part]
         used = np.flatnonzero(total)
-        return average_variance(runtime, covariance, rows.take(used), total[used], targets, shares)
-
-
-def parts(count: int) -> list[slice]:
-    return [slice(first, first + _TARGETS_AT_ONCE) for first in range(0, count, _TARGETS_AT_ONCE)]
-
-
-def average_variance(
-    runtime: _core.Runtime,
-    covariance: _core.Covariance,
-    rows: Rows,
-    weights: Floats,
-    targets: Rows,
-    shares: Floats,
-) -> float:
-    """Of the average of the field at the targets, less these weights on these rows."""
-    sites, native, column = rows.native(), targets.native(), shares[:, None]
-    own = _prior_variance(runtime, covariance, native, shares)
-    if not len(rows):
-        return own
-    cross = weights @ _core.cross_product(runtime, covariance, sites, native, column)[:, 0]
-    spread = _core.quadratic_forms(runtime, covariance, sites, weights[:, None])
-    return float(own - 2 * cross + spread.sum())
-
-
-def _prior_variance(
-    runtime: _core.Runtime, covariance: _core.Covariance, targets: _core.Sites, shares: Floats
-) -> float:
-    """sᵀ·C·s: of the average of the field at the targets, before any data."""
-    product = _core.cross_product(runtime, covariance, targets, targets, shares[:, None])
-    return float(shares @ product[:, 0])
-
-
-def error_covariance(
-    runtime: _core.Runtime, covariance: _core.Covariance, rows: Rows, weights: Floats, targets: Rows
-) -> Floats:
-    """C − WᵀC₀ − C₀ᵀW + WᵀΣW, for weights W on these rows."""
-    sites, native = rows.native(), targets.native()
-    spread = _core.covariance_product(runtime, covariance, sites, weights)
-    half = weights.T @ (spread / 2 - covariance.between(sites, native))
-    return covariance.between(native, native) + (half + half.T)
+        return sigma.take(used).average_variance(total[used], targets, shares)
 
 
 class GlobalKriging(Kriging):
@@ -108,18 +100,9 @@ class GlobalKriging(Kriging):
         cross = self._covariance.between(self._sites, targets.native())
         return np.arange(len(cross)), self._solve(cross)
 
-    def average_variance(
-        self,
-        runtime: _core.Runtime,
-        covariance: _core.Covariance,
-        rows: Rows,
-        targets: Rows,
-        shares: Floats,
-    ) -> float:
-        native, column = targets.native(), shares[:, None]
-        own = _prior_variance(runtime, covariance, native, shares)
-        cross = _core.cross_product(runtime, covariance, self._sites, native, column)
-        return float(own - np.sum(self._factor.solve(runtime, cross) ** 2))
+    def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
+        explained = self._factor.solve(self._runtime, sigma.with_average(targets, shares)) ** 2
+        return float(sigma.prior_variance(targets, shares) - explained.sum())
 
     def means(self, targets: Rows) -> Floats:
         return _core.cross_product(

@@ -16,11 +16,11 @@ def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
 
     They come in the order of their places, and then of their variables.
     """
-    first, bare = rows.first_at_place(), replace(rows, error_variance=None)
+    first, bare = rows.first_at_place, replace(rows, error_variance=None)
     heads = np.flatnonzero(first == np.arange(len(rows)))
     if len(heads) == len(rows) and not rows.variable.any():
         return bare, None
-    place = replace(bare, variable=0 * rows.variable).first_at_place()
+    place = replace(bare, variable=0 * rows.variable).first_at_place
     heads = heads[np.lexsort((rows.variable[heads], place[heads]))]
     position = np.empty(len(rows), np.intp)
     position[heads] = np.arange(len(heads))

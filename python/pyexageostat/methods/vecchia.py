@@ -105,7 +105,7 @@ def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:
     fixed = field.fixed_parameters()
     if rows.error_variance is None and all(fixed.get(name) == 0 for _, name in field.variables):
         return False
-    if np.any(rows.first_at_place() != np.arange(len(rows))):
+    if np.any(rows.first_at_place != np.arange(len(rows))):
         return True
     return not field.free_names() and _noise_ratio(job, field, rows) > _NOISY
 

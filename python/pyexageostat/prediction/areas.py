@@ -57,14 +57,11 @@ def _kriged(posterior: Posterior, area: Area) -> Floats:
     """Each variable's mean and variance."""
     rows = area.targets.rows
     plan, found = posterior.plan, np.empty((2, len(posterior.deviations)))
-    covariance = posterior.field.scaled(posterior.theta)
     for k, deviation in enumerate(posterior.deviations):
         own = np.flatnonzero(rows.variable == k)
         kriged = posterior.krige(posterior.kriging, area.targets, own, with_variance=False)
         with plan.explaining(posterior.theta):
-            left = posterior.kriging.average_variance(
-                plan.job.runtime, covariance, plan.rows, rows.take(own), area.shares
-            )
+            left = posterior.kriging.average_variance(posterior.sigma, rows.take(own), area.shares)
         of_trend = np.sum((area.shares @ kriged.loadings) ** 2)
         found[:, k] = area.shares @ kriged.mean, max(left, 0) * deviation**2 + of_trend
     return found

@@ -28,9 +28,8 @@ def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Flo
     )
     kriging = posterior.kriging
     kriged = posterior.krige(kriging, targets, np.arange(count), with_variance=False)
-    covariance = posterior.field.scaled(posterior.theta)
     with plan.explaining(posterior.theta):
-        joint = kriging.error_covariance(plan.job.runtime, covariance, plan.rows, rows)
+        joint = kriging.error_covariance(posterior.sigma, rows)
     deviations = posterior.deviations[rows.variable]
     joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
     np.fill_diagonal(joint, np.maximum(np.diag(joint), 0) + noise * posterior.noise.of(rows))

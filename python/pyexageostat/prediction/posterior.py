@@ -13,7 +13,7 @@ from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.kriging import Kriging
+from pyexageostat.methods.kriging import Kriging, Sigma
 from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.profile import OUTSIDE_SUPPORT
@@ -58,6 +58,10 @@ class Posterior:
         self._root = self._fitted.coefficient_root[inner, inner]
         design = likelihood.observations.design[:, inner]
         self._design = design / self.deviations[self.plan.rows.variable, None]
+
+    @property
+    def sigma(self) -> Sigma:
+        return Sigma(self.plan.job.runtime, self.field.scaled(self.theta), self.plan.rows)
 
     @cached_property
     def kriging(self) -> Kriging:

@@ -125,8 +125,8 @@ class Predictor:
             CF conventions have it.
         """
         grid = Grid.over(self._problem.model, self._problem.source.locations, axes)
-        delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
         grid.require_memory(len(self._problem.model.variables))
+        delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
         found = self.predict(
             sites := grid.targets(), target_covariates=target_covariates, noise=noise
         )
