@@ -7,7 +7,8 @@ CPP := $(shell find cpp -name '*.[ch]pp')
 BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
 # An idle OpenMP thread must sleep, or it takes the other process's core.
-SHARING_CORES := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+# Tests start StarPU hundreds of times, and half of each start is hwloc's search for devices.
+SHARING_CORES := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive HWLOC_COMPONENTS=-linuxio,-pci
 IN_PARALLEL := --numprocesses 2 --dist worksteal
 PYTEST := $(SHARING_CORES) $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
@@ -20,8 +21,10 @@ SCRIPTED := spack image wheel clang arm races blas
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
 
+# Ranks that share their cores with another test wait on each other, and take three times as long.
 test: lint docs
-	$(PYTEST)
+	$(PYTEST) -m "not exhaustive and not ranks"
+	$(SHARING_CORES) $(BIN)/python -m pytest -m "not exhaustive and ranks" $$(grep -l mpirun tests/test_*.py)
 
 test-all: test
 	$(PYTEST) -m exhaustive
@@ -29,7 +32,7 @@ test-all: test
 # Searches the oracle's likelihoods again, and keeps what it finds for the tests.
 maxima: .venv/tools
 	rm -f tests/stored.jsonl
-	EGS_STORE_MAXIMA=1 $(PYTEST) -m "" $$(grep -lE '_maximum\(|observed_errors\(' tests/test_*.py)
+	EGS_STORE_MAXIMA=1 $(PYTEST) -m "" $$(grep -lE '_maximum\(|observed_errors\(|oracle_counts' tests/test_*.py)
 	LC_ALL=C sort -u -t '"' -k 2,2 -o tests/stored.jsonl tests/stored.jsonl
 
 quick: $(DEV)/ready

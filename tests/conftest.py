@@ -19,8 +19,12 @@ from pyexageostat.runtime.engines import ENGINES
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Neither Debian nor PyPI has the engines' libraries, so their absence is no news."""
+    for item in items:
+        if "mpirun" in item.fixturenames:
+            item.add_marker("ranks")
+    # Neither Debian nor PyPI has the engines' libraries, so their absence is no news.
     built = egs.build_info()["engines"]
     absent = {
         item for item in items for mark in item.iter_markers("engine") if mark.args[0] not in built

@@ -1,6 +1,7 @@
 """Dense NumPy/SciPy versions of every formula, sharing no code with the package."""
 
 from dataclasses import replace
+from functools import lru_cache
 from unittest import SkipTest
 
 import numpy as np
@@ -17,9 +18,21 @@ RADIUS = 6371.0
 
 def matern(x, smoothness):
     x = np.asarray(x, float)
-    if x.ndim == 2 and np.array_equal(x, x.T):  # Bessel calls take most of the tests' time
+    if x.ndim == 2 and x.size <= 400**2:
+        return _remembered(x.tobytes(), x.shape, float(smoothness)).copy()
+    return _matern(x, smoothness)
+
+
+@lru_cache(maxsize=200)
+def _remembered(content, shape, smoothness):
+    """Bessel calls take most of the oracle's time, and many tests share a matrix."""
+    return _matern(np.frombuffer(content).reshape(shape), smoothness)
+
+
+def _matern(x, smoothness):
+    if x.ndim == 2 and np.array_equal(x, x.T):
         value, lower = np.empty_like(x), np.tril_indices_from(x)
-        value[lower] = value.T[lower] = matern(x[lower], smoothness)
+        value[lower] = value.T[lower] = _matern(x[lower], smoothness)
         return value
     # SciPy's K overflows where the correlation is 1 to the last digit.
     with np.errstate(all="ignore"):

@@ -1,11 +1,14 @@
 """Dense NumPy/SciPy likelihoods of counts and censored values, sharing no code with the package."""
 
+from functools import partial
+
 import numpy as np
 from scipy import stats
 from scipy.optimize import root
 from scipy.special import expit
 
 import oracle
+from stored import stored
 
 
 def law(model, sizes, w):
@@ -38,11 +41,16 @@ def laplace(model, sites, y, sizes, targets, trend="constant"):
     def at(b):
         return mode(model, prior, x @ b, counts, sizes)
 
+    def best_trend(start):
+        return root(slopes, start, tol=1e-11).x
+
     def slopes(b):  # differences of the fourth order
         moves, shares = (-2, -1, 1, 2), np.array([1, -8, 8, -1]) / 12e-2
         return [shares @ [at(b + 1e-2 * k * e)[0] for k in moves] for e in np.eye(len(b))]
 
-    b = root(slopes, np.zeros(x.shape[1]), tol=1e-11).x if x.size else np.zeros(0)
+    b = np.zeros(x.shape[1])
+    if x.size:
+        b = stored("trend", at(b)[0], [x.sum(axis=0)], partial(best_trend, b))
     loglik, w, weight = at(b)
     cross = oracle.cross_covariance(model.latent, sites, targets)[seen]
     target_x = oracle.design(model.latent, targets, trend)
