@@ -28,8 +28,7 @@ _SAMPLED_SITES = 4000  # more are not needed to tell the local maxima apart
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_FOR_COARSE = 150  # rows, from which fewer neighbours save more than a second plan costs
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
-_ROUGHLY = 0.03  # the ℓ that the first stage may leave
-_ON_A_SAMPLE = 0.1  # and that which is left there, far below the error of sampling
+_ROUGHLY = 0.1  # the ℓ left by a search with few neighbours, or on a sample: far below their error
 _UNMOVED = 0.01  # a gain in ℓ which shows that a narrower surrogate was nearly right
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
@@ -58,7 +57,8 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
     method = surrogate_method(evaluator.method, problem.model, is_coarse)
     likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, sample)
-    rough = _multistart(objective := Objective(evaluator, likelihood, space))
+    objective = Objective(evaluator, likelihood, space)
+    rough = _multistart(objective, _ROUGHLY if is_coarse else _ROUGHLY / 3)  # few rows are flatter
     if objective.history.is_unbounded:  # the full likelihood will show that too
         return WarmStart(space, [])
     if not rough.optima or evaluator.is_exhausted:
@@ -69,7 +69,7 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
         likelihood = evaluator.likelihood(Stage.REFINED, method, rough.model, sample)
     close = _with_nugget_offsets(Objective(evaluator, likelihood, space), rough.optima[0].point)
     starts = [close.space.point(space.theta(each.point)) for each in rough.optima]
-    found = _maximised(close, starts, SETTLED if sample is problem else _ON_A_SAMPLE)
+    found = _maximised(close, starts, SETTLED if sample is problem else _ROUGHLY)
     return rough if evaluator.is_exhausted and not found.optima else found
 
 
@@ -96,11 +96,11 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
     return guide
 
 
-def _multistart(objective: Objective) -> WarmStart:
+def _multistart(objective: Objective, enough: float) -> WarmStart:
     space = objective.space
     attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
-    return _maximised(objective, starts, _ROUGHLY)
+    return _maximised(objective, starts, enough)
 
 
 def _scan(objective: Objective, point: Floats) -> Floats:

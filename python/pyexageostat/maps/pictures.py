@@ -10,6 +10,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
+from pyexageostat.data.geography import is_geographic
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.extras import import_extra
@@ -48,6 +49,7 @@ def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) ->
         )
     if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
         in_degrees = first_word(names[0]) in LONGITUDES and first_word(names[1]) in LATITUDES
+        in_degrees |= is_geographic(sites.about.crs)
         # A degree of longitude shrinks towards the poles.
         ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
     ax.locator_params(nbins=4)
@@ -63,7 +65,7 @@ def draw_maps(
     width = min(len(sites.names) - has_time, 2)
     is_last = (sites.numbers[:, width:] == sites.numbers[:, width:].max(axis=0)).all(axis=1)
     shown = is_last if is_last.sum() > 1 else slice(None)
-    flat = Labelled(sites.numbers[shown, :width], sites.names[:width])
+    flat = Labelled(sites.numbers[shown, :width], sites.names[:width], about=sites.about)
     figure, panels = new_figure(len(variables), len(layers))
     for k, (row, variable) in enumerate(zip(panels, variables, strict=True)):
         for axes, cmap, (label, values) in zip(row, _colours(), layers.items(), strict=False):

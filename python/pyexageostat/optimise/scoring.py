@@ -29,10 +29,13 @@ def fisher_scoring(
         gradient, information = found
         path = [*path[-len(point) :], (point, gradient)]
         curvature = _corrected(definite(information, box.scale), path)
-        if (left := best_step(gradient, curvature, point, box)[1]) < enough:
+        whole, left = best_step(gradient, curvature, point, box)
+        if left < enough:
             return Optimum(point, value, curvature, True)
         while True:
-            step, expected = best_step(gradient, curvature, point, box, radius)
+            step, expected = whole, left
+            if not box.length(whole) < min(radius, 0.999):  # a limit may have shaped it
+                step, expected = best_step(gradient, curvature, point, box, radius)
             gained = (reached := objective(trial := box.clip(point + step))) - value
             radius = next_radius(radius, box.length(step), expected, gained)
             if gained > 0 and radius > _LEAST_RADIUS:

@@ -51,6 +51,8 @@ class PenalisedHeights:
     def maximise(self) -> None:
         used, spreads, here = self.spreads > 0, self.spreads[self.spreads > 0], self._here()
         self.dispersion = max(here.dispersion, 1.0)
+        if not used.any():
+            return
         root, start = self._factor(self._information())[0], self.heights[used] / spreads
 
         def posterior(found: LocalEvaluation, standard: Floats) -> tuple[float, Floats]:
@@ -76,11 +78,15 @@ class PenalisedHeights:
             return (first[0] - value) / unit**2, -gradient / unit
 
         def stop_if_settled(intermediate_result: Any) -> None:
-            gains.append(-intermediate_result.fun * unit**2)
-            if gains[-1] - gains[-2] < enough:
+            """The last step shows how far the information overrates what is left to gain."""
+            point, gradient = intermediate_result.x.copy(), cost(intermediate_result.x)[1]
+            step, change = point - path[-1][0], gradient - path[-1][1]
+            path.append((point, gradient))
+            share = min(step @ change / (change @ change), 1) if change.any() else 1
+            if share * unit**2 * (gradient @ gradient) / 2 < enough:
                 raise StopIteration
 
-        gains, options = [0.0], {"maxiter": _MOST_STEPS}
+        path, options = [(0 * start, -first[1] / unit)], {"maxiter": _MOST_STEPS}
         end = minimize(
             cost, 0 * start, method="L-BFGS-B", jac=True, callback=stop_if_settled, options=options
         )
