@@ -89,15 +89,15 @@ def test_a_lognormal_average(field):
     found = fit.predict_areas([area, area[:1]])
     mean, spread = oracle.joint(MODEL, *field, area)
     spread -= 0.2 * np.eye(len(area))
-    means = np.exp(mean + np.diag(spread) / 2)
+    means = np.exp(mean + np.diag(spread) / 2 + 0.1)  # with half the nugget
     assert_allclose(found.mean, [means.mean(), means[0]])
     # 2,000 draws give a variance to 4%, and a probability to 0.011.
     variance = np.mean(np.outer(means, means) * np.expm1(spread))
     assert found.variance[0] == pytest.approx(variance, rel=0.12)
-    point = fit.predict(area[:1], noise=False)
-    assert point.cdf(found.quantile(0.9)[1]) == pytest.approx(0.9, abs=0.03)
-    assert found.cdf(point.quantile(0.5))[1] == pytest.approx(0.5, abs=0.035)
-    assert found.crps(100.0)[1] == pytest.approx(point.crps(100.0)[0], rel=0.05)
+    point, share = fit.predict(area[:1], noise=False), np.exp(0.1)
+    assert point.cdf(found.quantile(0.9)[1] / share) == pytest.approx(0.9, abs=0.03)
+    assert found.cdf(share * point.quantile(0.5))[1] == pytest.approx(0.5, abs=0.035)
+    assert found.crps(100.0)[1] == pytest.approx(share * point.crps(100 / share)[0], rel=0.05)
 
 
 def test_a_rate_and_covariates(field, rng):
@@ -108,7 +108,7 @@ def test_a_rate_and_covariates(field, rng):
     areas = [grid((0, 0), (0.3, 0.3), 4), grid((0.5, 0.5), (1, 0.7), 5)]
     for given in ([area[:, 0] ** 2 for area in areas], [0.1, 0.6], pd.Series([0.1, 0.6])):
         expected = [
-            fit.predict(area, target_covariates=own + 0 * area[:, 0], noise=False).mean.mean()
+            fit.predict(area, target_covariates=own + 0 * area[:, 0]).mean.mean()
             for area, own in zip(areas, given, strict=True)
         ]
         assert_allclose(fit.predict_areas(areas, given).mean, expected)

@@ -165,16 +165,18 @@ def test_a_grid_like_a_raster_in_another_crs(run, fit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gpkg", "geojson", "parquet"])
-def test_points_go_out_in_the_crs_that_they_came_in(run, soil, fit, ending):
+def test_points_go_out_in_their_crs_where_the_format_allows(run, soil, fit, ending):
     soil[:30].to_crs(3857).to_file("targets.gpkg")
     run(f"predict fit.npz --targets targets.gpkg --out at.{ending}")
     run(f"predict fit.npz --grid 15x20 --out grid.{ending}")
     read = gpd.read_parquet if ending == "parquet" else gpd.read_file
     for name, code, count in (("at", 3857, 30), ("grid", 28992, 300)):
         found = read(f"{name}.{ending}")
-        assert (found.crs.to_epsg(), len(found)) == (code, count)
+        assert (found.crs.to_epsg(), len(found)) == (4326 if ending == "geojson" else code, count)
         sites = found.to_crs(CRS).get_coordinates().to_numpy()
-        assert_allclose(found["mean"], fit.predict(sites).mean, rtol=1e-6)
+        # The way to another datum and back moves a point by a millimetre.
+        rtol = 1e-4 if ending == "geojson" else 1e-6
+        assert_allclose(found["mean"], fit.predict(sites).mean, rtol=rtol)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ import interface
 import pyexageostat as egs
 import record_release
 from cases import MODELS
+from pyexageostat.fitting.table import REML_CAUTION
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -71,7 +72,7 @@ def test_a_saved_fit_gives_what_it_gave(tmp_path, name):
     expected, fit = recorded("fits")[name], egs.load(RELEASED / "fits" / f"{name}.npz")
     fit.save(tmp_path / "again.npz")
     for copy in (fit, egs.load(tmp_path / "again.npz")):
-        assert (repr((copy.model, copy.asked)), str(copy)) == (
+        assert (repr((copy.model, copy.asked)), str(copy).replace(f"  {REML_CAUTION}", "")) == (
             expected["models"],
             expected["table"],
         )

@@ -40,6 +40,7 @@ from pyexageostat.responses.tukey import TukeyGH
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
 from pyexageostat.validation.regions import coverage_by_region
+from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import scores
 from pyexageostat.validation.variogram import variogram
 
@@ -84,6 +85,7 @@ __all__ = [
     "mloe_mmom",
     "perturbed_grid",
     "predict",
+    "residuals",
     "scores",
     "simulate",
     "variogram",

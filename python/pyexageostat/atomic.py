@@ -2,28 +2,60 @@
 
 import contextlib
 import os
+import re
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
 PathName = str | os.PathLike[str]
 
+_ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+
 
 @contextlib.contextmanager
 def replacing(path: PathName) -> Iterator[Path]:
     """Yields a path with the same ending to write to, which then takes the place of `path`."""
-    target = check_writable(path)
-    draft = target.with_name(f".{secrets.token_hex(4)}-{target.name[-100:]}")
-    try:
+    target, mark = check_writable(path), f".{secrets.token_hex(8)}-"
+    draft = target.with_name(mark + re.sub(r"[^\w.-]", "_", target.name, flags=re.ASCII)[-100:])
+    with _cleared(target.parent, mark):
         yield draft
         with draft.open("rb") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+
+
+@contextlib.contextmanager
+def _cleared(folder: Path, mark: str) -> Iterator[None]:
+    """Deletes a draft and a library's files beside it, also if a signal ends the process."""
+
+    def clear() -> None:
+        for each in folder.glob(f"{mark}*"):
+            each.unlink(missing_ok=True)
+
+    def end(number: int, _: object) -> None:
+        clear()
+        signal.signal(number, before[number])  # which may be that of another draft
+        signal.raise_signal(number)
+
+    before = {
+        int(number): handler
+        for number in _ENDING_SIGNALS * (threading.current_thread() is threading.main_thread())
+        if (handler := signal.getsignal(number)) == signal.SIG_DFL
+        or getattr(handler, "__code__", None) is end.__code__
+    }
+    for number in before:
+        signal.signal(number, end)
+    try:
+        yield
     finally:
-        draft.unlink(missing_ok=True)
+        clear()
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def check_writable(path: PathName) -> Path:

@@ -151,7 +151,8 @@ class Predictor:
         fill: bool | AnyRaster = False,
         exposure: str | Sequence[str] | None = None,
         trials: str | Sequence[str] | None = None,
-        exceed: float | Sequence[float] | None = None,
+        missing: float | Sequence[float] | None = None,
+        exceed: float | Sequence[float] | Mapping[str, Any] | None = None,
         level: float = 0.95,
         noise: bool = True,
         out: PathName | TextIO | bool | None = None,
@@ -194,8 +195,11 @@ class Predictor:
             `like`, or else the one that was fitted.
         exposure, trials : str or sequence of str
             The column of `targets` that has them, to predict counts.
-        exceed : float or sequence of float
+        missing : float or sequence of float
+            Codes for a missing value in the rasters or the targets, beside those that the fit had.
+        exceed : float, sequence of float or dict
             Limits, in the values' units, for each of which the chance of a higher value is mapped.
+            A dict gives each variable its own, as in ``{"zinc": 500}``; the others are NaN there.
         level : float
             Of the interval.
         noise : bool
@@ -238,8 +242,10 @@ class Predictor:
             fill=fill,
             exposure=exposure,
             trials=trials,
+            missing=missing,
         )
-        summary, outputs = Summary(level, exceed), self._outputs(where, out, plot)
+        summary = Summary(level, exceed, self._problem.source.variable_names)
+        outputs = self._outputs(where, out, plot)
         if areas is not None:
             return map_areas(self._problem, self.predict_areas, where, summary, outputs)
         return map_predictions(self._problem, self._posterior, where, summary, noise, outputs)
@@ -264,7 +270,7 @@ class Predictor:
         size, seed, noise, method
             As in `simulate`.
         out, plot, **where
-            As in `predict_map`: its arguments up to `trials`, but for `areas` and `fill`.
+            As in `predict_map`: its arguments up to `missing`, but for `areas` and `fill`.
 
         Returns
         -------
@@ -300,7 +306,8 @@ class Predictor:
 
         With s the points' shares of an area, the mean is sᵀ·`predict` and the variance is
         sᵀ·`covariance`·s (Cressie, 1993, §3.2). For a warp, counts or censored values, the average
-        is on the data's scale, and all but its mean comes from 2,000 seeded conditional draws.
+        is of what would be measured throughout the area, so the nugget leaves its share of the
+        mean. All but that mean comes from 2,000 seeded draws.
 
         Parameters
         ----------

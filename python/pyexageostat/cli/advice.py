@@ -45,6 +45,16 @@ def on_layers(model: Model, locations: Labelled) -> None:
         )
 
 
+def on_outliers(name: str, regions: Regions) -> None:
+    rows = [str(row) for row in regions.outliers]
+    say(
+        f"warning: a few values of {name} lie far from what their neighbours predict, and spoil "
+        f"the intervals: {'rows' if rows[1:] else 'row'} {', '.join(rows[:_MOST_LISTED])}"
+        f"{', …' * (len(rows) > _MOST_LISTED)}. Check them. If they are right, try --transform log "
+        "or --tukey"
+    )
+
+
 def on_uneven_coverage(fit: egs.Fit, name: str, regions: Regions) -> None:
     varying, field = fit.model.field.varying, fit.model.field
     if field.has_time or field.is_multivariate:

@@ -9,6 +9,7 @@ from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
 from pyexageostat.cli.responses import RESPONSES
 from pyexageostat.data.locations import METRICS
 from pyexageostat.runtime.engines import ENGINES
+from pyexageostat.validation.folds import WHOLES
 
 
 class UsageError(ValueError):
@@ -87,8 +88,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument("--size", type=int, default=1, help="how many fields")
 
-    validate = command("validate", "Score a fit: by leave-one-out, by folds, or on a test file.")
+    validate = command("validate", "Score a fit on sites that are held out, or on a test file.")
     validate.add_argument("fit")
+    validate.add_argument("--by", choices=WHOLES, help="what is held out whole (site)")
+    validate.add_argument("--out", metavar="FILE", help="a table of each row's residual")
     validate.add_argument("--folds", type=int, metavar="K")
     validate.add_argument(
         "--block-size", type=float, metavar="DISTANCE", help="hold out whole blocks"
@@ -118,7 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=_list,
         default=[],
         metavar="VALUES",
-        help="map the chance of exceeding each",
+        help="map the chance of exceeding each, as in 500 or zinc=500",
     )
     _add_targets(simulate)
     simulate.set_defaults(fill=None)
@@ -167,7 +170,9 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--times", type=_list, metavar="TIMES", help="of the grid (the data's last)")
     group.add_argument("--no-noise", action="store_true", help="the field, without the nugget")
     group.add_argument(
-        "--out", metavar="FILE", help=".tif, .nc, .gpkg, .geojson, .parquet, .csv, .tsv or .xlsx"
+        "--out",
+        metavar="FILE",
+        help="such as .tif, .nc, .asc, .grd, .gpkg, .geojson or .csv",
     )
     return where
 

@@ -17,8 +17,8 @@ from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
 
 _ARGUMENTS = re.compile(
-    "`(areas|bounds|covariates|crs|exceed|exposure|fill|like|mask|method|out|plot|resolution|shape"
-    "|targets|times|trials)`"
+    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|out|plot|resolution"
+    "|shape|targets|times|trials)`"
 )
 
 

@@ -18,6 +18,7 @@ from pyexageostat.data.labelled import About
 from pyexageostat.files.columns import Wanted, read_columns
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
+from pyexageostat.fitting.table import REML_CAUTION
 from pyexageostat.validation.approximation import ApproximationError
 
 
@@ -141,6 +142,7 @@ def _show_fit(
             "coefficients": found.coefficients,
             "coefficient_names": found.coefficient_names,
             "aic": found.aic,
+            **({"aic_caution": REML_CAUTION} if found.reml else {}),
             "evaluations": found.evaluations,
             "message": found.message,
             "diagnoses": [asdict(each) for each in found.diagnoses],

@@ -11,7 +11,7 @@ from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
 from pyexageostat.maps.grids import parse_dates
 
-_RASTER_ENDINGS = (".tif", ".tiff", ".asc")
+_RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
 
 
 def data_path(name: str, options: Namespace) -> DataPath:
@@ -74,6 +74,7 @@ def where(options: Namespace, data: Source | None) -> dict[str, Any]:
         "covariates": covariate_rasters(options) if data and data.covariates.numbers.size else None,
         "exposure": options.exposure,
         "trials": options.trials,
+        "missing": options.missing,
     }
 
 

@@ -1,6 +1,8 @@
 """The validate command."""
 
 from argparse import Namespace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,77 +14,135 @@ from pyexageostat.cli.console import is_first_rank, say, show, show_json
 from pyexageostat.cli.inputs import covariate_rasters, data_path
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
+from pyexageostat.data.geography import crs_or_sphere
+from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.data.observations import Source
 from pyexageostat.data.values import parse_sizes
+from pyexageostat.files import output
+from pyexageostat.files.writers.base import Block, Layout
 from pyexageostat.maps import pictures
+from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.targets import columns_like
 from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
+from pyexageostat.validation.folds import groups
 from pyexageostat.validation.held_out import predict_held_out
 from pyexageostat.validation.regions import Regions
 
+_FOLDS = 10
+
 
 def validate(options: Namespace) -> None:
-    found, has_folds = (
-        egs.load(options.fit),
-        options.folds is not None or options.block_size is not None or options.refit,
-    )
-    if options.plot:
-        pictures.check_picture(options.plot)
-    data = found.data
-    if options.test is not None:
-        if has_folds:
-            raise ValueError("--test takes the place of --folds, --block-size and --refit")
-        how, (predicted, data) = options.test, _on_test_file(found, options)
-    elif options.error_sd or size_columns(options):
-        flag = "--error-sd" if options.error_sd else "--exposure or --trials"
-        raise ValueError(f"{flag} names a column of the --test file: the fit has its own")
-    elif has_folds:
-        folds = 10 if options.folds is None else options.folds
-        how = f"{folds} folds" + (
-            f" of blocks of size {options.block_size:g}" if options.block_size else ""
-        )
-        predicted = found.cross_validate(
-            folds, block_size=options.block_size, refit=options.refit, seed=options.seed
-        )
-    else:
-        how, predicted = "leave-one-out", found.leave_one_out()
+    found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
+    how, held, predicted, data = _predicted(found, options)
     truth, sites = data.values.numbers, data.locations.numbers
     sites = sites[:, : sites.shape[1] - found.model.has_time]
+    names, axes = found.variable_names, column_names(found.model, data.locations)
     regions = {
         name: egs.coverage_by_region(predicted, truth, sites, options.level, variable=k)
-        for k, name in enumerate(found.variable_names)
+        for k, name in enumerate(names)
     }
-    scores = egs.scores(predicted, truth, options.level)._asdict()
+    errors = egs.residuals(predicted, truth)
+    scores = egs.scores(predicted, truth, options.level)._asdict() | {"bias": errors.bias}
+    columns: dict[str, Any] = {
+        "observed": truth,
+        "mean": predicted.mean,
+        "variance": predicted.variance,
+    }
+    columns |= {"residual": errors.error, "score": errors.score}
+    arrays = {name: np.reshape(each, truth.shape) for name, each in columns.items()}
+    worst = {
+        name: [
+            {"row": int(row), "at": data.locations.numbers[row]}
+            | {label: each[row, k] for label, each in arrays.items()}
+            for row in errors.worst(variable=k)
+        ]
+        for k, name in enumerate(names)
+    }
     if options.json:
         show_json(
             {
                 "validation": how,
+                "held_out": held,
                 "n": np.count_nonzero(~np.isnan(truth)),
                 "level": options.level,
                 **scores,
                 "regions": {name: vars(each) for name, each in regions.items()},
+                "worst": worst,
             }
         )
     else:
-        rows = [(how, found.variable_names)]
-        rows += [
-            (f"  {name}", tuple(f"{x:.5g}" for x in np.ravel(value)))
-            for name, value in scores.items()
-        ]
-        width = max(len(name) for name, _ in rows)
-        show(
-            "\n".join(
-                f"{name:<{width}}" + "".join(f" {cell:>12}" for cell in row) for name, row in rows
-            )
-        )
+        show(_scores_table(how, names, scores) + f"\n\nheld out: {held}")
     for name, each in regions.items():
+        if not options.json:
+            show(_worst_table(name, worst[name], axes, data.locations.has_dates))
         if not options.json and len(each.count) > 1:
-            show(_as_table(name, each, column_names(found.model, data.locations)))
-        if each.is_uneven and options.block_size is None:  # the errors in a block go together
+            show(_as_table(name, each, axes))
+        if each.outliers:
+            advice.on_outliers(name, each)
+        elif each.is_uneven and options.block_size is None:  # the errors in a block go together
             advice.on_uneven_coverage(found, name, each)
+    if outputs.file and outputs.is_writer:
+        _write(outputs.file, found, replace(data.locations, names=axes), arrays)
     if options.plot and is_first_rank():
         _draw_checks(options.plot, found, predicted, truth)
+
+
+def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Source]:
+    """With how it was done, and what was held out."""
+    has_folds = options.folds is not None or options.block_size is not None or options.refit
+    if options.test is not None:
+        if has_folds or options.by:
+            raise ValueError("--test takes the place of --by, --folds, --block-size and --refit")
+        return options.test, "the test file", *_on_test_file(found, options)
+    if options.error_sd or size_columns(options):
+        flag = "--error-sd" if options.error_sd else "--exposure or --trials"
+        raise ValueError(f"{flag} names a column of the --test file: the fit has its own")
+    by, values = options.by or "site", found.data.values.numbers
+    count = groups(found._problem, by).max() + 1
+    held = "single values" if by == "value" else f"whole {by}s, of which there are {count:,}"
+    if count == 1 and not (has_folds or options.by):
+        held = "single values, as there is one site"
+    elif has_folds or count < np.count_nonzero(~np.isnan(values)):
+        folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
+        blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
+        how = {"by": by, "block_size": options.block_size, "refit": options.refit}
+        predicted = found.cross_validate(folds, seed=options.seed, **how)
+        return f"{folds} folds{blocks}", held, predicted, found.data
+    return "leave-one-out", held, found.leave_one_out(), found.data
+
+
+def _scores_table(how: str, names: tuple[str, ...], scores: dict[str, Any]) -> str:
+    rows = [(how, names)]
+    rows += [(f"  {key}", tuple(f"{x:.5g}" for x in np.ravel(row))) for key, row in scores.items()]
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:<{width}}" + "".join(f" {c:>12}" for c in row) for name, row in rows)
+
+
+def _worst_table(name: str, rows: list[Any], axes: tuple[str, ...], has_dates: bool) -> str:
+    lines = [f"\n{name}'s worst rows, counted from 0: value, prediction and normal score"]
+    for row in rows:
+        place = [f"{number:.8g}" for number in row["at"]]
+        place[-1] = str(to_dates(row["at"][-1:])[0]) if has_dates else place[-1]
+        at = ", ".join(f"{axis} {entry}" for axis, entry in zip(axes, place, strict=True))
+        lines.append(
+            "  {row:>7}  {observed:>10.5g}  {mean:>10.5g}  {score:>6.1f}  ".format(**row) + at
+        )
+    return "\n".join(lines)
+
+
+def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
+    names, count, on_sphere = (
+        fit.variable_names,
+        len(sites.numbers),
+        fit.model.metric != "euclidean",
+    )
+    crs = crs_or_sphere(sites.about.crs or fit.data.locations.about.crs, fit.model.metric)
+    variables = names if fit.model.is_multivariate else None
+    layout = Layout(count, None, crs, on_sphere, variables, [None] * len(names))
+    output.check_output(path, layout)
+    with output.writing(path, layout) as write:
+        write(Block(0, sites, np.ones(count, bool), arrays))
 
 
 def _draw_checks(path: str, fit: egs.Fit, predicted: egs.Prediction, truth: Floats) -> None:

@@ -11,6 +11,7 @@ from pyexageostat.data.checks import finite_table, real_array
 from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
 from pyexageostat.data.frames import column_names, select
 from pyexageostat.data.labelled import About, Labelled, Table
+from pyexageostat.errors import DataWarning, warn
 
 
 def parse_covariates(given: Table | None, sites: int) -> Labelled:
@@ -49,6 +50,20 @@ def covariates_like(known: Labelled, name: str, given: Table | None, sites: int)
         for k, (column, levels) in enumerate(zip(columns, known.column_levels(), strict=True))
     ]
     return Labelled(_table(name, numbers, sites), known.names, levels=known.levels)
+
+
+def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
+    """Of covariates that lie farther outside the data's than those span."""
+    for name, data, column in zip(covariate_names(known), known.numbers.T, wanted.T, strict=True):
+        low, high = data.min(), data.max()
+        beyond = np.maximum(low - column, column - high)
+        if beyond.max(initial=0) > high - low:
+            warn(
+                f"{name} reaches {column[beyond.argmax()]:.6g} at the targets, but lies from "
+                f"{low:.6g} to {high:.6g} in the data, so the trend is carried far beyond them. "
+                "Check its units, and its code for a missing value",
+                DataWarning,
+            )
 
 
 def as_regressors(covariates: Labelled) -> Floats:

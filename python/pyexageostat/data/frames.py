@@ -30,6 +30,11 @@ def first_word(name: str) -> str:
     return re.split(r"[\W_]", name.removeprefix("decimal"))[0]
 
 
+def is_north_first(names: Sequence[str]) -> bool:
+    words = [first_word(name) for name in names[:2]]
+    return len(words) == 2 and words[0] in _SYNONYMS[3] and words[1] in _SYNONYMS[2]
+
+
 def column_names(value: Any) -> tuple[str, ...] | None:
     """Of a data frame or a series, if they are all text."""
     names = tuple(value.columns) if hasattr(value, "columns") else (getattr(value, "name", None),)

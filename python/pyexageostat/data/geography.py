@@ -51,6 +51,22 @@ def crs_name(crs: str) -> str:
     return f"{':'.join(code)} ({found.name})" if code else str(found.name)
 
 
+def in_unit(crs: str, unit: str, metres: float) -> str:
+    """The same projection, with coordinates that count in a unit of so many metres."""
+    found = parse_crs(crs)
+    # A file that says "feet" means the foot of its CRS.
+    if not found.is_projected or abs(found.axis_info[0].unit_conversion_factor / metres - 1) < 1e-5:
+        return crs
+    whole = found.to_json_dict()
+    part = whole.get("source_crs") or whole.get("components", [whole])[0]
+    for each in (whole, part):
+        each.pop("id", None)
+    part["name"] = f"{part['name']}, in {unit}"
+    for axis in part["coordinate_system"]["axis"][:2]:
+        axis["unit"] = {"type": "LinearUnit", "name": unit, "conversion_factor": metres}
+    return str(type(found).from_json_dict(whole).to_wkt())
+
+
 def axis_names(crs: str | None) -> tuple[str, str]:
     return ("lon", "lat") if is_geographic(crs) else ("x", "y")
 
@@ -71,22 +87,20 @@ def reprojected(table: Floats, source: str | None, target: str | None) -> Floats
     return moved
 
 
-def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> Any:
-    """Long edges get more corners first, because they bend."""
-    if not differ(source, target):
-        return shapes
-    shapely = import_extra("shapely", "gis")
-    steps = np.nan_to_num(shapely.length(shapes)) / 400
-    finer = shapely.segmentize(shapes, np.where(steps > 0, steps, 1.0))
-    moved = shapely.transform(finer, lambda points: reprojected(points, source, target))
-    if not np.isfinite(shapely.get_coordinates(moved)).all():
-        raise ValueError(f"some polygons lie outside the domain of {crs_name(target or '')}")
-    return moved
-
-
 def from_meridian(longitudes: Floats, west: float) -> Floats:
     """The same longitudes, within one turn to the east of `west`."""
     return longitudes - 360 * np.floor((longitudes - west) / 360)
+
+
+def scale_errors(points: Floats, crs: str) -> Floats:
+    """At each point, a short step on the map over that on the ground, east and north, less 1."""
+    to_degrees, errors = _transformer(crs, WGS84), []
+    step = 100 / parse_crs(crs).axis_info[0].unit_conversion_factor
+    for offset in step * np.eye(2):
+        ends = (*to_degrees.transform(*points.T), *to_degrees.transform(*(points + offset).T))
+        with np.errstate(all="ignore"):
+            errors.append(100 / parse_crs(WGS84).get_geod().inv(*ends)[2] - 1)
+    return np.concatenate(errors)
 
 
 def geometry_of(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -13,11 +14,12 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
-from pyexageostat.data.geography import WGS84, crs_name, is_geographic
+from pyexageostat.data.geography import WGS84, crs_name, is_geographic, parse_crs, scale_errors
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.errors import DataWarning, warn
 
 METRICS = ("euclidean", "great_circle", "chordal")
+_LARGEST_SCALE_ERROR = 0.05  # the projections made for a continent stay within it
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,24 @@ class Locations:
                 'it metric="chordal". If a plane is meant, pass an array or rename the columns',
                 DataWarning,
             )
+
+    def warn_if_distorted(self) -> None:
+        """Warn if distances in the plane of the CRS are not those on the ground."""
+        if self.on_sphere or self.crs is None or self.space.shape[1] < 2:
+            return
+        crs, cure = parse_crs(self.crs), f"Reproject the data to {WGS84}, or to a local projection"
+        if crs.is_geocentric and self.space.shape[1] < 3:
+            warn(f"two geocentric coordinates are no true plane. {cure}", DataWarning)
+        elif crs.is_projected:
+            with contextlib.suppress(ValueError):  # it is not of the Earth
+                errors = scale_errors(self.space[:: len(self) // 50 + 1, :2], self.crs)
+                worst = max(errors[np.isfinite(errors)], key=abs, default=0)
+                if abs(worst) > _LARGEST_SCALE_ERROR:
+                    warn(
+                        f"{crs_name(self.crs)} is no true plane here: its distances, and so the "
+                        f"range, are up to {1 + worst:.2f} times those on the ground. {cure}",
+                        DataWarning,
+                    )
 
     def __len__(self) -> int:
         return len(self.space)

@@ -23,7 +23,7 @@ def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
             f"values must have shape {shape}, to match the rows of locations, not "
             f"{values.numbers.shape}"
         )
-    if not is_multivariate:
+    if not (is_multivariate or isinstance(given, Labelled)):  # where a copy is a gap
         refuse_rows("values", "has NaN or infinity", ~np.isfinite(table), ": leave those rows out")
     refuse_rows("values", "has infinity", np.isinf(table).any(axis=1))
     for column in np.flatnonzero(np.isnan(table).all(axis=0)):

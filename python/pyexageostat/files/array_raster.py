@@ -60,7 +60,9 @@ class ArrayRaster(Raster):
             self.has_dates or first_word(self.names[2]) in TIMES
         )
         self._axes = [
-            to_days(axis) if is_dates(axis) else real_array(f"{name} of {label}", axis)
+            to_days(axis)
+            if is_dates(axis)
+            else cf.in_degrees(name, first[name].attrs, real_array(f"{name} of {label}", axis))
             for name, axis in zip(self.names, coordinates, strict=True)
         ]
         for name, steps in zip(self.names, map(np.diff, self._axes[:2]), strict=False):
@@ -164,12 +166,12 @@ def _dimensions(array: Any, label: str) -> list[Any]:
 def _crs(given: Any, band: Any, east: Any, label: str) -> str | None:
     """From CF's grid mapping, as rioxarray and `predict_map` have it, or from an attribute."""
     named = band.attrs.get("grid_mapping") or band.encoding.get("grid_mapping")
+    named = named and cf.mapping_for(named, str(east.name))
     held = getattr(given, "variables", given.coords)
     for name in (named, "spatial_ref", "crs"):
         if name in held and held[name].attrs:
             axis = cf.axis_named(str(east.name), east.attrs) or "x"
-            crs = cf.crs_from(str(name), held[name].attrs)
-            return crs and cf.suited(crs, axis, east.attrs.get("units", ""), label)
+            return cf.crs_of(str(name), held[name].attrs, axis, east.attrs.get("units", ""))
     if named:
         note(f"{label} lacks its grid mapping, {named}: open it with decode_coords='all'")
     return as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 
-_SIGNS_FOR_MISSING = "|.|..|-|--|---|?|–|—|<na>|\\n"
+_SIGNS_FOR_MISSING = "|*|.|..|-|--|---|?|–|—|<na>|\\n"
 _WORDS_FOR_MISSING = "na|n/a|n.a.|n.a|nan|-nan|nat|nd|n.d.|null|none|nil|missing|nodata|no data"
 _SPREADSHEET_ERRORS = "#n/a|#na|#div/0!|#value!|#ref!|#num!|#name?|#null!|#nv"
 MISSING = frozenset(f"{_SIGNS_FOR_MISSING}|{_WORDS_FOR_MISSING}|{_SPREADSHEET_ERRORS}".split("|"))
@@ -24,6 +24,8 @@ _CENSORED = re.compile(r"([<≤>≥])=? *(.+)")
 _NOT_DETECTED = frozenset(("nd", "n.d.", "bdl", "bld"))
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or thousands
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})\b(.*)")
+_YES_AND_NO = ["yes/no", "y/n", "true/false", "t/f", "present/absent", "presence/absence"]
+NO_NUMBER = "is not a number"
 
 
 class BadCell(ValueError):
@@ -83,7 +85,7 @@ def to_number(cell: str, decimal: str | None) -> float:
         other = "," if decimal != "," else "."
         if _plain_number(text, other) is not None:
             raise BadCell(cell, f"has the decimal mark {other!r}, unlike the cells before it")
-        raise BadCell(cell, "is not a number. Correct it, name it in --missing, or use --classes")
+        raise BadCell(cell, NO_NUMBER)
     return number
 
 
@@ -111,6 +113,17 @@ def to_value(cell: str, decimal: str | None, limits: Limits) -> float:
             cell, f"is censored beyond {flag} {limit:g}: give the column's {widest} limit"
         )
     return limit
+
+
+def presences(cells: Sequence[str]) -> Floats | None:
+    """Ones and zeros, if every cell is such as "yes" or "no", or missing."""
+    if not any(cell.strip().isalpha() for cell in cells[:20]):
+        return None
+    meanings = {word: 1.0 - k for pair in _YES_AND_NO for k, word in enumerate(pair.split("/"))}
+    words = list(map(tidy, cells))
+    if not (known := set(words) - MISSING) or not known <= meanings.keys():
+        return None
+    return np.array([meanings.get(word, np.nan) for word in words])
 
 
 def is_not_detected(cell: str) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,11 +11,17 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word
-from pyexageostat.data.geography import as_wkt, is_geographic, parse_crs
+from pyexageostat.data.geography import as_wkt, in_unit, is_geographic, parse_crs
 from pyexageostat.extras import import_extra
 from pyexageostat.notes import note
 
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_METRES = {
+    "m|met(er|re)": 1.0,
+    "km|kilomet(er|re)": 1000.0,
+    "(international_)?(ft|foot|feet)": 0.3048,
+    "us_?(survey_)?(ft|foot|feet)|(ft|foot|feet)_?us": 1200 / 3937,
+    "mi|mile": 1609.344,
+}
 _LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
@@ -52,12 +58,50 @@ def bounds_of(file: Any) -> set[str]:
     return declared | {n for n in file.variables if re.search("(bnds|bounds|vertices)$", n)}
 
 
-def crs_of(file: Any, variable: Any) -> str | None:
-    name = text(variable, "grid_mapping").partition(":")[0]
-    return crs_from(name, attributes_of(file[name])) if name in file.variables else None
+def mapping_for(stated: str, east: str) -> str:
+    """The grid mapping's name. In "a: x y b: lat lon", each is for the coordinates after it."""
+    listed = re.findall(r"([^\s:]+):((?:\s+[^\s:]+(?!\S))*)", stated)
+    own = [name for name, axes in listed if east in axes.split()]
+    return str((own or [name for name, _ in listed] or [stated])[0])
 
 
-def crs_from(name: str, attributes: Mapping[str, Any]) -> str | None:
+def crs_of(name: str, mapping: Mapping[str, Any], axis: str, units: str) -> str | None:
+    """That of coordinates whose first has this axis and these units, under a grid mapping."""
+    metres = _metres(units, mapping) if axis != "lon" and units else None
+    if metres and not {"crs_wkt", "spatial_ref"} & mapping.keys():  # pyproj takes them for metres
+        offsets = {"false_easting", "false_northing"} & mapping.keys()
+        mapping = {**mapping, **{key: float(mapping[key]) * metres for key in offsets}}
+    if (crs := _projection(name, mapping)) is None or is_geographic(crs):
+        return crs
+    if axis == "lon":
+        return parse_crs(crs).geodetic_crs.to_wkt()
+    if units and metres is None:
+        note(f"taking coordinates in {units!r} to have the unit of their CRS")
+    return in_unit(crs, units, metres) if metres else crs
+
+
+def _metres(units: str, mapping: Mapping[str, Any]) -> float | None:
+    """In such as "km", "100 km" and "US_survey_foot", or in the angle of a satellite's scan."""
+    found = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)?[ *]*([a-z_ ]+?)s?", units.lower())
+    if found is None:
+        return None
+    lengths = dict(_METRES)
+    if "perspective_point_height" in mapping:
+        height = float(mapping["perspective_point_height"])
+        lengths |= {"rad|radian": height, "urad|microradian": height / 1e6}
+    word = found[2].replace(" ", "_")
+    size = next((size for names, size in lengths.items() if re.fullmatch(names, word)), None)
+    return size and size * float(found[1] or 1)
+
+
+def in_degrees(name: str, attributes: Mapping[str, Any], numbers: Floats) -> Floats:
+    """Converts longitudes and latitudes that are in radians."""
+    is_radians = str(attributes.get("units", "")).strip().lower() in ("rad", "radian", "radians")
+    is_angle = is_radians and axis_named(name, attributes) in ("lon", "lat")
+    return np.degrees(numbers) if is_angle else numbers
+
+
+def _projection(name: str, attributes: Mapping[str, Any]) -> str | None:
     """That of a grid mapping."""
     try:
         pyproj = import_extra("pyproj", "gis")
@@ -71,60 +115,42 @@ def crs_from(name: str, attributes: Mapping[str, Any]) -> str | None:
         return None
 
 
-def suited(crs: str, axis: str, units: str, label: str) -> str | None:
-    """The CRS of coordinates whose first has this axis and these units, from that of the grid."""
-    if axis == "lon":
-        return crs if is_geographic(crs) else parse_crs(crs).geodetic_crs.to_wkt()
-    if units.lower() in ("km", "kilometre", "kilometer", "kilometres", "kilometers"):
-        note(f"leaving out the CRS of {label}, as its coordinates are in km")
-        return None
-    return crs
-
-
 def unpacked(variable: Any, index: Any) -> Floats:
-    """netCDF4 masks and unpacks. It takes any valid range to be of the stored values."""
-    stated = [np.asarray(variable.getncattr(n)) for n in _LIMITS if n in variable.ncattrs()]
-    is_packed = variable.dtype.kind in "iu" and {"scale_factor", "add_offset"} & {
-        *variable.ncattrs()
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about limits of another type, which follow here
-        numbers = np.ma.filled(np.ma.asarray(variable[index]).astype(float), np.nan)
-        if not any(limit.dtype.kind == "f" for limit in stated):
-            return numbers
-        if not is_packed:
-            return _within_limits(variable, numbers)
-        variable.set_auto_mask(False)
-        whole = np.asarray(variable[index], float)
-        variable.set_auto_scale(False)
-        stored = np.asarray(variable[index])
-        variable.set_auto_maskandscale(True)
-    default = import_extra("netCDF4", "cli").default_fillvals[variable.dtype.str[1:]]
-    fills = [getattr(variable, "_FillValue", default), getattr(variable, "missing_value", [])]
-    found = _within_limits(variable, np.where(np.isin(stored, np.hstack(fills)), np.nan, whole))
-    # Limits with a decimal point are of the unpacked values, unless that would leave none.
-    return numbers if np.isnan(found).all() else found
+    """With NaN for its fill values and outside its valid range, and with its scale applied."""
+    about = attributes_of(variable)
+    variable.set_auto_maskandscale(False)
+    raw = np.asarray(variable[index])
+    is_unsigned = raw.dtype.kind == "i" and str(about.get("_Unsigned")).lower() == "true"
+    is_packed = bool({"scale_factor", "add_offset"} & about.keys())
 
+    def as_stored(given: Any) -> Floats:
+        """An attribute may be of another type than the values, or text."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = np.asarray(given, raw.dtype if raw.dtype.kind == "f" else float).astype(float)
+        return np.where(found < 0, found + 256.0**raw.itemsize, found) if is_unsigned else found
 
-def _within_limits(variable: Any, numbers: Floats) -> Floats:
-    ends = getattr(variable, "valid_min", -np.inf), getattr(variable, "valid_max", np.inf)
-    low, high = np.asarray(getattr(variable, "valid_range", ends), float)
-    with np.errstate(invalid="ignore"):
-        slack = 1e-7 * np.abs(numbers)  # either may be in single precision
-        return np.where((numbers + slack < low) | (numbers - slack > high), np.nan, numbers)
-
-
-def to_days_since_1970(variable: Any, numbers: Floats) -> Floats | None:
-    """None unless they count from a date in the real calendar."""
-    units, calendar = text(variable, "units"), text(variable, "calendar").lower() or "standard"
-    if calendar not in _REAL_CALENDARS:
-        return None
-    netcdf = import_extra("netCDF4", "cli")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            ends = netcdf.num2date([0, 1000], units, calendar)
-            origin = netcdf.date2num(ends[0], "seconds since 1970-01-01", calendar)
-    except (ValueError, TypeError, OverflowError):
-        return None
-    return (origin + numbers * ((ends[1] - ends[0]).total_seconds() / 1000)) / 86_400
+    stored = as_stored(raw)
+    numbers = stored * float(about.get("scale_factor", 1)) + float(about.get("add_offset", 0))
+    default = import_extra("netCDF4", "cli").default_fillvals[raw.dtype.str[1:]]
+    is_missing = np.zeros(raw.shape, bool)
+    for code in (about.get("_FillValue", default), *np.ravel(about.get("missing_value", []))):
+        with contextlib.suppress(ValueError):
+            is_missing |= stored == as_stored(code)
+    numbers = np.where(is_missing, np.nan, numbers)
+    if not (stated := [about[name] for name in _LIMITS if name in about]):
+        return numbers
+    ends = about.get(
+        "valid_range", (about.get("valid_min", -np.inf), about.get("valid_max", np.inf))
+    )
+    is_whole = all(np.asarray(limit).dtype.kind in "iu" for limit in stated)
+    limits = np.asarray(ends, float)
+    limits = np.where(is_whole & np.isfinite(limits), as_stored(limits), limits)
+    readings = [stored, numbers] if is_packed and not is_whole else [stored]
+    # Limits with a decimal point, on integers, are of the unpacked values, unless none is left.
+    for reading in readings if raw.dtype.kind == "f" else readings[::-1]:
+        slack = 1e-7 * np.abs(reading) * (not is_whole)  # either may be in single precision
+        with np.errstate(invalid="ignore"):
+            is_outside = (reading + slack < limits[0]) | (reading - slack > limits[1])
+        if not np.isnan(found := np.where(is_outside, np.nan, numbers)).all():
+            break
+    return found

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.frames import folded
+from pyexageostat.data.frames import folded, is_north_first
 from pyexageostat.data.geography import crs_or_sphere, differ
 from pyexageostat.data.labelled import About, Labelled
+from pyexageostat.files import calendars
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.coordinates import Located, locate, usual_coordinates
 from pyexageostat.files.opening import DataPath, open_data
@@ -36,6 +37,8 @@ class Wanted:
     limits: Limits = NO_LIMITS
     rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
     crs: str | None = None  # of `coordinates`, and so of a file that has none
+    clock: str | None = None  # what times in a model's calendar are to count from
+    codes: tuple[str, ...] = ()  # more that stand for a missing value
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +61,10 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
             reading.time or wanted.time,
         ]
         others = [*wanted.covariates, *wanted.classes, *wanted.error_sd, *wanted.sizes]
+        file = replace(file, reading=replace(reading, missing=reading.missing + wanted.codes))
         file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
     space, when, metric, crs = _locate(file, wanted, metric)
+    clock = None if when is None else file.clock(when)
     layout = file.layout if space[:2] == file.own_coordinates else None
     if wanted.rasters:
         if len(space) < 2:
@@ -67,7 +72,7 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         file = SampledFile(file, wanted.rasters, crs_or_sphere(crs or wanted.crs, metric))
     place = space if when is None else [*space, when]
     extra, classes, errors, sizes = (
-        [file.find(name) for name in names]
+        [file.find(name) for name in file.regrouped(names)]
         for names in (wanted.covariates, wanted.classes, wanted.error_sd, wanted.sizes)
     )
     extra += [k for k in dict.fromkeys(classes) if k not in extra]
@@ -78,10 +83,12 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
     if measured and len(sizes) not in (0, 1, len(measured)):
         raise ValueError("--exposure or --trials needs one column, or one for each in --value")
     sizes *= len(measured) if measured and len(sizes) == 1 else 1
-    file.limits = dict.fromkeys(measured, wanted.limits)
+    file.limits, file.places = dict.fromkeys(measured, wanted.limits), space
 
     groups = (place, measured, errors, [k for k in extra if k not in classes], sizes)
     table, has_dates = file.numbers([k for group in groups for k in group], when)
+    if clock and wanted.clock:
+        table[:, len(space)] = calendars.recounted(table[:, len(space)], clock, wanted.clock)
     parts = np.split(table, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
     if metric != "euclidean":
         advice = "If the coordinates are not degrees, give --metric euclidean"
@@ -106,8 +113,11 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
     levels = tuple(found[k].levels if k in found else None for k in extra) if found else None
     paths = {name: str(raster.path) for name, raster in wanted.rasters.items() if raster.path}
     files = tuple(paths.get(file.names[k]) for k in extra) if paths else None
-    covariates = replace(covariates, levels=levels, about=About(files=files))
-    sites = replace(sites, about=About(crs, layout))
+    covariates = replace(
+        covariates, levels=levels, about=About(files=files, missing=file.reading.missing or None)
+    )
+    units = (*[None] * len(space), wanted.clock or clock) if clock else None
+    sites = replace(sites, about=About(crs, layout, units))
     values = replace(values, about=About(units=tuple(file.units.get(k) or None for k in measured)))
     variances = replace(deviations, numbers=deviations.numbers**2) if errors else None
 
@@ -131,13 +141,14 @@ def _locate(file: DataFile, wanted: Wanted, metric: str | None) -> Located:
     """A file with coordinates of its own, or in another CRS, need not have the wanted names."""
     named, crs, time = file.reading.coordinates, file.reading.crs, file.reading.time or wanted.time
     is_other = differ(crs or file.crs, wanted.crs)
+    how = time, None if is_other else metric, crs, is_north_first(wanted.coordinates or ())
     if named or not wanted.coordinates:
-        return locate(file, named, time, None if is_other else metric, crs)
+        return locate(file, file.regrouped(named), *how)
     has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))
     names: list[str | int] = [*wanted.coordinates]
     if file.has_geometry or (not has_names and (is_other or file.own_coordinates)):
         names[:2] = usual_coordinates(file)
-    return locate(file, names, time, None if is_other else metric, crs)
+    return locate(file, names, *how)
 
 
 def _measured(
@@ -151,7 +162,7 @@ def _measured(
                 f"name the measured column in --value. {file.label} has {', '.join(file.names)}"
             )
     else:
-        measured = [file.find(name) for name in names]
+        measured = [file.find(name) for name in file.regrouped(names)]
     if len(set(place + measured)) < len(place + measured) or set(measured) & set(others):
         raise ValueError("a column is named twice among the coordinates, the time and the values")
     return measured

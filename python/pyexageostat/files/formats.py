@@ -7,6 +7,9 @@ _SIGNATURES = {
     rb"CDF[\x01\x02\x05]|\x89HDF": "NetCDF",
     rb"II[*+]\0|MM\0[*+]": "GeoTIFF",
     rb"(?i)\s*ncols\s+\d+\s+nrows\s": "ESRI ASCII grid",
+    rb"DSAA\s": "Surfer text grid",
+    rb"DSBB[\s\S][\0-\x1f]": "Surfer 6 grid",
+    rb"DSRB\x04\0": "Surfer 7 grid",
     rb"SQLite format 3\0": "GeoPackage",
     rb"\0\0\x27\x0a\0{20}": "shapefile",
     rb"fgb\x03fgb": "FlatGeobuf",
@@ -34,7 +37,13 @@ _NOT_READ = {
     ),
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON but not GeoJSON, and is not read: save it as CSV",
 }
-RASTERS = {"GeoTIFF": "GTiff", "ESRI ASCII grid": "AAIGrid"}
+RASTERS = {
+    "GeoTIFF": "GTiff",
+    "ESRI ASCII grid": "AAIGrid",
+    "Surfer text grid": "GSAG",
+    "Surfer 6 grid": "GSBG",
+    "Surfer 7 grid": "GS7BG",
+}
 VECTORS = ("GeoPackage", "shapefile", "FlatGeobuf", "GeoJSON", "Parquet")
 HEAD_BYTES = 1 << 18
 

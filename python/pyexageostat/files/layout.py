@@ -7,7 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pyexageostat.data.frames import folded
+import numpy as np
+
+from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word, folded
+from pyexageostat.files import angles
 from pyexageostat.files.cells import is_number, is_text
 from pyexageostat.files.table import Reading
 from pyexageostat.limits import check_columns
@@ -23,6 +26,7 @@ class Layout:
     has_header: bool
     skipped: int  # lines before the data
     sample: list[list[str]]  # the first rows of data
+    caution: str | None = None
 
     @classmethod
     def find(cls, lines: list[str], label: str, reading: Reading) -> Layout:
@@ -35,28 +39,29 @@ class Layout:
             separator: list(split(lines, separator))
             for separator in ([given] if given else _SEPARATORS)
         }
-        separator = max(splits, key=lambda key: _merit(splits[key]))
+        separator = max(splits, key=lambda key: _merit(splits[key], key))
         ends, rows = [end for end, _ in splits[separator]], [row for _, row in splits[separator]]
         if not rows:
             raise ValueError(f"{label} is empty")
-        header = _header(rows, reading.wanted)
+        remarks = [k for k, row in enumerate(rows) if _is_remark(row, separator)]
+        if separator == " " and (plain := [r for k, r in enumerate(rows) if k not in remarks]):
+            for k in remarks:
+                words = " ".join(rows[k]).lstrip("#%/").split()
+                rows[k] = _as_header(words, len(plain[-1]), reading.wanted)
+        header, caution = _header(rows, reading.wanted), None
         if header is None:
             first = next(k for k, row in enumerate(rows) if _is_data(row, rows))
-            count = max(len(trimmed(row)) for row in rows[first:])
-            names = (
-                ["x", "y", "z"][:count]
-                if count < 4
-                else ["x", "y", *(f"z{k}" for k in range(1, count - 1))]
-            )
+            names, caution = _usual_names(rows[first:], reading.wanted)
         else:
             names, first = [name.strip() for name in trimmed(rows[header])], header + 1
-            names[0] = names[0].lstrip("#% ")
+            names[0] = names[0].lstrip("#%/ ")
+            while first in remarks:
+                first += 1
             if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):
                 note(f"taking line {ends[first]} to hold units, not data")
                 first += 1
-        return cls(
-            separator, names, header is not None, ends[first - 1] if first else 0, rows[first:]
-        )
+        skipped = ends[first - 1] if first else 0
+        return cls(separator, names, header is not None, skipped, rows[first:], caution)
 
 
 def split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -77,8 +82,38 @@ def trimmed(row: list[str]) -> list[str]:
     return row[: max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)]
 
 
-def _merit(rows: list[tuple[int, list[str]]]) -> tuple[float, int]:
-    """The right separator puts the most digits into numbers, in rows of one width."""
+def _is_remark(row: list[str], separator: str) -> bool:
+    if separator == " " and row[0].startswith("/") and sum(map(is_number, row)) < 2:
+        return True
+    return re.match("[#%/]+( |$)", row[0]) is not None
+
+
+def _as_header(words: list[str], width: int, wanted: Sequence[str]) -> list[str]:
+    """The words of a comment, if they can be the columns' names."""
+    known = {*LONGITUDES, *LATITUDES, *EASTINGS, *NORTHINGS, *map(first_word, wanted)}
+    is_header = len(words) == width and any(first_word(w) in known for w in words if is_text(w))
+    return words if is_header else [""]
+
+
+def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str], str | None]:
+    """For a table without a header, and any doubt about them."""
+    count, caution = max(len(trimmed(row)) for row in rows), None
+    firsts, seconds = ([row[k].strip() for row in rows if len(row) > 1] for k in (0, 1))
+    has_id = count > 2 and all(is_text(cell) and not angles.axis_of(cell) for cell in firsts)
+    if count > 3 and len(set(seconds)) > 2 and all(map(str.isdecimal, firsts)):
+        steps = np.diff(list(map(int, firsts)))
+        has_id = bool(steps.min() > 0 and np.median(steps) == 1)
+        if len(set(firsts)) == len(firsts) and not has_id:
+            caution = "the first column may be an identifier"
+    if tuple(wanted[:2]) == ("y", "z1") or "".join(wanted[:1]).isdecimal():
+        has_id = False  # the caller has counted the columns
+    count -= has_id
+    values = ["z"] if count < 4 else [f"z{k}" for k in range(1, count - 1)]
+    return ["id"] * has_id + ["x", "y", *values][:count], caution
+
+
+def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[bool, float, int]:
+    """The right separator gives a header, and the most digits in numbers, in rows of one width."""
     widths = [len(row) for _, row in rows]
     usual = max(set(widths), key=widths.count, default=0)
     even = [row for _, row in rows if len(row) == usual > 1]
@@ -89,7 +124,15 @@ def _merit(rows: list[tuple[int, list[str]]]) -> tuple[float, int]:
         for cell in row
         if is_number(cell) and not re.search(r"\d\s\s|,\s", cell)
     )
-    return digits * (numbers > 0), len(even)
+    if separator == " " and all(map(_has_separating_commas, even[-5:])):
+        numbers = 0  # these are the pieces of a line with commas, and a date with spaces
+    has_header = bool(numbers) and not any(map(is_number, even[0]))
+    return has_header, digits * (numbers > 0), len(even)
+
+
+def _has_separating_commas(row: list[str]) -> bool:
+    odd = [cell for cell in row if not re.fullmatch(r"[-+]?[\d.]+(,\d+|(,\d{3})+\.?\d*)", cell)]
+    return "".join(odd).count(",") > 1
 
 
 def _is_data(row: list[str], rows: list[list[str]]) -> bool:
@@ -100,7 +143,7 @@ def _is_data(row: list[str], rows: list[list[str]]) -> bool:
 def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
     """The row with the most of the wanted names, or else the fullest above the data."""
     names = {folded(name) for name in wanted if not name.isdecimal()}
-    hits = [len(names & {folded(cell.lstrip("#% ")) for cell in row}) for row in rows]
+    hits = [len(names & {folded(cell.lstrip("#%/ ")) for cell in row}) for row in rows]
     first = next((k for k, row in enumerate(rows) if _is_data(row, rows)), len(rows))
     width = len(trimmed(rows[min(first, len(rows) - 1)]))
     distinct = [len({cell for cell in row if is_text(cell)}) for row in rows]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_dates
 from pyexageostat.extras import import_extra
-from pyexageostat.files import cells, cf
+from pyexageostat.files import calendars, cells, cf
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
@@ -59,6 +59,7 @@ class NetcdfFile(DataFile):
         widest = max(measured, key=lambda variable: variable.ndim, default=None)
         own = set(cf.text(widest, "coordinates").split()) if widest is not None else set()
         along = set(file.dimensions if widest is None else widest.dimensions)
+        self._pairs: dict[tuple[int, ...], str | None] = {}
         for pair in (("lon", "lat"), ("x", "y")):
             found = []
             for axis in pair:
@@ -66,15 +67,25 @@ class NetcdfFile(DataFile):
                 found.append([n for n in fitting if n in own] or fitting)
             if any(len(names) > 1 for names in found) and all(found):
                 listed = ", ".join(name for names in found for name in names)
-                self.doubt = f"{self.label} has several coordinates, {listed}: name two in --coords"
-                return
-            if all(found):
-                self.own_coordinates = [self.names.index(names[0]) for names in found]
-                crs = None if widest is None else cf.crs_of(file, widest)
-                units = cf.text(file[found[0][0]], "units")
-                self.crs = crs and cf.suited(crs, pair[0], units, self.label)
-                return
-        self.caution = "they are only the indices of the cells"
+                doubt = f"{self.label} has several coordinates, {listed}: name two in --coords"
+                self.doubt = self.doubt or (None if self._pairs else doubt)
+            elif all(found):
+                [east], [north] = found
+                columns = self.names.index(east), self.names.index(north)
+                self._pairs[columns] = _crs(file, widest, east, pair[0])
+        if self._pairs and not self.doubt:
+            first, self.crs = next(iter(self._pairs.items()))
+            self.own_coordinates = list(first)
+        else:
+            self.caution = "they are only the indices of the cells"
+
+    def placed_pairs(self) -> Mapping[tuple[int, ...], str | None]:
+        return self._pairs
+
+    def clock(self, column: int) -> str | None:
+        with self._opened() as file:
+            name = self.names[column]
+            return calendars.clock(*_counting(file[name])) if name in file.variables else None
 
     def _pick(self, file: Any, name: str, entry: str) -> tuple[str, int]:
         """A dimension, and the index of the entry that has this value."""
@@ -83,7 +94,7 @@ class NetcdfFile(DataFile):
         if len(along) != 1:
             raise ValueError(f"--select {name}: that is no dimension of {self.label}")
         values = self._cells(file, name, {})
-        days = cf.to_days_since_1970(file[name], values) if self._is_numeric(file, name) else None
+        days = _days(file[name], values) if self._is_numeric(file, name) else None
         if values.dtype.kind != "f":
             is_it = np.array([folded(str(value)) == folded(entry) for value in values])
         elif cells.is_number(entry):
@@ -118,7 +129,7 @@ class NetcdfFile(DataFile):
                 if numbers.dtype.kind != "f":
                     raise ValueError(f"{self.label}: {shape.name} holds text, not numbers")
                 if k == time and shape.name in file.variables:
-                    if (days := cf.to_days_since_1970(file[shape.name], numbers)) is not None:
+                    if (days := _days(file[shape.name], numbers)) is not None:
                         numbers, has_dates = days, True
                     elif units := self.units[k]:
                         note(f"{shape.name} stays in its own numbers: {units}")
@@ -186,7 +197,8 @@ class NetcdfFile(DataFile):
             require_memory(8 * size, f"Reading {self.label}", lambda: "Cut out a part of it.")
             return np.asarray(np.arange(size, dtype=float)[index])
         if self._is_numeric(file, name):
-            return cf.unpacked(file[name], index or ...)
+            numbers = cf.unpacked(file[name], index or ...)
+            return cf.in_degrees(name, cf.attributes_of(file[name]), numbers)
         entries = file[name][index or ...]
         if file[name].dtype == "S1":
             letters = np.ascontiguousarray(np.ma.filled(entries, b""))
@@ -210,3 +222,18 @@ class NetcdfFile(DataFile):
                     f"{self.label}: {widest.name} also varies along {name}, which has {size} "
                     f"entries. Name it in --time or --coords, or pick one with --select {name}=…"
                 )
+
+
+def _crs(file: Any, variable: Any, east: str, axis: str) -> str | None:
+    name = "" if variable is None else cf.mapping_for(cf.text(variable, "grid_mapping"), east)
+    if name not in file.variables:
+        return None
+    return cf.crs_of(name, cf.attributes_of(file[name]), axis, cf.text(file[east], "units"))
+
+
+def _counting(variable: Any) -> tuple[str, str]:
+    return cf.text(variable, "units"), cf.text(variable, "calendar")
+
+
+def _days(variable: Any, numbers: Floats) -> Floats | None:
+    return calendars.to_days_since_1970(numbers, *_counting(variable))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,7 +15,18 @@ from pyexageostat.files.writers import features, tables
 from pyexageostat.files.writers.base import Block, Layout, Writer, Writing
 from pyexageostat.files.writers.geotiff import geotiff
 from pyexageostat.files.writers.netcdf import netcdf
+from pyexageostat.files.writers.single_bands import check_single_bands, single_bands
 from pyexageostat.files.writers.tables import Columns
+
+
+def _in_one_file(writer: Writer) -> Writer:
+    @contextlib.contextmanager
+    def replace(path: Path, layout: Layout) -> Writing:
+        with replacing(path) as draft, writer(draft, layout) as write:
+            yield write
+
+    return replace
+
 
 _TABLES: dict[str, Any] = {
     **dict.fromkeys((".csv", ".tsv", ".csv.gz", ".tsv.gz"), tables.delimited),
@@ -25,13 +37,17 @@ _FEATURES: dict[str, Any] = {
     ".geojson": features.geojson,
     ".parquet": features.parquet,
 }
-_GRIDS: dict[str, Writer] = {".nc": netcdf, ".tif": geotiff, ".tiff": geotiff}
+_RASTERS: dict[str, Writer] = {
+    **dict.fromkeys((".tif", ".tiff"), _in_one_file(geotiff)),
+    **dict.fromkeys((".asc", ".grd"), single_bands),
+}
+_GRIDS: dict[str, Writer] = {".nc": _in_one_file(netcdf), **_RASTERS}
 _NEEDS = {
     ".xlsx": ("openpyxl", "cli"),
     ".nc": ("netCDF4", "cli"),
     ".parquet": ("pyarrow", "gis"),
     **dict.fromkeys((".gpkg", ".geojson"), ("geopandas", "gis")),
-    **dict.fromkeys((".tif", ".tiff"), ("rasterio", "gis")),
+    **dict.fromkeys(_RASTERS, ("rasterio", "gis")),
 }
 # These are gathered in memory.
 _MOST_ROWS = {".xlsx": (1_048_575, "Excel"), ".geojson": (2_000_000, "GeoJSON")}
@@ -55,7 +71,7 @@ def takes_grids(path: Destination) -> bool:
 
 
 def needs_crs(path: Destination) -> bool:
-    return ending_of(path) in _FEATURES or _GRIDS.get(ending_of(path)) is geotiff
+    return ending_of(path) in _FEATURES | _RASTERS
 
 
 def check_output(path: Destination, layout: Layout) -> None:
@@ -66,7 +82,9 @@ def check_output(path: Destination, layout: Layout) -> None:
         raise ValueError(f"{layout.count:,} rows are too many for {kind}: write .csv, .nc or .tif")
     if ending in _NEEDS:
         import_extra(*_NEEDS[ending], f"writing {path}")
-    if _GRIDS.get(ending) is geotiff:
+    if _RASTERS.get(ending) is single_bands:
+        check_single_bands(Path(str(path)).expanduser())
+    if ending in _RASTERS:
         if layout.grid is None:
             raise ValueError(
                 f"the targets lie on no regular grid, which {path} needs: write .gpkg or .csv, or "
@@ -79,7 +97,7 @@ def check_output(path: Destination, layout: Layout) -> None:
 def writing(path: Destination, layout: Layout) -> Writing:
     """A file is replaced only when the new one is complete."""
     if isinstance(path, str) and takes_grids(path):
-        with replacing(path) as draft, _GRIDS[ending_of(path)](draft, layout) as write:
+        with _GRIDS[ending_of(path)](Path(path).expanduser(), layout) as write:
             yield write
         return
 

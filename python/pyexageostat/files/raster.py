@@ -102,13 +102,18 @@ class StoredRaster(Raster):
             self.layout = (*file.transform[:6], file.width, file.height)
             self.crs, self.units = as_wkt(file.crs), [unit or None for unit in file.units]
             self.bands = [text or f"band{k + 1}" for k, text in enumerate(file.descriptions)]
+            if file.count == 2 and _alpha(file) == 1:
+                del self.bands[1], self.units[1]
+        if self.crs is None and self.path and kind.startswith("Surfer"):
+            beside = self.path.with_suffix(".prj")  # which GDAL reads only for other formats
+            self.crs = as_wkt(beside.read_text(errors="replace")) if beside.is_file() else None
         self.names = axis_names(self.crs)
 
     @classmethod
     def named(cls, name: str) -> StoredRaster:
         path, kind = format_at(name)
         if kind not in RASTERS:
-            raise ValueError(f"{name} is {kind}, where a GeoTIFF or an ESRI ASCII grid is needed")
+            raise ValueError(f"{name} is {kind}, where a raster such as a GeoTIFF is needed")
         return cls(path, kind, name)
 
     def axes(self) -> list[Floats]:
@@ -169,8 +174,17 @@ class StoredRaster(Raster):
             raise ValueError(f"{self.label} is truncated or damaged: {cause}") from None
 
 
+def _alpha(file: Any) -> Any:
+    return next((k for k, use in enumerate(file.colorinterp) if use.name == "alpha"), None)
+
+
 def _values(file: Any, band: int, window: Any) -> Floats:
+    """GDAL heeds only one of a mask, nodata and alpha, and an alpha only of integers."""
     stored = file.read(band + 1, window=window, masked=True).astype(float).filled(np.nan)
+    if (code := file.nodatavals[band]) is not None:
+        stored[stored == (np.float32(code) if file.dtypes[band] == "float32" else code)] = np.nan
+    if (alpha := _alpha(file)) not in (None, band):
+        stored[file.read(alpha + 1, window=window) == 0] = np.nan
     return stored * file.scales[band] + file.offsets[band]
 
 

@@ -7,6 +7,8 @@ from pyexageostat.files.table import Reading
 from pyexageostat.notes import note
 
 _CONTROL = re.compile(rb"[\0-\x08]")
+_LINE_RECORD = re.compile(rb"(?im)^(line|tie|base|trend|test|random)[ \t]+\w*\d[\w.:]*[ \t\r]*$")
+_COMMENT = re.compile(rb'(?m)^(/|[#%]+(?=\s))[^"\n]*$')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -59,4 +61,17 @@ def _mended(content: bytes) -> bytes:
         )
     if content.startswith(b"```"):  # the fences of a copy from Markdown
         content = re.sub(rb"(?m)^```.*", b"", content)
-    return content
+    return _without_remarks(content)
+
+
+def _without_remarks(content: bytes) -> bytes:
+    """Empties a survey's line records, and the comments that cannot be the header."""
+    head = content[: 1 << 16]
+    if _LINE_RECORD.search(head):
+        content = _LINE_RECORD.sub(b"", content)
+    if not any(head.startswith(mark) or b"\n" + mark in content for mark in (b"#", b"%", b"/")):
+        return content
+    first = re.search(rb"(?m)^[ \t]*[-+.]?\d", content)
+    start = first.start() if first else 0
+    above = re.sub(rb"(?m)^[#%/][^A-Za-z\x80-\xff\n]*$", b"", content[:start])
+    return above + (_COMMENT.sub(b"", content[start:]) if first else content)

@@ -16,12 +16,9 @@ from pyexageostat.data.classes import Classes
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import RasterLayout
 from pyexageostat.extras import import_extra
-from pyexageostat.files import cells
+from pyexageostat.files import angles, cells
+from pyexageostat.files.fill_codes import clear_fill_codes
 from pyexageostat.notes import note
-
-# Numbers that stand for a missing value, when no real value is near them.
-_FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768, -32767)
-_HUGE = 1e20
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,7 @@ class DataFile(ABC):
     def __init__(self, label: str, reading: Reading) -> None:
         self.label, self.reading = label, reading
         self.limits: dict[int, cells.Limits] = {}  # of the columns that hold the measured values
+        self.places: Collection[int] = ()  # the columns that hold the coordinates
 
     @abstractmethod
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
@@ -74,6 +72,25 @@ class DataFile(ABC):
     @abstractmethod
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
+
+    def placed_pairs(self) -> Mapping[tuple[int, ...], str | None]:
+        """Columns of east and north, with their CRS."""
+        return {tuple(self.own_coordinates): self.crs} if self.own_coordinates else {}
+
+    def clock(self, column: int) -> str | None:
+        """What a column of times counts from, if that is a date in a model's own calendar."""
+        return None
+
+    def regrouped(self, names: Sequence[str]) -> list[str]:
+        """A list that was split at its commas, with the names that have a comma put together."""
+        whole = {tuple(map(folded, own.split(","))): own for own in self.names}
+        found, rest = list[str](), list(names)
+        while rest:
+            ends = [k for k in range(2, len(rest) + 1) if tuple(map(folded, rest[:k])) in whole]
+            end = max(ends) if ends and not all((folded(n),) in whole for n in rest) else 1
+            found.append(whole[tuple(map(folded, rest[:end]))] if end > 1 else rest[0])
+            del rest[:end]
+        return found
 
     def find(self, name: str) -> int:
         """A column by its name, in any letter case, or else by its number from 1."""
@@ -148,6 +165,9 @@ class DataFile(ABC):
             )
             if is_dates:
                 numbers = cells.to_days_since_1970(distinct, self.reading.date_format)
+            elif column in self.limits and (answers := cells.presences(distinct)) is not None:
+                note(f"taking the words in {self.names[column]} as 1 for yes and 0 for no")
+                numbers = answers
             else:
                 pandas = import_extra("pandas", "cli")
                 numbers = np.full(len(distinct), np.nan)
@@ -157,6 +177,7 @@ class DataFile(ABC):
                     numbers[k] = self._number(distinct[k], decimal, column)
         except cells.BadCell as bad:
             text, fault = bad.args
+            fault += f". {self._advice(column, distinct)}" * (fault == cells.NO_NUMBER)
             row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
             raise ValueError(
                 f"{self.label}, {place(int(row))}: {text!r} in {self.names[column]} {fault}"
@@ -164,6 +185,8 @@ class DataFile(ABC):
         return np.append(numbers, np.nan)[codes], is_dates
 
     def _number(self, cell: str, decimal: str | None, column: int) -> float:
+        if column in self.places and (angle := angles.to_degrees(cell)) is not None:
+            return angle
         if (limits := self.limits.get(column)) is None:
             return cells.to_number(cell, decimal)
         if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
@@ -172,20 +195,21 @@ class DataFile(ABC):
             note(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
         return cells.to_value(cell, decimal, limits)
 
+    def _advice(self, column: int, distinct: Sequence[str]) -> str:
+        """For a cell that is no number."""
+        if column in self.limits and self.are_words(list(distinct)):
+            return (
+                "The column holds words, and so cannot be the value. Give it in --covariates, or "
+                "map one class from a column of yes and no, with --response binomial"
+            )
+        if column in self.limits or column in self.places:
+            return "Correct it, or name it in --missing"
+        return "Correct it, name it in --missing, or use --classes"
+
     def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
-        for text in self.reading.missing:
-            with contextlib.suppress(ValueError):
-                values[np.isclose(values, float(text), rtol=1e-7, atol=0)] = np.nan
-        lowest, highest = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
-        if np.isinf([lowest, highest]).any():
-            place = self.place(int(np.argmax(np.isinf(values))))
+        clear_fill_codes(name, values, self.reading.missing, may_guess)
+        if (is_infinite := np.isinf(values)).any():
+            place = self.place(int(np.argmax(is_infinite)))
             raise ValueError(
                 f"{self.label}, {place}: {name} is infinite. Empty that cell, or correct it"
             )
-        is_usual = np.isclose(lowest, _FILL_VALUES, rtol=1e-7).any() or lowest < -_HUGE / 2
-        for marker, is_suspect in ((lowest, is_usual), (highest, highest > _HUGE / 2)):
-            if may_guess and is_suspect:
-                is_marker = values == marker
-                if not np.any(values[~is_marker] / marker > 0.5):
-                    values[is_marker] = np.nan
-                    note(f"taking {marker:g} in {name} as missing ({is_marker.sum():,} rows)")

@@ -14,7 +14,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.extras import import_extra
-from pyexageostat.files import cells
+from pyexageostat.files import angles, cells
 from pyexageostat.files.layout import Layout, split, trimmed
 from pyexageostat.files.repairs import as_plain_text, needs_no_repair
 from pyexageostat.files.table import DataFile, Reading
@@ -35,6 +35,12 @@ class TextFile(DataFile):
         self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
         self.names, self.has_header = layout.names, layout.has_header
         check_columns(label, max([len(self.names), *map(len, layout.sample)]))
+        for k in range(len(self.names)):
+            column = [row[k] for row in layout.sample[:20] if k < len(row) and row[k].strip()]
+            if len(axes := set(map(angles.axis_of, column))) == 1 and (axis := axes.pop()):
+                self.directions = {**self.directions, k: axis}
+        self.caution = layout.caution
+        self.implied = {0} if self.names[0] == "id" and not self.has_header else ()
         self._offset = sum(map(len, lines[: layout.skipped]))
 
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,10 +13,18 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
-from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, is_geographic, point_table
+from pyexageostat.data.geography import (
+    WGS84,
+    as_wkt,
+    axis_names,
+    geometry_of,
+    is_geographic,
+    point_table,
+)
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
+from pyexageostat.files.paths import plainly_named
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.limits import check_columns
 from pyexageostat.notes import note
@@ -33,21 +42,23 @@ class Features:
         """From pandas's or GeoPandas's frame or series."""
         if (geometry := geometry_of(frame)) is None:
             return cls(frame if frame.ndim == 2 else frame.to_frame(), None, None)
+        if geometry.crs is not None and geometry.crs.is_geocentric:
+            note(f"turning the geocentric coordinates into {WGS84}")
+            geometry = geometry.to_crs(WGS84)
         attributes = frame.drop(columns=geometry.name) if frame.ndim == 2 else frame.to_frame()[[]]
         return cls(attributes, np.asarray(geometry), as_wkt(geometry.crs))
 
 
 def read_features(path: Path, kind: str, label: str, reading: Reading) -> Features:
-    geopandas = import_extra("geopandas", "gis", f"{label} is {kind}, and reading it")
+    import_extra("geopandas", "gis", f"{label} is {kind}, and reading it")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if kind == "Parquet":
                 frame = _parquet(path, label)
             else:
-                frame = geopandas.read_file(
-                    path, layer=_layer(path, label, reading), engine="pyogrio"
-                )
+                with plainly_named(path) as plain:
+                    frame = _layer_frame(plain, kind, label, reading)
     except _Refused:
         raise
     except (RuntimeError, OSError, ValueError, KeyError, IndexError) as error:
@@ -62,6 +73,32 @@ def read_features(path: Path, kind: str, label: str, reading: Reading) -> Featur
 
 class _Refused(ValueError):
     pass
+
+
+def _layer_frame(path: Path, kind: str, label: str, reading: Reading) -> Any:
+    pyogrio, options = import_extra("pyogrio", "gis"), {"layer": _layer(path, label, reading)}
+    if kind == "shapefile" and reading.encoding:  # the others are UTF-8
+        options["encoding"] = reading.encoding
+    frame = import_extra("geopandas", "gis").read_file(path, engine="pyogrio", **options)
+    info = pyogrio.read_info(path, **options)
+    rounded = [
+        name
+        for name, stored in zip(info["fields"], info["dtypes"], strict=True)
+        if re.match("int|bool", stored) and frame[name].dtype.kind == "f"
+    ]
+    if not rounded:
+        return frame
+    table = pyogrio.raw.read_arrow(path, columns=rounded, read_geometry=False, **options)[1]
+    return _with_whole_numbers(frame, table)
+
+
+def _with_whole_numbers(frame: Any, table: Any) -> Any:
+    """pandas makes floats of integers with a gap, which rounds long identifiers."""
+    pandas = import_extra("pandas", "cli")
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if re.fullmatch(r"u?int\d+|bool", str(column.type)) and column.null_count:
+            frame[name] = pandas.array(column.to_pylist())
+    return frame
 
 
 def _layer(path: Path, label: str, reading: Reading) -> str:
@@ -92,6 +129,12 @@ def _parquet(path: Path, label: str) -> Any:
         frame = import_extra("geopandas", "gis").read_parquet(path)
     else:
         frame = parquet.read_table(path).to_pandas()
+    whole = [
+        field.name
+        for field in about.schema.to_arrow_schema()
+        if "int" in str(field.type) and field.name in frame and frame[field.name].dtype.kind == "f"
+    ]
+    frame = _with_whole_numbers(frame, parquet.read_table(path, columns=whole))
     return frame.reset_index(drop=not any(frame.index.names))
 
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import io
+import re
 import zipfile
 from dataclasses import replace
+from decimal import Decimal
+from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from pyexageostat.data.frames import folded
@@ -29,7 +32,7 @@ def open_workbook(content: bytes, name: str, reading: Reading) -> DataFile:
     except (KeyError, TypeError, OSError, ParseError) as error:
         raise ValueError(f"{name} is a damaged workbook: {error}") from None
     texts = {
-        title: sheet.to_csv(header=False, index=False).encode()
+        title: _spelled(sheet, reading).to_csv(header=False, index=False).encode()
         for title, sheet in sheets.items()
         if sheet.size
     }
@@ -53,3 +56,17 @@ def open_workbook(content: bytes, name: str, reading: Reading) -> DataFile:
         )
     as_text = replace(reading, separator=",", encoding="utf-8")
     return TextFile(texts[fitting[0]], f"{name} (sheet {fitting[0]})", as_text)
+
+
+def _spelled(sheet: Any, reading: Reading) -> Any:
+    """If its text has numbers with commas, the true numbers are written with no decimal mark."""
+
+    def unmarked(cell: Any) -> Any:
+        if not isinstance(cell, float) or not cell % 1 > 0:
+            return cell
+        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+    texts = (cell for cell in sheet.to_numpy().flat if isinstance(cell, str))
+    has_commas = any(re.fullmatch(r"\W*[\d.' ]+,[\d., ]+", text) for text in texts)
+    return sheet.map(unmarked) if has_commas or reading.decimal == "," else sheet

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum
 from operator import itemgetter
@@ -57,20 +57,26 @@ class Stage(Enum):
 class Checkpoint:
     """Without a path, it keeps nothing.
 
-    `method` is the one to go on with. It differs from the one given only for a file of release
-    0.1.0, whose `Vecchia` had just the joint form.
+    `problem` and `method` are those to go on with. They are the first of `problems` and the method
+    given, unless an earlier release began the file: 0.1.0's `Vecchia` had just the joint form.
     """
 
-    def __init__(self, job: Job, path: PathName | None, problem: Problem, method: Method) -> None:
-        self._path, self._written, self.method = path, time.monotonic(), method
+    def __init__(
+        self, job: Job, path: PathName | None, problems: Sequence[Problem], method: Method
+    ) -> None:
+        self._path, self._written = path, time.monotonic()
+        self.problem, self.method = problems[0], method
         self._records: dict[str, Record] = {}
         self._is_saved = True
         if path is not None:
-            methods = {problem.fingerprint(text): each for text, each in _spellings(method).items()}
+            known: dict[str, tuple[Problem, Method]] = {}
+            for problem in dict.fromkeys(problems):
+                for text, each in _spellings(method).items():
+                    known.setdefault(problem.fingerprint(text), (problem, each))
             self._problem, self._records = job.from_first_rank(
-                lambda: self._read(check_writable(path), list(methods))
+                lambda: self._read(check_writable(path), list(known))
             )
-            self.method = methods[self._problem]
+            self.problem, self.method = known[self._problem]
 
     def find(self, stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> Record | None:
         """A record, with the plan put back as it was then."""

@@ -11,12 +11,12 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.covariances.parameters import Free, Scales, Theta
-from pyexageostat.data.locations import describe_repeats, first_equal
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.solver import Independent
+from pyexageostat.methods.repeats import IndependentPlaces, Merged
+from pyexageostat.methods.solver import Independent, Precision
 from pyexageostat.responses.profile import NO_MAXIMUM
 
 _LEAST_GAIN = 3.0  # in ℓ over independent values, which pure noise reaches in few fits of a hundred
@@ -24,7 +24,7 @@ _NEGLIGIBLE_CORRELATION = 0.01
 _PAIRED_ROWS = 4000
 
 _ENDINGS = ("limit", "no_maximum", "stalled")
-_IN_THE_DATA = ("copies", "error_scale", "layered", "no_dependence")
+_IN_THE_DATA = ("error_scale", "layered", "no_dependence")
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,9 @@ class Diagnosis:
     ----------
     kind : str
         For a program to act on. The search stopped early for "limit", "no_maximum" and "stalled".
-        The data are at fault for "copies", "error_scale", "layered" and "no_dependence". An
-        estimate lies on a bound for "bound" and, if the caller set that, for "given_bound".
+        The data are at fault for "error_scale", "layered" and "no_dependence", and some rows were
+        left out for "copies". An estimate lies on a bound for "bound" and, if the caller set that,
+        for "given_bound".
     sentence : str
         What was found.
     advice : str
@@ -59,7 +60,6 @@ def diagnose(best: Maximum, scales: Scales, limit: int | None) -> tuple[Diagnosi
     is_complete = ending is None or ending.kind == "stalled"
     found = (
         ending,
-        _copied_rows(problem),
         _oversized_errors(problem, scales),
         _layers(problem, best.solution.theta),
         _independence(best, scales) if is_complete else None,
@@ -70,6 +70,11 @@ def diagnose(best: Maximum, scales: Scales, limit: int | None) -> tuple[Diagnosi
 
 def has_converged(diagnoses: Sequence[Diagnosis]) -> bool:
     return not any(each.kind in _ENDINGS for each in diagnoses)
+
+
+def on_bounds(diagnoses: Sequence[Diagnosis]) -> list[str]:
+    """The names of the estimates that lie on one."""
+    return [each.sentence.split()[0] for each in diagnoses if each.kind.endswith("bound")]
 
 
 def summary(diagnoses: Sequence[Diagnosis]) -> str:
@@ -130,32 +135,6 @@ def _bounds(best: Maximum) -> Iterator[Diagnosis]:
             yield Diagnosis(kind, f"{name} is at its {side} bound")
 
 
-def _copied_rows(problem: Problem) -> Diagnosis | None:
-    """Readings that agree exactly at one place make ℓ grow without bound as the nugget falls."""
-    data, free = problem.observations, problem.model.free_names()
-    estimated = [k for k, (_, nugget) in enumerate(problem.model.variables) if nugget in free]
-    own = np.flatnonzero(np.isin(data.rows.variable, estimated) & data.rows.exact())
-    rows, values, itself = data.rows.take(own), data.values[own], np.arange(len(own))
-    place = rows.first_at_place
-    if not (repeats := np.count_nonzero(place != itself)):
-        return None
-    first = first_equal(np.column_stack([place, values, data.source.covariates.numbers[rows.site]]))
-    originals = values[first == itself]
-    copies, ties = len(values) - len(originals), len(originals) - len(np.unique(originals))
-    # Rounded readings agree by chance, and then they do at different places too.
-    if not copies or (2 * copies <= repeats and ties > len(originals) / 100):
-        return None
-    copied = np.unique(rows.site[first != itself])
-    return Diagnosis(
-        "copies",
-        f"{len(copied):,} {'rows are copies' if len(copied) > 1 else 'row is a copy'} of others, "
-        f"with the same place and value ({describe_repeats(first, rows.site)})",
-        "Copies pass for readings without error, which drives the nugget to zero and biases the "
-        "other estimates: drop them",
-        tuple(copied.tolist()),
-    )
-
-
 def _oversized_errors(problem: Problem, scales: Scales) -> Diagnosis | None:
     rows, parameters = problem.observations.rows, problem.model.parameters()
     for variable, (variance, _) in enumerate(problem.model.variables):
@@ -211,13 +190,19 @@ def _independence(best: Maximum, scales: Scales) -> Diagnosis | None:
 
 
 def _independent_loglik(best: Maximum) -> float:
-    """With the field's variance counted as noise, or left out."""
+    """With the field's variance counted as noise, or left out, or shared only within a place."""
     likelihood, theta, rows = best.likelihood, best.solution.theta, best.likelihood.plan.rows
     noise = likelihood.problem.field.scaled_noise(theta, rows)
     can_leave_out, highest = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
-    for diagonal in [1 + noise, noise][: 1 + can_leave_out]:
+    rivals: list[Precision] = [
+        Independent(each) for each in [1 + noise, noise][: 1 + can_leave_out]
+    ]
+    place = np.unique(rows.first_at_place, return_inverse=True)[1]
+    if place.max() + 1 < len(rows) and rows.is_approximated is None and noise.min() > 0:
+        rivals.append(IndependentPlaces(Merged(noise, place)))
+    for rival in rivals:
         with contextlib.suppress(NotPositiveDefiniteError):
-            found = likelihood.profile.evaluate(Independent(diagonal), theta, best.space.profiled)
+            found = likelihood.profile.evaluate(rival, theta, best.space.profiled)
             highest = max(highest, found.loglik)
     return highest
 

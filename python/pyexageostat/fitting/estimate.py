@@ -1,9 +1,12 @@
 """Maximum likelihood, from a checked problem to its estimates. Each line is one step of a fit."""
 
+from dataclasses import replace
+
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import whole_number
 from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.fitting.checkpoint import Checkpoint
+from pyexageostat.fitting.copies import without_copies
 from pyexageostat.fitting.diagnosis import Diagnosis, diagnose, summary
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.nonstationary.surfaces import as_stationary, with_fitted_surfaces
@@ -15,9 +18,11 @@ from pyexageostat.methods.auto import Auto, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.runtime.job import computing
 
+_STILL_COUNTED = "The checkpoint counts them, which biases the estimates: fit again without it"
+
 
 def estimate(
-    problem: Problem,
+    given: Problem,
     asked: Method | Auto,
     limit: int | None = None,
     progress: bool | None = None,
@@ -26,11 +31,16 @@ def estimate(
     """`limit` is the most factorisations, and `path` is the checkpoint's."""
     limit = None if limit is None else whole_number("max_evaluations", limit, minimum=1)
     with computing("fit", progress) as job:
+        problem, copies = without_copies(given)
+        problem = problem.well_scaled()
         method = resolve(job, asked, as_stationary(problem).field, problem.observations.rows)
-        scales = measure(job, problem)
-        checkpoint = Checkpoint(job, path, problem, method)
-        if checkpoint.method != method:  # it was begun when the same arguments meant another
+        checkpoint = Checkpoint(job, path, (problem, given), method)
+        # It may have been begun when the same arguments meant something else.
+        if checkpoint.method != method:
             asked = method = checkpoint.method
+        if checkpoint.problem is not problem:
+            problem, copies = given, copies and replace(copies, advice=_STILL_COUNTED)
+        scales = measure(job, problem)
         problem = with_fitted_surfaces(job, problem, scales, checkpoint)
 
         evaluator = Evaluator(job, problem, method, limit, checkpoint)
@@ -38,7 +48,7 @@ def estimate(
         if asked != method and method.has_slopes:  # only estimates say how many neighbours
             method = resolve(job, asked, start.model.field, problem.observations.rows)
         best = maximise(evaluator, method, start)
-        diagnoses = diagnose(best, scales, limit)
+        diagnoses = diagnose(best, scales, limit) + ((copies,) if copies else ())
     if diagnoses:
         warn(f"fit {summary(diagnoses)}", ConvergenceWarning)
     return best, diagnoses

@@ -69,7 +69,9 @@ def fit(
     -----
     ConvergenceWarning
         If the search stops early, an estimate lies on a bound other than zero for a nugget or h,
-        rows are copies of others, or no spatial dependence was found.
+        rows are copies of others and so count once, or no spatial dependence was found.
+    DataWarning
+        If distances in the locations' CRS are not those on the ground, as in Web Mercator.
 
     Examples
     --------
@@ -84,6 +86,7 @@ def fit(
     beside = {"error_variance": error_variance, "exposure": exposure, "trials": trials}
     tables = as_tables(model, locations, values, covariates, **beside)
     problem = Problem.parse(model, trend=trend, reml=reml, **tables)
+    problem.observations.rows.locations.warn_if_distorted()
     return _as_fit(problem, *estimate(problem, method, max_evaluations, progress, checkpoint))
 
 

@@ -101,7 +101,7 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
     for table in tables.values():
         about, width = table.about, table.numbers.shape[-1]
         lists = [each for each in (table.names, about.units, about.files) if each is not None]
-        texts = [about.crs, *(entry for each in lists for entry in each)]
+        texts = [about.crs, *(about.missing or ()), *(entry for each in lists for entry in each)]
         if not all(isinstance(text, str | None) for text in texts) or (
             any(len(each) != width for each in lists[table.names is not None :])
             or (about.raster is not None and np.array(about.raster, float).shape != (8,))

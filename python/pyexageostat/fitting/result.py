@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
+
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.atomic import PathName, replacing
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.geography import parse_crs
+from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.fitting import fit_file
-from pyexageostat.fitting.diagnosis import Diagnosis
+from pyexageostat.fitting.diagnosis import Diagnosis, on_bounds
 from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.standard_errors import parameter_errors
 from pyexageostat.fitting.table import fit_as_html, format_fit
@@ -28,7 +31,8 @@ from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
-from pyexageostat.validation.held_out import assign_folds, by_folds, leave_one_out, predict_held_out
+from pyexageostat.validation.folds import assign_folds, note_what_stays
+from pyexageostat.validation.held_out import by_folds, leave_one_out, predict_held_out
 from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
 Arguments = ParamSpec("Arguments")
@@ -188,7 +192,8 @@ class Fit:
         if not self.estimated:
             return {}
         with computing("standard errors") as job:
-            return parameter_errors(job, self._problem, self.asked, self.method)
+            held = on_bounds(self.diagnoses)
+            return parameter_errors(job, self._problem, self.asked, self.method, held)
 
     @collective
     def approximation_error(self) -> ApproximationError:
@@ -203,7 +208,7 @@ class Fit:
         ApproximationError
             The named tuple ``(loglik, prediction)``: this method's ℓ less the other's, and the mean
             of (its kriged field − the other's)² / (the other's variance) at 500 points between the
-            sites, on the Gaussian scale. Both are 0 for `Exact`.
+            sites, on the Gaussian scale, for the worst variable. Both are 0 for `Exact`.
         """
         with computing("approximation error") as job:
             return approximation_error(job, self._problem, self.method)
@@ -211,6 +216,9 @@ class Fit:
     @collective
     def leave_one_out(self) -> Prediction:
         """Predict each value from all the others, with one factorisation and no refitting.
+
+        The others include those at its own site, of other variables and at other times, so this
+        flatters a map of new places. ``cross_validate(by="site")`` holds those out too.
 
         With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
         1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
@@ -222,6 +230,7 @@ class Fit:
         Prediction
             In the shape of the values, with NaN where one is missing.
         """
+        note_what_stays(self._problem, np.arange(self.data.values.numbers.size))
         with computing("leave-one-out") as job:
             return leave_one_out(Posterior(job, self._problem, self.method))
 
@@ -230,15 +239,20 @@ class Fit:
         self,
         folds: int = 10,
         *,
+        by: str | Table | None = None,
         block_size: float | None = None,
         refit: bool = False,
         seed: Seed = 0,
     ) -> Prediction:
-        """Predict the sites of each fold from those of the others.
+        """Predict the values of each fold from those of the others.
 
         Parameters
         ----------
         folds : int
+        by : {"site", "time", "value"} or array_like, optional
+            What is held out whole: all that was measured at a place, which scores a map of new
+            places; all of one time; single values; or the rows that share a label, such as a
+            station's. Fewer labels than `folds` get a fold each. By default it is each row.
         block_size : float, optional
             Hold out whole squares or cubes of this side, in the units of the range.
         refit : bool
@@ -258,7 +272,9 @@ class Fit:
                 model = estimate(Problem.of(self.asked, train, self.reml), self.method)[0].model
             return predict_held_out(model, self.method, train, test)
 
-        fold = assign_folds(self._observations.rows.locations, folds, block_size, generator(seed))
+        fold = assign_folds(self._problem, folds, by, block_size, generator(seed))
+        if by is None:
+            note_what_stays(self._problem, fold)
         return by_folds(self.data, fold, held_out)
 
     def variogram(

@@ -19,6 +19,7 @@ from pyexageostat.optimise.box import Box
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
 # variance; `with_nugget_offsets` then suits it to the data.
 _FIRST_NUGGET_OFFSET = 1e-9
+_TURNS = 12
 
 
 @dataclass(frozen=True)
@@ -184,6 +185,18 @@ class Space:
                 math.degrees(cmath.phase(across)) / 2 % 180,
             )
         return theta
+
+    def turned(self, point: Floats) -> list[Floats]:
+        """The same point with a clear anisotropy in each of several other directions."""
+        names, found = [axis.name for axis in self.axes], []
+        for angle, ratio in self._polar_pairs():
+            pair = [names.index(ratio), names.index(angle)]
+            size, phase = cmath.polar(complex(*point[pair]))
+            for turn in np.arange(1, _TURNS) / _TURNS * 2 * math.pi:
+                across = cmath.rect(min(max(size, 1.0), 2.5), phase + turn)
+                found.append(point.copy())
+                found[-1][pair] = across.real, across.imag
+        return found
 
     def _polar_pairs(self) -> list[tuple[str, str]]:
         return [(axis.name, axis.search.angle_of) for axis in self.axes if axis.search.angle_of]

@@ -28,14 +28,18 @@ from pyexageostat.responses.profile import Profiled
 from pyexageostat.runtime.job import Job, collective, computing
 
 
-def parameter_errors(job: Job, fitted: Problem, asked: Model, method: Method) -> dict[str, float]:
+def parameter_errors(
+    job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
+) -> dict[str, float]:
     """Of the parameters that were free in the model that was `asked` for."""
     likelihood, response = Likelihood(job, method, fitted), response_of(asked)
     theta, names = fitted.model.known_parameters(), asked.free_names()
     if method.has_information and response.has_expected_information:
-        errors = standard_errors(np.eye(len(names)), *_expected(likelihood, theta, names))
+        errors = standard_errors(
+            np.eye(len(names)), *_expected(likelihood, theta, names, on_bounds)
+        )
     else:
-        errors = _observed_errors(likelihood, theta, names, response.profiled_limits())
+        errors = _observed_errors(likelihood, theta, names, response.profiled_limits(), on_bounds)
     return dict(zip(names, errors.tolist(), strict=True))
 
 
@@ -47,22 +51,24 @@ def asymptotic_covariance(model: Model, locations: ArrayLike, names: list[str]) 
     with computing("information") as job:
         method = resolve(job, Exact(), problem.field, problem.observations.rows)
         theta = problem.model.known_parameters()
-        root, is_unknown = _expected(Likelihood(job, method, problem), theta, names)
+        root, is_unknown = _expected(Likelihood(job, method, problem), theta, names, [])
     return np.where(np.logical_or.outer(is_unknown, is_unknown), np.inf, root @ root.T)
 
 
-def _expected(likelihood: Likelihood, theta: Theta, names: list[str]) -> tuple[Floats, Flags]:
+def _expected(
+    likelihood: Likelihood, theta: Theta, names: list[str], on_bounds: list[str]
+) -> tuple[Floats, Flags]:
     """`covariance_within` of I_jk = ½ tr(Σ⁻¹ ∂_jΣ Σ⁻¹ ∂_kΣ), from Mardia and Marshall (1984).
 
     Under REML, Σ⁻¹ is projected off the trend.
     """
     fixed = likelihood.observations.design[:, : None if likelihood.problem.reml else 0]
     information = likelihood.plan.solver(theta).information(names, fixed)
-    return covariance_within(information, np.ones(len(names), bool))
+    return covariance_within(information, ~np.isin(names, on_bounds))
 
 
 def _observed_errors(
-    likelihood: Likelihood, theta: Theta, free: list[str], marginal: Profiled
+    likelihood: Likelihood, theta: Theta, free: list[str], marginal: Profiled, on_bounds: list[str]
 ) -> Floats:
     """√diag((−∇²ℓ)⁻¹) for the `free` parameters.
 
@@ -117,7 +123,8 @@ def _observed_errors(
             )
         information = found[1]
         curvature = definite(information, box.scale)
-    root, is_unknown = covariance_within(information, (box.lower < 0) & (box.upper > 0))
+    is_inside = (box.lower < 0) & (box.upper > 0) & ~np.isin(names, on_bounds)
+    root, is_unknown = covariance_within(information, is_inside)
     slopes = np.transpose([moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]) / 2e-5
     errors |= zip(names, standard_errors(slopes, root, is_unknown), strict=True)
     ahead = [evaluations[box.clip(origin + row).tobytes()] for row in rows]

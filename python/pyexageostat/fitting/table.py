@@ -11,6 +11,7 @@ from pyexageostat.runtime.resources import format_bytes
 
 Fitted = Any  # a `Fit`, whose module imports this one
 Row = tuple[str, str, str]  # a name, a value and a note
+REML_CAUTION = "compare only REML fits with the same trend and covariates"
 
 
 def format_fit(fit: Fitted) -> str:
@@ -77,7 +78,7 @@ def _trend(fit: Fitted) -> list[Row]:
 def _scores(fit: Fitted) -> list[Row]:
     scores = [
         ("REML log-likelihood" if fit.reml else "log-likelihood", f"{fit.loglik:.3f}", ""),
-        ("AIC", f"{fit.aic:.3f}", ""),
+        ("AIC", f"{fit.aic:.3f}", REML_CAUTION * fit.reml),
         ("factorisations", str(fit.evaluations), ""),
     ]
     if fit.ranks is not None and len(fit.ranks) > 1:

@@ -30,6 +30,7 @@ _FEWEST_FOR_COARSE = 150  # rows, from which fewer neighbours save more than a s
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
 _ROUGHLY = 0.1  # the ℓ left by a search with few neighbours, or on a sample: far below their error
 _UNMOVED = 0.01  # a gain in ℓ which shows that a narrower surrogate was nearly right
+_DIRECTIONS = 2  # of anisotropy, that are climbed from beside the first estimate
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
@@ -100,7 +101,12 @@ def _multistart(objective: Objective, enough: float) -> WarmStart:
     space = objective.space
     attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
-    return _maximised(objective, starts, enough)
+    found = _maximised(objective, starts, enough)
+    if not found.optima or not (turned := space.turned(found.optima[0].point)):
+        return found
+    # Sites along lines give the direction several maxima.
+    more = _maximised(objective, sorted(turned, key=objective)[-_DIRECTIONS:], enough)
+    return replace(found, optima=_distinct(found.optima + more.optima, enough))
 
 
 def _scan(objective: Objective, point: Floats) -> Floats:
@@ -120,10 +126,11 @@ def _maximised(
         for start in starts
         if (point := objective.feasible(start)) is not None
     ]
-    return WarmStart(objective.space, _distinct(optima, apart=0.25 + 10 * enough), objective)
+    return WarmStart(objective.space, _distinct(optima, enough), objective)
 
 
-def _distinct(optima: list[Optimum], apart: float) -> list[Optimum]:
+def _distinct(optima: list[Optimum], enough: float) -> list[Optimum]:
+    apart = 0.25 + 10 * enough
     kept: list[Optimum] = []
     for optimum in sorted(optima, key=lambda optimum: -optimum.value):
         steps = [(optimum.point - other.point, other.curvature) for other in kept]

@@ -104,6 +104,18 @@ class Problem:
         rows = model.field.with_columns(self.observations.rows)
         return Problem(model, replace(self.observations, rows=rows), self.reml)
 
+    def well_scaled(self) -> Problem:
+        """With the values in another unit, if the response needs one and that changes no fit."""
+        data, field = self.observations, self.field
+        names = [
+            n for k, (v, _) in enumerate(field.variables) for n in (v, *field.in_proportion(k))
+        ]
+        is_neutral = all(field.parameters().get(name) in (None, 0) for name in names)
+        if not is_neutral or data.source.trend == "zero" or data.source.error_variance:
+            return self
+        scaled = self.response.scaled_for(data.values)
+        return self if scaled is self.response else Problem(scaled, data, self.reml)
+
     @property
     def source(self) -> Source:
         return self.observations.source

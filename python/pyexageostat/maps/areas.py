@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.geography import as_wkt, reprojected_shapes
+from pyexageostat.data.geography import as_wkt
+from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.extras import import_extra
 from pyexageostat.files import output
 from pyexageostat.files.opening import DataPath
@@ -49,7 +50,9 @@ def map_areas(
     predicted = predict_areas(shapes, _covariates(problem, where, found, shapes, time), time=time)
     arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
     variables = names if problem.model.is_multivariate else None
-    results = Layout(len(shapes), None, crs, False, variables, [None] * len(names)).results(arrays)
+    units = problem.source.values.about.units or [None] * len(names)
+    layout = Layout(len(shapes), None, crs, False, variables, units, summary.absent)
+    results = layout.results(arrays)
     taken = {name.lower() for name, _ in results}
     attributes = [
         (f"{name}" + "_before" * (str(name).lower() in taken), column.reset_index(drop=True))
@@ -59,7 +62,10 @@ def map_areas(
         with output.appending(outputs.file, crs) as append:
             append(attributes + results, found.shapes)
     if outputs.picture and outputs.is_writer:
-        pictures.draw_areas(outputs.picture, found.shapes, crs, as_layers(arrays), names)
+        sheet = pictures.Sheet.of(problem.model, layout, names, problem.source)
+        sheet.draw_areas(
+            outputs.picture, reprojected_shapes(found.shapes, crs, crs), as_layers(arrays)
+        )
     if not outputs.is_returned:
         return None
     return as_features(attributes + results, found.shapes, crs).set_axis(found.attributes.index)
@@ -85,7 +91,8 @@ def _covariates(
             points = polygon_points(shape, model.metric != "euclidean")[0]
         except ValueError as error:
             raise ValueError(f"area {k}: {error}") from None
-        values = sampled(rasters, at_time(points, time, model.has_time), crs_of(problem))
+        sites = at_time(points, time, model.has_time)
+        values = sampled(rasters, sites, crs_of(problem), where.codes(known))
         table = import_extra("pandas", "cli").DataFrame(values.numbers, columns=values.names)
         if (lost := table.isna().any(axis=1)).mean() > 0.5:
             raise ValueError(f"area {k} lies mostly outside a covariate's raster, or on its nodata")

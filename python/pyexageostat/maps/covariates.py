@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.array_raster import as_raster
+from pyexageostat.files.fill_codes import clear_fill_codes
 from pyexageostat.files.raster import Raster
 from pyexageostat.notes import note
 
@@ -35,10 +36,14 @@ def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, R
     }
 
 
-def sampled(rasters: Mapping[str, Raster], sites: Labelled, crs: str | None) -> Labelled:
+def sampled(
+    rasters: Mapping[str, Raster], sites: Labelled, crs: str | None, codes: Sequence[str] = ()
+) -> Labelled:
     """A column for each, with NaN where it has no value. Sites without a CRS are in `crs`."""
     points, crs = sites.numbers, sites.about.crs or crs
     if rasters and points.shape[1] - sites.has_dates < 2:
         raise ValueError("covariates from rasters need two coordinates")
     columns = [raster.sample(raster.band(name), points, crs) for name, raster in rasters.items()]
+    for name, column in zip(rasters, columns, strict=True):
+        clear_fill_codes(name, column, codes)
     return Labelled(np.column_stack([np.empty((len(points), 0)), *columns]), tuple(rasters))

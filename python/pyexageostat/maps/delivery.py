@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from pyexageostat.atomic import check_writable
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.geography import WGS84
+from pyexageostat.data.observations import Source
 from pyexageostat.files import output
 from pyexageostat.files.writers.base import Block, Layout, Write
 from pyexageostat.files.writers.dataset import Gathering
@@ -52,28 +53,37 @@ class Delivery:
         places: Places,
         names: Sequence[str],
         outputs: Outputs,
-        crs: str | None = None,
-        units: Sequence[str | None] | None = None,
+        data: Source | None = None,
+        absent: Collection[tuple[str, int]] = (),
     ) -> None:
-        file, on_sphere, crs = outputs.file, model.metric != "euclidean", places.crs or crs
+        file, on_sphere = outputs.file, model.metric != "euclidean"
+        crs = places.crs or (data.locations.about.crs if data else None)
+        units = (data.values.about.units if data else None) or [None] * len(names)
         self.places = places.gridded() if file and output.takes_grids(file) else places
-        self._outputs, self._model, self._names = outputs, model, names
+        self._outputs, self._model, self._names, self._data = outputs, model, names, data
         if crs is None and file and output.needs_crs(file):
             crs = WGS84 if on_sphere else None
             outcome = f"it is written as {WGS84}" if on_sphere else "a GIS cannot place it"
             note(f"{file} has no known CRS, so {outcome} (see `crs`)")
-        variables, units = names if model.is_multivariate else None, units or [None] * len(names)
-        self.layout = Layout(self.places.count, self.places.grid, crs, on_sphere, variables, units)
+        variables = names if model.is_multivariate else None
+        self.layout = Layout(
+            self.places.count, self.places.grid, crs, on_sphere, variables, units, absent
+        )
         if file:
             output.check_output(file, self.layout)
         self._gathering = Gathering(self.layout) if outputs.is_returned else None
 
     @classmethod
-    def of(cls, problem: Problem, places: Places, outputs: Outputs) -> Delivery:
+    def of(
+        cls,
+        problem: Problem,
+        places: Places,
+        outputs: Outputs,
+        absent: Collection[tuple[str, int]] = (),
+    ) -> Delivery:
         """For a fit's results."""
         data = problem.source
-        about = data.locations.about.crs, data.values.about.units
-        return cls(problem.model, places, data.variable_names, outputs, *about)
+        return cls(problem.model, places, data.variable_names, outputs, data, absent)
 
     @contextlib.contextmanager
     def sending(
@@ -108,7 +118,8 @@ class Delivery:
         if outputs.picture and drawn:
             sites = replace(drawn[0].sites, numbers=np.vstack([b.sites.numbers for b in drawn]))
             maps = {name: np.vstack([b.arrays[name] for b in drawn]) for name in drawn[0].arrays}
-            pictures.draw_maps(outputs.picture, sites, self._model.has_time, maps, self._names)
+            sheet = pictures.Sheet.of(self._model, self.layout, self._names, self._data)
+            sheet.draw_maps(outputs.picture, sites, maps)
 
     def result(self) -> Any:
         """The Dataset, if it was sent to no file."""

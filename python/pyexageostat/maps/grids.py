@@ -10,7 +10,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, real_number, whole_number
-from pyexageostat.data.geography import is_geographic
+from pyexageostat.data.geography import from_meridian, is_geographic
 from pyexageostat.data.labelled import Labelled, RasterLayout, to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
@@ -38,7 +38,7 @@ def choose_grid(
             raise ValueError(
                 "`bounds` does not go with `like` or `fill`, which give the whole grid"
             )
-        outline = _bounds(where.bounds, data.numbers[:, :dimensions])
+        outline = _bounds(where.bounds, data.numbers[:, :dimensions], _in_degrees(model, data))
     layout = like.layout if isinstance(like, StoredRaster) else like
     if where.resolution is not None and dimensions == 2:
         layout = _at_resolution(model, data, where, outline)
@@ -93,13 +93,22 @@ def _by_shape(model: Model, data: Labelled, shape: Any, outline: Floats | None) 
     return axes
 
 
-def _bounds(given: Any, sites: Floats) -> Floats:
+def _in_degrees(model: Model, data: Labelled) -> bool:
+    return is_geographic(data.about.crs) if data.about.crs else model.metric != "euclidean"
+
+
+def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
     ends = finite_table("`bounds`", given).ravel()
     if len(ends) != 2 * sites.shape[1]:
         raise ValueError(
             f"`bounds` must have {2 * sites.shape[1]} numbers: two for each coordinate"
         )
     outline, as_corners = ends.reshape(-1, 2), ends.reshape(2, -1).T
+    if in_degrees and 0 < (fall := ends[0] - ends[1]) < 360:
+        # Falling ends are a falling axis only if the data lie between them.
+        between = np.mean(from_meridian(sites[:, 0], ends[1]) < ends[0])
+        if between < 0.5 or (fall > 180 and between < 1):
+            return outline + np.array([[0, 360], [0, 0]])
 
     def overlap(box: Floats) -> float:
         """With the data's box, as a share of the box round both."""
@@ -130,7 +139,7 @@ def _at_resolution(
         low = np.floor(low / step + 1e-9) * step
     counts = np.maximum(np.ceil((high - low) / step - 1e-9), 1)
     Grid.check_size(counts.tolist())
-    if is_geographic(data.about.crs) if data.about.crs else model.metric != "euclidean":
+    if _in_degrees(model, data):
         low[1] += step * (low[1] + step / 2 < -90)  # no row may lie beyond a pole
         counts[1] = min(np.ceil((high[1] - low[1]) / step - 1e-9), (90 - low[1]) / step + 0.5) // 1
         if step > np.ptp(outline, axis=1).max() or counts[1] < 1:

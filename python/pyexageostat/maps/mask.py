@@ -8,12 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
-from pyexageostat.data.geography import (
-    from_meridian,
-    geometry_of,
-    is_geographic,
-    reprojected_shapes,
-)
+from pyexageostat.data.geography import from_meridian, geometry_of, is_geographic
+from pyexageostat.data.shapes import reprojected_shapes, side_by_side
 from pyexageostat.extras import import_extra
 from pyexageostat.files.opening import DataPath, open_features
 from pyexageostat.files.vector import Features
@@ -46,21 +42,24 @@ class Mask:
 
     def __init__(self, given: Any, crs: str | None) -> None:
         found, shapely = polygons_of(given, "`mask`"), import_extra("shapely", "gis")
-        shapes = shapely.make_valid(found.shapes[shapely.area(found.shapes) > 0])
-        if not len(shapes):
+        shapes = found.shapes[shapely.get_dimensions(found.shapes) == 2]
+        shapes = shapely.make_valid(reprojected_shapes(shapes, found.crs, crs))
+        if not np.any(shapely.area(shapes) > 0):
             raise ValueError("`mask` has no polygons")
-        self._shape = shapely.union_all(
-            shapely.make_valid(reprojected_shapes(shapes, found.crs, crs))
-        )
-        shapely.prepare(self._shape)
         self._shapely, self._in_degrees = shapely, is_geographic(crs)
+        self._shape = (side_by_side if self._in_degrees else shapely.union_all)(shapes)
+        shapely.prepare(self._shape)
         self.outline: Floats = np.reshape(self._shape.bounds, (2, 2)).T
 
     def holds(self, sites: Floats) -> Flags:
         if sites.shape[1] < 2:
             raise ValueError("`mask` needs two coordinates")
-        east = from_meridian(sites[:, 0], self.outline[0, 0]) if self._in_degrees else sites[:, 0]
-        return self._shapely.intersects_xy(self._shape, east, sites[:, 1])
+        east, north = sites[:, :2].T
+        if not self._in_degrees:
+            return self._shapely.intersects_xy(self._shape, east, north)
+        east = from_meridian(east, self.outline[0, 0])
+        turns = np.arange(0, np.ptp(self.outline[0]), 360)
+        return np.any([self._shapely.intersects_xy(self._shape, east + t, north) for t in turns], 0)
 
 
 def mask_of(given: Any, crs: str | None) -> Mask | None:

@@ -1,7 +1,11 @@
 """Pictures of maps, with matplotlib."""
 
+from __future__ import annotations
+
+import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +13,27 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import check_writable, replacing
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
-from pyexageostat.data.geography import is_geographic
-from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.geography import (
+    crs_or_sphere,
+    from_meridian,
+    is_geographic,
+    parse_crs,
+    reprojected,
+    scale_errors,
+)
+from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.data.lattice import find_lattice
+from pyexageostat.data.observations import Source
 from pyexageostat.extras import import_extra
+from pyexageostat.files.writers.base import Layout
+from pyexageostat.notes import note
+from pyexageostat.prediction.conventions import long_name
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_SLABS, _MOST_SITES = 36, 5000  # more sites would hide the map
+_METRES_A_DEGREE = 111_195
 
 
 def check_picture(path: str) -> None:
@@ -57,45 +75,117 @@ def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) ->
     return ax
 
 
-def draw_maps(
-    path: str, sites: Labelled, has_time: bool, layers: dict[str, Floats], variables: Sequence[str]
-) -> None:
-    """A row of maps for each variable. Where maps would overlap, the last time or level shows."""
-    assert sites.names is not None
-    width = min(len(sites.names) - has_time, 2)
-    is_last = (sites.numbers[:, width:] == sites.numbers[:, width:].max(axis=0)).all(axis=1)
-    shown = is_last if is_last.sum() > 1 else slice(None)
-    flat = Labelled(sites.numbers[shown, :width], sites.names[:width], about=sites.about)
-    figure, panels = new_figure(len(variables), len(layers))
-    for k, (row, variable) in enumerate(zip(panels, variables, strict=True)):
-        for axes, cmap, (label, values) in zip(row, _colours(), layers.items(), strict=False):
-            draw_field(flat, values.reshape(len(values), -1)[shown, k], axes, label, cmap=cmap)
-            axes.set_title(variable, parse_math=False)
-    save(figure, path)
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Panels with a row for each variable and time or level, and a column for each layer."""
 
+    layout: Layout
+    names: Sequence[str]
+    has_time: bool
+    measured: Sequence[Floats]  # each variable's sites, in the map's CRS
 
-def draw_areas(
-    path: str, shapes: Any, crs: str | None, layers: dict[str, Floats], variables: Sequence[str]
-) -> None:
-    frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=crs)
-    figure, panels = new_figure(len(variables), len(layers))
-    for k, (row, variable) in enumerate(zip(panels, variables, strict=True)):
-        for axes, cmap, (label, values) in zip(row, _colours(), layers.items(), strict=False):
-            frame.assign(value=values[:, k]).plot(
-                "value",
-                ax=axes,
-                cmap=cmap,
-                edgecolor="white",
-                legend=True,
-                legend_kwds={"label": label},
-            )
+    @classmethod
+    def of(cls, model: Model, layout: Layout, names: Sequence[str], data: Source | None) -> Sheet:
+        measured = [np.empty((0, 2))] * len(names)
+        if data is not None and data.locations.numbers.shape[1] - model.has_time > 1:
+            crs = crs_or_sphere(data.locations.about.crs, model.metric)
+            sites = reprojected(data.locations.numbers[:, :2], crs, layout.crs)
+            measured = [np.unique(sites[~np.isnan(z)], axis=0) for z in data.values.numbers.T]
+        return cls(layout, names, model.has_time, measured)
+
+    def draw_maps(self, path: str, sites: Labelled, layers: dict[str, Floats]) -> None:
+        assert sites.names is not None
+        width = min(len(sites.names) - self.has_time, 2)
+        flat = Labelled(sites.numbers[:, :width], sites.names[:width], about=sites.about)
+
+        def draw(axes: Any, rows: Any, z: Floats, label: str, style: dict[str, Any]) -> None:
+            draw_field(flat.take(rows), z, axes, label, **style)
+
+        self._draw(path, layers, _slabs(sites, width), draw, is_map=width > 1)
+
+    def draw_areas(self, path: str, shapes: Any, layers: dict[str, Floats]) -> None:
+        frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=self.layout.crs)
+
+        def draw(axes: Any, _: Any, z: Floats, label: str, style: dict[str, Any]) -> None:
+            frame.assign(value=z).plot("value", ax=axes, edgecolor="white", legend=True, **style)
+            axes.figure.axes[-1].set_ylabel(label, parse_math=False)
             axes.locator_params(nbins=4)
-            axes.set_title(variable, parse_math=False)
-    save(figure, path)
+
+        self._draw(path, layers, {"": slice(None)}, draw, is_map=True)
+
+    def _draw(
+        self, path: str, layers: dict[str, Floats], slabs: dict[str, Any], draw: Any, is_map: bool
+    ) -> None:
+        pairs = self.layout.pairs(layers)
+        shown = [[name for name, own in pairs if own == k] for k in range(len(self.names))]
+        figure, panels = new_figure(len(shown) * len(slabs), max(map(len, shown)))
+        rows = itertools.product(range(len(shown)), slabs.items())
+        for line, (k, (when, chosen)) in zip(panels, rows, strict=True):
+            for axes, name in zip(line, shown[k], strict=False):
+                z, unit = layers[name][:, k], self.layout.units[k]
+                label = f"{name} ({unit})" if unit else name
+                label = long_name(name) if name.startswith("exceed_") else label
+                draw(axes, chosen, z[chosen], label, _style(name, z))
+                axes.set_title(", ".join(filter(None, (self.names[k], when))), parse_math=False)
+                if is_map:
+                    self._annotate(axes, self.measured[k])
+            for axes in line[len(shown[k]) :]:
+                axes.set_axis_off()
+        save(figure, path)
+
+    def _annotate(self, axes: Any, sites: Floats) -> None:
+        """The sites, and a scale where the coordinates' unit is known."""
+        crs, (east, north) = self.layout.crs, sites.T
+        in_degrees = is_geographic(crs) if crs else self.layout.on_sphere
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # which the sites must not widen
+        if 0 < len(sites) <= _MOST_SITES:
+            east = from_meridian(east, min(axes.get_xlim())) if in_degrees else east
+            size = np.clip(1500 / len(sites), 0.3, 7)
+            axes.scatter(east, north, size, "white", edgecolors="black", linewidths=size / 16)
+        middle = np.array([[np.mean(axes.get_xlim()), np.mean(axes.get_ylim())]])
+        if in_degrees:
+            metres = _METRES_A_DEGREE * np.cos(np.radians(middle[0, 1]))
+        elif crs and parse_crs(crs).is_projected:
+            metres = parse_crs(crs).axis_info[0].unit_conversion_factor
+            with contextlib.suppress(ValueError):  # it is not of the Earth
+                metres /= 1 + scale_errors(middle, crs)[0]
+        else:
+            return
+        if 0 < (quarter := np.ptp(axes.get_xlim()) * metres / 4) < np.inf:
+            power = 10 ** np.floor(np.log10(quarter))
+            length = max(step * power for step in (1, 2, 5) if step * power <= quarter)
+            text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+            bars = import_extra("mpl_toolkits.axes_grid1.anchored_artists", "plot")
+            bar = bars.AnchoredSizeBar(axes.transData, length / metres, text, "lower right", sep=3)
+            bar.patch.set(alpha=0.7, linewidth=0)
+            axes.add_artist(bar)
 
 
-def _colours() -> Iterator[str]:
-    return itertools.chain(["viridis", "magma"], itertools.repeat("YlOrRd"))
+def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
+    """The rows at each time or level, by its name. Scattered ones share a map."""
+    assert sites.names is not None
+    entries, slab = np.unique(sites.numbers[:, width:], axis=0, return_inverse=True)
+    if not entries.size or 2 * len(entries) > len(slab):
+        return {"": slice(None)}
+    picked = np.unique(np.linspace(0, len(entries) - 1, _MOST_SLABS).round().astype(int))
+    if len(picked) < len(entries):
+        note(f"the picture shows {len(picked)} of the {len(entries):,} times or levels")
+    slabs = {}
+    for k in picked:
+        parts = [f"{n} {x:.12g}" for n, x in zip(sites.names[width:], entries[k], strict=True)]
+        if sites.has_dates:
+            parts[-1] = str(np.datetime_as_string(to_dates(entries[k, -1:])[0], "auto"))
+        slabs[", ".join(parts)] = slab.ravel() == k
+    return slabs
+
+
+def _style(layer: str, z: Floats) -> dict[str, Any]:
+    """The colours mean the same at every time, and those of a probability in every picture."""
+    if layer.startswith("exceed_"):
+        return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
+    known = z[np.isfinite(z)]
+    ends = {"vmin": known.min(), "vmax": known.max()} if known.size and np.ptp(known) else {}
+    return {"cmap": "magma" if layer == "standard deviation" else "viridis", **ends}
 
 
 def new_figure(rows: int, columns: int) -> tuple[Any, Any]:

@@ -33,7 +33,7 @@ def map_predictions(
     """Everything is checked before `posterior_in` is asked to factorise."""
     if where.given("fill") and problem.source.sizes is not None:
         raise ValueError("`fill` would mix the raster's counts with predicted rates")
-    delivery = Delivery.of(problem, places_for(problem, where), outputs)
+    delivery = Delivery.of(problem, places_for(problem, where), outputs, summary.absent)
     negatives, count, lacking = NegativeMap(problem.source), delivery.places.count, 0
 
     def predicted(part: Part) -> Arrays:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
+from pyexageostat.data.frames import folded
 from pyexageostat.data.observations import Source
 from pyexageostat.errors import DataWarning, warn
-from pyexageostat.prediction.conventions import long_name
 from pyexageostat.responses.distribution import Prediction
 
 Arrays = dict[str, Floats]
@@ -19,24 +20,48 @@ Arrays = dict[str, Floats]
 class Summary:
     """The mean, the variance, an interval, and the chance of exceeding each limit."""
 
-    def __init__(self, level: float, exceed: Any) -> None:
-        self._level = level
-        self._limits = real_array("`exceed`", () if exceed is None else exceed).ravel()
-        if not np.isfinite(self._limits).all():
-            raise ValueError("`exceed` must be finite")
-        self(Prediction(np.zeros(1), np.ones(1)))  # refuses a bad level now
+    def __init__(self, level: float, exceed: Any, variables: Sequence[str] = ()) -> None:
+        given = exceed.items() if isinstance(exceed, Mapping) else [(None, exceed)]
+        self._level, self._limits = level, dict[str, Floats]()  # NaN for a variable without it
+        for variable, entry in given:
+            limits = real_array("`exceed`", () if entry is None else entry).ravel()
+            if not np.isfinite(limits).all():
+                raise ValueError("`exceed` must be finite")
+            for limit in limits:
+                blank = np.full(len(variables), np.nan)
+                own = self._limits.setdefault(f"exceed_{limit:.12g}", blank)
+                own[... if variable is None else _column(str(variable), variables)] = limit
+        self.absent = frozenset(
+            (name, int(k))
+            for name, own in self._limits.items()
+            for k in np.flatnonzero(np.isnan(own))
+        )
+        Prediction(np.zeros(1), np.ones(1)).interval(level)  # refuses a bad level now
 
     def __call__(self, prediction: Prediction) -> Arrays:
         lower, upper = prediction.interval(self._level)
         assert prediction.variance is not None
         arrays = {"mean": prediction.mean, "variance": prediction.variance}
-        chances = {f"exceed_{limit:.12g}": 1 - prediction.cdf(limit) for limit in self._limits}
+        chances = {
+            name: np.where(np.isnan(own), np.nan, 1 - prediction.cdf(np.nanmax(own)))
+            for name, own in self._limits.items()
+        }
         return arrays | {"lower": lower, "upper": upper} | chances
+
+
+def _column(name: str, variables: Sequence[str]) -> int:
+    for found in (
+        [each == name for each in variables],
+        [folded(v) == folded(name) for v in variables],
+    ):
+        if sum(found) == 1:
+            return found.index(True)
+    raise ValueError(f"`exceed` names {name}, but the variables are {', '.join(variables)}")
 
 
 def as_layers(arrays: Arrays) -> Arrays:
     """What is drawn of a summary."""
-    chances = {long_name(k): array for k, array in arrays.items() if k.startswith("exceed_")}
+    chances = {name: array for name, array in arrays.items() if name.startswith("exceed_")}
     deviation = np.sqrt(arrays["variance"])
     return {"prediction": arrays["mean"], "standard deviation": deviation, **chances}
 

@@ -13,6 +13,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.frames import is_north_first
 from pyexageostat.data.geography import as_wkt, axis_names, crs_or_sphere, differ, reprojected
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.errors import DataWarning, warn
@@ -66,12 +67,14 @@ def columns_like(
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=rasters_for(known, rasters),
         crs=crs_of(problem),
+        clock=(problem.source.locations.about.units or (None,))[-1],
+        codes=known.about.missing or (),
     )
     return read_columns(table, wanted, model.metric)
 
 
 def _listed(problem: Problem, where: Where) -> Places:
-    table = _as_table(where.targets, where.crs, problem.model, problem.source.locations)
+    table = _as_table(where, problem.model, problem.source.locations)
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
     _check_overlap(problem, found.locations)
     tables = {"covariates": found.covariates, "sizes": found.sizes, "origin": found.origin}
@@ -79,17 +82,19 @@ def _listed(problem: Problem, where: Where) -> Places:
     return places.within(mask_of(where.mask, places.crs or crs_of(problem)))
 
 
-def _as_table(given: Any, crs: Any, model: Model, data: Labelled) -> DataPath | DataFile:
+def _as_table(where: Where, model: Model, data: Labelled) -> DataPath | DataFile:
+    given, crs = where.targets, as_wkt(where.crs)
     if isinstance(given, DataPath | str | os.PathLike):
         path = DataPath.of(given)
-        return replace(path, reading=replace(path.reading, crs=as_wkt(crs)))
+        missing = path.reading.missing + where.codes()
+        return replace(path, reading=replace(path.reading, crs=crs, missing=missing))
     if not hasattr(given, "iloc"):
         names = column_names(model, data)
         given = import_extra("pandas", "cli").DataFrame(given)
         if given.shape[1] != len(names):
             raise ValueError(f"`targets` must have the columns {', '.join(names)}")
         given = given.set_axis(names, axis=1).infer_objects()
-    return FeatureFile(Features.of(given), "`targets`", Reading(crs=as_wkt(crs)))
+    return FeatureFile(Features.of(given), "`targets`", Reading(crs=crs, missing=where.codes()))
 
 
 def _on_a_grid(problem: Problem, where: Where) -> Places:
@@ -102,20 +107,27 @@ def _on_a_grid(problem: Problem, where: Where) -> Places:
     crs = as_wkt(where.crs) or own or data.locations.about.crs
     if is_filled and not raster and differ(crs, crs_of(problem)):
         raise ValueError("`fill` keeps the raster's own CRS: leave out `crs`")
+    if crs and is_north_first(data.locations.names or ()):
+        warn(
+            "the fit's first coordinate is a northing, but a map takes it for east. Fit again with "
+            "the easting first",
+            DataWarning,
+        )
     mask = mask_of(where.mask, crs or crs_of(problem))
     outline = mask.outline if mask else None
     grid = choose_grid(problem.model, _data_in(problem, crs), where, like, outline)
     _check_overlap(problem, grid.corners())
     places = Places.on(grid).within(mask)
+    codes = where.codes(data.covariates)
     if is_filled:
-        places = places.through(partial(_with_known, problem, raster))
+        places = places.through(partial(_with_known, problem, raster, codes))
     rasters = rasters_for(data.covariates, where.covariates)
     if missing := [name for name in covariate_names(data.covariates) if name not in rasters]:
         raise ValueError(
             f"this fit has covariates, which a grid lacks: give {', '.join(missing)} as rasters in "
             "`covariates`, or as columns of `targets`"
         )
-    return places.through(partial(_with_covariates, problem, rasters)) if rasters else places
+    return places.through(partial(_with_covariates, problem, rasters, codes)) if rasters else places
 
 
 def _raster_to_follow(where: Where) -> Raster | None:
@@ -129,22 +141,24 @@ def _raster_to_follow(where: Where) -> Raster | None:
     return as_raster(where.fill, "`fill`")
 
 
-def _with_covariates(problem: Problem, rasters: dict[str, Raster], part: Part) -> Part:
-    found = sampled(rasters, part.targets(), crs_of(problem))
+def _with_covariates(
+    problem: Problem, rasters: dict[str, Raster], codes: Sequence[str], part: Part
+) -> Part:
+    found = sampled(rasters, part.targets(), crs_of(problem), codes)
     stays = np.asarray(~np.isnan(found.numbers).any(axis=1))
     if part.known is not None:
         stays |= ~np.isnan(part.known).any(axis=1)
     return replace(part, covariates=found, lacking=int(np.sum(~stays))).keeping(stays)
 
 
-def _with_known(problem: Problem, raster: Raster | None, part: Part) -> Part:
+def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], part: Part) -> Part:
     if raster is None:
         return replace(part, known=_fitted_values(problem, part)[part.kept])
-    sites, names = part.targets().numbers, problem.source.variable_names
+    names = problem.source.variable_names
     if len(raster.bands) < len(names):
         raise ValueError(f"{raster.label} must have a band for each of {', '.join(names)}")
-    columns = [raster.sample(raster.band(name), sites, None) for name in names]
-    return replace(part, known=np.column_stack(columns))
+    sites = replace(part.targets(), about=About())
+    return replace(part, known=sampled(dict.fromkeys(names, raster), sites, None, codes).numbers)
 
 
 def _fitted_values(problem: Problem, part: Part) -> Floats:

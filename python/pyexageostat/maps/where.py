@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.opening import DataPath
 
 
@@ -30,6 +31,7 @@ class Where:
     fill: Any = False
     exposure: Any = None
     trials: Any = None
+    missing: Any = None
 
     def __post_init__(self) -> None:
         ways = ("resolution", "shape", "like", "targets", "areas")
@@ -49,6 +51,11 @@ class Where:
     def given(self, *names: str) -> list[str]:
         """Those of these arguments that were."""
         return [f"`{name}`" for name in names if _is_given(getattr(self, name))]
+
+    def codes(self, covariates: Labelled | None = None) -> tuple[str, ...]:
+        """What stands for a missing value now, and what did when these covariates were read."""
+        given = () if self.missing is None else np.ravel(self.missing).tolist()
+        return (*map(str, given), *((covariates and covariates.about.missing) or ()))
 
     @property
     def size_name(self) -> str:

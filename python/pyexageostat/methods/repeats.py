@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
+from pyexageostat.methods.solver import Independent, Precision, Storage
 
 
 def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
@@ -91,3 +92,27 @@ class Merged(Unmerged):
 
     def inverse_diagonal(self, of_means: Floats) -> Floats:
         return (1 - self._shares) / self.noise + self._shares**2 * self.repeated(of_means)
+
+
+class IndependentPlaces(Precision):
+    """Σ of a field with unit variance and no correlation between places, and of this noise."""
+
+    def __init__(self, noise: Merged) -> None:
+        self._noise, self._means = noise, Independent(1 + noise.of_means)
+
+    @property
+    def storage(self) -> Storage:
+        return self._means.storage
+
+    def log_determinant(self) -> float:
+        return self._means.log_determinant() + self._noise.log_determinant()
+
+    def solve(self, columns: Floats) -> Floats:
+        return self._noise.solve(columns, self._means.solve(self._noise.means(columns)))
+
+    def whiten(self, columns: Floats) -> Floats:
+        of_means = self._means.whiten(self._noise.means(columns))
+        return np.vstack([of_means, self._noise.whitened_contrasts(columns)])
+
+    def noise_slopes(self) -> Floats:
+        return self._noise.inverse_diagonal(self._means.noise_slopes())

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats
-from pyexageostat.methods.exact import Exact
-from pyexageostat.methods.vecchia import REFERENCE
-from pyexageostat.prediction.joint import conditional_draws
+from pyexageostat.data.locations import Rows
+from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.sampled import SampledPrediction
+from pyexageostat.responses.transform import Transform
 
 _DRAWS = 2000
-_NUMBERS_AT_ONCE = 10_000_000
-_POINTS_AT_ONCE, _EXACT_ROWS = 50_000, 4000
+_MOST_POINTS = 1500  # of an area, that are drawn
+_NEIGHBORS, _MOST_NEIGHBORS = 30, 2000  # of each point, and of them all
+_WHITE_SHARE = 1e-10
+_NOISE_NODES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,27 +35,23 @@ class Area:
 
 
 def predict_areas(posterior: Posterior, areas: Sequence[Area]) -> Prediction:
-    progress = posterior.plan.job.progress
+    progress, count = posterior.plan.job.progress, len(posterior.deviations)
     shape = posterior.problem.model.result_shape(len(areas))
     if not areas or posterior.transform(areas[0].targets).is_linear:
-        found = np.empty((len(areas), 2, len(posterior.deviations)))
+        found = np.empty((len(areas), 2, count))
         for k, area in enumerate(areas):
             progress.stage("predict: areas", k / len(areas))
             found[k] = _kriged(posterior, area)
         return Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape))
-    # The mean of an average is the average of the means, so only its spread needs draws.
-    mean = np.array([a.shares @ posterior.predict(a.targets, False, False).mean for a in areas])
-    ends = np.cumsum([len(area.shares) for area in areas]) // _POINTS_AT_ONCE
-    rng, parts = np.random.default_rng(0), []
-    for group in np.unique(ends):
-        progress.stage("predict: drawing areas", group / (ends[-1] + 1))
-        parts.append(
-            _drawn(posterior, [areas[k] for k in np.flatnonzero(ends == group).tolist()], rng)
-        )
-    draws = np.concatenate(parts, axis=1).reshape(_DRAWS, *shape)
+    rng, neighbors = np.random.default_rng(0), KDTree(posterior.plan.points(posterior.plan.rows))
+    mean, draws = np.empty((len(areas), count)), np.empty((_DRAWS, len(areas), count))
+    for k, area in enumerate(areas):
+        progress.stage("predict: drawing areas", k / len(areas))
+        mean[k], draws[:, k] = _warped(posterior, neighbors, area, rng)
     with np.errstate(invalid="ignore"):
         variance = np.nan_to_num(np.mean((draws - mean) ** 2, axis=0), nan=np.inf, posinf=np.inf)
-    return SampledPrediction(mean, variance, np.sort(draws, axis=0))
+    ordered = np.sort(draws, axis=0).reshape(_DRAWS, *shape)
+    return SampledPrediction(mean.reshape(shape), variance.reshape(shape), ordered)
 
 
 def _kriged(posterior: Posterior, area: Area) -> Floats:
@@ -67,16 +68,84 @@ def _kriged(posterior: Posterior, area: Area) -> Floats:
     return found
 
 
-def _drawn(posterior: Posterior, areas: Sequence[Area], rng: np.random.Generator) -> Floats:
-    """With the axes draw, area and variable."""
-    targets = Targets.joined(posterior.field, [area.targets for area in areas])
-    size = len(posterior.plan.rows) + len(targets.rows)
-    method = Exact() if size <= _EXACT_ROWS else REFERENCE
-    starts = np.cumsum([0] + [len(area.shares) for area in areas[:-1]])
-    shares, parts = np.concatenate([area.shares for area in areas])[:, None], []
-    batch = max(_NUMBERS_AT_ONCE // size, 20)
-    for first in range(0, _DRAWS, batch):
-        count = min(batch, _DRAWS - first)
-        draws = conditional_draws(posterior, targets, method, count, rng, noise=False)
-        parts.append(np.add.reduceat(shares * draws.reshape(count, len(shares), -1), starts, 1))
-    return np.concatenate(parts)
+def _warped(
+    posterior: Posterior, neighbors: KDTree, area: Area, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each variable's mean, and draws of its average over what would be measured in the area.
+
+    The noise averages out, but under a warp it leaves its share of the mean.
+    """
+    rows, count = area.targets.rows, len(posterior.deviations)
+    kriged = posterior.krige(posterior.kriging, area.targets, np.arange(len(rows)), True)
+    assert kriged.simple_variance is not None
+    variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
+    noise, transform = posterior.noise.of(rows), posterior.transform(area.targets)
+    means = transform.moments(kriged.mean, variance + noise)[0].reshape(-1, count)
+    transform.warn_if_infinite(means)
+
+    points = np.sort(rng.permutation(len(area.shares))[:_MOST_POINTS])
+    shares = area.shares[points] / area.shares[points].sum()
+    draws = np.empty((_DRAWS, count))
+    for k, of_average in enumerate(_kriged(posterior, area)[1]):
+        own = count * points + k
+        joint = _near_covariance(posterior, neighbors, rows.take(own), kriged.simple_variance[own])
+        root = np.hstack([_root(joint), kriged.loadings[own]])
+        root = _with_average_variance(root, shares, of_average)
+        half = rng.standard_normal((_DRAWS // 2, root.shape[1])) @ root.T
+        z = kriged.mean[own] + np.vstack([half, -half])
+        some = posterior.transform(Targets(rows.take(own), area.targets.covariates))
+        draws[:, k] = _over_noise(some, z, noise[own]) @ shares
+    mean = area.shares @ means
+    with np.errstate(invalid="ignore"):  # the points that were drawn have a mean of their own
+        return mean, draws + np.nan_to_num(mean - shares @ means[points], posinf=0, neginf=0)
+
+
+def _near_covariance(
+    posterior: Posterior, neighbors: KDTree, targets: Rows, variance: Floats
+) -> Floats:
+    """Of the errors of simple kriging: their own variances, and their correlation given the data
+    nearest to them, so that the cost does not follow the number of data."""
+    data, covariance = posterior.plan.rows, posterior.field.scaled(posterior.theta)
+    ranked = neighbors.query(posterior.plan.points(targets), min(_NEIGHBORS, len(data)))[1]
+    distinct, first = np.unique(ranked.T, return_index=True)
+    near = data.take(distinct[np.argsort(first)[:_MOST_NEIGHBORS]])
+    known, wanted = near.native(), targets.native()
+    among = covariance.between(known, known)
+    noise = posterior.field.scaled_noise(posterior.theta, near)
+    among[np.diag_indices_from(among)] += noise + _WHITE_SHARE * np.diag(among)
+    half = solve_triangular(_root(among), covariance.between(known, wanted), lower=True)
+    joint = covariance.between(wanted, wanted)
+    joint[np.diag_indices_from(joint)] *= 1 + _WHITE_SHARE
+    joint -= half.T @ half
+    sizes = np.sqrt(variance / np.maximum(np.diag(joint), np.finfo(float).eps))
+    return joint * np.outer(sizes, sizes)
+
+
+def _root(covariance: Floats) -> Floats:
+    """Cholesky's factor. A matrix that rounding has left indefinite gets a larger diagonal."""
+    diagonal = np.diag(np.abs(np.diag(covariance)) + np.finfo(float).tiny)
+    for share in (1e-15, 1e-8, 1e-5, 1e-2):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return cholesky(covariance + share * diagonal, lower=True)
+    raise NotPositiveDefiniteError("the field's covariance within an area is not positive definite")
+
+
+def _with_average_variance(root: Floats, shares: Floats, variance: float) -> Floats:
+    """Stretched along the one direction that moves the average, which is known exactly."""
+    along = shares @ root
+    if not (size := along @ along) > 0:
+        return root
+    return root + (np.sqrt(variance / size) - 1) * np.outer(root @ along, along / size)
+
+
+def _over_noise(transform: Transform, z: Floats, noise: Floats) -> Floats:
+    """The mean of the warp of z plus noise, by Gauss and Hermite's rule."""
+    centre = transform.forward(z)
+    if not noise.any():
+        return centre
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NOISE_NODES)
+    total = np.zeros_like(z)
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+        y = transform.forward(z + node * np.sqrt(noise))
+        total += weight * np.where(np.isfinite(y), y, centre)  # as the moments cut such a tail
+    return total

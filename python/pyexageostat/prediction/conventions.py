@@ -12,6 +12,9 @@ GRID_MAPPING = "crs"
 _LONG_NAMES = {
     "mean": "predictive mean",
     "variance": "predictive variance",
+    "observed": "measured value",
+    "residual": "value less its predictive mean",
+    "score": "normal score of the value",
     "lower": "lower end of the predictive interval",
     "upper": "upper end of the predictive interval",
 }

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.covariates import covariates_like
-from pyexageostat.data.geography import as_wkt, geometry_of, reprojected_shapes
+from pyexageostat.data.covariates import covariates_like, warn_if_beyond
+from pyexageostat.data.geography import as_wkt, geometry_of
 from pyexageostat.data.labelled import Labelled, is_dates, to_days
+from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.extras import import_extra
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.prediction.areas import Area
@@ -27,7 +28,13 @@ def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> lis
     if hasattr(areas, "columns") or not hasattr(areas, "__len__"):
         raise ValueError("areas must be a sequence of polygons, or of arrays of points")
     given = _covariates_by_area(problem, covariates, len(areas))
-    return [_area(problem, k, *pair, time) for k, pair in enumerate(zip(areas, given, strict=True))]
+    found = [
+        _area(problem, k, *pair, time) for k, pair in enumerate(zip(areas, given, strict=True))
+    ]
+    if found:
+        wanted = np.vstack([area.targets.covariates.numbers for area in found])
+        warn_if_beyond(problem.source.covariates, wanted)
+    return found
 
 
 def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
@@ -49,6 +56,7 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
         if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
             if places.space.shape[1] != 2 + places.on_sphere:
                 raise ValueError("a polygon needs a fit in two dimensions: give points instead")
+            [area] = reprojected_shapes([area], places.crs, places.crs)
             points, shares = polygon_points(area, places.on_sphere)
             area = at_time(points, time, problem.model.has_time)
         elif np.ndim(area) < 2 and geometry_of(area) is None and places.space.shape[1] > 1:
@@ -85,8 +93,10 @@ def polygon_points(polygon: Any, on_sphere: bool) -> tuple[Floats, Floats]:
     if polygon is None or not (polygon := shapely.make_valid(polygon)).area > 0:
         raise ValueError("it is no polygon, or has no area")
     low, high = np.reshape(polygon.bounds, (2, 2))
-    box = np.prod(high - low)
-    step = np.sqrt(max(polygon.area / _POINTS, box / _MOST_CANDIDATES))
+    # Cells are square on the ground, where a degree of longitude shrinks towards the poles.
+    sides = np.array([np.cos(np.radians((low[1] + high[1]) / 2)) if on_sphere else 1, 1])
+    cell = max(polygon.area / _POINTS, np.prod(high - low) / _MOST_CANDIDATES)
+    step = np.sqrt(cell * sides[0]) / sides
     counts = np.clip(np.rint((high - low) / step), 1, _MOST_CANDIDATES**0.5 * 4).astype(int)
     axes = [
         (np.arange(n) + 0.5) / n * (b - a) + a for a, b, n in zip(low, high, counts, strict=True)

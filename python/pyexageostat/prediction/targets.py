@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,8 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Indices
-from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.covariates import covariates_like
+from pyexageostat.data.covariates import covariates_like, warn_if_beyond
 from pyexageostat.data.frames import check_aligned, select
 from pyexageostat.data.geography import geometry_of, point_table, reprojected
 from pyexageostat.data.labelled import About, Labelled, Table
@@ -42,15 +41,9 @@ class Targets:
         if any(given is not None for given in sizes.values()):
             rows = with_sizes(rows, problem.response.size_name, data.source.values.names, **sizes)
         known, count = data.source.covariates, len(rows.locations)
-        return cls(rows, covariates_like(known, "target_covariates", covariates, count))
-
-    @classmethod
-    def joined(cls, field: Covariance, parts: Sequence[Targets]) -> Targets:
-        first, places = parts[0], [part.rows.locations for part in parts]
-        time = None if places[0].time is None else np.concatenate([p.time for p in places])
-        whole = replace(places[0], space=np.vstack([p.space for p in places]), time=time)
-        numbers = np.vstack([part.covariates.numbers for part in parts])
-        return cls(field.rows_at(whole), replace(first.covariates, numbers=numbers))
+        table = covariates_like(known, "target_covariates", covariates, count)
+        warn_if_beyond(known, table.numbers)
+        return cls(rows, table)
 
     @staticmethod
     def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:

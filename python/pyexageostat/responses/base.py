@@ -56,6 +56,13 @@ class Response(Model):
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         """Refuse data, or REML, that this response cannot take."""
 
+    def scaled_for(self, values: Floats) -> Response:
+        """Itself, unless values in this unit would lose their differences to rounding."""
+        if not isinstance(self.latent, Response):
+            return self
+        inner = self.latent.scaled_for(values)
+        return self if inner is self.latent else replace(self, latent=inner)
+
     def recorded(self, values: Floats) -> Floats:
         """The values, with those that say the same made equal."""
         return values

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.parameters import REAL, Domain, Parameter, Search
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import POSITIVE, REAL, Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
+from pyexageostat.responses.base import Response
 from pyexageostat.responses.log import require_positive
 from pyexageostat.responses.transform import Transform
 from pyexageostat.responses.warp import Warp
 
+_LEAST_KEPT = 1e-6  # y^power, beside the 1 that is taken from it
+
 
 @dataclass(frozen=True, eq=False)
 class BoxCoxTransform(Transform):
-    """y = (1 + power · z)^(1 / power) − shift"""
+    """y = unit · (1 + power · z)^(1 / power) − shift"""
 
     power: Floats
     shift: Floats
+    unit: Floats
 
     infinite_when: ClassVar[str] = (
         "a negative Box–Cox power sends part of the normal tail to infinity, which a lower bound "
@@ -30,23 +35,23 @@ class BoxCoxTransform(Transform):
     @np.errstate(all="ignore")
     def forward(self, z: Floats) -> Floats:
         logarithm = np.log1p(np.maximum(self.power * z, -1)) / self.power
-        return np.exp(np.where(self.power == 0, z, logarithm)) - self.shift
+        return self.unit * np.exp(np.where(self.power == 0, z, logarithm)) - self.shift
 
     @np.errstate(all="ignore")
     def inverse(self, y: Floats) -> Floats:
-        logarithm = np.log(y + self.shift)
+        logarithm = np.log((y + self.shift) / self.unit)
         z = np.where(self.power == 0, logarithm, np.expm1(self.power * logarithm) / self.power)
         return np.where(y + self.shift < 0, -np.inf, z)
 
     def log_slope(self, y: Floats) -> Floats:
-        return (self.power - 1) * np.log(y + self.shift)
+        return (self.power - 1) * np.log((y + self.shift) / self.unit) - np.log(self.unit)
 
     @np.errstate(divide="ignore")
     def floor(self) -> Floats:
         return np.where(self.power > 0, -1 / self.power, -np.inf)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BoxCox(Warp):
     """A positive field: z = ((y + shift)^power − 1) / power is the latent model plus the trend.
 
@@ -63,16 +68,48 @@ class BoxCox(Warp):
         One for all the variables. By default it is estimated, between −3 and 3.
     shift : float
         In the values' units. Every value must be above −shift.
+    unit : float
+        What y + shift is divided by first. With a constant in the trend it changes only the scale
+        of z. A fit sets it to a power of ten if z would otherwise be lost to rounding.
     """
 
     power: Parameter = None
     shift: float = 0.0
+    unit: float = 1.0
 
-    domains: ClassVar[dict[str, Domain]] = {"power": REAL, "shift": REAL}
     transform_type: ClassVar[type[Transform]] = BoxCoxTransform
     own_searches: ClassVar[dict[str, Search]] = {
         "power": Search((0.0, 0.5, 1.0), -3.0, 3.0, scanned=True, logarithmic=False)
     }
+
+    @property
+    def domains(self) -> dict[str, Domain]:  # type: ignore[override]
+        return {"power": REAL, "shift": REAL} | ({} if self.unit == 1 else {"unit": POSITIVE})
+
+    def __repr__(self) -> str:  # checkpoints are named by it
+        own = "".join(f", {name}={getattr(self, name)!r}" for name in self.domains)
+        return f"BoxCox(latent={self.latent!r}{own})"
+
+    def own_transform(self, theta: Theta, rows: Rows) -> Transform:
+        own = theta[self.names["power"]], theta[self.names["shift"]], self.unit
+        return BoxCoxTransform(*(np.broadcast_to(each, len(rows)) for each in own))
+
+    def scaled_for(self, values: Floats) -> Response:
+        if self.unit != 1 or not isinstance(self.latent, Covariance):
+            return self
+        logs = np.log(values[values > -self.shift] + self.shift)
+        size, powers = np.median(logs), np.array([self.power])
+        if not isinstance(self.power, float):  # near the best for independent values
+            trials = np.linspace(-3, 3, 12)
+            centred = (logs - logs.mean())[:: len(logs) // 1000 + 1]
+            with np.errstate(all="ignore"):
+                spreads = np.nan_to_num(
+                    np.var(np.exp(np.outer(centred, trials)) / trials, 0), nan=np.inf
+                )
+            powers = np.clip(trials[spreads.argmin()] + np.array([-1, 1]), -3, 3)
+        if np.min(powers * size) > np.log(_LEAST_KEPT):
+            return self
+        return replace(self, unit=10.0 ** round(size / np.log(10)))
 
     def check_support(self, rows: Rows, values: Floats) -> None:
         require_positive(rows, values, self.shift)

@@ -99,6 +99,9 @@ class Warp(Response):
         self.check_support(rows, values)
         self.inner.check(rows, self.own_transform(self.first_guess(), rows).inverse(values), reml)
 
+    def scaled_for(self, values: Floats) -> Response:
+        return self  # a warp inside it does not see these values
+
     def searches(self) -> dict[str, Search]:
         own = {self.names[name]: search for name, search in self.own_searches.items()}
         return own | self.inner.searches()

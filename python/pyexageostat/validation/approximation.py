@@ -30,7 +30,8 @@ class ApproximationError(NamedTuple):
     loglik : float
         The method's ℓ less the more accurate one's.
     prediction : float
-        Its excess squared error of the field, as a share of the more accurate one's.
+        Its excess squared error of the field, as a share of the more accurate one's. Of several
+        variables, it is the worst one's.
     """
 
     loglik: float
@@ -52,7 +53,9 @@ def approximation_error(job: Job, problem: Problem, method: Method) -> Approxima
     )
     # The best predictor's error is uncorrelated with any other's difference from it.
     excess = ((mean - true_mean) ** 2)[variance > 0] / variance[variance > 0]
-    return ApproximationError(loglik - true_loglik, float(excess.mean()) if excess.size else 0.0)
+    variable = targets.rows.variable[variance > 0]
+    worst = max((excess[variable == k].mean() for k in np.unique(variable)), default=0)
+    return ApproximationError(loglik - true_loglik, float(worst))
 
 
 def _results(

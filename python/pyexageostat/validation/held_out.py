@@ -10,9 +10,8 @@ import numpy as np
 
 from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.checks import real_number, whole_number
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
@@ -49,29 +48,21 @@ def _measured(rows: Rows, source: Source) -> Rows:
     return replace(rows, error_variance=errors, sizes=sizes)
 
 
-def assign_folds(
-    locations: Locations, folds: int, block_size: float | None, rng: np.random.Generator
-) -> Indices:
-    """Each site's fold. Sites, or blocks of them, are shuffled and dealt out in turn."""
-    folds, group = whole_number("folds", folds, minimum=2), np.arange(len(locations))
-    if block_size is not None:
-        if not real_number("block_size", block_size) > 0:
-            raise ValueError(f"block_size must be positive, not {block_size}")
-        cells = np.floor((locations.space - locations.space.min(axis=0)) / block_size)
-        group = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-    if group.max() + 1 < folds:
-        what = "sites" if block_size is None else f"blocks of size {block_size:g}"
-        raise ValueError(f"{folds} folds are too many for {group.max() + 1} {what}")
-    return rng.permutation(group.max() + 1)[group] % folds
-
-
 def by_folds(
     source: Source, fold: Indices, predict: Callable[[Source, Source], Prediction]
 ) -> Prediction:
     """predict(train, test) for each fold, put together in the order of the data."""
     _check_levels(source, fold)
-    parts = [predict(source.take(fold != k), source.take(fold == k)) for k in range(fold.max() + 1)]
-    return _joined(parts, np.argsort(np.argsort(fold, kind="stable")))
+    parts, count, origin = [], 0, np.zeros(fold.shape, np.intp)
+    for k in range(fold.max() + 1):
+        is_held = fold == k
+        others = replace(source.values, numbers=np.where(is_held, np.nan, source.values.numbers))
+        tested = is_held.any(axis=1)
+        train = replace(source, values=others).take(~np.isnan(others.numbers).all(axis=1))
+        parts.append(predict(train, source.take(tested)))
+        origin = np.where(is_held, count + np.cumsum(tested)[:, None] - 1, origin)
+        count += int(tested.sum())
+    return _joined(parts, origin)
 
 
 def _check_levels(source: Source, fold: Indices) -> None:
@@ -87,9 +78,11 @@ def _check_levels(source: Source, fold: Indices) -> None:
                 )
 
 
-def _joined(parts: Sequence[Any], order: Indices) -> Any:
+def _joined(parts: Sequence[Any], origin: Indices) -> Any:
+    """`origin` says which of all the parts' rows holds each value."""
     if not is_dataclass(parts[0]):
-        return np.concatenate(parts)[order]
+        whole = np.concatenate(parts)
+        return np.take_along_axis(whole, origin if whole.ndim > 1 else origin[:, 0], axis=0)
     names = [field.name for field in fields(parts[0])]
     kind: Any = type(parts[0])
-    return kind(*(_joined([getattr(part, name) for part in parts], order) for name in names))
+    return kind(*(_joined([getattr(part, name) for part in parts], origin) for name in names))

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, ndtri
+from scipy.spatial import KDTree
+from scipy.special import chdtrc
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import finite_table, whole_number
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.responses.distribution import Prediction
+from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import true_values
 
 _FEWEST_VALUES, _MOST_REGIONS = 35, 16
 _CHANCE, _UNEVEN_RATIO = 1e-3, 1.5
+_AROUND, _LEAST_OUTLYING, _OUTLYING_RATIO = 20, 3.5, 6.0  # the ratio is four standard deviations
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal
 
 
@@ -34,8 +37,12 @@ class Regions:
     error_ratio : ndarray
         The mean size of their errors, over the size that the model claims.
     is_uneven : bool
-        Whether the largest ratio is over 1.5 times the smallest, and chance would make the regions
-        differ so much less than once in a thousand (Kruskal and Wallis, 1952).
+        Whether the largest ratio is over 1.5 times the smallest, some region is covered too
+        seldom, and chance would make the regions differ so much less than once in a thousand
+        (Kruskal and Wallis, 1952).
+    outliers : tuple of int
+        The rows whose errors stand far above those around them, worst first, if they make up a
+        quarter of the squared scores. They, and not the field, may then be what is uneven.
     """
 
     lower: Floats
@@ -44,6 +51,7 @@ class Regions:
     coverage: Floats
     error_ratio: Floats
     is_uneven: bool
+    outliers: tuple[int, ...] = ()
 
 
 def coverage_by_region(
@@ -56,8 +64,9 @@ def coverage_by_region(
 ) -> Regions:
     """Split the sites into up to 16 boxes of equal counts, and check the intervals in each.
 
-    Where they are uneven, try `Nonstationary`. The test takes the errors to be independent, as
-    those of leave-one-out nearly are, and those inside a held-out block are not.
+    Where they are uneven and no outliers explain it, try `Nonstationary`. The test takes the
+    errors to be independent, as those of leave-one-out nearly are,
+    and those inside a held-out block are not.
 
     Parameters
     ----------
@@ -78,12 +87,14 @@ def coverage_by_region(
         raise ValueError(f"there are {len(truth)} values, but {len(sites)} locations")
     column = whole_number("variable", variable, 0, truth.size // len(truth) - 1)
     lower, upper = prediction.interval(level)
-    below, reached = prediction.probability_below(truth), prediction.cdf(truth)
-    pit = below + np.random.default_rng(0).uniform(size=truth.shape) * (reached - below)
     size, is_covered = (
         each.reshape(len(truth), -1)[:, column]
-        for each in (np.minimum(np.abs(ndtri(pit)), 8), (lower <= truth) & (truth <= upper))
+        for each in (
+            np.abs(residuals(prediction, truth).score),
+            (lower <= truth) & (truth <= upper),
+        )
     )
+    outliers, size = _outliers(sites, size.astype(float)), np.minimum(size, 8)
     if not len(known := np.flatnonzero(~np.isnan(size))):
         raise ValueError("values has nothing to score")
     groups = [known]
@@ -94,14 +105,28 @@ def coverage_by_region(
     rank = (np.argsort(np.argsort(size)) + 0.5) / len(known) - 0.5
     statistic = 12 * counts @ np.square([rank[group].mean() for group in groups])
     is_real = chdtrc(max(len(groups) - 1, 1), statistic) < _CHANCE
+    coverage = np.array([is_covered[group].mean() for group in groups])
+    is_real &= coverage.min() < min(level, coverage.max())
     return Regions(
         np.array([sites[group].min(axis=0) for group in groups]),
         np.array([sites[group].max(axis=0) for group in groups]),
         counts,
-        np.array([is_covered[group].mean() for group in groups]),
+        coverage,
         ratios,
         bool(is_real and ratios.max() > _UNEVEN_RATIO * ratios.min()),
+        outliers,
     )
+
+
+def _outliers(sites: Floats, size: Floats) -> tuple[int, ...]:
+    known, size = np.flatnonzero(~np.isnan(size)), np.minimum(size, 1e100)
+    if len(known) < _AROUND or not (suspects := np.flatnonzero(size > _LEAST_OUTLYING)).size:
+        return ()
+    around = known[KDTree(sites[known]).query(sites[suspects], _AROUND)[1]]
+    found = suspects[size[suspects] > _OUTLYING_RATIO * np.median(size[around], axis=1)]
+    if np.sum(size[found] ** 2) < np.sum(size[known] ** 2) / 4:
+        return ()
+    return tuple(found[np.argsort(-size[found])].tolist())
 
 
 def _halves(sites: Floats, group: Indices) -> list[Indices]:

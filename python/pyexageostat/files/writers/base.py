@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,12 @@ class Layout:
     on_sphere: bool
     variables: Sequence[str] | None  # None if there is one, which then goes unnamed
     units: Sequence[str | None]
+    absent: Collection[tuple[str, int]] = ()  # the results that some variables lack
+
+    def pairs(self, arrays: Iterable[str]) -> list[tuple[str, int]]:
+        """Each result with its variable, in the order of a table's columns."""
+        every = [(name, k) for k in range(len(self.units)) for name in arrays]
+        return [pair for pair in every if pair not in self.absent]
 
     def name(self, array: str, variable: int) -> str:
         if self.variables is None:
@@ -50,7 +56,7 @@ class Layout:
         return f"{self.variables[variable]}_{array}" if array else self.variables[variable]
 
     def unit(self, array: str, variable: int) -> str | None:
-        if array.startswith("exceed"):
+        if array.startswith("exceed") or array == "score":
             return "1"
         own = self.units[variable]
         return own and (f"({own})^2" if array == "variance" else own)
@@ -67,11 +73,7 @@ class Layout:
         return {key: value for key, value in found.items() if value}
 
     def results(self, arrays: dict[str, Floats]) -> list[tuple[str, Any]]:
-        return [
-            (self.name(name, k), array[:, k])
-            for k in range(len(self.units))
-            for name, array in arrays.items()
-        ]
+        return [(self.name(name, k), arrays[name][:, k]) for name, k in self.pairs(arrays)]
 
     def columns(self, block: Block) -> list[tuple[str, Any]]:
         """The coordinates and the results of the targets that are kept."""

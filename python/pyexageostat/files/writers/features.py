@@ -10,8 +10,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from pyexageostat.data.geography import WGS84, parse_crs
+import numpy as np
+
+from pyexageostat.data.geography import WGS84
+from pyexageostat.data.shapes import cut_at_seam, reprojected_shapes
 from pyexageostat.extras import import_extra
+from pyexageostat.files.paths import plainly_named
 from pyexageostat.files.writers.base import distinct
 from pyexageostat.files.writers.tables import Columns, as_frame
 
@@ -26,9 +30,9 @@ def as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
 
 
 def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), plainly_named(path) as plain:
         warnings.simplefilter("ignore")  # about a missing CRS, of which the command has spoken
-        features.to_file(path, driver=driver, layer=_LAYER, engine="pyogrio", **options)
+        features.to_file(plain, driver=driver, layer=_LAYER, engine="pyogrio", **options)
 
 
 @contextlib.contextmanager
@@ -42,13 +46,15 @@ def geopackage(path: Path, crs: str | None) -> Appending:
 
 @contextlib.contextmanager
 def geojson(path: Path, crs: str | None) -> Appending:
-    """It can name only a CRS with an EPSG code, so any other becomes longitude and latitude."""
+    """RFC 7946 has longitude and latitude, cut at 180°. What has no CRS cannot follow it."""
     parts: list[Any] = []
     yield lambda columns, shapes: parts.append(as_features(columns, shapes, crs))
     whole = import_extra("pandas", "cli").concat(parts, ignore_index=True)
-    if crs is not None:
-        whole = whole.to_crs(parse_crs(crs).to_epsg() or WGS84)
-    _write(whole, path, "GeoJSON")
+    if crs is None:
+        return _write(whole, path, "GeoJSON")
+    shapes = cut_at_seam(reprojected_shapes(np.asarray(whole.geometry), crs, WGS84))
+    whole = whole.set_crs(WGS84, allow_override=True).set_geometry(shapes, crs=WGS84)
+    return _write(whole, path, "GeoJSON", RFC7946="YES", COORDINATE_PRECISION=12)
 
 
 @contextlib.contextmanager

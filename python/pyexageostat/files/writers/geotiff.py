@@ -27,7 +27,7 @@ def geotiff(path: Path, layout: Layout) -> Writing:
 
     def write(block: Block) -> None:
         nonlocal file
-        bands = [(name, k) for k in range(len(layout.units)) for name in block.arrays]
+        bands = layout.pairs(block.arrays)
         if file is None:
             file = stack.enter_context(opened(len(bands) * len(slabs)))
             for index, (label, (name, k)) in enumerate(itertools.product(slabs, bands), 1):

@@ -69,12 +69,11 @@ class _Grid(_Contents):
             self._define(block)
         width, *others = (len(axis) for axis in grid.axes)
         *outer, top = np.unravel_index(block.start // width, others[::-1] or [1])
-        place = (*outer, slice(top, top + len(block.kept) // width)) if others else ...
+        place = (*outer, slice(top, top + len(block.kept) // width)) if others else (...,)
         for variable, name in zip(self.variables, block.arrays, strict=True):
-            shape = (-1, width)[not others :] + (len(self.layout.units),) * bool(
-                self.layout.variables
-            )
-            variable[place] = block.filled(name).reshape(shape)
+            for k, values in enumerate(block.filled(name).T):
+                leading = () if self.layout.variables is None else (k,)
+                variable[(*leading, *place)] = values.reshape((-1, width)[not others :])
 
     def _define(self, block: Block) -> None:
         grid, layout = self.layout.grid, self.layout
@@ -88,7 +87,7 @@ class _Grid(_Contents):
             self.file.createDimension("variable", len(layout.variables))
             labels = self.file.createVariable("variable", str, ("variable",))
             labels[:], labels.long_name = np.array(layout.variables, object), "variable"
-            dimensions.append("variable")
+            dimensions.insert(0, "variable")  # GDAL takes the last two for the map
         for name, array in zip(safe, block.arrays, strict=False):
             self.variables.append(self.result(name, dimensions, array))
 
@@ -115,7 +114,7 @@ class _List(_Contents):
         self.variables = [self.file.createVariable("site", "i4", ("site",))]
         self.variables[0].long_name = "site"
         self.variables += [self.coordinate(safe[k], "site", block, k) for k in range(width)]
-        arrays = [(array, k) for k in range(len(self.layout.units)) for array in block.arrays]
+        arrays = self.layout.pairs(block.arrays)
         for name, (array, k) in zip(safe[width:], arrays, strict=True):
             self.variables.append(self.result(name, ["site"], array, k))
             self.variables[-1].coordinates = " ".join(safe[:width])

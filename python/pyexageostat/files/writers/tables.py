@@ -14,6 +14,8 @@ from pyexageostat.extras import import_extra
 Columns = list[tuple[str, Any]]
 Appending = Iterator[Callable[[Columns], None]]
 
+_LONGEST_NUMBER = 10**15  # Excel keeps 15 digits
+
 
 def as_frame(columns: Columns) -> Any:
     """Its columns are numbered, since names may repeat."""
@@ -52,8 +54,9 @@ def workbook(path: Path) -> Appending:
     yield parts.append
     frame = pandas.concat(map(as_frame, parts))
     for k in frame:
-        if frame[k].dtype.kind == "O" or getattr(frame[k].dtype, "tz", None):
-            frame[k] = frame[k].map(_printable, na_action="ignore")
+        is_long = frame[k].dtype.kind in "iu" and (frame[k].abs() >= _LONGEST_NUMBER).any()
+        if is_long or frame[k].dtype.kind == "O" or getattr(frame[k].dtype, "tz", None):
+            frame[k] = frame[k].astype(object).map(_printable, na_action="ignore")
     with path.open("wb") as file, pandas.ExcelWriter(file, "openpyxl") as writer:
         frame.to_excel(writer, header=[_printable(name) for name, _ in parts[0]], index=False)
         for row in writer.book.active:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model, substituted
 from pyexageostat.covariances.parameters import Scales, Theta
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces, as_table
@@ -26,6 +27,7 @@ from pyexageostat.runtime.job import Job
 _UPDATES = (3, 1, 1)  # of the penalties, in each turn
 _LEAST_EVIDENCE = 3.0  # in ℓ, which a stationary field seldom reaches
 _FEWEST_ROWS, _MOST_ROWS = 40, 120_000
+_FLAT_ROWS = 6
 _METHOD = Vecchia(20)
 
 
@@ -63,13 +65,14 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
     """
     rows, varying, found = problem.observations.rows, problem.field.varying, Surfaces()
     assert varying is not None
-    if len(rows) < _FEWEST_ROWS:
+    varied = np.flatnonzero(~_is_flat(problem))
+    if len(varied) < _FEWEST_ROWS:
         return found
     theta = _other_parameters(job, _held(problem, found), scales)
-    kept = np.sort(np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS])
+    kept = np.sort(np.random.default_rng(0).permutation(varied)[:_MOST_ROWS])
     stationary = _with(problem.model, found).with_parameters(theta)
     stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
-    space = rows.locations.space[rows.site]
+    space = rows.locations.space[rows.site[varied]]
     blank = level_surfaces(space, varying.knots, 1.0 if stretch is None else float(stretch[2, 2]))
     if not blank.knots:
         return found
@@ -106,6 +109,22 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
                 return found
         found = _as_surfaces(blank, search, likelihood)
     return found
+
+
+def _is_flat(problem: Problem) -> Flags:
+    """The rows with a value that fills some neighbourhood, such as a zero or a censoring limit.
+
+    They would drive the local variance to zero, and the surfaces with it far around them.
+    """
+    rows, values = problem.observations.rows, problem.observations.values
+    distinct, counts = np.unique(values, return_counts=True)
+    tied = np.flatnonzero(np.isin(values, distinct[counts >= _FLAT_ROWS]))
+    if rows.sizes is not None or not tied.size:  # equal counts are no equal rates
+        return np.zeros(len(rows), bool)
+    space = rows.locations.space[rows.site]
+    around = values[KDTree(space).query(space[tied], _FLAT_ROWS)[1]]
+    levels, filled = np.unique(values[tied][np.ptp(around, axis=1) == 0], return_counts=True)
+    return np.isin(values, levels[filled > counts[np.searchsorted(distinct, levels)] / 10])
 
 
 def _with(model: Model, surfaces: Surfaces) -> Model:

@@ -1,0 +1,106 @@
+"""Polygons in another CRS, and across the meridian of 180°."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.geography import crs_name, differ, is_geographic, reprojected
+from pyexageostat.extras import import_extra
+from pyexageostat.notes import note
+
+
+def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> Any:
+    """Long edges get more corners first, because they bend.
+
+    In degrees, each comes in one piece, so its longitudes may pass 180.
+    """
+    if is_geographic(source or target):
+        shapes = _unwrapped(shapes, has_short_edges=False)
+    if not differ(source, target):
+        return shapes
+    shapely = import_extra("shapely", "gis")
+    steps = np.nan_to_num(shapely.length(shapes)) / 400
+    finer = shapely.segmentize(shapes, np.where(steps > 0, steps, 1.0))
+    moved = shapely.transform(finer, lambda points: reprojected(points, source, target))
+    if not np.isfinite(shapely.get_coordinates(moved)).all():
+        raise ValueError(f"some polygons lie outside the domain of {crs_name(target or '')}")
+    return _unwrapped(moved, has_short_edges=True) if is_geographic(target) else moved
+
+
+def side_by_side(shapes: Any) -> Any:
+    """Their union, with its parts moved by whole turns so that it spans the least longitude."""
+    shapely = import_extra("shapely", "gis")
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
+    west, _, east, _ = shapely.bounds(parts := parts[shapely.area(parts) > 0]).T
+    if len(parts) > 1 and east.max() - west.min() > 180:
+        order = np.argsort(west % 360)
+        starts, reach = west[order] % 360, np.maximum.accumulate((west % 360 + east - west)[order])
+        gaps = starts - np.append(reach[-1] - 360, np.maximum(reach[:-1], reach[-1] - 360))
+        if gaps.max() > max(360 - east.max() + west.min(), 0) + 90:
+            turns = np.floor((west - west[order[gaps.argmax()]]) / 360)
+            parts = [_moved(part, -360 * k) for part, k in zip(parts, turns, strict=True)]
+    return shapely.union_all(parts)
+
+
+def cut_at_seam(shapes: Any) -> Any:
+    """With every longitude from −180 to 180."""
+    shapely, cut = import_extra("shapely", "gis"), np.array(shapes, object)
+    west, _, east, _ = shapely.bounds(cut).T
+    for k in np.flatnonzero((west < -180) | (east > 180)):
+        turns = np.arange((west[k] + 180) // 360, (east[k] + 180) // 360 + 1)
+        whole, world = shapely.make_valid(cut[k]), shapely.box(-180, -90, 180, 90)
+        pieces = shapely.get_parts([world & _moved(whole, -360 * turn) for turn in turns])
+        is_alike = shapely.get_dimensions(pieces) == shapely.get_dimensions(cut[k])
+        cut[k] = shapely.union_all(pieces[is_alike])
+    return cut
+
+
+def _moved(shape: Any, east: float) -> Any:
+    return import_extra("shapely", "gis").transform(
+        shape, lambda points: points + np.array([east, 0])
+    )
+
+
+def _unwrapped(shapes: Any, has_short_edges: bool) -> Any:
+    shapely, found = import_extra("shapely", "gis"), np.array(shapes, object)
+    west, south, east, north = shapely.bounds(found).T
+    is_wide = (east - west > 180) & (np.maximum(-south, north) < 91)
+    for k in np.flatnonzero(is_wide & (shapely.get_dimensions(found) == 2)):
+        parts = shapely.get_parts(shapely.get_parts(found[k]))
+        polygons = parts[shapely.get_dimensions(parts) == 2]
+        found[k] = side_by_side([_polygon(each, has_short_edges) for each in polygons])
+    return found
+
+
+def _polygon(polygon: Any, has_short_edges: bool) -> Any:
+    shapely = import_extra("shapely", "gis")
+    whole, *holes = (
+        shapely.make_valid(shapely.Polygon(_ring(shapely.get_coordinates(ring), has_short_edges)))
+        for ring in shapely.get_rings(polygon)
+    )
+    for hole in holes:
+        for east in range(-720, 721, 360):
+            whole -= _moved(hole, east)
+    return whole
+
+
+def _ring(points: Floats, has_short_edges: bool) -> Floats:
+    """Without its jumps of longitude. One that goes round a pole is closed through it."""
+    steps, height = np.diff(points[:, 0]), np.ptp(points[:, 1])
+    turns = np.where(np.abs(steps) > 180, np.rint(steps / 360), 0)
+    if not has_short_edges:
+        is_polar = np.abs(points[1:, 1] + points[:-1, 1]) > 180 - 1e-6
+        turns[is_polar | (np.abs(steps) > 360 - 1e-6)] = 0  # along a pole, or the side of a band
+    joined = points - np.outer(np.append(0, np.cumsum(turns)), (360, 0))
+    if turns.sum():
+        pole = np.copysign(90, points[:, 1].mean())
+        return np.vstack([joined, (joined[-1, 0], pole), (joined[0, 0], pole)])
+    if turns.any() and not has_short_edges:
+        # A box from −170 to 170 may be meant the long way. Take the less elongated reading.
+        if np.ptp(points[:, 0]) * np.ptp(joined[:, 0]) < height**2 * 4:
+            return points
+        note("taking a polygon's edges of over 180° to go the short way, across that meridian")
+    return joined

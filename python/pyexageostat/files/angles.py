@@ -1,0 +1,42 @@
+"""Coordinates in degrees, minutes and seconds, or with the letter of their hemisphere."""
+
+import re
+
+from pyexageostat.files.cells import BadCell, tidy
+
+_PART = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[nsew])? *(?P<sign>[-+])? *(?P<degrees>{_PART}) *(?:deg|[°d:])?"
+    rf"(?:(?<=[°gd: ]) *(?P<minutes>{_PART}) *[m:'′’]?"
+    rf"(?:(?<=[m:'′’ ]) *(?P<seconds>{_PART}) *[\"'′’”]*)?)? *(?P<after>[nsew])?"
+)
+_AXES = {"e": "lon", "w": "lon", "n": "lat", "s": "lat"}
+
+
+def to_degrees(cell: str) -> float | None:
+    """None unless it has a letter, a degree sign or minutes, as a plain number has not."""
+    if (found := _match(cell)) is None:
+        return None
+    degrees, minutes, seconds = (
+        float((found[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
+    )
+    letters = (found["before"] or "") + (found["after"] or "")
+    if max(minutes, seconds) >= 60 or len(letters) > 1 or (found["sign"] and letters in ("n", "e")):
+        raise BadCell(cell, "is no angle: it has 60 minutes or seconds, or two directions")
+    size = degrees + minutes / 60 + seconds / 3600
+    return -size if found["sign"] == "-" or letters in ("s", "w") else size
+
+
+def axis_of(cell: str) -> str | None:
+    """One of "lon" and "lat", if the cell's letter says which."""
+    found = _match(cell)
+    if found is None or float(found["degrees"].replace(",", ".")) > 360:
+        return None
+    return _AXES.get(found["before"] or found["after"])
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    text = tidy(re.sub("[º˚]", "°", cell))
+    found = _ANGLE.fullmatch(re.sub(rf"(m *{_PART})s", r"\1", text))  # seconds, and not south
+    is_plain = re.fullmatch(r"[-+]?[\d.,]+( \d{3}[\d.,]*)*|\S+\dd[-+]?\d+", text)
+    return None if is_plain else found

@@ -1,0 +1,84 @@
+"""What is held out together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Indices
+from pyexageostat.data.checks import real_number, whole_number
+from pyexageostat.data.classes import Classes
+from pyexageostat.data.locations import Locations, first_equal
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.notes import note
+
+WHOLES = ("site", "time", "value")
+
+
+def assign_folds(
+    problem: Problem, folds: int, by: Any, block_size: float | None, rng: np.random.Generator
+) -> Indices:
+    """Each value's fold, in the values' shape. The groups are shuffled and dealt out in turn."""
+    folds, locations = whole_number("folds", folds, minimum=2), problem.observations.rows.locations
+    shape, what = problem.source.values.numbers.shape, f"{by if isinstance(by, str) else 'site'}s"
+    if block_size is not None:
+        if not (by is None or (isinstance(by, str) and by == "site")):
+            raise ValueError("block_size holds out whole sites: leave out `by`")
+        group, what = _blocks(locations, block_size), f"blocks of size {block_size:g}"
+    elif by is None or isinstance(by, str):
+        group = groups(problem, by)
+    else:
+        group = _labels(by, len(locations))
+        folds = min(folds, group.max() + 1)
+    if group.max() + 1 < folds:
+        raise ValueError(f"{folds} folds are too many for {group.max() + 1} {what}")
+    fold = rng.permutation(group.max() + 1)[group] % folds
+    return np.broadcast_to(fold.reshape(len(locations), -1), shape)
+
+
+def groups(problem: Problem, by: str | None) -> Indices:
+    """Of each row, or else of each value, numbered as they first appear."""
+    locations, values = problem.observations.rows.locations, problem.source.values.numbers
+    if by is None:
+        return np.arange(len(locations))
+    if by == "value":
+        return np.maximum(np.cumsum(~np.isnan(values)) - 1, 0).reshape(values.shape)
+    if by == "site":  # longitudes a whole turn apart differ in their last digits
+        table = locations.space.round(7) if locations.on_sphere else locations.space
+    elif by != "time":
+        raise ValueError(f"`by` must be one of {', '.join(WHOLES)}, or labels, not {by!r}")
+    elif locations.time is None:
+        raise ValueError("`by` time needs a space-time model")
+    else:
+        table = locations.time[:, None]
+    return np.unique(first_equal(table), return_inverse=True)[1]
+
+
+def note_what_stays(problem: Problem, fold: Indices) -> None:
+    """If the folds of the values part those of some site."""
+    rows, site = problem.observations.rows, groups(problem, "site")
+    own = fold.reshape(problem.source.values.numbers.shape)[rows.site, rows.variable]
+    one = np.zeros(len(site), int)
+    one[site[rows.site]] = own
+    if np.any(one[site[rows.site]] != own):
+        note(
+            "each value is predicted with others of its own site, which flatters a map of new "
+            "places (see `by`)"
+        )
+
+
+def _blocks(locations: Locations, size: float) -> Indices:
+    if not real_number("block_size", size) > 0:
+        raise ValueError(f"block_size must be positive, not {size}")
+    cells = np.floor((locations.space - locations.space.min(axis=0)) / size)
+    return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+
+
+def _labels(given: Any, count: int) -> Indices:
+    if np.shape(given) != (count,):
+        raise ValueError(f"`by` must have a label for each of the {count} rows")
+    codes = Classes.complete("`by`", given).without_unused().codes.astype(np.intp)
+    if codes.max() == 0:
+        raise ValueError("`by` has one label for all the rows, so none is left to predict from")
+    return codes

@@ -1,0 +1,101 @@
+"""What validation holds out, and what it says of the result."""
+
+import json
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pyexageostat as egs
+
+PAIR = egs.MultivariateMatern((1, 1), 0.2, (1, 1), 0.9, (0.05, 0.05))
+
+
+@pytest.fixture
+def daily():
+    """Six stations on four days, in no order."""
+    rng = np.random.default_rng(0)
+    station, day = np.divmod(rng.permutation(24), 4)
+    sites = np.column_stack([rng.random((6, 2))[station], day])
+    model = egs.SpaceTimeMatern(1, 0.3, 1, 3, 0.5, 0.5, nugget=0.1)
+    return egs.fit(model, sites, egs.simulate(model, sites, seed=1)), station, day
+
+
+def test_whole_groups_are_held_out(daily):
+    fit, station, day = daily
+    sites, z = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
+    regions = np.array(["north", "south", "east"])[station % 3]
+    for by, folds, group in (("site", 6, station), ("time", 4, day), (regions, 10, regions)):
+        found = fit.cross_validate(folds, by=by)
+        for held in (group == each for each in set(group)):
+            expected = egs.predict(fit.model, sites[~held], z[~held], sites[held])
+            assert_allclose(found.mean[held], expected.mean, atol=1e-10)
+            assert_allclose(found.variance[held], expected.variance)
+
+
+@pytest.mark.parametrize("model", [PAIR, egs.Log(PAIR)])
+def test_single_values_in_folds_of_one_are_leave_one_out(model, caplog):
+    sites = egs.perturbed_grid(9, seed=0)
+    values = egs.simulate(model, sites, seed=0)
+    values[2, 1] = np.nan
+    fit, is_known = egs.fit(model, sites, values), ~np.isnan(values)
+    with caplog.at_level(logging.INFO, "pyexageostat"):
+        folded = fit.cross_validate(17, by="value")
+        assert not caplog.text
+        assert_allclose(folded.quantile(0.9)[is_known], fit.leave_one_out().quantile(0.9)[is_known])
+    assert "others of its own site" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "arguments, says",
+    [
+        ({"by": "station"}, "one of site, time, value"),
+        ({"by": [1, 2]}, "each of the 24 rows"),
+        ({"by": [1] * 24}, "one label"),
+        ({"by": "site"}, "too many for 6 sites"),
+        ({"by": "time", "block_size": 1}, "whole sites"),
+    ],
+)
+def test_bad_groups(daily, arguments, says):
+    with pytest.raises(ValueError, match=says):
+        daily[0].cross_validate(**arguments)
+
+
+def test_the_command_scores_new_sites(run, read_data):
+    read_data("meuse.csv").to_csv("meuse.csv", index=False)
+    run("fit meuse.csv --value zinc,lead,copper --out fit.npz")
+    whole, single = (
+        json.loads(run(f"validate fit.npz --json {by}").out) for by in ("", "--by value")
+    )
+    assert (whole["held_out"], single["validation"]) == (
+        "whole sites, of which there are 155",
+        "leave-one-out",
+    )
+    assert whole["rmse"][0] > 2.5 * single["rmse"][0]
+
+
+def test_bias_worst_rows_and_residuals(run):
+    table = pd.read_csv("soil.csv")
+    table.loc[[40, 200], "zinc"] += [30, -20]
+    table.to_csv("soil.csv", index=False)
+    run("fit soil.csv --value zinc --out fit.npz")
+    printed = run("validate fit.npz --json --out residuals.csv")
+    report, written = json.loads(printed.out), pd.read_csv("residuals.csv")
+    left_out = egs.load("fit.npz").leave_one_out()
+    assert_allclose(written.residual, table.zinc - left_out.mean)
+    assert_allclose(written.score, written.residual / np.sqrt(left_out.variance), rtol=1e-3)
+    assert report["bias"] == pytest.approx(-written.residual.mean())
+    assert [each["row"] for each in report["worst"]["zinc"][:2]] == [40, 200]
+    assert "rows 40, 200." in printed.err and "nonstationary" not in printed.err
+
+
+def test_intervals_that_hold_everywhere_are_not_uneven(rng):
+    sites = rng.random((600, 2))
+    errors = rng.uniform(-1, 1, 600) * np.where(sites[:, 0] < 0.5, 0.1, 1)
+    for variance, is_uneven in ((1.0, False), (0.1, True)):
+        found = egs.coverage_by_region(
+            egs.Prediction(0 * errors, variance + 0 * errors), errors, sites
+        )
+        assert (found.is_uneven, found.outliers) == (is_uneven, ())
