@@ -69,7 +69,7 @@ def test_a_flat_part_leaves_the_rest_of_a_nonstationary_map_alone(is_censored):
     assert errors[1] < 1.1 * errors[0]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [4, 14, 33])  # where one climb ends on a lower maximum
 def test_the_direction_between_transects(seed):
     rng = np.random.default_rng(seed)
     sites, angle = np.c_[rng.integers(0, 4, 240) / 4, rng.random(240)], rng.uniform(0, 180)

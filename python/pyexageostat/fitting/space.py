@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import copy
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +20,7 @@ from pyexageostat.optimise.box import Box
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
 # variance; `with_nugget_offsets` then suits it to the data.
 _FIRST_NUGGET_OFFSET = 1e-9
-_TURNS = 12
+_TURNS, _CLEAR_RATIO = 18, 6.0
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,10 @@ class Space:
         return any(axis.offset > 0 for axis in self.axes)
 
     @property
+    def has_direction(self) -> bool:
+        return bool(self._polar_pairs())
+
+    @property
     def box(self) -> Box:
         return Box(*np.array([axis.ends for axis in self.axes]).reshape(-1, 2).T)
 
@@ -186,16 +191,19 @@ class Space:
             )
         return theta
 
-    def turned(self, point: Floats) -> list[Floats]:
-        """The same point with a clear anisotropy in each of several other directions."""
-        names, found = [axis.name for axis in self.axes], []
-        for angle, ratio in self._polar_pairs():
-            pair = [names.index(ratio), names.index(angle)]
-            size, phase = cmath.polar(complex(*point[pair]))
-            for turn in np.arange(1, _TURNS) / _TURNS * 2 * math.pi:
-                across = cmath.rect(min(max(size, 1.0), 2.5), phase + turn)
-                found.append(point.copy())
-                found[-1][pair] = across.real, across.imag
+    def turned(self, point: Floats, along: Floats) -> list[Floats]:
+        """Points with a clear anisotropy in each of several directions.
+
+        They keep the correlation in the direction `along`, in which the data show it best.
+        """
+        theta, found = self.theta(point), []
+        for (angle, ratio), turn in itertools.product(self._polar_pairs(), range(_TURNS)):
+            new = {**theta, ratio: _CLEAR_RATIO, angle: 180 * turn / _TURNS}
+            growth = _stretching(new[ratio], new[angle], along)
+            growth /= _stretching(theta[ratio], theta[angle], along)
+            if (name := ratio.replace("ratio", "range")) in self._free:
+                new[name] *= growth
+            found.append(self.point(new))
         return found
 
     def _polar_pairs(self) -> list[tuple[str, str]]:
@@ -250,3 +258,9 @@ class Space:
             for side, end in zip(("lower", "upper"), ends, strict=True)
             if math.isclose(theta[name], end, rel_tol=1e-7)
         }
+
+
+def _stretching(ratio: float, angle: float, along: Floats) -> float:
+    """What an anisotropy multiplies distances in one direction by."""
+    turn = math.radians(angle) - math.atan2(along[1], along[0])
+    return math.hypot(math.cos(turn) / math.sqrt(ratio), math.sin(turn) * math.sqrt(ratio))

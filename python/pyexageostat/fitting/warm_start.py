@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
@@ -30,7 +31,7 @@ _FEWEST_FOR_COARSE = 150  # rows, from which fewer neighbours save more than a s
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
 _ROUGHLY = 0.1  # the ℓ left by a search with few neighbours, or on a sample: far below their error
 _UNMOVED = 0.01  # a gain in ℓ which shows that a narrower surrogate was nearly right
-_DIRECTIONS = 2  # of anisotropy, that are climbed from beside the first estimate
+_DIRECTIONS, _WITHIN_REACH = 3, 10.0  # more starts for an anisotropy, if their ℓ is so near
 _CONTENDING = 3.0  # a lower optimum within this much may be the higher on the full likelihood
 
 
@@ -102,11 +103,22 @@ def _multistart(objective: Objective, enough: float) -> WarmStart:
     attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
     found = _maximised(objective, starts, enough)
-    if not found.optima or not (turned := space.turned(found.optima[0].point)):
+    if not (found.optima and space.has_direction):
         return found
     # Sites along lines give the direction several maxima.
-    more = _maximised(objective, sorted(turned, key=objective)[-_DIRECTIONS:], enough)
+    best, along = found.optima[0], _usual_step(objective.likelihood.plan.rows.locations.space)
+    turned = sorted(space.turned(best.point, along), key=objective)[-_DIRECTIONS:]
+    near = [point for point in turned if objective(point) > best.value - _WITHIN_REACH]
+    more = _maximised(objective, near, enough)
     return replace(found, optima=_distinct(found.optima + more.optima, enough))
+
+
+def _usual_step(space: Floats) -> Floats:
+    """The direction in which sites mostly have their nearest neighbour."""
+    sites = np.unique(space[:, :2], axis=0)
+    steps = sites[KDTree(sites).query(sites, [min(2, len(sites))])[1][:, 0]] - sites
+    half = np.angle(np.exp(2j * np.arctan2(steps[:, 1], steps[:, 0])).sum()) / 2
+    return np.array([np.cos(half), np.sin(half)])
 
 
 def _scan(objective: Objective, point: Floats) -> Floats:
