@@ -99,3 +99,13 @@ def test_intervals_that_hold_everywhere_are_not_uneven(rng):
             egs.Prediction(0 * errors, variance + 0 * errors), errors, sites
         )
         assert (found.is_uneven, found.outliers) == (is_uneven, ())
+
+
+def test_the_command_says_when_sites_cannot_be_held_out(run, rng):
+    table = pd.read_csv("soil.csv").iloc[np.tile(np.arange(12), 4)]
+    table = table.assign(well=[f"w{k // 2 + (k == 0) * 9}" for k in table.index])
+    table.assign(zinc=table.zinc + rng.normal(size=48)).to_csv("wells.csv", index=False)
+    run("fit wells.csv --value zinc --covariates well --out fit.npz")
+    printed = run("validate fit.npz")
+    assert "held out: single values" in printed.out and "cannot be held out" in printed.err
+    assert "every row with the level" in run("validate fit.npz --by site", 1).err

@@ -272,7 +272,7 @@ def test_grids_of_one_band(dutch, run, ending):
         assert pyproj.CRS(found.locations.about.crs).to_epsg() == 28992
     assert not list(Path().glob(".*"))
     Path("m.shp").touch()
-    assert "shapefile" in run(f"predict fit.npz --out m{ending}", 1).err
+    assert "CRS of m.shp" in run(f"predict fit.npz --crs EPSG:4326 --out m{ending}", 1).err
 
 
 def test_gdal_reads_a_netcdf_of_several_variables(dutch, run):

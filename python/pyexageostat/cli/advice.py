@@ -45,31 +45,38 @@ def on_layers(model: Model, locations: Labelled) -> None:
         )
 
 
-def on_outliers(name: str, regions: Regions) -> None:
+def on_outliers(fit: egs.Fit, name: str, regions: Regions) -> None:
     rows = [str(row) for row in regions.outliers]
     say(
         f"warning: a few values of {name} lie far from what their neighbours predict, and spoil "
         f"the intervals: {'rows' if rows[1:] else 'row'} {', '.join(rows[:_MOST_LISTED])}"
-        f"{', …' * (len(rows) > _MOST_LISTED)}. Check them. If they are right, try --transform log "
-        "or --tukey"
+        f"{', …' * (len(rows) > _MOST_LISTED)}. Check them"
+        + "".join(f". If they are right, try {warp}" for warp in _warps(fit))
     )
 
 
 def on_uneven_coverage(fit: egs.Fit, name: str, regions: Regions) -> None:
     varying, field = fit.model.field.varying, fit.model.field
     if field.has_time or field.is_multivariate:
-        cure = (
-            "Try --transform log or --tukey, or fit one variable and one time with --nonstationary"
-        )
+        cure = "Fit one variable and one time with --nonstationary"
     elif varying is None:
         cure = "Fit with --nonstationary, which is Nonstationary(...) in Python"
     elif "nugget" not in varying.vary:
         cure = "Try --vary variance,range,nugget"
     else:
-        cure = "Try more --knots, or a --transform"
+        cure = "Try more --knots"
+    if varying or field.has_time or field.is_multivariate:
+        cure += "".join(f", or try {warp}" for warp in _warps(fit))
     ratio = regions.error_ratio
     say(
         f"warning: the intervals of {name} are uneven: by region they cover from "
         f"{100 * regions.coverage.min():.0f} % to {100 * regions.coverage.max():.0f} %, and errors "
         f"are {ratio.min():.2f} to {ratio.max():.2f} times as large as claimed. {cure}"
     )
+
+
+def _warps(fit: egs.Fit) -> list[str]:
+    """The one that these values allow, unless the fit has a response already."""
+    if fit.model is not fit.model.field:
+        return []
+    return ["--transform log" if np.nanmin(fit.data.values.numbers) > 0 else "--tukey"]

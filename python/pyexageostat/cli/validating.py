@@ -9,13 +9,13 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat import plot
 from pyexageostat.arrays import Floats
-from pyexageostat.cli import advice
+from pyexageostat.cli import advice, score_tables
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
 from pyexageostat.cli.inputs import covariate_rasters, data_path
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.geography import crs_or_sphere
-from pyexageostat.data.labelled import Labelled, to_dates
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Source
 from pyexageostat.data.values import parse_sizes
 from pyexageostat.files import output
@@ -27,7 +27,6 @@ from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.folds import groups
 from pyexageostat.validation.held_out import predict_held_out
-from pyexageostat.validation.regions import Regions
 
 _FOLDS = 10
 
@@ -72,14 +71,14 @@ def validate(options: Namespace) -> None:
             }
         )
     else:
-        show(_scores_table(how, names, scores) + f"\n\nheld out: {held}")
+        show(score_tables.of_scores(how, names, scores) + f"\n\nheld out: {held}")
     for name, each in regions.items():
         if not options.json:
-            show(_worst_table(name, worst[name], axes, data.locations.has_dates))
+            show(score_tables.of_worst_rows(name, worst[name], axes, data.locations.has_dates))
         if not options.json and len(each.count) > 1:
-            show(_as_table(name, each, axes))
+            show(score_tables.of_regions(name, each, axes))
         if each.outliers:
-            advice.on_outliers(name, each)
+            advice.on_outliers(found, name, each)
         elif each.is_uneven and options.block_size is None:  # the errors in a block go together
             advice.on_uneven_coverage(found, name, each)
     if outputs.file and outputs.is_writer:
@@ -101,34 +100,19 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
     by, values = options.by or "site", found.data.values.numbers
     count = groups(found._problem, by).max() + 1
     held = "single values" if by == "value" else f"whole {by}s, of which there are {count:,}"
-    if count == 1 and not (has_folds or options.by):
-        held = "single values, as there is one site"
-    elif has_folds or count < np.count_nonzero(~np.isnan(values)):
+    if has_folds or count < np.count_nonzero(~np.isnan(values)):
         folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
         blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
         how = {"by": by, "block_size": options.block_size, "refit": options.refit}
-        predicted = found.cross_validate(folds, seed=options.seed, **how)
-        return f"{folds} folds{blocks}", held, predicted, found.data
+        try:
+            predicted = found.cross_validate(folds, seed=options.seed, **how)
+            return f"{folds} folds{blocks}", held, predicted, found.data
+        except ValueError as error:
+            if has_folds or options.by:
+                raise
+            say(f"warning: whole sites cannot be held out: {error}")
+            held = "single values"
     return "leave-one-out", held, found.leave_one_out(), found.data
-
-
-def _scores_table(how: str, names: tuple[str, ...], scores: dict[str, Any]) -> str:
-    rows = [(how, names)]
-    rows += [(f"  {key}", tuple(f"{x:.5g}" for x in np.ravel(row))) for key, row in scores.items()]
-    width = max(len(name) for name, _ in rows)
-    return "\n".join(f"{name:<{width}}" + "".join(f" {c:>12}" for c in row) for name, row in rows)
-
-
-def _worst_table(name: str, rows: list[Any], axes: tuple[str, ...], has_dates: bool) -> str:
-    lines = [f"\n{name}'s worst rows, counted from 0: value, prediction and normal score"]
-    for row in rows:
-        place = [f"{number:.8g}" for number in row["at"]]
-        place[-1] = str(to_dates(row["at"][-1:])[0]) if has_dates else place[-1]
-        at = ", ".join(f"{axis} {entry}" for axis, entry in zip(axes, place, strict=True))
-        lines.append(
-            "  {row:>7}  {observed:>10.5g}  {mean:>10.5g}  {score:>6.1f}  ".format(**row) + at
-        )
-    return "\n".join(lines)
 
 
 def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
@@ -158,14 +142,6 @@ def _draw_checks(path: str, fit: egs.Fit, predicted: egs.Prediction, truth: Floa
     if fit.ranks is not None:
         plot.ranks(fit, panels[0, -1])
     pictures.save(figure, path)
-
-
-def _as_table(name: str, regions: Regions, axes: tuple[str, ...]) -> str:
-    lines = [f"\n{name} by region: values, coverage, and errors over those claimed"]
-    for low, high, count, coverage, ratio in zip(*list(vars(regions).values())[:5], strict=True):
-        box = ", ".join(f"{x} {a:.6g} to {b:.6g}" for x, a, b in zip(axes, low, high, strict=False))
-        lines.append(f"  {count:>7,}  {coverage:.3f}  {ratio:.2f}  {box}")
-    return "\n".join(lines)
 
 
 def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Source]:

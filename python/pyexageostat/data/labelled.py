@@ -117,6 +117,11 @@ def to_dates(days: Floats) -> Any:
     return np.rint(days * _MICROSECONDS_A_DAY / 1e3).astype(np.int64).astype("datetime64[ms]")
 
 
+def date_text(days: float) -> str:
+    """With its time of day, if it has one."""
+    return str(np.datetime_as_string(to_dates(np.array([days]))[0], "auto"))
+
+
 def _in_utc(date: Any) -> Any:
     if getattr(date, "tzinfo", None) is not None:
         return date.astimezone(datetime.timezone.utc).replace(tzinfo=None)

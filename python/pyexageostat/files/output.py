@@ -83,7 +83,7 @@ def check_output(path: Destination, layout: Layout) -> None:
     if ending in _NEEDS:
         import_extra(*_NEEDS[ending], f"writing {path}")
     if _RASTERS.get(ending) is single_bands:
-        check_single_bands(Path(str(path)).expanduser())
+        check_single_bands(Path(str(path)).expanduser(), layout.crs)
     if ending in _RASTERS:
         if layout.grid is None:
             raise ValueError(

@@ -23,7 +23,7 @@ from pyexageostat.data.geography import (
     reprojected,
     scale_errors,
 )
-from pyexageostat.data.labelled import Labelled, to_dates
+from pyexageostat.data.labelled import Labelled, date_text
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.data.observations import Source
 from pyexageostat.extras import import_extra
@@ -174,7 +174,7 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
     for k in picked:
         parts = [f"{n} {x:.12g}" for n, x in zip(sites.names[width:], entries[k], strict=True)]
         if sites.has_dates:
-            parts[-1] = str(np.datetime_as_string(to_dates(entries[k, -1:])[0], "auto"))
+            parts[-1] = date_text(entries[k, -1])
         slabs[", ".join(parts)] = slab.ravel() == k
     return slabs
 

@@ -20,11 +20,21 @@ _FORMATS: dict[str, tuple[str, float, dict[str, Any]]] = {
     ".asc": ("AAIGrid", -3.4e38, {"significant_digits": 17}),
     ".grd": ("GSAG", 1.70141e38, {}),
 }
+_WITH_PRJ = (".shp", ".asc", ".grd", ".flt", ".bil")
 
 
-def check_single_bands(path: Path) -> None:
-    if path.with_suffix(".shp").exists():
-        raise ValueError(f"{path} would replace the .prj file of a shapefile: give another name")
+def check_single_bands(path: Path, crs: str | None) -> None:
+    """A .prj file is shared by all the files with its stem."""
+    stated = path.with_suffix(".prj")
+    if stated.exists() and stated.read_text(errors="replace") == _prj(crs):
+        return
+    for other in (path.with_suffix(ending) for ending in _WITH_PRJ):
+        if other != path and other.exists() and (crs or stated.exists()):
+            raise ValueError(f"{path} would change the CRS of {other.name}: give another name")
+
+
+def _prj(crs: str | None) -> str | None:
+    return crs and (parse_crs(crs).to_wkt("WKT1_ESRI") or crs)
 
 
 @contextlib.contextmanager
@@ -39,22 +49,24 @@ def single_bands(target: Path, layout: Layout) -> Writing:
         names = distinct([re.sub(r"[^\w.-]+", "_", text) for text in file.descriptions])
         paths = [target, *(target.with_stem(f"{target.stem}_{name}") for name in names[1:])]
         for band, path in enumerate(paths, 1):
-            _copy(file, band, stack.enter_context(replacing(path)) if band > 1 else draft)
+            check_single_bands(path, layout.crs)
+            own = stack.enter_context(replacing(path)) if band > 1 else draft
+            _copy(file, band, own, target.suffix.lower())
     for path in paths:
         Path(f"{path}.aux.xml").unlink(missing_ok=True)  # it described the old file
-        if layout.crs is None:
+        if (text := _prj(layout.crs)) is None:
             path.with_suffix(".prj").unlink(missing_ok=True)
             continue
         with replacing(path.with_suffix(".prj")) as draft:
-            draft.write_text(parse_crs(layout.crs).to_wkt("WKT1_ESRI") or layout.crs, "utf-8")
+            draft.write_text(text, "utf-8")
     if len(paths) > 1:
         others = ", ".join(path.name for path in paths[1:])
         note(f"{target.name} holds {names[0]}, and the rest is in {others}")
 
 
-def _copy(file: Any, band: int, path: Path) -> None:
+def _copy(file: Any, band: int, path: Path, ending: str) -> None:
     rasterio = import_extra("rasterio", "gis")
-    driver, nodata, options = _FORMATS[path.suffix.lower()]
+    driver, nodata, options = _FORMATS[ending]
     cells = {"width": file.width, "height": file.height, "count": 1, "dtype": "float64"}
     place = {"transform": file.transform, "nodata": nodata}
     with rasterio.open(path, "w", driver, **cells, **place, **options) as single:
