@@ -139,6 +139,8 @@ def test_hemispheres_say_which_column_is_which():
     expected = [[20.5, -10 - k / 6, k] for k in range(4)]
     assert_allclose(from_lines(["first,second,v", *rows]), expected)
     assert_allclose(from_lines(rows), expected)
+    with pytest.raises(ValueError, match="line 2: 'about 3' in v"):
+        from_lines(["lat,lon,v", "1°S,2°E,about 3", *rows])
     with pytest.raises(ValueError, match="named for the other axis"):
         from_lines(["lon,lat,v", *rows])
     with pytest.raises(ValueError, match=r"line 2.*no angle"):
@@ -151,6 +153,11 @@ def test_hemispheres_say_which_column_is_which():
 def test_dates_with_spaces(date):
     lines = ["x,y,when,v", *(f"{k}.5,2.5,{date},3.5" for k in range(3))]
     assert_allclose(from_lines(lines, time="when")[:, 2:], [[1, 3.5]] * 3)
+
+
+def test_a_comment_above_what_is_no_table():
+    with pytest.raises(ValueError, match="name the coordinates"):
+        from_lines(["// exported in July", "some other words"])
 
 
 def test_words_as_values():

@@ -27,6 +27,10 @@ def to_degrees(cell: str) -> float | None:
     return -size if found["sign"] == "-" or letters in ("s", "w") else size
 
 
+def is_angle(cell: str) -> bool:
+    return _match(cell) is not None
+
+
 def axis_of(cell: str) -> str | None:
     """One of "lon" and "lat", if the cell's letter says which."""
     found = _match(cell)

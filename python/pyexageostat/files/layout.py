@@ -53,9 +53,9 @@ class Layout:
             first = next(k for k, row in enumerate(rows) if _is_data(row, rows))
             names, caution = _usual_names(rows[first:], reading.wanted)
         else:
-            names, first = [name.strip() for name in trimmed(rows[header])], header + 1
+            names, first = [name.strip() for name in trimmed(rows[header]) or [""]], header + 1
             names[0] = names[0].lstrip("#%/ ")
-            while first in remarks:
+            while first in remarks and not _is_data(rows[first], rows):
                 first += 1
             if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):
                 note(f"taking line {ends[first]} to hold units, not data")
@@ -160,6 +160,6 @@ def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
 def _is_units(row: list[str], below: list[list[str]]) -> bool:
     """No number at all, and text above some column of numbers."""
     numeric = {k for other in below[:20] for k, cell in enumerate(other) if is_number(cell)}
-    return not any(map(is_number, row)) and any(
+    return not any(is_number(cell) or angles.is_angle(cell) for cell in row) and any(
         is_text(cell) for k, cell in enumerate(row) if k in numeric
     )
