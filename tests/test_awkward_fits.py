@@ -54,12 +54,13 @@ def test_replicates_that_agree_are_no_spatial_dependence(rng):
 
 
 @pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
-@pytest.mark.parametrize("is_censored", [False, True])
-def test_a_flat_part_leaves_the_rest_of_a_nonstationary_map_alone(is_censored):
+@pytest.mark.parametrize("kind", ["flat", "nearly flat", "censored"])
+def test_a_flat_part_leaves_the_rest_of_a_nonstationary_map_alone(kind):
     sites = np.random.default_rng(3).random((700, 2))
     z = egs.simulate(egs.Matern(1, 0.08, 1.5, 0.01), sites, seed=4)
-    limit = np.median(z)
-    z = np.maximum(z, limit) if is_censored else np.where(sites[:, 1] > 0.6, 2, z)
+    limit, is_censored = np.median(z), kind == "censored"
+    lake = 2 + (kind != "flat") * np.random.default_rng(0).normal(0, 1e-3, 700)
+    z = np.maximum(z, limit) if is_censored else np.where(sites[:, 1] > 0.6, lake, z)
     errors = []
     for model in (NOISY, egs.Nonstationary(NOISY)):
         fit = egs.fit(

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import asdict, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from pyexageostat.arrays import Flags, Floats
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model, substituted
 from pyexageostat.covariances.parameters import Scales, Theta
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces, as_table
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.checkpoint import Checkpoint, Stage
 from pyexageostat.fitting.evaluator import Evaluator
+from pyexageostat.fitting.nonstationary.flat import is_flat
 from pyexageostat.fitting.nonstationary.knots import level_surfaces
 from pyexageostat.fitting.nonstationary.local_likelihood import LocalLikelihood
 from pyexageostat.fitting.nonstationary.penalised import PenalisedHeights, Singular
@@ -27,7 +27,6 @@ from pyexageostat.runtime.job import Job
 _UPDATES = (3, 1, 1)  # of the penalties, in each turn
 _LEAST_EVIDENCE = 3.0  # in ℓ, which a stationary field seldom reaches
 _FEWEST_ROWS, _MOST_ROWS = 40, 120_000
-_FLAT_ROWS = 6
 _METHOD = Vecchia(20)
 
 
@@ -65,7 +64,7 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
     """
     rows, varying, found = problem.observations.rows, problem.field.varying, Surfaces()
     assert varying is not None
-    varied = np.flatnonzero(~_is_flat(problem))
+    varied = np.flatnonzero(~is_flat(problem))
     if len(varied) < _FEWEST_ROWS:
         return found
     theta = _other_parameters(job, _held(problem, found), scales)
@@ -109,22 +108,6 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
                 return found
         found = _as_surfaces(blank, search, likelihood)
     return found
-
-
-def _is_flat(problem: Problem) -> Flags:
-    """The rows with a value that fills some neighbourhood, such as a zero or a censoring limit.
-
-    They would drive the local variance to zero, and the surfaces with it far around them.
-    """
-    rows, values = problem.observations.rows, problem.observations.values
-    distinct, counts = np.unique(values, return_counts=True)
-    tied = np.flatnonzero(np.isin(values, distinct[counts >= _FLAT_ROWS]))
-    if rows.sizes is not None or not tied.size:  # equal counts are no equal rates
-        return np.zeros(len(rows), bool)
-    space = rows.locations.space[rows.site]
-    around = values[KDTree(space).query(space[tied], _FLAT_ROWS)[1]]
-    levels, filled = np.unique(values[tied][np.ptp(around, axis=1) == 0], return_counts=True)
-    return np.isin(values, levels[filled > counts[np.searchsorted(distinct, levels)] / 10])
 
 
 def _with(model: Model, surfaces: Surfaces) -> Model:
