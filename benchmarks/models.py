@@ -91,5 +91,19 @@ def efficiency() -> None:
     print(f"  {ratio(seconds['criteria'], seconds['loglik'])} ×")
 
 
+def areas() -> None:
+    """the average over a small square under Vecchia: of a log-normal field, over a Gaussian one"""
+    model, square = egs.Matern(0.5, 0.1, 1, 0.2), 0.4 + egs.perturbed_grid(1024, seed=0) / 20
+    for rows in (10_000, 100_000):
+        sites, y = field(egs.Log(model), rows, method=egs.Vecchia())
+        plain, warped = (
+            partial(egs.fit(each, sites, y, method=egs.Vecchia()).predict_areas, [square])
+            for each in (model, egs.Log(model))
+        )
+        seconds = in_turn(5, plain=plain, warped=warped)
+        times = ratio(seconds["warped"], seconds["plain"])
+        print(f"  n = {rows}: {times}; {summary(seconds['warped'])} s")
+
+
 if __name__ == "__main__":
-    run(likelihoods, fits, bivariate_tlr, efficiency)
+    run(likelihoods, fits, bivariate_tlr, efficiency, areas)

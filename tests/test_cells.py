@@ -71,7 +71,8 @@ def test_a_mask_nodata_and_alpha_all_hide_cells():
         assert table_of(name)[:, 2].tolist() == [1, 4]
 
 
-@pytest.mark.parametrize("code, flag", [(-9999, ""), (-3.4e38, ""), (-55, "--missing=-55")])
+@pytest.mark.filterwarnings("ignore:zinc is never negative")
+@pytest.mark.parametrize("code, flag", [(-9999, ""), (-32768, ""), (-55, "--missing=-55")])
 def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
     heights = 50.0 + np.arange(400).reshape(20, 20) % 7
     heights[0, :3] = code
@@ -79,6 +80,12 @@ def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
     run(f"fit soil.csv --value zinc --covariates h=dem.tif {flag} --out fit.npz")
     mapped = egs.load("fit.npz").predict_map(like="dem.tif")["mean"]
     assert np.array_equal(mapped.isnull(), heights == code)
+    heights[5] = 0.8 * code  # beside which it would not be guessed
+    geotiff("deep.tif", [heights])
+    with pytest.warns(egs.DataWarning, match="carried far beyond"):
+        mapped = egs.load("fit.npz").predict_map(like="dem.tif", covariates={"h": "deep.tif"})
+    assert mapped["mean"][0, :3].isnull().all()
+    heights[5] = 50.0 + np.arange(100, 120) % 7
     more = egs.load("fit.npz").predict_map(like="dem.tif", missing=51)["mean"]
     assert np.array_equal(more.isnull(), np.isin(heights, [code, 51]))
 

@@ -88,3 +88,10 @@ def test_the_searches_without_slopes(wall):
         end = fisher_scoring(function, by_differences(function, BOX, np.eye(3)), start, BOX)
         assert end.converged
         assert end.value == pytest.approx(-931, abs=1e-3)
+
+
+def test_a_surrogate_without_a_value_at_the_start_is_given_up():
+    """A resumed search starts from its checkpoint's best point, wherever that is."""
+    start, box = Optimum(np.zeros(2), 0.0, np.eye(2), False), Box(-np.ones(2), np.ones(2))
+    found = correct(lambda point: -1.0, lambda point: -np.inf, lambda point: None, start, box)
+    assert (found.value, found.converged) == (-1, False)

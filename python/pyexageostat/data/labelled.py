@@ -32,7 +32,7 @@ class About:
     raster: RasterLayout | None = None  # whose cells the rows are
     units: tuple[str | None, ...] | None = None
     files: tuple[str | None, ...] | None = None  # the rasters that columns were sampled from
-    missing: tuple[str, ...] | None = None  # the codes that the user gave for a missing value
+    missing: tuple[str, ...] | None = None  # what stood for a missing value
 
 
 @dataclass(frozen=True, eq=False)

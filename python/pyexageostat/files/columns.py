@@ -13,7 +13,7 @@ from pyexageostat.data.frames import folded, is_north_first
 from pyexageostat.data.geography import crs_or_sphere, differ
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files import calendars
-from pyexageostat.files.cells import NO_LIMITS, Limits
+from pyexageostat.files.cells import NO_LIMITS, Limits, is_number
 from pyexageostat.files.coordinates import Located, locate, usual_coordinates
 from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
@@ -38,7 +38,7 @@ class Wanted:
     rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
     crs: str | None = None  # of `coordinates`, and so of a file that has none
     clock: str | None = None  # what times in a model's calendar are to count from
-    codes: tuple[str, ...] = ()  # more that stand for a missing value
+    codes: tuple[str, ...] = ()  # more for a missing value, though not in a coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,8 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
             reading.time or wanted.time,
         ]
         others = [*wanted.covariates, *wanted.classes, *wanted.error_sd, *wanted.sizes]
-        file = replace(file, reading=replace(reading, missing=reading.missing + wanted.codes))
+        words = tuple(code for code in wanted.codes if not is_number(code))
+        file = replace(file, reading=replace(reading, missing=reading.missing + words))
         file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
     space, when, metric, crs = _locate(file, wanted, metric)
     clock = None if when is None else file.clock(when)
@@ -85,6 +86,7 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
     sizes *= len(measured) if measured and len(sizes) == 1 else 1
     file.limits, file.places = dict.fromkeys(measured, wanted.limits), space
 
+    file.codes = {k: [*wanted.codes] for k in measured + extra}
     groups = (place, measured, errors, [k for k in extra if k not in classes], sizes)
     table, has_dates = file.numbers([k for group in groups for k in group], when)
     if clock and wanted.clock:
@@ -110,12 +112,11 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         )
         for group, part in zip(groups, parts, strict=True)
     )
+    codes = (*file.reading.missing, *(code for k in extra for code in file.codes[k]))
     levels = tuple(found[k].levels if k in found else None for k in extra) if found else None
     paths = {name: str(raster.path) for name, raster in wanted.rasters.items() if raster.path}
     files = tuple(paths.get(file.names[k]) for k in extra) if paths else None
-    covariates = replace(
-        covariates, levels=levels, about=About(files=files, missing=file.reading.missing or None)
-    )
+    covariates = replace(covariates, levels=levels, about=About(files=files, missing=codes or None))
     units = (*[None] * len(space), wanted.clock or clock) if clock else None
     sites = replace(sites, about=About(crs, layout, units))
     values = replace(values, about=About(units=tuple(file.units.get(k) or None for k in measured)))

@@ -18,11 +18,12 @@ _FEWEST_OTHERS = 10  # values, beside which a doubtful code can stand out
 
 def clear_fill_codes(
     name: str, values: Floats, stated: Sequence[str], may_guess: bool = True
-) -> None:
-    """Puts NaN for the `stated` ones, and for a usual one with no other value near it.
+) -> list[str]:
+    """Puts NaN for the `stated` ones, and for usual ones with no other value near them.
 
-    A number that could as well be a measurement is named, and kept.
+    It returns the latter. A number that could as well be a measurement is named, and kept.
     """
+    guessed = []
     for text in stated:
         with contextlib.suppress(ValueError):
             values[np.isclose(values, float(text), rtol=1e-7, atol=0)] = np.nan
@@ -41,7 +42,9 @@ def clear_fill_codes(
                     )
                 break
             values[is_code] = np.nan
+            guessed.append(repr(float(code)))
             note(f"taking {code:g} in {name} as missing ({is_code.sum():,} rows)")
+    return guessed
 
 
 def _is_code(number: float) -> bool:

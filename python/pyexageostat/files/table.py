@@ -56,6 +56,7 @@ class DataFile(ABC):
         self.label, self.reading = label, reading
         self.limits: dict[int, cells.Limits] = {}  # of the columns that hold the measured values
         self.places: Collection[int] = ()  # the columns that hold the coordinates
+        self.codes: dict[int, list[str]] = {}  # more for a missing value, as told or as found
 
     @abstractmethod
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
@@ -119,7 +120,7 @@ class DataFile(ABC):
         table = np.empty((len(arrays[0]), len(arrays)), order="F")
         for k, (column, array) in enumerate(zip(columns, arrays, strict=True)):
             table[:, k] = array
-            self._clear_fill_values(self.names[column], table[:, k], may_guess=column != time)
+            self._clear_fill_values(column, table[:, k], may_guess=column != time)
         return table, has_dates
 
     def classes(self, column: int) -> Classes:
@@ -132,7 +133,7 @@ class DataFile(ABC):
                 decimal = self.reading.decimal or cells.decimal_mark(texts)
                 numbers = np.array([cells.to_number(text, decimal) for text in texts])[codes]
                 if np.unique(numbers[~np.isnan(numbers)]).size > 1:
-                    self._clear_fill_values(self.names[column], numbers, may_guess=True)
+                    self._clear_fill_values(column, numbers, may_guess=True)
                     distinct, codes = np.unique(numbers, return_inverse=True)
                     found = Classes.of(distinct)
                     return Classes(found.codes[codes], found.levels)
@@ -206,8 +207,9 @@ class DataFile(ABC):
             return "Correct it, or name it in --missing"
         return "Correct it, name it in --missing, or use --classes"
 
-    def _clear_fill_values(self, name: str, values: Floats, may_guess: bool) -> None:
-        clear_fill_codes(name, values, self.reading.missing, may_guess)
+    def _clear_fill_values(self, column: int, values: Floats, may_guess: bool) -> None:
+        name, codes = self.names[column], self.codes.setdefault(column, [])
+        codes += clear_fill_codes(name, values, (*self.reading.missing, *codes), may_guess)
         if (is_infinite := np.isinf(values)).any():
             place = self.place(int(np.argmax(is_infinite)))
             raise ValueError(

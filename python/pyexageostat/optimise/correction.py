@@ -23,7 +23,7 @@ _WIDEST = 2.0  # the trust region's largest radius, in scale lengths
 def correct(
     costly: Objective, cheap: Objective, derivatives: Derivatives, start: Optimum, box: Box
 ) -> Optimum:
-    """Maximise `costly` from an optimum of `cheap`, at which both are finite.
+    """Maximise `costly` from an optimum of `cheap`, at which it is finite.
 
     `derivatives` are those of `cheap`.
     """

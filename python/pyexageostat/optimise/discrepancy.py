@@ -61,13 +61,15 @@ class Discrepancy:
         return value
 
     def recentre(self, centre: Floats, curvature: Floats) -> bool:
-        """Move the centre, and find the slope there. False if a point nearby has no value."""
+        """Move the centre, and find the slope there. False if it or a neighbour has no value."""
         step, slope_before, self._centre = centre - self._centre, self._slope, centre
         if self._measures_all:
             self._seen.clear()
             # The costly likelihood need not be flat too: count a scale length as a standard error.
             self._metric = curvature + self._is_flat(curvature) * np.diag(self._box.scale**-2.0)
         self.visit(centre)
+        if tuple(centre) not in self._seen:
+            return False
         rows = list(steps(centre, self._box, curvature))
         while True:
             slope, hessian, slope_covariance = self._interpolate()
