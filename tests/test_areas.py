@@ -114,6 +114,25 @@ def test_a_rate_and_covariates(field, rng):
         assert_allclose(fit.predict_areas(areas, given).mean, expected)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        egs.Censored(MODEL, lower=5),
+        egs.TukeyGH(egs.Matern(1, 0.1, 1, 0.3), 5, 1, 0.4, 0.1),
+        egs.Log(egs.Matern(0.1, 0.1, 1.5)),
+        egs.Log(egs.MultivariateMatern((0.1, 0.2), 0.1, (1, 1), 0.5, (0.3, 0))),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_warped_average_is_that_of_the_predictions(field, model):
+    sites, z = (each[::3] for each in field)
+    fit = egs.fit(model, sites, np.c_[z, z[::-1]] if model.is_multivariate else z)
+    areas = [grid((0.2, 0.1), (0.5, 0.4), 6), sites[[0, 0, 1]]]
+    found = fit.predict_areas(areas)
+    assert_allclose(found.mean, [fit.predict(area).mean.mean(axis=0) for area in areas])
+    assert_allclose(found.draws.mean(axis=0), found.mean, rtol=0.01)
+
+
 def test_what_is_refused(field):
     fit = egs.fit(MODEL, *field)
     for areas, cause in (

@@ -22,7 +22,8 @@ def test_a_copy_counts_once(field, method, tmp_path):
     left_out = egs.load(tmp_path / "fit.npz").leave_one_out()
     assert_allclose(left_out.mean[:300], clean.leave_one_out().mean, atol=slack / 5)
     assert np.isnan(left_out.mean[300:]).all()
-    assert egs.scores(fit.cross_validate(3), field[1][rows]).coverage > 0.9
+    folded = fit.cross_validate(3).mean
+    assert_allclose(folded[300:], folded[rows[300:]])
     assert fit.variogram().pairs.sum() == clean.variogram().pairs.sum()
 
 

@@ -53,3 +53,9 @@ def test_each_variable_has_its_own_limit(field, panels):
     assert [axes.get_title() for axes in panels] == ["zinc"] * 2 + ["lead"] * 4
     chance = 1 - fit.predict(field[0][:5]).cdf(9)
     np.testing.assert_allclose(mapped.exceed_9, chance * [np.nan, 1])
+
+
+def test_the_chance_of_presence_is_drawn_from_0_to_1(field, panels):
+    fit = egs.fit(egs.Binomial(egs.Matern(0.1, 0.1, 1)), field[0], 1.0 * (field[1] > 6))
+    fit.predict_map(shape=(3, 3), plot="map.png")
+    assert panels[0].collections[0].get_clim() == (0, 1)

@@ -133,6 +133,12 @@ def test_east_goes_first(tmp_path, names, crs, first):
     assert found.locations.numbers[0, 0] == first
 
 
+def test_targets_are_turned_as_the_data_were(run):
+    run("fit soil.csv --coords y,x --value zinc --crs EPSG:32631 --out fit.npz")
+    named, unnamed = (run(f"predict fit.npz --targets soil.csv {c}") for c in ("--coords y,x", ""))
+    assert named.out == unnamed.out and named.out.startswith("x,y,")
+
+
 def test_a_fit_with_the_northing_first_keeps_its_order(field):
     table = pd.DataFrame(field[0], columns=["northing", "easting"])
     fit = egs.fit(egs.Matern(1, 0.1, 1, 0.1), table, field[1])
@@ -257,6 +263,24 @@ def test_areas_keep_their_integers_and_text(dutch, run, source):
     shape = shapely.geometry.shape(written["features"][0]["geometry"])
     assert "crs" not in written and shape.exterior.is_ccw
     assert_allclose(shape.bounds[:2], to_degrees(28992, 155_000, 463_000), atol=1e-5)
+
+
+def test_a_shapefile_in_utf8_that_does_not_say_so(dutch):
+    square = shapely.box(155_000, 463_000, 155_500, 463_500)
+    gpd.GeoDataFrame({"name": ["Fryslân"]}, geometry=[square], crs=28992).to_file("a.shp")
+    Path("a.cpg").unlink()
+    assert dutch.predict_map(areas="a.shp")["name"][0] == "Fryslân"
+
+
+@pytest.mark.parametrize("driver", ["GSBG", "GS7BG"])
+def test_surfers_binary_grids(tmp_path, driver):
+    place, values = rasterio.Affine(2, 0, 9, 0, -2, 5), np.float32([[[1, 2], [1.70141e38, 4]]])
+    with rasterio.open(tmp_path / "a.grd", "w", driver, 2, 2, 1, None, place, "float32") as file:
+        file.write(values)
+    found = read(tmp_path / "a.grd", None)
+    assert_allclose(
+        np.c_[found.locations.numbers, found.values.numbers], [[10, 4, 1], [12, 4, 2], [12, 2, 4]]
+    )
 
 
 @pytest.mark.parametrize("ending", [".asc", ".grd"])

@@ -116,11 +116,8 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
 
 
 def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
-    names, count, on_sphere = (
-        fit.variable_names,
-        len(sites.numbers),
-        fit.model.metric != "euclidean",
-    )
+    names, count = fit.variable_names, len(sites.numbers)
+    on_sphere = fit.model.metric != "euclidean"
     crs = crs_or_sphere(sites.about.crs or fit.data.locations.about.crs, fit.model.metric)
     variables = names if fit.model.is_multivariate else None
     layout = Layout(count, None, crs, on_sphere, variables, [None] * len(names))

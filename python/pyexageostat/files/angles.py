@@ -1,8 +1,9 @@
 """Coordinates in degrees, minutes and seconds, or with the letter of their hemisphere."""
 
 import re
+from collections.abc import Iterable
 
-from pyexageostat.files.cells import BadCell, tidy
+from pyexageostat.files.cells import MISSING, BadCell, tidy
 
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
@@ -37,6 +38,13 @@ def axis_of(cell: str) -> str | None:
     if found is None or float(found["degrees"].replace(",", ".")) > 360:
         return None
     return _AXES.get(found["before"] or found["after"])
+
+
+def axis_of_all(cells: Iterable[str]) -> str | None:
+    """The one that every cell has, unless it is missing."""
+    axes = (axis_of(cell) for cell in cells if tidy(cell) not in MISSING)
+    first = next(axes, None)
+    return first if first and all(axis == first for axis in axes) else None
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -142,7 +142,13 @@ def _locate(file: DataFile, wanted: Wanted, metric: str | None) -> Located:
     """A file with coordinates of its own, or in another CRS, need not have the wanted names."""
     named, crs, time = file.reading.coordinates, file.reading.crs, file.reading.time or wanted.time
     is_other = differ(crs or file.crs, wanted.crs)
-    how = time, None if is_other else metric, crs, is_north_first(wanted.coordinates or ())
+    how = (
+        time,
+        None if is_other else metric,
+        crs,
+        is_north_first(wanted.coordinates or ()),
+        wanted.crs,
+    )
     if named or not wanted.coordinates:
         return locate(file, file.regrouped(named), *how)
     has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))

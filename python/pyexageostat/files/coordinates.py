@@ -33,8 +33,12 @@ def locate(
     metric: str | None,
     crs: str | None,
     keeps_order: bool = False,
+    usual_crs: str | None = None,
 ) -> Located:
-    """`crs` is the user's, which overrules the file's. East goes first, unless `keeps_order`."""
+    """`crs` is the user's, which overrules the file's.
+
+    East goes first, unless `keeps_order`. Without a CRS, `usual_crs` says which is east.
+    """
     named = [k if isinstance(k, int) else file.find(k) for k in coordinates or ()]
     space = named or usual_coordinates(file)
     when = None if time is None else file.find(time)
@@ -49,7 +53,7 @@ def locate(
     if crs and own and differ(crs, own):
         note(f"taking {file.label} to be in {crs_name(crs)}, though it says {crs_name(own)}")
     crs = crs or own or None
-    if not (own or keeps_order) and _begins_north([file.names[k] for k in space], crs):
+    if not (own or keeps_order) and begins_north([file.names[k] for k in space], crs or usual_crs):
         space[:2] = space[1::-1]
         note(f"putting {file.names[space[0]]} first, as maps have east and then north")
     if crs and not is_geographic(crs):
@@ -58,7 +62,7 @@ def locate(
     return Located(space, when, metric, crs)
 
 
-def _begins_north(names: Sequence[str], crs: str | None) -> bool:
+def begins_north(names: Sequence[str], crs: str | None) -> bool:
     """Some national grids call north x. Without a CRS, x and y may mean anything."""
     if not is_north_first(names) or first_word(names[0]) != "y":
         return is_north_first(names)

@@ -8,7 +8,7 @@ _SIGNATURES = {
     rb"II[*+]\0|MM\0[*+]": "GeoTIFF",
     rb"(?i)\s*ncols\s+\d+\s+nrows\s": "ESRI ASCII grid",
     rb"DSAA\s": "Surfer text grid",
-    rb"DSBB[\s\S][\0-\x1f]": "Surfer 6 grid",
+    rb"(?s)DSBB.{0,60}?\0": "Surfer 6 grid",
     rb"DSRB\x04\0": "Surfer 7 grid",
     rb"SQLite format 3\0": "GeoPackage",
     rb"\0\0\x27\x0a\0{20}": "shapefile",

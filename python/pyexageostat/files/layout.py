@@ -112,8 +112,8 @@ def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str
     return ["id"] * has_id + ["x", "y", *values][:count], caution
 
 
-def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[bool, float, int]:
-    """The right separator gives a header, and the most digits in numbers, in rows of one width."""
+def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[float, int]:
+    """The right separator puts the most digits into numbers, in rows of one width."""
     widths = [len(row) for _, row in rows]
     usual = max(set(widths), key=widths.count, default=0)
     even = [row for _, row in rows if len(row) == usual > 1]
@@ -126,13 +126,13 @@ def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[bool, flo
     )
     if separator == " " and all(map(_has_separating_commas, even[-5:])):
         numbers = 0  # these are the pieces of a line with commas, and a date with spaces
-    has_header = bool(numbers) and not any(map(is_number, even[0]))
-    return has_header, digits * (numbers > 0), len(even)
+    return digits * (numbers > 0), len(even)
 
 
 def _has_separating_commas(row: list[str]) -> bool:
-    odd = [cell for cell in row if not re.fullmatch(r"[-+]?[\d.]+(,\d+|(,\d{3})+\.?\d*)", cell)]
-    return "".join(odd).count(",") > 1
+    """Beside those of numbers, and of quoted text."""
+    explained = r"[-+]?[\d.]*(,\d+([eE][-+]?\d+)?|(,\d{3})+\.?\d*)|.* .*"
+    return sum(cell.count(",") for cell in row if not re.fullmatch(explained, cell)) > 1
 
 
 def _is_data(row: list[str], rows: list[list[str]]) -> bool:

@@ -35,10 +35,11 @@ class TextFile(DataFile):
         self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
         self.names, self.has_header = layout.names, layout.has_header
         check_columns(label, max([len(self.names), *map(len, layout.sample)]))
-        for k in range(len(self.names)):
-            column = [row[k] for row in layout.sample[:20] if k < len(row) and row[k].strip()]
-            if len(axes := set(map(angles.axis_of, column))) == 1 and (axis := axes.pop()):
-                self.directions = {**self.directions, k: axis}
+        self.directions = {
+            k: axis
+            for k in range(len(self.names))
+            if (axis := angles.axis_of_all(row[k] for row in layout.sample if k < len(row)))
+        }
         self.caution = layout.caution
         self.implied = {0} if self.names[0] == "id" and not self.has_header else ()
         self._offset = sum(map(len, lines[: layout.skipped]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import warnings
 from collections.abc import Sequence
@@ -77,8 +78,8 @@ class _Refused(ValueError):
 
 def _layer_frame(path: Path, kind: str, label: str, reading: Reading) -> Any:
     pyogrio, options = import_extra("pyogrio", "gis"), {"layer": _layer(path, label, reading)}
-    if kind == "shapefile" and reading.encoding:  # the others are UTF-8
-        options["encoding"] = reading.encoding
+    if kind == "shapefile" and (encoding := _encoding(path, label, reading)):  # others are UTF-8
+        options["encoding"] = encoding
     frame = import_extra("geopandas", "gis").read_file(path, engine="pyogrio", **options)
     info = pyogrio.read_info(path, **options)
     rounded = [
@@ -90,6 +91,24 @@ def _layer_frame(path: Path, kind: str, label: str, reading: Reading) -> Any:
         return frame
     table = pyogrio.raw.read_arrow(path, columns=rounded, read_geometry=False, **options)[1]
     return _with_whole_numbers(frame, table)
+
+
+def _encoding(path: Path, label: str, reading: Reading) -> str | None:
+    """None leaves it to GDAL, which takes Latin-1 where a shapefile does not say."""
+    if reading.encoding:  # a wide one was meant for another file of the command
+        return None if re.match("(?i)utf.?(16|32)", reading.encoding) else reading.encoding
+    table = path.with_suffix(".dbf")
+    if not table.is_file() or any(path.with_suffix(e).exists() for e in (".cpg", ".CPG")):
+        return None
+    content = table.read_bytes()
+    records = content[int.from_bytes(content[8:10], "little") :]
+    if records.isascii():
+        return None
+    with contextlib.suppress(UnicodeDecodeError):
+        records.decode()
+        return "utf-8"
+    note(f"{label} has no .cpg file, so its text may be misread (see --encoding)")
+    return None
 
 
 def _with_whole_numbers(frame: Any, table: Any) -> Any:

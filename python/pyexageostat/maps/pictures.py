@@ -30,6 +30,7 @@ from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import Layout
 from pyexageostat.notes import note
 from pyexageostat.prediction.conventions import long_name
+from pyexageostat.responses.binomial import Binomial
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_SLABS, _MOST_SITES = 36, 5000  # more sites would hide the map
@@ -52,6 +53,7 @@ def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) ->
     ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
     if len(columns) == 1:
         ax.plot(np.sort(columns[0]), z[np.argsort(columns[0])])
+        ax.set_ylim(style.get("vmin"), style.get("vmax"))
         return ax
     (xs, i), (ys, j) = (np.unique(column, return_inverse=True) for column in columns[:2])
     drawn: Any
@@ -82,6 +84,7 @@ class Sheet:
     layout: Layout
     names: Sequence[str]
     has_time: bool
+    is_binomial: bool
     measured: Sequence[Floats]  # each variable's sites, in the map's CRS
 
     @classmethod
@@ -91,7 +94,7 @@ class Sheet:
             crs = crs_or_sphere(data.locations.about.crs, model.metric)
             sites = reprojected(data.locations.numbers[:, :2], crs, layout.crs)
             measured = [np.unique(sites[~np.isnan(z)], axis=0) for z in data.values.numbers.T]
-        return cls(layout, names, model.has_time, measured)
+        return cls(layout, names, model.has_time, isinstance(model, Binomial), measured)
 
     def draw_maps(self, path: str, sites: Labelled, layers: dict[str, Floats]) -> None:
         assert sites.names is not None
@@ -125,7 +128,7 @@ class Sheet:
                 z, unit = layers[name][:, k], self.layout.units[k]
                 label = f"{name} ({unit})" if unit else name
                 label = long_name(name) if name.startswith("exceed_") else label
-                draw(axes, chosen, z[chosen], label, _style(name, z))
+                draw(axes, chosen, z[chosen], label, _style(name, z, self.is_binomial))
                 axes.set_title(", ".join(filter(None, (self.names[k], when))), parse_math=False)
                 if is_map:
                     self._annotate(axes, self.measured[k])
@@ -179,11 +182,13 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
     return slabs
 
 
-def _style(layer: str, z: Floats) -> dict[str, Any]:
+def _style(layer: str, z: Floats, is_binomial: bool) -> dict[str, Any]:
     """The colours mean the same at every time, and those of a probability in every picture."""
     if layer.startswith("exceed_"):
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
     known = z[np.isfinite(z)]
+    if is_binomial and layer != "standard deviation" and known.max(initial=0) <= 1:
+        known = np.array([0.0, 1.0])
     ends = {"vmin": known.min(), "vmax": known.max()} if known.size and np.ptp(known) else {}
     return {"cmap": "magma" if layer == "standard deviation" else "viridis", **ends}
 

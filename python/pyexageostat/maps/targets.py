@@ -13,7 +13,6 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.frames import is_north_first
 from pyexageostat.data.geography import as_wkt, axis_names, crs_or_sphere, differ, reprojected
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.errors import DataWarning, warn
@@ -21,6 +20,7 @@ from pyexageostat.extras import import_extra
 from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.columns import Columns, Wanted, read_columns
+from pyexageostat.files.coordinates import begins_north
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.table import DataFile, Reading
@@ -107,7 +107,7 @@ def _on_a_grid(problem: Problem, where: Where) -> Places:
     crs = as_wkt(where.crs) or own or data.locations.about.crs
     if is_filled and not raster and differ(crs, crs_of(problem)):
         raise ValueError("`fill` keeps the raster's own CRS: leave out `crs`")
-    if crs and is_north_first(data.locations.names or ()):
+    if crs and begins_north(data.locations.names or (), crs):
         warn(
             "the fit's first coordinate is a northing, but a map takes it for east. Fit again with "
             "the easting first",

@@ -40,10 +40,12 @@ def assign_folds(
 def groups(problem: Problem, by: str | None) -> Indices:
     """Of each row, or else of each value, numbered as they first appear."""
     locations, values = problem.observations.rows.locations, problem.source.values.numbers
-    if by is None:
-        return np.arange(len(locations))
-    if by == "value":
-        return np.maximum(np.cumsum(~np.isnan(values)) - 1, 0).reshape(values.shape)
+    if by is None or by == "value":
+        is_empty = np.isnan(values).all(axis=1)  # a copy, which must go with its original
+        row = np.where(is_empty, first_equal(locations.coordinates()), np.arange(len(values)))
+        if by is None:
+            return np.unique(row, return_inverse=True)[1]
+        return np.maximum(np.cumsum(~np.isnan(values)) - 1, 0).reshape(values.shape)[row]
     if by == "site":  # longitudes a whole turn apart differ in their last digits
         table = locations.space.round(7) if locations.on_sphere else locations.space
     elif by != "time":

@@ -65,8 +65,8 @@ def coverage_by_region(
     """Split the sites into up to 16 boxes of equal counts, and check the intervals in each.
 
     Where they are uneven and no outliers explain it, try `Nonstationary`. The test takes the
-    errors to be independent, as those of leave-one-out nearly are,
-    and those inside a held-out block are not.
+    errors to be independent, as those of leave-one-out nearly are, and those inside a held-out
+    block are not.
 
     Parameters
     ----------
