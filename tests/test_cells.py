@@ -157,8 +157,10 @@ def test_hemispheres_say_which_column_is_which():
 
 
 @pytest.mark.parametrize("date", ["2 Jan 1970", "January 2 1970", "1970-01-02 00:00:00"])
-def test_dates_with_spaces(date):
+@pytest.mark.parametrize("separator", [",", ", ", "\t", " ; "])
+def test_dates_with_spaces(date, separator):
     lines = ["x,y,when,v", *(f"{k}.5,2.5,{date},3.5" for k in range(3))]
+    lines = [line.replace(",", separator) for line in lines]
     assert_allclose(from_lines(lines, time="when")[:, 2:], [[1, 3.5]] * 3)
 
 

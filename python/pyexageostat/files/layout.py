@@ -39,7 +39,7 @@ class Layout:
             separator: list(split(lines, separator))
             for separator in ([given] if given else _SEPARATORS)
         }
-        separator = max(splits, key=lambda key: _merit(splits[key], key))
+        separator = _separator(splits)
         ends, rows = [end for end, _ in splits[separator]], [row for _, row in splits[separator]]
         if not rows:
             raise ValueError(f"{label} is empty")
@@ -110,6 +110,18 @@ def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str
     count -= has_id
     values = ["z"] if count < 4 else [f"z{k}" for k in range(1, count - 1)]
     return ["id"] * has_id + ["x", "y", *values][:count], caution
+
+
+def _separator(splits: dict[str, list[tuple[int, list[str]]]]) -> str:
+    merits = {key: _merit(rows, key) for key, rows in splits.items()}
+    best = max(merits, key=merits.__getitem__)
+    # Spaces within cells, as in dates, give more numbers, but rows that are wider than the header.
+    rivals = [key for key, (digits, even) in merits.items() if digits and even > merits[best][1]]
+    if best == " " and (
+        wide := [key for key in rivals if len(splits[key][-1][1]) > 2 and key != ","]
+    ):
+        return wide[0]
+    return best
 
 
 def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[float, int]:
