@@ -105,6 +105,10 @@ class Locations:
         time = None if self.time is None else self.time[sites]
         return replace(self, space=self.space[sites], time=time)
 
+    def comparable(self) -> Locations:
+        """Without the last digits, in which longitudes a whole turn apart differ."""
+        return replace(self, space=self.space.round(7)) if self.on_sphere else self
+
     def time_scales(self) -> tuple[float, float]:
         """The typical step between distinct times, and their span."""
         times = np.unique([] if self.time is None else self.time)
@@ -168,10 +172,7 @@ class Rows:
     def first_at_place(self) -> Indices:
         """For each row, the first that has its place, time and variable."""
         places = self.locations.take(self.site)
-        points = np.column_stack([places.coordinates(), self.variable])
-        if places.on_sphere:  # longitudes a whole turn apart differ in their last digits
-            points[:, :3] = points[:, :3].round(7)
-        return first_equal(points)
+        return first_equal(np.column_stack([places.comparable().coordinates(), self.variable]))
 
 
 def first_equal(table: Floats) -> Indices:

@@ -10,7 +10,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, real_number, whole_number
-from pyexageostat.data.geography import from_meridian, is_geographic
+from pyexageostat.data.geography import from_meridian, is_in_degrees
 from pyexageostat.data.labelled import Labelled, RasterLayout, to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
@@ -38,7 +38,8 @@ def choose_grid(
             raise ValueError(
                 "`bounds` does not go with `like` or `fill`, which give the whole grid"
             )
-        outline = _bounds(where.bounds, data.numbers[:, :dimensions], _in_degrees(model, data))
+        in_degrees = is_in_degrees(data.about.crs, model.metric != "euclidean")
+        outline = _bounds(where.bounds, data.numbers[:, :dimensions], in_degrees)
     layout = like.layout if isinstance(like, StoredRaster) else like
     if where.resolution is not None and dimensions == 2:
         layout = _at_resolution(model, data, where, outline)
@@ -93,10 +94,6 @@ def _by_shape(model: Model, data: Labelled, shape: Any, outline: Floats | None) 
     return axes
 
 
-def _in_degrees(model: Model, data: Labelled) -> bool:
-    return is_geographic(data.about.crs) if data.about.crs else model.metric != "euclidean"
-
-
 def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
     ends = finite_table("`bounds`", given).ravel()
     if len(ends) != 2 * sites.shape[1]:
@@ -139,7 +136,7 @@ def _at_resolution(
         low = np.floor(low / step + 1e-9) * step
     counts = np.maximum(np.ceil((high - low) / step - 1e-9), 1)
     Grid.check_size(counts.tolist())
-    if _in_degrees(model, data):
+    if is_in_degrees(data.about.crs, model.metric != "euclidean"):
         low[1] += step * (low[1] + step / 2 < -90)  # no row may lie beyond a pole
         counts[1] = min(np.ceil((high[1] - low[1]) / step - 1e-9), (90 - low[1]) / step + 0.5) // 1
         if step > np.ptp(outline, axis=1).max() or counts[1] < 1:

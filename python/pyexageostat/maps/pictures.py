@@ -19,6 +19,7 @@ from pyexageostat.data.geography import (
     crs_or_sphere,
     from_meridian,
     is_geographic,
+    is_in_degrees,
     parse_crs,
     reprojected,
     scale_errors,
@@ -139,7 +140,7 @@ class Sheet:
     def _annotate(self, axes: Any, sites: Floats) -> None:
         """The sites, and a scale where the coordinates' unit is known."""
         crs, (east, north) = self.layout.crs, sites.T
-        in_degrees = is_geographic(crs) if crs else self.layout.on_sphere
+        in_degrees = is_in_degrees(crs, self.layout.on_sphere)
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # which the sites must not widen
         if 0 < len(sites) <= _MOST_SITES:
             east = from_meridian(east, min(axes.get_xlim())) if in_degrees else east

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from pyexageostat.arrays import Floats
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.prediction.joint import WHITE_SHARE
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
@@ -22,7 +23,6 @@ from pyexageostat.responses.transform import Transform
 _DRAWS = 2000
 _MOST_POINTS = 1500  # of an area, that are drawn
 _NEIGHBORS, _MOST_NEIGHBORS = 30, 2000  # of each point, and of them all
-_WHITE_SHARE = 1e-10
 _NOISE_NODES = 8
 
 
@@ -56,16 +56,21 @@ def predict_areas(posterior: Posterior, areas: Sequence[Area]) -> Prediction:
 
 def _kriged(posterior: Posterior, area: Area) -> Floats:
     """Each variable's mean and variance."""
-    rows = area.targets.rows
-    plan, found = posterior.plan, np.empty((2, len(posterior.deviations)))
-    for k, deviation in enumerate(posterior.deviations):
-        own = np.flatnonzero(rows.variable == k)
+    found = np.empty((2, len(posterior.deviations)))
+    for k in range(len(posterior.deviations)):
+        own = np.flatnonzero(area.targets.rows.variable == k)
         kriged = posterior.krige(posterior.kriging, area.targets, own, with_variance=False)
-        with plan.explaining(posterior.theta):
-            left = posterior.kriging.average_variance(posterior.sigma, rows.take(own), area.shares)
-        of_trend = np.sum((area.shares @ kriged.loadings) ** 2)
-        found[:, k] = area.shares @ kriged.mean, max(left, 0) * deviation**2 + of_trend
+        found[:, k] = area.shares @ kriged.mean, _variance(posterior, area, k, kriged.loadings)
     return found
+
+
+def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats) -> float:
+    """Of one variable's average on the Gaussian scale. `loadings` are those of its rows."""
+    rows = area.targets.rows.take(np.flatnonzero(area.targets.rows.variable == variable))
+    with posterior.plan.explaining(posterior.theta):
+        left = posterior.kriging.average_variance(posterior.sigma, rows, area.shares)
+    of_trend = np.sum((area.shares @ loadings) ** 2)
+    return float(max(left, 0) * posterior.deviations[variable] ** 2 + of_trend)
 
 
 def _warped(
@@ -86,7 +91,8 @@ def _warped(
     points = np.sort(rng.permutation(len(area.shares))[:_MOST_POINTS])
     shares = area.shares[points] / area.shares[points].sum()
     draws = np.empty((_DRAWS, count))
-    for k, of_average in enumerate(_kriged(posterior, area)[1]):
+    for k in range(count):
+        of_average = _variance(posterior, area, k, kriged.loadings[k::count])
         own = count * points + k
         joint = _near_covariance(posterior, neighbors, rows.take(own), kriged.simple_variance[own])
         root = np.hstack([_root(joint), kriged.loadings[own]])
@@ -112,10 +118,10 @@ def _near_covariance(
     known, wanted = near.native(), targets.native()
     among = covariance.between(known, known)
     noise = posterior.field.scaled_noise(posterior.theta, near)
-    among[np.diag_indices_from(among)] += noise + _WHITE_SHARE * np.diag(among)
+    among[np.diag_indices_from(among)] += noise + WHITE_SHARE * np.diag(among)
     half = solve_triangular(_root(among), covariance.between(known, wanted), lower=True)
     joint = covariance.between(wanted, wanted)
-    joint[np.diag_indices_from(joint)] *= 1 + _WHITE_SHARE
+    joint[np.diag_indices_from(joint)] *= 1 + WHITE_SHARE
     joint -= half.T @ half
     sizes = np.sqrt(variance / np.maximum(np.diag(joint), np.finfo(float).eps))
     return joint * np.outer(sizes, sizes)

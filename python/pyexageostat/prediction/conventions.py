@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from pyexageostat.data.geography import is_geographic, parse_crs
+from pyexageostat.data.geography import is_in_degrees, parse_crs
 from pyexageostat.data.labelled import Labelled
 
 GRID_MAPPING = "crs"
@@ -62,7 +62,7 @@ def axis_attributes(sites: Labelled, k: int, crs: str | None, on_sphere: bool) -
     if k > 1:
         return found
     found["axis"] = "XY"[k]
-    if is_geographic(crs) or (on_sphere and crs is None):
+    if is_in_degrees(crs, on_sphere):
         name, unit = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[k]
         return found | {"standard_name": name, "units": unit}
     if crs is None:

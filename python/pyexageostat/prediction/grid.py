@@ -12,7 +12,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, whole_number
-from pyexageostat.data.geography import is_geographic
+from pyexageostat.data.geography import is_in_degrees
 from pyexageostat.data.labelled import About, Labelled, RasterLayout, is_dates, to_dates, to_days
 from pyexageostat.data.lattice import is_regular
 from pyexageostat.runtime.resources import require_memory
@@ -60,9 +60,7 @@ class Grid:
             zip(names, axes, locations.numbers.T, strict=True)
         ):
             if is_count[k]:
-                is_longitude = k == 0 and (
-                    is_geographic(crs) if crs else model.metric != "euclidean"
-                )
+                is_longitude = k == 0 and is_in_degrees(crs, model.metric != "euclidean")
                 low, high = _longitudes(column) if is_longitude else (column.min(), column.max())
                 axis = np.linspace(
                     low, high, whole_number(f"the size of the grid in {name}", axis, 1)

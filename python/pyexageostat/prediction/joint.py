@@ -14,7 +14,7 @@ from pyexageostat.runtime.resources import require_memory
 
 # A smooth field at close targets is singular in double precision, so draws carry white noise with
 # this share of the variance.
-_WHITE_SHARE = 1e-10
+WHITE_SHARE = 1e-10
 
 
 def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Floats:
@@ -87,7 +87,7 @@ def _unconditional(
     posterior: Posterior, method: Method | Auto, rows: Rows, size: int, rng: np.random.Generator
 ) -> Floats:
     """Draws of the field without its noise, in the matrix's units."""
-    theta = posterior.field.with_nuggets(posterior.theta, _WHITE_SHARE * posterior.deviations**2)
+    theta = posterior.field.with_nuggets(posterior.theta, WHITE_SHARE * posterior.deviations**2)
     job, field, normals = (
         posterior.plan.job,
         posterior.field.with_parameters(theta),

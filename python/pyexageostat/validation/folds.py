@@ -46,8 +46,8 @@ def groups(problem: Problem, by: str | None) -> Indices:
         if by is None:
             return np.unique(row, return_inverse=True)[1]
         return np.maximum(np.cumsum(~np.isnan(values)) - 1, 0).reshape(values.shape)[row]
-    if by == "site":  # longitudes a whole turn apart differ in their last digits
-        table = locations.space.round(7) if locations.on_sphere else locations.space
+    if by == "site":
+        table = locations.comparable().space
     elif by != "time":
         raise ValueError(f"`by` must be one of {', '.join(WHOLES)}, or labels, not {by!r}")
     elif locations.time is None:
