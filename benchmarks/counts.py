@@ -7,6 +7,7 @@ import math
 import signal
 from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -30,7 +31,7 @@ Outcome = tuple[float, float, np.ndarray, np.ndarray]  # the fit's seconds and â
 
 
 def counts(law: str, n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    field = embedded(n, 0.0, seed)
+    field = embedded(n, EMBEDDED, seed)
     return field.sites, LAWS[law][1](MEAN + field.z).rvs(random_state=1)
 
 
@@ -138,7 +139,10 @@ def fit_seconds(model: Any, sites: np.ndarray, values: np.ndarray) -> float:
 
 def million() -> None:
     """1,000,000 Poisson counts, against the same field with Gaussian noise"""
-    noisy, (sites, y) = embedded(1_000_000, 0.3), counts("poisson", 1_000_000)
+    noisy, (sites, y) = (
+        embedded(1_000_000, replace(EMBEDDED, nugget=0.3)),
+        counts("poisson", 1_000_000),
+    )
     plain, counted, peak = [], [], 0.0
     for _ in range(2):
         model = egs.Matern(smoothness=1.5, nugget=None)

@@ -11,7 +11,7 @@ from matplotlib import cbook
 from scipy.ndimage import gaussian_filter
 
 import pyexageostat as egs
-from fields import embedded
+from fields import EMBEDDED, embedded
 from measure import DATA, in_turn, ratio, run, timed
 
 SPHERE = egs.Matern(nugget=None, metric="chordal")
@@ -88,7 +88,7 @@ def stationary() -> None:
 
 def speed() -> None:
     """a fit of 100,000 sites whose scale varies, and kernel entries, over the stationary ones"""
-    field, model, fits = embedded(100_000, 0.0), egs.Matern(nugget=None), {}
+    field, model, fits = embedded(100_000, EMBEDDED), egs.Matern(nugget=None), {}
     x, y = field.sites.T
     noise = np.random.default_rng(0).normal(0, 0.05, len(x))
     z = field.z * np.exp(np.sin(7 * x) * np.cos(5 * y)) + noise

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import pyexageostat as egs
+from pyexageostat import _core
+from pyexageostat.runtime.job import computing
 
 RANGES = {"euclidean": 0.15, "chordal": 1500.0, "great_circle": 1500.0}
 
@@ -24,6 +26,12 @@ def require_r(package):
     require(is_present, f"R or its {package} package is not installed")
 
 
+def require_simd(level):
+    levels = ["baseline", "avx2", "avx512"]
+    if levels.index(level) > levels.index(_core.SIMD):
+        pytest.skip(f"this processor has no {level}")
+
+
 def on_engine(name):
     """A case that is left out where the build lacks this engine."""
     return pytest.param(name, marks=pytest.mark.engine(name))
@@ -32,6 +40,16 @@ def on_engine(name):
 def context_for(name, cores):
     """`name` is that of a runtime or of an engine."""
     return egs.Context(cores, **{"runtime" if name in ("starpu", "openmp") else "engine": name})
+
+
+def conditioning_sets(method, model, sites, values=None):
+    """Vecchia's order of the rows that have values, and for each the earlier rows that it uses."""
+    rows = model.field.rows_at(model.parse_locations("sites", sites))
+    seen = np.arange(len(rows)) if values is None else np.flatnonzero(~np.isnan(values))
+    with computing("test") as job:
+        plan = method.plan(job, model.field, rows.take(seen))
+        pattern = _core.RowMembers(plan.blocks)
+    return seen[plan.order], [own[:-1] for own in np.split(pattern.rows(), pattern.starts()[1:-1])]
 
 
 def random_sites(rng, count, metric="euclidean", dimensions=2):

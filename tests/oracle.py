@@ -304,11 +304,10 @@ def cut_to_tiles(sigma, band, tile_size, blocks):
     return sigma * kept
 
 
-def vecchia_covariance(sigma, distance, neighbors):
-    """The covariance matrix that conditioning on the nearest earlier rows implies."""
+def vecchia_covariance(sigma, sets):
+    """The covariance matrix that conditioning each row on its set of earlier rows implies."""
     inverse_factor = np.zeros_like(sigma)
-    for i in range(len(sigma)):
-        near = np.argsort(distance[i, :i], kind="stable")[:neighbors]
+    for i, near in enumerate(sets):
         weights = np.linalg.solve(sigma[np.ix_(near, near)], sigma[near, i])
         inverse_factor[i, near], inverse_factor[i, i] = -weights, 1
         inverse_factor[i] /= np.sqrt(sigma[i, i] - weights @ sigma[near, i])

@@ -93,6 +93,15 @@ def large_tiles(name, method):
     return [egs.loglik(model, sites, z, method=method), *z]
 
 
+def many_blocks(name, method):
+    """So many that the ranks wait for each other's, stage by stage."""
+    sites, data = egs.perturbed_grid(4900, seed=0), case(name)
+    z = egs.simulate(data.true, sites, seed=0, method=method)
+    found = egs.fit(data.free, sites, z, method=method)
+    kriged, left_out = found.predict(data.targets), found.leave_one_out()
+    return [found.loglik, *z, *kriged.mean, *kriged.variance, *left_out.variance]
+
+
 def jobs_for(engine):
     if engine == "exageostat":
         methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
@@ -106,6 +115,11 @@ def jobs_for(engine):
     jobs += [(evaluate, *pair) for pair in every_model]
     if engine == "native" and WORLD.size == 3:
         jobs += [(large_tiles, "matern", egs.TLR(1e-7, 1030))]
+    if engine == "native":
+        jobs += [(many_blocks, "matern", METHODS[6])]
+        jobs += [(many_blocks, "matern", egs.Vecchia(tolerance=1, noise="joint"))] * (
+            WORLD.size == 2
+        )
     if WORLD.size == 2:
         step = 1 if engine != "native" or os.environ.get("EVERY_PAIR") else 3
         jobs += [(evaluate, name, method) for name in MODELS for method in METHODS[:4]][::step]

@@ -17,18 +17,23 @@ def chosen(model, count, columns=2):
         return resolve(job, egs.Auto(), model, model.rows_at(model.parse_locations("", sites)))
 
 
-@pytest.mark.parametrize(
-    ("count", "columns", "kind"),
-    [(5000, 2, egs.Exact), (5001, 2, egs.TLR), (25_001, 2, egs.Vecchia), (10_001, 3, egs.Vecchia)],
-)
-def test_the_choice_goes_by_size(count, columns, kind):
-    assert chosen(egs.Matern(), count, columns) == kind()
+@pytest.mark.parametrize(("count", "kind"), [(2500, egs.Exact), (2501, egs.Vecchia)])
+def test_until_the_parameters_are_known_the_choice_goes_by_size(count, kind):
+    assert chosen(egs.Matern(), count) == kind()
 
 
-def test_the_choice_fits_in_memory(monkeypatch):
-    monkeypatch.setattr("pyexageostat.methods.auto.installed_memory", lambda: 100e6)
-    assert chosen(egs.Matern(), 5000) == egs.TLR()
-    assert chosen(egs.Matern(1, 0.01, 2.5), 60_000).neighbors == 30
+@pytest.mark.slow
+def test_the_choice_follows_the_model_and_the_sites():
+    rough, smooth = (chosen(egs.Matern(1, 0.03, nu), 8000) for nu in (0.5, 2.5))
+    assert rough.neighbors < 50 < 80 < smooth.neighbors < 200
+    assert chosen(egs.Matern(1, 0.1, 3.5), 2600, 3) == egs.Exact()
+
+
+@pytest.mark.slow
+def test_it_warns_where_memory_forbids_the_accuracy(monkeypatch):
+    monkeypatch.setattr("pyexageostat.runtime.job.installed_memory", lambda: 40e6)
+    with pytest.warns(egs.ApproximationWarning, match="error below 1 cannot be afforded"):
+        assert chosen(egs.Matern(1, 0.05, 2.5, 1e-3), 6000) == egs.Vecchia(30)
 
 
 @pytest.mark.slow
@@ -38,14 +43,22 @@ def test_the_choice_fits_in_memory(monkeypatch):
 def test_a_fit_gets_the_neighbours_that_it_needs(monkeypatch, tmp_path, model, needs_more):
     sites = np.random.default_rng(0).uniform(size=(3000, 2))
     z = egs.simulate(model, sites, seed=0)
-    monkeypatch.setattr("pyexageostat.methods.auto.near_exact_method", lambda *_: None)
+    monkeypatch.setattr("pyexageostat.methods.auto._exact_fits", lambda *_: False)
     asked = egs.Matern(nugget=model.nugget)
     fit, again = (
         egs.fit(asked, sites, z, method=egs.Auto(), checkpoint=tmp_path / "f") for _ in "ab"
     )
-    assert (fit.method.neighbors > 30) == needs_more
+    assert (fit.method.neighbors > 40) == needs_more
     assert (again.method, again.evaluations) == (fit.method, 0)
-    assert abs(fit.loglik - egs.loglik(fit.model, sites, z)) < 10
+    assert abs(fit.loglik - egs.loglik(fit.model, sites, z)) < 3
+
+
+def test_it_goes_on_from_a_checkpoint_of_what_it_chose_elsewhere(tmp_path, field):
+    first, again = (
+        egs.fit(egs.Matern(nugget=None), *field, method=method, checkpoint=tmp_path / "f")
+        for method in (egs.TLR(), egs.Auto())
+    )
+    assert (again.method, again.evaluations, again.loglik) == (egs.TLR(), 0, first.loglik)
 
 
 def test_every_function_takes_it(field):
@@ -63,7 +76,7 @@ def test_every_function_takes_it(field):
 
 
 @pytest.mark.parametrize(
-    "method", [egs.Vecchia(4, noise="joint"), egs.DST(1, 20), egs.TLR(0.01, 30)]
+    "method", [egs.Vecchia(1, noise="separate"), egs.DST(1, 20), egs.TLR(0.01, 30)]
 )
 def test_the_error_is_against_exact(rng, field, method):
     model = egs.Matern(2, 0.12, 1.2, 0.2)
@@ -80,8 +93,8 @@ def test_the_error_is_against_exact(rng, field, method):
 def test_the_error_for_every_model(name):
     data = case(name)
     poor, good = (
-        egs.fit(data.true, data.sites, data.values, method=egs.Vecchia(m)).approximation_error()
-        for m in (3, 179)
+        egs.fit(data.true, data.sites, data.values, method=method).approximation_error()
+        for method in (egs.DST(1, 20), egs.Vecchia(179))
     )
     assert abs(good.loglik) + good.prediction < 1e-7 < 1e-3 < poor.prediction < 2
 

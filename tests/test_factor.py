@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS
-from helpers import random_sites
+from helpers import random_sites, require_simd
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import computing
 
@@ -54,14 +54,15 @@ def test_a_solver_takes_new_error_variances(rng, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("level", ["avx2", "baseline"])
+@pytest.mark.parametrize("level", ["avx512", "avx2", "baseline"])
 def test_products_with_few_columns_match_the_oracle(run_script, tmp_path, level):
-    """AVX2 has its own kernels for these. The sizes leave a remainder in each of their loops."""
+    """Each width has its own kernels. The sizes leave a remainder in each of their loops."""
+    require_simd(level)
     script = """
         model, sites = egs.Matern(1, 0.1, 0.8, 0.05), egs.perturbed_grid(667, seed=0)
         found = [
             egs.predict(model, sites, np.sin(9 * sites[:, 0]), sites[:count] + 0.01, method=method)
-            for method in (egs.Exact(301), egs.TLR(1e-11, 301))
+            for method in (egs.Exact(301), egs.TLR(1e-11, 301), egs.Vecchia(666))
             for count in (1, 2, 3, 4, 5, 6, 7, 13, 48, 49)
         ]
         np.savez(os.environ["RESULTS"], *([each.mean, each.variance] for each in found))
@@ -70,6 +71,6 @@ def test_products_with_few_columns_match_the_oracle(run_script, tmp_path, level)
     model, sites = egs.Matern(1, 0.1, 0.8, 0.05), egs.perturbed_grid(667, seed=0)
     expected = np.array(oracle.predict(model, sites, np.sin(9 * sites[:, 0]), sites[:49] + 0.01))
     with np.load(tmp_path / "found.npz") as results:
-        assert len(results.files) == 20
+        assert len(results.files) == 30
         for found in results.values():
             assert_allclose(found, expected[:, : found.shape[1]], atol=1e-8)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS, MODELS, case, is_plain
-from helpers import row_order
+from helpers import conditioning_sets, row_order
 
 every_model = pytest.mark.parametrize("name", MODELS)
 every_method = pytest.mark.parametrize("method", LOSSLESS, ids=repr)
@@ -95,15 +95,16 @@ def approximate_loglik(model, data, method, trend):
     gaussian = model if is_plain(model) else oracle.latent_of(model)
     if not is_plain(model):
         trend, (values, extra) = "zero", oracle.to_latent(model, values)
-    order = row_order(method, model, data.sites)
-    order = order[~np.isnan(values.ravel()[order])]
-    sigma = oracle.covariance(gaussian, data.sites)[np.ix_(order, order)]
+    whole = oracle.covariance(gaussian, data.sites)
     if isinstance(method, egs.DST):
-        sigma = oracle.cut_to_tiles(sigma, method.band, method.tile_size, method.blocks)
+        order = row_order(method, model, data.sites)
+        order = order[~np.isnan(values.ravel()[order])]
+        sigma = oracle.cut_to_tiles(
+            whole[np.ix_(order, order)], method.band, method.tile_size, method.blocks
+        )
     else:  # which sites count as near is the package's choice, and test_vecchia.py's subject
-        places = model.parse_locations("sites", data.sites)
-        points = method.frame(places, model.field).points(places)[order // len(model.variables)]
-        sigma = oracle.vecchia_covariance(sigma, oracle.distances(points, points), method.neighbors)
+        order, sets = conditioning_sets(method, model, data.sites, values)
+        sigma = oracle.vecchia_covariance(whole[np.ix_(order, order)], sets)
     design = oracle.design(gaussian, data.sites, trend)[order]
     return oracle.gaussian_loglik(sigma, design, values.ravel()[order]) + extra
 

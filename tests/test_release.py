@@ -6,6 +6,7 @@
 import json
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -77,9 +78,24 @@ def test_a_saved_fit_gives_what_it_gave(tmp_path, name):
             expected["table"],
         )
         found = record_release.results(copy, expected["targets"], expected["covariates"])
+        then = dict(expected["results"])
         if isinstance(copy.method, egs.Vecchia):
             assert copy.method.noise == "joint"
-        for key, value in expected["results"].items():
+            # What it computes may only come nearer to exact. One number can be unlucky.
+            exact = replace(copy, method=egs.Exact())
+            true = record_release.results(exact, expected["targets"], expected["covariates"])
+            errors = np.array(
+                [
+                    [
+                        np.nanmax(np.abs(np.subtract(x, true[key])))
+                        for x in (found[key], then.pop(key))
+                    ]
+                    for key in ("mean", "variance", "quantile", "covariance", "left out")
+                ]
+            )
+            assert np.prod(errors[:, 0]) < np.prod(errors[:, 1]) / 2
+            assert np.all(errors[:, 0] < 3 * errors[:, 1])
+        for key, value in then.items():
             # Another processor rounds otherwise, and TLR may then choose other ranks.
             assert_allclose(
                 found[key], value, 1e-6, 1e-6 * np.nanmax(np.abs(value), initial=0), err_msg=key
@@ -95,7 +111,12 @@ def test_a_checkpoint_resumes(tmp_path, name, method):
     sites, values = data.locations.numbers, data.values.numbers
     fit = egs.fit(MODELS[name][1], sites, values, method=method, checkpoint=path)
     stored = [record["loglik"] for key, record in before.items() if key.startswith("factorisation")]
-    assert fit.loglik == pytest.approx(max(stored), abs=1e-3)
+    if isinstance(method, egs.Vecchia):  # which may only come nearer to exact
+        exact = egs.fit(MODELS[name][1], sites, values).loglik
+        assert fit.converged
+        assert abs(fit.loglik - exact) < abs(max(stored) - exact)
+    else:
+        assert fit.loglik == pytest.approx(max(stored), abs=1e-3)
     assert before.items() <= json.loads(Path(path).read_text())["evaluations"].items()
 
 

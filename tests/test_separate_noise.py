@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import oracle
 import pyexageostat as egs
 from cases import MODELS, case, is_plain
+from helpers import conditioning_sets
 
 SEPARATE, JOINT = (egs.Vecchia(noise=form) for form in ("separate", "joint"))
 
@@ -32,14 +33,12 @@ def layout(name):
     return model, sites, egs.simulate(model, sites, seed=2), targets
 
 
-def incomplete_loglik(model, sites, z, neighbors):
-    """Schäfer, Katzfuss and Owhadi's steps on dense matrices."""
-    field, n = oracle.cross_covariance(model, sites, sites), len(z)
-    distance = oracle.distances(sites, sites)
-    field = oracle.vecchia_covariance(field, distance, neighbors)
+def incomplete_loglik(model, sites, z, sets):
+    """Schäfer, Katzfuss and Owhadi's steps on dense matrices, a row at a time."""
+    field, n = oracle.vecchia_covariance(oracle.cross_covariance(model, sites, sites), sets), len(z)
     is_kept = np.eye(n, dtype=bool)
-    for i in range(n):
-        is_kept[i, np.argsort(distance[i, :i], kind="stable")[:neighbors]] = True
+    for i, near in enumerate(sets):
+        is_kept[i, near] = True
     left, log_determinant = np.eye(n) / model.nugget, n * np.log(model.nugget)
     factor = np.linalg.inv(np.linalg.cholesky(field)) * is_kept
     for i in reversed(range(n)):
@@ -57,8 +56,8 @@ def test_equals_the_dense_recipe(runtime, rng, neighbors, order):
         egs.Vecchia(neighbors, order=order, noise="separate"),
     )
     sites, z = rng.uniform(size=(211, 2)), rng.normal(size=211)
-    rows = method.ordering(model, sites)
-    expected = incomplete_loglik(model, sites[rows], z[rows], neighbors)
+    rows, sets = conditioning_sets(method, model, sites)
+    expected = incomplete_loglik(model, sites[rows], z[rows], sets)
     assert egs.loglik(model, sites, z, method=method, trend="zero") == pytest.approx(
         expected, abs=1e-7
     )

@@ -1,25 +1,22 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import oracle
 import pyexageostat as egs
-from helpers import RANGES, exhaustive, random_sites
+from helpers import RANGES, conditioning_sets, exhaustive, random_sites
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("metric", RANGES)
 @pytest.mark.parametrize(("neighbors", "order"), [(1, "spatial"), (7, "given"), (30, "spatial")])
-def test_equals_conditioning_on_the_nearest_predecessors(runtime, rng, metric, neighbors, order):
+def test_equals_conditioning_a_row_at_a_time(runtime, rng, metric, neighbors, order):
     model = egs.Matern(2, RANGES[metric], 0.45, 0.1, metric=metric)
     method = egs.Vecchia(neighbors, order=order, noise="joint")
     sites, z = random_sites(rng, 211, metric), rng.normal(size=211)
-    rows = method.ordering(model, sites)
-    sigma = oracle.vecchia_covariance(
-        oracle.covariance(model, sites[rows]),
-        oracle.distances(sites[rows], sites[rows], metric),
-        neighbors,
-    )
+    rows, sets = conditioning_sets(method, model, sites)
+    assert_array_equal(rows, method.ordering(model, sites))
+    sigma = oracle.vecchia_covariance(oracle.covariance(model, sites[rows]), sets)
     expected = oracle.gaussian_loglik(sigma, np.ones((211, 1)), z[rows])
     assert egs.loglik(model, sites, z, method=method) == pytest.approx(expected, rel=1e-10)
 
@@ -35,27 +32,69 @@ def test_is_exact_with_all_the_neighbours(rng, n):
     assert_allclose([prediction.mean, prediction.variance], expected, atol=1e-9)
 
 
-def test_a_target_amid_the_data_is_kriged_from_its_nearest_values(rng, field):
-    (sites, z), model, targets = field, egs.Matern(2, 0.2, 0.7, 0.1), rng.uniform(0.1, 0.9, (21, 2))
-    found = egs.predict(
-        model, sites, z, targets, method=egs.Vecchia(6, noise="joint"), trend="zero"
-    )
-    for t, near in enumerate(oracle.distances(targets, sites).argsort(axis=1)[:, :12]):
-        mean, variance = oracle.predict(model, sites[near], z[near], targets[[t]], "zero")
-        assert_allclose([found.mean[t], found.variance[t]], [mean[0], variance[0]], atol=1e-10)
+def awkward_sites(name):
+    rng, line = np.random.default_rng(0), np.arange(30.0)
+    return {
+        "line": lambda: rng.uniform(size=(900, 1)),
+        "grid": lambda: np.column_stack([line.repeat(30), np.tile(line, 30)]),
+        "crowded": lambda: rng.uniform(size=(900, 2)) ** 6,
+        "volume": lambda: rng.uniform(size=(900, 3)),
+        "repeats": lambda: rng.uniform(size=(9, 2)).repeat(100, axis=0),
+    }[name]()
+
+
+@pytest.mark.parametrize("name", ["line", "grid", "crowded", "volume", "repeats"])
+@pytest.mark.parametrize(("neighbors", "order"), [(1, "spatial"), (9, "given"), (30, "spatial")])
+def test_every_row_has_its_nearest_predecessors(name, neighbors, order):
+    sites, method = awkward_sites(name), egs.Vecchia(neighbors, order=order, noise="joint")
+    rows, sets = conditioning_sets(method, egs.Matern(), sites)
+    distance = oracle.distances(sites[rows], sites[rows])
+    for i, near in enumerate(sets):
+        assert len(set(near)) == len(near) <= 6 * (neighbors + 16)
+        assert all(near < i)
+        nearest = np.sort(distance[i, :i])[:neighbors]
+        # The slack is for coordinates rounded to 2⁻²⁸ of their extent.
+        assert_allclose(np.sort(distance[i, near])[:neighbors], nearest, atol=1e-8 * np.ptp(sites))
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_each_level_fills_the_widest_gaps_of_those_before(rng, dimensions):
+    sites = random_sites(rng, 800, dimensions=dimensions) ** 3
+    sites[:20] = sites[20]
+    rows = egs.Vecchia().ordering(egs.Matern(), sites)
+    assert sorted(rows) == list(range(800))
+    distance = oracle.distances(sites[rows], sites[rows]) + np.diag(np.full(800, np.inf))
+    for end in (25, 50, 100, 200, 400):
+        assert distance[:end, :end].min() >= distance[:end, end:].min(axis=0).max() / 2**0.25 - 1e-7
 
 
 @pytest.mark.parametrize("noise", ["joint", "separate"])
-@pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_the_order_is_nearly_max_min(rng, dimensions, noise):
-    sites = random_sites(rng, 400, dimensions=dimensions) ** 3
-    sites[:20] = sites[20]
-    rows = egs.Vecchia(noise=noise).ordering(egs.Matern(), sites)
-    assert sorted(rows) == list(range(400))
-    gaps = np.minimum.accumulate(oracle.distances(sites[rows], sites[rows]), axis=0)
-    for i in range(1, 400):
-        # The slack is for coordinates rounded to 2⁻²⁸ of their extent.
-        assert gaps[i - 1, i] >= gaps[i - 1, i:].max() / 2**0.25 - 1e-7
+def test_a_prediction_does_not_depend_on_the_other_targets(rng, noise):
+    model, sites = egs.Matern(2, 0.2, 1.2, 0.05), random_sites(rng, 1500)
+    fit = egs.fit(model, sites, np.sin(9 * sites[:, 0]), method=egs.Vecchia(10, noise=noise))
+    targets = np.vstack([rng.uniform(-0.2, 1.2, (300, 2)), rng.uniform(0.5, 0.51, (300, 2))])
+    whole, some = fit.predict(targets), fit.predict(targets[::-29])
+    assert_allclose([some.mean, some.variance], [whole.mean[::-29], whole.variance[::-29]], 1e-11)
+
+
+def test_without_noise_the_data_are_reproduced():
+    model, sites = egs.Matern(2, 0.2, 0.4), awkward_sites("crowded")
+    z = egs.simulate(model, sites, seed=0)
+    found = egs.predict(model, sites, z, sites, method=egs.Vecchia(3))
+    assert_allclose([found.mean, found.variance], [z, 0 * z], atol=1e-9)
+
+
+def test_the_regressions_need_not_be_stored(monkeypatch, field):
+    def results():
+        fit = egs.fit(egs.Matern(nugget=None), *field, method=egs.Vecchia(8, noise="joint"))
+        draws = egs.simulate(fit.model, field[0], seed=0, method=fit.method)
+        return [fit.loglik, *fit.leave_one_out().variance, *draws], fit.bytes
+
+    stored, room = results()
+    monkeypatch.setattr("pyexageostat.methods.joint_noise.has_room", lambda _: False)
+    found, less = results()
+    assert_array_equal(found, stored)
+    assert less < room / 10
 
 
 # The README of the data gives each field's parameters and the test error of kriging with them.

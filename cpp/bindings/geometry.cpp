@@ -1,6 +1,7 @@
 #include <optional>
 
 #include "bindings/bindings.hpp"
+#include "geometry/levels.hpp"
 #include "geometry/metric.hpp"
 #include "runtime/runtime.hpp"
 
@@ -69,9 +70,14 @@ void bind_geometry(py::module_& module) {
       return kd_order(points, leaf_size, checkpoint);
     });
   });
-  module.def("maxmin_order", [](Runtime& runtime, const Doubles& coordinates, Index block) {
-    return ordered(runtime, coordinates, [=](const auto& points, const Checkpoint& checkpoint) {
-      return maxmin_order(points, block, checkpoint);
+  module.def("level_order", [](Runtime& runtime, const Doubles& coordinates, const Integers& kinds,
+                               const std::vector<Index>& edges, Index run) {
+    require(kinds.size() == coordinates.shape(0), "a kind for each point");
+    require(!edges.empty() && edges[0] == 0 && edges.back() == kinds.size() &&
+                std::is_sorted(edges.begin(), edges.end()) && run > 0,
+            "levels that cover the points");
+    return ordered(runtime, coordinates, [&](const auto& points, const Checkpoint& checkpoint) {
+      return level_order(points, kinds.data(), edges, run, checkpoint);
     });
   });
 }

@@ -31,17 +31,6 @@ void bind_inference(py::module_& module) {
         });
       });
 
-  module.def("krige_from_neighbors",
-             [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
-                const Sites& targets, const Neighborhoods& neighborhoods, const Doubles& b) {
-               const MatrixView data = view(b, sites.size());
-               require(neighborhoods.count == targets.size(), "the targets' neighbours");
-               return computed(targets.size(), data.cols + 1, [&](const MatrixView& out) {
-                 krige_from_neighbors(runtime, covariance, sites.span(), targets.span(),
-                                      neighborhoods, data, out);
-               });
-             });
-
   module.def(
       "quadratic_forms",
       [](Runtime& runtime, const Covariance& covariance, const Sites& sites, const Doubles& b,
@@ -61,15 +50,6 @@ void bind_inference(py::module_& module) {
       covariance_product(runtime, covariance, sites.span(), columns, out);
     });
   });
-
-  module.def(
-      "neighbor_weights", [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
-                             const Sites& targets, const Neighborhoods& neighborhoods) {
-        require(neighborhoods.count == targets.size(), "the targets' neighbours");
-        return computed(neighborhoods.width + 1, targets.size(), [&](const MatrixView& out) {
-          neighbor_weights(runtime, covariance, sites.span(), targets.span(), neighborhoods, out);
-        });
-      });
 
   module.def("information", [](Runtime& runtime, const Factor& factor,
                                const std::vector<Covariance>& derivatives, const Sites& sites,

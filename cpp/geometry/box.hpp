@@ -17,6 +17,13 @@ inline double squared_distance(const Point& a, const Point& b) {
   return sum;
 }
 
+inline std::vector<Point> taken(const std::vector<Point>& points, const std::vector<RowId>& rows) {
+  std::vector<Point> some;
+  some.reserve(rows.size());
+  for (RowId row : rows) some.push_back(points[row]);
+  return some;
+}
+
 // A site's place in space, without its time.
 inline Point place_of(const SiteSpan& sites, Index row) {
   Point point{};
@@ -56,14 +63,20 @@ struct Box {
     return squared_distance(point, nearest);
   }
 
-  // Whether the gap is over a third of the larger diameter. Any two cells of a regular k-d tree
-  // that do not touch are so far apart.
-  bool is_apart_from(const Box& other) const {
+  // Of the gap between the two.
+  double squared_distance_to(const Box& other) const {
     double squared_gap = 0;
     for (std::size_t d = 0; d < lower.size(); ++d) {
       const double gap = std::max({lower[d] - other.upper[d], other.lower[d] - upper[d], 0.0});
       squared_gap += gap * gap;
     }
+    return squared_gap;
+  }
+
+  // Whether the gap is over a third of the larger diameter. Any two cells of a regular k-d tree
+  // that do not touch are so far apart.
+  bool is_apart_from(const Box& other) const {
+    const double squared_gap = squared_distance_to(other);
     return std::isfinite(squared_gap) &&
            squared_gap > std::max(squared_diameter(), other.squared_diameter()) / 9;
   }

@@ -37,41 +37,72 @@ RowId KdTree::build(RowId begin, RowId end) {
   return id;
 }
 
-void KdTree::nearest(const Point& query, Index count, Index before, const float* penalties,
+// Candidates pile up, and now and then the nearest are picked out, which is quicker than a heap.
+struct KdTree::Search {
+  Box query;
+  Index count, before;
+  const float* penalties;
+  std::vector<Neighbor>& found;
+  Neighbor bound{std::numeric_limits<double>::infinity(), 0};
+  Index room = count;
+
+  double penalty(RowId row) const { return penalties ? penalties[row] : 1; }
+
+  void pick() {
+    const auto last = found.begin() + std::min<Index>(count, found.size()) - 1;
+    std::nth_element(found.begin(), last, found.end());
+    bound = *last;
+    found.erase(last + 1, found.end());
+    room = count + count / 2 + 1;
+  }
+};
+
+void KdTree::nearest(const Box& query, Index count, Index before, const float* penalties,
                      std::vector<Neighbor>& found) const {
   found.clear();
   if (count == 0 || nodes_.empty()) return;
-  if (!penalties) return search(0, 0, query, count, before, [](RowId) { return 1; }, found);
-  search(0, 0, query, count, before, [=](RowId row) { return penalties[row]; }, found);
+  Search wanted{query, count, before, penalties, found};
+  search(0, 0, wanted);
+  if (!found.empty()) wanted.pick();
 }
 
-template <class Penalty>
-void KdTree::search(Index id, double box_distance, const Point& query, std::size_t count,
-                    Index before, Penalty penalty, std::vector<Neighbor>& found) const {
+void KdTree::search(Index id, double box_distance, Search& wanted) const {
   const Node& node = nodes_[id];
-  const auto beaten = [&](const Neighbor& candidate) {
-    return candidate.second >= before || (found.size() == count && found.back() < candidate);
-  };
-  if (beaten({box_distance, node.first_row})) return;
+  if (node.first_row >= wanted.before || wanted.bound < Neighbor{box_distance, node.first_row}) {
+    return;
+  }
   if (node.is_leaf()) {
     for (Index p = node.begin; p < node.end; ++p) {
-      const Neighbor candidate{squared_distance(query, points_[p]) * penalty(rows_[p]), rows_[p]};
-      if (beaten(candidate)) continue;
-      if (found.size() < count) found.emplace_back();
-      auto place = found.end() - 1;
-      for (; place != found.begin() && candidate < place[-1]; --place) place[0] = place[-1];
-      *place = candidate;
+      const RowId row = rows_[p];
+      if (row >= wanted.before) continue;
+      const Neighbor next{wanted.query.squared_distance_to(points_[p]) * wanted.penalty(row), row};
+      if (next < wanted.bound) wanted.found.push_back(next);
     }
+    if (static_cast<Index>(wanted.found.size()) >= wanted.room) wanted.pick();
     return;
   }
   const auto bound = [&](Index child) {
     const Node& cell = nodes_[child];
-    return std::pair{cell.box.squared_distance_to(query) * penalty(cell.first_row), child};
+    const double distance = cell.box.squared_distance_to(wanted.query);
+    return std::pair{distance * wanted.penalty(cell.first_row), child};
   };
   auto near = bound(id + 1), far = bound(node.right);
   if (far < near) std::swap(near, far);
-  search(near.second, near.first, query, count, before, penalty, found);
-  search(far.second, far.first, query, count, before, penalty, found);
+  search(near.second, near.first, wanted);
+  search(far.second, far.first, wanted);
+}
+
+Index KdTree::room_left(Index id, const Point& centre, double squared_radius, Index room) const {
+  const Node& node = nodes_[id];
+  if (room < 0 || node.box.squared_distance_to(centre) > squared_radius) return room;
+  if (!node.is_leaf()) {
+    room = room_left(id + 1, centre, squared_radius, room);
+    return room_left(node.right, centre, squared_radius, room);
+  }
+  for (Index p = node.begin; p < node.end; ++p) {
+    room -= squared_distance(centre, points_[p]) <= squared_radius;
+  }
+  return room;
 }
 
 }  // namespace egs

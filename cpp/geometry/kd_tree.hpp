@@ -20,10 +20,15 @@ class KdTree {
   const Point& point(Index position) const { return points_[position]; }
   RowId row(Index position) const { return rows_[position]; }
 
-  // The `count` points nearest to `query` among the rows below `before`, nearest first. Any
-  // `penalties`, which must not fall from row to row, multiply the squared distances.
-  void nearest(const Point& query, Index count, Index before, const float* penalties,
+  // The `count` points nearest to `query` among the rows below `before`, with the farthest last.
+  // Any `penalties`, which must not fall from row to row, multiply the squared distances.
+  void nearest(const Box& query, Index count, Index before, const float* penalties,
                std::vector<Neighbor>& found) const;
+
+  // Whether the ball has more than so many points.
+  bool has_more_within(const Point& centre, double squared_radius, Index most) const {
+    return room_left(0, centre, squared_radius, most) < 0;
+  }
 
   // Calls visit(position, squared distance) for at least every point of the ball.
   template <class Visit>
@@ -48,9 +53,9 @@ class KdTree {
   };
 
   RowId build(RowId begin, RowId end);
-  template <class Penalty>
-  void search(Index id, double box_distance, const Point& query, std::size_t count, Index before,
-              Penalty penalty, std::vector<Neighbor>& found) const;
+  struct Search;
+  void search(Index id, double box_distance, Search& wanted) const;
+  Index room_left(Index id, const Point& centre, double squared_radius, Index room) const;
 
   std::vector<RowId> rows_;
   std::vector<Point> points_;

@@ -1,9 +1,6 @@
 #include "geometry/ordering.hpp"
 
-#include <cmath>
 #include <tuple>
-
-#include "geometry/kd_tree.hpp"
 
 namespace egs {
 namespace {
@@ -40,38 +37,6 @@ void sort_cell(Entry* entries, Index count, Index leaf_size, const Checkpoint& c
   sort_cell(entries + middle, count - middle, leaf_size, checkpoint);
 }
 
-Index most_central(const KdTree& tree) {
-  Box box(tree.point(0));
-  for (Index p = 0; p < tree.size(); ++p) box.include(tree.point(p));
-  Point centre;
-  for (std::size_t d = 0; d < centre.size(); ++d) centre[d] = (box.lower[d] + box.upper[d]) / 2;
-  Index best = 0;
-  for (Index p = 1; p < tree.size(); ++p) {
-    if (squared_distance(tree.point(p), centre) < squared_distance(tree.point(best), centre)) {
-      best = p;
-    }
-  }
-  return best;
-}
-
-// The place of k in a shuffle: the fraction of its multiple of the golden ratio.
-std::uint32_t scrambled(Index k) { return static_cast<std::uint32_t>(k) * 0x9e3779b9u; }
-
-// Shuffles the points from `first` on within their blocks, and the whole blocks among themselves.
-void shuffle_level(std::vector<RowId>& order, Index first, Index block) {
-  const Index end = order.size(), first_whole = ceil_div(first, block), end_whole = end / block;
-  std::vector<std::tuple<std::int64_t, std::uint32_t, RowId>> keys;
-  for (Index i = first; i < end; ++i) {
-    const Index own = i / block;
-    const std::int64_t place = own < first_whole ? -1
-                               : own < end_whole ? scrambled(own)
-                                                 : 1LL << 32;
-    keys.emplace_back(place, scrambled(i), order[i]);
-  }
-  std::sort(keys.begin(), keys.end());
-  for (Index i = first; i < end; ++i) order[i] = std::get<2>(keys[i - first]);
-}
-
 }  // namespace
 
 std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
@@ -82,35 +47,6 @@ std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
   if (count > 0) sort_cell(entries.data(), count, leaf_size, checkpoint);
   std::vector<RowId> order(count);
   for (Index i = 0; i < count; ++i) order[i] = entries[i].row;
-  return order;
-}
-
-std::vector<RowId> maxmin_order(const std::vector<Point>& points, Index block,
-                                const Checkpoint& checkpoint) {
-  constexpr double kTaken = -1, kInfinity = std::numeric_limits<double>::infinity();
-  if (points.empty()) return {};
-  const KdTree tree(points, checkpoint);
-  std::vector<RowId> order;
-  order.reserve(points.size());
-  // The squared distance to the nearest point taken. Values above the level may be stale.
-  std::vector<double> gap(points.size(), kInfinity);
-  const auto take = [&](Index position, double level) {
-    checkpoint();
-    order.push_back(tree.row(position));
-    gap[position] = kTaken;
-    if (level == 0) return;  // only repeated points remain
-    tree.each_within(tree.point(position), level,
-                     [&](Index p, double distance) { gap[p] = std::min(gap[p], distance); });
-  };
-  take(most_central(tree), kInfinity);
-  while (order.size() < points.size()) {
-    const double level = *std::max_element(gap.begin(), gap.end()) / std::sqrt(2.0);
-    const Index first = order.size();
-    for (Index p = 0; p < tree.size(); ++p) {
-      if (gap[p] >= level) take(p, level);
-    }
-    if (block > 0 && level > 0) shuffle_level(order, first, block);
-  }
   return order;
 }
 

@@ -21,13 +21,4 @@ inline Index kd_split(Index count, Index leaf_size) {
 std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
                             const Checkpoint& checkpoint);
 
-// The max-min order (Guinness, 2018).
-// Each point is nearly the farthest from all before it (within a factor 2^¼). Points of one such
-// level follow the k-d order, so that consecutive points share their neighbours in the cache.
-// With a positive `block`, each level is then shuffled in blocks of so many points. Blocks that are
-// near in the order are far apart in space, and can be worked on together. Within a block no long
-// chain of neighbours is left, along which the errors of an incomplete factorisation would grow.
-std::vector<RowId> maxmin_order(const std::vector<Point>& points, Index block,
-                                const Checkpoint& checkpoint);
-
 }  // namespace egs

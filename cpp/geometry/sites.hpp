@@ -54,26 +54,29 @@ class Sites {
   }
 
   explicit Sites(const SiteSpan& source) : Sites(source, source.count) {
-    for (Index i = 0; i < source.count; ++i) set(i, source, i);
+    each_array(source, [&](auto* to, const auto* from) { std::copy_n(from, size(), to); });
   }
 
   Sites(const SiteSpan& source, const std::vector<RowId>& rows) : Sites(source, rows.size()) {
-    for (Index i = 0; i < size(); ++i) set(i, source, rows[i]);
+    each_array(source, [&](auto* to, const auto* from) {
+      for (RowId row : rows) *to++ = from[row];
+    });
   }
 
-  void set(Index position, const SiteSpan& source, Index row) {
-    for (int d = 0; d < dimensions_; ++d) axis_[d][position] = source.axis[d][row];
-    if (source.time) time_[position] = source.time[row];
-    variable_[position] = source.variable[row];
-    if (!error_variance_.empty()) {
-      error_variance_[position] = source.error_variance ? source.error_variance[row] : 0;
+  // Calls copy(to, from) for each array of these sites, and the same one of the source.
+  template <class Copy>
+  [[gnu::always_inline]] void each_array(const SiteSpan& source, Copy copy) {
+    for (int d = 0; d < dimensions_; ++d) copy(axis_[d].data(), source.axis[d]);
+    if (!time_.empty()) copy(time_.data(), source.time);
+    copy(variable_.data(), source.variable);
+    if (!error_variance_.empty() && source.error_variance) {
+      copy(error_variance_.data(), source.error_variance);
     }
-    if (!local_.empty()) {
-      if (!source.local.amplitude) throw std::logic_error("sites lack their local parameters");
-      local_[position] = source.local.amplitude[row];
-      local_[size() + position] = source.local.squared_range[row];
-      local_[2 * size() + position] = source.local.nugget[row];
-    }
+    if (local_.empty()) return;
+    if (!source.local.amplitude) throw std::logic_error("sites lack their local parameters");
+    copy(&local_[0], source.local.amplitude);
+    copy(&local_[size()], source.local.squared_range);
+    copy(&local_[2 * size()], source.local.nugget);
   }
 
   Index size() const { return static_cast<Index>(variable_.size()); }

@@ -30,32 +30,4 @@ void kriging_variances(Runtime& runtime, const Factor& factor, const Covariance&
   for (Index t = 0; t < targets.count; ++t) out[t] = variances[t] - out[t];
 }
 
-void krige_from_neighbors(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                          const SiteSpan& targets, const Neighborhoods& neighborhoods,
-                          const MatrixView& data, const MatrixView& out) {
-  const auto predict = [&](Index target, const double* weights, double left) {
-    const RowId* rows = neighborhoods.of(target);
-    for (Index j = 0; j < data.cols; ++j) {
-      double sum = 0;
-      for (Index k = 0; k < neighborhoods.width; ++k) sum += weights[k] * data(rows[k], j);
-      out(target, j) = sum;
-    }
-    out(target, data.cols) = left;
-  };
-  out.fill(0);
-  regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods, predict);
-  runtime.sum(out);
-}
-
-void neighbor_weights(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                      const SiteSpan& targets, const Neighborhoods& neighborhoods,
-                      const MatrixView& out) {
-  out.fill(0);
-  regress_on_neighbors(runtime, covariance, sites, targets, neighborhoods,
-                       [&](Index target, const double* weights, double left) {
-                         *std::copy_n(weights, neighborhoods.width, out.column(target)) = left;
-                       });
-  runtime.sum(out);
-}
-
 }  // namespace egs

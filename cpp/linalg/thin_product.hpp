@@ -1,5 +1,5 @@
-// A large matrix times a few columns. With AVX2, OpenBLAS first copies the large one into its own
-// layout, which takes as long as the arithmetic; here the two overlap.
+// A large matrix times a few columns. OpenBLAS first copies the large one into its own layout,
+// which takes as long as the arithmetic; here the two overlap.
 #pragma once
 
 #include "support/matrix.hpp"

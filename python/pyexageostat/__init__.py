@@ -17,7 +17,12 @@ from pyexageostat.covariances.space_time import (
     SpaceTimeMatern,
 )
 from pyexageostat.covariances.sums import Sum
-from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError
+from pyexageostat.errors import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    NotPositiveDefiniteError,
+)
 from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.fit import fit
 from pyexageostat.fitting.result import Fit, load
@@ -50,6 +55,7 @@ __all__ = [
     "DST",
     "TLR",
     "Anisotropic",
+    "ApproximationWarning",
     "Auto",
     "Binomial",
     "BoxCox",

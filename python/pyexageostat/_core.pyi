@@ -1,6 +1,9 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pyexageostat.arrays import Floats, Indices
 
 COMPILER: str
@@ -51,7 +54,9 @@ class Sites:
     ) -> None: ...
 
 def kd_order(runtime: Runtime, points: Floats, leaf_size: int, /) -> Indices: ...
-def maxmin_order(runtime: Runtime, points: Floats, block: int, /) -> Indices: ...
+def level_order(
+    runtime: Runtime, points: Floats, kinds: NDArray[np.int32], edges: Sequence[int], run: int, /
+) -> Indices: ...
 
 class Kernel: ...
 class IsotropicKernel(Kernel): ...
@@ -157,44 +162,72 @@ class LowRankFactor(Factor):
     def exact_rows(layout: TileLayout, /) -> int: ...
     def ranks(self) -> Indices: ...
 
-class Neighborhoods:
-    def rows(self) -> Indices: ...
-
-class Predecessors:
-    def full(self) -> Neighborhoods: ...
-
-class NeighborSearch:
+class RowPlaces:
     def __init__(self, runtime: Runtime, points: Floats, /) -> None: ...
-    def predecessors(self, runtime: Runtime, width: int, /) -> Predecessors: ...
-    def around(
-        self, runtime: Runtime, queries: Floats, width: int, nearest: int, /
-    ) -> Neighborhoods: ...
+    def nearest(self, runtime: Runtime, points: Floats, /) -> Indices: ...
+
+class Blocks:
+    def __init__(
+        self, runtime: Runtime, places: RowPlaces, runs: Indices, neighbors: int, largest: int, /
+    ) -> None: ...
+    @property
+    def entries(self) -> int: ...
+
+class RowMembers:
+    def __init__(self, blocks: Blocks, /) -> None: ...
+    def starts(self) -> Indices: ...
+    def rows(self) -> Indices: ...
 
 class VecchiaFactor(Factor):
     def __init__(
-        self, runtime: Runtime, covariance: Covariance, sites: Sites, predecessors: Predecessors, /
+        self,
+        runtime: Runtime,
+        covariance: Covariance,
+        sites: Sites,
+        blocks: Blocks,
+        is_stored: bool,
+        /,
     ) -> None: ...
 
-class Waves:
-    BLOCK: ClassVar[int]
-    def __init__(self, predecessors: Predecessors, /) -> None: ...
+class TargetSearch:
+    def __init__(self, runtime: Runtime, places: RowPlaces, sites: Sites, /) -> None: ...
+
+class NearbyKriging:
+    def __init__(
+        self,
+        search: TargetSearch,
+        covariance: Covariance,
+        sites: Sites,
+        width: int,
+        widest: int,
+        share: float,
+        negligible: float,
+        /,
+    ) -> None: ...
+    def predict(
+        self,
+        runtime: Runtime,
+        targets: Sites,
+        points: Floats,
+        data: Floats,
+        posterior: FieldPosterior | None,
+        /,
+    ) -> Floats: ...
+    def weights(
+        self, runtime: Runtime, targets: Sites, points: Floats, /
+    ) -> tuple[Floats, Indices, Indices]: ...
 
 class DeterminantSlopes:
     def in_noise(self) -> Floats: ...
 
 class FieldPosterior:
-    def __init__(
-        self, runtime: Runtime, field: VecchiaFactor, waves: Waves, noise: Floats, /
-    ) -> None: ...
+    def __init__(self, runtime: Runtime, field: VecchiaFactor, noise: Floats, /) -> None: ...
     @property
     def bytes(self) -> int: ...
     def log_determinant(self) -> float: ...
     def determinant_slopes(self, runtime: Runtime, /) -> DeterminantSlopes: ...
     def smooth(self, runtime: Runtime, z: Floats, /) -> Floats: ...
     def multiply_by_root(self, runtime: Runtime, b: Floats, /) -> Floats: ...
-    def variances(
-        self, runtime: Runtime, neighbors: Neighborhoods, weights: Floats, /
-    ) -> Floats: ...
     def inverse_diagonal(self, runtime: Runtime, /) -> Floats: ...
 
 class CovarianceSlope:
@@ -202,13 +235,10 @@ class CovarianceSlope:
 
 def vecchia_slopes(
     runtime: Runtime,
-    covariance: Covariance,
-    slopes: Sequence[CovarianceSlope],
-    sites: Sites,
     factor: VecchiaFactor,
+    slopes: Sequence[CovarianceSlope],
     determinant: DeterminantSlopes | None,
     f: Floats,
-    g: Floats,
     kept: int,
     /,
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
@@ -218,15 +248,6 @@ def cross_product(
 ) -> Floats: ...
 def kriging_variances(
     runtime: Runtime, factor: Factor, covariance: Covariance, sites: Sites, targets: Sites, /
-) -> Floats: ...
-def krige_from_neighbors(
-    runtime: Runtime,
-    covariance: Covariance,
-    sites: Sites,
-    targets: Sites,
-    neighbors: Neighborhoods,
-    data: Floats,
-    /,
 ) -> Floats: ...
 def quadratic_forms(
     runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, tolerance: float = 0.0
@@ -244,16 +265,14 @@ def information(
 def covariance_product(
     runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, /
 ) -> Floats: ...
-def neighbor_weights(
+def local_terms(
     runtime: Runtime,
     covariance: Covariance,
     sites: Sites,
-    targets: Sites,
-    neighbors: Neighborhoods,
+    blocks: Blocks,
+    pattern: RowMembers,
+    z: Floats,
     /,
-) -> Floats: ...
-def local_terms(
-    runtime: Runtime, covariance: Covariance, sites: Sites, predecessors: Predecessors, z: Floats, /
 ) -> tuple[Floats, Floats]: ...
 def tukey_inverse(u: Floats, g: Floats, h: Floats, /) -> Floats: ...
 def tukey_terms(runtime: Runtime, table: Floats, /) -> Floats: ...

@@ -15,6 +15,10 @@ class ConvergenceWarning(UserWarning):
     """A fit stopped before it reached a maximum, or its estimates should not be taken on trust."""
 
 
+class ApproximationWarning(UserWarning):
+    """An approximate method is expected to be further from the exact result than was asked."""
+
+
 class DataWarning(UserWarning):
     """The data can be used as they were given, but that is probably not what was meant."""
 

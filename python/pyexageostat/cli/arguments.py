@@ -246,6 +246,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--method", type=str.lower, choices=METHODS, default="auto")
     group.add_argument("--accuracy", type=float, help="of tlr")
     group.add_argument("--neighbors", type=int, help="of vecchia")
+    group.add_argument(
+        "--tolerance", type=float, help="of vecchia: its error in the log-likelihood"
+    )
     group.add_argument("--noise", choices=("auto", "joint", "separate"), help="of vecchia")
     group.add_argument("--band", type=int, help="of dst")
     group.add_argument("--tile-size", type=int)

@@ -37,6 +37,7 @@ _METHOD_OPTIONS = {
     "accuracy": "tlr",
     "band": "dst",
     "neighbors": "vecchia",
+    "tolerance": "vecchia",
     "noise": "vecchia",
     "tile_size": "exact",
 }

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.errors import ConvergenceWarning, DataWarning
+from pyexageostat.errors import ApproximationWarning, ConvergenceWarning, DataWarning
 from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
 
 _ARGUMENTS = re.compile(
-    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|out|plot|resolution"
-    "|shape|targets|times|trials)`"
+    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|neighbors|out|plot"
+    "|resolution|shape|targets|times|tolerance|trials)`"
 )
 
 
@@ -56,7 +56,7 @@ def relaying() -> Iterator[None]:
     LOGGER.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            for category in (ConvergenceWarning, DataWarning):
+            for category in (ApproximationWarning, ConvergenceWarning, DataWarning):
                 warnings.simplefilter("always", category)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             yield

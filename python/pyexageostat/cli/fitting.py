@@ -19,6 +19,7 @@ from pyexageostat.files.columns import Wanted, read_columns
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
 from pyexageostat.fitting.table import REML_CAUTION
+from pyexageostat.methods.base import Method
 from pyexageostat.validation.approximation import ApproximationError
 
 
@@ -71,10 +72,12 @@ def fit(options: Namespace) -> None:
     if options.out:
         found.save(options.out)
     errors = found.standard_errors() if options.standard_errors else None
-    _show_fit(found, options.json, errors, _approximation_error(found, size))
+    _show_fit(found, options.json, errors, _approximation_error(found, size, method))
 
 
-def _approximation_error(found: egs.Fit, size: int) -> ApproximationError | None:
+def _approximation_error(
+    found: egs.Fit, size: int, asked: Method | egs.Auto
+) -> ApproximationError | None:
     if found.method.is_exact:
         return None
     try:
@@ -82,10 +85,10 @@ def _approximation_error(found: egs.Fit, size: int) -> ApproximationError | None
     except (MemoryError, egs.NotPositiveDefiniteError) as failure:
         say(f"warning: the approximation could not be checked: {failure}")
         return None
-    if error.is_large(size):
+    if error.is_large(size, getattr(asked, "tolerance", None)):
         say(
-            f"warning: this approximation is poor: {_describe(error)}. Give more --neighbors or a "
-            "smaller --accuracy, or another --method"
+            f"warning: this approximation is poor: {_describe(error)}. Give a smaller --tolerance "
+            "or --accuracy, or another --method"
         )
     return error
 

@@ -109,6 +109,11 @@ class Locations:
         """Without the last digits, in which longitudes a whole turn apart differ."""
         return replace(self, space=self.space.round(7)) if self.on_sphere else self
 
+    @property
+    def is_volume(self) -> bool:
+        """Whether they fill more than a surface."""
+        return self.time is not None or (self.space.shape[1] == 3 and not self.on_sphere)
+
     def time_scales(self) -> tuple[float, float]:
         """The typical step between distinct times, and their span."""
         times = np.unique([] if self.time is None else self.time)
@@ -128,8 +133,9 @@ class Rows:
 
     A row that is a measurement may have a known `error_variance`. A count has a size, which is its
     exposure or its trials. The response adds an error variance of its own to a row that
-    `is_approximated`, and keeps changing it. `columns` are numbers that the kernel and the noise
-    read beside the place, which `Covariance.with_columns` gives.
+    `is_approximated`, and keeps changing it: `rough_variance` is a low guess at that. `columns` are
+    numbers that the kernel and the noise read beside the place, which `Covariance.with_columns`
+    gives.
     """
 
     locations: Locations
@@ -139,6 +145,7 @@ class Rows:
     sizes: Floats | None = None
     is_approximated: Flags | None = None  # None if none is
     columns: Floats | None = None
+    rough_variance: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:

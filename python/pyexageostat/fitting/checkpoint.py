@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum
+from itertools import product
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -57,20 +58,24 @@ class Stage(Enum):
 class Checkpoint:
     """Without a path, it keeps nothing.
 
-    `problem` and `method` are those to go on with. They are the first of `problems` and the method
+    `problem` and `method` are those to go on with. They are the first of those
     given, unless an earlier release began the file: 0.1.0's `Vecchia` had just the joint form.
     """
 
     def __init__(
-        self, job: Job, path: PathName | None, problems: Sequence[Problem], method: Method
+        self,
+        job: Job,
+        path: PathName | None,
+        problems: Sequence[Problem],
+        methods: Sequence[Method],
     ) -> None:
         self._path, self._written = path, time.monotonic()
-        self.problem, self.method = problems[0], method
+        self.problem, self.method = problems[0], methods[0]
         self._records: dict[str, Record] = {}
         self._is_saved = True
         if path is not None:
             known: dict[str, tuple[Problem, Method]] = {}
-            for problem in dict.fromkeys(problems):
+            for problem, method in product(dict.fromkeys(problems), dict.fromkeys(methods)):
                 for text, each in _spellings(method).items():
                     known.setdefault(problem.fingerprint(text), (problem, each))
             self._problem, self._records = job.from_first_rank(
@@ -151,7 +156,7 @@ def _key(stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> str:
 
 def _spellings(method: Method) -> dict[str, Method]:
     """How a file may name the method, and what it then means."""
-    if not isinstance(method, Vecchia) or method.noise == "separate":
+    if not isinstance(method, Vecchia) or method.noise == "separate" or method.tolerance:
         return {repr(method): method}
     released = f"Vecchia(neighbors={method.neighbors}, order={method.order!r})"
     return {repr(method): method, released: replace(method, noise="joint")}

@@ -14,7 +14,7 @@ from pyexageostat.fitting.scales import measure
 from pyexageostat.fitting.search import Maximum, maximise
 from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.auto import Auto, resolve
+from pyexageostat.methods.auto import Auto, Work, earlier_choices, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.runtime.job import computing
 
@@ -34,7 +34,7 @@ def estimate(
         problem, copies = without_copies(given)
         problem = problem.well_scaled()
         method = resolve(job, asked, as_stationary(problem).field, problem.observations.rows)
-        checkpoint = Checkpoint(job, path, (problem, given), method)
+        checkpoint = Checkpoint(job, path, (problem, given), [method, *earlier_choices(asked)])
         # It may have been begun when the same arguments meant something else.
         if checkpoint.method != method:
             asked = method = checkpoint.method
@@ -45,8 +45,10 @@ def estimate(
 
         evaluator = Evaluator(job, problem, method, limit, checkpoint)
         start = warm_start(evaluator, scales)
-        if asked != method and method.has_slopes:  # only estimates say how many neighbours
-            method = resolve(job, asked, start.model.field, problem.observations.rows)
+        was_known = not (problem.field.free_names() or problem.field.varying)
+        if asked != method and method.has_slopes and not was_known:  # estimates say what is needed
+            work = Work.of_a_fit(len(start.space.axes))
+            method = resolve(job, asked, start.model.field, problem.observations.rows, work)
         best = maximise(evaluator, method, start)
         diagnoses = diagnose(best, scales, limit) + ((copies,) if copies else ())
     if diagnoses:

@@ -55,7 +55,7 @@ class Evaluator:
         checkpoint: Checkpoint | None = None,
     ) -> None:
         self.job, self.problem, self.method = job, problem, method
-        self.checkpoint = checkpoint or Checkpoint(job, None, [problem], method)
+        self.checkpoint = checkpoint or Checkpoint(job, None, [problem], [method])
         self.spent, self.is_exhausted = 0, False  # whether the limit has refused a point
         self.histories: dict[Likelihood, History] = {}
         self._limit, self._warm_steps = limit or math.inf, 0

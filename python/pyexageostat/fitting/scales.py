@@ -62,7 +62,9 @@ def measure(job: Job, problem: Problem) -> Scales:
         1,
     )
     moments = residuals.T @ residuals / np.maximum(is_seen.T @ is_seen, 1)
-    deviations = np.sqrt(np.maximum(np.diag(moments), np.finfo(float).tiny))
+    # Sorted, so that the order of the rows does not even change the rounding of a start.
+    squares = np.sort(residuals**2, axis=0).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
+    deviations = np.sqrt(np.maximum(squares, np.finfo(float).tiny))
     return Scales(
         spacing=spacing or 1.0,
         diameter=diameter or 1.0,

@@ -1,17 +1,12 @@
 """The cheap likelihoods that stand in for a method's."""
 
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.frame import Frame
-from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.conditioning import VecchiaPlan
+from pyexageostat.methods.frame import Frame, station_speed
 from pyexageostat.methods.separate_noise import SeparatePlan
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.runtime.job import Job
@@ -42,17 +37,15 @@ def guiding_methods(method: Method, problem: Problem) -> list[Vecchia]:
     return [REFERENCE if size >= _MANY_ROWS else usual]
 
 
-@dataclass(frozen=True)
 class _Unjittered(Vecchia):
     """So many neighbours are stable without a jitter, whose rise with ν would make false maxima."""
 
-    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> VecchiaPlan:
         if isinstance(plan := super().build_plan(job, field, rows), SeparatePlan):
             plan.jitter = lambda _: 0.0
         return plan
 
 
-@dataclass(frozen=True)
 class _AcrossTimes(Vecchia):
     """Counts a step in time as no farther than the next station.
 
@@ -61,7 +54,4 @@ class _AcrossTimes(Vecchia):
     """
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
-        places, extents = np.unique(locations.space, axis=0), np.ptp(locations.space, axis=0)
-        dimensions = 2 if locations.on_sphere else len(extents)
-        spacing = extents.max() / len(places) ** (1 / dimensions)
-        return Frame.around(locations, field, spacing / locations.time_scales()[0] or math.inf)
+        return Frame.around(locations, field, station_speed(locations))

@@ -82,6 +82,7 @@ class Problem:
         )
         rows = response.field.with_columns(rows)
         response.check(rows, recorded, reml)
+        rows = replace(rows, rough_variance=response.rough_variances(rows, recorded))
         _check_memory(source, len(rows))
         basis = Trend.build(
             trend, rows, source.covariates, len(model.variables), response.has_outer_trend

@@ -15,37 +15,48 @@ from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
-from pyexageostat.methods.frame import patches
-from pyexageostat.methods.memory import tlr_bytes, vecchia_bytes
+from pyexageostat.methods.memory import tlr_bytes
 from pyexageostat.methods.tlr import TLR
-from pyexageostat.methods.vecchia import REFERENCE, Vecchia
+from pyexageostat.methods.vecchia import REFERENCE, USUAL_NEIGHBORS, Vecchia
+from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, Costs
+from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.notes import note
 from pyexageostat.runtime.job import Job, computing
-from pyexageostat.runtime.resources import installed_memory
 
-# The values that one core fits in about a minute. Ranks are higher off a surface.
+# The values that one core factorises at once; and those from which it draws in some seconds.
+_QUICK_VALUES = 2500
 _EXACT_VALUES, _TLR_VALUES, _TLR_VALUES_IN_A_VOLUME = 5000, 25_000, 10_000
-_NEIGHBORS = (30, 45, 60, 90, 120, 180)
-_PATCHES, _PATCH_ROWS = 2, 2048
-_MARGIN = 3  # a patch has more edge than the whole, and so shows less of the error
+_MOST_SLOWDOWN = 7  # beside the usual neighbours
+_TLR_SECONDS = 3e-6  # times n^1.5, for a field so smooth that Vecchia needs very many neighbours
 
 
-def tolerated_error(size: int) -> float:
-    """In ℓ, for so many values. It is nearly the same at all likely parameters."""
-    return max(10.0, 1e-4 * size)
+@dataclass(frozen=True)
+class Work:
+    """What a method is wanted for: so many of its likelihoods, and a wait that nobody minds."""
+
+    with_slopes: float = 1
+    without: float = 1
+    seconds: float = 10.0
+
+    @classmethod
+    def of_a_fit(cls, parameters: int) -> Work:
+        """What is left after the warm start."""
+        return cls(3 * (2 + 1.5 * parameters), 3 + parameters, 18.0)
 
 
 @dataclass(frozen=True)
 class Auto:
-    """`Exact` where that is quick, then `TLR`, then `Vecchia` with the neighbours that are needed.
+    """The method that is expected to be quickest at an error in ℓ below 1.
 
-    With c cores, `Exact` takes up to 5,000·∛c values and `TLR` up to 25,000·∛c, or 10,000·∛c in
-    three dimensions or in time. Vecchia's neighbours, from 30 to 180, are the fewest whose error in
-    ℓ is expected to be below 10 or 0.0001 a value. Nothing may need over half the memory. The
+    With c cores, `Exact` takes up to 2,500·∛c values. Beyond that it is mostly `Vecchia`, with the
+    neighbours that this model needs at these sites, and `Exact` or `TLR` if they would be quicker
+    than so many. If all would take several times as long as ``Vecchia()`` and more than some
+    seconds, it takes the neighbours that it can afford, and gives an `ApproximationWarning`. The
     choice depends only on the data, the model and the machine, and ``fit.method`` holds it.
     """
 
     order = "spatial"
+    tolerance = 1.0  # in ℓ
 
     def ordering(self, model: Model, locations: ArrayLike) -> Indices:
         """As for the method that it chooses to simulate at these locations."""
@@ -55,18 +66,33 @@ class Auto:
         return method.ordering(model, locations)
 
 
-def resolve(job: Job, asked: Method | Auto, field: Covariance, rows: Rows) -> Method:
+def resolve(
+    job: Job, asked: Method | Auto, field: Covariance, rows: Rows, work: Work | None = None
+) -> Method:
     """The method for these rows. It refuses at once what is too large, or sure to be singular.
 
-    Vecchia's neighbours can be chosen only for known parameters. Until then it has the fewest.
+    Vecchia's error is known only for known parameters. Until then `Auto` is ``Vecchia()``.
     """
     check_method(asked)
     if not isinstance(asked, Auto):
         _check(job, asked, field, rows)
         return asked
-    near_exact = near_exact_method(job, rows)
-    _check(job, near_exact or Vecchia(), field, rows)
-    return _noted(near_exact or Vecchia(_needed_neighbors(job, field, rows)), rows)
+    if job.engine.has_own_kernels:  # it has no Vecchia
+        method = near_exact_method(job, rows) or Vecchia()
+    else:
+        is_quick = len(rows) <= _QUICK_VALUES * job.cores ** (1 / 3)
+        method = Exact() if is_quick and _exact_fits(job, rows) else Vecchia()
+    _check(job, method, field, rows)
+    if isinstance(method, Vecchia) and field.free_names():
+        return method
+    if isinstance(method, Vecchia):
+        method = _quickest(job, field, rows, work or Work())
+    return _noted(method, rows)
+
+
+def earlier_choices(asked: Method | Auto) -> list[Method]:
+    """What `asked` may have meant to another release, or on another machine."""
+    return [Exact(), TLR(), Vecchia()] if isinstance(asked, Auto) else []
 
 
 def for_draws(job: Job, asked: Method | Auto, rows: Rows) -> Method:
@@ -104,47 +130,39 @@ def _check(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
 
 
 def near_exact_method(job: Job, rows: Rows) -> Method | None:
-    """`Exact` or `TLR`, if either is quick."""
-    size, places, ranks = len(rows), rows.locations, job.runtime.grid.ranks
-    speed = (job.least_over_ranks(job.runtime.workers) * ranks) ** (1 / 3)
-    memory = _memory(job) * ranks
-    if size <= _EXACT_VALUES * speed and 4 * size**2 <= memory:
+    """`Exact` or `TLR`, if either takes only some seconds."""
+    size, speed = len(rows), job.cores ** (1 / 3)
+    if size <= _EXACT_VALUES * speed and _exact_fits(job, rows):
         return Exact()
-    is_volume = places.time is not None or (places.space.shape[1] == 3 and not places.on_sphere)
-    most = _TLR_VALUES_IN_A_VOLUME if is_volume else _TLR_VALUES
-    return TLR() if size <= most * speed and tlr_bytes(size) <= memory else None
+    most = _TLR_VALUES_IN_A_VOLUME if rows.locations.is_volume else _TLR_VALUES
+    return TLR() if size <= most * speed and tlr_bytes(size) <= _memory(job) else None
 
 
 def _memory(job: Job) -> int:
-    return job.least_over_ranks(installed_memory()) // 2
+    """Half of all the ranks'."""
+    return job.memory * job.runtime.grid.ranks // 2
 
 
-def _needed_neighbors(job: Job, field: Covariance, rows: Rows) -> int:
-    """Half the excess of a log-determinant is the ℓ that Vecchia's approximation expects to lose.
+def _exact_fits(job: Job, rows: Rows) -> bool:
+    return 4 * len(rows) ** 2 <= _memory(job)
 
-    It is measured on a few patches, against twice the neighbours, and needs no values.
-    """
-    if field.free_names():
-        return _NEIGHBORS[0]
-    theta, form = field.known_parameters(), Vecchia().with_form(job, field, rows)
-    some = rows.take(np.sort(patches(job, field, rows, _PATCHES, _PATCH_ROWS).ravel())).compacted()
-    known: dict[int, float] = {}
 
-    def log_determinant(neighbors: int) -> float:
-        if neighbors not in known:
-            plan = replace(form, neighbors=neighbors).plan(job, field, some)
-            known[neighbors] = plan.solver(theta).log_determinant()
-        return known[neighbors]
-
-    memory, is_separate = _memory(job), form.noise == "separate"
-    affordable = [m for m in _NEIGHBORS[1:] if vecchia_bytes(len(rows), m, is_separate) <= memory]
-    neighbors = _NEIGHBORS[0]
-    for more in affordable:
-        try:
-            lost = abs(log_determinant(neighbors) - log_determinant(2 * neighbors)) / 2
-        except NotPositiveDefiniteError:  # more neighbours make a smooth field singular sooner
-            break
-        if _MARGIN * lost / len(some) <= tolerated_error(len(rows)) / len(rows):
-            break
-        neighbors = more
-    return neighbors
+def _quickest(job: Job, field: Covariance, rows: Rows, work: Work) -> Method:
+    """Seconds are those of one nominal core, so that a busy machine chooses the same."""
+    size, form = len(rows), Vecchia().with_form(job, field, rows)
+    costs = Costs.of(rows, form.noise == "separate")
+    usual = replace(costs, is_separate=True).seconds(USUAL_NEIGHBORS)
+    affordable = work.seconds * job.cores + _MOST_SLOWDOWN * usual * max(work.with_slopes, 6)
+    rivals: dict[Method, float] = {}
+    if _exact_fits(job, rows):
+        rivals[Exact()] = work.without * size**3 / 3 / OPERATIONS_A_SECOND
+    if not rows.locations.is_volume and tlr_bytes(size) <= _memory(job):
+        rivals[TLR()] = work.without * _TLR_SECONDS * size**1.5
+    seconds = min([affordable, *rivals.values()])
+    most = costs.most_neighbors(job, seconds / work.with_slopes, job.memory / 2)
+    plan = form.build_plan(job, field, rows)
+    need = needed_neighbors(plan, field.known_parameters(), Auto.tolerance, most)
+    if need.error > Auto.tolerance and rivals and min(rivals.values()) <= affordable:
+        return min(rivals, key=rivals.__getitem__)
+    need.report(Auto.tolerance)
+    return Vecchia(need.neighbors)

@@ -49,20 +49,21 @@ class Method(ABC):
         """
         places = check_model(model).parse_locations("locations", locations)
         with computing("ordering") as job:
-            return self.site_order(
-                job, self.frame(places, model.field), places, len(model.variables)
-            )
+            frame, count = self.frame(places, model.field), len(model.variables)
+            return self.site_order(job, frame, Rows.complete(places, count), count)
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
         return Frame.around(locations, field)
 
-    def site_order(self, job: Job, frame: Frame, locations: Locations, variables: int) -> Indices:
+    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices:
         if self.order == "given":
-            return np.arange(len(locations))
-        return self.spatial_order(job, frame.points(locations), variables).astype(np.intp)
+            return np.arange(len(rows.locations))
+        return self.spatial_order(job, frame.points(rows.locations), rows, variables).astype(
+            np.intp
+        )
 
     @abstractmethod
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices: ...
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices: ...
 
     @abstractmethod
     def check_memory(self, job: Job, size: int) -> None:

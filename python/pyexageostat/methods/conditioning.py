@@ -2,61 +2,111 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.levels import run_starts
+from pyexageostat.methods.plan import Ordering, Plan
+from pyexageostat.methods.vecchia_costs import block_size
+from pyexageostat.runtime.job import Job
+
+AnyPlan = TypeVar("AnyPlan", bound="VecchiaPlan")
+
+_WIDE = 320
 
 
-class Conditioning:
-    """Each of these rows of a plan, regressed on `width` of those before it."""
+class Layout:
+    """Where some rows of a plan are, whatever their number of neighbours."""
 
-    def __init__(self, plan: Plan, rows: Rows, neighbors: int) -> None:
-        self.runtime, self._frame = plan.job.runtime, plan.frame
-        self.rows, self.width = rows, min(neighbors, len(rows) - 1)
-        self._search = _core.NeighborSearch(self.runtime, plan.points(rows))
-        self.predecessors = self._search.predecessors(self.runtime, self.width)
+    def __init__(self, plan: Plan, rows: Rows) -> None:
+        self.runtime, self.frame, self.rows = plan.job.runtime, plan.frame, rows
+        self.sites = plan.sites if rows is plan.rows else rows.native()
+        self.places = _core.RowPlaces(self.runtime, plan.points(rows))
+        # The variables of a repeated place follow each other, though their sites may not.
+        position = np.minimum.accumulate(plan.position[rows.site][::-1])[::-1]
+        starts = np.searchsorted(position, run_starts(len(plan.position)))
+        self._edges = np.unique(np.append(starts, len(rows)))
+
+    def runs(self, neighbors: int = 0) -> Indices:
+        """Their first rows and their ends. The first is one block, as large as a typical one."""
+        leading = np.count_nonzero(self._edges <= 3 * neighbors + 1)
+        edges = np.delete(self._edges, slice(1, max(leading - 1, 1)))
+        return np.column_stack([edges[:-1], edges[1:]])
+
+    def blocks(self, neighbors: int, runs: Indices | None = None) -> _core.Blocks:
+        runs = self.runs(neighbors) if runs is None else runs
+        return _core.Blocks(self.runtime, self.places, runs, neighbors, block_size(neighbors))
 
     @cached_property
-    def waves(self) -> _core.Waves:
-        return _core.Waves(self.predecessors)
-
-    def neighbors(self, targets: Rows, count: int, nearest: int) -> _core.Neighborhoods:
-        """The `nearest` rows and, where they help, up to `count` from every coarser scale."""
-        points = self._frame.points(targets.locations.take(targets.site))
-        return self._search.around(self.runtime, points, min(count, len(self.rows)), nearest)
-
-    def slopes(
-        self,
-        factor: _core.VecchiaFactor,
-        covariance: _core.Covariance,
-        moves: Sequence[_core.CovarianceSlope],
-        sites: _core.Sites,
-        determinant: _core.DeterminantSlopes | None,
-        fields: Floats,
-        kept: int,
-    ) -> tuple[Floats, Floats, Floats]:
-        """The terms, the information and the products of `cpp/inference/vecchia_slopes.hpp`."""
-        runtime, pivots = self.runtime, factor.pivots()[:, None]
-        scaled_errors = factor.solve(runtime, fields) / pivots
-        terms, information, gathered, scattered = _core.vecchia_slopes(
-            runtime, covariance, moves, sites, factor, determinant, fields, scaled_errors, kept
-        )
-        gathered /= pivots
-        gathered += factor.multiply(runtime, scattered, transposed=True)
-        products = factor.multiply(runtime, gathered).reshape(len(pivots), len(moves), kept)
-        return terms, information, products
+    def target_search(self) -> _core.TargetSearch:
+        return _core.TargetSearch(self.runtime, self.places, self.sites)
 
 
-def spread_out(neighbors: _core.Neighborhoods, weights: Floats) -> tuple[Indices, Floats]:
-    """The rows that any target uses, and all their weights: one column a target."""
-    rows = neighbors.rows()
-    used, place = np.unique(rows, return_inverse=True)
-    spread = np.zeros((len(used), len(rows)))
-    spread[place.reshape(rows.shape).T, np.arange(len(rows))] = weights
-    return used, spread
+def field_slopes(
+    runtime: _core.Runtime,
+    factor: _core.VecchiaFactor,
+    moves: Sequence[_core.CovarianceSlope],
+    determinant: _core.DeterminantSlopes | None,
+    fields: Floats,
+    kept: int,
+) -> tuple[Floats, Floats, Floats]:
+    """The terms, the information and the products of `cpp/vecchia/slopes.hpp`."""
+    terms, information, gathered, scattered = _core.vecchia_slopes(
+        runtime, factor, moves, determinant, fields, kept
+    )
+    gathered += factor.multiply(runtime, scattered, transposed=True)
+    products = factor.multiply(runtime, gathered).reshape(len(fields), len(moves), kept)
+    return terms, information, products
+
+
+class VecchiaPlan(Plan):
+    """Each row of the `layout` is regressed on at least `neighbors` of those before it."""
+
+    form: ClassVar[str]
+
+    def __init__(
+        self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
+    ) -> None:
+        super().__init__(ordering, job, field, rows)
+        self.layout = Layout(self, self.regressed_rows())
+        self.neighbors = min(neighbors, len(self.layout.rows) - 1)
+
+    def regressed_rows(self) -> Rows:
+        return self.rows
+
+    @property
+    def label(self) -> str:
+        return f" with {self.form} noise and {self.neighbors} neighbours"
+
+    @property
+    def kriging_width(self) -> int:
+        """The neighbours that a target starts with. It takes more where they help."""
+        width, size = 2 * self.neighbors + 68, len(self.layout.rows)
+        return size if size <= 4 * width else min(width, _WIDE)
+
+    @cached_property
+    def blocks(self) -> _core.Blocks:
+        return self.layout.blocks(self.neighbors)
+
+    def with_neighbors(self: AnyPlan, neighbors: int) -> AnyPlan:
+        plan = copy.copy(self)
+        plan.neighbors = min(neighbors, len(self.layout.rows) - 1)
+        vars(plan).pop("blocks", None)
+        return plan
+
+    def with_error_variance(self: AnyPlan, error_variance: Floats | None) -> AnyPlan:
+        plan = Plan.with_error_variance(self, error_variance)
+        plan.blocks = self.blocks  # so that they are found only once
+        return plan
+
+    def on_rows(self, rows: Rows) -> VecchiaPlan:
+        """The same kind of plan, for a part of the data."""
+        return type(self)(self._ordering, self.neighbors, self.job, self.field, rows.compacted())

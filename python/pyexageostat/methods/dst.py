@@ -55,9 +55,9 @@ class DST(Method):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         object.__setattr__(self, "blocks", bool(one_of("blocks", self.blocks, (True, False))))
 
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
-        rows = self.tile_size * (self.band if self.blocks else 1)
-        return _core.kd_order(job.runtime, points, max(rows // variables, 1))
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
+        height = self.tile_size * (self.band if self.blocks else 1)
+        return _core.kd_order(job.runtime, points, max(height // variables, 1))
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         return _core.TileLayout(size, self.tile_size, self.band, self.blocks, job.runtime.grid)
@@ -97,7 +97,7 @@ class _WindowKriging(Kriging):
 
     def __init__(self, plan: _DstPlan, covariance: _core.Covariance, columns: Floats) -> None:
         self._plan, self._covariance, self._columns = plan, covariance, columns
-        self._search = _core.NeighborSearch(plan.job.runtime, plan.points(plan.rows))
+        self._search = _core.RowPlaces(plan.job.runtime, plan.points(plan.rows))
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         predicted, left = np.empty((len(targets), self._columns.shape[1])), np.empty(len(targets))
@@ -117,7 +117,7 @@ class _WindowKriging(Kriging):
     def _windows(self, targets: Rows) -> Iterator[tuple[Indices, slice, Kriging]]:
         """Each group of targets that share their rows, those rows, and the kriging from them."""
         plan, layout = self._plan, self._plan.layout
-        nearest = self._search.around(plan.job.runtime, plan.points(targets), 1, 1).rows()[:, 0]
+        nearest = self._search.nearest(plan.job.runtime, plan.points(targets))
         tiles = nearest // layout.tile_size
         if plan.method.blocks:
             tiles -= tiles % plan.method.band

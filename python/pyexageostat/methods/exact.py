@@ -49,7 +49,7 @@ class Exact(Method):
         if self.tile_size is not None:
             object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
 
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
         return _core.kd_order(job.runtime, points, _LEAF_SIZE)
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:

@@ -30,7 +30,14 @@ class Frame:
     stretch: tuple[float, ...] | None
 
     @classmethod
-    def around(cls, locations: Locations, field: Covariance, fastest: float = math.inf) -> Frame:
+    def around(
+        cls,
+        locations: Locations,
+        field: Covariance,
+        fastest: float = math.inf,
+        most_slowing: float = math.inf,
+    ) -> Frame:
+        """The field's own speed is slowed towards the `fastest`, by at most that factor."""
         stretch = _rounded_stretch(field, locations)
         points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
@@ -38,13 +45,23 @@ class Frame:
         if locations.time is not None and extents[-1] > 0 and diameter > 0:
             # A power of two, so that nearby parameters give the very same order.
             natural = diameter / extents[-1]
-            speed = min(_speed(locations, field, diameter), fastest)
-            weights[-1] = natural * 2.0 ** round(math.log2(speed / natural))
+            own = natural * 2.0 ** round(math.log2(_speed(locations, field, diameter) / natural))
+            weights[-1] = min(own, max(fastest, own / most_slowing))
         step = float((extents * weights).max() or 1.0) / _STEPS
         return cls(tuple(points.min(axis=0)), tuple(step / weights), stretch)
 
     def points(self, locations: Locations) -> Floats:
         return np.rint((_stretched(locations, self.stretch) - self.origin) / self.steps)
+
+
+def station_speed(locations: Locations) -> float:
+    """That at which a step in time is as far as the next site of the same time."""
+    if locations.time is None:
+        return math.inf
+    places = len(locations) / len(np.unique(locations.time))
+    extents = np.ptp(locations.space, axis=0)
+    spacing = extents.max() / places ** (1 / (2 if locations.on_sphere else len(extents)))
+    return float(spacing / locations.time_scales()[0]) or math.inf
 
 
 def patches(job: Job, field: Covariance, rows: Rows, count: int, size: int) -> Indices:

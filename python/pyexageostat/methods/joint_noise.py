@@ -8,37 +8,40 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.data.locations import Rows
-from pyexageostat.methods.conditioning import Conditioning, spread_out
+from pyexageostat.methods.conditioning import VecchiaPlan, field_slopes
 from pyexageostat.methods.exact import exact_kriging
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.methods.plan import Ordering
+from pyexageostat.methods.nearby_kriging import NearbyKriging
 from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver
-from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.resources import has_room
 
 
-class JointPlan(FactorPlan):
-    def __init__(
-        self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
-    ) -> None:
-        super().__init__(ordering, job, field, rows)
-        self.conditioning = Conditioning(self, self.rows, neighbors)
+class JointPlan(VecchiaPlan, FactorPlan):
+    form = "joint"
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        predecessors = self.conditioning.predecessors
-        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, predecessors)
+        share = 8 * self.blocks.entries // self.job.runtime.grid.ranks
+        return _core.VecchiaFactor(
+            self.job.runtime, covariance, self.sites, self.blocks, has_room(2 * share)
+        )
+
+    def pivots_of(self, runs: Indices, theta: Theta) -> Floats:
+        """Of just these rows: their standard deviations, given their neighbours."""
+        blocks, covariance = self.layout.blocks(self.neighbors, runs), self.field.scaled(theta)
+        with self.explaining(theta):
+            factor = _core.VecchiaFactor(self.job.runtime, covariance, self.sites, blocks, False)
+        return (pivots := factor.pivots())[pivots > 0]
 
     def build_solver(self, theta: Theta) -> Solver:
         return _JointSolver(self, theta)
 
     def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
-        if 2 * self.conditioning.width >= len(self.rows) - 1:
+        if 2 * self.neighbors >= len(self.rows) - 1:
             return exact_kriging(self, solver.covariance, slice(0, None), columns)
-        return _NeighborKriging(self, solver.covariance, columns)
+        return NearbyKriging(self, solver.covariance, self.sites, columns)
 
 
 class _JointSolver(SlopedSolver, FactorSolver):
@@ -52,8 +55,8 @@ class _JointSolver(SlopedSolver, FactorSolver):
             _core.CovarianceSlope(self.field.scaled(d.theta, d.relative_to), d.step, d.moves_kernel)
             for d in directions
         ]
-        terms, information, products = self._plan.conditioning.slopes(
-            self.factor, self.covariance, moves, self._plan.sites, None, columns, kept
+        terms, information, products = field_slopes(
+            self._runtime, self.factor, moves, None, columns, kept
         )
         log_determinant = np.append(terms[0], len(columns))
         information = np.pad(information, (0, 1))
@@ -70,31 +73,3 @@ class _JointSolver(SlopedSolver, FactorSolver):
         along = np.einsum("ia,ijb->jab", self.solve(basis), products)
         lost = np.einsum("ija,ika->jk", white, white) - np.einsum("jab,kab->jk", along, along) / 2
         return found.information - lost
-
-
-class _NeighborKriging(Kriging):
-    def __init__(self, plan: JointPlan, covariance: _core.Covariance, columns: Floats) -> None:
-        self._plan, self._covariance, self._columns = plan, covariance, np.asfortranarray(columns)
-
-    def _neighbors(self, targets: Rows) -> _core.Neighborhoods:
-        width = self._plan.conditioning.width
-        return self._plan.conditioning.neighbors(targets, 2 * width + width // 2, 2 * width)
-
-    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
-        plan, neighbors = self._plan, self._neighbors(targets)
-        result = _core.krige_from_neighbors(
-            plan.job.runtime,
-            self._covariance,
-            plan.sites,
-            targets.native(),
-            neighbors,
-            self._columns,
-        )
-        return result[:, :-1], result[:, -1] if with_variance else None
-
-    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
-        plan, neighbors = self._plan, self._neighbors(targets)
-        weights = _core.neighbor_weights(
-            plan.job.runtime, self._covariance, plan.sites, targets.native(), neighbors
-        )
-        return spread_out(neighbors, weights[:-1])

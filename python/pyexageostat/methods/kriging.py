@@ -15,6 +15,11 @@ from pyexageostat.runtime.job import Job
 _TARGETS_AT_ONCE = 256
 
 
+def in_parts(targets: Rows) -> list[slice]:
+    """Each is small enough for all its weights to be held."""
+    return [slice(k, k + _TARGETS_AT_ONCE) for k in range(0, len(targets), _TARGETS_AT_ONCE)]
+
+
 @dataclass(frozen=True, eq=False)
 class Sigma:
     """The covariance of some rows, with nothing approximated. It judges any weights on them."""
@@ -71,8 +76,7 @@ class Kriging(ABC):
     def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
         """sᵀ·`error_covariance`·s, in memory that grows only with the number of targets."""
         total = np.zeros(len(sigma.rows))
-        for first in range(0, len(targets), _TARGETS_AT_ONCE):
-            part = slice(first, first + _TARGETS_AT_ONCE)
+        for part in in_parts(targets):
             used, weights = self.weights(targets.take(part))
             total[used] += weights @ shares[part]
         used = np.flatnonzero(total)

@@ -1,11 +1,7 @@
 """Which method would fit where another does not."""
 
+from pyexageostat.methods.vecchia_costs import Costs
 from pyexageostat.runtime.resources import available_memory, format_bytes
-
-
-def vecchia_bytes(size: int, neighbors: int = 30, is_separate: bool = True) -> int:
-    """The separate form's includes what its slopes need."""
-    return size * (44 * neighbors + 600 if is_separate else 12 * neighbors + 400)
 
 
 def tlr_bytes(size: int) -> float:
@@ -17,10 +13,10 @@ def suggest_method(size: int, with_tlr: bool = True) -> str:
     """Advice for a MemoryError."""
     needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
-    if (need := vecchia_bytes(size)) < available:
+    if (need := Costs(size).bytes(30, with_slopes=True)) < available:
         needs["Vecchia()"] = need
     else:
-        needs['Vecchia(noise="joint")'] = vecchia_bytes(size, is_separate=False)
+        needs['Vecchia(noise="joint")'] = Costs(size, is_separate=False).bytes(30)
     fitting = [
         f"method={name} would need about {format_bytes(need)}"
         for name, need in needs.items()

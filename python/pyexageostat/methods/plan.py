@@ -29,9 +29,7 @@ class Ordering(Protocol):
 
     def frame(self, locations: Locations, field: Covariance) -> Frame: ...
 
-    def site_order(
-        self, job: Job, frame: Frame, locations: Locations, variables: int
-    ) -> Indices: ...
+    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices: ...
 
 
 class Plan(ABC):
@@ -40,18 +38,21 @@ class Plan(ABC):
     `order` takes the caller's rows to the matrix's, which `rows` and `sites` describe.
     """
 
-    label = ""  # tells a method's kinds of plan apart in a checkpoint
-
     def __init__(self, ordering: Ordering, job: Job, field: Covariance, rows: Rows) -> None:
         self.job, self.field, self._ordering = job, field, ordering
         self.frame = ordering.frame(rows.locations, field)
-        sites = ordering.site_order(job, self.frame, rows.locations, len(field.variables))
-        position = np.empty_like(sites)
-        position[sites] = np.arange(len(sites))
-        self.order = np.argsort(position[rows.site], kind="stable")
+        sites = ordering.site_order(job, self.frame, rows, len(field.variables))
+        self.position = np.empty_like(sites)  # of each site, in the order
+        self.position[sites] = np.arange(len(sites))
+        self.order = np.argsort(self.position[rows.site], kind="stable")
         self.rows = rows.take(self.order)
         self.sites = self.rows.native()
         self.tuning: dict[str, float] = {}  # settings that one factorisation leaves to the next
+
+    @property
+    def label(self) -> str:
+        """Tells a method's kinds of plan apart in a checkpoint."""
+        return ""
 
     @abstractmethod
     def build_solver(self, theta: Theta) -> Solver: ...

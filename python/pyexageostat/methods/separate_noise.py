@@ -14,38 +14,34 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.conditioning import Conditioning
-from pyexageostat.methods.field_kriging import FieldKriging
+from pyexageostat.methods.conditioning import VecchiaPlan, field_slopes
 from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise, rising_jitter
 from pyexageostat.methods.kriging import Kriging
-from pyexageostat.methods.plan import Ordering, Plan
+from pyexageostat.methods.nearby_kriging import FieldKriging
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
 from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver, Storage
-from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.job import in_step
+from pyexageostat.runtime.resources import require_memory
 
+FEWER_NEIGHBORS = 'Use fewer neighbors, a wider tolerance, or noise="joint".'
 _LEAST_NOISE = 1e-12  # far below the field's jitter, and enough to divide by
 _PROBED_ROWS = 150_000  # over all the probes of the information, within their limits
 _FEWEST_PROBES, _MOST_PROBES = 4, 256
 
 
-class SeparatePlan(Plan):
-    """`conditioning` has the distinct rows, and `group` says which of them each row is."""
+class SeparatePlan(VecchiaPlan):
+    """`layout` has the distinct rows, and `group` says which of them each row is."""
 
-    label = " with separate noise"
+    form = "separate"
     jitter: Callable[[Theta], float] = staticmethod(rising_jitter)
 
-    def __init__(
-        self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
-    ) -> None:
-        super().__init__(ordering, job, field, rows)
+    def regressed_rows(self) -> Rows:
         nodes, self.group = distinct(self.rows)
-        self.conditioning = Conditioning(self, nodes, neighbors)
-        self.nodes = self.sites if self.group is None else nodes.native()
+        return nodes
 
     def build_solver(self, theta: Theta) -> Solver:
         if self.group is not None:
@@ -58,7 +54,7 @@ class SeparatePlan(Plan):
         return _SeparateSolver(self, theta, FLOORS[-1])
 
     def failed_site(self, row: int) -> int:
-        return int(self.conditioning.rows.site[row])
+        return int(self.layout.rows.site[row])
 
     def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
         advice = 'Vecchia(noise="joint") can stand a smoother field.'
@@ -75,7 +71,7 @@ class _Noise:
 
     @classmethod
     def at(cls, plan: SeparatePlan, theta: Theta, floor: float) -> _Noise:
-        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.conditioning.rows.variable
+        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.layout.rows.variable
         noise = np.maximum(noise, _LEAST_NOISE)
         merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
         wanted = max(plan.jitter(theta), floor)
@@ -99,7 +95,7 @@ class _SeparateSolver(SlopedSolver):
         self._plan, self.field, self.theta, self._floor = plan, plan.field, theta, floor
         self._runtime, self._noise = plan.job.runtime, _Noise.at(plan, theta, floor)
         if shared is not None:
-            of_rows, variable = self._noise.of_rows, plan.conditioning.rows.variable
+            of_rows, variable = self._noise.of_rows, plan.layout.rows.variable
             self._noise = _Noise(
                 of_rows, shared.borrowed, of_rows.of_means - shared.borrowed[variable]
             )
@@ -109,14 +105,12 @@ class _SeparateSolver(SlopedSolver):
             shared.factor
             if shared
             else _core.VecchiaFactor(
-                self._runtime, self._covariance, plan.nodes, plan.conditioning.predecessors
+                self._runtime, self._covariance, plan.layout.sites, plan.blocks, True
             )
         )
         if self._noise.of_nodes.min() <= 0:
             raise _core.FailedPivot(int(self._noise.of_nodes.argmin()))
-        self._posterior = _core.FieldPosterior(
-            self._runtime, self._factor, plan.conditioning.waves, self._noise.of_nodes
-        )
+        self._posterior = _core.FieldPosterior(self._runtime, self._factor, self._noise.of_nodes)
         self._determinant: _core.DeterminantSlopes | None = None
 
     def renewal(self) -> Callable[[Floats], Solver]:
@@ -161,8 +155,15 @@ class _SeparateSolver(SlopedSolver):
 
     def noise_slopes(self) -> Floats:
         """These are exact for the incomplete factor, and take one pass and not a solve a row."""
-        self._determinant = self._determinant or self._posterior.determinant_slopes(self._runtime)
-        return self._repeats.inverse_diagonal(self._determinant.in_noise())
+        return self._repeats.inverse_diagonal(self._determinant_slopes().in_noise())
+
+    def _determinant_slopes(self) -> _core.DeterminantSlopes:
+        if self._determinant is None:
+            with in_step():
+                need = self._posterior.bytes // self._runtime.grid.ranks
+                require_memory(need, "the likelihood's slopes", lambda: FEWER_NEIGHBORS)
+            self._determinant = self._posterior.determinant_slopes(self._runtime)
+        return self._determinant
 
     def conditional_variances(self) -> Floats:
         return self._repeats.repeated(self._factor.pivots() ** 2) + self._repeats.noise
@@ -184,11 +185,10 @@ class _SeparateSolver(SlopedSolver):
     def kriging(self, columns: Floats) -> Kriging:
         noise, field = self._noise.of_nodes[:, None], self._smooth(self._repeats.means(columns))[0]
         return FieldKriging(
-            self._plan.conditioning,
-            self._plan.nodes,
+            self._plan,
             self._covariance,
+            field,
             self._posterior,
-            np.ascontiguousarray(field),
             lambda weights: self._repeats.shared(self._smooth(noise * weights)[0] / noise),
         )
 
@@ -198,9 +198,8 @@ class _SeparateSolver(SlopedSolver):
         """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         plan, field, repeats, kept = self._plan, self.field, self._repeats, max(kept, 1)
         means, at_nodes = self._smooth(repeats.means(columns))
-        determinant = self._determinant or self._posterior.determinant_slopes(self._runtime)
-        self._determinant = None
-        solved, variable = repeats.solve(columns, at_nodes), plan.conditioning.rows.variable
+        determinant, self._determinant = self._determinant_slopes(), None
+        solved, variable = repeats.solve(columns, at_nodes), plan.layout.rows.variable
         # The slopes of the two terms in the noise of each row, and of each distinct row.
         in_nodes = np.array([determinant.in_noise(), np.sum(at_nodes**2, axis=1)])
         in_rows = np.array([repeats.inverse_diagonal(in_nodes[0]), np.sum(solved**2, axis=1)])
@@ -222,11 +221,10 @@ class _SeparateSolver(SlopedSolver):
                     each.theta, growth * LEAST_JITTER + borrowed, each.relative_to
                 )
                 moves[k] = _core.CovarianceSlope(moved, each.step, each.moves_kernel)
-        of_field, _, field_products = plan.conditioning.slopes(
+        of_field, _, field_products = field_slopes(
+            self._runtime,
             self._factor,
-            self._covariance,
             list(moves.values()),
-            plan.nodes,
             determinant,
             means,
             kept,

@@ -76,7 +76,7 @@ class TLR(Method):
             tile_size = variables * max(math.ceil(sites / tiles), 256 // variables)
         return _core.TileLayout(size, tile_size, size, False, job.runtime.grid.by_rows())
 
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
         tile_size = self.layout(job, len(points) * variables, len(points), variables).tile_size
         return _core.kd_order(job.runtime, points, max(tile_size // variables, 1))
 

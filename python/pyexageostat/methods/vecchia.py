@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, replace
+import math
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
-from pyexageostat.data.checks import one_of, whole_number
-from pyexageostat.data.locations import Rows
+from pyexageostat.data.checks import one_of, real_number, whole_number
+from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.frame import patches
+from pyexageostat.methods.conditioning import VecchiaPlan
+from pyexageostat.methods.frame import Frame, patches, station_speed
 from pyexageostat.methods.jitter import LEAST_JITTER
 from pyexageostat.methods.joint_noise import JointPlan
-from pyexageostat.methods.memory import vecchia_bytes
+from pyexageostat.methods.levels import level_order
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.separate_noise import SeparatePlan
+from pyexageostat.methods.separate_noise import FEWER_NEIGHBORS, SeparatePlan
+from pyexageostat.methods.vecchia_costs import Costs
+from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
@@ -26,31 +29,42 @@ from pyexageostat.runtime.resources import require_memory
 # is the more accurate. `benchmarks/vecchia.py rule` has the sweep.
 _NOISY = 3.0
 _PATCHES, _PATCH_ROWS = 12, 48
+USUAL_NEIGHBORS = 30
+# A tolerance may take so many neighbours, or as many as one likelihood can in so many seconds.
+_MANY_NEIGHBORS, _PATIENCE = 360, 30.0
+_MEMORY_SHARE = 0.8
+_STEP_IN_TIME, _MOST_SLOWING = 0.8, 4.0  # the first is in spacings of the stations
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Vecchia(Method):
-    """Condition each value on only its m nearest predecessors, in O(n·m³) time.
+    """Condition each value on only the predecessors near it, in time that is linear in n.
 
-    The density is ∏ p(z_i | the m nearest of z_1 … z_(i−1)), and is exact at m = n − 1. A target is
-    kriged from about 2m values, near and far. See Vecchia (1988); the order is Guinness's (2018).
+    The density is ∏ p(z_B | z_C), over blocks B of nearby values. The neighbours C include the m
+    nearest predecessors of every value in B, so it is exact at m = n − 1. A target is kriged from
+    values near and far. See Vecchia (1988); the order and the blocks follow Guinness (2018).
 
     Parameters
     ----------
     neighbors : int
-        m.
+        m, or with a `tolerance` the least that it may be.
+    tolerance : float, optional
+        Choose m, for the model and the sites, so that the root mean square error in ℓ is below
+        this. If that would take too much time or memory, an `ApproximationWarning` gives the error
+        that is expected.
     order : {"spatial", "given"}
-        Take the sites in max-min order, each far from those before it, or in the caller's.
+        Take the sites from a few far apart to the many between them, or in the caller's order.
     noise : {"auto", "joint", "separate"}
-        "joint" approximates the noisy values, in 12·n·m bytes, and is poor where m of them cannot
-        average the noise out. "separate" approximates the field alone and adds the noise exactly
-        (Schäfer, Katzfuss and Owhadi, 2021), in 28·n·m bytes. "auto" takes "separate" for counts
-        and censored values, if sites repeat, or if the noise is large beside what the neighbours
-        leave unknown of the field.
+        "joint" approximates the noisy values, and is poor where m of them cannot average the noise
+        out. "separate" approximates the field alone and adds the noise exactly (Schäfer, Katzfuss
+        and Owhadi, 2021), in about 55·n·m bytes, or twice that in a fit. "auto" takes "separate"
+        for counts and censored values, if sites repeat, or if the noise is large beside what the
+        neighbours leave unknown of the field.
     """
 
-    neighbors: int = 30
+    neighbors: int = USUAL_NEIGHBORS
     _: KW_ONLY
+    tolerance: float | None = None
     order: str = "spatial"
     noise: str = "auto"
 
@@ -61,42 +75,69 @@ class Vecchia(Method):
         super().__post_init__()
         one_of("noise", self.noise, ("auto", "joint", "separate"))
         object.__setattr__(self, "neighbors", whole_number("neighbors", self.neighbors, 1))
+        if self.tolerance is not None:
+            object.__setattr__(self, "tolerance", real_number("tolerance", self.tolerance))
+            if not 0 < self.tolerance < math.inf:
+                raise ValueError(
+                    f"`tolerance` must be positive, such as 0.3, not {self.tolerance:g}"
+                )
 
-    def spatial_order(self, job: Job, points: Floats, variables: int) -> Indices:
-        return _core.maxmin_order(
-            job.runtime, points, _core.Waves.BLOCK * (self.noise == "separate")
+    def __repr__(self) -> str:
+        shown = {name: value for name, value in asdict(self).items() if value is not None}
+        return f"{type(self).__name__}({', '.join(f'{n}={v!r}' for n, v in shown.items())})"
+
+    def frame(self, locations: Locations, field: Covariance) -> Frame:
+        """A block needs a few times of each station, even where those correlate weakly."""
+        return Frame.around(
+            locations, field, _STEP_IN_TIME * station_speed(locations), _MOST_SLOWING
         )
 
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
+        return level_order(job, points, rows)
+
     def check_memory(self, job: Job, size: int) -> None:
-        width = min(self.neighbors, size)
-        need = vecchia_bytes(size, width, self.noise == "separate")
-        need += 32 * width**2 * job.runtime.workers
-        advice = "Use fewer neighbors" + ', or noise="joint"' * (self.noise == "separate") + "."
+        neighbors, costs = self.neighbors, Costs(size, self.noise == "separate")
+        need = costs.bytes(neighbors, job.runtime.grid.ranks)
+        need += costs.workspace(neighbors) * job.runtime.workers
+        advice = FEWER_NEIGHBORS if costs.is_separate else "Use fewer neighbors, or fewer values."
         require_memory(need, f"{self} for {size:,} values", lambda: advice)
 
-    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        if self.noise == "auto":
-            return self.with_form(job, field, rows).plan(job, field, rows)
-        kind = SeparatePlan if self.noise == "separate" else JointPlan
-        return kind(self, self.neighbors, job, field, rows)
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> VecchiaPlan:
+        if (settled := self.with_form(job, field, rows)) is not self:
+            settled.check_memory(job, len(rows))
+        kind = SeparatePlan if settled.noise == "separate" else JointPlan
+        plan = kind(self, self.neighbors, job, field, rows)
+        if self.tolerance is None or field.free_names():
+            return plan
+        costs = Costs.of(rows, kind is SeparatePlan)
+        seconds = max(_PATIENCE * job.cores, costs.seconds(_MANY_NEIGHBORS))
+        most = costs.most_neighbors(job, seconds, _MEMORY_SHARE * job.memory)
+        need = needed_neighbors(plan, field.known_parameters(), self.tolerance, most)
+        need.report(self.tolerance)
+        return plan.with_neighbors(need.neighbors)
 
     def with_form(self, job: Job, field: Covariance, rows: Rows) -> Vecchia:
         """With "auto" settled."""
         if self.noise != "auto":
             return self
-        is_separate = self.neighbors < len(rows) - 1 and _is_noisy(job, field, rows)
+        is_whole = self.neighbors >= len(rows) - 1
+        is_separate = not is_whole and _is_noisy(job, field, rows)
         return replace(self, noise="separate" if is_separate else "joint")
 
     def refined(self) -> Method:
-        return Vecchia(max(2 * self.neighbors, REFERENCE.neighbors))
+        if self.tolerance is not None:
+            return Vecchia(self.neighbors, tolerance=self.tolerance / 4)
+        return Vecchia(max(2 * self.neighbors, 2 * USUAL_NEIGHBORS))
 
     def is_plan_valid(self, plan: Plan, field: Covariance) -> bool:
+        if self.tolerance is not None:
+            return plan.field == field
         is_separate = self.with_form(plan.job, field, plan.rows).noise == "separate"
         return is_separate == isinstance(plan, SeparatePlan) and plan.is_valid_for(field)
 
 
 # What stands in for the exact field where neither `Exact` nor `TLR` can be afforded.
-REFERENCE = Vecchia(60)
+REFERENCE = Vecchia(2 * USUAL_NEIGHBORS)
 
 
 def _is_noisy(job: Job, field: Covariance, rows: Rows) -> bool:

@@ -74,6 +74,10 @@ class Response(Model):
         """Which values leave their Gaussian ones unknown."""
         return self.is_censored(values)
 
+    def rough_variances(self, rows: Rows, values: Floats) -> Floats | None:
+        """Of what the values say about their Gaussian ones, if that is known to be inexact."""
+        return None
+
     def open_sides(self, rows: Rows, values: Floats) -> Floats:
         """−1 or 1 for a value that only gets likelier as its Gaussian one goes that way, else 0."""
         return np.zeros(len(values))

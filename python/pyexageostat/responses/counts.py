@@ -52,6 +52,10 @@ class Counts(Observed):
     def is_approximated(self, values: Floats) -> Flags:
         return np.ones(len(values), bool)
 
+    def rough_variances(self, rows: Rows, values: Floats) -> Floats:
+        failures = 1 / (_sizes(rows) - values + 0.5) if self.law.is_bounded else 0.0
+        return 1 / (values + 0.5) + failures
+
     def open_sides(self, rows: Rows, values: Floats) -> Floats:
         return 1.0 * (self.law.is_bounded & (values == _sizes(rows))) - (values == 0)
 

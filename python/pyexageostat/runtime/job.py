@@ -17,7 +17,7 @@ from pyexageostat.runtime.context import Context
 from pyexageostat.runtime.engines import ENGINES, Engine
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.progress import Progress
-from pyexageostat.runtime.resources import ranks_on_node
+from pyexageostat.runtime.resources import installed_memory, ranks_on_node
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -40,6 +40,16 @@ class Job:
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
         return compute() if self.cluster is None else self.cluster.from_first(compute)
+
+    @property
+    def cores(self) -> int:
+        """Of all the ranks."""
+        return self.least_over_ranks(self.runtime.workers) * self.runtime.grid.ranks
+
+    @property
+    def memory(self) -> int:
+        """The bytes that each rank has, whatever is in use."""
+        return self.least_over_ranks(installed_memory())
 
     def least_over_ranks(self, own: int) -> int:
         return own if self.cluster is None else min(self.cluster.gather(own))

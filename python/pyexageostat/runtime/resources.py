@@ -85,9 +85,14 @@ def available_memory() -> int:
     return max(min(limits), 0)
 
 
+def has_room(need: int) -> bool:
+    return need <= _NEGLIGIBLE_BYTES or need <= available_memory()
+
+
 def require_memory(need: int, task: str, advice: Callable[[], str]) -> None:
     """Raise MemoryError unless `need` bytes are available for `task`."""
-    if need > _NEGLIGIBLE_BYTES and need > (available := available_memory()):
+    if not has_room(need):
+        available = available_memory()
         raise MemoryError(
             f"{task} needs {format_bytes(need)} of memory, but {format_bytes(available)} is "
             f"available. {advice()}"

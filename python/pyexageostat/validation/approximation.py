@@ -10,7 +10,7 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.auto import near_exact_method, tolerated_error
+from pyexageostat.methods.auto import near_exact_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import REFERENCE
@@ -37,15 +37,20 @@ class ApproximationError(NamedTuple):
     loglik: float
     prediction: float
 
-    def is_large(self, values: int) -> bool:
-        return abs(self.loglik) > tolerated_error(values) or self.prediction > _TOLERATED_EXCESS
+    def is_large(self, values: int, tolerance: float | None = None) -> bool:
+        """Whether kriging loses over 2 %, or ℓ is off by over three times the `tolerance`.
+
+        Without one, ℓ may be off by 10, or by 0.0001 for each of so many `values`.
+        """
+        limit = max(10.0, 1e-4 * values) if tolerance is None else 3 * tolerance
+        return abs(self.loglik) > limit or self.prediction > _TOLERATED_EXCESS
 
 
 def approximation_error(job: Job, problem: Problem, method: Method) -> ApproximationError:
     if method.is_exact:
         return ApproximationError(0.0, 0.0)
     reference = near_exact_method(job, problem.observations.rows)
-    if reference is None or type(reference) is type(method):
+    if reference is None or not (reference.is_exact or method.refined() is None):
         reference = method.refined() or REFERENCE
     targets = _between_sites(job, problem)
     (loglik, mean, _), (true_loglik, true_mean, variance) = (

@@ -17,7 +17,7 @@ from pyexageostat.methods.joint_noise import JointPlan
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job
 
-_NEIGHBORS = 20
+_NEIGHBORS = 12
 _CELLS = 6000  # groups of nearby rows, whose slopes are added up with random signs
 _LARGEST_LOG = 25.0
 
@@ -26,7 +26,7 @@ _LARGEST_LOG = 25.0
 class LocalEvaluation:
     loglik: float
     gradient: Floats  # in the shape of the heights
-    scores: Floats  # by row; of its variance and its error; by parameter; and by member
+    scores: Floats  # of the variances and the errors; by parameter; and by row and member
     dispersion: float  # how much more the squared errors vary than Gaussian ones would
 
 
@@ -45,10 +45,9 @@ class LocalLikelihood:
         bumps = surfaces.bumps(self._space)
         self.means = np.asarray(bumps.mean(axis=0)).ravel()
         self._design = hstack([bumps, np.ones((len(rows), 1))], format="csr")
-        width = self._plan.conditioning.width
-        neighbors = self._plan.conditioning.predecessors.full().rows()
-        self._members = np.column_stack([neighbors, np.arange(width, len(rows))])
-        order = _core.kd_order(job.runtime, self._plan.points(rows)[width:], 1)
+        self._pattern = _core.RowMembers(self._plan.blocks)
+        self._members, self._starts = self._pattern.rows(), self._pattern.starts().astype(np.int32)
+        order = _core.kd_order(job.runtime, self._plan.points(rows), 1)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(order))
         cell = np.arange(len(order)) // -(-len(order) // _CELLS)
         self._cells = csr_array((signs, (cell, order)))
@@ -68,19 +67,18 @@ class LocalLikelihood:
         local, plan = kernel_columns(logs, self._space.shape[1]), self._plan
         sites = _core.Sites(self._space, None, plan.rows.variable, self._errors, local)
         try:
-            (variances, errors), slopes = _core.local_terms(
-                self._runtime, self._covariance, sites, plan.conditioning.predecessors, self._z
+            terms, scores = _core.local_terms(
+                self._runtime, self._covariance, sites, plan.blocks, self._pattern, self._z
             )
         except _core.FailedPivot:
             return None
-        if not np.all(variances > 0):
-            return None
-        # In these units each score multiplies a residual with a variance of 1.
-        scores, errors = slopes.T.reshape(len(errors), 2, 3, -1), errors / np.sqrt(variances)
-        scores /= np.column_stack([np.sqrt(2) * variances, np.sqrt(variances)])[:, :, None, None]
-        residuals = np.column_stack([(errors**2 - 1) / np.sqrt(2), errors])
-        of_members = np.einsum("ik,ikpm->pim", residuals, scores)
-        of_sites = [np.bincount(self._members.ravel(), p.ravel(), len(logs)) for p in of_members]
+        (variances, errors), scores = terms.T, scores.T.reshape(2, 3, -1)
+        scores[0] /= np.sqrt(2)  # now each score multiplies a residual with a variance of 1
+        residuals = (errors**2 - 1) / np.sqrt(2), errors
+        of_sites = [
+            sum(residual @ self._by_row(own) for residual, own in zip(residuals, both, strict=True))
+            for both in scores.swapaxes(0, 1)
+        ]
         return LocalEvaluation(
             -float(np.sum(np.log(variances) + errors**2)) / 2,
             self._centred((self._design.T @ np.transpose(of_sites)).T),
@@ -94,24 +92,24 @@ class LocalLikelihood:
         A surface's slope within a neighbourhood moves the row's mean, and for a field of long range
         that is most of it.
         """
-        count, width = self._members.shape
-        pattern, total = (
-            (self._members.ravel(), width * np.arange(count + 1)),
-            np.zeros((used.sum(),) * 2),
-        )
-        for scores in at.scores.transpose(1, 2, 0, 3):
+        total = np.zeros((used.sum(),) * 2)
+        for scores in at.scores:
             columns = [np.empty((self._cells.shape[0], 0))]
             for own, wanted in zip(scores, used, strict=True):
                 if wanted[:-1].any():
-                    rows = csr_array((own.ravel(), *pattern), (count, len(self._z)))
                     columns.append(
-                        self._centred((self._cells @ rows @ self._design).toarray())[:, wanted]
+                        self._centred((self._cells @ self._by_row(own) @ self._design).toarray())[
+                            :, wanted
+                        ]
                     )
                 elif wanted[-1]:
-                    columns.append(self._cells @ own.sum(axis=1, keepdims=True))
+                    columns.append(self._cells @ np.add.reduceat(own, self._starts[:-1])[:, None])
             root = np.hstack(columns)
             total += root.T @ root
         return total
+
+    def _by_row(self, scores: Floats) -> csr_array:
+        return csr_array((scores, self._members, self._starts), (len(self._z),) * 2)
 
     def _centred(self, columns: Floats) -> Floats:
         return columns - columns[:, -1:] * np.append(self.means, 0)

@@ -1,0 +1,79 @@
+// Vecchia's approximation of the field alone, with the noise added exactly (Schäfer, Katzfuss and
+// Owhadi, 2021).
+//
+// A priori f_B = b·f_C + N(0, L·Lᵀ), which gives the precision Q. Given the data it is A = Q + R⁻¹.
+// An incomplete Cholesky factorisation of A, from the last block to the first, gives the posterior
+// the same form: f_B = y·f_C + N(0, T·Tᵀ).
+#pragma once
+
+#include "vecchia/vecchia_factor.hpp"
+
+namespace egs {
+
+// The slopes of log det(Q⁻¹ + R).
+struct DeterminantSlopes {
+  explicit DeterminantSlopes(const Blocks& blocks)
+      : in_field(blocks, Holding::own), in_noise(blocks.size()) {}
+
+  BlockArray in_field;  // in (L⁻¹·db)ᵀ, above those in L⁻¹·d(L·Lᵀ)·L⁻ᵀ
+  std::vector<double> in_noise;
+};
+
+// Each rank has its own blocks. Throws NotPositiveDefinite if the factorisation is unstable.
+class FieldPosterior {
+ public:
+  // The field's regressions must be stored, and outlive this.
+  FieldPosterior(Runtime& runtime, const VecchiaFactor& field, std::vector<double> noise);
+
+  Index size() const { return blocks_.size(); }
+  Index bytes() const { return 2 * field_.bytes(); }
+
+  // log det(Q⁻¹ + R)
+  double log_determinant() const { return log_determinant_; }
+
+  // The field's mean A⁻¹·R⁻¹·z, and z less that mean, without the loss of digits of a subtraction.
+  void smooth(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
+              const MatrixView& error) const;
+
+  // b = W·b, where WᵀW is the posterior covariance.
+  void multiply_by_root(Runtime& runtime, const MatrixView& b) const;
+
+  // The diagonal of (Q⁻¹ + R)⁻¹.
+  std::vector<double> inverse_diagonal(Runtime& runtime) const;
+
+  std::unique_ptr<DeterminantSlopes> determinant_slopes(Runtime& runtime) const;
+
+  const Blocks& blocks() const { return blocks_; }
+  // yᵀ above T for every block. On a cluster the first call copies them all to every rank.
+  const BlockArray& whole(Runtime& runtime) const;
+
+ private:
+  struct Elimination;
+
+  double eliminate(Index k, Elimination& work);
+  // Entry i of inverse_diagonal(), given the posterior variance of that row of y·f_C.
+  double inverse_entry(Index i, double of_neighbors) const {
+    return (unexplained_[i] - of_neighbors / noise_[i]) / noise_[i];
+  }
+
+  void smooth_lanes(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
+                    const MatrixView& error) const;
+  // x = W·x, and returns its squared norms. The ranks' entries add up to x before, and each has its
+  // own rows after. From those, x = Wᵀ·x gives each rank the rows that it uses.
+  std::array<double, kPanel> apply_root(Runtime& runtime, const Lanes& x) const;
+  void apply_transposed_root(Runtime& runtime, const Lanes& x) const;
+
+  const VecchiaFactor& field_;
+  const Blocks& blocks_;
+  std::vector<double> noise_;  // R
+  // Until a block is eliminated: the precision that later data leave between its members and
+  // itself.
+  BlockArray posterior_;
+  std::vector<double> unexplained_;  // the diagonal of I − T·Tᵀ·R⁻¹
+  // Whether a row's own value says more than all the others do. Empty if no noise is tiny.
+  std::vector<bool> is_precise_;
+  double log_determinant_;
+  mutable std::unique_ptr<BlockArray> gathered_;
+};
+
+}  // namespace egs

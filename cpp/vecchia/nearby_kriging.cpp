@@ -1,0 +1,149 @@
+#include "vecchia/nearby_kriging.hpp"
+
+#include <numeric>
+
+#include "support/errors.hpp"
+#include "vecchia/posterior_variances.hpp"
+
+namespace egs {
+namespace {
+
+using blas::Op;
+
+constexpr Index kTargetsAtOnce = 64;
+
+// Receives a target, its neighbours, their weights, and the variance that is left.
+using Sink = std::function<void(Index, const RowId*, const std::vector<double>&, double)>;
+
+class CellRegressions {
+ public:
+  CellRegressions(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets)
+      : runtime_(runtime), kriging_(kriging), targets_(targets.sites), members_(kriging.sites) {}
+
+  void run(const Point& centre, std::vector<RowId> waiting, const Sink& sink) {
+    const Index widest = std::min(kriging_.reach.widest, kriging_.search.size());
+    for (Index width = kriging_.reach.width; !waiting.empty(); width *= 2) {
+      kriging_.search.neighbors(centre, width, neighbors_);
+      members_.assign({{0, 0}, neighbors_.data(), static_cast<Index>(neighbors_.size()), 0});
+      const Panels lower = members_.root(kriging_.covariance, root_);
+      std::vector<RowId> unsettled;
+      for (auto first = waiting.begin(); first < waiting.end();) {
+        runtime_.check_cancelled();
+        const auto end = first + std::min<Index>(kTargetsAtOnce, waiting.end() - first);
+        regress({first, end}, lower, width < widest ? &unsettled : nullptr, sink);
+        first = end;
+      }
+      waiting = std::move(unsettled);
+    }
+  }
+
+ private:
+  void regress(const std::vector<RowId>& some, const Panels& lower, std::vector<RowId>* unsettled,
+               const Sink& sink) {
+    const Panels cross = members_.with_targets(kriging_.covariance, targets_, some, cross_);
+    panels::solve(cross, lower, Op::transposed);
+    const Index half = padded(cross.cols / 2);
+    double left[kTargetsAtOnce], by_first[kTargetsAtOnce] = {}, by_last[kTargetsAtOnce] = {};
+    panels::add_row_squares(cross.column_range(0, half), by_first);
+    panels::add_row_squares(cross.column_range(half, cross.cols - half), by_last);
+    const Sites own(targets_, some);
+    kriging_.covariance.evaluate({own.span(), own.span()}, left);
+    panels::solve(cross, lower, Op::plain);
+    weights_.resize(neighbors_.size());
+    for (std::size_t t = 0; t < some.size(); ++t) {
+      left[t] -= by_first[t] + by_last[t];
+      if (unsettled && by_last[t] > kriging_.reach.share * left[t] + kriging_.reach.negligible) {
+        unsettled->push_back(some[t]);
+        continue;
+      }
+      const double* found = &cross(t, 0);
+      for (std::size_t a = 0; a < weights_.size(); ++a) weights_[a] = found[a * kPanel];
+      sink(some[t], neighbors_.data(), weights_, left[t]);
+    }
+  }
+
+  Runtime& runtime_;
+  const NearbyKriging& kriging_;
+  SiteSpan targets_;
+  Members members_;
+  std::vector<RowId> neighbors_;
+  std::vector<double> weights_;
+  PanelBuffer root_, cross_;
+};
+
+// Cells of about equal cost for the tasks. One with very many targets is cut up.
+class CellTasks {
+ public:
+  CellTasks(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets)
+      : runtime_(runtime), kriging_(kriging), targets_(targets), order_(targets.sites.count) {
+    std::iota(order_.begin(), order_.end(), 0);
+    const Index workers = runtime.workers() * runtime.grid().ranks();
+    const Index most = std::max(4 * kriging.reach.width, targets.sites.count / (4 * workers));
+    for (const auto& [centre, some] :
+         kriging.search.cells(targets.points, kriging.reach.width, order_)) {
+      for (Range part : halved(some.length, most, some.first)) cells_.push_back({centre, part});
+    }
+    piece = ceil_div(std::max<Index>(count(), 1), 32 * workers);
+  }
+
+  Index count() const { return static_cast<Index>(cells_.size()); }
+
+  void run(Index first, Index length, const Sink& sink) const {
+    CellRegressions regressions(runtime_, kriging_, targets_);
+    for (Index k = first; k < first + length; ++k) {
+      const auto& [centre, some] = cells_[k];
+      regressions.run(centre, {order_.begin() + some.first, order_.begin() + some.end()}, sink);
+    }
+  }
+
+  Index piece;
+
+ private:
+  Runtime& runtime_;
+  const NearbyKriging& kriging_;
+  const Targets& targets_;
+  std::vector<RowId> order_;
+  std::vector<Cell> cells_;
+};
+
+}  // namespace
+
+void krige_nearby(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets,
+                  const MatrixView& data, const FieldPosterior* posterior, const MatrixView& out) {
+  const BlockArray* whole = posterior ? &posterior->whole(runtime) : nullptr;
+  const CellTasks tasks(runtime, kriging, targets);
+  out.fill(0);
+  runtime.for_each_shared_range(tasks.count(), tasks.piece, [&](Index first, Index length) {
+    std::optional<PosteriorVariances> variances;
+    if (posterior) variances.emplace(posterior->blocks(), *whole);
+    const auto predict = [&](Index target, const RowId* rows, const auto& weights, double left) {
+      for (Index j = 0; j < data.cols; ++j) {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (std::size_t a = 0; a < weights.size(); ++a) sum += weights[a] * data(rows[a], j);
+        out(target, j) = sum;
+      }
+      out(target, data.cols) = left;
+      if (variances) variances->add(rows, weights, &out(target, data.cols));
+    };
+    tasks.run(first, length, predict);
+    if (variances) variances->finish();
+  });
+  runtime.sum(out);
+}
+
+std::vector<SparseWeights> nearby_weights(Runtime& runtime, const NearbyKriging& kriging,
+                                          const Targets& targets) {
+  const CellTasks tasks(runtime, kriging, targets);
+  std::vector<SparseWeights> found(targets.sites.count);
+  runtime.together([&] {
+    runtime.for_each_range(tasks.count(), tasks.piece, [&](Index first, Index length) {
+      tasks.run(first, length, [&](Index target, const RowId* rows, const auto& weights, double) {
+        found[target] = {{rows, rows + weights.size()}, weights};
+      });
+    });
+  });
+  return found;
+}
+
+}  // namespace egs

@@ -1,0 +1,111 @@
+"""Kriging from the rows around each target: their values, or the field's posterior there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.locations import Rows
+from pyexageostat.methods.conditioning import VecchiaPlan
+from pyexageostat.methods.kriging import Kriging, Sigma, in_parts
+
+# A target's neighbours are doubled while the last half explain over this share of what is left.
+_WORTHWHILE, _WORTHWHILE_IF_MANY, _MANY_NEIGHBORS = 0.003, 0.001, 60
+_MOST_DOUBLINGS, _WIDEST = 3, 2048
+_ROUNDING = 1e-13  # of the field's variance
+_NEGLIGIBLE_WEIGHT = 1e-10
+_SAMPLED_ROWS = 32
+
+
+class NearbyKriging(Kriging):
+    def __init__(
+        self,
+        plan: VecchiaPlan,
+        covariance: _core.Covariance,
+        sites: _core.Sites,
+        columns: Floats,
+    ) -> None:
+        self._layout, self._columns = plan.layout, np.asfortranarray(columns)
+        self._posterior: _core.FieldPosterior | None = None
+        self._width, self._covariance, self._sites = plan.kriging_width, covariance, sites
+        self._share = _WORTHWHILE_IF_MANY if plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
+        self._native = self._reaching(0.0)
+
+    def _reaching(self, unseen: float) -> _core.NearbyKriging:
+        """`unseen` is a variance that every prediction has, beside that of its regression."""
+        widest = max(min(self._width << _MOST_DOUBLINGS, _WIDEST), self._width)
+        reach = self._width, widest, self._share, _ROUNDING + self._share * unseen
+        return _core.NearbyKriging(
+            self._layout.target_search, self._covariance, self._sites, *reach
+        )
+
+    def _located(self, targets: Rows) -> tuple[_core.Runtime, _core.Sites, Floats]:
+        points = self._layout.frame.points(targets.locations.take(targets.site))
+        return self._layout.runtime, targets.native(), points
+
+    def _predict(self, targets: Rows, posterior: _core.FieldPosterior | None) -> Floats:
+        return self._native.predict(*self._located(targets), self._columns, posterior)
+
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        found = self._predict(targets, self._posterior if with_variance else None)
+        return found[:, :-1], found[:, -1] if with_variance else None
+
+    def _regressions(self, targets: Rows) -> csr_array:
+        """One row a target."""
+        entries = self._native.weights(*self._located(targets))
+        return csr_array(entries, (len(targets), len(self._columns)))
+
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        weights = self._regressions(targets)
+        used = np.unique(weights.indices).astype(np.intp)
+        return used, weights[:, used].toarray().T
+
+
+class FieldKriging(NearbyKriging):
+    """The field at a target is regressed on that at its neighbours, which all the data inform."""
+
+    def __init__(
+        self,
+        plan: VecchiaPlan,
+        covariance: _core.Covariance,
+        means: Floats,
+        posterior: _core.FieldPosterior,
+        on_data: Callable[[Floats], Floats],
+    ) -> None:
+        """`on_data` turns weights on the field's `means` into weights on the data."""
+        super().__init__(plan, covariance, plan.layout.sites, means)
+        self._posterior, self._on_data = posterior, on_data
+        self._multiply_by_root = partial(posterior.multiply_by_root, plan.job.runtime)
+        self._of_field = Sigma(plan.job.runtime, covariance, rows := plan.layout.rows)
+        # A prediction is hardly better known than the field is at the data.
+        some = rows.take(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS).astype(np.intp))
+        self._native = self._reaching(float(self._predict(some, posterior)[:, -1].min()))
+
+    def weights(self, targets: Rows) -> tuple[Indices, Floats]:
+        weights = self._on_data(self._regressions(targets).toarray().T)
+        used = np.flatnonzero(np.abs(weights).max(axis=1, initial=0) > _NEGLIGIBLE_WEIGHT)
+        return used, weights[used]
+
+    def error_covariance(self, sigma: Sigma, targets: Rows) -> Floats:
+        used, weights = super().weights(targets)
+        left = self._of_field.take(used).error_covariance(weights, targets)
+        whole = np.zeros((len(self._columns), len(targets)), order="F")
+        whole[used] = weights
+        root = self._multiply_by_root(whole)
+        # `at` drops tiny terms from the variances, and the diagonal here must be the same.
+        wanted = np.maximum(self._predict(targets, self._posterior)[:, -1] - np.diag(left), 0)
+        root *= np.sqrt(wanted / np.maximum(np.sum(root**2, axis=0), 1e-300))
+        return root.T @ root + left
+
+    def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
+        total = np.zeros(len(self._columns))
+        for part in in_parts(targets):
+            total += shares[part] @ self._regressions(targets.take(part))
+        used = np.flatnonzero(total)
+        left = self._of_field.take(used).average_variance(total[used], targets, shares)
+        return left + float(np.sum(self._multiply_by_root(total[:, None]) ** 2))

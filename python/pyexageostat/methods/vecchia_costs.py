@@ -1,0 +1,63 @@
+"""What Vecchia's approximation costs, from the number of neighbours alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from pyexageostat.data.locations import Rows
+from pyexageostat.runtime.job import Job
+
+OPERATIONS_A_SECOND = 33e9  # of one nominal core
+_MOST_NEIGHBORS, _LARGEST_BLOCK = 960, 3000
+
+
+def block_size(neighbors: int) -> int:
+    """The most rows in a block. Larger ones cost more memory, and smaller ones more time."""
+    return 2 ** max(round(math.log2(1.15 * max(neighbors, 1) ** 0.75)), 3)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In a volume, or in time, a block's rows share fewer of their neighbours."""
+
+    size: int
+    is_separate: bool = True
+    is_volume: bool = False
+
+    @classmethod
+    def of(cls, rows: Rows, is_separate: bool) -> Costs:
+        return cls(len(rows), is_separate, rows.locations.is_volume)
+
+    def members(self, neighbors: int) -> float:
+        """Of a typical block."""
+        return min(
+            (3.3 if self.is_volume else 2.2) * neighbors + 2.2 * block_size(neighbors), self.size
+        )
+
+    def seconds(self, neighbors: int) -> float:
+        """Of one likelihood, on one nominal core."""
+        members, rows = self.members(neighbors), block_size(neighbors)
+        regression = (members**3 / (3 * rows) + members**2) / OPERATIONS_A_SECOND + 1e-6
+        return self.size * (2 * regression + 4e-6 if self.is_separate else regression)
+
+    def bytes(self, neighbors: int, ranks: int = 1, with_slopes: bool = False) -> int:
+        """Of each rank. The joint form stores its regressions only where there is room."""
+        arrays = (4 if with_slopes else 2) if self.is_separate else 0
+        shared = 8 * arrays * self.members(neighbors) + 400 * self.is_separate
+        return int(self.size * (shared / ranks + 400))
+
+    def workspace(self, neighbors: int) -> int:
+        """Of each worker."""
+        return int(32 * min(1.5 * self.members(neighbors), self.size) ** 2)
+
+    def most_neighbors(self, job: Job, seconds: float, memory: float) -> int:
+        """So many fit into both, slopes and all. If none do, it is 30."""
+        ranks = job.runtime.grid.ranks
+        whole = [self.size] if self.size <= _LARGEST_BLOCK else []
+        fitting = (
+            neighbors
+            for neighbors in [*whole, *range(_MOST_NEIGHBORS, 30, -5)]
+            if self.seconds(neighbors) <= seconds and self.bytes(neighbors, ranks, True) <= memory
+        )
+        return next(fitting, 30)
