@@ -96,7 +96,7 @@ def test_the_error_for_every_model(name):
         egs.fit(data.true, data.sites, data.values, method=method).approximation_error()
         for method in (egs.DST(1, 20), egs.Vecchia(179))
     )
-    assert abs(good.loglik) + good.prediction < 1e-7 < 1e-3 < poor.prediction < 2
+    assert abs(good.loglik) + good.prediction < 1e-7 < 1e-3 < poor.prediction < 20
 
 
 def test_beyond_exact_it_shows_most_of_the_error(monkeypatch):

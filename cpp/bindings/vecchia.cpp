@@ -59,11 +59,12 @@ void bind_posterior(py::module_& module) {
       .def("determinant_slopes", &FieldPosterior::determinant_slopes,
            py::call_guard<py::gil_scoped_release>())
       .def("smooth",
-           [](const FieldPosterior& posterior, Runtime& runtime, const Doubles& z) {
+           [](const FieldPosterior& posterior, Runtime& runtime, const Doubles& z,
+              double tolerance) {
              const MatrixView data = view(z, posterior.size());
              return computed(data.rows, 2 * data.cols, [&](const MatrixView& out) {
                posterior.smooth(runtime, data, out.column_range(0, data.cols),
-                                out.column_range(data.cols, data.cols));
+                                out.column_range(data.cols, data.cols), tolerance);
              });
            })
       .def("multiply_by_root",

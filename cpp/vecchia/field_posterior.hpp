@@ -32,8 +32,9 @@ class FieldPosterior {
   double log_determinant() const { return log_determinant_; }
 
   // The field's mean A⁻¹·R⁻¹·z, and z less that mean, without the loss of digits of a subtraction.
+  // The tolerance is a share of zᵀΣ⁻¹z.
   void smooth(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-              const MatrixView& error) const;
+              const MatrixView& error, double tolerance) const;
 
   // b = W·b, where WᵀW is the posterior covariance.
   void multiply_by_root(Runtime& runtime, const MatrixView& b) const;
@@ -57,7 +58,7 @@ class FieldPosterior {
   }
 
   void smooth_lanes(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                    const MatrixView& error) const;
+                    const MatrixView& error, double tolerance) const;
   // x = W·x, and returns its squared norms. The ranks' entries add up to x before, and each has its
   // own rows after. From those, x = Wᵀ·x gives each rank the rows that it uses.
   std::array<double, kPanel> apply_root(Runtime& runtime, const Lanes& x) const;

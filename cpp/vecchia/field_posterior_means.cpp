@@ -14,7 +14,6 @@ using blas::Op;
 using panels::product;
 using Numbers = std::array<double, kPanel>;  // one for each lane
 
-constexpr double kTolerance = 1e-12;  // of zᵀΣ⁻¹z
 constexpr int kMostIterations = 1000;
 
 struct Work {
@@ -123,16 +122,16 @@ void FieldPosterior::multiply_by_root(Runtime& runtime, const MatrixView& b) con
 }
 
 void FieldPosterior::smooth(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                            const MatrixView& error) const {
+                            const MatrixView& error, double tolerance) const {
   in_lanes(z.cols, [&](Index first, Index count) {
     smooth_lanes(runtime, z.column_range(first, count), mean.column_range(first, count),
-                 error.column_range(first, count));
+                 error.column_range(first, count), tolerance);
   });
 }
 
 // Minimises fᵀQf + (z − f)ᵀR⁻¹(z − f), whose least value is zᵀΣ⁻¹z.
 void FieldPosterior::smooth_lanes(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                                  const MatrixView& error) const {
+                                  const MatrixView& error, double tolerance) const {
   const Lanes means(blocks_), errors(blocks_, z, Holding::used);
   const Lanes residuals(blocks_), directions(blocks_), scratch(blocks_);
   double *f = means.row(0), *e = errors.row(0), *r = residuals.row(0), *p = directions.row(0);
@@ -161,7 +160,7 @@ void FieldPosterior::smooth_lanes(Runtime& runtime, const MatrixView& z, const M
     for (Index j = 0; j < kPanel; ++j) {
       if (is_done[j]) continue;
       if (!std::isfinite(left[j])) throw NotPositiveDefinite(size() - 1);
-      const double enough = iteration > 0 ? kTolerance * std::max(objective[j], least[j]) : 0;
+      const double enough = iteration > 0 ? tolerance * std::max(objective[j], least[j]) : 0;
       is_done[j] = left[j] <= enough;
       // What is left is tiny, but may be all of a precise row's error.
       if (is_done[j]) step[j] = 1;

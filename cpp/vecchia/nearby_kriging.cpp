@@ -1,6 +1,7 @@
 #include "vecchia/nearby_kriging.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "support/errors.hpp"
 #include "vecchia/posterior_variances.hpp"
@@ -18,35 +19,40 @@ using Sink = std::function<void(Index, const RowId*, const std::vector<double>&,
 class CellRegressions {
  public:
   CellRegressions(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets)
-      : runtime_(runtime), kriging_(kriging), targets_(targets.sites), members_(kriging.sites) {}
+      : runtime_(runtime), kriging_(kriging), targets_(targets), members_(kriging.sites) {}
 
-  void run(const Point& centre, std::vector<RowId> waiting, const Sink& sink) {
+  // Those that need more neighbours come together again, in larger cells.
+  void run(std::vector<Cell> cells, const std::vector<RowId>& first_order, const Sink& sink) {
     const Index widest = std::min(kriging_.reach.widest, kriging_.search.size());
-    for (Index width = kriging_.reach.width; !waiting.empty(); width *= 2) {
-      kriging_.search.neighbors(centre, width, neighbors_);
-      members_.assign({{0, 0}, neighbors_.data(), static_cast<Index>(neighbors_.size()), 0});
-      const Panels lower = members_.root(kriging_.covariance, root_);
-      std::vector<RowId> unsettled;
-      for (auto first = waiting.begin(); first < waiting.end();) {
-        runtime_.check_cancelled();
-        const auto end = first + std::min<Index>(kTargetsAtOnce, waiting.end() - first);
-        regress({first, end}, lower, width < widest ? &unsettled : nullptr, sink);
-        first = end;
+    std::vector<RowId> later_order, unsettled;
+    const RowId* order = first_order.data();
+    for (Index width = kriging_.reach.width; !cells.empty(); order = later_order.data()) {
+      for (const auto& [centre, some] : cells) {
+        kriging_.search.neighbors(centre, width, neighbors_);
+        members_.assign({{0, 0}, neighbors_.data(), static_cast<Index>(neighbors_.size()), 0});
+        const Panels lower = members_.root(kriging_.covariance, root_);
+        for (Index first = some.first; first < some.end(); first += kTargetsAtOnce) {
+          runtime_.check_cancelled();
+          regress({order + first, order + std::min(first + kTargetsAtOnce, some.end())}, lower,
+                  width < widest ? &unsettled : nullptr, sink);
+        }
       }
-      waiting = std::move(unsettled);
+      later_order = std::exchange(unsettled, {});
+      width = std::min(2 * width, widest);
+      cells = kriging_.search.cells(targets_.points, width, later_order);
     }
   }
 
  private:
   void regress(const std::vector<RowId>& some, const Panels& lower, std::vector<RowId>* unsettled,
                const Sink& sink) {
-    const Panels cross = members_.with_targets(kriging_.covariance, targets_, some, cross_);
+    const Panels cross = members_.with_targets(kriging_.covariance, targets_.sites, some, cross_);
     panels::solve(cross, lower, Op::transposed);
     const Index half = padded(cross.cols / 2);
     double left[kTargetsAtOnce], by_first[kTargetsAtOnce] = {}, by_last[kTargetsAtOnce] = {};
     panels::add_row_squares(cross.column_range(0, half), by_first);
     panels::add_row_squares(cross.column_range(half, cross.cols - half), by_last);
-    const Sites own(targets_, some);
+    const Sites own(targets_.sites, some);
     kriging_.covariance.evaluate({own.span(), own.span()}, left);
     panels::solve(cross, lower, Op::plain);
     weights_.resize(neighbors_.size());
@@ -64,7 +70,7 @@ class CellRegressions {
 
   Runtime& runtime_;
   const NearbyKriging& kriging_;
-  SiteSpan targets_;
+  const Targets& targets_;
   Members members_;
   std::vector<RowId> neighbors_;
   std::vector<double> weights_;
@@ -83,17 +89,14 @@ class CellTasks {
          kriging.search.cells(targets.points, kriging.reach.width, order_)) {
       for (Range part : halved(some.length, most, some.first)) cells_.push_back({centre, part});
     }
-    piece = ceil_div(std::max<Index>(count(), 1), 32 * workers);
+    piece = ceil_div(std::max<Index>(count(), 1), 8 * workers);
   }
 
   Index count() const { return static_cast<Index>(cells_.size()); }
 
   void run(Index first, Index length, const Sink& sink) const {
-    CellRegressions regressions(runtime_, kriging_, targets_);
-    for (Index k = first; k < first + length; ++k) {
-      const auto& [centre, some] = cells_[k];
-      regressions.run(centre, {order_.begin() + some.first, order_.begin() + some.end()}, sink);
-    }
+    CellRegressions(runtime_, kriging_, targets_)
+        .run({cells_.begin() + first, cells_.begin() + first + length}, order_, sink);
   }
 
   Index piece;

@@ -9,7 +9,7 @@ namespace {
 
 using blas::Op;
 
-constexpr double kNegligible = 1e-4;  // of the largest weight that a solve starts with, or of 1
+constexpr double kNegligible = 1e-3;  // of the largest weight that a solve starts with, or of 1
 constexpr Index kFewRows = 1000;      // so few are solved in full
 
 }  // namespace

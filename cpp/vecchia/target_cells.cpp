@@ -8,17 +8,17 @@ namespace {
 constexpr double kLargestSide = 1 << 29;  // the data span half of it
 
 // The spacing is the largest gap between a later row and those before it, among a sample of them.
-std::vector<float> inverse_spacings(const KdTree& tree, const std::vector<Point>& points) {
-  std::vector<float> inverses(points.size());
+std::vector<float> penalties_of(const KdTree& tree, const std::vector<Point>& points) {
+  std::vector<float> penalties(points.size());
   std::vector<KdTree::Neighbor> found;
   double squared_spacing = 1;  // the points are whole numbers
   for (Index end = points.size(), row; end > 0; end = row) {
     row = end - 1 - end / 2000;
     tree.nearest(Box(points[row]), 1, row, nullptr, found);
     if (!found.empty()) squared_spacing = std::max(squared_spacing, found[0].first);
-    std::fill(&inverses[row], inverses.data() + end, 1 / std::sqrt(squared_spacing));
+    std::fill(&penalties[row], penalties.data() + end, std::pow(squared_spacing, -0.6));
   }
-  return inverses;
+  return penalties;
 }
 
 }  // namespace
@@ -31,13 +31,13 @@ TargetSearch::TargetSearch(Runtime& runtime, std::shared_ptr<const RowPlaces> pl
   runtime.for_each_range(1, 1, [&](Index, Index) {
     const KdTree& whole = places_->tree();
     if (rows_of.size() == 1) {
-      return variables_.push_back({{}, &whole, inverse_spacings(whole, places_->points())});
+      return variables_.push_back({{}, &whole, penalties_of(whole, places_->points())});
     }
     for (auto& [variable, rows] : rows_of) {
       const std::vector<Point> points = taken(places_->points(), rows);
       const KdTree& tree = *trees_.emplace_back(
           std::make_unique<KdTree>(points, [&] { runtime.check_cancelled(); }));
-      variables_.push_back({std::move(rows), &tree, inverse_spacings(tree, points)});
+      variables_.push_back({std::move(rows), &tree, penalties_of(tree, points)});
     }
   });
 }

@@ -27,8 +27,8 @@ class TargetSearch {
   // The rows for a cell, with the most important first. Each variable has an equal share.
   //
   // The nearest rows can all lie on one side, as beside a track or a gap. So every other one is
-  // chosen by distance / √spacing, where a row's spacing is that of the rows up to it. That adds a
-  // few from each coarser level.
+  // chosen by distance / spacing^0.6, where a row's spacing is that of the rows up to it. That adds
+  // a few from each coarser level.
   void neighbors(const Point& centre, Index width, std::vector<RowId>& chosen) const;
 
  private:

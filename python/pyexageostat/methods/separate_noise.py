@@ -29,6 +29,8 @@ from pyexageostat.runtime.resources import require_memory
 
 FEWER_NEIGHBORS = 'Use fewer neighbors, a wider tolerance, or noise="joint".'
 _LEAST_NOISE = 1e-12  # far below the field's jitter, and enough to divide by
+_CLOSELY, _ROUGHLY = 1e-12, 1e-5  # of zᵀΣ⁻¹z: for ℓ, and for the information
+_REMEMBERED = 8  # columns
 _PROBED_ROWS = 150_000  # over all the probes of the information, within their limits
 _FEWEST_PROBES, _MOST_PROBES = 4, 256
 
@@ -50,8 +52,8 @@ class SeparatePlan(VecchiaPlan):
                 raise _core.FailedPivot(int(counts.argmax()))
         for floor in FLOORS[:-1]:
             with contextlib.suppress(_core.FailedPivot):
-                return _SeparateSolver(self, theta, floor)
-        return _SeparateSolver(self, theta, FLOORS[-1])
+                return SeparateSolver(self, theta, floor)
+        return SeparateSolver(self, theta, FLOORS[-1])
 
     def failed_site(self, row: int) -> int:
         return int(self.layout.rows.site[row])
@@ -88,7 +90,16 @@ class _Field:
     factor: _core.VecchiaFactor
 
 
-class _SeparateSolver(SlopedSolver):
+def _as_combinations(known: Floats, columns: Floats) -> Floats | None:
+    """The matrix by which the known columns give these to rounding, without much cancellation."""
+    sizes = np.linalg.norm(known, axis=0) + np.finfo(float).tiny
+    unit = known / sizes
+    mix = np.linalg.lstsq(unit.T @ unit, unit.T @ columns, rcond=1e-4)[0]
+    is_met = np.abs(unit @ mix - columns).max(axis=0) <= 1e-13 * np.abs(columns).max(axis=0)
+    return mix / sizes[:, None] if is_met.all() else None
+
+
+class SeparateSolver(SlopedSolver):
     def __init__(
         self, plan: SeparatePlan, theta: Theta, floor: float, shared: _Field | None = None
     ) -> None:
@@ -112,6 +123,8 @@ class _SeparateSolver(SlopedSolver):
             raise _core.FailedPivot(int(self._noise.of_nodes.argmin()))
         self._posterior = _core.FieldPosterior(self._runtime, self._factor, self._noise.of_nodes)
         self._determinant: _core.DeterminantSlopes | None = None
+        # Residuals combine the values and the trend, which were mostly solved for just before.
+        self._solved: tuple[Floats, Floats, Floats] | None = None
 
     def renewal(self) -> Callable[[Floats], Solver]:
         first, theta = self._plan, self.theta
@@ -120,7 +133,7 @@ class _SeparateSolver(SlopedSolver):
         def renewed(error_variance: Floats) -> Solver:
             plan = first.with_error_variance(error_variance)
             with contextlib.suppress(_core.FailedPivot):
-                return _SeparateSolver(plan, theta, shared.floor, shared)
+                return SeparateSolver(plan, theta, shared.floor, shared)
             return plan.solver(theta)
 
         return renewed
@@ -132,11 +145,15 @@ class _SeparateSolver(SlopedSolver):
     def log_determinant(self) -> float:
         return self._posterior.log_determinant() + self._repeats.log_determinant()
 
-    def _smooth(self, means: Floats) -> tuple[Floats, Floats]:
+    def _smooth(self, means: Floats, tolerance: float = _CLOSELY) -> tuple[Floats, Floats]:
         """The field's mean at the distinct rows, and what it leaves there over the noise."""
+        if self._solved and (mix := _as_combinations(self._solved[0], means)) is not None:
+            return self._solved[1] @ mix, self._solved[2] @ mix
         with self._plan.explaining(self.theta):
-            field, left = np.hsplit(self._posterior.smooth(self._runtime, means), 2)
+            field, left = np.hsplit(self._posterior.smooth(self._runtime, means, tolerance), 2)
         left /= self._noise.of_nodes[:, None]
+        if tolerance == _CLOSELY and means.shape[1] <= _REMEMBERED:
+            self._solved = means.copy(order="F"), field.copy(order="F"), left.copy(order="F")
         return field, left
 
     def solve(self, columns: Floats) -> Floats:
@@ -144,6 +161,11 @@ class _SeparateSolver(SlopedSolver):
 
     def whiten(self, columns: Floats) -> Floats:
         return self._whitened(columns, *self._smooth(self._repeats.means(columns)))
+
+    def forms(self, columns: Floats, tolerance: float) -> Floats:
+        """zᵀΣ⁻¹z of each column, to this share of itself."""
+        smoothed = self._smooth(self._repeats.means(columns), tolerance)
+        return np.sum(self._whitened(columns, *smoothed) ** 2, axis=0)
 
     def _whitened(self, columns: Floats, field: Floats, solved: Floats) -> Floats:
         of_noise = solved * np.sqrt(self._noise.of_nodes)[:, None]
@@ -235,7 +257,9 @@ class _SeparateSolver(SlopedSolver):
 
         own = self._whitened(columns, means, at_nodes)
         terms[:, -1], products[:, -1] = (len(columns), np.sum(own**2)), columns[:, :kept]
-        white = self.whiten(products[:, :-1].reshape(len(columns), -1)).reshape(len(own), -1, kept)
+        moved_columns = products[:, :-1].reshape(len(columns), -1)
+        smoothed = self._smooth(repeats.means(moved_columns), _ROUGHLY)
+        white = self._whitened(moved_columns, *smoothed).reshape(len(own), -1, kept)
         white = np.hstack([white, own[:, None, :kept]])
         information = np.sum([each.T @ each for each in white.transpose(2, 0, 1)], axis=0)
         return Slopes(terms[0], terms[1], information / (2 * kept), products)

@@ -14,7 +14,7 @@ _MOST_NEIGHBORS, _LARGEST_BLOCK = 960, 3000
 
 def block_size(neighbors: int) -> int:
     """The most rows in a block. Larger ones cost more memory, and smaller ones more time."""
-    return 2 ** max(round(math.log2(1.15 * max(neighbors, 1) ** 0.75)), 3)
+    return 2 ** min(max(round(math.log2(max(neighbors, 1) / 2)), 3), 8)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Costs:
     def members(self, neighbors: int) -> float:
         """Of a typical block."""
         return min(
-            (3.3 if self.is_volume else 2.2) * neighbors + 2.2 * block_size(neighbors), self.size
+            (3.2 if self.is_volume else 2.4) * neighbors + 2 * block_size(neighbors), self.size
         )
 
     def seconds(self, neighbors: int) -> float:

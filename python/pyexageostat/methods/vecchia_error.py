@@ -20,19 +20,21 @@ from pyexageostat.errors import ApproximationWarning, NotPositiveDefiniteError, 
 from pyexageostat.methods.conditioning import VecchiaPlan
 from pyexageostat.methods.frame import patches
 from pyexageostat.methods.joint_noise import JointPlan
+from pyexageostat.methods.separate_noise import SeparateSolver
 from pyexageostat.notes import note
 
 _FIRST_RUNG = 15
 # Fewer would show in the kriging variances. A tolerance below ½ asks for those within 2 %, which at
 # the worst targets takes the last number. That is spent where it costs less than a second.
-_FEWEST, _FEWEST_IF_STRICT, _FEWEST_IF_FEW_ROWS, _FEW_ROWS = 40, 60, 100, 30_000
+_FEWEST, _FEWEST_IF_STRICT, _FEWEST_IF_FEW_ROWS, _FEW_ROWS = 40, 64, 100, 30_000
 _AIM = 0.7  # of the tolerance, since K is only estimated
 # The next gain over the last is taken as twice the last such ratio: gains fall ever more slowly.
 _FIRST_RATIO, _LEAST_RATIO, _MOST_RATIO = 0.4, 0.05, 0.85
-_SAMPLED_RUNS, _SAMPLED_ROWS, _SAMPLED_SHARE = 32, 12_000, 1 / 24
+_SAMPLED_RUNS, _SAMPLED_ROWS, _SAMPLED_SHARE = 32, 8000, 1 / 24
 _PATCHES = 2
-_WELL_SEEN = 512  # a patch says little about the levels that hold so few of its rows
+_WELL_SEEN = 256  # a patch says little about the levels that hold so few of its rows
 _PROBES = 8  # one solve serves so many
+_SLACK = 1e-4  # in a probe's ℓ
 _CHANCE = 9.0  # a mean within three standard errors of 0 would mostly be noise, once multiplied
 _POOR = 10.0  # a change in ℓ after which the probes are too far from the model
 
@@ -78,14 +80,14 @@ def needed_neighbors(plan: VecchiaPlan, theta: Theta, tolerance: float, most: in
         ratio = min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
         left = found[-1] * ratio / (1 - ratio) if rungs[-1] < size - 1 else 1e-12
     # The logarithm of K is convex in the neighbours, so a line between two rungs lies above it.
-    logs = math.log(left + found[-1]), math.log(left)
-    enough = math.ceil(np.interp(-math.log(aim), np.negative(logs), rungs[-2:]))
+    logs = np.log(np.cumsum([left, *found[:0:-1]]))[::-1]
+    enough = math.ceil(np.interp(-math.log(aim), -logs, rungs))
     strict = _FEWEST_IF_FEW_ROWS if size <= _FEW_ROWS else _FEWEST_IF_STRICT
-    fewest = strict if tolerance < 0.5 and not isinstance(plan, JointPlan) else _FEWEST
+    fewest = strict if tolerance < 0.5 else _FEWEST
     neighbors = max(min(max(enough, fewest), most), plan.neighbors)
     if neighbors >= size - 1:
         return Need(size - 1, 0.0)
-    return Need(neighbors, _error(math.exp(np.interp(neighbors, rungs[-2:], logs))))
+    return Need(neighbors, _error(math.exp(np.interp(neighbors, rungs, logs))))
 
 
 def _error(divergence: float) -> float:
@@ -118,7 +120,7 @@ def _on_patches(plan: VecchiaPlan, theta: Theta) -> Gains:
     field, size = plan.field, len(plan.rows)
     rows = _with_rough_variances(plan.rows)
     wanted = max(_SAMPLED_ROWS, int(size * _SAMPLED_SHARE))
-    if len(plan.layout.rows) <= 2 * wanted:
+    if len(plan.layout.rows) <= 3 * wanted:
         return _Probes(plan.with_error_variance(rows.error_variance), theta, 1.0)
     cells = patches(plan.job, field, rows, _PATCHES, wanted // _PATCHES)
     share = _WELL_SEEN / cells.shape[1]
@@ -153,9 +155,10 @@ class _Probes:
 
     def __call__(self, neighbors: int) -> float:
         solver = self._plan.with_neighbors(neighbors).solver(self._theta)
+        assert isinstance(solver, SeparateSolver)
 
         def logliks(fields: Floats) -> Floats:
-            return -(solver.log_determinant() + np.sum(solver.whiten(fields) ** 2, axis=0)) / 2
+            return -(solver.log_determinant() + solver.forms(fields, _SLACK / len(fields))) / 2
 
         error = math.nan
         if self._fields is not None:
