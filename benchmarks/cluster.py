@@ -18,7 +18,13 @@ from pyexageostat.runtime.cluster import parse_grid
 from pyexageostat.runtime.process import process
 
 MODEL = egs.Matern(1.0, 0.1, 0.8)
-PROBLEMS = {"Exact": 12_000, "TLR": 40_000}
+# The model, the method and the number of sites.
+PROBLEMS = {
+    "Exact": (MODEL, egs.Exact(), 12_000),
+    "TLR": (MODEL, egs.TLR(), 40_000),
+    "Vecchia": (MODEL, egs.Vecchia(100), 400_000),
+    "Vecchia with noise": (egs.Matern(1.0, 0.1, 0.8, 0.1), egs.Vecchia(100), 400_000),
+}
 HOSTS = Path(__file__).resolve().parents[1] / "tests/deployments/hosts.sh"
 
 
@@ -41,7 +47,7 @@ def one_rank(name: str, n: str, cores: str, engine: str) -> None:
         traffic = partial(_mpi.traffic, native) if world.size > 1 else lambda: (0, 0)
         before, work = (
             traffic()[0],
-            partial(egs.loglik, MODEL, sites, z, method=getattr(egs, name)()),
+            partial(egs.loglik, PROBLEMS[name][0], sites, z, method=PROBLEMS[name][1]),
         )
         on_link = sent_by_link()
         (seconds, _), start, peak = watch_memory(timed, [work])
@@ -61,7 +67,7 @@ def launch(
 
 def efficiency() -> None:
     """the speed of two ranks of one core, as a share of that of one process on two"""
-    for name, n in PROBLEMS.items():
+    for name, (_, _, n) in PROBLEMS.items():
         rounds = [
             [launch(ranks, name, n, 2 // ranks)["seconds"] for ranks in (1, 2)] for _ in range(3)
         ]
@@ -80,7 +86,7 @@ def dense_model(n: int, ranks: int, tile: int) -> tuple[float, float, float]:
 
 def memory() -> None:
     """four ranks: the largest growth of a process, as a share of that of one process"""
-    for name, n in PROBLEMS.items():
+    for name, (_, _, n) in PROBLEMS.items():
         whole, parts = launch(1, name, n, 2)["ranks"][0][0], launch(4, name, n, 1)["ranks"]
         grown, sent, copies = zip(*parts, strict=True)
         print(
@@ -88,7 +94,7 @@ def memory() -> None:
             f"{max(copies) / 1e6:.0f} MB of copies; {sum(sent) / 4e6:.0f} MB sent by each",
             flush=True,
         )
-    own, copies, sent = (size / 1e6 for size in dense_model(PROBLEMS["Exact"], 4, 304))
+    own, copies, sent = (size / 1e6 for size in dense_model(PROBLEMS["Exact"][2], 4, 304))
     print(f"  the model for Exact: {own:.0f} MB, {copies:.0f} MB of copies, {sent:.0f} MB sent")
 
 

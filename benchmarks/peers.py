@@ -10,7 +10,6 @@ from scipy.spatial.distance import squareform
 from scipy.special import gamma, kv
 
 import pyexageostat as egs
-from measure import timed
 
 VECCHIA = {"gp_approx": "vecchia", "num_neighbors": 30}  # GPBoost's options
 
@@ -23,27 +22,8 @@ def bessel_matrix(distances: np.ndarray, variance: float, length: float, nu: flo
     return matrix.T
 
 
-def gpboost_vecchia_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
-    """Its seconds, maximum and estimates, with 30 neighbours and a mean, told that ν is 1.5."""
-    import gpboost
-
-    def fit() -> Any:
-        options = {"cov_fct_shape": 1.5, **VECCHIA}
-        model = gpboost.GPModel(gp_coords=sites, cov_function="matern", **options)
-        model.fit(y=z, X=np.ones((len(z), 1)))
-        return model
-
-    seconds, model = timed(fit)
-    nugget, variance, length = np.ravel(model.get_cov_pars())[:3]
-    return (
-        seconds,
-        -model.get_current_neg_log_likelihood(),
-        as_matern(variance, length, 1.5, nugget),
-    )
-
-
 def gpgp_fit(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
-    """The same for R's GpGp."""
+    """R's GpGp, told that ν is 1.5: the seconds, its own maximum, and the estimates."""
     found, _ = run_r("GpGp_fit", sites, z, sites[:1], 1.5)
     return found.seconds, found.loglik, egs.Matern(found.variance, found.range, 1.5, found.nugget)
 

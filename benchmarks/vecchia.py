@@ -1,45 +1,131 @@
 """Vecchia's accuracy and speed. Usage: python benchmarks/vecchia.py [name ...]"""
 
+import logging
+import subprocess
+import sys
+import tempfile
+import warnings
 from dataclasses import replace
 from functools import partial
-from itertools import chain, product
+from itertools import chain, islice, product
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import pyexageostat as egs
-from fields import Field, drawn, embedded, kaust, uneven
-from measure import in_turn, isolated, ratio, run, summary, timed
-from peers import gpboost_vecchia_fit, gpgp_fit
+from fields import EMBEDDED, MILLION, Field, awkward, drawn, embedded, grid, kaust
+from measure import isolated, run, summary, timed
+from peers import gpgp_fit
 from pyexageostat.methods.base import Method
 
 JOINT, SEPARATE = (egs.Vecchia(noise=form) for form in ("joint", "separate"))
-Results = tuple[float, egs.Prediction, Method]
+CLOSE = egs.Vecchia(tolerance=0.3)
 
 
-def results(field: Field, method: Method) -> Results:
-    """With the true parameters."""
-    fit = egs.fit(field.model, field.sites, field.z, trend="zero", method=method)
-    return fit.loglik, fit.predict(field.targets, noise=False), fit.method
+def loglik(field: Field, method: Method) -> float:
+    return egs.loglik(field.model, field.sites, field.z, trend="zero", method=method)
 
 
-def reference(field: Field) -> Results:
-    return results(field, egs.Exact() if len(field.z) < 10_000 else egs.TLR())
+def designs() -> None:
+    """against Exact: the error in ℓ, the excess squared error, and the worst variance's error"""
+    for field in chain(awkward(0.0), awkward(0.1)):
+        fit = partial(egs.fit, field.model, field.sites, field.z, trend="zero")
+        exact, cells = fit(method=egs.Exact()), []
+        true = exact.predict(field.targets, noise=False)
+        for method in (egs.Vecchia(), egs.Auto(), CLOSE):
+            with warnings.catch_warnings(record=True) as said:
+                warnings.simplefilter("always")
+                found = fit(method=method)
+                kriged = found.predict(field.targets, noise=False)
+            excess = np.mean((kriged.mean - true.mean) ** 2 / true.variance, axis=0).max()
+            cells.append(
+                f"{found.loglik - exact.loglik:+.2f}, {excess:.2%}, "
+                f"{np.abs(kriged.variance / true.variance - 1).max():.1%}"
+                + " by Exact" * found.method.is_exact
+                + ", warns" * bool(said)
+            )
+        print(f"  {field.name}, nugget {field.model.nugget}: {' | '.join(cells)}", flush=True)
 
 
-def errors(found: Results, true: Results) -> str:
-    excess = np.mean((found[1].mean - true[1].mean) ** 2 / true[1].variance)
-    near = np.mean(np.abs(found[1].variance / true[1].variance - 1) < 0.1)
-    return f"{found[0] - true[0]:+.1f}, {excess:.1%}, {near:.0%}"
+def competition() -> None:
+    """KAUST's fields against TLR: the errors of Vecchia() and of tolerance=0.3, and its speed"""
+    for field in chain(kaust(0.27), kaust(0.0)):
+        (before, found), (slow, true), (after, _) = (
+            timed(partial(loglik, field, method)) for method in (CLOSE, egs.TLR(), CLOSE)
+        )
+        print(
+            f"  {field.name}, {field.model.nugget}: {loglik(field, egs.Vecchia()) - true:+.1f}"
+            f", {found - true:+.2f}; {before:.1f} and {after:.1f} s, TLR {slow:.0f} s, "
+            f"{2 * slow / (before + after):.1f} ×",
+            flush=True,
+        )
 
 
-def accuracy() -> None:
-    """error in ℓ, excess squared error, and the share of variances within 10%"""
-    for field in chain(uneven(), kaust(0.27), kaust(0.0)):
-        true, chosen = reference(field), results(field, egs.Auto())
-        line = [f"{m.noise} {errors(results(field, m), true)}" for m in (JOINT, egs.Vecchia())]
-        if isinstance(chosen[2], egs.Vecchia):
-            line.append(f"Auto, {chosen[2].neighbors} neighbours {errors(chosen, true)}")
-        print(f"  {field.name}, nugget {field.model.nugget}: {' | '.join(line)}", flush=True)
+def timed_loglik(field: Field, method: Method) -> tuple[float, float]:
+    logging.basicConfig(level=logging.INFO, format="    %(message)s")  # the error that it expects
+    return timed(partial(loglik, field, method))
+
+
+def report(field: Field, method: Method) -> None:
+    (seconds, found), _, peak = isolated(timed_loglik, field, method)
+    print(f"  {method}: ℓ {found:.2f}, {seconds:.1f} s, {peak / 1e9:.1f} GB", flush=True)
+
+
+def timed_fit(field: Field, method: Method) -> tuple[float, egs.Matern]:
+    seconds, fit = timed(
+        partial(egs.fit, egs.Matern(nugget=None), field.sites, field.z, method=method)
+    )
+    return seconds, fit.model
+
+
+def million() -> None:
+    """one ℓ of a million noisy values beside TLR's; then a fit, judged by twice the neighbours"""
+    field, usual, judge = embedded(1_000_000, MILLION), egs.Vecchia(tolerance=1), egs.Vecchia(140)
+    for method in (usual, egs.TLR(), usual, CLOSE, egs.Vecchia()):
+        report(field, method)
+    (seconds, model), _, peak = isolated(timed_fit, field, usual)
+    best = egs.fit(egs.Matern(nugget=None), field.sites, field.z, method=judge)
+    lost = best.loglik - egs.loglik(model, field.sites, field.z, method=judge)
+    print(f"  a fit: {seconds:.0f} s, {peak / 1e9:.1f} GB, loses {lost:.3f}: {model}")
+
+
+def ten_million() -> None:
+    """one ℓ without noise"""
+    report(embedded(10_000_000, replace(MILLION, nugget=0), side=4000), egs.Vecchia(tolerance=3))
+
+
+def command() -> None:
+    """the command's fit by default, over that with --method vecchia"""
+    rng = np.random.default_rng(0)
+    days = np.column_stack([np.tile(rng.uniform(size=(70, 2)), (150, 1)), np.arange(10_500) // 70])
+    fields = [
+        drawn("station-days", egs.SpaceTimeMatern(1, 0.3, 0.8, 2, 0.6, 0.4, 0.1), days, days),
+        drawn("a volume", egs.Matern(1, 0.2, 1.5, 0.001), grid(20, 20, 20), days),
+        drawn("a plane", egs.Matern(1, 0.1, 1, 0.1), rng.uniform(size=(3100, 2)), days),
+        *islice(kaust(0.27), 1),
+        *islice(kaust(0.0), 1),
+    ]
+    for field in fields:
+        with tempfile.TemporaryDirectory() as folder:
+            names = ["x", "y", "t" if field.model.has_time else "z"][: field.sites.shape[1]]
+            path = Path(folder, "data.csv")
+            pd.DataFrame(field.sites, columns=names).assign(value=field.z).to_csv(path, index=False)
+            fit = [sys.executable, "-m", "pyexageostat", "fit", str(path), "--value", "value"]
+            fit += ["--coords", ",".join(n for n in names if n != "t")] + ["--time", "t"] * (
+                "t" in names
+            )
+            (default, done), (plain, _) = (
+                timed(
+                    partial(subprocess.run, fit + more, capture_output=True, text=True, check=True)
+                )
+                for more in ([], ["--method", "vecchia"])
+            )
+        said = [line for line in done.stderr.splitlines() if line.startswith(("method", "warning"))]
+        print(
+            f"  {field.name}: {default:.1f} s, {default / plain:.1f} ×; {' '.join(said)}",
+            flush=True,
+        )
 
 
 def rule() -> None:
@@ -60,40 +146,6 @@ def rule() -> None:
     print(f"  lost beside the better form: {summary(regrets)}")
 
 
-def kaust_fits() -> None:
-    """the ℓ under TLR that Vecchia's estimates lose against TLR's, on the noisy KAUST fields"""
-    for field in kaust(0.27):
-        fit = partial(egs.fit, egs.Matern(nugget=None), field.sites, field.z)
-        (seconds, ours), (tlr_seconds, best) = (
-            timed(partial(fit, method=method)) for method in (egs.Vecchia(), egs.TLR())
-        )
-        lost = best.loglik - egs.loglik(ours.model, field.sites, field.z, method=egs.TLR())
-        print(
-            f"  {field.name}: {lost:.2f} lost, {seconds:.0f} s, ν {ours.model.smoothness:.2f}, "
-            f"{ours.message}; TLR {best.evaluations} factorisations, {tlr_seconds:.0f} s, "
-            f"ν {best.model.smoothness:.2f}, {best.message}",
-            flush=True,
-        )
-
-
-def loglik(field: Field, method: Method) -> float:
-    return egs.loglik(field.model, field.sites, field.z, method=method)
-
-
-def likelihoods() -> None:
-    """one noisy loglik, separate over joint, and its memory"""
-    for n in (200_000, 2_000_000):
-        field = embedded(n, 0.1)
-        seconds = in_turn(3, **{m.noise: partial(loglik, field, m) for m in (JOINT, SEPARATE)})
-        _, before, peak = isolated(loglik, field, SEPARATE)
-        print(
-            f"  n = {n:,}: {summary(seconds['separate'])} s, "
-            f"{ratio(seconds['separate'], seconds['joint'])} ×, "
-            f"{(peak - before) / n:.0f} bytes a site",
-            flush=True,
-        )
-
-
 def fit_and_predict(field: Field) -> str:
     model = egs.Matern(nugget=None if field.model.nugget else 0)
     fitting, fit = timed(partial(egs.fit, model, field.sites, field.z, method=egs.Vecchia()))
@@ -107,36 +159,28 @@ def fit_and_predict(field: Field) -> str:
 def fits() -> None:
     """a whole fit, and kriging at a tenth as many targets"""
     for n, nugget in product((200_000, 2_000_000), (0.0, 0.1)):
-        report, _, peak = isolated(fit_and_predict, embedded(n, nugget))
+        report, _, peak = isolated(fit_and_predict, embedded(n, replace(EMBEDDED, nugget=nugget)))
         print(f"  n = {n:,}, nugget {nugget}: {report}, {peak / 1e9:.2f} GB in all", flush=True)
 
 
-def race(n: int, seed: int) -> None:
-    field = embedded(n, 0.1, seed)
+def peers() -> None:
+    """three noisy fields of 20,000, told ν; ℓ under TLR at the estimates"""
 
-    def ours(sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
+    def ours(method: Method, sites: np.ndarray, z: np.ndarray) -> tuple[float, float, egs.Matern]:
         model = egs.Matern(smoothness=1.5, nugget=None)
-        seconds, found = timed(partial(egs.fit, model, sites, z, method=egs.Vecchia()))
+        runs = [timed(partial(egs.fit, model, sites, z, method=method)) for _ in range(3)]
+        seconds, found = sorted(runs, key=lambda run: run[0])[1]
         return seconds, found.loglik, found.model
 
-    for name, fit in {"ours": ours, "GpGp": gpgp_fit, "GPBoost": gpboost_vecchia_fit}.items():
-        seconds, own, model = fit(field.sites, field.z)
-        true = loglik(replace(field, model=model), egs.TLR())
-        print(
-            f"  {name}: {seconds:.1f} s, ℓ {true:.2f}, its own off by {own - true:+.1f}", flush=True
-        )
-
-
-def peers() -> None:
-    """three noisy fields of 20,000, told ν, with 30 neighbours; ℓ under TLR at the estimates"""
+    methods = egs.Vecchia(15, noise="joint"), JOINT, egs.Vecchia()
+    fits = {**{repr(method): partial(ours, method) for method in methods}, "GpGp": gpgp_fit}
     for seed in range(3):
-        race(20_000, seed)
-
-
-def large_peers() -> None:
-    """the same for one field of 200,000"""
-    race(200_000, 0)
+        field = embedded(20_000, replace(EMBEDDED, nugget=0.1), seed)
+        for name, fit in fits.items():
+            seconds, own, model = fit(field.sites, field.z)
+            true = egs.loglik(model, field.sites, field.z, method=egs.TLR())
+            print(f"  {name}: {seconds:.2f} s, ℓ {true:.2f}, off by {own - true:+.1f}", flush=True)
 
 
 if __name__ == "__main__":
-    run(accuracy, rule, kaust_fits, likelihoods, fits, peers, large_peers)
+    run(designs, competition, million, ten_million, command, rule, fits, peers)

@@ -152,10 +152,11 @@ MaternTable::MaternTable(const std::vector<double>& smoothnesses) {
   const double reach = 45 + std::sqrt(180 * smoothest);
   const Index solved = interval_of(reach * reach);
   largest_ = start_of(solved);
-  intervals_ = solved + 1;  // the last one holds zeros
+  intervals_ = solved + 2;  // the last two hold 0, for what is beyond, and 1, for s = 0
   polynomials_.resize(intervals_ * smoothnesses.size());
   for (double smoothness : smoothnesses) {
     origins_.push_back(tabulate(smoothness, solved, &polynomials_[intervals_ * origins_.size()]));
+    polynomials_[intervals_ * origins_.size() - 1].coefficient[0] = 1;
   }
 }
 
@@ -164,13 +165,15 @@ void MaternTable::apply(double* values, Index count, const std::int32_t* which) 
     alignas(64) std::int64_t entry[kBatch];
     alignas(64) double t[kBatch], t4[kBatch], result[kBatch];
     const double largest = largest_;
+    const std::int64_t at_zero = intervals_ - 1;
     std::int64_t below = 0;
     for (Index i = 0; i < count; ++i) {
       const double capped = values[i] < largest ? values[i] : largest;
-      below += capped < kSmallest;
+      below += (capped < kSmallest) & (capped != 0);
       const std::int64_t bits = to_bits(capped > kSmallest ? capped : kSmallest);
-      entry[i] = static_cast<std::int64_t>(static_cast<std::uint64_t>(bits) >> kIntervalShift) -
-                 kFirstInterval;
+      const auto interval =
+          static_cast<std::int64_t>(static_cast<std::uint64_t>(bits) >> kIntervalShift);
+      entry[i] = capped == 0 ? at_zero : interval - kFirstInterval;
       t[i] = 2 * from_bits(((bits & (kMantissaMask >> 4)) << 4) | kBitsOfOne) - 3;
       t4[i] = (t[i] * t[i]) * (t[i] * t[i]);
     }
@@ -185,10 +188,9 @@ void MaternTable::apply(double* values, Index count, const std::int32_t* which) 
     for (Index i = count; i % 4 != 0; ++i) entry[i] = 0, t[i] = t4[i] = 0;
     evaluate(polynomials_.data(), entry, t, t4, count, result);
     for (Index i = 0; below > 0; ++i) {
-      if (!(values[i] < kSmallest)) continue;
+      if (!(values[i] < kSmallest) || values[i] == 0) continue;
       const Origin& origin = origins_[which ? which[i] : 0];
-      const double ratio = values[i] / kSmallest;
-      result[i] = ratio == 0 ? 1 : 1 - origin.deficit * std::pow(ratio, origin.smoothness);
+      result[i] = 1 - origin.deficit * std::pow(values[i] / kSmallest, origin.smoothness);
       --below;
     }
     std::copy_n(result, count, values);

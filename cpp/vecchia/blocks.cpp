@@ -35,49 +35,56 @@ Blocks::Blocks(Index size, std::vector<RowId> neighbors, std::vector<Block> bloc
       block_of_(size, -1),
       rank_(grid.rank),
       is_used_(count()),
-      later_(run_count()),
-      earlier_(run_count()) {
+      finer_(run_count()),
+      coarser_(run_count()) {
   for (Index k = 0; k < count(); ++k) {
     const Block& block = blocks_[k];
     std::fill_n(&block_of_[block.rows.first], block.rows.length, k);
     entries_ += block.size() * block.tail();
     largest_ = std::max(largest_, block.size());
   }
-  schedule(grid.ranks());
+  find_stages();
+  find_waves();
+}
+
+// A run's stage counts the changes of rank along the chains of finer runs that depend on it.
+void Blocks::find_stages() {
+  std::vector<Index> stage(run_count());
+  std::vector<bool> is_shared(count());
+  for (Index k = count() - 1; k >= 0; --k) {
+    const Index run = blocks_[k].run;
+    blocks_[k].each_member([&](Index, Index row) {
+      const Index holder = block_of_[row];
+      if (holder < 0) return;
+      const Index other = blocks_[holder].run;
+      const bool is_foreign = runs_[other].rank != runs_[run].rank;
+      stage[other] = std::max(stage[other], stage[run] + is_foreign);
+      if (is_foreign) is_shared[holder] = true;
+      if (is_own(k)) is_used_[holder] = true;
+    });
+    stages_.resize(std::max<Index>(stages_.size(), stage[run] + 1));
+    if (is_shared[k]) stages_[stage[run]].shared.push_back(k);
+    if (is_own(k) && k == runs_[run].blocks.first) stages_[stage[run]].runs.push_back(run);
+  }
 }
 
 // Runs with a member in common keep their order. A run's wave is the length of the longest such
-// chain that ends in it (Anderson and Saad, 1989), and its stage counts the changes of rank.
-void Blocks::schedule(int ranks) {
+// chain that ends in it (Anderson and Saad, 1989), and those of one wave can go together.
+void Blocks::find_waves() {
   std::vector<RowId> last_user(size(), -1);
-  std::vector<Index> wave(run_count()), stage(run_count()), met_by(run_count(), -1);
-  std::vector<bool> is_shared(count());
-  for (Index run = run_count() - 1; run >= 0; --run) {
-    const auto& [blocks, rank] = runs_[run];
-    const auto use = [&, own = rank](Index, Index row) {
-      if (const Index holder = block_of_[row]; holder >= 0 && ranks > 1) {
-        if (runs_[blocks_[holder].run].rank != own) is_shared[holder] = true;
-        if (own == rank_) is_used_[holder] = true;
-      }
-      const Index other = std::exchange(last_user[row], run);
-      if (other <= run || std::exchange(met_by[other], run) == run) return;
-      wave[run] = std::max(wave[run], wave[other] + 1);
-      stage[run] = std::max(stage[run], stage[other] + (runs_[other].rank != own));
-      if (runs_[other].rank != own) return;
-      later_[run].push_back(other);
-      earlier_[other].push_back(run);
-    };
-    for (Index k = blocks.first; k < blocks.end(); ++k) {
-      if (rank == rank_) is_used_[k] = true;
-      blocks_[k].each_member(use);
-    }
-    stages_.resize(std::max<Index>(stages_.size(), stage[run] + 1));
-    if (rank == rank_) stages_[stage[run]].runs.push_back(run);
-  }
-  for (Index k = 0; k < count(); ++k) {
-    if (is_shared[k]) stages_[stage[blocks_[k].run]].shared.push_back(k);
-  }
+  std::vector<Index> wave(run_count()), met_by(run_count(), -1);
   for (auto& [runs, shared] : stages_) {
+    for (const Index run : runs) {
+      const auto use = [&](Index, Index row) {
+        const Index other = std::exchange(last_user[row], run);
+        if (other < 0 || other == run || std::exchange(met_by[other], run) == run) return;
+        wave[run] = std::max(wave[run], wave[other] + 1);
+        finer_[run].push_back(other);
+        coarser_[other].push_back(run);
+      };
+      const Range blocks = runs_[run].blocks;
+      for (Index k = blocks.first; k < blocks.end(); ++k) blocks_[k].each_member(use);
+    }
     std::stable_sort(runs.begin(), runs.end(), [&](Index a, Index b) { return wave[a] < wave[b]; });
     own_runs_.insert(own_runs_.end(), runs.begin(), runs.end());
   }
@@ -125,7 +132,7 @@ void Blocks::visit_runs(Runtime& runtime, const std::vector<Index>& runs, Order 
     for (Index taken = 0; taken < length; ++taken) {
       runtime.check_cancelled();
       const Index run = nth(next++);
-      for (Index other : is_rising ? earlier_[run] : later_[run]) {
+      for (Index other : is_rising ? coarser_[run] : finer_[run]) {
         for (; is_pending[other]; std::this_thread::yield()) runtime.check_cancelled();
       }
       visit_run(run, slot.number);

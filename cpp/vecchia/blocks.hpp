@@ -87,7 +87,8 @@ class Blocks {
     std::vector<Index> shared;  // the blocks, of any rank, that another rank uses
   };
 
-  void schedule(int ranks);
+  void find_stages();
+  void find_waves();
   void visit_runs(Runtime& runtime, const std::vector<Index>& runs, Order order, bool is_brief,
                   const Visit& visit) const;
 
@@ -100,8 +101,8 @@ class Blocks {
   std::vector<bool> is_used_;
   std::vector<Stage> stages_;
   std::vector<Index> own_runs_;  // those of all the stages
-  // For each run, the nearest later and earlier ones of its rank that have a member in common.
-  std::vector<std::vector<Index>> later_, earlier_;
+  // For each run, the last before it and the first after it that have a member in common.
+  std::vector<std::vector<Index>> finer_, coarser_;
 };
 
 }  // namespace egs

@@ -28,8 +28,9 @@ _FIRST_RUNG = 15
 # the worst targets takes the last number. That is spent where it costs less than a second.
 _FEWEST, _FEWEST_IF_STRICT, _FEWEST_IF_FEW_ROWS, _FEW_ROWS = 40, 64, 100, 30_000
 _AIM = 0.7  # of the tolerance, since K is only estimated
-# The next gain over the last is taken as twice the last such ratio: gains fall ever more slowly.
-_FIRST_RATIO, _LEAST_RATIO, _MOST_RATIO = 0.4, 0.05, 0.85
+# The next gain over the last is taken as twice the last such ratio, since gains fall ever more
+# slowly. The first ratios tell little: a rough field's slow tail shows only from 60 neighbours on.
+_LEAST_RATIOS, _LEAST_RATIO, _MOST_RATIO = {30: 0.4, 60: 0.25}, 0.05, 0.85
 _SAMPLED_RUNS, _SAMPLED_ROWS, _SAMPLED_SHARE = 32, 8000, 1 / 24
 _PATCHES = 2
 _WELL_SEEN = 256  # a patch says little about the levels that hold so few of its rows
@@ -76,8 +77,8 @@ def needed_neighbors(plan: VecchiaPlan, theta: Theta, tolerance: float, most: in
         except NotPositiveDefiniteError:  # more neighbours make a smooth field singular sooner
             return Need(max(rungs[-1], plan.neighbors), _error(left))
         rungs.append(2 * rungs[-1])
-        ratio = 2 * found[-1] / found[-2] if len(rungs) > 2 else _FIRST_RATIO
-        ratio = min(max(ratio, _LEAST_RATIO), _MOST_RATIO)
+        ratio = 2 * found[-1] / found[-2] if len(rungs) > 2 else 0.0
+        ratio = min(max(ratio, _LEAST_RATIOS.get(rungs[-1], _LEAST_RATIO)), _MOST_RATIO)
         left = found[-1] * ratio / (1 - ratio) if rungs[-1] < size - 1 else 1e-12
     # The logarithm of K is convex in the neighbours, so a line between two rungs lies above it.
     logs = np.log(np.cumsum([left, *found[:0:-1]]))[::-1]
