@@ -82,7 +82,7 @@ def timed_fit(field: Field, method: Method) -> tuple[float, egs.Matern]:
 def million() -> None:
     """one ℓ of a million noisy values beside TLR's; then a fit, judged by twice the neighbours"""
     field, usual, judge = embedded(1_000_000, MILLION), egs.Vecchia(tolerance=1), egs.Vecchia(140)
-    for method in (usual, egs.TLR(), usual, CLOSE, egs.Vecchia()):
+    for method in (usual, egs.TLR(), usual, CLOSE):
         report(field, method)
     (seconds, model), _, peak = isolated(timed_fit, field, usual)
     best = egs.fit(egs.Matern(nugget=None), field.sites, field.z, method=judge)
@@ -146,23 +146,6 @@ def rule() -> None:
     print(f"  lost beside the better form: {summary(regrets)}")
 
 
-def fit_and_predict(field: Field) -> str:
-    model = egs.Matern(nugget=None if field.model.nugget else 0)
-    fitting, fit = timed(partial(egs.fit, model, field.sites, field.z, method=egs.Vecchia()))
-    kriging = timed(partial(fit.predict, field.targets))[0]
-    return (
-        f"{fitting:.1f} s to fit ({fit.evaluations} factorisations, {fit.message}, ν "
-        f"{fit.model.smoothness:.3f}), {kriging:.1f} s to predict"
-    )
-
-
-def fits() -> None:
-    """a whole fit, and kriging at a tenth as many targets"""
-    for n, nugget in product((200_000, 2_000_000), (0.0, 0.1)):
-        report, _, peak = isolated(fit_and_predict, embedded(n, replace(EMBEDDED, nugget=nugget)))
-        print(f"  n = {n:,}, nugget {nugget}: {report}, {peak / 1e9:.2f} GB in all", flush=True)
-
-
 def peers() -> None:
     """three noisy fields of 20,000, told ν; ℓ under TLR at the estimates"""
 
@@ -183,4 +166,4 @@ def peers() -> None:
 
 
 if __name__ == "__main__":
-    run(designs, competition, million, ten_million, command, rule, fits, peers)
+    run(designs, competition, million, ten_million, command, rule, peers)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 
 import oracle
 import pyexageostat as egs
@@ -82,6 +83,25 @@ def test_without_noise_the_data_are_reproduced():
     z = egs.simulate(model, sites, seed=0)
     found = egs.predict(model, sites, z, sites, method=egs.Vecchia(3))
     assert_allclose([found.mean, found.variance], [z, 0 * z], atol=1e-9)
+
+
+def test_a_field_too_smooth_for_blocks_is_conditioned_row_by_row():
+    model, sites = egs.PoweredExponential(1, 0.1, 2), egs.perturbed_grid(625, seed=0)
+    z = np.sin(5 * sites[:, 0])
+    with pytest.raises(egs.NotPositiveDefiniteError):
+        egs.loglik(model, sites, z, method=egs.Vecchia(200))
+    rows = egs.Vecchia().ordering(model, sites)
+    sigma, distance = (
+        oracle.covariance(model, sites[rows]),
+        oracle.distances(sites[rows], sites[rows]),
+    )
+    expected = 0
+    for i in range(625):
+        near = [*np.argsort(distance[i, :i])[:30], i]
+        root = np.linalg.cholesky(sigma[np.ix_(near, near)])
+        expected += norm.logpdf(np.linalg.solve(root, z[rows][near])[-1]) - np.log(root[-1, -1])
+    found = egs.loglik(model, sites, z, method=egs.Vecchia(), trend="zero")
+    assert found == pytest.approx(expected, abs=0.01)  # pivots of 1e-10 keep few digits
 
 
 def test_the_regressions_need_not_be_stored(monkeypatch, field):

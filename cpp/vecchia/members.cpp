@@ -63,8 +63,9 @@ Panels Members::matrix(const Covariance& covariance, PanelBuffer& buffer) {
   return out;
 }
 
-Panels Members::root(const Covariance& covariance, PanelBuffer& buffer) {
+Panels Members::root(const Covariance& covariance, PanelBuffer& buffer, double ridge) {
   const Panels lower = matrix(covariance, buffer);
+  for (Index i = 0; ridge > 0 && i < size(); ++i) lower(i, i) += ridge;
   if (const Index failed = panels::cholesky(lower); failed >= 0) {
     throw NotPositiveDefinite(rows_[failed]);
   }

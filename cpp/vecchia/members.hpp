@@ -21,8 +21,8 @@ class Members {
 
   // The lower part of their covariance matrix, with the noise.
   Panels matrix(const Covariance& covariance, PanelBuffer& buffer);
-  // Its Cholesky factor. Throws NotPositiveDefinite.
-  Panels root(const Covariance& covariance, PanelBuffer& buffer);
+  // Its Cholesky factor, with this much more noise. Throws NotPositiveDefinite.
+  Panels root(const Covariance& covariance, PanelBuffer& buffer, double ridge = 0);
   // A row for each of these targets, of its covariances with the members.
   Panels with_targets(const Covariance& covariance, const SiteSpan& targets,
                       const std::vector<RowId>& some, PanelBuffer& buffer);

@@ -12,6 +12,7 @@ namespace {
 using blas::Op;
 
 constexpr Index kTargetsAtOnce = 64;
+constexpr double kRounding = 1e-15;  // of a squared pivot, for each row
 
 // Receives a target, its neighbours, their weights, and the variance that is left.
 using Sink = std::function<void(Index, const RowId*, const std::vector<double>&, double)>;
@@ -30,7 +31,7 @@ class CellRegressions {
       for (const auto& [centre, some] : cells) {
         kriging_.search.neighbors(centre, width, neighbors_);
         members_.assign({{0, 0}, neighbors_.data(), static_cast<Index>(neighbors_.size()), 0});
-        const Panels lower = members_.root(kriging_.covariance, root_);
+        const Panels lower = neighbors_root();
         for (Index first = some.first; first < some.end(); first += kTargetsAtOnce) {
           runtime_.check_cancelled();
           regress({order + first, order + std::min(first + kTargetsAtOnce, some.end())}, lower,
@@ -44,6 +45,15 @@ class CellRegressions {
   }
 
  private:
+  // So many neighbours of a very smooth field can be singular where the likelihood's were not.
+  Panels neighbors_root() {
+    try {
+      return members_.root(kriging_.covariance, root_);
+    } catch (const NotPositiveDefinite&) {
+      return members_.root(kriging_.covariance, root_, kRounding * members_.size());
+    }
+  }
+
   void regress(const std::vector<RowId>& some, const Panels& lower, std::vector<RowId>* unsettled,
                const Sink& sink) {
     const Panels cross = members_.with_targets(kriging_.covariance, targets_.sites, some, cross_);

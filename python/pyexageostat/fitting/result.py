@@ -199,9 +199,9 @@ class Fit:
     def approximation_error(self) -> ApproximationError:
         """Compare the fit's method with a more accurate one, at the estimates.
 
-        That is `Exact` or `TLR` where `Auto` would choose it. Beyond, it is the same method with
-        twice the neighbours or a hundredth of the tolerance, or ``Vecchia(60)`` for `DST`, and it
-        then shows most of the error, but not all.
+        That is `Exact` for up to 5,000·∛cores values. Beyond, it is the same method made several
+        times as accurate, or for `DST` either `TLR` or ``Vecchia(60)``, and it then shows most of
+        the error, but not all.
 
         Returns
         -------

@@ -45,6 +45,9 @@ class Layout:
         runs = self.runs(neighbors) if runs is None else runs
         return _core.Blocks(self.runtime, self.places, runs, neighbors, block_size(neighbors))
 
+    def single_rows(self, neighbors: int) -> _core.Blocks:
+        return _core.Blocks(self.runtime, self.places, self.runs(neighbors // 3), neighbors, 1)
+
     @cached_property
     def target_search(self) -> _core.TargetSearch:
         return _core.TargetSearch(self.runtime, self.places, self.sites)

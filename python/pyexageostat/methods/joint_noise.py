@@ -18,15 +18,23 @@ from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.resources import has_room
 
+_MOST_SINGLY = 60  # neighbours: single rows with more would be slow, and hardly more regular
+
 
 class JointPlan(VecchiaPlan, FactorPlan):
     form = "joint"
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        share = 8 * self.blocks.entries // self.job.runtime.grid.ranks
-        return _core.VecchiaFactor(
-            self.job.runtime, covariance, self.sites, self.blocks, has_room(2 * share)
-        )
+        try:
+            return self._factor_on(self.blocks, covariance)
+        except _core.FailedPivot:  # a very smooth field stays regular longest with few neighbours
+            if self.neighbors > _MOST_SINGLY:
+                raise
+            return self._factor_on(self.layout.single_rows(self.neighbors), covariance)
+
+    def _factor_on(self, blocks: _core.Blocks, covariance: _core.Covariance) -> _core.Factor:
+        is_stored = has_room(2 * 8 * blocks.entries // self.job.runtime.grid.ranks)
+        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, blocks, is_stored)
 
     def pivots_of(self, runs: Indices, theta: Theta) -> Floats:
         """Of just these rows: their standard deviations, given their neighbours."""

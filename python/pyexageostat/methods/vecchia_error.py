@@ -69,10 +69,11 @@ def needed_neighbors(plan: VecchiaPlan, theta: Theta, tolerance: float, most: in
     if size - 1 <= min(2 * _FEWEST, most):
         return Need(max(size - 1, 1), 0.0)
     gains = _on_runs(plan, theta) if isinstance(plan, JointPlan) else _on_patches(plan, theta)
-    rungs, found = [_FIRST_RUNG], [gains(_FIRST_RUNG)]
-    left = math.inf
+    found: list[float] = []
+    rungs, left = [_FIRST_RUNG], math.inf
     while left > aim and (rungs[-1] < most or len(rungs) == 1):
         try:
+            found = found or [gains(_FIRST_RUNG)]
             found.append(max(gains(2 * rungs[-1]), 1e-12))
         except NotPositiveDefiniteError:  # more neighbours make a smooth field singular sooner
             return Need(max(rungs[-1], plan.neighbors), _error(left))
