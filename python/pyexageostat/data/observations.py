@@ -79,7 +79,7 @@ class Observations:
         orthonormal = trend.centred(design)
         baseline, residuals = np.zeros(design.shape[1]), values
         for _ in range(2):  # the second pass removes the rounding error of the first
-            step = orthonormal.T @ residuals
+            step = _column_sums(orthonormal * residuals[:, None])
             baseline, residuals = baseline + step, residuals - design @ step
         return cls(rows, values, trend, design, baseline, residuals, source)
 
@@ -115,3 +115,9 @@ class Observations:
             self.source,
             self.design[kept],
         )
+
+
+def _column_sums(terms: Floats) -> Floats:
+    """The same in any order of the rows: on a grid this coarse, no addition rounds."""
+    offset = 2 * len(terms) * np.abs(terms).max(axis=0, initial=0)
+    return (terms + offset - offset).sum(axis=0)
