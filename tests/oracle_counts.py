@@ -1,62 +1,82 @@
 """Dense NumPy/SciPy likelihoods of counts and censored values, sharing no code with the package."""
 
-from functools import partial
-
 import numpy as np
 from scipy import stats
-from scipy.optimize import root
-from scipy.special import expit
+from scipy.special import expit, logsumexp, softmax
 
 import oracle
-from stored import stored
+
+SCORES = np.linspace(-9, 9, 361)[:, None]
 
 
 def law(model, sizes, w):
     """SciPy's distribution of the counts, given their Gaussian values."""
+    if type(model).__name__ == "NegativeBinomial":
+        return stats.nbinom(1 / model.dispersion, 1 / (1 + model.dispersion * sizes * np.exp(w)))
     if type(model).__name__ == "Poisson":
         return stats.poisson(sizes * np.exp(w))
     return stats.binom(sizes, expit(w))
 
 
-def mode(model, prior, mean, y, sizes):
-    """Laplace's ℓ for this mean, the mode, and the counts' variances there."""
-    w = mean
-    for _ in range(500):
-        expected, weight = law(model, sizes, w).stats()
-        system = np.eye(len(y)) + prior * weight
-        step = mean + np.linalg.solve(system, prior @ (weight * (w - mean) + y - expected)) - w
-        w = w + step / max(1, np.abs(step).max())
-        if np.abs(step).max() < 1e-12:
-            break
-    penalty = (y - expected) @ (w - mean) + np.linalg.slogdet(system)[1]
-    return law(model, sizes, w).logpmf(y).sum() - penalty / 2, w, weight
+def log_density(model, y, sizes, w):
+    """log p(y | w). Under Robust, w is the field without its noise."""
+    if type(model).__name__ == "Robust":
+        return stats.t(model.df, w, np.sqrt(model.latent.nugget)).logpdf(y)
+    if type(model).__name__ == "ZeroInflated":
+        counted = np.log1p(-model.share) + law(model.counts, sizes, w).logpmf(y)
+        return np.where(y == 0, np.logaddexp(np.log(model.share), counted), counted)
+    return law(model, sizes, w).logpmf(y)
 
 
-def laplace(model, sites, y, sizes, targets, trend="constant"):
-    """ℓ at its best trend, that trend, and the mean and covariance of w at the targets."""
+def integral(model, prior, y, sizes=1):
+    """ℓ for a zero mean, and the mean of w, by adaptive importance sampling. For a few values."""
+    normal, centre, spread = stats.multivariate_normal(cov=prior), 0 * y, prior
+    for turn, count in enumerate([2**13] * 4 + [2**16]):
+        scores = stats.t(8).ppf(stats.qmc.Sobol(len(y), seed=turn).random(count))
+        w = centre + scores @ (root := np.linalg.cholesky(spread)).T
+        terms = log_density(model, y, sizes, w).sum(axis=1) + normal.logpdf(w)
+        terms -= stats.t(8).logpdf(scores).sum(axis=1) - np.log(np.diag(root)).sum()
+        centre, spread = softmax(terms) @ w, np.cov(w.T, aweights=softmax(terms), ddof=0)
+        spread += 0.1 * prior / (1 + turn) ** 4
+    return logsumexp(terms) - np.log(count), centre
+
+
+def propagation(model, sites, y, sizes, targets, trend="constant"):
+    """ℓ at its best trend, with the term for skewness, and the mean and covariance of w there.
+
+    The moments are sums on a grid round the posterior's marginals.
+    """
     prior, x, counts = oracle.observed(model.latent, sites, y, trend)
     seen = ~np.isnan(np.ravel(y))
     sizes = np.broadcast_to(sizes, np.shape(y)).ravel()[seen]
-
-    def at(b):
-        return mode(model, prior, x @ b, counts, sizes)
-
-    def best_trend(start):
-        return root(slopes, start, tol=1e-11).x
-
-    def slopes(b):  # differences of the fourth order
-        moves, shares = (-2, -1, 1, 2), np.array([1, -8, 8, -1]) / 12e-2
-        return [shares @ [at(b + 1e-2 * k * e)[0] for k in moves] for e in np.eye(len(b))]
-
-    b = np.zeros(x.shape[1])
-    if x.size:
-        b = stored("trend", at(b)[0], [x.sum(axis=0)], partial(best_trend, b))
-    loglik, w, weight = at(b)
+    precision, shift = np.ones(len(counts)), np.zeros(len(counts))
+    for _ in range(300):
+        inverse = np.linalg.inv(sigma := prior + np.diag(1 / precision))
+        pseudo = shift / precision
+        fitted = x @ np.linalg.solve(x.T @ inverse @ x, x.T @ inverse @ pseudo)
+        mean = fitted + prior @ inverse @ (pseudo - fitted)
+        variance = np.diag(posterior := prior - prior @ inverse @ prior)
+        width = 1 / (1 / variance - precision)
+        centre = width * (mean / variance - shift)
+        w = mean + 2 * np.sqrt(variance) * SCORES
+        terms = log_density(model, counts, sizes, w) - (w - centre) ** 2 / (2 * width)
+        first = np.sum((weights := softmax(terms, axis=0)) * w, axis=0)
+        second, third = (np.sum(weights * (w - first) ** k, axis=0) for k in (2, 3))
+        if np.abs([first - mean, second - variance]).max() < 1e-9:
+            break
+        precision = precision + 0.8 * (1 / second - 1 / variance)
+        shift = shift + 0.8 * (first / second - mean / variance)
+    masses = logsumexp(terms, axis=0) + np.log(0.1 * np.sqrt(variance / (2 * np.pi * width)))
+    stood_for = stats.norm(centre, np.sqrt(width + 1 / precision)).logpdf(pseudo)
+    loglik = stats.multivariate_normal(fitted, sigma).logpdf(pseudo) + np.sum(masses - stood_for)
+    skewed = third / second**3
+    loglik += skewed @ np.triu(posterior**3, 1) @ skewed / 6
     cross = oracle.cross_covariance(model.latent, sites, targets)[seen]
-    target_x = oracle.design(model.latent, targets, trend)
-    pseudo, own = prior + np.diag(1 / weight), oracle.covariance(model.latent, targets)
-    spread = oracle.krige(pseudo, cross, own, x, target_x, w)[1]
-    return loglik, b, target_x @ b + cross.T @ (counts - law(model, sizes, w).mean()), spread
+    own, target_x = (
+        oracle.covariance(model.latent, targets),
+        oracle.design(model.latent, targets, trend),
+    )
+    return loglik, *oracle.krige(sigma, cross, own, x, target_x, pseudo)
 
 
 def censored_loglik(sigma, z, sides):

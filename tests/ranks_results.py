@@ -70,12 +70,14 @@ def fit_real_data(name, method):
 
 
 def fit_observed(name, method):
-    """Counts, and censored values."""
+    """Counts, censored values, and the rows that a wild value contradicts."""
     data, results = case(name), []
     for model in (egs.Poisson(data.free), egs.Censored(data.free, 1.5)):
         found = egs.fit(model, data.sites, np.round(np.exp(data.values / 2)), method=method)
         results += [found.loglik, *found.predict(data.targets).cdf(2)]
-    return results
+    wild = data.values + 30 * (np.arange(len(data.values)) == 9)
+    found = egs.fit(egs.Robust(data.true), data.sites, wild, method=method)
+    return [*results, found.loglik, *found.outliers()]
 
 
 def fit_varying(name, method):

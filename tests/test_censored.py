@@ -120,6 +120,69 @@ def test_the_covariance_is_that_of_the_draws():
     assert_allclose(fit.predict(targets).mean, draws.mean(axis=0), atol=0.015)
 
 
+def test_limits_of_their_own(rng):
+    latent, sites = egs.Matern(0.8, 0.2, 0.5, 0.05), rng.uniform(size=(18, 2))
+    y, limits = np.exp(draw(latent, sites, rng)), np.where(np.arange(18) < 3, 5, 0.5)
+    y /= np.exp(np.log(y).mean())
+    sides, model = np.where(y < limits, -1, y > 1.5), egs.Censored(egs.Log(latent))
+    values = np.choose(sides, [y, 1.5, limits], mode="wrap")
+    assert {(-1, 5), (-1, 0.5), (1, 1.5)} <= set(zip(sides, values, strict=True))
+    expected = oracle_counts.censored_loglik(
+        oracle.covariance(latent, sites), np.log(values), sides
+    )
+    found = egs.loglik(model, sites, values, trend="zero", censored=sides)
+    assert found == pytest.approx(expected - np.log(y[sides == 0]).sum(), abs=0.02)
+
+    fit = egs.fit(model, sites, values, censored=sides)
+    true = fit.predict(sites + 0.01)
+    assert_allclose(true.quantile(0.01), np.exp(true.latent.quantile(0.01)))
+    assert_allclose(egs.predict(model, sites, values, sites + 0.01, censored=sides).mean, true.mean)
+    for held_out in (fit.leave_one_out(), fit.cross_validate(3)):  # are of what a row can record
+        assert_array_equal(held_out.quantile(1e-9)[sides < 0], values[sides < 0])
+        assert np.all(held_out.quantile(1e-9)[sides == 0] < 0.5)
+
+
+@pytest.mark.slow
+def test_a_few_high_limits_do_not_raise_the_map(rng):
+    sites = rng.uniform(size=(700, 2))
+    y = np.exp(draw(egs.Matern(1, 0.05, 1.0, 0.1), sites, rng))
+    limits = np.where(np.arange(200) < 3, 5, 0.5)
+    model, sides = (
+        egs.Censored(egs.Log(egs.Matern(smoothness=1, nugget=None))),
+        -1 * (y[:200] < limits),
+    )
+    fit = egs.fit(model, sites[:200], np.maximum(y[:200], limits), censored=sides)
+    complete = egs.fit(model.latent, sites[:200], y[:200]).predict(sites[200:]).mean.mean()
+    assert fit.predict(sites[200:]).mean.mean() == pytest.approx(complete, rel=0.05)
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_without_noise_a_dry_site_stays_dry(rng, is_shared):
+    latent, sites = egs.Matern(1, 0.1, 1.0), rng.uniform(size=(60, 2))
+    rain = np.maximum(draw(latent, sites, rng), 0)
+    is_dry, model = rain == 0, egs.Censored(latent, 0 if is_shared else None)
+    fit = egs.fit(model, sites, rain, censored=None if is_shared else -1 * is_dry)
+    found = fit.predict(sites)
+    assert_array_equal(found.cdf(0), is_dry)
+    assert_allclose(found.mean[~is_dry], rain[~is_dry], atol=1e-6)
+    assert fit.simulate(sites[is_dry], size=50, seed=0).max() <= 0
+    assert fit.leave_one_out().cdf(0)[is_dry].min() < 0.9
+
+
+def test_bad_sides(rng):
+    sites, values, sides = rng.uniform(size=(30, 2)), np.arange(30.0), -1 * (np.arange(30) < 5)
+    for model, given, cause in (
+        (egs.Matern(), sides, "only for a Censored"),
+        (egs.Censored(egs.Matern()), sides < 0, "True does not say which side"),
+        (egs.Censored(egs.Matern()), 2 * sides, "another number.*rows 0, 1"),
+        (egs.Censored(egs.Matern()), sides[1:], "shape of values"),
+        (egs.Censored(egs.Matern(), 3), -sides, "says nothing.*rows 0, 1"),
+        (egs.Censored(egs.Log(egs.Matern())), sides, "Log never reaches.*row 0"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            egs.fit(model, sites, values, censored=given)
+
+
 def test_bad_limits(rng):
     sites, values = rng.uniform(size=(30, 2)), np.arange(30.0)
     for make, cause in (

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ import pyexageostat as egs
 
 OPTIONS = "--set smoothness=1 --json --out fit.npz"
 LATENT = egs.Matern(smoothness=1, nugget=None)
+SMOOTH = egs.Matern(smoothness=1)
 
 
 @pytest.fixture
@@ -96,11 +98,83 @@ def test_censored_cells(run, field, below, above, separator):
     assert json.loads(run("validate fit.npz --test lab.csv --json").out)["n"] == 300
 
 
-def test_censored_cells_need_their_flag(run):
-    Path("lab.csv").write_text("x,y,lead\n0,0,1\n0,1,<0.05\n1,0,2\n1,1,>30\n")
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "gpkg"])
+def test_cells_with_limits_of_their_own_need_no_flag(run, field, ending):
+    sites, z = field
+    limits = np.where(np.arange(300) % 9, 4.0, 5.5)
+    sides = 1 * (z > 7) - (z < limits)
+    values = np.where(sides > 0, 7, np.maximum(z, limits))
+    cells = [
+        ["", ">", "< "][side] + repr(value)
+        for side, value in zip(sides, values.tolist(), strict=True)
+    ]
+    table = pd.DataFrame(sites, columns=["x", "y"]).assign(lead=["NA", *cells[1:]])
+    if ending == "gpkg":
+        points = geopandas.points_from_xy(*sites.T, crs="EPSG:28992")
+        geopandas.GeoDataFrame(table[["lead"]], geometry=points).to_file("lab.gpkg")
+    else:
+        getattr(table, {"csv": "to_csv", "xlsx": "to_excel"}[ending])(f"lab.{ending}", index=False)
+    command = f"fit lab.{ending} --set variance=2 --set range=0.12 --set nugget=0.2 {OPTIONS}"
+    for flags, lower in (("--censored-below 4.5", 4.5), ("", None)):
+        printed, model = run(f"{command} {flags}"), egs.Censored(egs.Matern(2, 0.12, 1, 0.2), lower)
+        expected = egs.loglik(model, sites[1:], values[1:], censored=sides[1:])
+        assert json.loads(printed.out)["loglik"] == pytest.approx(expected)
+        assert egs.load("fit.npz").model == model
+    assert f"{np.sum(sides[1:] < 0)} below a limit of their own (4 to 5.5)" in printed.err
+    assert json.loads(run(f"validate fit.npz --test lab.{ending} --json").out)["coverage"] > 0.95
+
+
+def test_censored_cells_that_cannot_be_used(run):
+    Path("lab.csv").write_text("x,y,zinc\n0,0,1\n0,1,<5\n1,0,2\n1,1,>LOQ\n")
     for flags, cause in (
-        ("", "line 3: '<0.05' in lead is a censored value: give --censored-below 0.05"),
-        ("--censored-below 0.05", "line 5: '>30' in lead is a censored value: give --censored-ab"),
-        ("--censored-below 0.01", "beyond --censored-below 0.01: give the column's highest limit"),
+        ("", "line 5: '>LOQ' in zinc is a censored value with no number: give --censored-above"),
+        ("--missing >LOQ --response poisson", "a cell such as <5"),
+        ("--missing >LOQ --robust", "take no censored values"),
     ):
         assert cause in run(f"fit lab.csv {flags}", 1).err
+    run(f"fit soil.csv --value zinc {OPTIONS}")
+    assert (
+        "censored values (line 3)" in run("validate fit.npz --test lab.csv --missing >LOQ", 1).err
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("column", "flags", "model"),
+    [
+        ("clumps", "--response negative-binomial", egs.NegativeBinomial(SMOOTH)),
+        (
+            "patchy",
+            "--zero-inflated --set share=0.1:0.9",
+            egs.ZeroInflated(egs.Poisson(LATENT), egs.Free(None, 0.1, 0.9)),
+        ),
+        ("typed", "--robust --transform log --set df=3", egs.Robust(egs.Log(LATENT), 3)),
+        (
+            "catch",
+            "--hurdle --set presence.range=0.1",
+            egs.Hurdle(egs.Binomial(egs.Matern(None, 0.1, 1)), egs.Log(LATENT)),
+        ),
+    ],
+)
+def test_more_responses_from_a_file_to_a_map(run, survey, rng, field, column, flags, model):
+    rate, sites = np.exp(field[1] / 2 - 1), survey[["x", "y"]][:100]
+    survey[column] = {
+        "clumps": rng.poisson(rate * rng.gamma(3, 1 / 3, 300)),
+        "patchy": rng.poisson(rate) * (rng.random(300) > 0.3),
+        "typed": rate * np.where(np.arange(300) == 7, 100, 1),
+        "catch": rate * rng.binomial(1, expit(3 * (field[1] - field[1][:100].mean()))),
+    }[column]
+    survey[:100].to_csv("few.csv", index=False)
+    found = json.loads(run(f"fit few.csv --value {column} {flags} --outliers {OPTIONS}").out)
+    fit = egs.load("fit.npz")
+    assert (fit.asked, found["outliers"]) == (model, [7] * (column == "typed"))
+    run("predict fit.npz --targets few.csv --parameter-uncertainty --out map.csv")
+    expected = fit.predict(sites, parameter_uncertainty=True)
+    assert_allclose(pd.read_csv("map.csv")["upper"], expected.quantile(0.975), rtol=1e-4)
+    scores = json.loads(run("validate fit.npz --json --plot checks.png").out)
+    assert scores["crps"] == pytest.approx(
+        egs.scores(fit.leave_one_out(), survey[column][:100]).crps
+    )
+    run("simulate fit.npz --targets few.csv --parameter-uncertainty --seed 1 --out drawn.csv")
+    drawn = fit.simulate(sites, seed=1, parameter_uncertainty=True)
+    assert_allclose(pd.read_csv("drawn.csv")["value"], drawn, rtol=1e-4)

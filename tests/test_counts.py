@@ -1,11 +1,13 @@
-from functools import cache
+from functools import cache, partial
+from itertools import product
 
 import matplotlib.figure
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, logsumexp
 
 import oracle
 import oracle_counts
@@ -17,6 +19,12 @@ from pyexageostat import plot
 NODES, WEIGHTS = np.linspace(-9, 9, 7201), np.exp(-(np.linspace(-9, 9, 7201) ** 2) / 2)
 KINDS = {
     "poisson": (egs.Poisson, "exposure", np.linspace(0.2, 6, 180), np.exp),
+    "overdispersed": (
+        partial(egs.NegativeBinomial, dispersion=0.7),
+        "exposure",
+        np.linspace(0.2, 6, 180),
+        np.exp,
+    ),
     "binomial": (egs.Binomial, "trials", 1.0 + np.arange(180) % 12, expit),
     "binary": (egs.Binomial, "trials", np.ones(180), expit),
 }
@@ -34,12 +42,12 @@ def counted(kind, name="matern"):
 @cache
 def expected(kind, name="matern", trend="constant"):
     model, sites, counts, sizes, targets = counted(kind, name)
-    return oracle_counts.laplace(model, sites, counts, *sizes.values(), targets, trend)
+    return oracle_counts.propagation(model, sites, counts, *sizes.values(), targets, trend)
 
 
 def check_against_the_oracle(kind, name, trend, method, tolerance):
     model, sites, counts, sizes, targets = counted(kind, name)
-    loglik, _, mean, spread = expected(kind, name, trend)
+    loglik, mean, spread = expected(kind, name, trend)
     options = {"method": method, "trend": trend, **sizes}
     assert egs.loglik(model, sites, counts, **options) == pytest.approx(loglik, abs=tolerance)
     found = egs.predict(model, sites, counts, targets, **options)
@@ -54,7 +62,7 @@ def check_against_the_oracle(kind, name, trend, method, tolerance):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", LOSSLESS, ids=str)
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_method_equals_a_dense_laplace(kind, method):
+def test_every_method_equals_a_dense_propagation(kind, method):
     check_against_the_oracle(kind, "matern", "constant", method, 1e-6)
 
 
@@ -72,6 +80,53 @@ def test_other_fields_and_trends(kind, name, trend):
     check_against_the_oracle(kind, name, trend, egs.Exact(), 1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("response", "sizes"),
+    [
+        (egs.Poisson, {"exposure": 0.05}),
+        (partial(egs.NegativeBinomial, dispersion=1.5), {"exposure": 1}),
+        (egs.Binomial, {"trials": 1}),
+    ],
+)
+def test_a_small_likelihood_is_the_integral(response, sizes, seed):
+    latent, rng = egs.Matern(6, 0.2, 0.5, 0.5), np.random.default_rng(seed)
+    prior = oracle.covariance(latent, sites := rng.uniform(size=(8, 2)))
+    w = rng.multivariate_normal(np.zeros(8), prior)
+    counts = 1.0 * oracle_counts.law(response(latent), *sizes.values(), w).rvs(random_state=rng)
+    expected = oracle_counts.integral(response(latent), prior, counts, *sizes.values())[0]
+    found = egs.loglik(response(latent), sites, counts, trend="zero", **sizes)
+    assert found == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("variance", [1e-8, 0.5, 30, 3000])
+@pytest.mark.parametrize("kind", ["poisson", "overdispersed", "binomial", "inflated"])
+def test_independent_rows_are_exact(kind, variance):
+    response, keyword, *_ = KINDS.get(kind, KINDS["poisson"])
+    model = response(egs.Matern(variance, 1e-3, 0.5))
+    model = egs.ZeroInflated(model, 0.3) if kind == "inflated" else model
+    counts = np.array([0, 0, 0, 1, 1, 3, 40, 900.0])
+    sizes = np.array([1, 900, 30, 1, 900, 5, 40, 1000]) / (1 if keyword == "trials" else 100)
+    t = np.linspace(-1, 1, 40_001)[:, None]
+    w = np.sinh(t * (reach := np.arcsinh(9 * variance**0.5)))  # which is finest near zero
+    with np.errstate(all="ignore"):
+        terms = np.nan_to_num(oracle_counts.log_density(model, counts, sizes, w), nan=-np.inf)
+    terms += stats.norm(0, variance**0.5).logpdf(w) + np.log(np.hypot(1, w) * reach / 20_000)
+    found = egs.loglik(model, np.arange(8), counts, trend="zero", **{keyword: sizes})
+    assert found == pytest.approx(logsumexp(terms, axis=0).sum(), abs=1e-4)
+
+
+@pytest.mark.slow
+def test_counts_that_are_mostly_zero_keep_their_mean(rng):
+    latent, sites = egs.Matern(5, 0.15, 0.5, 2), rng.uniform(size=(3350, 2))
+    w = np.linalg.cholesky(oracle.covariance(latent, sites[:350])) @ rng.standard_normal(350)
+    counts = rng.poisson(np.exp(w - w.mean() - 3.3))
+    assert np.mean(counts == 0) > 0.8
+    fit = egs.fit(egs.Poisson(egs.Matern(smoothness=0.5, nugget=None)), sites[:350], counts)
+    # The mean of so skewed a sample is itself uncertain by a factor of two or three.
+    assert 0.5 < fit.predict(sites[350:]).mean.mean() / counts.mean() < 3
+
+
 @pytest.mark.parametrize(
     ("file", "columns", "kind", "estimates", "loglik"),
     [
@@ -84,9 +139,10 @@ def test_published_fits(read_data, file, columns, kind, estimates, loglik):
     model = response(egs.Matern(smoothness=0.5))
     fit = egs.fit(model, table[:, :2], table[:, 2], **{keyword: table[:, 3]})
     assert fit.converged
-    assert fit.loglik == pytest.approx(loglik, abs=1e-3)
+    # They are Laplace's, which falls short of the integral where counts are small.
+    assert 0 < fit.loglik - loglik < (1 if kind == "binomial" else 0.01)
     found = fit.model.latent.variance, fit.model.latent.range, *fit.coefficients
-    assert_allclose(found, estimates, rtol=0.01)  # a thirtieth of their standard errors
+    assert_allclose(found, estimates, rtol=0.02)  # a fifteenth of their standard errors
 
 
 @pytest.mark.slow
@@ -95,15 +151,10 @@ def test_a_fit_is_at_the_maximum_and_has_its_curvature(method):
     _, sites, counts, sizes, _ = counted("poisson")
     asked = egs.Poisson(egs.Matern(smoothness=0.9, nugget=0.2))
     fit = egs.fit(asked, sites, counts, method=method, **sizes)
-    point, (b,) = np.array([fit.model.latent.variance, fit.model.latent.range]), fit.coefficients
+    point = np.array([fit.model.latent.variance, fit.model.latent.range])
 
-    def loglik(point):  # the oracle's at the best constant, by a parabola
-        prior = oracle.covariance(egs.Matern(*point, 0.9, 0.2), sites)
-        low, middle, high = (
-            oracle_counts.mode(asked, prior, np.full(180, b + move), counts, *sizes.values())[0]
-            for move in (-0.02, 0, 0.02)
-        )
-        return middle - (high - low) ** 2 / (8 * (high + low - 2 * middle))
+    def loglik(point):  # which is held to the oracle above
+        return egs.loglik(egs.Poisson(egs.Matern(*point, 0.9, 0.2)), sites, counts, **sizes)
 
     assert fit.loglik == pytest.approx(loglik(point), abs=1e-5)
     for move in ((1.1, 1), (0.9, 1), (1, 1.1), (1, 0.9), (1.1, 1.06), (0.9, 0.94)):
@@ -113,8 +164,10 @@ def test_a_fit_is_at_the_maximum_and_has_its_curvature(method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [1, 7, 5000])
-@pytest.mark.parametrize("kind", ["poisson", "binomial"])
+@pytest.mark.parametrize(
+    ("kind", "size"),
+    [*product(["poisson", "binomial"], [1, 7, 5000]), ("overdispersed", 1), ("overdispersed", 60)],
+)
 def test_the_distribution_of_a_count(kind, size):
     model, sites, counts, sizes, targets = counted(kind)
     fit = egs.fit(model, sites, counts, **sizes)
@@ -194,6 +247,7 @@ def test_draws(rng):
         (egs.Poisson, 1, {"exposure": [1, 2]}, "exposure must be one number or"),
         (egs.Poisson, 1, {"trials": 3}, "trials is only for a Binomial"),
         (egs.Log, 1, {"exposure": 3}, "exposure is only for a Poisson"),
+        (egs.NegativeBinomial, 0.5, {}, "NegativeBinomial takes counts"),
         (egs.Poisson, 1, {"reml": True}, "reml"),
     ],
 )

@@ -12,6 +12,7 @@ from pyexageostat import Free, MultivariateMatern
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:fit converged; for pressure, 2 values lie far")
 def test_the_published_fit_of_forecast_errors(read_data):
     table = read_data("pnw_forecast_errors.csv")
     fit = egs.fit(

@@ -109,7 +109,7 @@ def test_a_real_value_is_no_fill_value(read):
         ("site,x,y,date,zinc\n", "no rows"),
         (CLEAN.replace("zinc", "zink"), "no column 'zinc'.*'zink'.*site, x, y, date, zink"),
         (CLEAN.replace("site", "x"), "several columns"),
-        (CLEAN.replace("7.5", "<0.2"), "line 3: '<0.2' in zinc is a censored value"),
+        (CLEAN.replace("7.5", "<LOD"), "line 3: '<LOD' in zinc is a censored value"),
         (CLEAN.replace("7.5", "inf"), "line 3: zinc is infinite"),
         (CLEAN.replace("7.5", "7,5"), "line 3: there are 6 cells for 5"),
         (CLEAN.replace("0.125,", ""), "line 3: there are 4 cells for 5"),

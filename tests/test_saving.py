@@ -82,8 +82,8 @@ def test_the_file_of_format_3():
     sites, counts = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
     assert_array_equal(fit.data.sizes.numbers[:, 0], 1 + np.arange(40))
     assert (type(fit.model), fit.data.sizes.names) == (egs.Binomial, ("examined",))
-    loglik, _, mean, _ = oracle_counts.laplace(fit.model, sites, counts, 1 + np.arange(40), sites)
-    assert fit.loglik == pytest.approx(loglik)
+    loglik, mean, _ = oracle_counts.propagation(fit.model, sites, counts, 1 + np.arange(40), sites)
+    assert 0 < loglik - fit.loglik < 0.2  # it keeps Laplace's, which is a little low
     assert_allclose(fit.predict(sites).latent.mean, mean, atol=1e-6)
 
 
@@ -94,6 +94,15 @@ def test_the_file_of_format_4():
     assert str(fit.diagnoses[0]) in fit.message
     sites, z = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model, sites, z))
+
+
+def test_the_file_of_format_5():
+    fit = egs.load(FORMATS / "fit-5.npz")
+    sites, z, sides = (t.numbers for t in (fit.data.locations, fit.data.values, fit.data.censored))
+    assert_array_equal(sides[:, 0], [-1] * 3 + [1] * 2 + [0] * 15)
+    sigma = oracle.covariance(fit.model.latent, sites)
+    expected = oracle_counts.censored_loglik(sigma, z[:, 0] - fit.coefficients, sides[:, 0])
+    assert fit.loglik == pytest.approx(expected, abs=0.02)
 
 
 def test_an_older_fit_gets_its_diagnoses_from_its_message(tmp_path):

@@ -52,7 +52,7 @@ def test_as_good_as_exact(rng, count):
     problem, results = Problem.parse(MODEL, sites, z, "constant", None, None), []
     for method in (egs.Exact(), egs.TLR()):
         with computing("test") as job:  # one factorisation serves both results
-            posterior = Posterior(job, problem, method)
+            posterior = Posterior.of(job, problem, method)
             kriged = posterior.predict(Targets.beside(problem, targets, None), True, True)
         results.append((posterior.loglik, kriged))
     (true, exact), (loglik, found) = results

@@ -58,10 +58,10 @@ def test_the_papers_set_ups(g, h, phi):
 def test_only_the_right_model_has_a_uniform_pit():
     sites = np.random.default_rng(0).permutation(egs.perturbed_grid(3600, seed=0))
     y = egs.simulate(TukeyGH(Matern(1, 0.05, 0.5), 0, 2, 0.5, 0.3), sites, seed=1)
-    skewed, plain = (
-        kstest(egs.fit(m, sites[900:], y[900:]).predict(sites[:900]).cdf(y[:900]), "uniform").pvalue
-        for m in (TukeyGH(Matern()), Matern())
-    )
+    fits = [egs.fit(TukeyGH(Matern()), sites[900:], y[900:])]
+    with pytest.warns(egs.ConvergenceWarning, match="far from what the others predict"):
+        fits.append(egs.fit(Matern(), sites[900:], y[900:]))
+    skewed, plain = (kstest(f.predict(sites[:900]).cdf(y[:900]), "uniform").pvalue for f in fits)
     assert skewed > 0.05
     assert plain < 1e-10
 

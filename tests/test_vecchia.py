@@ -90,6 +90,8 @@ def test_a_field_too_smooth_for_blocks_is_conditioned_row_by_row():
     z = np.sin(5 * sites[:, 0])
     with pytest.raises(egs.NotPositiveDefiniteError):
         egs.loglik(model, sites, z, method=egs.Vecchia(200))
+    with pytest.warns(egs.ApproximationWarning, match="just its own 35 neighbours"):
+        egs.loglik(model, sites, z, method=egs.Vecchia(35))
     rows = egs.Vecchia().ordering(model, sites)
     sigma, distance = (
         oracle.covariance(model, sites[rows]),

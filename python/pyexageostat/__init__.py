@@ -39,9 +39,13 @@ from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored
 from pyexageostat.responses.distribution import Prediction
+from pyexageostat.responses.hurdle import Hurdle
 from pyexageostat.responses.log import Log
+from pyexageostat.responses.negative_binomial import NegativeBinomial
 from pyexageostat.responses.poisson import Poisson
+from pyexageostat.responses.robust import Robust
 from pyexageostat.responses.tukey import TukeyGH
+from pyexageostat.responses.zero_inflated import ZeroInflated
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
 from pyexageostat.validation.regions import coverage_by_region
@@ -69,20 +73,24 @@ __all__ = [
     "Fit",
     "FlexibleMatern",
     "Free",
+    "Hurdle",
     "Log",
     "Matern",
     "MultivariateMatern",
     "MultivariateSpaceTimeMatern",
+    "NegativeBinomial",
     "Nonstationary",
     "NotPositiveDefiniteError",
     "Poisson",
     "PoweredExponential",
     "Prediction",
     "Predictor",
+    "Robust",
     "SpaceTimeMatern",
     "Sum",
     "TukeyGH",
     "Vecchia",
+    "ZeroInflated",
     "build_info",
     "coverage_by_region",
     "fit",

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
-from pyexageostat.data.checks import whole_number
+from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.likelihood.problem import Problem
@@ -25,11 +26,9 @@ from pyexageostat.maps.where import Where
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import REFERENCE
-from pyexageostat.prediction.areas import predict_areas
 from pyexageostat.prediction.grid import Grid
-from pyexageostat.prediction.joint import conditional_draws, joint_covariance
 from pyexageostat.prediction.polygons import parse_areas
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job, collective, computing
@@ -43,29 +42,32 @@ class Predictor:
     pickling, its next call factorises again.
     """
 
-    def __init__(self, problem: Problem, method: Method) -> None:
-        self._problem, self._method = problem, method
-        self._solved: Posterior | None = None
+    def __init__(self, problem: Problem, method: Method, members: Callable[[Job], Members]) -> None:
+        """`members` finds the values of the parameters that the data allow."""
+        self._problem, self._method, self._members = problem, method, members
+        self._solved: dict[bool, Predictive] = {}
 
     @collective
     def factorised(self) -> Predictor:
         """Itself, with the factorisation made now and not by the first call."""
         with computing("predict: factorising") as job:
-            self._posterior(job)
+            self.predictive(job, False).factorised()
         return self
 
-    def _posterior(self, job: Job) -> Posterior:
-        if self._solved is None or self._solved.plan.job != job:
-            self._solved = None  # two may not fit in memory
-            self._solved = Posterior(job, self._problem, self._method)
-        return self._solved
+    def predictive(self, job: Job, parameter_uncertainty: bool) -> Predictive:
+        is_averaged = one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
+        self._solved = {key: each for key, each in self._solved.items() if each.job == job}
+        if is_averaged not in self._solved:
+            members = self._members(job) if is_averaged else None
+            self._solved[is_averaged] = Predictive(job, self._problem, self._method, members)
+        return self._solved[is_averaged]
 
     def fingerprint(self) -> str:
         """A short text that differs between predictors of other data, models or methods."""
         return self._problem.fingerprint(repr(self._method))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solved": None}
+        return vars(self) | {"_solved": {}}
 
     @collective
     def predict(
@@ -77,6 +79,7 @@ class Predictor:
         trials: Table | None = None,
         noise: bool = True,
         variance: bool = True,
+        parameter_uncertainty: bool = False,
     ) -> Prediction:
         """Krige from the fitted model and its data.
 
@@ -87,6 +90,9 @@ class Predictor:
         exposure, trials : float or array_like, optional
             At the targets. With them the prediction is of counts, and not of the rate or the
             probability.
+        parameter_uncertainty : bool
+            Average over the values of the estimated parameters that the data allow, under weak
+            priors. With under about a hundred sites, intervals are too narrow without it.
 
         Returns
         -------
@@ -96,7 +102,7 @@ class Predictor:
             self._problem, targets, target_covariates, exposure=exposure, trials=trials
         )
         with computing("predict: factorising") as job:
-            return self._posterior(job).predict(wanted, noise, variance)
+            return self.predictive(job, parameter_uncertainty).predict(wanted, noise, variance)
 
     @collective
     def predict_grid(
@@ -105,6 +111,7 @@ class Predictor:
         target_covariates: Table | None = None,
         noise: bool = True,
         level: float = 0.95,
+        parameter_uncertainty: bool = False,
     ) -> Any:
         """`predict` on a regular grid, as an xarray Dataset.
 
@@ -112,7 +119,7 @@ class Predictor:
         ----------
         *axes : int or array_like
             For each column of the locations: its coordinates, or how many to spread over the data.
-        target_covariates, noise
+        target_covariates, noise, parameter_uncertainty
             As in `predict`. The first axis moves fastest along the covariates' rows.
         level : float
             Of the interval.
@@ -128,7 +135,10 @@ class Predictor:
         grid.require_memory(len(self._problem.model.variables))
         delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
         found = self.predict(
-            sites := grid.targets(), target_covariates=target_covariates, noise=noise
+            sites := grid.targets(),
+            target_covariates=target_covariates,
+            noise=noise,
+            parameter_uncertainty=parameter_uncertainty,
         )
         with delivery.sending(as_layers) as send:
             send(Part(0, sites, np.ones(grid.size, bool)), Summary(level, ())(found))
@@ -157,6 +167,7 @@ class Predictor:
         noise: bool = True,
         out: PathName | TextIO | bool | None = None,
         plot: PathName | None = None,
+        parameter_uncertainty: bool = False,
     ) -> Any:
         """`predict` as a map: all that the ``predict`` command does.
 
@@ -202,7 +213,7 @@ class Predictor:
             A dict gives each variable its own, as in ``{"zinc": 500}``; the others are NaN there.
         level : float
             Of the interval.
-        noise : bool
+        noise, parameter_uncertainty : bool
             As in `predict`.
         out : path, text file or False
             Write the map a part at a time, in the format of the path's ending, and return nothing.
@@ -247,8 +258,10 @@ class Predictor:
         summary = Summary(level, exceed, self._problem.source.variable_names)
         outputs = self._outputs(where, out, plot)
         if areas is not None:
-            return map_areas(self._problem, self.predict_areas, where, summary, outputs)
-        return map_predictions(self._problem, self._posterior, where, summary, noise, outputs)
+            of_areas = partial(self.predict_areas, parameter_uncertainty=parameter_uncertainty)
+            return map_areas(self._problem, of_areas, where, summary, outputs)
+        predictive = partial(self.predictive, parameter_uncertainty=parameter_uncertainty)
+        return map_predictions(self._problem, predictive, where, summary, noise, outputs)
 
     @collective
     def simulate_map(
@@ -261,13 +274,14 @@ class Predictor:
         method: Method | Auto | None = None,
         out: PathName | TextIO | bool | None = None,
         plot: PathName | None = None,
+        parameter_uncertainty: bool = False,
         **where: Any,
     ) -> Any:
         """`simulate` as a map: what the ``simulate`` command does with a fit.
 
         Parameters
         ----------
-        size, seed, noise, method
+        size, seed, noise, method, parameter_uncertainty
             As in `simulate`.
         out, plot, **where
             As in `predict_map`: its arguments up to `missing`, but for `areas` and `fill`.
@@ -284,6 +298,7 @@ class Predictor:
 
         def draw(sites: Labelled, covariates: Labelled | None, sizes: Labelled | None) -> Floats:
             how: dict[str, Any] = {"size": size, "seed": seed, "noise": noise, "method": method}
+            how["parameter_uncertainty"] = parameter_uncertainty
             tables: dict[str, Any] = {"target_covariates": covariates, asked.size_name: sizes}
             negatives.add(draws := self.simulate(sites, **how, **tables))
             return draws
@@ -300,7 +315,12 @@ class Predictor:
 
     @collective
     def predict_areas(
-        self, areas: Any, target_covariates: Any = None, *, time: Any = None
+        self,
+        areas: Any,
+        target_covariates: Any = None,
+        *,
+        time: Any = None,
+        parameter_uncertainty: bool = False,
     ) -> Prediction:
         """The average of the field over each area, without the nugget: block kriging.
 
@@ -319,6 +339,8 @@ class Predictor:
             each area, which then holds throughout it.
         time : float or date, optional
             Of the polygons, for a space-time model.
+        parameter_uncertainty : bool
+            As in `predict`.
 
         Returns
         -------
@@ -327,11 +349,16 @@ class Predictor:
         """
         wanted = parse_areas(self._problem, areas, target_covariates, time)
         with computing("predict: factorising") as job:
-            return predict_areas(self._posterior(job), wanted)
+            return self.predictive(job, parameter_uncertainty).areas(wanted)
 
     @collective
     def covariance(
-        self, targets: Table, *, target_covariates: Table | None = None, noise: bool = True
+        self,
+        targets: Table,
+        *,
+        target_covariates: Table | None = None,
+        noise: bool = True,
+        parameter_uncertainty: bool = False,
     ) -> Floats:
         """The joint predictive covariance of a modest number of targets.
 
@@ -342,6 +369,8 @@ class Predictor:
         ----------
         targets, target_covariates, noise
             As in `pyexageostat.predict`.
+        parameter_uncertainty : bool
+            As in `predict`.
 
         Returns
         -------
@@ -350,7 +379,7 @@ class Predictor:
         """
         wanted = Targets.beside(self._problem, targets, target_covariates)
         with computing("covariance") as job:
-            return joint_covariance(self._posterior(job), wanted, bool(noise))
+            return self.predictive(job, parameter_uncertainty).covariance(wanted, bool(noise))
 
     @collective
     def simulate(
@@ -364,6 +393,7 @@ class Predictor:
         trials: Table | None = None,
         noise: bool = True,
         method: Method | Auto | None = None,
+        parameter_uncertainty: bool = False,
     ) -> Floats:
         """Draw values at the targets, conditional on the data.
 
@@ -381,6 +411,8 @@ class Predictor:
         method : Method, optional
             For the unconditional draw, at the sites and the targets together. By default the
             fit's own if that is `Exact` or `TLR`, and else ``Vecchia(60)``.
+        parameter_uncertainty : bool
+            As in `predict`: each draw then has its own parameters.
 
         Returns
         -------
@@ -394,12 +426,6 @@ class Predictor:
         leading = () if size is None else (whole_number("size", size, minimum=1),)
         check_method(method := method or (self._method if self._method.is_costly else REFERENCE))
         with computing("simulate") as job:
-            draws = conditional_draws(
-                self._posterior(job),
-                wanted,
-                method,
-                math.prod(leading),
-                rng,
-                bool(noise),
-            )
+            predictive = self.predictive(job, parameter_uncertainty)
+            draws = predictive.draws(wanted, method, math.prod(leading), rng, bool(noise))
         return draws.reshape(leading + self._problem.model.result_shape(len(wanted.rows.locations)))

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model, check_model
+from pyexageostat.covariances.noise import WHITE_SHARE
 from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
+from pyexageostat.data.locations import Rows
 from pyexageostat.data.values import with_sizes
 from pyexageostat.methods.auto import Auto, for_draws, resolve
 from pyexageostat.methods.base import Method
@@ -60,7 +62,7 @@ def simulate(
 ) -> Floats:
     """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
 
-    A warp, such as `Log`, then transforms them, and `Poisson` and `Binomial` draw counts. The rows
+    A warp, such as `Log`, then transforms them, and a model of counts draws those. The rows
     of Σ take the variables in turn at each site.
 
     Parameters
@@ -79,8 +81,8 @@ def simulate(
     normals : array_like, optional
         The standard normal e, in place of a seed. It has the shape and the order of the result.
     exposure, trials : float or array_like, optional
-        For `Poisson` and for `Binomial`: each count's exposure or number of trials, in the shape of
-        one field. They are 1 by default.
+        Each count's exposure or, for `Binomial`, its number of trials, in the shape of one
+        field. They are 1 by default.
 
     Returns
     -------
@@ -96,20 +98,39 @@ def simulate(
     check_aligned(locations=locations, normals=normals, exposure=exposure, trials=trials)
     places = check_model(model).parse_locations("locations", locations)
     model = model.adapted(places, None)
-    theta, rows = model.known_parameters(), model.field.rows_at(places)
+    model.known_parameters()
     rng = generator(seed) if normals is None else None
-    noise = standard_normals(model.result_shape(len(places)), size, rng or seed, normals)
-    response = response_of(model)
+    shape, response = model.result_shape(len(places)), response_of(model)
+    rows = model.field.rows_at(places)
     rows = with_sizes(rows, response.size_name, None, exposure=exposure, trials=trials)
+    draws = []
+    for part, own in zip(model.parts.values(), response.targets(rows), strict=True):
+        noise = standard_normals(shape, size, rng or seed, normals)
+        draws.append(_drawn(part, own, method, noise.reshape(-1, len(own)), rng))
+    return response.joined_draws(draws, rng).reshape(noise.shape)
+
+
+def _drawn(
+    model: Model,
+    rows: Rows,
+    method: Method | Auto,
+    normals: Floats,
+    rng: np.random.Generator | None,
+) -> Floats:
+    theta, field, response = model.known_parameters(), model.field, response_of(model)
+    normal, deviations, law = theta, field.deviations(theta), response.noise_law(theta)
+    if not law.is_normal:
+        if rng is None:
+            raise ValueError("normals fixes the field, but not Student's noise: give a seed")
+        normal = field.with_nuggets(theta, WHITE_SHARE * deviations**2)
     with computing("simulate") as job:
-        plan = resolve(job, for_draws(job, method, rows), response.field, rows).plan(
-            job, response.field, rows
-        )
-        ordered = noise.reshape(-1, len(rows))[:, plan.order]
-        fields = np.empty_like(ordered)
-        fields[:, plan.order] = plan.draws(theta, ordered.T, rng).T
-    fields *= plan.field.deviations(theta)[rows.variable]
-    return response.transform(theta, rows).draws(fields, rng).reshape(noise.shape)
+        plan = resolve(job, for_draws(job, method, rows), field, rows).plan(job, field, rows)
+        fields = np.empty_like(normals)
+        fields[:, plan.order] = plan.draws(normal, normals[:, plan.order].T, rng).T
+    fields *= deviations[rows.variable]
+    if rng and not law.is_normal:
+        fields += np.sqrt(field.noise(theta).of(rows)) * law.draws(rng, fields.shape)
+    return response.transform(theta, rows).draws(fields, rng)
 
 
 def generator(seed: Seed) -> np.random.Generator:

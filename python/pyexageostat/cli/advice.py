@@ -35,6 +35,13 @@ def on_covariates(covariates: Labelled) -> None:
             )
 
 
+def on_limits(values: Labelled, sides: Labelled) -> None:
+    for side, word in ((-1, "below"), (1, "above")):
+        if (limits := values.numbers[(sides.numbers == side) & ~np.isnan(values.numbers)]).size:
+            ends = " to ".join(f"{end:g}" for end in np.unique([limits.min(), limits.max()]))
+            say(f"censored: {limits.size:,} {word} a limit of their own ({ends})")
+
+
 def on_layers(model: Model, locations: Labelled) -> None:
     extents = np.ptp(locations.numbers, axis=0)[: locations.numbers.shape[1] - model.has_time]
     has_vertical = any(name.startswith("vertical") for name in model.parameters())
@@ -51,7 +58,7 @@ def on_outliers(fit: egs.Fit, name: str, regions: Regions) -> None:
         f"warning: a few values of {name} lie far from what their neighbours predict, and spoil "
         f"the intervals: {'rows' if rows[1:] else 'row'} {', '.join(rows[:_MOST_LISTED])}"
         f"{', …' * (len(rows) > _MOST_LISTED)}. Check them"
-        + "".join(f". If they are right, try {warp}" for warp in _warps(fit))
+        + "".join(f", or fit with --robust. If they are right, try {warp}" for warp in _warps(fit))
     )
 
 

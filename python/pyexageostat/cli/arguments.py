@@ -76,6 +76,9 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--max-evaluations", type=int, metavar="N")
     fit.add_argument("--checkpoint", metavar="FILE", help="keep progress here, and resume from it")
     fit.add_argument("--standard-errors", action="store_true", help="compute them too")
+    fit.add_argument(
+        "--outliers", action="store_true", help="list the rows that the others contradict"
+    )
     fit.add_argument("--out", metavar="FIT", help="save the fit, such as fit.npz")
 
     predict = command("predict", "Krige from a saved fit.")
@@ -133,6 +136,11 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--level", type=float, default=0.95, help="of the intervals (0.95)")
     for each in (predict, simulate, validate):
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
+        each.add_argument(
+            "--parameter-uncertainty",
+            action="store_true",
+            help="average over the parameters that the data allow: for few sites",
+        )
     for each in (simulate, validate):
         each.add_argument("--seed", type=int, default=0 if each is validate else None)
     for each in (fit, validate):
@@ -210,14 +218,26 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--response",
         type=str.lower,
         choices=RESPONSES,
-        help="poisson for counts; binomial for successes in trials, or presence and absence",
+        help="poisson for counts, negative-binomial for those that vary more; binomial for "
+        "successes in trials, or presence and absence",
+    )
+    group.add_argument(
+        "--zero-inflated", action="store_true", help="counts with a share of extra zeros"
+    )
+    group.add_argument(
+        "--hurdle",
+        action="store_true",
+        help="one field for whether a value is above zero, and one for the logarithm of the amount",
+    )
+    group.add_argument(
+        "--robust", action="store_true", help="Student's t noise, which sets wild values aside"
     )
     for side in ("below", "above"):
         group.add_argument(
             f"--censored-{side}",
             type=float,
             metavar="LIMIT",
-            help=f"a value at or {side} this says only that",
+            help=f"a value at or {side} this says only that. A cell such as <0.5 needs no flag",
         )
     group.add_argument(
         "--transform",

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.cli.console import say
-from pyexageostat.cli.responses import observed
+from pyexageostat.cli.responses import observed, wrappers
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Parameter
 from pyexageostat.data.checks import whole_number
@@ -59,7 +60,39 @@ def settings(options: Namespace) -> dict[str, list[Parameter]]:
 
 
 def choose_model(
-    options: Namespace, variables: int, has_time: bool, metric: str, nugget: Parameter
+    options: Namespace,
+    variables: int,
+    has_time: bool,
+    metric: str,
+    nugget: Parameter,
+    has_limits: bool = False,
+) -> Model:
+    given, around = settings(options), wrappers(options, has_limits)
+    build = partial(_one_field, variables, has_time, metric)
+    if not options.hurdle:
+        return build(options, {"nugget": [nugget]} | given, around)
+    amount = Namespace(**vars(options))
+    if not (options.transform or options.tukey or options.per_time):
+        amount.transform = "log"
+    plain = Namespace(**vars(options) | {"transform": None, "tukey": False, "per_time": False})
+    shared = {name for kind in MODELS.values() for name in kind().domains} - {"nugget"}
+    of_presence, of_amount = {}, {"nugget": [nugget]}
+    for name in sorted(given, key=lambda name: "." in name):  # a part's own setting comes last
+        if name.startswith("presence.") or name in shared or name in _shape(options):
+            of_presence[name.removeprefix("presence.")] = given[name]
+        if not name.startswith("presence."):
+            of_amount[name.removeprefix("amount.")] = given[name]
+    presence: Any = build(plain, of_presence, [egs.Binomial])
+    return egs.Hurdle(presence, build(amount, of_amount, around))
+
+
+def _one_field(
+    variables: int,
+    has_time: bool,
+    metric: str,
+    options: Namespace,
+    given: dict[str, list[Parameter]],
+    around: list[Any],
 ) -> Model:
     kinds = {
         (kind().is_multivariate, kind().has_time): name for name, kind in reversed(MODELS.items())
@@ -71,11 +104,11 @@ def choose_model(
             f"--model {name} does not suit {variables} value column{'s' * (variables > 1)} "
             f"with{'' if has_time else 'out'} a time: use --model {kinds[variables > 1, has_time]}"
         )
-    is_tukey, given = options.tukey or options.per_time, {"nugget": [nugget]} | settings(options)
+    is_tukey = options.tukey or options.per_time
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
     known += _shape(options)
     warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
-    known += warp.values()
+    known += [*warp.values(), *(outer := [name for kind in around for name in kind.domains])]
     if unknown := sorted(set(given) - set(known)):
         raise ValueError(f"--set {unknown[0]}: the parameters of this model are {', '.join(known)}")
     fields: dict[str, Any] = {
@@ -84,6 +117,7 @@ def choose_model(
     if isinstance(fields.get("correlation"), tuple):
         fields["correlation"] = _matrix(fields["correlation"], variables)
     own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
+    of_law = {key: fields.pop(key) for key in outer if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
     count = whole_number("--components", options.components, minimum=1, maximum=9)
     parts = [_component(MODELS[name], fields, metric, options, k, count) for k in range(count)]
@@ -92,7 +126,7 @@ def choose_model(
         model = egs.TukeyGH(model, **marginal, per_time=options.per_time)
     if options.transform:
         model = TRANSFORMS[options.transform](model, **own)
-    return observed(options, model)
+    return observed(options, model, around, of_law)
 
 
 def _component(

@@ -45,7 +45,10 @@ def fit(options: Namespace) -> None:
     if crs := data.locations.about.crs:
         say(f"CRS: {crs_name(crs)}")
     nugget = None if responses.shows_nugget(options, data.sizes) else 0.0
-    model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget)
+    has_limits = data.censored is not None
+    model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget, has_limits)
+    if data.censored:
+        advice.on_limits(data.values, data.censored)
     unit = (
         "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
     )
@@ -64,6 +67,7 @@ def fit(options: Namespace) -> None:
             trend=options.trend,
             covariates=data.covariates,
             error_variance=data.error_variance,
+            censored=data.censored,
             reml=options.reml,
             max_evaluations=options.max_evaluations,
             checkpoint=options.checkpoint,
@@ -72,7 +76,9 @@ def fit(options: Namespace) -> None:
     if options.out:
         found.save(options.out)
     errors = found.standard_errors() if options.standard_errors else None
-    _show_fit(found, options.json, errors, _approximation_error(found, size, method))
+    rows = found.outliers().tolist() if options.outliers else None
+    outliers = None if rows is None else {row: data.origin([row]).strip("()") for row in rows}
+    _show_fit(found, options.json, errors, _approximation_error(found, size, method), outliers)
 
 
 def _approximation_error(
@@ -128,11 +134,15 @@ def _show_fit(
     as_json: bool,
     errors: dict[str, float] | None = None,
     approximation: ApproximationError | None = None,
+    outliers: dict[int, str] | None = None,
 ) -> None:
     if not as_json:
         listed = "".join(f"\n  {name}: {error:.3g}" for name, error in (errors or {}).items())
         parts = [str(found)] + [f"standard errors:{listed}"] * bool(errors)
         parts += [f"approximation error: {_describe(approximation)}"] if approximation else []
+        if outliers is not None:
+            named = "".join(f"\n  row {row} ({place})" for row, place in outliers.items())
+            parts.append(f"outliers:{named or ' none'}")
         return show("\n\n".join(parts))
     return show_json(
         {
@@ -142,6 +152,7 @@ def _show_fit(
             "parameters": found.model.known_parameters(),
             **({} if errors is None else {"standard_errors": errors}),
             **({"approximation_error": approximation._asdict()} if approximation else {}),
+            **({} if outliers is None else {"outliers": list(outliers)}),
             "coefficients": found.coefficients,
             "coefficient_names": found.coefficient_names,
             "aic": found.aic,

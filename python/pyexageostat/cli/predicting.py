@@ -19,6 +19,7 @@ def predict(options: Namespace) -> None:
         noise=not options.no_noise,
         out=destination(options.out, options.plot),
         plot=options.plot,
+        parameter_uncertainty=options.parameter_uncertainty,
     )
 
 

@@ -12,7 +12,12 @@ from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.responses.gaussian import response_of
 
-RESPONSES: dict[str, Any] = {"gaussian": None, "poisson": egs.Poisson, "binomial": egs.Binomial}
+RESPONSES: dict[str, Any] = {
+    "gaussian": None,
+    "poisson": egs.Poisson,
+    "negative-binomial": egs.NegativeBinomial,
+    "binomial": egs.Binomial,
+}
 
 
 def size_columns(options: Namespace) -> Sequence[str]:
@@ -25,13 +30,16 @@ def sizes_argument(options: Namespace, sizes: Labelled | None) -> dict[str, Any]
 
 
 def count_response(options: Namespace) -> Any:
-    """The class, or None. --exposure and --trials each imply theirs."""
-    for name, kind in RESPONSES.items():
-        if kind and getattr(options, kind.size_name):
-            if options.response not in (None, name):
-                raise ValueError(f"--{kind.size_name} is only for --response {name}")
-            return kind
-    return RESPONSES.get(options.response)
+    """The class, or None. --exposure, --trials and --zero-inflated each imply one."""
+    size = "exposure" if options.exposure else "trials" if options.trials else None
+    if size is None and not options.zero_inflated:
+        return RESPONSES.get(options.response)
+    suited = [name for name, kind in RESPONSES.items() if kind and size in (None, kind.size_name)]
+    if options.response not in (None, *suited):
+        raise ValueError(
+            f"--{size or 'zero-inflated'} is only for --response {' or '.join(suited)}"
+        )
+    return RESPONSES[options.response or suited[0]]
 
 
 def limits_asked(options: Namespace) -> Limits:
@@ -39,20 +47,34 @@ def limits_asked(options: Namespace) -> Limits:
 
 
 def shows_nugget(options: Namespace, sizes: Labelled | None) -> bool:
-    """Single trials cannot show overdispersion."""
-    has_several = sizes is not None and np.nanmax(sizes.numbers) > 1
-    return count_response(options) is not egs.Binomial or bool(has_several)
+    """Single trials cannot show overdispersion, and a dispersion takes its place."""
+    kind, has_several = count_response(options), sizes is not None and np.nanmax(sizes.numbers) > 1
+    return kind is not egs.NegativeBinomial and (kind is not egs.Binomial or bool(has_several))
 
 
-def observed(options: Namespace, latent: Model) -> Model:
-    kind, limits = count_response(options), limits_asked(options)
+def wrappers(options: Namespace, has_limits: bool) -> list[Any]:
+    """The classes that go round the warped field, from the inside out."""
+    kind, is_censored = count_response(options), has_limits or limits_asked(options) != NO_LIMITS
     if kind is None:
-        return latent if limits == NO_LIMITS else egs.Censored(latent, *limits)
-    if limits != NO_LIMITS or latent is not latent.field:
+        if is_censored and (options.robust or options.hurdle):
+            raise ValueError("--robust and --hurdle take no censored values, such as <0.5")
+        return [egs.Robust] * options.robust + [egs.Censored] * is_censored
+    is_warped = options.transform or options.tukey or options.per_time
+    if is_censored or is_warped or options.robust or options.hurdle:
+        name = next(name for name, each in RESPONSES.items() if each is kind)
         raise ValueError(
-            f"--response {kind.__name__.lower()} takes no --transform, --tukey or censoring"
+            f"--response {name} takes no --transform, --tukey, --robust, --hurdle or censoring, "
+            "as in a cell such as <5"
         )
-    return kind(latent)
+    return [kind] + [egs.ZeroInflated] * options.zero_inflated
+
+
+def observed(options: Namespace, latent: Model, kinds: list[Any], given: dict[str, Any]) -> Model:
+    """`given` has any of their own parameters."""
+    for kind in kinds:
+        own = {name: given[name] for name in kind.domains if name in given}
+        latent = kind(latent, **limits_asked(options)._asdict() if kind is egs.Censored else own)
+    return latent
 
 
 def held_out_size_columns(fit: egs.Fit, options: Namespace) -> Sequence[str]:

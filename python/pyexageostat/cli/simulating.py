@@ -36,9 +36,11 @@ def simulate(options: Namespace) -> None:
     how: dict[str, Any] = {"size": size, "seed": seed, "method": choose_method(options)}
     if options.fit is not None:
         fit = _load(options)
-        how |= where(options, fit.data)
+        how |= where(options, fit.data) | {"parameter_uncertainty": options.parameter_uncertainty}
         fit.simulate_map(**how, noise=not options.no_noise, out=out, plot=options.plot)
         return
+    if options.parameter_uncertainty:
+        raise ValueError("--parameter-uncertainty is that of a saved fit: name one")
     asked = Where(**where(options, None))
     model, places = _unconditional(options, asked, seed)
     count = len(model.variables)
@@ -52,7 +54,14 @@ def simulate(options: Namespace) -> None:
 
 def _load(options: Namespace) -> egs.Fit:
     limits = options.censored_below, options.censored_above
-    asked = options.set, options.model, options.tukey, options.transform, options.response
+    asked: tuple[Any, ...] = (
+        options.set,
+        options.model,
+        options.tukey,
+        options.transform,
+        options.response,
+    )
+    asked += options.robust, options.hurdle, options.zero_inflated
     if any(asked) or options.n or limits != (None, None):
         raise ValueError(
             "a fit has its own model and sites: leave out the fit, or --model, --set and --n"

@@ -26,7 +26,6 @@ from pyexageostat.maps.targets import columns_like
 from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.folds import groups
-from pyexageostat.validation.held_out import predict_held_out
 
 _FOLDS = 10
 
@@ -104,6 +103,7 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
         folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
         blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
         how = {"by": by, "block_size": options.block_size, "refit": options.refit}
+        how["parameter_uncertainty"] = options.parameter_uncertainty
         try:
             predicted = found.cross_validate(folds, seed=options.seed, **how)
             return f"{folds} folds{blocks}", held, predicted, found.data
@@ -112,7 +112,8 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
                 raise
             say(f"warning: whole sites cannot be held out: {error}")
             held = "single values"
-    return "leave-one-out", held, found.leave_one_out(), found.data
+    predicted = found.leave_one_out(parameter_uncertainty=options.parameter_uncertainty)
+    return "leave-one-out", held, predicted, found.data
 
 
 def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
@@ -154,6 +155,9 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, S
     if found.data.error_variance and not options.error_sd:
         say("the test values are taken to have no error but the nugget (see --error-sd)")
     name = response_of(found.model).size_name
+    if data.censored and not response_of(found.model).takes_limits:
+        place = data.origin([int(data.censored.numbers.any(axis=1).argmax())])
+        raise ValueError(f"{options.test} has censored values {place}, but the fit is not of any")
     with naming_lines(data.origin):
         sizes = parse_sizes(name, data.values, **{name or "": data.sizes})
         test = Source(
@@ -163,5 +167,8 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, S
             data.covariates,
             data.error_variance,
             sizes,
+            data.censored,
         )
-        return predict_held_out(found.model, found.method, found.data, test), test
+        return found.predict_held_out(
+            test, parameter_uncertainty=options.parameter_uncertainty
+        ), test

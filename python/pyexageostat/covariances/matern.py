@@ -20,13 +20,14 @@ from pyexageostat.covariances.parameters import (
 )
 from pyexageostat.covariances.sums import Addable
 
-SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0)
+SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0, prior=(0.7, 0.5))
 
 
 def range_search(scales: Scales) -> Search:
     """From well below the spacing of the sites to far beyond their extent."""
     starts = np.geomspace(scales.spacing / 2, scales.diameter, 5)
-    return Search(tuple(starts), scales.spacing / 1e3, scales.diameter * 1e3, scanned=True)
+    ends, prior = (scales.spacing / 1e3, scales.diameter * 1e3), (scales.diameter / 10, 0.7)
+    return Search(tuple(starts), *ends, scanned=True, prior=prior)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from pyexageostat.covariances.parameters import Domain, Free, Parameter, Theta
@@ -48,6 +49,14 @@ class Model(ABC):
     def variables(self) -> tuple[tuple[str, str], ...]:
         """The names of each variable's variance and nugget."""
         return (("variance", "nugget"),)
+
+    @property
+    def parts(self) -> dict[str, Model]:
+        """The models of its independent fields, by the prefix of their parameters' names."""
+        return {"": self}
+
+    def with_parts(self, models: Sequence[Model]) -> Model:
+        return models[0]
 
     def parameters(self) -> dict[str, Parameter]:
         return {name: getattr(self, name) for name in self.domains}

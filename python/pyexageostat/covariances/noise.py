@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pyexageostat.arrays import Floats
 from pyexageostat.data.locations import Rows
 
+# A smooth field at close targets is singular in double precision, so draws carry white noise with
+# this share of the variance.
+WHITE_SHARE = 1e-10
 _NUGGET_COLUMN = 2  # the local nugget over the typical one
 
 

@@ -157,3 +157,6 @@ class Search:
     # An angle and the ratio that it names are searched as log(ratio) · (cos, sin)(2 · angle), which
     # is smooth through isotropy and round the circle.
     angle_of: str | None = None
+    # A typical value, and the scale of a logistic prior along the axis. By default they span the
+    # starts. Only predictions with parameter uncertainty use it.
+    prior: tuple[float, float] | None = None

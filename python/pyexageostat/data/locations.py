@@ -135,7 +135,7 @@ class Rows:
     exposure or its trials. The response adds an error variance of its own to a row that
     `is_approximated`, and keeps changing it: `rough_variance` is a low guess at that. `columns` are
     numbers that the kernel and the noise read beside the place, which `Covariance.with_columns`
-    gives.
+    gives. `limits` has the lower and the upper censoring limit that a row has to itself.
     """
 
     locations: Locations
@@ -146,6 +146,7 @@ class Rows:
     is_approximated: Flags | None = None  # None if none is
     columns: Floats | None = None
     rough_variance: Floats | None = None
+    limits: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:

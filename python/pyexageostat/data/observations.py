@@ -25,6 +25,7 @@ class Source:
     covariates: Labelled
     error_variance: Labelled | None = None
     sizes: Labelled | None = None  # the exposures or the trials of counts
+    censored: Labelled | None = None  # −1 or 1 for a value that is its own lower or upper limit
 
     @property
     def variable_names(self) -> tuple[str, ...]:
@@ -38,19 +39,26 @@ class Source:
             self.covariates.take(sites),
             self.error_variance and self.error_variance.take(sites),
             self.sizes and self.sizes.take(sites),
+            self.censored and self.censored.take(sites),
         )
 
-    def at(self, cells: Any) -> tuple[Floats | None, Floats | None]:
-        """The error variances and the sizes of these sites and variables, where there are any."""
-        tables = self.error_variance, self.sizes
-        errors, sizes = (None if table is None else table.numbers[cells] for table in tables)
-        return errors, sizes
+    def measured(self, rows: Rows) -> Rows:
+        """With their error variances, their sizes and their own limits, where there are any."""
+        cells, tables = (rows.site, rows.variable), (self.error_variance, self.sizes, self.censored)
+        errors, sizes, sides = (None if each is None else each.numbers[cells] for each in tables)
+        limits, ways = None, np.array([-1, 1])
+        if sides is not None:
+            limits = np.where(
+                sides[:, None] == ways, self.values.numbers[cells][:, None], ways * np.inf
+            )
+        return replace(rows, error_variance=errors, sizes=sizes, limits=limits)
 
     def fingerprint(self, *settings: object) -> str:
         """Checkpoints store this, so it must stay the same for the same problem."""
         parts = [self.locations, self.values, self.trend, as_regressors(self.covariates)]
         parts += [] if self.error_variance is None else [self.error_variance]
         parts += [] if self.sizes is None else ["sizes", self.sizes]
+        parts += [] if self.censored is None else ["censored", self.censored]
         return digest(" ".join(map(digest, [*parts, *settings])))
 
 
@@ -115,6 +123,21 @@ class Observations:
             self.source,
             self.design[kept],
         )
+
+    def with_free_level(self) -> Observations:
+        """A sample, where least squares is only a rough guide to the trend.
+
+        Each variable's held fit may then be shifted and stretched.
+        """
+        if self.held_design is None or self.trend.is_outer or self.trend.kind == "zero":
+            return self
+        fitted, variable = self.values - self.residuals, self.rows.variable
+        own = [variable == k for k in range(variable.max() + 1)]
+        varies = all(np.ptp(fitted[each]) > 1e-9 * np.abs(fitted).max() for each in own)
+        columns = [[each, each * (fitted - fitted[each].mean())][: 1 + varies] for each in own]
+        design = np.vstack(columns).T.astype(float)
+        design /= np.linalg.norm(design, axis=0)
+        return replace(self, design=design, baseline=np.zeros(design.shape[1]))
 
 
 def _column_sums(terms: Floats) -> Floats:

@@ -40,6 +40,21 @@ def parse_error_variance(given: Table | None, values: Labelled) -> Labelled | No
     return errors
 
 
+def parse_censored(given: Table | None, values: Labelled, is_taken: bool) -> Labelled | None:
+    """In the shape of the values: −1 or 1 for one that is its own lower or upper limit, else 0."""
+    if given is None:
+        return None
+    if not is_taken:
+        raise ValueError("censored is only for a Censored model, such as Censored(Matern())")
+    meaning = "−1 for a value that is below its limit, +1 for one above, and else 0"
+    if not isinstance(given, Labelled) and np.asarray(given).dtype == bool:
+        raise ValueError(f"censored must be {meaning}: True does not say which side")
+    sides = _beside("censored", given, values, where_missing=0.0)
+    is_bad = ~np.isin(sides.numbers, (-1, 0, 1)).all(axis=1)
+    refuse_rows("censored", "has another number", is_bad, f": it must be {meaning}")
+    return sides
+
+
 def parse_sizes(name: str | None, values: Labelled, **given: Table | None) -> Labelled | None:
     """The exposure or the trials, whichever the model takes: `name`. They are 1 by default."""
     for other, model in (("exposure", "Poisson"), ("trials", "Binomial")):

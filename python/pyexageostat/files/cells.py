@@ -89,30 +89,26 @@ def to_number(cell: str, decimal: str | None) -> float:
     return number
 
 
-def to_value(cell: str, decimal: str | None, limits: Limits) -> float:
-    """As `to_number`, and a cell such as "<0.05", "<LOD" or "ND" is at its limit."""
+def to_value(cell: str, decimal: str | None, limits: Limits) -> tuple[float, int]:
+    """As `to_number`, and a cell such as "<0.05", "<LOD" or "ND" is at its limit.
+
+    With −1 or 1 if that is a lower or an upper limit of its own, and not one of `limits`.
+    """
     if limits.lower is not None and is_not_detected(cell):
-        return limits.lower
+        return limits.lower, 0
     if tidy(cell) in MISSING or not (found := _CENSORED.fullmatch(tidy(cell))):
-        return to_number(cell, decimal)
-    is_below = found[1] in "<≤"
-    flag, limit = (
-        ("--censored-below", limits.lower) if is_below else ("--censored-above", limits.upper)
-    )
+        return to_number(cell, decimal), 0
+    side, shared = (-1, limits.lower) if found[1] in "<≤" else (1, limits.upper)
     try:
-        stated = None if found[2].isalpha() else to_number(found[2], decimal)
+        stated = np.nan if found[2].isalpha() else to_number(found[2], decimal)
     except BadCell as bad:
         raise BadCell(cell, bad.args[1]) from None
-    if limit is None:
-        raise BadCell(
-            cell, f"is a censored value: give {flag} {'LIMIT' if stated is None else stated}"
-        )
-    if stated is not None and (stated > limit if is_below else stated < limit):
-        widest = "highest" if is_below else "lowest"
-        raise BadCell(
-            cell, f"is censored beyond {flag} {limit:g}: give the column's {widest} limit"
-        )
-    return limit
+    if shared is not None and not side * stated < side * shared:
+        return shared, 0
+    if np.isnan(stated):
+        flag = "--censored-below" if side < 0 else "--censored-above"
+        raise BadCell(cell, f"is a censored value with no number: give {flag} LIMIT")
+    return stated, side
 
 
 def presences(cells: Sequence[str]) -> Floats | None:

@@ -48,6 +48,7 @@ class Columns:
     covariates: Labelled
     error_variance: Labelled | None
     sizes: Labelled | None
+    censored: Labelled | None
     metric: str
     has_time: bool
     origin: Callable[[Sequence[int]], str]
@@ -121,6 +122,12 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
     sites = replace(sites, about=About(crs, layout, units))
     values = replace(values, about=About(units=tuple(file.units.get(k) or None for k in measured)))
     variances = replace(deviations, numbers=deviations.numbers**2) if errors else None
+    censored = None
+    if file.censored:
+        sides = Labelled(
+            np.column_stack([file.sides(k, len(table)) for k in measured]), values.names
+        )
+        censored = sides if kept is None else sides.take(kept)
 
     def origin(rows: Sequence[int]) -> str:
         in_file = rows if kept is None else np.flatnonzero(kept)[list(rows)]
@@ -132,6 +139,7 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         covariates,
         variances,
         counted if sizes else None,
+        censored,
         metric,
         when is not None,
         origin,

@@ -29,7 +29,7 @@ class SampledFile(DataFile):
 
     def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
         own, self._file.limits = [k for k in columns if k not in self._rasters], self.limits
-        self._file.places = self.places
+        self._file.places, self._file.censored = self.places, self.censored
         arrays, has_dates = self._file.read(own, time)
         sites = np.column_stack(arrays[:2])
         for k, raster in self._rasters.items():

@@ -55,6 +55,7 @@ class DataFile(ABC):
     def __init__(self, label: str, reading: Reading) -> None:
         self.label, self.reading = label, reading
         self.limits: dict[int, cells.Limits] = {}  # of the columns that hold the measured values
+        self.censored: dict[int, dict[str, int]] = {}  # their cells with a limit of their own
         self.places: Collection[int] = ()  # the columns that hold the coordinates
         self.codes: dict[int, list[str]] = {}  # more for a missing value, as told or as found
 
@@ -140,6 +141,15 @@ class DataFile(ABC):
         found = Classes.of([None if cells.is_no_level(text) else text for text in texts])
         return Classes(found.codes[codes], found.levels)
 
+    def sides(self, column: int, count: int) -> Floats:
+        """Call it after `numbers`. −1 or 1 for a row such as "<0.5" or ">500", and else 0."""
+        if column not in self.censored:
+            return np.zeros(count)
+        codes, texts = self.labels(column)
+        return np.array([self.censored[column].get(text.strip(), 0.0) for text in (*texts, "")])[
+            codes
+        ]
+
     def are_words(self, sample: list[str]) -> bool:
         missing = {folded(marker) for marker in self.reading.missing}
         known = [c.strip() for c in sample if not (cells.is_no_level(c) or folded(c) in missing)]
@@ -194,7 +204,10 @@ class DataFile(ABC):
             meaning = "missing (see --censored-below)"
             meaning = meaning if limits.lower is None else "not detected (see --missing)"
             note(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
-        return cells.to_value(cell, decimal, limits)
+        number, side = cells.to_value(cell, decimal, limits)
+        if side:
+            self.censored.setdefault(column, {})[cell.strip()] = side
+        return number
 
     def _advice(self, column: int, distinct: Sequence[str]) -> str:
         """For a cell that is no number."""

@@ -151,6 +151,7 @@ class Checkpoint:
 def _key(stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> str:
     # A release may widen the surrogate, and must not take the old one's values for its own.
     label = likelihood.plan.label + f" by {likelihood.method}" * (stage is Stage.SURROGATE)
+    label += likelihood.profile.label
     return f"{name} of " * bool(name) + f"{stage.value}: {list(map(float, theta.values()))}{label}"
 
 
@@ -178,7 +179,7 @@ def _is_sound(record: Any) -> bool:
             numbers += record["variances"]
         elif "failure" not in record:
             found = as_solution(record)
-            numbers += [found.loglik, found.storage.bytes, *found.theta.values()]
+            numbers += [found.loglik, found.slack, found.storage.bytes, *found.theta.values()]
             numbers += [*found.profiled_errors.values(), *found.coefficients.tolist()]
         return all(isinstance(number, int | float) for number in numbers)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
@@ -196,6 +197,7 @@ def as_record(solution: Solution) -> Record:
         "ranks": None if ranks is None else ranks.tolist(),
         "is_settled": bool(solution.is_settled),
         "profiled_errors": solution.profiled_errors,
+        "slack": solution.slack,
     }
 
 
@@ -212,4 +214,5 @@ def as_solution(record: Record) -> Solution:
         np.empty(0),
         record["is_settled"],
         record["profiled_errors"],
+        slack=record.get("slack", 0.0),
     )

@@ -21,7 +21,7 @@ def without_copies(problem: Problem) -> tuple[Problem, Diagnosis | None]:
     and censored values can agree, and so are no copies.
     """
     data = problem.observations
-    own = np.flatnonzero(data.rows.exact())
+    own = np.flatnonzero(problem.response.has_density(data.rows, data.values))
     rows = data.rows if len(own) == len(data.rows) else data.rows.take(own)
     values, itself, place = data.values[own], np.arange(len(own)), rows.first_at_place
     if np.array_equal(place, itself):

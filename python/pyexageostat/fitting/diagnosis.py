@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Diagnosis:
         For a program to act on. The search stopped early for "limit", "no_maximum" and "stalled".
         The data are at fault for "error_scale", "layered" and "no_dependence", and some rows were
         left out for "copies". An estimate lies on a bound for "bound" and, if the caller set that,
-        for "given_bound".
+        for "given_bound". The model does not suit the data for "outliers", "zeros", "spread" and
+        "mean".
     sentence : str
         What was found.
     advice : str
@@ -50,6 +51,12 @@ class Diagnosis:
     sentence: str
     advice: str = ""
     rows: tuple[int, ...] = ()
+
+    def about(self, name: str) -> Diagnosis:
+        """Said of one variable, or of the part of a model with this prefix."""
+        if self.kind.endswith("bound"):
+            return replace(self, sentence=name + self.sentence)
+        return replace(self, sentence=f"for {name.rstrip('.')}, {self.sentence}")
 
     def __str__(self) -> str:
         return f"{self.sentence}. {self.advice}" if self.advice else self.sentence

@@ -12,13 +12,14 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.checkpoint import Checkpoint, Record, Stage, as_record, as_solution
-from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.responses.profile import Profiled, Solution
+from pyexageostat.responses.profile import Profiled, Purpose, Solution
 from pyexageostat.runtime.job import Job
 
+_PURPOSES = {Stage.ROUGH: Purpose.FIRST_SEARCH, Stage.REPLANNED: Purpose.LOGLIK}
 _MOST_UNSETTLED = 5  # inner searches without a maximum, after which there is taken to be none
 
 
@@ -60,15 +61,26 @@ class Evaluator:
         self.histories: dict[Likelihood, History] = {}
         self._limit, self._warm_steps = limit or math.inf, 0
         self._held: tuple[Likelihood, Solver, Solution] | None = None
+        self._last: Likelihood | None = None  # that was factorised
 
     def likelihood(
         self, stage: Stage, method: Method, ordered_by: Model, data: Problem | None = None
     ) -> Likelihood:
         """Its order of the sites is frozen, so that it is smooth. `data` may be a sample."""
         self._held = None
-        made = Likelihood(self.job, method, data or self.problem, ordered_by, not stage.is_full)
+        problem, purpose = data or self.problem, _PURPOSES.get(stage, Purpose.SEARCH)
+        made = Likelihood(self.job, method, problem, ordered_by, not stage.is_full, purpose)
         self.histories[made] = History(stage)
         return made
+
+    def release(self, likelihood: Likelihood) -> tuple[Solver, Solution] | None:
+        """Its latest factorisation, if that is still held. It no longer is."""
+        held, self._held = self._held, None
+        return held[1:] if held and held[0] is likelihood else None
+
+    def start_of(self, likelihood: Likelihood) -> Start | None:
+        latest = self.histories[likelihood].latest
+        return None if latest is None else Start(latest, likelihood.plan.order)
 
     def solve(self, likelihood: Likelihood, theta: Theta, profiled: Profiled) -> Solution | None:
         """The solution has no residuals, which would be too large to remember."""
@@ -126,7 +138,11 @@ class Evaluator:
         if self._held and self._holds(likelihood, theta):
             return self._held[1:]
         self._held, history = None, self.histories[likelihood]  # two may not fit in memory
-        solver, history.latest = likelihood.solve(theta, profiled, history.latest)
+        start = history.latest
+        if start is None and self._last and self._last.problem is likelihood.problem:
+            start = likelihood.carried(self.start_of(self._last))
+        solver, history.latest = likelihood.solve(theta, profiled, start)
+        self._last = likelihood
         if likelihood.has_slopes:  # which are mostly wanted next
             self._held = likelihood, solver, history.latest
         return solver, history.latest

@@ -6,17 +6,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
 from pyexageostat.files.array_raster import AnyRaster
-from pyexageostat.fitting.diagnosis import Diagnosis, has_converged, summary
-from pyexageostat.fitting.estimate import estimate
+from pyexageostat.fitting.diagnosis import has_converged, summary
+from pyexageostat.fitting.estimate import Estimates, estimate
 from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.inputs import as_tables
-from pyexageostat.methods.auto import Auto
+from pyexageostat.methods.auto import Auto, shared_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.runtime.job import collective
@@ -34,6 +35,7 @@ def fit(
     error_variance: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
+    censored: Table | None = None,
     reml: bool = False,
     max_evaluations: int | None = None,
     progress: bool | None = None,
@@ -47,19 +49,20 @@ def fit(
     ----------
     model : Model
         Such as ``Matern(nugget=None)``: None and `Free` mark what to estimate.
-    locations, values, method, trend, covariates, error_variance, exposure, trials, reml
+    locations, values, method, trend, covariates, error_variance, exposure, trials, censored, reml
         As in `loglik`, but for rasters. A raster is an ``xarray.DataArray``, the path of a GeoTIFF,
         or an open rasterio dataset. In ``fit(model, raster)`` it is its own locations and values,
         and NaN is a gap; errors, exposures and trials may then be rasters too. For any locations,
         `covariates` may be a dict of rasters and columns, such as ``{"height": "dem.tif"}``.
     max_evaluations : int, optional
         The most factorisations of the full problem. The warm start counts only under `Vecchia`,
-        where it works on all the data.
+        where it works on all the data. Each part of a `Hurdle` may take so many.
     progress : bool, optional
         Show a progress bar. By default, only for long fits on a terminal or in a notebook.
     checkpoint : path, optional
         Keep every evaluation in this file. The same call then resumes from it, and counts only
-        its new factorisations. The file of another problem is refused.
+        its new factorisations. The file of another problem is refused. A `Hurdle` keeps its
+        amounts' beside it, as in ``fit.amount.json``.
 
     Returns
     -------
@@ -69,7 +72,8 @@ def fit(
     -----
     ConvergenceWarning
         If the search stops early, an estimate lies on a bound other than zero for a nugget or h,
-        rows are copies of others and so count once, or no spatial dependence was found.
+        rows are copies of others and so count once, or no spatial dependence was found. Also if the
+        data have outliers, more zeros or spread than the model allows, or another mean.
     DataWarning
         If distances in the locations' CRS are not those on the ground, as in Web Mercator.
 
@@ -84,30 +88,39 @@ def fit(
     True
     """
     beside = {"error_variance": error_variance, "exposure": exposure, "trials": trials}
+    beside["censored"] = censored
     tables = as_tables(model, locations, values, covariates, **beside)
     problem = Problem.parse(model, trend=trend, reml=reml, **tables)
     problem.observations.rows.locations.warn_if_distorted()
-    return _as_fit(problem, *estimate(problem, method, max_evaluations, progress, checkpoint))
+    return _as_fit(problem, estimate(problem, method, max_evaluations, progress, checkpoint))
 
 
-def _as_fit(problem: Problem, best: Maximum, diagnoses: tuple[Diagnosis, ...]) -> Fit:
-    asked, found, data = problem.model, best.solution, best.likelihood.problem.observations
-    basis = data.trend.to_callers_basis()
-    shape = (len(asked.variables), -1) if asked.is_multivariate and len(basis) else (-1,)
+def _as_fit(problem: Problem, found: Estimates) -> Fit:
+    asked, solutions = problem.model, [best.solution for best in found.maxima]
+    coefficients, errors = zip(*map(_coefficients, found.maxima), strict=True)
     return Fit(
-        model=best.model,
-        loglik=found.loglik,
-        coefficients=(basis @ found.coefficients).reshape(shape),
-        coefficient_errors=np.linalg.norm(basis @ found.coefficient_root, axis=1).reshape(shape),
+        model=found.problem.model,
+        loglik=sum(each.loglik for each in solutions),
+        coefficients=np.concatenate(coefficients, axis=-1),
+        coefficient_errors=np.concatenate(errors, axis=-1),
         estimated=tuple(asked.free_names()),
-        evaluations=best.evaluations,
-        converged=has_converged(diagnoses),
-        message=summary(diagnoses),
-        bytes=found.storage.bytes,
-        ranks=found.storage.ranks,
-        method=best.likelihood.method,
+        evaluations=sum(best.evaluations for best in found.maxima),
+        converged=has_converged(found.diagnoses),
+        message=summary(found.diagnoses),
+        bytes=sum(each.storage.bytes for each in solutions),
+        ranks=solutions[0].storage.ranks,
+        method=shared_method([best.likelihood.method for best in found.maxima]),
         reml=problem.reml,
         asked=asked,
-        _observations=data,
-        diagnoses=diagnoses,
+        _observations=found.problem.observations,
+        diagnoses=found.diagnoses,
     )
+
+
+def _coefficients(best: Maximum) -> tuple[Floats, Floats]:
+    """In the caller's units, with their standard errors."""
+    problem, found = best.likelihood.problem, best.solution
+    basis, model = problem.observations.trend.to_callers_basis(), problem.model
+    shape = (len(model.variables), -1) if model.is_multivariate and len(basis) else (-1,)
+    errors = np.linalg.norm(basis @ found.coefficient_root, axis=1)
+    return (basis @ found.coefficients).reshape(shape), errors.reshape(shape)

@@ -21,8 +21,8 @@ from pyexageostat.data.observations import Source
 from pyexageostat.fitting.diagnosis import Diagnosis, from_message
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 4
-_TABLES = ("locations", "values", "covariates", "error_variance", "sizes")
+_FORMAT, _VERSION = "pyexageostat fit", 5
+_TABLES = ("locations", "values", "covariates", "error_variance", "sizes", "censored")
 
 
 class _Foreign(Exception):
@@ -87,7 +87,8 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
-    """Version 3 lacks the diagnoses, 2 also the sizes and "about", and 1 also errors and levels."""
+    """Version 4 lacks the table "censored", 3 also the diagnoses, 2 also the sizes and "about", and
+    1 also the errors and the levels."""
     tables = {
         name: Labelled(
             arrays.pop(name),

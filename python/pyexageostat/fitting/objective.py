@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.fitting.checkpoint import Record
 from pyexageostat.fitting.evaluator import Evaluator, History
 from pyexageostat.fitting.space import Space
@@ -17,6 +19,8 @@ from pyexageostat.methods.solver import Solver
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
 from pyexageostat.responses.profile import Solution
+
+_LAW_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,9 @@ class Objective:
     def __call__(self, point: Floats) -> float:
         found = self.evaluator.solve(self.likelihood, self.space.theta(point), self.space.profiled)
         return found.loglik if found else -math.inf
+
+    def slack(self) -> float:
+        return self.history.best.slack if self.history.best else 0.0
 
     def feasible(self, point: Floats) -> Floats | None:
         """The point, or failing that one with a value on the way to a rough, short field."""
@@ -83,25 +90,34 @@ class Objective:
             design = self.likelihood.observations.design
             deviations = solver.field.deviations(at.theta)[solver.rows.variable, None]
             columns = np.hstack([columns, design / deviations @ at.coefficient_root])
-        has_mode = at.mode_weights is not None
-        slopes = solver.slopes(self._directions(point, at), columns, kept=int(has_mode))
+        slopes = solver.slopes(self._directions(point, at), columns)
         gradient, whole = (slopes.form - slopes.log_determinant) / 2, slopes.information
-        if at.mode_weights is not None:
-            gradient += solver.solve(at.mode_weights[:, None])[:, 0] @ slopes.products[:, :, 0]
+        if at.law_changes:
+            moves = self._moves(point, at, _LAW_STEP)
+            scores = np.array([at.law_changes(moved) / step for moved, step in moves])
+            gradient[:count] += scores.sum(axis=1)
+            whole[:count, :count] += scores @ scores.T
         mixed, profiled = whole[:count, count:], whole[count:, count:]
         information = whole[:count, :count] - mixed @ np.linalg.pinv(profiled) @ mixed.T
         return {"gradient": gradient[:count].tolist(), "information": information.tolist()}
+
+    def _moves(self, point: Floats, at: Solution, length: float) -> Iterator[tuple[Theta, float]]:
+        """θ after a step along each axis that leaves the Gaussian values alone, and that step."""
+        space = self.space
+        for axis in range(space.response_axes, len(point)):
+            moved = point.copy()
+            step = length if point[axis] + length <= space.box.upper[axis] else -length
+            moved[axis] += step
+            yield space.theta(moved, {name: at.theta[name] for name in space.profiled}), step
 
     def _directions(self, point: Floats, at: Solution) -> list[Direction]:
         """How Σ changes along each of the field's axes, and then with what is profiled out."""
         space, field = self.space, self.likelihood.problem.field
         held = {name: at.theta[name] for name in space.profiled}
-        theta, directions = space.theta(point, held), []
-        for axis in range(space.response_axes, len(point)):
-            moved = point.copy()
-            step = STEP if point[axis] + STEP <= space.box.upper[axis] else -STEP
-            moved[axis] += step
-            directions.append(Direction.between(field, theta, space.theta(moved, held), step))
+        theta = space.theta(point, held)
+        directions = [
+            Direction.between(field, theta, *move) for move in self._moves(point, at, STEP)
+        ]
         variances = held.keys() & field.parameters().keys()
         for name in sorted(variances - space.on_bounds(at.theta).keys()):
             larger = space.theta(point, held | {name: held[name] * math.exp(STEP)})

@@ -14,20 +14,23 @@ import numpy as np
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.atomic import PathName, replacing
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.checks import real_number
 from pyexageostat.data.geography import parse_crs
 from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.fitting import fit_file
 from pyexageostat.fitting.diagnosis import Diagnosis, on_bounds
 from pyexageostat.fitting.estimate import estimate
+from pyexageostat.fitting.outliers import find_outliers
 from pyexageostat.fitting.standard_errors import parameter_errors
 from pyexageostat.fitting.table import fit_as_html, format_fit
+from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predictive import Members
 from pyexageostat.predictor import Predictor
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
@@ -45,7 +48,7 @@ def _by_a_new_predictor(
     """A fit holds plain data, so each of its predictions factorises anew."""
 
     def call(self: Fit, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
-        return method(Predictor(self._problem, self.method), *unnamed, **named)
+        return method(self._predictor(), *unnamed, **named)
 
     functools.update_wrapper(call, method)
     return call
@@ -113,9 +116,10 @@ class Fit:
         The surfaces of a `Nonstationary` model add their effective number. Under REML, compare only
         fits with the same trend and covariates.
         """
-        count, varying = len(self.estimated) + self.coefficients.size, self.asked.field.varying
-        if varying is not None and varying.surfaces is None:
-            count += self.model.field.varying.surfaces.effective_parameters
+        count = len(self.estimated) + self.coefficients.size
+        for asked, found in zip(self.asked.parts.values(), self.model.parts.values(), strict=True):
+            if asked.field.varying is not None and asked.field.varying.surfaces is None:
+                count += found.field.varying.surfaces.effective_parameters
         return 2 * (count - self.loglik)
 
     @property
@@ -133,8 +137,8 @@ class Fit:
     def data(self) -> Source:
         """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
 
-        The last two may be None; the sizes are the exposures or the trials. Each has ``numbers``
-        and ``names``. The covariates have the ``levels`` of any classes.
+        The sizes are the exposures or the trials. They, the errors and ``censored`` may be None.
+        Each has ``numbers`` and ``names``. The covariates have the ``levels`` of any classes.
         """
         return self._observations.source
 
@@ -146,7 +150,10 @@ class Fit:
     @property
     def coefficient_names(self) -> tuple[str, ...]:
         """Along the last axis of `coefficients`, such as "constant", "height" and "soil[clay]"."""
-        return self._observations.trend.names
+        pairs = zip(self.model.parts, self._problem.parts, strict=True)
+        return tuple(
+            prefix + name for prefix, part in pairs for name in part.observations.trend.names
+        )
 
     def fingerprint(self) -> str:
         """A short text that differs between fits of other data, models or methods."""
@@ -165,7 +172,14 @@ class Fit:
             Its `predict`, `predict_map`, `predict_areas`, `simulate`, `simulate_map` and
             `covariance` are this fit's own, without their factorisation.
         """
-        return Predictor(self._problem, self.method).factorised()
+        return self._predictor().factorised()
+
+    def _predictor(self) -> Predictor:
+        problem = self._problem
+        members = functools.partial(
+            plausible_parameters, fitted=problem, asked=self.asked, method=self.method
+        )
+        return Predictor(problem, self.method, members)
 
     predict = _by_a_new_predictor(Predictor.predict)
     predict_map = _by_a_new_predictor(Predictor.predict_map)
@@ -214,7 +228,7 @@ class Fit:
             return approximation_error(job, self._problem, self.method)
 
     @collective
-    def leave_one_out(self) -> Prediction:
+    def leave_one_out(self, *, parameter_uncertainty: bool = False) -> Prediction:
         """Predict each value from all the others, with one factorisation and no refitting.
 
         The others include those at its own site, of other variables and at other times, so this
@@ -225,6 +239,11 @@ class Fit:
         value's `error_variance`. For counts and censored values the other rows keep their
         pseudo-values (Vehtari et al., 2016), and a count is predicted at its exposure or trials.
 
+        Parameters
+        ----------
+        parameter_uncertainty : bool
+            As in `predict`. The parameters are those that all the data allow.
+
         Returns
         -------
         Prediction
@@ -232,7 +251,58 @@ class Fit:
         """
         note_what_stays(self._problem, np.arange(self.data.values.numbers.size))
         with computing("leave-one-out") as job:
-            return leave_one_out(Posterior(job, self._problem, self.method))
+            return leave_one_out(self._predictor().predictive(job, parameter_uncertainty))
+
+    @collective
+    def outliers(self, level: float = 0.05) -> Indices:
+        """The rows whose values the others contradict.
+
+        Each value is predicted from all the others. The suspects are set aside and the model is
+        fitted again, until no more turn up. A suspect is named if the rest then give a value so far
+        out a chance below `level` / n (Bonferroni's bound). Clean data have normal noise, under
+        `Robust` too. It takes one factorisation, and a fit or a few if there are suspects.
+
+        Parameters
+        ----------
+        level : float
+            The chance of naming any row in clean data.
+
+        Returns
+        -------
+        ndarray of int
+            In increasing order, counting from 0.
+        """
+        if not 0 < real_number("level", level) < 1:
+            raise ValueError(f"level must be strictly between 0 and 1, such as 0.05, not {level!r}")
+        with computing("outliers") as job:
+            return find_outliers(job, self._problem, self.asked, self.method, level)
+
+    @collective
+    def predict_held_out(self, test: Source, *, parameter_uncertainty: bool = False) -> Prediction:
+        """Predict other measurements, with their own error variances, sizes and limits.
+
+        Parameters
+        ----------
+        test : Source
+            Such as the `data` of another fit, with the same columns.
+        parameter_uncertainty : bool
+            As in `predict`.
+
+        Returns
+        -------
+        Prediction
+            In the shape of its values.
+        """
+        with computing("predict: factorising") as job:
+            members = self._members(job, parameter_uncertainty)
+            return predict_held_out(job, self.model, self.method, self.data, test, members)
+
+    def _members(self, job: Job, are_wanted: bool) -> Members | None:
+        return (
+            plausible_parameters(job, self._problem, self.asked, self.method)
+            if are_wanted
+            else None
+        )
 
     @collective
     def cross_validate(
@@ -243,6 +313,7 @@ class Fit:
         block_size: float | None = None,
         refit: bool = False,
         seed: Seed = 0,
+        parameter_uncertainty: bool = False,
     ) -> Prediction:
         """Predict the values of each fold from those of the others.
 
@@ -259,6 +330,8 @@ class Fit:
             Estimate the parameters again without each fold. The trend always is.
         seed : int or numpy.random.Generator
             For dealing out the folds.
+        parameter_uncertainty : bool
+            As in `predict`. Without `refit`, the parameters are those that all the data allow.
 
         Returns
         -------
@@ -267,14 +340,21 @@ class Fit:
         """
 
         def held_out(train: Source, test: Source) -> Prediction:
-            model = self.model
+            problem, members = self._problem, shared
             if refit:
-                model = estimate(Problem.of(self.asked, train, self.reml), self.method)[0].model
-            return predict_held_out(model, self.method, train, test)
+                problem = estimate(
+                    Problem.of(self.asked, train, self.reml), self.method, is_checked=False
+                ).problem
+            with computing("predict: factorising") as job:
+                if refit and parameter_uncertainty:
+                    members = plausible_parameters(job, problem, self.asked, self.method)
+                return predict_held_out(job, problem.model, self.method, train, test, members)
 
         fold = assign_folds(self._problem, folds, by, block_size, generator(seed))
         if by is None:
             note_what_stays(self._problem, fold)
+        with computing("predict: parameters") as job:
+            shared = self._members(job, parameter_uncertainty and not refit)
         return by_folds(self.data, fold, held_out)
 
     def variogram(
@@ -284,7 +364,7 @@ class Fit:
 
         For a warp it is of the latent values. For counts it is of their logarithms or logits, and
         censored values count as their limit; the model's curve then comes from simulated pairs.
-        Where times repeat, pairs share their time.
+        For a `Hurdle` it is of the amounts. Where times repeat, pairs share their time.
 
         Parameters
         ----------
@@ -297,7 +377,9 @@ class Fit:
         -------
         Variogram
         """
-        return fitted_variogram(self._problem, self.coefficients, variable, bins, max_distance)
+        part = self._problem.parts[-1]
+        first = self.coefficients.shape[-1] - len(part.observations.trend.names)
+        return fitted_variogram(part, self.coefficients[..., first:], variable, bins, max_distance)
 
     def save(self, path: PathName) -> None:
         """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.

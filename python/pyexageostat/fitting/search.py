@@ -57,7 +57,13 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
     is_cut_short, failure = evaluator.is_exhausted, full.history.failure
     best = _as_loglik_gives_it(full, best)
     return Maximum(
-        best, full.likelihood, full.space, evaluator.spent, is_confirmed, is_cut_short, failure
+        best,
+        full.likelihood,
+        full.space,
+        evaluator.spent,
+        is_confirmed,
+        is_cut_short,
+        failure,
     )
 
 
@@ -75,16 +81,16 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
     if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
         return end
     if surrogate is not None and math.isfinite(full(end.point)):
-        end = correct(full, surrogate, surrogate.derivatives, end, box)
+        end = correct(full, surrogate, surrogate.derivatives, end, box, full.slack)
         if end.converged:
             return end
     if (point := full.feasible(end.point)) is None:
         return None
     differences = by_differences(full, box, end.curvature)
     derivatives = full.derivatives if full.likelihood.has_slopes else differences
-    if (end := fisher_scoring(full, derivatives, point, box)).converged:
+    if (end := fisher_scoring(full, derivatives, point, box, slack=full.slack)).converged:
         return end
-    return fisher_scoring(full, differences, bobyqa(full, end.point, box), box)
+    return fisher_scoring(full, differences, bobyqa(full, end.point, box), box, slack=full.slack)
 
 
 def _resumed(full: Objective, guide: WarmStart) -> list[Optimum]:
@@ -105,9 +111,10 @@ def _resumed(full: Objective, guide: WarmStart) -> list[Optimum]:
 
 
 def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
-    """`loglik` orders the sites by the fitted model, and takes all its parameters as stated."""
+    """`loglik` orders the sites by the fitted model, takes all its parameters as stated, and
+    settles more closely than a search with slack does."""
     evaluator, model = full.evaluator, full.likelihood.problem.model.with_parameters(best.theta)
-    if best.is_settled and full.likelihood.is_valid_for(model):
+    if best.is_settled and not best.slack and full.likelihood.is_valid_for(model):
         return best
     fresh = evaluator.likelihood(Stage.REPLANNED, full.likelihood.method, model)
     if found := evaluator.solve(fresh, best.theta, {}):

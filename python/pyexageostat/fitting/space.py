@@ -20,6 +20,7 @@ from pyexageostat.optimise.box import Box
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
 # variance; `with_nugget_offsets` then suits it to the data.
 _FIRST_NUGGET_OFFSET = 1e-9
+_LINK_PRIOR = (1.0, 0.5)  # the variance of a logarithm or a logit has no units
 _TURNS, _CLEAR_RATIO = 18, 6.0
 
 
@@ -40,6 +41,16 @@ class Axis:
     @cached_property
     def ends(self) -> tuple[float, float]:
         return self.coordinate(self.search.lower), self.coordinate(self.search.upper)
+
+    @property
+    def prior(self) -> tuple[float, float]:
+        """The centre and the scale of a weak logistic prior on the coordinate."""
+        if self.search.prior:
+            return self.coordinate(self.search.prior[0]), self.search.prior[1]
+        starts = [self.coordinate(start) for start in self.search.starts]
+        if self.offset:  # for a nugget, this is about uniform on its share of the whole variance
+            return max(starts), 1.0
+        return (min(starts) + max(starts)) / 2, max((max(starts) - min(starts)) / 4, 0.5)
 
     def multiple(self, coordinate: float) -> float:
         # Bounds are met exactly, so that a nugget of zero is zero.
@@ -82,7 +93,9 @@ class Space:
         for variable, spread in enumerate(scales.variances):
             if model.variables[variable][0] in model.parameters():
                 self._add_variable(problem, variable, spread)
-        for name, search in self._field.searches(scales).items():
+        for name, search in (
+            self._field.searches(scales) | problem.response.law_searches()
+        ).items():
             self._add(name, search)
 
     def _add_variable(self, problem: Problem, variable: int, spread: float) -> None:
@@ -105,7 +118,8 @@ class Space:
             self._base[variance] = self._free[variance].start or spread
         else:
             starts = (spread / 10, spread, spread * 10)
-            search = Search(starts, spread / 1e10, spread * 1e14, scanned=True)
+            prior = None if rows.sizes is None else _LINK_PRIOR
+            search = Search(starts, spread / 1e10, spread * 1e14, scanned=True, prior=prior)
             self._add(variance, replace(search, unit=problem.spread_of(variable)))
         for name in others:
             search = (
@@ -139,7 +153,8 @@ class Space:
                 if domain.lower == -math.inf:
                     low, high = (high - 1, high) if lower is None else (low, low + 1)
             high = min(high, self.model.domain(name).upper)
-            search = replace(search, starts=starts, lower=low, upper=high, unit=None)
+            prior = search.prior and (search.prior[0] * unit, search.prior[1])
+            search = replace(search, starts=starts, lower=low, upper=high, unit=None, prior=prior)
             offset, unit = offset * min(unit, high), 1.0
         if (start := self._free[name].start) is not None:
             start /= unit

@@ -32,6 +32,17 @@ def parameter_errors(
     job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
 ) -> dict[str, float]:
     """Of the parameters that were free in the model that was `asked` for."""
+    errors: dict[str, float] = {}
+    for (prefix, own), part in zip(asked.parts.items(), fitted.parts, strict=True):
+        held = [name.removeprefix(prefix) for name in on_bounds]
+        found = _of_part(job, part, own, method, held) if own.free_names() else {}
+        errors |= {prefix + name: error for name, error in found.items()}
+    return errors
+
+
+def _of_part(
+    job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
+) -> dict[str, float]:
     likelihood, response = Likelihood(job, method, fitted), response_of(asked)
     theta, names = fitted.model.known_parameters(), asked.free_names()
     if method.has_information and response.has_expected_information:

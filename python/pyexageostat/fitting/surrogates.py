@@ -1,5 +1,7 @@
 """The cheap likelihoods that stand in for a method's."""
 
+from typing import ClassVar
+
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.locations import Locations, Rows
@@ -7,6 +9,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.conditioning import VecchiaPlan
 from pyexageostat.methods.frame import Frame, station_speed
+from pyexageostat.methods.jitter import rising_jitter
 from pyexageostat.methods.separate_noise import SeparatePlan
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.runtime.job import Job
@@ -21,7 +24,7 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> V
     neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
     if isinstance(method, Vecchia):
         return Vecchia(min(neighbors, method.neighbors), noise=method.noise)
-    return Vecchia(neighbors)
+    return _Steady(neighbors)
 
 
 def guiding_methods(method: Method, problem: Problem) -> list[Vecchia]:
@@ -32,18 +35,26 @@ def guiding_methods(method: Method, problem: Problem) -> list[Vecchia]:
     if problem.model.has_time and size >= _MANY_ROWS_IN_TIME:
         return [_AcrossTimes(100)]
     if method.is_exact:
-        wider = REFERENCE, _Unjittered(120)
+        wider = _Steady(REFERENCE.neighbors), _Unjittered(120)
         return [usual, *(m for m in wider if size >= m.neighbors * _EXACT_ROWS_A_NEIGHBOR)]
-    return [REFERENCE if size >= _MANY_ROWS else usual]
+    return [_Steady(REFERENCE.neighbors) if size >= _MANY_ROWS else usual]
 
 
-class _Unjittered(Vecchia):
-    """So many neighbours are stable without a jitter, whose rise with ν would make false maxima."""
+class _Steady(Vecchia):
+    """With more jitter. A guide may be a little off, but it must not be jagged at a high ν."""
+
+    jitter_factor: ClassVar[float] = 300.0
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> VecchiaPlan:
         if isinstance(plan := super().build_plan(job, field, rows), SeparatePlan):
-            plan.jitter = lambda _: 0.0
+            plan.jitter = lambda theta: self.jitter_factor * rising_jitter(theta)
         return plan
+
+
+class _Unjittered(_Steady):
+    """So many neighbours are stable without a jitter, whose rise with ν would make false maxima."""
+
+    jitter_factor: ClassVar[float] = 0.0
 
 
 class _AcrossTimes(Vecchia):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import format_bytes
@@ -39,7 +40,8 @@ def _title(fit: Fitted) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
     about += ["known error variances"] * (fit.data.error_variance is not None)
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
-    if censored := np.count_nonzero(response_of(fit.model).is_censored(fit.data.values.numbers)):
+    data = fit._observations
+    if censored := np.count_nonzero(response_of(fit.model).is_censored(data.rows, data.values)):
         about.append(f"{censored:,} censored")
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 
@@ -49,18 +51,21 @@ def _sections(fit: Fitted) -> list[list[Row]]:
         (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
         for name, value in fit.model.known_parameters().items()
     ]
-    return [rows for rows in (parameters, _variation(fit), _trend(fit), _scores(fit)) if rows]
+    variation = [
+        row for prefix, part in fit.model.parts.items() for row in _variation(prefix, part)
+    ]
+    return [rows for rows in (parameters, variation, _trend(fit), _scores(fit)) if rows]
 
 
-def _variation(fit: Fitted) -> list[Row]:
-    if (varying := fit.model.field.varying) is None:
+def _variation(prefix: str, model: Model) -> list[Row]:
+    if (varying := model.field.varying) is None:
         return []
     if not varying.surfaces.knots:
-        return [("variation", "none", "a stationary field fits as well")]
+        return [(f"{prefix}variation", "none", "a stationary field fits as well")]
     typical, knots = varying.known_parameters(), np.array(varying.surfaces.knots)
     ends = np.exp(np.quantile(varying.surfaces.logs(knots), [0.05, 0.95], axis=0))
     rows = [
-        (f"local {name}", f"{typical[name] * low:.3g} to {typical[name] * high:.3g}", "")
+        (f"local {prefix}{name}", f"{typical[name] * low:.3g} to {typical[name] * high:.3g}", "")
         for name, low, high in zip(LOCAL_PARAMETERS, *ends, strict=True)
         if low < high and typical[name]
     ]

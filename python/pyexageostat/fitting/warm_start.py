@@ -58,14 +58,15 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
     sample = _sample(evaluator.job, problem)
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
     method = surrogate_method(evaluator.method, problem.model, is_coarse)
-    likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, sample)
+    first = _stand_in(sample)
+    likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, first)
     objective = Objective(evaluator, likelihood, space)
     rough = _multistart(objective, _ROUGHLY if is_coarse else _ROUGHLY / 3)  # few rows are flatter
     if objective.history.is_unbounded:  # the full likelihood will show that too
         return WarmStart(space, [])
     if not rough.optima or evaluator.is_exhausted:
         return rough
-    if is_coarse or not likelihood.is_valid_for(rough.model):
+    if is_coarse or first is not sample or not likelihood.is_valid_for(rough.model):
         # The estimates now say which sites are near, and how noisy they are.
         method = surrogate_method(evaluator.method, problem.model)
         likelihood = evaluator.likelihood(Stage.REFINED, method, rough.model, sample)
@@ -92,7 +93,10 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
         wider = Objective(evaluator, likelihood, start.space)
         if not (found := _maximised(wider, [each.point for each in guide.optima])).optima:
             break
-        if guide.objective and found.optima[0].value - wider(guide.optima[0].point) < _UNMOVED:
+        if (
+            guide.objective
+            and found.optima[0].value - wider(guide.optima[0].point) < _UNMOVED + wider.slack()
+        ):
             return found
         guide = found
     return guide
@@ -134,11 +138,15 @@ def _maximised(
     objective: Objective, starts: Iterable[Floats], enough: float = SETTLED
 ) -> WarmStart:
     optima = [
-        fisher_scoring(objective, objective.derivatives, point, objective.space.box, enough)
+        fisher_scoring(
+            objective, objective.derivatives, point, objective.space.box, enough, objective.slack
+        )
         for start in starts
         if (point := objective.feasible(start)) is not None
     ]
-    return WarmStart(objective.space, _distinct(optima, enough), objective)
+    return WarmStart(
+        objective.space, _distinct(optima, max(enough, objective.slack() / 2)), objective
+    )
 
 
 def _distinct(optima: list[Optimum], enough: float) -> list[Optimum]:
@@ -166,6 +174,15 @@ def _with_nugget_offsets(objective: Objective, point: Floats) -> Objective:
     if small is None:
         return objective
     return replace(objective, space=space.with_nugget_offsets(theta, small["variances"]))
+
+
+def _stand_in(problem: Problem) -> Problem:
+    data = problem.observations
+    points = Frame.around(data.rows.locations, problem.field).points(data.rows.locations)
+    if (found := problem.response.stand_in(data, points[data.rows.site])) is None:
+        return problem
+    plain = replace(data, rows=replace(data.rows, is_approximated=None))
+    return Problem(found[0], plain.with_values(found[1]), problem.reml)
 
 
 def _sample(job: Job, problem: Problem) -> Problem:

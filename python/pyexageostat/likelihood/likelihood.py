@@ -1,21 +1,32 @@
 """A problem's likelihood under a method."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.errors import ApproximationWarning, warn
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.responses.profile import Profiled, Solution
+from pyexageostat.responses.profile import Profiled, Purpose, Solution
 from pyexageostat.runtime.job import Job
+
+
+class Start(NamedTuple):
+    """A solution under a plan with this order, for another likelihood of the same data."""
+
+    solution: Solution
+    order: Indices
 
 
 class Likelihood:
     """The plan makes a solver for each `theta`, and the response's profile does the rest.
 
-    `observations` are in the plan's order, which follows the numbers in `ordered_by`. That is given
-    by a search, which needs nothing but ℓ to be accurate.
+    `observations` are in the plan's order, which follows the numbers in `ordered_by`.
     """
 
     def __init__(
@@ -25,13 +36,14 @@ class Likelihood:
         problem: Problem,
         ordered_by: Model | None = None,
         is_surrogate: bool = False,
+        purpose: Purpose = Purpose.PREDICTION,
     ) -> None:
         field = (ordered_by or problem.model).field
         self.method, self.problem = method, problem
         self.plan = self.method.plan(job, field, problem.observations.rows)
         self.observations = problem.observations.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
-        self._is_rough = ordered_by is not None
+        self._purpose, self._is_surrogate = purpose, is_surrogate
         self._refinement = None if is_surrogate else self.profile.refinement
 
     @property
@@ -42,6 +54,12 @@ class Likelihood:
         """Whether one that was ordered by this model would be the same."""
         return self.method.is_plan_valid(self.plan, model.field)
 
+    def carried(self, start: Start | None) -> Solution | None:
+        """As this one's own start, if it is worth one."""
+        if start is None or start.solution.inner is None:
+            return None
+        return self.profile.carried(start.solution, np.argsort(start.order)[self.plan.order])
+
     def solve(
         self, theta: Theta, profiled: Profiled | None = None, start: Solution | None = None
     ) -> tuple[Solver, Solution]:
@@ -51,11 +69,13 @@ class Likelihood:
         """
         while True:
             solver, found = self.profile.solve(
-                self.plan, theta, profiled or {}, start, self._is_rough
+                self.plan, theta, profiled or {}, start, self._purpose
             )
             if found.loglik == -math.inf:
                 return solver, found
             if self.plan.confirms(theta, solver, found.residuals):
+                if solver.caveat and not self._is_surrogate:
+                    warn(solver.caveat, ApproximationWarning)
                 refinement = self._refinement(solver, found) if self._refinement else 0.0
                 return solver, found.plus(refinement)
             start = found

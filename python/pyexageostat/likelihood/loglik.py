@@ -24,13 +24,14 @@ def loglik(
     error_variance: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
+    censored: Table | None = None,
     reml: bool = False,
 ) -> float:
     """The log-likelihood of a model whose parameters are all numbers.
 
     ℓ = −½ n log 2π − ½ log det Σ − ½ (z − Xb)ᵀ Σ⁻¹ (z − Xb), at the generalised least-squares b.
-    For a warp, such as `Log`, it is that of the latent values plus the log-Jacobian. For
-    `Poisson`, `Binomial` and `Censored` it is an approximation, at the b that maximises it.
+    For a warp, such as `Log`, it is that of the latent values plus the log-Jacobian. For counts,
+    `Censored` and `Robust` it is by expectation propagation, at the b that maximises it.
 
     Parameters
     ----------
@@ -53,8 +54,11 @@ def loglik(
         Each value's known error variance, in the shape of `values` and on the Gaussian scale. It
         adds to the nugget on the diagonal of Σ.
     exposure, trials : float or array_like, optional
-        For `Poisson` and for `Binomial`: each count's exposure or number of trials, in the shape of
+        Each count's exposure or, for `Binomial`, its number of trials, in the shape of
         `values`. They are 1 by default.
+    censored : array_like, optional
+        For `Censored`, in the shape of `values`: −1 where a value is its own lower limit, as in
+        "<0.5", +1 where it is its own upper limit, and else 0.
     reml : bool
         Return the restricted likelihood: with q columns in X, n becomes n − q and
         ½ log det(Xᵀ Σ⁻¹ X) is subtracted.
@@ -85,8 +89,12 @@ def loglik(
         reml,
         exposure=exposure,
         trials=trials,
+        censored=censored,
     )
-    theta = problem.model.known_parameters()
+    problem.model.known_parameters()
+    total = 0.0
     with computing("log-likelihood") as job:
-        method = resolve(job, method, problem.field, problem.observations.rows)
-        return Likelihood(job, method, problem).solve(theta)[1].loglik
+        for part in problem.parts:
+            own = resolve(job, method, part.field, part.observations.rows)
+            total += Likelihood(job, own, part).solve(part.model.known_parameters())[1].loglik
+    return total

@@ -20,7 +20,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend
-from pyexageostat.data.values import parse_error_variance, parse_sizes, parse_values
+from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
 from pyexageostat.responses.base import Response
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import require_memory
@@ -44,6 +44,7 @@ class Problem:
         covariates: Table | None = None,
         error_variance: Table | None = None,
         reml: bool = False,
+        censored: Table | None = None,
         **sizes: Table | None,
     ) -> Problem:
         """Check the data against the model, and settle what the model leaves to them.
@@ -55,6 +56,7 @@ class Problem:
             values=values,
             covariates=covariates,
             error_variance=error_variance,
+            censored=censored,
             **sizes,
         )
         places = check_model(model).parse_locations("locations", locations)
@@ -66,20 +68,14 @@ class Problem:
             parse_covariates(covariates, len(places)),
             parse_error_variance(error_variance, table),
             parse_sizes(response_of(model).size_name, table, **sizes),
+            parse_censored(censored, table, response_of(model).takes_limits),
         )
         model = model.adapted(places, table.numbers.shape[1])
-        seen = np.nonzero(~np.isnan(table.numbers))
-        response, (errors, counted) = response_of(model), source.at(seen)
-        recorded = response.recorded(table.numbers[seen])
-        is_approximated = response.is_approximated(recorded)
-        rows = Rows(
-            places,
-            seen[0],
-            seen[1],
-            errors,
-            counted,
-            is_approximated if is_approximated.any() else None,
-        )
+        seen, response = np.nonzero(~np.isnan(table.numbers)), response_of(model)
+        rows = source.measured(Rows(places, seen[0], seen[1]))
+        recorded = response.recorded(rows, table.numbers[seen])
+        if (is_approximated := response.is_approximated(rows, recorded)).any():
+            rows = replace(rows, is_approximated=is_approximated)
         rows = response.field.with_columns(rows)
         response.check(rows, recorded, reml)
         rows = replace(rows, rough_variance=response.rough_variances(rows, recorded))
@@ -96,9 +92,8 @@ class Problem:
     def of(cls, model: Model, source: Source, reml: bool = False) -> Problem:
         tables, name = (source.locations, source.values), response_of(model).size_name
         sizes: dict[str, Any] = {name: source.sizes} if name else {}
-        return cls.parse(
-            model, *tables, source.trend, source.covariates, source.error_variance, reml, **sizes
-        )
+        beside = source.covariates, source.error_variance
+        return cls.parse(model, *tables, source.trend, *beside, reml, source.censored, **sizes)
 
     def with_model(self, model: Model) -> Problem:
         """The same data, under a model with the same response."""
@@ -120,6 +115,16 @@ class Problem:
     @property
     def source(self) -> Source:
         return self.observations.source
+
+    @property
+    def parts(self) -> list[Problem]:
+        """One for each of the model's."""
+        return [self] if len(self.model.parts) == 1 else self._parts
+
+    @cached_property
+    def _parts(self) -> list[Problem]:
+        pairs = zip(self.model.parts.values(), self.response.sources(self.source), strict=True)
+        return [Problem.of(model, source) for model, source in pairs]
 
     @cached_property
     def response(self) -> Response:

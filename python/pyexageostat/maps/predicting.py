@@ -16,7 +16,7 @@ from pyexageostat.maps.summaries import Arrays, NegativeMap, Summary, as_layers
 from pyexageostat.maps.targets import places_for
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predictive import Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job, computing
@@ -24,13 +24,13 @@ from pyexageostat.runtime.job import Job, computing
 
 def map_predictions(
     problem: Problem,
-    posterior_in: Callable[[Job], Posterior],
+    predictive_in: Callable[[Job], Predictive],
     where: Where,
     summary: Summary,
     noise: bool,
     outputs: Outputs,
 ) -> Any:
-    """Everything is checked before `posterior_in` is asked to factorise."""
+    """Everything is checked before `predictive_in` is asked to factorise."""
     if where.given("fill") and problem.source.sizes is not None:
         raise ValueError("`fill` would mix the raster's counts with predicted rates")
     delivery = Delivery.of(problem, places_for(problem, where), outputs, summary.absent)
@@ -40,10 +40,10 @@ def map_predictions(
         with naming_lines(part.origin):
             sizes = {where.size_name: part.sizes}
             targets = Targets.beside(problem, part.targets(), part.covariates, **sizes)
-            return summary(posterior_in(job).predict(targets, noise, with_variance=True))
+            return summary(predictive_in(job).predict(targets, noise, with_variance=True))
 
     with computing("predict: factorising") as job, delivery.sending(as_layers) as send:
-        posterior_in(job)
+        predictive_in(job).factorised()
         for part in delivery.places.parts():
             with job.progress.within(part.start / count, (part.start + len(part.kept)) / count):
                 arrays = (

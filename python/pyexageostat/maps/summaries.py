@@ -91,6 +91,7 @@ class NegativeMap:
             cure = "Log (--transform log)"
             if np.nanmin(data) == 0:
                 cure += " and a small shift, for the zeros; or with Censored (--censored-below 0)"
+                cure += " or Hurdle (--hurdle)"
             if not np.nansum(data % 1):
                 cure += "; or, if they are counts, with Poisson (--response poisson)"
             warn(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +18,8 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.memory import tlr_bytes
 from pyexageostat.methods.tlr import TLR
-from pyexageostat.methods.vecchia import REFERENCE, USUAL_NEIGHBORS, Vecchia
-from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, Costs
+from pyexageostat.methods.vecchia import REFERENCE, Vecchia
+from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, USUAL_NEIGHBORS, Costs
 from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.notes import note
 from pyexageostat.runtime.job import Job, computing
@@ -88,6 +89,26 @@ def resolve(
     if isinstance(method, Vecchia):
         method = _quickest(job, field, rows, work or Work())
     return _noted(method, rows)
+
+
+def resolve_for_fit(
+    job: Job,
+    asked: Method | Auto,
+    first: Method,
+    fields: tuple[Covariance, Covariance],
+    rows: Rows,
+    axes: int,
+) -> Method:
+    """Again, once the second of `fields` has estimates. They say how many neighbours are needed."""
+    was_known = not (fields[0].free_names() or fields[0].varying)
+    if asked == first or was_known or not first.has_slopes:
+        return first
+    return resolve(job, asked, fields[1], rows, Work.of_a_fit(axes))
+
+
+def shared_method(chosen: Sequence[Method]) -> Method:
+    """One that serves each of several fields as well as what was chosen for it."""
+    return chosen[0] if len(set(chosen)) == 1 else Vecchia(tolerance=Auto.tolerance)
 
 
 def earlier_choices(asked: Method | Auto) -> list[Method]:

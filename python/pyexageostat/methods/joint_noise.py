@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import NearbyKriging
 from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
 from pyexageostat.methods.solver import Solver
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.resources import has_room
 
 _MOST_SINGLY = 60  # neighbours: single rows with more would be slow, and hardly more regular
@@ -25,16 +27,8 @@ class JointPlan(VecchiaPlan, FactorPlan):
     form = "joint"
 
     def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        try:
-            return self._factor_on(self.blocks, covariance)
-        except _core.FailedPivot:  # a very smooth field stays regular longest with few neighbours
-            if self.neighbors > _MOST_SINGLY:
-                raise
-            return self._factor_on(self.layout.single_rows(self.neighbors), covariance)
-
-    def _factor_on(self, blocks: _core.Blocks, covariance: _core.Covariance) -> _core.Factor:
-        is_stored = has_room(2 * 8 * blocks.entries // self.job.runtime.grid.ranks)
-        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, blocks, is_stored)
+        is_stored = has_room(2 * 8 * self.blocks.entries // self.job.runtime.grid.ranks)
+        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self.blocks, is_stored)
 
     def pivots_of(self, runs: Indices, theta: Theta) -> Floats:
         """Of just these rows: their standard deviations, given their neighbours."""
@@ -44,7 +38,22 @@ class JointPlan(VecchiaPlan, FactorPlan):
         return (pivots := factor.pivots())[pivots > 0]
 
     def build_solver(self, theta: Theta) -> Solver:
-        return _JointSolver(self, theta)
+        try:
+            return _JointSolver(self, theta)
+        except _core.FailedPivot:  # a very smooth field stays regular longest with few neighbours
+            if self.neighbors > _MOST_SINGLY:
+                raise
+        singly = copy.copy(self)
+        singly.blocks = self.layout.single_rows(self.neighbors)
+        solver = _JointSolver(singly, theta)
+        if self.neighbors <= USUAL_NEIGHBORS:  # no tolerance gives so smooth a field so few
+            return solver
+        solver.caveat = (
+            "the field is too smooth for Vecchia's blocks in double precision, so each value has "
+            f"just its own {self.neighbors} neighbours, and a `tolerance` may not hold. Add a "
+            "nugget, or lower the smoothness"
+        )
+        return solver
 
     def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
         if 2 * self.neighbors >= len(self.rows) - 1:

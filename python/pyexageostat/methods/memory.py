@@ -1,6 +1,6 @@
 """Which method would fit where another does not."""
 
-from pyexageostat.methods.vecchia_costs import Costs
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS, Costs
 from pyexageostat.runtime.resources import available_memory, format_bytes
 
 
@@ -13,10 +13,10 @@ def suggest_method(size: int, with_tlr: bool = True) -> str:
     """Advice for a MemoryError."""
     needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
-    if (need := Costs(size).bytes(30, with_slopes=True)) < available:
+    if (need := Costs(size).bytes(USUAL_NEIGHBORS, with_slopes=True)) < available:
         needs["Vecchia()"] = need
     else:
-        needs['Vecchia(noise="joint")'] = Costs(size, is_separate=False).bytes(30)
+        needs['Vecchia(noise="joint")'] = Costs(size, is_separate=False).bytes(USUAL_NEIGHBORS)
     fitting = [
         f"method={name} would need about {format_bytes(need)}"
         for name, need in needs.items()

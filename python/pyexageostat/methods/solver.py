@@ -79,6 +79,7 @@ class Solver(Precision, Sampling, Predicting):
     field: Covariance
     theta: Theta
     rows: Rows
+    caveat = ""  # why it is less accurate than its method says
 
     def noise_slopes(self) -> Floats:
         return self.inverse_diagonal()

@@ -20,7 +20,7 @@ from pyexageostat.methods.joint_noise import JointPlan
 from pyexageostat.methods.levels import level_order
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.separate_noise import FEWER_NEIGHBORS, SeparatePlan
-from pyexageostat.methods.vecchia_costs import Costs
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS, Costs
 from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
@@ -29,7 +29,6 @@ from pyexageostat.runtime.resources import require_memory
 # is the more accurate. `benchmarks/vecchia.py rule` has the sweep.
 _NOISY = 3.0
 _PATCHES, _PATCH_ROWS = 12, 48
-USUAL_NEIGHBORS = 30
 # A tolerance may take so many neighbours, or as many as one likelihood can in so many seconds.
 _MANY_NEIGHBORS, _PATIENCE = 360, 30.0
 _MEMORY_SHARE = 0.8

@@ -9,6 +9,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
 
 OPERATIONS_A_SECOND = 33e9  # of one nominal core
+USUAL_NEIGHBORS = 30
 _MOST_NEIGHBORS, _LARGEST_BLOCK = 960, 3000
 
 
@@ -52,12 +53,12 @@ class Costs:
         return int(32 * min(1.5 * self.members(neighbors), self.size) ** 2)
 
     def most_neighbors(self, job: Job, seconds: float, memory: float) -> int:
-        """So many fit into both, slopes and all. If none do, it is 30."""
+        """So many fit into both, slopes and all. If none do, it is the usual number."""
         ranks = job.runtime.grid.ranks
         whole = [self.size] if self.size <= _LARGEST_BLOCK else []
         fitting = (
             neighbors
-            for neighbors in [*whole, *range(_MOST_NEIGHBORS, 30, -5)]
+            for neighbors in [*whole, *range(_MOST_NEIGHBORS, USUAL_NEIGHBORS, -5)]
             if self.seconds(neighbors) <= seconds and self.bytes(neighbors, ranks, True) <= memory
         )
-        return next(fitting, 30)
+        return next(fitting, USUAL_NEIGHBORS)

@@ -14,6 +14,8 @@ from pyexageostat.arrays import Floats
 Objective = Callable[[Floats], float]
 # Its gradient and its information at a point of finite value, or None if they cannot be had.
 Derivatives = Callable[[Floats], tuple[Floats, Floats] | None]
+# By how much its values may fall short of what those promise, near the best point so far.
+Slack = Callable[[], float]
 
 
 @dataclass(frozen=True, eq=False)

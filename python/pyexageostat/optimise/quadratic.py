@@ -10,6 +10,7 @@ from pyexageostat.optimise.box import Box
 
 SETTLED = 2e-4  # a search ends when less log-likelihood than this is left to gain
 CLOSE = 5e-3  # a gain so small that the quadratic holds all along its step
+SLACK_SHARE = 0.04  # of an objective's slack: so little is not worth another step
 
 
 def is_maximum(expected: float, gained: float, enough: float = SETTLED) -> bool:

@@ -5,8 +5,15 @@ from itertools import pairwise
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum
-from pyexageostat.optimise.quadratic import SETTLED, best_step, definite, is_maximum, next_radius
+from pyexageostat.optimise.box import Box, Derivatives, Objective, Optimum, Slack
+from pyexageostat.optimise.quadratic import (
+    SETTLED,
+    SLACK_SHARE,
+    best_step,
+    definite,
+    is_maximum,
+    next_radius,
+)
 
 _MOST_ITERATIONS = 100
 _LEAST_RADIUS = 1e-7
@@ -14,7 +21,12 @@ _SHORT = 5.0  # standard errors: over a longer step the curvature changes too mu
 
 
 def fisher_scoring(
-    objective: Objective, derivatives: Derivatives, point: Floats, box: Box, enough: float = SETTLED
+    objective: Objective,
+    derivatives: Derivatives,
+    point: Floats,
+    box: Box,
+    enough: float = SETTLED,
+    slack: Slack = lambda: 0.0,
 ) -> Optimum:
     """Maximise from a point of finite value, until less than `enough` is left to gain.
 
@@ -30,7 +42,7 @@ def fisher_scoring(
         path = [*path[-len(point) :], (point, gradient)]
         curvature = _corrected(definite(information, box.scale), path)
         whole, left = best_step(gradient, curvature, point, box)
-        if left < enough:
+        if left < max(enough, SLACK_SHARE * slack()):
             return Optimum(point, value, curvature, True)
         while True:
             step, expected = whole, left
@@ -40,6 +52,8 @@ def fisher_scoring(
             radius = next_radius(radius, box.length(step), expected, gained)
             if gained > 0 and radius > _LEAST_RADIUS:
                 break
+            if left < slack():
+                return Optimum(point, value, curvature, True)
             if expected < SETTLED or radius <= _LEAST_RADIUS:
                 return Optimum(point, value, curvature, is_maximum(left, 0.0, enough))
         point, value = trial, reached

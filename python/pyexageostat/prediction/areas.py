@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.spatial import KDTree
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.noise import WHITE_SHARE
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.prediction.joint import WHITE_SHARE
+from pyexageostat.prediction.ensemble import Ensemble
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
+from pyexageostat.responses.mixture import averaged
 from pyexageostat.responses.sampled import SampledPrediction
 from pyexageostat.responses.transform import Transform
 
@@ -34,20 +35,26 @@ class Area:
     shares: Floats
 
 
-def predict_areas(posterior: Posterior, areas: Sequence[Area]) -> Prediction:
-    progress, count = posterior.plan.job.progress, len(posterior.deviations)
-    shape = posterior.problem.model.result_shape(len(areas))
-    if not areas or posterior.transform(areas[0].targets).is_linear:
-        found = np.empty((len(areas), 2, count))
-        for k, area in enumerate(areas):
-            progress.stage("predict: areas", k / len(areas))
-            found[k] = _kriged(posterior, area)
-        return Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape))
-    rng, neighbors = np.random.default_rng(0), KDTree(posterior.plan.points(posterior.plan.rows))
+def predict_areas(
+    ensembles: Sequence[Ensemble], areas: Sequence[Sequence[Area]], shape: tuple[int, ...]
+) -> Prediction:
+    """Each area is given once for each of the `ensembles`, whose fields multiply."""
+    first = next(iter(ensembles[0]))
+    progress, count = first.plan.job.progress, len(first.deviations)
+    if not areas or (len(ensembles) == 1 and first.transform(areas[0][0].targets).is_linear):
+        members = []
+        for posterior in ensembles[0]:
+            found = np.empty((len(areas), 2, count))
+            for k, (area, *_) in enumerate(areas):
+                progress.stage("predict: areas", k / len(areas))
+                found[k] = _kriged(posterior, area)
+            members.append(Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape)))
+        return averaged(members)
+    rng = np.random.default_rng(0)
     mean, draws = np.empty((len(areas), count)), np.empty((_DRAWS, len(areas), count))
-    for k, area in enumerate(areas):
+    for k, parts in enumerate(areas):
         progress.stage("predict: drawing areas", k / len(areas))
-        mean[k], draws[:, k] = _warped(posterior, neighbors, area, rng)
+        mean[k], draws[:, k] = _drawn(ensembles, parts, rng)
     with np.errstate(invalid="ignore"):
         variance = np.nan_to_num(np.mean((draws - mean) ** 2, axis=0), nan=np.inf, posinf=np.inf)
     ordered = np.sort(draws, axis=0).reshape(_DRAWS, *shape)
@@ -73,10 +80,28 @@ def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats)
     return float(max(left, 0) * posterior.deviations[variable] ** 2 + of_trend)
 
 
-def _warped(
-    posterior: Posterior, neighbors: KDTree, area: Area, rng: np.random.Generator
+def _drawn(
+    ensembles: Sequence[Ensemble], area: Sequence[Area], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Each variable's mean, and draws of its average over what would be measured in the area.
+    """Each variable's mean, and draws of its average over what would be measured in the area."""
+    whole = area[0].shares
+    points = np.sort(rng.permutation(len(whole))[:_MOST_POINTS])
+    shares, means, values = whole[points] / whole[points].sum(), np.ones(()), np.ones(())
+    for ensemble, own in zip(ensembles, area, strict=True):
+        pairs = -(-_DRAWS // (2 * len(ensemble)))
+        found = [_warped(posterior, own, points, pairs, rng) for posterior in ensemble]
+        means = means * np.mean([mean for mean, _ in found], axis=0)
+        drawn = np.concatenate([each for _, each in found])
+        values = values * (drawn if len(found) == 1 else rng.permutation(drawn)[:_DRAWS])
+    with np.errstate(invalid="ignore"):  # the points that were drawn have a mean of their own
+        offset = np.nan_to_num(whole @ means - shares @ means[points], posinf=0, neginf=0)
+        return whole @ means, values @ shares + offset
+
+
+def _warped(
+    posterior: Posterior, area: Area, points: Indices, pairs: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The mean at each point, and pairs of opposite draws of each variable at some `points`.
 
     The noise averages out, but under a warp it leaves its share of the mean.
     """
@@ -84,35 +109,34 @@ def _warped(
     kriged = posterior.krige(posterior.kriging, area.targets, np.arange(len(rows)), True)
     assert kriged.simple_variance is not None
     variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
-    noise, transform = posterior.noise.of(rows), posterior.transform(area.targets)
+    noise, transform = posterior.normal_noise(rows), posterior.transform(area.targets)
     means = transform.moments(kriged.mean, variance + noise)[0].reshape(-1, count)
     transform.warn_if_infinite(means)
 
-    points = np.sort(rng.permutation(len(area.shares))[:_MOST_POINTS])
-    shares = area.shares[points] / area.shares[points].sum()
-    draws = np.empty((_DRAWS, count))
+    shares, draws = (
+        area.shares[points] / area.shares[points].sum(),
+        np.empty((2 * pairs, count, len(points))),
+    )
     for k in range(count):
         of_average = _variance(posterior, area, k, kriged.loadings[k::count])
         own = count * points + k
-        joint = _near_covariance(posterior, neighbors, rows.take(own), kriged.simple_variance[own])
+        joint = _near_covariance(posterior, rows.take(own), kriged.simple_variance[own])
         root = np.hstack([_root(joint), kriged.loadings[own]])
         root = _with_average_variance(root, shares, of_average)
-        half = rng.standard_normal((_DRAWS // 2, root.shape[1])) @ root.T
+        half = rng.standard_normal((pairs, root.shape[1])) @ root.T
         z = kriged.mean[own] + np.vstack([half, -half])
         some = posterior.transform(Targets(rows.take(own), area.targets.covariates))
-        draws[:, k] = _over_noise(some, z, noise[own]) @ shares
-    mean = area.shares @ means
-    with np.errstate(invalid="ignore"):  # the points that were drawn have a mean of their own
-        return mean, draws + np.nan_to_num(mean - shares @ means[points], posinf=0, neginf=0)
+        draws[:, k] = _over_noise(some, z, noise[own])
+    return means, draws
 
 
-def _near_covariance(
-    posterior: Posterior, neighbors: KDTree, targets: Rows, variance: Floats
-) -> Floats:
+def _near_covariance(posterior: Posterior, targets: Rows, variance: Floats) -> Floats:
     """Of the errors of simple kriging: their own variances, and their correlation given the data
     nearest to them, so that the cost does not follow the number of data."""
     data, covariance = posterior.plan.rows, posterior.field.scaled(posterior.theta)
-    ranked = neighbors.query(posterior.plan.points(targets), min(_NEIGHBORS, len(data)))[1]
+    ranked = posterior.neighbors.query(posterior.plan.points(targets), min(_NEIGHBORS, len(data)))[
+        1
+    ]
     distinct, first = np.unique(ranked.T, return_index=True)
     near = data.take(distinct[np.argsort(first)[:_MOST_NEIGHBORS]])
     known, wanted = near.native(), targets.native()

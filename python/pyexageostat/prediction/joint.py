@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.noise import WHITE_SHARE
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.auto import Auto, for_draws
 from pyexageostat.methods.base import Method
@@ -12,15 +13,11 @@ from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.runtime.resources import require_memory
 
-# A smooth field at close targets is singular in double precision, so draws carry white noise with
-# this share of the variance.
-WHITE_SHARE = 1e-10
 
-
-def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Floats:
-    """Of the errors of simple kriging, plus the trend's."""
+def joint_moments(posterior: Posterior, targets: Targets, noise: bool) -> tuple[Floats, Floats]:
+    """The mean, and the covariance of the errors of simple kriging plus the trend's."""
     plan, rows, count = posterior.plan, targets.rows, len(targets.rows)
-    transform = posterior.transform(targets)
+    transform = posterior.transform(posterior.with_known_limits(targets))
     require_memory(
         8 * count * ((5 if transform.is_linear else 16) * count + 4 * len(plan.rows)),
         f"The joint covariance of {count:,} targets",
@@ -32,10 +29,13 @@ def joint_covariance(posterior: Posterior, targets: Targets, noise: bool) -> Flo
         joint = kriging.error_covariance(posterior.sigma, rows)
     deviations = posterior.deviations[rows.variable]
     joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
-    np.fill_diagonal(joint, np.maximum(np.diag(joint), 0) + noise * posterior.noise.of(rows))
+    latent = posterior.noise_law.added(
+        kriged.mean, np.maximum(np.diag(joint), 0), noise * posterior.noise.of(rows)
+    )
+    np.fill_diagonal(joint, (latent if transform.is_linear else latent._as_normal()).variance)
     joint = transform.covariance(kriged.mean, joint)
     transform.warn_if_infinite(np.diag(joint))
-    return joint
+    return transform.distribution(latent, False, is_quiet=True).mean, joint
 
 
 def conditional_draws(
@@ -61,14 +61,18 @@ def conditional_draws(
     field = _unconditional(posterior, method, both, size, rng)[position]
     noises = np.append(posterior.noise.of(plan.rows), noise * posterior.noise.of(rows))
     error_sizes = np.sqrt(noises) / posterior.deviations[both.variable[position]]
-    field += error_sizes[:, None] * rng.standard_normal(field.shape)
+    errors = [
+        rng.standard_normal((len(plan.rows), size)),
+        posterior.noise_law.draws(rng, (len(rows), size)),
+    ]
+    field += error_sizes[:, None] * np.vstack(errors)
     at_data, draws = np.split(field, [len(plan.rows)])
     draws *= posterior.deviations[rows.variable, None]
     kriging, scores = posterior.kriging_with(at_data), posterior.trend_scores(at_data)
     for block in target_blocks(plan, rows, "simulate: conditioning"):
         kriged = posterior.krige(kriging, targets, block, with_variance=False)
         draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
-    return posterior.transform(targets).draws(draws.T, rng)
+    return posterior.transform(posterior.with_known_limits(targets)).draws(draws.T, rng)
 
 
 def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:

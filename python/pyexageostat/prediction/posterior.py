@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.checks import refuse_rows
-from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.data.locations import Rows
+from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.kriging import Kriging, Sigma
+from pyexageostat.methods.solver import Solver
 from pyexageostat.prediction.targets import Targets, target_blocks
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.profile import OUTSIDE_SUPPORT
+from pyexageostat.responses.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
 
@@ -35,18 +37,17 @@ class Kriged:
 class Posterior:
     """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
 
-    def __init__(self, job: Job, problem: Problem, method: Method | Auto) -> None:
-        self.problem, self.field = problem, problem.field
-        self.theta, self._trend = problem.model.known_parameters(), problem.observations.trend
-        method = resolve(job, method, self.field, problem.observations.rows)
+    def __init__(self, likelihood: Likelihood, solver: Solver, solution: Solution) -> None:
+        problem = self.problem = likelihood.problem
+        self._solver, self._fitted, self.theta = solver, solution, solution.theta
+        self.field, self._trend = problem.field, problem.observations.trend
         self.deviations, self.noise = (
             self.field.deviations(self.theta),
             self.field.noise(self.theta),
         )
-        likelihood = Likelihood(job, method, problem)
-        self._solver, self._fitted = likelihood.solve(self.theta)
+        self.noise_law = problem.response.noise_law(self.theta)
         # The plan's rows get the error variances of the pseudo-values, where there are any.
-        self.plan, self._known = likelihood.plan, self.noise.of(likelihood.plan.rows)
+        self.plan = likelihood.plan
         if (errors := self._solver.rows.error_variance) is not self.plan.rows.error_variance:
             self.plan = self.plan.with_error_variance(errors)
         self.loglik = self._fitted.loglik
@@ -58,6 +59,20 @@ class Posterior:
         self._root = self._fitted.coefficient_root[inner, inner]
         design = likelihood.observations.design[:, inner]
         self._design = design / self.deviations[self.plan.rows.variable, None]
+
+    @classmethod
+    def of(cls, job: Job, problem: Problem, method: Method | Auto) -> Posterior:
+        method = resolve(job, method, problem.field, problem.observations.rows)
+        return cls.solved(Likelihood(job, method, problem))
+
+    @classmethod
+    def solved(cls, likelihood: Likelihood, start: Start | None = None) -> Posterior:
+        theta = likelihood.problem.model.known_parameters()
+        return cls(likelihood, *likelihood.solve(theta, None, likelihood.carried(start)))
+
+    @cached_property
+    def neighbors(self) -> KDTree:
+        return KDTree(self.plan.points(self.plan.rows))
 
     @property
     def sigma(self) -> Sigma:
@@ -72,17 +87,26 @@ class Posterior:
         return self._solver.kriging(np.column_stack([self._residuals, self._design, others]))
 
     def predict(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
-        rows, transform = targets.rows, self.transform(targets)
+        transform = self.transform(self.with_known_limits(targets))
         needs_variance = with_variance or not transform.is_linear  # the mean then depends on it
-        mean, variance = np.empty(len(rows)), bool(noise) * self.noise.of(rows)
-        for block in target_blocks(self.plan, rows, "predict: kriging"):
-            kriged = self.krige(self.kriging, targets, block, needs_variance)
+        mean, variance = self.field_at(targets, needs_variance)
+        latent = self.with_noise(mean, variance, bool(noise) * self.noise.of(targets.rows))
+        return transform.distribution(latent, bool(with_variance))
+
+    def field_at(self, targets: Targets, with_variance: bool) -> tuple[Floats, Floats]:
+        """Its mean and its variance, which is zero if it is not wanted."""
+        mean, variance = np.zeros((2, len(targets.rows)))
+        for block in target_blocks(self.plan, targets.rows, "predict: kriging"):
+            kriged = self.krige(self.kriging, targets, block, with_variance)
             mean[block] = kriged.mean
             if kriged.simple_variance is not None:
-                variance[block] += kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
-        shape = self.problem.model.result_shape(len(rows.locations))
-        latent = Prediction(mean.reshape(shape), variance.reshape(shape))
-        return transform.distribution(latent, bool(with_variance))
+                variance[block] = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
+        return mean, variance
+
+    def with_noise(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
+        """On the Gaussian scale, for every variable at some sites."""
+        shape = self.problem.model.result_shape(len(mean) // len(self.deviations))
+        return self.noise_law.added(*(each.reshape(shape) for each in (mean, variance, noise)))
 
     def krige(
         self, kriging: Kriging, targets: Targets, block: Indices, with_variance: bool
@@ -104,28 +128,63 @@ class Posterior:
         """What `Kriged.loadings` multiply in the universal kriging of these columns."""
         return self._root.T @ self._solver.solve(self._design).T @ columns
 
-    def left_out(self) -> tuple[Floats, Floats]:
-        """The mean and variance of each Gaussian value given all the others (Dubrule, 1983).
+    def left_out(self, is_rough: bool) -> tuple[Floats, Floats]:
+        """The mean and variance of the field at each row, given the others (Dubrule, 1983).
 
-        They are in the caller's order.
+        They are in the caller's order, and NaN where the others cannot estimate the trend.
         """
         solved = self._solver.solve(np.column_stack([self._residuals, self._design]))
-        precision, rows = self._solver.inverse_diagonal(), self.plan.rows
+        precision = self._solver.noise_slopes() if is_rough else self._solver.inverse_diagonal()
         left = precision - np.sum((solved[:, 1:] @ self._root) ** 2, axis=1)
-        refuse_rows(
-            "covariates",
-            "leave no other value to estimate the trend",
-            np.bincount(rows.site, left < 1e-10 * precision),
-            ", as when a level of a class has one row: merge it with another",
-        )
+        left[left < 1e-10 * precision] = np.nan
         values = self._residuals + self._design @ self._coefficients
+        rows = self.plan.rows
         deviations, (mean, variance) = self.deviations[rows.variable], np.empty((2, len(left)))
         mean[self.plan.order] = deviations * (values - solved[:, 0] / left)
-        of_pseudo_values = self.noise.of(rows) - self._known
-        variance[self.plan.order] = np.maximum(deviations**2 / left - of_pseudo_values, 0)
+        variance[self.plan.order] = np.maximum(deviations**2 / left - self.noise.of(rows), 0)
         return mean, variance
+
+    def with_known_limits(self, targets: Targets) -> Targets:
+        """Without noise, a target at the site of a censored value is surely beyond that limit.
+
+        A normal posterior cannot say so.
+        """
+        if self._limited is None:
+            return targets
+        sites, limits = self._limited
+        gap, nearest = sites.query(_places(targets.rows), distance_upper_bound=1e-100, p=np.inf)
+        if not (is_known := (gap == 0) & (self.noise.of(targets.rows) == 0)).any():
+            return targets
+        own = [-np.inf, np.inf] if targets.rows.limits is None else targets.rows.limits
+        own = np.where(is_known[:, None], limits[nearest * is_known], own)
+        return replace(targets, rows=replace(targets.rows, limits=own))
+
+    @cached_property
+    def _limited(self) -> tuple[KDTree, Floats] | None:
+        data, response = self.problem.observations, self.problem.response
+        own = response.is_censored(data.rows, data.values) & (self.noise.of(data.rows) == 0)
+        if not own.any():
+            return None
+        rows, values, ways = (
+            data.rows.take(np.flatnonzero(own)),
+            data.values[own],
+            np.array([-1, 1]),
+        )
+        is_limit = response.open_sides(rows, values)[:, None] == -ways
+        return KDTree(_places(rows)), np.where(is_limit, values[:, None], ways * np.inf)
+
+    def normal_noise(self, rows: Rows) -> Floats:
+        """The variance of the noise, as the moments of a warp take it."""
+        noise = self.noise.of(rows)
+        return self.noise_law.added(0 * noise, 0 * noise, noise)._as_normal()._deviation() ** 2
 
     def transform(self, targets: Targets) -> Transform:
         """From the Gaussian scale to the data's."""
         trend = self._trend.outer(targets.rows, targets.covariates, self._fitted.coefficients)
         return self.problem.response.transform(self.theta, targets.rows, trend)
+
+
+def _places(rows: Rows) -> Floats:
+    return np.column_stack(
+        [rows.locations.take(rows.site).comparable().coordinates(), rows.variable]
+    )

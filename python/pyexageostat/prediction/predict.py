@@ -8,7 +8,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predictive import Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import collective, computing
@@ -28,6 +28,7 @@ def predict(
     error_variance: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
+    censored: Table | None = None,
     noise: bool = True,
     variance: bool = True,
 ) -> Prediction:
@@ -39,12 +40,12 @@ def predict(
     - variance = C(0) − cᵀΣ⁻¹c + rᵀ(XᵀΣ⁻¹X)⁻¹r, where r = x − XᵀΣ⁻¹c.
 
     A multivariate model cokriges every variable. A warp kriges its latent field and transforms
-    the result; `TukeyGH` takes b as known. `Poisson` predicts the rate, `Binomial` the
-    probability, and `Censored` what would be recorded.
+    the result; `TukeyGH` takes b as known. Counts predict the rate or the probability,
+    `Censored` what would be recorded, and `Hurdle` the value with its chance of zero.
 
     Parameters
     ----------
-    model, locations, values, method, trend, covariates, error_variance, exposure, trials
+    model, locations, values, method, trend, covariates, error_variance, exposure, trials, censored
         As in `loglik`.
     targets : array_like
         Where to predict, with the columns of `locations`. A data frame gives them by name, in any
@@ -78,7 +79,9 @@ def predict(
         error_variance,
         exposure=exposure,
         trials=trials,
+        censored=censored,
     )
+    problem.model.known_parameters()
     wanted = Targets.beside(problem, targets, target_covariates)
     with computing("predict: factorising") as job:
-        return Posterior(job, problem, method).predict(wanted, noise, variance)
+        return Predictive(job, problem, method).predict(wanted, noise, variance)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar, NoReturn
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, ClassVar, NoReturn
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import AnyModel, Model
 from pyexageostat.covariances.parameters import Limits, Search, Theta
 from pyexageostat.data.locations import Locations, Rows
-from pyexageostat.data.observations import Observations
+from pyexageostat.data.observations import Observations, Source
+from pyexageostat.responses.distribution import Prediction
+from pyexageostat.responses.noise_law import NormalNoise
 from pyexageostat.responses.profile import Profile
 from pyexageostat.responses.transform import Transform
 
@@ -28,14 +31,18 @@ class Groups:
     parameters: int  # that each has to itself, apart from the trend
 
 
-@dataclass(frozen=True)
 class Response(Model):
     """Turns data into a Gaussian problem, and a Gaussian prediction into a distribution."""
 
-    latent: Model
+    if TYPE_CHECKING:
+
+        @property
+        def latent(self) -> Model:
+            """The model inside it, which is a subclass's first field."""
 
     size_name: ClassVar[str | None] = None  # the argument that gives each count's size
     can_be_warped: ClassVar[bool] = True
+    takes_limits: ClassVar[bool] = False  # whether rows may have censoring limits of their own
 
     @property
     @abstractmethod
@@ -53,6 +60,9 @@ class Response(Model):
     @abstractmethod
     def groups(self, rows: Rows) -> Groups: ...
 
+    def noise_law(self, theta: Theta) -> NormalNoise:
+        return NormalNoise()
+
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         """Refuse data, or REML, that this response cannot take."""
 
@@ -61,18 +71,22 @@ class Response(Model):
         if not isinstance(self.latent, Response):
             return self
         inner = self.latent.scaled_for(values)
-        return self if inner is self.latent else replace(self, latent=inner)
+        return self if inner is self.latent else self.with_latent(inner)
 
-    def recorded(self, values: Floats) -> Floats:
+    def recorded(self, rows: Rows, values: Floats) -> Floats:
         """The values, with those that say the same made equal."""
         return values
 
-    def is_censored(self, values: Floats) -> Flags:
-        return np.zeros(values.shape, bool)
+    def is_censored(self, rows: Rows, values: Floats) -> Flags:
+        return np.zeros(len(values), bool)
 
-    def is_approximated(self, values: Floats) -> Flags:
+    def is_approximated(self, rows: Rows, values: Floats) -> Flags:
         """Which values leave their Gaussian ones unknown."""
-        return self.is_censored(values)
+        return self.is_censored(rows, values)
+
+    def has_density(self, rows: Rows, values: Floats) -> Flags:
+        """Which values could not be repeated exactly by chance."""
+        return ~self.is_censored(rows, values)
 
     def rough_variances(self, rows: Rows, values: Floats) -> Floats | None:
         """Of what the values say about their Gaussian ones, if that is known to be inexact."""
@@ -92,12 +106,20 @@ class Response(Model):
         """The Gaussian values, with a finite guess for any that is approximated."""
         return self.transform(theta, rows, trend).inverse(values)
 
+    def stand_in(self, data: Observations, points: Floats) -> tuple[Model, Floats] | None:
+        """A cheaper model and values for it, whose maxima are near its own. `points` are by row."""
+        return None
+
     def searches(self) -> dict[str, Search]:
         """Where to look for the parameters that `linearised` depends on."""
         return {}
 
+    def law_searches(self) -> dict[str, Search]:
+        """Where to look for those of the values' law, given the Gaussian ones."""
+        return {}
+
     def first_guess(self) -> dict[str, float]:
-        """Numbers for those, with which to measure the data."""
+        """Numbers for those of `searches`, with which to measure the data."""
         return {}
 
     def profiled_limits(self) -> dict[str, Limits]:
@@ -113,6 +135,24 @@ class Response(Model):
     def has_expected_information(self) -> bool:
         """Whether that of the Gaussian field is that of all the free parameters."""
         return True
+
+    # A model of several `parts` says how the data are divided among them, and how they join.
+
+    def sources(self, source: Source) -> list[Source]:
+        return [source]
+
+    def targets(self, rows: Rows) -> list[Rows]:
+        return [rows]
+
+    def joined(self, predictions: Sequence[Prediction]) -> Prediction:
+        return predictions[0]
+
+    def joined_draws(self, draws: Sequence[Floats], rng: np.random.Generator | None) -> Floats:
+        return draws[0]
+
+    def joined_covariance(self, moments: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """From each part's mean and covariance."""
+        return moments[0][1]
 
     # The shape of the data is the latent model's.
 
@@ -134,7 +174,10 @@ class Response(Model):
 
     def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
         assert isinstance(self, Response)
-        return replace(self, **{"latent": self.latent.adapted(locations, variables)})
+        return self.with_latent(self.latent.adapted(locations, variables))
+
+    def with_latent(self: AnyModel, latent: Model) -> AnyModel:
+        return replace(self, **{fields(self)[0].name: latent})
 
     def check_locations(self, name: str, locations: Locations) -> None:
         self.latent.check_locations(name, locations)

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc, betaln, expit, log_expit, logit
+from scipy.special import betainc, betaln, expit, logit
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.responses.concave_law import ConcaveLaw
 from pyexageostat.responses.count_law import CountLaw
 from pyexageostat.responses.counts import Counts
 from pyexageostat.responses.transform import Transform
@@ -40,22 +43,29 @@ class LogisticTransform(Transform):
         return np.where(mean > 0, 1 - smaller, smaller), np.maximum(second - first**2, 0)
 
 
-@dataclass(frozen=True)
-class _BinomialLaw(CountLaw):
-    is_bounded: ClassVar[bool] = True
+def softplus(w: Floats) -> Floats:
+    """log(1 + eʷ)"""
+    return np.maximum(w, 0) + np.log1p(np.exp(-np.abs(w)))
 
-    def rate(self, rows: int) -> Transform:
+
+@dataclass(frozen=True, eq=False)
+class _BinomialLaw(ConcaveLaw):
+    @property
+    def is_bounded(self) -> bool:
+        return True
+
+    def rate(self, shape: tuple[int, ...]) -> Transform:
         return LogisticTransform()
 
     def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
-        return y * log_expit(w) + (n - y) * log_expit(-w)
+        return y * w - n * softplus(w)
 
     def log_constant(self, y: Floats, n: Floats) -> Floats:
         return -np.log1p(n) - betaln(y + 1, n - y + 1)
 
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats, Floats]:
+    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
         success, failure = expit(w), expit(-w)
-        return y * failure - (n - y) * success, n * success * failure, failure - success
+        return y * failure - (n - y) * success, n * success * failure
 
     def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats:
         return betainc(n - y, y + 1, expit(-w))
@@ -66,16 +76,13 @@ class _BinomialLaw(CountLaw):
     def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.binomial(n.astype(np.int64), rate), float)
 
-    def pooled_size(self, rate: Floats) -> Floats:
-        return 0.5 / np.minimum(rate, 1 - rate)
-
 
 @dataclass(frozen=True)
 class Binomial(Counts):
     """Successes with the probability 1 / (1 + exp(−w)), where w is the latent model plus the trend.
 
-    This is the model of Diggle, Tawn and Moyeed (1998). ℓ is Laplace's approximation, with all its
-    constants. Predictions are of the probability. ``trials`` is an argument of `fit`, `loglik`,
+    This is the model of Diggle, Tawn and Moyeed (1998). ℓ is by expectation propagation, with all
+    its constants. Predictions are of the probability. ``trials`` is an argument of `fit`, `loglik`,
     `predict` and `simulate`, and is 1 by default, for presence or absence.
 
     Parameters
@@ -85,5 +92,9 @@ class Binomial(Counts):
         cannot show: leave it at 0 for those.
     """
 
-    law: ClassVar[CountLaw] = _BinomialLaw()
+    latent: Model
+
     size_name: ClassVar[str | None] = "trials"
+
+    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+        return _BinomialLaw()

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
-from pyexageostat.covariances.parameters import Free, Limits, Search, Theta
-from pyexageostat.data.checks import real_number
+from pyexageostat.covariances.parameters import Free, Theta
+from pyexageostat.data.checks import real_number, refuse_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.responses.observed import Observed
 from pyexageostat.responses.profile import Profile
 from pyexageostat.responses.propagation import PropagationProfile
+from pyexageostat.responses.row_law import RowLaw, Tilted
 from pyexageostat.responses.transform import Transform
 
 
@@ -49,6 +52,31 @@ class ClipTransform(Transform):
         return self.upper
 
 
+class _BeyondLimits(RowLaw):
+    """The condition is on the noisy Gaussian value itself, so it needs no nugget."""
+
+    def __init__(self, sides: Floats) -> None:
+        self._sides = sides
+
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        score = self._sides * mean / np.sqrt(variance)
+        gap, lost, kept = _truncated(score)
+        slope = self._sides * lost / gap / np.sqrt(variance)
+        skewness = self._sides * np.minimum(lost / gap * (gap**2 - kept) / kept**1.5, 2)
+        return Tilted(log_ndtr(score), slope, lost / variance, kept, skewness)
+
+
+def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
+    """For N(score, 1) given that it is positive: its mean, and the variance lost and kept."""
+    with np.errstate(over="ignore"):
+        hazard = math.sqrt(2 / math.pi) / erfcx(-score / math.sqrt(2))
+    is_far = score < -100  # the differences would be all rounding error
+    tiny = 1 / np.where(is_far, score, 1.0) ** 2
+    mean = np.where(is_far, np.sqrt(tiny) * (1 - 2 * tiny), hazard + score)
+    lost = np.where(is_far, 1 - tiny * (1 - 6 * tiny), hazard * mean)
+    return mean, lost, np.where(is_far, tiny * (1 - 6 * tiny), 1 - lost)
+
+
 @dataclass(frozen=True)
 class Censored(Observed):
     """A value at or beyond a limit says only that: rain that is zero, or a reading below detection.
@@ -58,64 +86,86 @@ class Censored(Observed):
     lie beyond their limits; expectation propagation approximates that (Minka, 2001).
     Predictions are of what would be recorded, so ``cdf(lower)`` is the chance of that limit.
 
+    Where limits differ from row to row, ``censored=`` in `fit`, `loglik` and `predict` says which
+    values are their own limits. With no `lower` or `upper`, predictions are then of y itself.
+
     Parameters
     ----------
     latent : Model
         A Gaussian model, or a warp of one such as `Log`.
     lower, upper : float, optional
-        In the values' units. At least one is needed.
+        The limits that all rows share, in the values' units.
     """
 
+    latent: Model
     lower: float | None = None
     upper: float | None = None
 
+    takes_limits: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
-        if not isinstance(self.latent, Model) or not self.inner.can_be_warped:
-            raise ValueError(
-                f"latent must be a Gaussian model or a warp of one, not {self.latent!r}"
-            )
+        super().__post_init__()
         for name in ("lower", "upper"):
             if (limit := getattr(self, name)) is not None:
                 if not np.isfinite(limit := real_number(name, limit)):
                     raise ValueError(f"{name} must be finite, or None for no limit")
                 object.__setattr__(self, name, limit)
-        if self.lower is None and self.upper is None:
-            raise ValueError("Censored needs a limit: give lower, upper or both")
-        if not self._limits[0] < self._limits[1]:
+        if not self._shared[0] < self._shared[1]:
             raise ValueError(
                 f"lower must be below upper, but they are {self.lower} and {self.upper}"
             )
-        super().__post_init__()
 
     @property
-    def _limits(self) -> tuple[float, float]:
+    def _shared(self) -> tuple[float, float]:
         return (
             -np.inf if self.lower is None else self.lower,
             np.inf if self.upper is None else self.upper,
         )
 
-    def recorded(self, values: Floats) -> Floats:
-        return np.clip(values, *self._limits)
+    def _clip(self, rows: Rows) -> ClipTransform:
+        own = (
+            np.broadcast_to([-np.inf, np.inf], (len(rows), 2))
+            if rows.limits is None
+            else rows.limits
+        )
+        return ClipTransform(*np.clip(own, *self._shared).T)
+
+    def recorded(self, rows: Rows, values: Floats) -> Floats:
+        return self._clip(rows).forward(values)
 
     def open_sides(self, rows: Rows, values: Floats) -> Floats:
-        return 1.0 * (values >= self._limits[1]) - (values <= self._limits[0])
+        clip = self._clip(rows)
+        return 1.0 * (values >= clip.upper) - (values <= clip.lower)
 
-    def is_censored(self, values: Floats) -> Flags:
-        return (values <= self._limits[0]) | (values >= self._limits[1])
+    def is_censored(self, rows: Rows, values: Floats) -> Flags:
+        return self.open_sides(rows, values) != 0
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         super().check(rows, values, reml)
-        exact = np.flatnonzero(~self.is_censored(values))
-        self.inner.check(rows.take(exact), values[exact], reml)
+        if self.lower is None and self.upper is None and rows.limits is None:
+            raise ValueError(
+                "Censored needs a limit: give it lower or upper, or say in censored= which values "
+                "are their own limits"
+            )
+        clip, is_censored = self._clip(rows), self.is_censored(rows, values)
+        is_void = np.bincount(rows.site, clip.lower >= clip.upper)
+        refuse_rows(
+            "censored", "says nothing", is_void, ": a limit lies beyond the model's other one"
+        )
+        self.inner.check(rows.take(np.flatnonzero(~is_censored)), values[~is_censored], reml)
+        guess, warp = self.first_guess(), type(self.latent).__name__
+        cure = "Give it a shift, or use BoxCox with a positive power"
         for name, limit in (("lower", self.lower), ("upper", self.upper)):
             if limit is None:
                 continue
-            at = self.linearised(self.first_guess(), rows.take(slice(1)), np.array([limit]))
-            if not np.isfinite(at).all():
+            if not np.isfinite(
+                self.linearised(guess, rows.take(slice(1)), np.array([limit]))
+            ).all():
                 raise ValueError(
-                    f"{type(self.latent).__name__} never reaches {name}={limit:g}, so no value "
-                    "could be censored. Give it a shift, or use BoxCox with a positive power"
+                    f"{warp} never reaches {name}={limit:g}, so no value could be censored. {cure}"
                 )
+        is_lost = np.bincount(rows.site, ~np.isfinite(self.linearised(guess, rows, values)))
+        refuse_rows("values", f"has a limit that {warp} never reaches", is_lost, f". {cure}")
 
     def first_guess(self) -> dict[str, float]:
         """From the middle of each search: at a Box–Cox power of 0, a limit of 0 is out of reach."""
@@ -129,30 +179,15 @@ class Censored(Observed):
         return guess
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        latent, rows = self.inner.profile(observations, reml, runtime), observations.rows
-        sides = self.open_sides(rows, observations.values)
-        return PropagationProfile(latent, self.field, rows, sides) if sides.any() else latent
+        latent, rows = (
+            self.inner.profile(observations.with_free_level(), reml, runtime),
+            observations.rows,
+        )
+        if not (sides := self.open_sides(rows, observations.values)).any():
+            return latent
+        return PropagationProfile(latent, _BeyondLimits(sides[sides != 0]), self.field, rows)
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
-        limits = (np.broadcast_to(limit, len(rows)) for limit in self._limits)
-        return self.inner.transform(theta, rows, trend).then(ClipTransform(*limits))
-
-    # The rest is the latent model's.
-
-    def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
-        return self.inner.linearised(theta, rows, values)
-
-    def rough_inverse(
-        self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
-    ) -> Floats:
-        return self.inner.rough_inverse(theta, rows, values, trend)
-
-    def searches(self) -> dict[str, Search]:
-        return self.inner.searches()
-
-    def profiled_limits(self) -> dict[str, Limits]:
-        return self.inner.profiled_limits()
-
-    @property
-    def has_outer_trend(self) -> bool:
-        return self.inner.has_outer_trend
+        latent = self.inner.transform(theta, rows, trend)
+        is_free = self.lower is None and self.upper is None and rows.limits is None
+        return latent if is_free else latent.then(self._clip(rows))

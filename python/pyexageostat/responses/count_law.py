@@ -1,39 +1,44 @@
 """What the pipeline asks of the distribution of a count, given its Gaussian value."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.responses.row_law import Tilted
 from pyexageostat.responses.transform import Transform
 
+AnyLaw = TypeVar("AnyLaw", bound="CountLaw")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class CountLaw(ABC):
-    """y is the count, n its size (an exposure, or trials) and w the Gaussian value."""
+    """y is the count, n its size (an exposure, or trials) and w the Gaussian value.
 
-    is_bounded: ClassVar[bool]  # whether y ≤ n
+    Each field is a law, or a parameter with an entry for each row. Most laws are a `ConcaveLaw`.
+    """
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether y ≤ n."""
+        return False
 
     @abstractmethod
-    def rate(self, rows: int) -> Transform:
+    def rate(self, shape: tuple[int, ...]) -> Transform:
         """From w to the mean of y / n."""
 
     @abstractmethod
-    def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
-        """The part of log p(y | w) that depends on w."""
+    def tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
+        """For a normal w."""
 
     @abstractmethod
-    def log_constant(self, y: Floats, n: Floats) -> Floats:
-        """The rest."""
-
-    @abstractmethod
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats, Floats | float]:
-        """In w: that of log p; W, which is minus its curvature; and that of log W."""
-
-    @abstractmethod
-    def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats: ...
+    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
+        """For a normal w, and 0 ≤ y < any bound."""
 
     @abstractmethod
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -43,13 +48,16 @@ class CountLaw(ABC):
     def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats: ...
 
     @abstractmethod
-    def pooled_size(self, rate: Floats) -> Floats | float:
-        """A size that is worth about one observation, at this overall rate."""
-
     def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
-        """A finite guess at w: y / n, drawn a little towards its variable's overall rate."""
-        overall = ((np.bincount(variable, y) + 0.5) / (np.bincount(variable, n) + self.is_bounded))[
-            variable
-        ]
-        extra = self.pooled_size(overall)
-        return self.rate(len(y)).inverse((y + extra * overall) / (n + extra))
+        """A finite guess at w."""
+
+    def mapped(self: AnyLaw, change: Callable[[Floats], Floats]) -> AnyLaw:
+        """With each parameter changed, such as to some of its rows."""
+        own: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
+        changed = {
+            k: v.mapped(change) if isinstance(v, CountLaw) else change(v) for k, v in own.items()
+        }
+        return replace(self, **changed)
+
+    def take(self: AnyLaw, rows: Any) -> AnyLaw:
+        return self.mapped(lambda parameter: parameter[rows])

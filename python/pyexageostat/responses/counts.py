@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -16,24 +16,31 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.responses.count_law import CountLaw
 from pyexageostat.responses.count_prediction import CountTransform
-from pyexageostat.responses.laplace import LaplaceProfile
+from pyexageostat.responses.gaussian import Gaussian
 from pyexageostat.responses.observed import Observed
 from pyexageostat.responses.profile import Profile
+from pyexageostat.responses.propagation import PropagationProfile
+from pyexageostat.responses.row_law import RowLaw, Tilted
 from pyexageostat.responses.transform import Transform
 
 
-@dataclass(frozen=True)
 class Counts(Observed):
-    """Given the Gaussian values, the counts are independent and follow `law`."""
+    """Given the Gaussian values, the counts are independent and follow a `CountLaw`."""
 
-    law: ClassVar[CountLaw]
+    is_log_concave: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
+    @abstractmethod
+    def law_at(self, theta: Theta, rows: int) -> CountLaw: ...
+
+    def check_latent(self) -> None:
         if not isinstance(self.latent, Covariance):
             raise ValueError(
                 f"latent must be a Gaussian model such as Matern(), not {self.latent!r}"
             )
-        super().__post_init__()
+
+    def _any_law(self, rows: Rows) -> CountLaw:
+        """For what no parameter changes."""
+        return self.law_at(dict.fromkeys(self.parameters(), 0.0), len(rows))
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         super().check(rows, values, reml)
@@ -45,22 +52,25 @@ class Counts(Observed):
             ("is no whole number", values % 1 != 0),
         ):
             refuse_rows("values", complaint, np.bincount(rows.site, is_bad), advice)
-        if self.law.is_bounded:
+        if self._any_law(rows).is_bounded:
             is_bad = np.bincount(rows.site, values > _sizes(rows))
             refuse_rows("values", "has more successes than trials", is_bad, " (by default 1)")
 
-    def is_approximated(self, values: Floats) -> Flags:
+    def is_approximated(self, rows: Rows, values: Floats) -> Flags:
         return np.ones(len(values), bool)
 
+    def has_density(self, rows: Rows, values: Floats) -> Flags:
+        return np.zeros(len(values), bool)
+
     def rough_variances(self, rows: Rows, values: Floats) -> Floats:
-        failures = 1 / (_sizes(rows) - values + 0.5) if self.law.is_bounded else 0.0
+        failures = 1 / (_sizes(rows) - values + 0.5) if self._any_law(rows).is_bounded else 0.0
         return 1 / (values + 0.5) + failures
 
     def open_sides(self, rows: Rows, values: Floats) -> Floats:
-        return 1.0 * (self.law.is_bounded & (values == _sizes(rows))) - (values == 0)
+        return 1.0 * (self._any_law(rows).is_bounded & (values == _sizes(rows))) - (values == 0)
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
-        return self.law.rough_link(values, _sizes(rows), rows.variable)
+        return self._any_law(rows).rough_link(values, _sizes(rows), rows.variable)
 
     def rough_inverse(
         self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
@@ -68,13 +78,30 @@ class Counts(Observed):
         return self.linearised(theta, rows, values)
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        return LaplaceProfile(self.law, self.field, observations)
+        rows = observations.rows
+        rough = observations.with_values(self.linearised({}, rows, observations.values))
+        latent = Gaussian(self.field).profile(rough.with_free_level(), reml, runtime)
+        law = _Counted(self, observations.values, _sizes(rows), rough.values)
+        return PropagationProfile(latent, law, self.field, rows)
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
         """To the counts at rows that have sizes, and otherwise to the rate."""
-        if rows.sizes is None:
-            return self.law.rate(len(rows))
-        return CountTransform(self.law, rows.sizes)
+        law = self.law_at(theta, len(rows))
+        return law.rate((len(rows),)) if rows.sizes is None else CountTransform(law, rows.sizes)
+
+
+class _Counted(RowLaw):
+    def __init__(self, response: Counts, counts: Floats, sizes: Floats, origins: Floats) -> None:
+        self._response, self._counts, self._sizes, self._origins = response, counts, sizes, origins
+        self._names = sorted(response.parameters().keys() - response.field.parameters().keys())
+        self.is_log_concave = response.is_log_concave
+
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        law = self._response.law_at(theta, len(mean))
+        return law.tilted(self._counts, self._sizes, self._origins + mean, variance)
+
+    def parameters(self, theta: Theta) -> tuple[float, ...]:
+        return tuple(theta[name] for name in self._names)
 
 
 def _sizes(rows: Rows) -> Floats:

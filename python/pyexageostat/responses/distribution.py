@@ -27,6 +27,11 @@ class Prediction:
     mean: Floats
     variance: Floats | None
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the targets are counts."""
+        return False
+
     def quantile(self, q: ArrayLike) -> Floats:
         """The value below which each target falls with probability q: mean + σ·Φ⁻¹(q).
 
@@ -112,6 +117,14 @@ class Prediction:
 
     def _recorded(self, y: Floats) -> Floats:
         return y
+
+    def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
+        """Values on each side of a quantile. For counts, the first is strictly below it."""
+        return (found := self.quantile(level)), found
+
+    def _as_normal(self) -> Prediction:
+        """Of a latent one: what a warp takes its moments from."""
+        return self
 
     def _levels(self, q: ArrayLike) -> Floats:
         level = self._broadcastable("q", q)

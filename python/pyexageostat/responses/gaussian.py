@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.special import chdtri, ndtr
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
@@ -14,7 +16,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.profile import Profile, Profiled, Solution
+from pyexageostat.responses.profile import Profile, Profiled, Solution, Spread
 from pyexageostat.responses.transform import Identity, Transform
 
 
@@ -88,9 +90,29 @@ class _GaussianProfile(Profile):
         residuals = (data.residuals + offsets - data.design @ shift) / deviations[
             data.rows.variable
         ]
+        spread = partial(self._spread, theta, profiled, root)
+        coefficients = data.baseline + shift
         return Solution(
-            float(loglik), theta, data.baseline + shift, root, precision.storage, residuals
+            float(loglik), theta, coefficients, root, precision.storage, residuals, spread=spread
         )
+
+    def _spread(self, theta: Theta, profiled: Profiled, root: Floats) -> Spread:
+        """Under a flat prior on its logarithm, a variance is inverse χ²."""
+        variables = self._field.variables
+        freedom = np.maximum(self._counts - (not self._reml) * self._width // len(variables), 1)
+
+        def drawn(normals: Floats) -> Theta:
+            found, own = dict(theta), iter(normals)
+            for k, (name, _) in enumerate(variables):
+                if name in profiled:
+                    wanted = theta[name] * self._counts[k] / chdtri(freedom[k], ndtr(next(own)))
+                    growth = np.clip(wanted, *profiled[name][:2]) / theta[name]
+                    found |= {
+                        n: float(growth * theta[n]) for n in (name, *self._field.in_proportion(k))
+                    }
+            return found
+
+        return Spread(0.0 if self._reml else float(np.linalg.slogdet(root)[1]), drawn)
 
     def _best_variances(self, theta: Theta, profiled: Profiled, gram: Floats) -> dict[str, float]:
         """Maximise Σ n_k log a_k − ½ aᵀ·gram·a over a = 1/σ, one variable at a time.

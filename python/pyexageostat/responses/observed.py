@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import AnyModel
-from pyexageostat.covariances.parameters import Domain, Parameter, Theta
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Search, Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.gaussian import response_of
+from pyexageostat.responses.wrapper import Wrapper
 
 
-@dataclass(frozen=True)
-class Observed(Response):
-    """A way to observe a latent model, whose parameters are all that it has."""
+class Observed(Wrapper):
+    """A way to observe a latent model. A parameter of its own changes no Gaussian value."""
 
     can_be_warped: ClassVar[bool] = False
 
-    @property
-    def inner(self) -> Response:
-        return response_of(self.latent)
-
-    @property
-    def field(self) -> Covariance:
-        return self.inner.field
+    def check_latent(self) -> None:
+        if not isinstance(self.latent, Model) or not self.inner.can_be_warped:
+            raise ValueError(
+                f"latent must be a Gaussian model or a warp of one, not {self.latent!r}"
+            )
 
     @property
     def has_expected_information(self) -> bool:
@@ -38,15 +32,10 @@ class Observed(Response):
                 f"reml=True is not for {type(self).__name__}, whose values are not Gaussian"
             )
 
-    def groups(self, rows: Rows) -> Groups:
-        return self.inner.groups(rows)
+    def rough_inverse(
+        self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
+    ) -> Floats:
+        return self.inner.rough_inverse(theta, rows, values, trend)
 
-    def parameters(self) -> dict[str, Parameter]:
-        return self.latent.parameters()
-
-    def domain(self, name: str) -> Domain:
-        return self.latent.domain(name)
-
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        assert isinstance(self, Observed)
-        return replace(self, **{"latent": self.latent.with_parameters(theta)})
+    def law_searches(self) -> dict[str, Search]:
+        return self._own_searches() | self.inner.law_searches()

@@ -7,6 +7,9 @@ import numpy as np
 from scipy.special import gammaln, pdtr
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.responses.concave_law import ConcaveLaw
 from pyexageostat.responses.count_law import CountLaw
 from pyexageostat.responses.counts import Counts
 from pyexageostat.responses.log import LogTransform
@@ -15,12 +18,10 @@ from pyexageostat.responses.transform import Transform
 _LARGEST_MEAN = 1e18  # NumPy draws no larger count
 
 
-@dataclass(frozen=True)
-class _PoissonLaw(CountLaw):
-    is_bounded: ClassVar[bool] = False
-
-    def rate(self, rows: int) -> Transform:
-        return LogTransform(np.broadcast_to(0.0, rows))
+@dataclass(frozen=True, eq=False)
+class PoissonLaw(ConcaveLaw):
+    def rate(self, shape: tuple[int, ...]) -> Transform:
+        return LogTransform(np.broadcast_to(0.0, shape))
 
     @np.errstate(over="ignore")
     def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
@@ -29,9 +30,9 @@ class _PoissonLaw(CountLaw):
     def log_constant(self, y: Floats, n: Floats) -> Floats:
         return y * np.log(n) - gammaln(y + 1)
 
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats, float]:
+    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
         mean = n * np.exp(w)
-        return y - mean, mean, 1.0
+        return y - mean, mean
 
     @np.errstate(over="ignore")
     def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats:
@@ -48,17 +49,17 @@ class _PoissonLaw(CountLaw):
             )
         return rng.poisson(mean).astype(float)
 
-    def pooled_size(self, rate: Floats) -> Floats:
-        return 0.5 / rate
+
+_PoissonLaw = PoissonLaw  # the name in pickled predictions
 
 
 @dataclass(frozen=True)
 class Poisson(Counts):
     """Counts with the mean exposure · exp(w), where w is the latent model plus the trend.
 
-    This is the model of Diggle, Tawn and Moyeed (1998). ℓ is Laplace's approximation, with all its
-    constants. Predictions are of the rate exp(w), in counts for each unit of ``exposure``, which is
-    an argument of `fit`, `loglik`, `predict` and `simulate`, and is 1 by default.
+    This is the model of Diggle, Tawn and Moyeed (1998). ℓ is by expectation propagation, with all
+    its constants. Predictions are of the rate exp(w), in counts for each unit of ``exposure``,
+    which is an argument of `fit`, `loglik`, `predict` and `simulate`, and is 1 by default.
 
     Parameters
     ----------
@@ -66,5 +67,9 @@ class Poisson(Counts):
         The Gaussian model on the log scale. Its nugget is overdispersion.
     """
 
-    law: ClassVar[CountLaw] = _PoissonLaw()
+    latent: Model
+
     size_name: ClassVar[str | None] = "exposure"
+
+    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+        return PoissonLaw()

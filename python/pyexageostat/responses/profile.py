@@ -5,9 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.parameters import Limits, Theta
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Precision, Solver, Storage
@@ -23,6 +24,22 @@ NO_MAXIMUM = (
     "the marginal parameters have no maximum, as when many values are tied at one end",
     "Fix h above zero or the location, or model the ties apart",
 )
+
+
+class Purpose(Enum):
+    """What a solution is for, which says how closely a response that iterates must settle."""
+
+    FIRST_SEARCH = auto()
+    SEARCH = auto()
+    LOGLIK = auto()
+    PREDICTION = auto()
+
+
+class Spread(NamedTuple):
+    """How uncertain the trend and the parameters that are profiled out are, given the others."""
+
+    log_volume: float  # what integrating them out adds to ℓ, but for a constant
+    drawn: Callable[[Floats], Theta]  # θ, from a standard normal for each of those parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +58,11 @@ class Solution:
     profiled_errors: dict[str, float] = field(default_factory=dict)
     # Where that search ended. Only the profile that made it reads it, to start the next.
     inner: Any = None
-    # u, if a change of Σ moves a mode, and so adds uᵀΣ⁻¹·dΣ·Σ⁻¹·residuals to ℓ.
-    mode_weights: Floats | None = None
+    # What a θ nearby adds to each row's term of ℓ, beyond what it does through Σ.
+    law_changes: Callable[[Theta], Floats] | None = None
+    # By how much ℓ may fall short of what its slopes promise, where those are inexact.
+    slack: float = 0.0
+    spread: Callable[[], Spread] | None = None
 
     def plus(self, term: float) -> Solution:
         return replace(self, loglik=self.loglik + term)
@@ -55,6 +75,7 @@ class Profile(ABC):
     from which any inner search begins.
     """
 
+    label = ""  # tells its values in a checkpoint from those of an earlier approximation
     # A term that makes an approximate ℓ more accurate. It has no slopes.
     refinement: Callable[[Solver, Solution], float] | None = None
 
@@ -70,8 +91,12 @@ class Profile(ABC):
         """`offsets` are added to the Gaussian values of the rows that are approximated."""
 
     def solve(
-        self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, is_rough: bool
+        self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, purpose: Purpose
     ) -> tuple[Solver, Solution]:
-        """The solution and its Σ. With `is_rough`, only ℓ need be accurate."""
+        """The solution and its Σ."""
         solver = plan.solver(theta)
         return solver, self.evaluate(solver, theta, profiled, start)
+
+    def carried(self, solution: Solution, rows: Indices) -> Solution | None:
+        """As a start, if it is worth one: a solution for the same data, where ours are `rows`."""
+        return None

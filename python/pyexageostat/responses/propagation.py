@@ -1,154 +1,208 @@
-"""Expectation propagation for values that are only known to lie beyond a limit (Minka, 2001).
+"""The likelihood of values that are no function of the Gaussian ones, by expectation propagation.
 
-Each row's pseudo-value is set so that the posterior has the mean and variance that it would have
-with the true condition in its place. The condition is on the noisy Gaussian value itself, so it
-needs no nugget, which Laplace's approximation does.
+Each such row is replaced by a Gaussian pseudo-value with an error variance of its own, and these
+are iterated until they agree with the posterior that they give. Every step is the same Θ with a
+new R, and the last is what predictions krige from. It is exact for independent rows.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.solver import Precision, Solver
-from pyexageostat.optimise.anderson import Anderson
-from pyexageostat.responses.approximation import ApproximateProfile, Iteration
-from pyexageostat.responses.profile import Profile, Profiled, Solution
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.solver import Independent, Precision, Solver
+from pyexageostat.responses.profile import Profile, Profiled, Purpose, Solution
+from pyexageostat.responses.pseudo_values import Cavities, PseudoValues
+from pyexageostat.responses.row_law import RowLaw, Tilted
 
-_LEAST_PRECISION = 1e-9  # of the field's: a row that is sure to be beyond its limit says nothing
-_DAMPING = 0.7  # all rows move at once, and neighbours would overshoot together
-_NEAR = 0.05  # the mean divergence of a row, below which the steps are nearly linear
-_MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each censored row
+_MOST_STEPS = 200
+_ROUNDING = 1e-4  # a method's own error can keep this much of ℓ from settling
+_PATIENCE = 3  # steps without progress, below that
+_SIDE_STEP = 0.25
+_MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each row that is approximated
+
+AnyPrecision = TypeVar("AnyPrecision", bound=Precision)
 
 
-class PropagationProfile(ApproximateProfile):
-    """`latent` is the profile of the values with the limits in place of the censored ones.
+@dataclass(frozen=True, eq=False)
+class _End:
+    """Where an iteration ended."""
 
-    `sides` is −1 or 1 for a row that lies below or above its limit, and 0 for any other.
-    """
+    cavities: Cavities
+    latent: Solution | None = None
+    highest: float = -math.inf  # ℓ, of this solution and of those that it started from
+    tilted: Tilted | None = None
+    # −Σ⁻¹ times these two of a pair of rows is its posterior correlation.
+    to_correlation: Floats | None = None
 
-    def __init__(self, latent: Profile, field: Covariance, rows: Rows, sides: Floats) -> None:
-        super().__init__(field, rows)
-        self.latent, self.censored = latent, np.flatnonzero(sides)
-        self.sides = sides[self.censored]
-        if len(rows) * len(self.censored) <= _MOST_REFINED_ENTRIES:
+
+class PropagationProfile(Profile):
+    """`latent` is the profile of the values from which the `law` counts the Gaussian ones."""
+
+    label = " by propagation"
+
+    def __init__(self, latent: Profile, law: RowLaw, field: Covariance, rows: Rows) -> None:
+        self._latent, self._law, self._field, self._rows = latent, law, field, rows
+        self._own: Indices = np.flatnonzero(~rows.exact())
+        if law.is_log_concave and len(rows) * len(self._own) <= _MOST_REFINED_ENTRIES:
             self.refinement = self._skewness_term
 
+    def solve(
+        self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, purpose: Purpose
+    ) -> tuple[Solver, Solution]:
+        try:
+            return self._settle(self._solvers(plan, theta), theta, profiled, start, purpose)
+        except NotPositiveDefiniteError:
+            if start is None:
+                raise
+        # Whether θ has a likelihood must not depend on the start.
+        return self.solve(plan, theta, profiled, None, purpose)
+
+    def evaluate(
+        self,
+        precision: Precision,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
+        assert isinstance(precision, Independent)  # any other Σ comes from `solve`
+        units = self._field.field_variances(theta)[self._rows.variable]
+        how = theta, profiled, start, Purpose.FIRST_SEARCH
+        return self._settle(lambda more: precision.plus(more / units), *how)[1]
+
+    def carried(self, solution: Solution, rows: Indices) -> Solution:
+        ranks = np.argsort(np.argsort(rows[self._own]))
+        cavities = Cavities(*(each[ranks] for each in solution.inner.cavities))
+        return replace(solution, inner=_End(cavities, solution.inner.latent))
+
+    def _solvers(self, plan: Plan, theta: Theta) -> Callable[[Floats], Solver]:
+        known = 0.0 if self._rows.error_variance is None else self._rows.error_variance
+        renew: Callable[[Floats], Solver] | None = None
+
+        def build(variances: Floats) -> Solver:
+            nonlocal renew
+            noise = known + variances
+            solver = renew(noise) if renew else plan.with_error_variance(noise).solver(theta)
+            renew = solver.renewal()
+            return solver
+
+        return build
+
+    def _settle(
+        self,
+        build: Callable[[Floats], AnyPrecision],
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None,
+        purpose: Purpose,
+    ) -> tuple[AnyPrecision, Solution]:
+        """`build` takes what to add to each row's error variance."""
+        law, rough = self._law, self._rows.rough_variance
+        variances = self._field.field_variances(theta)[self._rows.variable[self._own]]
+        usual = variances if rough is None else np.maximum(variances, rough[self._own])
+        end = start.inner if start else _End(Cavities(0 * usual, variances))
+        pseudo = PseudoValues(
+            end.cavities, law.tilted(theta, *end.cavities), usual, law.is_log_concave
+        )
+        replaced, highest, least, idle = law.replaced_noise(theta), end.highest, math.inf, 0
+        for _ in range(_MOST_STEPS):
+            precision = build(self._on_all_rows(pseudo.variances - replaced))
+            offsets = self._on_all_rows(pseudo.values)
+            latent = self._latent.evaluate(precision, theta, profiled, end.latent, offsets)
+            if not math.isfinite(latent.loglik):  # outside a warp's support
+                return precision, replace(latent, inner=end)
+            if (found := self._with_true_laws(latent, precision, pseudo, highest)) is None:
+                break
+            if math.isnan(left := pseudo.advance((end := found.inner).cavities, end.tilted)):
+                break
+            least, idle = (left, 0) if left < 0.8 * least else (least, idle + 1)
+            is_stuck = idle >= _PATIENCE * (1 if left < _ROUNDING else 3)
+            tolerance = self._tolerance(purpose, found.slack, highest - found.loglik)
+            if left < max(tolerance, is_stuck * max(_ROUNDING, found.slack)):
+                return precision, found
+            del precision  # two may not fit in memory
+        raise NotPositiveDefiniteError(
+            f"the approximation of the likelihood did not settle for "
+            f"{self._field.with_parameters(theta)}. Lower the variance or the smoothness, or add a "
+            "nugget"
+        )
+
+    def _with_true_laws(
+        self, latent: Solution, precision: Precision, pseudo: PseudoValues, highest: float
+    ) -> Solution | None:
+        """From that of the pseudo-values: each gives its term of ℓ back, for that of its law."""
+        own, theta = self._own, latent.theta
+        deviations = self._field.deviations(theta)[self._rows.variable[own]]
+        solved = precision.solve(latent.residuals[:, None])[own, 0] / deviations
+        if not np.all((inverse := precision.noise_slopes()[own] / deviations**2) > 0):
+            return None
+        cavities = pseudo.cavities(solved, inverse)
+        tilted = self._law.tilted(theta, *cavities)
+        stood_for = (np.log(2 * np.pi / inverse) + solved**2 / inverse) / 2
+        loglik = latent.loglik + float(np.sum(tilted.log_mass + stood_for))
+        to_correlation = pseudo.variances / np.sqrt(pseudo.posterior_variances(cavities))
+        return replace(
+            latent,
+            loglik=loglik,
+            inner=_End(cavities, latent, max(highest, loglik), tilted, to_correlation / deviations),
+            law_changes=partial(self._law_changes, theta, cavities, tilted.log_mass),
+            slack=0.0 if self._law.is_log_concave else _slack(tilted.curvature * cavities.variance),
+        )
+
+    def _tolerance(self, purpose: Purpose, slack: float, shortfall: float) -> float:
+        """Predictions are off by about the root of what is left, and ℓ by that itself."""
+        size = len(self._rows)
+        usual = min(max(1e-9 * size, 1e-7), 1e-4)
+        return {
+            Purpose.FIRST_SEARCH: max(0.01, slack / 10, shortfall / 30),
+            Purpose.SEARCH: max(usual, slack / 50),
+            Purpose.LOGLIK: usual,
+            Purpose.PREDICTION: 1e-13 + 1e-18 * size**2,
+        }[purpose]
+
+    def _on_all_rows(self, of_own: Floats) -> Floats:
+        whole = np.zeros(len(self._rows))
+        whole[self._own] = of_own
+        return whole
+
+    def _law_changes(self, theta: Theta, at: Cavities, log_mass: Floats, moved: Theta) -> Floats:
+        """Noise that the law replaces is still in Σ's slopes, so the cavity gives it back."""
+        law = self._law
+        if law.parameters(moved) == law.parameters(theta):
+            return np.zeros_like(log_mass)
+        variance = at.variance + law.replaced_noise(theta) - law.replaced_noise(moved)
+        return law.tilted(moved, at.mean, variance).log_mass - log_mass
+
     def _skewness_term(self, solver: Solver, solution: Solution) -> float:
-        """Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of censored rows (Opper, Paquet and Winther, 2013).
+        """Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of rows (Opper, Paquet and Winther, 2013).
 
         γ is a row's skewness, which its pseudo-value cannot have, and ρ the posterior correlation.
         """
-        end: _End = solution.inner
-        units = np.zeros((len(self.rows), len(self.censored)))
-        units[self.censored, np.arange(len(self.censored))] = 1
-        cubes = (solver.solve(units)[self.censored] * np.outer(*[end.to_correlation] * 2)) ** 3
-        signed = self.sides * end.skewness
-        return -float(signed @ np.triu(cubes, 1) @ signed) / 6
-
-    def iteration(self, theta: Theta, profiled: Profiled, start: Solution | None) -> Iteration:
-        return _Propagation(self, theta, profiled, start.inner if start else None)
+        end = solution.inner
+        units = np.zeros((len(self._rows), len(self._own)))
+        units[self._own, np.arange(len(self._own))] = 1
+        cubes = (solver.solve(units)[self._own] * np.outer(*[end.to_correlation] * 2)) ** 3
+        return -float(end.tilted.skewness @ np.triu(cubes, 1) @ end.tilted.skewness) / 6
 
 
-class _End(NamedTuple):
-    """Where an iteration ended."""
+def _slack(shares: Floats) -> float:
+    """`shares` are those of their cavities' variances that the rows would take away.
 
-    natural: Floats
-    latent: Solution | None
-    to_correlation: Floats  # −Σ⁻¹ times these two of a pair of rows is its posterior correlation
-    skewness: Floats
-
-
-class _Propagation(Iteration):
-    """`natural` holds each pseudo-value's precision, and that times its distance past the limit.
-
-    They are in Σ's units, in which they change little with θ.
+    Where one is negative the precision is bounded, and Σ's slopes leave out how ℓ follows that
+    cavity's variance. Along the logarithm of them all, the slope lacks half the sum of those
+    shares. A row that changes sides makes a small step in ℓ too.
     """
-
-    def __init__(
-        self, profile: PropagationProfile, theta: Theta, profiled: Profiled, start: _End | None
-    ) -> None:
-        self._profile, self._theta, self._profiled = profile, theta, profiled
-        self._deviations = profile.field.deviations(theta)[profile.rows.variable]
-        self._mixer, self._damping, self._before = Anderson(depth=6), _DAMPING, math.inf
-        self._latent = start.latent if start else None
-        self._to_correlation, self._skewness = np.zeros((2, len(profile.censored)))
-        self._set(start.natural if start else np.ones((2, len(profile.censored))))
-
-    def solution(self) -> Solution:
-        end = _End(self.natural, self._latent, self._to_correlation, self._skewness)
-        return replace(self._found, inner=end)
-
-    def _set(self, natural: Floats) -> None:
-        self.natural: Floats = np.array([np.maximum(natural[0], _LEAST_PRECISION), natural[1]])
-        self.variances = self._on_all_rows(1 / self.natural[0]) * self._deviations**2
-
-    def _on_all_rows(self, of_censored: Floats) -> Floats:
-        whole = np.zeros(len(self._deviations))
-        whole[self._profile.censored] = of_censored
-        return whole
-
-    def advance(self, precision: Precision) -> float:
-        profile, own = self._profile, self._profile.censored
-        past = self.natural[1] / self.natural[0]
-        offsets = self._on_all_rows(profile.sides * past)
-        self._latent = self._found = found = profile.latent.evaluate(
-            precision, self._theta, self._profiled, self._latent, offsets * self._deviations
-        )
-        if not math.isfinite(found.loglik):  # outside a warp's support
-            return 0.0
-        solved = profile.sides * precision.solve(found.residuals[:, None])[own, 0]
-        inverse = precision.noise_slopes()[own]
-        if not np.all(inverse > 0):
-            return math.nan
-        # The cavity: each row's law given all the others.
-        mean = past - solved / inverse
-        variance = np.maximum(1 / inverse - 1 / self.natural[0], 1e-14 / inverse)
-        score = mean / np.sqrt(variance)
-        stood_for = np.log(2 * np.pi * self._deviations[own] ** 2 / inverse) + solved**2 / inverse
-        self._found = found.plus(float(np.sum(log_ndtr(score) + stood_for / 2)))
-
-        gap, share, kept = _truncated(score)
-        wanted = np.maximum(share / (kept * variance), _LEAST_PRECISION)
-        step = np.array([wanted, wanted * (mean + np.sqrt(variance) / gap)]) - self.natural
-        left = variance / (1 + variance * self.natural[0])  # the posterior's
-        centre = left * (mean / variance + self.natural[1])
-        divergence = float(
-            np.sum((left * step[0]) ** 2 / 4 + left * (step[1] - centre * step[0]) ** 2 / 2)
-        )
-        self._to_correlation = 1 / (self.natural[0] * np.sqrt(left))
-        self._skewness = np.minimum(share / gap * (gap**2 - kept) / kept**1.5, 2)
-        self._move(step, np.array([left, np.sqrt(left)]), divergence)
-        return divergence
-
-    def _move(self, step: Floats, weights: Floats, divergence: float) -> None:
-        if divergence > 2 * self._before:
-            self._mixer.forget()
-            self._damping = max(self._damping * 0.8, 0.2)
-        if divergence > _NEAR * step.shape[1]:
-            self._mixer.forget()
-        self._before, damped = divergence, self.natural + self._damping * step
-        mixed = self._mixer.mix(
-            self.natural.ravel(), self._damping * step.ravel(), weights.ravel()
-        ).reshape(step.shape)
-        # A precision near zero cannot be extrapolated.
-        self._set(np.where(mixed[0] > damped[0] / 4, mixed, damped))
-
-
-def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
-    """For N(score, 1) given that it is positive: its mean, and the variance lost and kept."""
-    with np.errstate(over="ignore"):
-        hazard = math.sqrt(2 / math.pi) / erfcx(-score / math.sqrt(2))
-    is_far = score < -100  # the differences would be all rounding error
-    tiny = 1 / np.where(is_far, score, 1.0) ** 2
-    mean = np.where(is_far, np.sqrt(tiny) * (1 - 2 * tiny), hazard + score)
-    lost = np.where(is_far, 1 - tiny * (1 - 6 * tiny), hazard * mean)
-    return mean, lost, np.where(is_far, tiny * (1 - 6 * tiny), 1 - lost)
+    lacking, information = np.minimum(shares, 0).sum() / 2, np.sum(shares**2) / 2
+    return float(_SIDE_STEP * min(-10 * lacking, 1) + 2 * lacking**2 / (information + 1))

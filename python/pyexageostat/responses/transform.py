@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.errors import warn
-from pyexageostat.responses import quadrature
+from pyexageostat.responses import from_cdf, quadrature
 from pyexageostat.responses.distribution import Prediction
 
 
@@ -73,12 +73,15 @@ class Transform(ABC):
     def then(self, outer: Transform) -> Transform:
         return Chain(self, outer)
 
-    def distribution(self, latent: Prediction, with_variance: bool) -> Prediction:
-        """That of y, in the shape of the normal `latent` one."""
-        assert latent.variance is not None
-        shaped = self.reshaped(latent.mean.shape)
-        mean, variance = shaped.moments(latent.mean, latent.variance)
-        self.warn_if_infinite(variance if with_variance else mean)
+    def distribution(
+        self, latent: Prediction, with_variance: bool, is_quiet: bool = False
+    ) -> Prediction:
+        """That of y, in the shape of the `latent` one."""
+        normal, shaped = latent._as_normal(), self.reshaped(latent.mean.shape)
+        assert normal.variance is not None
+        mean, variance = shaped.moments(normal.mean, normal.variance)
+        if not is_quiet:
+            self.warn_if_infinite(variance if with_variance else mean)
         return TransformedPrediction(mean, variance if with_variance else None, latent, shaped)
 
     def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
@@ -114,13 +117,18 @@ class Identity(Transform):
     def log_slope(self, y: Floats) -> Floats:
         return np.zeros_like(y)
 
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return mean, variance
+
     def covariance(self, mean: Floats, covariance: Floats) -> Floats:
         return covariance
 
     def then(self, outer: Transform) -> Transform:
         return outer
 
-    def distribution(self, latent: Prediction, with_variance: bool) -> Prediction:
+    def distribution(
+        self, latent: Prediction, with_variance: bool, is_quiet: bool = False
+    ) -> Prediction:
         return latent if with_variance else Prediction(latent.mean, None)
 
 
@@ -156,7 +164,7 @@ class Chain(Transform):
 
 @dataclass(frozen=True, eq=False)
 class TransformedPrediction(Prediction):
-    """A prediction on the data's scale, from a normal `latent` one.
+    """A prediction on the data's scale, from a `latent` one that is normal but for `Robust`.
 
     `mean` is the mean, and ``quantile(0.5)`` the median. A moment that does not exist is infinite.
     """
@@ -177,6 +185,8 @@ class TransformedPrediction(Prediction):
 
         It is infinite where a warp sends more than 3·10⁻⁵ of the probability to infinity.
         """
+        if self.latent._as_normal() is not self.latent:
+            return from_cdf.integrated_crps(self, self._broadcastable("y", y))
         y, mean, deviation = self._broadcastable("y", y), self.latent.mean, self.latent._deviation()
         curve, (floor, ceiling) = self.transform.standardised(mean, deviation**2)
         pole = _score(self.transform.inverse(np.full_like(mean, np.inf)), mean, deviation)
@@ -193,6 +203,10 @@ class TransformedPrediction(Prediction):
                     error = y - curve(t)
                     total += weight * np.where(error < 0, -ndtr(-t), ndtr(t)) * error
         return np.where(pole < 4, np.inf, 2 * total)
+
+    def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
+        low, high = self.latent._bracket(level)
+        return self.transform.forward(low), self.transform.forward(high)
 
     def _recorded(self, y: Floats) -> Floats:
         return self.transform.recorded(y)

@@ -246,4 +246,5 @@ class _TukeyProfile(Profile):
             found.is_settled,
             {name: errors[name] for name in profiled},
             inner=found.point if found.is_settled else before,
+            spread=partial(marginals.spread, found, theta),
         )

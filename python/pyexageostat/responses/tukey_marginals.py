@@ -13,15 +13,17 @@ from scipy.sparse import csr_array
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.covariances.parameters import Limits
+from pyexageostat.covariances.parameters import Limits, Theta
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
-from pyexageostat.optimise.quadratic import best_step
+from pyexageostat.optimise.quadratic import best_step, definite
+from pyexageostat.responses.profile import Spread
 
 _SETTLED = 1e-8  # log-likelihood left to gain
 _MOST_ITERATIONS = 100
+_PRIOR_PRECISIONS = (0.0, 0.0, 0.5**-2, 0.15**-2)  # of the location, the log scale, g and h
 _SMALLEST_SCALE = 1e-8  # of the values' spread: ties can draw the scale to zero
 
 
@@ -156,13 +158,17 @@ class Marginals:
             trial = attempt(self._moved(trial.point, step[self._free]))
         return trial
 
-    def _try(
-        self, precision: Precision, deviation: float, offsets: Floats | float, point: Floats
-    ) -> _Trial:
+    def _terms(self, point: Floats) -> tuple[Floats, Floats]:
+        """The `shapes` and the `terms` of a trial."""
         table, trend = point[: len(self._names)].reshape(-1, 4), point[len(self._names) :]
         shapes = np.column_stack([np.exp(table[:, 1]), table[:, 2:]])[self._slot]
         standard = (self._y - table[self._slot, 0] - self._design @ trend) / shapes[:, 0]
-        terms = _core.tukey_terms(self._runtime, np.column_stack([standard, shapes]))
+        return shapes, _core.tukey_terms(self._runtime, np.column_stack([standard, shapes]))
+
+    def _try(
+        self, precision: Precision, deviation: float, offsets: Floats | float, point: Floats
+    ) -> _Trial:
+        shapes, terms = self._terms(point)
         if not np.isfinite(terms).all():
             return _Trial(-math.inf, point, shapes, terms, terms[:, :1])
         terms[~self._is_exact, 1] = terms[~self._is_exact, 6:] = 0
@@ -217,3 +223,23 @@ class Marginals:
         errors = standard_errors(to_natural[:size, self._free], root, is_unknown)
         named = dict(zip(self._names, errors.tolist(), strict=True))
         return named, to_natural[size:, self._free] @ root
+
+    def spread(self, at: MarginalMaximum, theta: Theta) -> Spread:
+        """By Laplace's approximation, with weak priors that keep g and h within reason."""
+        prior = np.zeros(len(at.point))
+        prior[: len(self._names)] = np.tile(_PRIOR_PRECISIONS, len(self._names) // 4)
+        curvature = at.curvature + np.diag(prior[self._free])
+        root = np.linalg.cholesky(
+            np.linalg.inv(
+                definite(curvature, self._box.scale) if prior[self._free].size else curvature
+            )
+        )
+
+        def drawn(normals: Floats) -> Theta:
+            here, step = at.point[self._free], root @ normals[: len(root)]
+            step = 2 * self._box.clip(here + step) - 2 * here - step  # reflected at a bound
+            points = [self._moved(at.point, share * step) for share in (1, 0.5, 0.2, 0)]
+            inside = next(point for point in points if np.isfinite(self._terms(point)[1]).all())
+            return {**theta, **self.estimates(inside)[0]}
+
+        return Spread(float(np.log(np.diag(root)).sum()), drawn)

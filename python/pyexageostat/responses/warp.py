@@ -2,79 +2,49 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import AnyModel, Model
-from pyexageostat.covariances.parameters import Domain, Free, Limits, Parameter, Search, Theta
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Free, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.solver import Precision
-from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.gaussian import response_of
+from pyexageostat.responses.base import Response
 from pyexageostat.responses.profile import Profile, Profiled, Solution
 from pyexageostat.responses.transform import Transform
+from pyexageostat.responses.wrapper import Wrapper
 
 
 @dataclass(frozen=True)
-class Warp(Response):
+class Warp(Wrapper):
     """A warped Gaussian process (Snelson, Rasmussen and Ghahramani, 2004).
 
-    A subclass has a field and a domain for each parameter, and names the `Transform` that takes
-    them. `own_searches` says where to look for those that can be estimated.
+    A subclass names the `Transform` that takes its parameters.
     """
 
-    transform_type: ClassVar[type[Transform]]
-    own_searches: ClassVar[dict[str, Search]] = {}
+    latent: Model
 
-    def __post_init__(self) -> None:
+    transform_type: ClassVar[type[Transform]]
+
+    def check_latent(self) -> None:
         if not isinstance(self.latent, Model):
             raise ValueError(f"latent must be a model such as Matern(), not {self.latent!r}")
         if not self.inner.can_be_warped:
+            name = type(self.latent).__name__
             raise ValueError(
-                f"{type(self.latent).__name__} cannot be warped. Censored takes a warp inside it, "
-                "as in Censored(Log(Matern()), lower=0.1)"
+                f"{name} cannot be warped. Censored, Robust and Hurdle take a warp inside them, as "
+                "in Censored(Log(Matern()), lower=0.1)"
             )
-        super().__post_init__()
-        for name in self.domains.keys() - self.own_searches.keys():
-            if not isinstance(getattr(self, name), float):
-                raise ValueError(f"{name} must be a number: it cannot be estimated")
 
     def check_support(self, rows: Rows, values: Floats) -> None:
         """Refuse values that the warp cannot give."""
-
-    @property
-    def inner(self) -> Response:
-        return response_of(self.latent)
-
-    @property
-    def names(self) -> dict[str, str]:
-        """Each parameter's name in `theta`. One that the latent model has too gets a prefix."""
-        taken, names = self.latent.parameters(), {name: name for name in self.domains}
-        for name in names:
-            while names[name] in taken:
-                names[name] = f"{type(self).__name__.lower()}_{names[name]}"
-        return names
-
-    def parameters(self) -> dict[str, Parameter]:
-        own = {key: getattr(self, name) for name, key in self.names.items()}
-        return self.latent.parameters() | own
-
-    def domain(self, name: str) -> Domain:
-        own = {key: self.domains[field] for field, key in self.names.items()}
-        return own.get(name) or self.latent.domain(name)
-
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        assert isinstance(self, Warp)
-        own: dict[str, Any] = {name: theta[key] for name, key in self.names.items()}
-        return replace(self, **own | {"latent": self.latent.with_parameters(theta)})
 
     def own_transform(self, theta: Theta, rows: Rows) -> Transform:
         """From the latent model's values to the data's."""
@@ -103,8 +73,7 @@ class Warp(Response):
         return self  # a warp inside it does not see these values
 
     def searches(self) -> dict[str, Search]:
-        own = {self.names[name]: search for name, search in self.own_searches.items()}
-        return own | self.inner.searches()
+        return self._own_searches() | self.inner.searches()
 
     def first_guess(self) -> dict[str, float]:
         guess = self.inner.first_guess()
@@ -120,22 +89,6 @@ class Warp(Response):
     @property
     def has_expected_information(self) -> bool:
         return not self._free() and self.inner.has_expected_information
-
-    # The rest is the latent model's.
-
-    @property
-    def field(self) -> Covariance:
-        return self.inner.field
-
-    @property
-    def has_outer_trend(self) -> bool:
-        return self.inner.has_outer_trend
-
-    def groups(self, rows: Rows) -> Groups:
-        return self.inner.groups(rows)
-
-    def profiled_limits(self) -> dict[str, Limits]:
-        return self.inner.profiled_limits()
 
 
 class _WarpedProfile(Profile):

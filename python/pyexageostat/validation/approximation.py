@@ -49,6 +49,11 @@ class ApproximationError(NamedTuple):
 def approximation_error(job: Job, problem: Problem, method: Method) -> ApproximationError:
     if method.is_exact:
         return ApproximationError(0.0, 0.0)
+    loglik, prediction = zip(*(_of_part(job, part, method) for part in problem.parts), strict=True)
+    return ApproximationError(sum(loglik), max(prediction))
+
+
+def _of_part(job: Job, problem: Problem, method: Method) -> ApproximationError:
     reference = near_exact_method(job, problem.observations.rows)
     if reference is None or not (reference.is_exact or method.refined() is None):
         reference = method.refined() or REFERENCE
@@ -66,7 +71,7 @@ def approximation_error(job: Job, problem: Problem, method: Method) -> Approxima
 def _results(
     job: Job, problem: Problem, method: Method, targets: Targets
 ) -> tuple[float, Floats, Floats]:
-    posterior = Posterior(job, problem, method)
+    posterior = Posterior.of(job, problem, method)
     kriged = posterior.krige(posterior.kriging, targets, np.arange(len(targets.rows)), True)
     assert kriged.simple_variance is not None
     variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)

@@ -2,50 +2,73 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Indices
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.distribution import Prediction
-from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.job import Job
 
 
-def leave_one_out(posterior: Posterior) -> Prediction:
-    data, model = posterior.problem.observations, posterior.problem.model
-    rows, everywhere = data.rows, posterior.field.rows_at(data.rows.locations)
-    mean, variance = np.full((2, len(rows.locations), len(model.variables)), np.nan)
-    mean[rows.site, rows.variable], variance[rows.site, rows.variable] = posterior.left_out()
-    shape = model.result_shape(len(rows.locations))
-    transform = posterior.transform(
-        Targets(_measured(everywhere, data.source), data.source.covariates)
-    )
-    return transform.distribution(Prediction(mean.reshape(shape), variance.reshape(shape)), True)
+def everywhere(problem: Problem) -> Targets:
+    """Every variable at each of its sites, as it is measured there."""
+    rows = problem.field.rows_at(problem.observations.rows.locations)
+    return Targets(problem.source.measured(rows), problem.source.covariates)
 
 
-@collective
-def predict_held_out(model: Model, method: Method, train: Source, test: Source) -> Prediction:
-    """The distribution of the test values, whose error variances and sizes are part of it."""
+def left_out(posterior: Posterior, is_rough: bool = False) -> tuple[Floats, Floats]:
+    """The field's mean and variance `everywhere`, without the value there. NaN if there is none."""
+    rows = posterior.problem.observations.rows
+    found = np.full((2, len(rows.locations), len(posterior.deviations)), np.nan)
+    found[:, rows.site, rows.variable] = posterior.left_out(is_rough)
+    return found[0].ravel(), found[1].ravel()
+
+
+def leave_one_out(predictive: Predictive) -> Prediction:
+    is_wanted = ~np.isnan(predictive.problem.source.values.numbers.ravel())
+
+    def of_member(posterior: Posterior, targets: Targets) -> Prediction:
+        mean, variance = left_out(posterior)
+        table = posterior.problem.source.values.numbers
+        refuse_rows(
+            "covariates",
+            "leave no other value to estimate the trend",
+            (np.isnan(mean).reshape(table.shape) & ~np.isnan(table)).any(axis=1),
+            ", as when a level of a class has one row: merge it with another",
+        )
+        if (own := np.flatnonzero(is_wanted & np.isnan(mean))).size:  # this part has no value there
+            mean[own], variance[own] = posterior.field_at(
+                replace(targets, rows=targets.rows.take(own)), True
+            )
+        latent = posterior.with_noise(mean, variance, posterior.noise.of(targets.rows))
+        return posterior.transform(targets).distribution(latent, True)
+
+    return predictive.combined(everywhere(predictive.problem), of_member)
+
+
+def predict_held_out(
+    job: Job, model: Model, method: Method, train: Source, test: Source, members: Members | None
+) -> Prediction:
+    """The distribution of the test values, whose errors, sizes and limits are part of it."""
     problem = Problem.of(model, train)
     targets = Targets.beside(problem, test.locations, test.covariates)
-    targets = replace(targets, rows=_measured(targets.rows, test))
-    with computing("predict: factorising") as job:
-        return Posterior(job, problem, method).predict(targets, noise=True, with_variance=True)
-
-
-def _measured(rows: Rows, source: Source) -> Rows:
-    errors, sizes = source.at((rows.site, rows.variable))
-    return replace(rows, error_variance=errors, sizes=sizes)
+    targets = replace(targets, rows=test.measured(targets.rows))
+    return Predictive(job, problem, method, members).predict(
+        targets, noise=True, with_variance=True
+    )
 
 
 def by_folds(
@@ -80,6 +103,9 @@ def _check_levels(source: Source, fold: Indices) -> None:
 
 def _joined(parts: Sequence[Any], origin: Indices) -> Any:
     """`origin` says which of all the parts' rows holds each value."""
+    if isinstance(parts[0], tuple):  # the members of mixtures, whose numbers may differ
+        count = math.lcm(*map(len, parts))
+        return tuple(_joined([part[k % len(part)] for part in parts], origin) for k in range(count))
     if not is_dataclass(parts[0]):
         whole = np.concatenate(parts)
         return np.take_along_axis(whole, origin if whole.ndim > 1 else origin[:, 0], axis=0)

@@ -63,11 +63,18 @@ def residuals(prediction: Prediction, values: ArrayLike) -> Residuals:
     (1.0, [1])
     """
     truth = true_values(prediction, values)
-    below, reached = prediction.probability_below(truth), prediction.cdf(truth)
-    score = ndtri(below + np.random.default_rng(0).uniform(size=truth.shape) * (reached - below))
-    error = truth - prediction.mean
-    with np.errstate(divide="ignore", invalid="ignore"):
-        far = np.fmax(np.abs(error) / prediction._deviation(), _LARGEST_SCORE)
-    return Residuals(
-        error, np.where(np.abs(score) > _LARGEST_SCORE, np.copysign(far, score), score)
+    return Residuals(truth - prediction.mean, normal_scores(prediction, truth)[0])
+
+
+def normal_scores(prediction: Prediction, truth: Floats) -> tuple[Floats, Floats]:
+    """At a random point of any jump of the cdf, and at that which is nearest to the median."""
+    reached = prediction.cdf(truth)
+    below = prediction.probability_below(truth)
+    shares = np.random.default_rng(0).uniform(size=truth.shape)
+    scores = ndtri(
+        [below + shares * (reached - below), np.minimum(np.maximum(below, 0.5), reached)]
     )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        far = np.fmax(np.abs(truth - prediction.mean) / prediction._deviation(), _LARGEST_SCORE)
+    scores = np.where(np.abs(scores) > _LARGEST_SCORE, np.copysign(far, scores), scores)
+    return scores[0], scores[1]

@@ -22,6 +22,7 @@ from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.responses.profile import Purpose
 from pyexageostat.runtime.job import Job
 
 _UPDATES = (3, 1, 1)  # of the penalties, in each turn
@@ -46,6 +47,10 @@ def with_fitted_surfaces(
         raise ValueError(f"engine={job.engine.name!r} has no Nonstationary: use engine='native'")
     record = checkpoint.whole(Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales)))
     return _held(problem, Surfaces.of(record))
+
+
+def with_surfaces_of(fitted: Model, asked: Model) -> Model:
+    return asked if asked.field.varying is None else _with(asked, fitted.field.varying.surfaces)
 
 
 def _held(problem: Problem, surfaces: Surfaces) -> Problem:
@@ -116,7 +121,8 @@ def _with(model: Model, surfaces: Surfaces) -> Model:
 
 def _gaussian(job: Job, problem: Problem, theta: Theta) -> tuple[Theta, Floats, Floats | None]:
     """Parameters with a nugget that can move, and the residuals and error variances by row."""
-    likelihood = Likelihood(job, _METHOD, problem, problem.model.with_parameters(theta), True)
+    model = problem.model.with_parameters(theta)
+    likelihood = Likelihood(job, _METHOD, problem, model, True, Purpose.SEARCH)
     solver, solution = likelihood.solve(theta)
     back, errors = np.argsort(likelihood.plan.order), solver.rows.error_variance
     if "nugget" in problem.field.free_names():

@@ -1,0 +1,218 @@
+"""Values of the parameters that the data allow, for predictions to average over.
+
+The trend and what is profiled out are integrated out, under flat priors. The other parameters have
+weak logistic priors along their axes. With few data the posterior is far from normal, and is found
+by adaptive importance sampling (Cornuet et al., 2012). With many, two points along each of its
+principal axes stand for it (Rue, Martino and Chopin, 2009).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp, ndtri, softmax, stdtrit
+
+from pyexageostat.arrays import Floats
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.errors import NotPositiveDefiniteError
+from pyexageostat.fitting.checkpoint import Stage
+from pyexageostat.fitting.evaluator import Evaluator
+from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
+from pyexageostat.fitting.objective import Objective
+from pyexageostat.fitting.scales import measure
+from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.surrogates import surrogate_method
+from pyexageostat.likelihood.likelihood import Likelihood
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
+from pyexageostat.optimise.box import Optimum
+from pyexageostat.optimise.scoring import fisher_scoring
+from pyexageostat.prediction.predictive import Members
+from pyexageostat.responses.gaussian import response_of
+from pyexageostat.responses.profile import Purpose, Solution, Spread
+from pyexageostat.runtime.job import Job
+
+_FEW_ROWS = 200
+_ROUNDS, _MEMBERS = (24, 32), 20  # the points tried in each round, and those that are kept
+_FEWEST_MEMBERS = 4
+_PROPOSAL_DF = 6.0
+_NEAR_THE_MODE = 0.1  # in ℓ
+
+
+def plausible_parameters(job: Job, fitted: Problem, asked: Model, method: Method) -> Members:
+    """For each part of the fitted model. What was free in `asked` varies."""
+    pairs = zip(fitted.parts, asked.parts.values(), strict=True)
+    return [
+        _members(job, part, own, method) if own.free_names() else [part.model.known_parameters()]
+        for part, own in pairs
+    ]
+
+
+def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Theta]:
+    # REML's slopes lead to the mode with the trend integrated out, where the response allows them.
+    is_restricted = not (response_of(asked).searches() or fitted.response.has_outer_trend)
+    model = with_surfaces_of(fitted.model, asked)
+    problem = Problem(model, fitted.observations, fitted.reml or is_restricted)
+    problem, is_few = problem.well_scaled(), len(fitted.observations.rows) <= _FEW_ROWS
+    space, evaluator = Space(problem, measure(job, problem)), Evaluator(job, problem, method)
+    likelihood = evaluator.likelihood(Stage.ROUGH, surrogate_method(method, asked), fitted.model)
+    mode = _mode(Objective(evaluator, likelihood, space), fitted.model)
+    start = evaluator.start_of(likelihood)
+    if is_few and not job.engine.has_own_kernels:
+        likelihood = Likelihood(job, Exact(), problem, fitted.model, True, Purpose.FIRST_SEARCH)
+    density = _Density(likelihood, space, likelihood.carried(start))
+    if not space.axes:
+        points = np.empty((_MEMBERS if is_few else _FEWEST_MEMBERS, 0))
+    else:
+        points = _resampled(density, mode) if is_few else _along_axes(density, mode)
+    width = len(space.profiled) + fitted.observations.design.shape[1]
+    ranks = _even_points(len(points), width).argsort(axis=0).argsort(axis=0)
+    normals = ndtri((ranks + 0.5) / len(points))
+    normals /= np.sqrt(np.mean(normals**2, axis=0))
+    return [density.spread(point).drawn(own) for point, own in zip(points, normals, strict=True)]
+
+
+class _Prior:
+    """A logistic density along each axis, over the starts of the search for its parameter."""
+
+    def __init__(self, space: Space) -> None:
+        self.centre, self.scale = np.array([axis.prior for axis in space.axes]).reshape(-1, 2).T
+
+    def __call__(self, point: Floats) -> float:
+        far = np.abs(point - self.centre) / self.scale
+        return -float(np.sum(far + 2 * np.log1p(np.exp(-far))))
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """Its curvature is taken as that of a normal density with the same centre and slope."""
+        score = (point - self.centre) / self.scale + 1e-9
+        slope = np.tanh(score / 2)
+        return -slope / self.scale, np.diag(slope / score / self.scale**2)
+
+
+def _mode(objective: Objective, fitted: Model) -> Optimum:
+    space, prior = objective.space, _Prior(objective.space)
+
+    def posterior(point: Floats) -> float:
+        return objective(point) + prior(point)
+
+    def derivatives(point: Floats) -> tuple[Floats, Floats] | None:
+        own, more = objective.derivatives(point), prior.derivatives(point)
+        return own and (own[0] + more[0], own[1] + more[1])
+
+    # An estimate that ran far off, over a plateau, is a poor start.
+    estimates = space.point(fitted.known_parameters())
+    nearer = np.clip(estimates, prior.centre - 2 * prior.scale, prior.centre + 2 * prior.scale)
+    start = objective.feasible(max(estimates, space.box.clip(nearer), key=posterior))
+    if start is None:
+        raise NotPositiveDefiniteError(objective.history.failure)
+    if not space.axes:
+        return Optimum(start, 0.0, np.empty((0, 0)), True)
+    return fisher_scoring(posterior, derivatives, start, space.box, _NEAR_THE_MODE, objective.slack)
+
+
+class _Density:
+    """The logarithm of the posterior's along the axes, but for a constant."""
+
+    def __init__(self, likelihood: Likelihood, space: Space, start: Solution | None) -> None:
+        self._likelihood, self.space, self._prior, self._start = (
+            likelihood,
+            space,
+            _Prior(space),
+            start,
+        )
+        problem = likelihood.problem
+        self._units = [problem.spread_of(k) for k in range(len(problem.model.variables))]
+        self._found: dict[bytes, tuple[float, Spread | None]] = {}
+
+    def __call__(self, point: Floats) -> float:
+        if point.tobytes() not in self._found:
+            self._found[point.tobytes()] = self._at(point)
+        return self._found[point.tobytes()][0]
+
+    def spread(self, point: Floats) -> Spread:
+        self(point)
+        if (found := self._found[point.tobytes()][1]) is None:
+            raise NotPositiveDefiniteError(
+                "the covariance matrix cannot be factorised near the estimates, so their "
+                "uncertainty is not known. Add a nugget, or fix a parameter"
+            )
+        return found
+
+    def _at(self, point: Floats) -> tuple[float, Spread | None]:
+        if not self.space.box.contains(point):
+            return -math.inf, None
+        try:
+            found = self._likelihood.solve(
+                self.space.theta(point), self.space.profiled, self._start
+            )[1]
+        except NotPositiveDefiniteError:
+            return -math.inf, None
+        if not (math.isfinite(found.loglik) and found.is_settled and found.spread):
+            return -math.inf, None
+        # The trend's flat prior is in the units that a warp gives (Box and Cox, 1964).
+        width, spread = len(found.coefficients) / len(self._units), found.spread()
+        units = width / 2 * sum(math.log(each(found.theta)) for each in self._units)
+        return found.loglik + spread.log_volume - units + self._prior(point), spread
+
+
+def _resampled(density: _Density, mode: Optimum) -> Floats:
+    """Each round draws from Student's t, with the moments that the rounds before it found."""
+    size, guess = len(mode.point), np.linalg.inv(mode.curvature)
+    centre, covariance, proposals = mode.point, guess, []
+    shares = _even_points(sum(_ROUNDS), size)
+    points = np.empty((0, size))
+    for count in _ROUNDS:
+        proposals.append((count, centre, root := np.linalg.cholesky(covariance)))
+        scores = stdtrit(_PROPOSAL_DF, shares[len(points) : len(points) + count])
+        points = np.vstack([points, centre + scores @ root.T])
+        if not np.isfinite(heights := np.array([*map(density, points)])).any():
+            return np.tile(mode.point, (_MEMBERS, 1))
+        weights = softmax(heights - _log_proposal(points, proposals))
+        # The first guess counts as a few points, so that one heavy point cannot take over.
+        trust = 1 / (1 + 2 * size * np.sum(weights**2))
+        centre = trust * weights @ points + (1 - trust) * mode.point
+        covariance = (
+            trust * ((points - centre).T * weights) @ (points - centre) + (1 - trust) * guess
+        )
+    order = np.argsort(points @ np.linalg.eigh(covariance)[1][:, -1])
+    return points[
+        order[np.searchsorted(np.cumsum(weights[order]), (np.arange(_MEMBERS) + 0.5) / _MEMBERS)]
+    ]
+
+
+def _log_proposal(points: Floats, proposals: Sequence[tuple[int, Floats, Floats]]) -> Floats:
+    terms = []
+    for count, centre, root in proposals:
+        scores = np.linalg.solve(root, (points - centre).T)
+        falls = (_PROPOSAL_DF + 1) / 2 * np.log1p(scores**2 / _PROPOSAL_DF).sum(axis=0)
+        terms.append(math.log(count) - np.log(np.diag(root)).sum() - falls)
+    return logsumexp(terms, axis=0)
+
+
+def _along_axes(density: _Density, mode: Optimum) -> Floats:
+    """Points with the posterior's covariance. One at which it falls too fast is drawn in."""
+    sizes, directions = np.linalg.eigh(mode.curvature)
+    steps, top = (directions * np.sqrt(len(sizes) / sizes)).T, density(mode.point)
+    expected, points = len(sizes) / 2, []
+    for step in (*steps, *-steps):
+        for _ in range(8):
+            point = density.space.box.clip(mode.point + step)
+            if (fall := top - density(point)) < 2 * expected + 1:
+                break
+            step = step * max(math.sqrt(expected / fall), 0.3)
+        else:
+            point = mode.point
+        points.append(point)
+    return np.array(points)
+
+
+def _even_points(count: int, size: int) -> Floats:
+    """In the unit cube, by Kronecker's sequence on the generalised golden ratio."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    return np.mod(0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1)), 1)

@@ -1,0 +1,134 @@
+"""A count whose log density is concave in w. Its integrals over a normal w are by quadrature."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.row_law import Tilted
+
+_ROWS_AT_ONCE = 2048  # so that their nodes stay in the cache
+_DROP = 23.0  # in the integrand's logarithm, from its peak to where it is cut
+_BEND = 2.5  # in w: the nodes spread out beyond this from where the log density bends
+_STEP, _FEWEST_NODES, _MOST_NODES = 0.12, 22, 128
+_LEAST_VARIANCE = 1e-6  # of the count's own: below it, the moments would not show the count
+_NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+_THRESHOLD_NODES = np.arange(-7.5, 7.6, 0.25)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class ConcaveLaw(CountLaw):
+    @abstractmethod
+    def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
+        """The part of log p(y | w) that depends on w."""
+
+    @abstractmethod
+    def log_constant(self, y: Floats, n: Floats) -> Floats:
+        """The rest."""
+
+    @abstractmethod
+    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
+        """That of log p in w, and minus its curvature."""
+
+    @abstractmethod
+    def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats: ...
+
+    def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
+        """y / n, drawn towards its variable's overall rate by about half an event."""
+        overall = (np.bincount(variable, y) + 0.5) / (np.bincount(variable, n) + self.is_bounded)
+        extra = 0.5 / (np.minimum(overall, 1 - overall) if self.is_bounded else overall)
+        return self._link((y + (extra * overall)[variable]) / (n + extra[variable]))
+
+    def _link(self, rate: Floats) -> Floats:
+        return self.rate(rate.shape).inverse(rate)
+
+    def tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
+        found = np.empty((len(Tilted._fields), len(y)))
+        for first in range(0, len(y), _ROWS_AT_ONCE):
+            own = slice(first, first + _ROWS_AT_ONCE)
+            found[:, own] = self.take(own)._tilted(y[own], n[own], mean[own], variance[own])
+        return Tilted(*found)
+
+    @np.errstate(all="ignore")
+    def _tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
+        """The trapezoid rule in t, for w = bend + sinh t.
+
+        A zero under a wide normal is half a bell with one sharp edge, and the nodes crowd there.
+        """
+        bend = self._link((y + 0.5) / (n + self.is_bounded))
+        weight = self.slopes(y, n, bend)[1]
+        added = np.maximum(_LEAST_VARIANCE / np.maximum(weight, 1) - variance, 0)
+        variance = variance + added
+        ends = np.arcsinh((self._extent(y, n, mean, variance, bend, weight) - bend) / _BEND)
+        widest = np.fmax.reduce(ends[1] - ends[0], initial=0)
+        count = max(math.ceil(min(widest / _STEP, _MOST_NODES)), _FEWEST_NODES)
+        step = (ends[1] - ends[0]) / (count - 1)
+        grown = np.exp(ends[0] + step * np.arange(count)[:, None])
+        shrunk = 1 / grown
+        w = bend + _BEND / 2 * (grown - shrunk)
+        offset = w - mean
+        terms = self.log_kernel(y, n, w) - offset * offset * (0.5 / variance)
+        top = terms.max(axis=0)
+        weights = np.exp(terms - top) * (grown + shrunk)
+        total = weights.sum(axis=0)
+        shift = np.einsum("ki,ki->i", weights, offset) / total
+        offset -= shift
+        weights *= offset * offset
+        kept = weights.sum(axis=0) / total / variance
+        skewness = np.einsum("ki,ki->i", weights, offset) / total / (kept * variance) ** 1.5
+        top += np.log(total * step * _BEND / np.sqrt(8 * np.pi * variance))
+        slope, curvature = shift / variance, (1 - kept) / variance
+        log_mass = top + self.log_constant(y, n) - added * (slope**2 - curvature) / 2
+        return Tilted(log_mass, slope, curvature, kept, skewness)
+
+    def _extent(
+        self, y: Floats, n: Floats, mean: Floats, variance: Floats, bend: Floats, weight: Floats
+    ) -> Floats:
+        """Two ends beyond which the integrand is negligible, as it is concave like its normal."""
+
+        def height(w: Floats) -> Floats:
+            return self.log_kernel(y, n, w) - (w - mean) ** 2 / (2 * variance)
+
+        def slopes(w: Floats) -> tuple[Floats, Floats]:
+            slope, curvature = self.slopes(y, n, w)
+            return slope - (w - mean) / variance, curvature + 1 / variance
+
+        mode = bend + (mean - bend) / (1 + variance * weight)
+        for _ in range(100):  # Newton's steps, which may not leap over the bend
+            slope, curvature = slopes(mode)
+            reach = np.maximum(np.abs(mode - bend) / 2, 1)
+            mode = mode + np.clip(slope / curvature, -reach, reach)
+            if not np.any(slope**2 > 0.01 * curvature):
+                break
+        way = np.array([[-1.0], [1.0]])
+        reach = np.minimum(np.sqrt(2 * _DROP / curvature), np.maximum(way * (bend - mode), 0) + 6)
+        near = mode + way * reach
+        left, fall = height(near) - height(mode) + _DROP, -way * slopes(near)[0]
+        root = np.sqrt(np.maximum(fall**2 + 2 * left / variance, 0))
+        return near + way * np.where(fall > 0, 2 * left / (fall + root), variance * (root - fall))
+
+    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
+        """A count is at most y when w is below a random threshold, whose density is in proportion
+        to the likelihood of one more success. The integral runs over the narrower of the two."""
+        more = y + 1, n + self.is_bounded
+        peak = self._link(more[0] / more[1])
+        width, found = self.slopes(*more, peak)[1] ** -0.5, np.empty(len(y))
+        own = np.flatnonzero(width >= deviation)
+        chances = self.take(own).cdf(
+            y[own], n[own], mean[own] + deviation[own] * _NORMAL_NODES[:, None]
+        )
+        found[own] = _NORMAL_WEIGHTS @ chances / _NORMAL_WEIGHTS.sum()
+        own = np.flatnonzero(width < deviation)
+        # They spread out, for a tail that falls only exponentially.
+        thresholds = peak[own] + 2 * width[own] * np.sinh(_THRESHOLD_NODES / 2)
+        terms = self.take(own).log_kernel(more[0][own], more[1][own], thresholds)
+        weights = np.cosh(_THRESHOLD_NODES / 2) * np.exp(terms - terms.max(axis=0))
+        chances = ndtr((thresholds - mean[own]) / deviation[own])
+        found[own] = np.sum(weights * chances, axis=0) / weights.sum(axis=0)
+        return found

@@ -1,0 +1,113 @@
+"""The pseudo-values of expectation propagation, and one step of their iteration (Minka, 2001).
+
+A row's cavity is the law of its Gaussian value given all the other rows. Its pseudo-value and that
+one's error variance are set so that the posterior has the mean and the variance that the cavity
+would have with the row's true law in their place.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.optimise.anderson import Anderson
+from pyexageostat.responses.row_law import Tilted
+
+_LEAST_PRECISION = 1e-9  # of the usual one: a row that is sure of its value's side says nothing
+_FARTHEST = 100.0  # standard deviations: a pseudo-value beyond that would cost ℓ its digits
+_NEAR = 0.05  # the mean divergence of a row, below which the steps are nearly linear
+_MEMORY = 0.85  # what is left of a move after each later one
+_STILL = 0.1  # the damping below which a row begins to count as settled
+
+
+class Cavities(NamedTuple):
+    mean: Floats
+    variance: Floats
+
+
+class PseudoValues:
+    """`natural` holds each one's precision, and that times the pseudo-value.
+
+    A law that is not log-concave can ask for a negative precision, which no solver takes. Such a
+    row gets almost none, and keeps the right mean.
+    """
+
+    def __init__(
+        self, cavities: Cavities, tilted: Tilted, usual_variance: Floats, is_log_concave: bool
+    ) -> None:
+        self._least_damping = _STILL * is_log_concave
+        self._least = _LEAST_PRECISION / usual_variance
+        self._mixer, self._before = Anderson(depth=6), math.inf
+        self.natural = _natural(cavities.mean, self._wanted(cavities, tilted))
+        self._damping = np.ones(len(self._least))
+        self._net, self._path = np.zeros_like(self.natural), np.zeros(len(self._least))
+
+    @property
+    def values(self) -> Floats:
+        return self.natural[1] / self.natural[0]
+
+    @property
+    def variances(self) -> Floats:
+        return 1 / self.natural[0]
+
+    def cavities(self, solved: Floats, inverse: Floats) -> Cavities:
+        """From Σ⁻¹ times the residuals, and from the diagonal of Σ⁻¹."""
+        variance = np.maximum(1 / inverse - self.variances, 1e-14 / inverse)
+        return Cavities(self.values - solved / inverse, variance)
+
+    def posterior_variances(self, cavities: Cavities) -> Floats:
+        return cavities.variance / (1 + cavities.variance * self.natural[0])
+
+    def _wanted(self, cavities: Cavities, tilted: Tilted) -> Floats:
+        """The slope, the curvature and the variance kept, within the bounds."""
+        least = np.maximum((tilted.slope / _FARTHEST) ** 2, self._least)
+        least = np.minimum(least, 0.01 / cavities.variance)
+        is_bounded = tilted.curvature < least
+        curvature = np.where(is_bounded, least, tilted.curvature)
+        kept = np.where(is_bounded, 1 - least * cavities.variance, tilted.kept)
+        return np.array([tilted.slope, curvature, kept])
+
+    def advance(self, cavities: Cavities, tilted: Tilted) -> float:
+        """Returns the divergence of the posterior that was wanted, which is about ℓ's error."""
+        (mean, variance), (precision, shift) = cavities, self.natural
+        kept = 1 / (1 + variance * precision)
+        present = kept * np.array([shift - precision * mean, precision, np.ones(len(kept))])
+        wanted = self._wanted(cavities, tilted)
+        step = wanted - present
+        moves = np.array(
+            [step[0] * np.sqrt(variance / (kept + wanted[2])), np.log(wanted[2] / kept) / 2]
+        )
+        self._hold_back(moves)
+        divergence = float(np.sum(moves**2, axis=0) @ np.minimum(self._damping / _STILL, 1) ** 2)
+        if not math.isfinite(divergence):
+            return math.nan
+        if divergence > 2 * self._before or divergence > _NEAR * len(kept):
+            self._mixer.forget()
+        self._before, damped = divergence, _natural(mean, present + self._damping * step)
+        weights = np.append(variance * kept, np.sqrt(variance * kept))
+        mixed = self._mixer.mix(self.natural.ravel(), (damped - self.natural).ravel(), weights)
+        mixed = mixed.reshape(damped.shape)
+        # A precision near zero cannot be extrapolated.
+        self.natural = np.where(mixed[0] > damped[0] / 4, mixed, damped)
+        return divergence
+
+    def _hold_back(self, moves: Floats) -> None:
+        """All rows move at once, so neighbours overshoot together: damp those that go in circles.
+
+        Values that contradict each other may never agree. In the end they stay where they are.
+        """
+        length = self._damping * np.linalg.norm(moves, axis=0)
+        self._net = _MEMORY * self._net + self._damping * moves
+        self._path = _MEMORY * self._path + length
+        circles = (np.linalg.norm(self._net, axis=0) < 0.6 * self._path) & (
+            length > self._path / 10
+        )
+        self._damping = np.clip(self._damping * np.where(circles, 0.7, 1.1), self._least_damping, 1)
+
+
+def _natural(mean: Floats, moments: Floats) -> Floats:
+    slope, curvature, kept = moments
+    return np.array([curvature, curvature * mean + slope]) / kept

@@ -1,0 +1,131 @@
+"""Values with noise whose tails are heavy, so that a few wild ones do little harm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Flags, Floats
+from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
+from pyexageostat.data.locations import Rows
+from pyexageostat.data.observations import Observations
+from pyexageostat.responses.noise_law import NormalNoise, StudentNoise, scale_mixture
+from pyexageostat.responses.observed import Observed
+from pyexageostat.responses.profile import Profile
+from pyexageostat.responses.propagation import PropagationProfile
+from pyexageostat.responses.row_law import RowLaw, Tilted, mixture
+
+_ROWS_AT_ONCE = 1024
+_AROUND, _WILD = 9, 4.0  # rows, and times the upper quartile of the gaps to their medians
+_FENCE = 2.0  # times the distance between the deciles, from the median
+
+
+class _StudentErrors(RowLaw):
+    is_log_concave = False
+
+    def __init__(self, field: Covariance, rows: Rows) -> None:
+        self._field, self._rows = field, rows
+
+    def parameters(self, theta: Theta) -> tuple[float, ...]:
+        return theta["df"], *self._field.noise(theta).nuggets
+
+    def replaced_noise(self, theta: Theta) -> Floats:
+        return self._field.noise(theta).of(self._rows)
+
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        noise, found = self.replaced_noise(theta), np.empty((len(Tilted._fields), len(mean)))
+        noise = np.maximum(noise, 1e-14 * variance)
+        for first in range(0, len(mean), _ROWS_AT_ONCE):
+            own = slice(first, first + _ROWS_AT_ONCE)
+            farthest = float(np.fmax.reduce(np.abs(mean[own]) / np.sqrt(noise[own]), initial=0))
+            scales, weights = scale_mixture(np.array([theta["df"]]), min(farthest, 1e30))
+            inverse = 1 / (variance[own] + (errors := scales * noise[own]))
+            slopes = -mean[own] * inverse
+            masses = weights + (np.log(inverse / (2 * np.pi)) + slopes * mean[own]) / 2
+            found[:, own] = mixture(masses, slopes, inverse, errors * inverse, variance[own])
+        return Tilted(*found)
+
+
+@dataclass(frozen=True)
+class Robust(Observed):
+    """The noise is Student's t, so a value that its neighbours contradict counts for little.
+
+    Each Gaussian value is the field plus s·t, where s² is the nugget plus any `error_variance`
+    (Jylänki, Vanhatalo and Vehtari, 2011). ℓ is by expectation propagation. `Fit.outliers` names
+    the rows that were set aside.
+
+    Predictions of a measurement have that noise too, with the variance s²·df / (df − 2). A warp of
+    t has no moments, so under one the mean and the variance are for normal noise with the variance
+    s²·(df + 3) / (df + 1), which says as much about the field.
+
+    Parameters
+    ----------
+    latent : Model
+        A Gaussian model with a nugget, such as ``Matern(nugget=None)``, or a warp of one.
+    df : float, None or Free
+        The degrees of freedom, at least 1. The fewer, the heavier the tails.
+    """
+
+    latent: Model
+    df: Parameter = 4.0
+
+    domains: ClassVar[dict[str, Domain]] = {"df": Domain(1.0, includes_lower=True)}
+    own_searches: ClassVar[dict[str, Search]] = {"df": Search((4.0,), 1.0, 100.0)}
+
+    def check(self, rows: Rows, values: Floats, reml: bool) -> None:
+        super().check(rows, values, reml)
+        # An estimate may be 0, and the noise is then rightly none.
+        fixed, errors = self.fixed_parameters() if self.free_names() else {}, rows.error_variance
+        for k, (_, nugget) in enumerate(self.field.variables):
+            if fixed.get(nugget) == 0 and (errors is None or not errors[rows.variable == k].any()):
+                raise ValueError(
+                    f"Robust makes the noise Student's t, but with a {nugget} of 0 there is none: "
+                    "estimate it, as in Robust(Matern(nugget=None))"
+                )
+        self.inner.check(rows, values, reml)
+
+    def is_approximated(self, rows: Rows, values: Floats) -> Flags:
+        return np.ones(len(values), bool)
+
+    def noise_law(self, theta: Theta) -> NormalNoise:
+        return StudentNoise(theta["df"])
+
+    def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
+        """With the wild ones drawn in, so that they do not set the starts of a search."""
+        found = self.inner.linearised(theta, rows, values).copy()
+        for variable in np.unique(rows.variable):
+            own = rows.variable == variable
+            low, middle, high = np.quantile(found[own], [0.1, 0.5, 0.9])
+            if high > low:
+                found[own] = np.clip(
+                    found[own], *middle + _FENCE * (high - low) * np.array([-1, 1])
+                )
+        return found
+
+    def stand_in(self, data: Observations, points: Floats) -> tuple[Model, Floats]:
+        """The latent model, with each wild value replaced by the median of those around it."""
+        z, values = (
+            self.inner.linearised(self.first_guess(), data.rows, data.values),
+            data.values.copy(),
+        )
+        for variable in np.unique(data.rows.variable):
+            own = np.flatnonzero(data.rows.variable == variable)
+            ranks = np.arange(1, min(_AROUND, len(own)) + 1)
+            around = own[KDTree(points[own]).query(points[own], ranks)[1]]
+            gaps = np.abs(z[own] - np.median(z[around], axis=1))
+            is_wild = gaps > _WILD * np.quantile(gaps[gaps > 0] if gaps.any() else gaps, 0.75)
+            values[own[is_wild]] = np.median(data.values[around[is_wild]], axis=1)
+        return self.latent, values
+
+    def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
+        rows = observations.rows
+        # Every value has a density, and so a warp's Jacobian.
+        exact = replace(observations.with_free_level(), rows=replace(rows, is_approximated=None))
+        latent = self.inner.profile(exact, reml, runtime)
+        return PropagationProfile(latent, _StudentErrors(self.field, rows), self.field, rows)
