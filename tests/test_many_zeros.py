@@ -123,7 +123,7 @@ def test_a_hurdles_draws_follow_its_prediction(catch, amount):
     assert_allclose(draws.mean(axis=0), found.mean, rtol=0.02)
     assert_allclose(np.cov(draws.T), fit.covariance(targets), atol=0.04 * found.variance.max())
     assert_allclose(np.diag(fit.covariance(targets)), found.variance)
-    levels = (np.arange(4000)[:, None] + 0.5) / 4000
+    levels = (np.arange(80_000)[:, None] + 0.5) / 80_000
     quantiles = found.quantile(levels)
     assert np.all(
         (found.probability_below(quantiles) < levels + 1e-9)
@@ -131,7 +131,7 @@ def test_a_hurdles_draws_follow_its_prediction(catch, amount):
     )
     for truth in (0, 0.7):
         pinball = ((quantiles > truth) - levels) * (quantiles - truth)
-        assert_allclose(found.crps(truth), 2 * pinball.mean(axis=0), atol=1 / len(levels))
+        assert_allclose(found.crps(truth), 2 * pinball.mean(axis=0), atol=1e-4)
     area = fit.predict_areas([targets])
     assert area.mean[0] == pytest.approx(found.mean.mean())
     assert area.variance[0] < found.variance.mean()

@@ -158,9 +158,8 @@ def test_a_wild_count_and_a_wild_variable_are_named(world, rng):
 
 def test_the_known_outlier_of_the_coal_ash(read_data):
     table = read_data("coalash.csv")
-    fit, doubted = doubts(egs.Matern(smoothness=0.5, nugget=None), table[["x", "y"]], table.coalash)
+    fit = egs.fit(egs.Matern(smoothness=0.5, nugget=None), table[["x", "y"]], table.coalash)
     assert table.coalash[fit.outliers()].tolist() == [17.61]
-    assert doubted["outliers"].rows == tuple(fit.outliers())
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ _NEIGHBORS, _FEWEST_ROWS = 15, 15
 # A warning needs a departure that is large enough to matter, and that chance seldom gives. The fit
 # has matched the zeros and the mean, so those vary far less than their standard errors say.
 _CHANCE, _ZERO_ERRORS, _MEAN_ERRORS, _SPREAD_ERRORS = 1e-4, 2.5, 3.0, 4.0
-_WILD, _WILD_SHARE, _VERY_WILD = 6.0, 0.12, 9.0  # the first is in the usual scores around a row
+_WILD, _WILD_SHARE, _VERY_WILD = 6.0, 0.2, 9.0  # the first is in the usual scores around a row
 _TIED_SHARE, _FEWEST_TIED = 0.1, 8
 _SPARE_ZEROS, _SPREAD_RATIO, _MEAN_RATIO = 0.03, 1.25, 1.2
 _OVERDISPERSED = "NegativeBinomial (--response negative-binomial)"

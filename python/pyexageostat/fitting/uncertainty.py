@@ -194,14 +194,15 @@ def _log_proposal(points: Floats, proposals: Sequence[tuple[int, Floats, Floats]
 
 
 def _along_axes(density: _Density, mode: Optimum) -> Floats:
-    """Points with the posterior's covariance. One at which it falls too fast is drawn in."""
+    """Points with a normal posterior's covariance, each moved to where this one has fallen as far."""
     sizes, directions = np.linalg.eigh(mode.curvature)
     steps, top = (directions * np.sqrt(len(sizes) / sizes)).T, density(mode.point)
     expected, points = len(sizes) / 2, []
     for step in (*steps, *-steps):
-        for _ in range(8):
+        for turn in range(8):
             point = density.space.box.clip(mode.point + step)
-            if (fall := top - density(point)) < 2 * expected + 1:
+            fall = max(top - density(point), expected / 4)
+            if fall < 2 * expected and (turn or abs(fall / expected - 1) < 0.3):
                 break
             step = step * max(math.sqrt(expected / fall), 0.3)
         else:
