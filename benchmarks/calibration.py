@@ -28,7 +28,7 @@ class World:
     """The sites, of which the last are the targets, and fields on them."""
 
     def __init__(self, sites: int, seed: int) -> None:
-        self.rng = np.random.default_rng([sites, seed])
+        self.rng = np.random.default_rng([29, sites, seed])
         self.sites = self.rng.random((sites + TARGETS, 2))
 
     def field(self, variance: float = 1.0) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Counts and presences by Laplace's approximation. Usage: python benchmarks/counts.py [name ...]
+"""Counts and presences. Usage: python benchmarks/counts.py [name ...]
 
 Each fit estimates the variance, the range and a constant, and is told that ν is 1.5.
 """

@@ -194,7 +194,7 @@ def _log_proposal(points: Floats, proposals: Sequence[tuple[int, Floats, Floats]
 
 
 def _along_axes(density: _Density, mode: Optimum) -> Floats:
-    """Points with a normal posterior's covariance, each moved to where this one has fallen as far."""
+    """Points with a normal posterior's covariance, each moved to where this one falls as far."""
     sizes, directions = np.linalg.eigh(mode.curvature)
     steps, top = (directions * np.sqrt(len(sizes) / sizes)).T, density(mode.point)
     expected, points = len(sizes) / 2, []
