@@ -121,7 +121,7 @@ def robust() -> None:
 
 
 def costs() -> None:
-    """Robust on dirty data, and parameter uncertainty at 100 targets, in plain fits of clean data"""
+    """Robust on dirty data, and parameter uncertainty at 100 targets, in fits of clean data"""
     free, targets = egs.Matern(nugget=None), np.random.default_rng(1).random((100, 2))
     for n, method in (
         (30, egs.Exact()),

@@ -182,6 +182,19 @@ def test_a_response_that_does_not_suit_is_named_with_its_cure(world, rng):
         assert cure in doubts(model, sites, values, method=egs.Vecchia(15))[1][kind].advice
 
 
+@pytest.mark.parametrize("code", [1e12, -9999])
+def test_an_absurd_value_does_no_more_harm_than_a_wild_one(world, code):
+    sites, z, _ = world
+    values = np.where(np.isin(np.arange(400), WILD), code, z[:400])
+    found, clean = (
+        egs.fit(egs.Robust(FREE), sites[:400], values),
+        egs.fit(FREE, sites[:400], z[:400]),
+    )
+    errors = [egs.scores(fit.predict(sites[400:]), z[400:]).rmse for fit in (found, clean)]
+    assert errors[0] < 1.05 * errors[1]
+    assert_array_equal(found.outliers(), WILD)
+
+
 def test_refusals(field):
     for make, cause in (
         (lambda: egs.fit(egs.Robust(SMOOTH), *field), "nugget=None"),

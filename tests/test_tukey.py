@@ -96,6 +96,19 @@ def test_the_trend_is_added_after_the_transform():
     assert_allclose(found.mean, mean + best.x * target_x, atol=1e-4)
 
 
+def test_a_trend_is_found_where_least_squares_leaves_the_support(rng):
+    sites = rng.uniform(size=(80, 2))
+    y, model = np.exp(rng.normal(size=80)), TukeyGH(Matern(0.5, 0.05, 0.5, 0.5), 1, 1, 1, 0)
+    y[np.argmax(sites[:, 0])] = 60  # so the line is far above the least values
+    best = minimize(
+        lambda b: min(-egs.loglik(model, sites, y - b[0] * sites[:, 0]), 1e9),
+        [0.0],
+        method="Nelder-Mead",
+        tol=1e-9,
+    )
+    assert egs.loglik(model, sites, y, covariates=sites[:, 0]) == pytest.approx(-best.fun, abs=1e-6)
+
+
 def test_quantiles_and_the_cdf_are_on_the_scale_of_the_data():
     data = case("g-and-h")
     model, latent = data.true, oracle.to_latent(data.true, data.values)[0]

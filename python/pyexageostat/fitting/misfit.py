@@ -9,7 +9,6 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.checks import describe_rows
-from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.search import Maximum
@@ -40,7 +39,7 @@ def misfits(evaluator: Evaluator, best: Maximum) -> tuple[Diagnosis, ...]:
     fitted = Problem(best.model, problem.observations)
     try:
         return tuple(_checked(fitted, Surprises.of(_posterior(evaluator, best, fitted))))
-    except (NotPositiveDefiniteError, MemoryError) as failure:
+    except (ValueError, MemoryError) as failure:
         note(f"the model could not be checked against the data: {failure}")
         return ()
 

@@ -12,7 +12,7 @@ from pyexageostat.covariances.parameters import Theta
 
 # Shares of the field's variance. Without the first, close sites are singular in double precision.
 LEAST_JITTER = 1e-11
-FLOORS = (0.0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)  # tried in turn, until the factorisation is stable
+FLOORS = (0.0, *10.0 ** np.arange(-7, 0))  # tried in turn, until the factorisation is stable
 
 
 def rising_jitter(theta: Theta) -> float:

@@ -13,7 +13,7 @@ from pyexageostat.responses.distribution import Prediction
 
 _MOST_STEPS, _CLOSE = 200, 1e-10  # the second is in normal scores
 _FARTHEST = 1e300
-_KNOTS = ndtr(np.array([-4.2, -3.0, -1.6, 0.0, 1.6, 3.0, 4.2]))
+_KNOTS = ndtr(np.array([-3.4, -2.5, -1.4, 0.0, 1.4, 2.5, 3.4]))  # a warp of t has no end
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TAIL = 1e-4  # beyond these quantiles, a count adds less than its square to the score
 _MOST_TERMS = 96  # of the score's sum, on each side of the true count

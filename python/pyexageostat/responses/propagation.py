@@ -112,7 +112,9 @@ class PropagationProfile(Profile):
         law, rough = self._law, self._rows.rough_variance
         variances = self._field.field_variances(theta)[self._rows.variable[self._own]]
         usual = variances if rough is None else np.maximum(variances, rough[self._own])
-        end = start.inner if start else _End(Cavities(0 * usual, variances))
+        end = (
+            start.inner if start else _End(Cavities(0 * usual + law.first_means(theta), variances))
+        )
         pseudo = PseudoValues(
             end.cavities, law.tilted(theta, *end.cavities), usual, law.is_log_concave
         )
@@ -183,7 +185,7 @@ class PropagationProfile(Profile):
         if law.parameters(moved) == law.parameters(theta):
             return np.zeros_like(log_mass)
         variance = at.variance + law.replaced_noise(theta) - law.replaced_noise(moved)
-        return law.tilted(moved, at.mean, variance).log_mass - log_mass
+        return law.tilted(moved, at.mean, np.maximum(variance, 0)).log_mass - log_mass
 
     def _skewness_term(self, solver: Solver, solution: Solution) -> float:
         """Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of rows (Opper, Paquet and Winther, 2013).

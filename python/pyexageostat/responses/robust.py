@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats
-from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
+from pyexageostat.responses.base import Response
 from pyexageostat.responses.noise_law import NormalNoise, StudentNoise, scale_mixture
 from pyexageostat.responses.observed import Observed
 from pyexageostat.responses.profile import Profile
@@ -23,14 +23,36 @@ from pyexageostat.responses.row_law import RowLaw, Tilted, mixture
 
 _ROWS_AT_ONCE = 1024
 _AROUND, _WILD = 9, 4.0  # rows, and times the upper quartile of the gaps to their medians
-_FENCE = 2.0  # times the distance between the deciles, from the median
+_FENCE, _ABSURD = 2.0, 30.0  # times the distance between the deciles, from the median
+
+
+def _drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
+    found = values.copy()
+    for variable in np.unique(rows.variable):
+        own = rows.variable == variable
+        low, middle, high = np.quantile(found[own], [0.1, 0.5, 0.9])
+        if high > low:
+            found[own] = np.clip(found[own], *middle + fence * (high - low) * np.array([-1, 1]))
+    return found
 
 
 class _StudentErrors(RowLaw):
     is_log_concave = False
 
-    def __init__(self, field: Covariance, rows: Rows) -> None:
-        self._field, self._rows = field, rows
+    def __init__(self, inner: Response, data: Observations) -> None:
+        self._inner, self._field, self._rows, self._values = (
+            inner,
+            inner.field,
+            data.rows,
+            data.values,
+        )
+
+    def first_means(self, theta: Theta) -> Floats | float:
+        """A value that is absurd is never trusted, or it would make all the others look wild."""
+        if self._inner.has_outer_trend:
+            return 0.0
+        z = self._inner.linearised(theta, self._rows, self._values)
+        return np.where(_drawn_in(z, self._rows, _ABSURD) == z, 0, _drawn_in(z, self._rows, 0) - z)
 
     def parameters(self, theta: Theta) -> tuple[float, ...]:
         return theta["df"], *self._field.noise(theta).nuggets
@@ -98,15 +120,7 @@ class Robust(Observed):
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         """With the wild ones drawn in, so that they do not set the starts of a search."""
-        found = self.inner.linearised(theta, rows, values).copy()
-        for variable in np.unique(rows.variable):
-            own = rows.variable == variable
-            low, middle, high = np.quantile(found[own], [0.1, 0.5, 0.9])
-            if high > low:
-                found[own] = np.clip(
-                    found[own], *middle + _FENCE * (high - low) * np.array([-1, 1])
-                )
-        return found
+        return _drawn_in(self.inner.linearised(theta, rows, values), rows, _FENCE)
 
     def stand_in(self, data: Observations, points: Floats) -> tuple[Model, Floats]:
         """The latent model, with each wild value replaced by the median of those around it."""
@@ -128,4 +142,6 @@ class Robust(Observed):
         # Every value has a density, and so a warp's Jacobian.
         exact = replace(observations.with_free_level(), rows=replace(rows, is_approximated=None))
         latent = self.inner.profile(exact, reml, runtime)
-        return PropagationProfile(latent, _StudentErrors(self.field, rows), self.field, rows)
+        return PropagationProfile(
+            latent, _StudentErrors(self.inner, observations), self.field, rows
+        )

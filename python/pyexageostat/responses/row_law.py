@@ -36,6 +36,10 @@ class RowLaw(ABC):
         """Those that it reads."""
         return ()
 
+    def first_means(self, theta: Theta) -> Floats | float:
+        """Of the cavities from which the iteration starts."""
+        return 0.0
+
     def replaced_noise(self, theta: Theta) -> Floats | float:
         """The part of R that it takes the place of."""
         return 0.0

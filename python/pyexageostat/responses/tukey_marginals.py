@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import pyexageostat._core as _core
@@ -147,6 +148,8 @@ class Marginals:
     def _within_support(self, attempt: Callable[[Floats], _Trial], point: Floats) -> _Trial:
         """With h = 0 the support is a half-line, which the start may have to be widened to."""
         trial = attempt(point)
+        if not math.isfinite(trial.value) and self._design.size:
+            trial = attempt(self._with_widest_margin(point))
         for count in range(40 if self._free.size else 0):
             if math.isfinite(trial.value):
                 break
@@ -157,6 +160,17 @@ class Marginals:
             step[1 : len(self._names) : 4] = 0.3
             trial = attempt(self._moved(trial.point, step[self._free]))
         return trial
+
+    def _with_widest_margin(self, point: Floats) -> Floats:
+        """With the trend that keeps 1 + g·(y − location − trend) / scale farthest above zero."""
+        marginals = point[: len(self._names)]
+        location, log_scale, g, h = marginals.reshape(-1, 4)[self._slot].T
+        slope = (h == 0) * g / np.exp(log_scale)
+        limits = np.column_stack([slope[:, None] * self._design, np.ones(len(g))])
+        margin = np.append(np.zeros(self._design.shape[1]), -1)
+        bounds = [(-10, 10)] * (len(margin) - 1) + [(None, 0.1)]
+        found = linprog(margin, limits, 1 + slope * (self._y - location), bounds=bounds).x
+        return point if found is None or found[-1] <= 0 else np.append(marginals, found[:-1])
 
     def _terms(self, point: Floats) -> tuple[Floats, Floats]:
         """The `shapes` and the `terms` of a trial."""
