@@ -41,7 +41,7 @@ RACES: dict[str, tuple[Any, dict[str, Any], Draw]] = {
         {},
         lambda rng, w: rng.poisson(np.exp(1 + w[0]) * rng.gamma(1.5, 1 / 1.5, w[0].size)),
     ),
-    "zero_inflated_poisson": (
+    "zero_inflated_poisson_fisher_laplace": (
         egs.ZeroInflated(egs.Poisson(SMOOTH)),
         {},
         lambda rng, w: rng.poisson(np.exp(1 + w[0])) * (rng.random(w[0].size) > 0.3),
