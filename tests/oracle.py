@@ -117,6 +117,11 @@ def stretched(model, sites):
     return np.column_stack([turned.real / root, turned.imag * root, sites[:, 2:] / third])
 
 
+def fading(a, b, time_range):
+    lags = abs(a[:, -1:] - b[:, -1])
+    return np.exp(-lags / time_range) if time_range else 1.0 * (lags == 0)
+
+
 def cross_covariance(model, a, b):
     a, b = (np.reshape(sites, (len(sites), -1)) for sites in (a, b))
     if hasattr(model, "surfaces"):
@@ -131,6 +136,12 @@ def cross_covariance(model, a, b):
         widths = [None if part.has_time or not model.has_time else -1 for part in model.components]
         pairs = zip(model.components, widths, strict=True)
         return sum(cross_covariance(part, a[:, :width], b[:, :width]) for part, width in pairs)
+    if hasattr(model, "varying_trend"):
+        found = cross_covariance(model.model, a[:, :-1], b[:, :-1])
+        found *= np.kron(fading(a, b, model.time_range), np.ones((variables(model) or 1,) * 2))
+        if model.varying_trend:  # of the constant alone: the tests add any slopes
+            found += model.trend_variance[0] * fading(a, b, model.trend_time_range or 0)
+        return found
     if hasattr(model, "angle"):
         return cross_covariance(model.model, stretched(model, a), stretched(model, b))
     psi, interaction = np.ones((len(a), len(b))), getattr(model, "interaction", 0)
@@ -139,6 +150,9 @@ def cross_covariance(model, a, b):
         a, b = a[:, :-1], b[:, :-1]
     distance = distances(a, b, model.metric) / psi ** (interaction / 2)
     damping = psi ** -(interaction + model.decay if hasattr(model, "decay") else 1)
+    if not hasattr(model, "smoothness") and not hasattr(model, "power"):
+        x = distance / model.range
+        return model.variance * (1 - 1.5 * x + 0.5 * x**3) * (x < 1)
     if hasattr(model, "power"):
         return model.variance * np.exp(-(distance**model.power) / model.range)
     if variables(model) is None:
@@ -157,6 +171,8 @@ def variables(model):
 def nuggets(model, sites):
     if hasattr(model, "surfaces"):
         return nuggets(model.model, sites) * local_multiples(model, sites)[2]
+    if hasattr(model, "varying_trend"):
+        return nuggets(model.model, sites[:, :-1])
     if hasattr(model, "components") or hasattr(model, "angle"):
         return sum(
             nuggets(part, sites) for part in getattr(model, "components", None) or [model.model]

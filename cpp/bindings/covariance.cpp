@@ -3,10 +3,13 @@
 #include "bindings/bindings.hpp"
 #include "covariance/composite.hpp"
 #include "covariance/cross_matern.hpp"
+#include "covariance/features.hpp"
 #include "covariance/matern.hpp"
 #include "covariance/nonstationary.hpp"
 #include "covariance/powered_exponential.hpp"
+#include "covariance/separable.hpp"
 #include "covariance/space_time.hpp"
+#include "covariance/spherical.hpp"
 #include "covariance/varying_smoothness.hpp"
 
 namespace egs::bindings {
@@ -31,8 +34,12 @@ void bind_covariance(py::module_& module) {
               std::array<Numbers, 3>>(module, "CrossMaternKernel");
   bind_family<SpaceTimeKernel, Kernel, std::shared_ptr<IsotropicKernel>, double, double, double,
               double>(module, "SpaceTimeKernel");
-  bind_family<StretchedKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 4>, double>(
+  bind_family<StretchedKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 9>>(
       module, "StretchedKernel");
+  bind_family<SphericalKernel, IsotropicKernel, Metric, double, double>(module, "SphericalKernel");
+  bind_family<SeparableKernel, Kernel, std::shared_ptr<Kernel>, double>(module, "SeparableKernel");
+  bind_family<SharedErrorKernel, Kernel, Numbers, Index>(module, "SharedErrorKernel");
+  bind_family<TrendKernel, Kernel, double, Numbers, Numbers>(module, "TrendKernel");
   bind_family<NonstationaryKernel, Kernel, std::shared_ptr<IsotropicKernel>>(module,
                                                                              "NonstationaryKernel");
   bind_family<VaryingSmoothnessKernel, Kernel, std::array<double, 8>>(module,

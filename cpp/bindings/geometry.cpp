@@ -9,8 +9,8 @@ namespace egs::bindings {
 namespace {
 
 Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const Integers& variable,
-                 const std::optional<Doubles>& error_variance,
-                 const std::optional<Doubles>& local) {
+                 const std::optional<Doubles>& error_variance, const std::optional<Doubles>& local,
+                 const std::optional<Doubles>& features) {
   const MatrixView axes = view(space, variable.size());
   require(axes.cols >= 1 && axes.cols <= 3, "one to three coordinates");
   require(!time || time->size() == axes.rows, "one time for each site");
@@ -27,6 +27,7 @@ Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const
     require(columns.cols == 3, "three local parameters");
     span.local = {columns.column(0), columns.column(1), columns.column(2)};
   }
+  if (features) span.features = view(*features, axes.rows);
   return Sites(span);
 }
 
@@ -62,7 +63,7 @@ void bind_geometry(py::module_& module) {
       .value("great_circle", Metric::great_circle);
   py::class_<Sites>(module, "Sites")
       .def(py::init(&make_sites), py::arg(), py::arg(), py::arg(), py::arg(),
-           py::arg("local") = py::none());
+           py::arg("local") = py::none(), py::arg("features") = py::none());
 
   module.def("kd_order", [](Runtime& runtime, const Doubles& coordinates, Index leaf_size) {
     require(leaf_size > 0, "a positive leaf size");

@@ -1,6 +1,7 @@
 #include "bindings/bindings.hpp"
 #include "solvers/dense_factor.hpp"
 #include "solvers/low_rank_factor.hpp"
+#include "solvers/state_space.hpp"
 
 namespace egs::bindings {
 namespace {
@@ -71,12 +72,78 @@ void bind_low_rank(py::module_& module) {
       });
 }
 
+std::vector<double> to_vector(const Doubles& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+std::vector<double> to_times(const Doubles& array) {
+  require(std::is_sorted(array.data(), array.data() + array.size()), "times that never fall");
+  return to_vector(array);
+}
+
+// `places` and `weights` have a column for each row.
+std::shared_ptr<StateSpace> make_state_space(const Doubles& covariance, const Doubles& rates,
+                                             const Doubles& times, const Doubles& noise,
+                                             const Doubles& places, const Doubles& weights) {
+  const Index states = rates.size(), reads = weights.shape(0);
+  require(covariance.size() == states * states && noise.size() == times.size() &&
+              places.size() == reads * times.size() && weights.size() == places.size(),
+          "the same states and rows throughout");
+  std::vector<RowId> read(places.data(), places.data() + places.size());
+  for (RowId place : read) require(place >= 0 && place < states, "places in the state");
+  return std::make_shared<StateSpace>(
+      StateSpace{Matrix::copy_of(view(covariance, states)), to_vector(rates), to_times(times),
+                 to_vector(noise), reads, std::move(read), to_vector(weights)});
+}
+
+void bind_state_space(py::module_& module) {
+  py::class_<StateSpace, std::shared_ptr<StateSpace>>(module, "StateSpace")
+      .def(py::init(&make_state_space));
+  // For each model in turn: the diagonal of L, and then L⁻¹ · b.
+  module.def("innovations",
+             [](Runtime& runtime, const std::vector<const StateSpace*>& models, const Doubles& b) {
+               for (const StateSpace* model : models) view(b, model->size());
+               const MatrixView source = view(b, b.shape(0));
+               const Index width = 1 + source.cols, count = models.size();
+               return computed(source.rows, width * count, [&](const MatrixView& out) {
+                 runtime.for_each_range(count, 1, [&](Index k, Index) {
+                   const MatrixView own = out.column_range(k * width + 1, source.cols);
+                   own.assign(source);
+                   models[k]->whiten(runtime, own, out.column(k * width));
+                 });
+               });
+             });
+  py::class_<StateSpaceFactor, Factor>(module, "StateSpaceFactor")
+      .def(py::init([](Runtime& runtime, std::shared_ptr<StateSpace> model) {
+        return without_gil([&] { return new StateSpaceFactor(runtime, model); });
+      }))
+      .def_property_readonly("states", &StateSpaceFactor::states)
+      .def("products",
+           [](const StateSpaceFactor& factor, Runtime& runtime, const Doubles& times,
+              const Doubles& links, const Doubles& b) {
+             const MatrixView own = view(links, factor.states()), source = view(b, factor.size());
+             require(own.cols == times.size(), "a time for each target");
+             return computed(own.cols, source.cols, [&, when = to_times(times)](const auto& out) {
+               factor.products(runtime, when, own, source, out);
+             });
+           })
+      .def("explained", [](const StateSpaceFactor& factor, Runtime& runtime, const Doubles& times,
+                           const Doubles& links) {
+        const MatrixView own = view(links, factor.states());
+        require(own.cols == times.size(), "a time for each target");
+        return computed(own.cols, 1, [&, when = to_times(times)](const auto& out) {
+          factor.explained(runtime, when, own, out.data);
+        });
+      });
+}
+
 }  // namespace
 
 void bind_solvers(py::module_& module) {
   bind_factor(module);
   bind_tiles(module);
   bind_low_rank(module);
+  bind_state_space(module);
 }
 
 }  // namespace egs::bindings

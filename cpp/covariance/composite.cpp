@@ -27,27 +27,29 @@ bool SumKernel::is_smooth_between(const Box& a, const Box& b) const {
 // It stretches the separations, and not the sites, so that map coordinates lose no digits.
 Pairs StretchedKernel::stretch(const Pairs& pairs, double (*storage)[kBatch]) const {
   static constexpr double kOrigin[kBatch] = {};
-  double *x = storage[0], *y = storage[1];
-  simd::run([=, m = matrix_](auto) {
-    pairs.each(pairs.first.axis[0], pairs.second.axis[0],
-               [=](Index i, double a, double b) { x[i] = a - b; });
-    pairs.each(pairs.first.axis[1], pairs.second.axis[1], [=](Index i, double a, double b) {
-      y[i] = m[2] * x[i] + m[3] * (a - b);
-      x[i] = m[0] * x[i] + m[1] * (a - b);
-    });
-  });
   Pairs stretched = pairs;
-  stretched.first.axis[0] = x;
-  stretched.first.axis[1] = y;
-  stretched.second.axis[0] = stretched.second.axis[1] = kOrigin;
-  if (pairs.first.dimensions == 3 && vertical_ != 1) {
-    simd::run([=, z = storage[2], scale = vertical_](auto) {
-      pairs.each(pairs.first.axis[2], pairs.second.axis[2],
-                 [=](Index i, double a, double b) { z[i] = scale * (a - b); });
+  for (int d = 0; d < pairs.first.dimensions; ++d) {
+    simd::run([=, out = storage[d]](auto) {
+      pairs.each(pairs.first.axis[d], pairs.second.axis[d],
+                 [=](Index i, double a, double b) { out[i] = a - b; });
     });
-    stretched.first.axis[2] = storage[2];
-    stretched.second.axis[2] = kOrigin;
+    stretched.first.axis[d] = storage[d];
+    stretched.second.axis[d] = kOrigin;
   }
+  simd::run([=, m = matrix_, x = storage[0], y = storage[1], z = storage[2]](auto) {
+    const Index count = pairs.count(), flat = pairs.first.dimensions == 2 ? count : 0;
+    for (Index i = 0; i < flat; ++i) {
+      const double a = x[i], b = y[i];
+      x[i] = m[0] * a + m[1] * b;
+      y[i] = m[3] * a + m[4] * b;
+    }
+    for (Index i = flat; i < count; ++i) {
+      const double a = x[i], b = y[i], c = z[i];
+      x[i] = m[0] * a + m[1] * b + m[2] * c;
+      y[i] = m[3] * a + m[4] * b + m[5] * c;
+      z[i] = m[6] * a + m[7] * b + m[8] * c;
+    }
+  });
   return stretched;
 }
 
@@ -62,13 +64,15 @@ bool StretchedKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) c
 }
 
 Box StretchedKernel::stretch(const Box& box) const {
-  const auto corner = [&, &m = matrix_](const Point& a, const Point& b) {
-    return Point{m[0] * a[0] + m[1] * b[1], m[2] * a[0] + m[3] * b[1], vertical_ * a[2], 0};
+  const auto corner = [&](int sides) {
+    Point moved{};
+    for (int k = 0; k < 9; ++k) {
+      moved[k / 3] += matrix_[k] * (sides >> k % 3 & 1 ? box.upper : box.lower)[k % 3];
+    }
+    return moved;
   };
-  Box stretched(corner(box.lower, box.lower));
-  stretched.include(corner(box.lower, box.upper));
-  stretched.include(corner(box.upper, box.lower));
-  stretched.include(corner(box.upper, box.upper));
+  Box stretched(corner(0));
+  for (int sides = 1; sides < 8; ++sides) stretched.include(corner(sides));
   return stretched;
 }
 

@@ -24,12 +24,11 @@ class SumKernel final : public Kernel {
   std::vector<double> weights_;
 };
 
-// A kernel on sites whose first two coordinates are multiplied by a matrix, given row by row,
-// and whose third is multiplied by `vertical`.
+// A kernel on sites whose coordinates are multiplied by a 3 × 3 matrix, given row by row.
 class StretchedKernel final : public Kernel {
  public:
-  StretchedKernel(SharedKernel kernel, std::array<double, 4> matrix, double vertical)
-      : kernel_(std::move(kernel)), matrix_(matrix), vertical_(vertical) {}
+  StretchedKernel(SharedKernel kernel, std::array<double, 9> matrix)
+      : kernel_(std::move(kernel)), matrix_(matrix) {}
 
   void evaluate(const Pairs& pairs, double* out) const override;
   bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
@@ -40,8 +39,7 @@ class StretchedKernel final : public Kernel {
   Box stretch(const Box& box) const;
 
   SharedKernel kernel_;
-  std::array<double, 4> matrix_;
-  double vertical_;
+  std::array<double, 9> matrix_;
 };
 
 }  // namespace egs

@@ -48,7 +48,7 @@ class IsotropicKernel : public Kernel {
   }
 
   // An arc's length has a kink at the antipode.
-  bool is_smooth_between(const Box& a, const Box& b) const final {
+  bool is_smooth_between(const Box& a, const Box& b) const override {
     return a.is_apart_from(b) && (metric_ != Metric::great_circle || a.is_apart_from(b.opposite()));
   }
 

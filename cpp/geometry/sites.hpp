@@ -1,5 +1,6 @@
 // What a row of a covariance matrix stands for: a place, perhaps a time, a variable, and
-// perhaps the known variance of its error and the local parameters of a nonstationary field.
+// perhaps the known variance of its error, the local parameters of a nonstationary field, and its
+// features: the sample that it was measured in, or −1, and then the trend's regressors.
 #pragma once
 
 #include <array>
@@ -27,6 +28,14 @@ struct SiteSpan {
   const std::int32_t* variable = nullptr;
   const double* error_variance = nullptr;
   LocalSpan local{};
+  MatrixView features{};
+
+  const double* sample() const { return feature(0); }
+  const double* regressor(Index k) const { return feature(1 + k); }
+  const double* feature(Index k) const {
+    if (k >= features.cols) throw std::logic_error("sites lack their features");
+    return features.column(k);
+  }
 
   SiteSpan part(Index first, Index length) const {
     SiteSpan result = *this;
@@ -37,6 +46,7 @@ struct SiteSpan {
     if (error_variance) result.error_variance += first;
     if (local.amplitude)
       result.local = {local.amplitude + first, local.squared_range + first, local.nugget + first};
+    if (features.cols) result.features = features.row_range(first, length);
     return result;
   }
 };
@@ -49,7 +59,9 @@ class Sites {
         time_(like.time ? count : 0),
         variable_(count),
         error_variance_(like.error_variance ? count : 0),
-        local_(like.local.amplitude ? 3 * count : 0) {
+        local_(like.local.amplitude ? 3 * count : 0),
+        feature_count_(like.features.cols),
+        features_(feature_count_ * count) {
     for (int d = 0; d < dimensions_; ++d) axis_[d].resize(count);
   }
 
@@ -72,6 +84,8 @@ class Sites {
     if (!error_variance_.empty() && source.error_variance) {
       copy(error_variance_.data(), source.error_variance);
     }
+    for (Index k = 0; k < feature_count_; ++k)
+      copy(features_.data() + k * size(), source.feature(k));
     if (local_.empty()) return;
     if (!source.local.amplitude) throw std::logic_error("sites lack their local parameters");
     copy(&local_[0], source.local.amplitude);
@@ -89,7 +103,8 @@ class Sites {
             time_.empty() ? nullptr : time_.data(),
             variable_.data(),
             error_variance_.empty() ? nullptr : error_variance_.data(),
-            local_.empty() ? LocalSpan{} : LocalSpan{local, local + size(), local + 2 * size()}};
+            local_.empty() ? LocalSpan{} : LocalSpan{local, local + size(), local + 2 * size()},
+            {const_cast<double*>(features_.data()), size(), feature_count_, size()}};
   }
 
  private:
@@ -99,6 +114,8 @@ class Sites {
   std::vector<std::int32_t> variable_;
   std::vector<double> error_variance_;
   std::vector<double> local_;
+  Index feature_count_;
+  std::vector<double> features_;
 };
 
 // The most pairs in one batch: the arrays of a kernel's passes then stay in the first cache.

@@ -27,6 +27,7 @@ using Triangular = void (*)(char*, char*, char*, char*, int*, int*, double*, dou
 Triangular dtrsm, dtrmm;
 void (*dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*,
               double*, int*);
+void (*dsyrk)(char*, char*, int*, int*, double*, double*, int*, double*, double*, int*);
 double (*ddot)(int*, double*, int*, double*, int*);
 void (*dpotrf)(char*, int*, double*, int*, int*);
 void (*dgeqrf)(int*, int*, double*, int*, double*, double*, int*, int*);
@@ -61,6 +62,7 @@ void load(const std::function<void*(const char*)>& find) {
     routine = reinterpret_cast<std::remove_reference_t<decltype(routine)>>(find(name));
   };
   bind(dgemm, "dgemm");
+  bind(dsyrk, "dsyrk");
   bind(ddot, "ddot");
   bind(dtrsm, "dtrsm");
   bind(dtrmm, "dtrmm");
@@ -80,6 +82,15 @@ void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op
   dgemm(flag(op_a), flag(op_b), size(c.rows), size(c.cols),
         size(op_a == Op::plain ? a.cols : a.rows), &alpha, a.data, stride(a), b.data, stride(b),
         &beta, c.data, stride(c));
+}
+
+void add_outer_square(const MatrixView& a, const MatrixView& c) {
+  if (c.rows <= 2 * kSmallTriangle) return gemm(1, a, Op::plain, a, Op::transposed, 1, c);
+  dsyrk(flag('L'), flag('N'), size(c.rows), size(a.cols), In(1.0), a.data, stride(a), In(1.0),
+        c.data, stride(c));
+  for (Index j = 0; j < c.cols; ++j) {
+    for (Index i = 0; i < j; ++i) c(i, j) = c(j, i);
+  }
 }
 
 double inner_product(const MatrixView& a, const MatrixView& b) {

@@ -18,6 +18,9 @@ enum class Op : char { plain = 'N', transposed = 'T' };
 void gemm(double alpha, const MatrixView& a, Op op_a, const MatrixView& b, Op op_b, double beta,
           const MatrixView& c);
 
+// c += a · aᵀ, for a symmetric c of which both triangles are kept.
+void add_outer_square(const MatrixView& a, const MatrixView& c);
+
 // Σ a_ij · b_ij
 double inner_product(const MatrixView& a, const MatrixView& b);
 inline double norm(const MatrixView& a) { return std::sqrt(inner_product(a, a)); }

@@ -11,12 +11,15 @@ from pyexageostat.covariances.multivariate import MultivariateMatern
 from pyexageostat.covariances.nonstationary import Nonstationary
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.powered_exponential import PoweredExponential
+from pyexageostat.covariances.separable import Separable
 from pyexageostat.covariances.space_time import (
     ExtendedSpaceTimeMatern,
     MultivariateSpaceTimeMatern,
     SpaceTimeMatern,
 )
+from pyexageostat.covariances.spherical import Spherical
 from pyexageostat.covariances.sums import Sum
+from pyexageostat.data.stacking import stack_times
 from pyexageostat.errors import (
     ApproximationWarning,
     ConvergenceWarning,
@@ -86,7 +89,9 @@ __all__ = [
     "Prediction",
     "Predictor",
     "Robust",
+    "Separable",
     "SpaceTimeMatern",
+    "Spherical",
     "Sum",
     "TukeyGH",
     "Vecchia",
@@ -102,6 +107,7 @@ __all__ = [
     "residuals",
     "scores",
     "simulate",
+    "stack_times",
     "variogram",
 ]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.result import Fit
-from pyexageostat.maps.pictures import draw_field
+from pyexageostat.maps.pictures import draw_field, new_figure
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
 from pyexageostat.validation.variogram import Variogram
@@ -23,16 +25,80 @@ from pyexageostat.validation.variogram import Variogram
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_NAMED = 15
 
-def variogram(source: Fit | Variogram, ax: Axes | None = None) -> Axes:
-    """The empirical variogram and, if it comes from a fit, the model's curve."""
-    found, ax = source.variogram() if isinstance(source, Fit) else source, _axes(ax)
-    ax.plot(found.distance, found.semivariance, "o", label="empirical")
-    if found.fitted is not None:
-        ax.plot(found.distance, found.fitted, label="fitted")
-        ax.legend()
-    ax.set(xlabel="distance", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
+
+def variogram(source: Fit | Variogram | Sequence[Variogram], ax: Axes | None = None) -> Axes:
+    """The empirical variogram and, if it comes from a fit, the model's curve.
+
+    Several, such as those of four directions, are drawn in a colour each.
+    """
+    source, ax = source.variogram() if isinstance(source, Fit) else source, _axes(ax)
+    several = [source] if isinstance(source, Variogram) else source
+    for found in several:
+        label = "empirical" if found.direction is None else f"{found.direction:g}°"
+        [points] = ax.plot(found.distance, found.semivariance, "o", label=label)
+        if found.fitted is not None:
+            style: dict[str, Any] = (
+                {"color": points.get_color()} if several[1:] else {"label": "fitted"}
+            )
+            ax.plot(found.distance, found.fitted, **style)
+        if found.fitted is not None or found.direction is not None:
+            ax.legend()
+    is_cross, in_time = several[0].is_cross, several[0].in_time
+    ax.set(
+        xlabel="time lag" if in_time else "distance", ylabel="cross " * is_cross + "semivariance"
+    )
+    ax.set(
+        xlim=(0, None),
+        ylim=np.clip(ax.get_ylim(), (-np.inf, 0), (0, np.inf)) if is_cross else (0, None),
+    )
     return ax
+
+
+def effects(
+    fit: Fit, axes: Sequence[Axes] | None = None, *, level: float = 0.95, variable: int = 0
+) -> Any:
+    """Each covariate's `Fit.effect`, with a band or bars. It returns an array of axes, one each."""
+    if not (found := fit.effects()):
+        raise ValueError("this fit has no covariates")
+    if axes is None:
+        rows, columns = -(-len(found) // 3), min(len(found), 3)
+        figure = import_extra("matplotlib.pyplot", "plot").figure(
+            figsize=(4 * columns, 3 * rows), layout="constrained"
+        )
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(found))]
+    if (panels := np.ravel(np.array(axes, object))).size < len(found):
+        raise ValueError(f"axes must have one for each of the {len(found)} effects")
+    table = fit.data.covariates
+    for k, (name, effect) in enumerate(found.items()):
+        own = Prediction(_column(effect.mean, variable), _column(effect.variance, variable))
+        column, ax = k % table.numbers.shape[1], panels[k]
+        if table.column_levels()[column]:
+            _draw_levels(ax, effect.values, own, level)
+        else:
+            ax.fill_between(effect.values, *own.interval(level), alpha=0.25, linewidth=0)
+            ax.plot(effect.values, own.mean)
+            rug = np.quantile(table.numbers[:, column], np.linspace(0, 1, 200), method="nearest")
+            ax.plot(rug, 0 * rug, "|", color="black", alpha=0.3, transform=ax.get_xaxis_transform())
+        ax.axhline(0, color="black", linestyle=":", linewidth=0.8)
+        ax.set_xlabel(name, parse_math=False)
+        ax.set_ylabel("effect")
+    return panels[: len(found)]
+
+
+def _draw_levels(ax: Axes, levels: Any, effect: Prediction, level: float) -> None:
+    """Many are sorted, and go without their names."""
+    are_few = len(levels) <= _MOST_NAMED
+    order, places = (
+        np.arange(len(levels)) if are_few else np.argsort(effect.mean),
+        np.arange(len(levels)),
+    )
+    low, high = effect.interval(level)
+    ax.vlines(places, low[order], high[order], alpha=0.5)
+    ax.plot(places, effect.mean[order], "o" if are_few else ".")
+    names = [str(each) for each in levels] * are_few
+    ax.set_xticks(places[: len(names)], names, rotation=45, ha="right", parse_math=False)
 
 
 def prediction(
@@ -99,6 +165,49 @@ def pit(
     ax.axhline(1, color="black", linestyle=":")
     ax.set(xlabel="PIT", ylabel="density")
     return ax
+
+
+def checks(fit: Fit, predicted: Prediction, values: ArrayLike) -> Any:
+    """A figure of all that shows whether a fit suits its data. The predictions are held out ones.
+
+    It has the variograms that the model calls for, `pit`, and any `effects`, local parameters and
+    `ranks`.
+    """
+    names, field = fit.variable_names, fit.model.parts[[*fit.model.parts][-1]].field
+    is_turned = any(name.startswith("angle") for name in field.parameters())
+    found = {
+        name: [
+            fit.variogram(variable=k, direction=way)
+            for way in ((0, 45, 90, 135) if is_turned else (None,))
+        ]
+        for k, name in enumerate(names)
+    }
+    others: list[tuple[dict[str, Any], str]] = [
+        ({"variable": (0, k)}, f"{names[0]} and {names[k]}") for k in range(1, len(names))
+    ]
+    for how, title in others + [({"in_time": True}, f"{names[0]}, in time")] * field.has_time:
+        with contextlib.suppress(ValueError):  # no site has both, or is measured twice
+            found[title] = [fit.variogram(**how)]
+    varying, covariates = (
+        fit.model.field.varying,
+        fit.data.covariates.numbers.shape[1] * len(fit.model.parts),
+    )
+    mapped = varying.vary if varying and varying.surfaces.knots else ()
+    count = len(found) + 1 + len(mapped) + (fit.ranks is not None) + covariates
+    figure, panels = new_figure(-(-count // 4), min(count, 4))
+    free = list(panels.ravel())
+    for title, variograms in found.items():
+        variogram(variograms, free.pop(0)).set_title(title, parse_math=False)
+    pit(predicted, values, free.pop(0))
+    for name in mapped:
+        local_parameter(fit, name, free.pop(0))
+    if fit.ranks is not None:
+        ranks(fit, free.pop(0))
+    if covariates:
+        effects(fit, free)
+    for spare in free[covariates:]:
+        spare.remove()
+    return figure
 
 
 def ranks(fit: Fit, ax: Axes | None = None) -> Axes:

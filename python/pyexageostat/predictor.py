@@ -197,7 +197,8 @@ class Predictor:
         crs : str, int or pyproj.CRS
             Of the grid, the targets or the areas. By default their own, or else the fit's.
         times : sequence
-            For a space-time model. By default those of `like`, or else the data's last.
+            For a space-time model. By default those of `like`, or else the data's last. A text may
+            be a range, as in "2024-01-01..2024-01-31", with the data's step or a third number.
         covariates : dict of rasters
             By name. The files that the fit read need not be named again. A cell that one of them
             lacks is NaN.

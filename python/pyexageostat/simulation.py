@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model, check_model
-from pyexageostat.covariances.noise import WHITE_SHARE
+from pyexageostat.covariances.wrapper import Noiseless
 from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Table
@@ -118,15 +118,14 @@ def _drawn(
     rng: np.random.Generator | None,
 ) -> Floats:
     theta, field, response = model.known_parameters(), model.field, response_of(model)
-    normal, deviations, law = theta, field.deviations(theta), response.noise_law(theta)
-    if not law.is_normal:
-        if rng is None:
-            raise ValueError("normals fixes the field, but not Student's noise: give a seed")
-        normal = field.with_nuggets(theta, WHITE_SHARE * deviations**2)
+    deviations, law = field.deviations(theta), response.noise_law(theta)
+    if rng is None and not law.is_normal:
+        raise ValueError("normals fixes the field, but not Student's noise: give a seed")
+    normal = field if law.is_normal else Noiseless(field)
     with computing("simulate") as job:
-        plan = resolve(job, for_draws(job, method, rows), field, rows).plan(job, field, rows)
+        plan = resolve(job, for_draws(job, method, rows), field, rows).plan(job, normal, rows)
         fields = np.empty_like(normals)
-        fields[:, plan.order] = plan.draws(normal, normals[:, plan.order].T, rng).T
+        fields[:, plan.order] = plan.draws(theta, normals[:, plan.order].T, rng).T
     fields *= deviations[rows.variable]
     if rng and not law.is_normal:
         fields += np.sqrt(field.noise(theta).of(rows)) * law.draws(rng, fields.shape)

@@ -70,6 +70,20 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAMES",
         help="covariates that are coded classes",
     )
+    fit.add_argument(
+        "--smooth",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="covariates whose effects are curves",
+    )
+    fit.add_argument(
+        "--groups",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="columns whose levels have random effects",
+    )
     fit.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
     fit.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
     fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
@@ -93,7 +107,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     validate = command("validate", "Score a fit on sites that are held out, or on a test file.")
     validate.add_argument("fit")
-    validate.add_argument("--by", choices=WHOLES, help="what is held out whole (site)")
+    validate.add_argument(
+        "--by",
+        choices=WHOLES,
+        help="what is held out whole (site); future forecasts the last --folds times",
+    )
     validate.add_argument("--out", metavar="FILE", help="a table of each row's residual")
     validate.add_argument("--folds", type=int, metavar="K")
     validate.add_argument(
@@ -145,6 +163,10 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--seed", type=int, default=0 if each is validate else None)
     for each in (fit, validate):
         each.add_argument(
+            "--wide", action="store_true", help="the table has a column for each time"
+        )
+        each.add_argument("--stations", metavar="FILE", help="where the table's stations are")
+        each.add_argument(
             "--error-sd",
             type=_list,
             default=[],
@@ -175,7 +197,12 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
     where.add_argument("--like", metavar="RASTER", help="take its grid")
     group.add_argument("--mask", metavar="FILE", help="polygons to stay inside")
     group.add_argument("--bounds", type=_list, metavar="X0,X1,Y0,Y1", help="of the grid")
-    group.add_argument("--times", type=_list, metavar="TIMES", help="of the grid (the data's last)")
+    group.add_argument(
+        "--times",
+        type=_list,
+        metavar="TIMES",
+        help="of the grid, or a range such as 1..30 (the data's last)",
+    )
     group.add_argument("--no-noise", action="store_true", help="the field, without the nugget")
     group.add_argument(
         "--out",
@@ -201,6 +228,25 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--anisotropic", action="store_true", help="with a ratio and an angle")
     group.add_argument(
         "--vertical", action="store_true", help="with its own range along a third coordinate"
+    )
+    group.add_argument(
+        "--dip", action="store_true", help="with an anisotropy whose longest axis tilts"
+    )
+    group.add_argument(
+        "--separable",
+        action="store_true",
+        help="a spatial model that fades with time: for stations",
+    )
+    group.add_argument(
+        "--lasting", action="store_true", help="add to that a field that is constant in time"
+    )
+    group.add_argument(
+        "--varying-trend", action="store_true", help="with that, each time has its own coefficients"
+    )
+    group.add_argument(
+        "--correlated-nugget",
+        action="store_true",
+        help="the errors of a row's variables go together",
     )
     group.add_argument(
         "--nonstationary", action="store_true", help="the variance and the range vary in space"

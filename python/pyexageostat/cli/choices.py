@@ -20,6 +20,7 @@ from pyexageostat.methods.base import Method
 MODELS: dict[str, Any] = {
     "matern": egs.Matern,
     "powered-exponential": egs.PoweredExponential,
+    "spherical": egs.Spherical,
     "multivariate": egs.MultivariateMatern,
     "flexible": egs.FlexibleMatern,
     "space-time": egs.SpaceTimeMatern,
@@ -78,7 +79,11 @@ def choose_model(
     shared = {name for kind in MODELS.values() for name in kind().domains} - {"nugget"}
     of_presence, of_amount = {}, {"nugget": [nugget]}
     for name in sorted(given, key=lambda name: "." in name):  # a part's own setting comes last
-        if name.startswith("presence.") or name in shared or name in _shape(options):
+        if (
+            name.startswith("presence.")
+            or name in shared
+            or name in (*_shape(options), *_in_time(options))
+        ):
             of_presence[name.removeprefix("presence.")] = given[name]
         if not name.startswith("presence."):
             of_amount[name.removeprefix("amount.")] = given[name]
@@ -97,16 +102,23 @@ def _one_field(
     kinds = {
         (kind().is_multivariate, kind().has_time): name for name, kind in reversed(MODELS.items())
     }
+    if _in_time(options) and not has_time:
+        raise ValueError(
+            "--separable, --lasting and --varying-trend need times: give --time or --wide"
+        )
+    has_time &= not _in_time(options)
     name = options.model or kinds[variables > 1, has_time]
     blank = MODELS[name]()
     if blank.has_time != has_time or (variables > 1 and not blank.is_multivariate):
         raise ValueError(
             f"--model {name} does not suit {variables} value column{'s' * (variables > 1)} "
             f"with{'' if has_time else 'out'} a time: use --model {kinds[variables > 1, has_time]}"
+            + ", or add --separable"
+            * (has_time and not blank.has_time)
         )
     is_tukey = options.tukey or options.per_time
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
-    known += _shape(options)
+    known += [*_shape(options), *_in_time(options), *["nugget_correlation"] * blank.is_multivariate]
     warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
     known += [*warp.values(), *(outer := [name for kind in around for name in kind.domains])]
     if unknown := sorted(set(given) - set(known)):
@@ -114,12 +126,17 @@ def _one_field(
     fields: dict[str, Any] = {
         key: entries[0] if len(entries) == 1 else tuple(entries) for key, entries in given.items()
     }
-    if isinstance(fields.get("correlation"), tuple):
-        fields["correlation"] = _matrix(fields["correlation"], variables)
+    if options.correlated_nugget:
+        if not blank.is_multivariate:
+            raise ValueError("--correlated-nugget needs several columns in --value")
+        fields.setdefault("nugget_correlation", None)
+    for key in ("correlation", "nugget_correlation"):
+        if isinstance(fields.get(key), tuple):
+            fields[key] = _matrix(key, fields[key], variables)
     own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
     of_law = {key: fields.pop(key) for key in outer if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
-    count = whole_number("--components", options.components, minimum=1, maximum=9)
+    count = whole_number("--components", options.components, minimum=1, maximum=9) + options.lasting
     parts = [_component(MODELS[name], fields, metric, options, k, count) for k in range(count)]
     model: Any = egs.Sum(*parts) if count > 1 else parts[0]
     if is_tukey:
@@ -134,25 +151,45 @@ def _component(
 ) -> Any:
     own = dict(fields)
     if count > 1:
+        whole = (*getattr(kind, "by_variable", ()), "trend_variance")
         for name, given in fields.items():
-            if isinstance(given, tuple) and len(given) != count:
+            if k and name.startswith("nugget") and (name in whole or not isinstance(given, tuple)):
+                own[name] = 0.0
+            elif name in whole or not isinstance(given, tuple):
+                continue
+            elif len(given) != count:
                 raise ValueError(
                     f"--set {name} needs one entry, or one for each of {count} components"
                 )
-            own[name] = (
-                given[k] if isinstance(given, tuple) else 0.0 if k and name == "nugget" else given
-            )
+            else:
+                own[name] = given[k]
     shape = {name: own.pop(name, default) for name, default in _shape(options).items()}
+    fading = {name: own.pop(name, None) for name in _in_time(options)}
     model = kind(**own, metric=metric)
     model = egs.Anisotropic(model, **shape) if shape else model
     if k == 0 and (options.nonstationary or options.vary or options.knots is not None):
-        return egs.Nonstationary(model, options.vary or egs.Nonstationary.vary, options.knots)
-    return model
+        model = egs.Nonstationary(model, options.vary or egs.Nonstationary.vary, options.knots)
+    if not fading or (options.lasting and k == count - 1):
+        return model
+    if k == 0:
+        return egs.Separable(model, varying_trend=options.varying_trend, **fading)
+    return egs.Separable(model, fading["time_range"])
+
+
+def _in_time(options: Namespace) -> tuple[str, ...]:
+    """The parameters of Separable, if it is wanted."""
+    if options.varying_trend:
+        return "time_range", "trend_variance", "trend_time_range"
+    return ("time_range",) if options.separable or options.lasting else ()
 
 
 def _shape(options: Namespace) -> dict[str, Any]:
     """The arguments of Anisotropic, if it is wanted."""
-    shape: dict[str, Any] = {"ratio": None, "angle": None} if options.anisotropic else {}
+    shape: dict[str, Any] = (
+        {"ratio": None, "angle": None} if options.anisotropic or options.dip else {}
+    )
+    if options.dip:
+        return {**shape, "vertical": None, "dip": None}
     return {"ratio": 1.0, "angle": 0.0, **shape, "vertical": None} if options.vertical else shape
 
 
@@ -178,10 +215,10 @@ def _parameter(text: str) -> Parameter:
     return None if text == "free" else float(text)
 
 
-def _matrix(entries: tuple[Parameter, ...], count: int) -> list[list[Any]]:
+def _matrix(name: str, entries: tuple[Parameter, ...], count: int) -> list[list[Any]]:
     above = np.triu_indices(count, 1)
     if len(entries) != len(above[0]):
-        raise ValueError(f"--set correlation needs the {len(above[0])} entries above the diagonal")
+        raise ValueError(f"--set {name} needs the {len(above[0])} entries above the diagonal")
     matrix = np.ones((count, count), object)
     matrix[above] = matrix.T[above] = entries
     return matrix.tolist()

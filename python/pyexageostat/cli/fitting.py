@@ -13,6 +13,7 @@ from pyexageostat.cli.choices import choose_method, choose_model
 from pyexageostat.cli.console import say, show, show_json
 from pyexageostat.cli.inputs import data_path, split_rasters
 from pyexageostat.data.checks import naming_lines
+from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import About
 from pyexageostat.files.columns import Wanted, read_columns
@@ -26,16 +27,18 @@ from pyexageostat.validation.approximation import ApproximationError
 def fit(options: Namespace) -> None:
     if options.out:
         check_writable(options.out)
-    (covariates, paths), (classes, more) = map(split_rasters, (options.covariates, options.classes))
+    lists = options.covariates, options.classes, options.smooth, options.groups
+    (covariates, classes, smooth, groups), rasters = zip(*map(split_rasters, lists), strict=True)
+    paths = {name: path for each in rasters for name, path in each.items()}
     wanted = Wanted(
         options.value,
-        covariates,
-        classes,
+        covariates + [name for name in smooth if folded(name) not in map(folded, covariates)],
+        classes + groups,
         options.error_sd,
         finds_classes=True,
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
-        rasters={name: StoredRaster.named(path) for name, path in (paths | more).items()},
+        rasters={name: StoredRaster.named(path) for name, path in paths.items()},
     )
     data = read_columns(data_path(options.file, options), wanted, options.metric)
     values = data.values.numbers
@@ -46,6 +49,12 @@ def fit(options: Namespace) -> None:
         say(f"CRS: {crs_name(crs)}")
     nugget = None if responses.shows_nugget(options, data.sizes) else 0.0
     has_limits = data.censored is not None
+    if (
+        data.is_network
+        and data.has_time
+        and not (options.model or options.separable or options.varying_trend)
+    ):
+        options.lasting = True
     model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget, has_limits)
     if data.censored:
         advice.on_limits(data.values, data.censored)
@@ -66,6 +75,8 @@ def fit(options: Namespace) -> None:
             method=method,
             trend=options.trend,
             covariates=data.covariates,
+            smooth=smooth,
+            groups=groups,
             error_variance=data.error_variance,
             censored=data.censored,
             reml=options.reml,
@@ -155,6 +166,7 @@ def _show_fit(
             **({} if outliers is None else {"outliers": list(outliers)}),
             "coefficients": found.coefficients,
             "coefficient_names": found.coefficient_names,
+            **({"penalties": [*map(asdict, found.penalties)]} if found.penalties else {}),
             "aic": found.aic,
             **({"aic_caution": REML_CAUTION} if found.reml else {}),
             "evaluations": found.evaluations,

@@ -9,7 +9,7 @@ from pyexageostat.data.geography import as_wkt
 from pyexageostat.data.observations import Source
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
-from pyexageostat.maps.grids import parse_dates
+from pyexageostat.maps.grids import parse_times
 
 _RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
 
@@ -30,6 +30,8 @@ def data_path(name: str, options: Namespace) -> DataPath:
         coordinates=tuple(options.coords or ()),
         time=options.time,
         crs=as_wkt(options.crs),
+        is_wide=getattr(options, "wide", False),
+        stations=getattr(options, "stations", None),
     )
     return DataPath(name, reading)
 
@@ -58,10 +60,10 @@ def covariate_rasters(options: Namespace) -> dict[str, str]:
 def where(options: Namespace, data: Source | None) -> dict[str, Any]:
     """The arguments that `predict_map` and `simulate_map` share, for a fit of these data."""
     files = {"targets": options.targets, "mask": options.mask}
-    times = options.times and (
-        parse_dates(options.times, options.date_format)
-        if data and data.locations.has_dates
-        else numbers("--times", options.times)
+    times = (
+        parse_times(options.times, data.locations if data else None, options.date_format)
+        if options.times
+        else None
     )
     return {
         **{name: data_path(path, options) for name, path in files.items() if path is not None},

@@ -25,7 +25,7 @@ _COMMANDS = {
     command.__name__: command for command in (fit, predict, simulate, validate, info, sample)
 }
 _INPUTS, _OUTPUTS = (
-    ("file", "fit", "targets", "test", "like", "mask", "areas", "fill"),
+    ("file", "fit", "targets", "test", "like", "mask", "areas", "fill", "stations"),
     ("out", "plot", "checkpoint"),
 )
 
@@ -69,7 +69,8 @@ def _context(options: Namespace) -> contextlib.AbstractContextManager[object]:
 
 
 def _refuse_overwriting(options: Namespace) -> None:
-    items = [*getattr(options, "covariates", ()), *getattr(options, "classes", ())]
+    lists = ("covariates", "classes", "smooth", "groups")
+    items = [item for name in lists for item in getattr(options, name, ())]
     seen = {Path(path).expanduser().resolve() for path in split_rasters(items)[1].values()}
     for name in _INPUTS + _OUTPUTS:
         if isinstance(given := getattr(options, name, None), str):

@@ -61,7 +61,13 @@ def _load(options: Namespace) -> egs.Fit:
         options.transform,
         options.response,
     )
-    asked += options.robust, options.hurdle, options.zero_inflated
+    asked += (
+        options.robust,
+        options.hurdle,
+        options.zero_inflated,
+        options.separable,
+        options.lasting,
+    )
     if any(asked) or options.n or limits != (None, None):
         raise ValueError(
             "a fit has its own model and sites: leave out the fit, or --model, --set and --n"

@@ -34,6 +34,7 @@ def validate(options: Namespace) -> None:
     found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
     how, held, predicted, data = _predicted(found, options)
     truth, sites = data.values.numbers, data.locations.numbers
+    truth = np.where(np.isnan(predicted.mean).reshape(truth.shape), np.nan, truth)
     sites = sites[:, : sites.shape[1] - found.model.has_time]
     names, axes = found.variable_names, column_names(found.model, data.locations)
     regions = {
@@ -83,7 +84,7 @@ def validate(options: Namespace) -> None:
     if outputs.file and outputs.is_writer:
         _write(outputs.file, found, replace(data.locations, names=axes), arrays)
     if options.plot and is_first_rank():
-        _draw_checks(options.plot, found, predicted, truth)
+        pictures.save(plot.checks(found, predicted, truth), options.plot)
 
 
 def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Source]:
@@ -99,6 +100,16 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
     by, values = options.by or "site", found.data.values.numbers
     count = groups(found._problem, by).max() + 1
     held = "single values" if by == "value" else f"whole {by}s, of which there are {count:,}"
+    if by == "future":
+        folds = max(min(_FOLDS, count // 2), 2) if options.folds is None else options.folds
+        each = {"refit": options.refit, "parameter_uncertainty": options.parameter_uncertainty}
+        predicted = found.cross_validate(folds, by=by, block_size=options.block_size, **each)
+        return (
+            "forecasts",
+            f"each of the last {folds:,} times, and all after it",
+            predicted,
+            found.data,
+        )
     if has_folds or count < np.count_nonzero(~np.isnan(values)):
         folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
         blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
@@ -125,21 +136,6 @@ def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) 
     output.check_output(path, layout)
     with output.writing(path, layout) as write:
         write(Block(0, sites, np.ones(count, bool), arrays))
-
-
-def _draw_checks(path: str, fit: egs.Fit, predicted: egs.Prediction, truth: Floats) -> None:
-    count = len(fit.variable_names)
-    varying = fit.model.field.varying
-    mapped = varying.vary if varying and varying.surfaces.knots else ()
-    figure, panels = pictures.new_figure(1, count + 1 + len(mapped) + (fit.ranks is not None))
-    for name, axes in zip(mapped, panels[0, count + 1 :], strict=False):
-        plot.local_parameter(fit, name, axes)
-    for k, name in enumerate(fit.variable_names):
-        plot.variogram(fit.variogram(variable=k), panels[0, k]).set_title(name, parse_math=False)
-    plot.pit(predicted, truth, panels[0, count])
-    if fit.ranks is not None:
-        plot.ranks(fit, panels[0, -1])
-    pictures.save(figure, path)
 
 
 def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Source]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import Scales, Search, Theta
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.locations import METRICS, Locations, Rows
+
+
+class Fading(NamedTuple):
+    """A part of a field: a kernel in space, times exp(−|lag| / time_range)."""
+
+    time_range: float
+    kernel: _core.Kernel
+    # If it is a trend: the variances of the coefficients, and the centres of the regressors.
+    coefficients: Floats | None = None
+    centres: Floats | None = None
 
 
 class Covariance(Model):
@@ -45,6 +56,28 @@ class Covariance(Model):
         """The part that is `Nonstationary`, or None."""
         return None
 
+    @property
+    def terms(self) -> tuple[Covariance, ...]:
+        """The independent fields of which it is the sum."""
+        return (self,)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether it is the sum of its `fading_parts`."""
+        return not (self.has_time or self.shares_errors)
+
+    def fading_parts(self, theta: Theta) -> list[Fading]:
+        return [Fading(math.inf, self.kernel(theta))]
+
+    @property
+    def shares_errors(self) -> bool:
+        """Whether the kernel has a part of the nuggets, which the rows of one sample share."""
+        return False
+
+    @property
+    def reads_regressors(self) -> bool:
+        return False
+
     def columns(self, locations: Locations) -> Floats | None:
         """The numbers that the kernel reads at each of these sites, if it needs any."""
         return None
@@ -52,6 +85,8 @@ class Covariance(Model):
     def with_columns(self, rows: Rows) -> Rows:
         """With this field's own, whichever they had."""
         columns = self.columns(rows.locations)
+        if self.shares_errors and rows.sample is None:
+            rows = replace(rows, sample=rows.site)
         return replace(rows, columns=None if columns is None else columns[rows.site])
 
     def rows_at(self, locations: Locations) -> Rows:

@@ -18,43 +18,45 @@ _ROUNDING = 1e-9
 Correlation = Parameter | tuple[tuple[Parameter, ...], ...]
 
 
-def check_correlation(given: Any) -> Correlation:
+def check_correlation(given: Any, name: str = "correlation") -> Correlation:
     if not is_sequence(given):
-        return CORRELATION.check("correlation", given)
+        return CORRELATION.check(name, given)
     rows = np.asarray(given).tolist() if hasattr(given, "shape") else list(given)
     if not rows or not all(is_sequence(row) and len(row) == len(rows) for row in rows):
-        raise ValueError("correlation must be a square matrix, or one number for two variables")
+        raise ValueError(f"{name} must be a square matrix, or one number for two variables")
     matrix: list[list[Parameter]] = [[1.0] * len(rows) for _ in rows]
     for i, row in enumerate(rows):
         if row[i] is not None and not _same(row[i], 1.0):
-            raise ValueError(f"correlation must have 1 on its diagonal, not {row[i]!r}")
+            raise ValueError(f"{name} must have 1 on its diagonal, not {row[i]!r}")
         for j in range(i):
             if not _same(row[j], rows[j][i]):
                 raise ValueError(
-                    f"correlation must be symmetric, but differs at ({j}, {i}) and ({i}, {j})"
+                    f"{name} must be symmetric, but differs at ({j}, {i}) and ({i}, {j})"
                 )
-            matrix[i][j] = matrix[j][i] = CORRELATION.check(_name(j, i), row[j])
+            matrix[i][j] = matrix[j][i] = CORRELATION.check(_name(name, j, i), row[j])
     checked = tuple(map(tuple, matrix))
     if not is_valid(_most_regular(entries(checked, len(rows)), np.eye(len(rows)))):
         raise ValueError(
-            "correlation is not a correlation matrix: with these entries it cannot be positive "
+            f"{name} is not a correlation matrix: with these entries it cannot be positive "
             "semi-definite"
         )
     return checked
 
 
-def entries(correlation: Correlation, count: int) -> dict[str, Parameter]:
+def entries(
+    correlation: Correlation, count: int, name: str = "correlation"
+) -> dict[str, Parameter]:
     """The entries off the diagonal by name, in the order of the lower triangle's rows."""
     return {
-        _name(j, i): correlation[i][j] if isinstance(correlation, tuple) else correlation
+        _name(name, j, i): correlation[i][j] if isinstance(correlation, tuple) else correlation
         for i in range(count)
         for j in range(i)
     }
 
 
-def as_matrix(theta: Theta, count: int) -> Floats:
+def as_matrix(theta: Theta, count: int, name: str = "correlation") -> Floats:
     """β, with zero for entries that `theta` does not have yet."""
-    return _symmetric([theta.get(name, 0.0) for name in entries(None, count)], count)
+    return _symmetric([theta.get(key, 0.0) for key in entries(None, count, name)], count)
 
 
 def is_valid(matrix: Floats) -> bool:
@@ -74,7 +76,8 @@ def correlation_searches(given: dict[str, Parameter], observed: Floats) -> dict[
     for name, i, j in zip(given, *np.tril_indices(count, -1), strict=True):
         if are_all_free:
             middle, radius = (
-                partial(_valid_interval, count, int(i), int(j), end) for end in (0, 1)
+                partial(_valid_interval, name.partition("[")[0], count, int(i), int(j), end)
+                for end in (0, 1)
             )
             share = (start[i, j] - middle(start_theta)) / radius(start_theta)
             searches[name] = Search(
@@ -85,8 +88,8 @@ def correlation_searches(given: dict[str, Parameter], observed: Floats) -> dict[
     return searches
 
 
-def _name(first: int, second: int) -> str:
-    return f"correlation[{first},{second}]"
+def _name(name: str, first: int, second: int) -> str:
+    return f"{name}[{first},{second}]"
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -101,9 +104,9 @@ def _symmetric(lower: Any, count: int) -> Floats:
     return matrix + matrix.T + np.eye(count)
 
 
-def _valid_interval(count: int, i: int, j: int, end: int, theta: Theta) -> float:
+def _valid_interval(name: str, count: int, i: int, j: int, end: int, theta: Theta) -> float:
     """The middle (end 0) or the radius (end 1) of entry (i, j)'s range, given those before it."""
-    matrix = as_matrix(theta, count)
+    matrix = as_matrix(theta, count, name)
     known = matrix[:j, [i, j]]
     explained = (
         known.T @ np.linalg.lstsq(matrix[:j, :j], known, rcond=None)[0] if j else np.zeros((2, 2))

@@ -26,7 +26,7 @@ from pyexageostat.covariances.several import MultivariateModel
 _SHARE = Domain(0.0, 1.0, includes_lower=True, zero_is_ordinary=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class FlexibleMatern(MultivariateModel):
     """Correlated Matérn fields, each with its own range. Values have one column a variable.
 
@@ -52,7 +52,7 @@ class FlexibleMatern(MultivariateModel):
         Δ_B ≥ 0, in the coordinates' units to the power −2.
     smoothness_similarity, rate_similarity : float, None or Free
         R_A and R_B, in [0, 1]. The data cannot tell them from the excesses, so leave them fixed.
-    metric, dimension
+    metric, dimension, nugget_correlation
         As in `MultivariateMatern`.
     """
 
@@ -68,6 +68,7 @@ class FlexibleMatern(MultivariateModel):
     rate_similarity: Parameter = 0.0
     metric: str = "euclidean"
     dimension: int | None = None
+    nugget_correlation: Correlation = 0.0
 
     by_variable: ClassVar[tuple[str, ...]] = (*MultivariateModel.by_variable, "range")
     domains: ClassVar[dict[str, Domain]] = {
@@ -78,7 +79,7 @@ class FlexibleMatern(MultivariateModel):
         "rate_similarity": _SHARE,
     }
 
-    def kernel(self, theta: Theta) -> _core.Kernel:
+    def field_kernel(self, theta: Theta) -> _core.Kernel:
         lengths, own = (np.array(self.each(name, theta)) for name in ("range", "smoothness"))
         is_cross, mean = 1 - np.eye(self.count), np.add.outer(own, own) / 2
         excess = theta["smoothness_excess"]

@@ -17,7 +17,7 @@ from pyexageostat.covariances.parameters import (
 from pyexageostat.covariances.several import MultivariateModel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MultivariateMatern(MultivariateModel):
     """Correlated Matérn fields that share one range. Values have one column a variable.
 
@@ -39,6 +39,9 @@ class MultivariateMatern(MultivariateModel):
         The correlation matrix β, or one number for two variables.
     dimension : int, optional
         The d above. By default the number of spatial coordinates, and 3 on the sphere.
+    nugget_correlation : matrix, float, None or Free
+        That of the errors of the variables in one row of the values, as in one soil sample. A
+        target at the place of a row that lacks its variable shares that row's errors.
     """
 
     variance: Parameters = None
@@ -49,6 +52,7 @@ class MultivariateMatern(MultivariateModel):
     _: KW_ONLY
     metric: str = "euclidean"
     dimension: int | None = None
+    nugget_correlation: beta.Correlation = 0.0
 
     domains: ClassVar[dict[str, Domain]] = {
         **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
@@ -56,5 +60,5 @@ class MultivariateMatern(MultivariateModel):
         "nugget": Matern.domains["nugget"],
     }
 
-    def kernel(self, theta: Theta) -> _core.Kernel:
+    def field_kernel(self, theta: Theta) -> _core.Kernel:
         return self.parsimonious_kernel(theta)

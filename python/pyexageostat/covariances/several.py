@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances import correlation as beta
 from pyexageostat.covariances.matern import SMOOTHNESS_SEARCH, range_search
 from pyexageostat.covariances.model import AnyModel
+from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import (
     Domain,
     Parameter,
@@ -28,12 +30,15 @@ from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.locations import METRICS, Locations
 from pyexageostat.errors import NotPositiveDefiniteError
 
+_SHARED = "nugget_correlation"
+
 
 class MultivariateModel(Addable):
     """The base of models with a correlation matrix, and parameters for each variable."""
 
     by_variable: ClassVar[tuple[str, ...]] = ("variance", "smoothness", "nugget")
     correlation: beta.Correlation
+    nugget_correlation: beta.Correlation
     dimension: int | None
 
     def __post_init__(self) -> None:
@@ -50,15 +55,30 @@ class MultivariateModel(Addable):
                     name, given
                 )
             object.__setattr__(self, name, checked)
+        shared = beta.check_correlation(self.nugget_correlation, _SHARED)
+        object.__setattr__(self, _SHARED, shared)
+        if self.shares_errors and not np.any(np.array(getattr(self, "nugget"), object) != 0):  # noqa: B009
+            raise ValueError("nugget_correlation needs nuggets: give nugget=None to estimate them")
         if isinstance(self.correlation, float) and self._stated_count() != 2:
             raise ValueError(
                 f"correlation must be a matrix for {self.count} variables, not one number"
             )
         self._stated_count()
 
+    def __repr__(self) -> str:  # checkpoints are named by it
+        names = [each.name for each in fields(self) if each.name != _SHARED or self.shares_errors]
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
+
+    @property
+    def shares_errors(self) -> bool:
+        return self.nugget_correlation != 0
+
+    def _shared(self) -> dict[str, Parameter]:
+        return beta.entries(self.nugget_correlation, self.count * self.shares_errors, _SHARED)
+
     def _stated_count(self) -> int | None:
         stated = common_length(
-            {name: getattr(self, name) for name in (*self.by_variable, "correlation")}
+            {name: getattr(self, name) for name in (*self.by_variable, "correlation", _SHARED)}
         )
         return stated or (2 if isinstance(self.correlation, float) else None)
 
@@ -95,10 +115,12 @@ class MultivariateModel(Addable):
                 named |= (
                     indexed(name, given, self.count) if name in self.by_variable else {name: given}
                 )
-        return named
+        return named | self._shared()
 
     def domain(self, name: str) -> Domain:
-        return self.domains[name.partition("[")[0]]
+        return (
+            beta.CORRELATION if name.startswith(_SHARED) else self.domains[name.partition("[")[0]]
+        )
 
     def each(self, name: str, theta: Theta) -> tuple[float, ...]:
         return tuple(theta[key] for key in indexed(name, None, self.count))
@@ -107,13 +129,36 @@ class MultivariateModel(Addable):
         assert isinstance(self, MultivariateModel)
         matrix = beta.as_matrix(theta, self.count)
         is_scalar = self.count == 2 and not isinstance(self.correlation, tuple | None)
-        fields: dict[str, Any] = {name: theta[name] for name in self.domains if name in theta}
-        fields |= {name: self.each(name, theta) for name in self.by_variable}
-        return replace(self, **fields | {"correlation": matrix[0, 1] if is_scalar else matrix})
+        own: dict[str, Any] = {name: theta[name] for name in self.domains if name in theta}
+        own |= {name: self.each(name, theta) for name in self.by_variable}
+        if self.shares_errors:
+            own[_SHARED] = beta.as_matrix(theta, self.count, _SHARED)
+        return replace(self, **own | {"correlation": matrix[0, 1] if is_scalar else matrix})
 
     def check_parameters(self, theta: Theta) -> None:
-        if not beta.is_valid(beta.as_matrix(theta, self.count)):
-            raise NotPositiveDefiniteError("correlation has reached the edge of the valid matrices")
+        for name in ("correlation", _SHARED):
+            if not beta.is_valid(beta.as_matrix(theta, self.count, name)):
+                raise NotPositiveDefiniteError(f"{name} has reached the edge of the valid matrices")
+
+    @abstractmethod
+    def field_kernel(self, theta: Theta) -> _core.Kernel:
+        """Without the errors that a sample's variables share."""
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        if not self.shares_errors:
+            return self.field_kernel(theta)
+        deviations = np.sqrt(np.abs(self.each("nugget", theta)))
+        matrix = beta.as_matrix(theta, self.count, _SHARED) * np.outer(deviations, deviations)
+        matrix -= np.diag(self.noise(theta).nuggets)
+        shared = _core.SharedErrorKernel(matrix.ravel().tolist(), self.count)
+        return _core.SumKernel([self.field_kernel(theta), shared])
+
+    def noise(self, theta: Theta) -> Noise:
+        """Of correlated nuggets, a share that is sure to leave the kernel a valid rest."""
+        if not self.shares_errors:
+            return super().noise(theta)
+        sizes = np.linalg.eigvalsh(beta.as_matrix(theta, self.count, _SHARED))
+        return Noise(super().noise(theta).nuggets / np.sum(1 / np.maximum(sizes, 1e-12)))
 
     def pair_sizes(self, theta: Theta) -> Floats:
         """β_ij · σ_i · σ_j"""
@@ -149,5 +194,12 @@ class MultivariateModel(Addable):
             **dict.fromkeys(indexed("smoothness", None, self.count), SMOOTHNESS_SEARCH),
             **beta.correlation_searches(
                 beta.entries(self.correlation, self.count), scales.correlations
+            ),
+            **(
+                beta.correlation_searches(
+                    self._shared(), scales.correlations / 2 + np.eye(self.count) / 2
+                )
+                if self.shares_errors
+                else {}
             ),
         }

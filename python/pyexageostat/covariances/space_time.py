@@ -136,7 +136,7 @@ class ExtendedSpaceTimeMatern(SpaceTimeMatern):
     domains: ClassVar[dict[str, Domain]] = {**SpaceTimeMatern.domains, **TIME_DOMAINS}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MultivariateSpaceTimeMatern(MultivariateModel):
     """`MultivariateMatern` in space and time. Time is the last column of the locations.
 
@@ -145,7 +145,7 @@ class MultivariateSpaceTimeMatern(MultivariateModel):
 
     Parameters
     ----------
-    variance, range, smoothness, correlation, nugget, metric, dimension
+    variance, range, smoothness, correlation, nugget, metric, dimension, nugget_correlation
         As in `MultivariateMatern`.
     time_range, time_smoothness, interaction, decay
         As in `ExtendedSpaceTimeMatern`.
@@ -163,6 +163,7 @@ class MultivariateSpaceTimeMatern(MultivariateModel):
     decay: Parameter = None
     metric: str = "euclidean"
     dimension: int | None = None
+    nugget_correlation: Correlation = 0.0
 
     domains: ClassVar[dict[str, Domain]] = {**MultivariateMatern.domains, **TIME_DOMAINS}
 
@@ -170,7 +171,7 @@ class MultivariateSpaceTimeMatern(MultivariateModel):
     def has_time(self) -> bool:
         return True
 
-    def kernel(self, theta: Theta) -> _core.Kernel:
+    def field_kernel(self, theta: Theta) -> _core.Kernel:
         return in_time(self.parsimonious_kernel(theta), theta)
 
     def searches(self, scales: Scales) -> dict[str, Search]:

@@ -7,8 +7,9 @@ from typing import Any
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.base import Covariance, Fading
 from pyexageostat.covariances.model import AnyModel
+from pyexageostat.covariances.noise import WHITE_SHARE, Noise
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.data.locations import Locations
 
@@ -40,6 +41,28 @@ class Wrapper(Covariance):
     @property
     def varying(self) -> Any:
         return self.model.varying
+
+    @property
+    def terms(self) -> tuple[Covariance, ...]:
+        return self.model.terms if self.has_time == self.model.has_time else (self,)
+
+    @property
+    def is_markov(self) -> bool:
+        return self.model.is_markov
+
+    def fading_parts(self, theta: Theta) -> list[Fading]:
+        return self.model.fading_parts(theta) if self.has_time else super().fading_parts(theta)
+
+    @property
+    def shares_errors(self) -> bool:
+        return self.model.shares_errors
+
+    @property
+    def reads_regressors(self) -> bool:
+        return self.model.reads_regressors
+
+    def noise(self, theta: Theta) -> Noise:
+        return self.model.noise(theta)
 
     def columns(self, locations: Locations) -> Floats | None:
         return self.model.columns(locations)
@@ -82,3 +105,17 @@ class Wrapper(Covariance):
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         return self.model.searches(scales)
+
+
+@dataclass(frozen=True, repr=False)
+class Noiseless(Wrapper):
+    """For draws of the field alone."""
+
+    def __repr__(self) -> str:
+        return repr(self.model)
+
+    def in_units(self, theta: Theta, relative_to: Theta | None = None) -> Theta:
+        return self.model.in_units(theta, relative_to)
+
+    def noise(self, theta: Theta) -> Noise:
+        return Noise(WHITE_SHARE * self.field_variances(theta))

@@ -93,3 +93,7 @@ def describe_rows(rows: ArrayLike, most: int = 10) -> str:
     origin = row_origin.get()
     where = f" {origin(listed[:most].tolist())}" if origin else ""
     return f"row{'s' if listed.size > 1 else ''} {text}{more}{where}"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

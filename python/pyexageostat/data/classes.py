@@ -62,6 +62,11 @@ class Classes:
         used, codes = np.unique(self.codes, return_inverse=True)
         return Classes(codes.astype(float), tuple(self.levels[int(code)] for code in used))
 
+    def added_to(self, levels: Levels) -> Levels:
+        """Those, and then any of these that none of them spells."""
+        known = set(map(as_number, levels))
+        return (*levels, *(level for level in self.levels if as_number(level) not in known))
+
     def recoded(self, name: str, levels: Levels) -> Floats:
         """The codes among other levels. 1, 1.0 and "1" are one level, unless those part them."""
         exact = {level: k for k, level in enumerate(levels)}

@@ -9,9 +9,11 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import finite_table, real_array
 from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
-from pyexageostat.data.frames import column_names, select
+from pyexageostat.data.frames import column_names, folded, select
 from pyexageostat.data.labelled import About, Labelled, Table
 from pyexageostat.errors import DataWarning, warn
+
+_NEW_LEVEL = "\0"  # which no file has
 
 
 def parse_covariates(given: Table | None, sites: int) -> Labelled:
@@ -36,20 +38,39 @@ def parse_covariates(given: Table | None, sites: int) -> Labelled:
 
 
 def covariates_like(known: Labelled, name: str, given: Table | None, sites: int) -> Labelled:
-    """The same covariates at other sites, with the codes of the `known` levels."""
-    columns, _ = _columns(name, select(name, given, known.names), sites)
-    if len(columns) != known.numbers.shape[1]:
+    """The same covariates at other sites, with the codes of the `known` levels.
+
+    A group's new levels come after those. Without its column, all the sites are of one new level.
+    """
+    names, groups = covariate_names(known), known.about.groups or ()
+    wanted = [each for each in names if each not in groups or _has(given, each, len(names))]
+    columns = _columns(name, select(name, given, known.names and wanted), sites)[0]
+    if len(columns) != len(wanted):
         raise ValueError(
-            f"{name} must have the {known.numbers.shape[1]} columns of covariates, but has "
-            f"{len(columns)}"
+            f"{name} must have the {len(names)} columns of covariates, but has {len(columns)}"
         )
-    numbers = [
-        real_array(name, column)
-        if levels is None
-        else Classes.complete(title := _title(name, known.names, k), column).recoded(title, levels)
-        for k, (column, levels) in enumerate(zip(columns, known.column_levels(), strict=True))
-    ]
-    return Labelled(_table(name, numbers, sites), known.names, levels=known.levels)
+    numbers, own, rest = [], [*known.column_levels()], iter(columns)
+    for k, levels in enumerate(known.column_levels()):
+        if levels is None:
+            numbers.append(real_array(name, next(rest)))
+            continue
+        title = _title(name, known.names, k)
+        column = next(rest) if names[k] in wanted else Classes(np.zeros(sites), (_NEW_LEVEL,))
+        found = Classes.complete(title, column)
+        own[k] = levels = found.added_to(levels) if names[k] in groups else levels
+        numbers.append(found.recoded(title, levels))
+    about = About(groups=known.about.groups)
+    return Labelled(
+        _table(name, numbers, sites), known.names, False, known.levels and tuple(own), about
+    )
+
+
+def _has(given: Any, column: str, width: int) -> bool:
+    """By its name, or else by the table's having all its columns."""
+    if names := (given.names if isinstance(given, Labelled) else column_names(given)):
+        return folded(column) in map(folded, names) or len(names) == width
+    shape = np.shape(given.numbers if isinstance(given, Labelled) else given)
+    return given is not None and (*shape, 1)[1] == width
 
 
 def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
@@ -57,7 +78,7 @@ def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
     for name, data, column in zip(covariate_names(known), known.numbers.T, wanted.T, strict=True):
         low, high = data.min(), data.max()
         beyond = np.maximum(low - column, column - high)
-        if beyond.max(initial=0) > high - low:
+        if beyond.max(initial=0) > high - low and name not in (known.about.groups or ()):
             warn(
                 f"{name} reaches {column[beyond.argmax()]:.6g} at the targets, but lies from "
                 f"{low:.6g} to {high:.6g} in the data, so the trend is carried far beyond them. "
@@ -67,26 +88,31 @@ def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
 
 
 def as_regressors(covariates: Labelled) -> Floats:
-    """Each class gives an indicator for each level after its first."""
+    """Each class gives an indicator for each level after its first, and a group none."""
     if covariates.levels is None:
         return covariates.numbers
-    return np.column_stack(
-        [
-            column if levels is None else 1.0 * (column[:, None] == np.arange(1, len(levels)))
-            for column, levels in zip(covariates.numbers.T, covariates.levels, strict=True)
-        ]
-    )
+    columns = [
+        column if levels is None else 1.0 * (column[:, None] == np.arange(1, len(levels)))
+        for _, column, levels in _fixed(covariates)
+    ]
+    return np.column_stack([np.empty((len(covariates.numbers), 0)), *columns])
 
 
 def regressor_names(covariates: Labelled) -> list[str]:
     """Such as 'height' and 'soil[clay]'."""
     return [
         name + suffix
-        for name, levels in zip(
-            covariate_names(covariates), covariates.column_levels(), strict=True
-        )
+        for name, _, levels in _fixed(covariates)
         for suffix in ([""] if levels is None else [f"[{level}]" for level in levels[1:]])
     ]
+
+
+def _fixed(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:
+    """All but the groups."""
+    every = zip(
+        covariate_names(covariates), covariates.numbers.T, covariates.column_levels(), strict=True
+    )
+    return [each for each in every if each[0] not in (covariates.about.groups or ())]
 
 
 def covariate_names(covariates: Labelled) -> tuple[str, ...]:

@@ -33,6 +33,8 @@ class About:
     units: tuple[str | None, ...] | None = None
     files: tuple[str | None, ...] | None = None  # the rasters that columns were sampled from
     missing: tuple[str, ...] | None = None  # what stood for a missing value
+    smooth: tuple[str, ...] | None = None  # the covariates that have a curve
+    groups: tuple[str, ...] | None = None  # those whose levels have random effects
 
 
 @dataclass(frozen=True, eq=False)

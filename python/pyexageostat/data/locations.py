@@ -24,7 +24,10 @@ _LARGEST_SCALE_ERROR = 0.05  # the projections made for a continent stay within 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Checked locations. On the sphere, `space` holds points in three dimensions, in km."""
+    """Checked locations. On the sphere, `space` holds points in three dimensions, in km.
+
+    They have the trend's `regressors` if the model reads those.
+    """
 
     space: Floats
     time: Floats | None
@@ -32,6 +35,7 @@ class Locations:
     names: tuple[str, ...] | None = None
     has_dates: bool = False
     crs: str | None = None
+    regressors: Floats | None = None
 
     @classmethod
     def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
@@ -103,7 +107,8 @@ class Locations:
 
     def take(self, sites: Indices | slice) -> Locations:
         time = None if self.time is None else self.time[sites]
-        return replace(self, space=self.space[sites], time=time)
+        regressors = None if self.regressors is None else self.regressors[sites]
+        return replace(self, space=self.space[sites], time=time, regressors=regressors)
 
     def comparable(self) -> Locations:
         """Without the last digits, in which longitudes a whole turn apart differ."""
@@ -135,7 +140,8 @@ class Rows:
     exposure or its trials. The response adds an error variance of its own to a row that
     `is_approximated`, and keeps changing it: `rough_variance` is a low guess at that. `columns` are
     numbers that the kernel and the noise read beside the place, which `Covariance.with_columns`
-    gives. `limits` has the lower and the upper censoring limit that a row has to itself.
+    gives. `limits` has the lower and the upper censoring limit that a row has to itself. Rows of
+    one `sample` have correlated errors, and −1 stands for none.
     """
 
     locations: Locations
@@ -147,6 +153,7 @@ class Rows:
     columns: Floats | None = None
     rough_variance: Floats | None = None
     limits: Floats | None = None
+    sample: Indices | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:
@@ -173,8 +180,29 @@ class Rows:
     def native(self) -> _core.Sites:
         places = self.locations.take(self.site)
         return _core.Sites(
-            places.space, places.time, self.variable, self.error_variance, self.columns
+            places.space,
+            places.time,
+            self.variable,
+            self.error_variance,
+            self.columns,
+            self.features,
         )
+
+    @property
+    def features(self) -> Floats | None:
+        """The sample and the regressors, as the kernels read them."""
+        table = self.locations.regressors
+        if table is None and self.sample is None:
+            return None
+        sample = np.full(len(self), -1.0) if self.sample is None else self.sample.astype(float)
+        return sample[:, None] if table is None else np.column_stack([sample, table[self.site]])
+
+    @property
+    def first_alike(self) -> Indices:
+        """For each row, the first that no kernel can tell from it."""
+        if (features := self.features) is None:
+            return self.first_at_place
+        return first_equal(np.column_stack([self.first_at_place, features]))
 
     @cached_property
     def first_at_place(self) -> Indices:

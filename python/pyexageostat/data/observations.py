@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,10 @@ class Source:
         parts += [] if self.error_variance is None else [self.error_variance]
         parts += [] if self.sizes is None else ["sizes", self.sizes]
         parts += [] if self.censored is None else ["censored", self.censored]
+        about = self.covariates.about
+        parts += [repr((about.smooth, about.groups)), self.covariates] * bool(
+            about.smooth or about.groups
+        )
         return digest(" ".join(map(digest, [*parts, *settings])))
 
 
@@ -79,6 +84,16 @@ class Observations:
     source: Source
     # In a sample, the columns whose least-squares fit is taken out and then held.
     held_design: Floats | None = None
+
+    @cached_property
+    def effects(self) -> Floats:
+        """The columns of the trend that have random coefficients."""
+        return self.trend.effects(self.rows, self.source.covariates)
+
+    @property
+    def inner_design(self) -> Floats:
+        """All that is in the mean of the Gaussian field: `effects`, and then any of `design`."""
+        return np.hstack([self.effects, self.design[:, self.trend.inner]])
 
     @classmethod
     def of(
@@ -113,14 +128,15 @@ class Observations:
     def sample(self, sites: Indices) -> Observations:
         """The observations at these sites, with the trend held at its least-squares fit."""
         kept = np.flatnonzero(np.isin(self.rows.site, sites))
+        rows = self.rows.take(kept)
         return Observations(
-            self.rows.take(kept).compacted(),
+            rows.compacted(),
             self.values[kept],
             self.trend,
             np.empty((len(kept), 0)),
             np.empty(0),
             self.residuals[kept],
-            self.source,
+            self.source.take(np.unique(rows.site)),
             self.design[kept],
         )
 

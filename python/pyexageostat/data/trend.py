@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.covariates import as_regressors, regressor_names
+from pyexageostat.data.effects import Term, terms_of
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.locations import Locations, Rows
 
@@ -24,6 +25,8 @@ class Trend:
 
     An `is_outer` trend is added to the values after their warp, and not to the Gaussian field. The
     warp's location is then the constant, and the columns are orthonormal once they are centred.
+
+    The `terms` have further columns with random coefficients, which are always in the field's mean.
     """
 
     kind: str
@@ -31,6 +34,8 @@ class Trend:
     centres: tuple[Floats, ...]
     mixings: tuple[Floats, ...]
     is_outer: bool = False
+    terms: tuple[Term, ...] = ()
+    kept: Indices | slice = field(default_factory=lambda: slice(None))  # of the regressors
 
     @classmethod
     def build(
@@ -40,20 +45,24 @@ class Trend:
         if is_outer and kind == "zero":
             kind = "constant"
         names = _names(kind, rows.locations, covariates)
-        regressors = _regressors(kind, rows.locations, covariates)
+        terms = terms_of(covariates, np.unique(rows.site), has_lines=is_outer)
+        kept = _kept(names, covariates, is_outer)
+        names = tuple(names[k] for k in kept)
+        regressors = _regressors(kind, rows.locations, covariates)[:, kept]
         bases = [
             _orthonormalise(regressors[rows.site[rows.variable == variable]], names, kind != "zero")
             for variable in range(variables)
         ]
         centres, mixings = zip(*bases, strict=True)
         if is_outer:  # the columns keep their means, which the location depends on
-            return cls(kind, names[1:], (0 * centres[0][1:],), (mixings[0][1:, 1:],), True)
-        return cls(kind, names, centres, mixings)
+            basis = (0 * centres[0][1:],), (mixings[0][1:, 1:],)
+            return cls(kind, names[1:], *basis, True, terms, kept[1:])
+        return cls(kind, names, centres, mixings, False, terms)
 
     def design(self, rows: Rows, covariates: Labelled) -> Floats:
         """The matrix X in the orthonormal basis, with one block of columns a variable."""
         places, own = rows.locations.take(rows.site), covariates.take(rows.site)
-        regressors = _regressors(self.kind, places, own)[:, int(self.is_outer) :]
+        regressors = _regressors(self.kind, places, own)[:, self.kept]
         blocks = [
             (regressors - centre) @ mixing * (rows.variable == variable)[:, None]
             for variable, (centre, mixing) in enumerate(
@@ -61,6 +70,32 @@ class Trend:
             )
         ]
         return np.hstack(blocks)
+
+    def effects(self, rows: Rows, covariates: Labelled) -> Floats:
+        """The matrix Z, with a block of columns for each term, and in it for each variable."""
+        return self._by_variable(
+            rows, [t.basis(covariates.numbers[rows.site, t.column]) for t in self.terms]
+        )
+
+    def unseen(self, rows: Rows, covariates: Labelled, deviations: Floats) -> Floats:
+        """More such columns for the covariates' new levels, times their blocks' `deviations`."""
+        columns = [covariates.numbers[:, term.column] for term in self.terms]
+        blocks = [t.unseen(own[rows.site], own) for t, own in zip(self.terms, columns, strict=True)]
+        widths = np.repeat([block.shape[1] for block in blocks], len(self.centres)).astype(np.intp)
+        return self._by_variable(rows, blocks) * np.repeat(deviations, widths)
+
+    def _by_variable(self, rows: Rows, blocks: list[Floats]) -> Floats:
+        own = [rows.variable[:, None] == k for k in range(len(self.centres))]
+        return np.hstack([np.empty((len(rows), 0)), *(b * each for b in blocks for each in own)])
+
+    @property
+    def block_of_effect(self) -> Indices:
+        widths = np.repeat([term.width for term in self.terms], len(self.centres)).astype(np.intp)
+        return np.repeat(np.arange(len(widths)), widths)
+
+    def every_column(self, rows: Rows, covariates: Labelled) -> Floats:
+        """Z, and then X."""
+        return np.hstack([self.effects(rows, covariates), self.design(rows, covariates)])
 
     def centred(self, design: Floats) -> Floats:
         return design - design.mean(axis=0) if self.is_outer else design
@@ -84,6 +119,24 @@ class Trend:
     def log_volume(self) -> float:
         """½ log det(XᵀX) of the raw regressors, which REML's value depends on."""
         return -sum(float(np.log(np.abs(np.diag(mixing))).sum()) for mixing in self.mixings)
+
+
+def with_regressors(locations: Locations, kind: str, covariates: Labelled) -> Locations:
+    """With those whose coefficients can vary in time: all but the constant and the time."""
+    table = _regressors(kind, replace(locations, time=None), covariates)
+    return replace(locations, regressors=table[:, int(kind != "zero") :])
+
+
+def fixed_names(kind: str, locations: Locations, covariates: Labelled, is_outer: bool) -> list[str]:
+    """Those that `Trend.build` gives."""
+    names = _names("constant" if is_outer and kind == "zero" else kind, locations, covariates)
+    return [names[k] for k in _kept(names, covariates, is_outer)[int(is_outer) :]]
+
+
+def _kept(names: tuple[str, ...], covariates: Labelled, is_outer: bool) -> Indices:
+    """A curve lies on one scale, so its line is no part of an outer trend."""
+    curves = covariates.about.smooth if is_outer else None
+    return np.flatnonzero([name not in (curves or ()) for name in names])
 
 
 def _names(kind: str, locations: Locations, covariates: Labelled) -> tuple[str, ...]:

@@ -18,7 +18,8 @@ from pyexageostat.files.coordinates import Located, locate, usual_coordinates
 from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.sampled import SampledFile
-from pyexageostat.files.table import DataFile
+from pyexageostat.files.stations import StationFile, dated_columns
+from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.notes import note
 
 
@@ -51,6 +52,7 @@ class Columns:
     censored: Labelled | None
     metric: str
     has_time: bool
+    is_network: bool  # whether it was laid out by stations
     origin: Callable[[Sequence[int]], str]
 
 
@@ -65,6 +67,13 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         words = tuple(code for code in wanted.codes if not is_number(code))
         file = replace(file, reading=replace(reading, missing=reading.missing + words))
         file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
+        is_wide = wanted.values is None and len(dated_columns(file)) > 2
+        if reading.stations or reading.is_wide or is_wide:
+            plain = Reading(missing=reading.missing, crs=reading.crs)
+            stations = open_data(DataPath(reading.stations, plain)) if reading.stations else None
+            file = StationFile(file, stations, wanted.values or ())
+            wanted = replace(wanted, values=file.measured or wanted.values)
+    is_network = isinstance(file, StationFile)
     space, when, metric, crs = _locate(file, wanted, metric)
     clock = None if when is None else file.clock(when)
     layout = file.layout if space[:2] == file.own_coordinates else None
@@ -142,6 +151,7 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         censored,
         metric,
         when is not None,
+        is_network,
         origin,
     )
 

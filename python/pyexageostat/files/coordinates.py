@@ -41,7 +41,7 @@ def locate(
     """
     named = [k if isinstance(k, int) else file.find(k) for k in coordinates or ()]
     space = named or usual_coordinates(file)
-    when = None if time is None else file.find(time)
+    when = file.own_time if time is None else file.find(time)
     if len(space) > 2 and (
         space[-1] == when or (when is None and first_word(file.names[space[-1]]) in TIMES)
     ):

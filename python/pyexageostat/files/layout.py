@@ -49,6 +49,8 @@ class Layout:
                 words = " ".join(rows[k]).lstrip("#%/").split()
                 rows[k] = _as_header(words, len(plain[-1]), reading.wanted)
         header, caution = _header(rows, reading.wanted), None
+        if header is None and (reading.is_wide or reading.stations):  # its names may be numbers
+            header = next(k for k, row in enumerate(rows) if len(row) >= len(rows[-1]))
         if header is None:
             first = next(k for k, row in enumerate(rows) if _is_data(row, rows))
             names, caution = _usual_names(rows[first:], reading.wanted)

@@ -36,6 +36,8 @@ class Reading:
     coordinates: tuple[str, ...] = ()
     time: str | None = None
     crs: str | None = None
+    is_wide: bool = False  # whether it has a column for each time
+    stations: str | None = None  # the file that says where they are
 
 
 class DataFile(ABC):
@@ -43,6 +45,7 @@ class DataFile(ABC):
     has_header = True
     # What a format may say of its columns.
     own_coordinates: list[int] | None = None
+    own_time: int | None = None
     has_geometry = False  # whether those are not columns of their own
     crs: str | None = None  # of those
     layout: RasterLayout | None = None  # if the rows are a raster's cells

@@ -161,7 +161,7 @@ class TextFile(DataFile):
 
     def _rows_with_data(self, frame: Any, arrays: list[Floats]) -> Any:
         """Empty rows are no data, so they are not counted as dropped."""
-        suspects = np.flatnonzero(np.isnan(arrays[0]))
+        suspects = np.flatnonzero(np.isnan(arrays[0]) if arrays else frame[0].isna())
         empty = suspects[frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
         is_kept = np.ones(len(frame), bool)
         is_kept[empty] = False

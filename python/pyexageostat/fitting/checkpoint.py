@@ -198,6 +198,7 @@ def as_record(solution: Solution) -> Record:
         "is_settled": bool(solution.is_settled),
         "profiled_errors": solution.profiled_errors,
         "slack": solution.slack,
+        "penalties": solution.penalties,
     }
 
 
@@ -215,4 +216,5 @@ def as_solution(record: Record) -> Solution:
         record["is_settled"],
         record["profiled_errors"],
         slack=record.get("slack", 0.0),
+        penalties=record.get("penalties", ()),
     )

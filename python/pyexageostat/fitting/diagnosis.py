@@ -163,7 +163,11 @@ def _oversized_errors(problem: Problem, scales: Scales) -> Diagnosis | None:
 def _layers(problem: Problem, theta: Theta) -> Diagnosis | None:
     """A thin body of sites may drive a horizontal ratio to an extreme."""
     places, free = problem.observations.rows.locations, problem.model.free_names()
-    if places.space.shape[1] < 3 or any(name.startswith("vertical") for name in theta):
+    if (
+        places.on_sphere
+        or places.space.shape[1] < 3
+        or any(name.startswith("vertical") for name in theta)
+    ):
         return None
     extents = np.ptp(places.space, axis=0)
     ratios = [theta[name] for name in free if name.startswith("ratio")]

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.diagnosis import has_converged, summary
+from pyexageostat.fitting.effects import in_callers_units, penalties_of
 from pyexageostat.fitting.estimate import Estimates, estimate
 from pyexageostat.fitting.result import Fit
-from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.inputs import as_tables
 from pyexageostat.methods.auto import Auto, shared_method
@@ -32,6 +31,8 @@ def fit(
     method: Method | Auto = Exact(),
     trend: str = "constant",
     covariates: Table | Mapping[str, Table | AnyRaster] | None = None,
+    smooth: str | Sequence[str] | None = None,
+    groups: str | Sequence[str] | None = None,
     error_variance: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
@@ -54,6 +55,13 @@ def fit(
         or an open rasterio dataset. In ``fit(model, raster)`` it is its own locations and values,
         and NaN is a gap; errors, exposures and trials may then be rasters too. For any locations,
         `covariates` may be a dict of rasters and columns, such as ``{"height": "dem.tif"}``.
+    smooth : str or sequence of str, optional
+        Covariates whose effects are curves: natural cubic splines on ten knots, with the penalty
+        ∫ f″² (Wood, 2017). Beyond the data, only a curve's overall slope goes on.
+    groups : str or sequence of str, optional
+        Covariates whose levels have independent normal effects, such as a village's. A level that
+        only targets have adds that variance. ℓ integrates over the curves and the levels, and
+        chooses each penalty and each variance.
     max_evaluations : int, optional
         The most factorisations of the full problem. The warm start counts only under `Vecchia`,
         where it works on all the data. Each part of a `Hurdle` may take so many.
@@ -90,19 +98,19 @@ def fit(
     beside = {"error_variance": error_variance, "exposure": exposure, "trials": trials}
     beside["censored"] = censored
     tables = as_tables(model, locations, values, covariates, **beside)
-    problem = Problem.parse(model, trend=trend, reml=reml, **tables)
+    problem = Problem.parse(model, trend=trend, reml=reml, smooth=smooth, groups=groups, **tables)
     problem.observations.rows.locations.warn_if_distorted()
     return _as_fit(problem, estimate(problem, method, max_evaluations, progress, checkpoint))
 
 
 def _as_fit(problem: Problem, found: Estimates) -> Fit:
     asked, solutions = problem.model, [best.solution for best in found.maxima]
-    coefficients, errors = zip(*map(_coefficients, found.maxima), strict=True)
-    return Fit(
+    coefficients, covariance = in_callers_units(found.problem, solutions)
+    result = Fit(
         model=found.problem.model,
         loglik=sum(each.loglik for each in solutions),
-        coefficients=np.concatenate(coefficients, axis=-1),
-        coefficient_errors=np.concatenate(errors, axis=-1),
+        coefficients=coefficients,
+        coefficient_errors=np.sqrt(np.diag(covariance)).reshape(coefficients.shape),
         estimated=tuple(asked.free_names()),
         evaluations=sum(best.evaluations for best in found.maxima),
         converged=has_converged(found.diagnoses),
@@ -114,13 +122,7 @@ def _as_fit(problem: Problem, found: Estimates) -> Fit:
         asked=asked,
         _observations=found.problem.observations,
         diagnoses=found.diagnoses,
+        penalties=penalties_of(found.problem, solutions),
     )
-
-
-def _coefficients(best: Maximum) -> tuple[Floats, Floats]:
-    """In the caller's units, with their standard errors."""
-    problem, found = best.likelihood.problem, best.solution
-    basis, model = problem.observations.trend.to_callers_basis(), problem.model
-    shape = (len(model.variables), -1) if model.is_multivariate and len(basis) else (-1,)
-    errors = np.linalg.norm(basis @ found.coefficient_root, axis=1)
-    return (basis @ found.coefficients).reshape(shape), errors.reshape(shape)
+    vars(result)["coefficient_covariance"] = covariance
+    return result

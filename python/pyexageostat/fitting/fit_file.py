@@ -19,9 +19,10 @@ from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.data.observations import Source
 from pyexageostat.fitting.diagnosis import Diagnosis, from_message
+from pyexageostat.fitting.effects import Penalty
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 5
+_FORMAT, _VERSION = "pyexageostat fit", 6
 _TABLES = ("locations", "values", "covariates", "error_variance", "sizes", "censored")
 
 
@@ -87,8 +88,8 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
-    """Version 4 lacks the table "censored", 3 also the diagnoses, 2 also the sizes and "about", and
-    1 also the errors and the levels."""
+    """Version 5 lacks the penalties and the coefficients' covariance, 4 also the table "censored",
+    3 also the diagnoses, 2 also the sizes and "about", and 1 also the errors and the levels."""
     tables = {
         name: Labelled(
             arrays.pop(name),
@@ -102,7 +103,8 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
     for table in tables.values():
         about, width = table.about, table.numbers.shape[-1]
         lists = [each for each in (table.names, about.units, about.files) if each is not None]
-        texts = [about.crs, *(about.missing or ()), *(entry for each in lists for entry in each)]
+        words = (about.missing, about.smooth, about.groups, *lists)
+        texts = [about.crs, *(entry for each in words for entry in each or ())]
         if not all(isinstance(text, str | None) for text in texts) or (
             any(len(each) != width for each in lists[table.names is not None :])
             or (about.raster is not None and np.array(about.raster, float).shape != (8,))
@@ -130,7 +132,7 @@ def _revived(value: Any) -> Any:
         named = {name: _revived(item) for name, item in value.items()}
         known = {
             kind.__name__: kind
-            for base in (Model, Method, Free, Surfaces, Diagnosis)
+            for base in (Model, Method, Free, Surfaces, Diagnosis, Penalty)
             for kind in _family(base)
         }
         if named["class"] == "Vecchia":  # release 0.1.0 had only this form

@@ -14,6 +14,7 @@ from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.notes import note
 from pyexageostat.prediction.posterior import Posterior
@@ -51,7 +52,8 @@ def _posterior(evaluator: Evaluator, best: Maximum, fitted: Problem) -> Posterio
         return Posterior(best.likelihood, *held)
     del held  # two may not fit in memory
     is_exact = fitted.observations.rows.is_approximated is None
-    method = Vecchia(_NEIGHBORS, noise="joint" if is_exact else "separate")
+    method: Method = Vecchia(_NEIGHBORS, noise="joint" if is_exact else "separate")
+    method = best.likelihood.method if best.likelihood.method.is_own_surrogate else method
     likelihood = Likelihood(evaluator.job, method, fitted, None, True, Purpose.FIRST_SEARCH)
     return Posterior.solved(likelihood, evaluator.start_of(best.likelihood))
 

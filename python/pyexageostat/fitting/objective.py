@@ -86,10 +86,13 @@ class Objective:
         """
         assert isinstance(solver, SlopedSolver)
         columns, count = at.residuals[:, None], len(point) - self.space.response_axes
-        if self.likelihood.problem.reml:
-            design = self.likelihood.observations.design
+        if at.integrated is not None:
+            columns = np.hstack([columns, at.integrated[:, at.integrated.any(axis=0)]])
+        if self.likelihood.problem.reml and at.posterior:
+            data = self.likelihood.observations
+            design, root = data.inner_design, at.posterior.root[:, data.effects.shape[1] :]
             deviations = solver.field.deviations(at.theta)[solver.rows.variable, None]
-            columns = np.hstack([columns, design / deviations @ at.coefficient_root])
+            columns = np.hstack([columns, design / deviations @ root])
         slopes = solver.slopes(self._directions(point, at), columns)
         gradient, whole = (slopes.form - slopes.log_determinant) / 2, slopes.information
         if at.law_changes:

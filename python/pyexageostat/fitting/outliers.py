@@ -58,6 +58,7 @@ def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: fl
     # The verdict is the clean rows', whose variance is itself an estimate.
     held = source.take(sites)
     rows = posterior.field.rows_at(fitted.observations.rows.locations.take(sites))
+    rows = rows if rows.sample is None else replace(rows, sample=sites[rows.site])
     targets = Targets(held.measured(rows), held.covariates)
     prediction = as_if_clean(posterior, targets, posterior.field_at(targets, True))
     truth = prediction._recorded(held.values.numbers.reshape(prediction.mean.shape))

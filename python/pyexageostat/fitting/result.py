@@ -15,11 +15,15 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.atomic import PathName, replacing
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import real_number
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.effects import named
 from pyexageostat.data.geography import parse_crs
 from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import Observations, Source
+from pyexageostat.data.trend import fixed_names
 from pyexageostat.fitting import fit_file
 from pyexageostat.fitting.diagnosis import Diagnosis, on_bounds
+from pyexageostat.fitting.effects import Effect, Penalty, effect_of, in_callers_units
 from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.outliers import find_outliers
 from pyexageostat.fitting.standard_errors import parameter_errors
@@ -27,15 +31,18 @@ from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.predictor import Predictor
 from pyexageostat.responses.distribution import Prediction
+from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
 from pyexageostat.validation.folds import assign_folds, note_what_stays
 from pyexageostat.validation.held_out import by_folds, leave_one_out, predict_held_out
+from pyexageostat.validation.pairs import Pairing
 from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
 Arguments = ParamSpec("Arguments")
@@ -91,6 +98,9 @@ class Fit:
         The model as it was given, with what was free in it.
     diagnoses : tuple of Diagnosis
         Each reason to doubt the fit, as a value. `message` sums them up.
+    penalties : tuple
+        For each of `smooth` and `groups`: its ``name``, its ``variance`` on the Gaussian scale, and
+        its ``effective_parameters``. A curve's are those beyond its straight line.
     """
 
     model: Model
@@ -108,15 +118,67 @@ class Fit:
     asked: Model
     _observations: Observations
     diagnoses: tuple[Diagnosis, ...] = ()
+    penalties: tuple[Penalty, ...] = ()
+
+    @functools.cached_property
+    def coefficient_covariance(self) -> Floats:
+        """Of ``coefficients.ravel()``, given the covariance: (XᵀΣ⁻¹X)⁻¹.
+
+        A fit from a file of version 5 or earlier lacks it, and factorises once to find it.
+        """
+        return self._found_covariance()
+
+    @collective
+    def _found_covariance(self) -> Floats:
+        with computing("coefficients") as job:
+            found = [Posterior.of(job, part, self.method).solution for part in self._problem.parts]
+        return in_callers_units(self._problem, found)[1]
+
+    @collective
+    def effects(self) -> dict[str, Effect]:
+        """`effect` of every covariate by name, from one factorisation."""
+        found, names = dict[str, Effect](), covariate_names(self.data.covariates)
+        with computing("effects") as job:
+            for prefix, part in zip(self.model.parts, self._problem.parts, strict=True):
+                if names:
+                    posterior = Posterior.of(job, part, self.method)
+                    found |= {prefix + n: effect_of(posterior, k) for k, n in enumerate(names)}
+        return found
+
+    def effect(self, name: str | int) -> Effect:
+        """What a covariate adds on the Gaussian scale, or to a link, with all else held.
+
+        A number's effect averages zero over the data. A class's is counted from its first level,
+        and a group's from zero. The variance takes the covariance and the penalties as known
+        (Wahba, 1983). Under `TukeyGH`, all but curves and groups add to the values themselves.
+
+        Parameters
+        ----------
+        name : str or int
+            The covariate, or its column. For a `Hurdle` it is the effect on the amounts, unless
+            the name begins with "presence.".
+
+        Returns
+        -------
+        Effect
+            The named tuple ``(values, mean, variance)``, at 100 values across the data or at each
+            level. A multivariate model has a column for each variable.
+        """
+        prefixes = [*self.model.parts]
+        prefix = next((p for p in prefixes if str(name).startswith(p)), prefixes[-1])
+        own = name.removeprefix(prefix) if isinstance(name, str) else name
+        [column] = named(self.data.covariates, "effect", own)
+        return self.effects()[prefix + covariate_names(self.data.covariates)[column]]
 
     @property
     def aic(self) -> float:
         """−2ℓ + 2k, where k counts the estimated parameters and the trend's coefficients.
 
-        The surfaces of a `Nonstationary` model add their effective number. Under REML, compare only
+        The surfaces of a `Nonstationary` model add their effective number, and each curve or
+        group its variance. Under REML, compare only
         fits with the same trend and covariates.
         """
-        count = len(self.estimated) + self.coefficients.size
+        count = len(self.estimated) + self.coefficients.size + len(self.penalties)
         for asked, found in zip(self.asked.parts.values(), self.model.parts.values(), strict=True):
             if asked.field.varying is not None and asked.field.varying.surfaces is None:
                 count += found.field.varying.surfaces.effective_parameters
@@ -150,9 +212,13 @@ class Fit:
     @property
     def coefficient_names(self) -> tuple[str, ...]:
         """Along the last axis of `coefficients`, such as "constant", "height" and "soil[clay]"."""
-        pairs = zip(self.model.parts, self._problem.parts, strict=True)
+        data, places = self.data, self._observations.rows.locations
         return tuple(
-            prefix + name for prefix, part in pairs for name in part.observations.trend.names
+            prefix + name
+            for prefix, part in self.model.parts.items()
+            for name in fixed_names(
+                data.trend, places, data.covariates, response_of(part).has_outer_trend
+            )
         )
 
     def fingerprint(self) -> str:
@@ -320,10 +386,12 @@ class Fit:
         Parameters
         ----------
         folds : int
-        by : {"site", "time", "value"} or array_like, optional
+        by : {"site", "time", "value", "future"} or array_like, optional
             What is held out whole: all that was measured at a place, which scores a map of new
             places; all of one time; single values; or the rows that share a label, such as a
             station's. Fewer labels than `folds` get a fold each. By default it is each row.
+            With "future", each of the last `folds` times is forecast from the times before it, and
+            the earlier values get NaN.
         block_size : float, optional
             Hold out whole squares or cubes of this side, in the units of the range.
         refit : bool
@@ -355,10 +423,19 @@ class Fit:
             note_what_stays(self._problem, fold)
         with computing("predict: parameters") as job:
             shared = self._members(job, parameter_uncertainty and not refit)
-        return by_folds(self.data, fold, held_out)
+        return by_folds(
+            self.data, fold, held_out, is_forecast=isinstance(by, str) and by == "future"
+        )
 
     def variogram(
-        self, *, variable: int = 0, bins: int = 20, max_distance: float | None = None
+        self,
+        *,
+        variable: int | str | tuple[int | str, int | str] = 0,
+        bins: int = 20,
+        max_distance: float | None = None,
+        direction: float | None = None,
+        tolerance: float = 22.5,
+        in_time: bool = False,
     ) -> Variogram:
         """The empirical variogram of the residuals, beside what the model expects for its pairs.
 
@@ -368,9 +445,9 @@ class Fit:
 
         Parameters
         ----------
-        variable : int
-            Which column of the values.
-        bins, max_distance
+        variable : int, str, or a pair of them
+            Which column of the values. A pair gives their cross variogram.
+        bins, max_distance, direction, tolerance, in_time
             As in `pyexageostat.variogram`.
 
         Returns
@@ -379,7 +456,21 @@ class Fit:
         """
         part = self._problem.parts[-1]
         first = self.coefficients.shape[-1] - len(part.observations.trend.names)
-        return fitted_variogram(part, self.coefficients[..., first:], variable, bins, max_distance)
+        pairing = Pairing(bins, max_distance, direction, tolerance, in_time)
+        effects = (
+            self._random_effects() if self.penalties else np.zeros(len(part.observations.rows))
+        )
+        return fitted_variogram(part, self.coefficients[..., first:], effects, variable, pairing)
+
+    @collective
+    def _random_effects(self) -> Floats:
+        part = self._problem.parts[-1]
+        with computing("effects") as job:
+            mean, columns = (
+                Posterior.of(job, part, self.method).every_coefficient[0],
+                part.observations.effects,
+            )
+        return columns @ mean[: columns.shape[1]]
 
     def save(self, path: PathName) -> None:
         """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.
@@ -430,7 +521,10 @@ def load(path: PathName) -> Fit:
 def _decode(content: bytes, name: str) -> Fit:
     fields, source = fit_file.decode(content, name)
     try:
+        covariance = fields.pop("coefficient_covariance", None)
         fit = Fit(**fields, _observations=Problem.of(fields["model"], source).observations)
+        if covariance is not None:
+            vars(fit)["coefficient_covariance"] = covariance.reshape((fit.coefficients.size,) * 2)
         format_fit(fit)  # which reads every attribute
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None

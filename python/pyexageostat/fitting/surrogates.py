@@ -19,7 +19,9 @@ _MANY_ROWS, _MANY_ROWS_IN_TIME = 50_000, 2500
 _EXACT_ROWS_A_NEIGHBOR = 60
 
 
-def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Vecchia:
+def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> Method:
+    if method.is_own_surrogate:
+        return method
     # Neighbours are rows, so more variables need more of them to reach as far.
     neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
     if isinstance(method, Vecchia):
@@ -27,10 +29,10 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> V
     return _Steady(neighbors)
 
 
-def guiding_methods(method: Method, problem: Problem) -> list[Vecchia]:
+def guiding_methods(method: Method, problem: Problem) -> list[Method]:
     """The surrogates that a method's own factorisations can afford, from the narrowest."""
     size, usual = len(problem.observations.rows), surrogate_method(method, problem.model)
-    if not method.is_costly:
+    if method.is_own_surrogate or not method.is_costly:
         return [usual]
     if problem.model.has_time and size >= _MANY_ROWS_IN_TIME:
         return [_AcrossTimes(100)]

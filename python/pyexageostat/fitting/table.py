@@ -54,7 +54,9 @@ def _sections(fit: Fitted) -> list[list[Row]]:
     variation = [
         row for prefix, part in fit.model.parts.items() for row in _variation(prefix, part)
     ]
-    return [rows for rows in (parameters, variation, _trend(fit), _scores(fit)) if rows]
+    return [
+        rows for rows in (parameters, variation, _trend(fit), _penalties(fit), _scores(fit)) if rows
+    ]
 
 
 def _variation(prefix: str, model: Model) -> list[Row]:
@@ -78,6 +80,17 @@ def _trend(fit: Fitted) -> list[Row]:
         names = [f"{name}[{k}]" for k in range(len(fit.model.variables)) for name in names]
     columns = zip(names, fit.coefficients.ravel(), fit.coefficient_errors.ravel(), strict=True)
     return [(name, f"{value:.6g}", f"± {error:.3g}") for name, value, error in columns]
+
+
+def _penalties(fit: Fitted) -> list[Row]:
+    return [
+        (
+            f"variance of {each.name}",
+            f"{each.variance:.3g}",
+            f"{each.effective_parameters:.1f} effective parameters",
+        )
+        for each in fit.penalties
+    ]
 
 
 def _scores(fit: Fitted) -> list[Row]:

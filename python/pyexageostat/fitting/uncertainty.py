@@ -59,7 +59,8 @@ def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Th
     problem = Problem(model, fitted.observations, fitted.reml or is_restricted)
     problem, is_few = problem.well_scaled(), len(fitted.observations.rows) <= _FEW_ROWS
     space, evaluator = Space(problem, measure(job, problem)), Evaluator(job, problem, method)
-    likelihood = evaluator.likelihood(Stage.ROUGH, surrogate_method(method, asked), fitted.model)
+    guide = surrogate_method(method.suited_to(fitted.field, fitted.observations.rows), asked)
+    likelihood = evaluator.likelihood(Stage.ROUGH, guide, fitted.model)
     mode = _mode(Objective(evaluator, likelihood, space), fitted.model)
     start = evaluator.start_of(likelihood)
     if is_few and not job.engine.has_own_kernels:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Scales
 from pyexageostat.data.locations import first_equal
@@ -26,6 +26,7 @@ from pyexageostat.optimise.scoring import fisher_scoring
 from pyexageostat.runtime.job import Job
 
 _SAMPLED_SITES = 4000  # more are not needed to tell the local maxima apart
+_RUNS = 4  # of times, in a sample
 _FEW_ROWS = 1000  # so few often have several maxima, and are cheap to search
 _FEWEST_FOR_COARSE = 150  # rows, from which fewer neighbours save more than a second plan costs
 _FEWEST_IN_GROUP = 100  # values of each variable or time slot that a sample must keep
@@ -55,7 +56,7 @@ def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
     problem, space = evaluator.problem, Space(evaluator.problem, scales)
     if not space.axes:
         return WarmStart(space, [])
-    sample = _sample(evaluator.job, problem)
+    sample = _sample(evaluator, problem)
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
     method = surrogate_method(evaluator.method, problem.model, is_coarse)
     first = _stand_in(sample)
@@ -185,23 +186,37 @@ def _stand_in(problem: Problem) -> Problem:
     return Problem(found[0], plain.with_values(found[1]), problem.reml)
 
 
-def _sample(job: Job, problem: Problem) -> Problem:
-    """Scattered sites for the range, and patches for the fine scale."""
-    rows = problem.observations.rows
-    if len(rows.locations) <= 2 * _SAMPLED_SITES:
+def _sample(evaluator: Evaluator, problem: Problem) -> Problem:
+    places = problem.observations.rows.locations
+    if len(places) <= 2 * _SAMPLED_SITES:
         return problem
-    patch, points = 50, Frame.around(rows.locations, problem.field).points(rows.locations)
-    # All the readings at a place stay together, so that the order of the rows does not matter.
-    place = first_equal(points)
-    heads = np.flatnonzero(place == np.arange(len(place)))
-    if len(heads) <= 2 * _SAMPLED_SITES:
+    if evaluator.method.is_own_surrogate and places.time is not None:
+        is_kept = _runs_of_times(places.time)
+    else:
+        is_kept = _scattered(evaluator.job, Frame.around(places, problem.field).points(places))
+    if is_kept.all():
         return problem
-    order = heads[_core.kd_order(job.runtime, points[heads], patch)]
-    scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
-    corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
-    patches = (patch * corners[:, None] + np.arange(patch)).ravel()
-    is_kept = np.isin(place, order[np.concatenate([scattered, patches])])
     sample = problem.observations.sample(np.flatnonzero(is_kept))
     groups = problem.response.groups(sample.rows)
     counts = np.bincount(groups.of_row, minlength=len(groups.names))
     return replace(problem, observations=sample) if counts.min() >= _FEWEST_IN_GROUP else problem
+
+
+def _runs_of_times(times: Floats) -> Flags:
+    distinct, slot = np.unique(times, return_inverse=True)
+    length = max(_SAMPLED_SITES * len(distinct) // len(times) // _RUNS, 6)
+    return slot % -(-len(distinct) // _RUNS) < length
+
+
+def _scattered(job: Job, points: Floats) -> Flags:
+    """Scattered sites for the range, and patches for the fine scale."""
+    # All the readings at a place stay together, so that the order of the rows does not matter.
+    patch, place = 50, first_equal(points)
+    heads = np.flatnonzero(place == np.arange(len(place)))
+    if len(heads) <= 2 * _SAMPLED_SITES:
+        return np.ones(len(place), bool)
+    order = heads[_core.kd_order(job.runtime, points[heads], patch)]
+    scattered = np.linspace(0, len(order) - 1, _SAMPLED_SITES // 2).astype(int)
+    corners = np.linspace(0, len(order) // patch - 1, _SAMPLED_SITES // 2 // patch).astype(int)
+    patches = (patch * corners[:, None] + np.arange(patch)).ravel()
+    return np.isin(place, order[np.concatenate([scattered, patches])])

@@ -39,7 +39,7 @@ class Likelihood:
         purpose: Purpose = Purpose.PREDICTION,
     ) -> None:
         field = (ordered_by or problem.model).field
-        self.method, self.problem = method, problem
+        self.method, self.problem = method.suited_to(field, problem.observations.rows), problem
         self.plan = self.method.plan(job, field, problem.observations.rows)
         self.observations = problem.observations.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)

@@ -12,14 +12,15 @@ import numpy as np
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.data.covariates import parse_covariates, regressor_names
+from pyexageostat.data.covariates import parse_covariates
 from pyexageostat.data.digest import Spelling
+from pyexageostat.data.effects import with_roles
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations, Source
 from pyexageostat.data.separation import check_not_separated
-from pyexageostat.data.trend import Trend
+from pyexageostat.data.trend import Trend, with_regressors
 from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
 from pyexageostat.responses.base import Response
 from pyexageostat.responses.gaussian import response_of
@@ -45,6 +46,8 @@ class Problem:
         error_variance: Table | None = None,
         reml: bool = False,
         censored: Table | None = None,
+        smooth: Any = None,
+        groups: Any = None,
         **sizes: Table | None,
     ) -> Problem:
         """Check the data against the model, and settle what the model leaves to them.
@@ -65,11 +68,13 @@ class Problem:
             Labelled.parse("locations", locations, model.has_time).as_table(),
             table,
             trend,
-            parse_covariates(covariates, len(places)),
+            with_roles(parse_covariates(covariates, len(places)), smooth, groups),
             parse_error_variance(error_variance, table),
             parse_sizes(response_of(model).size_name, table, **sizes),
             parse_censored(censored, table, response_of(model).takes_limits),
         )
+        if any(part.field.reads_regressors for part in model.parts.values()):
+            places = with_regressors(places, trend, source.covariates)
         model = model.adapted(places, table.numbers.shape[1])
         seen, response = np.nonzero(~np.isnan(table.numbers)), response_of(model)
         rows = source.measured(Rows(places, seen[0], seen[1]))
@@ -167,7 +172,8 @@ class Problem:
 
 def _check_memory(source: Source, rows: int) -> None:
     if source.covariates.levels is not None:
-        width = len(regressor_names(source.covariates)) * source.values.numbers.shape[1]
+        width = sum(len(levels) - 1 if levels else 1 for levels in source.covariates.levels)
+        width *= source.values.numbers.shape[1]
         require_memory(
             48 * rows * width,
             f"A trend of {width:,} columns for {rows:,} values",

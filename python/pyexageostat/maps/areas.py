@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt
 from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.extras import import_extra
@@ -83,7 +84,11 @@ def _covariates(
     file = FeatureFile(Features(found.attributes, None, None), path.name, path.reading)
     own, tables = dict[str, Any](), []
     for name, levels in zip(names, known.column_levels(), strict=True):
-        if name not in rasters:
+        if name in (known.about.groups or ()) and folded(name) not in map(
+            folded, (*file.names, *rasters)
+        ):
+            names = tuple(each for each in names if each != name)
+        elif name not in rasters:
             k = file.find(name)
             own[name] = found.attributes.iloc[:, k] if levels else file.numbers([k])[0][:, 0]
     for k, shape in enumerate(shapes):

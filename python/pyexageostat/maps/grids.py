@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.grid import Grid
 
-_USUAL_SIZE = 100
+_USUAL_SIZE, _MOST_TIMES = 100, 1_000_000
 
 
 def choose_grid(
@@ -68,16 +69,37 @@ def times_of(given: Any, data: Labelled) -> Any:
         note(f"time: {found[0]}, the last in the data (see `times`)")
         return found
     times = np.ravel(given)
-    if not (data.has_dates and all(isinstance(time, str) for time in times)):
-        return times
-    return parse_dates(times.tolist(), None)
+    are_texts = all(isinstance(time, str) for time in times)
+    return parse_times(times.tolist(), data) if are_texts else times
 
 
-def parse_dates(texts: list[str], date_format: str | None) -> Any:
-    try:
-        return to_dates(cells.to_days_since_1970(texts, date_format))
-    except cells.BadCell as bad:
-        raise ValueError(f"`times`: {bad.args[0]!r} {bad.args[1]}") from None
+def parse_times(texts: list[str], data: Labelled | None, date_format: str | None = None) -> Any:
+    """Each is a time, or a range such as first..last or first..last..step, with both its ends.
+
+    The step is by default the data's usual one, and in days for dates. A colon serves for the dots.
+    """
+    has_dates, found = bool(data and data.has_dates), []
+    gaps = np.diff(np.unique(data.numbers[:, -1])) if data else np.empty(0)
+    for text in texts:
+        is_clock = has_dates and re.search(r"[T ]\d\d?:\d\d", text)
+        parts = text.split(".." if ".." in text or is_clock else ":")
+        try:
+            ends = (
+                cells.to_days_since_1970(parts[:2], date_format)
+                if has_dates
+                else [*map(float, parts[:2])]
+            )
+            [step] = [*map(float, parts[2:])] or [np.median(gaps) if gaps.size else 1.0]
+        except cells.BadCell as bad:
+            raise ValueError(f"`times`: {bad.args[0]!r} {bad.args[1]}") from None
+        except ValueError:
+            raise ValueError(f"`times` must be numbers, or ranges like 1..30, not {text}") from None
+        if not (step > 0 and 0 <= (count := (ends[-1] - ends[0]) / step + 1e-6) < _MOST_TIMES):
+            raise ValueError(
+                f"`times`: {text} must rise, in at most {_MOST_TIMES:,} positive steps"
+            )
+        found.append(ends[0] + step * np.arange(int(count) + 1))
+    return to_dates(np.concatenate(found)) if has_dates else np.concatenate(found)
 
 
 def _by_shape(model: Model, data: Labelled, shape: Any, outline: Floats | None) -> list[Any]:

@@ -13,6 +13,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, axis_names, crs_or_sphere, differ, reprojected
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.errors import DataWarning, warn
@@ -21,7 +22,7 @@ from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.coordinates import begins_north
-from pyexageostat.files.opening import DataPath
+from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.files.vector import FeatureFile, Features
@@ -53,19 +54,22 @@ def columns_like(
 ) -> Columns:
     """The fit's own columns, from another table."""
     model, known = problem.model, problem.source.covariates
-    names, covariates = column_names(model, problem.source.locations), covariate_names(known)
-    pairs = zip(covariates, known.column_levels(), strict=True)
+    names, found = column_names(model, problem.source.locations), rasters_for(known, rasters)
+    pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
+    if groups := set(known.about.groups or ()) - set(found):
+        has = (open_data(table) if isinstance(table, DataPath) else table).names
+        pairs = {n: pairs[n] for n in pairs if n not in groups or folded(n) in map(folded, has)}
     space, time = (names[:-1], names[-1]) if model.has_time else (names, None)
     wanted = Wanted(
         values,
-        covariates,
-        classes=[name for name, levels in pairs if levels],
+        [*pairs],
+        classes=[name for name, levels in pairs.items() if levels],
         error_sd=error_sd,
         coordinates=space,
         time=time,
         sizes=sizes,
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
-        rasters=rasters_for(known, rasters),
+        rasters=found,
         crs=crs_of(problem),
         clock=(problem.source.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
@@ -122,7 +126,8 @@ def _on_a_grid(problem: Problem, where: Where) -> Places:
     if is_filled:
         places = places.through(partial(_with_known, problem, raster, codes))
     rasters = rasters_for(data.covariates, where.covariates)
-    if missing := [name for name in covariate_names(data.covariates) if name not in rasters]:
+    optional = (*rasters, *(data.covariates.about.groups or ()))
+    if missing := [name for name in covariate_names(data.covariates) if name not in optional]:
         raise ValueError(
             f"this fit has covariates, which a grid lacks: give {', '.join(missing)} as rasters in "
             "`covariates`, or as columns of `targets`"

@@ -16,6 +16,7 @@ from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.filtered import Filtered
 from pyexageostat.methods.memory import tlr_bytes
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
@@ -27,6 +28,7 @@ from pyexageostat.runtime.job import Job, computing
 # The values that one core factorises at once; and those from which it draws in some seconds.
 _QUICK_VALUES = 2500
 _EXACT_VALUES, _TLR_VALUES, _TLR_VALUES_IN_A_VOLUME = 5000, 25_000, 10_000
+_FILTER_SECONDS = 30.0  # for one factorisation: Vecchia's error is large where a field lasts
 _MOST_SLOWDOWN = 7  # beside the usual neighbours
 _TLR_SECONDS = 3e-6  # times n^1.5, for a field so smooth that Vecchia needs very many neighbours
 
@@ -76,19 +78,26 @@ def resolve(
     """
     check_method(asked)
     if not isinstance(asked, Auto):
-        _check(job, asked, field, rows)
-        return asked
+        _check(job, method := asked.suited_to(field, rows), field, rows)
+        return method
     if job.engine.has_own_kernels:  # it has no Vecchia
         method = near_exact_method(job, rows) or Vecchia()
     else:
-        is_quick = len(rows) <= _QUICK_VALUES * job.cores ** (1 / 3)
-        method = Exact() if is_quick and _exact_fits(job, rows) else Vecchia()
+        method = _exact_if_quick(job, field, rows) or Vecchia()
     _check(job, method, field, rows)
     if isinstance(method, Vecchia) and field.free_names():
         return method
     if isinstance(method, Vecchia):
         method = _quickest(job, field, rows, work or Work())
     return _noted(method, rows)
+
+
+def _exact_if_quick(job: Job, field: Covariance, rows: Rows) -> Method | None:
+    if isinstance(method := Exact().suited_to(field, rows), Filtered):
+        is_quick = method.operations(len(rows)) <= _FILTER_SECONDS * OPERATIONS_A_SECOND
+        return method if is_quick and 16 * method.states * len(rows) <= job.memory / 2 else None
+    is_quick = len(rows) <= _QUICK_VALUES * job.cores ** (1 / 3)
+    return method if is_quick and _exact_fits(job, rows) else None
 
 
 def resolve_for_fit(
@@ -108,6 +117,7 @@ def resolve_for_fit(
 
 def shared_method(chosen: Sequence[Method]) -> Method:
     """One that serves each of several fields as well as what was chosen for it."""
+    chosen = [each.as_asked for each in chosen]
     return chosen[0] if len(set(chosen)) == 1 else Vecchia(tolerance=Auto.tolerance)
 
 

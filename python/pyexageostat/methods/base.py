@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
@@ -17,6 +18,9 @@ from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job, computing
 
+# Not the tile size, so that a seed gives the same field whatever the tiles and the cores.
+_LEAF_SIZE = 64
+
 
 class Method(ABC):
     """The base of all methods, which are frozen dataclasses. `resolve` turns `Auto` into one."""
@@ -24,6 +28,7 @@ class Method(ABC):
     is_exact: ClassVar[bool] = False
     # Close to exact, and far more costly than Vecchia's approximation.
     is_costly: ClassVar[bool] = False
+    is_own_surrogate: ClassVar[bool] = False  # whether a sample of the data serves best as one
     # Whether a fit takes its standard errors from the expected information.
     has_information: ClassVar[bool] = False
     has_slopes: ClassVar[bool] = False  # whether its solvers are `SlopedSolver`s
@@ -49,8 +54,18 @@ class Method(ABC):
         """
         places = check_model(model).parse_locations("locations", locations)
         with computing("ordering") as job:
-            frame, count = self.frame(places, model.field), len(model.variables)
-            return self.site_order(job, frame, Rows.complete(places, count), count)
+            field, count = model.field.adapted(places, None), len(model.variables)
+            frame, rows = self.frame(places, field), Rows.complete(places, count)
+            return self.suited_to(field, rows).site_order(job, frame, rows, count)
+
+    def suited_to(self, field: Covariance, rows: Rows) -> Method:
+        """Itself, or a quicker way to the same results for these rows."""
+        return self
+
+    @property
+    def as_asked(self) -> Method:
+        """Before `suited_to`."""
+        return self
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
         return Frame.around(locations, field)
@@ -62,8 +77,8 @@ class Method(ABC):
             np.intp
         )
 
-    @abstractmethod
-    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices: ...
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
+        return _core.kd_order(job.runtime, points, _LEAF_SIZE)
 
     @abstractmethod
     def check_memory(self, job: Job, size: int) -> None:
@@ -81,5 +96,6 @@ class Method(ABC):
         return plan.is_valid_for(field)
 
     def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        self.check_memory(job, len(rows))
-        return self.build_plan(job, field, rows)
+        method = self.suited_to(field, rows)
+        method.check_memory(job, len(rows))
+        return method.build_plan(job, field, rows)

@@ -5,12 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.dense import DensePlan
+from pyexageostat.methods.filtered import Filtered
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.plan import Plan
@@ -18,15 +19,13 @@ from pyexageostat.methods.whole_calls import WholeCallPlan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
-# Not the tile size, so that a seed gives the same field whatever the tiles and the cores.
-_LEAF_SIZE = 64
-
 
 @dataclass(frozen=True)
 class Exact(Method):
     """Factorise the whole covariance matrix: n³/3 operations and 4n² bytes for n values.
 
-    This is the tile Cholesky factorisation of ExaGeoStat (Abdulah et al., 2018).
+    This is the tile Cholesky factorisation of ExaGeoStat (Abdulah et al., 2018). For a `Separable`
+    model at stations that repeat, it finds the same factor by Kalman's filter, in far less.
 
     Parameters
     ----------
@@ -49,8 +48,8 @@ class Exact(Method):
         if self.tile_size is not None:
             object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
 
-    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
-        return _core.kd_order(job.runtime, points, _LEAF_SIZE)
+    def suited_to(self, field: Covariance, rows: Rows) -> Method:
+        return Filtered.if_quicker(self, field, rows)
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         grid = job.runtime.grid

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -20,8 +19,13 @@ _RELATIVE_STEP = 2e-3
 
 
 class FactorPlan(Plan):
-    @abstractmethod
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor: ...
+    """A subclass builds the factor from the covariance, or else overrides `factor_at`."""
+
+    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+        raise NotImplementedError
+
+    def factor_at(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
+        return self.build_factor(covariance)
 
     def build_solver(self, theta: Theta) -> Solver:
         return FactorSolver(self, theta)
@@ -39,7 +43,7 @@ class FactorSolver(Solver):
         self._plan, self._runtime = plan, plan.job.runtime
         self.field, self.theta, self.rows = plan.field, theta, plan.rows
         self.covariance = plan.field.scaled(theta)
-        self.factor = plan.build_factor(self.covariance)
+        self.factor = plan.factor_at(theta, self.covariance)
 
     @property
     def storage(self) -> Storage:

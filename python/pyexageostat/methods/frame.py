@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
@@ -106,7 +106,8 @@ def _speed(locations: Locations, field: Covariance, diameter: float) -> float:
             space[:, :2] = _core.EARTH_RADIUS * np.column_stack([np.cos(angle), np.sin(angle)])
         else:
             space[:, 0] = distance
-        return _core.Sites(space, time, np.zeros(len(time), np.intp), None)
+        places = replace(locations.take(np.zeros(len(time), np.intp)), space=space, time=time)
+        return field.with_columns(Rows.complete(places, 1)).native()
 
     covariance, here = field.scaled(field.known_parameters()), sites(np.zeros(1), np.zeros(1))
     lags, distances = np.geomspace(step, duration, 200), diameter * np.geomspace(1e-6, 10, 200)

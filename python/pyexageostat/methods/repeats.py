@@ -17,7 +17,7 @@ def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
 
     They come in the order of their places, and then of their variables.
     """
-    first, bare = rows.first_at_place, replace(rows, error_variance=None)
+    first, bare = rows.first_alike, replace(rows, error_variance=None)
     heads = np.flatnonzero(first == np.arange(len(rows)))
     if len(heads) == len(rows) and not rows.variable.any():
         return bare, None

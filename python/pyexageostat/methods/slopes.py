@@ -37,7 +37,8 @@ class Direction:
             # This is exactly what the other term takes from a known error variance.
             relative_to, scale = moved, (1 - 1 / growth) / step
         before, after = field.in_units(theta), field.in_units(moved, relative_to)
-        names = field.parameters().keys() - {nugget for _, nugget in field.variables}
+        nuggets = {nugget for _, nugget in field.variables if not field.shares_errors}
+        names = field.parameters().keys() - nuggets
         is_same = all(math.isclose(before[name], after[name], rel_tol=1e-14) for name in names)
         return cls(moved, relative_to, step, scale, not is_same)
 

@@ -49,8 +49,13 @@ class Precision(ABC):
 
     def gram_root(self, columns: Floats) -> Floats:
         """The upper triangular T with TᵀT = BᵀΣ⁻¹B."""
-        found = np.linalg.qr(self.whiten(columns), mode="r")
-        return np.pad(found, ((0, columns.shape[1] - len(found)), (0, 0)))
+        return triangle_of(self.whiten(columns))
+
+
+def triangle_of(columns: Floats) -> Floats:
+    """The square R of their QR decomposition."""
+    found = np.linalg.qr(columns, mode="r")
+    return np.pad(found, ((0, columns.shape[1] - len(found)), (0, 0)))
 
 
 class Sampling(ABC):

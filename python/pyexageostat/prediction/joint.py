@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.covariances.noise import WHITE_SHARE
+from pyexageostat.covariances.wrapper import Noiseless
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.auto import Auto, for_draws
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.targets import Targets, target_blocks
+from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.resources import require_memory
 
 
@@ -68,8 +68,8 @@ def conditional_draws(
     field += error_sizes[:, None] * np.vstack(errors)
     at_data, draws = np.split(field, [len(plan.rows)])
     draws *= posterior.deviations[rows.variable, None]
-    kriging, scores = posterior.kriging_with(at_data), posterior.trend_scores(at_data)
-    for block in target_blocks(plan, rows, "simulate: conditioning"):
+    kriging, scores = posterior.kriging_with(at_data), posterior.trend_scores(targets, at_data, rng)
+    for block in posterior.blocks(targets, "simulate: conditioning"):
         kriged = posterior.krige(kriging, targets, block, with_variance=False)
         draws[block] += kriged.mean[:, None] - kriged.others - kriged.loadings @ scores
     return posterior.transform(posterior.with_known_limits(targets)).draws(draws.T, rng)
@@ -78,23 +78,30 @@ def conditional_draws(
 def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
     """The distinct rows of both, and where each of theirs is among them."""
     points = np.vstack([rows.locations.take(rows.site).coordinates() for rows in (first, second)])
-    places, site = np.unique(points, axis=0, return_inverse=True)
+    width = points.shape[1]
+    if features := [each for rows in (first, second) if (each := rows.features) is not None]:
+        points = np.hstack([points, np.vstack(features)])
+    table, site = np.unique(points, axis=0, return_inverse=True)
     pairs = np.column_stack([site.ravel(), np.append(first.variable, second.variable)])
     distinct, position = np.unique(pairs, axis=0, return_inverse=True)
-    space, time = (
-        (places, None) if first.locations.time is None else (places[:, :-1], places[:, -1])
+    like = first.locations
+    places = replace(
+        like,
+        space=table[:, : like.space.shape[1]],
+        time=None if like.time is None else table[:, width - 1],
+        regressors=None if like.regressors is None else table[:, width + 1 :],
     )
-    return Rows(replace(first.locations, space=space, time=time), *distinct.T), position.ravel()
+    sample = None if first.sample is None else table[distinct[:, 0], width].astype(np.intp)
+    return Rows(places, distinct[:, 0], distinct[:, 1], sample=sample), position.ravel()
 
 
 def _unconditional(
     posterior: Posterior, method: Method | Auto, rows: Rows, size: int, rng: np.random.Generator
 ) -> Floats:
     """Draws of the field without its noise, in the matrix's units."""
-    theta = posterior.field.with_nuggets(posterior.theta, WHITE_SHARE * posterior.deviations**2)
-    job, field, normals = (
-        posterior.plan.job,
-        posterior.field.with_parameters(theta),
+    job, theta = posterior.plan.job, posterior.theta
+    field, normals = (
+        Noiseless(posterior.field.with_parameters(theta)),
         rng.standard_normal((len(rows), size)),
     )
     plan = for_draws(job, method, rows).plan(job, field, rows)

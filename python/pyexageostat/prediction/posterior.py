@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
 from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
@@ -16,11 +19,13 @@ from pyexageostat.methods.auto import Auto, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.kriging import Kriging, Sigma
 from pyexageostat.methods.solver import Solver
-from pyexageostat.prediction.targets import Targets, target_blocks
+from pyexageostat.prediction.targets import BLOCK, Targets, target_blocks
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
+
+_LOADINGS = 10_000_000  # that are held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Posterior:
 
     def __init__(self, likelihood: Likelihood, solver: Solver, solution: Solution) -> None:
         problem = self.problem = likelihood.problem
-        self._solver, self._fitted, self.theta = solver, solution, solution.theta
+        self._solver, self.solution, self.theta = solver, solution, solution.theta
         self.field, self._trend = problem.field, problem.observations.trend
         self.deviations, self.noise = (
             self.field.deviations(self.theta),
@@ -50,14 +55,14 @@ class Posterior:
         self.plan = likelihood.plan
         if (errors := self._solver.rows.error_variance) is not self.plan.rows.error_variance:
             self.plan = self.plan.with_error_variance(errors)
-        self.loglik = self._fitted.loglik
-        self._residuals = self._fitted.residuals
+        self.loglik = self.solution.loglik
+        self._residuals = self.solution.residuals
         if not np.isfinite(self._residuals).all():
             raise ValueError(OUTSIDE_SUPPORT)
-        inner = self._trend.inner
-        self._coefficients = self._fitted.coefficients[inner]
-        self._root = self._fitted.coefficient_root[inner, inner]
-        design = likelihood.observations.design[:, inner]
+        assert solution.posterior is not None
+        self._coefficients, self._root, variances = solution.posterior
+        self._effect_deviations = np.sqrt(variances) * np.resize(self.deviations, len(variances))
+        design = likelihood.observations.inner_design
         self._design = design / self.deviations[self.plan.rows.variable, None]
 
     @classmethod
@@ -69,6 +74,14 @@ class Posterior:
     def solved(cls, likelihood: Likelihood, start: Start | None = None) -> Posterior:
         theta = likelihood.problem.model.known_parameters()
         return cls(likelihood, *likelihood.solve(theta, None, likelihood.carried(start)))
+
+    @property
+    def every_coefficient(self) -> tuple[Floats, Floats]:
+        """The mean and a root of the covariance, for `Trend.every_column`."""
+        if not self._trend.is_outer:
+            return self._coefficients, self._root
+        outer = self.solution.coefficients, self.solution.coefficient_root
+        return np.append(self._coefficients, outer[0]), block_diag(self._root, outer[1])
 
     @cached_property
     def neighbors(self) -> KDTree:
@@ -96,12 +109,22 @@ class Posterior:
     def field_at(self, targets: Targets, with_variance: bool) -> tuple[Floats, Floats]:
         """Its mean and its variance, which is zero if it is not wanted."""
         mean, variance = np.zeros((2, len(targets.rows)))
-        for block in target_blocks(self.plan, targets.rows, "predict: kriging"):
+        for block in self.blocks(targets, "predict: kriging"):
             kriged = self.krige(self.kriging, targets, block, with_variance)
             mean[block] = kriged.mean
             if kriged.simple_variance is not None:
                 variance[block] = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
         return mean, variance
+
+    def blocks(self, targets: Targets, label: str) -> Iterator[Indices]:
+        width = len(self._root) + self._unseen(targets, slice(0)).shape[1]
+        return target_blocks(
+            self.plan, targets.rows, label, min(BLOCK, _LOADINGS // (width + 1) + 1)
+        )
+
+    def _unseen(self, targets: Targets, block: Indices | slice) -> Floats:
+        rows = targets.rows.take(block)
+        return self._trend.unseen(rows, targets.covariates, self._effect_deviations)
 
     def with_noise(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
         """On the Gaussian scale, for every variable at some sites."""
@@ -116,17 +139,29 @@ class Posterior:
             kriged, left = kriging.at(rows, with_variance)
         deviations = self.deviations[rows.variable]
         kriged *= deviations[:, None]
-        design = self._trend.design(rows, targets.covariates)[:, self._trend.inner]
+        design = self._trend.every_column(rows, targets.covariates)[:, :width]
         return Kriged(
             design @ self._coefficients + kriged[:, 0],
             None if left is None else np.maximum(left, 0) * deviations**2,
-            (design - kriged[:, 1 : 1 + width]) @ self._root,
+            np.hstack(
+                [(design - kriged[:, 1 : 1 + width]) @ self._root, self._unseen(targets, block)]
+            ),
             kriged[:, 1 + width :],
         )
 
-    def trend_scores(self, columns: Floats) -> Floats:
-        """What `Kriged.loadings` multiply in the universal kriging of these columns."""
-        return self._root.T @ self._solver.solve(self._design).T @ columns
+    def trend_scores(self, targets: Targets, columns: Floats, rng: np.random.Generator) -> Floats:
+        """What `Kriged.loadings` multiply in the universal kriging of these draws.
+
+        Random coefficients are drawn too.
+        """
+        scores = self._root.T @ self._solver.solve(self._design).T @ columns
+        if not self._trend.terms:
+            return scores
+        deviations = self._effect_deviations[self._trend.block_of_effect]
+        prior = self._root[: len(deviations)] / np.where(deviations > 0, deviations, 1)[:, None]
+        scores += prior.T @ rng.standard_normal((len(prior), columns.shape[1]))
+        unseen = self._unseen(targets, slice(0)).shape[1]
+        return np.vstack([scores, rng.standard_normal((unseen, columns.shape[1]))])
 
     def left_out(self, is_rough: bool) -> tuple[Floats, Floats]:
         """The mean and variance of the field at each row, given the others (Dubrule, 1983).
@@ -175,12 +210,12 @@ class Posterior:
 
     def normal_noise(self, rows: Rows) -> Floats:
         """The variance of the noise, as the moments of a warp take it."""
-        noise = self.noise.of(rows)
+        noise = Covariance.noise(self.field, self.theta).of(rows)  # with any that a sample shares
         return self.noise_law.added(0 * noise, 0 * noise, noise)._as_normal()._deviation() ** 2
 
     def transform(self, targets: Targets) -> Transform:
         """From the Gaussian scale to the data's."""
-        trend = self._trend.outer(targets.rows, targets.covariates, self._fitted.coefficients)
+        trend = self._trend.outer(targets.rows, targets.covariates, self.solution.coefficients)
         return self.problem.response.transform(self.theta, targets.rows, trend)
 
 

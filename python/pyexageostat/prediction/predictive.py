@@ -54,6 +54,7 @@ class Predictive:
         )
 
     def predict(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
+        targets = targets if noise else targets.without_errors()
         return self.combined(targets, lambda each, own: each.predict(own, noise, with_variance))
 
     def areas(self, areas: Sequence[Area]) -> Prediction:
@@ -66,7 +67,7 @@ class Predictive:
     def covariance(self, targets: Targets, noise: bool) -> Floats:
         """The members' mean covariance, plus that of their means."""
         moments = []
-        for part, own in self._parts(targets):
+        for part, own in self._parts(targets if noise else targets.without_errors()):
             means, total = np.empty((len(part), len(own.rows))), np.zeros(())
             for k, each in enumerate(part):
                 means[k], covariance = joint_moments(each, own, noise)
@@ -87,7 +88,7 @@ class Predictive:
         noise: bool,
     ) -> Floats:
         found = []
-        for part, own in self._parts(targets):
+        for part, own in self._parts(targets if noise else targets.without_errors()):
             member = rng.integers(len(part), size=size) if len(part) > 1 else np.zeros(size, int)
             used, counts = np.unique(member, return_counts=True)
             pairs = zip(part.chosen(used.tolist()), counts.tolist(), strict=True)

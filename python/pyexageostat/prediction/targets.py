@@ -15,12 +15,13 @@ from pyexageostat.data.covariates import covariates_like, warn_if_beyond
 from pyexageostat.data.frames import check_aligned, select
 from pyexageostat.data.geography import geometry_of, point_table, reprojected
 from pyexageostat.data.labelled import About, Labelled, Table
-from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.locations import Locations, Rows, first_equal
+from pyexageostat.data.trend import with_regressors
 from pyexageostat.data.values import with_sizes
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.plan import Plan
 
-_BLOCK = 32768  # targets at a time
+BLOCK = 32768  # targets at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,21 @@ class Targets:
         known, count = data.source.covariates, len(rows.locations)
         table = covariates_like(known, "target_covariates", covariates, count)
         warn_if_beyond(known, table.numbers)
-        return cls(rows, table)
+        return cls.of(problem, rows, table)
+
+    @classmethod
+    def of(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
+        """With the regressors that the model reads."""
+        if problem.observations.rows.locations.regressors is not None:
+            places = with_regressors(rows.locations, problem.source.trend, covariates)
+            rows = replace(rows, locations=places)
+        return cls(rows, covariates)
+
+    def without_errors(self) -> Targets:
+        """Of the field, which has no part in any sample's errors."""
+        if self.rows.sample is None:
+            return self
+        return replace(self, rows=replace(self.rows, sample=np.full(len(self.rows), -1)))
 
     @staticmethod
     def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
@@ -67,7 +82,19 @@ class Targets:
                 f"targets has {found} spatial coordinates in a row, but locations has {expected}"
                 + (" and then time" if model.has_time else "")
             )
-        return model.field.rows_at(places)
+        rows = model.field.rows_at(places)
+        is_shared = any(part.field.shares_errors for part in model.parts.values())
+        return replace(rows, sample=_samples(data, rows)) if is_shared else rows
+
+
+def _samples(data: Rows, targets: Rows) -> Indices:
+    """That of the first row of data at a target's place if it lacks the variable, or a new one."""
+    count = len(data.locations)
+    tables = [rows.locations.comparable().coordinates() for rows in (data, targets)]
+    site = first_equal(np.vstack(tables))[count + targets.site]
+    width = 1 + max(data.variable.max(), targets.variable.max(initial=0))
+    is_measured = np.isin(width * site + targets.variable, width * data.site + data.variable)
+    return np.where((site < count) & ~is_measured, site, count + targets.site)
 
 
 def _with_heights(given: Labelled, points: Any, data: Locations) -> Labelled:
@@ -78,7 +105,7 @@ def _with_heights(given: Labelled, points: Any, data: Locations) -> Labelled:
     return replace(given, numbers=np.hstack([space, time]), names=None)
 
 
-def target_blocks(plan: Plan, targets: Rows, label: str, size: int = _BLOCK) -> Iterator[Indices]:
+def target_blocks(plan: Plan, targets: Rows, label: str, size: int = BLOCK) -> Iterator[Indices]:
     """The targets in compact groups, which a local method serves from few of its rows."""
     order = _core.kd_order(plan.job.runtime, plan.points(targets), size)
     for first in range(0, len(targets), size):

@@ -16,7 +16,8 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.profile import Profile, Profiled, Solution, Spread
+from pyexageostat.responses.profile import Coefficients, Profile, Profiled, Solution, Spread
+from pyexageostat.responses.shrinkage import Shrinkage
 from pyexageostat.responses.transform import Identity, Transform
 
 
@@ -57,8 +58,8 @@ class _GaussianProfile(Profile):
         is_variable = observations.rows.variable[:, None] == np.arange(variables)
         # Each variable's residuals get a column, so that its variance can change after the solve.
         residuals = is_variable * observations.residuals[:, None]
-        self._columns = np.asfortranarray(np.hstack([observations.design, residuals]))
-        self._width = observations.design.shape[1]
+        self._columns = np.asfortranarray(np.hstack([observations.inner_design, residuals]))
+        self._width, self._blocks = observations.design.shape[1], observations.trend.block_of_effect
         self._counts = is_variable.sum(axis=0) - reml * self._width // variables
 
     def evaluate(
@@ -69,32 +70,54 @@ class _GaussianProfile(Profile):
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        data, width, columns = self._observations, self._width, self._columns
+        data, random, columns = self._observations, len(self._blocks), self._columns
+        width, rest = random + self._width, partial(self._rest, theta, profiled)
+        integrated = width if self._reml else random
         if np.ndim(offsets):
             columns = columns.copy("F")
             columns[np.arange(len(columns)), width + data.rows.variable] += offsets
-        triangle = precision.gram_root(columns)
-        of_trend, mixed = triangle[:width, :width], triangle[:width, width:]
+        triangle, scales = precision.gram_root(columns), np.ones(width)
+        variances = freedom = np.empty(0)
+        if random:
+            shrinkage = Shrinkage(triangle, self._blocks, integrated, width)
+            variances = shrinkage.best(
+                rest, start.posterior.variances if start and start.posterior else None
+            )
+            triangle, scales = shrinkage.shrunk(variances), shrinkage.scales(variances)[:width]
+            freedom = shrinkage.freedom(triangle)
         of_residuals = triangle[width:, width:]
         theta = self._best_variances(theta, profiled, of_residuals.T @ of_residuals)
-        deviations = self._field.deviations(theta)
-        loglik = -0.5 * (
-            self._counts @ np.log(2 * np.pi * deviations**2)
-            + precision.log_determinant()
-            + np.sum((of_residuals @ (1 / deviations)) ** 2)
+        loglik, weights = self._rest(theta, {}, of_residuals)
+        loglik -= (
+            precision.log_determinant() / 2 + np.log(np.abs(np.diag(triangle)[:integrated])).sum()
         )
-        if self._reml:
-            loglik -= np.log(np.abs(np.diag(of_trend))).sum() + data.trend.log_volume()
-        root = np.repeat(deviations, width // len(deviations))[:, None] * np.linalg.inv(of_trend)
-        shift = root @ mixed @ (1 / deviations)
-        residuals = (data.residuals + offsets - data.design @ shift) / deviations[
-            data.rows.variable
-        ]
-        spread = partial(self._spread, theta, profiled, root)
-        coefficients = data.baseline + shift
+        loglik -= data.trend.log_volume() if self._reml else 0.0
+        of_blocks, units = np.resize(weights, len(variances)), weights[data.rows.variable]
+        scales /= np.append(
+            of_blocks[self._blocks], np.repeat(weights, self._width // len(weights))
+        )
+        root = scales[:, None] * np.linalg.inv(triangle[:width, :width])
+        shift = root @ triangle[:width, width:] @ weights
+        mean = shift + np.append(np.zeros(random), data.baseline)
         return Solution(
-            float(loglik), theta, coefficients, root, precision.storage, residuals, spread=spread
+            float(loglik),
+            theta,
+            mean[random:],
+            root[random:, random:],
+            precision.storage,
+            (data.residuals + offsets - columns[:, :width] @ shift) * units,
+            spread=partial(self._spread, theta, profiled, root[random:, random:]),
+            posterior=Coefficients(mean, root, variances),
+            integrated=data.effects @ root[:random, :random] * units[:, None] if random else None,
+            penalties=np.column_stack([variances / of_blocks**2, freedom]).tolist(),
         )
+
+    def _rest(self, theta: Theta, profiled: Profiled, of_residuals: Floats) -> tuple[float, Floats]:
+        """What the residuals and the variances add to ℓ, and the inverse standard deviations."""
+        best = self._best_variances(theta, profiled, of_residuals.T @ of_residuals)
+        weights = 1 / self._field.deviations(best)
+        squares = np.sum((of_residuals @ weights) ** 2)
+        return -float(self._counts @ np.log(2 * np.pi / weights**2) + squares) / 2, weights
 
     def _spread(self, theta: Theta, profiled: Profiled, root: Floats) -> Spread:
         """Under a flat prior on its logarithm, a variance is inverse χ²."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -42,6 +42,14 @@ class Spread(NamedTuple):
     drawn: Callable[[Floats], Theta]  # θ, from a standard normal for each of those parameters
 
 
+class Coefficients(NamedTuple):
+    """Those of `Observations.inner_design`, given the data."""
+
+    mean: Floats
+    root: Floats  # upper triangular where some are random. Times its transpose, their covariance
+    variances: Floats  # of each block of the random ones beforehand, in Σ's units
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """All that one factorisation gives: ℓ at `theta`, the trend, and the Gaussian residuals."""
@@ -63,6 +71,11 @@ class Solution:
     # By how much ℓ may fall short of what its slopes promise, where those are inexact.
     slack: float = 0.0
     spread: Callable[[], Spread] | None = None
+    posterior: Coefficients | None = None
+    # Columns C, for which integrating out the random coefficients takes Σ⁻¹·C·Cᵀ·Σ⁻¹ from Σ⁻¹.
+    integrated: Floats | None = None
+    # Each block's variance in the Gaussian values' units, and its effective number of parameters.
+    penalties: Sequence[Sequence[float]] = ()
 
     def plus(self, term: float) -> Solution:
         return replace(self, loglik=self.loglik + term)

@@ -148,7 +148,10 @@ class PropagationProfile(Profile):
         own, theta = self._own, latent.theta
         deviations = self._field.deviations(theta)[self._rows.variable[own]]
         solved = precision.solve(latent.residuals[:, None])[own, 0] / deviations
-        if not np.all((inverse := precision.noise_slopes()[own] / deviations**2) > 0):
+        inverse = precision.noise_slopes()[own]
+        if latent.integrated is not None:
+            inverse = inverse - np.sum(precision.solve(latent.integrated)[own] ** 2, axis=1)
+        if not np.all((inverse := inverse / deviations**2) > 0):
             return None
         cavities = pseudo.cavities(solved, inverse)
         tilted = self._law.tilted(theta, *cavities)
@@ -195,7 +198,11 @@ class PropagationProfile(Profile):
         end = solution.inner
         units = np.zeros((len(self._rows), len(self._own)))
         units[self._own, np.arange(len(self._own))] = 1
-        cubes = (solver.solve(units)[self._own] * np.outer(*[end.to_correlation] * 2)) ** 3
+        inverse = solver.solve(units)
+        if solution.integrated is not None:
+            half = inverse.T @ solution.integrated
+            inverse[self._own] -= half @ half.T
+        cubes = (inverse[self._own] * np.outer(*[end.to_correlation] * 2)) ** 3
         return -float(end.tilted.skewness @ np.triu(cubes, 1) @ end.tilted.skewness) / 6
 
 

@@ -102,6 +102,10 @@ class Robust(Observed):
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         super().check(rows, values, reml)
+        if self.field.shares_errors:
+            raise ValueError(
+                "Robust weighs each value's error by itself: leave out nugget_correlation"
+            )
         # An estimate may be 0, and the noise is then rightly none.
         fixed, errors = self.fixed_parameters() if self.free_names() else {}, rows.error_variance
         for k, (_, nugget) in enumerate(self.field.variables):

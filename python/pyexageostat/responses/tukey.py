@@ -32,7 +32,8 @@ from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import Precision
 from pyexageostat.responses.base import Groups
-from pyexageostat.responses.profile import Profile, Profiled, Solution
+from pyexageostat.responses.profile import Coefficients, Profile, Profiled, Solution
+from pyexageostat.responses.shrinkage import InTurns
 from pyexageostat.responses.transform import Transform
 from pyexageostat.responses.tukey_marginals import Marginals
 from pyexageostat.responses.tukey_transform import TukeyTransform
@@ -118,10 +119,11 @@ class TukeyGH(Warp):
         return False
 
     def adapted(self, locations: Locations, variables: int | None) -> TukeyGH:
+        adapted = super().adapted(locations, variables)
         if not self.per_time or self.times is not None:
-            return self
+            return adapted
         assert locations.time is not None
-        return replace(self, times=tuple(np.unique(locations.time)))
+        return replace(adapted, times=tuple(np.unique(locations.time)))
 
     def marginal_names(self) -> list[tuple[str, ...]]:
         """The names of location, scale, g and h in each time slot."""
@@ -203,7 +205,8 @@ class TukeyGH(Warp):
         return TukeyTransform(location + trend, scale, g, h)
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        return _TukeyProfile(self, observations, runtime)
+        profile = _TukeyProfile(self, observations, runtime)
+        return InTurns(profile, self.field, observations) if observations.trend.terms else profile
 
 
 class _TukeyProfile(Profile):
@@ -247,4 +250,5 @@ class _TukeyProfile(Profile):
             {name: errors[name] for name in profiled},
             inner=found.point if found.is_settled else before,
             spread=partial(marginals.spread, found, theta),
+            posterior=Coefficients(np.empty(0), np.empty((0, 0)), np.empty(0)),
         )

@@ -94,4 +94,4 @@ def _between_sites(job: Job, problem: Problem) -> Targets:
     if places.on_sphere:
         space *= _core.EARTH_RADIUS / np.linalg.norm(space, axis=1, keepdims=True)
     rows = problem.field.rows_at(replace(places.take(first), space=space))
-    return Targets(rows, data.source.covariates.take(first))
+    return Targets(rows, data.source.covariates.take(first)).without_errors()

@@ -13,7 +13,7 @@ from pyexageostat.data.locations import Locations, first_equal
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import note
 
-WHOLES = ("site", "time", "value")
+WHOLES = ("site", "time", "value", "future")
 
 
 def assign_folds(
@@ -26,6 +26,8 @@ def assign_folds(
         if not (by is None or (isinstance(by, str) and by == "site")):
             raise ValueError("block_size holds out whole sites: leave out `by`")
         group, what = _blocks(locations, block_size), f"blocks of size {block_size:g}"
+    elif isinstance(by, str) and by == "future":
+        return np.broadcast_to(_last_times(problem, folds)[:, None], shape)
     elif by is None or isinstance(by, str):
         group = groups(problem, by)
     else:
@@ -48,10 +50,10 @@ def groups(problem: Problem, by: str | None) -> Indices:
         return np.maximum(np.cumsum(~np.isnan(values)) - 1, 0).reshape(values.shape)[row]
     if by == "site":
         table = locations.comparable().space
-    elif by != "time":
+    elif by not in ("time", "future"):
         raise ValueError(f"`by` must be one of {', '.join(WHOLES)}, or labels, not {by!r}")
     elif locations.time is None:
-        raise ValueError("`by` time needs a space-time model")
+        raise ValueError(f"`by` {by} needs a space-time model")
     else:
         table = locations.time[:, None]
     return np.unique(first_equal(table), return_inverse=True)[1]
@@ -68,6 +70,14 @@ def note_what_stays(problem: Problem, fold: Indices) -> None:
             "each value is predicted with others of its own site, which flatters a map of new "
             "places (see `by`)"
         )
+
+
+def _last_times(problem: Problem, count: int) -> Indices:
+    """Each of them is a fold, in their order. Earlier rows are in none, and get −1."""
+    if (times := groups(problem, "future").max() + 1) <= count:
+        raise ValueError(f"{count} folds are too many for {times} times: some must come before")
+    when = problem.source.locations.numbers[:, -1]
+    return np.maximum(np.unique(when, return_inverse=True)[1] - (times - count), -1)
 
 
 def _blocks(locations: Locations, size: float) -> Indices:

@@ -72,14 +72,21 @@ def predict_held_out(
 
 
 def by_folds(
-    source: Source, fold: Indices, predict: Callable[[Source, Source], Prediction]
+    source: Source,
+    fold: Indices,
+    predict: Callable[[Source, Source], Prediction],
+    is_forecast: bool,
 ) -> Prediction:
-    """predict(train, test) for each fold, put together in the order of the data."""
-    _check_levels(source, fold)
-    parts, count, origin = [], 0, np.zeros(fold.shape, np.intp)
+    """predict(train, test) for each fold, put together in the order of the data.
+
+    A forecast goes without the later folds too. Values in the fold −1 are never predicted.
+    """
+    _check_levels(source, np.minimum(fold, 0) if is_forecast else fold)
+    parts, count, origin = [], 0, np.full(fold.shape, -1)
     for k in range(fold.max() + 1):
         is_held = fold == k
-        others = replace(source.values, numbers=np.where(is_held, np.nan, source.values.numbers))
+        is_hidden = fold >= k if is_forecast else is_held
+        others = replace(source.values, numbers=np.where(is_hidden, np.nan, source.values.numbers))
         tested = is_held.any(axis=1)
         train = replace(source, values=others).take(~np.isnan(others.numbers).all(axis=1))
         parts.append(predict(train, source.take(tested)))
@@ -93,8 +100,8 @@ def _check_levels(source: Source, fold: Indices) -> None:
     for name, codes, levels in zip(
         covariate_names(table), table.numbers.T, table.column_levels(), strict=True
     ):
-        for code, level in enumerate(levels or ()):
-            if np.ptp(fold[codes == code]) == 0:
+        for code, level in enumerate(() if name in (table.about.groups or ()) else levels or ()):
+            if np.ptp(own := fold[codes == code]) == 0 and own.min() >= 0:
                 raise ValueError(
                     f"one fold holds every row with the level {level!r} of {name}, so the others "
                     "cannot predict it. Merge that level with another, or deal other folds"
@@ -111,4 +118,7 @@ def _joined(parts: Sequence[Any], origin: Indices) -> Any:
         return np.take_along_axis(whole, origin if whole.ndim > 1 else origin[:, 0], axis=0)
     names = [field.name for field in fields(parts[0])]
     kind: Any = type(parts[0])
-    return kind(*(_joined([getattr(part, name) for part in parts], origin) for name in names))
+    found = {name: _joined([getattr(part, name) for part in parts], origin) for name in names}
+    for name in found.keys() & {"mean", "variance"}:
+        found[name][(origin < 0).reshape(found[name].shape)] = np.nan
+    return kind(**found)

@@ -72,4 +72,4 @@ def true_values(prediction: Prediction, values: ArrayLike) -> Floats:
     truth, shape = real_array("values", values), prediction.mean.shape
     if truth.shape not in (shape, (*shape, 1)):
         raise ValueError(f"values must have the prediction's shape, {shape}, not {truth.shape}")
-    return prediction._recorded(truth.reshape(shape))
+    return prediction._recorded(np.where(np.isnan(prediction.mean), np.nan, truth.reshape(shape)))

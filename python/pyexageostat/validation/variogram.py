@@ -1,25 +1,25 @@
-"""The empirical variogram, from a bounded number of pairs at each distance."""
+"""The empirical variogram, and what a model expects of it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.matern import Matern
-from pyexageostat.data.checks import real_number, whole_number
+from pyexageostat.covariances.multivariate import MultivariateMatern
+from pyexageostat.covariances.separable import Separable
+from pyexageostat.data.checks import whole_number
+from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.validation.pairs import Pairing
 
-_MOST_PAIRS = 1_000_000  # within a bin's outer distance
-_PILOT_SITES = 3000
 _SIMULATED_PAIRS = 50_000  # in each bin
 
 
@@ -37,12 +37,17 @@ class Variogram:
         How many were used.
     fitted : ndarray or None
         From `Fit.variogram`: what the model expects for the same pairs.
+    direction, in_time, is_cross
+        Which kind it is. In time, the distance is a lag.
     """
 
     distance: Floats
     semivariance: Floats
     pairs: Indices
     fitted: Floats | None
+    direction: float | None = None
+    in_time: bool = False
+    is_cross: bool = False
 
 
 def variogram(
@@ -52,130 +57,134 @@ def variogram(
     metric: str = "euclidean",
     bins: int = 20,
     max_distance: float | None = None,
+    direction: float | None = None,
+    tolerance: float = 22.5,
+    in_time: bool = False,
 ) -> Variogram:
     """The mean of ½ (z_i − z_j)² over the pairs of sites in each bin of distance (Matheron, 1962).
 
-    Where a bin's outer distance holds over a million pairs, it uses a fixed random sample of the
-    sites, so the time hardly grows with their number.
+    Two columns of values give their cross variogram, of ½ (z_i − z_j)(w_i − w_j), at the sites that
+    have both. Where a bin's outer distance holds over a million pairs, it uses a fixed random
+    sample of the sites, so the time hardly grows with their number.
 
     Parameters
     ----------
     locations, values : array_like
-        As in `loglik`, for one variable in space.
+        As in `loglik`, for one variable or two.
     metric : str
         As in `Matern`.
     bins : int
         Of equal width.
     max_distance : float, optional
-        By default a third of the diagonal of the sites' bounding box.
+        By default a third of the diagonal of the sites' bounding box. In time it is a third of the
+        span, but at most one step a bin.
+    direction, tolerance : float, optional
+        Only pairs within `tolerance` degrees of this direction count. It is measured as
+        `Anisotropic`'s angle is, from the first axis towards the second, or from east to north.
+    in_time : bool
+        The last column of the locations is time, and the pairs are of one place at two times.
 
     Returns
     -------
     Variogram
     """
-    data = Problem.parse(Matern(metric=metric), locations, values, "zero").observations
-    return _binned(
-        data.rows.locations.space,
-        np.zeros(len(data.values)),
-        data.values,
-        metric,
-        bins,
-        max_distance,
-        None,
+    pairing, is_cross = (
+        Pairing(bins, max_distance, direction, tolerance, in_time),
+        np.shape(values)[1:] == (2,),
     )
+    model: Covariance = (MultivariateMatern if is_cross else Matern)(metric=metric)
+    data = Problem.parse(
+        Separable(model) if in_time else model, locations, values, "zero"
+    ).observations
+    rows = _rows_of(data.rows, (0, 1)[: 1 + is_cross])
+    return _binned(data.rows, rows, data.values, pairing, metric, None)
 
 
 def fitted_variogram(
-    problem: Problem, coefficients: Floats, variable: int, bins: int, max_distance: float | None
+    problem: Problem, coefficients: Floats, effects: Floats, variable: Any, pairing: Pairing
 ) -> Variogram:
+    """`effects` are what the curves and the groups add at each row."""
     field, data, theta = problem.field, problem.observations, problem.model.known_parameters()
-    variable = whole_number("variable", variable, 0, len(field.variables) - 1)
     in_basis: Any = np.linalg.solve(data.trend.to_callers_basis(), coefficients.ravel())
-    design, response = data.design[:, data.trend.inner], problem.response
-    outer = np.zeros(len(design)) + data.trend.outer(data.rows, data.source.covariates, in_basis)
-    gaussian = response.rough_inverse(theta, data.rows, data.values, outer)
-    residuals = Observations.of(data.rows, gaussian, data.trend, design, data.source).residuals
-    own = np.flatnonzero(data.rows.variable == variable)
-    rows, covariance = data.rows.take(own), field.scaled(theta)
-    places, unit = rows.locations.take(rows.site), field.field_variances(theta)[variable]
-    variances = unit * covariance.paired(*[rows.native()] * 2)[:, 0] + field.noise(theta).of(rows)
-    times, slot = np.unique(
-        np.zeros(len(rows)) if places.time is None else places.time, return_inverse=True
-    )
+    design, response, rows = data.design[:, data.trend.inner], problem.response, data.rows
+    outer = np.zeros(len(design)) + data.trend.outer(rows, data.source.covariates, in_basis)
+    gaussian = response.rough_inverse(theta, rows, data.values, outer)
+    residuals = Observations.of(rows, gaussian - effects, data.trend, design, data.source).residuals
+    means = design @ in_basis[data.trend.inner] + effects
+    covariance, deviations = field.scaled(theta), field.deviations(theta)[rows.variable]
+    noise = field.noise(theta).of(rows)
 
     def shared(first: Indices, second: Indices) -> Floats:
-        return unit * covariance.paired(rows.take(first).native(), rows.take(second).native())[:, 0]
+        scaled = covariance.paired(rows.take(first).native(), rows.take(second).native())[:, 0]
+        return scaled * deviations[first] * deviations[second] + (first == second) * noise[first]
 
     def expected(first: Indices, second: Indices) -> Floats:
-        return (variances[first] + variances[second]) / 2 - shared(first, second)
+        own = shared(first[0], first[-1]) + shared(second[0], second[-1])
+        return (own - shared(first[0], second[-1]) - shared(second[0], first[-1])) / 2
 
     def simulated(first: Indices, second: Indices) -> Floats:
         """Pairs are drawn from the model, and then treated as the data were."""
         rng = np.random.default_rng(0)
-        chosen = np.resize(rng.permutation(len(first)), _SIMULATED_PAIRS)
-        i, j = first[chosen], second[chosen]
-        along, across = rng.standard_normal((2, len(chosen)))
-        slope = shared(i, j) / np.sqrt(variances[i])
-        left = np.sqrt(np.maximum(variances[j] - slope**2, 0))
-        z = np.append(np.sqrt(variances[i]) * along, slope * along + left * across)
-        both = own[np.append(i, j)]
-        z += design[both] @ in_basis[data.trend.inner]
-        drawn = response.transform(theta, data.rows.take(both), outer[both]).draws(z, rng)
-        guessed = response.rough_inverse(theta, data.rows.take(both), drawn, outer[both])
-        return np.diff((guessed - (gaussian - residuals)[both]).reshape(2, -1), axis=0)[0] ** 2 / 2
+        chosen = rng.permutation(first.shape[1])[:_SIMULATED_PAIRS]
+        members = np.vstack([first, second])[:, chosen]
+        joint = np.array([[shared(a, b) for a in members] for b in members]).T
+        roots = np.linalg.cholesky(joint * (1 + 1e-9 * np.eye(len(members))))
+        again = np.resize(np.arange(len(chosen)), _SIMULATED_PAIRS)
+        z = np.einsum("pij,jp->ip", roots[again], rng.standard_normal((len(members), len(again))))
+        own = members[:, again].ravel()
+        drawn = response.transform(theta, rows.take(own), outer[own]).draws(
+            z.ravel() + means[own], rng
+        )
+        guessed = response.rough_inverse(theta, rows.take(own), drawn, outer[own])
+        return _halves(*(guessed - (gaussian - residuals)[own]).reshape(2, len(first), -1))
 
-    are_repeated = len(times) <= len(rows) / 5
+    own = _rows_of(rows, _variables(variable, data.source.variable_names))
     return _binned(
-        places.space,
-        slot * are_repeated,
-        residuals[own],
+        rows,
+        own,
+        residuals,
+        pairing,
         field.metric,
-        bins,
-        max_distance,
-        expected if rows.exact().all() else simulated,
+        expected if rows.exact()[own].all() else simulated,
     )
+
+
+def _variables(given: Any, names: tuple[str, ...]) -> list[int]:
+    asked = list(given) if isinstance(given, list | tuple) else [given]
+    if not 0 < len(asked) < 3:
+        raise ValueError(f"variable must be one variable or a pair, not {given!r}")
+    found = [names.index(each) if each in names else each for each in asked]
+    return [*dict.fromkeys(whole_number("variable", each, 0, len(names) - 1) for each in found)]
+
+
+def _rows_of(rows: Rows, variables: Sequence[int]) -> Indices:
+    """For each variable, its rows at the sites that have them all."""
+    table = np.full((max(rows.variable.max(), *variables) + 1, len(rows.locations)), -1)
+    table[rows.variable, rows.site] = np.arange(len(rows))
+    if not (has_all := np.all(table[[*variables]] >= 0, axis=0)).any():
+        raise ValueError("a cross variogram needs sites that have both variables")
+    return table[[*variables]][:, has_all]
+
+
+def _halves(first: Floats, second: Floats) -> Floats:
+    return (first[0] - second[0]) * (first[-1] - second[-1]) / 2
 
 
 def _binned(
-    points: Floats,
-    slot: Floats | Indices,
+    rows: Rows,
+    own: Indices,
     z: Floats,
+    pairing: Pairing,
     metric: str,
-    bins: int,
-    max_distance: float | None,
     expected: Callable[[Indices, Indices], Floats] | None,
 ) -> Variogram:
-    """Only sites in the same slot make pairs."""
-    if max_distance is None:
-        max_distance = float(np.linalg.norm(np.ptp(points, axis=0))) / 3 or 1.0
-    if not 0 < real_number("max_distance", max_distance) < math.inf:
-        raise ValueError(f"max_distance must be positive, not {max_distance}")
-    edges, diameter = (
-        np.linspace(0, max_distance, whole_number("bins", bins, 1, 1000) + 1),
-        2 * _core.EARTH_RADIUS,
-    )
-    if metric == "great_circle":
-        edges = diameter * np.sin(np.minimum(edges / diameter, np.pi / 2))
     found = []
-    for first, second, chord in _pairs(np.column_stack([points, 2 * max_distance * slot]), edges):
-        distance = (
-            diameter * np.arcsin(np.minimum(chord / diameter, 1))
-            if metric == "great_circle"
-            else chord
-        )
+    for i, j, distance in pairing.of(rows.locations.take(rows.site[own[0]]), metric):
+        first, second = own[:, i], own[:, j]
         model = np.mean(expected(first, second)) if expected else np.nan
-        found.append((distance.mean(), np.mean((z[first] - z[second]) ** 2) / 2, len(first), model))
+        found.append((distance.mean(), _halves(z[first], z[second]).mean(), len(i), model))
     distances, semivariances, counts, fitted = np.array(found).reshape(-1, 4).T
-    return Variogram(distances, semivariances, counts.astype(np.intp), fitted if expected else None)
-
-
-def _pairs(points: Floats, edges: Floats) -> Iterator[tuple[Indices, Indices, Floats]]:
-    shuffled = np.random.default_rng(0).permutation(len(points))
-    pilot = KDTree(points[shuffled[:_PILOT_SITES]])
-    within = (pilot.count_neighbors(pilot, edges[1:]) - pilot.n) / 2 + 1
-    for inner, outer, count in zip(edges, edges[1:], within, strict=False):
-        sample = shuffled[: int(pilot.n * math.sqrt(_MOST_PAIRS / count))]
-        first, second = sample[KDTree(points[sample]).query_pairs(outer, output_type="ndarray").T]
-        chord = np.linalg.norm(points[first] - points[second], axis=1)
-        if (is_inside := (chord > inner) | (inner == 0)).any():
-            yield first[is_inside], second[is_inside], chord[is_inside]
+    kind = pairing.direction, pairing.in_time, len(own) > 1
+    return Variogram(
+        distances, semivariances, counts.astype(np.intp), fitted if expected else None, *kind
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -65,7 +65,7 @@ class LocalLikelihood:
         if np.abs(logs).max() > _LARGEST_LOG:
             return None
         local, plan = kernel_columns(logs, self._space.shape[1]), self._plan
-        sites = _core.Sites(self._space, None, plan.rows.variable, self._errors, local)
+        sites = replace(plan.rows, error_variance=self._errors, columns=local).native()
         try:
             terms, scores = _core.local_terms(
                 self._runtime, self._covariance, sites, plan.blocks, self._pattern, self._z

@@ -77,7 +77,10 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
     stationary = _with(problem.model, found).with_parameters(theta)
     stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
     space = rows.locations.space[rows.site[varied]]
-    blank = level_surfaces(space, varying.knots, 1.0 if stretch is None else float(stretch[2, 2]))
+    is_level = stretch is None or rows.locations.on_sphere
+    blank = level_surfaces(
+        space, varying.knots, 1.0 if is_level else float(np.linalg.norm(stretch[:, 2]))
+    )
     if not blank.knots:
         return found
     likelihood = LocalLikelihood(job, stationary.field, rows.take(kept).compacted(), blank)

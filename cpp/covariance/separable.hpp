@@ -1,0 +1,25 @@
+// A covariance in space that fades with time.
+#pragma once
+
+#include "covariance/composite.hpp"
+
+namespace egs {
+
+// C(h) · exp(−|lag| / range). With a range of 0, the times are independent.
+class SeparableKernel final : public Kernel {
+ public:
+  SeparableKernel(SharedKernel spatial, double range)
+      : spatial_(std::move(spatial)), range_(range) {}
+
+  void evaluate(const Pairs& pairs, double* out) const override;
+
+  bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
+
+ private:
+  void fade(const Pairs& pairs, double* out) const;
+
+  SharedKernel spatial_;
+  double range_;
+};
+
+}  // namespace egs

@@ -1,0 +1,57 @@
+"""The spherical field."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+import pyexageostat._core as _core
+from pyexageostat.covariances.parameters import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Domain,
+    Parameter,
+    Scales,
+    Search,
+    Theta,
+)
+from pyexageostat.covariances.sums import Addable
+
+_STARTS = 24  # the likelihood has many local maxima in the range (Mardia and Watkins, 1989)
+
+
+@dataclass(frozen=True)
+class Spherical(Addable):
+    """A Gaussian field whose correlation ends at the range: gstat's ``Sph`` (Matheron, 1963).
+
+    With x = h / range, C(h) = variance · (1 − 3x/2 + x³/2) for x below 1, and 0 beyond.
+
+    Each parameter is a number (fixed), None (estimated) or `Free` (estimated as told).
+
+    Parameters
+    ----------
+    variance, range, nugget, metric
+        As in `Matern`. The variance is gstat's ``psill``.
+    """
+
+    variance: Parameter = None
+    range: Parameter = None
+    nugget: Parameter = 0.0
+    _: KW_ONLY
+    metric: str = "euclidean"
+
+    domains: ClassVar[dict[str, Domain]] = {
+        "variance": POSITIVE,
+        "range": POSITIVE,
+        "nugget": NOT_NEGATIVE,
+    }
+
+    def kernel(self, theta: Theta) -> _core.Kernel:
+        return _core.SphericalKernel(self.native_metric, theta["variance"], theta["range"])
+
+    def searches(self, scales: Scales) -> dict[str, Search]:
+        starts = np.geomspace(2 * scales.spacing, 2 * scales.diameter, _STARTS)
+        ends, prior = (scales.spacing / 1e3, scales.diameter * 1e3), (scales.diameter / 3, 0.7)
+        return {"range": Search(tuple(starts), *ends, scanned=True, prior=prior)}

@@ -1,0 +1,208 @@
+"""What `Exact` does where stations repeat: the same factor, by Kalman's filter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import block_diag
+
+import pyexageostat._core as _core
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.locations import Rows, first_equal
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.factor import FactorPlan, FactorSolver
+from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.kriging import GlobalKriging, Kriging, Sigma
+from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.solver import Solver
+from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.resources import require_memory
+
+_LEAST_REPEATS = 4  # rows for each entry of the state, from which the filter is the quicker
+_LINKS_AT_ONCE = 10_000_000
+_EXACT_INFORMATION, _PROBES = 2000, 16  # rows, beyond which it is a mean over so many draws
+
+
+@dataclass(frozen=True, repr=False)
+class Filtered(Method):
+    asked: Method
+    states: int  # about so many
+
+    order = "spatial"
+    is_exact: ClassVar[bool] = True
+    is_costly: ClassVar[bool] = True
+    is_own_surrogate: ClassVar[bool] = True
+    has_information: ClassVar[bool] = True
+    has_slopes: ClassVar[bool] = True
+
+    @classmethod
+    def if_quicker(cls, asked: Method, field: Covariance, rows: Rows) -> Method:
+        if not (field.has_time and field.is_markov):
+            return asked
+        if asked.order == "given" and np.any(np.diff(_times(rows)) < 0):
+            return asked
+        states = len(_stations(rows)[0]) * len(field.terms)
+        return cls(asked, states) if len(rows) >= _LEAST_REPEATS * states else asked
+
+    def __repr__(self) -> str:
+        return repr(self.asked)
+
+    @property
+    def as_asked(self) -> Method:
+        return self.asked
+
+    def operations(self, size: int) -> float:
+        return 3.0 * size * self.states**2
+
+    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices:
+        keys = rows.locations.coordinates().T
+        return np.arange(keys.shape[1]) if self.asked.order == "given" else np.lexsort(keys)
+
+    def check_memory(self, job: Job, size: int) -> None:
+        need = 8 * self.states * (2 * size + 8 * self.states)
+        require_memory(need, f"Exact() for {size:,} values", lambda: "Use method=Vecchia().")
+
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return _FilteredPlan(self, job, field, rows)
+
+
+def _times(rows: Rows) -> Floats:
+    assert rows.locations.time is not None
+    return rows.locations.time[rows.site]
+
+
+def _stations(rows: Rows) -> tuple[Indices, Indices]:
+    """The first row of each variable at each place, and which of those each row is."""
+    table = np.column_stack([rows.locations.comparable().space[rows.site], rows.variable])
+    return np.unique(first_equal(table), return_inverse=True)
+
+
+class _FilteredPlan(FactorPlan):
+    """The state has each of the field's parts at every station, and the trend's coefficients."""
+
+    def __init__(self, method: Filtered, job: Job, field: Covariance, rows: Rows) -> None:
+        super().__init__(method, job, field, rows)
+        heads, self._station = _stations(self.rows)
+        self._nodes = self.rows.take(heads)
+
+    def build_solver(self, theta: Theta) -> Solver:
+        return _FilteredSolver(self, theta)
+
+    def factor_at(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
+        return _core.StateSpaceFactor(self.job.runtime, self.state_space(theta))
+
+    def is_valid_for(self, field: Covariance) -> bool:
+        return True
+
+    def state_space(self, theta: Theta, relative_to: Theta | None = None) -> _core.StateSpace:
+        blocks, rates, places, weights = [], list[float](), [], list[Floats]()
+        for part in self.field.fading_parts(self.field.in_units(theta, relative_to)):
+            if part.coefficients is None:
+                blocks.append(self.links(part, self._nodes))
+                places.append(len(rates) + self._station[None])
+                weights.append(np.ones(places[-1].shape))
+            else:
+                blocks.append(np.diag(part.coefficients))
+                weights.append(_regressors(part, self.rows))
+                places.append(len(rates) + np.indices(weights[-1].shape)[0])
+            rates += [1 / part.time_range if part.time_range > 0 else math.inf] * len(blocks[-1])
+        noise = self.field.scaled_noise(theta, self.rows, relative_to)
+        reads = np.vstack(places), np.vstack(weights)
+        return _core.StateSpace(block_diag(*blocks), rates, _times(self.rows), noise, *reads)
+
+    def links(self, part: Fading, targets: Rows) -> Floats:
+        """The covariances of a part's state with targets of the same time."""
+        if part.coefficients is not None:
+            return part.coefficients[:, None] * _regressors(part, targets)
+        kernel = _core.Covariance(part.kernel, [], [], False)
+        return kernel.between(self._nodes.native(), targets.native())
+
+
+def _regressors(part: Fading, rows: Rows) -> Floats:
+    table, ones = rows.locations.regressors, np.ones((1, len(rows)))
+    if table is None or part.centres is None:
+        return ones
+    return np.vstack([ones, (table[rows.site] - part.centres).T])
+
+
+class _FilteredSolver(FactorSolver, SlopedSolver):
+    _plan: _FilteredPlan
+    factor: _core.StateSpaceFactor
+
+    def kriging(self, columns: Floats) -> Kriging:
+        parts = self.field.fading_parts(self.field.in_units(self.theta))
+        return _FilteredKriging(self._plan, parts, self.covariance, self.factor, columns)
+
+    def unscaled_slopes(
+        self, directions: Sequence[Direction], columns: Floats, kept: int
+    ) -> Slopes:
+        """By differences of each row's mean and variance given those before it (Harvey, 1989)."""
+        pivots, white, kept = self.factor.pivots(), self.whiten(columns), max(kept, 1)
+        size, workers = len(directions) + 1, self._runtime.workers
+        variances, means = np.ones((size, len(pivots))), np.zeros((size, len(pivots), kept))
+        forms = np.full(size, np.sum(white**2))
+        for first in range(0, len(directions), workers):
+            some = directions[first : first + workers]
+            models = [self._plan.state_space(each.theta, each.relative_to) for each in some]
+            with self._plan.explaining(self.theta):
+                found = np.hsplit(_core.innovations(self._runtime, models, columns), len(some))
+            for k, (each, own) in enumerate(zip(some, found, strict=True), first):
+                growth, moved = own[:, :1] / pivots[:, None], own[:, 1:]
+                variances[k] = 2 * np.log(growth[:, 0]) / each.step
+                means[k] = (white - moved * growth)[:, :kept] / each.step
+                forms[k] = np.sum((white - moved) * (white + moved)) / each.step
+        flat = means.reshape(size, -1)
+        information = variances @ variances.T / 2 + flat @ flat.T / kept
+        # A forward difference falls short by half its step times the curvature.
+        forms[:-1] += np.diag(information)[:-1] * [each.step for each in directions]
+        return Slopes(variances.sum(axis=1), forms, information, np.empty((0, size, 0)))
+
+    def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.rows), _PROBES))
+        return self.slopes(directions, self.draw(signs, None), _PROBES).information
+
+    def information(self, names: Sequence[str], fixed: Floats) -> Floats:
+        way = FactorSolver if len(self.rows) <= _EXACT_INFORMATION else SlopedSolver
+        return way.information(self, names, fixed)
+
+
+class _FilteredKriging(GlobalKriging):
+    _factor: _core.StateSpaceFactor
+
+    def __init__(
+        self,
+        plan: _FilteredPlan,
+        parts: list[Fading],
+        covariance: _core.Covariance,
+        factor: _core.StateSpaceFactor,
+        columns: Floats,
+    ) -> None:
+        super().__init__(plan.job, covariance, plan.sites, factor, columns)
+        self._plan, self._parts = plan, parts
+
+    def _links(self, targets: Rows) -> Floats:
+        return np.vstack([self._plan.links(part, targets) for part in self._parts])
+
+    def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
+        times, runtime, sites = _times(targets), self._runtime, targets.native()
+        order, width = np.argsort(times, kind="stable"), _LINKS_AT_ONCE // self._factor.states
+        means = np.empty((len(times), self._solved.shape[1]))
+        left = self._covariance.paired(sites, sites)[:, 0]
+        for own in np.split(order, range(width, len(order), width)):
+            links = self._links(targets.take(own))
+            means[own] = self._factor.products(runtime, times[own], links, self._solved)
+            if with_variance:
+                left[own] -= self._factor.explained(runtime, times[own], links)[:, 0]
+        return means, left if with_variance else None
+
+    def error_covariance(self, sigma: Sigma, targets: Rows) -> Floats:
+        sites = targets.native()
+        white = self._factor.solve(self._runtime, self._covariance.between(self._sites, sites))
+        return self._covariance.between(sites, sites) - white.T @ white
