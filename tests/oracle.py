@@ -136,6 +136,10 @@ def cross_covariance(model, a, b):
         widths = [None if part.has_time or not model.has_time else -1 for part in model.components]
         pairs = zip(model.components, widths, strict=True)
         return sum(cross_covariance(part, a[:, :width], b[:, :width]) for part, width in pairs)
+    if hasattr(model, "period"):
+        way = np.exp(-1j * np.radians(model.heading)) / model.wavelength
+        phases = [((x[:, 0] + 1j * x[:, 1]) * way).real - x[:, 2] / model.period for x in (a, b)]
+        return cross_covariance(model.model, a, b) * np.cos(2 * np.pi * np.subtract.outer(*phases))
     if hasattr(model, "varying_trend"):
         found = cross_covariance(model.model, a[:, :-1], b[:, :-1])
         found *= np.kron(fading(a, b, model.time_range), np.ones((variables(model) or 1,) * 2))
@@ -173,7 +177,7 @@ def nuggets(model, sites):
         return nuggets(model.model, sites) * local_multiples(model, sites)[2]
     if hasattr(model, "varying_trend"):
         return nuggets(model.model, sites[:, :-1])
-    if hasattr(model, "components") or hasattr(model, "angle"):
+    if hasattr(model, "components") or hasattr(model, "model"):
         return sum(
             nuggets(part, sites) for part in getattr(model, "components", None) or [model.model]
         )

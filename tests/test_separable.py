@@ -20,6 +20,9 @@ MODELS = {
     "two speeds": Separable(egs.Anisotropic(SPATIAL, 2, 30), 0.7) + Separable(LASTING, 9),
     "turned whole": egs.Anisotropic(Separable(SPATIAL, 2.5) + LASTING, 3, 100),
     "daily means": Separable(SPATIAL, 1, True, trend_variance=(3,), trend_time_range=4),
+    "new each time": Separable(SPATIAL, 0) + LASTING,
+    "drifting": egs.Drifting(Separable(SPATIAL, 3), 40, 1.5, 6) + LASTING,
+    "turned wave": egs.Anisotropic(egs.Drifting(Separable(SPATIAL, 3), 200, 0.8, 5), 2, 70),
     "bivariate": Separable(egs.MultivariateMatern((1, 9), 0.3, (0.5, 1), 0.6, (0.1, 1)), 2),
     "nonstationary": Separable(varying(SPATIAL, 2), 2),
 }
@@ -90,6 +93,12 @@ def test_each_time_has_its_own_slopes(rng, method):
     assert_allclose(fit.covariance(targets, **given), joint, atol=1e-4)
     draws = fit.simulate(targets, size=4000, seed=0, method=egs.Exact(), **given)
     assert_allclose(draws.var(axis=0), np.diag(joint), rtol=0.1)  # 4.5 standard errors
+
+
+def test_a_time_may_have_more_rows_than_a_step_takes(rng):
+    model, sites = MODELS["new each time"], np.repeat(egs.stack_times(rng.uniform(size=(3, 2)), np.ones((3, 2)))[0], 200, axis=0)
+    z = rng.normal(size=len(sites))
+    assert egs.loglik(model, sites, z) == pytest.approx(oracle.loglik(model, sites, z))
 
 
 def test_draws_have_the_covariance(rng):

@@ -38,6 +38,8 @@ void bind_covariance(py::module_& module) {
       module, "StretchedKernel");
   bind_family<SphericalKernel, IsotropicKernel, Metric, double, double>(module, "SphericalKernel");
   bind_family<SeparableKernel, Kernel, std::shared_ptr<Kernel>, double>(module, "SeparableKernel");
+  bind_family<WaveKernel, Kernel, std::shared_ptr<Kernel>, std::array<double, 4>>(module,
+                                                                                  "WaveKernel");
   bind_family<SharedErrorKernel, Kernel, Numbers, Index>(module, "SharedErrorKernel");
   bind_family<TrendKernel, Kernel, double, Numbers, Numbers>(module, "TrendKernel");
   bind_family<NonstationaryKernel, Kernel, std::shared_ptr<IsotropicKernel>>(module,

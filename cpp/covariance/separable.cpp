@@ -28,4 +28,27 @@ void SeparableKernel::fade(const Pairs& pairs, double* out) const {
   });
 }
 
+void WaveKernel::evaluate(const Pairs& pairs, double* out) const {
+  kernel_->evaluate(pairs, out);
+  turn(pairs, out);
+}
+
+bool WaveKernel::local_slopes(const Pairs& pairs, const LocalSlopes& out) const {
+  if (!kernel_->local_slopes(pairs, out)) return false;
+  for (double* each : {out.covariance, out.in_first_range, out.in_second_range}) turn(pairs, each);
+  return true;
+}
+
+void WaveKernel::turn(const Pairs& pairs, double* out) const {
+  double phase[kBatch] = {};
+  const auto add = [&](const double* first, const double* second, double rate) {
+    pairs.each(first, second, [&](Index i, double a, double b) { phase[i] += rate * (a - b); });
+  };
+  add(pairs.first.time, pairs.second.time, wave_[3]);
+  for (int d = 0; d < pairs.first.dimensions; ++d) {
+    add(pairs.first.axis[d], pairs.second.axis[d], wave_[d]);
+  }
+  for (Index i = 0; i < pairs.count(); ++i) out[i] *= std::cos(phase[i]);
+}
+
 }  // namespace egs

@@ -1,4 +1,4 @@
-// A covariance in space that fades with time.
+// Kernels that are another times a function of the lag.
 #pragma once
 
 #include "covariance/composite.hpp"
@@ -20,6 +20,22 @@ class SeparableKernel final : public Kernel {
 
   SharedKernel spatial_;
   double range_;
+};
+
+// C(h, u) · cos(wave · (h, u))
+class WaveKernel final : public Kernel {
+ public:
+  WaveKernel(SharedKernel kernel, std::array<double, 4> wave)
+      : kernel_(std::move(kernel)), wave_(wave) {}
+
+  void evaluate(const Pairs& pairs, double* out) const override;
+  bool local_slopes(const Pairs& pairs, const LocalSlopes& out) const override;
+
+ private:
+  void turn(const Pairs& pairs, double* out) const;
+
+  SharedKernel kernel_;
+  std::array<double, 4> wave_;
 };
 
 }  // namespace egs

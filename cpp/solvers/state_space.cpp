@@ -1,8 +1,9 @@
 #include "solvers/state_space.hpp"
 
 #include <cmath>
+#include <numeric>
 
-#include "support/errors.hpp"
+#include "support/simd.hpp"
 
 namespace egs {
 namespace {
@@ -51,10 +52,17 @@ struct Reading {
       for (Index end = k + model.reads; k < end; ++k) visit(i, model.places[k], model.weights[k]);
     }
   }
+  double row_times(Index i, const double* x) const {
+    double sum = 0;
+    for (Index k = (step.first + i) * model.reads, end = k + model.reads; k < end; ++k) {
+      sum += model.weights[k] * x[model.places[k]];
+    }
+    return sum;
+  }
   // out += sign · H · x
   void gather(double sign, const MatrixView& x, const MatrixView& out) const {
     for (Index j = 0; j < x.cols; ++j) {
-      each([&](Index i, Index place, double weight) { out(i, j) += sign * weight * x(place, j); });
+      for (Index i = 0; i < step.count; ++i) out(i, j) += sign * row_times(i, x.column(j));
     }
   }
   // out += Hᵀ · b
@@ -93,11 +101,13 @@ class Fading {
   // x = Φ · x, or Φ · x · Φ
   void apply(const MatrixView& x, bool on_both_sides) const {
     for (Index j = 0; j < x.cols; ++j) {
-      const double own = on_both_sides ? shares_[j] : 1;
-      for (Index i = 0; i < x.rows; ++i) {
-        const double faded = x(i, j) * shares_[i] * own;
-        x(i, j) = std::abs(faded) > 1e-200 ? faded : 0;  // subnormal numbers are slow
-      }
+      simd::run([column = x.column(j), shares = shares_.data(), count = x.rows,
+                 own = on_both_sides ? shares_[j] : 1](auto) {
+        for (Index i = 0; i < count; ++i) {
+          const double faded = column[i] * shares[i] * own;
+          column[i] = std::abs(faded) > 1e-200 ? faded : 0;  // subnormal numbers are slow
+        }
+      });
     }
   }
 
@@ -145,19 +155,27 @@ template <class Done>
 void filter(const Runtime& runtime, const StateSpace& model, const std::vector<Step>& steps,
             Done done) {
   const Matrix known = zeros(model.states(), model.states());  // K − P
+  Index lasting = model.states();  // the entries after these are new at each time
+  while (lasting > 0 && std::isinf(model.rates[lasting - 1])) --lasting;
   const auto at_step = [&](const Step& step, const Reading& reading) {
     step.gain.fill(0);
     reading.each([&](Index i, Index place, double weight) {
-      for (Index r = 0; r < known.rows; ++r) {
-        step.gain(r, i) += weight * (model.covariance(r, place) - known(r, place));
-      }
+      simd::run([=, out = step.gain.column(i), prior = model.covariance.column(place),
+                 seen = known.column(place), count = known.rows](auto) {
+        for (Index r = 0; r < count; ++r) out[r] += weight * (prior[r] - seen[r]);
+      });
     });
-    step.root.fill(0);
-    reading.gather(1, step.gain, step.root);
-    for (Index i = 0; i < step.count; ++i) step.root(i, i) += model.noise[step.first + i];
+    for (Index j = 0; j < step.count; ++j) {
+      const double* column = step.gain.column(j);
+      for (Index i = j; i < step.count; ++i) step.root(i, j) = reading.row_times(i, column);
+      step.root(j, j) += model.noise[step.first + j];
+    }
     blas::cholesky(step.root, step.first);
-    blas::solve_from_right(step.root, step.gain);
-    blas::add_outer_square(step.gain, known);
+    const Index end = step.first + step.count;
+    const bool goes_on = end < model.size() && model.times[end] == model.times[step.first];
+    const Index kept = goes_on ? known.rows : lasting;
+    blas::solve_from_right(step.root, step.gain.row_range(0, kept));
+    blas::add_outer_square(step.gain.row_range(0, kept), known.block(0, 0, kept, kept));
     done(step, reading);
   };
   walk(runtime, model, steps, kNoTargets, false, known, true, at_step, no_targets);
@@ -226,15 +244,16 @@ void StateSpace::whiten(const Runtime& runtime, const MatrixView& b, double* piv
 }
 
 StateSpaceFactor::StateSpaceFactor(Runtime& runtime, std::shared_ptr<const StateSpace> model)
-    : model_(std::move(model)), steps_(steps_of(*model_)) {
-  const Index states = model_->states();
-  Index total = 0;
-  for (const Step& step : steps_) total += step.count * (step.count + states);
-  entries_.reshape(total, 1);
-  double* next = entries_.data;
+    : model_(std::move(model)),
+      steps_(steps_of(*model_)),
+      size_(std::accumulate(
+          steps_.begin(), steps_.end(), states() * size(),
+          [](Index sum, const Step& step) { return sum + step.count * step.count; })),
+      entries_(size_) {
+  double* next = entries_.data();
   for (Step& step : steps_) {
     step.root = {next, step.count, step.count, step.count};
-    step.gain = {next + step.root.size(), states, step.count, states};
+    step.gain = {next + step.root.size(), states(), step.count, states()};
     next += step.root.size() + step.gain.size();
   }
   as_one_task(runtime, [&] { filter(runtime, *model_, steps_, [](auto&, auto&) {}); });

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "solvers/factor.hpp"
+#include "support/pages.hpp"
 
 namespace egs {
 
@@ -31,7 +32,7 @@ class StateSpaceFactor final : public Factor {
 
   Index size() const override { return model_->size(); }
   Index states() const { return model_->states(); }
-  Index bytes() const override { return sizeof(double) * entries_.size(); }
+  Index bytes() const override { return sizeof(double) * size_; }
   std::vector<double> pivots() const override;
   void solve(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
   void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
@@ -45,7 +46,7 @@ class StateSpaceFactor final : public Factor {
                  double* out) const;
 
   // Some rows of one time. With P the state's covariance given the rows before them,
-  // root · rootᵀ = H·P·Hᵀ + R, and gain = P·Hᵀ·root⁻ᵀ.
+  // root · rootᵀ = H·P·Hᵀ + R, and gain = P·Hᵀ·root⁻ᵀ but for rows that no later step reads.
   struct Step {
     Index first, count;
     MatrixView root, gain;
@@ -58,7 +59,8 @@ class StateSpaceFactor final : public Factor {
 
   std::shared_ptr<const StateSpace> model_;
   std::vector<Step> steps_;
-  Matrix entries_;
+  Index size_;  // of the entries
+  Pages entries_;
 };
 
 }  // namespace egs

@@ -5,6 +5,7 @@ from typing import Any
 
 from pyexageostat import moved
 from pyexageostat.covariances.anisotropic import Anisotropic
+from pyexageostat.covariances.drifting import Drifting
 from pyexageostat.covariances.flexible import FlexibleMatern
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.multivariate import MultivariateMatern
@@ -71,6 +72,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "Diagnosis",
+    "Drifting",
     "Exact",
     "ExtendedSpaceTimeMatern",
     "Fit",

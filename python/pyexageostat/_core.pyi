@@ -101,6 +101,9 @@ class SphericalKernel(IsotropicKernel):
 class SeparableKernel(Kernel):
     def __init__(self, spatial: Kernel, range: float, /) -> None: ...
 
+class WaveKernel(Kernel):
+    def __init__(self, kernel: Kernel, wave: Sequence[float], /) -> None: ...
+
 class SharedErrorKernel(Kernel):
     def __init__(self, matrix: Sequence[float], variables: int, /) -> None: ...
 

@@ -243,6 +243,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--varying-trend", action="store_true", help="with that, each time has its own coefficients"
     )
+    group.add_argument("--drift", action="store_true", help="with that, add a field that travels")
     group.add_argument(
         "--correlated-nugget",
         action="store_true",

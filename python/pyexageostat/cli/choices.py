@@ -104,7 +104,7 @@ def _one_field(
     }
     if _in_time(options) and not has_time:
         raise ValueError(
-            "--separable, --lasting and --varying-trend need times: give --time or --wide"
+            "--separable, --lasting, --drift and --varying-trend need times: give --time or --wide"
         )
     has_time &= not _in_time(options)
     name = options.model or kinds[variables > 1, has_time]
@@ -119,6 +119,7 @@ def _one_field(
     is_tukey = options.tukey or options.per_time
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
     known += [*_shape(options), *_in_time(options), *["nugget_correlation"] * blank.is_multivariate]
+    known += [*egs.Drifting.domains] * options.drift
     warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
     known += [*warp.values(), *(outer := [name for kind in around for name in kind.domains])]
     if unknown := sorted(set(given) - set(known)):
@@ -136,7 +137,8 @@ def _one_field(
     own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
     of_law = {key: fields.pop(key) for key in outer if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
-    count = whole_number("--components", options.components, minimum=1, maximum=9) + options.lasting
+    count = whole_number("--components", options.components, minimum=1, maximum=9)
+    count += options.lasting + options.drift
     parts = [_component(MODELS[name], fields, metric, options, k, count) for k in range(count)]
     model: Any = egs.Sum(*parts) if count > 1 else parts[0]
     if is_tukey:
@@ -165,6 +167,7 @@ def _component(
                 own[name] = given[k]
     shape = {name: own.pop(name, default) for name, default in _shape(options).items()}
     fading = {name: own.pop(name, None) for name in _in_time(options)}
+    wave = {name: own.pop(name, None) for name in egs.Drifting.domains}
     model = kind(**own, metric=metric)
     model = egs.Anisotropic(model, **shape) if shape else model
     if k == 0 and (options.nonstationary or options.vary or options.knots is not None):
@@ -173,14 +176,17 @@ def _component(
         return model
     if k == 0:
         return egs.Separable(model, varying_trend=options.varying_trend, **fading)
-    return egs.Separable(model, fading["time_range"])
+    model = egs.Separable(model, fading["time_range"])
+    return (
+        egs.Drifting(model, **wave) if options.drift and k == count - 1 - options.lasting else model
+    )
 
 
 def _in_time(options: Namespace) -> tuple[str, ...]:
     """The parameters of Separable, if it is wanted."""
     if options.varying_trend:
         return "time_range", "trend_variance", "trend_time_range"
-    return ("time_range",) if options.separable or options.lasting else ()
+    return ("time_range",) if options.separable or options.lasting or options.drift else ()
 
 
 def _shape(options: Namespace) -> dict[str, Any]:

@@ -6,10 +6,12 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.compass import Centre, centre_for, check_centre, check_region, compass
 from pyexageostat.covariances.parameters import (
     POSITIVE,
     REAL,
@@ -21,7 +23,6 @@ from pyexageostat.covariances.parameters import (
 )
 from pyexageostat.covariances.sums import Addable
 from pyexageostat.covariances.wrapper import Wrapper
-from pyexageostat.data.checks import finite_table, refuse_rows
 from pyexageostat.data.locations import Locations
 
 _LARGEST_LOG_RATIO = 5.0
@@ -60,7 +61,7 @@ class Anisotropic(Wrapper, Addable):
     vertical: Parameter | str = _AS_RANGE
     dip: Parameter = 0.0
     _: KW_ONLY
-    centre: tuple[float, float] | None = None
+    centre: Centre = None
 
     @property
     def domains(self) -> dict[str, Domain]:  # type: ignore[override]
@@ -82,13 +83,7 @@ class Anisotropic(Wrapper, Addable):
                 f"model must be an isotropic Gaussian model, not {inner!r}. For a skewed field, "
                 "use Log(Anisotropic(...)) or TukeyGH(Anisotropic(...))"
             )
-        if inner.metric == "great_circle":
-            raise ValueError("anisotropy is not valid along great circles: use metric='chordal'")
-        if self.centre is not None:
-            centre = finite_table("centre", self.centre).ravel()
-            if inner.metric == "euclidean" or len(centre) != 2 or abs(centre[1]) > 90:
-                raise ValueError("centre is a longitude and a latitude, for metric='chordal'")
-            object.__setattr__(self, "centre", tuple(centre.tolist()))
+        object.__setattr__(self, "centre", check_centre(self.centre, inner.metric))
         super().__post_init__()
 
     @property
@@ -102,17 +97,13 @@ class Anisotropic(Wrapper, Addable):
             is_flat = locations.on_sphere or locations.space.shape[1] < 3
             if is_flat and own in self.domains and getattr(self, own) != neutral:
                 raise ValueError(f"{own} needs three coordinates, but {name} has two")
-        if locations.on_sphere and len(locations):
-            up = _compass(self.centre or _middle(locations))[2]
-            is_far = locations.space @ up < _core.EARTH_RADIUS * math.sqrt(0.5)
-            advice = ", and no direction holds over so much of the sphere. Map a smaller region"
-            refuse_rows(name, "lies over 45° from the centre of the anisotropy", is_far, advice)
+        check_region(name, self.centre, locations)
         self.model.check_locations(name, locations)
 
     def adapted(self, locations: Locations, variables: int | None) -> Anisotropic:
-        adapted = super().adapted(locations, variables)
-        is_wanted = locations.on_sphere and self.centre is None
-        return replace(adapted, centre=_middle(locations)) if is_wanted else adapted
+        return replace(
+            super().adapted(locations, variables), centre=centre_for(self.centre, locations)
+        )
 
     def natural_size(self, theta: Theta, name: str) -> float:
         own = {name: 30.0 if name in ("angle", "dip") else theta[name] for name in self.domains}
@@ -128,16 +119,20 @@ class Anisotropic(Wrapper, Addable):
             [[level * cos, level * sin, -fall], [-sin, cos, 0], [fall * cos, fall * sin, level]]
         )
         rows *= [[1 / root], [root], [upward]]
-        return rows if self.centre is None else rows @ _compass(self.centre)
+        return rows @ compass(self.centre, self.metric)
 
     def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
-        if self.metric != "euclidean" and self.centre is None:
-            raise ValueError("give Anisotropic a centre, or use a fit's model")
         return _core.StretchedKernel(kernel, self.stretch(theta).ravel().tolist())
 
     def fading_parts(self, theta: Theta) -> list[Fading]:
-        parts = self.model.fading_parts(theta)
-        return [part._replace(kernel=self.stretched(part.kernel, theta)) for part in parts]
+        turn = block_diag(self.stretch(theta), 1)
+        return [
+            part._replace(
+                kernel=self.stretched(part.kernel, theta),
+                wave=None if part.wave is None else part.wave @ turn,
+            )
+            for part in self.model.fading_parts(theta)
+        ]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return self.stretched(self.model.kernel(theta), theta)
@@ -171,20 +166,3 @@ class Anisotropic(Wrapper, Addable):
         )
         own = {"ratio": ratio, "angle": angle, "vertical": vertical, "dip": dip}
         return self.model.searches(scales) | own
-
-
-def _middle(locations: Locations) -> tuple[float, float]:
-    """Rounded, so that the order of the sites does not matter."""
-    x, y, z = locations.space.mean(axis=0)
-    angles = np.degrees([math.atan2(y, x), math.atan2(z, math.hypot(x, y))]).round(3)
-    return float(angles[0]), float(angles[1])
-
-
-def _compass(centre: tuple[float, float]) -> Floats:
-    """East, north and up, as rows."""
-    (cos_east, cos_north), (sin_east, sin_north) = (
-        np.cos(np.radians(centre)),
-        np.sin(np.radians(centre)),
-    )
-    east, up = [-sin_east, cos_east, 0], [cos_north * cos_east, cos_north * sin_east, sin_north]
-    return np.array([east, np.cross(up, east), up])

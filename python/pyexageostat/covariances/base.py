@@ -26,6 +26,7 @@ class Fading(NamedTuple):
     # If it is a trend: the variances of the coefficients, and the centres of the regressors.
     coefficients: Floats | None = None
     centres: Floats | None = None
+    wave: Floats | None = None  # if it is times the cosine of this · (three separations, the lag)
 
 
 class Covariance(Model):
@@ -58,7 +59,7 @@ class Covariance(Model):
 
     @property
     def terms(self) -> tuple[Covariance, ...]:
-        """The independent fields of which it is the sum."""
+        """The independent fields of which it is the sum. A wave has two of each."""
         return (self,)
 
     @property

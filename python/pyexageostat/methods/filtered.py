@@ -101,28 +101,48 @@ class _FilteredPlan(FactorPlan):
     def is_valid_for(self, field: Covariance) -> bool:
         return True
 
+    def parts(self, theta: Theta, relative_to: Theta | None = None) -> list[Fading]:
+        """Those that last longest come first, as the filter is then the quickest."""
+        parts = self.field.fading_parts(self.field.in_units(theta, relative_to))
+        return sorted(parts, key=lambda part: -part.time_range)
+
     def state_space(self, theta: Theta, relative_to: Theta | None = None) -> _core.StateSpace:
-        blocks, rates, places, weights = [], list[float](), [], list[Floats]()
-        for part in self.field.fading_parts(self.field.in_units(theta, relative_to)):
+        blocks, rates, places, weights = [], list[float](), [], []
+        for part in self.parts(theta, relative_to):
             if part.coefficients is None:
-                blocks.append(self.links(part, self._nodes))
-                places.append(len(rates) + self._station[None])
-                weights.append(np.ones(places[-1].shape))
+                block, read = self._links(part, self._nodes), self._station[None]
+                own = np.ones(read.shape)
             else:
-                blocks.append(np.diag(part.coefficients))
-                weights.append(_regressors(part, self.rows))
-                places.append(len(rates) + np.indices(weights[-1].shape)[0])
-            rates += [1 / part.time_range if part.time_range > 0 else math.inf] * len(blocks[-1])
+                block, own = np.diag(part.coefficients), _regressors(part, self.rows)
+                read = np.indices(own.shape)[0]
+            for phase in _phases(part, self.rows):
+                blocks.append(block)
+                places.append(len(rates) + read)
+                weights.append(own * phase)
+                rates += [1 / part.time_range if part.time_range > 0 else math.inf] * len(block)
         noise = self.field.scaled_noise(theta, self.rows, relative_to)
         reads = np.vstack(places), np.vstack(weights)
         return _core.StateSpace(block_diag(*blocks), rates, _times(self.rows), noise, *reads)
 
-    def links(self, part: Fading, targets: Rows) -> Floats:
-        """The covariances of a part's state with targets of the same time."""
+    def links(self, parts: list[Fading], targets: Rows) -> Floats:
+        """The covariances of the state with targets of its own time."""
+        each = [(self._links(part, targets), _phases(part, targets)) for part in parts]
+        return np.vstack([links * phase for links, phases in each for phase in phases])
+
+    def _links(self, part: Fading, targets: Rows) -> Floats:
         if part.coefficients is not None:
             return part.coefficients[:, None] * _regressors(part, targets)
         kernel = _core.Covariance(part.kernel, [], [], False)
         return kernel.between(self._nodes.native(), targets.native())
+
+
+def _phases(part: Fading, rows: Rows) -> Sequence[Floats | float]:
+    """A wave is two independent copies of its part, times a cosine and a sine."""
+    if part.wave is None:
+        return [1.0]
+    space = rows.locations.space[rows.site]
+    phase = space @ part.wave[: space.shape[1]] + _times(rows) * part.wave[3]
+    return np.cos(phase), np.sin(phase)
 
 
 def _regressors(part: Fading, rows: Rows) -> Floats:
@@ -137,7 +157,7 @@ class _FilteredSolver(FactorSolver, SlopedSolver):
     factor: _core.StateSpaceFactor
 
     def kriging(self, columns: Floats) -> Kriging:
-        parts = self.field.fading_parts(self.field.in_units(self.theta))
+        parts = self._plan.parts(self.theta)
         return _FilteredKriging(self._plan, parts, self.covariance, self.factor, columns)
 
     def unscaled_slopes(
@@ -187,16 +207,13 @@ class _FilteredKriging(GlobalKriging):
         super().__init__(plan.job, covariance, plan.sites, factor, columns)
         self._plan, self._parts = plan, parts
 
-    def _links(self, targets: Rows) -> Floats:
-        return np.vstack([self._plan.links(part, targets) for part in self._parts])
-
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         times, runtime, sites = _times(targets), self._runtime, targets.native()
         order, width = np.argsort(times, kind="stable"), _LINKS_AT_ONCE // self._factor.states
         means = np.empty((len(times), self._solved.shape[1]))
         left = self._covariance.paired(sites, sites)[:, 0]
         for own in np.split(order, range(width, len(order), width)):
-            links = self._links(targets.take(own))
+            links = self._plan.links(self._parts, targets.take(own))
             means[own] = self._factor.products(runtime, times[own], links, self._solved)
             if with_variance:
                 left[own] -= self._factor.explained(runtime, times[own], links)[:, 0]
