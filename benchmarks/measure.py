@@ -1,6 +1,7 @@
 """Timing and memory measurements that the benchmarks share."""
 
 import argparse
+import importlib
 import multiprocessing
 import os
 import platform
@@ -79,3 +80,11 @@ def run(*benchmarks: Callable[[], None]) -> None:
     for name in names:
         print(f"\n{name}: {by_name[name].__doc__}", flush=True)
         by_name[name]()
+
+
+def table(name: str, **options: Any) -> Any:
+    """One of the real data sets, as a data frame. Without it, the benchmark says so and ends."""
+    if not (DATA / name).exists():
+        print(f"  skipped: {name} is not in ../shared/data")
+        raise SystemExit
+    return importlib.import_module("pandas").read_csv(DATA / name, **options)

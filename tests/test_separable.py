@@ -96,7 +96,10 @@ def test_each_time_has_its_own_slopes(rng, method):
 
 
 def test_a_time_may_have_more_rows_than_a_step_takes(rng):
-    model, sites = MODELS["new each time"], np.repeat(egs.stack_times(rng.uniform(size=(3, 2)), np.ones((3, 2)))[0], 200, axis=0)
+    model, sites = (
+        MODELS["new each time"],
+        np.repeat(egs.stack_times(rng.uniform(size=(3, 2)), np.ones((3, 2)))[0], 200, axis=0),
+    )
     z = rng.normal(size=len(sites))
     assert egs.loglik(model, sites, z) == pytest.approx(oracle.loglik(model, sites, z))
 

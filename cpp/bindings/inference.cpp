@@ -51,6 +51,15 @@ void bind_inference(py::module_& module) {
     });
   });
 
+  module.def("contracted", [](Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                              const Doubles& weights, const Doubles& b) {
+    const MatrixView square = view(weights, sites.size()), columns = view(b, sites.size());
+    require(square.cols == square.rows, "square weights");
+    return computed(columns.rows, 1 + columns.cols, [&](const MatrixView& out) {
+      contracted(runtime, covariance, sites.span(), square, columns, out);
+    });
+  });
+
   module.def("information", [](Runtime& runtime, const Factor& factor,
                                const std::vector<Covariance>& derivatives, const Sites& sites,
                                const Doubles& trend_basis, Index first, Index count) {

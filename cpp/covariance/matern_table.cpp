@@ -136,7 +136,7 @@ inline void shuffle(const Four& a, const Four& b, Four& out) {
 }  // namespace
 
 std::shared_ptr<const MaternTable> MaternTable::of(const std::vector<double>& smoothnesses) {
-  constexpr std::size_t kTablesKept = 4;
+  constexpr std::size_t kTablesKept = 16;
   thread_local std::deque<std::pair<std::vector<double>, std::shared_ptr<const MaternTable>>> kept;
   for (const auto& [key, table] : kept) {
     if (key == smoothnesses) return table;

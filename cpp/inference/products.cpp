@@ -68,6 +68,20 @@ void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteS
     out(0, j) = std::accumulate(forms.column(j), forms.column(j + 1), 0.0);
 }
 
+void contracted(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                const MatrixView& weights, const MatrixView& b, const MatrixView& out) {
+  runtime.fill_shared_rows(out, 32, [&](Index first, Index length) {
+    const Matrix block(sites.count, length);
+    covariance.fill(sites, sites.part(first, length), block);
+    for (Index j = 0, row = first; j < length; ++j, ++row) {
+      block(row, j) += covariance.noise(sites, row);
+      out(row, 0) = blas::inner_product(block.column_range(j, 1), weights.column_range(row, 1));
+    }
+    blas::gemm(1, block, blas::Op::transposed, b, blas::Op::plain, 0,
+               out.block(first, 1, length, b.cols));
+  });
+}
+
 void covariance_product(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                         const MatrixView& b, const MatrixView& out) {
   runtime.fill_shared_rows(out, kBatch, [&](Index first, Index length) {

@@ -19,4 +19,8 @@ void covariance_product(Runtime& runtime, const Covariance& covariance, const Si
 void quadratic_forms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
                      const MatrixView& b, double tolerance, const MatrixView& out);
 
+// Each row of `out` has that row of Σ times the same column of `weights`, and then times b.
+void contracted(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
+                const MatrixView& weights, const MatrixView& b, const MatrixView& out);
+
 }  // namespace egs

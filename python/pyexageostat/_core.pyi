@@ -301,6 +301,9 @@ def information(
     count: int,
     /,
 ) -> Floats: ...
+def contracted(
+    runtime: Runtime, covariance: Covariance, sites: Sites, weights: Floats, b: Floats, /
+) -> Floats: ...
 def covariance_product(
     runtime: Runtime, covariance: Covariance, sites: Sites, b: Floats, /
 ) -> Floats: ...

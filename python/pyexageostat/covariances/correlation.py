@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
+import math
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ def correlation_searches(given: dict[str, Parameter], observed: Floats) -> dict[
     for name, i, j in zip(given, *np.tril_indices(count, -1), strict=True):
         if are_all_free:
             middle, radius = (
-                partial(_valid_interval, name.partition("[")[0], count, int(i), int(j), end)
+                partial(_valid_interval, _before(name.partition("[")[0], int(i), int(j)), end)
                 for end in (0, 1)
             )
             share = (start[i, j] - middle(start_theta)) / radius(start_theta)
@@ -100,19 +101,30 @@ def _same(a: Any, b: Any) -> bool:
 
 def _symmetric(lower: Any, count: int) -> Floats:
     matrix = np.zeros((count, count))
-    matrix[np.tril_indices(count, -1)] = lower
+    matrix[np.tri(count, k=-1, dtype=bool)] = lower
     return matrix + matrix.T + np.eye(count)
 
 
-def _valid_interval(name: str, count: int, i: int, j: int, end: int, theta: Theta) -> float:
-    """The middle (end 0) or the radius (end 1) of entry (i, j)'s range, given those before it."""
-    matrix = as_matrix(theta, count, name)
-    known = matrix[:j, [i, j]]
+def _valid_interval(before: tuple[str, ...], end: int, theta: Theta) -> float:
+    """The middle (end 0) or the radius (end 1) of an entry's range, given those `before` it."""
+    return _interval(*[theta.get(name, 0.0) for name in before])[end]
+
+
+def _before(name: str, i: int, j: int) -> tuple[str, ...]:
+    """Those among the variables up to j, and then those of i with the ones before j."""
+    return (*entries(None, j + 1, name), *(_name(name, k, i) for k in range(j)))
+
+
+@lru_cache(maxsize=4096)  # a search moves few entries at a time
+def _interval(*before: float) -> tuple[float, float]:
+    j = round(math.sqrt(2 * len(before) + 2.25) - 1.5)
+    matrix = _symmetric([*before, 0.0], j + 2)
+    known = matrix[:j, j:]
     explained = (
         known.T @ np.linalg.lstsq(matrix[:j, :j], known, rcond=None)[0] if j else np.zeros((2, 2))
     )
-    left = np.maximum(1 - np.diag(explained), 1e-300)
-    return float(np.sqrt(left[0]) * np.sqrt(left[1]) if end else explained[0, 1])
+    left = np.sqrt(np.maximum(1 - np.diag(explained), 1e-300))
+    return float(explained[1, 0]), float(left[0] * left[1])
 
 
 def _most_regular(given: dict[str, Parameter], guess: Floats) -> Floats:

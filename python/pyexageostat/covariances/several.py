@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -91,7 +92,7 @@ class MultivariateModel(Addable):
         """The number of variables: two, until a sequence or the data say otherwise."""
         return self._stated_count() or 2
 
-    @property
+    @cached_property
     def variables(self) -> tuple[tuple[str, str], ...]:
         return tuple((f"variance[{k}]", f"nugget[{k}]") for k in range(self.count))
 

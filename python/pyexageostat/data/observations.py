@@ -140,6 +140,15 @@ class Observations:
             self.design[kept],
         )
 
+    def with_free_trend(self) -> Observations:
+        """A sample, with a trend of its own if it determines one."""
+        if self.held_design is None or self.trend.is_outer:
+            return self
+        if np.linalg.matrix_rank(self.held_design, 1e-4) < self.held_design.shape[1]:
+            return self
+        design = np.linalg.qr(self.held_design)[0]
+        return Observations.of(self.rows, self.values, self.trend, design, self.source)
+
     def with_free_level(self) -> Observations:
         """A sample, where least squares is only a rough guide to the trend.
 

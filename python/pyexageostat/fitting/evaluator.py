@@ -153,7 +153,11 @@ class Evaluator:
         if history.is_unbounded:
             return False
         # A warm start on all the data is as costly as a fit by Vecchia's approximation.
-        is_costly = likelihood.problem is self.problem and self.method.has_slopes
+        is_costly = (
+            likelihood.problem is self.problem
+            and self.method.has_slopes
+            and not self.method.is_costly
+        )
         if history.stage.is_full or is_costly:
             # It leaves one for the result, unless its first point can be that.
             is_result = history.stage.is_full or (likelihood.method, self.spent) == (self.method, 0)

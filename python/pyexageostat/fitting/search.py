@@ -50,7 +50,11 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
     evaluator.checkpoint.write()
     if full.history.best is None and evaluator.is_exhausted and start.objective:
         is_the_method = start.objective.likelihood.method == evaluator.method
-        full = start.objective if is_the_method and evaluator.method.has_slopes else full
+        full = (
+            start.objective
+            if is_the_method and not evaluator.method.is_costly and evaluator.method.has_slopes
+            else full
+        )
     if (best := full.history.best) is None:
         failure = full.history.failure
         raise NotPositiveDefiniteError(failure) if failure else ValueError(OUTSIDE_SUPPORT)

@@ -197,6 +197,8 @@ def _sample(evaluator: Evaluator, problem: Problem) -> Problem:
     if is_kept.all():
         return problem
     sample = problem.observations.sample(np.flatnonzero(is_kept))
+    if places.regressors is not None:  # a trend that is held would pass for one that varies
+        sample = sample.with_free_trend()
     groups = problem.response.groups(sample.rows)
     counts = np.bincount(groups.of_row, minlength=len(groups.names))
     return replace(problem, observations=sample) if counts.min() >= _FEWEST_IN_GROUP else problem

@@ -18,6 +18,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.filtered import Filtered
 from pyexageostat.methods.memory import tlr_bytes
+from pyexageostat.methods.sloped_exact import SlopedExact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, USUAL_NEIGHBORS, Costs
@@ -79,7 +80,7 @@ def resolve(
     check_method(asked)
     if not isinstance(asked, Auto):
         _check(job, method := asked.suited_to(field, rows), field, rows)
-        return method
+        return SlopedExact.if_quicker(job, method, field, rows)
     if job.engine.has_own_kernels:  # it has no Vecchia
         method = near_exact_method(job, rows) or Vecchia()
     else:
@@ -89,7 +90,7 @@ def resolve(
         return method
     if isinstance(method, Vecchia):
         method = _quickest(job, field, rows, work or Work())
-    return _noted(method, rows)
+    return _noted(SlopedExact.if_quicker(job, method, field, rows), rows)
 
 
 def _exact_if_quick(job: Job, field: Covariance, rows: Rows) -> Method | None:
@@ -110,7 +111,7 @@ def resolve_for_fit(
 ) -> Method:
     """Again, once the second of `fields` has estimates. They say how many neighbours are needed."""
     was_known = not (fields[0].free_names() or fields[0].varying)
-    if asked == first or was_known or not first.has_slopes:
+    if asked == first or was_known or first.is_costly:
         return first
     return resolve(job, asked, fields[1], rows, Work.of_a_fit(axes))
 
@@ -148,7 +149,7 @@ def check_method(method: Method | Auto) -> None:
 def _check(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
     method.check_memory(job, len(rows))
     if job.engine.has_own_kernels:
-        job.engine.check_served(method, field, rows)
+        job.engine.check_served(method.as_asked, field, rows)
     fixed = field.fixed_parameters()
     noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
     noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,8 +26,10 @@ from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
 
 _LEAST_REPEATS = 4  # rows for each entry of the state, from which the filter is the quicker
+# Of a direction's step, which suits the kernel's rounding but is too long for ℓ's curvature.
+_SHARE = 0.01
 _LINKS_AT_ONCE = 10_000_000
-_EXACT_INFORMATION, _PROBES = 2000, 16  # rows, beyond which it is a mean over so many draws
+_EXACT_INFORMATION = 2000  # rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,32 +103,43 @@ class _FilteredPlan(FactorPlan):
     def is_valid_for(self, field: Covariance) -> bool:
         return True
 
-    def parts(self, theta: Theta, relative_to: Theta | None = None) -> list[Fading]:
-        """Those that last longest come first, as the filter is then the quickest."""
-        parts = self.field.fading_parts(self.field.in_units(theta, relative_to))
-        return sorted(parts, key=lambda part: -part.time_range)
+    def parts(self, theta: Theta) -> list[Fading]:
+        return [part for part, _ in self._pairs(theta, theta, theta)]
 
-    def state_space(self, theta: Theta, relative_to: Theta | None = None) -> _core.StateSpace:
+    def _pairs(self, theta: Theta, moved: Theta, relative_to: Theta) -> list[tuple[Fading, Fading]]:
+        """Those that last longest come first, as the filter is then the quickest."""
+        both = self.field.in_units(theta), self.field.in_units(moved, relative_to)
+        pairs = zip(*map(self.field.fading_parts, both), strict=True)
+        return sorted(pairs, key=lambda pair: -pair[0].time_range)
+
+    def state_space(self, theta: Theta, towards: Direction | None = None) -> _core.StateSpace:
+        """At `theta`, or a small part of the way along a direction."""
+        moved = (towards.theta, towards.relative_to) if towards else (theta, theta)
         blocks, rates, places, weights = [], list[float](), [], []
-        for part in self.parts(theta, relative_to):
+        for part, other in self._pairs(theta, *moved):
             if part.coefficients is None:
                 block, read = self._links(part, self._nodes), self._station[None]
+                block = _on_the_way(block, self._links(other, self._nodes)) if towards else block
                 own = np.ones(read.shape)
             else:
-                block, own = np.diag(part.coefficients), _regressors(part, self.rows)
-                read = np.indices(own.shape)[0]
-            for phase in _phases(part, self.rows):
+                block = np.diag(_on_the_way(part.coefficients, other.coefficients))
+                read = np.indices((own := _regressors(part, self.rows)).shape)[0]
+            time_range = _on_the_way(part.time_range, other.time_range)
+            for phase in _phases(_on_the_way(part.wave, other.wave), self.rows):
                 blocks.append(block)
                 places.append(len(rates) + read)
                 weights.append(own * phase)
-                rates += [1 / part.time_range if part.time_range > 0 else math.inf] * len(block)
-        noise = self.field.scaled_noise(theta, self.rows, relative_to)
+                rates += [1 / time_range if time_range > 0 else math.inf] * len(block)
+        noise = _on_the_way(
+            self.field.scaled_noise(theta, self.rows),
+            self.field.scaled_noise(moved[0], self.rows, moved[1]),
+        )
         reads = np.vstack(places), np.vstack(weights)
         return _core.StateSpace(block_diag(*blocks), rates, _times(self.rows), noise, *reads)
 
     def links(self, parts: list[Fading], targets: Rows) -> Floats:
         """The covariances of the state with targets of its own time."""
-        each = [(self._links(part, targets), _phases(part, targets)) for part in parts]
+        each = [(self._links(part, targets), _phases(part.wave, targets)) for part in parts]
         return np.vstack([links * phase for links, phases in each for phase in phases])
 
     def _links(self, part: Fading, targets: Rows) -> Floats:
@@ -136,12 +149,20 @@ class _FilteredPlan(FactorPlan):
         return kernel.between(self._nodes.native(), targets.native())
 
 
-def _phases(part: Fading, rows: Rows) -> Sequence[Floats | float]:
+def _on_the_way(start: Any, end: Any) -> Any:
+    return (
+        start
+        if start is None or start is end or np.isinf(start).all()
+        else start + _SHARE * (end - start)
+    )
+
+
+def _phases(wave: Floats | None, rows: Rows) -> Sequence[Floats | float]:
     """A wave is two independent copies of its part, times a cosine and a sine."""
-    if part.wave is None:
+    if wave is None:
         return [1.0]
-    space = rows.locations.space[rows.site]
-    phase = space @ part.wave[: space.shape[1]] + _times(rows) * part.wave[3]
+    space, times = rows.locations.space[rows.site], _times(rows)
+    phase = space @ wave[: space.shape[1]] + times * wave[3]
     return np.cos(phase), np.sin(phase)
 
 
@@ -168,25 +189,22 @@ class _FilteredSolver(FactorSolver, SlopedSolver):
         size, workers = len(directions) + 1, self._runtime.workers
         variances, means = np.ones((size, len(pivots))), np.zeros((size, len(pivots), kept))
         forms = np.full(size, np.sum(white**2))
+        steps = [_SHARE * each.step for each in directions]
         for first in range(0, len(directions), workers):
             some = directions[first : first + workers]
-            models = [self._plan.state_space(each.theta, each.relative_to) for each in some]
+            models = [self._plan.state_space(self.theta, each) for each in some]
             with self._plan.explaining(self.theta):
                 found = np.hsplit(_core.innovations(self._runtime, models, columns), len(some))
-            for k, (each, own) in enumerate(zip(some, found, strict=True), first):
+            for k, own in enumerate(found, first):
                 growth, moved = own[:, :1] / pivots[:, None], own[:, 1:]
-                variances[k] = 2 * np.log(growth[:, 0]) / each.step
-                means[k] = (white - moved * growth)[:, :kept] / each.step
-                forms[k] = np.sum((white - moved) * (white + moved)) / each.step
+                variances[k] = 2 * np.log(growth[:, 0]) / steps[k]
+                means[k] = (white - moved * growth)[:, :kept] / steps[k]
+                forms[k] = np.sum((white - moved) * (white + moved)) / steps[k]
         flat = means.reshape(size, -1)
         information = variances @ variances.T / 2 + flat @ flat.T / kept
         # A forward difference falls short by half its step times the curvature.
-        forms[:-1] += np.diag(information)[:-1] * [each.step for each in directions]
+        forms[:-1] += np.diag(information)[:-1] * steps
         return Slopes(variances.sum(axis=1), forms, information, np.empty((0, size, 0)))
-
-    def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.rows), _PROBES))
-        return self.slopes(directions, self.draw(signs, None), _PROBES).information
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
         way = FactorSolver if len(self.rows) <= _EXACT_INFORMATION else SlopedSolver

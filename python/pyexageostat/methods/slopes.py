@@ -17,6 +17,7 @@ from pyexageostat.methods.solver import Solver
 # Of the forward difference of the kernel. Its error is itself a change of Σ, along which ℓ is
 # nearly level at the maximum, so the step can be long enough to rise above rounding.
 STEP = 1e-4
+_PROBES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +61,13 @@ class SlopedSolver(Solver):
     ) -> Slopes:
         """Without the directions' `scale`, and with a last direction in which dΣ = Σ."""
 
-    @abstractmethod
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
-        """With Σ⁻¹ projected off the `basis`, for which basisᵀ·Σ⁻¹·basis = I."""
+        """With Σ⁻¹ projected off the `basis`, for which basisᵀ·Σ⁻¹·basis = I.
+
+        By default it is the mean over a few draws, for so many rows that the basis does not matter.
+        """
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(basis), _PROBES))
+        return self.slopes(directions, self.draw(signs, None), _PROBES).information
 
     def slopes(self, directions: Sequence[Direction], columns: Floats, kept: int = 0) -> Slopes:
         """`products` has at least the first `kept` columns."""
