@@ -29,7 +29,6 @@ def lucas() -> None:
         "plain": noisy,
         "two scales": two,
         "robust": egs.Robust(noisy),
-        "nonstationary": egs.Nonstationary(noisy, ("variance", "range", "nugget")),
     }
     tried = []
     for name, model in models.items():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import pyexageostat as egs
-from measure import in_turn, ratio, run, scipy_cholesky, summary, table, timed
+from measure import in_turn, ratio, run, summary, table, timed
 from pyexageostat import Drifting, Free, Matern, Separable
 
 COVARIATES = ["dem", "inland", "twi", "modis_lst", "insolation"]
@@ -25,14 +25,16 @@ def _fit(rows: Any, time_range: float | None) -> egs.Fit:
 
 
 def croatia() -> None:
-    """Temperatures, with whole stations held out, against SciPy's Cholesky of 20,000"""
-    rows, cholesky = _croatia(), scipy_cholesky(20_000)
+    """Temperatures, with whole stations held out, against one dense likelihood of 20,000"""
+    rows, sites = _croatia(), egs.perturbed_grid(20_000, seed=0)
+    dense = timed(partial(egs.loglik, Matern(1, 0.1, 0.5), sites, sites[:, 0]))[0]
+    print(f"  the dense likelihood: {dense:.1f} s", flush=True)
     for time_range in (0, None):
-        before, (seconds, fit) = timed(cholesky)[0], timed(partial(_fit, rows, time_range))
+        seconds, fit = timed(partial(_fit, rows, time_range))
         found = egs.scores(fit.cross_validate(by=rows.fold), rows.temp)
         print(
             f"  time_range={time_range}: AIC {fit.aic:.0f}, RMSE {found.rmse:.3f}, coverage "
-            f"{found.coverage:.3f}; {seconds:.1f} s, to its {before:.1f} s",
+            f"{found.coverage:.3f}; {seconds:.1f} s",
             flush=True,
         )
 
@@ -74,7 +76,7 @@ def wind() -> None:
     """Irish wind: square roots less each station's seasons, fitted to 1970 and forecast after"""
     stations = table("irish_wind_stations.csv", index_col="code")[["lon", "lat"]]
     roots = np.sqrt(table("irish_wind.csv", index_col="date", parse_dates=True))
-    turns = np.outer(roots.index.dayofyear, [1, 2]) * 2 * np.pi / 365.25
+    turns = np.outer(roots.index.day_of_year, [1, 2]) * 2 * np.pi / 365.25
     seasons = np.column_stack([np.ones(len(turns)), np.cos(turns), np.sin(turns)])
     known = slice(TRAINING_DAYS)
     roots -= seasons @ np.linalg.lstsq(seasons[known], roots.to_numpy()[known], rcond=None)[0]

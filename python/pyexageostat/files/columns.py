@@ -67,7 +67,10 @@ def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None
         words = tuple(code for code in wanted.codes if not is_number(code))
         file = replace(file, reading=replace(reading, missing=reading.missing + words))
         file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
-        is_wide = wanted.values is None and len(dated_columns(file)) > 2
+        is_new = not any(
+            v.isdecimal() or folded(v) in map(folded, file.names) for v in wanted.values or ()
+        )
+        is_wide = wanted.finds_classes and is_new and len(dated_columns(file)) > 2
         if reading.stations or reading.is_wide or is_wide:
             plain = Reading(missing=reading.missing, crs=reading.crs)
             stations = open_data(DataPath(reading.stations, plain)) if reading.stations else None

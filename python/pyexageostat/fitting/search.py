@@ -20,8 +20,12 @@ from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.correction import correct
 from pyexageostat.optimise.differences import by_differences, first_curvature
+from pyexageostat.optimise.quadratic import SETTLED
 from pyexageostat.optimise.scoring import fisher_scoring
 from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
+
+# In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
+_LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,9 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
         return None
     differences = by_differences(full, box, end.curvature)
     derivatives = full.derivatives if full.likelihood.has_slopes else differences
-    if (end := fisher_scoring(full, derivatives, point, box, slack=full.slack)).converged:
+    rows = len(full.likelihood.plan.rows) * full.likelihood.method.is_own_surrogate
+    enough = max(SETTLED, _LEFT_A_ROW * (rows - _LONG_RECORD))
+    if (end := fisher_scoring(full, derivatives, point, box, enough, full.slack)).converged:
         return end
     return fisher_scoring(full, differences, bobyqa(full, end.point, box), box, slack=full.slack)
 

@@ -17,6 +17,7 @@ from pyexageostat.optimise.quadratic import (
 
 _MOST_ITERATIONS = 100
 _LEAST_RADIUS = 1e-7
+_CRAWL, _RETURNS = 3, 2  # steps that gain little of what is left, and those that follow a leap
 _SHORT = 5.0  # standard errors: over a longer step the curvature changes too much to learn from
 
 
@@ -35,6 +36,7 @@ def fisher_scoring(
     """
     value, radius, curvature = objective(point), 1.0, np.diag(box.scale**-2.0)
     path: list[tuple[Floats, Floats]] = []
+    short_steps = 0
     for _ in range(_MOST_ITERATIONS):
         if (found := derivatives(point)) is None:
             break
@@ -44,6 +46,12 @@ def fisher_scoring(
         whole, left = best_step(gradient, curvature, point, box)
         if left < max(enough, SLACK_SHARE * slack()):
             return Optimum(point, value, curvature, True)
+        if short_steps == _CRAWL and not slack():
+            leapt = _leap(objective, derivatives, box.clip(point + whole), value + left / 4, box)
+            short_steps += -1 if leapt else 1  # it is tried again only if it paid
+            if leapt:
+                (point, value), path = leapt, []
+                continue
         while True:
             step, expected = whole, left
             if not box.length(whole) < min(radius, 0.999):  # a limit may have shaped it
@@ -57,9 +65,28 @@ def fisher_scoring(
             if expected < SETTLED or radius <= _LEAST_RADIUS:
                 return Optimum(point, value, curvature, is_maximum(left, 0.0, enough))
         point, value = trial, reached
+        short_steps += short_steps < _CRAWL and gained < left / 4 < 1
         if is_maximum(left, gained, enough):
             return Optimum(point, value, curvature, True)
     return Optimum(point, value, curvature, False)
+
+
+def _leap(
+    objective: Objective, derivatives: Derivatives, point: Floats, wanted: float, box: Box
+) -> tuple[Floats, float] | None:
+    """A whole step leaves a narrow ridge that bends, and the next ones climb back on to it.
+
+    This is the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen (1982).
+    """
+    for turn in range(_RETURNS + 1):
+        if (value := objective(point)) > wanted:
+            return point, value
+        if turn == _RETURNS or not np.isfinite(value) or (found := derivatives(point)) is None:
+            break
+        point = box.clip(
+            point + best_step(found[0], found[1] + np.diag(box.scale**-2.0), point, box)[0]
+        )
+    return None
 
 
 def _corrected(curvature: Floats, path: list[tuple[Floats, Floats]]) -> Floats:

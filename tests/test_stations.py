@@ -1,0 +1,147 @@
+"""Wide tables, and the command line for station networks, curves and groups."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyexageostat as egs
+
+MODEL = egs.Separable(egs.Matern(1, 0.3, 0.5, 0.1), 2)
+KNOWN = (
+    "--separable --set variance=1 --set range=0.3 --set smoothness=0.5 --set nugget=0.1 "
+    "--set time_range=2 --json --out fit.npz"
+)
+DAYS = pd.date_range("2024-02-26", periods=12)
+
+
+@pytest.fixture
+def network(run, rng):
+    """The stations, and a table with a column for each day."""
+    codes = pd.Index([f"{k:03}" for k in range(7, 14)], name="code")
+    stations = pd.DataFrame(rng.uniform(size=(7, 3)), codes, ["x", "y", "height"])
+    table = pd.DataFrame(rng.normal(size=(7, 12)), codes, DAYS.strftime("%Y-%m-%d"))
+    table.iloc[2, 3] = table.iloc[5, 0] = np.nan
+    stations[::-1].to_csv("stations.csv")
+    return stations, table
+
+
+def numbered(table, stem):
+    return table.set_axis([f"{stem}{k}" for k in range(12)], axis=1)
+
+
+LAYOUTS = {
+    "beside the stations": (lambda s, t: s.join(t), ""),
+    "as R names dates": (
+        lambda s, t: s.join(t.rename(columns=lambda d: "X" + d.replace("-", "."))),
+        "",
+    ),
+    "numbered": (lambda s, t: s.join(numbered(t, "day")), "--wide"),
+    "bare numbers": (lambda s, t: s.join(numbered(t, "")), "--wide"),
+    "a row a station": (lambda s, t: t, "--stations stations.csv"),
+    "a row a day": (lambda s, t: t.T.rename_axis("date"), "--stations stations.csv"),
+    "long": (
+        lambda s, t: t.rename_axis(columns="date").stack().rename("rain").dropna(),
+        "--stations stations.csv",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_every_layout_is_the_same_data(run, network, name):
+    (stations, table), (lay_out, flags) = network, LAYOUTS[name]
+    lay_out(stations, table).to_csv("rain.csv")
+    found = json.loads(run(f"fit rain.csv --value rain {flags} --covariates height {KNOWN}").out)
+    rows, values = egs.stack_times(stations, table)
+    expected = egs.loglik(MODEL, rows[["x", "y", "time"]], values, covariates=rows.height)
+    assert (found["n"], found["loglik"]) == (82, pytest.approx(expected))
+    assert egs.load("fit.npz").variable_names == ("rain",)
+
+
+def test_a_table_stacks_either_way_round(network):
+    stations, table = network
+    by_day = table.T.set_axis(DAYS)[table.index[::-1]]
+    for rows, values in (egs.stack_times(stations, table), egs.stack_times(stations, by_day)):
+        assert values[(rows.index == "009") & (rows.time == DAYS[4])] == table.iloc[2, 4]
+    with pytest.raises(ValueError, match="give times"):
+        egs.stack_times(stations, numbered(table, "day"))
+
+
+def test_faults_in_a_network_are_named(run, network):
+    stations, table = network
+    table.rename(index={"009": "99"}).to_csv("rain.csv")
+    assert "lacks in code: 99" in run("fit rain.csv --stations stations.csv", 1).err
+    stations.rename(index={"009": "008"}).to_csv("twice.csv")
+    assert "station 8 is there twice" in run("fit rain.csv --stations twice.csv", 1).err
+    dirty = stations.join(table).astype(object)
+    dirty.iloc[1, 5] = "<0.5"
+    dirty.to_csv("rain.csv")
+    run(f"fit rain.csv {KNOWN}")
+    data = egs.load("fit.npz").data
+    assert data.values.numbers[data.censored.numbers == -1].tolist() == [0.5]
+    dirty.iloc[1, 5] = "wet"
+    dirty.to_csv("rain.csv")
+    assert "line 3: 'wet' in 2024-02-28" in run("fit rain.csv", 1).err
+    assert "a column for each time" in run("fit soil.csv --wide", 1).err
+
+
+def test_a_range_of_times_and_the_future(run, network):
+    network[0].join(network[1]).to_csv("rain.csv")
+    run(f"fit rain.csv {KNOWN}")
+    for times, expected in (
+        ("2024-02-27..2024-03-02", DAYS[1:6]),
+        ("2024-02-26:2024-03-01:2", DAYS[:5:2]),
+    ):
+        run(f"predict fit.npz --grid 2x2 --times {times} --out map.nc")
+        assert_array_equal(xr.load_dataset("map.nc")["mean"].date, expected)
+    assert "must rise" in run("predict fit.npz --times 2024-03-02..2024-02-27", 1).err
+    found = json.loads(run("validate fit.npz --by future --folds 3 --json --out r.csv").out)
+    fit = egs.load("fit.npz")
+    expected = egs.scores(fit.cross_validate(3, by="future"), fit.data.values.numbers)
+    assert (found["n"], found["crps"]) == (21, pytest.approx(expected.crps))
+
+
+@pytest.mark.slow
+def test_the_flags_build_the_models(run, network):
+    network[0].join(network[1]).to_csv("rain.csv")
+    run("fit rain.csv --varying-trend --drift --lasting --max-evaluations 1 --out fit.npz")
+    first, wave, lasting = egs.load("fit.npz").asked.components
+    assert (first.varying_trend, type(wave), lasting) == (True, egs.Drifting, egs.Matern())
+    run("validate fit.npz --folds 2 --plot checks.png")
+    run(
+        "fit soil.csv --value zinc,height --components 2 --correlated-nugget "
+        "--set smoothness=0.5 --max-evaluations 1 --method vecchia --out fit.npz"
+    )
+    assert "nugget_correlation[0,1]" in egs.load("fit.npz").estimated
+    run("fit soil.csv --value zinc --model spherical --out fit.npz")
+    assert egs.load("fit.npz").asked == egs.Spherical(nugget=None)
+
+
+@pytest.mark.slow
+def test_curves_and_groups_from_a_file(run, rng):
+    table = pd.read_csv("soil.csv").assign(farm=rng.choice(["a", "$b$", "<c>", "d"], 300))
+    table.zinc += np.sin(table.height) + (table.farm == "a")
+    table.to_csv("soil.csv", index=False)
+    found = json.loads(
+        run("fit soil.csv --value zinc --smooth Height --groups farm --json --out fit.npz").out
+    )
+    sites, roles = table[["x", "y"]], {"smooth": "height", "groups": "farm"}
+    fit = egs.fit(
+        egs.Matern(nugget=None), sites, table.zinc, covariates=table[["height", "farm"]], **roles
+    )
+    assert found["loglik"] == pytest.approx(fit.loglik, abs=1e-3)
+    assert [each["name"] for each in found["penalties"]] == ["height", "farm"]
+    for targets in (table[:5], table[:5].assign(farm="new"), table[:5].drop(columns="farm")):
+        targets.to_csv("targets.csv", index=False)
+        run("predict fit.npz --targets targets.csv --out at.csv")
+        expected = fit.predict(targets, target_covariates=targets.drop(columns=["x", "y", "zinc"]))
+        assert_allclose(pd.read_csv("at.csv").variance, expected.variance, rtol=1e-2)
+    run("validate fit.npz --plot checks.png")
+    assert Path("checks.png").stat().st_size
+    curve, levels = egs.plot.effects(fit)
+    assert_allclose(curve.lines[0].get_ydata(), fit.effect("height").mean)
+    assert [label.get_text() for label in levels.get_xticklabels()] == ["$b$", "<c>", "a", "d"]
