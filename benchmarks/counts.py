@@ -3,11 +3,7 @@
 Each fit estimates the variance, the range and a constant, and is told that ν is 1.5.
 """
 
-import math
-import signal
 from collections.abc import Callable
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -18,7 +14,7 @@ from scipy.special import expit
 
 import pyexageostat as egs
 from fields import EMBEDDED, embedded
-from measure import isolated, ratio, run, summary, timed
+from measure import isolated, ratio, run, timed
 from peers import VECCHIA
 from pyexageostat.methods.base import Method
 
@@ -57,31 +53,6 @@ def gpboost(law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray, **h
     return seconds, -model.get_current_neg_log_likelihood(), found["mu"], found["var"]
 
 
-def gpboost_fit_within(limit: float, law: str, sites: np.ndarray, y: np.ndarray) -> float:
-    """The seconds of its Vecchia fit. At the limit, the alarm ends the process."""
-    model = gpboost_model(law, sites, **VECCHIA)
-    signal.alarm(math.ceil(limit))
-    return timed(partial(model.fit, y=y, X=np.ones(len(y))))[0]
-
-
-def gpboost_told_truth(
-    law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Its means and variances of w, given the true parameters. It simulates the variances."""
-    model = gpboost_model(law, sites, **VECCHIA)
-    model.set_prediction_data(nsim_var_pred=100)
-    found = model.predict(
-        y=y,
-        gp_coords_pred=targets,
-        cov_pars=np.array([EMBEDDED.variance, EMBEDDED.range * np.sqrt(3)]),
-        offset=np.full(len(y), MEAN),
-        offset_pred=np.full(len(targets), MEAN),
-        predict_var=True,
-        predict_response=False,
-    )
-    return found["mu"], found["var"]
-
-
 def log_score(law: str, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:
     nodes, weights = np.polynomial.hermite_e.hermegauss(80)
     chances = LAWS[law][1](mean + np.sqrt(variance) * nodes[:, None]).pmf(y)
@@ -114,43 +85,5 @@ def vecchia() -> None:
     race(20_000, 1, egs.Vecchia(30), **VECCHIA)
 
 
-def large() -> None:
-    """100,000 sites: GPBoost gets ten times our seconds to fit, and predicts from the truth"""
-    n = 100_000
-    for law in LAWS:
-        sites, y = counts(law, n + TARGETS)
-        train, targets, held_out = (law, sites[:n], y[:n]), sites[n:], y[n:]
-        (seconds, _, *latent), _, peak = isolated(ours, *train, targets, egs.Vecchia(30))
-        score = log_score(law, held_out, *latent)
-        print(
-            f"  {law}, ours: {seconds:.3g} s, {peak / 1e9:.2f} GB, held-out log score {score:.4f}"
-        )
-        try:
-            time = f"{isolated(gpboost_fit_within, 10 * seconds, *train)[0]:.3g} s"
-        except BrokenProcessPool:
-            time = f"unfinished after {10 * seconds:.0f} s"
-        score = log_score(law, held_out, *isolated(gpboost_told_truth, *train, targets)[0])
-        print(f"  {law}, GPBoost: {time}, held-out log score {score:.4f}", flush=True)
-
-
-def fit_seconds(model: Any, sites: np.ndarray, values: np.ndarray) -> float:
-    return timed(partial(egs.fit, model, sites, values, method=egs.Vecchia()))[0]
-
-
-def million() -> None:
-    """1,000,000 Poisson counts, against the same field with Gaussian noise"""
-    noisy, (sites, y) = (
-        embedded(1_000_000, replace(EMBEDDED, nugget=0.3)),
-        counts("poisson", 1_000_000),
-    )
-    plain, counted, peak = [], [], 0.0
-    for _ in range(2):
-        model = egs.Matern(smoothness=1.5, nugget=None)
-        plain.append(isolated(fit_seconds, model, noisy.sites, noisy.z)[0])
-        seconds, _, peak = isolated(fit_seconds, egs.Poisson(egs.Matern(smoothness=1.5)), sites, y)
-        counted.append(seconds)
-    print(f"  {summary(counted)} s, {peak / 1e9:.2f} GB: {ratio(counted, plain)} times as long")
-
-
 if __name__ == "__main__":
-    run(exact, vecchia, large, million)
+    run(exact, vecchia)

@@ -105,7 +105,7 @@ def test_from_the_command_line(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Anisotropic(Matern(metric="chordal")), "project"),
+        (lambda: Anisotropic(Matern(metric="great_circle")), "chordal"),
         (lambda: Anisotropic(Matern(), 0), "ratio"),
         (lambda: Anisotropic(egs.TukeyGH(Matern())), "Gaussian"),
         (lambda: egs.simulate(Anisotropic(Matern(1, 1, 1), 2, 0), [0, 1]), "two coordinates"),

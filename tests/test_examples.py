@@ -61,7 +61,8 @@ def test_a_wrong_smoothness_costs_more_than_few_neighbors(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_the_skewed_fields_shape_is_found(tmp_path, capsys):
-    gaussian, tukey = run_example("skewed_field.py", tmp_path, capsys).split("TukeyGH")
+    with pytest.warns(egs.ConvergenceWarning, match="lie far from"):  # of the Gaussian fit
+        gaussian, tukey = run_example("skewed_field.py", tmp_path, capsys).split("TukeyGH")
     assert number_after("AIC", tukey) < number_after("AIC", gaussian) - 1000
     assert [number_after(f" {name} ", tukey) for name in "gh"] == pytest.approx([0.5, 0.2], abs=0.1)
 

@@ -157,8 +157,9 @@ def test_warns_on_a_bound_and_when_stopped(field):
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model, *field), abs=1e-6)
 
 
-def test_a_likelihood_that_rises_until_it_is_singular_is_not_convergence():
-    sites = egs.perturbed_grid(200, seed=0)
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_a_likelihood_that_rises_until_it_is_singular_is_not_convergence(seed):
+    sites = egs.perturbed_grid(200, seed=seed)
     z = np.sin(3 * sites[:, 0]) + sites[:, 1] ** 2
     with pytest.warns(egs.ConvergenceWarning, match="stopped early"):
         fit = egs.fit(egs.Matern(), sites, z)
@@ -212,7 +213,7 @@ def test_longitude_convention_does_not_matter(field):
     sites, z = field
     east = sites * [60, 40] + [150, 0]
     signed = np.column_stack([(east[:, 0] + 180) % 360 - 180, east[:, 1]])
-    model = egs.Matern(nugget=None, metric="chordal")
+    model = egs.Matern(smoothness=1.5, nugget=None, metric="chordal")
     fits = [egs.fit(model, lon_lat, z) for lon_lat in (east, signed, east + np.array([720, 0]))]
     for fit in fits[1:]:
         assert_allclose(estimates(fit), estimates(fits[0]), rtol=1e-3)

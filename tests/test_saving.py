@@ -105,6 +105,21 @@ def test_the_file_of_format_5():
     assert fit.loglik == pytest.approx(expected, abs=0.02)
 
 
+def test_the_file_of_format_6():
+    fit = egs.load(FORMATS / "fit-6.npz")
+    sites, z, farm = (t.numbers for t in (fit.data.locations, fit.data.values, fit.data.covariates))
+    [penalty] = fit.penalties
+    sigma = oracle.covariance(fit.model, sites) + penalty.variance * (farm == farm.T)
+    assert fit.loglik == pytest.approx(oracle.gaussian_loglik(sigma, 1 + 0 * z, z[:, 0]))
+    assert_allclose(fit.coefficient_covariance, oracle.gls(sigma, 1 + 0 * z, z[:, 0])[1])
+    assert fit.effect("farm").values.tolist() == list("abc")
+
+
+def test_an_older_fit_finds_the_covariance_of_its_coefficients():
+    fit = egs.load(FORMATS / "fit-1.npz")
+    assert_allclose(np.diag(fit.coefficient_covariance), fit.coefficient_errors**2, rtol=1e-6)
+
+
 def test_an_older_fit_gets_its_diagnoses_from_its_message(tmp_path):
     message = (
         "stopped early; 2 rows are copies of others, with the same place and value (rows 0, 30; "

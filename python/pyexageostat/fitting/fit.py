@@ -106,7 +106,7 @@ def fit(
 def _as_fit(problem: Problem, found: Estimates) -> Fit:
     asked, solutions = problem.model, [best.solution for best in found.maxima]
     coefficients, covariance = in_callers_units(found.problem, solutions)
-    result = Fit(
+    return Fit(
         model=found.problem.model,
         loglik=sum(each.loglik for each in solutions),
         coefficients=coefficients,
@@ -123,6 +123,5 @@ def _as_fit(problem: Problem, found: Estimates) -> Fit:
         _observations=found.problem.observations,
         diagnoses=found.diagnoses,
         penalties=penalties_of(found.problem, solutions),
+        _covariance=covariance,
     )
-    vars(result)["coefficient_covariance"] = covariance
-    return result

@@ -119,14 +119,15 @@ class Fit:
     _observations: Observations
     diagnoses: tuple[Diagnosis, ...] = ()
     penalties: tuple[Penalty, ...] = ()
+    _covariance: Floats | None = None
 
-    @functools.cached_property
+    @property
     def coefficient_covariance(self) -> Floats:
         """Of ``coefficients.ravel()``, given the covariance: (XᵀΣ⁻¹X)⁻¹.
 
-        A fit from a file of version 5 or earlier lacks it, and factorises once to find it.
+        A fit from a file of version 5 or earlier lacks it, and factorises to find it.
         """
-        return self._found_covariance()
+        return self._found_covariance() if self._covariance is None else self._covariance
 
     @collective
     def _found_covariance(self) -> Floats:
@@ -486,7 +487,7 @@ class Fit:
 
     def _encode(self) -> builtins.bytes:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return fit_file.encode(public, self.data)
+        return fit_file.encode(public | {"coefficient_covariance": self._covariance}, self.data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to private classes.
@@ -521,10 +522,9 @@ def load(path: PathName) -> Fit:
 def _decode(content: bytes, name: str) -> Fit:
     fields, source = fit_file.decode(content, name)
     try:
-        covariance = fields.pop("coefficient_covariance", None)
+        if (covariance := fields.pop("coefficient_covariance", None)) is not None:
+            fields["_covariance"] = covariance.reshape((fields["coefficients"].size,) * 2)
         fit = Fit(**fields, _observations=Problem.of(fields["model"], source).observations)
-        if covariance is not None:
-            vars(fit)["coefficient_covariance"] = covariance.reshape((fit.coefficients.size,) * 2)
         format_fit(fit)  # which reads every attribute
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None

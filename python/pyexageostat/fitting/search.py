@@ -26,6 +26,7 @@ from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 
 # In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
 _LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
+_ROUNDING = 1e-12  # of the variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
         failure = full.history.failure
         raise NotPositiveDefiniteError(failure) if failure else ValueError(OUTSIDE_SUPPORT)
     is_cut_short, failure = evaluator.is_exhausted, full.history.failure
+    is_confirmed = is_confirmed and not (failure and _is_nearly_singular(full, best))
     best = _as_loglik_gives_it(full, best)
     return Maximum(
         best,
@@ -118,6 +120,18 @@ def _resumed(full: Objective, guide: WarmStart) -> list[Optimum]:
     best = space.point(stored.theta)
     nearest = min(starts, key=lambda start: float(np.linalg.norm(start.point - best)))
     return [replace(start, point=best) if start is nearest else start for start in starts]
+
+
+def _is_nearly_singular(full: Objective, best: Solution) -> bool:
+    """Then rounding error makes ℓ jagged, and any point may pass for a maximum."""
+    found = full.evaluator.derive(
+        full.likelihood,
+        "least variance",
+        best.theta,
+        full.space.profiled,
+        lambda solver, _: {"least": float(solver.conditional_variances().min())},
+    )
+    return found is not None and found["least"] < _ROUNDING
 
 
 def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
