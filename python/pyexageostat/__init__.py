@@ -4,6 +4,8 @@ import importlib
 from typing import Any
 
 from pyexageostat import moved
+from pyexageostat.choosing.choice import Choice, load
+from pyexageostat.choosing.choose import choose
 from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.drifting import Drifting
 from pyexageostat.covariances.flexible import FlexibleMatern
@@ -29,7 +31,7 @@ from pyexageostat.errors import (
 )
 from pyexageostat.fitting.diagnosis import Diagnosis
 from pyexageostat.fitting.fit import fit
-from pyexageostat.fitting.result import Fit, load
+from pyexageostat.fitting.result import Fit
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.dst import DST
@@ -68,6 +70,7 @@ __all__ = [
     "Binomial",
     "BoxCox",
     "Censored",
+    "Choice",
     "Context",
     "ConvergenceWarning",
     "DataWarning",
@@ -99,6 +102,7 @@ __all__ = [
     "Vecchia",
     "ZeroInflated",
     "build_info",
+    "choose",
     "coverage_by_region",
     "fit",
     "load",

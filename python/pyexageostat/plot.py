@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +18,8 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.extras import import_extra
-from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.effects import Effect
+from pyexageostat.fitting.table import Fitted
 from pyexageostat.maps.pictures import draw_field, new_figure
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
@@ -28,12 +31,12 @@ if TYPE_CHECKING:
 _MOST_NAMED = 15
 
 
-def variogram(source: Fit | Variogram | Sequence[Variogram], ax: Axes | None = None) -> Axes:
+def variogram(source: Fitted | Variogram | Sequence[Variogram], ax: Axes | None = None) -> Axes:
     """The empirical variogram and, if it comes from a fit, the model's curve.
 
     Several, such as those of four directions, are drawn in a colour each.
     """
-    source, ax = source.variogram() if isinstance(source, Fit) else source, _axes(ax)
+    source, ax = source.variogram() if hasattr(source, "variogram") else source, _axes(ax)
     several = [source] if isinstance(source, Variogram) else source
     for found in several:
         label = "empirical" if found.direction is None else f"{found.direction:g}°"
@@ -57,7 +60,7 @@ def variogram(source: Fit | Variogram | Sequence[Variogram], ax: Axes | None = N
 
 
 def effects(
-    fit: Fit, axes: Sequence[Axes] | None = None, *, level: float = 0.95, variable: int = 0
+    fit: Fitted, axes: Sequence[Axes] | None = None, *, level: float = 0.95, variable: int = 0
 ) -> Any:
     """Each covariate's `Fit.effect`, with a band or bars. It returns an array of axes, one each."""
     if not (found := fit.effects()):
@@ -70,21 +73,28 @@ def effects(
         axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(found))]
     if (panels := np.ravel(np.array(axes, object))).size < len(found):
         raise ValueError(f"axes must have one for each of the {len(found)} effects")
-    table = fit.data.covariates
     for k, (name, effect) in enumerate(found.items()):
-        own = Prediction(_column(effect.mean, variable), _column(effect.variance, variable))
-        column, ax = k % table.numbers.shape[1], panels[k]
-        if table.column_levels()[column]:
-            _draw_levels(ax, effect.values, own, level)
-        else:
-            ax.fill_between(effect.values, *own.interval(level), alpha=0.25, linewidth=0)
-            ax.plot(effect.values, own.mean)
-            rug = np.quantile(table.numbers[:, column], np.linspace(0, 1, 200), method="nearest")
-            ax.plot(rug, 0 * rug, "|", color="black", alpha=0.3, transform=ax.get_xaxis_transform())
-        ax.axhline(0, color="black", linestyle=":", linewidth=0.8)
-        ax.set_xlabel(name, parse_math=False)
-        ax.set_ylabel("effect")
+        _draw_effect(fit, k, name, effect, level, variable, panels[k])
     return panels[: len(found)]
+
+
+def _draw_effect(
+    fit: Fitted, k: int, name: str, effect: Effect, level: float, variable: int, ax: Axes
+) -> None:
+    own, table = (
+        Prediction(_column(effect.mean, variable), _column(effect.variance, variable)),
+        fit.data.covariates,
+    )
+    if table.column_levels()[column := k % table.numbers.shape[1]]:
+        _draw_levels(ax, effect.values, own, level)
+    else:
+        ax.fill_between(effect.values, *own.interval(level), alpha=0.25, linewidth=0)
+        ax.plot(effect.values, own.mean)
+        rug = np.quantile(table.numbers[:, column], np.linspace(0, 1, 200), method="nearest")
+        ax.plot(rug, 0 * rug, "|", color="black", alpha=0.3, transform=ax.get_xaxis_transform())
+    ax.axhline(0, color="black", linestyle=":", linewidth=0.8)
+    ax.set_xlabel(name, parse_math=False)
+    ax.set_ylabel("effect")
 
 
 def _draw_levels(ax: Axes, levels: Any, effect: Prediction, level: float) -> None:
@@ -131,7 +141,7 @@ def field(
     return draw_field(given, z, ax, label, **style)
 
 
-def local_parameter(fit: Fit, name: str = "variance", ax: Axes | None = None) -> Axes:
+def local_parameter(fit: Fitted, name: str = "variance", ax: Axes | None = None) -> Axes:
     """A map of the "variance", "range" or "nugget" of a `Nonstationary` fit, at its sites."""
     if (varying := fit.model.field.varying) is None:
         raise ValueError("only a fit of a Nonstationary model has local parameters")
@@ -167,50 +177,61 @@ def pit(
     return ax
 
 
-def checks(fit: Fit, predicted: Prediction, values: ArrayLike) -> Any:
+class Panel(NamedTuple):
+    draw: Callable[[Axes], Any]
+    caption: str
+
+
+def checks(fit: Fitted, predicted: Prediction, values: ArrayLike) -> Any:
     """A figure of all that shows whether a fit suits its data. The predictions are held out ones.
 
     It has the variograms that the model calls for, `pit`, and any `effects`, local parameters and
     `ranks`.
     """
-    names, field = fit.variable_names, fit.model.parts[[*fit.model.parts][-1]].field
-    is_turned = any(name.startswith("angle") for name in field.parameters())
-    found = {
-        name: [
-            fit.variogram(variable=k, direction=way)
-            for way in ((0, 45, 90, 135) if is_turned else (None,))
-        ]
-        for k, name in enumerate(names)
-    }
-    others: list[tuple[dict[str, Any], str]] = [
-        ({"variable": (0, k)}, f"{names[0]} and {names[k]}") for k in range(1, len(names))
-    ]
-    for how, title in others + [({"in_time": True}, f"{names[0]}, in time")] * field.has_time:
-        with contextlib.suppress(ValueError):  # no site has both, or is measured twice
-            found[title] = [fit.variogram(**how)]
-    varying, covariates = (
-        fit.model.field.varying,
-        fit.data.covariates.numbers.shape[1] * len(fit.model.parts),
-    )
-    mapped = varying.vary if varying and varying.surfaces.knots else ()
-    count = len(found) + 1 + len(mapped) + (fit.ranks is not None) + covariates
-    figure, panels = new_figure(-(-count // 4), min(count, 4))
-    free = list(panels.ravel())
-    for title, variograms in found.items():
-        variogram(variograms, free.pop(0)).set_title(title, parse_math=False)
-    pit(predicted, values, free.pop(0))
-    for name in mapped:
-        local_parameter(fit, name, free.pop(0))
-    if fit.ranks is not None:
-        ranks(fit, free.pop(0))
-    if covariates:
-        effects(fit, free)
-    for spare in free[covariates:]:
-        spare.remove()
+    panels = check_panels(fit, predicted, values)
+    figure, grid = new_figure(-(-len(panels) // 4), min(len(panels), 4))
+    for panel, ax in itertools.zip_longest(panels, grid.ravel()):
+        panel.draw(ax) if panel else ax.remove()
     return figure
 
 
-def ranks(fit: Fit, ax: Axes | None = None) -> Axes:
+def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[Panel]:
+    names, field = fit.variable_names, [*fit.model.parts.values()][-1].field
+    is_turned = any(name.startswith("angle") for name in field.parameters())
+    ways = (0, 45, 90, 135) if is_turned else (None,)
+    kinds: dict[str, list[dict[str, Any]]] = {
+        name: [{"variable": k, "direction": way} for way in ways] for k, name in enumerate(names)
+    }
+    kinds |= {f"{names[0]} and {names[k]}": [{"variable": (0, k)}] for k in range(1, len(names))}
+    kinds |= {f"{names[0]}, in time": [{"in_time": True}]} if field.has_time else {}
+
+    def titled(found: list[Variogram], title: str, ax: Axes) -> None:
+        variogram(found, ax).set_title(
+            title if fit.data.values.names or kinds.keys() - {title} else "", parse_math=False
+        )
+
+    panels = []
+    for title, each in kinds.items():
+        with contextlib.suppress(ValueError):  # no site has both, or is measured twice
+            found = [fit.variogram(**how) for how in each]
+            caption = (
+                "The variogram: how values differ with separation. A line should follow its dots."
+            )
+            panels.append(Panel(partial(titled, found, title), caption))
+    caption = "Where held-out values fell in their predictions. The bars should be about level."
+    panels.append(Panel(partial(pit, predicted, values), caption))
+    varying = fit.model.field.varying
+    for name in varying.vary if varying and varying.surfaces.knots else ():
+        panels.append(Panel(partial(local_parameter, fit, name), f"How the {name} varies."))
+    if fit.ranks is not None:
+        panels.append(Panel(partial(ranks, fit), "The ranks of the approximation's tiles."))
+    for k, (name, effect) in enumerate(fit.effects().items()):
+        caption = f"The effect of {name} on the model's own scale, with its 95% interval."
+        panels.append(Panel(partial(_draw_effect, fit, k, name, effect, 0.95, 0), caption))
+    return panels
+
+
+def ranks(fit: Fitted, ax: Axes | None = None) -> Axes:
     """The rank of each tile below the diagonal, for a fit with `TLR`."""
     if fit.ranks is None:
         raise ValueError("only a fit with method=TLR() has ranks")

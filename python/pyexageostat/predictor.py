@@ -11,7 +11,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
-from pyexageostat.data.checks import one_of, whole_number
+from pyexageostat.data.checks import one_of, real_number, whole_number
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.likelihood.problem import Problem
@@ -321,6 +321,7 @@ class Predictor:
         target_covariates: Any = None,
         *,
         time: Any = None,
+        exceed: float | None = None,
         parameter_uncertainty: bool = False,
     ) -> Prediction:
         """The average of the field over each area, without the nugget: block kriging.
@@ -340,6 +341,9 @@ class Predictor:
             each area, which then holds throughout it.
         time : float or date, optional
             Of the polygons, for a space-time model.
+        exceed : float, optional
+            Predict the share of each area in which a measurement would be above this limit, as
+            `predict_map` counts it. For counts it is the rate or the probability that is above.
         parameter_uncertainty : bool
             As in `predict`.
 
@@ -348,9 +352,11 @@ class Predictor:
         Prediction
             With one entry an area.
         """
+        if exceed is not None and not math.isfinite(exceed := real_number("exceed", exceed)):
+            raise ValueError("exceed must be finite")
         wanted = parse_areas(self._problem, areas, target_covariates, time)
         with computing("predict: factorising") as job:
-            return self.predictive(job, parameter_uncertainty).areas(wanted)
+            return self.predictive(job, parameter_uncertainty).areas(wanted, exceed)
 
     @collective
     def covariance(

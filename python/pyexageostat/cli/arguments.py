@@ -5,6 +5,7 @@ import csv
 from typing import Any, NoReturn
 
 import pyexageostat as egs
+from pyexageostat.choosing import recipe
 from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
 from pyexageostat.cli.responses import RESPONSES
 from pyexageostat.data.locations import METRICS
@@ -51,41 +52,11 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
+    mapping = command("map", "Make the best map of a data file, choosing the model by itself.")
+    mapping.add_argument("--save", metavar="FILE", help="keep the choice, for predict and simulate")
+    _add_statements(mapping)
+
     fit = command("fit", "Estimate a model from a data file.")
-    fit.add_argument("file", help="a table, NetCDF, a vector file or a raster")
-    fit.add_argument(
-        "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
-    )
-    fit.add_argument(
-        "--covariates",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="numbers, classes as text, or rasters, as in elevation=dem.tif",
-    )
-    fit.add_argument(
-        "--classes",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="covariates that are coded classes",
-    )
-    fit.add_argument(
-        "--smooth",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="covariates whose effects are curves",
-    )
-    fit.add_argument(
-        "--groups",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="columns whose levels have random effects",
-    )
-    fit.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
-    fit.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
     fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
     fit.add_argument("--max-evaluations", type=int, metavar="N")
     fit.add_argument("--checkpoint", metavar="FILE", help="keep progress here, and resume from it")
@@ -130,30 +101,36 @@ def build_parser() -> argparse.ArgumentParser:
 
     where = _add_targets(predict)
     where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
-    predict.add_argument(
-        "--fill",
-        nargs="?",
-        const=True,
-        metavar="RASTER",
-        help="keep the values of this raster, that of --like or the fit's, and predict its gaps",
-    )
-    predict.add_argument(
-        "--exceed",
-        type=_list,
-        default=[],
-        metavar="VALUES",
-        help="map the chance of exceeding each, as in 500 or zinc=500",
-    )
+    _add_targets(mapping)
+    for each in (predict, mapping):
+        each.add_argument(
+            "--fill",
+            nargs="?",
+            const=True,
+            metavar="RASTER",
+            help="keep the values of this raster, --like's or the fit's, and predict its gaps",
+        )
+        each.add_argument(
+            "--exceed",
+            type=_list,
+            default=[],
+            metavar="VALUES",
+            help="map the chance of exceeding each, as in 500 or zinc=500",
+        )
+    for each in (fit, mapping):
+        _add_columns(each)
+        each.add_argument("--report", metavar="PAGE", help="write one such as report.html")
     _add_targets(simulate)
     simulate.set_defaults(fill=None)
     for each in (predict, simulate, validate):
         each.add_argument(
             "--covariates", type=_list, default=[], metavar="NAME=RASTER", help="(the fit's own)"
         )
-    for each in (predict, validate):
+    for each in (predict, validate, mapping):
         each.add_argument("--level", type=float, default=0.95, help="of the intervals (0.95)")
-    for each in (predict, simulate, validate):
+    for each in (predict, simulate, validate, mapping):
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
+    for each in (predict, simulate, validate):
         each.add_argument(
             "--parameter-uncertainty",
             action="store_true",
@@ -161,7 +138,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
     for each in (simulate, validate):
         each.add_argument("--seed", type=int, default=0 if each is validate else None)
-    for each in (fit, validate):
+    for each in (fit, validate, mapping):
         each.add_argument(
             "--wide", action="store_true", help="the table has a column for each time"
         )
@@ -177,12 +154,62 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--json", action="store_true", help="print one JSON object")
     for each in (fit, simulate):
         _add_model(each)
-    for each in (fit, predict, simulate, validate, info):
+    for each in (fit, predict, simulate, validate, info, mapping):
         _add_reading(each)
-    for each in (fit, predict, simulate, validate):
-        _add_sizes(each, "each value's" if each in (fit, validate) else "in --targets, for counts:")
+    for each in (fit, predict, simulate, validate, mapping):
+        _add_sizes(
+            each,
+            "each value's" if each in (fit, validate, mapping) else "in --targets, for counts:",
+        )
         _add_hardware(each)
     return parser
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a table, NetCDF, a vector file or a raster")
+    parser.add_argument(
+        "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
+    )
+    parser.add_argument(
+        "--covariates",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="numbers, classes as text, or rasters, as in elevation=dem.tif",
+    )
+    parser.add_argument(
+        "--classes",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="covariates that are coded classes",
+    )
+    parser.add_argument(
+        "--smooth",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="covariates whose effects are curves",
+    )
+    parser.add_argument(
+        "--groups",
+        type=_list,
+        default=[],
+        metavar="NAMES",
+        help="columns whose levels have random effects",
+    )
+    parser.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
+    parser.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
+
+
+def _add_statements(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what is stated is kept, and the rest is chosen")
+    group.add_argument("--response", type=str.lower, choices=recipe.RESPONSES)
+    for flag in ("--robust", "--anisotropic", "--two-scales", "--nonstationary"):
+        group.add_argument(flag, action=argparse.BooleanOptionalAction)
+    group.add_argument("--metric", choices=METRICS)
+    parser.set_defaults(censored_below=None, censored_above=None)
+    _add_method(parser)
 
 
 def _add_targets(parser: argparse.ArgumentParser) -> Any:
@@ -309,6 +336,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="fix (smoothness=0.5), bound (range=1:50) or estimate (rate_excess=free) a parameter; "
         "commas separate the variables or the components",
     )
+    _add_method(parser)
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
     group.add_argument("--method", type=str.lower, choices=METHODS, default="auto")
     group.add_argument("--accuracy", type=float, help="of tlr")

@@ -17,8 +17,8 @@ from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
 
 _ARGUMENTS = re.compile(
-    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|neighbors|out|plot"
-    "|resolution|shape|targets|times|tolerance|trials)`"
+    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|metric|neighbors|out"
+    "|plot|resolution|response|shape|targets|times|tolerance|trials)`"
 )
 
 
@@ -30,9 +30,13 @@ def is_first_rank() -> bool:
     return not is_under_mpi() or launched_rank() == 0
 
 
+def as_flags(note: str) -> str:
+    return _ARGUMENTS.sub(lambda found: "--" + found[1].replace("shape", "grid"), note)
+
+
 def say(note: str) -> None:
     """One line, which a file's text can neither break nor turn into terminal commands."""
-    note = _ARGUMENTS.sub(lambda found: "--" + found[1].replace("shape", "grid"), note)
+    note = as_flags(note)
     if is_first_rank():
         print("".join(c if c.isprintable() else " " for c in note), file=sys.stderr, flush=True)
 

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +11,24 @@ import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import advice, responses
 from pyexageostat.cli.choices import choose_method, choose_model
-from pyexageostat.cli.console import say, show, show_json
+from pyexageostat.cli.console import as_flags, say, show, show_json
 from pyexageostat.cli.inputs import data_path, split_rasters
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import About
-from pyexageostat.files.columns import Wanted, read_columns
+from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
 from pyexageostat.fitting.table import REML_CAUTION
 from pyexageostat.methods.base import Method
+from pyexageostat.notes import collecting
+from pyexageostat.reporting.page import check_report
 from pyexageostat.validation.approximation import ApproximationError
 
 
-def fit(options: Namespace) -> None:
-    if options.out:
-        check_writable(options.out)
+def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
+    """With the names of `smooth` and `groups`."""
     lists = options.covariates, options.classes, options.smooth, options.groups
     (covariates, classes, smooth, groups), rasters = zip(*map(split_rasters, lists), strict=True)
     paths = {name: path for each in rasters for name, path in each.items()}
@@ -41,12 +43,23 @@ def fit(options: Namespace) -> None:
         rasters={name: StoredRaster.named(path) for name, path in paths.items()},
     )
     data = read_columns(data_path(options.file, options), wanted, options.metric)
-    values = data.values.numbers
     if options.units:
-        about = About(units=(options.units,) * values.shape[1])
+        about = About(units=(options.units,) * data.values.numbers.shape[1])
         data = replace(data, values=replace(data.values, about=about))
     if crs := data.locations.about.crs:
         say(f"CRS: {crs_name(crs)}")
+    advice.on_covariates(data.covariates)
+    return data, {"smooth": smooth, "groups": groups}
+
+
+def fit(options: Namespace) -> None:
+    if options.out:
+        check_writable(options.out)
+    if options.report:
+        check_report(options.report)
+    with collecting() as notes:
+        data, roles = read_data(options)
+    values = data.values.numbers
     nugget = None if responses.shows_nugget(options, data.sizes) else 0.0
     has_limits = data.censored is not None
     if (
@@ -63,7 +76,6 @@ def fit(options: Namespace) -> None:
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
-    advice.on_covariates(data.covariates)
     advice.on_layers(model, data.locations)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
         say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
@@ -75,8 +87,7 @@ def fit(options: Namespace) -> None:
             method=method,
             trend=options.trend,
             covariates=data.covariates,
-            smooth=smooth,
-            groups=groups,
+            **roles,
             error_variance=data.error_variance,
             censored=data.censored,
             reml=options.reml,
@@ -86,6 +97,8 @@ def fit(options: Namespace) -> None:
         )
     if options.out:
         found.save(options.out)
+    if options.report:
+        found.report(options.report, notes=[*map(as_flags, notes)], command=options.typed)
     errors = found.standard_errors() if options.standard_errors else None
     rows = found.outliers().tolist() if options.outliers else None
     outliers = None if rows is None else {row: data.origin([row]).strip("()") for row in rows}
@@ -121,7 +134,12 @@ def info(options: Namespace) -> None:
     if options.file is None:
         about = {"version": egs.__version__, **egs.build_info()}
     elif _is_fit(Path(options.file).expanduser()):
-        return _show_fit(egs.load(options.file), options.json)
+        if not isinstance(found := egs.load(options.file), egs.Choice):
+            return _show_fit(found, options.json)
+        rows = [row._asdict() for row in found.table]
+        return (
+            show_json({"score": found.score, "table": rows}) if options.json else show(str(found))
+        )
     else:
         file = open_data(data_path(options.file, options))
         about = {"columns": file.names} | ({"crs": crs_name(file.crs)} if file.crs else {})

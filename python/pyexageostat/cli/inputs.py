@@ -80,6 +80,11 @@ def where(options: Namespace, data: Source | None) -> dict[str, Any]:
     }
 
 
+def uncertainty(options: Namespace) -> dict[str, Any]:
+    """Without the flag, a fit and a choice each have their own default."""
+    return {"parameter_uncertainty": True} if options.parameter_uncertainty else {}
+
+
 def numbers(flag: str, texts: list[str]) -> list[float]:
     try:
         return [float(text) for text in texts]

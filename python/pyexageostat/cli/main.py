@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from pyexageostat.cli.arguments import UsageError, build_parser
 from pyexageostat.cli.console import is_under_mpi, relaying, say
 from pyexageostat.cli.fitting import fit, info
 from pyexageostat.cli.inputs import split_rasters
+from pyexageostat.cli.mapping import make_map
 from pyexageostat.cli.predicting import predict
 from pyexageostat.cli.sample import sample
 from pyexageostat.cli.simulating import simulate
@@ -23,10 +25,10 @@ from pyexageostat.runtime.job import in_step
 
 _COMMANDS = {
     command.__name__: command for command in (fit, predict, simulate, validate, info, sample)
-}
+} | {"map": make_map}
 _INPUTS, _OUTPUTS = (
     ("file", "fit", "targets", "test", "like", "mask", "areas", "fill", "stations"),
-    ("out", "plot", "checkpoint"),
+    ("out", "plot", "checkpoint", "report", "save"),
 )
 
 
@@ -36,6 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         options = build_parser().parse_args(arguments)
+        options.typed = shlex.join(
+            ["pyexageostat", *(sys.argv[1:] if arguments is None else arguments)]
+        )
         _refuse_overwriting(options)
         with relaying(), _context(options), in_step():
             _COMMANDS[options.command](options)

@@ -5,22 +5,29 @@ from typing import Any
 
 import pyexageostat as egs
 from pyexageostat.cli.console import destination
-from pyexageostat.cli.inputs import data_path, numbers, where
+from pyexageostat.cli.inputs import data_path, numbers, uncertainty, where
+from pyexageostat.data.observations import Source
 
 
 def predict(options: Namespace) -> None:
     fit = egs.load(options.fit)
     fit.predict_map(
-        **where(options, fit.data),
+        **map_arguments(options, fit.data),
+        **summary_arguments(options),
+        **uncertainty(options),
         areas=None if options.areas is None else data_path(options.areas, options),
-        fill=options.fill or False,
-        exceed=_limits(options.exceed),
-        level=options.level,
         noise=not options.no_noise,
         out=destination(options.out, options.plot),
         plot=options.plot,
-        parameter_uncertainty=options.parameter_uncertainty,
     )
+
+
+def map_arguments(options: Namespace, data: Source) -> dict[str, Any]:
+    return where(options, data) | {"fill": options.fill or False}
+
+
+def summary_arguments(options: Namespace) -> dict[str, Any]:
+    return {"exceed": _limits(options.exceed), "level": options.level}
 
 
 def _limits(items: list[str]) -> dict[Any, list[float]]:

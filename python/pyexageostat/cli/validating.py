@@ -33,6 +33,7 @@ _FOLDS = 10
 def validate(options: Namespace) -> None:
     found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
     how, held, predicted, data = _predicted(found, options)
+    found = found.fits[0] if isinstance(found, egs.Choice) else found
     truth, sites = data.values.numbers, data.locations.numbers
     truth = np.where(np.isnan(predicted.mean).reshape(truth.shape), np.nan, truth)
     sites = sites[:, : sites.shape[1] - found.model.has_time]

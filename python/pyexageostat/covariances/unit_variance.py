@@ -9,6 +9,7 @@ from functools import partial
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.covariances.wrapper import Wrapper
+from pyexageostat.data.locations import Locations
 from pyexageostat.errors import NotPositiveDefiniteError
 
 _NUGGET_SHARE = Domain(0.0, 1 - 1e-8, includes_lower=True, zero_is_ordinary=True)
@@ -76,6 +77,9 @@ class UnitVariance(Wrapper):
 
     def field_variances(self, theta: Theta) -> Floats:
         return self.model.field_variances(self._completed(theta))
+
+    def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats | None:
+        return self.model.stretch(self._completed(theta), locations)
 
     def natural_size(self, theta: Theta, name: str) -> float:
         return self.model.natural_size(self._completed(theta), name)

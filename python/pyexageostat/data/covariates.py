@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +95,7 @@ def as_regressors(covariates: Labelled) -> Floats:
         return covariates.numbers
     columns = [
         column if levels is None else 1.0 * (column[:, None] == np.arange(1, len(levels)))
-        for _, column, levels in _fixed(covariates)
+        for _, column, levels in fixed_columns(covariates)
     ]
     return np.column_stack([np.empty((len(covariates.numbers), 0)), *columns])
 
@@ -102,17 +104,31 @@ def regressor_names(covariates: Labelled) -> list[str]:
     """Such as 'height' and 'soil[clay]'."""
     return [
         name + suffix
-        for name, _, levels in _fixed(covariates)
+        for name, _, levels in fixed_columns(covariates)
         for suffix in ([""] if levels is None else [f"[{level}]" for level in levels[1:]])
     ]
 
 
-def _fixed(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:
+def fixed_columns(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:
     """All but the groups."""
     every = zip(
         covariate_names(covariates), covariates.numbers.T, covariates.column_levels(), strict=True
     )
     return [each for each in every if each[0] not in (covariates.about.groups or ())]
+
+
+def columns_of(covariates: Labelled, columns: Sequence[int]) -> Labelled:
+    """Some of them, under the names that they had."""
+    names, about, levels = covariate_names(covariates), covariates.about, covariates.column_levels()
+    if len(columns) == len(names):
+        return covariates
+    files = about.files and tuple(about.files[k] for k in columns)
+    own = (
+        tuple(names[k] for k in columns),
+        False,
+        covariates.levels and tuple(levels[k] for k in columns),
+    )
+    return Labelled(covariates.numbers[:, [*columns]], *own, replace(about, files=files))
 
 
 def covariate_names(covariates: Labelled) -> tuple[str, ...]:

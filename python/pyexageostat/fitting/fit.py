@@ -12,7 +12,7 @@ from pyexageostat.data.labelled import Table
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.diagnosis import has_converged, summary
 from pyexageostat.fitting.effects import in_callers_units, penalties_of
-from pyexageostat.fitting.estimate import Estimates, estimate
+from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.result import Fit
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.inputs import as_tables
@@ -100,10 +100,17 @@ def fit(
     tables = as_tables(model, locations, values, covariates, **beside)
     problem = Problem.parse(model, trend=trend, reml=reml, smooth=smooth, groups=groups, **tables)
     problem.observations.rows.locations.warn_if_distorted()
-    return _as_fit(problem, estimate(problem, method, max_evaluations, progress, checkpoint))
+    return fitted(problem, method, max_evaluations, progress, checkpoint)
 
 
-def _as_fit(problem: Problem, found: Estimates) -> Fit:
+def fitted(
+    problem: Problem,
+    method: Method | Auto,
+    limit: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathName | None = None,
+) -> Fit:
+    found = estimate(problem, method, limit, progress, checkpoint)
     asked, solutions = problem.model, [best.solution for best in found.maxima]
     coefficients, covariance = in_callers_units(found.problem, solutions)
     return Fit(

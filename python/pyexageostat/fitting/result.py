@@ -6,7 +6,6 @@ import builtins
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -34,6 +33,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.predictor import Predictor
+from pyexageostat.reporting.page import write_report
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job, collective, computing
@@ -473,6 +473,22 @@ class Fit:
             )
         return columns @ mean[: columns.shape[1]]
 
+    @collective
+    def report(self, path: PathName, **options: Any) -> None:
+        """Write one HTML file that needs no network: the data, the map, the checks and the method.
+
+        It needs the ``cli`` extra. Under MPI only rank 0 writes.
+
+        Parameters
+        ----------
+        path : path
+        **options
+            `exceed` and `level`, and any of `predict_map`'s arguments that say where the map is.
+            The report draws it with at most 150 cells a side. Also a ``title``, further ``notes``
+            on the data, and the ``command`` that repeats the work.
+        """
+        write_report(self, [self], path, **options)
+
     def save(self, path: PathName) -> None:
         """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.
 
@@ -500,27 +516,11 @@ class Fit:
         return fit_as_html(self)
 
 
-def load(path: PathName) -> Fit:
-    """Read a file that `Fit.save` wrote, in this release or an earlier one. It runs no code.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    ValueError
-        For a truncated or foreign file, or one from a newer release.
-    """
-    return _decode(Path(path).expanduser().read_bytes(), str(path))
-
-
 def _decode(content: bytes, name: str) -> Fit:
-    fields, source = fit_file.decode(content, name)
+    return from_parts(*fit_file.decode(content, name), name)
+
+
+def from_parts(fields: dict[str, Any], source: Source, name: str) -> Fit:
     try:
         if (covariance := fields.pop("coefficient_covariance", None)) is not None:
             fields["_covariance"] = covariance.reshape((fields["coefficients"].size,) * 2)

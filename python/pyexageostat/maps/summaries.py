@@ -22,18 +22,18 @@ class Summary:
 
     def __init__(self, level: float, exceed: Any, variables: Sequence[str] = ()) -> None:
         given = exceed.items() if isinstance(exceed, Mapping) else [(None, exceed)]
-        self._level, self._limits = level, dict[str, Floats]()  # NaN for a variable without it
+        self._level, self.limits = level, dict[str, Floats]()  # NaN for a variable without it
         for variable, entry in given:
             limits = real_array("`exceed`", () if entry is None else entry).ravel()
             if not np.isfinite(limits).all():
                 raise ValueError("`exceed` must be finite")
             for limit in limits:
                 blank = np.full(len(variables), np.nan)
-                own = self._limits.setdefault(f"exceed_{limit:.12g}", blank)
+                own = self.limits.setdefault(f"exceed_{limit:.12g}", blank)
                 own[... if variable is None else _column(str(variable), variables)] = limit
         self.absent = frozenset(
             (name, int(k))
-            for name, own in self._limits.items()
+            for name, own in self.limits.items()
             for k in np.flatnonzero(np.isnan(own))
         )
         Prediction(np.zeros(1), np.ones(1)).interval(level)  # refuses a bad level now
@@ -44,7 +44,7 @@ class Summary:
         arrays = {"mean": prediction.mean, "variance": prediction.variance}
         chances = {
             name: np.where(np.isnan(own), np.nan, 1 - prediction.cdf(np.nanmax(own)))
-            for name, own in self._limits.items()
+            for name, own in self.limits.items()
         }
         return arrays | {"lower": lower, "upper": upper} | chances
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.noise import WHITE_SHARE
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
@@ -36,12 +37,20 @@ class Area:
 
 
 def predict_areas(
-    ensembles: Sequence[Ensemble], areas: Sequence[Sequence[Area]], shape: tuple[int, ...]
+    ensembles: Sequence[Ensemble],
+    areas: Sequence[Sequence[Area]],
+    shape: tuple[int, ...],
+    limit: float | None,
 ) -> Prediction:
-    """Each area is given once for each of the `ensembles`, whose fields multiply."""
+    """Each area is given once for each of the `ensembles`, whose fields multiply.
+
+    With a limit, the average is of whether a measurement would be above it.
+    """
     first = next(iter(ensembles[0]))
     progress, count = first.plan.job.progress, len(first.deviations)
-    if not areas or (len(ensembles) == 1 and first.transform(areas[0][0].targets).is_linear):
+    if not areas or (
+        limit is None and len(ensembles) == 1 and first.transform(areas[0][0].targets).is_linear
+    ):
         members = []
         for posterior in ensembles[0]:
             found = np.empty((len(areas), 2, count))
@@ -54,7 +63,7 @@ def predict_areas(
     mean, draws = np.empty((len(areas), count)), np.empty((_DRAWS, len(areas), count))
     for k, parts in enumerate(areas):
         progress.stage("predict: drawing areas", k / len(areas))
-        mean[k], draws[:, k] = _drawn(ensembles, parts, rng)
+        mean[k], draws[:, k] = _drawn(ensembles, parts, limit, rng)
     with np.errstate(invalid="ignore"):
         variance = np.nan_to_num(np.mean((draws - mean) ** 2, axis=0), nan=np.inf, posinf=np.inf)
     ordered = np.sort(draws, axis=0).reshape(_DRAWS, *shape)
@@ -81,7 +90,10 @@ def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats)
 
 
 def _drawn(
-    ensembles: Sequence[Ensemble], area: Sequence[Area], rng: np.random.Generator
+    ensembles: Sequence[Ensemble],
+    area: Sequence[Area],
+    limit: float | None,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Each variable's mean, and draws of its average over what would be measured in the area."""
     whole = area[0].shares
@@ -89,17 +101,30 @@ def _drawn(
     shares, means, values = whole[points] / whole[points].sum(), np.ones(()), np.ones(())
     for ensemble, own in zip(ensembles, area, strict=True):
         pairs = -(-_DRAWS // (2 * len(ensemble)))
-        found = [_warped(posterior, own, points, pairs, rng) for posterior in ensemble]
+        own_limit = limit if ensemble is ensembles[-1] else None  # any before it is a chance
+        found = [_warped(posterior, own, points, pairs, own_limit, rng) for posterior in ensemble]
         means = means * np.mean([mean for mean, _ in found], axis=0)
         drawn = np.concatenate([each for _, each in found])
         values = values * (drawn if len(found) == 1 else rng.permutation(drawn)[:_DRAWS])
+    if limit is not None:
+        drawn = (
+            np.clip(values @ shares, 0, 1)
+            if len(ensembles) == 1 or limit >= 0
+            else np.ones(values.shape[:-1])
+        )
+        return drawn.mean(axis=0), drawn
     with np.errstate(invalid="ignore"):  # the points that were drawn have a mean of their own
         offset = np.nan_to_num(whole @ means - shares @ means[points], posinf=0, neginf=0)
         return whole @ means, values @ shares + offset
 
 
 def _warped(
-    posterior: Posterior, area: Area, points: Indices, pairs: int, rng: np.random.Generator
+    posterior: Posterior,
+    area: Area,
+    points: Indices,
+    pairs: int,
+    limit: float | None,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """The mean at each point, and pairs of opposite draws of each variable at some `points`.
 
@@ -111,7 +136,8 @@ def _warped(
     variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
     noise, transform = posterior.normal_noise(rows), posterior.transform(area.targets)
     means = transform.moments(kriged.mean, variance + noise)[0].reshape(-1, count)
-    transform.warn_if_infinite(means)
+    if limit is None:
+        transform.warn_if_infinite(means)
 
     shares, draws = (
         area.shares[points] / area.shares[points].sum(),
@@ -126,7 +152,11 @@ def _warped(
         half = rng.standard_normal((pairs, root.shape[1])) @ root.T
         z = kriged.mean[own] + np.vstack([half, -half])
         some = posterior.transform(Targets(rows.take(own), area.targets.covariates))
-        draws[:, k] = _over_noise(some, z, noise[own])
+        if limit is None:
+            draws[:, k] = _over_noise(some, z, noise[own])
+        else:
+            scales = np.sqrt(Covariance.noise(posterior.field, posterior.theta).of(rows.take(own)))
+            draws[:, k] = some.forward(z + scales * posterior.noise_law.draws(rng, z.shape)) > limit
     return means, draws
 
 

@@ -57,12 +57,12 @@ class Predictive:
         targets = targets if noise else targets.without_errors()
         return self.combined(targets, lambda each, own: each.predict(own, noise, with_variance))
 
-    def areas(self, areas: Sequence[Area]) -> Prediction:
+    def areas(self, areas: Sequence[Area], limit: float | None = None) -> Prediction:
         by_part = [
             [replace(area, targets=own) for _, own in self._parts(area.targets)] for area in areas
         ]
         shape = self.problem.model.result_shape(len(areas))
-        return predict_areas(self._ensembles, by_part, shape)
+        return predict_areas(self._ensembles, by_part, shape, limit)
 
     def covariance(self, targets: Targets, noise: bool) -> Floats:
         """The members' mean covariance, plus that of their means."""

@@ -54,6 +54,14 @@ class Targets:
             rows = replace(rows, locations=places)
         return cls(rows, covariates)
 
+    @classmethod
+    def like(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
+        """From rows that were made for another model of the same sites."""
+        rows = replace(rows, locations=replace(rows.locations, regressors=None), sample=None)
+        return cls.of(
+            problem, _for_model(problem.model, problem.observations.rows, rows), covariates
+        )
+
     def without_errors(self) -> Targets:
         """Of the field, which has no part in any sample's errors."""
         if self.rows.sample is None:
@@ -82,9 +90,13 @@ class Targets:
                 f"targets has {found} spatial coordinates in a row, but locations has {expected}"
                 + (" and then time" if model.has_time else "")
             )
-        rows = model.field.rows_at(places)
-        is_shared = any(part.field.shares_errors for part in model.parts.values())
-        return replace(rows, sample=_samples(data, rows)) if is_shared else rows
+        return _for_model(model, data, Rows.complete(places, len(model.variables)))
+
+
+def _for_model(model: Model, data: Rows, targets: Rows) -> Rows:
+    rows = model.field.with_columns(targets)
+    is_shared = any(part.field.shares_errors for part in model.parts.values())
+    return replace(rows, sample=_samples(data, rows)) if is_shared else rows
 
 
 def _samples(data: Rows, targets: Rows) -> Indices:

@@ -14,15 +14,18 @@ from pyexageostat.responses.distribution import Prediction
 
 
 @np.errstate(all="ignore")
-def averaged(members: Sequence[Prediction]) -> Prediction:
-    """They count equally."""
+def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = None) -> Prediction:
+    """By default they count equally."""
     if len(members) == 1:
         return members[0]
-    mean = np.mean([each.mean for each in members], axis=0)
+    mean = np.average([each.mean for each in members], axis=0, weights=weights)
     if members[0].variance is None:
         return Prediction(mean, None)
-    variance = np.mean([each.variance + (each.mean - mean) ** 2 for each in members], axis=0)
-    return MixedPrediction(mean, np.where(np.isinf(mean), np.inf, variance), tuple(members))
+    squares = [each.variance + (each.mean - mean) ** 2 for each in members]
+    parts = mean, np.where(np.isinf(mean), np.inf, np.average(squares, 0, weights)), tuple(members)
+    return (
+        MixedPrediction(*parts) if weights is None else WeightedPrediction(*parts, tuple(weights))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,12 @@ class MixedPrediction(Prediction):
     def quantile(self, q: ArrayLike) -> Floats:
         """The least value whose `cdf` reaches q."""
         level = self._levels(q)
-        low, high = zip(*(each._bracket(level) for each in self.members), strict=True)
         search = from_cdf.whole_quantile if self.is_discrete else from_cdf.quantile_between
-        return search(self, level, np.min(low, axis=0), np.max(high, axis=0))
+        return search(self, level, *self._bracket(level))
+
+    def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
+        low, high = zip(*(each._bracket(level) for each in self.members), strict=True)
+        return np.min(low, axis=0), np.max(high, axis=0)
 
     def crps(self, y: ArrayLike) -> Floats:
         """∫ (cdf(t) − [t ≥ y])² dt"""
@@ -58,3 +64,19 @@ class MixedPrediction(Prediction):
 
     def _recorded(self, y: Floats) -> Floats:
         return self.members[0]._recorded(y)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedPrediction(MixedPrediction):
+    """The members have these chances. They may be of different models."""
+
+    weights: tuple[float, ...]
+
+    @property
+    def latent(self) -> Prediction:
+        raise AttributeError("different models have no latent scale in common: see `members`")
+
+    def cdf(self, y: ArrayLike) -> Floats:
+        """The weighted mean of the members'."""
+        pairs = zip(self.weights, self.members, strict=True)
+        return np.minimum(sum(weight * each.cdf(y) for weight, each in pairs), 1.0)

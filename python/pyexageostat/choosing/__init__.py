@@ -1,0 +1,1 @@
+"""Choosing among models by held-out scores, and averaging the best."""

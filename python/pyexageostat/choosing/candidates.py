@@ -1,0 +1,108 @@
+"""Which recipes the data call for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.observations import Source
+from pyexageostat.fitting.result import Fit
+
+_TIED_SHARE, _FEWEST_TIED = 0.05, 5
+_FEWEST_FOR_A_CURVE = 6  # distinct values
+_ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
+_WEAK = 1.5  # standard errors of a coefficient
+
+
+def first_recipe(data: Source, metric: str, has_time: bool, has_curves: bool) -> Recipe:
+    """With every covariate, and with a curve in each that can have one unless the caller chose."""
+    table, count = data.covariates, len(data.values.numbers)
+    names, columns = covariate_names(table), tuple(range(table.numbers.shape[1]))
+    curves = [k for k in columns if names[k] in (table.about.smooth or ())]
+    if has_curves and count >= _FEWEST_FOR_SHAPES + _ROWS_A_CURVE * len(columns):
+        distinct = [len(np.unique(column)) for column in table.numbers.T]
+        curves = [
+            k
+            for k in columns
+            if not table.column_levels()[k] and distinct[k] >= _FEWEST_FOR_A_CURVE
+        ]
+    return Recipe(
+        metric, columns=columns, curves=tuple(curves), time="separable" if has_time else None
+    )
+
+
+def count_kind(data: Source, size_name: str | None) -> str | None:
+    """The kind of size that the values have, or would have if they are plainly counts."""
+    values = data.values.numbers[~np.isnan(data.values.numbers)]
+    if size_name or data.censored or data.error_variance or values.min() < 0 or np.any(values % 1):
+        return size_name
+    if values.max() == 1:
+        return "trials"
+    are_small = all(np.mean(values == k) >= 0.02 for k in (0, 1, 2)) and np.median(values) < 10
+    return "exposure" if are_small else None
+
+
+def responses(
+    base: Recipe, data: Source, size_name: str | None, stated: str | None
+) -> list[Recipe]:
+    """The simplest comes first."""
+    values = data.values.numbers[~np.isnan(data.values.numbers)]
+    least, is_one = float(values.min()), data.values.numbers.shape[1] == 1
+    is_tied = int(np.sum(values == least)) >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
+    if stated:
+        names = [stated]
+    elif size_name:
+        names = ["binomial"] if size_name == "trials" else [*COUNTS[: 2 + (least == 0 and is_tied)]]
+    elif data.error_variance:  # which is on the Gaussian scale
+        names = ["gaussian"]
+    else:
+        names = ["gaussian"] + ["box-cox"] * (least >= 0)
+        names += ["hurdle"] * (least == 0 and is_tied and data.censored is None)
+        names += ["tukey"] * (is_one and not is_tied and len(values) >= _FEWEST_FOR_SHAPES)
+    # Values that are never negative, but come near, should have a map that is not either.
+    floor = (
+        least
+        if is_tied and data.censored is None
+        else 0.0
+        if 0 <= least < 2 * values.std()
+        else None
+    )
+    floor = floor if is_one else None
+    is_reached = least == floor  # by a warp of positive values, which otherwise needs no floor
+    floored = WARPS if is_reached else ("gaussian", "tukey")
+    return [replace(base, response=n, floor=floor if n in floored else None) for n in names]
+
+
+def changes(data: Source, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:
+    """What to try on the best recipe so far, in turn. None of them undoes what was `stated`."""
+    is_one, rows = data.values.numbers.shape[1] == 1, len(data.values.numbers)
+    dimensions = data.locations.numbers.shape[1] - has_time
+    in_time: list[dict[str, Any]] = [{"lasting": True}, *[{"varying_trend": True}] * is_one]
+    in_time.append({"time": "interacting", "varying_trend": False, "lasting": False})
+    tried = in_time * has_time + [{"correlated_nugget": True}] * (not is_one)
+    tried += [{"anisotropic": True}] * (dimensions > 1 and rows >= _FEWEST_FOR_SHAPES)
+    if rows >= _FEWEST_FOR_STRUCTURE and not has_time:
+        tried += [{"two_scales": True}, *[{"nonstationary": True}] * is_one]
+    return (change for change in tried if not change.keys() & stated.keys())
+
+
+def useful_columns(recipe: Recipe, fit: Fit, data: Source, kept: set[str]) -> tuple[int, ...]:
+    """All but the plain numbers that have neither a clear slope nor a curve."""
+    names = covariate_names(data.covariates)
+    with np.errstate(all="ignore"):
+        sizes = np.atleast_2d(np.abs(fit.coefficients / fit.coefficient_errors)).max(
+            axis=0, initial=0
+        )
+    slopes = list(zip(fit.coefficient_names, sizes, strict=True))
+    slopes += [(each.name, _WEAK * each.effective_parameters) for each in fit.penalties]
+
+    def is_weak(name: str) -> bool:
+        own = [size for key, size in slopes if name in (key, key.partition(".")[2])]
+        return name not in kept and bool(own) and max(own) < _WEAK
+
+    return tuple(k for k in recipe.columns if not is_weak(names[k]))

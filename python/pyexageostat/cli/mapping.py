@@ -1,0 +1,68 @@
+"""The map command."""
+
+from argparse import Namespace
+from typing import Any
+
+import pyexageostat as egs
+from pyexageostat.atomic import check_writable
+from pyexageostat.cli import responses
+from pyexageostat.cli.choices import choose_method
+from pyexageostat.cli.console import as_flags, show
+from pyexageostat.cli.fitting import read_data
+from pyexageostat.cli.predicting import map_arguments, summary_arguments
+from pyexageostat.data.checks import naming_lines
+from pyexageostat.maps.delivery import Outputs
+from pyexageostat.notes import collecting
+from pyexageostat.reporting.page import check_report
+
+
+def make_map(options: Namespace) -> None:
+    if not (options.out or options.plot or options.report or options.save):
+        raise ValueError("name what to write, in --out, --plot, --report or --save")
+    Outputs(options.out, options.plot)  # now, and not after the choosing
+    for path, check in ((options.report, check_report), (options.save, check_writable)):
+        if path:
+            check(path)
+    with collecting() as notes:
+        data, roles = read_data(options)
+    stated: dict[str, Any] = {
+        name: getattr(options, name)
+        for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary")
+    }
+    stated |= {name: names or None for name, names in roles.items()}
+    with naming_lines(data.origin):
+        choice = egs.choose(
+            data.locations,
+            data.values,
+            covariates=data.covariates,
+            metric=data.metric,
+            time=data.has_time,
+            method=choose_method(options),
+            trend=options.trend,
+            error_variance=data.error_variance,
+            censored=data.censored,
+            **stated,
+            **responses.sizes_argument(options, data.sizes),
+        )
+    show(str(choice))
+    if options.save:
+        choice.save(options.save)
+    # These flags named the data's columns, and the rasters among them are remembered.
+    own: dict[str, Any] = {"covariates": [], "exposure": None, "trials": None}
+    own |= dict.fromkeys(("coords", "time", "sheet", "stations")) | {"wide": False, "select": []}
+    where, summary = (
+        map_arguments(Namespace(**vars(options) | own), choice.data),
+        summary_arguments(options),
+    )
+    if options.out or options.plot:
+        choice.predict_map(
+            **where,
+            **summary,
+            noise=not options.no_noise,
+            out=options.out or False,
+            plot=options.plot,
+        )
+    if options.report:
+        choice.report(
+            options.report, **where, **summary, notes=[*map(as_flags, notes)], command=options.typed
+        )

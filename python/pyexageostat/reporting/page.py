@@ -1,0 +1,199 @@
+"""What the report says. `page.html` lays it out."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from importlib import metadata, resources
+from typing import Any
+
+import numpy as np
+
+import pyexageostat.plot as plot
+from pyexageostat.atomic import PathName, check_writable, replacing
+from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.geography import crs_name
+from pyexageostat.data.labelled import date_text
+from pyexageostat.extras import import_extra
+from pyexageostat.fitting.table import Fitted, sections
+from pyexageostat.maps.pictures import new_figure
+from pyexageostat.maps.summaries import Summary
+from pyexageostat.maps.where import Where
+from pyexageostat.reporting.figures import Cells, embedded, map_picture
+from pyexageostat.runtime.process import process
+from pyexageostat.validation.folds import groups
+from pyexageostat.validation.scores import scores
+
+_FOLDS = 5
+
+
+def check_report(path: PathName) -> None:
+    check_writable(path)
+    for module in ("jinja2", "matplotlib"):
+        import_extra(module, "cli")
+
+
+def write_report(
+    source: Any,
+    fits: Sequence[Fitted],
+    path: PathName,
+    *,
+    title: str | None = None,
+    notes: Sequence[str] = (),
+    command: str | None = None,
+    exceed: Any = None,
+    level: float = 0.95,
+    **where: Any,
+) -> None:
+    """`source` is the one fit, or the choice of them."""
+    check_report(path)
+    data, is_choice, asked = source.data, source is not fits[0], Where(**where)
+    asked.refuse_overwriting({"report": path})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        cells, summary = (
+            Cells.of(source._problem, asked),
+            Summary(level, exceed, source.variable_names),
+        )
+        variables = list(_variables(source, cells, summary, level))
+        count = min(_FOLDS, groups(fits[0]._problem, "site").max() + 1)
+        held_out = source.cross_validate(count, by="site") if count > 1 else source.leave_one_out()
+        panels = plot.check_panels(fits[0], held_out, data.values.numbers)
+    doubts = [
+        str(each)
+        for fit in fits[:1]
+        for each in fit.diagnoses
+        if not is_choice or "bound" not in each.kind
+    ]
+    doubts += [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+    found = (
+        source.scores
+        if is_choice and level == 0.95
+        else scores(held_out, data.values.numbers, level)
+    )
+    content = {
+        "title": title or f"Map of {', '.join(_labels(source))}",
+        "facts": _facts(source),
+        "notes": [
+            each
+            for each in dict.fromkeys([*notes, *getattr(source, "notes", ())])
+            if each not in doubts
+        ],
+        "doubts": list(dict.fromkeys(doubts)),
+        "variables": variables,
+        "is_grid": cells.is_grid,
+        "time": _time(source, cells),
+        "level": level,
+        "choice": source if is_choice else None,
+        "folds": source.folds
+        if found is getattr(source, "scores", None)
+        else f"{count} folds of whole sites",
+        "scores": list(zip(_labels(source), *map(np.atleast_1d, found), strict=True)),
+        "checks": [_drawn(panel) for panel in panels],
+        "fit": fits[0],
+        "sections": sections(fits[0]),
+        "command": command,
+        "version": _version(),
+    }
+    layout = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    jinja = import_extra("jinja2", "cli")
+    engine = jinja.Environment(autoescape=True, undefined=jinja.StrictUndefined, trim_blocks=True)
+    engine.filters |= {
+        "number": _number,
+        "percent": lambda share: f"{100 * share:.{int(0 < share < 0.1)}f}%",
+    }
+    if process.is_first_rank():
+        with replacing(path) as draft:
+            draft.write_text(engine.from_string(layout).render(content), "utf-8", "replace")
+
+
+def _variables(
+    source: Any, cells: Cells, summary: Summary, level: float
+) -> Iterator[dict[str, Any]]:
+    data, predictor, has_time = source.data, source.predictor(), source.model.has_time
+    arrays = summary(predictor.predict(cells.sites, target_covariates=cells.covariates))
+    area = cells.for_an_area(source.model.metric != "euclidean")
+    shares = {
+        name: predictor.predict_areas(
+            [area.sites], area.covariates and [area.covariates], exceed=float(np.nanmax(own))
+        )
+        for name, own in summary.limits.items()
+        if cells.is_grid
+    }
+    for k, (label, values) in enumerate(zip(_labels(source), data.values.numbers.T, strict=True)):
+        own = {name: each.reshape(len(each), -1)[:, k] for name, each in arrays.items()}
+        limits = []
+        for name, limit in summary.limits.items():
+            if not np.isnan(limit[k]):
+                chance = map_picture(
+                    cells.sites,
+                    own[name],
+                    f"chance above {limit[k]:g}",
+                    has_time,
+                    cmap="Reds",
+                    vmin=0,
+                    vmax=1,
+                )
+                share = shares.get(name)
+                ends = share and [
+                    np.ravel(each)[k] for each in (share.mean, *share.interval(level))
+                ]
+                limits.append({"limit": limit[k], "picture": chance, "share": ends})
+        yield {
+            "label": label,
+            "count": np.count_nonzero(~np.isnan(values)),
+            "quartiles": np.nanquantile(values, [0, 0.25, 0.5, 0.75, 1]),
+            "data": map_picture(data.locations, values, label, has_time),
+            "mean": map_picture(cells.sites, own["mean"], label, has_time),
+            "width": map_picture(
+                cells.sites,
+                own["upper"] - own["lower"],
+                "width of the interval",
+                has_time,
+                cmap="magma",
+            ),
+            "limits": limits,
+        }
+
+
+def _drawn(panel: plot.Panel) -> dict[str, str]:
+    figure, [[axes]] = new_figure(1, 1)
+    panel.draw(axes)
+    return {"picture": embedded(figure), "caption": panel.caption}
+
+
+def _labels(source: Any) -> list[str]:
+    values = source.data.values
+    names = values.names or (
+        source.variable_names if source.model.is_multivariate else ["the values"]
+    )
+    units = values.about.units or [None] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+
+
+def _facts(source: Any) -> dict[str, str]:
+    data = source.data
+    facts = {
+        "Coordinates": ", ".join(data.locations.names or ()),
+        "Covariates": ", ".join(covariate_names(data.covariates)),
+    }
+    facts["Reference system"] = crs_name(crs) if (crs := data.locations.about.crs) else ""
+    return {name: text for name, text in facts.items() if text}
+
+
+def _time(source: Any, cells: Cells) -> str | None:
+    if not source.model.has_time:
+        return None
+    time = cells.sites.numbers[0, -1]
+    return date_text(time) if cells.sites.has_dates else f"{time:g}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _version() -> str:
+    try:
+        return metadata.version("pyexageostat")
+    except metadata.PackageNotFoundError:
+        return ""
