@@ -11,6 +11,7 @@ nav:
   - Start here: index.md
   - Tutorial: tutorial.md
   - Guide:
+      - choosing.md
       - fitting.md
       - models.md
       - methods.md

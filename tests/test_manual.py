@@ -116,6 +116,15 @@ def test_models():
     assert found["draws"].mean(1).var() == pytest.approx(found["variance_of_the_average"], rel=0.3)
 
 
+@pytest.mark.slow
+def test_choosing():
+    assert (
+        "gaussian"
+        not in max(run_code("docs/choosing.md")["choice"].table, key=lambda row: row.weight).model
+    )
+    assert Path("report.html").stat().st_size
+
+
 def test_gis():
     found = run_code("docs/gis.md")
     assert int(found["mapped"]["mean"].count()) == pytest.approx(np.pi * (450 / 40) ** 2, rel=0.03)

@@ -64,7 +64,9 @@ def test_every_flag():
     for name, old in released.items():
         assert (found[name]["takes"], found[name]["default"]) == (old["takes"], old["default"])
         assert not old["choices"] or set(old["choices"]) <= set(found[name]["choices"]), name
-    assert all(found[name]["takes"].endswith("False") for name in set(found) - set(released))
+    commands = {name.split()[0] for name in released}
+    added = [name for name in set(found) - set(released) if name.split()[0] in commands]
+    assert all(found[name]["takes"].endswith("False") for name in added)
 
 
 @pytest.mark.slow

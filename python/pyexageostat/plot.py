@@ -18,8 +18,6 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.extras import import_extra
-from pyexageostat.fitting.effects import Effect
-from pyexageostat.fitting.table import Fitted
 from pyexageostat.maps.pictures import draw_field, new_figure
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
@@ -28,6 +26,7 @@ from pyexageostat.validation.variogram import Variogram
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Fitted = Any  # a `Fit`, whose report draws with this module
 _MOST_NAMED = 15
 
 
@@ -79,7 +78,7 @@ def effects(
 
 
 def _draw_effect(
-    fit: Fitted, k: int, name: str, effect: Effect, level: float, variable: int, ax: Axes
+    fit: Fitted, k: int, name: str, effect: Any, level: float, variable: int, ax: Axes
 ) -> None:
     own, table = (
         Prediction(_column(effect.mean, variable), _column(effect.variance, variable)),
@@ -222,7 +221,8 @@ def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[
     panels.append(Panel(partial(pit, predicted, values), caption))
     varying = fit.model.field.varying
     for name in varying.vary if varying and varying.surfaces.knots else ():
-        panels.append(Panel(partial(local_parameter, fit, name), f"How the {name} varies."))
+        if np.array(varying.surfaces.heights)[:, LOCAL_PARAMETERS.index(name)].any():
+            panels.append(Panel(partial(local_parameter, fit, name), f"How the {name} varies."))
     if fit.ranks is not None:
         panels.append(Panel(partial(ranks, fit), "The ranks of the approximation's tiles."))
     for k, (name, effect) in enumerate(fit.effects().items()):

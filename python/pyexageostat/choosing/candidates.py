@@ -7,15 +7,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.stats import kurtosis, skew
 
+from pyexageostat.arrays import Floats
 from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
+from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.observations import Source
 from pyexageostat.fitting.result import Fit
+from pyexageostat.notes import collecting
+from pyexageostat.responses.distribution import Prediction
+from pyexageostat.validation.residuals import residuals
 
 _TIED_SHARE, _FEWEST_TIED = 0.05, 5
 _FEWEST_FOR_A_CURVE = 6  # distinct values
 _ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
+_SKEWED, _PEAKED, _WILD = 0.3, 1.0, 4.0  # of the normal scores, and one of them
+_NOISY = 0.01  # the nugget over the variance
 _WEAK = 1.5  # standard errors of a coefficient
 
 
@@ -53,7 +61,9 @@ def responses(
     """The simplest comes first."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
     least, is_one = float(values.min()), data.values.numbers.shape[1] == 1
-    is_tied = int(np.sum(values == least)) >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
+    is_tied = (
+        len(values) > int(np.sum(values == least)) >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
+    )
     if stated:
         names = [stated]
     elif size_name:
@@ -76,6 +86,29 @@ def responses(
     is_reached = least == floor  # by a warp of positive values, which otherwise needs no floor
     floored = WARPS if is_reached else ("gaussian", "tukey")
     return [replace(base, response=n, floor=floor if n in floored else None) for n in names]
+
+
+def _normal_scores(held_out: Prediction, data: Source) -> Floats:
+    with collecting(is_passed_on=False):
+        found = residuals(held_out, data.values.numbers).score
+    return found[np.isfinite(found)]
+
+
+def has_normal_errors(held_out: Prediction, data: Source) -> bool:
+    found = _normal_scores(held_out, data)
+    return bool(abs(skew(found)) < _SKEWED and kurtosis(found) < _PEAKED)
+
+
+def has_wild_noise(plain: Trial, best: Trial, data: Source) -> bool:
+    """Wild errors of a smooth field are no noise. `Robust` takes no counts or censored values."""
+    recipe, field = best.recipe, [*plain.fit.model.parts.values()][-1].field
+    is_floored = recipe.floor is not None and np.sum(data.values.numbers <= recipe.floor) > 1
+    if recipe.response in COUNTS or data.censored is not None or is_floored:
+        return False
+    theta = field.known_parameters()
+    if np.max(field.noise(theta).nuggets / field.field_variances(theta)) < _NOISY:
+        return False
+    return recipe.response == "tukey" or np.abs(_normal_scores(best.held_out, data)).max() > _WILD
 
 
 def changes(data: Source, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:

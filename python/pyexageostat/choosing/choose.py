@@ -14,7 +14,7 @@ from pyexageostat.choosing.choice import Candidate, Choice
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.pool import Member
 from pyexageostat.choosing.reading import read_frame
-from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
+from pyexageostat.choosing.recipe import RESPONSES, Recipe
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import Stacking
 from pyexageostat.covariances.model import Model
@@ -26,6 +26,7 @@ from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.fit import fitted
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
 from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.surrogates import Rough
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
@@ -35,12 +36,11 @@ from pyexageostat.notes import collecting, note
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.mixture import averaged
 from pyexageostat.runtime.job import collective, computing
-from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import scores
 
 _SAMPLE, _EXACT_ROWS = 3000, 300  # values: the most that are chosen on, and fitted exactly there
-_MOST_KEPT = ((3000, 4), (30_000, 2), (np.inf, 1))  # for up to so many values
-_WILD = 4.0  # a normal score from which Robust is tried
+_EXACT_ITERATIONS = 700  # values, beyond which exact steps of propagation cost too much
+_MOST_KEPT = ((1000, 4), (5000, 3), (30_000, 2), (np.inf, 1))  # for up to so many values
 _HARMLESS = ("bound", "given_bound")
 
 
@@ -150,7 +150,7 @@ def choose(
             count <= _EXACT_ROWS
             or Exact().suited_to(base.field(data), frame.observations.rows).is_own_surrogate
         )
-        tried = Trials(job, sample, design, Exact() if is_quick else Vecchia(), reml)
+        tried = Trials(job, sample, design, Exact() if is_quick else Rough(), reml)
         _search(tried, base, stated, size_name, frame.model.has_time, smooth is None)
         stacking = Stacking(
             tried.scored,
@@ -217,19 +217,10 @@ def _search(
         tried.best_of(None, [base])
         return
     first = candidates.responses(base, data, size_name, stated.get("response"))
-    best = tried.best_of(None, first)
-    if "robust" not in stated and best.recipe.response not in COUNTS and data.censored is None:
-        with collecting(is_passed_on=False):
-            is_wild = np.nanmax(np.abs(residuals(best.held_out, data.values.numbers).score)) > _WILD
-        has_ties = (
-            best.recipe.floor is not None and np.sum(data.values.numbers <= best.recipe.floor) > 1
-        )
-        recipes = [
-            r for r in (best.recipe, first[0]) if r.response != "tukey" or "response" in stated
-        ]
-        best = tried.best_of(
-            best, [replace(r, robust=True) for r in recipes if is_wild and not has_ties]
-        )
+    # The costly responses are tried only if the held-out values show a need for them.
+    best = tried.best_of(None, [r for r in first if r.response != "tukey" or r is first[0]])
+    if not candidates.has_normal_errors(best.held_out, data):
+        best = tried.best_of(best, first)
     if best.recipe.columns:
         named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
         simpler = replace(
@@ -237,7 +228,18 @@ def _search(
         )
         best = tried.best_of(best, [simpler, *[replace(simpler, curves=())] * may_straighten])
     for change in candidates.changes(data, stated, has_time):
-        best = tried.best_of(best, [replace(best.recipe, **change)])
+        recipes = [replace(best.recipe, **change)]
+        if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
+            # Heavy tails may be no more than a variance that changes from place to place.
+            simplest = {"response": first[0].response, "two_scales": base.two_scales}
+            recipes.append(replace(recipes[0], **simplest))
+        best = tried.best_of(best, recipes)
+    if "robust" not in stated and candidates.has_wild_noise(tried.scored[0], best, data):
+        is_plain = best.recipe.response == "tukey" and "response" not in stated
+        own = replace(
+            best.recipe, robust=True, nonstationary=base.nonstationary, two_scales=base.two_scales
+        )
+        tried.best_of(best, [replace(own, response="gaussian") if is_plain else own])
 
 
 def _members(
@@ -269,10 +271,17 @@ def _final(trial: Trial, tried: Trials, data: Source, method: Method | Auto) -> 
     if is_whole:  # how the field varies is costly to find, and is the same under any method
         pairs = zip(trial.fit.model.parts.values(), model.parts.values(), strict=True)
         model = model.with_parts([with_surfaces_of(*pair) for pair in pairs])
+    problem = Problem.of(model, trial.recipe.source(data), tried.reml)
+    iterates = any(part.observations.rows.is_approximated is not None for part in problem.parts)
+    if (
+        method == Auto()
+        and iterates
+        and len(problem.observations.rows) > _EXACT_ITERATIONS
+        and not model.has_time
+    ):
+        method = Vecchia()
     with collecting(is_passed_on=False):
-        return fitted(
-            Problem.of(model, trial.recipe.source(data), tried.reml), method, progress=False
-        )
+        return fitted(problem, method, progress=False, near=trial.fit.model)
 
 
 def _doubts(fit: Fit, coverage: Any, count: int) -> list[str]:

@@ -22,6 +22,7 @@ from pyexageostat.runtime.job import Job
 from pyexageostat.validation.held_out import by_folds, predict_held_out
 
 LEVELS = (np.arange(20) + 0.5) / 20
+_MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot take long
 _EXPECTED = 10  # candidates, for the progress bar
 
 
@@ -97,7 +98,7 @@ class Trials:
     def _trial(self, recipe: Recipe) -> Trial:
         problem = Problem.of(recipe.model(self.data), recipe.source(self.data), self.reml)
         fit, values, own = (
-            fitted(problem, self.method, progress=False),
+            fitted(problem, self.method, _MOST_EVALUATIONS, progress=False),
             self.data.values.numbers,
             self.is_scored,
         )

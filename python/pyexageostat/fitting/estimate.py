@@ -38,15 +38,21 @@ def estimate(
     progress: bool | None = None,
     path: PathName | None = None,
     is_checked: bool = True,
+    near: Model | None = None,
 ) -> Estimates:
-    """`limit` is the most factorisations of each part, and `path` is the checkpoint's."""
+    """`limit` is the most factorisations of each part, and `path` is the checkpoint's.
+
+    `near` has earlier estimates to start from.
+    """
     limit = None if limit is None else whole_number("max_evaluations", limit, minimum=1)
     maxima, diagnoses = list[Maximum](), list[Diagnosis]()
     with computing("fit", progress) as job:
         problem, copies = without_copies(given)
         for name, part, whole in zip(given.model.parts, problem.parts, given.parts, strict=True):
             own = _beside(path, name) if path and maxima else path
-            best, found = _maximum(job, (part, whole), asked, limit, own, is_checked)
+            best, found = _maximum(
+                job, (part, whole), asked, limit, own, is_checked, near and near.parts[name]
+            )
             maxima.append(best)
             diagnoses += [each.about(name) if name else each for each in found]
             if copies and best.likelihood.problem.source is whole.source:
@@ -69,6 +75,7 @@ def _maximum(
     limit: int | None,
     path: PathName | None,
     is_checked: bool,
+    near: Model | None = None,
 ) -> tuple[Maximum, tuple[Diagnosis, ...]]:
     """The second problem has the copies too."""
     problem = problems[0].well_scaled()
@@ -78,15 +85,16 @@ def _maximum(
     if checkpoint.method != method:
         asked = method = checkpoint.method
     scales = measure(job, checkpoint.problem)
-    problem = with_fitted_surfaces(job, checkpoint.problem, scales, checkpoint)
+    problem = with_fitted_surfaces(job, checkpoint.problem, scales, checkpoint, method)
 
     evaluator = Evaluator(job, problem, method, limit, checkpoint)
-    start = warm_start(evaluator, scales)
+    start = warm_start(evaluator, scales, near)
     fields = problem.field, start.model.field
     method = resolve_for_fit(
         job, asked, method, fields, problem.observations.rows, len(start.space.axes)
     )
     best = maximise(evaluator, method, start)
+    is_checked = is_checked and not method.is_rough
     return best, diagnose(best, scales, limit) + (misfits(evaluator, best) if is_checked else ())
 
 

@@ -69,6 +69,7 @@ class Evaluator:
         """Its order of the sites is frozen, so that it is smooth. `data` may be a sample."""
         self._held = None
         problem, purpose = data or self.problem, _PURPOSES.get(stage, Purpose.SEARCH)
+        purpose = Purpose.FIRST_SEARCH if method.is_rough else purpose
         made = Likelihood(self.job, method, problem, ordered_by, not stage.is_full, purpose)
         self.histories[made] = History(stage)
         return made

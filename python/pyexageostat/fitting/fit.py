@@ -109,8 +109,9 @@ def fitted(
     limit: int | None = None,
     progress: bool | None = None,
     checkpoint: PathName | None = None,
+    near: Model | None = None,
 ) -> Fit:
-    found = estimate(problem, method, limit, progress, checkpoint)
+    found = estimate(problem, method, limit, progress, checkpoint, near=near)
     asked, solutions = problem.model, [best.solution for best in found.maxima]
     coefficients, covariance = in_callers_units(found.problem, solutions)
     return Fit(

@@ -26,6 +26,7 @@ from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 
 # In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
 _LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
+_ROUGHLY = 1.0
 _ROUNDING = 1e-12  # of the variance
 
 
@@ -87,7 +88,7 @@ def _climb(full: Objective, surrogate: Objective | None, starts: list[Optimum]) 
 
 def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optimum | None:
     """Each search goes on from where the one before it failed."""
-    box = full.space.box
+    box, is_rough = full.space.box, full.likelihood.method.is_rough
     if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
         return end
     if surrogate is not None and math.isfinite(full(end.point)):
@@ -100,7 +101,10 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
     derivatives = full.derivatives if full.likelihood.has_slopes else differences
     rows = len(full.likelihood.plan.rows) * full.likelihood.method.is_own_surrogate
     enough = max(SETTLED, _LEFT_A_ROW * (rows - _LONG_RECORD))
-    if (end := fisher_scoring(full, derivatives, point, box, enough, full.slack)).converged:
+    end = fisher_scoring(
+        full, derivatives, point, box, _ROUGHLY if is_rough else enough, full.slack
+    )
+    if end.converged or is_rough:
         return end
     return fisher_scoring(full, differences, bobyqa(full, end.point, box), box, slack=full.slack)
 
@@ -138,7 +142,8 @@ def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
     """`loglik` orders the sites by the fitted model, takes all its parameters as stated, and
     settles more closely than a search with slack does."""
     evaluator, model = full.evaluator, full.likelihood.problem.model.with_parameters(best.theta)
-    if best.is_settled and not best.slack and full.likelihood.is_valid_for(model):
+    is_same = not best.slack and full.likelihood.is_valid_for(model)
+    if best.is_settled and (is_same or full.likelihood.method.is_rough):
         return best
     fresh = evaluator.likelihood(Stage.REPLANNED, full.likelihood.method, model)
     if found := evaluator.solve(fresh, best.theta, {}):

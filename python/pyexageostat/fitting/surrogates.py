@@ -24,7 +24,7 @@ def surrogate_method(method: Method, model: Model, is_coarse: bool = False) -> M
         return method
     # Neighbours are rows, so more variables need more of them to reach as far.
     neighbors = min(20 + 10 * len(model.variables), 50) // (1 + is_coarse)
-    if isinstance(method, Vecchia):
+    if isinstance(method, Vecchia) and not method.is_rough:
         return Vecchia(min(neighbors, method.neighbors), noise=method.noise)
     return _Steady(neighbors)
 
@@ -51,6 +51,12 @@ class _Steady(Vecchia):
         if isinstance(plan := super().build_plan(job, field, rows), SeparatePlan):
             plan.jitter = lambda theta: self.jitter_factor * rising_jitter(theta)
         return plan
+
+
+class Rough(_Steady):
+    """For estimates that serve only to compare models, and as starts."""
+
+    is_rough: ClassVar[bool] = True
 
 
 class _Unjittered(_Steady):

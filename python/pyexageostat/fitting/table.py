@@ -16,13 +16,13 @@ REML_CAUTION = "compare only REML fits with the same trend and covariates"
 
 
 def format_fit(fit: Fitted) -> str:
-    parts = sections(fit)
-    left, right = (max(len(row[k]) for rows in parts for row in rows) for k in (0, 1))
+    sections = _sections(fit)
+    left, right = (max(len(row[k]) for rows in sections for row in rows) for k in (0, 1))
     tables = [
         "\n".join(
             f"  {name:<{left}}  {value:>{right}}  {note}".rstrip() for name, value, note in rows
         )
-        for rows in parts
+        for rows in sections
     ]
     return "\n\n".join([_title(fit), *tables, fit.message])
 
@@ -31,7 +31,7 @@ def fit_as_html(fit: Fitted) -> str:
     def line(row: Row) -> str:
         return "<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*map(html.escape, row))
 
-    bodies = "".join(f"<tbody>{''.join(map(line, rows))}</tbody>" for rows in sections(fit))
+    bodies = "".join(f"<tbody>{''.join(map(line, rows))}</tbody>" for rows in _sections(fit))
     title, message = html.escape(_title(fit)), html.escape(fit.message)
     return f"<table><caption>{title}</caption>{bodies}</table><p>{message}</p>"
 
@@ -46,7 +46,7 @@ def _title(fit: Fitted) -> str:
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 
 
-def sections(fit: Fitted) -> list[list[Row]]:
+def _sections(fit: Fitted) -> list[list[Row]]:
     parameters = [
         (name, f"{value:.6g}", "" if name in fit.estimated else "fixed")
         for name, value in fit.model.known_parameters().items()

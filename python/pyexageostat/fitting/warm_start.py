@@ -51,21 +51,28 @@ class WarmStart:
         return self.space.model.with_parameters(self.space.theta(point))
 
 
-def warm_start(evaluator: Evaluator, scales: Scales) -> WarmStart:
-    """Climb roughly from several starts with few neighbours, and then closely with more."""
+def warm_start(evaluator: Evaluator, scales: Scales, near: Model | None = None) -> WarmStart:
+    """Climb roughly from several starts with few neighbours, and then closely with more.
+
+    `near` has earlier estimates, which take the place of those starts.
+    """
     problem, space = evaluator.problem, Space(evaluator.problem, scales)
     if not space.axes:
         return WarmStart(space, [])
     sample = _sample(evaluator, problem)
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
     method = surrogate_method(evaluator.method, problem.model, is_coarse)
-    first = _stand_in(sample)
+    first = sample if near else _stand_in(sample)
     likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, first)
     objective = Objective(evaluator, likelihood, space)
-    rough = _multistart(objective, _ROUGHLY if is_coarse else _ROUGHLY / 3)  # few rows are flatter
+    enough = _ROUGHLY if is_coarse else _ROUGHLY / 3  # few rows are flatter
+    if near and near.parameters().keys() == problem.model.parameters().keys():
+        rough = _maximised(objective, [space.point(near.known_parameters())], enough)
+    else:
+        rough = _multistart(objective, enough)
     if objective.history.is_unbounded:  # the full likelihood will show that too
         return WarmStart(space, [])
-    if not rough.optima or evaluator.is_exhausted:
+    if not rough.optima or evaluator.is_exhausted or evaluator.method.is_rough:
         return rough
     if is_coarse or first is not sample or not likelihood.is_valid_for(rough.model):
         # The estimates now say which sites are near, and how noisy they are.
@@ -106,6 +113,7 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
 def _multistart(objective: Objective, enough: float) -> WarmStart:
     space = objective.space
     attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
+    attempts = 1 if objective.evaluator.method.is_rough else attempts
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
     found = _maximised(objective, starts, enough)
     if not (found.optima and space.has_direction):

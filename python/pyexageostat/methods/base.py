@@ -29,6 +29,7 @@ class Method(ABC):
     # Close to exact, and far more costly than Vecchia's approximation.
     is_costly: ClassVar[bool] = False
     is_own_surrogate: ClassVar[bool] = False  # whether a sample of the data serves best as one
+    is_rough: ClassVar[bool] = False  # whether searches and iterations may stop well short
     # Whether a fit takes its standard errors from the expected information.
     has_information: ClassVar[bool] = False
     has_slopes: ClassVar[bool] = False  # whether its solvers are `SlopedSolver`s

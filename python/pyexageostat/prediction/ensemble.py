@@ -24,7 +24,9 @@ class Ensemble:
     ) -> None:
         method = resolve(job, method, problem.field, problem.observations.rows)
         # Members differ by far more than what a loose iteration leaves.
-        purpose = Purpose.FIRST_SEARCH if len(members) > 1 else Purpose.PREDICTION
+        purpose = (
+            Purpose.FIRST_SEARCH if len(members) > 1 or method.is_rough else Purpose.PREDICTION
+        )
         self._likelihood = Likelihood(job, method, problem, None, len(members) > 1, purpose)
         self._members, self._kept = members, list[Posterior]()
         self._room = _MEMORY_SHARE * job.memory * job.runtime.grid.ranks

@@ -59,7 +59,11 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
             [area] = reprojected_shapes([area], places.crs, places.crs)
             points, shares = polygon_points(area, places.on_sphere)
             area = at_time(points, time, problem.model.has_time)
-        elif np.ndim(area) < 2 and geometry_of(area) is None and places.space.shape[1] > 1:
+        elif (
+            np.ndim(getattr(area, "numbers", area)) < 2
+            and geometry_of(area) is None
+            and places.space.shape[1] > 1
+        ):
             raise ValueError("it must be a polygon, or an array of points with one row each")
         else:
             shares = None

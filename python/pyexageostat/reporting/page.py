@@ -15,7 +15,6 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import date_text
 from pyexageostat.extras import import_extra
-from pyexageostat.fitting.table import Fitted, sections
 from pyexageostat.maps.pictures import new_figure
 from pyexageostat.maps.summaries import Summary
 from pyexageostat.maps.where import Where
@@ -35,7 +34,7 @@ def check_report(path: PathName) -> None:
 
 def write_report(
     source: Any,
-    fits: Sequence[Fitted],
+    fits: Sequence[Any],
     path: PathName,
     *,
     title: str | None = None,
@@ -77,7 +76,7 @@ def write_report(
         "notes": [
             each
             for each in dict.fromkeys([*notes, *getattr(source, "notes", ())])
-            if each not in doubts
+            if each not in doubts and not each.startswith("coordinates:")
         ],
         "doubts": list(dict.fromkeys(doubts)),
         "variables": variables,
@@ -91,7 +90,7 @@ def write_report(
         "scores": list(zip(_labels(source), *map(np.atleast_1d, found), strict=True)),
         "checks": [_drawn(panel) for panel in panels],
         "fit": fits[0],
-        "sections": sections(fits[0]),
+        "estimates": fits[0]._repr_html_(),  # which is escaped
         "command": command,
         "version": _version(),
     }

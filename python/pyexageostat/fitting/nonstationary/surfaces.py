@@ -21,6 +21,7 @@ from pyexageostat.fitting.search import maximise
 from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.responses.profile import Purpose
 from pyexageostat.runtime.job import Job
@@ -38,14 +39,15 @@ def as_stationary(problem: Problem) -> Problem:
 
 
 def with_fitted_surfaces(
-    job: Job, problem: Problem, scales: Scales, checkpoint: Checkpoint
+    job: Job, problem: Problem, scales: Scales, checkpoint: Checkpoint, method: Method
 ) -> Problem:
     """Any other model's problem stays as it is."""
     if as_stationary(problem) is problem:
         return problem
     if job.engine.has_own_kernels:
         raise ValueError(f"engine={job.engine.name!r} has no Nonstationary: use engine='native'")
-    record = checkpoint.whole(Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales)))
+    guide = method if method.is_rough else _METHOD
+    record = checkpoint.whole(Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales, guide)))
     return _held(problem, Surfaces.of(record))
 
 
@@ -57,12 +59,12 @@ def _held(problem: Problem, surfaces: Surfaces) -> Problem:
     return problem.with_model(_with(problem.model, surfaces))
 
 
-def _other_parameters(job: Job, held: Problem, scales: Scales) -> Theta:
-    evaluator = Evaluator(job, held, _METHOD)
-    return maximise(evaluator, _METHOD, warm_start(evaluator, scales)).solution.theta
+def _other_parameters(job: Job, held: Problem, scales: Scales, guide: Method) -> Theta:
+    evaluator = Evaluator(job, held, guide)
+    return maximise(evaluator, guide, warm_start(evaluator, scales)).solution.theta
 
 
-def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
+def _fitted(job: Job, problem: Problem, scales: Scales, guide: Method) -> Surfaces:
     """The response turns the data into Gaussian residuals with known error variances.
 
     Those are all that the surfaces are fitted to.
@@ -72,7 +74,7 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
     varied = np.flatnonzero(~is_flat(problem))
     if len(varied) < _FEWEST_ROWS:
         return found
-    theta = _other_parameters(job, _held(problem, found), scales)
+    theta = _other_parameters(job, _held(problem, found), scales, guide)
     kept = np.sort(np.random.default_rng(0).permutation(varied)[:_MOST_ROWS])
     stationary = _with(problem.model, found).with_parameters(theta)
     stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
@@ -90,7 +92,7 @@ def _fitted(job: Job, problem: Problem, scales: Scales) -> Surfaces:
         job.progress.stage(f"fit: how the field varies, turn {turn + 1}")
         held = _held(problem, found)
         try:
-            theta = _other_parameters(job, held, scales) if turn else theta
+            theta = _other_parameters(job, held, scales, guide) if turn else theta
             floored, z, errors = _gaussian(job, held, theta)
             errors = None if errors is None else errors[kept]
             likelihood.hold(_with(problem.model, blank).field, floored, z[kept], errors)

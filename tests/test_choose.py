@@ -1,0 +1,155 @@
+"""`choose`, and the mixture that it returns."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.stats import norm
+
+import oracle
+import pyexageostat as egs
+from pyexageostat.choosing import trials, weights
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning"),
+]
+PLAIN = dict.fromkeys(("anisotropic", "two_scales", "nonstationary", "robust"), False)
+TARGETS = np.array([[0.3, 0.3], [0.32, 0.3], [0.9, 0.1]])
+
+
+@pytest.fixture
+def world(rng):
+    sites = rng.uniform(size=(120, 2))
+    sigma = oracle.covariance(egs.Matern(1, 0.15, 1, 0.1), sites)
+    return sites, np.linalg.cholesky(sigma) @ rng.standard_normal(120)
+
+
+def heaviest(choice):
+    return max(choice.table, key=lambda row: row.weight).model
+
+
+@pytest.mark.parametrize(
+    ("observe", "words"),
+    [
+        (lambda rng, z: np.exp(1.5 * z), ("box-cox", "tukey")),
+        (lambda rng, z: rng.poisson(np.exp(z)), ("poisson", "negative-binomial", "zero-inflated")),
+        (lambda rng, z: 1.0 * (z > 0), ("binomial",)),
+        (lambda rng, z: np.maximum(z + 3, 2.7), ("censored at 2.7",)),
+        (lambda rng, z: z + 40 * (np.arange(120) % 30 == 0), ("robust", "tukey")),
+    ],
+)
+def test_the_response_suits_the_values(rng, world, observe, words):
+    choice = egs.choose(world[0], observe(rng, world[1]), **PLAIN | {"robust": None})
+    assert any(word in heaviest(choice) for word in words)
+    assert sum(row.weight for row in choice.table) == pytest.approx(1)
+    assert choice.predict(TARGETS, parameter_uncertainty=False).is_discrete == ("poisson" in words)
+
+
+def test_a_choice_is_the_mixture_of_its_fits(rng, world, tmp_path):
+    sites, z = world
+    table = pd.DataFrame(rng.normal(size=(123, 2)), columns=["height", "noise"])
+    choice = egs.choose(
+        sites, 6 + z + table.height[:120], covariates=table[:120], nonstationary=False
+    )
+    assert len(choice.fits) > 1
+    assert any("without noise" in row.model for row in choice.table)
+    given = {"target_covariates": table[120:], "parameter_uncertainty": False}
+    own = [fit.predict(TARGETS, **given) for fit in choice.fits]
+    found, joint = choice.predict(TARGETS, **given), choice.covariance(TARGETS, **given)
+    assert_allclose(found.mean, np.dot(choice.weights, [each.mean for each in own]))
+    assert_allclose(np.dot(choice.weights, [each.cdf(found.quantile(0.9)) for each in own]), 0.9)
+    assert_allclose(np.diag(joint), found.variance, rtol=1e-6)
+    draws = choice.simulate(TARGETS, size=8000, seed=0, **given)
+    assert_allclose(np.cov(draws.T), joint, atol=0.08 * joint.max())  # five standard errors
+    wider = choice.predict(TARGETS, target_covariates=table[120:])
+    assert wider.variance.sum() > found.variance.sum()
+    choice.save(tmp_path / "choice.npz")
+    for copy in (egs.load(tmp_path / "choice.npz"), pickle.loads(pickle.dumps(choice))):
+        assert (copy.table, str(copy)) == (choice.table, str(choice))
+        assert_array_equal(copy.predict(TARGETS, **given).variance, found.variance)
+
+
+def test_what_is_stated_is_kept_and_a_choice_repeats(world):
+    sites = pd.DataFrame(world[0] + [50, 5], columns=["lat", "lon"])
+    stated = PLAIN | {"anisotropic": True, "response": "log"}
+    first, second = (egs.choose(sites, np.exp(world[1]), **stated) for _ in range(2))
+    assert first.table == second.table
+    assert [row.model for row in first.table] == ["log, anisotropic"]
+    assert (first.model.metric, first.data.locations.names) == ("chordal", ("lon", "lat"))
+    assert egs.choose(*world, model=egs.Spherical()).fits[0].asked == egs.Spherical()
+
+
+def test_folds_are_as_far_from_the_data_as_the_map(rng, world):
+    sites = np.repeat(world[0][:15], 8, axis=0) + rng.normal(0, 0.004, (120, 2))
+    sigma = oracle.covariance(egs.Matern(1, 0.1, 0.5, 0.02), sites)
+    z = np.linalg.cholesky(sigma) @ rng.standard_normal(120)
+    whole, near = (egs.choose(sites, z, targets=t, **PLAIN) for t in (None, sites + 0.002))
+    assert ("blocks" in whole.folds, "whole sites" in near.folds) == (True, True)
+    assert whole.score > 2 * near.score
+
+
+def test_stations_and_several_variables(rng, world):
+    sites = egs.stack_times(pd.DataFrame(world[0][:8], columns=["x", "y"]), np.zeros((8, 25)))[0]
+    sigma = oracle.covariance(egs.Separable(egs.Matern(1, 0.3, 0.5, 0.1), 2), sites.to_numpy())
+    choice = egs.choose(sites, np.linalg.cholesky(sigma) @ rng.standard_normal(200), **PLAIN)
+    assert {"lasting", "interacting"} < {
+        word for row in choice.table for word in row.model.split(", ")
+    }
+    assert choice.predict_map(shape=(2, 2), times="3..5")["mean"].shape == (3, 2, 2)
+    both = egs.choose(world[0][:60], rng.normal(world[1][:60], 0.3, (2, 60)).T * [1, 100], **PLAIN)
+    assert both.predict(TARGETS).variance.min(axis=0)[1] > 100
+
+
+def test_a_candidate_that_fails_is_left_out(world, monkeypatch):
+    fitted = trials.fitted
+
+    def unreliable(problem, *rest, **named):
+        if isinstance(problem.model, egs.Anisotropic):
+            raise KeyError("anything")
+        return fitted(problem, *rest, **named)
+
+    monkeypatch.setattr(trials, "fitted", unreliable)
+    rows = egs.choose(*world, **PLAIN | {"anisotropic": None}).table
+    assert rows[-1] == ("gaussian, anisotropic", None, 0, "dropped: 'anything'")
+    with pytest.raises(ValueError, match="no model could be fitted: values are constant"):
+        egs.choose(world[0], np.full(120, -1.5))
+    with pytest.raises(ValueError, match="response must be"):
+        egs.choose(*world, response="gamma")
+
+
+def test_the_weights_minimise_the_mixtures_crps(rng):
+    """The oracle is E|X − y| − ½ E|X − X′| for the quantiles as points."""
+    truth, points = rng.normal(size=200), norm.ppf(trials.LEVELS)
+    laws = [
+        np.tile(mean + size * points, (200, 1)) for mean, size in ((-1, 0.7), (0.6, 0.7), (3, 1))
+    ]
+    pooled = np.hstack(laws)[0, :, None]
+
+    def crps(shares):
+        chance = np.repeat(shares, 20) / 20
+        return (cdist(truth[:, None], pooled) @ chance).mean() - chance @ cdist(
+            pooled, pooled
+        ) @ chance / 2
+
+    apart = np.array([[weights._distance(a, b).mean() for a in laws] for b in laws])
+    whole = {"type": "eq", "fun": lambda shares: shares.sum() - 1}
+    best = minimize(crps, np.ones(3) / 3, bounds=[(0, 1)] * 3, constraints=whole, tol=1e-12).x
+    assert_allclose(weights._best(np.array([*map(crps, np.eye(3))]), apart), best, atol=1e-4)
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, egs.Log])
+def test_the_share_of_an_area_above_a_limit(rng, world, wrap):
+    sites, z = world[0][:30], 5 + world[1][:30]
+    fit, points = (
+        egs.fit(wrap(egs.Matern(0.5, 0.15, 1, 0.05)), sites, z),
+        rng.uniform(size=(150, 2)),
+    )
+    found = fit.predict_areas([points], exceed=5)
+    shares = np.mean(fit.simulate(points, size=4000, seed=0) > 5, axis=1)
+    assert found.mean[0] == pytest.approx(1 - fit.predict(points).cdf(5).mean(), abs=0.005)
+    assert_allclose(np.ravel(found.interval(0.9)), np.quantile(shares, [0.05, 0.95]), atol=0.02)
