@@ -144,3 +144,13 @@ def test_presences_at_30_sites_say_little(rng):
             np.mean(np.abs(fit.predict(sites[30:], **ON).cdf(chance[30:]) - 0.5) < 0.475)
         )
     assert np.mean(covered) == pytest.approx(0.95, abs=0.04)  # three standard errors
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
+def test_a_bound_on_the_tails_does_not_widen_the_intervals(read_data):
+    rows = read_data("sic2004.csv").query("set == 'train'")
+    model = egs.TukeyGH(egs.Matern(nugget=None), h=egs.Free(upper=0.3))
+    fit, targets = egs.fit(model, rows[["x", "y"]], rows.joker), rows[["x", "y"]][::10] + 5000
+    known, averaged = (fit.predict(targets, parameter_uncertainty=u) for u in (False, True))
+    assert np.median(np.ptp(averaged.interval(0.8), 0) / np.ptp(known.interval(0.8), 0)) < 1.2

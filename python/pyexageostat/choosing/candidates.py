@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import kurtosis, skew
 
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
@@ -96,17 +95,23 @@ def _normal_scores(held_out: Prediction, data: Source) -> Floats:
 
 def has_normal_errors(held_out: Prediction, data: Source) -> bool:
     found = _normal_scores(held_out, data)
-    return bool(abs(skew(found)) < _SKEWED and kurtosis(found) < _PEAKED)
+    found = (found - found.mean()) / (found.std() or 1.0)
+    return bool(abs(np.mean(found**3)) < _SKEWED and np.mean(found**4) - 3 < _PEAKED)
+
+
+def _noise_share(fit: Fit) -> float:
+    field = [*fit.model.parts.values()][-1].field
+    theta = field.known_parameters()
+    return float(np.max(field.noise(theta).nuggets / field.field_variances(theta)))
 
 
 def has_wild_noise(plain: Trial, best: Trial, data: Source) -> bool:
     """Wild errors of a smooth field are no noise. `Robust` takes no counts or censored values."""
-    recipe, field = best.recipe, [*plain.fit.model.parts.values()][-1].field
+    recipe = best.recipe
     is_floored = recipe.floor is not None and np.sum(data.values.numbers <= recipe.floor) > 1
     if recipe.response in COUNTS or data.censored is not None or is_floored:
         return False
-    theta = field.known_parameters()
-    if np.max(field.noise(theta).nuggets / field.field_variances(theta)) < _NOISY:
+    if max(_noise_share(plain.fit), _noise_share(best.fit)) < _NOISY:
         return False
     return recipe.response == "tukey" or np.abs(_normal_scores(best.held_out, data)).max() > _WILD
 

@@ -231,8 +231,8 @@ def _search(
         recipes = [replace(best.recipe, **change)]
         if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
             # Heavy tails may be no more than a variance that changes from place to place.
-            simplest = {"response": first[0].response, "two_scales": base.two_scales}
-            recipes.append(replace(recipes[0], **simplest))
+            plain = replace(recipes[0], response=first[0].response, two_scales=base.two_scales)
+            recipes.append(plain)
         best = tried.best_of(best, recipes)
     if "robust" not in stated and candidates.has_wild_noise(tried.scored[0], best, data):
         is_plain = best.recipe.response == "tukey" and "response" not in stated

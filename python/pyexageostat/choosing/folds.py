@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
-from scipy.stats import wasserstein_distance
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import fixed_columns
@@ -38,10 +37,15 @@ def like_the_map(space: Floats, targets: Floats | None, data: Source) -> Design:
         fold = rng.permutation(block.max() + 1)[block] % FOLDS
         if block.max() + 1 >= FOLDS and np.bincount(fold).max() <= len(sites) / 2:
             gaps = [KDTree(sites[fold != k]).query(sites[fold == k])[0] for k in range(FOLDS)]
-            unlike = wasserstein_distance(np.sqrt(np.concatenate(gaps)), np.sqrt(wanted))
+            unlike = np.abs(_profile(np.concatenate(gaps)) - _profile(wanted)).mean()
             tried.append((unlike, Design(fold[site.ravel()], block[site.ravel()], float(side))))
     best = min(tried, key=lambda each: each[0])[1]
     return best._replace(fold=_with_every_level(best.fold, data))
+
+
+def _profile(distances: Floats) -> Floats:
+    """Quantiles of their roots, so that a few far cells do not decide."""
+    return np.quantile(np.sqrt(distances), (np.arange(200) + 0.5) / 200)
 
 
 def _inside(sites: Floats, rng: np.random.Generator) -> Floats:

@@ -242,7 +242,11 @@ class Marginals:
         """By Laplace's approximation, with weak priors that keep g and h within reason."""
         prior = np.zeros(len(at.point))
         prior[: len(self._names)] = np.tile(_PRIOR_PRECISIONS, len(self._names) // 4)
-        curvature = at.curvature + np.diag(prior[self._free])
+        # On a bound, ℓ need not be concave. Such a parameter is held there, unless it is h = 0.
+        here, box = at.point[self._free], self._box
+        is_held = (here >= box.upper) | ((here <= box.lower) & (box.lower != 0))
+        is_kept = np.outer(~is_held, ~is_held) | np.eye(len(here), dtype=bool)
+        curvature = at.curvature * is_kept + np.diag(prior[self._free])
         root = np.linalg.cholesky(
             np.linalg.inv(
                 definite(curvature, self._box.scale) if prior[self._free].size else curvature
@@ -250,7 +254,7 @@ class Marginals:
         )
 
         def drawn(normals: Floats) -> Theta:
-            here, step = at.point[self._free], root @ normals[: len(root)]
+            step = ~is_held * (root @ normals[: len(root)])
             step = 2 * self._box.clip(here + step) - 2 * here - step  # reflected at a bound
             points = [self._moved(at.point, share * step) for share in (1, 0.5, 0.2, 0)]
             inside = next(point for point in points if np.isfinite(self._terms(point)[1]).all())
