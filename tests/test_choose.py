@@ -118,6 +118,8 @@ def test_a_candidate_that_fails_is_left_out(world, monkeypatch):
     assert rows[-1] == ("gaussian, anisotropic", None, 0, "dropped: 'anything'")
     with pytest.raises(ValueError, match="no model could be fitted: values are constant"):
         egs.choose(world[0], np.full(120, -1.5))
+    with pytest.raises(ValueError, match="take no warp"):
+        egs.choose(world[0], np.arange(120), exposure=2, response="log")
     with pytest.raises(ValueError, match="response must be"):
         egs.choose(*world, response="gamma")
 

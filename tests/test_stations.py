@@ -75,6 +75,8 @@ def test_faults_in_a_network_are_named(run, network):
     stations, table = network
     table.rename(index={"009": "99"}).to_csv("rain.csv")
     assert "lacks in code: 99" in run("fit rain.csv --stations stations.csv", 1).err
+    table.rename(index={"009": "99"}).T.rename_axis("date").to_csv("days.csv")
+    assert "no station 99" in run(f"fit days.csv --stations stations.csv {KNOWN}").err
     stations.rename(index={"009": "008"}).to_csv("twice.csv")
     assert "station 8 is there twice" in run("fit rain.csv --stations twice.csv", 1).err
     dirty = stations.join(table).astype(object)

@@ -137,6 +137,11 @@ def choose(
         frame, size_name = read_frame(
             locations, values, covariates, given, roles, metric, time, model, response
         )
+        if size_name and model is None and (robust or response not in (None, *COUNTS)):
+            raise ValueError(
+                "the values are counts or presences, which take no warp and are not robust: leave "
+                "out any exposure or trials, and state response='gaussian' or another"
+            )
         data, count = frame.source, len(frame.observations.rows)
         base = candidates.first_recipe(
             data, frame.model.metric, frame.model.has_time, smooth is None

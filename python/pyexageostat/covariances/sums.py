@@ -43,7 +43,7 @@ class Sum(Addable):
     *models : Model
         Gaussian models with one metric. At most one may have a nugget. A spatial one beside a
         space-time one is constant in time. Multivariate ones make the linear model of
-        coregionalisation (Goulard and Voltz, 1992), with names like "variance[variable][k]".
+        coregionalisation (Goulard and Voltz, 1992), with names like ``variance[variable][k]``.
 
     Attributes
     ----------

@@ -11,6 +11,7 @@ import numpy as np
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import listed
 from pyexageostat.data.frames import TIMES, first_word, folded
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
 from pyexageostat.files.table import DataFile
 from pyexageostat.notes import note
@@ -183,6 +184,10 @@ def _by_station(table: DataFile, stations: DataFile) -> _Spread | None:
     rows = _rows_by_key(stations, key)
     others = [name for k, name in enumerate(table.names) if k not in columns]
     note(f"stations: all the columns but {listed(others)}, as {stations.names[key]} names them")
+    known = set(map(folded, table.reading.wanted))
+    unused = [n for n in others if folded(n) not in known and first_word(n) not in TIMES]
+    if unused and others[1:]:
+        warn(f"{stations.label} has no station {listed(unused)}, which is left out", DataWarning)
     return _Spread(columns, stations=np.array([rows[header[k]] for k in columns]))
 
 
