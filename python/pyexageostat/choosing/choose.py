@@ -14,7 +14,7 @@ from pyexageostat.choosing.choice import Candidate, Choice
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.pool import Member
 from pyexageostat.choosing.reading import read_frame
-from pyexageostat.choosing.recipe import RESPONSES, Recipe
+from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import Stacking
 from pyexageostat.covariances.model import Model
