@@ -57,6 +57,7 @@ class PyPyexageostat(PythonPackage):
     depends_on("py-xarray@2024.1:", when="+cli", type="run")
     depends_on("py-netcdf4@1.6:", when="+cli", type="run")
     depends_on("py-openpyxl@3.1:", when="+cli", type="run")
+    depends_on("py-jinja2@3.1:", when="+cli", type="run")
     depends_on("py-matplotlib@3.8:", when="+cli", type="run")
 
     depends_on("py-geopandas@1.0:", when="+gis", type="run")
