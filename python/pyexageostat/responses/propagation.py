@@ -29,6 +29,7 @@ from pyexageostat.responses.row_law import RowLaw, Tilted
 _MOST_STEPS = 200
 _ROUNDING = 1e-4  # a method's own error can keep this much of ℓ from settling
 _PATIENCE = 3  # steps without progress, below that
+_FEW_ROWS = 400
 _SIDE_STEP = 0.25
 _MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each row that is approximated
 
@@ -170,9 +171,11 @@ class PropagationProfile(Profile):
         """Predictions are off by about the root of what is left, and ℓ by that itself."""
         size = len(self._rows)
         usual = min(max(1e-9 * size, 1e-7), 1e-4)
+        # So are the slopes. With few rows ℓ is flat, and their error would move the estimates.
+        for_slopes = max(usual * min(size / _FEW_ROWS, 1) ** 8, 1e-10)
         return {
             Purpose.FIRST_SEARCH: max(0.01, slack / 10, shortfall / 30),
-            Purpose.SEARCH: max(usual, slack / 50),
+            Purpose.SEARCH: max(for_slopes, slack / 50),
             Purpose.LOGLIK: usual,
             Purpose.PREDICTION: 1e-13 + 1e-18 * size**2,
         }[purpose]
