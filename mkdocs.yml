@@ -38,6 +38,7 @@ plugins:
             docstring_style: numpy
             heading_level: 3
             members: false
+            inherited_members: [predictor, save]
             show_bases: false
             show_root_heading: true
             show_root_full_path: false

@@ -1,31 +1,24 @@
 """The competition of Heaton et al. (2019). Usage: python benchmarks/heaton.py [name ...]
 
-One procedure serves both data sets, and sees only their training values.
+`choose` sees only the training values, and where the gaps are.
 """
 
 from functools import partial
 
-import pandas as pd
-
 import pyexageostat as egs
-from measure import DATA, run, timed
+from measure import run, table, timed
 
-# The fine texture may change from place to place. A long, stationary field bridges the clouds.
-MODEL = egs.Nonstationary(egs.Anisotropic(egs.Matern(nugget=None))) + egs.Matern(smoothness=0.5)
 PLACE = ["x", "y"]
 
 
 def enter(name: str) -> None:
-    if not (path := DATA / name).exists():
-        print(f"  skipped: {name} is not in ../shared/data")
-        return
-    table = pd.read_csv(path).rename(columns={"lon": "x", "lat": "y"})  # they are not degrees
-    train, test = table[table.train.notna()], table[table.train.isna() & table.truth.notna()]
+    rows = table(name).rename(columns={"lon": "x", "lat": "y"})  # they are not degrees
+    train, test = rows[rows.train.notna()], rows[rows.train.isna() & rows.truth.notna()]
     data = train[PLACE], train.train
-    seconds, fit = timed(partial(egs.fit, MODEL, *data, trend="linear", method=egs.Vecchia()))
-    found = egs.predict(fit.model, *data, test[PLACE], trend="linear", method=egs.Vecchia(60))
-    scores = egs.scores(found, test.truth)._asdict()
-    print(fit, f"  {seconds:.0f} s to fit", sep="\n")
+    usual = timed(partial(egs.fit, egs.Matern(nugget=None), *data, method=egs.Auto()))[0]
+    seconds, choice = timed(partial(egs.choose, *data, targets=test[PLACE]))
+    scores = egs.scores(choice.predict(test[PLACE]), test.truth)._asdict()
+    print(choice, f"  {seconds:.0f} s, or {seconds / usual:.1f} fits by Auto", sep="\n")
     print(" ", *(f"{key} {value:.3f}" for key, value in scores.items()), flush=True)
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import oracle
 import pyexageostat as egs
-from pyexageostat.choosing import trials, weights
+from pyexageostat.choosing import samples, trials, weights
 
 pytestmark = [
     pytest.mark.slow,
@@ -124,24 +123,42 @@ def test_a_candidate_that_fails_is_left_out(world, monkeypatch):
         egs.choose(*world, response="gamma")
 
 
-def test_the_weights_minimise_the_mixtures_crps(rng):
+def test_the_score_of_a_mixture(rng):
     """The oracle is E|X − y| − ½ E|X − X′| for the quantiles as points."""
-    truth, points = rng.normal(size=200), norm.ppf(trials.LEVELS)
-    laws = [
-        np.tile(mean + size * points, (200, 1)) for mean, size in ((-1, 0.7), (0.6, 0.7), (3, 1))
-    ]
-    pooled = np.hstack(laws)[0, :, None]
+    truth, points = rng.normal(size=(200, 1)), norm.ppf(trials.LEVELS)
+    laws = [mean + size * points for mean, size in ((-1, 0.7), (0.6, 0.7), (9, 1))]
+    pooled = np.concatenate(laws)[:, None]
 
     def crps(shares):
         chance = np.repeat(shares, 20) / 20
-        return (cdist(truth[:, None], pooled) @ chance).mean() - chance @ cdist(
-            pooled, pooled
-        ) @ chance / 2
+        return cdist(truth, pooled) @ chance - chance @ cdist(pooled, pooled) @ chance / 2
 
-    apart = np.array([[weights._distance(a, b).mean() for a in laws] for b in laws])
-    whole = {"type": "eq", "fun": lambda shares: shares.sum() - 1}
-    best = minimize(crps, np.ones(3) / 3, bounds=[(0, 1)] * 3, constraints=whole, tol=1e-12).x
-    assert_allclose(weights._best(np.array([*map(crps, np.eye(3))]), apart), best, atol=1e-4)
+    tried = [
+        trials.Trial(None, None, None, np.tile(law, (200, 1)), crps(alone), 1)
+        for law, alone in zip(laws, np.eye(3), strict=True)
+    ]
+    assert_allclose(weights.mixture_losses(tried, np.array([0.5, 0.3, 0.2])), crps([0.5, 0.3, 0.2]))
+    found = weights.weights_of(tried, np.arange(200) % 16, 3, np.ones(200, bool))
+    assert found[0] / found[1] == pytest.approx((tried[1].score / tried[0].score) ** 4)
+    assert found[2] == 0
+
+
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_a_sample_scores_at_the_distances_of_all_the_data(rng, monkeypatch, has_gap):
+    """The sample is a tenth of the rows, and would by itself promise far too poor a map."""
+    monkeypatch.setattr(samples, "_VALUES", 300)
+    sites = rng.uniform(size=(3400, 2))
+    sigma = oracle.covariance(egs.Matern(1, 0.1, 0.5, 0.001), sites)
+    z = np.linalg.cholesky(sigma) @ rng.standard_normal(3400)
+    is_new = (sites % 0.25 < 0.09).all(axis=1) if has_gap else np.arange(3400) < 400
+    rare = pd.DataFrame({"soil": np.where(np.arange(3400) == np.argmin(is_new), "peat", "clay")})
+    known = {"covariates": rare[~is_new], "targets": sites[is_new], "method": egs.Vecchia()}
+    choice = egs.choose(sites[~is_new], z[~is_new], **known, **PLAIN)
+    found = choice.predict(sites[is_new], target_covariates=rare[is_new])
+    assert "in a sample" in choice.folds
+    assert len(choice.fits[0].data.values.numbers) == np.sum(~is_new)
+    # Three standard errors of the difference between the two means.
+    assert choice.score == pytest.approx(egs.scores(found, z[is_new]).crps, rel=0.17)
 
 
 @pytest.mark.parametrize("wrap", [lambda model: model, egs.Log])

@@ -16,6 +16,7 @@ LAYERS = [
     "compat sklearn moved",
     "choosing",
     "fitting validation plot reporting",
+    "predicting",
     "predictor",
     "maps",
     "files",

@@ -42,6 +42,8 @@ class Predictor:
     pickling, its next call factorises again.
     """
 
+    _is_usually_uncertain = False  # what `parameter_uncertainty` is when it is left out
+
     def __init__(self, problem: Problem, method: Method, members: Callable[[Job], Members]) -> None:
         """`members` finds the values of the parameters that the data allow."""
         self._problem, self._method, self._members = problem, method, members
@@ -51,7 +53,7 @@ class Predictor:
     def factorised(self) -> Predictor:
         """Itself, with the factorisation made now and not by the first call."""
         with computing("predict: factorising") as job:
-            self.predictive(job, False).factorised()
+            self.predictive(job, self._is_usually_uncertain).factorised()
         return self
 
     def predictive(self, job: Job, parameter_uncertainty: bool) -> Predictive:

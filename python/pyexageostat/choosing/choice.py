@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyexageostat.atomic import PathName, replacing
+from pyexageostat.atomic import PathName
 from pyexageostat.choosing.pool import Member, PooledPredictor
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import columns_of
@@ -18,12 +16,12 @@ from pyexageostat.data.observations import Source
 from pyexageostat.fitting import fit_file
 from pyexageostat.fitting.result import Fit, from_parts
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.predicting import Predicting
 from pyexageostat.predictor import Predictor
 from pyexageostat.reporting.page import write_report
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.mixture import averaged
 from pyexageostat.runtime.job import collective
-from pyexageostat.runtime.process import process
 from pyexageostat.validation.scores import Scores
 
 
@@ -36,16 +34,8 @@ class Candidate(NamedTuple):
     reason: str
 
 
-def _by_a_new_predictor(method: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(method)
-    def call(self: Choice, /, *unnamed: Any, **named: Any) -> Any:
-        return getattr(self._predictor(), method.__name__)(*unnamed, **named)
-
-    return call
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Choice:
+class Choice(Predicting):
     """The models that `choose` kept, which predict together. Printing it shows what was tried.
 
     It has the methods of `Predictor`. Each prediction is a mixture of the fits', and includes the
@@ -104,20 +94,8 @@ class Choice:
         """A short text that differs between choices."""
         return " ".join(each.fingerprint() for each in self.fits)
 
-    def predictor(self) -> Predictor:
-        """Factorise once, for any number of predictions."""
-        return self._predictor().factorised()
-
     def _predictor(self) -> Predictor:
         return PooledPredictor(self._problem, self._members, self._predicts_counts)
-
-    predict = _by_a_new_predictor(Predictor.predict)
-    predict_map = _by_a_new_predictor(Predictor.predict_map)
-    simulate_map = _by_a_new_predictor(Predictor.simulate_map)
-    predict_grid = _by_a_new_predictor(Predictor.predict_grid)
-    predict_areas = _by_a_new_predictor(Predictor.predict_areas)
-    covariance = _by_a_new_predictor(Predictor.covariance)
-    simulate = _by_a_new_predictor(Predictor.simulate)
 
     def cross_validate(self, *unnamed: Any, **named: Any) -> Prediction:
         """The mixture of each `Fit.cross_validate`. The models are not chosen again."""
@@ -143,12 +121,6 @@ class Choice:
     def report(self, path: PathName, **options: Any) -> None:
         """As `Fit.report`, with the models that were compared."""
         write_report(self, self.fits, path, **options)
-
-    def save(self, path: PathName) -> None:
-        """Write it with its data to one file, for `load`. Under MPI only rank 0 does."""
-        if process.is_first_rank():
-            with replacing(path) as draft:
-                draft.write_bytes(self._encode())
 
     def _encode(self) -> bytes:
         about = {name: getattr(self, name) for name in ("table", "score", "folds", "notes")}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,37 +11,89 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import fixed_columns
+from pyexageostat.data.locations import first_equal
 from pyexageostat.data.observations import Source
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.validation.folds import blocks
 
 FOLDS, _SIZES, _POINTS = 5, 10, 2000
+_NEAREST = 12  # rows outside the sample from which a tested one is predicted too
 
 
 class Design(NamedTuple):
-    fold: Indices  # of each row, or −1 for one that is never held out
+    """Each of the rows that are `tested` is predicted from the `training` rows of its `fold`."""
+
+    tested: Indices
+    fold: Indices
     block: Indices  # rows whose errors go together
+    training: list[Indices]
     side: float  # of the blocks, or 0 for single sites
 
+    def __str__(self) -> str:
+        return f"five folds of {f'blocks of side {self.side:.3g}' if self.side else 'whole sites'}"
 
-def like_the_map(space: Floats, targets: Floats | None, data: Source) -> Design:
-    """Whole sites, or the blocks that suit best. By default the map fills the sites' outline."""
-    sites, site = np.unique(space, axis=0, return_inverse=True)
-    if len(sites) < FOLDS:
+
+def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Design:
+    """Whole sites, or the blocks that suit best. By default the map fills the sites' outline.
+
+    As many rows are tested as the sample has. They are predicted from it, and from their nearest
+    rows among all the data, so that they lie no farther from a value than the map does.
+    """
+    places, rng = frame.observations.rows.locations, np.random.default_rng(0)
+    pool = np.arange(len(places)) if places.time is None else sample
+    fold, block = np.full((2, len(places)), -1)
+    fold[pool], block[pool], side = _dealt(places.space[pool], targets, rng)
+    fold = _with_every_level(fold, frame.source, sample)
+    tested = np.sort(rng.permutation(pool[fold[pool] >= 0])[: len(sample)])
+    used, own_fold = np.unique(fold[tested], return_inverse=True)
+
+    def training(k: int) -> Indices:
+        others = pool[fold[pool] != k]
+        if len(pool) == len(sample):
+            return others
+        near = _tree(places.space[others]).query(places.space[tested[fold[tested] == k]], _NEAREST)
+        return np.union1d(sample[fold[sample] != k], others[near[1]])
+
+    own_block = np.unique(block[tested], return_inverse=True)[1]
+    return Design(tested, own_fold, own_block, [*map(training, used)], side)
+
+
+def _dealt(
+    space: Floats, targets: Floats | None, rng: np.random.Generator
+) -> tuple[Indices, Indices, float]:
+    """Each row's fold and block, and the side of the blocks."""
+    heads, site = np.unique(first_equal(space), return_inverse=True)
+    if len(heads) < FOLDS:
         raise ValueError(
-            f"{len(sites)} places are too few to choose a model by: at least {FOLDS} are needed"
+            f"{len(heads)} places are too few to choose a model by: at least {FOLDS} are needed"
         )
-    rng, width = np.random.default_rng(0), float(np.ptp(sites, axis=0).max())
-    wanted = KDTree(sites).query(_inside(sites, rng) if targets is None else targets)[0]
-    tried = []
-    for side in (0, *np.geomspace(width / np.sqrt(len(sites)) / 2, width / 3, _SIZES)):
-        cells = np.floor((sites - sites.min(axis=0)) / side) if side else sites
-        block = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort(space[heads].T[::-1])  # so that the order of the rows does not matter
+    sites, site = space[heads[order]], np.argsort(order)[site]
+    some = rng.permutation(len(sites))[:_POINTS]
+    targets = _inside(sites[some], rng) if targets is None else targets
+    wanted = _profile(_tree(sites).query(targets)[0])
+
+    def unlikeness(fold: Indices) -> float:
+        gaps = [
+            _tree(sites[fold != k]).query(sites[some[fold[some] == k]])[0] for k in range(FOLDS)
+        ]
+        return float(np.abs(_profile(np.concatenate(gaps)) - wanted).mean())
+
+    fold, block, side = min(_dealings(sites, rng), key=lambda each: unlikeness(each[0]))
+    return fold[site], block[site], side
+
+
+def _dealings(sites: Floats, rng: np.random.Generator) -> Iterator[tuple[Indices, Indices, float]]:
+    width = float(np.ptp(sites, axis=0).max())
+    for side in (0.0, *np.geomspace(width / np.sqrt(len(sites)) / 2, width / 3, _SIZES).tolist()):
+        block = blocks(sites, side) if side else np.arange(len(sites))
         fold = rng.permutation(block.max() + 1)[block] % FOLDS
         if block.max() + 1 >= FOLDS and np.bincount(fold).max() <= len(sites) / 2:
-            gaps = [KDTree(sites[fold != k]).query(sites[fold == k])[0] for k in range(FOLDS)]
-            unlike = np.abs(_profile(np.concatenate(gaps)) - _profile(wanted)).mean()
-            tried.append((unlike, Design(fold[site.ravel()], block[site.ravel()], float(side))))
-    best = min(tried, key=lambda each: each[0])[1]
-    return best._replace(fold=_with_every_level(best.fold, data))
+            yield fold, block, side
+
+
+def _tree(sites: Floats) -> KDTree:
+    return KDTree(sites, balanced_tree=False, compact_nodes=False)  # which is quick to build
 
 
 def _profile(distances: Floats) -> Floats:
@@ -63,11 +116,11 @@ def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
     return points * radii[0] / np.linalg.norm(points, axis=1)[:, None] if on_sphere else points
 
 
-def _with_every_level(fold: Indices, data: Source) -> Indices:
+def _with_every_level(fold: Indices, data: Source, sample: Indices) -> Indices:
     """A level of a class that lies in one fold could not be predicted, so its rows stay in."""
-    table, fold = data.covariates, fold.copy()
-    for _, codes, levels in fixed_columns(table):
+    fold = fold.copy()
+    for _, codes, levels in fixed_columns(data.covariates):
         for code in range(len(levels or ())):
-            if (own := codes == code).any() and np.ptp(fold[own]) == 0:
+            if len(own := sample[codes[sample] == code]) and np.ptp(fold[own]) == 0:
                 fold[own] = -1
-    return np.where(fold < 0, -1, np.unique(fold, return_inverse=True)[1] - (fold.min() < 0))
+    return fold

@@ -36,7 +36,7 @@ class Member:
 def _uncertain_by_default(method: Any) -> Any:
     @functools.wraps(method)
     def call(self: Predictor, /, *unnamed: Any, **named: Any) -> Any:
-        usual = {"parameter_uncertainty": len(self._problem.observations.rows) <= _FEW_ROWS}
+        usual = {"parameter_uncertainty": self._is_usually_uncertain}
         return method(self, *unnamed, **usual | named)
 
     return call
@@ -48,6 +48,7 @@ class PooledPredictor(Predictor):
     def __init__(self, frame: Problem, members: Sequence[Member], predicts_counts: bool) -> None:
         super().__init__(frame, members[0].fit.method, lambda job: [])
         self._pooled, self._predicts_counts = members, predicts_counts
+        self._is_usually_uncertain = len(frame.observations.rows) <= _FEW_ROWS
         self._predictors = [each.fit._predictor() for each in members]
 
     def predictive(self, job: Job, parameter_uncertainty: bool) -> Predictive:

@@ -112,9 +112,13 @@ class Recipe:
             else field
         )
 
+    def has_scale_of(self, other: Recipe) -> bool:
+        """Whether their parameters mean the same, so that one's estimates can start the other."""
+        return (self.response, self.time) == (other.response, other.time)
+
     def source(self, data: Source) -> Source:
         names, table = covariate_names(data.covariates), columns_of(data.covariates, self.columns)
-        smooth = tuple(names[k] for k in self.curves if k in self.columns) or None
+        smooth = tuple(names[k] for k in self.curves) or None
         return replace(data, covariates=replace(table, about=replace(table.about, smooth=smooth)))
 
     def describe(self, data: Source) -> str:
@@ -134,6 +138,6 @@ class Recipe:
         words += [self.time] if self.time else []
         words += [flag.replace("_", " ") for flag in flags if getattr(self, flag)]
         words = words if self.stated is None else [f"{type(self.stated).__name__}, as stated"]
-        words += ["curves"] * bool(set(self.curves) & set(self.columns))
+        words += ["curves"] * bool(self.curves)
         words += [f"without {name}" for k, name in enumerate(names) if k not in self.columns]
         return ", ".join(words)

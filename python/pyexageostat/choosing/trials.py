@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from pyexageostat.arrays import Flags, Floats, Indices
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.folds import Design
 from pyexageostat.choosing.recipe import Recipe
+from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Source
 from pyexageostat.fitting.fit import fitted
 from pyexageostat.fitting.result import Fit
@@ -19,10 +21,11 @@ from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job
-from pyexageostat.validation.held_out import by_folds, predict_held_out
+from pyexageostat.validation.held_out import in_order, predict_held_out
 
 LEVELS = (np.arange(20) + 0.5) / 20
 _MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot take long
+_NOTICEABLE = 0.005  # of the score
 _EXPECTED = 10  # candidates, for the progress bar
 
 
@@ -34,9 +37,9 @@ class Trial:
     fit: Fit
     held_out: Prediction
     quantiles: Floats  # a row for each of those values
-    truth: Floats
-    optimism: float  # what fitting its parameters to the held-out values too takes off its score
     losses: Floats
+    parameters: float  # that are not estimated again in each fold
+    is_needless: bool = False  # it has more of them than another, and is no better for it
 
     @property
     def score(self) -> float:
@@ -47,36 +50,41 @@ class Trial:
 class Trials:
     job: Job
     data: Source
+    sample: Indices  # the rows that are fitted
     design: Design
     method: Method | Auto
     reml: bool
     done: dict[Recipe, Trial | str] = field(default_factory=dict)  # a text is why it failed
 
     @property
-    def is_scored(self) -> Flags:
-        return ~np.isnan(self.data.values.numbers) & (self.design.fold >= 0)[:, None]
+    def is_whole(self) -> bool:
+        return len(self.sample) == len(self.data.values.numbers)
 
-    @property
+    @cached_property
+    def tested(self) -> Source:
+        return self.data.take(self.design.tested)
+
+    @cached_property
     def rows(self) -> Indices:
-        """Of the values that are scored."""
-        return np.nonzero(self.is_scored)[0]
+        """Of the values that are scored, among those `tested`."""
+        return np.nonzero(~np.isnan(self.tested.values.numbers))[0]
 
     @property
     def scored(self) -> list[Trial]:
         return [each for each in self.done.values() if isinstance(each, Trial)]
 
-    def best_of(self, best: Trial | None, recipes: Iterable[Recipe]) -> Trial:
-        """One takes the place of the best so far only by a gain that chance seldom gives."""
+    def best_of(self, best: Trial | None, recipes: Iterable[Recipe], margin: float = 0.5) -> Trial:
+        """One takes the place of the best so far only by a gain of `margin` standard errors."""
         for recipe in recipes:
             if recipe not in self.done:
                 self.job.progress.stage(
                     f"choose: {recipe.describe(self.data)}", len(self.done) / _EXPECTED
                 )
-                self.done[recipe] = self._attempt(recipe)
+                self.done[recipe] = self._attempt(recipe, best)
             found = self.done[recipe]
-            if isinstance(found, Trial) and (
-                best is None or best.score - found.score > self.error(found, best) / 2
-            ):
+            if isinstance(found, str) or found.is_needless:
+                continue
+            if best is None or best.score - found.score > margin * self.error(found, best):
                 best = found
         if best is None:
             raise ValueError(f"no model could be fitted: {next(iter(self.done.values()))}")
@@ -88,47 +96,57 @@ class Trials:
         sums = np.bincount(self.design.block[self.rows], gaps - gaps.mean())
         return float(np.linalg.norm(sums)) / len(gaps)
 
-    def _attempt(self, recipe: Recipe) -> Trial | str:
+    def _attempt(self, recipe: Recipe, best: Trial | None) -> Trial | str:
+        is_alike = best is not None and best.recipe.has_scale_of(recipe)
         try:
             with collecting(is_passed_on=False), np.errstate(all="ignore"):
-                return self._trial(recipe)
+                found = self._trial(recipe, best.fit.model if best and is_alike else None)
+            return replace(found, is_needless=bool(best and self._adds_nothing(found, best)))
         except Exception as failure:  # whatever it is, the other candidates may serve
             return str(failure) or type(failure).__name__
 
-    def _trial(self, recipe: Recipe) -> Trial:
-        problem = Problem.of(recipe.model(self.data), recipe.source(self.data), self.reml)
-        fit, values, own = (
-            fitted(problem, self.method, _MOST_EVALUATIONS, progress=False),
-            self.data.values.numbers,
-            self.is_scored,
-        )
+    def _adds_nothing(self, found: Trial, best: Trial) -> bool:
+        """With many data, more parameters cost much time, and must gain enough to be noticed."""
+        if found.parameters <= best.parameters:
+            return False
+        if not self.is_whole:
+            return found.score > (1 - _NOTICEABLE) * best.score
+        is_alike = found.recipe.has_scale_of(best.recipe)
+        return is_alike and found.score > best.score and found.fit.aic > best.fit.aic
+
+    def _trial(self, recipe: Recipe, near: Model | None) -> Trial:
+        data = recipe.source(self.data)
+        problem = Problem.of(recipe.model(self.data), data.take(self.sample), self.reml)
+        fit = fitted(problem, self.method, _MOST_EVALUATIONS, progress=False, near=near)
         varying = [*fit.model.parts.values()][-1].field.varying
         if varying and not varying.surfaces.knots and self.scored:
             raise ValueError("the field does not vary from place to place")
-        held_out = by_folds(
-            fit.data,
-            np.broadcast_to(self.design.fold[:, None], values.shape),
-            lambda train, test: predict_held_out(
-                self.job, fit.model, fit.method, train, test, None
-            ),
-            is_forecast=False,
-        )
-        spreads = np.nanstd(values, axis=0) if values.shape[1] > 1 else 1.0
+        held_out, values = self._held_out(fit, data), self.tested.values.numbers
+        own, spreads = ~np.isnan(values), np.nanstd(values, axis=0) if values.shape[1] > 1 else 1.0
         levels = LEVELS.reshape(-1, *[1] * held_out.mean.ndim)
         quantiles = (held_out.quantile(levels).reshape(-1, *values.shape) / spreads)[:, own].T
         widths = held_out._deviation().reshape(own.shape)[own]
         if not (np.isfinite(quantiles).all() and np.isfinite(widths).all()):
             raise ValueError("some of its predictions have no finite variance")
-        truth = (values / spreads)[own]
-        if self.data.censored is not None:  # all that is known of such a value is its side
-            side = self.data.censored.numbers[own][:, None]
-            quantiles = np.where(side * (quantiles - truth[:, None]) > 0, truth[:, None], quantiles)
+        truth = (values / spreads)[own][:, None]
+        if self.tested.censored is not None:  # all that is known of such a value is its side
+            side = self.tested.censored.numbers[own][:, None]
+            quantiles = np.where(side * (quantiles - truth) > 0, truth, quantiles)
         # Each parameter flatters the mean log score by 1 / n (Akaike, 1973), and the CRPS goes as
         # its exponential. The trend and the penalties are estimated again in each fold.
-        spent = fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties)
-        optimism, misses = (
-            float(np.exp(spent / np.count_nonzero(~np.isnan(values)))),
-            truth[:, None] - quantiles,
-        )
+        spent = round(fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties), 6)
+        optimism = np.exp(spent / np.count_nonzero(~np.isnan(self.data.values.numbers)))
+        misses = truth - quantiles
         losses = 2 * optimism * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
-        return Trial(recipe, fit, held_out, quantiles, truth, optimism, losses)
+        return Trial(recipe, fit, held_out, quantiles, losses, spent)
+
+    def _held_out(self, fit: Fit, data: Source) -> Prediction:
+        tested, fold = self.design.tested, self.design.fold
+        parts = [
+            predict_held_out(
+                self.job, fit.model, fit.method, data.take(rows), data.take(tested[fold == k]), None
+            )
+            for k, rows in enumerate(self.design.training)
+        ]
+        origin = np.argsort(np.argsort(fold, kind="stable"))[:, None]
+        return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))

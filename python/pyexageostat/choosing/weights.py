@@ -1,6 +1,6 @@
-"""The weights under which a mixture of the candidates scores best: stacking (Yao et al., 2018).
+"""The candidates' weights, and the score of their mixture.
 
-The CRPS of a mixture is Σ wᵢ·CRPSᵢ − ½ Σ wᵢ·wⱼ·∫ (Fᵢ − Fⱼ)².
+Its CRPS is Σ wᵢ·CRPSᵢ − ½ Σ wᵢ·wⱼ·∫ (Fᵢ − Fⱼ)².
 """
 
 from __future__ import annotations
@@ -9,49 +9,41 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.special import softmax
 
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.choosing.trials import Trial
 
-_RESAMPLES, _LEAST_WEIGHT = 40, 0.1
+_LEAST_WEIGHT = 0.08
 
 
-class Stacking:
-    def __init__(self, trials: Sequence[Trial], block: Indices, most: int) -> None:
-        """`block` is that of each scored value. At most so many trials get a weight."""
-        self._block, self._most, count = block, most, len(trials)
-        self._losses = np.column_stack([each.losses for each in trials])
-        self._apart = np.zeros((len(block), count, count))
-        for i, j in itertools.combinations(range(count), 2):
-            self._apart[:, i, j] = self._apart[:, j, i] = _distance(
-                trials[i].quantiles, trials[j].quantiles
-            )
+def weights_of(trials: Sequence[Trial], block: Indices, most: int, used: Flags) -> Floats:
+    """wᵢ ∝ CRPSᵢ^(−√b), over the values that are `used`, which lie in b blocks.
 
-    def weights(self, counts: Floats | float = 1.0) -> Floats:
-        """Averaged over resamples of the blocks, which keeps chance from picking one."""
-        rng, blocks = np.random.default_rng(0), self._block.max() + 1
-        shares = counts * rng.exponential(size=(_RESAMPLES, blocks))[:, self._block]
-        shares /= shares.sum(axis=1, keepdims=True)
-        pairs = zip(shares @ self._losses, np.tensordot(shares, self._apart, 1), strict=True)
-        found = np.mean([_best(*each) for each in pairs], axis=0)
-        ranked = np.argsort(-found, kind="stable")
-        found[ranked[self._most :]] = 0
-        found[found < min(_LEAST_WEIGHT, found.max())] = 0
-        return found / found.sum()
+    Scores differ by chance as 1 / √b, so weights that fall no faster are not led by it. At most
+    `most` get any.
+    """
+    scores = np.array([np.inf if each.is_needless else each.losses[used].mean() for each in trials])
+    found = softmax(-np.sqrt(len(np.unique(block[used]))) * np.log(scores + 1e-300))
+    found[np.argsort(-found, kind="stable")[most:]] = 0
+    found[found < _LEAST_WEIGHT * found.sum()] = 0
+    return found / found.sum()
 
-    def losses(self, weights: Floats) -> Floats:
-        return self._losses @ weights - self._apart @ weights @ weights / 2
 
-    def nested_score(self, fold: Indices) -> float:
-        """Each fold is scored with the weights that the others choose."""
-        return float(
-            sum(
-                self.losses(self.weights(1.0 * (fold != k)))[fold == k].sum()
-                for k in np.unique(fold)
-            )
-            / len(fold)
-        )
+def mixture_losses(trials: Sequence[Trial], weights: Floats) -> Floats:
+    kept = [(weight, each) for weight, each in zip(weights, trials, strict=True) if weight]
+    own = np.sum([weight * each.losses for weight, each in kept], axis=0)
+    pairs = itertools.combinations(kept, 2)
+    return own - sum(v * w * _distance(a.quantiles, b.quantiles) for (v, a), (w, b) in pairs)
+
+
+def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indices) -> float:
+    """Each fold is scored with the weights that the others choose."""
+    losses = [
+        mixture_losses(trials, weights_of(trials, block, most, fold != k))[fold == k]
+        for k in np.unique(fold)
+    ]
+    return float(np.concatenate(losses).mean())
 
 
 def _distance(a: Floats, b: Floats) -> Floats:
@@ -60,12 +52,3 @@ def _distance(a: Floats, b: Floats) -> Floats:
     order = np.argsort(both, axis=1)
     gaps = np.cumsum(np.where(order < a.shape[1], 1, -1), axis=1)[:, :-1] / a.shape[1]
     return np.sum(gaps**2 * np.diff(np.take_along_axis(both, order, axis=1), axis=1), axis=1)
-
-
-def _best(losses: Floats, apart: Floats) -> Floats:
-    """On the simplex the score is a quadratic form, whose minimum is a non-negative regression."""
-    form = (np.add.outer(losses, losses) - apart) / (2 * losses.mean() + 1e-300) + 1
-    sizes, directions = np.linalg.eigh(form)
-    root = (directions * np.sqrt(np.maximum(sizes, 1e-9))).T
-    found = nnls(root, np.linalg.solve(root.T, np.ones(len(losses))), maxiter=1000)[0]
-    return found / found.sum()

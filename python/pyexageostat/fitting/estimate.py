@@ -85,7 +85,7 @@ def _maximum(
     if checkpoint.method != method:
         asked = method = checkpoint.method
     scales = measure(job, checkpoint.problem)
-    problem = with_fitted_surfaces(job, checkpoint.problem, scales, checkpoint, method)
+    problem = with_fitted_surfaces(job, checkpoint.problem, scales, checkpoint, method, near)
 
     evaluator = Evaluator(job, problem, method, limit, checkpoint)
     start = warm_start(evaluator, scales, near)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import builtins
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.atomic import PathName, replacing
+from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import real_number
 from pyexageostat.data.covariates import covariate_names
@@ -30,6 +29,7 @@ from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.predicting import Predicting
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.predictor import Predictor
@@ -37,7 +37,6 @@ from pyexageostat.reporting.page import write_report
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job, collective, computing
-from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
 from pyexageostat.validation.folds import assign_folds, note_what_stays
@@ -45,24 +44,9 @@ from pyexageostat.validation.held_out import by_folds, leave_one_out, predict_he
 from pyexageostat.validation.pairs import Pairing
 from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
-
-
-def _by_a_new_predictor(
-    method: Callable[Concatenate[Predictor, Arguments], Value],
-) -> Callable[Concatenate[Fit, Arguments], Value]:
-    """A fit holds plain data, so each of its predictions factorises anew."""
-
-    def call(self: Fit, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
-        return method(self._predictor(), *unnamed, **named)
-
-    functools.update_wrapper(call, method)
-    return call
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Predicting):
     """A fitted model, with a copy of its data. Printing it shows a table and computes nothing.
 
     It has the methods of `Predictor` too: `predict`, `predict_map`, `predict_areas`, `simulate`,
@@ -230,31 +214,12 @@ class Fit:
     def _problem(self) -> Problem:
         return Problem(self.model, self._observations, self.reml)
 
-    def predictor(self) -> Predictor:
-        """Factorise once, for any number of predictions.
-
-        Returns
-        -------
-        Predictor
-            Its `predict`, `predict_map`, `predict_areas`, `simulate`, `simulate_map` and
-            `covariance` are this fit's own, without their factorisation.
-        """
-        return self._predictor().factorised()
-
     def _predictor(self) -> Predictor:
         problem = self._problem
         members = functools.partial(
             plausible_parameters, fitted=problem, asked=self.asked, method=self.method
         )
         return Predictor(problem, self.method, members)
-
-    predict = _by_a_new_predictor(Predictor.predict)
-    predict_map = _by_a_new_predictor(Predictor.predict_map)
-    simulate_map = _by_a_new_predictor(Predictor.simulate_map)
-    predict_grid = _by_a_new_predictor(Predictor.predict_grid)
-    predict_areas = _by_a_new_predictor(Predictor.predict_areas)
-    covariance = _by_a_new_predictor(Predictor.covariance)
-    simulate = _by_a_new_predictor(Predictor.simulate)
 
     @collective
     def standard_errors(self) -> dict[str, float]:
@@ -488,18 +453,6 @@ class Fit:
             on the data, and the ``command`` that repeats the work.
         """
         write_report(self, [self], path, **options)
-
-    def save(self, path: PathName) -> None:
-        """Write the fit and its data to one file, for `load`. Under MPI only rank 0 does.
-
-        Parameters
-        ----------
-        path : path
-            Used as it is; the usual ending is ``.npz``. An old file is replaced atomically.
-        """
-        if process.is_first_rank():
-            with replacing(path) as draft:
-                draft.write_bytes(self._encode())
 
     def _encode(self) -> builtins.bytes:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}

@@ -26,7 +26,6 @@ from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 
 # In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
 _LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
-_ROUGHLY = 1.0
 _ROUNDING = 1e-12  # of the variance
 
 
@@ -48,11 +47,17 @@ class Maximum:
 
 
 def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
-    """Climb from each of the warm start's optima, and keep the highest end."""
+    """Climb from each of the warm start's optima, and keep the highest end.
+
+    A rough method takes the best of them as it is.
+    """
     stage = Stage.STOPPED if evaluator.is_exhausted else Stage.FULL
     full = Objective(evaluator, evaluator.likelihood(stage, method, start.model), start.space)
-    guide = guide_for(full, start)
-    is_confirmed = _climb(full, guide.objective, _resumed(full, guide))
+    if method.is_rough and start.optima and math.isfinite(full(start.optima[0].point)):
+        is_confirmed = start.optima[0].converged
+    else:
+        guide = guide_for(full, start)
+        is_confirmed = _climb(full, guide.objective, _resumed(full, guide))
     evaluator.checkpoint.write()
     if full.history.best is None and evaluator.is_exhausted and start.objective:
         is_the_method = start.objective.likelihood.method == evaluator.method
@@ -88,7 +93,7 @@ def _climb(full: Objective, surrogate: Objective | None, starts: list[Optimum]) 
 
 def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optimum | None:
     """Each search goes on from where the one before it failed."""
-    box, is_rough = full.space.box, full.likelihood.method.is_rough
+    box = full.space.box
     if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
         return end
     if surrogate is not None and math.isfinite(full(end.point)):
@@ -101,10 +106,8 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
     derivatives = full.derivatives if full.likelihood.has_slopes else differences
     rows = len(full.likelihood.plan.rows) * full.likelihood.method.is_own_surrogate
     enough = max(SETTLED, _LEFT_A_ROW * (rows - _LONG_RECORD))
-    end = fisher_scoring(
-        full, derivatives, point, box, _ROUGHLY if is_rough else enough, full.slack
-    )
-    if end.converged or is_rough:
+    end = fisher_scoring(full, derivatives, point, box, enough, full.slack)
+    if end.converged:
         return end
     return fisher_scoring(full, differences, bobyqa(full, end.point, box), box, slack=full.slack)
 

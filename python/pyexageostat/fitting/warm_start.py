@@ -54,7 +54,7 @@ class WarmStart:
 def warm_start(evaluator: Evaluator, scales: Scales, near: Model | None = None) -> WarmStart:
     """Climb roughly from several starts with few neighbours, and then closely with more.
 
-    `near` has earlier estimates, which take the place of those starts.
+    `near` has earlier estimates, of this model or of a simpler one, in the place of those starts.
     """
     problem, space = evaluator.problem, Space(evaluator.problem, scales)
     if not space.axes:
@@ -66,10 +66,7 @@ def warm_start(evaluator: Evaluator, scales: Scales, near: Model | None = None) 
     likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, first)
     objective = Objective(evaluator, likelihood, space)
     enough = _ROUGHLY if is_coarse else _ROUGHLY / 3  # few rows are flatter
-    if near and near.parameters().keys() == problem.model.parameters().keys():
-        rough = _maximised(objective, [space.point(near.known_parameters())], enough)
-    else:
-        rough = _multistart(objective, enough)
+    rough = _from_estimates(objective, near, enough) if near else _multistart(objective, enough)
     if objective.history.is_unbounded:  # the full likelihood will show that too
         return WarmStart(space, [])
     if not rough.optima or evaluator.is_exhausted or evaluator.method.is_rough:
@@ -115,10 +112,29 @@ def _multistart(objective: Objective, enough: float) -> WarmStart:
     attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
     attempts = 1 if objective.evaluator.method.is_rough else attempts
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
-    found = _maximised(objective, starts, enough)
+    return _turned(objective, _maximised(objective, starts, enough), enough)
+
+
+def _from_estimates(objective: Objective, near: Model, enough: float) -> WarmStart:
+    """A model that has become the first part of a sum keeps its estimates there."""
+    space, known = objective.space, near.known_parameters()
+    known = {f"{name}[0]": value for name, value in known.items()} | known
+    is_new = np.array([axis.name not in known for axis in space.axes])
+    usual = space.start(0)
+    point = np.where(is_new, usual, space.point(space.theta(usual) | known))
+    found = _maximised(objective, [_scan(objective, point, is_new)], enough)
+    return (
+        found
+        if any(name.startswith("angle") for name in known)
+        else _turned(objective, found, enough)
+    )
+
+
+def _turned(objective: Objective, found: WarmStart, enough: float) -> WarmStart:
+    """With the maxima in other directions, of which sites along lines give several."""
+    space = objective.space
     if not (found.optima and space.has_direction):
         return found
-    # Sites along lines give the direction several maxima.
     best, along = found.optima[0], _usual_step(objective.likelihood.plan.rows.locations.space)
     turned = sorted(space.turned(best.point, along), key=objective)[-_DIRECTIONS:]
     near = [point for point in turned if objective(point) > best.value - _WITHIN_REACH]
@@ -134,9 +150,9 @@ def _usual_step(space: Floats) -> Floats:
     return np.array([np.cos(half), np.sin(half)])
 
 
-def _scan(objective: Objective, point: Floats) -> Floats:
+def _scan(objective: Objective, point: Floats, is_open: Flags | None = None) -> Floats:
     for index, axis in enumerate(objective.space.axes):
-        if axis.search.scanned:
+        if axis.search.scanned and (is_open is None or is_open[index]):
             trials = np.tile(point, (len(axis.search.starts), 1))
             trials[:, index] = [axis.coordinate(start) for start in axis.search.starts]
             point = max(trials, key=objective)

@@ -58,12 +58,7 @@ def write_report(
         count = min(_FOLDS, groups(fits[0]._problem, "site").max() + 1)
         held_out = source.cross_validate(count, by="site") if count > 1 else source.leave_one_out()
         panels = plot.check_panels(fits[0], held_out, data.values.numbers)
-    doubts = [
-        str(each)
-        for fit in fits[:1]
-        for each in fit.diagnoses
-        if not is_choice or "bound" not in each.kind
-    ]
+    doubts = [str(each) for each in fits[0].diagnoses if not is_choice or "bound" not in each.kind]
     doubts += [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
     found = (
         source.scores

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Indices
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import real_number, whole_number
 from pyexageostat.data.classes import Classes
-from pyexageostat.data.locations import Locations, first_equal
+from pyexageostat.data.locations import first_equal
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import note
 
@@ -25,7 +25,9 @@ def assign_folds(
     if block_size is not None:
         if not (by is None or (isinstance(by, str) and by == "site")):
             raise ValueError("block_size holds out whole sites: leave out `by`")
-        group, what = _blocks(locations, block_size), f"blocks of size {block_size:g}"
+        if not real_number("block_size", block_size) > 0:
+            raise ValueError(f"block_size must be positive, not {block_size}")
+        group, what = blocks(locations.space, block_size), f"blocks of size {block_size:g}"
     elif isinstance(by, str) and by == "future":
         return np.broadcast_to(_last_times(problem, folds)[:, None], shape)
     elif by is None or isinstance(by, str):
@@ -80,11 +82,13 @@ def _last_times(problem: Problem, count: int) -> Indices:
     return np.maximum(np.unique(when, return_inverse=True)[1] - (times - count), -1)
 
 
-def _blocks(locations: Locations, size: float) -> Indices:
-    if not real_number("block_size", size) > 0:
-        raise ValueError(f"block_size must be positive, not {size}")
-    cells = np.floor((locations.space - locations.space.min(axis=0)) / size)
-    return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+def blocks(space: Floats, size: float) -> Indices:
+    """The square or the cube in which each site lies, numbered along the axes."""
+    block = np.zeros(len(space), np.intp)
+    for column in np.floor((space - space.min(axis=0)) / size).T:
+        cells, cell = np.unique(column, return_inverse=True)
+        block = np.unique(block * len(cells) + cell, return_inverse=True)[1]
+    return block
 
 
 def _labels(given: Any, count: int) -> Indices:

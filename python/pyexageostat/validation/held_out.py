@@ -92,7 +92,7 @@ def by_folds(
         parts.append(predict(train, source.take(tested)))
         origin = np.where(is_held, count + np.cumsum(tested)[:, None] - 1, origin)
         count += int(tested.sum())
-    return _joined(parts, origin)
+    return in_order(parts, origin)
 
 
 def _check_levels(source: Source, fold: Indices) -> None:
@@ -108,17 +108,19 @@ def _check_levels(source: Source, fold: Indices) -> None:
                 )
 
 
-def _joined(parts: Sequence[Any], origin: Indices) -> Any:
+def in_order(parts: Sequence[Any], origin: Indices) -> Any:
     """`origin` says which of all the parts' rows holds each value."""
     if isinstance(parts[0], tuple):  # the members of mixtures, whose numbers may differ
         count = math.lcm(*map(len, parts))
-        return tuple(_joined([part[k % len(part)] for part in parts], origin) for k in range(count))
+        return tuple(
+            in_order([part[k % len(part)] for part in parts], origin) for k in range(count)
+        )
     if not is_dataclass(parts[0]):
         whole = np.concatenate(parts)
         return np.take_along_axis(whole, origin if whole.ndim > 1 else origin[:, 0], axis=0)
     names = [field.name for field in fields(parts[0])]
     kind: Any = type(parts[0])
-    found = {name: _joined([getattr(part, name) for part in parts], origin) for name in names}
+    found = {name: in_order([getattr(part, name) for part in parts], origin) for name in names}
     for name in found.keys() & {"mean", "variance"}:
         found[name][(origin < 0).reshape(found[name].shape)] = np.nan
     return kind(**found)

@@ -39,15 +39,22 @@ def as_stationary(problem: Problem) -> Problem:
 
 
 def with_fitted_surfaces(
-    job: Job, problem: Problem, scales: Scales, checkpoint: Checkpoint, method: Method
+    job: Job,
+    problem: Problem,
+    scales: Scales,
+    checkpoint: Checkpoint,
+    method: Method,
+    near: Model | None,
 ) -> Problem:
-    """Any other model's problem stays as it is."""
+    """Any other model's problem stays as it is. `near` has estimates to start from."""
     if as_stationary(problem) is problem:
         return problem
     if job.engine.has_own_kernels:
         raise ValueError(f"engine={job.engine.name!r} has no Nonstationary: use engine='native'")
     guide = method if method.is_rough else _METHOD
-    record = checkpoint.whole(Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales, guide)))
+    record = checkpoint.whole(
+        Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales, guide, near))
+    )
     return _held(problem, Surfaces.of(record))
 
 
@@ -59,12 +66,16 @@ def _held(problem: Problem, surfaces: Surfaces) -> Problem:
     return problem.with_model(_with(problem.model, surfaces))
 
 
-def _other_parameters(job: Job, held: Problem, scales: Scales, guide: Method) -> Theta:
+def _other_parameters(
+    job: Job, held: Problem, scales: Scales, guide: Method, near: Model | None
+) -> Theta:
     evaluator = Evaluator(job, held, guide)
-    return maximise(evaluator, guide, warm_start(evaluator, scales)).solution.theta
+    return maximise(evaluator, guide, warm_start(evaluator, scales, near)).solution.theta
 
 
-def _fitted(job: Job, problem: Problem, scales: Scales, guide: Method) -> Surfaces:
+def _fitted(
+    job: Job, problem: Problem, scales: Scales, guide: Method, near: Model | None
+) -> Surfaces:
     """The response turns the data into Gaussian residuals with known error variances.
 
     Those are all that the surfaces are fitted to.
@@ -74,7 +85,7 @@ def _fitted(job: Job, problem: Problem, scales: Scales, guide: Method) -> Surfac
     varied = np.flatnonzero(~is_flat(problem))
     if len(varied) < _FEWEST_ROWS:
         return found
-    theta = _other_parameters(job, _held(problem, found), scales, guide)
+    theta = _other_parameters(job, _held(problem, found), scales, guide, near)
     kept = np.sort(np.random.default_rng(0).permutation(varied)[:_MOST_ROWS])
     stationary = _with(problem.model, found).with_parameters(theta)
     stretch = stationary.field.varying.stretch(stationary.field.varying.known_parameters())
@@ -92,7 +103,10 @@ def _fitted(job: Job, problem: Problem, scales: Scales, guide: Method) -> Surfac
         job.progress.stage(f"fit: how the field varies, turn {turn + 1}")
         held = _held(problem, found)
         try:
-            theta = _other_parameters(job, held, scales, guide) if turn else theta
+            if turn:
+                theta = _other_parameters(
+                    job, held, scales, guide, held.model.with_parameters(theta)
+                )
             floored, z, errors = _gaussian(job, held, theta)
             errors = None if errors is None else errors[kept]
             likelihood.hold(_with(problem.model, blank).field, floored, z[kept], errors)

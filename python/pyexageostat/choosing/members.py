@@ -1,0 +1,65 @@
+"""The candidates that have a weight, fitted closely and to all the data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.choosing.pool import Member
+from pyexageostat.choosing.trials import Trial, Trials
+from pyexageostat.fitting.fit import fitted
+from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
+from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.surrogates import Rough
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.auto import Auto
+from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.notes import collecting, note
+
+# Beyond so many values, `Auto` would spend long on digits that change no prediction.
+_MANY_TO_PROPAGATE, _MANY_TO_SEARCH = 700, 5000
+_FEW_PARAMETERS = 6
+
+
+def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tuple[Member, ...]:
+    """The heaviest first. One that fails gives its share of `weights` to the others."""
+    found, failure = [], None
+    for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
+        trial = tried.scored[k]
+        tried.job.progress.stage(f"choose: fitting {trial.recipe.describe(tried.data)}")
+        try:
+            with collecting(is_passed_on=False):
+                found.append((_refitted(trial, tried, method), k, trial.recipe.columns))
+        except (ValueError, MemoryError) as error:
+            note(f"{trial.recipe.describe(tried.data)} failed on all the data: {error}")
+            weights[k], failure = 0, error
+    if failure and not found:
+        raise failure
+    weights /= weights.sum()
+    return tuple(Member(fit, float(weights[k]), columns) for fit, k, columns in found)
+
+
+def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
+    first, recipe = trial.fit, trial.recipe
+    if tried.is_whole and first.method == Exact() and method in (Auto(), Exact()):
+        return first
+    problem = Problem.of(recipe.model(tried.data), recipe.source(tried.data), tried.reml)
+    if recipe.nonstationary and not tried.is_whole:  # all the data show finer variation
+        first = fitted(problem, Rough(), progress=False, near=first.model)
+    # How the field varies is costly to find, and is the same under any method.
+    pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
+    parts = [with_surfaces_of(*pair) for pair in pairs]
+    problem = problem.with_model(problem.model.with_parts(parts))
+    method = Vecchia() if method == Auto() and _is_slow(problem, trial) else method
+    return fitted(problem, method, progress=False, near=first.model)
+
+
+def _is_slow(problem: Problem, trial: Trial) -> bool:
+    count = len(problem.observations.rows)
+    if problem.model.has_time:
+        return False
+    if any(part.observations.rows.is_approximated is not None for part in problem.parts):
+        return count > _MANY_TO_PROPAGATE
+    return count > _MANY_TO_SEARCH and trial.parameters > _FEW_PARAMETERS
