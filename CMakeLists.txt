@@ -8,6 +8,11 @@ set(EGS_HICMA AUTO CACHE STRING "Use HiCMA: AUTO, ON or OFF")
 set(EGS_EXAGEOSTAT AUTO CACHE STRING "Use ExaGeoStat: AUTO, ON or OFF")
 option(EGS_WERROR "Treat compiler warnings as errors" OFF)
 
+if(MSVC)
+  message(FATAL_ERROR "The core needs GCC or Clang. On Windows, install the wheel, or build with \
+MinGW-w64: set CXX=g++ and CMAKE_GENERATOR=Ninja.")
+endif()
+
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 # Spack and cluster modules keep StarPU outside the system's library path.
@@ -16,6 +21,12 @@ set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
+if(APPLE)
+  # Apple's compiler translates OpenMP but has no library for it, and Homebrew keeps its own apart.
+  list(APPEND CMAKE_PREFIX_PATH /opt/homebrew/opt/libomp /usr/local/opt/libomp $ENV{CONDA_PREFIX})
+elseif(MINGW)
+  set(CMAKE_FIND_LIBRARY_SUFFIXES .a ${CMAKE_FIND_LIBRARY_SUFFIXES})
+endif()
 find_package(OpenMP COMPONENTS CXX)
 
 # Forget an earlier configuration's answers: libraries may have been installed or removed since.
@@ -57,6 +68,14 @@ target_link_libraries(numerics PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 # Without errno and floating-point traps, loops with a square root or a comparison vectorise.
 target_compile_options(numerics PUBLIC -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
                        -ffp-contract=fast $<$<BOOL:${EGS_WERROR}>:-Werror>)
+
+if(MINGW)
+  # Users have none of the compiler's libraries.
+  target_link_options(numerics PUBLIC -static)
+  # GCC aligns the stack to 16 bytes here, and yet keeps AVX values on it as if it were to 32.
+  target_compile_options(numerics PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wa,-muse-unaligned-vector-move>
+                         -Wa,-mbig-obj)
+endif()
 
 if(OpenMP_CXX_FOUND)
   target_link_libraries(numerics PUBLIC OpenMP::OpenMP_CXX)

@@ -53,6 +53,12 @@ function(add_engine name has_mpi folders)
     target_link_libraries(_${name} PRIVATE cluster)
     target_compile_definitions(_${name} PRIVATE EGS_LIBRARY_HAS_MPI)
   endif()
+  if(NOT CMAKE_CROSSCOMPILING)
+    string(TOUPPER ${name} title)
+    add_custom_command(TARGET _${name} POST_BUILD VERBATIM
+      COMMAND ${CMAKE_COMMAND} -DENGINE=${title} -DPYTHON=${Python_EXECUTABLE}
+              -DMODULE=$<TARGET_FILE:_${name}> -P ${PROJECT_SOURCE_DIR}/cpp/check_loading.cmake)
+  endif()
 endfunction()
 
 if(STARPU_FOUND AND (EGS_CHAMELEON OR EGS_EXAGEOSTAT))

@@ -17,6 +17,7 @@ from pyexageostat.cli.main import main
 from pyexageostat.runtime.engines import ENGINES
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+os.environ["MPLBACKEND"] = "agg"  # or each plot would open a window
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -24,6 +25,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "mpirun" in item.fixturenames:
             item.add_marker("ranks")
+        if item.get_closest_marker("linux") and sys.platform != "linux":
+            item.add_marker(pytest.mark.skip("it needs Linux"))
     # Neither Debian nor PyPI has the engines' libraries, so their absence is no news.
     built = egs.build_info()["engines"]
     absent = {
@@ -144,7 +147,7 @@ def run(capsys, tmp_path, monkeypatch, field):
     table.to_csv("soil.csv", index=False)
 
     def run_command(command, status=0):
-        found = main(shlex.split(command))
+        found = main(shlex.split(command.replace(os.sep, "/")))
         printed = capsys.readouterr()
         assert found == status, printed.err
         return printed

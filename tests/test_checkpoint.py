@@ -36,6 +36,7 @@ def test_a_stopped_fit_resumes_and_repeats_nothing(tmp_path, name, method):
 
 
 @pytest.mark.slow
+@pytest.mark.linux
 def test_a_fit_killed_while_it_writes(tmp_path, field):
     np.savez(tmp_path / "data.npz", *field)
     script = """

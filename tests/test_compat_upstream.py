@@ -9,8 +9,11 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_triangular
+from scipy.stats import norm
 
 import oracle
+import pyexageostat as egs
 import upstream
 from helpers import native_covariance
 from pyexageostat import compat
@@ -122,7 +125,6 @@ def test_the_wrong_numbers_that_the_manual_lists(wrappers):
     exact = pytest.approx(FIELDS["ugsm-s"][2])
     on_the_sphere = upstream.Wrappers(great_circle=True)
     assert first_loglik(on_the_sphere.exact_mle, "ugsm-s", data, data.z) == exact
-    assert first_loglik(wrappers.dst_mle, "ugsm-s", data, data.z, 1) < FIELDS["ugsm-s"][2] - 20
     assert not wrappers.fisher(MATERN, data.x, data.y).result.any()
     assert np.isnan(wrappers.simulate("ugsm-s", MATERN, 50, -1).result[-1])
 
@@ -136,6 +138,28 @@ def test_the_wrong_numbers_that_the_manual_lists(wrappers):
             kernel, estimated, THETA[kernel], data.x, data.y, *TARGETS.values()
         )
         assert abs(theirs.result - our_mloe_mmom(data, kernel, estimated))[1] > 0.05
+
+
+@pytest.mark.engine("exageostat")
+def test_its_dst_is_no_likelihood_in_any_build(wrappers):
+    """It reads a worker's number from beyond a variable, so the build decides its fault."""
+    data, _ = simulated("ugsm-s")
+    search = data.x, data.y, data.z, MATERN, np.multiply(MATERN, 1.5), 1
+    narrow, whole = (wrappers.dst_mle("ugsm-s", *search, band) for band in (1, 3))
+    sigma = oracle.covariance(egs.Matern(*MATERN), np.column_stack([data.x, data.y]))
+
+    def loglik_with(factor):
+        whitened = solve_triangular(factor, data.z, lower=True)
+        return norm.logpdf(whitened).sum() - np.log(np.diag(factor)).sum()
+
+    if "ENODEV" in narrow.printed:  # no task ran, and the matrix stands for its own factor
+        assert narrow.logliks[0] == whole.logliks[0] == pytest.approx(loglik_with(sigma))
+        return
+    mixed = sigma.copy()  # raw covariances stay in the dropped tiles
+    for tile in (np.s_[k : k + wrappers.tile_size] for k in range(0, ROWS, wrappers.tile_size)):
+        mixed[tile, tile] = np.linalg.cholesky(sigma[tile, tile])
+    assert narrow.logliks[0] == pytest.approx(loglik_with(mixed))
+    assert whole.logliks[0] == pytest.approx(FIELDS["ugsm-s"][2])
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def test_starpu_is_the_default_up_to_its_worker_cap(starpu):
         assert (context.runtime, context.cores) == ("starpu", cap)
 
 
+@pytest.mark.linux
 def test_the_process_is_left_as_it_was(runtime, field):
     before = dict(os.environ), os.sched_getaffinity(0), threadpool_info()
     with egs.Context(runtime=runtime):
@@ -71,6 +72,7 @@ def test_calls_from_several_threads(runtime, field):
 
 
 @pytest.mark.slow
+@pytest.mark.linux
 def test_idle_workers_sleep_and_keep_the_affinity_mask(runtime, run_script):
     source = f"""
         core = max(os.sched_getaffinity(0))
@@ -97,6 +99,7 @@ def test_a_cache_directory_that_cannot_be_made(starpu, run_script, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.linux
 def test_a_forked_child_computes(runtime, run_script):
     source = f"""
         import multiprocessing, warnings
@@ -130,6 +133,7 @@ def test_a_forked_child_that_insists_on_starpu_is_told_to_spawn(starpu, run_scri
 
 
 @pytest.mark.slow
+@pytest.mark.linux
 def test_ctrl_c_abandons_a_factorisation(runtime, run_script):
     source = f"""
         import signal
@@ -175,6 +179,7 @@ def test_progress_is_shown_only_to_someone_watching(monkeypatch, field, stream, 
 @pytest.mark.slow
 @pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}], ids=str)
 @pytest.mark.parametrize("kind", egs.build_info()["runtimes"])
+@pytest.mark.linux
 def test_openmps_binding_leaves_every_core_in_use(run_script, kind, setting):
     printed = run_script(
         f"""

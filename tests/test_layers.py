@@ -25,6 +25,7 @@ LAYERS = [
     "covariances runtime optimise",
     "data",
     "arrays atomic errors extras limits notes _core _mpi",
+    "system version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -24,7 +24,7 @@ sites, targets = egs.perturbed_grid(300, seed=0), [[0.5, 0.5]]
 z = egs.simulate(egs.Matern(1, 0.1, 0.5, 0.1), sites, seed=0)
 """
 PUBLIC = {name: getattr(egs, name) for name in egs.__all__}
-PUBLIC |= {f"Fit.{name}": each for name, each in vars(egs.Fit).items() if callable(each)}
+PUBLIC |= {f"Fit.{name}": each for name, each in inspect.getmembers(egs.Fit, inspect.isfunction)}
 DOCSTRINGS = {name: each.__doc__ or "" for name, each in PUBLIC.items()}
 
 
@@ -48,7 +48,6 @@ def run_code(page, before=""):
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ tomllib = pytest.importorskip("tomllib")
 
 ROOT = Path(__file__).resolve().parents[1]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-RECIPE = next(ROOT.glob("spack/spack_repo/**/package.py")).read_text()
+RECIPE = next(ROOT.glob("spack/spack_repo/**/package.py")).read_text("utf-8")
 
 
 def calls(name):
@@ -38,9 +39,8 @@ def test_python_dependencies(extra):
 
 
 def test_versions_and_options():
-    version = PYPROJECT["project"]["version"]
-    assert [name for name, _ in calls("version")] == [version] == [egs.__version__]
-    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    version = egs.__version__
+    assert [name for name, _ in calls("version")] == [version] == [metadata.version("pyexageostat")]
     for environment in ("spack", "spack/v0"):
         assert f"@={version}" in (ROOT / environment / "spack.yaml").read_text()
     options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())

@@ -1,7 +1,6 @@
 """A path is that path, and a coordinate is that place, however a file spells them."""
 
 import json
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +17,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import pyexageostat as egs
+from pyexageostat import system
 from pyexageostat.files.columns import Wanted, read_columns
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
@@ -56,7 +56,8 @@ def test_odd_names_are_read_and_written(tmp_path, name, ending):
     assert len(read(tmp_path / f"{name}2.gpkg", ["mean"]).values.numbers) == 4
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.linux
+@pytest.mark.parametrize("number", system.ENDING_SIGNALS)
 def test_a_signal_leaves_the_old_file_and_no_draft(tmp_path, number):
     (tmp_path / "a.csv").write_text("old")
     script = f"""

@@ -7,7 +7,6 @@ import ctypes
 import os
 import pickle
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -125,6 +124,8 @@ def _sized(*vectors):
 
 
 def _serve(path):
+    import resource  # which Windows lacks
+
     cores, name, arguments = pickle.loads(Path("call").read_bytes())
     upstream = ctypes.CDLL(path, ctypes.RTLD_GLOBAL)
 

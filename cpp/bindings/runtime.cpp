@@ -58,6 +58,11 @@ void bind_runtime(py::module_& module) {
   module.attr("STARPU_VERSION") = py::none();
   module.attr("STARPU_WORKER_CAP") = 0;
 #endif
+#ifdef _OPENMP
+  module.attr("HAS_OPENMP") = true;
+#else
+  module.attr("HAS_OPENMP") = false;
+#endif
   module.attr("SIMD") = simd::name();
   module.attr("COMPILER") = __VERSION__;
 }

@@ -7,6 +7,7 @@
 #include <array>
 #include <cmath>
 #include <deque>
+#include <mutex>
 
 #include "geometry/sites.hpp"
 #include "support/bits.hpp"
@@ -137,7 +138,10 @@ inline void shuffle(const Four& a, const Four& b, Four& out) {
 
 std::shared_ptr<const MaternTable> MaternTable::of(const std::vector<double>& smoothnesses) {
   constexpr std::size_t kTablesKept = 16;
-  thread_local std::deque<std::pair<std::vector<double>, std::shared_ptr<const MaternTable>>> kept;
+  // Not thread_local, since MinGW destroys such objects after it has freed their memory.
+  static std::mutex mutex;
+  static std::deque<std::pair<std::vector<double>, std::shared_ptr<const MaternTable>>> kept;
+  const std::lock_guard lock(mutex);
   for (const auto& [key, table] : kept) {
     if (key == smoothnesses) return table;
   }

@@ -25,7 +25,7 @@ std::vector<RowId> spread_over(const SiteSpan& sites, const Box& other) {
                score = scores.data(), weight = weights.data(), distance = distances.data()](auto) {
       for (Index i = 0; i < count; ++i) {
         const double relative = distance[i] * weight[i];
-        score[i] = (variable[i] == own) & (relative < score[i]) ? relative : score[i];
+        score[i] = ((variable[i] == own) & (relative < score[i])) ? relative : score[i];
       }
     });
   }

@@ -74,11 +74,12 @@ Factor* dst_likelihood(Runtime& runtime, const Problem& problem) {
   const int band = layout.band;
   const auto likelihood = [&](Call& call, CHAM_desc_t* matrix) {
     MLE_data& data = call.data;
+    auto* sequence = static_cast<RUNTIME_sequence_t*>(data.sequence);
+    auto* request = static_cast<RUNTIME_request_t*>(data.request);
     CHAM_MLE_dcmg_diag_Tile_Async(ChamLower, matrix, &data.l1, &data.l1, &data.lm, call.theta(),
-                                  data.dm, data.kernel_fun, band,
-                                  static_cast<RUNTIME_sequence_t*>(data.sequence),
-                                  static_cast<RUNTIME_request_t*>(data.request));
-    CHAM_dpotrf_diag_Tile(ChamLower, matrix, band);
+                                  data.dm, data.kernel_fun, band, sequence, request);
+    // The form that waits takes a pointer for its request, and reads a worker's number beyond it.
+    CHAM_dpotrf_diag_Tile_Async(ChamLower, matrix, band, sequence, request);
   };
   return factor_left_by(runtime, {problem.covariance, problem.sites, layout}, likelihood);
 }

@@ -28,7 +28,8 @@ void EXAGEOSTAT_dmle_mloe_mmom_Tile(MLE_data*, double* truth, double* belief, in
 int CHAM_MLE_dcmg_diag_Tile_Async(int uplo, CHAM_desc_t*, location* rows, location* columns,
                                   location* middle, double* theta, char* metric, char* kernel,
                                   int band, RUNTIME_sequence_t*, RUNTIME_request_t*);
-int CHAM_dpotrf_diag_Tile(int uplo, CHAM_desc_t*, int band);
+int CHAM_dpotrf_diag_Tile_Async(int uplo, CHAM_desc_t*, int band, RUNTIME_sequence_t*,
+                                RUNTIME_request_t*);
 
 using UpstreamKernel = void(double* tile, int height, int width, int first_row, int first_column,
                             location* rows, location* columns, double* theta, int is_great_circle);

@@ -1,10 +1,10 @@
 #include "runtime/lasting_thread.hpp"
 
-#include <unistd.h>
-
 #include <condition_variable>
 #include <mutex>
 #include <thread>
+
+#include "support/system.hpp"
 
 namespace egs {
 namespace {
@@ -15,7 +15,7 @@ class LastingThread {
     std::thread([this] { serve(); }).detach();
   }
 
-  bool is_inherited() const { return process_ != getpid(); }
+  bool is_inherited() const { return process_ != os::process_id(); }
 
   void run(const std::function<void()>& work) {
     std::unique_lock lock(mutex_);
@@ -35,7 +35,7 @@ class LastingThread {
     }
   }
 
-  const pid_t process_ = getpid();
+  const long process_ = os::process_id();
   std::mutex mutex_;
   std::condition_variable changed_;
   const std::function<void()>* pending_ = nullptr;

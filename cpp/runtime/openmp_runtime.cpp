@@ -1,8 +1,7 @@
 // The embedded runtime: OpenMP tasks, with a tile's address as its dependence.
-#include <dlfcn.h>
-
 #include "runtime/lasting_thread.hpp"
 #include "runtime/runtime.hpp"
+#include "support/system.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -13,8 +12,12 @@ namespace {
 
 // Or Intel's. In some conda environments it stands in for GCC's, so the compiler does not tell.
 bool is_llvm_openmp() {
-  static const bool is_found = dlsym(RTLD_DEFAULT, "kmp_get_blocktime");
+#ifdef KMP_VERSION_MAJOR
+  return true;
+#else
+  static const bool is_found = os::has_function("kmp_get_blocktime");
   return is_found;
+#endif
 }
 
 class OpenMpRuntime final : public Runtime, Graph {

@@ -1,6 +1,7 @@
 #include "vecchia/target_cells.hpp"
 
 #include <map>
+#include <unordered_set>
 
 namespace egs {
 namespace {
@@ -85,16 +86,14 @@ void TargetSearch::neighbors(const Point& centre, Index width, std::vector<RowId
     }
   }
   chosen.clear();
-  thread_local std::vector<bool> is_chosen;
-  is_chosen.resize(std::max<Index>(is_chosen.size(), size()));
+  std::unordered_set<RowId> seen(2 * width);
   for (Index rank = 0; rank < share; ++rank) {
     for (const auto& found : lists) {
-      if (rank >= static_cast<Index>(found.size()) || is_chosen[found[rank].second]) continue;
-      if (static_cast<Index>(chosen.size()) == width) break;
-      is_chosen[chosen.emplace_back(found[rank].second)] = true;
+      if (static_cast<Index>(chosen.size()) == width) return;
+      if (rank < static_cast<Index>(found.size()) && seen.insert(found[rank].second).second)
+        chosen.push_back(found[rank].second);
     }
   }
-  for (RowId row : chosen) is_chosen[row] = false;
 }
 
 }  // namespace egs

@@ -58,8 +58,7 @@ from pyexageostat.validation.regions import coverage_by_region
 from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import scores
 from pyexageostat.validation.variogram import variogram
-
-__version__ = "0.1.0"
+from pyexageostat.version import __version__ as __version__
 
 __all__ = [
     "DST",

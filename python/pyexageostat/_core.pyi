@@ -8,6 +8,7 @@ from pyexageostat.arrays import Floats, Indices
 
 COMPILER: str
 EARTH_RADIUS: float
+HAS_OPENMP: bool
 SIMD: str
 STARPU_VERSION: str | None
 STARPU_WORKER_CAP: int

@@ -7,26 +7,45 @@ import secrets
 import shutil
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from pyexageostat.system import ENDING_SIGNALS, IS_WINDOWS
+
 PathName = str | os.PathLike[str]
 
-_ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+_WAITS = (0.02, 0.1, 0.3, 0.6)  # seconds, for a virus scanner to let go of a file
 
 
 @contextlib.contextmanager
 def replacing(path: PathName) -> Iterator[Path]:
     """Yields a path with the same ending to write to, which then takes the place of `path`."""
-    target, mark = check_writable(path), f".{secrets.token_hex(8)}-"
+    target, mark = _target(path), f".{secrets.token_hex(8)}-"
     draft = target.with_name(mark + re.sub(r"[^\w.-]", "_", target.name, flags=re.ASCII)[-100:])
     with _cleared(target.parent, mark):
         yield draft
-        with draft.open("rb") as written:
+        with draft.open("r+b") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        if not _is_replaced(draft, target):
+            aside = draft.replace(target.with_stem(f"{target.stem}-{mark[1:7]}"))
+            raise PermissionError(f"{_refusal(path)}. The new file is {aside}")
+
+
+def _is_replaced(source: Path, target: Path) -> bool:
+    """Windows replaces no file that any program has open."""
+    for wait in (0.0, *_WAITS):
+        time.sleep(wait)
+        with contextlib.suppress(PermissionError):
+            os.replace(source, target)
+            return True
+    return False
+
+
+def _refusal(path: PathName) -> str:
+    return f"cannot replace {path}: it is open in another program, or protected"
 
 
 @contextlib.contextmanager
@@ -44,7 +63,7 @@ def _cleared(folder: Path, mark: str) -> Iterator[None]:
 
     before = {
         int(number): handler
-        for number in _ENDING_SIGNALS * (threading.current_thread() is threading.main_thread())
+        for number in ENDING_SIGNALS * (threading.current_thread() is threading.main_thread())
         if (handler := signal.getsignal(number)) == signal.SIG_DFL
         or getattr(handler, "__code__", None) is end.__code__
     }
@@ -60,6 +79,12 @@ def _cleared(folder: Path, mark: str) -> Iterator[None]:
 
 def check_writable(path: PathName) -> Path:
     """The file that the path leads to. Call it before long work whose result goes there."""
+    if IS_WINDOWS and (target := _target(path)).exists() and not _is_replaced(target, target):
+        raise PermissionError(_refusal(path))
+    return _target(path)
+
+
+def _target(path: PathName) -> Path:
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")

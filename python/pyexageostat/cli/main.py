@@ -2,15 +2,14 @@
 
 import contextlib
 import csv
-import io
 import os
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 import pyexageostat as egs
+from pyexageostat import system
 from pyexageostat.cli.arguments import UsageError, build_parser
 from pyexageostat.cli.console import is_under_mpi, relaying, say
 from pyexageostat.cli.fitting import fit, info
@@ -34,11 +33,10 @@ _INPUTS, _OUTPUTS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    system.prepare_output()
     try:
         options = build_parser().parse_args(arguments)
-        options.typed = shlex.join(
+        options.typed = system.command_line(
             ["pyexageostat", *(sys.argv[1:] if arguments is None else arguments)]
         )
         _refuse_overwriting(options)
@@ -47,10 +45,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # the reader has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except (ValueError, OSError, MemoryError, ImportError, RuntimeError, csv.Error) as error:
+        if system.has_reader_left(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         say(f"pyexageostat: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
     return 0

@@ -1,6 +1,7 @@
 """ExaGeoStatR's functions. `pyexageostat.compat.cpp` has those of ExaGeoStatCPP.
 
-R's lists are dicts here. `R_FILE` is the file that an R script sources to use this module.
+R's lists are dicts here. `R_PACKAGES` are the folders of the two R packages that call this module,
+and `R_FILE` is the file that an R script can source in their place.
 """
 
 from pathlib import Path
@@ -29,6 +30,8 @@ from pyexageostat.compat.lists import (
     exageostat_finalize,
     exageostat_init,
     fisher_general,
+    fisher_matrix,
+    mp_mle,
     simulate_data_exact,
     simulate_obs_exact,
     tlr_mle,
@@ -44,6 +47,7 @@ from pyexageostat.compat.scores import (
 )
 
 R_FILE = Path(__file__).with_name("exageostat.R")
+R_PACKAGES = tuple(R_FILE.parent / "r" / name for name in ("exageostatr", "ExaGeoStatCPP"))
 
 __all__ = [
     "bm",
@@ -64,9 +68,11 @@ __all__ = [
     "exageostat_likelihoodR",
     "exageostat_tlrmleR",
     "fisher_general",
+    "fisher_matrix",
     "mean_absolute_error",
     "mean_square_error",
     "mean_squared_logarithmic_error",
+    "mp_mle",
     "rexageostat_finalizeR",
     "rexageostat_gen_zR",
     "rexageostat_initR",

@@ -212,7 +212,8 @@ def model_data(
     lts, acc : int
         "tlr" has tiles of size lts and accuracy 10^(−acc). Either may be 0, for our default.
     data : Data
-        Or else the measurements `matrix` at `x`, `y` and `z`.
+    matrix, x, y, z : array_like
+        The measurements and their coordinates. Each that is given takes the place of `data`'s.
 
     Returns
     -------
@@ -227,7 +228,8 @@ def model_data(
     elif kind == "tlr":
         method = work.tlr(acc or 7, max_rank, tiles.lts)
     if data is not None:
-        matrix, x, y, z = (field(data, name) for name in "mxyz")
+        given = zip("mxyz", (matrix, x, y, z), strict=True)
+        matrix, x, y, z = (field(data, name) if own is None else own for name, own in given)
         dimension = data.dimension if isinstance(data, Data) else dimension
     found = find_kernel(kernel)
     columns = [x, y, z][: 2 + (_dimension(dimension, found) != "2D")]

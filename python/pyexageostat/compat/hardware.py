@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pyexageostat.data.checks import one_of, whole_number
+from pyexageostat.errors import warn
 from pyexageostat.runtime.cluster import load_mpi
 from pyexageostat.runtime.context import Context
 from pyexageostat.runtime.engines import ENGINES
@@ -31,9 +32,13 @@ class Settings:
 
     @classmethod
     def parse(cls, hardware: Any) -> "Settings":
-        """Unknown fields are ignored, and a list without ncores has one core, as upstream."""
+        """As upstream, it ignores unknown and unnamed fields, and has one core without ncores."""
         if hardware is None:
             return cls()
+        if isinstance(hardware, list | tuple):
+            if hardware:
+                warn("hardware has no names, so it is ignored: write ncores = 4", RuntimeWarning)
+            hardware = {}
         if not isinstance(hardware, Mapping):
             raise ValueError(f"hardware must be a dict such as {{'ncores': 4}}, not {hardware!r}")
         known = {each.name: hardware[each.name] for each in fields(cls) if each.name in hardware}

@@ -11,7 +11,7 @@ from pyexageostat.compat.kernels import Kernel, find_kernel
 from pyexageostat.compat.r_values import RList, field, metric_of, r_arguments
 from pyexageostat.compat.streams import check_seed
 from pyexageostat.compat.work import Points
-from pyexageostat.data.checks import real_number
+from pyexageostat.data.checks import real_number, whole_number
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 
@@ -200,6 +200,24 @@ def tlr_mle(
 
 
 @r_arguments()
+def mp_mle(
+    data: Any,
+    kernel: str = "ugsm-s",
+    mp_band: float = 2,
+    dmetric: Any = "euclidean",
+    optimization: Any = None,
+    *,
+    max_iters: float | None = None,
+) -> RList:
+    """`exact_mle`. Upstream's mixed precision approximates that, and here every tile is double.
+
+    `mp_band` is checked, and has no effect.
+    """
+    whole_number("mp_band", mp_band, minimum=1)
+    return _estimate(data, kernel, dmetric, Exact(), optimization, max_iters)
+
+
+@r_arguments()
 def exact_predict(
     data_train: Any,
     data_test: Any,
@@ -213,7 +231,8 @@ def exact_predict(
     Parameters
     ----------
     data_train, data_test : dict
-        As the data of `exact_mle`; the second needs no ``z``.
+        As the data of `exact_mle`; the second needs no ``z``. One dict like that of
+        `exact_mloe_mmom`, with ``z_train``, may stand for both.
     kernel, dmetric, theta
         As in `simulate_data_exact`.
     computation : int
@@ -225,7 +244,11 @@ def exact_predict(
         In the order of the test sites, with the variables interleaved.
     """
     require_exact(computation)
-    train, test = (_points(data, find_kernel(kernel), dmetric) for data in (data_train, data_test))
+    if isinstance(data_test, str):
+        kernel, both = data_test, data_train
+        train, test = (_points(both, find_kernel(kernel), dmetric, e) for e in ("_train", "_test"))
+    else:
+        train, test = (_points(d, find_kernel(kernel), dmetric) for d in (data_train, data_test))
     return work.predict(train, train.values("z", field(data_train, "z")), test, theta, "theta")
 
 
@@ -252,7 +275,7 @@ def exact_mloe_mmom(
     Returns
     -------
     ndarray
-        MLOE and MMOM.
+        MLOE and MMOM. Without a nugget, test sites that are training sites are left out.
     """
     require_exact(computation)
     train, test = (_points(data, find_kernel(kernel), dmetric, end) for end in ("_train", "_test"))
@@ -276,6 +299,9 @@ def fisher_general(data: Any, theta: Any, dmetric: Any = "euclidean") -> list[fl
     """
     points = _points(data, find_kernel("ugsm-s"), dmetric)
     return work.inverse_information(points, theta, "theta").tolist()
+
+
+fisher_matrix = fisher_general  # as one of upstream's tests calls it
 
 
 def require_exact(computation: Any) -> None:

@@ -1,4 +1,4 @@
-"""The Python side of exageostat.R. Only lists and dicts cross: any reticulate converts those."""
+"""The Python half of r_bridge.R. Only lists and dicts cross: any reticulate converts those."""
 
 import warnings
 from collections.abc import Mapping
@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from pyexageostat import compat
+from pyexageostat.compat.r_values import r_arguments
 
 
 def call(name: str, unnamed: list[Any], named: Mapping[str, Any]) -> dict[str, Any]:
     """The value, and the warnings for R to raise."""
     function = getattr(compat if name in compat.__all__ else compat.cpp, name)
+    if not hasattr(function, "__wrapped__"):  # which matches its own arguments
+        function = r_arguments()(function)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         value = function(

@@ -65,7 +65,7 @@ def metric_of(dmetric: Any, name: str = "dmetric") -> str:
 def r_arguments(
     older: str = "", **aliases: str
 ) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Match named arguments first and give the others the places that are left, as R does.
+    """Match whole names, then their beginnings, and give the rest the places left, as R does.
 
     `kernel` keeps its place only if a kernel's name stands there. A call with neither a kernel nor
     `theta` follows the `older` order of arguments, if there is one.
@@ -74,9 +74,11 @@ def r_arguments(
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         parameters = inspect.signature(function).parameters.values()
         order = [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+        others = [each.name for each in parameters if each.name not in order] + [*aliases]
 
-        @functools.wraps(function)
+        @functools.wraps(function, updated=())
         def call(*unnamed: Any, **named: Any) -> Result:
+            named = _with_whole_names(function.__name__, named, order, others)
             named = {aliases.get(name, name): value for name, value in named.items()}
             places = [name for name in order if name not in named]
             if "kernel" in places:
@@ -97,3 +99,20 @@ def r_arguments(
         return call
 
     return decorate
+
+
+def _with_whole_names(
+    function: str, named: dict[str, Any], usual: list[str], others: list[str]
+) -> dict[str, Any]:
+    """The `usual` names are upstream's latest, so the `others` make no beginning ambiguous."""
+    found: dict[str, Any] = {}
+    for given, value in named.items():
+        meant = [given] if given in usual + others else []
+        for names in (usual, others):
+            meant = meant or [n for n in names if n.startswith(given) and n not in named]
+        if len(meant) > 1:
+            raise TypeError(f"{function}() got {given!r}, which may be {' or '.join(meant)}")
+        if (name := meant[0] if meant else given) in found:
+            raise TypeError(f"{function}() got two arguments for {name!r}")
+        found[name] = value
+    return found

@@ -14,6 +14,7 @@ from pyexageostat.compat.lists import simulate_data_exact
 from pyexageostat.compat.r_values import RList, field, vector
 from pyexageostat.compat.streams import check_seed
 from pyexageostat.data.checks import real_array, real_number, whole_number
+from pyexageostat.errors import warn
 from pyexageostat.extras import import_extra
 from pyexageostat.runtime.process import process
 
@@ -99,7 +100,7 @@ def bm_comp(
     Returns
     -------
     list of float
-        MSE, RMSE, MAE, MSLE, σ², β, ν and τ².
+        MSE, RMSE, MAE, MSLE, σ², β, ν and τ². Here MSLE takes ln |1 + y|, as upstream's does.
     """
     if z_true is None:
         z_true = field(Data_predict_list, "z")
@@ -108,12 +109,7 @@ def bm_comp(
     theta, predicted = (vector(f"FUN's {name}", field(result, name)) for name in ("theta", "z_out"))
     if len(theta) not in (3, 4):
         raise ValueError(f"FUN's theta must be (σ², β, ν, τ²), but has {len(theta)} entries")
-    scores = (
-        mean_square_error,
-        root_mean_squared_error,
-        mean_absolute_error,
-        mean_squared_logarithmic_error,
-    )
+    scores = mean_square_error, root_mean_squared_error, mean_absolute_error, _mirrored_msle
     return [*(score(truth, predicted) for score in scores), *[*theta.tolist(), 0.0][:4]]
 
 
@@ -136,7 +132,8 @@ def bm(
     Parameters
     ----------
     FUN : callable
-        As in `bm_comp`. The test data that it gets have no ``z``.
+        As in `bm_comp`. The test data that it gets have no ``z``. Where it fails, there is a
+        warning and the scores are NaN.
     dmetric, n
         As in `simulate_data_exact`.
     min_seed, max_seed : int
@@ -174,12 +171,21 @@ def _paired(y: Any, ypre: Any) -> tuple[Floats, Floats]:
     return y, ypre
 
 
+def _mirrored_msle(y: Floats, ypre: Floats) -> float:
+    return mean_squared_logarithmic_error(np.abs(1 + y) - 1, np.abs(1 + ypre) - 1)
+
+
 def _replicate(predictor: Predictor, theta: Any, dmetric: Any, n: int, seed: int) -> list[float]:
     data = simulate_data_exact("ugsm-s", theta, dmetric, n, seed)
     count = len(data.z)
     is_test = np.random.default_rng(seed % 2**64).permutation(count) < max(count // 10, 1)
     train = RList((name, column[~is_test]) for name, column in data.items())
-    return bm_comp(predictor, train, RList(x=data.x[is_test], y=data.y[is_test]), data.z[is_test])
+    test = RList(x=data.x[is_test], y=data.y[is_test])
+    try:
+        return bm_comp(predictor, train, test, data.z[is_test])
+    except Exception as failure:  # one failure must not lose hours of other replicates
+        warn(f"FUN failed for θ = {theta} and seed {seed}: {failure}", RuntimeWarning)
+        return [np.nan] * len(_SCORES + _ESTIMATES)
 
 
 def _report(folder: Path, figures: Any, seeds: range, results: Floats) -> None:

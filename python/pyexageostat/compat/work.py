@@ -16,6 +16,8 @@ from pyexageostat.compat.r_values import RList, vector
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import describe_rows, real_number, whole_number
+from pyexageostat.data.locations import first_equal
+from pyexageostat.errors import warn
 from pyexageostat.fitting.fit import fit as fit_model
 from pyexageostat.fitting.standard_errors import asymptotic_covariance
 from pyexageostat.methods.base import Method
@@ -170,7 +172,17 @@ def predict(train: Points, z: Floats, test: Points, theta: Any, name: str) -> Fl
 def efficiency(train: Points, test: Points, estimated: Any, true: Any) -> Floats:
     models = train.model(true, "true_theta"), train.model(estimated, "the estimated theta")
     truth, belief = (model.with_parameters(model.known_parameters()).field for model in models)
-    return np.array([*mloe_mmom(truth, belief, train.locations(), test.locations())])
+    sites, targets = train.locations(), test.locations()
+    is_known = first_equal(np.vstack([sites, targets]))[len(sites) :] < len(sites)
+    if is_known.any() and not truth.noise(truth.known_parameters()).nuggets.any():
+        warn(
+            f"{is_known.sum()} of the {len(targets)} test sites are training sites, where kriging "
+            "has no error and nothing can be lost. They are left out",
+            RuntimeWarning,
+        )
+        if not len(targets := targets[~is_known]):
+            return np.zeros(2)
+    return np.array([*mloe_mmom(truth, belief, sites, targets)])
 
 
 def inverse_information(points: Points, theta: Any, name: str) -> Floats:

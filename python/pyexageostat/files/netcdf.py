@@ -15,6 +15,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_dates
 from pyexageostat.extras import import_extra
 from pyexageostat.files import calendars, cells, cf
+from pyexageostat.files.paths import FOR_NETCDF, plainly_named
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
@@ -159,12 +160,14 @@ class NetcdfFile(DataFile):
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
         netcdf = import_extra("netCDF4", "cli", f"{self.label} is NetCDF, and reading it")
-        memory = self._source if isinstance(self._source, bytes) else None
+        source = self._source
+        memory, path = (source, Path("memory")) if isinstance(source, bytes) else (None, source)
         try:
             # From memory, the library notices the end of a truncated classic file.
-            with netcdf.Dataset(
-                self._source if memory is None else "memory", memory=memory
-            ) as file:
+            with (
+                plainly_named(path, FOR_NETCDF) as plain,
+                netcdf.Dataset(plain, memory=memory) as file,
+            ):
                 file.set_auto_chartostring(False)
                 if memory and file.data_model.startswith("NETCDF3"):  # which has no compression
                     sizes = [math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values()]

@@ -1,32 +1,48 @@
-"""Paths for pyogrio, which takes some letters for the parts of an address."""
+"""Paths for libraries that misread some letters."""
 
 import contextlib
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-_SPECIAL = re.compile(r"[!;?\t\n\r{}]")
+from pyexageostat import system
+
+FOR_PYOGRIO = re.compile(r"[!;?\t\n\r{}]")  # which it takes for the parts of an address
+FOR_NETCDF = re.compile(system.GARBLED_IN_C)
 
 
 @contextlib.contextmanager
-def plainly_named(path: Path) -> Iterator[Path]:
-    """Another way to the same file, and to those that go with it, through links if need be."""
-    if not _SPECIAL.search(str(path)):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as name:
-        if _SPECIAL.search(name):
-            raise OSError(f"cannot open {path}: set TMPDIR to a folder with a plain name")
-        if not _SPECIAL.search(path.name):
-            (folder := Path(name, "folder")).symlink_to(path.parent)
+def plainly_named(path: Path, misread: re.Pattern[str], is_written: bool = False) -> Iterator[Path]:
+    """Another way to the same file, and to those that go with it: by links, or else by copies."""
+    for folder in (path.parent, system.short_name(path.parent)):
+        if not misread.search(str(folder / path.name)):
             yield folder / path.name
             return
-        plain = _SPECIAL.sub("_", path.stem)
-        for each in path.parent.iterdir():
-            if each.name.startswith(path.stem):
-                Path(name, plain + each.name.removeprefix(path.stem)).symlink_to(each)
-        if (link := Path(name, plain + _SPECIAL.sub("_", path.suffix))).resolve() != path.resolve():
-            link.unlink(missing_ok=True)
-            link.symlink_to(path)
-        yield link
+    with tempfile.TemporaryDirectory() as name:
+        if misread.search(str(room := system.short_name(Path(name)))):
+            raise OSError(f"cannot open {path}: set TMPDIR to a folder with a plain name")
+        if not misread.search(path.name) and _is_linked(room / "folder", path.parent):
+            yield room / "folder" / path.name
+            return
+        stem = misread.sub("_", path.stem)
+        own = room / (stem + misread.sub("_", path.suffix))
+        others = {
+            room / (stem + each.name.removeprefix(path.stem)): each
+            for each in path.parent.iterdir()
+            if each.name.startswith(path.stem)
+        }
+        for alias, each in (others | {own: path}).items():
+            if each.exists() and not _is_linked(alias, each) and each.is_file():
+                shutil.copyfile(each, alias)
+        yield own
+        if is_written and not own.is_symlink():
+            shutil.copyfile(own, path)
+
+
+def _is_linked(link: Path, target: Path) -> bool:
+    """Windows lets few users make links."""
+    with contextlib.suppress(OSError):
+        link.symlink_to(target, target.is_dir())
+    return link.exists()

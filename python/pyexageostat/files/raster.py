@@ -106,7 +106,9 @@ class StoredRaster(Raster):
                 del self.bands[1], self.units[1]
         if self.crs is None and self.path and kind.startswith("Surfer"):
             beside = self.path.with_suffix(".prj")  # which GDAL reads only for other formats
-            self.crs = as_wkt(beside.read_text(errors="replace")) if beside.is_file() else None
+            self.crs = (
+                as_wkt(beside.read_text("utf-8", errors="replace")) if beside.is_file() else None
+            )
         self.names = axis_names(self.crs)
 
     @classmethod

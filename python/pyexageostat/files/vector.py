@@ -25,7 +25,7 @@ from pyexageostat.data.geography import (
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
-from pyexageostat.files.paths import plainly_named
+from pyexageostat.files.paths import FOR_PYOGRIO, plainly_named
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.limits import check_columns
 from pyexageostat.notes import note
@@ -58,7 +58,7 @@ def read_features(path: Path, kind: str, label: str, reading: Reading) -> Featur
             if kind == "Parquet":
                 frame = _parquet(path, label)
             else:
-                with plainly_named(path) as plain:
+                with plainly_named(path, FOR_PYOGRIO) as plain:
                     frame = _layer_frame(plain, kind, label, reading)
     except _Refused:
         raise

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
-from importlib import metadata, resources
+from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from pyexageostat.reporting.figures import Cells, embedded, map_picture
 from pyexageostat.runtime.process import process
 from pyexageostat.validation.folds import groups
 from pyexageostat.validation.scores import scores
+from pyexageostat.version import __version__
 
 _FOLDS = 5
 
@@ -87,7 +88,7 @@ def write_report(
         "fit": fits[0],
         "estimates": fits[0]._repr_html_(),  # which is escaped
         "command": command,
-        "version": _version(),
+        "version": __version__,
     }
     layout = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     jinja = import_extra("jinja2", "cli")
@@ -184,10 +185,3 @@ def _time(source: Any, cells: Cells) -> str | None:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
-
-
-def _version() -> str:
-    try:
-        return metadata.version("pyexageostat")
-    except metadata.PackageNotFoundError:
-        return ""

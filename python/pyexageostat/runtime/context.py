@@ -156,6 +156,13 @@ class Context:
         with unpinned():
             is_openmp = self.runtime == "openmp"
             native = _core.start_openmp(self.cores) if is_openmp else self._start_starpu()
+        if native.workers < self.cores and is_openmp and not _core.HAS_OPENMP:
+            warnings.warn(
+                f"this build has no OpenMP, and uses one core of {self.cores}. Install a wheel, or "
+                "build it again with OpenMP (on a Mac, after `brew install libomp`)",
+                RuntimeWarning,
+                stacklevel=4,
+            )
         self.cores = native.workers
         return native
 

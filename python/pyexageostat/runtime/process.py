@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import atexit
 import math
-import os
 import threading
 from typing import Protocol
 
 import pyexageostat._core as _core
 from pyexageostat.runtime.cluster import Cluster
+from pyexageostat.system import after_fork
 
 
 class Context(Protocol):
@@ -90,5 +90,5 @@ class _Process:
 
 
 process = _Process()
-os.register_at_fork(after_in_child=process.after_fork)
+after_fork(process.after_fork)
 atexit.register(process.at_exit)

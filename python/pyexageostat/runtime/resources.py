@@ -3,13 +3,13 @@
 import contextlib
 import math
 import os
-import resource
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
 import pyexageostat._core as _core
 from pyexageostat.runtime.launcher import allocated_cores, allocated_memory
+from pyexageostat.system import machine_memory, memory_ceilings
 
 PROC = Path("/proc")
 
@@ -54,16 +54,15 @@ def available_cores() -> int:
 
 def installed_memory() -> int:
     """Each rank's share of the node's bytes or its container's, whatever is in use."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits = [machine_memory()[0]]
     limits += filter(None, [*map(_memory_limit, _control_groups("memory")), allocated_memory()])
-    ceilings = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min([min(limits) // ranks_on_node.get(), *set(ceilings) - {resource.RLIM_INFINITY}])
+    return min([min(limits) // ranks_on_node.get(), *memory_ceilings().values()])
 
 
 def available_memory() -> int:
     """The bytes that each rank on the node can allocate without swapping or being killed."""
     free = _statistics(PROC / "meminfo").get("MemAvailable")
-    limits = [free * 1024 if free else os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits = [free * 1024 if free else machine_memory()[1]]
     for group in _control_groups("memory"):
         used = _words(group / "memory.current") or _words(group / "memory.usage_in_bytes")
         if limit := _memory_limit(group):
@@ -78,10 +77,7 @@ def available_memory() -> int:
     status = _statistics(PROC / "self/status")
     if allocated := allocated_memory():
         limits.append(allocated // ranks_on_node.get() - 1024 * status.get("RssAnon", 0))
-    for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-        ceiling = resource.getrlimit(kind)[0]
-        if ceiling != resource.RLIM_INFINITY:
-            limits.append(ceiling - 1024 * status.get(usage, 0))
+    limits += [most - 1024 * status.get(usage, 0) for usage, most in memory_ceilings().items()]
     return max(min(limits), 0)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from pyexageostat.data.geography import WGS84
 from pyexageostat.data.shapes import cut_at_seam, reprojected_shapes
 from pyexageostat.extras import import_extra
-from pyexageostat.files.paths import plainly_named
+from pyexageostat.files.paths import FOR_PYOGRIO, plainly_named
 from pyexageostat.files.writers.base import distinct
 from pyexageostat.files.writers.tables import Columns, as_frame
 
@@ -30,7 +30,7 @@ def as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
 
 
 def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
-    with warnings.catch_warnings(), plainly_named(path) as plain:
+    with warnings.catch_warnings(), plainly_named(path, FOR_PYOGRIO, is_written=True) as plain:
         warnings.simplefilter("ignore")  # about a missing CRS, of which the command has spoken
         features.to_file(plain, driver=driver, layer=_LAYER, engine="pyogrio", **options)
 

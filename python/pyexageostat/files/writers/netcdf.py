@@ -11,6 +11,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.extras import import_extra
+from pyexageostat.files.paths import FOR_NETCDF, plainly_named
 from pyexageostat.files.writers.base import Block, Layout, Writing, distinct
 from pyexageostat.prediction.conventions import (
     GRID_MAPPING,
@@ -23,7 +24,10 @@ _DATES = {"units": "milliseconds since 1970-01-01", "calendar": "proleptic_grego
 
 @contextlib.contextmanager
 def netcdf(path: Path, layout: Layout) -> Writing:
-    with import_extra("netCDF4", "cli").Dataset(path, "w") as file:
+    with (
+        plainly_named(path, FOR_NETCDF, is_written=True) as plain,
+        import_extra("netCDF4", "cli").Dataset(plain, "w") as file,
+    ):
         source = "pyexageostat"
         about = {
             "title": "Values of a random field",

@@ -26,7 +26,7 @@ _WITH_PRJ = (".shp", ".asc", ".grd", ".flt", ".bil")
 def check_single_bands(path: Path, crs: str | None) -> None:
     """A .prj file is shared by all the files with its stem."""
     stated = path.with_suffix(".prj")
-    if stated.exists() and stated.read_text(errors="replace") == _prj(crs):
+    if stated.exists() and stated.read_text("utf-8", errors="replace") == _prj(crs):
         return
     for other in (path.with_suffix(ending) for ending in _WITH_PRJ):
         if other != path and other.exists() and (crs or stated.exists()):

@@ -42,7 +42,7 @@ def delimited(target: Path | TextIO) -> Appending:
                     frame[k] = frame[k].map(_as_text)
             header = not is_begun and [_as_text(name) for name, _ in columns]
             separator = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
-            frame.to_csv(file, sep=separator, header=header, index=False)
+            frame.to_csv(file, sep=separator, header=header, index=False, lineterminator="\n")
             is_begun = True
 
         yield append

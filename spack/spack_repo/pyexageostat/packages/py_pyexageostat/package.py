@@ -14,7 +14,7 @@ class PyPyexageostat(PythonPackage):
 
     license("BSD-3-Clause")
 
-    version("0.1.0")
+    version("1.0.0")
 
     variant("starpu", default=True, description="Run on StarPU, and not only on OpenMP")
     variant("mpi", default=False, description="Run on clusters through StarPU-MPI")

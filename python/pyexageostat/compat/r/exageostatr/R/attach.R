@@ -1,0 +1,3 @@
+.onAttach <- function(...) {
+  packageStartupMessage("This exageostatr is pyexageostat's stand-in, and not upstream's package.")
+}
