@@ -4,7 +4,8 @@ BIN := .venv/bin
 DEV := build/dev
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 CPP := $(shell find cpp -name '*.[ch]pp')
-BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks
+BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks \
+  league dirty calibration networks covariates
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
 # An idle OpenMP thread must sleep, or it takes the other process's core.
 # Tests start StarPU hundreds of times, and half of each start is hwloc's search for devices.
@@ -63,7 +64,7 @@ sanitize: .venv/tools
 installs:
 	PYTHON=$(PYTHON) tests/installs.sh wheel:ON sdist:OFF git:ON
 
-# These install what they need from Debian, as root. docs/clusters.md says what each runs.
+# These install what they need from Debian, as root. docs/deployments.md says what each runs.
 hosts: .venv/tools
 	$(DEPLOYMENTS)/debian.sh iproute2 procps
 	$(DEPLOYMENTS)/hosts.sh 4 $(BIN)/python -m pytest $(DEPLOYMENTS)/check_hosts.py \

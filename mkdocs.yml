@@ -21,10 +21,13 @@ nav:
       - running.md
       - clusters.md
       - engines.md
+      - deployments.md
   - Look-up:
       - api.md
       - files.md
       - performance.md
+      - accuracy.md
+      - experiments.md
       - glossary.md
       - references.md
   - architecture.md

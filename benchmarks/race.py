@@ -118,9 +118,6 @@ def small() -> None:
         {
             "ours, told ν": partial(in_python, ours, smoothness=TRUE.smoothness),
             "ours": partial(in_python, ours),
-            "ours, Vecchia, told ν": partial(
-                in_python, ours, method=egs.Vecchia(), smoothness=TRUE.smoothness
-            ),
             "GPBoost, Vecchia": partial(in_python, gpboost, **VECCHIA),
             "GPBoost, exact, told ν": partial(in_python, gpboost, **TOLD),
             "GPBoost, Vecchia, told ν": partial(in_python, gpboost, **VECCHIA, **TOLD),
@@ -132,20 +129,17 @@ def small() -> None:
     )
 
 
-def large() -> None:
-    """20,000 sites, for the likelihoods that scale"""
-    race(
-        20_000,
-        {
-            "ours, Vecchia": partial(in_python, ours, method=egs.Vecchia()),
-            "ours, Vecchia, told ν": partial(
-                in_python, ours, method=egs.Vecchia(), smoothness=TRUE.smoothness
-            ),
-            "GPBoost, Vecchia": partial(in_python, gpboost, **VECCHIA),
-            "GPBoost, Vecchia, told ν": partial(in_python, gpboost, **VECCHIA, **TOLD),
-        },
-    )
+def vecchia() -> None:
+    """the same for Vecchia's approximation, at 2,000 and 20,000 sites"""
+    own = partial(in_python, ours, method=egs.Vecchia())
+    entrants = {
+        "ours, told ν": partial(own, smoothness=TRUE.smoothness),
+        "ours": own,
+        "GPBoost, told ν": partial(in_python, gpboost, **VECCHIA, **TOLD),
+    }
+    for sites in (2000, 20_000):
+        race(sites, entrants)
 
 
 if __name__ == "__main__":
-    run(small, large)
+    run(small, vecchia)

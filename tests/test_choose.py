@@ -5,6 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
@@ -90,6 +92,21 @@ def test_folds_are_as_far_from_the_data_as_the_map(rng, world):
     whole, near = (egs.choose(sites, z, targets=t, **PLAIN) for t in (None, sites + 0.002))
     assert ("blocks" in whole.folds, "whole sites" in near.folds) == (True, True)
     assert whole.score > 2 * near.score
+    around = shapely.MultiPoint(sites).buffer(0.003)
+    masked = egs.choose(sites, z, where={"mask": around, "shape": (400, 400)}, **PLAIN)
+    assert masked.table == near.table
+    with pytest.raises(ValueError, match="which a grid lacks"):  # before any fit
+        egs.choose(sites, np.full(120, -1.5), covariates=z, where={})
+
+
+def test_folds_for_filling_are_like_the_gaps(rng):
+    cells = np.stack(np.meshgrid(*[np.arange(20.0)] * 2), axis=-1).reshape(-1, 2)
+    sigma = oracle.covariance(egs.Matern(1, 5, 0.5, 0.02), cells)
+    z = (np.linalg.cholesky(sigma) @ rng.standard_normal(400)).reshape(20, 20)
+    z[5:15, 5:15] = np.nan
+    image = xr.DataArray(z, {"y": np.arange(20.0), "x": np.arange(20.0)}, ("y", "x"))
+    gaps, whole = (egs.choose(image, where=w, **PLAIN) for w in ({"fill": True}, None))
+    assert float(gaps.folds.split()[-1]) > float(whole.folds.split()[-1]) > 0  # the blocks' sides
 
 
 def test_stations_and_several_variables(rng, world):

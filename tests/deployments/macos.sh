@@ -12,7 +12,7 @@ for tool in 'c++ -target aarch64-macos.13.0' ar ranlib; do
     "$scratch/tools/bin/python" "$tool" >"${tool%% *}"
   chmod +x "${tool%% *}"
 done
-export PATH=$scratch/tools/bin:$PATH ZIG_GLOBAL_CACHE_DIR=$scratch/cache
+export PATH=$scratch/tools/bin:$PATH
 
 # These are the flags by which CMake gets OpenMP from Apple's compiler.
 cmake -S "$clone" -B build -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release -DEGS_WERROR=ON \
@@ -32,4 +32,4 @@ llvm-nm "$module" >symbols
 grep -q 'T _PyInit__core' symbols
 grep -q 'U ___kmpc_omp_task_with_deps' symbols
 # Only Python's functions may be left for the loader to find.
-llvm-nm -m "$module" | grep 'dynamically looked up' | { ! grep -v ' _\+Py'; }
+llvm-nm -m "$module" | grep undefined | { ! grep -vE '\(from lib| _+Py'; }

@@ -21,10 +21,10 @@ mkdir -p "$clone/dist" && cp "$wheel" "$clone/dist"
 # pip judges markers by this machine, so the last two, which only Windows needs, are named.
 tools/bin/pip install --quiet --no-compile --target windows/Lib/site-packages --platform win_amd64 \
   --only-binary :all: "$wheel[gis,sklearn]" pytest pytest-xdist colorama tzdata
-export WINEPREFIX=$scratch/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n;mscoree,mshtml='
-export WINEPATH=$scratch/windows/Library/bin
+export WINEPREFIX=$scratch/wine WINEDEBUG=-all WINEPATH=$scratch/windows/Library/bin
+WINEDLLOVERRIDES=mscoree,mshtml= wine winecfg -v win10
+export WINEDLLOVERRIDES=ucrtbase=n  # Wine's own lacks functions that NumPy calls
 unset PYTHONDONTWRITEBYTECODE CI  # CI would demand StarPU and R
-wine winecfg -v win10
 cat >python <<SCRIPT
 #!/bin/sh
 exec wine $scratch/windows/python.exe "\$@"

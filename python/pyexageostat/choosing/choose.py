@@ -13,7 +13,7 @@ from pyexageostat.choosing import candidates
 from pyexageostat.choosing.choice import Candidate, Choice
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.members import fitted_members
-from pyexageostat.choosing.reading import read_frame
+from pyexageostat.choosing.reading import places_of_the_map, read_frame
 from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
 from pyexageostat.choosing.samples import sample_of
 from pyexageostat.choosing.trials import Trial, Trials
@@ -25,12 +25,10 @@ from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.surrogates import Rough
-from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
-from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.mixture import averaged
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.validation.scores import scores
@@ -46,6 +44,7 @@ def choose(
     *,
     covariates: Table | Mapping[str, Table | AnyRaster] | None = None,
     targets: Table | None = None,
+    where: Mapping[str, Any] | None = None,
     metric: str | None = None,
     time: bool | None = None,
     response: str | None = None,
@@ -81,6 +80,8 @@ def choose(
         As in `fit`. With errors, the response is Gaussian unless another is given.
     targets : array_like, optional
         Where the map is wanted. By default it fills the outline of the sites.
+    where : dict, optional
+        The same, by the arguments of `Fit.predict_map` that say so, such as ``{"mask": outline}``.
     metric : str, optional
         By default "chordal" for columns that are named, or known by their CRS, as longitude and
         latitude, and else "euclidean".
@@ -144,7 +145,7 @@ def choose(
         )
         base = replace(base, **stated, stated=model)
         sample = sample_of(frame)
-        design = like_the_map(frame, sample, None if targets is None else _space_of(frame, targets))
+        design = like_the_map(frame, sample, places_of_the_map(frame, targets, where))
         is_quick = Exact().suited_to(base.field(data), frame.observations.rows).is_own_surrogate
         tried = Trials(job, data, sample, design, Exact() if is_quick else Rough(), reml)
         _search(tried, base, stated, size_name, frame.model.has_time, smooth is None)
@@ -172,11 +173,6 @@ def choose(
         frame,
         are_counts and model is None,
     )
-
-
-def _space_of(frame: Problem, targets: Table) -> Floats | None:
-    space = Targets.parse_rows(frame.model, frame.observations.rows, targets).locations.space
-    return space[:: len(space) // 5000 + 1] if len(space) else None
 
 
 def _search(

@@ -1,12 +1,14 @@
-"""What `choose` takes the data to be, when no model says so."""
+"""What `choose` takes the data to be when no model says so, and where their map lies."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pyexageostat.arrays import Floats
 from pyexageostat.choosing.candidates import count_kind
 from pyexageostat.choosing.recipe import COUNTS
 from pyexageostat.covariances.matern import Matern
@@ -19,11 +21,17 @@ from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.inputs import as_tables
-from pyexageostat.notes import note
+from pyexageostat.maps.places import Part
+from pyexageostat.maps.targets import places_for
+from pyexageostat.maps.where import Where
+from pyexageostat.notes import collecting, note
+from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.censored import Censored
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.responses.poisson import Poisson
+
+_PLACES = 5000
 
 
 def read_frame(
@@ -61,6 +69,34 @@ def read_frame(
         note(f"taking the values as {kind} (see `response`)")
         frame = parsed(found)
     return frame, found
+
+
+def places_of_the_map(
+    frame: Problem, targets: Any, where: Mapping[str, Any] | None
+) -> Floats | None:
+    """Some of them, or None for a map that is just a grid over the data."""
+    if where is not None:
+        if targets is not None:
+            raise ValueError("targets and where each say where the map is: give one")
+        asked = Where(**where)
+        with collecting(is_passed_on=False):  # the map itself will say all that
+            places = places_for(frame, asked)  # which refuses now a map that cannot be made
+            if not asked.given("targets", "mask", "like", "fill", "bounds"):
+                return None
+            parts = [_unknown(part, places.count) for part in places.parts()]
+        targets = replace(parts[0], numbers=np.vstack([part.numbers for part in parts]))
+    if targets is None:
+        return None
+    space = Targets.parse_rows(frame.model, frame.observations.rows, targets).locations.space
+    return space[:: len(space) // _PLACES + 1] if len(space) else None
+
+
+def _unknown(part: Part, count: int) -> Labelled:
+    """An even share of its targets, but for those whose values are kept."""
+    sites = part.targets()
+    if part.known is not None:
+        sites = sites.take(np.isnan(part.known).reshape(len(part.known), -1).any(axis=1))
+    return sites.take(np.arange(0, len(sites.numbers), count // 100 // _PLACES + 1))
 
 
 def _simplest(

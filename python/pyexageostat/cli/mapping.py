@@ -30,11 +30,13 @@ def make_map(options: Namespace) -> None:
         for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary")
     }
     stated |= {name: names or None for name, names in roles.items()}
+    where, summary = map_arguments(_for_the_targets(options), data), summary_arguments(options)
     with naming_lines(data.origin):
         choice = egs.choose(
             data.locations,
             data.values,
             covariates=data.covariates,
+            where=where if options.out or options.plot else None,
             metric=data.metric,
             time=data.has_time,
             method=choose_method(options),
@@ -47,13 +49,6 @@ def make_map(options: Namespace) -> None:
     show(str(choice))
     if options.save:
         choice.save(options.save)
-    # These flags named the data's columns, and the rasters among them are remembered.
-    own: dict[str, Any] = {"covariates": [], "exposure": None, "trials": None}
-    own |= dict.fromkeys(("coords", "time", "sheet", "stations")) | {"wide": False, "select": []}
-    where, summary = (
-        map_arguments(Namespace(**vars(options) | own), choice.data),
-        summary_arguments(options),
-    )
     if options.out or options.plot:
         choice.predict_map(
             **where,
@@ -66,3 +61,10 @@ def make_map(options: Namespace) -> None:
         choice.report(
             options.report, **where, **summary, notes=[*map(as_flags, notes)], command=options.typed
         )
+
+
+def _for_the_targets(options: Namespace) -> Namespace:
+    """Without the flags that describe the data's own file. The choice remembers its rasters."""
+    own: dict[str, Any] = {"covariates": [], "select": [], "wide": False}
+    own |= dict.fromkeys(("coords", "time", "sheet", "stations", "exposure", "trials"))
+    return Namespace(**vars(options) | own)

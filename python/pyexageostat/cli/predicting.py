@@ -7,6 +7,7 @@ import pyexageostat as egs
 from pyexageostat.cli.console import destination
 from pyexageostat.cli.inputs import data_path, numbers, uncertainty, where
 from pyexageostat.data.observations import Source
+from pyexageostat.files.columns import Columns
 
 
 def predict(options: Namespace) -> None:
@@ -22,7 +23,7 @@ def predict(options: Namespace) -> None:
     )
 
 
-def map_arguments(options: Namespace, data: Source) -> dict[str, Any]:
+def map_arguments(options: Namespace, data: Source | Columns) -> dict[str, Any]:
     return where(options, data) | {"fill": options.fill or False}
 
 
