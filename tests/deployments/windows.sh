@@ -33,7 +33,8 @@ chmod +x python
 
 # The README's job, in a folder whose name is not ASCII. Wine's Python needs pipes for its streams.
 mkdir "карта é" && cd "карта é"
-sed -n 's/^pyexageostat //p' "$clone/README.md" | xargs -L1 ../python -m pyexageostat 2>&1 | cat
+sed -n '/^```sh/,/^```$/s/^pyexageostat //p' "$clone/README.md" |
+  xargs -L1 ../python -m pyexageostat 2>&1 | cat
 test -s best.nc -a -s map.png -a -s map.html
 write_example
 : | ../python example.py 2>&1 | cat
