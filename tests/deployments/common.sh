@@ -24,10 +24,11 @@ run_tests() {
   (cd "$clone/tests" && OPENBLAS_NUM_THREADS=1 "$1" -m pytest -q -p no:cacheprovider "${@:2}")
 }
 
-# Writes the README's Python example, and a check of its result, to example.py.
+# Writes the README's Python example, and a check of its result, to example.py. Its map is left out,
+# as that needs an extra.
 write_example() {
-  sed -n '/^```python$/,/^```$/{/```/!p}' "$clone/README.md" >example.py
-  cp "$clone/tests/oracle.py" .
+  sed -n '/^```python$/,/^```$/{/```/!p}' "$clone/README.md" | grep -v predict_map >example.py
+  cp "$clone"/tests/{oracle.py,stored.py,stored.jsonl} .
   cat >>example.py <<'PYTHON'
 import oracle
 assert abs(fit.loglik - oracle.loglik(fit.model, sites, z - fit.coefficients)) < 1e-6
