@@ -109,6 +109,17 @@ def test_folds_for_filling_are_like_the_gaps(rng):
     assert float(gaps.folds.split()[-1]) > float(whole.folds.split()[-1]) > 0  # the blocks' sides
 
 
+@pytest.mark.parametrize("most", [3000, 60])
+def test_a_level_with_one_presence_is_separated_in_no_fold_or_sample(world, monkeypatch, most):
+    monkeypatch.setattr(samples, "_VALUES", most)
+    is_peat, sites = np.arange(120) < 50, world[0]
+    for lone in (7, 21, 40):
+        seen = np.where(is_peat, np.arange(120) == lone, world[1] > 0).astype(float)
+        soil = pd.DataFrame({"soil": np.where(is_peat, "peat", "clay")})
+        choice = egs.choose(sites, seen, covariates=soil, **PLAIN)
+        assert choice.fits[0].coefficients[1] < -1
+
+
 def test_stations_and_several_variables(rng, world):
     sites = egs.stack_times(pd.DataFrame(world[0][:8], columns=["x", "y"]), np.zeros((8, 25)))[0]
     sigma = oracle.covariance(egs.Separable(egs.Matern(1, 0.3, 0.5, 0.1), 2), sites.to_numpy())

@@ -34,7 +34,10 @@ def to_degrees(crs, x, y):
     return np.transpose(pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y))
 
 
-@pytest.mark.parametrize("name", ["a!b", "a;b", "a?", "odd!folder/b", "x #%[1] {y}"])
+@pytest.mark.parametrize(
+    "name",
+    ["a!b", "a;b", pytest.param("a?", marks=pytest.mark.linux), "odd!folder/b", "x #%[1] {y}"],
+)
 @pytest.mark.parametrize("ending", [".gpkg", ".shp", ".geojson"])
 def test_odd_names_are_read_and_written(tmp_path, name, ending):
     (path := tmp_path / f"{name}{ending}").parent.mkdir(exist_ok=True)

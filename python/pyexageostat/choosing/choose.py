@@ -24,10 +24,8 @@ from pyexageostat.data.labelled import Table
 from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.result import Fit
-from pyexageostat.fitting.surrogates import Rough
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
 from pyexageostat.responses.mixture import averaged
 from pyexageostat.runtime.job import collective, computing
@@ -146,8 +144,7 @@ def choose(
         base = replace(base, **stated, stated=model)
         sample = sample_of(frame)
         design = like_the_map(frame, sample, places_of_the_map(frame, targets, where))
-        is_quick = Exact().suited_to(base.field(data), frame.observations.rows).is_own_surrogate
-        tried = Trials(job, data, sample, design, Exact() if is_quick else Rough(), reml)
+        tried = Trials(job, data, sample, design, reml)
         _search(tried, base, stated, size_name, frame.model.has_time, smooth is None)
         block, most = design.block[tried.rows], next(n for size, n in _MOST_KEPT if count <= size)
         weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.covariates import fixed_columns
+from pyexageostat.choosing.samples import levels_of
 from pyexageostat.data.locations import first_equal
 from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
@@ -117,10 +117,10 @@ def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _with_every_level(fold: Indices, data: Source, sample: Indices) -> Indices:
-    """A level of a class that lies in one fold could not be predicted, so its rows stay in."""
+    """Rows stay in if a level of a class would have no others, or only equal values."""
     fold = fold.copy()
-    for _, codes, levels in fixed_columns(data.covariates):
-        for code in range(len(levels or ())):
-            if len(own := sample[codes[sample] == code]) and np.ptp(fold[own]) == 0:
-                fold[own] = -1
+    for rows, values in levels_of(data, sample):
+        for k in range(FOLDS):
+            if len(left := np.unique(values[fold[rows] != k])) < 2:
+                fold[rows[~np.isin(values, left)]] = -1
     return fold

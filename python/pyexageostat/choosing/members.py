@@ -58,7 +58,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
 
 def _is_slow(problem: Problem, trial: Trial) -> bool:
     count = len(problem.observations.rows)
-    if problem.model.has_time:
+    if trial.fit.method == Exact():  # by Kalman's filter
         return False
     if any(part.observations.rows.is_approximated is not None for part in problem.parts):
         return count > _MANY_TO_PROPAGATE

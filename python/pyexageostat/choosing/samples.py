@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyexageostat.arrays import Indices
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import fixed_columns
+from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 
 _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
@@ -15,7 +18,8 @@ _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
 def sample_of(frame: Problem) -> Indices:
     """Scattered rows show the long ranges, and patches the fine scale.
 
-    A network gives up whole times, but for a few runs of them. No level of a class is lost.
+    A network gives up whole times, but for a few runs of them. No level of a class is lost, or
+    left with equal values if it has others.
     """
     places, share = frame.observations.rows.locations, _VALUES / len(frame.observations.rows)
     if share >= 1:
@@ -29,7 +33,21 @@ def sample_of(frame: Problem) -> Indices:
         times, slot = np.unique(places.time, return_inverse=True)
         if 6 / share <= len(times) <= len(places) / 5:
             kept = np.flatnonzero(slot % (period := -(-len(times) // 3)) < share * period)
-    for _, codes, levels in fixed_columns(frame.source.covariates):
-        for code in range(len(levels or ())):
-            kept = np.append(kept, order[codes[order] == code][:_ROWS_A_LEVEL])
+    for rows, values in levels_of(frame.source, order):
+        kept = np.append(kept, rows[:_ROWS_A_LEVEL])
+        if np.ptp(values[np.isin(rows, kept)]) == 0:
+            kept = np.append(kept, rows[[values.argmin(), values.argmax()]])
     return np.unique(kept)
+
+
+def levels_of(data: Source, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
+    """For each variable: those of the rows that have it, and their values; then each level's.
+
+    A level with no rows has no effect, and one with only zeros, say, has an infinite one.
+    """
+    classes = [codes for _, codes, levels in fixed_columns(data.covariates) if levels]
+    for values in data.values.numbers.T:
+        known = rows[~np.isnan(values[rows])]
+        for codes in (np.zeros(len(values)), *classes):
+            for code in np.unique(codes[known]):
+                yield (own := known[codes[known] == code]), values[own]

@@ -15,9 +15,10 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Source
 from pyexageostat.fitting.fit import fitted
 from pyexageostat.fitting.result import Fit
+from pyexageostat.fitting.surrogates import Rough
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
 from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job
@@ -52,7 +53,6 @@ class Trials:
     data: Source
     sample: Indices  # the rows that are fitted
     design: Design
-    method: Method | Auto
     reml: bool
     done: dict[Recipe, Trial | str] = field(default_factory=dict)  # a text is why it failed
 
@@ -117,7 +117,7 @@ class Trials:
     def _trial(self, recipe: Recipe, near: Model | None) -> Trial:
         data = recipe.source(self.data)
         problem = Problem.of(recipe.model(self.data), data.take(self.sample), self.reml)
-        fit = fitted(problem, self.method, _MOST_EVALUATIONS, progress=False, near=near)
+        fit = fitted(problem, _quickest(problem), _MOST_EVALUATIONS, progress=False, near=near)
         varying = [*fit.model.parts.values()][-1].field.varying
         if varying and not varying.surfaces.knots and self.scored:
             raise ValueError("the field does not vary from place to place")
@@ -150,3 +150,10 @@ class Trials:
         ]
         origin = np.argsort(np.argsort(fold, kind="stable"))[:, None]
         return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))
+
+
+def _quickest(problem: Problem) -> Method:
+    """Kalman's filter where it serves."""
+    part = problem.parts[-1]
+    is_filtered = Exact().suited_to(part.field, part.observations.rows).is_own_surrogate
+    return Exact() if is_filtered else Rough()
