@@ -57,6 +57,7 @@ def test_whole_sphere_with_poles_and_antipodes(rng, metric):
 
 
 @pytest.mark.slow
+@pytest.mark.system
 @pytest.mark.parametrize("level", ["avx2", "baseline"])
 def test_every_instruction_set_gives_the_same_fit(run_script, level):
     script = """
