@@ -79,9 +79,10 @@ def _cleared(folder: Path, mark: str) -> Iterator[None]:
 
 def check_writable(path: PathName) -> Path:
     """The file that the path leads to. Call it before long work whose result goes there."""
-    if IS_WINDOWS and (target := _target(path)).exists() and not _is_replaced(target, target):
+    target = _target(path)
+    if IS_WINDOWS and target.exists() and not _is_replaced(target, target):
         raise PermissionError(_refusal(path))
-    return _target(path)
+    return target
 
 
 def _target(path: PathName) -> Path:

@@ -11,7 +11,6 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.samples import levels_of
-from pyexageostat.data.locations import first_equal
 from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.validation.folds import blocks
@@ -62,13 +61,11 @@ def _dealt(
     space: Floats, targets: Floats | None, rng: np.random.Generator
 ) -> tuple[Indices, Indices, float]:
     """Each row's fold and block, and the side of the blocks."""
-    heads, site = np.unique(first_equal(space), return_inverse=True)
-    if len(heads) < FOLDS:
+    sites, site = np.unique(space, axis=0, return_inverse=True)
+    if len(sites) < FOLDS:
         raise ValueError(
-            f"{len(heads)} places are too few to choose a model by: at least {FOLDS} are needed"
+            f"{len(sites)} places are too few to choose a model by: at least {FOLDS} are needed"
         )
-    order = np.lexsort(space[heads].T[::-1])  # so that the order of the rows does not matter
-    sites, site = space[heads[order]], np.argsort(order)[site]
     some = rng.permutation(len(sites))[:_POINTS]
     targets = _inside(sites[some], rng) if targets is None else targets
     wanted = _profile(_tree(sites).query(targets)[0])
@@ -80,7 +77,7 @@ def _dealt(
         return float(np.abs(_profile(np.concatenate(gaps)) - wanted).mean())
 
     fold, block, side = min(_dealings(sites, rng), key=lambda each: unlikeness(each[0]))
-    return fold[site], block[site], side
+    return fold[site.ravel()], block[site.ravel()], side
 
 
 def _dealings(sites: Floats, rng: np.random.Generator) -> Iterator[tuple[Indices, Indices, float]]:

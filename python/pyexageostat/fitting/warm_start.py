@@ -123,11 +123,8 @@ def _from_estimates(objective: Objective, near: Model, enough: float) -> WarmSta
     usual = space.start(0)
     point = np.where(is_new, usual, space.point(space.theta(usual) | known))
     found = _maximised(objective, [_scan(objective, point, is_new)], enough)
-    return (
-        found
-        if any(name.startswith("angle") for name in known)
-        else _turned(objective, found, enough)
-    )
+    is_direction_new = any(axis.search.angle_of and axis.name not in known for axis in space.axes)
+    return _turned(objective, found, enough) if is_direction_new else found
 
 
 def _turned(objective: Objective, found: WarmStart, enough: float) -> WarmStart:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyexageostat._core as _core
 from pyexageostat.data.checks import one_of, whole_number
+from pyexageostat.errors import warn
 from pyexageostat.runtime import cluster as clusters
 from pyexageostat.runtime.cluster import Cluster, parse_grid
 from pyexageostat.runtime.engines import ENGINES
@@ -157,11 +158,10 @@ class Context:
             is_openmp = self.runtime == "openmp"
             native = _core.start_openmp(self.cores) if is_openmp else self._start_starpu()
         if native.workers < self.cores and is_openmp and not _core.HAS_OPENMP:
-            warnings.warn(
+            warn(
                 f"this build has no OpenMP, and uses one core of {self.cores}. Install a wheel, or "
                 "build it again with OpenMP (on a Mac, after `brew install libomp`)",
                 RuntimeWarning,
-                stacklevel=4,
             )
         self.cores = native.workers
         return native
