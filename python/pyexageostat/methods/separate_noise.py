@@ -30,7 +30,7 @@ from pyexageostat.runtime.resources import require_memory
 FEWER_NEIGHBORS = 'Use fewer neighbors, a wider tolerance, or noise="joint".'
 _LEAST_NOISE = 1e-12  # far below the field's jitter, and enough to divide by
 _CLOSELY, _ROUGHLY = 1e-12, 1e-5  # of zᵀΣ⁻¹z: for ℓ, and for the information
-_REMEMBERED = 8  # columns
+_REMEMBERED_COLUMNS, _REMEMBERED_ENTRIES = 8, 1_000_000  # either is little beside the factors
 _PROBED_ROWS = 150_000  # over all the probes of the information, within their limits
 _FEWEST_PROBES, _MOST_PROBES = 4, 256
 
@@ -152,7 +152,8 @@ class SeparateSolver(SlopedSolver):
         with self._plan.explaining(self.theta):
             field, left = np.hsplit(self._posterior.smooth(self._runtime, means, tolerance), 2)
         left /= self._noise.of_nodes[:, None]
-        if tolerance == _CLOSELY and means.shape[1] <= _REMEMBERED:
+        is_small = means.shape[1] <= _REMEMBERED_COLUMNS or means.size <= _REMEMBERED_ENTRIES
+        if tolerance == _CLOSELY and is_small:
             self._solved = means.copy(order="F"), field.copy(order="F"), left.copy(order="F")
         return field, left
 
