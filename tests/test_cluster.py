@@ -13,7 +13,13 @@ HERE = Path(__file__).parent
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "grids"),
-    [(1, ["1x1"]), (2, ["2x1"]), (3, ["1x3"]), (4, ["2x2"]), exhaustive(4, ["1x4", "4x1"])],
+    [
+        exhaustive(1, ["1x1"]),
+        (2, ["2x1"]),
+        (3, ["1x3"]),
+        (4, ["2x2"]),
+        exhaustive(4, ["1x4", "4x1"]),
+    ],
 )
 def test_results_are_those_of_one_process(mpirun, ranks, grids):
     done = mpirun(ranks, "-m", "mpi4py", HERE / "ranks_results.py", "native", *grids, timeout=500)

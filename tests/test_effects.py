@@ -12,6 +12,7 @@ from scipy.optimize import minimize, minimize_scalar
 import oracle
 import pyexageostat as egs
 from cases import LOSSLESS
+from helpers import exhaustive
 
 TRUE, FREE = egs.Matern(1, 0.1, 0.5, 0.2), egs.Matern(smoothness=0.5, nugget=None)
 COUNT = 170
@@ -165,10 +166,10 @@ def test_counts_in_groups_are_near_the_integral(rng):
     ("model", "observe"),
     [
         (egs.BoxCox(FREE), lambda rng, z: np.exp(z / 3)),
-        (egs.TukeyGH(FREE), lambda rng, z: np.exp(z / 5)),
+        exhaustive(egs.TukeyGH(FREE), lambda rng, z: np.exp(z / 5)),
         (egs.Robust(FREE), lambda rng, z: z + 30 * (np.arange(len(z)) < 3)),
-        (egs.Censored(FREE, 3), lambda rng, z: np.maximum(z, 3)),
-        (egs.Poisson(FREE), lambda rng, z: rng.poisson(np.exp(z / 2))),
+        exhaustive(egs.Censored(FREE, 3), lambda rng, z: np.maximum(z, 3)),
+        exhaustive(egs.Poisson(FREE), lambda rng, z: rng.poisson(np.exp(z / 2))),
         (egs.Hurdle(egs.Binomial(FREE), egs.Log(FREE)), lambda rng, z: np.exp(z) * (z > 3)),
         (
             egs.MultivariateMatern(smoothness=0.5, nugget=None),

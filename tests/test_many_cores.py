@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyexageostat as egs
+from helpers import exhaustive
 
 MODEL = egs.Matern(1, 0.05, 1.2, 0.1)
 # Vecchia's sweeps run side by side only for many sites.
@@ -30,7 +31,6 @@ def results(cores, method, n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "n"), METHODS, ids=str)
-def test_results_are_those_of_one_thread(method, n):
-    alone = results(1, method, n)
-    for cores in (32, 128):
-        assert_allclose(results(cores, method, n), alone, rtol=1e-8, atol=1e-8)
+@pytest.mark.parametrize("cores", [32, exhaustive(128)])
+def test_results_are_those_of_one_thread(method, n, cores):
+    assert_allclose(results(cores, method, n), results(1, method, n), rtol=1e-8, atol=1e-8)

@@ -42,7 +42,7 @@ def test_irish_wind(read_data):
     assert_beats_a_spatial_model(places, (speeds - speeds.mean(axis=0)).ravel())
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_midwest_ozone(read_data):
     table = read_data("ozone_midwest_1987.csv").dropna().query("day < 30")
     assert_beats_a_spatial_model(table[["lon", "lat", "day"]].to_numpy(), table.ozone.to_numpy())

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from cases import MODELS, case
-from helpers import random_sites
+from helpers import exhaustive, random_sites
 from pyexageostat.methods import vecchia_error
 from pyexageostat.runtime.job import computing
 
@@ -42,8 +42,14 @@ def designs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("nugget", [0, 0.1])
-@pytest.mark.parametrize("name", designs())
+@pytest.mark.parametrize(
+    ("name", "nugget"),
+    [
+        (name, nugget) if (i + j) % 2 else exhaustive(name, nugget)
+        for i, name in enumerate(designs())
+        for j, nugget in enumerate((0, 0.1))
+    ],
+)
 def test_awkward_designs(name, nugget):
     model, sites, targets = designs()[name]
     model = replace(model, nugget=(nugget, nugget) if model.is_multivariate else nugget)

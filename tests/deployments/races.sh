@@ -19,4 +19,4 @@ export OMP_TOOL_LIBRARIES=$(realpath "$(clang -print-resource-dir)/../../libarch
 LD_PRELOAD=$(gcc -print-file-name=libtsan.so) exec $python "\$@"
 SCRIPT
 chmod +x sanitized
-run_tests "$scratch/sanitized" --capture=sys test_many_cores.py
+run_tests "$scratch/sanitized" --capture=sys -m "" test_many_cores.py
