@@ -33,7 +33,7 @@ from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.scoring import fisher_scoring
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.responses.gaussian import response_of
-from pyexageostat.responses.profile import Purpose, Solution, Spread
+from pyexageostat.responses.profile import Profiled, Purpose, Solution, Spread
 from pyexageostat.runtime.job import Job
 
 _FEW_ROWS = 200
@@ -41,6 +41,7 @@ _ROUNDS, _MEMBERS = (24, 32), 20  # the points tried in each round, and those th
 _FEWEST_MEMBERS = 4
 _PROPOSAL_DF = 6.0
 _NEAR_THE_MODE = 0.1  # in ℓ
+_MOST_RETREATS = 6
 
 
 def plausible_parameters(job: Job, fitted: Problem, asked: Model, method: Method) -> Members:
@@ -74,7 +75,7 @@ def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Th
     ranks = _even_points(len(points), width).argsort(axis=0).argsort(axis=0)
     normals = ndtri((ranks + 0.5) / len(points))
     normals /= np.sqrt(np.mean(normals**2, axis=0))
-    return [density.spread(point).drawn(own) for point, own in zip(points, normals, strict=True)]
+    return [density.member(point, own) for point, own in zip(points, normals, strict=True)]
 
 
 class _Prior:
@@ -127,37 +128,50 @@ class _Density:
         )
         problem = likelihood.problem
         self._units = [problem.spread_of(k) for k in range(len(problem.model.variables))]
-        self._found: dict[bytes, tuple[float, Spread | None]] = {}
+        self._found: dict[bytes, tuple[float, float, Spread] | None] = {}  # with ℓ itself
 
     def __call__(self, point: Floats) -> float:
-        if point.tobytes() not in self._found:
-            self._found[point.tobytes()] = self._at(point)
-        return self._found[point.tobytes()][0]
+        return found[0] if (found := self._at(point)) else -math.inf
 
-    def spread(self, point: Floats) -> Spread:
-        self(point)
-        if (found := self._found[point.tobytes()][1]) is None:
+    def member(self, point: Floats, normals: Floats) -> Theta:
+        """All the parameters, of which the `normals` draw those that are profiled out.
+
+        A straight step leaves a curved ridge, so it is cut to where ℓ falls about as expected.
+        """
+        if (found := self._at(point)) is None:
             raise NotPositiveDefiniteError(
                 "the covariance matrix cannot be factorised near the estimates, so their "
                 "uncertainty is not known. Add a nugget, or fix a parameter"
             )
-        return found
+        (_, top, spread), allowed = found, normals @ normals + 1
+        for _ in range(_MOST_RETREATS):
+            theta = spread.drawn(normals)
+            if spread.is_exact:
+                return theta
+            drawn = self._solved(theta, {})
+            if (fall := top - drawn.loglik if drawn else math.inf) < allowed:
+                return theta
+            normals = normals * np.clip((allowed / 2 / fall) ** (1 / 3), 0.3, 0.8)
+        return spread.drawn(0 * normals)
 
-    def _at(self, point: Floats) -> tuple[float, Spread | None]:
-        if not self.space.box.contains(point):
-            return -math.inf, None
+    def _solved(self, theta: Theta, profiled: Profiled) -> Solution | None:
         try:
-            found = self._likelihood.solve(
-                self.space.theta(point), self.space.profiled, self._start
-            )[1]
+            found = self._likelihood.solve(theta, profiled, self._start)[1]
         except NotPositiveDefiniteError:
-            return -math.inf, None
-        if not (math.isfinite(found.loglik) and found.is_settled and found.spread):
-            return -math.inf, None
-        # The trend's flat prior is in the units that a warp gives (Box and Cox, 1964).
-        width, spread = len(found.coefficients) / len(self._units), found.spread()
-        units = width / 2 * sum(math.log(each(found.theta)) for each in self._units)
-        return found.loglik + spread.log_volume - units + self._prior(point), spread
+            return None
+        return found if math.isfinite(found.loglik) and found.is_settled else None
+
+    def _at(self, point: Floats) -> tuple[float, float, Spread] | None:
+        space, key = self.space, point.tobytes()
+        if key not in self._found and space.box.contains(point):
+            found, self._found[key] = self._solved(space.theta(point), space.profiled), None
+            if found and found.spread:
+                # The trend's flat prior is in the units that a warp gives (Box and Cox, 1964).
+                width, spread = len(found.coefficients) / len(self._units), found.spread()
+                units = width / 2 * sum(math.log(each(found.theta)) for each in self._units)
+                height = found.loglik + spread.log_volume - units + self._prior(point)
+                self._found[key] = height, found.loglik, spread
+        return self._found.get(key)
 
 
 def _resampled(density: _Density, mode: Optimum) -> Floats:

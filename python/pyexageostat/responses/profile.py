@@ -40,6 +40,7 @@ class Spread(NamedTuple):
 
     log_volume: float  # what integrating them out adds to ℓ, but for a constant
     drawn: Callable[[Floats], Theta]  # θ, from a standard normal for each of those parameters
+    is_exact: bool = True  # or else a draw may be one that the data rule out
 
 
 class Coefficients(NamedTuple):

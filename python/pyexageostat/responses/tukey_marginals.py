@@ -260,4 +260,4 @@ class Marginals:
             inside = next(point for point in points if np.isfinite(self._terms(point)[1]).all())
             return {**theta, **self.estimates(inside)[0]}
 
-        return Spread(float(np.log(np.diag(root)).sum()), drawn)
+        return Spread(float(np.log(np.diag(root)).sum()), drawn, is_exact=False)
