@@ -192,6 +192,16 @@ def test_every_response_finds_the_curve(rng, world, model, observe):
     assert fit.variogram().semivariance[-1] < np.inf
 
 
+@pytest.mark.slow
+def test_a_robust_fit_with_curves_may_find_no_noise():
+    """Its check against noise alone then has nothing to propagate."""
+    sites = np.random.default_rng(2718).uniform(size=(120, 2))
+    table = np.random.default_rng(0).normal(size=(120, 2))
+    z = egs.simulate(egs.Matern(1, 0.15, 1.5), sites, seed=0) + np.sin(2 * table[:, 0])
+    fit = egs.fit(egs.Robust(egs.Matern(nugget=None)), sites, z, covariates=table, smooth=[0, 1])
+    assert fit.converged and fit.model.latent.nugget < 1e-3
+
+
 def test_refusals(world):
     sites, table, z = world
     table = table.assign(soil="clay", flag=table.village % 2, row=np.arange(len(z)))

@@ -154,3 +154,20 @@ def test_a_bound_on_the_tails_does_not_widen_the_intervals(read_data):
     fit, targets = egs.fit(model, rows[["x", "y"]], rows.joker), rows[["x", "y"]][::10] + 5000
     known, averaged = (fit.predict(targets, parameter_uncertainty=u) for u in (False, True))
     assert np.median(np.ptp(averaged.interval(0.8), 0) / np.ptp(known.interval(0.8), 0)) < 1.2
+
+
+@pytest.mark.slow
+def test_no_member_leaves_the_ridge_of_the_marginals():
+    """A long range confounds g-and-h's location, scale and skewness, along a curve."""
+    rng = np.random.default_rng(5)
+    sites = rng.uniform(size=(450, 2))
+    sigma = oracle.covariance(egs.Matern(1, 0.25 / np.sqrt(3), 1.5, 1e-8), sites)
+    field, _ = np.linalg.cholesky(sigma) @ rng.standard_normal(450), rng.standard_normal(450)
+    counts = rng.poisson(np.exp(4 + field))
+    model = egs.TukeyGH(
+        egs.Matern(nugget=None), g=egs.Free(lower=-2, upper=2), h=egs.Free(upper=0.3)
+    )
+    fit = egs.fit(model, sites[:120], counts[:120])
+    known, averaged = (fit.predict(sites[120:], parameter_uncertainty=u) for u in (False, True))
+    assert averaged.mean.mean() == pytest.approx(known.mean.mean(), rel=0.03)
+    assert np.median(averaged.variance / known.variance) < 1.5

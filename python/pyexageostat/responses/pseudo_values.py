@@ -71,7 +71,10 @@ class PseudoValues:
         return np.array([tilted.slope, curvature, kept])
 
     def advance(self, cavities: Cavities, tilted: Tilted) -> float:
-        """Returns the divergence of the posterior that was wanted, which is about ℓ's error."""
+        """Returns the divergence of the posterior that was wanted, which is about ℓ's error.
+
+        It is NaN where rounding has left no usable pseudo-value.
+        """
         (mean, variance), (precision, shift) = cavities, self.natural
         kept = 1 / (1 + variance * precision)
         present = kept * np.array([shift - precision * mean, precision, np.ones(len(kept))])
@@ -92,7 +95,7 @@ class PseudoValues:
         mixed = mixed.reshape(damped.shape)
         # A precision near zero cannot be extrapolated.
         self.natural = np.where(mixed[0] > damped[0] / 4, mixed, damped)
-        return divergence
+        return divergence if np.all(self.natural[0] > 0) else math.nan
 
     def _hold_back(self, moves: Floats) -> None:
         """All rows move at once, so neighbours overshoot together: damp those that go in circles.
