@@ -13,7 +13,9 @@ from scipy.stats import norm
 
 import oracle
 import pyexageostat as egs
+from helpers import exhaustive
 from pyexageostat.choosing import samples, trials, weights
+from pyexageostat.choosing.recipe import Recipe
 
 pytestmark = [
     pytest.mark.slow,
@@ -41,7 +43,8 @@ def heaviest(choice):
         (lambda rng, z: rng.poisson(np.exp(z)), ("poisson", "negative-binomial", "zero-inflated")),
         (lambda rng, z: 1.0 * (z > 0), ("binomial",)),
         (lambda rng, z: np.maximum(z + 3, 2.7), ("censored at 2.7",)),
-        (lambda rng, z: z + 40 * (np.arange(120) % 30 == 0), ("robust", "tukey")),
+        (lambda rng, z: np.minimum(20 * z - 5, 0), ("censored at 0",)),
+        (lambda rng, z: z + 40 * (np.arange(120) % 30 == 0), ("robust",)),
     ],
 )
 def test_the_response_suits_the_values(rng, world, observe, words):
@@ -49,6 +52,36 @@ def test_the_response_suits_the_values(rng, world, observe, words):
     assert any(word in heaviest(choice) for word in words)
     assert sum(row.weight for row in choice.table) == pytest.approx(1)
     assert choice.predict(TARGETS, parameter_uncertainty=False).is_discrete == ("poisson" in words)
+
+
+@pytest.mark.parametrize("spoil", [lambda y: 1000 * y, exhaustive(lambda y: -9999)])
+def test_gross_errors_leave_the_map_alone_and_are_named(world, spoil):
+    sites, clean = world[0], np.exp(world[1] / 3)
+    values, rows = clean.copy(), [8, 61]
+    values[rows] = spoil(values[rows])
+    choice = egs.choose(sites, values, **PLAIN | {"robust": None})
+    grid = egs.perturbed_grid(100, seed=0)
+    expected = egs.fit(egs.Log(egs.Matern(nugget=None)), sites, clean).predict(grid)
+    found = choice.predict(grid, parameter_uncertainty=False)
+    assert np.mean((found.mean - expected.mean) ** 2 / expected.variance) < 0.1  # 5% of RMSE
+    assert np.median(found.variance / expected.variance) < 2  # t's is twice its squared scale
+    assert any("little weight to rows 8, 61," in note for note in choice.notes)
+
+
+def test_no_sample_misses_an_absurd_value(monkeypatch):
+    monkeypatch.setattr(samples, "_VALUES", 100)
+    sites = egs.perturbed_grid(625, seed=0)
+    z = egs.simulate(egs.Matern(1, 0.15, 1, 0.1), sites, seed=0)
+    z[300] = -9999
+    choice = egs.choose(sites, z, **PLAIN | {"robust": None})
+    assert ("in a sample" in choice.folds, "robust" in heaviest(choice)) == (True, True)
+
+
+def test_a_wild_count_is_named_though_a_nugget_could_explain_it(rng, world):
+    counts = rng.poisson(np.exp(world[1]))[:60]
+    counts[33] = 999
+    with pytest.warns(egs.ConvergenceWarning, match="most of the score comes from row 33,"):
+        egs.choose(world[0][:60], counts, response="poisson", **PLAIN)
 
 
 def test_a_choice_is_the_mixture_of_its_fits(rng, world, tmp_path):
@@ -161,8 +194,9 @@ def test_the_score_of_a_mixture(rng):
         chance = np.repeat(shares, 20) / 20
         return cdist(truth, pooled) @ chance - chance @ cdist(pooled, pooled) @ chance / 2
 
+    recipe = Recipe("euclidean")
     tried = [
-        trials.Trial(None, None, None, np.tile(law, (200, 1)), crps(alone), 1)
+        trials.Trial(recipe, None, None, np.tile(law, (200, 1)), crps(alone), np.zeros(200), 1)
         for law, alone in zip(laws, np.eye(3), strict=True)
     ]
     assert_allclose(weights.mixture_losses(tried, np.array([0.5, 0.3, 0.2])), crps([0.5, 0.3, 0.2]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
+from pyexageostat.choosing.samples import absurd_rows
 from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.observations import Source
@@ -23,6 +24,7 @@ _FEWEST_FOR_A_CURVE = 6  # distinct values
 _ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
 _SKEWED, _PEAKED, _WILD = 0.3, 1.0, 4.0  # of the normal scores, and one of them
 _NOISY = 0.01  # the nugget over the variance
+_GROSS = 0.2  # of the score, that comes from wild values
 _WEAK = 1.5  # standard errors of a coefficient
 
 
@@ -84,7 +86,23 @@ def responses(
     floor = floor if is_one else None
     is_reached = least == floor  # by a warp of positive values, which otherwise needs no floor
     floored = WARPS if is_reached else ("gaussian", "tukey")
-    return [replace(base, response=n, floor=floor if n in floored else None) for n in names]
+    ceiling = _ceiling(values) if is_one and data.censored is None else None
+    return [
+        replace(
+            base,
+            response=name,
+            floor=floor if name in floored else None,
+            ceiling=ceiling if name in WARPS else None,
+        )
+        for name in names
+    ]
+
+
+def _ceiling(values: Floats) -> float | None:
+    """The greatest value, if they pile up there as rounding alone would not make them."""
+    distinct, counts = np.unique(values, return_counts=True)
+    is_tied = counts[-1] >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
+    return float(distinct[-1]) if is_tied and len(counts) > 2 and counts[-1] > counts[-2] else None
 
 
 def _normal_scores(held_out: Prediction, data: Source) -> Floats:
@@ -106,14 +124,28 @@ def _noise_share(fit: Fit) -> float:
 
 
 def has_wild_noise(plain: Trial, best: Trial, data: Source) -> bool:
-    """Wild errors of a smooth field are no noise. `Robust` takes no counts or censored values."""
-    recipe = best.recipe
-    is_floored = recipe.floor is not None and np.sum(data.values.numbers <= recipe.floor) > 1
-    if recipe.response in COUNTS or data.censored is not None or is_floored:
-        return False
+    """Wild errors of a smooth field are no noise."""
     if max(_noise_share(plain.fit), _noise_share(best.fit)) < _NOISY:
         return False
-    return recipe.response == "tukey" or np.abs(_normal_scores(best.held_out, data)).max() > _WILD
+    is_tukey = best.recipe.response == "tukey"
+    return is_tukey or np.abs(_normal_scores(best.held_out, data)).max() > _WILD
+
+
+def has_gross_errors(best: Trial, data: Source) -> bool:
+    """A few values make much of the score, and would blind every later comparison."""
+    return bool(best.wild.mean() > _GROSS * best.score or absurd_rows(data).size)
+
+
+def made_robust(recipes: Iterable[Recipe], data: Source) -> list[Recipe]:
+    """`Robust` takes no counts or censored values."""
+    return [
+        replace(each, robust=True)
+        for each in recipes
+        if each.response not in COUNTS
+        and data.censored is None
+        and each.ceiling is None
+        and (each.floor is None or np.sum(data.values.numbers <= each.floor) <= 1)
+    ]
 
 
 def changes(data: Source, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:

@@ -11,6 +11,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
 from pyexageostat.choosing.choice import Candidate, Choice
+from pyexageostat.choosing.doubts import doubts_of
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
@@ -23,7 +24,6 @@ from pyexageostat.data.checks import one_of
 from pyexageostat.data.labelled import Table
 from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.files.array_raster import AnyRaster
-from pyexageostat.fitting.result import Fit
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
@@ -32,7 +32,6 @@ from pyexageostat.runtime.job import collective, computing
 from pyexageostat.validation.scores import scores
 
 _MOST_KEPT = ((300, 5), (1000, 4), (5000, 3), (30_000, 2), (np.inf, 1))  # for up to so many values
-_HARMLESS = ("bound", "given_bound")
 
 
 @collective
@@ -101,7 +100,8 @@ def choose(
     Warns
     -----
     ConvergenceWarning
-        If the heaviest fit has doubts about itself, or the intervals fail in the folds.
+        If the heaviest fit has doubts about itself, a few wild values make most of the score, or
+        the intervals fail in the folds.
 
     Examples
     --------
@@ -154,7 +154,7 @@ def choose(
             weights[weights > 0].tolist(),
         )
         found = scores(mixed, tried.tested.values.numbers)
-    doubts = _doubts(members[0].fit, found.coverage, len(tried.rows))
+        doubts = doubts_of([each.fit for each in members], tried, found)
     if doubts:
         warn("; ".join(doubts), ConvergenceWarning)
     folds = str(design) + f", in a sample of {len(sample):,} rows" * (not tried.is_whole)
@@ -186,9 +186,12 @@ def _search(
         return
     first = candidates.responses(base, data, size_name, stated.get("response"))
     # The costly responses are tried only if the held-out values show a need for them.
-    best = tried.best_of(None, [r for r in first if r.response != "tukey" or r is first[0]])
+    usual = [r for r in first if r.response != "tukey" or r is first[0]]
+    best = tried.best_of(None, usual)
     if not candidates.has_normal_errors(best.held_out, tried.tested):
         best = tried.best_of(best, first)
+    if "robust" not in stated and candidates.has_gross_errors(best, data):
+        best = tried.despite_wild_values(best, candidates.made_robust(usual, data))
     if best.recipe.columns:
         named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
         columns = candidates.useful_columns(best.recipe, best.fit, data, named)
@@ -202,19 +205,11 @@ def _search(
             plain = replace(recipes[0], response=first[0].response, two_scales=base.two_scales)
             recipes.append(plain)
         best = tried.best_of(best, recipes, margin=1)
-    if "robust" not in stated and candidates.has_wild_noise(tried.scored[0], best, tried.tested):
-        is_plain = best.recipe.response == "tukey" and "response" not in stated
-        own = replace(
-            best.recipe, robust=True, nonstationary=base.nonstationary, two_scales=base.two_scales
-        )
-        tried.best_of(best, [replace(own, response="gaussian") if is_plain else own])
-
-
-def _doubts(fit: Fit, coverage: Any, count: int) -> list[str]:
-    doubts = [str(each) for each in fit.diagnoses if each.kind not in _HARMLESS]
-    if (worst := float(np.min(coverage))) < 0.92 - 2.5 * np.sqrt(0.05 / count):
-        doubts.append(f"95% intervals cover only {100 * worst:.0f}% of the held-out values")
-    return doubts
+    is_open = "robust" not in stated and not best.recipe.robust
+    if is_open and candidates.has_wild_noise(tried.scored[0], best, tried.tested):
+        own = replace(best.recipe, nonstationary=base.nonstationary, two_scales=base.two_scales)
+        own = replace(own, response=first[0].response) if own.response == "tukey" else own
+        tried.best_of(best, candidates.made_robust([own], data))
 
 
 def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:
@@ -225,7 +220,8 @@ def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:
         name = recipe.describe(tried.data)
         if isinstance(found, str):
             return Candidate(name, None, 0.0, f"dropped: {found}")
-        gap = f"{found.score / best.score - 1:.1%} ± {tried.error(found, best) / best.score:.1%}"
+        excess, error = found.score - best.score, tried.error(found, best)
+        gap = f"{excess / best.scale:.1%} ± {error / best.scale:.1%}"
         reason = f"{'kept, though' if weight_of[found] else 'dropped:'} {gap} worse than the best"
         if found.is_needless:
             reason = "dropped: a simpler model does as well"

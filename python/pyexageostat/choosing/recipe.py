@@ -38,6 +38,7 @@ class Recipe:
     metric: str
     response: str = "gaussian"
     floor: float | None = None  # at which the values are censored
+    ceiling: float | None = None
     robust: bool = False
     columns: tuple[int, ...] = ()  # of the covariates
     curves: tuple[int, ...] = ()
@@ -70,8 +71,11 @@ class Recipe:
         if self.response == "hurdle":
             presence = replace(self, two_scales=False, nonstationary=False)
             return Hurdle(Binomial(presence.field(data, has_nugget=False)), model)
-        is_censored = (self.floor is not None or data.censored is not None) and not self.robust
-        return Censored(model, self.floor) if is_censored else model
+        is_censored = self._limits() or (data.censored is not None and not self.robust)
+        return Censored(model, self.floor, self.ceiling) if is_censored else model
+
+    def _limits(self) -> list[float]:
+        return [] if self.robust else [x for x in (self.floor, self.ceiling) if x is not None]
 
     def _warped(self, field: Any, data: Source) -> Model:
         """The bounds keep the mean and the variance finite."""
@@ -132,9 +136,8 @@ class Recipe:
             "lasting",
             "varying_trend",
         )
-        words = [self.response] + [f"censored at {self.floor or 0:g}"] * (
-            self.floor is not None and not self.robust
-        )
+        limits = " and ".join(f"{limit or 0:g}" for limit in self._limits())
+        words = [self.response] + [f"censored at {limits}"] * bool(limits)
         words += [self.time] if self.time else []
         words += [flag.replace("_", " ") for flag in flags if getattr(self, flag)]
         words = words if self.stated is None else [f"{type(self.stated).__name__}, as stated"]

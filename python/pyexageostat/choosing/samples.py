@@ -13,13 +13,14 @@ from pyexageostat.data.observations import Source
 from pyexageostat.likelihood.problem import Problem
 
 _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
+_ABSURD = 30.0  # times the distance between the deciles, from the median
 
 
 def sample_of(frame: Problem) -> Indices:
     """Scattered rows show the long ranges, and patches the fine scale.
 
     A network gives up whole times, but for a few runs of them. No level of a class is lost, or
-    left with equal values if it has others.
+    left with equal values if it has others. Nor is an absurd value, which can spoil a final fit.
     """
     places, share = frame.observations.rows.locations, _VALUES / len(frame.observations.rows)
     if share >= 1:
@@ -37,7 +38,14 @@ def sample_of(frame: Problem) -> Indices:
         kept = np.append(kept, rows[:_ROWS_A_LEVEL])
         if np.ptp(values[np.isin(rows, kept)]) == 0:
             kept = np.append(kept, rows[[values.argmin(), values.argmax()]])
-    return np.unique(kept)
+    return np.union1d(kept, absurd_rows(frame.source))
+
+
+def absurd_rows(data: Source) -> Indices:
+    """For each variable, the row that is farthest from the median, if that is absurdly far."""
+    low, middle, high = np.nanquantile(data.values.numbers, [0.1, 0.5, 0.9], axis=0)
+    gaps = np.nan_to_num(np.abs(data.values.numbers - middle))
+    return gaps.argmax(axis=0)[(gaps.max(axis=0) > _ABSURD * (high - low)) & (high > low)]
 
 
 def levels_of(data: Source, rows: Indices) -> Iterator[tuple[Indices, Floats]]:

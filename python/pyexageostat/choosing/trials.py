@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -27,6 +27,8 @@ from pyexageostat.validation.held_out import in_order, predict_held_out
 LEVELS = (np.arange(20) + 0.5) / 20
 _MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot take long
 _NOTICEABLE = 0.005  # of the score
+_TAME = 5.0  # times the upper decile of the usual losses
+_DISTORTED = 3.0  # times a robust model's losses, where those are usual
 _EXPECTED = 10  # candidates, for the progress bar
 
 
@@ -39,12 +41,23 @@ class Trial:
     held_out: Prediction
     quantiles: Floats  # a row for each of those values
     losses: Floats
+    wild: Floats  # the part of each loss that is far beyond the usual ones
     parameters: float  # that are not estimated again in each fold
     is_needless: bool = False  # it has more of them than another, and is no better for it
 
     @property
     def score(self) -> float:
         return float(self.losses.mean())
+
+    @property
+    def set_aside(self) -> Floats:
+        """What wild values add to a robust model's losses. They add as much to any other's."""
+        return self.wild * self.recipe.robust
+
+    @property
+    def scale(self) -> float:
+        """Of the differences between scores that matter."""
+        return self.score - float(self.set_aside.mean())
 
 
 @dataclass
@@ -76,12 +89,7 @@ class Trials:
     def best_of(self, best: Trial | None, recipes: Iterable[Recipe], margin: float = 0.5) -> Trial:
         """One takes the place of the best so far only by a gain of `margin` standard errors."""
         for recipe in recipes:
-            if recipe not in self.done:
-                self.job.progress.stage(
-                    f"choose: {recipe.describe(self.data)}", len(self.done) / _EXPECTED
-                )
-                self.done[recipe] = self._attempt(recipe, best)
-            found = self.done[recipe]
+            found = self._outcome(recipe, best)
             if isinstance(found, str) or found.is_needless:
                 continue
             if best is None or best.score - found.score > margin * self.error(found, best):
@@ -90,11 +98,31 @@ class Trials:
             raise ValueError(f"no model could be fitted: {next(iter(self.done.values()))}")
         return best
 
+    def despite_wild_values(self, best: Trial, robust: Sequence[Recipe]) -> Trial:
+        """The `robust` ones start afresh, and those that the wild values distort are dropped.
+
+        Two wild values that happen to be neighbours would otherwise reward such a model.
+        """
+        found = [each for r in robust if isinstance(each := self._outcome(r, None), Trial)]
+        if soundest := min(found, key=lambda each: each.score, default=None):
+            is_usual = soundest.wild == 0
+            for each in self.scored:
+                if each.losses[is_usual].mean() > _DISTORTED * soundest.losses[is_usual].mean():
+                    self.done[each.recipe] = "wild values spoil its predictions of the others"
+        return self.best_of(None, [best.recipe, *robust], margin=1)
+
     def error(self, a: Trial, b: Trial) -> float:
         """The standard error of the difference between their scores, by blocks."""
         gaps = a.losses - b.losses
         sums = np.bincount(self.design.block[self.rows], gaps - gaps.mean())
         return float(np.linalg.norm(sums)) / len(gaps)
+
+    def _outcome(self, recipe: Recipe, best: Trial | None) -> Trial | str:
+        if recipe not in self.done:
+            share = len(self.done) / _EXPECTED
+            self.job.progress.stage(f"choose: {recipe.describe(self.data)}", share)
+            self.done[recipe] = self._attempt(recipe, best)
+        return self.done[recipe]
 
     def _attempt(self, recipe: Recipe, best: Trial | None) -> Trial | str:
         is_alike = best is not None and best.recipe.has_scale_of(recipe)
@@ -110,7 +138,7 @@ class Trials:
         if found.parameters <= best.parameters:
             return False
         if not self.is_whole:
-            return found.score > (1 - _NOTICEABLE) * best.score
+            return best.score - found.score < _NOTICEABLE * best.scale
         is_alike = found.recipe.has_scale_of(best.recipe)
         return is_alike and found.score > best.score and found.fit.aic > best.fit.aic
 
@@ -135,10 +163,13 @@ class Trials:
         # Each parameter flatters the mean log score by 1 / n (Akaike, 1973), and the CRPS goes as
         # its exponential. The trend and the penalties are estimated again in each fold.
         spent = round(fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties), 6)
-        optimism = np.exp(spent / np.count_nonzero(~np.isnan(self.data.values.numbers)))
+        optimism = np.expm1(spent / np.count_nonzero(~np.isnan(self.data.values.numbers)))
         misses = truth - quantiles
-        losses = 2 * optimism * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
-        return Trial(recipe, fit, held_out, quantiles, losses, spent)
+        losses = 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
+        usual = losses[(truth.ravel() > truth.min()) | (np.ptp(truth) == 0)]  # but for any zeros
+        wild = np.maximum(losses - _TAME * np.quantile(usual, 0.9), 0)
+        found = Trial(recipe, fit, held_out, quantiles, losses, wild, spent)
+        return replace(found, losses=losses + optimism * (losses - found.set_aside))
 
     def _held_out(self, fit: Fit, data: Source) -> Prediction:
         tested, fold = self.design.tested, self.design.fold

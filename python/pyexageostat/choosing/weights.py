@@ -21,9 +21,10 @@ def weights_of(trials: Sequence[Trial], block: Indices, most: int, used: Flags) 
     """wᵢ ∝ CRPSᵢ^(−√b), over the values that are `used`, which lie in b blocks.
 
     Scores differ by chance as 1 / √b, so weights that fall no faster are not led by it. At most
-    `most` get any.
+    `most` get any. What the best sets aside is taken off every score, or all would look alike.
     """
     scores = np.array([np.inf if each.is_needless else each.losses[used].mean() for each in trials])
+    scores -= trials[int(scores.argmin())].set_aside[used].mean()
     found = softmax(-np.sqrt(len(np.unique(block[used]))) * np.log(scores + 1e-300))
     found[np.argsort(-found, kind="stable")[most:]] = 0
     found[found < _LEAST_WEIGHT * found.sum()] = 0
