@@ -59,7 +59,8 @@ def test_gross_errors_leave_the_map_alone_and_are_named(world, spoil):
     sites, clean = world[0], np.exp(world[1] / 3)
     values, rows = clean.copy(), [8, 61]
     values[rows] = spoil(values[rows])
-    choice = egs.choose(sites, values, **PLAIN | {"robust": None})
+    with pytest.warns(egs.ConvergenceWarning, match="extreme in rows 8, 61 for error"):
+        choice = egs.choose(sites, values, **PLAIN | {"robust": None})
     grid = egs.perturbed_grid(100, seed=0)
     expected = egs.fit(egs.Log(egs.Matern(nugget=None)), sites, clean).predict(grid)
     found = choice.predict(grid, parameter_uncertainty=False)

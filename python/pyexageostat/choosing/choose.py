@@ -100,7 +100,7 @@ def choose(
     Warns
     -----
     ConvergenceWarning
-        If the heaviest fit has doubts about itself, a few wild values make most of the score, or
+        If the heaviest fit has doubts about itself, a few wild values make much of the score, or
         the intervals fail in the folds.
 
     Examples

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyexageostat.arrays import Indices
+from pyexageostat.choosing.candidates import has_gross_errors
 from pyexageostat.choosing.trials import Trials
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.fitting.result import Fit
@@ -23,11 +24,16 @@ def doubts_of(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> list[str]
     doubts = [str(each) for each in fits[0].diagnoses if each.kind not in _HARMLESS]
     named = [*_noted_outliers(fits), *(row for each in fits[0].diagnoses for row in each.rows)]
     best = min(tried.scored, key=lambda each: each.score)
-    wild = np.setdiff1d(tried.design.tested[tried.rows[best.wild > best.score]], named)
-    if wild.size and best.wild.mean() > _RULING * best.score:
+    wild = np.unique(tried.design.tested[tried.rows[best.wild > best.score]])
+    if wild.size and best.recipe.robust and has_gross_errors(best, tried.data):
         doubts.append(
-            f"most of the score comes from {describe_rows(wild)}, which no model comes near. Check "
-            "the data there, since one wrong value can distort the map"
+            f"the map takes what is extreme in {describe_rows(wild)} for error. If it is real, "
+            "as at a hot spot, the map misses it: state robust=False (--no-robust)"
+        )
+    elif (unnamed := np.setdiff1d(wild, named)).size and best.wild.mean() > _RULING * best.score:
+        doubts.append(
+            f"most of the score comes from {describe_rows(unnamed)}, which no model comes near. "
+            "Check the data there, since one wrong value can distort the map"
         )
     if (worst := float(np.min(held_out.coverage))) < 0.92 - 2.5 * np.sqrt(0.05 / len(tried.rows)):
         doubts.append(f"95% intervals cover only {100 * worst:.0f}% of the held-out values")
