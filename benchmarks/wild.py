@@ -18,13 +18,11 @@ from calibration import World
 from measure import run
 
 SITES, TARGETS, FIELDS = (40, 80, 150, 300), 400, 8  # a `World` has 100 more
-LEVELS = (np.arange(20)[:, None] + 0.5) / 20
 Spoil = Callable[[np.ndarray], np.ndarray]
 
 
 def crps(fit: egs.Fit | egs.Choice, targets: np.ndarray, truth: np.ndarray) -> float:
-    misses = truth - fit.predict(targets, parameter_uncertainty=False).quantile(LEVELS)
-    return float(2 * np.mean(misses * (LEVELS - (misses < 0))))
+    return float(egs.scores(fit.predict(targets, parameter_uncertainty=False), truth).crps)
 
 
 def with_errors(spoil: Spoil, sites: int, seed: int) -> float:
@@ -50,10 +48,6 @@ def with_hot_spot(seen_by: int, sites: int, seed: int) -> float:
     return ours / best
 
 
-def in_a_unit(factor: float, values: np.ndarray) -> np.ndarray:
-    return factor * values
-
-
 def _quietly(trial: Callable[[int, int], float], field: int) -> float:
     with warnings.catch_warnings(), egs.Context(cores=1):
         warnings.simplefilter("ignore")
@@ -71,7 +65,7 @@ def _report(name: str, trial: Callable[[int, int], float]) -> None:
 def errors() -> None:
     """2% of the values are wrong, and the expert leaves them out"""
     for factor in (10, 1000):
-        _report(f"times {factor}", partial(with_errors, partial(in_a_unit, factor)))
+        _report(f"times {factor}", partial(with_errors, partial(np.multiply, factor)))
     _report("a fill code", partial(with_errors, partial(np.full_like, fill_value=-9999)))
 
 
