@@ -17,7 +17,7 @@ import interface
 import pyexageostat as egs
 import record_release
 from cases import MODELS
-from pyexageostat.fitting.table import REML_CAUTION
+from pyexageostat.results.table import REML_CAUTION
 
 RELEASED = Path(__file__).with_name("released")
 

@@ -143,7 +143,7 @@ def test_parameters_for_each_time():
     assert egs.loglik(true, places, y) == pytest.approx(expected)
 
     fit = egs.fit(TukeyGH(replace(latent, range=None, time_range=None), per_time=True), places, y)
-    estimates, truth = fit.model.known_parameters(), true.known_values()
+    estimates, truth = fit.model.known_parameters(), true.known_parameters()
     assert fit.loglik > expected
     for name, error in fit.standard_errors().items():
         assert abs(estimates[name] - truth[name]) < 3.5 * error < np.inf

@@ -3,8 +3,7 @@
 import importlib
 from typing import Any
 
-from pyexageostat import moved
-from pyexageostat.choosing.choice import Choice, load
+from pyexageostat import migrations
 from pyexageostat.choosing.choose import choose
 from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.drifting import Drifting
@@ -23,15 +22,15 @@ from pyexageostat.covariances.space_time import (
 from pyexageostat.covariances.spherical import Spherical
 from pyexageostat.covariances.sums import Sum
 from pyexageostat.data.stacking import stack_times
+from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.errors import (
     ApproximationWarning,
     ConvergenceWarning,
     DataWarning,
     NotPositiveDefiniteError,
 )
-from pyexageostat.fitting.diagnosis import Diagnosis
-from pyexageostat.fitting.fit import fit
-from pyexageostat.fitting.result import Fit
+from pyexageostat.estimation import fit
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.dst import DST
@@ -44,7 +43,6 @@ from pyexageostat.predictor import Predictor
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.hurdle import Hurdle
 from pyexageostat.responses.log import Log
 from pyexageostat.responses.negative_binomial import NegativeBinomial
@@ -52,6 +50,8 @@ from pyexageostat.responses.poisson import Poisson
 from pyexageostat.responses.robust import Robust
 from pyexageostat.responses.tukey import TukeyGH
 from pyexageostat.responses.zero_inflated import ZeroInflated
+from pyexageostat.results.choice import Choice, load
+from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.context import Context, build_info
 from pyexageostat.simulation import perturbed_grid, simulate
 from pyexageostat.validation.regions import coverage_by_region
@@ -116,7 +116,7 @@ __all__ = [
     "variogram",
 ]
 
-moved.register()
+migrations.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -17,9 +17,9 @@ from pyexageostat.data.checks import one_of
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
 from pyexageostat.maps.pictures import draw_field, new_figure
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.scores import true_values
 from pyexageostat.validation.variogram import Variogram
 

@@ -13,7 +13,9 @@ from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import one_of, real_number, whole_number
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.files.array_raster import AnyRaster
+from pyexageostat.files.grid import Grid
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.areas import map_areas
 from pyexageostat.maps.delivery import Delivery, Outputs
@@ -26,11 +28,9 @@ from pyexageostat.maps.where import Where
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import REFERENCE
-from pyexageostat.prediction.grid import Grid
 from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
 
@@ -133,7 +133,7 @@ class Predictor:
             and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
             CF conventions have it.
         """
-        grid = Grid.over(self._problem.model, self._problem.source.locations, axes)
+        grid = Grid.over(self._problem.model, self._problem.data.locations, axes)
         grid.require_memory(len(self._problem.model.variables))
         delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
         found = self.predict(
@@ -258,7 +258,7 @@ class Predictor:
             trials=trials,
             missing=missing,
         )
-        summary = Summary(level, exceed, self._problem.source.variable_names)
+        summary = Summary(level, exceed, self._problem.data.variable_names)
         outputs = self._outputs(where, out, plot)
         if areas is not None:
             of_areas = partial(self.predict_areas, parameter_uncertainty=parameter_uncertainty)
@@ -297,7 +297,7 @@ class Predictor:
         asked, size = Where(**where), whole_number("size", size, minimum=1)
         if asked.given("areas", "fill"):
             raise ValueError("simulate_map takes no `areas` or `fill`")
-        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._problem.source)
+        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._problem.data)
 
         def draw(sites: Labelled, covariates: Labelled | None, sizes: Labelled | None) -> Floats:
             how: dict[str, Any] = {"size": size, "seed": seed, "noise": noise, "method": method}
@@ -312,7 +312,7 @@ class Predictor:
         return found
 
     def _outputs(self, where: Where, out: Any, plot: PathName | None) -> Outputs:
-        remembered = self._problem.source.covariates.about.files or ()
+        remembered = self._problem.data.covariates.about.files or ()
         where.refuse_overwriting({"out": out, "plot": plot}, *remembered)
         return Outputs(out, plot)
 

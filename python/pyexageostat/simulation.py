@@ -118,7 +118,7 @@ def _drawn(
     rng: np.random.Generator | None,
 ) -> Floats:
     theta, field, response = model.known_parameters(), model.field, response_of(model)
-    deviations, law = field.deviations(theta), response.noise_law(theta)
+    deviations, law = field.deviations(theta), response.noise_distribution(theta)
     if rng is None and not law.is_normal:
         raise ValueError("normals fixes the field, but not Student's noise: give a seed")
     normal = field if law.is_normal else Noiseless(field)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from pyexageostat.data.classes import Classes, Levels, holds_classes
 from pyexageostat.data.covariates import as_regressors
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, is_dates, to_days
+from pyexageostat.estimation import fit
 from pyexageostat.extras import import_extra
-from pyexageostat.fitting.fit import fit
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
@@ -47,8 +46,6 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
     coordinates_, covariates_ : list of int
         The columns of X that it uses.
     """
-
-    _levels: Mapping[Any, Levels] = MappingProxyType({})  # a pickle may predate classes
 
     def __init__(
         self,

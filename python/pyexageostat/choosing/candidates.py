@@ -13,10 +13,10 @@ from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
 from pyexageostat.choosing.samples import absurd_rows
 from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.observations import Source
-from pyexageostat.fitting.result import Fit
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.notes import collecting
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.results.fit import Fit
 from pyexageostat.validation.residuals import residuals
 
 _TIED_SHARE, _FEWEST_TIED = 0.05, 5
@@ -28,7 +28,7 @@ _GROSS = 0.2  # of the score, that comes from wild values
 _WEAK = 1.5  # standard errors of a coefficient
 
 
-def first_recipe(data: Source, metric: str, has_time: bool, has_curves: bool) -> Recipe:
+def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> Recipe:
     """With every covariate, and with a curve in each that can have one unless the caller chose."""
     table, count = data.covariates, len(data.values.numbers)
     names, columns = covariate_names(table), tuple(range(table.numbers.shape[1]))
@@ -45,7 +45,7 @@ def first_recipe(data: Source, metric: str, has_time: bool, has_curves: bool) ->
     )
 
 
-def count_kind(data: Source, size_name: str | None) -> str | None:
+def count_kind(data: Data, size_name: str | None) -> str | None:
     """The kind of size that the values have, or would have if they are plainly counts."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
     if size_name or data.censored or data.error_variance or values.min() < 0 or np.any(values % 1):
@@ -56,9 +56,7 @@ def count_kind(data: Source, size_name: str | None) -> str | None:
     return "exposure" if are_small else None
 
 
-def responses(
-    base: Recipe, data: Source, size_name: str | None, stated: str | None
-) -> list[Recipe]:
+def responses(base: Recipe, data: Data, size_name: str | None, stated: str | None) -> list[Recipe]:
     """The simplest comes first."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
     least, is_one = float(values.min()), data.values.numbers.shape[1] == 1
@@ -105,13 +103,13 @@ def _ceiling(values: Floats) -> float | None:
     return float(distinct[-1]) if is_tied and len(counts) > 2 and counts[-1] > counts[-2] else None
 
 
-def _normal_scores(held_out: Prediction, data: Source) -> Floats:
+def _normal_scores(held_out: Prediction, data: Data) -> Floats:
     with collecting(is_passed_on=False):
         found = residuals(held_out, data.values.numbers).score
     return found[np.isfinite(found)]
 
 
-def has_normal_errors(held_out: Prediction, data: Source) -> bool:
+def has_normal_errors(held_out: Prediction, data: Data) -> bool:
     found = _normal_scores(held_out, data)
     found = (found - found.mean()) / (found.std() or 1.0)
     return bool(abs(np.mean(found**3)) < _SKEWED and np.mean(found**4) - 3 < _PEAKED)
@@ -123,7 +121,7 @@ def _noise_share(fit: Fit) -> float:
     return float(np.max(field.noise(theta).nuggets / field.field_variances(theta)))
 
 
-def has_wild_noise(plain: Trial, best: Trial, data: Source) -> bool:
+def has_wild_noise(plain: Trial, best: Trial, data: Data) -> bool:
     """Wild errors of a smooth field are no noise."""
     if max(_noise_share(plain.fit), _noise_share(best.fit)) < _NOISY:
         return False
@@ -131,12 +129,12 @@ def has_wild_noise(plain: Trial, best: Trial, data: Source) -> bool:
     return is_tukey or np.abs(_normal_scores(best.held_out, data)).max() > _WILD
 
 
-def has_gross_errors(best: Trial, data: Source) -> bool:
+def has_gross_errors(best: Trial, data: Data) -> bool:
     """A few values make much of the score, and would blind every later comparison."""
     return bool(best.wild.mean() > _GROSS * best.score or absurd_rows(data).size)
 
 
-def made_robust(recipes: Iterable[Recipe], data: Source) -> list[Recipe]:
+def made_robust(recipes: Iterable[Recipe], data: Data) -> list[Recipe]:
     """`Robust` takes no counts or censored values."""
     return [
         replace(each, robust=True)
@@ -148,7 +146,7 @@ def made_robust(recipes: Iterable[Recipe], data: Source) -> list[Recipe]:
     ]
 
 
-def changes(data: Source, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:
+def changes(data: Data, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:
     """What to try on the best recipe so far, in turn. None of them undoes what was `stated`."""
     is_one, rows = data.values.numbers.shape[1] == 1, len(data.values.numbers)
     dimensions = data.locations.numbers.shape[1] - has_time
@@ -161,7 +159,7 @@ def changes(data: Source, stated: Mapping[str, Any], has_time: bool) -> Iterator
     return (change for change in tried if not change.keys() & stated.keys())
 
 
-def useful_columns(recipe: Recipe, fit: Fit, data: Source, kept: set[str]) -> tuple[int, ...]:
+def useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:
     """All but the plain numbers that have neither a clear slope nor a curve."""
     names = covariate_names(data.covariates)
     with np.errstate(all="ignore"):

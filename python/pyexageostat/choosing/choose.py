@@ -10,7 +10,6 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
-from pyexageostat.choosing.choice import Candidate, Choice
 from pyexageostat.choosing.doubts import doubts_of
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.members import fitted_members
@@ -22,12 +21,13 @@ from pyexageostat.choosing.weights import nested_score, weights_of
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.labelled import Table
+from pyexageostat.distributions.mixture import averaged
 from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
-from pyexageostat.responses.mixture import averaged
+from pyexageostat.results.choice import Candidate, Choice
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.validation.scores import scores
 
@@ -137,7 +137,7 @@ def choose(
                 "the values are counts or presences, which take no warp and are not robust: leave "
                 "out any exposure or trials, and state response='gaussian' or another"
             )
-        data, count = frame.source, len(frame.observations.rows)
+        data, count = frame.data, len(frame.observations.rows)
         base = candidates.first_recipe(
             data, frame.model.metric, frame.model.has_time, smooth is None
         )

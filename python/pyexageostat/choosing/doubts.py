@@ -10,9 +10,9 @@ from pyexageostat.arrays import Indices
 from pyexageostat.choosing.candidates import has_gross_errors
 from pyexageostat.choosing.trials import Trials
 from pyexageostat.data.checks import describe_rows
-from pyexageostat.fitting.result import Fit
 from pyexageostat.notes import collecting, note
 from pyexageostat.responses.robust import Robust
+from pyexageostat.results.fit import Fit
 from pyexageostat.validation.scores import Scores
 
 _HARMLESS = ("bound", "given_bound")

@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.samples import levels_of
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.validation.folds import blocks
 
@@ -42,7 +42,7 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     pool = np.arange(len(places)) if places.time is None else sample
     fold, block = np.full((2, len(places)), -1)
     fold[pool], block[pool], side = _dealt(places.space[pool], targets, rng)
-    fold = _with_every_level(fold, frame.source, sample)
+    fold = _with_every_level(fold, frame.data, sample)
     tested = np.sort(rng.permutation(pool[fold[pool] >= 0])[: len(sample)])
     used, own_fold = np.unique(fold[tested], return_inverse=True)
 
@@ -113,7 +113,7 @@ def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
     return points * radii[0] / np.linalg.norm(points, axis=1)[:, None] if on_sphere else points
 
 
-def _with_every_level(fold: Indices, data: Source, sample: Indices) -> Indices:
+def _with_every_level(fold: Indices, data: Data, sample: Indices) -> Indices:
     """Rows stay in if a level of a class would have no others, or only equal values."""
     fold = fold.copy()
     for rows, values in levels_of(data, sample):

@@ -7,9 +7,8 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.pool import Member
 from pyexageostat.choosing.trials import Trial, Trials
-from pyexageostat.fitting.fit import fitted
+from pyexageostat.estimation import fitted
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
-from pyexageostat.fitting.result import Fit
 from pyexageostat.fitting.surrogates import Rough
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
@@ -17,6 +16,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.notes import collecting, note
+from pyexageostat.results.fit import Fit
 
 # Beyond so many values, `Auto` would spend long on digits that change no prediction.
 _MANY_TO_PROPAGATE, _MANY_TO_SEARCH = 700, 5000
@@ -45,7 +45,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
     first, recipe = trial.fit, trial.recipe
     if tried.is_whole and first.method == Exact() and method in (Auto(), Exact()):
         return first
-    problem = Problem.of(recipe.model(tried.data), recipe.source(tried.data), tried.reml)
+    problem = Problem.of(recipe.model(tried.data), recipe.with_covariates(tried.data), tried.reml)
     if recipe.nonstationary and not tried.is_whole:  # all the data show finer variation
         first = fitted(problem, Rough(), progress=False, near=first.model)
     # How the field varies is costly to find, and is the same under any method.

@@ -11,7 +11,8 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.covariates import columns_of
-from pyexageostat.fitting.result import Fit
+from pyexageostat.distributions.mixture import averaged
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
@@ -19,8 +20,7 @@ from pyexageostat.prediction.areas import Area
 from pyexageostat.prediction.predictive import Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.predictor import Predictor
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.mixture import averaged
+from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job
 
 _FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost

@@ -18,9 +18,9 @@ from pyexageostat.covariances.separable import Separable
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, TIMES, first_word
 from pyexageostat.data.geography import geometry_of, is_geographic
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.inputs import as_tables
 from pyexageostat.maps.places import Part
 from pyexageostat.maps.targets import places_for
 from pyexageostat.maps.where import Where
@@ -64,7 +64,7 @@ def read_frame(
     frame.observations.rows.locations.warn_if_distorted()
     if model is not None or response is not None:
         return frame, response_of(frame.model).size_name
-    if (found := count_kind(frame.source, size_name)) != size_name:
+    if (found := count_kind(frame.data, size_name)) != size_name:
         kind = "presences" if found == "trials" else "counts"
         note(f"taking the values as {kind} (see `response`)")
         frame = parsed(found)

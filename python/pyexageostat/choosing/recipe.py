@@ -16,7 +16,7 @@ from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.separable import Separable
 from pyexageostat.covariances.space_time import MultivariateSpaceTimeMatern, SpaceTimeMatern
 from pyexageostat.data.covariates import columns_of, covariate_names
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored
@@ -51,7 +51,7 @@ class Recipe:
     varying_trend: bool = False
     stated: Model | None = None  # the caller's own, which overrules all but the covariates
 
-    def model(self, data: Source) -> Model:
+    def model(self, data: Data) -> Model:
         if self.stated is not None:
             return self.stated
         if self.response in COUNTS:
@@ -77,7 +77,7 @@ class Recipe:
     def _limits(self) -> list[float]:
         return [] if self.robust else [x for x in (self.floor, self.ceiling) if x is not None]
 
-    def _warped(self, field: Any, data: Source) -> Model:
+    def _warped(self, field: Any, data: Data) -> Model:
         """The bounds keep the mean and the variance finite."""
         values = data.values.numbers
         has_zeros = self.response != "hurdle" and np.nanmin(values) == 0 and np.nanmax(values) > 0
@@ -92,7 +92,7 @@ class Recipe:
             else field
         )
 
-    def field(self, data: Source, has_nugget: bool = True) -> Any:
+    def field(self, data: Data, has_nugget: bool = True) -> Any:
         is_several = data.values.numbers.shape[1] > 1
         own: dict[str, Any] = {"metric": self.metric, "nugget": None if has_nugget else 0.0}
         own |= {"nugget_correlation": None} if self.correlated_nugget and has_nugget else {}
@@ -120,12 +120,12 @@ class Recipe:
         """Whether their parameters mean the same, so that one's estimates can start the other."""
         return (self.response, self.time) == (other.response, other.time)
 
-    def source(self, data: Source) -> Source:
+    def with_covariates(self, data: Data) -> Data:
         names, table = covariate_names(data.covariates), columns_of(data.covariates, self.columns)
         smooth = tuple(names[k] for k in self.curves) or None
         return replace(data, covariates=replace(table, about=replace(table.about, smooth=smooth)))
 
-    def describe(self, data: Source) -> str:
+    def describe(self, data: Data) -> str:
         names = covariate_names(data.covariates)
         flags = (
             "robust",

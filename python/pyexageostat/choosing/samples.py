@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import fixed_columns
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.likelihood.problem import Problem
 
 _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
@@ -34,21 +34,21 @@ def sample_of(frame: Problem) -> Indices:
         times, slot = np.unique(places.time, return_inverse=True)
         if 6 / share <= len(times) <= len(places) / 5:
             kept = np.flatnonzero(slot % (period := -(-len(times) // 3)) < share * period)
-    for rows, values in levels_of(frame.source, order):
+    for rows, values in levels_of(frame.data, order):
         kept = np.append(kept, rows[:_ROWS_A_LEVEL])
         if np.ptp(values[np.isin(rows, kept)]) == 0:
             kept = np.append(kept, rows[[values.argmin(), values.argmax()]])
-    return np.union1d(kept, absurd_rows(frame.source))
+    return np.union1d(kept, absurd_rows(frame.data))
 
 
-def absurd_rows(data: Source) -> Indices:
+def absurd_rows(data: Data) -> Indices:
     """For each variable, the row that is farthest from the median, if that is absurdly far."""
     low, middle, high = np.nanquantile(data.values.numbers, [0.1, 0.5, 0.9], axis=0)
     gaps = np.nan_to_num(np.abs(data.values.numbers - middle))
     return gaps.argmax(axis=0)[(gaps.max(axis=0) > _ABSURD * (high - low)) & (high > low)]
 
 
-def levels_of(data: Source, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
+def levels_of(data: Data, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
     """For each variable: those of the rows that have it, and their values; then each level's.
 
     A level with no rows has no effect, and one with only zeros, say, has an infinite one.

@@ -12,15 +12,15 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.folds import Design
 from pyexageostat.choosing.recipe import Recipe
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.observations import Source
-from pyexageostat.fitting.fit import fitted
-from pyexageostat.fitting.result import Fit
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.estimation import fitted
 from pyexageostat.fitting.surrogates import Rough
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job
 from pyexageostat.validation.held_out import in_order, predict_held_out
 
@@ -63,7 +63,7 @@ class Trial:
 @dataclass
 class Trials:
     job: Job
-    data: Source
+    data: Data
     sample: Indices  # the rows that are fitted
     design: Design
     reml: bool
@@ -74,7 +74,7 @@ class Trials:
         return len(self.sample) == len(self.data.values.numbers)
 
     @cached_property
-    def tested(self) -> Source:
+    def tested(self) -> Data:
         return self.data.take(self.design.tested)
 
     @cached_property
@@ -143,7 +143,7 @@ class Trials:
         return is_alike and found.score > best.score and found.fit.aic > best.fit.aic
 
     def _trial(self, recipe: Recipe, near: Model | None) -> Trial:
-        data = recipe.source(self.data)
+        data = recipe.with_covariates(self.data)
         problem = Problem.of(recipe.model(self.data), data.take(self.sample), self.reml)
         fit = fitted(problem, _quickest(problem), _MOST_EVALUATIONS, progress=False, near=near)
         varying = [*fit.model.parts.values()][-1].field.varying
@@ -171,7 +171,7 @@ class Trials:
         found = Trial(recipe, fit, held_out, quantiles, losses, wild, spent)
         return replace(found, losses=losses + optimism * (losses - found.set_aside))
 
-    def _held_out(self, fit: Fit, data: Source) -> Prediction:
+    def _held_out(self, fit: Fit, data: Data) -> Prediction:
         tested, fold = self.design.tested, self.design.fold
         parts = [
             predict_held_out(

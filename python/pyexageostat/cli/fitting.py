@@ -20,10 +20,10 @@ from pyexageostat.data.labelled import About
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
-from pyexageostat.fitting.table import REML_CAUTION
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.reporting.page import check_report
+from pyexageostat.results.table import REML_CAUTION
 from pyexageostat.validation.approximation import ApproximationError
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyexageostat.data.geography import as_wkt
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.files.columns import Columns
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
@@ -58,7 +58,7 @@ def covariate_rasters(options: Namespace) -> dict[str, str]:
     return paths
 
 
-def where(options: Namespace, data: Source | Columns | None) -> dict[str, Any]:
+def where(options: Namespace, data: Data | Columns | None) -> dict[str, Any]:
     """The arguments that `predict_map` and `simulate_map` share, for a fit of these data."""
     files = {"targets": options.targets, "mask": options.mask}
     times = (

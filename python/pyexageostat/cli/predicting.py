@@ -6,7 +6,7 @@ from typing import Any
 import pyexageostat as egs
 from pyexageostat.cli.console import destination
 from pyexageostat.cli.inputs import data_path, numbers, uncertainty, where
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.files.columns import Columns
 
 
@@ -23,7 +23,7 @@ def predict(options: Namespace) -> None:
     )
 
 
-def map_arguments(options: Namespace, data: Source | Columns) -> dict[str, Any]:
+def map_arguments(options: Namespace, data: Data | Columns) -> dict[str, Any]:
     return where(options, data) | {"fill": options.fill or False}
 
 

@@ -16,6 +16,7 @@ from pyexageostat.data.checks import whole_number
 from pyexageostat.data.geography import as_wkt, is_geographic
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.columns import Wanted, read_columns
+from pyexageostat.files.grid import column_names
 from pyexageostat.files.raster import StoredRaster
 from pyexageostat.maps.delivery import Delivery, Outputs
 from pyexageostat.maps.grids import choose_grid
@@ -23,7 +24,6 @@ from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Places
 from pyexageostat.maps.simulating import map_draws
 from pyexageostat.maps.where import Where
-from pyexageostat.prediction.grid import column_names
 from pyexageostat.runtime.job import collective
 
 

@@ -16,14 +16,14 @@ from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.geography import crs_or_sphere
 from pyexageostat.data.labelled import Labelled
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.data.values import parse_sizes
 from pyexageostat.files import output
+from pyexageostat.files.grid import column_names
 from pyexageostat.files.writers.base import Block, Layout
 from pyexageostat.maps import pictures
 from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.targets import columns_like
-from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.folds import groups
 
@@ -88,7 +88,7 @@ def validate(options: Namespace) -> None:
         pictures.save(plot.checks(found, predicted, truth), options.plot)
 
 
-def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Source]:
+def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Data]:
     """With how it was done, and what was held out."""
     has_folds = options.folds is not None or options.block_size is not None or options.refit
     if options.test is not None:
@@ -139,7 +139,7 @@ def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) 
         write(Block(0, sites, np.ones(count, bool), arrays))
 
 
-def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Source]:
+def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Data]:
     values = options.value or found.variable_names
     data = columns_like(
         found._problem,
@@ -157,7 +157,7 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, S
         raise ValueError(f"{options.test} has censored values {place}, but the fit is not of any")
     with naming_lines(data.origin):
         sizes = parse_sizes(name, data.values, **{name or "": data.sizes})
-        test = Source(
+        test = Data(
             data.locations,
             data.values,
             found.data.trend,

@@ -18,7 +18,7 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import describe_rows, real_number, whole_number
 from pyexageostat.data.locations import first_equal
 from pyexageostat.errors import warn
-from pyexageostat.fitting.fit import fit as fit_model
+from pyexageostat.estimation import fit as fit_model
 from pyexageostat.fitting.standard_errors import asymptotic_covariance
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.dst import DST

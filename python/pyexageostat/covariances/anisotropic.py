@@ -124,14 +124,14 @@ class Anisotropic(Wrapper, Addable):
     def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
         return _core.StretchedKernel(kernel, self.stretch(theta).ravel().tolist())
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[Fading]:
         turn = block_diag(self.stretch(theta), 1)
         return [
             part._replace(
                 kernel=self.stretched(part.kernel, theta),
                 wave=None if part.wave is None else part.wave @ turn,
             )
-            for part in self.model.fading_parts(theta)
+            for part in self.model.markov_components(theta)
         ]
 
     def kernel(self, theta: Theta) -> _core.Kernel:

@@ -64,10 +64,10 @@ class Covariance(Model):
 
     @property
     def is_markov(self) -> bool:
-        """Whether it is the sum of its `fading_parts`."""
+        """Whether it is the sum of its `markov_components`."""
         return not (self.has_time or self.shares_errors)
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[Fading]:
         return [Fading(math.inf, self.kernel(theta))]
 
     @property

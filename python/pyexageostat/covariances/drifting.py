@@ -99,8 +99,10 @@ class Drifting(Wrapper, Addable):
             "period" in name for name in self.model.parameters()
         )
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
-        return [part._replace(wave=self._wave(theta)) for part in self.model.fading_parts(theta)]
+    def markov_components(self, theta: Theta) -> list[Fading]:
+        return [
+            part._replace(wave=self._wave(theta)) for part in self.model.markov_components(theta)
+        ]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.WaveKernel(self.model.kernel(theta), self._wave(theta).tolist())

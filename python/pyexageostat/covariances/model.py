@@ -114,17 +114,6 @@ class Model(ABC):
     def result_shape(self, sites: int) -> tuple[int, ...]:
         return (sites, len(self.variables)) if self.is_multivariate else (sites,)
 
-    # Release 0.1.0 has these three under other names.
-
-    def fixed_values(self) -> dict[str, float]:
-        return self.fixed_parameters()
-
-    def known_values(self) -> dict[str, float]:
-        return self.known_parameters()
-
-    def with_values(self: AnyModel, values: Theta) -> AnyModel:
-        return self.with_parameters(values)
-
 
 def substituted(model: Any, old: Model, new: Model) -> Any:
     """The model with `new` in the place of its part `old`."""

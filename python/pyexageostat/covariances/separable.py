@@ -139,7 +139,7 @@ class Separable(Wrapper, Addable):
         is_own = name in self.domains or name in self._trend_variances()
         return (theta[name] or 1.0) if is_own else super().natural_size(theta, name)
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[Fading]:
         parts = [Fading(theta["time_range"], self.model.kernel(theta))]
         if self.varying_trend:
             centres, deviations = np.reshape(self.trend_basis or (), (-1, 2)).T
@@ -149,7 +149,7 @@ class Separable(Wrapper, Addable):
         return parts
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        parts = self.fading_parts(theta)
+        parts = self.markov_components(theta)
         return _core.SumKernel([_core.SeparableKernel(p.kernel, p.time_range) for p in parts])
 
     def searches(self, scales: Scales) -> dict[str, Search]:

@@ -102,8 +102,8 @@ class Sum(Addable):
     def is_markov(self) -> bool:
         return all(part.is_markov for part in self.components)
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
-        return [each for part, own in self._each(theta) for each in part.fading_parts(own)]
+    def markov_components(self, theta: Theta) -> list[Fading]:
+        return [each for part, own in self._each(theta) for each in part.markov_components(own)]
 
     @property
     def shares_errors(self) -> bool:

@@ -50,8 +50,12 @@ class Wrapper(Covariance):
     def is_markov(self) -> bool:
         return self.model.is_markov
 
-    def fading_parts(self, theta: Theta) -> list[Fading]:
-        return self.model.fading_parts(theta) if self.has_time else super().fading_parts(theta)
+    def markov_components(self, theta: Theta) -> list[Fading]:
+        return (
+            self.model.markov_components(theta)
+            if self.has_time
+            else super().markov_components(theta)
+        )
 
     @property
     def shares_errors(self) -> bool:

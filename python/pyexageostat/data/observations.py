@@ -17,7 +17,7 @@ from pyexageostat.data.trend import Trend
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Data:
     """The caller's data as tables of numbers, from which the same problem can be set again."""
 
     locations: Labelled
@@ -32,8 +32,8 @@ class Source:
     def variable_names(self) -> tuple[str, ...]:
         return self.values.names or tuple(map(str, range(self.values.numbers.shape[1])))
 
-    def take(self, sites: Any) -> Source:
-        return Source(
+    def take(self, sites: Any) -> Data:
+        return Data(
             self.locations.take(sites),
             self.values.take(sites),
             self.trend,
@@ -81,14 +81,14 @@ class Observations:
     design: Floats
     baseline: Floats
     residuals: Floats
-    source: Source
+    data: Data
     # In a sample, the columns whose least-squares fit is taken out and then held.
     held_design: Floats | None = None
 
     @cached_property
     def effects(self) -> Floats:
         """The columns of the trend that have random coefficients."""
-        return self.trend.effects(self.rows, self.source.covariates)
+        return self.trend.effects(self.rows, self.data.covariates)
 
     @property
     def inner_design(self) -> Floats:
@@ -97,21 +97,21 @@ class Observations:
 
     @classmethod
     def of(
-        cls, rows: Rows, values: Floats, trend: Trend, design: Floats, source: Source
+        cls, rows: Rows, values: Floats, trend: Trend, design: Floats, data: Data
     ) -> Observations:
         orthonormal = trend.centred(design)
         baseline, residuals = np.zeros(design.shape[1]), values
         for _ in range(2):  # the second pass removes the rounding error of the first
             step = _column_sums(orthonormal * residuals[:, None])
             baseline, residuals = baseline + step, residuals - design @ step
-        return cls(rows, values, trend, design, baseline, residuals, source)
+        return cls(rows, values, trend, design, baseline, residuals, data)
 
     def with_values(self, values: Floats) -> Observations:
         """Other values at the same rows, such as these on another scale."""
         if values is self.values:
             return self
         if self.held_design is None:
-            return Observations.of(self.rows, values, self.trend, self.design, self.source)
+            return Observations.of(self.rows, values, self.trend, self.design, self.data)
         fitted = np.linalg.lstsq(self.trend.centred(self.held_design), values, rcond=None)[0]
         return replace(self, values=values, residuals=values - self.held_design @ fitted)
 
@@ -136,7 +136,7 @@ class Observations:
             np.empty((len(kept), 0)),
             np.empty(0),
             self.residuals[kept],
-            self.source.take(np.unique(rows.site)),
+            self.data.take(np.unique(rows.site)),
             self.design[kept],
         )
 
@@ -147,7 +147,7 @@ class Observations:
         if np.linalg.matrix_rank(self.held_design, 1e-4) < self.held_design.shape[1]:
             return self
         design = np.linalg.qr(self.held_design)[0]
-        return Observations.of(self.rows, self.values, self.trend, design, self.source)
+        return Observations.of(self.rows, self.values, self.trend, design, self.data)
 
     def with_free_level(self) -> Observations:
         """A sample, where least squares is only a rough guide to the trend.

@@ -10,11 +10,11 @@ _ROWS_A_ROUND = 300
 _ROUNDING = 1e-7
 
 
-def check_not_separated(data: Observations, sides: Floats) -> None:
+def check_not_separated(observed: Observations, sides: Floats) -> None:
     """`sides` is −1 or 1 for a row whose likelihood only rises as its mean goes that way."""
-    if (direction := _endless_direction(data.design, sides)) is None:
+    if (direction := _endless_direction(observed.design, sides)) is None:
         return
-    names, (design, trend) = data.trend.names, (data.design, data.trend)
+    names, (design, trend) = observed.trend.names, (observed.design, observed.trend)
     effects = np.abs(trend.to_callers_basis() @ direction) * np.linalg.norm(
         design @ np.linalg.inv(trend.to_callers_basis()), axis=0
     )

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Solution
 from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.covariances.surfaces import Surfaces
@@ -28,7 +29,6 @@ from pyexageostat.limits import check_json
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Storage
 from pyexageostat.methods.vecchia import Vecchia
-from pyexageostat.responses.profile import Solution
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.locations import describe_repeats, first_equal
-from pyexageostat.fitting.diagnosis import Diagnosis
+from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.likelihood.problem import Problem
 
 _COMMON_SHARE, _COMMON_COUNT = 0.1, 5  # of the readings, from which a value is a floor or a code
@@ -20,14 +20,14 @@ def without_copies(problem: Problem) -> tuple[Problem, Diagnosis | None]:
     Readings that agree exactly at one place make ℓ grow without bound as the nugget falls. Counts
     and censored values can agree, and so are no copies.
     """
-    data = problem.observations
-    own = np.flatnonzero(problem.response.has_density(data.rows, data.values))
-    rows = data.rows if len(own) == len(data.rows) else data.rows.take(own)
-    values, itself, place = data.values[own], np.arange(len(own)), rows.first_at_place
+    observed = problem.observations
+    own = np.flatnonzero(problem.response.has_density(observed.rows, observed.values))
+    rows = observed.rows if len(own) == len(observed.rows) else observed.rows.take(own)
+    values, itself, place = observed.values[own], np.arange(len(own)), rows.first_at_place
     if np.array_equal(place, itself):
         return problem, None
     errors = np.zeros(len(own)) if rows.error_variance is None else rows.error_variance
-    beside = data.source.covariates.numbers[rows.site]
+    beside = observed.data.covariates.numbers[rows.site]
     first = first_equal(np.column_stack([place, values, errors, beside]))
     for variable in np.unique(rows.variable):
         one = rows.variable == variable
@@ -35,10 +35,10 @@ def without_copies(problem: Problem) -> tuple[Problem, Diagnosis | None]:
         first[one] = np.where(is_tie, itself[one], first[one])
     if not (is_copy := first != itself).any():
         return problem, None
-    table = data.source.values.numbers.copy()
+    table = observed.data.values.numbers.copy()
     table[rows.site[is_copy], rows.variable[is_copy]] = np.nan
-    source = replace(data.source, values=replace(data.source.values, numbers=table))
-    return Problem.of(problem.model, source, problem.reml), _diagnosis(first, rows.site)
+    data = replace(observed.data, values=replace(observed.data.values, numbers=table))
+    return Problem.of(problem.model, data, problem.reml), _diagnosis(first, rows.site)
 
 
 def _are_ties(values: Floats, agrees: Flags, is_repeat: Flags) -> Flags:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from pyexageostat.approximations.profile import Solution
 from pyexageostat.arrays import Floats
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.locations import Rows
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.responses.profile import Solution
 
 _POINTS = 100
 
@@ -46,8 +46,8 @@ class Penalty:
 
 
 def effect_of(posterior: Posterior, column: int) -> Effect:
-    data, shape = posterior.problem.observations, posterior.problem.model.result_shape
-    table, sites = data.source.covariates, np.unique(data.rows.site)
+    observed, shape = posterior.problem.observations, posterior.problem.model.result_shape
+    table, sites = observed.data.covariates, np.unique(observed.rows.site)
     given, levels = table.numbers[sites, column], table.column_levels()[column]
     values = np.arange(len(levels)) if levels else np.linspace(given.min(), given.max(), _POINTS)
 
@@ -56,8 +56,8 @@ def effect_of(posterior: Posterior, column: int) -> Effect:
         first = np.zeros(len(numbers), np.intp)
         changed = table.numbers[first]
         changed[:, column] = numbers
-        own = Rows.complete(data.rows.locations.take(first), len(posterior.deviations))
-        found = data.trend.every_column(own, replace(table, numbers=changed))
+        own = Rows.complete(observed.rows.locations.take(first), len(posterior.deviations))
+        found = observed.trend.every_column(own, replace(table, numbers=changed))
         return found.reshape(len(numbers), len(posterior.deviations), -1)
 
     if covariate_names(table)[column] in (table.about.groups or ()):

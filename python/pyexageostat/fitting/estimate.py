@@ -6,10 +6,10 @@ from pathlib import Path
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
+from pyexageostat.diagnostics.diagnosis import Diagnosis, diagnose, summary
 from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.fitting.checkpoint import Checkpoint
 from pyexageostat.fitting.copies import without_copies
-from pyexageostat.fitting.diagnosis import Diagnosis, diagnose, summary
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.misfit import misfits
 from pyexageostat.fitting.nonstationary.surfaces import as_stationary, with_fitted_surfaces
@@ -55,7 +55,7 @@ def estimate(
             )
             maxima.append(best)
             diagnoses += [each.about(name) if name else each for each in found]
-            if copies and best.likelihood.problem.source is whole.source:
+            if copies and best.likelihood.problem.data is whole.data:
                 problem, copies = given, replace(copies, advice=_STILL_COUNTED)
     if diagnoses := diagnoses + ([copies] if copies else []):
         warn(f"fit {summary(diagnoses)}", ConvergenceWarning)

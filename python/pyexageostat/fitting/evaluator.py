@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyexageostat.approximations.profile import Profiled, Purpose, Solution
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
@@ -16,7 +17,6 @@ from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.responses.profile import Profiled, Purpose, Solution
 from pyexageostat.runtime.job import Job
 
 _PURPOSES = {Stage.ROUGH: Purpose.FIRST_SEARCH, Stage.REPLANNED: Purpose.LOGLIK}
@@ -144,7 +144,7 @@ class Evaluator:
             start = likelihood.carried(self.start_of(self._last))
         solver, history.latest = likelihood.solve(theta, profiled, start)
         self._last = likelihood
-        if likelihood.has_slopes:  # which are mostly wanted next
+        if likelihood.has_gradient:  # which are mostly wanted next
             self._held = likelihood, solver, history.latest
         return solver, history.latest
 
@@ -156,7 +156,7 @@ class Evaluator:
         # A warm start on all the data is as costly as a fit by Vecchia's approximation.
         is_costly = (
             likelihood.problem is self.problem
-            and self.method.has_slopes
+            and self.method.has_gradient
             and not self.method.is_costly
         )
         if history.stage.is_full or is_costly:

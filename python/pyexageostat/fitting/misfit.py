@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Purpose
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.checks import describe_rows
-from pyexageostat.fitting.diagnosis import Diagnosis
+from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.likelihood import Likelihood
@@ -18,7 +19,6 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.notes import note
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.responses.profile import Purpose
 from pyexageostat.validation.surprises import Surprises, threshold
 
 _NEIGHBORS, _FEWEST_ROWS = 15, 15
@@ -59,15 +59,15 @@ def _posterior(evaluator: Evaluator, best: Maximum, fitted: Problem) -> Posterio
 
 
 def _checked(fitted: Problem, found: Surprises) -> Iterator[Diagnosis]:
-    data = fitted.observations
-    shape, cells = data.source.values.numbers.shape, (data.rows.site, data.rows.variable)
+    observed = fitted.observations
+    shape, cells = observed.data.values.numbers.shape, (observed.rows.site, observed.rows.variable)
     means, is_count = found.prediction.mean.reshape(shape)[cells], found.prediction.is_discrete
     zero = found.prediction.cdf(0).reshape(shape)[cells] if is_count else np.zeros(len(means))
-    for k, name in enumerate(data.source.variable_names):
-        own = (data.rows.variable == k) & ~np.isnan(means)
+    for k, name in enumerate(observed.data.variable_names):
+        own = (observed.rows.variable == k) & ~np.isnan(means)
         if np.count_nonzero(own) < _FEWEST_ROWS:
             continue
-        zeros = _spare_zeros(data.values[own], zero[own]) if is_count else _ties(fitted, own)
+        zeros = _spare_zeros(observed.values[own], zero[own]) if is_count else _ties(fitted, own)
         checks = (
             zeros or _outliers(fitted, found, own),
             _spread(found.scores[own]) if is_count else None,
@@ -78,7 +78,7 @@ def _checked(fitted: Problem, found: Surprises) -> Iterator[Diagnosis]:
 
 def _outliers(problem: Problem, found: Surprises, own: Flags) -> Diagnosis | None:
     rows, theta = problem.observations.rows, problem.model.known_parameters()
-    if not problem.response.noise_law(theta).is_normal:  # it has set them aside
+    if not problem.response.noise_distribution(theta).is_normal:  # it has set them aside
         return None
     least, typical = threshold(_CHANCE, len(rows)), found.typical()
     # Wild values widen the fit, and so hide behind each other.
@@ -109,16 +109,20 @@ def _outliers(problem: Problem, found: Surprises, own: Flags) -> Diagnosis | Non
 
 
 def _ties(problem: Problem, own: Flags) -> Diagnosis | None:
-    data = problem.observations
-    lowest = data.values[own].min()
-    is_tied = own & (data.values == lowest) & problem.response.has_density(data.rows, data.values)
+    observed = problem.observations
+    lowest = observed.values[own].min()
+    is_tied = (
+        own
+        & (observed.values == lowest)
+        & problem.response.has_density(observed.rows, observed.values)
+    )
     if (count := np.count_nonzero(is_tied)) < max(_TIED_SHARE * own.sum(), _FEWEST_TIED):
         return None
-    if count < 2 * np.unique(data.values[own & ~is_tied], return_counts=True)[1].max(initial=0):
+    if count < 2 * np.unique(observed.values[own & ~is_tied], return_counts=True)[1].max(initial=0):
         return None  # they are all rounded
     cure = f"Censored (--censored-below {lowest:g})"
     if lowest == 0:
-        is_whole = not np.any(data.values[own] % 1)
+        is_whole = not np.any(observed.values[own] % 1)
         cure = f"{_OVERDISPERSED} for counts" if is_whole else cure
         cure += ", or Hurdle (--hurdle)"
     return Diagnosis(
@@ -126,7 +130,7 @@ def _ties(problem: Problem, own: Flags) -> Diagnosis | None:
         f"{count / own.sum():.0%} of the values are exactly {lowest:g}, which the model gives no "
         "chance".replace("%", " %"),
         f"Fit with {cure}",
-        tuple(data.rows.site[is_tied].tolist()),
+        tuple(observed.rows.site[is_tied].tolist()),
     )
 
 
@@ -159,7 +163,9 @@ def _mean(problem: Problem, own: Flags, means: Floats) -> Diagnosis | None:
     values = data.values[own]
     if problem.model is problem.field or values.min() < 0 or not np.isfinite(means).all():
         return None
-    if not problem.response.noise_law(theta).is_normal:  # wild values are in the data's mean
+    if not problem.response.noise_distribution(
+        theta
+    ).is_normal:  # wild values are in the data's mean
         return None
     found, observed = float(means.mean()), float(values.mean())
     error = _MEAN_ERRORS * values.std() / math.sqrt(len(values))

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Solution
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.fitting.checkpoint import Record
 from pyexageostat.fitting.evaluator import Evaluator, History
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.likelihood import Likelihood
-from pyexageostat.methods.slopes import STEP, Direction, SlopedSolver
+from pyexageostat.methods.slopes import STEP, Direction, GradientSolver
 from pyexageostat.methods.solver import Solver
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
-from pyexageostat.responses.profile import Solution
 
 _LAW_STEP = 1e-5
 
@@ -84,20 +84,20 @@ class Objective:
         What is profiled out is at its maximum, so it adds nothing to the gradient. It takes its
         share out of the information.
         """
-        assert isinstance(solver, SlopedSolver)
+        assert isinstance(solver, GradientSolver)
         columns, count = at.residuals[:, None], len(point) - self.space.response_axes
         if at.integrated is not None:
             columns = np.hstack([columns, at.integrated[:, at.integrated.any(axis=0)]])
         if self.likelihood.problem.reml and at.posterior:
-            data = self.likelihood.observations
-            design, root = data.inner_design, at.posterior.root[:, data.effects.shape[1] :]
+            observed = self.likelihood.observations
+            design, root = observed.inner_design, at.posterior.root[:, observed.effects.shape[1] :]
             deviations = solver.field.deviations(at.theta)[solver.rows.variable, None]
             columns = np.hstack([columns, design / deviations @ root])
         slopes = solver.slopes(self._directions(point, at), columns)
         gradient, whole = (slopes.form - slopes.log_determinant) / 2, slopes.information
-        if at.law_changes:
+        if at.likelihood_changes:
             moves = self._moves(point, at, _LAW_STEP)
-            scores = np.array([at.law_changes(moved) / step for moved, step in moves])
+            scores = np.array([at.likelihood_changes(moved) / step for moved, step in moves])
             gradient[:count] += scores.sum(axis=1)
             whole[:count, :count] += scores @ scores.T
         mixed, profiled = whole[:count, count:], whole[count:, count:]

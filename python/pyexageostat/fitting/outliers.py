@@ -33,8 +33,8 @@ def find_outliers(job: Job, fitted: Problem, asked: Model, method: Method, level
 
 def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: float) -> Flags:
     """In the shape of the values."""
-    source, count = fitted.source, len(fitted.observations.rows)
-    table, posterior = source.values.numbers, Posterior.of(job, fitted, method)
+    data, count = fitted.data, len(fitted.observations.rows)
+    table, posterior = data.values.numbers, Posterior.of(job, fitted, method)
     is_aside = np.zeros(table.shape, bool)
     for _ in range(_MOST_ROUNDS):
         found, model = Surprises.of(posterior), posterior.problem.model
@@ -46,9 +46,7 @@ def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: fl
             break
         rows = posterior.problem.observations.rows.take(suspects)
         is_aside[rows.site, rows.variable] = True
-        rest = replace(
-            source, values=replace(source.values, numbers=np.where(is_aside, np.nan, table))
-        )
+        rest = replace(data, values=replace(data.values, numbers=np.where(is_aside, np.nan, table)))
         del posterior  # two may not fit in memory
         if np.sum(found.least[suspects] ** 2) > _DISTORTING * np.sum(found.scores**2):
             model = refitted(job, Problem.of(asked, rest, fitted.reml), method)
@@ -56,7 +54,7 @@ def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: fl
     if not (sites := np.flatnonzero(is_aside.any(axis=1))).size:
         return is_aside
     # The verdict is the clean rows', whose variance is itself an estimate.
-    held = source.take(sites)
+    held = data.take(sites)
     rows = posterior.field.rows_at(fitted.observations.rows.locations.take(sites))
     rows = rows if rows.sample is None else replace(rows, sample=sites[rows.site])
     targets = Targets(held.measured(rows), held.covariates)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyexageostat.approximations.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 from pyexageostat.covariances.model import Model
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.checkpoint import Stage
@@ -22,7 +23,6 @@ from pyexageostat.optimise.correction import correct
 from pyexageostat.optimise.differences import by_differences, first_curvature
 from pyexageostat.optimise.quadratic import SETTLED
 from pyexageostat.optimise.scoring import fisher_scoring
-from pyexageostat.responses.profile import NO_MAXIMUM, OUTSIDE_SUPPORT, Solution
 
 # In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
 _LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
@@ -63,7 +63,7 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
         is_the_method = start.objective.likelihood.method == evaluator.method
         full = (
             start.objective
-            if is_the_method and not evaluator.method.is_costly and evaluator.method.has_slopes
+            if is_the_method and not evaluator.method.is_costly and evaluator.method.has_gradient
             else full
         )
     if (best := full.history.best) is None:
@@ -103,7 +103,7 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
     if (point := full.feasible(end.point)) is None:
         return None
     differences = by_differences(full, box, end.curvature)
-    derivatives = full.derivatives if full.likelihood.has_slopes else differences
+    derivatives = full.derivatives if full.likelihood.has_gradient else differences
     rows = len(full.likelihood.plan.rows) * full.likelihood.method.is_own_surrogate
     enough = max(SETTLED, _LEFT_A_ROW * (rows - _LONG_RECORD))
     end = fisher_scoring(full, derivatives, point, box, enough, full.slack)

@@ -94,7 +94,7 @@ class Space:
             if model.variables[variable][0] in model.parameters():
                 self._add_variable(problem, variable, spread)
         for name, search in (
-            self._field.searches(scales) | problem.response.law_searches()
+            self._field.searches(scales) | problem.response.likelihood_searches()
         ).items():
             self._add(name, search)
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyexageostat.approximations.profile import Profiled
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -24,7 +25,6 @@ from pyexageostat.optimise.covariance import covariance_within, standard_errors
 from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
 from pyexageostat.optimise.quadratic import definite
 from pyexageostat.responses.gaussian import response_of
-from pyexageostat.responses.profile import Profiled
 from pyexageostat.runtime.job import Job, collective, computing
 
 
@@ -112,21 +112,21 @@ def _observed_errors(
         plain = estimates + units * np.where(is_log, np.expm1(point), point)
         return plain * growth({**theta, **dict(zip(names, plain, strict=True))})
 
-    def loglik(source: Likelihood, point: Floats) -> float:
+    def loglik(data: Likelihood, point: Floats) -> float:
         at = {**theta, **dict(zip(names, moved(point), strict=True))}
         try:
-            _, found = source.solve(at, marginal, centres.get(source))
+            _, found = data.solve(at, marginal, centres.get(data))
         except NotPositiveDefiniteError:
             return -math.inf
         evaluations[point.tobytes()] = found.theta
-        centres[source] = centres.get(source) or found
+        centres[data] = centres.get(data) or found
         return found.loglik
 
     origin, curvature = np.zeros(len(names)), first_curvature(box, len(plan.rows))
     # The first passes only find the steps' lengths.
-    for source in (surrogate, surrogate, likelihood):
-        objective, rows = partial(loglik, source), steps(origin, box, curvature)
-        found = slope_and_curvature(objective, origin, box, rows, central=source is likelihood)
+    for data in (surrogate, surrogate, likelihood):
+        objective, rows = partial(loglik, data), steps(origin, box, curvature)
+        found = slope_and_curvature(objective, origin, box, rows, central=data is likelihood)
         if found is None:
             raise NotPositiveDefiniteError(
                 "the covariance matrix cannot be factorised next to the estimates, so they have no "

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax, stdtrit
 
+from pyexageostat.approximations.profile import Profiled, Purpose, Solution, Spread
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -33,7 +34,6 @@ from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.scoring import fisher_scoring
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.responses.gaussian import response_of
-from pyexageostat.responses.profile import Profiled, Purpose, Solution, Spread
 from pyexageostat.runtime.job import Job
 
 _FEW_ROWS = 200

@@ -87,7 +87,7 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
     It is widened for as long as that moves its maximum, and can be afforded.
     """
     evaluator, guide = full.evaluator, replace(start, objective=None)
-    if full.likelihood.has_slopes or not (start.objective and start.optima):
+    if full.likelihood.has_gradient or not (start.objective and start.optima):
         return guide
     methods = guiding_methods(full.likelihood.method, evaluator.problem)
     used = start.objective.likelihood
@@ -199,11 +199,11 @@ def _with_nugget_offsets(objective: Objective, point: Floats) -> Objective:
 
 
 def _stand_in(problem: Problem) -> Problem:
-    data = problem.observations
-    points = Frame.around(data.rows.locations, problem.field).points(data.rows.locations)
-    if (found := problem.response.stand_in(data, points[data.rows.site])) is None:
+    observed = problem.observations
+    points = Frame.around(observed.rows.locations, problem.field).points(observed.rows.locations)
+    if (found := problem.response.stand_in(observed, points[observed.rows.site])) is None:
         return problem
-    plain = replace(data, rows=replace(data.rows, is_approximated=None))
+    plain = replace(observed, rows=replace(observed.rows, is_approximated=None))
     return Problem(found[0], plain.with_values(found[1]), problem.reml)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Profiled, Purpose, Solution
 from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -12,7 +13,6 @@ from pyexageostat.errors import ApproximationWarning, warn
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.solver import Solver
-from pyexageostat.responses.profile import Profiled, Purpose, Solution
 from pyexageostat.runtime.job import Job
 
 
@@ -47,8 +47,8 @@ class Likelihood:
         self._refinement = None if is_surrogate else self.profile.refinement
 
     @property
-    def has_slopes(self) -> bool:
-        return self.method.has_slopes and self._refinement is None
+    def has_gradient(self) -> bool:
+        return self.method.has_gradient and self._refinement is None
 
     def is_valid_for(self, model: Model) -> bool:
         """Whether one that was ordered by this model would be the same."""

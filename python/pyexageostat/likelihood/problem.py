@@ -18,7 +18,7 @@ from pyexageostat.data.effects import with_roles
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Rows
-from pyexageostat.data.observations import Observations, Source
+from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend, with_regressors
 from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
@@ -64,7 +64,7 @@ class Problem:
         )
         places = check_model(model).parse_locations("locations", locations)
         table = parse_values(values, len(places), model.is_multivariate)
-        source = Source(
+        data = Data(
             Labelled.parse("locations", locations, model.has_time).as_table(),
             table,
             trend,
@@ -74,31 +74,31 @@ class Problem:
             parse_censored(censored, table, response_of(model).takes_limits),
         )
         if any(part.field.reads_regressors for part in model.parts.values()):
-            places = with_regressors(places, trend, source.covariates)
+            places = with_regressors(places, trend, data.covariates)
         model = model.adapted(places, table.numbers.shape[1])
         seen, response = np.nonzero(~np.isnan(table.numbers)), response_of(model)
-        rows = source.measured(Rows(places, seen[0], seen[1]))
+        rows = data.measured(Rows(places, seen[0], seen[1]))
         recorded = response.recorded(rows, table.numbers[seen])
         if (is_approximated := response.is_approximated(rows, recorded)).any():
             rows = replace(rows, is_approximated=is_approximated)
         rows = response.field.with_columns(rows)
         response.check(rows, recorded, reml)
         rows = replace(rows, rough_variance=response.rough_variances(rows, recorded))
-        _check_memory(source, len(rows))
+        _check_memory(data, len(rows))
         basis = Trend.build(
-            trend, rows, source.covariates, len(model.variables), response.has_outer_trend
+            trend, rows, data.covariates, len(model.variables), response.has_outer_trend
         )
-        design = basis.design(rows, source.covariates)
-        observations = Observations.of(rows, recorded, basis, design, source)
+        design = basis.design(rows, data.covariates)
+        observations = Observations.of(rows, recorded, basis, design, data)
         check_not_separated(observations, response.open_sides(rows, recorded))
         return cls(model, observations, bool(reml))
 
     @classmethod
-    def of(cls, model: Model, source: Source, reml: bool = False) -> Problem:
-        tables, name = (source.locations, source.values), response_of(model).size_name
-        sizes: dict[str, Any] = {name: source.sizes} if name else {}
-        beside = source.covariates, source.error_variance
-        return cls.parse(model, *tables, source.trend, *beside, reml, source.censored, **sizes)
+    def of(cls, model: Model, data: Data, reml: bool = False) -> Problem:
+        tables, name = (data.locations, data.values), response_of(model).size_name
+        sizes: dict[str, Any] = {name: data.sizes} if name else {}
+        beside = data.covariates, data.error_variance
+        return cls.parse(model, *tables, data.trend, *beside, reml, data.censored, **sizes)
 
     def with_model(self, model: Model) -> Problem:
         """The same data, under a model with the same response."""
@@ -107,19 +107,19 @@ class Problem:
 
     def well_scaled(self) -> Problem:
         """With the values in another unit, if the response needs one and that changes no fit."""
-        data, field = self.observations, self.field
+        observed, field = self.observations, self.field
         names = [
             n for k, (v, _) in enumerate(field.variables) for n in (v, *field.in_proportion(k))
         ]
         is_neutral = all(field.parameters().get(name) in (None, 0) for name in names)
-        if not is_neutral or data.source.trend == "zero" or data.source.error_variance:
+        if not is_neutral or observed.data.trend == "zero" or observed.data.error_variance:
             return self
-        scaled = self.response.scaled_for(data.values)
-        return self if scaled is self.response else Problem(scaled, data, self.reml)
+        scaled = self.response.scaled_for(observed.values)
+        return self if scaled is self.response else Problem(scaled, observed, self.reml)
 
     @property
-    def source(self) -> Source:
-        return self.observations.source
+    def data(self) -> Data:
+        return self.observations.data
 
     @property
     def parts(self) -> list[Problem]:
@@ -128,8 +128,8 @@ class Problem:
 
     @cached_property
     def _parts(self) -> list[Problem]:
-        pairs = zip(self.model.parts.values(), self.response.sources(self.source), strict=True)
-        return [Problem.of(model, source) for model, source in pairs]
+        pairs = zip(self.model.parts.values(), self.response.split(self.data), strict=True)
+        return [Problem.of(model, data) for model, data in pairs]
 
     @cached_property
     def response(self) -> Response:
@@ -141,25 +141,25 @@ class Problem:
 
     def fingerprint(self, method: str) -> str:
         """With the method that has this repr."""
-        return self.observations.source.fingerprint(self.model, Spelling(method), self.reml)
+        return self.observations.data.fingerprint(self.model, Spelling(method), self.reml)
 
     def linearised(self, theta: Theta) -> Observations:
         """The observations on the scale on which the trend adds to them."""
-        data = self.observations
-        return data.with_values(self.response.linearised(theta, data.rows, data.values))
+        observed = self.observations
+        return observed.with_values(self.response.linearised(theta, observed.rows, observed.values))
 
     def spread_of(self, variable: int) -> Callable[[Theta], float]:
         """How the variance of a variable's linearised values grows with the warp's parameters.
 
         It is 1 at their first guess, and under a response that has its own scale.
         """
-        data, response = self.observations, self.response
+        observed, response = self.observations, self.response
         if response.has_outer_trend or not response.searches():
             return lambda theta: 1.0
-        own = np.flatnonzero(data.rows.variable == variable)
+        own = np.flatnonzero(observed.rows.variable == variable)
         ranks = np.linspace(0, len(own) - 1, _QUANTILES).astype(int)
-        some = own[np.argsort(data.values[own])[ranks]]
-        rows, values = data.rows.take(some), data.values[some]
+        some = own[np.argsort(observed.values[own])[ranks]]
+        rows, values = observed.rows.take(some), observed.values[some]
 
         @np.errstate(all="ignore")
         def spread(theta: Theta) -> float:
@@ -170,10 +170,10 @@ class Problem:
         return lambda theta: spread(theta) / first
 
 
-def _check_memory(source: Source, rows: int) -> None:
-    if source.covariates.levels is not None:
-        width = sum(len(levels) - 1 if levels else 1 for levels in source.covariates.levels)
-        width *= source.values.numbers.shape[1]
+def _check_memory(data: Data, rows: int) -> None:
+    if data.covariates.levels is not None:
+        width = sum(len(levels) - 1 if levels else 1 for levels in data.covariates.levels)
+        width *= data.values.numbers.shape[1]
         require_memory(
             48 * rows * width,
             f"A trend of {width:,} columns for {rows:,} values",

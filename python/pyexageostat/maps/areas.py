@@ -11,8 +11,10 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt
 from pyexageostat.data.shapes import reprojected_shapes
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
 from pyexageostat.files import output
+from pyexageostat.files.covariates import rasters_for, sampled
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
 from pyexageostat.files.vector import FeatureFile, Features
@@ -20,7 +22,6 @@ from pyexageostat.files.writers.base import Layout
 from pyexageostat.files.writers.features import as_features
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps import pictures
-from pyexageostat.maps.covariates import rasters_for, sampled
 from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.mask import polygons_of
@@ -29,7 +30,6 @@ from pyexageostat.maps.targets import crs_of
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.polygons import at_time, polygon_points
-from pyexageostat.responses.distribution import Prediction
 
 
 def map_areas(
@@ -41,17 +41,17 @@ def map_areas(
 ) -> Any:
     if outputs.file and output.takes_grids(outputs.file):
         raise ValueError(f"{outputs.file} cannot hold areas: write .gpkg, .geojson or a table")
-    found, names = polygons_of(where.areas, "`areas`"), problem.source.variable_names
+    found, names = polygons_of(where.areas, "`areas`"), problem.data.variable_names
     crs = as_wkt(where.crs) or found.crs or crs_of(problem)
     shapes, time = reprojected_shapes(found.shapes, crs, crs_of(problem)), None
     if problem.model.has_time:
-        time, *more = times_of(where.times, problem.source.locations)
+        time, *more = times_of(where.times, problem.data.locations)
         if more:
             raise ValueError("`areas` takes one of `times`")
     predicted = predict_areas(shapes, _covariates(problem, where, found, shapes, time), time=time)
     arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
     variables = names if problem.model.is_multivariate else None
-    units = problem.source.values.about.units or [None] * len(names)
+    units = problem.data.values.about.units or [None] * len(names)
     layout = Layout(len(shapes), None, crs, False, variables, units, summary.absent)
     results = layout.results(arrays)
     taken = {name.lower() for name, _ in results}
@@ -63,7 +63,7 @@ def map_areas(
         with output.appending(outputs.file, crs) as append:
             append(attributes + results, found.shapes)
     if outputs.picture and outputs.is_writer:
-        sheet = pictures.Sheet.of(problem.model, layout, names, problem.source)
+        sheet = pictures.Sheet.of(problem.model, layout, names, problem.data)
         sheet.draw_areas(
             outputs.picture, reprojected_shapes(found.shapes, crs, crs), as_layers(arrays)
         )
@@ -76,7 +76,7 @@ def _covariates(
     problem: Problem, where: Where, found: Features, shapes: Any, time: Any
 ) -> list[Any] | None:
     """At each area's points: from a raster, or else the area's own attribute."""
-    known, model = problem.source.covariates, problem.model
+    known, model = problem.data.covariates, problem.model
     rasters, names = rasters_for(known, where.covariates), covariate_names(known)
     if not names:
         return None

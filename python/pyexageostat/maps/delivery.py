@@ -13,7 +13,7 @@ import numpy as np
 from pyexageostat.atomic import check_writable
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.geography import WGS84
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.files import output
 from pyexageostat.files.writers.base import Block, Layout, Write
 from pyexageostat.files.writers.dataset import Gathering
@@ -53,7 +53,7 @@ class Delivery:
         places: Places,
         names: Sequence[str],
         outputs: Outputs,
-        data: Source | None = None,
+        data: Data | None = None,
         absent: Collection[tuple[str, int]] = (),
     ) -> None:
         file, on_sphere = outputs.file, model.metric != "euclidean"
@@ -82,7 +82,7 @@ class Delivery:
         absent: Collection[tuple[str, int]] = (),
     ) -> Delivery:
         """For a fit's results."""
-        data = problem.source
+        data = problem.data
         return cls(problem.model, places, data.variable_names, outputs, data, absent)
 
     @contextlib.contextmanager

@@ -15,10 +15,10 @@ from pyexageostat.data.geography import from_meridian, is_in_degrees
 from pyexageostat.data.labelled import Labelled, RasterLayout, to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
+from pyexageostat.files.grid import Grid
 from pyexageostat.files.raster import Raster, StoredRaster, layout_axes
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
-from pyexageostat.prediction.grid import Grid
 
 _USUAL_SIZE, _MOST_TIMES = 100, 1_000_000
 

@@ -26,11 +26,11 @@ from pyexageostat.data.geography import (
 )
 from pyexageostat.data.labelled import Labelled, date_text
 from pyexageostat.data.lattice import find_lattice
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import Layout
+from pyexageostat.files.writers.conventions import long_name
 from pyexageostat.notes import note
-from pyexageostat.prediction.conventions import long_name
 from pyexageostat.responses.binomial import Binomial
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -89,7 +89,7 @@ class Sheet:
     measured: Sequence[Floats]  # each variable's sites, in the map's CRS
 
     @classmethod
-    def of(cls, model: Model, layout: Layout, names: Sequence[str], data: Source | None) -> Sheet:
+    def of(cls, model: Model, layout: Layout, names: Sequence[str], data: Data | None) -> Sheet:
         measured = [np.empty((0, 2))] * len(names)
         if data is not None and data.locations.numbers.shape[1] - model.has_time > 1:
             crs = crs_or_sphere(data.locations.about.crs, model.metric)

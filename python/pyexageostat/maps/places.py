@@ -11,8 +11,8 @@ import numpy as np
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.lattice import find_lattice
+from pyexageostat.files.grid import Grid
 from pyexageostat.maps.mask import Mask
-from pyexageostat.prediction.grid import Grid
 
 _CELLS_AT_ONCE = 250_000
 

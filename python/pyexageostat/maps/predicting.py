@@ -9,6 +9,7 @@ import numpy as np
 
 from pyexageostat.arrays import Flags
 from pyexageostat.data.checks import naming_lines
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.delivery import Delivery, Outputs
 from pyexageostat.maps.places import Part
@@ -18,7 +19,6 @@ from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.predictive import Predictive
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job, computing
 
 
@@ -31,10 +31,10 @@ def map_predictions(
     outputs: Outputs,
 ) -> Any:
     """Everything is checked before `predictive_in` is asked to factorise."""
-    if where.given("fill") and problem.source.sizes is not None:
+    if where.given("fill") and problem.data.sizes is not None:
         raise ValueError("`fill` would mix the raster's counts with predicted rates")
     delivery = Delivery.of(problem, places_for(problem, where), outputs, summary.absent)
-    negatives, count, lacking = NegativeMap(problem.source), delivery.places.count, 0
+    negatives, count, lacking = NegativeMap(problem.data), delivery.places.count, 0
 
     def predicted(part: Part) -> Arrays:
         with naming_lines(part.origin):

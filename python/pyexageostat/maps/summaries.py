@@ -10,9 +10,9 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import folded
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.errors import DataWarning, warn
-from pyexageostat.responses.distribution import Prediction
 
 Arrays = dict[str, Floats]
 
@@ -69,7 +69,7 @@ def as_layers(arrays: Arrays) -> Arrays:
 class NegativeMap:
     """Counts what a map has below zero, where the data never are."""
 
-    def __init__(self, data: Source) -> None:
+    def __init__(self, data: Data) -> None:
         self._names, self._data = data.variable_names, data.values.numbers
         # Kriging that meets a zero in the data may miss it by rounding.
         self._floor = -1e-9 * np.nanmax(self._data, axis=0)

@@ -22,22 +22,22 @@ from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.coordinates import begins_north
+from pyexageostat.files.covariates import rasters_for, sampled
+from pyexageostat.files.grid import column_names
 from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.table import DataFile, Reading
 from pyexageostat.files.vector import FeatureFile, Features
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.covariates import rasters_for, sampled
 from pyexageostat.maps.grids import choose_grid
 from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.where import Where
-from pyexageostat.prediction.grid import column_names
 from pyexageostat.responses.censored import Censored
 
 
 def crs_of(problem: Problem) -> str | None:
-    return crs_or_sphere(problem.source.locations.about.crs, problem.model.metric)
+    return crs_or_sphere(problem.data.locations.about.crs, problem.model.metric)
 
 
 def places_for(problem: Problem, where: Where) -> Places:
@@ -53,8 +53,8 @@ def columns_like(
     sizes: Sequence[str] = (),
 ) -> Columns:
     """The fit's own columns, from another table."""
-    model, known = problem.model, problem.source.covariates
-    names, found = column_names(model, problem.source.locations), rasters_for(known, rasters)
+    model, known = problem.model, problem.data.covariates
+    names, found = column_names(model, problem.data.locations), rasters_for(known, rasters)
     pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
     if groups := set(known.about.groups or ()) - set(found):
         has = (open_data(table) if isinstance(table, DataPath) else table).names
@@ -71,14 +71,14 @@ def columns_like(
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=found,
         crs=crs_of(problem),
-        clock=(problem.source.locations.about.units or (None,))[-1],
+        clock=(problem.data.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
     )
     return read_columns(table, wanted, model.metric)
 
 
 def _listed(problem: Problem, where: Where) -> Places:
-    table = _as_table(where, problem.model, problem.source.locations)
+    table = _as_table(where, problem.model, problem.data.locations)
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
     _check_overlap(problem, found.locations)
     tables = {"covariates": found.covariates, "sizes": found.sizes, "origin": found.origin}
@@ -102,7 +102,7 @@ def _as_table(where: Where, model: Model, data: Labelled) -> DataPath | DataFile
 
 
 def _on_a_grid(problem: Problem, where: Where) -> Places:
-    data, is_filled = problem.source, bool(where.given("fill"))
+    data, is_filled = problem.data, bool(where.given("fill"))
     raster = _raster_to_follow(where)
     like = raster or (data.locations.about.raster if is_filled else None)
     if is_filled and like is None:
@@ -159,7 +159,7 @@ def _with_covariates(
 def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], part: Part) -> Part:
     if raster is None:
         return replace(part, known=_fitted_values(problem, part)[part.kept])
-    names = problem.source.variable_names
+    names = problem.data.variable_names
     if len(raster.bands) < len(names):
         raise ValueError(f"{raster.label} must have a band for each of {', '.join(names)}")
     sites = replace(part.targets(), about=About())
@@ -168,7 +168,7 @@ def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], p
 
 def _fitted_values(problem: Problem, part: Part) -> Floats:
     """At the cells of the raster that was fitted."""
-    sites, values = problem.source.locations, problem.source.values.numbers
+    sites, values = problem.data.locations, problem.data.values.numbers
     assert sites.about.raster is not None
     a, _, c, _, e, f, width, _ = sites.about.raster
     column, row = ((sites.numbers[:, :2] - (c, f)) // (a, e)).astype(np.intp).T
@@ -180,7 +180,7 @@ def _fitted_values(problem: Problem, part: Part) -> Floats:
 
 
 def _data_in(problem: Problem, crs: str | None) -> Labelled:
-    data = problem.source.locations
+    data = problem.data.locations
     if not differ(crs_of(problem), crs):
         return replace(data, about=About(crs))
     moved = reprojected(data.numbers, crs_of(problem), crs)
@@ -193,7 +193,7 @@ def _data_in(problem: Problem, crs: str | None) -> Labelled:
 
 def _check_overlap(problem: Problem, targets: Labelled) -> None:
     """Coordinates in two systems seldom come anywhere near each other."""
-    model, data = problem.model, problem.source.locations.numbers
+    model, data = problem.model, problem.data.locations.numbers
     width = min(data.shape[1] - model.has_time, 2)
     is_placed = model.metric != "euclidean" or (crs_of(problem) and targets.about.crs)
     if is_placed or width > targets.numbers.shape[1]:

@@ -32,7 +32,7 @@ class Method(ABC):
     is_rough: ClassVar[bool] = False  # whether searches and iterations may stop well short
     # Whether a fit takes its standard errors from the expected information.
     has_information: ClassVar[bool] = False
-    has_slopes: ClassVar[bool] = False  # whether its solvers are `SlopedSolver`s
+    has_gradient: ClassVar[bool] = False  # whether its solvers are `GradientSolver`s
     order: str
 
     def __post_init__(self) -> None:

@@ -20,7 +20,7 @@ from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.kriging import GlobalKriging, Kriging, Sigma
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
@@ -42,7 +42,7 @@ class Filtered(Method):
     is_costly: ClassVar[bool] = True
     is_own_surrogate: ClassVar[bool] = True
     has_information: ClassVar[bool] = True
-    has_slopes: ClassVar[bool] = True
+    has_gradient: ClassVar[bool] = True
 
     @classmethod
     def if_quicker(cls, asked: Method, field: Covariance, rows: Rows) -> Method:
@@ -109,7 +109,7 @@ class _FilteredPlan(FactorPlan):
     def _pairs(self, theta: Theta, moved: Theta, relative_to: Theta) -> list[tuple[Fading, Fading]]:
         """Those that last longest come first, as the filter is then the quickest."""
         both = self.field.in_units(theta), self.field.in_units(moved, relative_to)
-        pairs = zip(*map(self.field.fading_parts, both), strict=True)
+        pairs = zip(*map(self.field.markov_components, both), strict=True)
         return sorted(pairs, key=lambda pair: -pair[0].time_range)
 
     def state_space(self, theta: Theta, towards: Direction | None = None) -> _core.StateSpace:
@@ -173,7 +173,7 @@ def _regressors(part: Fading, rows: Rows) -> Floats:
     return np.vstack([ones, (table[rows.site] - part.centres).T])
 
 
-class _FilteredSolver(FactorSolver, SlopedSolver):
+class _FilteredSolver(FactorSolver, GradientSolver):
     _plan: _FilteredPlan
     factor: _core.StateSpaceFactor
 
@@ -207,7 +207,7 @@ class _FilteredSolver(FactorSolver, SlopedSolver):
         return Slopes(variances.sum(axis=1), forms, information, np.empty((0, size, 0)))
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
-        way = FactorSolver if len(self.rows) <= _EXACT_INFORMATION else SlopedSolver
+        way = FactorSolver if len(self.rows) <= _EXACT_INFORMATION else GradientSolver
         return way.information(self, names, fixed)
 
 

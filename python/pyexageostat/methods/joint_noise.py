@@ -15,7 +15,7 @@ from pyexageostat.methods.exact import exact_kriging
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import NearbyKriging
-from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.resources import has_room
@@ -61,7 +61,7 @@ class JointPlan(VecchiaPlan, FactorPlan):
         return NearbyKriging(self, solver.covariance, self.sites, columns)
 
 
-class _JointSolver(SlopedSolver, FactorSolver):
+class _JointSolver(GradientSolver, FactorSolver):
     _plan: JointPlan
     factor: _core.VecchiaFactor
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.solver import Independent, Precision, Storage
+from pyexageostat.methods.solver import CovarianceMatrix, Independent, Storage
 
 
 def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
@@ -94,7 +94,7 @@ class Merged(Unmerged):
         return (1 - self._shares) / self.noise + self._shares**2 * self.repeated(of_means)
 
 
-class IndependentPlaces(Precision):
+class IndependentPlaces(CovarianceMatrix):
     """Σ of a field with unit variance and no correlation between places, and of this noise."""
 
     def __init__(self, noise: Merged) -> None:
@@ -114,5 +114,5 @@ class IndependentPlaces(Precision):
         of_means = self._means.whiten(self._noise.means(columns))
         return np.vstack([of_means, self._noise.whitened_contrasts(columns)])
 
-    def noise_slopes(self) -> Floats:
-        return self._noise.inverse_diagonal(self._means.noise_slopes())
+    def noise_gradient(self) -> Floats:
+        return self._noise.inverse_diagonal(self._means.noise_gradient())

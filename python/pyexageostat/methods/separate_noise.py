@@ -22,7 +22,7 @@ from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise, ri
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import FieldKriging
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
-from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver, Storage
 from pyexageostat.runtime.job import in_step
 from pyexageostat.runtime.resources import require_memory
@@ -99,7 +99,7 @@ def _as_combinations(known: Floats, columns: Floats) -> Floats | None:
     return mix / sizes[:, None] if is_met.all() else None
 
 
-class SeparateSolver(SlopedSolver):
+class SeparateSolver(GradientSolver):
     def __init__(
         self, plan: SeparatePlan, theta: Theta, floor: float, shared: _Field | None = None
     ) -> None:
@@ -176,7 +176,7 @@ class SeparateSolver(SlopedSolver):
     def inverse_diagonal(self) -> Floats:
         return self._repeats.inverse_diagonal(self._posterior.inverse_diagonal(self._runtime))
 
-    def noise_slopes(self) -> Floats:
+    def noise_gradient(self) -> Floats:
         """These are exact for the incomplete factor, and take one pass and not a solve a row."""
         return self._repeats.inverse_diagonal(self._determinant_slopes().in_noise())
 

@@ -18,7 +18,7 @@ from pyexageostat.methods.dense import DensePlan
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.factor import FactorSolver
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.slopes import Direction, SlopedSolver, Slopes
+from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
@@ -32,7 +32,7 @@ class SlopedExact(Method):
 
     is_exact: ClassVar[bool] = True
     is_costly: ClassVar[bool] = True
-    has_slopes: ClassVar[bool] = True
+    has_gradient: ClassVar[bool] = True
 
     @classmethod
     def if_quicker(cls, job: Job, method: Method, field: Covariance, rows: Rows) -> Method:
@@ -63,7 +63,7 @@ class _SlopedPlan(DensePlan):
         return _SlopedSolver(self, theta)
 
 
-class _SlopedSolver(FactorSolver, SlopedSolver):
+class _SlopedSolver(FactorSolver, GradientSolver):
     def unscaled_slopes(
         self, directions: Sequence[Direction], columns: Floats, kept: int
     ) -> Slopes:

@@ -54,7 +54,7 @@ class Slopes:
     products: Floats  # dΣ·α for those, with the axes row, direction and column
 
 
-class SlopedSolver(Solver):
+class GradientSolver(Solver):
     @abstractmethod
     def unscaled_slopes(
         self, directions: Sequence[Direction], columns: Floats, kept: int

@@ -24,7 +24,7 @@ class Storage:
     ranks: Indices | None = None
 
 
-class Precision(ABC):
+class CovarianceMatrix(ABC):
     """The part that a likelihood needs."""
 
     @property
@@ -44,7 +44,7 @@ class Precision(ABC):
         """W·B, for some W with WᵀW = Σ⁻¹. It may have more rows than B."""
 
     @abstractmethod
-    def noise_slopes(self) -> Floats:
+    def noise_gradient(self) -> Floats:
         """Those of `log_determinant` in each row's noise: the diagonal of Σ⁻¹, or nearly."""
 
     def gram_root(self, columns: Floats) -> Floats:
@@ -78,15 +78,15 @@ class Predicting(ABC):
         """The diagonal of Σ⁻¹."""
 
 
-class Solver(Precision, Sampling, Predicting):
-    """Σ at `theta`. One that also has slopes is a `SlopedSolver`."""
+class Solver(CovarianceMatrix, Sampling, Predicting):
+    """Σ at `theta`. One that also has slopes is a `GradientSolver`."""
 
     field: Covariance
     theta: Theta
     rows: Rows
     caveat = ""  # why it is less accurate than its method says
 
-    def noise_slopes(self) -> Floats:
+    def noise_gradient(self) -> Floats:
         return self.inverse_diagonal()
 
     @abstractmethod
@@ -113,7 +113,7 @@ class Solver(Precision, Sampling, Predicting):
         """I_jk = ½ tr(P ∂_jΣ P ∂_kΣ), where P is Σ⁻¹ projected off the `fixed` columns."""
 
 
-class Independent(Precision):
+class Independent(CovarianceMatrix):
     """A diagonal Σ."""
 
     def __init__(self, variances: Floats) -> None:
@@ -126,7 +126,7 @@ class Independent(Precision):
     def log_determinant(self) -> float:
         return float(np.log(self._variances).sum())
 
-    def noise_slopes(self) -> Floats:
+    def noise_gradient(self) -> Floats:
         return 1 / self._variances[:, 0]
 
     def plus(self, variances: Floats) -> Independent:

@@ -68,7 +68,7 @@ class Vecchia(Method):
     noise: str = "auto"
 
     has_information: ClassVar[bool] = True
-    has_slopes: ClassVar[bool] = True
+    has_gradient: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

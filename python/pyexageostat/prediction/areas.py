@@ -13,13 +13,13 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.noise import WHITE_SHARE
 from pyexageostat.data.locations import Rows
+from pyexageostat.distributions.mixture import averaged
+from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.sampled import SampledPrediction
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.prediction.ensemble import Ensemble
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.mixture import averaged
-from pyexageostat.responses.sampled import SampledPrediction
 from pyexageostat.responses.transform import Transform
 
 _DRAWS = 2000
@@ -156,7 +156,9 @@ def _warped(
             draws[:, k] = _over_noise(some, z, noise[own])
         else:
             scales = np.sqrt(Covariance.noise(posterior.field, posterior.theta).of(rows.take(own)))
-            draws[:, k] = some.forward(z + scales * posterior.noise_law.draws(rng, z.shape)) > limit
+            draws[:, k] = (
+                some.forward(z + scales * posterior.noise_distribution.draws(rng, z.shape)) > limit
+            )
     return means, draws
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from pyexageostat.approximations.profile import Purpose, Solution
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.responses.profile import Purpose, Solution
 from pyexageostat.runtime.job import Job
 
 _MEMORY_SHARE = 0.2  # for the factors. Their kriging takes about as much again

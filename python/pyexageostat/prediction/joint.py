@@ -29,7 +29,7 @@ def joint_moments(posterior: Posterior, targets: Targets, noise: bool) -> tuple[
         joint = kriging.error_covariance(posterior.sigma, rows)
     deviations = posterior.deviations[rows.variable]
     joint = joint * np.outer(deviations, deviations) + kriged.loadings @ kriged.loadings.T
-    latent = posterior.noise_law.added(
+    latent = posterior.noise_distribution.added(
         kriged.mean, np.maximum(np.diag(joint), 0), noise * posterior.noise.of(rows)
     )
     np.fill_diagonal(joint, (latent if transform.is_linear else latent._as_normal()).variance)
@@ -63,7 +63,7 @@ def conditional_draws(
     error_sizes = np.sqrt(noises) / posterior.deviations[both.variable[position]]
     errors = [
         rng.standard_normal((len(plan.rows), size)),
-        posterior.noise_law.draws(rng, (len(rows), size)),
+        posterior.noise_distribution.draws(rng, (len(rows), size)),
     ]
     field += error_sizes[:, None] * np.vstack(errors)
     at_data, draws = np.split(field, [len(plan.rows)])

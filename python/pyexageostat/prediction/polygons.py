@@ -33,7 +33,7 @@ def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> lis
     ]
     if found:
         wanted = np.vstack([area.targets.covariates.numbers for area in found])
-        warn_if_beyond(problem.source.covariates, wanted)
+        warn_if_beyond(problem.data.covariates, wanted)
     return found
 
 
@@ -45,13 +45,13 @@ def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
         return list(given)
     if isinstance(given, np.ndarray) and given.ndim == 3:
         return _covariates_by_area(problem, list(given), count)
-    known = problem.observations.source.covariates
+    known = problem.observations.data.covariates
     table = covariates_like(known, "target_covariates", given, count)
     return [table.take([k]) for k in range(count)]
 
 
 def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Area:
-    places, known = problem.observations.rows.locations, problem.observations.source.covariates
+    places, known = problem.observations.rows.locations, problem.observations.data.covariates
     try:
         if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
             if places.space.shape[1] != 2 + places.on_sphere:

@@ -10,9 +10,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 
+from pyexageostat.approximations.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
@@ -20,8 +22,6 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.kriging import Kriging, Sigma
 from pyexageostat.methods.solver import Solver
 from pyexageostat.prediction.targets import BLOCK, Targets, target_blocks
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
 
@@ -50,7 +50,7 @@ class Posterior:
             self.field.deviations(self.theta),
             self.field.noise(self.theta),
         )
-        self.noise_law = problem.response.noise_law(self.theta)
+        self.noise_distribution = problem.response.noise_distribution(self.theta)
         # The plan's rows get the error variances of the pseudo-values, where there are any.
         self.plan = likelihood.plan
         if (errors := self._solver.rows.error_variance) is not self.plan.rows.error_variance:
@@ -129,7 +129,9 @@ class Posterior:
     def with_noise(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
         """On the Gaussian scale, for every variable at some sites."""
         shape = self.problem.model.result_shape(len(mean) // len(self.deviations))
-        return self.noise_law.added(*(each.reshape(shape) for each in (mean, variance, noise)))
+        return self.noise_distribution.added(
+            *(each.reshape(shape) for each in (mean, variance, noise))
+        )
 
     def krige(
         self, kriging: Kriging, targets: Targets, block: Indices, with_variance: bool
@@ -169,7 +171,7 @@ class Posterior:
         They are in the caller's order, and NaN where the others cannot estimate the trend.
         """
         solved = self._solver.solve(np.column_stack([self._residuals, self._design]))
-        precision = self._solver.noise_slopes() if is_rough else self._solver.inverse_diagonal()
+        precision = self._solver.noise_gradient() if is_rough else self._solver.inverse_diagonal()
         left = precision - np.sum((solved[:, 1:] @ self._root) ** 2, axis=1)
         left[left < 1e-10 * precision] = np.nan
         values = self._residuals + self._design @ self._coefficients
@@ -196,13 +198,15 @@ class Posterior:
 
     @cached_property
     def _limited(self) -> tuple[KDTree, Floats] | None:
-        data, response = self.problem.observations, self.problem.response
-        own = response.is_censored(data.rows, data.values) & (self.noise.of(data.rows) == 0)
+        observed, response = self.problem.observations, self.problem.response
+        own = response.is_censored(observed.rows, observed.values) & (
+            self.noise.of(observed.rows) == 0
+        )
         if not own.any():
             return None
         rows, values, ways = (
-            data.rows.take(np.flatnonzero(own)),
-            data.values[own],
+            observed.rows.take(np.flatnonzero(own)),
+            observed.values[own],
             np.array([-1, 1]),
         )
         is_limit = response.open_sides(rows, values)[:, None] == -ways
@@ -211,7 +215,10 @@ class Posterior:
     def normal_noise(self, rows: Rows) -> Floats:
         """The variance of the noise, as the moments of a warp take it."""
         noise = Covariance.noise(self.field, self.theta).of(rows)  # with any that a sample shares
-        return self.noise_law.added(0 * noise, 0 * noise, noise)._as_normal()._deviation() ** 2
+        return (
+            self.noise_distribution.added(0 * noise, 0 * noise, noise)._as_normal()._deviation()
+            ** 2
+        )
 
     def transform(self, targets: Targets) -> Transform:
         """From the Gaussian scale to the data's."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.prediction.predictive import Predictive
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import collective, computing
 
 

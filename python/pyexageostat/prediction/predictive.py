@@ -9,6 +9,8 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.distributions.mixture import averaged
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
@@ -17,8 +19,6 @@ from pyexageostat.prediction.ensemble import Ensemble
 from pyexageostat.prediction.joint import conditional_draws, joint_moments
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.mixture import averaged
 from pyexageostat.runtime.job import Job
 
 Members = Sequence[Sequence[Theta]]  # for each part of a model, the parameters to average over

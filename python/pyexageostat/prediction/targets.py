@@ -37,11 +37,11 @@ class Targets:
     ) -> Targets:
         """Data frames give their columns by name. With `sizes`, the targets are counts."""
         check_aligned(targets=targets, target_covariates=covariates, **sizes)
-        data = problem.observations
-        rows = cls.parse_rows(problem.model, data.rows, targets)
+        observed = problem.observations
+        rows = cls.parse_rows(problem.model, observed.rows, targets)
         if any(given is not None for given in sizes.values()):
-            rows = with_sizes(rows, problem.response.size_name, data.source.values.names, **sizes)
-        known, count = data.source.covariates, len(rows.locations)
+            rows = with_sizes(rows, problem.response.size_name, observed.data.values.names, **sizes)
+        known, count = observed.data.covariates, len(rows.locations)
         table = covariates_like(known, "target_covariates", covariates, count)
         warn_if_beyond(known, table.numbers)
         return cls.of(problem, rows, table)
@@ -50,7 +50,7 @@ class Targets:
     def of(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
         """With the regressors that the model reads."""
         if problem.observations.rows.locations.regressors is not None:
-            places = with_regressors(rows.locations, problem.source.trend, covariates)
+            places = with_regressors(rows.locations, problem.data.trend, covariates)
             rows = replace(rows, locations=places)
         return cls(rows, covariates)
 

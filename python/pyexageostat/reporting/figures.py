@@ -12,8 +12,8 @@ import numpy as np
 from pyexageostat.data.covariates import fixed_columns
 from pyexageostat.data.geography import is_in_degrees
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.files.covariates import rasters_for
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.covariates import rasters_for
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.pictures import draw_field, new_figure
 from pyexageostat.maps.places import Places
@@ -32,7 +32,7 @@ class Cells:
     @classmethod
     def of(cls, problem: Problem, where: Where) -> Cells:
         """At the last of any times. Without covariates for a grid, they are the data's sites."""
-        data, model = problem.source, problem.model
+        data, model = problem.data, problem.model
         rasters = rasters_for(data.covariates, where.covariates)
         if where.targets is None and any(
             n not in rasters for n, *_ in fixed_columns(data.covariates)

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, ClassVar, NoReturn
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Profile
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import AnyModel, Model
 from pyexageostat.covariances.parameters import Limits, Search, Theta
 from pyexageostat.data.locations import Locations, Rows
-from pyexageostat.data.observations import Observations, Source
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.noise_law import NormalNoise
-from pyexageostat.responses.profile import Profile
+from pyexageostat.data.observations import Data, Observations
+from pyexageostat.distributions.noise import NormalNoise
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.responses.transform import Transform
 
 
@@ -60,7 +60,7 @@ class Response(Model):
     @abstractmethod
     def groups(self, rows: Rows) -> Groups: ...
 
-    def noise_law(self, theta: Theta) -> NormalNoise:
+    def noise_distribution(self, theta: Theta) -> NormalNoise:
         return NormalNoise()
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
@@ -114,7 +114,7 @@ class Response(Model):
         """Where to look for the parameters that `linearised` depends on."""
         return {}
 
-    def law_searches(self) -> dict[str, Search]:
+    def likelihood_searches(self) -> dict[str, Search]:
         """Where to look for those of the values' law, given the Gaussian ones."""
         return {}
 
@@ -138,8 +138,8 @@ class Response(Model):
 
     # A model of several `parts` says how the data are divided among them, and how they join.
 
-    def sources(self, source: Source) -> list[Source]:
-        return [source]
+    def split(self, data: Data) -> list[Data]:
+        return [data]
 
     def targets(self, rows: Rows) -> list[Rows]:
         return [rows]

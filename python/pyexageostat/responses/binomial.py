@@ -9,8 +9,8 @@ from scipy.special import betainc, betaln, expit, logit
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.responses.concave_law import ConcaveLaw
-from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.concave_likelihood import ConcaveLikelihood
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.counts import Counts
 from pyexageostat.responses.transform import Transform
 
@@ -49,7 +49,7 @@ def softplus(w: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _BinomialLaw(ConcaveLaw):
+class _BinomialLaw(ConcaveLikelihood):
     @property
     def is_bounded(self) -> bool:
         return True
@@ -96,5 +96,5 @@ class Binomial(Counts):
 
     size_name: ClassVar[str | None] = "trials"
 
-    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+    def law_at(self, theta: Theta, rows: int) -> CountLikelihood:
         return _BinomialLaw()

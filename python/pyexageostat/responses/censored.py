@@ -10,6 +10,9 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Profile
+from pyexageostat.approximations.propagation import PropagationProfile
+from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free, Theta
@@ -17,9 +20,6 @@ from pyexageostat.data.checks import real_number, refuse_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.responses.observed import Observed
-from pyexageostat.responses.profile import Profile
-from pyexageostat.responses.propagation import PropagationProfile
-from pyexageostat.responses.row_law import RowLaw, Tilted
 from pyexageostat.responses.transform import Transform
 
 
@@ -52,7 +52,7 @@ class ClipTransform(Transform):
         return self.upper
 
 
-class _BeyondLimits(RowLaw):
+class _BeyondLimits(RowLikelihood):
     """The condition is on the noisy Gaussian value itself, so it needs no nugget."""
 
     def __init__(self, sides: Floats) -> None:

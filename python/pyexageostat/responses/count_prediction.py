@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
-from pyexageostat.responses import from_cdf
-from pyexageostat.responses.count_law import CountLaw
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions import from_cdf
+from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.transform import Transform
 
 _ROWS_AT_ONCE = 4096
@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 4096
 class CountTransform(Transform):
     """From the Gaussian values to counts. As a function it gives their means."""
 
-    law: CountLaw
+    law: CountLikelihood
     sizes: Floats
 
     def forward(self, z: Floats) -> Floats:
@@ -64,7 +64,7 @@ class CountPrediction(Prediction):
     """
 
     latent: Prediction
-    law: CountLaw
+    law: CountLikelihood
     sizes: Floats
 
     @property

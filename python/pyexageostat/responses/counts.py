@@ -8,29 +8,29 @@ from typing import ClassVar
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Profile
+from pyexageostat.approximations.propagation import PropagationProfile
+from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.count_prediction import CountTransform
 from pyexageostat.responses.gaussian import Gaussian
 from pyexageostat.responses.observed import Observed
-from pyexageostat.responses.profile import Profile
-from pyexageostat.responses.propagation import PropagationProfile
-from pyexageostat.responses.row_law import RowLaw, Tilted
 from pyexageostat.responses.transform import Transform
 
 
 class Counts(Observed):
-    """Given the Gaussian values, the counts are independent and follow a `CountLaw`."""
+    """Given the Gaussian values, the counts are independent and follow a `CountLikelihood`."""
 
     is_log_concave: ClassVar[bool] = True
 
     @abstractmethod
-    def law_at(self, theta: Theta, rows: int) -> CountLaw: ...
+    def law_at(self, theta: Theta, rows: int) -> CountLikelihood: ...
 
     def check_latent(self) -> None:
         if not isinstance(self.latent, Covariance):
@@ -38,7 +38,7 @@ class Counts(Observed):
                 f"latent must be a Gaussian model such as Matern(), not {self.latent!r}"
             )
 
-    def _any_law(self, rows: Rows) -> CountLaw:
+    def _any_law(self, rows: Rows) -> CountLikelihood:
         """For what no parameter changes."""
         return self.law_at(dict.fromkeys(self.parameters(), 0.0), len(rows))
 
@@ -90,7 +90,7 @@ class Counts(Observed):
         return law.rate((len(rows),)) if rows.sizes is None else CountTransform(law, rows.sizes)
 
 
-class _Counted(RowLaw):
+class _Counted(RowLikelihood):
     def __init__(self, response: Counts, counts: Floats, sizes: Floats, origins: Floats) -> None:
         self._response, self._counts, self._sizes, self._origins = response, counts, sizes, origins
         self._names = sorted(response.parameters().keys() - response.field.parameters().keys())

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.special import chdtri, ndtr
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Coefficients, Profile, Profiled, Solution, Spread
+from pyexageostat.approximations.shrinkage import Shrinkage
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import Precision
+from pyexageostat.methods.solver import CovarianceMatrix
 from pyexageostat.responses.base import Groups, Response
-from pyexageostat.responses.profile import Coefficients, Profile, Profiled, Solution, Spread
-from pyexageostat.responses.shrinkage import Shrinkage
 from pyexageostat.responses.transform import Identity, Transform
 
 
@@ -64,18 +64,18 @@ class _GaussianProfile(Profile):
 
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        data, random, columns = self._observations, len(self._blocks), self._columns
+        observed, random, columns = self._observations, len(self._blocks), self._columns
         width, rest = random + self._width, partial(self._rest, theta, profiled)
         integrated = width if self._reml else random
         if np.ndim(offsets):
             columns = columns.copy("F")
-            columns[np.arange(len(columns)), width + data.rows.variable] += offsets
+            columns[np.arange(len(columns)), width + observed.rows.variable] += offsets
         triangle, scales = precision.gram_root(columns), np.ones(width)
         variances = freedom = np.empty(0)
         if random:
@@ -91,24 +91,26 @@ class _GaussianProfile(Profile):
         loglik -= (
             precision.log_determinant() / 2 + np.log(np.abs(np.diag(triangle)[:integrated])).sum()
         )
-        loglik -= data.trend.log_volume() if self._reml else 0.0
-        of_blocks, units = np.resize(weights, len(variances)), weights[data.rows.variable]
+        loglik -= observed.trend.log_volume() if self._reml else 0.0
+        of_blocks, units = np.resize(weights, len(variances)), weights[observed.rows.variable]
         scales /= np.append(
             of_blocks[self._blocks], np.repeat(weights, self._width // len(weights))
         )
         root = scales[:, None] * np.linalg.inv(triangle[:width, :width])
         shift = root @ triangle[:width, width:] @ weights
-        mean = shift + np.append(np.zeros(random), data.baseline)
+        mean = shift + np.append(np.zeros(random), observed.baseline)
         return Solution(
             float(loglik),
             theta,
             mean[random:],
             root[random:, random:],
             precision.storage,
-            (data.residuals + offsets - columns[:, :width] @ shift) * units,
+            (observed.residuals + offsets - columns[:, :width] @ shift) * units,
             spread=partial(self._spread, theta, profiled, root[random:, random:]),
             posterior=Coefficients(mean, root, variances),
-            integrated=data.effects @ root[:random, :random] * units[:, None] if random else None,
+            integrated=observed.effects @ root[:random, :random] * units[:, None]
+            if random
+            else None,
             penalties=np.column_stack([variances / of_blocks**2, freedom]).tolist(),
         )
 

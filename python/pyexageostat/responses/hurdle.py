@@ -15,10 +15,10 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Theta
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.locations import Locations, Rows
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.responses.base import Response
 from pyexageostat.responses.binomial import Binomial
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.responses.robust import Robust
 
@@ -100,13 +100,13 @@ class Hurdle(Response):
     def with_parts(self, models: Sequence[Model]) -> Hurdle:
         return Hurdle(*models)  # type: ignore[arg-type]
 
-    def sources(self, source: Source) -> list[Source]:
-        table = source.values.numbers
-        present = replace(source.values, numbers=np.where(np.isnan(table), np.nan, table > 0))
-        amounts = replace(source.values, numbers=np.where(table > 0, table, np.nan))
+    def split(self, data: Data) -> list[Data]:
+        table = data.values.numbers
+        present = replace(data.values, numbers=np.where(np.isnan(table), np.nan, table > 0))
+        amounts = replace(data.values, numbers=np.where(table > 0, table, np.nan))
         return [
-            replace(source, values=present, error_variance=None),
-            replace(source, values=amounts),
+            replace(data, values=present, error_variance=None),
+            replace(data, values=amounts),
         ]
 
     def targets(self, rows: Rows) -> list[Rows]:

@@ -10,7 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import NOT_NEGATIVE, Domain, Parameter, Search, Theta
 from pyexageostat.responses.binomial import softplus
-from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.counts import Counts
 from pyexageostat.responses.poisson import PoissonLaw
 
@@ -75,6 +75,6 @@ class NegativeBinomial(Counts):
         "dispersion": Search((0.5, 0.1), 0.0, 1e3, offset=0.01)
     }
 
-    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+    def law_at(self, theta: Theta, rows: int) -> CountLikelihood:
         dispersion = max(theta["dispersion"], _LEAST_DISPERSION)
         return _NegativeBinomialLaw(np.broadcast_to(dispersion, rows))

@@ -37,5 +37,5 @@ class Observed(Wrapper):
     ) -> Floats:
         return self.inner.rough_inverse(theta, rows, values, trend)
 
-    def law_searches(self) -> dict[str, Search]:
-        return self._own_searches() | self.inner.law_searches()
+    def likelihood_searches(self) -> dict[str, Search]:
+        return self._own_searches() | self.inner.likelihood_searches()

@@ -9,8 +9,8 @@ from scipy.special import gammaln, pdtr
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.responses.concave_law import ConcaveLaw
-from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.concave_likelihood import ConcaveLikelihood
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.counts import Counts
 from pyexageostat.responses.log import LogTransform
 from pyexageostat.responses.transform import Transform
@@ -19,7 +19,7 @@ _LARGEST_MEAN = 1e18  # NumPy draws no larger count
 
 
 @dataclass(frozen=True, eq=False)
-class PoissonLaw(ConcaveLaw):
+class PoissonLaw(ConcaveLikelihood):
     def rate(self, shape: tuple[int, ...]) -> Transform:
         return LogTransform(np.broadcast_to(0.0, shape))
 
@@ -50,9 +50,6 @@ class PoissonLaw(ConcaveLaw):
         return rng.poisson(mean).astype(float)
 
 
-_PoissonLaw = PoissonLaw  # the name in pickled predictions
-
-
 @dataclass(frozen=True)
 class Poisson(Counts):
     """Counts with the mean exposure · exp(w), where w is the latent model plus the trend.
@@ -71,5 +68,5 @@ class Poisson(Counts):
 
     size_name: ClassVar[str | None] = "exposure"
 
-    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+    def law_at(self, theta: Theta, rows: int) -> CountLikelihood:
         return PoissonLaw()

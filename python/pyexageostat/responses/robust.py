@@ -9,17 +9,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Profile
+from pyexageostat.approximations.propagation import PropagationProfile
+from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted, mixture
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
+from pyexageostat.distributions.noise import NormalNoise, StudentNoise, scale_mixture
 from pyexageostat.responses.base import Response
-from pyexageostat.responses.noise_law import NormalNoise, StudentNoise, scale_mixture
 from pyexageostat.responses.observed import Observed
-from pyexageostat.responses.profile import Profile
-from pyexageostat.responses.propagation import PropagationProfile
-from pyexageostat.responses.row_law import RowLaw, Tilted, mixture
 
 _ROWS_AT_ONCE = 1024
 _AROUND, _WILD = 9, 4.0  # rows, and times the upper quartile of the gaps to their medians
@@ -36,15 +36,15 @@ def _drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
     return found
 
 
-class _StudentErrors(RowLaw):
+class _StudentErrors(RowLikelihood):
     is_log_concave = False
 
-    def __init__(self, inner: Response, data: Observations) -> None:
+    def __init__(self, inner: Response, observed: Observations) -> None:
         self._inner, self._field, self._rows, self._values = (
             inner,
             inner.field,
-            data.rows,
-            data.values,
+            observed.rows,
+            observed.values,
         )
 
     def first_means(self, theta: Theta) -> Floats | float:
@@ -119,26 +119,26 @@ class Robust(Observed):
     def is_approximated(self, rows: Rows, values: Floats) -> Flags:
         return np.ones(len(values), bool)
 
-    def noise_law(self, theta: Theta) -> NormalNoise:
+    def noise_distribution(self, theta: Theta) -> NormalNoise:
         return StudentNoise(theta["df"])
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         """With the wild ones drawn in, so that they do not set the starts of a search."""
         return _drawn_in(self.inner.linearised(theta, rows, values), rows, _FENCE)
 
-    def stand_in(self, data: Observations, points: Floats) -> tuple[Model, Floats]:
+    def stand_in(self, observed: Observations, points: Floats) -> tuple[Model, Floats]:
         """The latent model, with each wild value replaced by the median of those around it."""
         z, values = (
-            self.inner.linearised(self.first_guess(), data.rows, data.values),
-            data.values.copy(),
+            self.inner.linearised(self.first_guess(), observed.rows, observed.values),
+            observed.values.copy(),
         )
-        for variable in np.unique(data.rows.variable):
-            own = np.flatnonzero(data.rows.variable == variable)
+        for variable in np.unique(observed.rows.variable):
+            own = np.flatnonzero(observed.rows.variable == variable)
             ranks = np.arange(1, min(_AROUND, len(own)) + 1)
             around = own[KDTree(points[own]).query(points[own], ranks)[1]]
             gaps = np.abs(z[own] - np.median(z[around], axis=1))
             is_wild = gaps > _WILD * np.quantile(gaps[gaps > 0] if gaps.any() else gaps, 0.75)
-            values[own[is_wild]] = np.median(data.values[around[is_wild]], axis=1)
+            values[own[is_wild]] = np.median(observed.values[around[is_wild]], axis=1)
         return self.latent, values
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:

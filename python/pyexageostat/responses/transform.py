@@ -13,9 +13,9 @@ from scipy.special import ndtr
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import describe_rows
+from pyexageostat.distributions import from_cdf, quadrature
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.errors import warn
-from pyexageostat.responses import from_cdf, quadrature
-from pyexageostat.responses.distribution import Prediction
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Coefficients, Profile, Profiled, Solution
+from pyexageostat.approximations.shrinkage import InTurns
+from pyexageostat.approximations.tukey_marginals import Marginals
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import (
@@ -30,12 +33,9 @@ from pyexageostat.covariances.unit_variance import UnitVariance
 from pyexageostat.data.checks import finite_table, one_of, refuse_rows
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import Precision
+from pyexageostat.methods.solver import CovarianceMatrix
 from pyexageostat.responses.base import Groups
-from pyexageostat.responses.profile import Coefficients, Profile, Profiled, Solution
-from pyexageostat.responses.shrinkage import InTurns
 from pyexageostat.responses.transform import Transform
-from pyexageostat.responses.tukey_marginals import Marginals
 from pyexageostat.responses.tukey_transform import TukeyTransform
 from pyexageostat.responses.warp import Warp
 
@@ -225,7 +225,7 @@ class _TukeyProfile(Profile):
 
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,

@@ -9,15 +9,15 @@ from typing import ClassVar
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Profile, Profiled, Solution
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.solver import Precision
+from pyexageostat.methods.solver import CovarianceMatrix
 from pyexageostat.responses.base import Response
-from pyexageostat.responses.profile import Profile, Profiled, Solution
 from pyexageostat.responses.transform import Transform
 from pyexageostat.responses.wrapper import Wrapper
 
@@ -103,7 +103,7 @@ class _WarpedProfile(Profile):
 
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
@@ -115,23 +115,23 @@ class _WarpedProfile(Profile):
 
 def _latent(
     warp: Warp,
-    data: Observations,
+    observed: Observations,
     reml: bool,
     runtime: _core.Runtime,
     own: tuple[tuple[str, float], ...],
 ) -> tuple[Profile, float]:
     """The latent model's profile and the log-Jacobian, at the warp's `own` parameters."""
-    transform = warp.own_transform(dict(own), data.rows)
-    z = transform.inverse(data.values)
-    if not np.abs(z).max() < 1e150 or _is_rounded_away(z) > _is_rounded_away(data.values):
+    transform = warp.own_transform(dict(own), observed.rows)
+    z = transform.inverse(observed.values)
+    if not np.abs(z).max() < 1e150 or _is_rounded_away(z) > _is_rounded_away(observed.values):
         at = ", ".join(f"{key} = {value:g}" for key, value in own)
         raise NotPositiveDefiniteError(
             f"at {at}, the warped values overflow or lose their differences to rounding. "
             "Give the values in units in which they are nearer to 1"
         )
     with np.errstate(all="ignore"):  # a limit may be at the end of the support
-        log_jacobian = float(transform.log_slope(data.values).sum(where=data.rows.exact()))
-    return warp.inner.profile(data.with_values(z), reml, runtime), log_jacobian
+        log_jacobian = float(transform.log_slope(observed.values).sum(where=observed.rows.exact()))
+    return warp.inner.profile(observed.with_values(z), reml, runtime), log_jacobian
 
 
 def _is_rounded_away(values: Floats) -> bool:

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from pyexageostat.approximations.row_likelihood import Tilted, mixture
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.responses.count_law import CountLaw
+from pyexageostat.responses.count_likelihood import CountLikelihood
 from pyexageostat.responses.counts import Counts
-from pyexageostat.responses.row_law import Tilted, mixture
 from pyexageostat.responses.transform import Transform
 
 
@@ -45,8 +45,8 @@ class _Thinned(Transform):
 
 
 @dataclass(frozen=True, eq=False)
-class _ZeroInflatedLaw(CountLaw):
-    counts: CountLaw
+class _ZeroInflatedLaw(CountLikelihood):
+    counts: CountLikelihood
     share: Floats
 
     @property
@@ -131,6 +131,6 @@ class ZeroInflated(Counts):
                 "Binomial alone"
             )
 
-    def law_at(self, theta: Theta, rows: int) -> CountLaw:
+    def law_at(self, theta: Theta, rows: int) -> CountLikelihood:
         share = np.broadcast_to(min(theta["share"], 0.9999), rows)
         return _ZeroInflatedLaw(self.counts.law_at(theta, rows), share)

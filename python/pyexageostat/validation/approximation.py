@@ -85,8 +85,8 @@ def _between_sites(job: Job, problem: Problem) -> Targets:
 
     Each has the time and the covariates of its first site.
     """
-    data, rng = problem.observations, np.random.default_rng(0)
-    places = data.rows.locations
+    observed, rng = problem.observations, np.random.default_rng(0)
+    places = observed.rows.locations
     order = _core.kd_order(job.runtime, Frame.around(places, problem.field).points(places), 1)
     first, second = rng.choice(order, (2, _TARGETS))
     space = places.space[first]
@@ -94,4 +94,4 @@ def _between_sites(job: Job, problem: Problem) -> Targets:
     if places.on_sphere:
         space *= _core.EARTH_RADIUS / np.linalg.norm(space, axis=1, keepdims=True)
     rows = problem.field.rows_at(replace(places.take(first), space=space))
-    return Targets(rows, data.source.covariates.take(first)).without_errors()
+    return Targets(rows, observed.data.covariates.take(first)).without_errors()

@@ -21,7 +21,7 @@ def assign_folds(
 ) -> Indices:
     """Each value's fold, in the values' shape. The groups are shuffled and dealt out in turn."""
     folds, locations = whole_number("folds", folds, minimum=2), problem.observations.rows.locations
-    shape, what = problem.source.values.numbers.shape, f"{by if isinstance(by, str) else 'site'}s"
+    shape, what = problem.data.values.numbers.shape, f"{by if isinstance(by, str) else 'site'}s"
     if block_size is not None:
         if not (by is None or (isinstance(by, str) and by == "site")):
             raise ValueError("block_size holds out whole sites: leave out `by`")
@@ -43,7 +43,7 @@ def assign_folds(
 
 def groups(problem: Problem, by: str | None) -> Indices:
     """Of each row, or else of each value, numbered as they first appear."""
-    locations, values = problem.observations.rows.locations, problem.source.values.numbers
+    locations, values = problem.observations.rows.locations, problem.data.values.numbers
     if by is None or by == "value":
         is_empty = np.isnan(values).all(axis=1)  # a copy, which must go with its original
         row = np.where(is_empty, first_equal(locations.coordinates()), np.arange(len(values)))
@@ -64,7 +64,7 @@ def groups(problem: Problem, by: str | None) -> Indices:
 def note_what_stays(problem: Problem, fold: Indices) -> None:
     """If the folds of the values part those of some site."""
     rows, site = problem.observations.rows, groups(problem, "site")
-    own = fold.reshape(problem.source.values.numbers.shape)[rows.site, rows.variable]
+    own = fold.reshape(problem.data.values.numbers.shape)[rows.site, rows.variable]
     one = np.zeros(len(site), int)
     one[site[rows.site]] = own
     if np.any(one[site[rows.site]] != own):
@@ -78,7 +78,7 @@ def _last_times(problem: Problem, count: int) -> Indices:
     """Each of them is a fold, in their order. Earlier rows are in none, and get −1."""
     if (times := groups(problem, "future").max() + 1) <= count:
         raise ValueError(f"{count} folds are too many for {times} times: some must come before")
-    when = problem.source.locations.numbers[:, -1]
+    when = problem.data.locations.numbers[:, -1]
     return np.maximum(np.unique(when, return_inverse=True)[1] - (times - count), -1)
 
 

@@ -13,20 +13,20 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.observations import Source
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.runtime.job import Job
 
 
 def everywhere(problem: Problem) -> Targets:
     """Every variable at each of its sites, as it is measured there."""
     rows = problem.field.rows_at(problem.observations.rows.locations)
-    return Targets(problem.source.measured(rows), problem.source.covariates)
+    return Targets(problem.data.measured(rows), problem.data.covariates)
 
 
 def left_out(posterior: Posterior, is_rough: bool = False) -> tuple[Floats, Floats]:
@@ -38,11 +38,11 @@ def left_out(posterior: Posterior, is_rough: bool = False) -> tuple[Floats, Floa
 
 
 def leave_one_out(predictive: Predictive) -> Prediction:
-    is_wanted = ~np.isnan(predictive.problem.source.values.numbers.ravel())
+    is_wanted = ~np.isnan(predictive.problem.data.values.numbers.ravel())
 
     def of_member(posterior: Posterior, targets: Targets) -> Prediction:
         mean, variance = left_out(posterior)
-        table = posterior.problem.source.values.numbers
+        table = posterior.problem.data.values.numbers
         refuse_rows(
             "covariates",
             "leave no other value to estimate the trend",
@@ -60,7 +60,7 @@ def leave_one_out(predictive: Predictive) -> Prediction:
 
 
 def predict_held_out(
-    job: Job, model: Model, method: Method, train: Source, test: Source, members: Members | None
+    job: Job, model: Model, method: Method, train: Data, test: Data, members: Members | None
 ) -> Prediction:
     """The distribution of the test values, whose errors, sizes and limits are part of it."""
     problem = Problem.of(model, train)
@@ -72,31 +72,31 @@ def predict_held_out(
 
 
 def by_folds(
-    source: Source,
+    data: Data,
     fold: Indices,
-    predict: Callable[[Source, Source], Prediction],
+    predict: Callable[[Data, Data], Prediction],
     is_forecast: bool,
 ) -> Prediction:
     """predict(train, test) for each fold, put together in the order of the data.
 
     A forecast goes without the later folds too. Values in the fold −1 are never predicted.
     """
-    _check_levels(source, np.minimum(fold, 0) if is_forecast else fold)
+    _check_levels(data, np.minimum(fold, 0) if is_forecast else fold)
     parts, count, origin = [], 0, np.full(fold.shape, -1)
     for k in range(fold.max() + 1):
         is_held = fold == k
         is_hidden = fold >= k if is_forecast else is_held
-        others = replace(source.values, numbers=np.where(is_hidden, np.nan, source.values.numbers))
+        others = replace(data.values, numbers=np.where(is_hidden, np.nan, data.values.numbers))
         tested = is_held.any(axis=1)
-        train = replace(source, values=others).take(~np.isnan(others.numbers).all(axis=1))
-        parts.append(predict(train, source.take(tested)))
+        train = replace(data, values=others).take(~np.isnan(others.numbers).all(axis=1))
+        parts.append(predict(train, data.take(tested)))
         origin = np.where(is_held, count + np.cumsum(tested)[:, None] - 1, origin)
         count += int(tested.sum())
     return in_order(parts, origin)
 
 
-def _check_levels(source: Source, fold: Indices) -> None:
-    table = source.covariates
+def _check_levels(data: Data, fold: Indices) -> None:
+    table = data.covariates
     for name, codes, levels in zip(
         covariate_names(table), table.numbers.T, table.column_levels(), strict=True
     ):

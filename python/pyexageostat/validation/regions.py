@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import finite_table, whole_number
 from pyexageostat.data.labelled import Labelled, Table
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import true_values
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.validation.scores import true_values
 
 _LARGEST_SCORE = 8.0  # beyond it, a probability is 1 to rounding

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions.prediction import Prediction
 
 
 class Scores(NamedTuple):

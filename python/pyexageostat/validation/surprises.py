@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.validation.held_out import everywhere, left_out
 from pyexageostat.validation.residuals import normal_scores
 
@@ -38,15 +38,17 @@ class Surprises:
 
     @classmethod
     def of(cls, posterior: Posterior) -> Surprises:
-        data, targets = posterior.problem.observations, everywhere(posterior.problem)
+        observed, targets = posterior.problem.observations, everywhere(posterior.problem)
         prediction = as_if_clean(posterior, targets, left_out(posterior, is_rough=True))
-        table, cells = data.source.values.numbers, (data.rows.site, data.rows.variable)
+        table, cells = observed.data.values.numbers, (observed.rows.site, observed.rows.variable)
         both = normal_scores(prediction, prediction._recorded(table.reshape(prediction.mean.shape)))
         scores, least = (
             np.nan_to_num(each.reshape(table.shape)[cells], posinf=1e9, neginf=-1e9)
             for each in both
         )
-        return cls(prediction, scores, least, posterior.plan.points(data.rows), data.rows.variable)
+        return cls(
+            prediction, scores, least, posterior.plan.points(observed.rows), observed.rows.variable
+        )
 
     def typical(self) -> Floats:
         """The scores' standard deviation for each row's variable, without the wild ones."""

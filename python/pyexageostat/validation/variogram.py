@@ -93,24 +93,30 @@ def variogram(
         np.shape(values)[1:] == (2,),
     )
     model: Covariance = (MultivariateMatern if is_cross else Matern)(metric=metric)
-    data = Problem.parse(
+    observed = Problem.parse(
         Separable(model) if in_time else model, locations, values, "zero"
     ).observations
-    rows = _rows_of(data.rows, (0, 1)[: 1 + is_cross])
-    return _binned(data.rows, rows, data.values, pairing, metric, None)
+    rows = _rows_of(observed.rows, (0, 1)[: 1 + is_cross])
+    return _binned(observed.rows, rows, observed.values, pairing, metric, None)
 
 
 def fitted_variogram(
     problem: Problem, coefficients: Floats, effects: Floats, variable: Any, pairing: Pairing
 ) -> Variogram:
     """`effects` are what the curves and the groups add at each row."""
-    field, data, theta = problem.field, problem.observations, problem.model.known_parameters()
-    in_basis: Any = np.linalg.solve(data.trend.to_callers_basis(), coefficients.ravel())
-    design, response, rows = data.design[:, data.trend.inner], problem.response, data.rows
-    outer = np.zeros(len(design)) + data.trend.outer(rows, data.source.covariates, in_basis)
-    gaussian = response.rough_inverse(theta, rows, data.values, outer)
-    residuals = Observations.of(rows, gaussian - effects, data.trend, design, data.source).residuals
-    means = design @ in_basis[data.trend.inner] + effects
+    field, observed, theta = problem.field, problem.observations, problem.model.known_parameters()
+    in_basis: Any = np.linalg.solve(observed.trend.to_callers_basis(), coefficients.ravel())
+    design, response, rows = (
+        observed.design[:, observed.trend.inner],
+        problem.response,
+        observed.rows,
+    )
+    outer = np.zeros(len(design)) + observed.trend.outer(rows, observed.data.covariates, in_basis)
+    gaussian = response.rough_inverse(theta, rows, observed.values, outer)
+    residuals = Observations.of(
+        rows, gaussian - effects, observed.trend, design, observed.data
+    ).residuals
+    means = design @ in_basis[observed.trend.inner] + effects
     covariance, deviations = field.scaled(theta), field.deviations(theta)[rows.variable]
     noise = field.noise(theta).of(rows)
 
@@ -138,7 +144,7 @@ def fitted_variogram(
         guessed = response.rough_inverse(theta, rows.take(own), drawn, outer[own])
         return _halves(*(guessed - (gaussian - residuals)[own]).reshape(2, len(first), -1))
 
-    own = _rows_of(rows, _variables(variable, data.source.variable_names))
+    own = _rows_of(rows, _variables(variable, observed.data.variable_names))
     return _binned(
         rows,
         own,

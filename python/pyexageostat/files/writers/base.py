@@ -12,8 +12,8 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.labelled import Labelled, to_dates
-from pyexageostat.prediction.conventions import GRID_MAPPING, long_name
-from pyexageostat.prediction.grid import Grid
+from pyexageostat.files.grid import Grid
+from pyexageostat.files.writers.conventions import GRID_MAPPING, long_name
 
 
 @dataclass(frozen=True, eq=False)

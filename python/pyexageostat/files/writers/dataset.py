@@ -10,7 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.labelled import Labelled, to_dates
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import Block, Layout, distinct
-from pyexageostat.prediction.conventions import GRID_MAPPING, axis_attributes, grid_mapping
+from pyexageostat.files.writers.conventions import GRID_MAPPING, axis_attributes, grid_mapping
 from pyexageostat.runtime.resources import require_memory
 
 _BYTES_A_VALUE = 64  # eight results

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.extras import import_extra
+from pyexageostat.files.grid import Grid
 from pyexageostat.files.raster import CACHE_BYTES
 from pyexageostat.files.writers.base import Block, Layout, Writing
-from pyexageostat.prediction.grid import Grid
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.extras import import_extra
 from pyexageostat.files.paths import FOR_NETCDF, plainly_named
 from pyexageostat.files.writers.base import Block, Layout, Writing, distinct
-from pyexageostat.prediction.conventions import (
+from pyexageostat.files.writers.conventions import (
     GRID_MAPPING,
     axis_attributes,
     grid_mapping,

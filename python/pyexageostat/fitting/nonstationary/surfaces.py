@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Purpose
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model, substituted
 from pyexageostat.covariances.parameters import Scales, Theta
@@ -23,7 +24,6 @@ from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import Vecchia
-from pyexageostat.responses.profile import Purpose
 from pyexageostat.runtime.job import Job
 
 _UPDATES = (3, 1, 1)  # of the penalties, in each turn

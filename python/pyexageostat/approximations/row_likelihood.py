@@ -21,7 +21,7 @@ class Tilted(NamedTuple):
     skewness: Floats  # read only where the law is log-concave
 
 
-class RowLaw(ABC):
+class RowLikelihood(ABC):
     """p(y | w) for the rows that are approximated.
 
     w counts from each row's Gaussian value in the latent profile, such as its censoring limit.

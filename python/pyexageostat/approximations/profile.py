@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.parameters import Limits, Theta
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.solver import Precision, Solver, Storage
+from pyexageostat.methods.solver import CovarianceMatrix, Solver, Storage
 
 # Parameters to maximise over inside one factorisation.
 Profiled = Mapping[str, Limits]
@@ -68,7 +68,7 @@ class Solution:
     # Where that search ended. Only the profile that made it reads it, to start the next.
     inner: Any = None
     # What a θ nearby adds to each row's term of ℓ, beyond what it does through Σ.
-    law_changes: Callable[[Theta], Floats] | None = None
+    likelihood_changes: Callable[[Theta], Floats] | None = None
     # By how much ℓ may fall short of what its slopes promise, where those are inexact.
     slack: float = 0.0
     spread: Callable[[], Spread] | None = None
@@ -96,7 +96,7 @@ class Profile(ABC):
     @abstractmethod
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,

@@ -13,14 +13,14 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import Spread
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.parameters import Limits, Theta
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import Precision
+from pyexageostat.methods.solver import CovarianceMatrix
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
 from pyexageostat.optimise.quadratic import best_step, definite
-from pyexageostat.responses.profile import Spread
 
 _SETTLED = 1e-8  # log-likelihood left to gain
 _MOST_ITERATIONS = 100
@@ -111,7 +111,11 @@ class Marginals:
         return np.where(np.isnan(given), guesses, given)
 
     def maximise(
-        self, precision: Precision, deviation: float, offsets: Floats | float, start: Floats | None
+        self,
+        precision: CovarianceMatrix,
+        deviation: float,
+        offsets: Floats | float,
+        start: Floats | None,
     ) -> MarginalMaximum:
         """The rows that are approximated have these offsets in z, and no log dz/dy."""
         free, attempt = self._free, partial(self._try, precision, deviation, offsets)
@@ -180,7 +184,7 @@ class Marginals:
         return shapes, _core.tukey_terms(self._runtime, np.column_stack([standard, shapes]))
 
     def _try(
-        self, precision: Precision, deviation: float, offsets: Floats | float, point: Floats
+        self, precision: CovarianceMatrix, deviation: float, offsets: Floats | float, point: Floats
     ) -> _Trial:
         shapes, terms = self._terms(point)
         if not np.isfinite(terms).all():
@@ -190,7 +194,7 @@ class Marginals:
         return _Trial(float(terms[:, 1].sum() - np.sum(white**2) / 2), point, shapes, terms, white)
 
     def _derivatives(
-        self, precision: Precision, deviation: float, offsets: Floats | float, at: _Trial
+        self, precision: CovarianceMatrix, deviation: float, offsets: Floats | float, at: _Trial
     ) -> tuple[Floats, Floats]:
         """The gradient and minus the Hessian. A coefficient acts through the location."""
         runtime, design, count, free = self._runtime, self._design, len(self._y), self._free

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pyexageostat.arrays import Floats
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions.prediction import Prediction
 
 _MOST_STEPS, _CLOSE = 200, 1e-10  # the second is in normal scores
 _FARTHEST = 1e300

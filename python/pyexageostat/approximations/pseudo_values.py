@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyexageostat.approximations.row_likelihood import Tilted
 from pyexageostat.arrays import Floats
 from pyexageostat.optimise.anderson import Anderson
-from pyexageostat.responses.row_law import Tilted
 
 _LEAST_PRECISION = 1e-9  # of the usual one: a row that is sure of its value's side says nothing
 _FARTHEST = 100.0  # standard deviations: a pseudo-value beyond that would cost ℓ its digits

@@ -15,9 +15,9 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import crs_or_sphere
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.array_raster import as_raster, is_raster
+from pyexageostat.files.covariates import sampled
 from pyexageostat.files.raster import Raster, RasterFile
 from pyexageostat.files.table import Reading
-from pyexageostat.maps.covariates import sampled
 from pyexageostat.notes import note
 
 

@@ -9,18 +9,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pyexageostat.approximations.row_likelihood import Tilted
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.responses.row_law import Tilted
 from pyexageostat.responses.transform import Transform
 
-AnyLaw = TypeVar("AnyLaw", bound="CountLaw")
+AnyLaw = TypeVar("AnyLaw", bound="CountLikelihood")
 
 
 @dataclass(frozen=True, eq=False)
-class CountLaw(ABC):
+class CountLikelihood(ABC):
     """y is the count, n its size (an exposure, or trials) and w the Gaussian value.
 
-    Each field is a law, or a parameter with an entry for each row. Most laws are a `ConcaveLaw`.
+    Each field is a law, or a parameter with an entry for each row. Most are concave.
     """
 
     @property
@@ -55,7 +55,8 @@ class CountLaw(ABC):
         """With each parameter changed, such as to some of its rows."""
         own: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
         changed = {
-            k: v.mapped(change) if isinstance(v, CountLaw) else change(v) for k, v in own.items()
+            k: v.mapped(change) if isinstance(v, CountLikelihood) else change(v)
+            for k, v in own.items()
         }
         return replace(self, **changed)
 

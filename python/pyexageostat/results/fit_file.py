@@ -17,8 +17,8 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.data.labelled import About, Labelled
-from pyexageostat.data.observations import Source
-from pyexageostat.fitting.diagnosis import Diagnosis, from_message
+from pyexageostat.data.observations import Data
+from pyexageostat.diagnostics.diagnosis import Diagnosis, from_message
 from pyexageostat.fitting.effects import Penalty
 from pyexageostat.methods.base import Method
 
@@ -30,26 +30,26 @@ class _Foreign(Exception):
     pass
 
 
-def encode(fields: dict[str, Any], source: Source) -> bytes:
-    tables = {name: table for name in _TABLES if (table := getattr(source, name)) is not None}
+def encode(fields: dict[str, Any], data: Data) -> bytes:
+    tables = {name: table for name in _TABLES if (table := getattr(data, name)) is not None}
     arrays: dict[str, Any] = {name: table.numbers for name, table in tables.items()}
     arrays |= {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     header = {
         "format": _FORMAT,
         "version": _VERSION,
         "fit": {name: _plain(value) for name, value in fields.items() if name not in arrays},
-        "trend": source.trend,
+        "trend": data.trend,
         "columns": {name: table.names for name, table in tables.items()},
         "about": {name: vars(table.about) for name, table in tables.items()},
-        "levels": source.covariates.levels,
-        "time_unit": "days" if source.locations.has_dates else None,
+        "levels": data.covariates.levels,
+        "time_unit": "days" if data.locations.has_dates else None,
     }
     buffer = io.BytesIO()
     np.savez(buffer, header=np.array(json.dumps(header)), **arrays)
     return buffer.getvalue()
 
 
-def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
+def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
     try:
         if not content.startswith(b"PK"):
             raise _Foreign
@@ -87,7 +87,7 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Source]:
     )
 
 
-def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Source]:
+def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Data]:
     """Version 5 lacks the penalties and the coefficients' covariance, 4 also the table "censored",
     3 also the diagnoses, 2 also the sizes and "about", and 1 also the errors and the levels."""
     tables = {
@@ -113,7 +113,7 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
     fields = {name: _revived(value) for name, value in header["fit"].items()}
     if "diagnoses" not in fields:
         fields["diagnoses"] = from_message(fields["message"])
-    return fields | arrays, Source(trend=header["trend"], **tables)
+    return fields | arrays, Data(trend=header["trend"], **tables)
 
 
 def _plain(value: Any) -> Any:

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.approximations.profile import NO_MAXIMUM
 from pyexageostat.covariances.parameters import Free, Scales, Theta
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.repeats import IndependentPlaces, Merged
-from pyexageostat.methods.solver import Independent, Precision
-from pyexageostat.responses.profile import NO_MAXIMUM
+from pyexageostat.methods.solver import CovarianceMatrix, Independent
 
 _LEAST_GAIN = 3.0  # in ℓ over independent values, which pure noise reaches in few fits of a hundred
 _NEGLIGIBLE_CORRELATION = 0.01
@@ -205,7 +205,7 @@ def _independent_loglik(best: Maximum) -> float:
     likelihood, theta, rows = best.likelihood, best.solution.theta, best.likelihood.plan.rows
     noise = likelihood.problem.field.scaled_noise(theta, rows)
     can_leave_out, highest = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
-    rivals: list[Precision] = [
+    rivals: list[CovarianceMatrix] = [
         Independent(each) for each in [1 + noise, noise][: 1 + can_leave_out]
     ]
     place = np.unique(rows.first_at_place, return_inverse=True)[1]

@@ -15,16 +15,16 @@ from typing import TypeVar
 
 import numpy as np
 
+from pyexageostat.approximations.profile import Profile, Profiled, Purpose, Solution
+from pyexageostat.approximations.pseudo_values import Cavities, PseudoValues
+from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.solver import Independent, Precision, Solver
-from pyexageostat.responses.profile import Profile, Profiled, Purpose, Solution
-from pyexageostat.responses.pseudo_values import Cavities, PseudoValues
-from pyexageostat.responses.row_law import RowLaw, Tilted
+from pyexageostat.methods.solver import CovarianceMatrix, Independent, Solver
 
 _MOST_STEPS = 200
 _ROUNDING = 1e-4  # a method's own error can keep this much of ℓ from settling
@@ -33,7 +33,7 @@ _FEW_ROWS = 400
 _SIDE_STEP = 0.25
 _MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each row that is approximated
 
-AnyPrecision = TypeVar("AnyPrecision", bound=Precision)
+AnyPrecision = TypeVar("AnyPrecision", bound=CovarianceMatrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class PropagationProfile(Profile):
 
     label = " by propagation"
 
-    def __init__(self, latent: Profile, law: RowLaw, field: Covariance, rows: Rows) -> None:
+    def __init__(self, latent: Profile, law: RowLikelihood, field: Covariance, rows: Rows) -> None:
         self._latent, self._law, self._field, self._rows = latent, law, field, rows
         self._own: Indices = np.flatnonzero(~rows.exact())
         if law.is_log_concave and len(rows) * len(self._own) <= _MOST_REFINED_ENTRIES:
@@ -72,7 +72,7 @@ class PropagationProfile(Profile):
 
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
@@ -143,13 +143,13 @@ class PropagationProfile(Profile):
         )
 
     def _with_true_laws(
-        self, latent: Solution, precision: Precision, pseudo: PseudoValues, highest: float
+        self, latent: Solution, precision: CovarianceMatrix, pseudo: PseudoValues, highest: float
     ) -> Solution | None:
         """From that of the pseudo-values: each gives its term of ℓ back, for that of its law."""
         own, theta = self._own, latent.theta
         deviations = self._field.deviations(theta)[self._rows.variable[own]]
         solved = precision.solve(latent.residuals[:, None])[own, 0] / deviations
-        inverse = precision.noise_slopes()[own]
+        inverse = precision.noise_gradient()[own]
         if latent.integrated is not None:
             inverse = inverse - np.sum(precision.solve(latent.integrated)[own] ** 2, axis=1)
         if not np.all((inverse := inverse / deviations**2) > 0):
@@ -163,7 +163,7 @@ class PropagationProfile(Profile):
             latent,
             loglik=loglik,
             inner=_End(cavities, latent, max(highest, loglik), tilted, to_correlation / deviations),
-            law_changes=partial(self._law_changes, theta, cavities, tilted.log_mass),
+            likelihood_changes=partial(self._law_changes, theta, cavities, tilted.log_mass),
             slack=0.0 if self._law.is_log_concave else _slack(tilted.curvature * cavities.variance),
         )
 

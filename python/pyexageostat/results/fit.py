@@ -17,25 +17,25 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.effects import named
 from pyexageostat.data.geography import parse_crs
 from pyexageostat.data.labelled import Table
-from pyexageostat.data.observations import Observations, Source
+from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.trend import fixed_names
-from pyexageostat.fitting import fit_file
-from pyexageostat.fitting.diagnosis import Diagnosis, on_bounds
+from pyexageostat.diagnostics.diagnosis import Diagnosis, on_bounds
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.fitting.effects import Effect, Penalty, effect_of, in_callers_units
 from pyexageostat.fitting.estimate import estimate
 from pyexageostat.fitting.outliers import find_outliers
 from pyexageostat.fitting.standard_errors import parameter_errors
-from pyexageostat.fitting.table import fit_as_html, format_fit
 from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
-from pyexageostat.predicting import Predicting
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.predictive import Members
 from pyexageostat.predictor import Predictor
 from pyexageostat.reporting.page import write_report
-from pyexageostat.responses.distribution import Prediction
 from pyexageostat.responses.gaussian import response_of
+from pyexageostat.results import fit_file
+from pyexageostat.results.result import Predicting
+from pyexageostat.results.table import fit_as_html, format_fit
 from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
@@ -181,13 +181,13 @@ class Fit(Predicting):
         return text and parse_crs(text)
 
     @property
-    def data(self) -> Source:
+    def data(self) -> Data:
         """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
 
         The sizes are the exposures or the trials. They, the errors and ``censored`` may be None.
         Each has ``numbers`` and ``names``. The covariates have the ``levels`` of any classes.
         """
-        return self._observations.source
+        return self._observations.data
 
     @property
     def variable_names(self) -> tuple[str, ...]:
@@ -208,7 +208,7 @@ class Fit(Predicting):
 
     def fingerprint(self) -> str:
         """A short text that differs between fits of other data, models or methods."""
-        return self._observations.source.fingerprint(self.model, self.method, self.reml)
+        return self._observations.data.fingerprint(self.model, self.method, self.reml)
 
     @property
     def _problem(self) -> Problem:
@@ -310,12 +310,12 @@ class Fit(Predicting):
             return find_outliers(job, self._problem, self.asked, self.method, level)
 
     @collective
-    def predict_held_out(self, test: Source, *, parameter_uncertainty: bool = False) -> Prediction:
+    def predict_held_out(self, test: Data, *, parameter_uncertainty: bool = False) -> Prediction:
         """Predict other measurements, with their own error variances, sizes and limits.
 
         Parameters
         ----------
-        test : Source
+        test : Data
             Such as the `data` of another fit, with the same columns.
         parameter_uncertainty : bool
             As in `predict`.
@@ -373,7 +373,7 @@ class Fit(Predicting):
             In the shape of the values. A count is predicted at its exposure or trials.
         """
 
-        def held_out(train: Source, test: Source) -> Prediction:
+        def held_out(train: Data, test: Data) -> Prediction:
             problem, members = self._problem, shared
             if refit:
                 problem = estimate(
@@ -473,11 +473,11 @@ def _decode(content: bytes, name: str) -> Fit:
     return from_parts(*fit_file.decode(content, name), name)
 
 
-def from_parts(fields: dict[str, Any], source: Source, name: str) -> Fit:
+def from_parts(fields: dict[str, Any], data: Data, name: str) -> Fit:
     try:
         if (covariance := fields.pop("coefficient_covariance", None)) is not None:
             fields["_covariance"] = covariance.reshape((fields["coefficients"].size,) * 2)
-        fit = Fit(**fields, _observations=Problem.of(fields["model"], source).observations)
+        fit = Fit(**fields, _observations=Problem.of(fields["model"], data).observations)
         format_fit(fit)  # which reads every attribute
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None

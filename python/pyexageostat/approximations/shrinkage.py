@@ -13,14 +13,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pyexageostat.approximations.profile import Coefficients, Profile, Profiled, Solution
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import Precision, Storage, triangle_of
+from pyexageostat.methods.solver import CovarianceMatrix, Storage, triangle_of
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.quadratic import best_step
-from pyexageostat.responses.profile import Coefficients, Profile, Profiled, Solution
 
 _SETTLED, _MOST_STEPS = 1e-9, 60
 _NOTICED = 0.05  # effective parameters: below a variance that gives so few, its axis is linear
@@ -107,10 +107,10 @@ class Shrinkage:
         return sums @ (scores**2 - np.diag(marginal)) / 2, sums @ bends @ sums.T
 
 
-class Widened(Precision):
+class Widened(CovarianceMatrix):
     """Σ + C·Cᵀ, for some columns C that are given whitened too."""
 
-    def __init__(self, precision: Precision, columns: Floats, white: Floats) -> None:
+    def __init__(self, precision: CovarianceMatrix, columns: Floats, white: Floats) -> None:
         self._precision, self._columns = precision, columns
         self._basis, self._triangle = np.linalg.qr(np.vstack([white, np.eye(white.shape[1])]))
 
@@ -129,9 +129,9 @@ class Widened(Precision):
         minus_mean = self.whiten(columns)[-len(self._triangle) :]
         return self._precision.solve(columns + self._columns @ minus_mean)
 
-    def noise_slopes(self) -> Floats:
+    def noise_gradient(self) -> Floats:
         solved = self._precision.solve(self._columns @ np.linalg.inv(self._triangle))
-        return self._precision.noise_slopes() - np.sum(solved**2, axis=1)
+        return self._precision.noise_gradient() - np.sum(solved**2, axis=1)
 
 
 class InTurns(Profile):
@@ -146,7 +146,7 @@ class InTurns(Profile):
 
     def evaluate(
         self,
-        precision: Precision,
+        precision: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,

@@ -9,16 +9,16 @@ import numpy as np
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
+from pyexageostat.diagnostics.diagnosis import has_converged, summary
+from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import AnyRaster
-from pyexageostat.fitting.diagnosis import has_converged, summary
 from pyexageostat.fitting.effects import in_callers_units, penalties_of
 from pyexageostat.fitting.estimate import estimate
-from pyexageostat.fitting.result import Fit
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.inputs import as_tables
 from pyexageostat.methods.auto import Auto, shared_method
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
+from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import collective
 
 

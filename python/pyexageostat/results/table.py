@@ -40,8 +40,10 @@ def _title(fit: Fitted) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
     about += ["known error variances"] * (fit.data.error_variance is not None)
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
-    data = fit._observations
-    if censored := np.count_nonzero(response_of(fit.model).is_censored(data.rows, data.values)):
+    observed = fit._observations
+    if censored := np.count_nonzero(
+        response_of(fit.model).is_censored(observed.rows, observed.values)
+    ):
         about.append(f"{censored:,} censored")
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 

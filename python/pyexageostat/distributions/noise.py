@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import log_softmax, ndtr, ndtri, stdtrit
 
 from pyexageostat.arrays import Floats
-from pyexageostat.responses import from_cdf
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions import from_cdf
+from pyexageostat.distributions.prediction import Prediction
 
 _DROP = 20.0  # in the logarithm of a scale's weight, from the greatest to the least that counts
 _MOST_SCALES = 20_000

@@ -12,15 +12,15 @@ from pyexageostat.atomic import PathName
 from pyexageostat.choosing.pool import Member, PooledPredictor
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import columns_of
-from pyexageostat.data.observations import Source
-from pyexageostat.fitting import fit_file
-from pyexageostat.fitting.result import Fit, from_parts
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.mixture import averaged
+from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.predicting import Predicting
 from pyexageostat.predictor import Predictor
 from pyexageostat.reporting.page import write_report
-from pyexageostat.responses.distribution import Prediction
-from pyexageostat.responses.mixture import averaged
+from pyexageostat.results import fit_file
+from pyexageostat.results.fit import Fit, from_parts
+from pyexageostat.results.result import Predicting
 from pyexageostat.runtime.job import collective
 from pyexageostat.validation.scores import Scores
 
@@ -81,9 +81,9 @@ class Choice(Predicting):
         return self.fits[0].model
 
     @property
-    def data(self) -> Source:
+    def data(self) -> Data:
         """As for `Fit`."""
-        return self._problem.source
+        return self._problem.data
 
     @property
     def variable_names(self) -> tuple[str, ...]:
@@ -107,7 +107,7 @@ class Choice(Predicting):
         """The mixture of each `Fit.leave_one_out`."""
         return averaged([each.leave_one_out(**named) for each in self.fits], self.weights)
 
-    def predict_held_out(self, test: Source, **named: Any) -> Prediction:
+    def predict_held_out(self, test: Data, **named: Any) -> Prediction:
         """The mixture of each `Fit.predict_held_out`."""
         found = [
             each.fit.predict_held_out(
@@ -171,9 +171,9 @@ def load(path: PathName) -> Any:
 
 
 def _decode(content: bytes, name: str) -> Fit | Choice:
-    fields, source = fit_file.decode(content, name)
+    fields, data = fit_file.decode(content, name)
     if "members" not in fields:
-        return from_parts(fields, source, name)
+        return from_parts(fields, data, name)
     try:
         members = tuple(
             Member(from_parts(*fit_file.decode(fields[f"fit {k}"].tobytes(), name), name), *own)
@@ -182,7 +182,7 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
         scores = Scores(*(np.array(each) if np.ndim(each) else each for each in fields["scores"]))
         table, frame = (
             tuple(Candidate(*row) for row in fields["table"]),
-            Problem.of(fields["frame"], source),
+            Problem.of(fields["frame"], data),
         )
         choice = Choice(
             table,

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
-from pyexageostat.responses import from_cdf
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions import from_cdf
+from pyexageostat.distributions.prediction import Prediction
 
 
 @np.errstate(all="ignore")

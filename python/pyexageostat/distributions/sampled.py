@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
-from pyexageostat.responses.distribution import Prediction
+from pyexageostat.distributions.prediction import Prediction
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Predictive distributions: their quantiles, their probabilities and their scores."""

@@ -1,0 +1,1 @@
+"""What `fit` and `choose` return, and the files that hold it."""
