@@ -54,6 +54,7 @@ class PyPyexageostat(PythonPackage):
     depends_on("chameleon +cuda", when="+cuda")
 
     depends_on("py-pandas@2.2:", when="+cli", type="run")
+    depends_on("py-charset-normalizer@3.3:", when="+cli", type="run")
     depends_on("py-xarray@2024.1:", when="+cli", type="run")
     depends_on("py-netcdf4@1.6:", when="+cli", type="run")
     depends_on("py-openpyxl@3.1:", when="+cli", type="run")
