@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import pyexageostat as egs
-from pyexageostat.cli.console import say
 from pyexageostat.cli.responses import observed, wrappers
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Parameter
 from pyexageostat.data.checks import whole_number
 from pyexageostat.methods.base import Method
+from pyexageostat.notes import note
 
 MODELS: dict[str, Any] = {
     "matern": egs.Matern,
@@ -210,7 +210,7 @@ def choose_method(options: Namespace) -> Method:
         raise ValueError(f"--{unknown.pop().replace('_', '-')} does not apply to --method {name}")
     method = METHODS[name](**given)
     if name != "auto":  # which says for itself what it chose
-        say(f"method: {method}")
+        note(f"method: {method}")
     return method
 
 

@@ -4,7 +4,6 @@ import contextlib
 import json
 import logging
 import math
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -12,14 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.cli.flags import as_flags
 from pyexageostat.errors import ApproximationWarning, ConvergenceWarning, DataWarning
 from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
-
-_ARGUMENTS = re.compile(
-    "`(areas|bounds|by|covariates|crs|exceed|exposure|fill|like|mask|method|metric|neighbors|out"
-    "|plot|resolution|response|shape|targets|times|tolerance|trials)`"
-)
 
 
 def is_under_mpi() -> bool:
@@ -28,10 +23,6 @@ def is_under_mpi() -> bool:
 
 def is_first_rank() -> bool:
     return not is_under_mpi() or launched_rank() == 0
-
-
-def as_flags(note: str) -> str:
-    return _ARGUMENTS.sub(lambda found: "--" + found[1].replace("shape", "grid"), note)
 
 
 def say(note: str) -> None:
