@@ -42,6 +42,10 @@ class Maximum:
     failure: str | None  # of the last point that could not be factorised
 
     @property
+    def method(self) -> Method:
+        return self.likelihood.method.as_asked
+
+    @property
     def model(self) -> Model:
         return self.likelihood.problem.model.with_parameters(self.solution.theta)
 

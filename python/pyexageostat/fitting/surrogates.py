@@ -74,3 +74,6 @@ class _AcrossTimes(Vecchia):
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
         return Frame.around(locations, field, station_speed(locations))
+
+
+ROUGH = Rough()

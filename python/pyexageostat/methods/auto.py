@@ -14,7 +14,7 @@ from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Method, Planner
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.filtered import Filtered
 from pyexageostat.methods.memory import tlr_bytes
@@ -139,6 +139,11 @@ def for_draws(job: Job, asked: Method | Auto, rows: Rows) -> Method:
 def _noted(method: Method, rows: Rows) -> Method:
     note(f"method: {method}, chosen for {len(rows):,} values on this machine (see `method`)")
     return method
+
+
+def is_near_exact(method: Planner) -> bool:
+    """Whether it is `Exact` or `TLR`: accurate, but far more costly than `Vecchia`."""
+    return method.is_costly
 
 
 def check_method(method: Method | Auto) -> None:

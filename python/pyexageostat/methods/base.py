@@ -100,3 +100,6 @@ class Method(ABC):
         method = self.suited_to(field, rows)
         method.check_memory(job, len(rows))
         return method.build_plan(job, field, rows)
+
+
+Planner = Method

@@ -51,6 +51,10 @@ class Exact(Method):
     def suited_to(self, field: Covariance, rows: Rows) -> Method:
         return Filtered.if_quicker(self, field, rows)
 
+    def filter_for(self, field: Covariance, rows: Rows) -> Filtered | None:
+        found = self.suited_to(field, rows)
+        return found if isinstance(found, Filtered) else None
+
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         grid = job.runtime.grid
         # Large tiles make fast products, and enough of them keep the workers busy. A rank holds
