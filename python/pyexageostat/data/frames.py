@@ -36,7 +36,7 @@ def is_north_first(names: Sequence[str]) -> bool:
 
 
 def column_names(value: Any) -> tuple[str, ...] | None:
-    """Of a data frame or a series, if they are all text."""
+    """The names of a data frame's columns or of a series, or None unless all are text."""
     names = tuple(value.columns) if hasattr(value, "columns") else (getattr(value, "name", None),)
     return names if all(isinstance(name, str) for name in names) else None
 
@@ -71,7 +71,7 @@ def in_order_of(value: Any, wanted: Sequence[str] | None) -> Any:
 
 
 def check_aligned(**tables: Any) -> None:
-    """Rows pair up by position, which is wrong for one set of index labels in two orders."""
+    """Refuse tables that have one index in two orders, since rows pair up by position."""
     indexes = {
         name: table.index
         for name, table in tables.items()
@@ -105,7 +105,7 @@ def _find(argument: str, name: str, given: Sequence[str], wanted: Sequence[str])
 
 
 def _are_crossed(given: Sequence[str], wanted: Sequence[str]) -> bool:
-    """Whether one names an eastward axis where the other names a northward one."""
+    """Whether one list of names has an eastward axis where the other has a northward one."""
     return any(
         first_word(a) in one and first_word(b) in other
         for a, b in zip(given, wanted, strict=False)

@@ -26,9 +26,9 @@ def parse_crs(text: str) -> Any:
 
 
 def as_wkt(crs: Any) -> str | None:
-    """From a text or an EPSG code, or from pyproj's or rasterio's CRS.
+    """The WKT of a CRS, given as a text, an EPSG code, or pyproj's or rasterio's object.
 
-    GDAL has names for one that is missing.
+    It is None for no CRS, and for the placeholders that GDAL writes for one.
     """
     if not crs:
         return None
@@ -77,14 +77,14 @@ def axis_names(crs: str | None) -> tuple[str, str]:
 
 
 def differ(first: str | None, second: str | None) -> bool:
-    """What has no CRS is taken to have the other's."""
+    """Whether two CRSs are both known, and are not the same."""
     if first is None or second is None or first == second:
         return False
     return not parse_crs(first).equals(parse_crs(second), ignore_axis_order=True)
 
 
 def reprojected(table: Floats, source: str | None, target: str | None) -> Floats:
-    """The first two columns are east and north. A point that the target lacks is infinite."""
+    """A table with its east and north in the `target` CRS: infinite outside its domain."""
     if not differ(source, target):
         return table
     moved = np.array(table, float)
@@ -98,7 +98,7 @@ def from_meridian(longitudes: Floats, west: float) -> Floats:
 
 
 def scale_errors(points: Floats, crs: str) -> Floats:
-    """At each point, a short step on the map over that on the ground, east and north, less 1."""
+    """The relative errors of a projection's distances at each point, eastward and northward."""
     to_degrees, errors = _transformer(crs, WGS84), []
     step = 100 / parse_crs(crs).axis_info[0].unit_conversion_factor
     for offset in step * np.eye(2):
@@ -115,14 +115,14 @@ def geometry_of(value: Any) -> Any:
 
 
 def point_table(name: str, geometry: Any) -> Floats:
-    """x, y and z, with NaN for what is missing."""
+    """The x, y and z of a GeoSeries of points, with NaN for what is missing."""
     shapely, shapes = import_extra("shapely", "gis"), np.asarray(geometry)
     counts = shapely.get_num_coordinates(shapes)
     if (counts > 1).any():
         kind = shapes[np.argmax(counts > 1)].geom_type
         raise ValueError(
             f"{name} holds {kind}s, where single points are needed. Take their centroids, or "
-            "predict averages over them with predict_areas or --areas"
+            "predict averages over them as `areas`"
         )
     table = np.full((len(shapes), 3), np.nan)
     table[counts == 1] = shapely.get_coordinates(shapes, include_z=True)

@@ -26,7 +26,7 @@ RasterLayout = tuple[float, float, float, float, float, float, int, int]
 
 @dataclass(frozen=True)
 class About:
-    """What its source said of a table, beyond the names."""
+    """What is known of a table beyond its columns' names. Saved fits store these fields."""
 
     crs: str | None = None  # of the first two columns
     raster: RasterLayout | None = None  # whose cells the rows are
@@ -39,9 +39,10 @@ class About:
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """With `has_dates`, the last column was dates, and is now days since 1970-01-01 UTC.
+    """A table of numbers, with the names and whatever else is known of its columns.
 
-    A column that has `levels` is a class, and its numbers are places among those.
+    With `has_dates`, the last column is days since 1970-01-01 UTC. A column that has `levels` is a
+    class, and its numbers are positions among those.
     """
 
     numbers: Floats
@@ -52,27 +53,35 @@ class Labelled:
 
     @classmethod
     def parse(cls, name: str, value: Any, may_have_dates: bool = False) -> Labelled:
+        """The argument `name` as a table, from an array, a data frame or GeoPandas's points."""
         if isinstance(value, Labelled):
             return value
-        if (geometry := geometry_of(value)) is not None and name in _PLACES:
-            return cls._of_points(name, value, geometry, may_have_dates)
+        if geometry_of(value) is not None and name in _PLACES:
+            return cls.of_points(name, value, may_have_dates)
         names = column_names(value)
         if may_have_dates and (parts := _split_dates(value)) is not None:
-            return cls(
-                np.column_stack([real_array(name, parts[0]), to_days(parts[1])]), names, True
-            )
+            table = np.column_stack([real_array(name, parts[0]), to_days(parts[1])])
+            return cls(table, names, has_dates=True)
         return cls(real_array(name, value), names)
 
     @classmethod
-    def _of_points(cls, name: str, value: Any, geometry: Any, has_time: bool) -> Labelled:
-        """Heights count only if they alone tell some points apart, as in boreholes."""
+    def of_points(
+        cls, name: str, value: Any, has_time: bool, dimensions: int | None = None
+    ) -> Labelled:
+        """GeoPandas's points as a table.
+
+        Without `dimensions`, heights count only if they alone tell points apart, as in boreholes.
+        """
+        geometry = geometry_of(value)
         crs, points = as_wkt(geometry.crs), point_table(name, geometry)
-        is_deep = not (is_geographic(crs) or np.isnan(points[:, 2]).any()) and (
-            len(np.unique(points, axis=0)) > len(np.unique(points[:, :2], axis=0))
-        )
-        names, about = (*axis_names(crs), "z")[: 2 + is_deep], About(crs)
+        if dimensions is None:
+            is_deep = not (is_geographic(crs) or np.isnan(points[:, 2]).any()) and (
+                len(np.unique(points, axis=0)) > len(np.unique(points[:, :2], axis=0))
+            )
+            dimensions = 3 if is_deep else 2
+        names = (*axis_names(crs), "z") if dimensions == 3 else axis_names(crs)
         if not has_time:
-            return cls(points[:, : len(names)], names, about=about)
+            return cls(points[:, : len(names)], names, about=About(crs))
         others = [each for each in getattr(value, "columns", ()) if each != geometry.name]
         found = [each for each in others if first_word(str(each)) in TIMES] or others
         if len(found) != 1:
@@ -80,13 +89,13 @@ class Labelled:
         has_dates, when = is_dates(value[found[0]]), value[found[0]]
         time = to_days(when) if has_dates else real_array(name, when)
         table = np.column_stack([points[:, : len(names)], time])
-        return cls(table, (*names, str(found[0])), has_dates, about=about)
+        return cls(table, (*names, str(found[0])), has_dates, about=About(crs))
 
     def take(self, rows: Any) -> Labelled:
         return replace(self, numbers=self.numbers[rows])
 
     def as_table(self) -> Labelled:
-        """A vector becomes one column."""
+        """The same numbers, with a vector made one column."""
         return replace(self, numbers=self.numbers[:, None]) if self.numbers.ndim == 1 else self
 
     def column_levels(self) -> tuple[Levels | None, ...]:
@@ -120,7 +129,7 @@ def to_dates(days: Floats) -> Any:
 
 
 def date_text(days: float) -> str:
-    """With its time of day, if it has one."""
+    """A number of days since 1970 as an ISO date, with its time of day if it has one."""
     return str(np.datetime_as_string(to_dates(np.array([days]))[0], "auto"))
 
 
@@ -131,7 +140,7 @@ def _in_utc(date: Any) -> Any:
 
 
 def _split_dates(value: Any) -> tuple[Any, Any] | None:
-    """The other columns and the last, if that holds dates."""
+    """A table split before its last column, or None if that column holds no dates."""
     if hasattr(value, "columns") and hasattr(value, "iloc"):
         table = value.iloc
     elif isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):

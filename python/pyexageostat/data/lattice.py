@@ -9,9 +9,9 @@ _SLACK = 0.02  # in cells, for coordinates that were rounded or stored in single
 
 
 def find_lattice(table: Floats) -> tuple[list[Floats], Indices] | None:
-    """The axes, and each site's cell with the first axis moving fastest.
+    """The axes of the grid that sites lie on and each site's cell, or None if there is no grid.
 
-    The first two axes are regular, and may have whole rows without a site.
+    The first axis moves fastest. The first two are regular, and may have rows without a site.
     """
     if table.shape[1] < 2 or len(table) < 4:
         return None

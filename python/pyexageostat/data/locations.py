@@ -13,8 +13,9 @@ from scipy.special import cosdg, sindg
 import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
-from pyexageostat.data.geography import WGS84, crs_name, is_geographic, parse_crs, scale_errors
+from pyexageostat.data.geography import WGS84, crs_name, parse_crs, scale_errors
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.errors import DataWarning, warn
 
@@ -26,59 +27,44 @@ _LARGEST_SCALE_ERROR = 0.05  # the projections made for a continent stay within 
 class Locations:
     """Checked locations. On the sphere, `space` holds points in three dimensions, in km.
 
-    They have the trend's `regressors` if the model reads those.
+    `system` says what the user's columns meant. `regressors` are the trend's, for a model that
+    reads them.
     """
 
     space: Floats
     time: Floats | None
-    on_sphere: bool
-    names: tuple[str, ...] | None = None
-    has_dates: bool = False
-    crs: str | None = None
+    system: CoordinateSystem
     regressors: Floats | None = None
 
     @classmethod
     def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
         given = Labelled.parse(name, value, may_have_dates=has_time)
         table = finite_table(name, given.numbers)
-        on_sphere = metric != "euclidean"
-        if table.shape[1] - has_time not in ((2,) if on_sphere else (1, 2, 3)):
-            columns = "longitude and latitude" if on_sphere else "1 to 3 coordinates"
+        system = CoordinateSystem.of(given, metric, has_time)
+        if system.dimensions not in ((2,) if system.on_sphere else (1, 2, 3)):
+            columns = "longitude and latitude" if system.on_sphere else "1 to 3 coordinates"
             raise ValueError(
                 f"{name} must have one row a site and, as columns, {columns}"
                 f"{' and then time' if has_time else ''} (metric={metric!r}), but its shape is "
                 f"{given.numbers.shape}"
             )
         space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
-        crs = given.about.crs
-        if on_sphere and crs and not is_geographic(crs):
-            raise ValueError(
-                f"{name} is in {crs_name(crs)}, which is a plane, but metric={metric!r} takes "
-                "longitude and latitude. Use the Euclidean metric, or reproject it"
-            )
-        if on_sphere:
-            crs = crs or WGS84
-            advice = ": the columns are longitude, then latitude, in degrees"
-            if given.names and first_word(given.names[0]) in LATITUDES:
-                raise ValueError(f"{name} begins with the column {given.names[0]!r}{advice}")
-            refuse_rows(name, "has a latitude beyond ±90", np.abs(space[:, 1]) > 90, advice)
-            longitude, latitude = np.fmod(space[:, 0], 360), space[:, 1]
-            ring = cosdg(latitude)
-            unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
-            space = _core.EARTH_RADIUS * np.column_stack(unit)
-        return cls(space, time, on_sphere, given.names, given.has_dates, crs)
+        return cls(_on_the_sphere(name, space, system) if system.on_sphere else space, time, system)
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.system.on_sphere
 
     def warn_if_degrees(self, name: str) -> None:
         """Warn if the names and the numbers say longitude and latitude, but the metric a plane."""
-        words = [first_word(column) for column in (self.names or ())[: self.space.shape[1]]]
-        east, north = (
-            [k for k, w in enumerate(words) if w in axis] for axis in (LONGITUDES, LATITUDES)
-        )
-        if self.on_sphere or not (east and north and self.names):
+        names = self.system.names[: self.system.dimensions]
+        east = [name for name in names if first_word(name) in LONGITUDES]
+        north = [name for name in names if first_word(name) in LATITUDES]
+        if self.on_sphere or not (east and north):
             return
-        if np.abs(self.space[:, north[0]]).max(initial=0) <= 90:
+        if np.abs(self.space[:, names.index(north[0])]).max(initial=0) <= 90:
             warn(
-                f"{name} has the columns {self.names[east[0]]} and {self.names[north[0]]}, but the "
+                f"{name} has the columns {east[0]} and {north[0]}, but the "
                 "model takes degrees for distances in a plane. For distances on the Earth, give "
                 'it metric="chordal". If a plane is meant, pass an array or rename the columns',
                 DataWarning,
@@ -86,18 +72,18 @@ class Locations:
 
     def warn_if_distorted(self) -> None:
         """Warn if distances in the plane of the CRS are not those on the ground."""
-        if self.on_sphere or self.crs is None or self.space.shape[1] < 2:
+        if self.on_sphere or (text := self.system.crs) is None or self.space.shape[1] < 2:
             return
-        crs, cure = parse_crs(self.crs), f"Reproject the data to {WGS84}, or to a local projection"
+        crs, cure = parse_crs(text), f"Reproject the data to {WGS84}, or to a local projection"
         if crs.is_geocentric and self.space.shape[1] < 3:
             warn(f"two geocentric coordinates are no true plane. {cure}", DataWarning)
         elif crs.is_projected:
             with contextlib.suppress(ValueError):  # it is not of the Earth
-                errors = scale_errors(self.space[:: len(self) // 50 + 1, :2], self.crs)
+                errors = scale_errors(self.space[:: len(self) // 50 + 1, :2], text)
                 worst = max(errors[np.isfinite(errors)], key=abs, default=0)
                 if abs(worst) > _LARGEST_SCALE_ERROR:
                     warn(
-                        f"{crs_name(self.crs)} is no true plane here: its distances, and so the "
+                        f"{crs_name(text)} is no true plane here: its distances, and so the "
                         f"range, are up to {1 + worst:.2f} times those on the ground. {cure}",
                         DataWarning,
                     )
@@ -111,12 +97,12 @@ class Locations:
         return replace(self, space=self.space[sites], time=time, regressors=regressors)
 
     def comparable(self) -> Locations:
-        """Without the last digits, in which longitudes a whole turn apart differ."""
+        """These locations, rounded so that longitudes a whole turn apart compare as equal."""
         return replace(self, space=self.space.round(7)) if self.on_sphere else self
 
     @property
     def is_volume(self) -> bool:
-        """Whether they fill more than a surface."""
+        """Whether these locations fill more than a surface."""
         return self.time is not None or (self.space.shape[1] == 3 and not self.on_sphere)
 
     def time_scales(self) -> tuple[float, float]:
@@ -127,9 +113,26 @@ class Locations:
         return float(np.median(np.diff(times))), float(times[-1] - times[0])
 
     def coordinates(self, space_unit: float = 1.0) -> Floats:
-        """Space and then time."""
+        """A table of the columns of space, counted in `space_unit`, and then any time."""
         space = self.space / space_unit
         return space if self.time is None else np.column_stack([space, self.time])
+
+
+def _on_the_sphere(name: str, degrees: Floats, system: CoordinateSystem) -> Floats:
+    """Longitudes and latitudes as points in three dimensions, in km."""
+    if system.stated_crs and not system.in_degrees:
+        raise ValueError(
+            f"{name} is in {crs_name(system.stated_crs)}, which is a plane, but the metric takes "
+            "longitude and latitude. Use the Euclidean metric, or reproject it"
+        )
+    advice = ": the columns are longitude, then latitude, in degrees"
+    if first_word(system.names[0]) in LATITUDES:
+        raise ValueError(f"{name} begins with the column {system.names[0]!r}{advice}")
+    refuse_rows(name, "has a latitude beyond ±90", np.abs(degrees[:, 1]) > 90, advice)
+    longitude, latitude = np.fmod(degrees[:, 0], 360), degrees[:, 1]
+    ring = cosdg(latitude)
+    unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
+    return _core.EARTH_RADIUS * np.column_stack(unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +160,7 @@ class Rows:
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:
-        """Every variable at every site, interleaved."""
+        """The rows of every variable at every site, interleaved."""
         return cls(locations, *np.divmod(np.arange(len(locations) * variables), variables))
 
     def __len__(self) -> int:
@@ -173,7 +176,7 @@ class Rows:
         return np.ones(len(self), bool) if self.is_approximated is None else ~self.is_approximated
 
     def compacted(self) -> Rows:
-        """Without the sites that no row stands on."""
+        """The same rows, without the sites that none stands on."""
         used, site = np.unique(self.site, return_inverse=True)
         return replace(self, locations=self.locations.take(used), site=site)
 
@@ -190,7 +193,7 @@ class Rows:
 
     @property
     def features(self) -> Floats | None:
-        """The sample and the regressors, as the kernels read them."""
+        """Each row's sample and regressors, as the kernels read them."""
         table = self.locations.regressors
         if table is None and self.sample is None:
             return None
@@ -225,7 +228,7 @@ def first_equal(table: Floats) -> Indices:
 
 
 def describe_repeats(first: Indices, sites: Indices, most: int = 5) -> str:
-    """Such as 'rows 2, 11; rows 5, 8', for what `first_equal` found. Empty if nothing repeats."""
+    """The repeats that `first_equal` found, as in 'rows 2, 11; rows 5, 8', or an empty text."""
     heads = np.unique(first[first != np.arange(len(first))])
     listed = "; ".join(describe_rows(sites[first == head]) for head in heads[:most])
     return listed + f"; and {len(heads) - most:,} more places" * (len(heads) > most)

@@ -13,9 +13,9 @@ from pyexageostat.notes import note
 
 
 def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> Any:
-    """Long edges get more corners first, because they bend.
+    """Shapes in the `target` CRS. Long edges get more corners first, because they bend.
 
-    In degrees, each comes in one piece, so its longitudes may pass 180.
+    In degrees, each shape comes in one piece, so its longitudes may pass 180.
     """
     if is_geographic(source or target):
         shapes = _unwrapped(shapes, has_short_edges=False)
@@ -31,7 +31,7 @@ def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> A
 
 
 def side_by_side(shapes: Any) -> Any:
-    """Their union, with its parts moved by whole turns so that it spans the least longitude."""
+    """The union of shapes, with its parts moved by whole turns to span the least longitude."""
     shapely = import_extra("shapely", "gis")
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
     west, _, east, _ = shapely.bounds(parts := parts[shapely.area(parts) > 0]).T
@@ -46,7 +46,7 @@ def side_by_side(shapes: Any) -> Any:
 
 
 def cut_at_seam(shapes: Any) -> Any:
-    """With every longitude from −180 to 180."""
+    """Shapes cut along the meridian of 180°, so that every longitude is from −180 to 180."""
     shapely, cut = import_extra("shapely", "gis"), np.array(shapes, object)
     west, _, east, _ = shapely.bounds(cut).T
     for k in np.flatnonzero((west < -180) | (east > 180)):
@@ -88,7 +88,7 @@ def _polygon(polygon: Any, has_short_edges: bool) -> Any:
 
 
 def _ring(points: Floats, has_short_edges: bool) -> Floats:
-    """Without its jumps of longitude. One that goes round a pole is closed through it."""
+    """A ring without its jumps of longitude. One that goes round a pole is closed through it."""
     steps, height = np.diff(points[:, 0]), np.ptp(points[:, 1])
     turns = np.where(np.abs(steps) > 180, np.rint(steps / 360), 0)
     if not has_short_edges:

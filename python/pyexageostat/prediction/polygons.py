@@ -22,7 +22,7 @@ _POINTS, _MOST_CANDIDATES = 1000, 4_000_000
 def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> list[Area]:
     places = problem.observations.rows.locations
     if (geometry := geometry_of(areas)) is not None:
-        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), places.crs)
+        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), places.system.crs)
     elif hasattr(areas, "geom_type"):
         areas = [areas]
     if hasattr(areas, "columns") or not hasattr(areas, "__len__"):
@@ -56,7 +56,7 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
         if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
             if places.space.shape[1] != 2 + places.on_sphere:
                 raise ValueError("a polygon needs a fit in two dimensions: give points instead")
-            [area] = reprojected_shapes([area], places.crs, places.crs)
+            [area] = reprojected_shapes([area], places.system.crs, places.system.crs)
             points, shares = polygon_points(area, places.on_sphere)
             area = at_time(points, time, problem.model.has_time)
         elif (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,9 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariates_like, warn_if_beyond
-from pyexageostat.data.frames import check_aligned, select
-from pyexageostat.data.geography import geometry_of, point_table, reprojected
-from pyexageostat.data.labelled import About, Labelled, Table
-from pyexageostat.data.locations import Locations, Rows, first_equal
+from pyexageostat.data.frames import check_aligned
+from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.locations import Rows, first_equal
 from pyexageostat.data.trend import with_regressors
 from pyexageostat.data.values import with_sizes
 from pyexageostat.likelihood.problem import Problem
@@ -35,7 +33,7 @@ class Targets:
     def beside(
         cls, problem: Problem, targets: Table, covariates: Table | None, **sizes: Table | None
     ) -> Targets:
-        """Data frames give their columns by name. With `sizes`, the targets are counts."""
+        """The caller's targets, checked against the data. With `sizes`, they are counts."""
         check_aligned(targets=targets, target_covariates=covariates, **sizes)
         observed = problem.observations
         rows = cls.parse_rows(problem.model, observed.rows, targets)
@@ -48,7 +46,7 @@ class Targets:
 
     @classmethod
     def of(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
-        """With the regressors that the model reads."""
+        """The targets at these rows, with any regressors that the problem's model reads."""
         if problem.observations.rows.locations.regressors is not None:
             places = with_regressors(rows.locations, problem.data.trend, covariates)
             rows = replace(rows, locations=places)
@@ -56,34 +54,23 @@ class Targets:
 
     @classmethod
     def like(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
-        """From rows that were made for another model of the same sites."""
+        """This problem's targets, from rows that were made for another model of its sites."""
         rows = replace(rows, locations=replace(rows.locations, regressors=None), sample=None)
         return cls.of(
             problem, _for_model(problem.model, problem.observations.rows, rows), covariates
         )
 
     def without_errors(self) -> Targets:
-        """Of the field, which has no part in any sample's errors."""
+        """These targets as values of the field, which shares no sample's errors."""
         if self.rows.sample is None:
             return self
         return replace(self, rows=replace(self.rows, sample=np.full(len(self.rows), -1)))
 
     @staticmethod
     def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
-        columns: Table
-        if geometry_of(targets) is None and not isinstance(targets, Labelled):
-            columns = select("targets", targets, data.locations.names, model.has_time)
-        else:
-            given, crs = Labelled.parse("targets", targets, model.has_time), data.locations.crs
-            if not isinstance(targets, Labelled):
-                given = _with_heights(given, targets, data.locations)
-            moved = reprojected(given.numbers, given.about.crs, crs)
-            names = given.names if moved is given.numbers else None
-            columns = Labelled(moved, names, given.has_dates, about=About(given.about.crs and crs))
-        places = model.parse_locations("targets", columns, may_be_empty=True)
-        if len(places) and places.has_dates != data.locations.has_dates:
-            kind = "dates" if data.locations.has_dates else "numbers"
-            raise ValueError(f"targets must have {kind} for its times, as locations has")
+        """The rows of every variable at the targets, in the data's coordinate system."""
+        converted = data.locations.system.convert("targets", targets)
+        places = model.parse_locations("targets", converted, may_be_empty=True)
         found, expected = places.space.shape[1], data.locations.space.shape[1]
         if found != expected:
             raise ValueError(
@@ -100,21 +87,13 @@ def _for_model(model: Model, data: Rows, targets: Rows) -> Rows:
 
 
 def _samples(data: Rows, targets: Rows) -> Indices:
-    """That of the first row of data at a target's place if it lacks the variable, or a new one."""
+    """Each target's sample: the first at its place if that lacks the variable, or a new one."""
     count = len(data.locations)
     tables = [rows.locations.comparable().coordinates() for rows in (data, targets)]
     site = first_equal(np.vstack(tables))[count + targets.site]
     width = 1 + max(data.variable.max(), targets.variable.max(initial=0))
     is_measured = np.isin(width * site + targets.variable, width * data.site + data.variable)
     return np.where((site < count) & ~is_measured, site, count + targets.site)
-
-
-def _with_heights(given: Labelled, points: Any, data: Locations) -> Labelled:
-    """Points have a third coordinate if the data have."""
-    count = 2 if data.on_sphere else data.space.shape[1]
-    space = point_table("targets", geometry_of(points))[:, : max(count, 2)]
-    time = given.numbers[:, given.numbers.shape[1] - (data.time is not None) :]
-    return replace(given, numbers=np.hstack([space, time]), names=None)
 
 
 def target_blocks(plan: Plan, targets: Rows, label: str, size: int = BLOCK) -> Iterator[Indices]:
