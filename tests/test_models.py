@@ -84,7 +84,7 @@ def test_fit_and_standard_errors(engine, name, method):
     assert fit.loglik == pytest.approx(best, abs=0.01)
     assert fit.loglik == pytest.approx(oracle.loglik(fit.model, data.sites, data.values), abs=1e-6)
     # Estimates within 0.01 of the maximum may differ by 0.14 standard errors.
-    expected = exact_errors if method.has_information else observed_errors
+    expected = exact_errors if isinstance(method, egs.Exact | egs.Vecchia) else observed_errors
     assert_allclose(list(fit.standard_errors().values()), expected, rtol=0.04)
     assert all(key in str(fit) for key in fit.estimated)
 

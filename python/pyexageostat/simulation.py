@@ -18,6 +18,7 @@ from pyexageostat.data.values import with_sizes
 from pyexageostat.methods.auto import Auto, for_draws, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
+from pyexageostat.responses.composite import composite_of
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.resources import require_memory
@@ -100,14 +101,14 @@ def simulate(
     model = model.adapted(places, None)
     model.known_parameters()
     rng = generator(seed) if normals is None else None
-    shape, response = model.result_shape(len(places)), response_of(model)
+    shape, composite = model.result_shape(len(places)), composite_of(model)
     rows = model.field.rows_at(places)
-    rows = with_sizes(rows, response.size_name, None, exposure=exposure, trials=trials)
+    rows = with_sizes(rows, model.size_name, None, exposure=exposure, trials=trials)
     draws = []
-    for part, own in zip(model.parts.values(), response.targets(rows), strict=True):
+    for part, own in zip(model.parts.values(), composite.targets(rows), strict=True):
         noise = standard_normals(shape, size, rng or seed, normals)
         draws.append(_drawn(part, own, method, noise.reshape(-1, len(own)), rng))
-    return response.joined_draws(draws, rng).reshape(noise.shape)
+    return composite.joined_draws(draws, rng).reshape(noise.shape)
 
 
 def _drawn(

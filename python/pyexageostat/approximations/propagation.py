@@ -17,11 +17,12 @@ import numpy as np
 
 from pyexageostat.approximations.profile import Profile, Profiled, Purpose, Solution
 from pyexageostat.approximations.pseudo_values import Cavities, PseudoValues
-from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted
+from pyexageostat.approximations.row_likelihood import RowLikelihood
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
+from pyexageostat.distributions.tilted import Tilted
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import CovarianceMatrix, Independent, Solver

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyexageostat.approximations.row_likelihood import Tilted
 from pyexageostat.arrays import Floats
+from pyexageostat.distributions.tilted import Tilted
 from pyexageostat.optimise.anderson import Anderson
 
 _LEAST_PRECISION = 1e-9  # of the usual one: a row that is sure of its value's side says nothing

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr
 
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.locations import Rows
+from pyexageostat.distributions.counts import CountDistribution
+from pyexageostat.distributions.noise import scale_mixture
+from pyexageostat.distributions.tilted import Tilted, mixture
 
-
-class Tilted(NamedTuple):
-    """Of p(y | w)·N(w | m, v), whose integral over w is Z. Its mean is m + v·`slope`."""
-
-    log_mass: Floats  # log Z
-    slope: Floats  # of log Z in m
-    curvature: Floats  # minus the next derivative
-    kept: Floats  # its variance over v, which is 1 − v·curvature without the cancellation
-    skewness: Floats  # read only where the law is log-concave
+_ROWS_AT_ONCE = 1024
+_ABSURD = 30.0  # times the distance between the deciles, from the median
 
 
 class RowLikelihood(ABC):
@@ -45,17 +45,97 @@ class RowLikelihood(ABC):
         return 0.0
 
 
-def mixture(
-    log_masses: Floats, slopes: Floats, curvatures: Floats, kept: Floats, variance: Floats
-) -> Tilted:
-    """Of a sum of laws, which lie along the first axis."""
-    top = log_masses.max(axis=0)
-    weights = np.exp(log_masses - top)
-    total = weights.sum(axis=0)
+class BeyondLimits(RowLikelihood):
+    """The condition is on the noisy Gaussian value itself, so it needs no nugget."""
 
-    def mean(terms: Floats) -> Floats:
-        return np.einsum("ki,ki->i", weights, terms) / total
+    def __init__(self, sides: Floats) -> None:
+        self._sides = sides
 
-    spread = mean(np.square(slopes - (slope := mean(slopes))))
-    moments = slope, mean(curvatures) - spread, mean(kept) + variance * spread
-    return Tilted(top + np.log(total), *moments, np.zeros_like(top))
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        score = self._sides * mean / np.sqrt(variance)
+        gap, lost, kept = _truncated(score)
+        slope = self._sides * lost / gap / np.sqrt(variance)
+        skewness = self._sides * np.minimum(lost / gap * (gap**2 - kept) / kept**1.5, 2)
+        return Tilted(log_ndtr(score), slope, lost / variance, kept, skewness)
+
+
+def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
+    """For N(score, 1) given that it is positive: its mean, and the variance lost and kept."""
+    with np.errstate(over="ignore"):
+        hazard = math.sqrt(2 / math.pi) / erfcx(-score / math.sqrt(2))
+    is_far = score < -100  # the differences would be all rounding error
+    tiny = 1 / np.where(is_far, score, 1.0) ** 2
+    mean = np.where(is_far, np.sqrt(tiny) * (1 - 2 * tiny), hazard + score)
+    lost = np.where(is_far, 1 - tiny * (1 - 6 * tiny), hazard * mean)
+    return mean, lost, np.where(is_far, tiny * (1 - 6 * tiny), 1 - lost)
+
+
+class Counted(RowLikelihood):
+    """The likelihood of counts with these sizes, whose Gaussian values count from `origins`.
+
+    `distribution` makes their distribution from the parameters in `names`.
+    """
+
+    def __init__(
+        self,
+        distribution: Callable[[Theta, int], CountDistribution],
+        names: Sequence[str],
+        counts: Floats,
+        sizes: Floats,
+        origins: Floats,
+    ) -> None:
+        self._distribution, self._names = distribution, names
+        self._counts, self._sizes, self._origins = counts, sizes, origins
+        self.is_log_concave = distribution(dict.fromkeys(names, 0.0), 0).is_log_concave
+
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        distribution = self._distribution(theta, len(mean))
+        return distribution.tilted(self._counts, self._sizes, self._origins + mean, variance)
+
+    def parameters(self, theta: Theta) -> tuple[float, ...]:
+        return tuple(theta[name] for name in self._names)
+
+
+class StudentErrors(RowLikelihood):
+    is_log_concave = False
+
+    def __init__(
+        self, field: Covariance, rows: Rows, gaussian: Callable[[Theta], Floats] | None
+    ) -> None:
+        self._field, self._rows, self._gaussian = field, rows, gaussian
+
+    def first_means(self, theta: Theta) -> Floats | float:
+        """A value that is absurd is never trusted, or it would make all the others look wild."""
+        if self._gaussian is None:
+            return 0.0
+        z = self._gaussian(theta)
+        return np.where(drawn_in(z, self._rows, _ABSURD) == z, 0, drawn_in(z, self._rows, 0) - z)
+
+    def parameters(self, theta: Theta) -> tuple[float, ...]:
+        return theta["df"], *self._field.noise(theta).nuggets
+
+    def replaced_noise(self, theta: Theta) -> Floats:
+        return self._field.noise(theta).of(self._rows)
+
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        noise, found = self.replaced_noise(theta), np.empty((len(Tilted._fields), len(mean)))
+        noise = np.maximum(noise, 1e-14 * variance)
+        for first in range(0, len(mean), _ROWS_AT_ONCE):
+            own = slice(first, first + _ROWS_AT_ONCE)
+            farthest = float(np.fmax.reduce(np.abs(mean[own]) / np.sqrt(noise[own]), initial=0))
+            scales, weights = scale_mixture(np.array([theta["df"]]), min(farthest, 1e30))
+            inverse = 1 / (variance[own] + (errors := scales * noise[own]))
+            slopes = -mean[own] * inverse
+            masses = weights + (np.log(inverse / (2 * np.pi)) + slopes * mean[own]) / 2
+            found[:, own] = mixture(masses, slopes, inverse, errors * inverse, variance[own])
+        return Tilted(*found)
+
+
+def drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
+    found = values.copy()
+    for variable in np.unique(rows.variable):
+        own = rows.variable == variable
+        low, middle, high = np.quantile(found[own], [0.1, 0.5, 0.9])
+        if high > low:
+            found[own] = np.clip(found[own], *middle + fence * (high - low) * np.array([-1, 1]))
+    return found

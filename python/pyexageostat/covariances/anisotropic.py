@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.compass import Centre, centre_for, check_centre, check_region, compass
 from pyexageostat.covariances.parameters import (
     POSITIVE,
@@ -124,7 +124,7 @@ class Anisotropic(Wrapper, Addable):
     def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
         return _core.StretchedKernel(kernel, self.stretch(theta).ravel().tolist())
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
         turn = block_diag(self.stretch(theta), 1)
         return [
             part._replace(

@@ -18,7 +18,7 @@ from pyexageostat.data.checks import one_of
 from pyexageostat.data.locations import METRICS, Locations, Rows
 
 
-class Fading(NamedTuple):
+class MarkovComponent(NamedTuple):
     """A part of a field: a kernel in space, times exp(−|lag| / time_range)."""
 
     time_range: float
@@ -27,6 +27,9 @@ class Fading(NamedTuple):
     coefficients: Floats | None = None
     centres: Floats | None = None
     wave: Floats | None = None  # if it is times the cosine of this · (three separations, the lag)
+
+
+Fading = MarkovComponent
 
 
 class Covariance(Model):
@@ -67,8 +70,8 @@ class Covariance(Model):
         """Whether it is the sum of its `markov_components`."""
         return not (self.has_time or self.shares_errors)
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
-        return [Fading(math.inf, self.kernel(theta))]
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
+        return [MarkovComponent(math.inf, self.kernel(theta))]
 
     @property
     def shares_errors(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.compass import Centre, centre_for, check_centre, check_region, compass
 from pyexageostat.covariances.parameters import (
     POSITIVE,
@@ -99,7 +99,7 @@ class Drifting(Wrapper, Addable):
             "period" in name for name in self.model.parameters()
         )
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
         return [
             part._replace(wave=self._wave(theta)) for part in self.model.markov_components(theta)
         ]

@@ -7,6 +7,7 @@ from abc import ABC
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Domain, Free, Parameter, Theta
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Locations
@@ -23,6 +24,10 @@ class Model(ABC):
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     domains: ClassVar[dict[str, Domain]] = {}
+
+    size_name: ClassVar[str | None] = None  # for counts, the argument that gives each one's size
+    takes_limits: ClassVar[bool] = False  # whether rows may have censoring limits of their own
+    can_be_warped: ClassVar[bool] = True  # whether it is Gaussian, or a warp of a Gaussian model
 
     if TYPE_CHECKING:
 
@@ -54,6 +59,11 @@ class Model(ABC):
     def parts(self) -> dict[str, Model]:
         """The models of its independent fields, by the prefix of their parameters' names."""
         return {"": self}
+
+    @property
+    def main(self) -> Model:
+        """The part that models the size of the values: the model itself, or a hurdle's amount."""
+        return self
 
     def with_parts(self, models: Sequence[Model]) -> Model:
         return models[0]
@@ -97,6 +107,10 @@ class Model(ABC):
 
     def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
         """The model with what it leaves to the data settled: its variables, or its time slots."""
+        return self
+
+    def scaled_for(self, values: Floats) -> Model:
+        """The model itself, or one with another unit if it would round these values away."""
         return self
 
     def check_locations(self, name: str, locations: Locations) -> None:  # noqa: B027

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.parameters import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -139,13 +139,13 @@ class Separable(Wrapper, Addable):
         is_own = name in self.domains or name in self._trend_variances()
         return (theta[name] or 1.0) if is_own else super().natural_size(theta, name)
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
-        parts = [Fading(theta["time_range"], self.model.kernel(theta))]
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
+        parts = [MarkovComponent(theta["time_range"], self.model.kernel(theta))]
         if self.varying_trend:
             centres, deviations = np.reshape(self.trend_basis or (), (-1, 2)).T
             own = [theta[name] for name in self._trend_variances()] / np.append(1, deviations**2)
             kernel = _core.TrendKernel(own[0], own[1:].tolist(), centres.tolist())
-            parts.append(Fading(theta.get("trend_time_range", 0.0), kernel, own, centres))
+            parts.append(MarkovComponent(theta.get("trend_time_range", 0.0), kernel, own, centres))
         return parts
 
     def kernel(self, theta: Theta) -> _core.Kernel:

@@ -11,7 +11,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import (
@@ -102,7 +102,7 @@ class Sum(Addable):
     def is_markov(self) -> bool:
         return all(part.is_markov for part in self.components)
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
         return [each for part, own in self._each(theta) for each in part.markov_components(own)]
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.model import AnyModel
 from pyexageostat.covariances.noise import WHITE_SHARE, Noise
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
@@ -50,7 +50,7 @@ class Wrapper(Covariance):
     def is_markov(self) -> bool:
         return self.model.is_markov
 
-    def markov_components(self, theta: Theta) -> list[Fading]:
+    def markov_components(self, theta: Theta) -> list[MarkovComponent]:
         return (
             self.model.markov_components(theta)
             if self.has_time

@@ -22,10 +22,8 @@ def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = No
     if members[0].variance is None:
         return Prediction(mean, None)
     squares = [each.variance + (each.mean - mean) ** 2 for each in members]
-    parts = mean, np.where(np.isinf(mean), np.inf, np.average(squares, 0, weights)), tuple(members)
-    return (
-        MixedPrediction(*parts) if weights is None else WeightedPrediction(*parts, tuple(weights))
-    )
+    variance = np.where(np.isinf(mean), np.inf, np.average(squares, 0, weights))
+    return MixedPrediction(mean, variance, tuple(members), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +31,13 @@ class MixedPrediction(Prediction):
     """Each target follows one of the `members`, which are equally likely."""
 
     members: tuple[Prediction, ...]
+    weights: Sequence[float] | None = None
 
     @property
     def latent(self) -> Prediction:
         """The average of theirs, if they have one."""
+        if self.weights is not None:
+            raise AttributeError("different models have no latent scale in common: see `members`")
         return averaged([each.latent for each in self.members])  # type: ignore[attr-defined]
 
     @property
@@ -45,7 +46,9 @@ class MixedPrediction(Prediction):
 
     def cdf(self, y: ArrayLike) -> Floats:
         """The mean of the members'."""
-        return np.asarray(sum(each.cdf(y) for each in self.members)) / len(self.members)
+        weights = np.ones(len(self.members)) if self.weights is None else self.weights
+        pairs = zip(weights, self.members, strict=True)
+        return np.minimum(sum(weight * each.cdf(y) for weight, each in pairs) / sum(weights), 1.0)
 
     def quantile(self, q: ArrayLike) -> Floats:
         """The least value whose `cdf` reaches q."""
@@ -64,19 +67,3 @@ class MixedPrediction(Prediction):
 
     def _recorded(self, y: Floats) -> Floats:
         return self.members[0]._recorded(y)
-
-
-@dataclass(frozen=True, eq=False)
-class WeightedPrediction(MixedPrediction):
-    """The members have these chances. They may be of different models."""
-
-    weights: tuple[float, ...]
-
-    @property
-    def latent(self) -> Prediction:
-        raise AttributeError("different models have no latent scale in common: see `members`")
-
-    def cdf(self, y: ArrayLike) -> Floats:
-        """The weighted mean of the members'."""
-        pairs = zip(self.weights, self.members, strict=True)
-        return np.minimum(sum(weight * each.cdf(y) for weight, each in pairs), 1.0)

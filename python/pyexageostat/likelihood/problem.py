@@ -12,6 +12,7 @@ import numpy as np
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.parameters import Theta
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import parse_covariates
 from pyexageostat.data.digest import Spelling
 from pyexageostat.data.effects import with_roles
@@ -22,7 +23,8 @@ from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend, with_regressors
 from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
-from pyexageostat.responses.base import Response
+from pyexageostat.responses.base import Readings, Response
+from pyexageostat.responses.composite import Composite, composite_of
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import require_memory
 
@@ -70,32 +72,31 @@ class Problem:
             trend,
             with_roles(parse_covariates(covariates, len(places)), smooth, groups),
             parse_error_variance(error_variance, table),
-            parse_sizes(response_of(model).size_name, table, **sizes),
-            parse_censored(censored, table, response_of(model).takes_limits),
+            parse_sizes(model.size_name, table, **sizes),
+            parse_censored(censored, table, model.takes_limits),
         )
         if any(part.field.reads_regressors for part in model.parts.values()):
             places = with_regressors(places, trend, data.covariates)
         model = model.adapted(places, table.numbers.shape[1])
-        seen, response = np.nonzero(~np.isnan(table.numbers)), response_of(model)
+        seen, whole = np.nonzero(~np.isnan(table.numbers)), composite_of(model)
         rows = data.measured(Rows(places, seen[0], seen[1]))
-        recorded = response.recorded(rows, table.numbers[seen])
-        if (is_approximated := response.is_approximated(rows, recorded)).any():
-            rows = replace(rows, is_approximated=is_approximated)
-        rows = response.field.with_columns(rows)
-        response.check(rows, recorded, reml)
-        rows = replace(rows, rough_variance=response.rough_variances(rows, recorded))
+        readings = whole.readings(rows, table.numbers[seen])
+        if readings.is_approximated.any():
+            rows = replace(rows, is_approximated=readings.is_approximated)
+        rows = model.field.with_columns(replace(rows, rough_variance=readings.rough_variances))
+        whole.check(rows, readings.values, reml)
         _check_memory(data, len(rows))
         basis = Trend.build(
-            trend, rows, data.covariates, len(model.variables), response.has_outer_trend
+            trend, rows, data.covariates, len(model.variables), whole.has_outer_trend
         )
         design = basis.design(rows, data.covariates)
-        observations = Observations.of(rows, recorded, basis, design, data)
-        check_not_separated(observations, response.open_sides(rows, recorded))
+        observations = Observations.of(rows, readings.values, basis, design, data)
+        check_not_separated(observations, readings.open_sides)
         return cls(model, observations, bool(reml))
 
     @classmethod
     def of(cls, model: Model, data: Data, reml: bool = False) -> Problem:
-        tables, name = (data.locations, data.values), response_of(model).size_name
+        tables, name = (data.locations, data.values), model.size_name
         sizes: dict[str, Any] = {name: data.sizes} if name else {}
         beside = data.covariates, data.error_variance
         return cls.parse(model, *tables, data.trend, *beside, reml, data.censored, **sizes)
@@ -114,12 +115,17 @@ class Problem:
         is_neutral = all(field.parameters().get(name) in (None, 0) for name in names)
         if not is_neutral or observed.data.trend == "zero" or observed.data.error_variance:
             return self
-        scaled = self.response.scaled_for(observed.values)
-        return self if scaled is self.response else Problem(scaled, observed, self.reml)
+        scaled = self.model.scaled_for(observed.values)
+        return self if scaled is self.model else Problem(scaled, observed, self.reml)
 
     @property
     def data(self) -> Data:
         return self.observations.data
+
+    @property
+    def system(self) -> CoordinateSystem:
+        """What the columns of the data's locations mean."""
+        return self.observations.rows.locations.system
 
     @property
     def parts(self) -> list[Problem]:
@@ -128,24 +134,45 @@ class Problem:
 
     @cached_property
     def _parts(self) -> list[Problem]:
-        pairs = zip(self.model.parts.values(), self.response.split(self.data), strict=True)
+        pairs = zip(self.model.parts.values(), self.composite.split(self.data), strict=True)
         return [Problem.of(model, data) for model, data in pairs]
+
+    @property
+    def named_parts(self) -> dict[str, Problem]:
+        """The `parts`, by the prefix of their parameters' names."""
+        return dict(zip(self.model.parts, self.parts, strict=True))
+
+    @property
+    def main(self) -> Problem:
+        """The problem of the model's `main` part."""
+        return self.parts[-1]
+
+    @cached_property
+    def composite(self) -> Composite:
+        """How the data are divided among the `parts`, and how their predictions are joined."""
+        return composite_of(self.model)
+
+    @cached_property
+    def readings(self) -> Readings:
+        """What kind of reading each of the observations is."""
+        return self.composite.readings(self.observations.rows, self.observations.values)
 
     @cached_property
     def response(self) -> Response:
+        """The response of a problem of one field, such as each of the `parts`."""
         return response_of(self.model)
 
     @cached_property
     def field(self) -> Covariance:
-        return self.response.field
+        return self.model.field
 
     def fingerprint(self, method: str) -> str:
         """With the method that has this repr."""
         return self.observations.data.fingerprint(self.model, Spelling(method), self.reml)
 
-    def linearised(self, theta: Theta) -> Observations:
+    def linearised(self, theta: Theta | None = None) -> Observations:
         """The observations on the scale on which the trend adds to them."""
-        observed = self.observations
+        observed, theta = self.observations, self.response.estimation().first_guess
         return observed.with_values(self.response.linearised(theta, observed.rows, observed.values))
 
     def spread_of(self, variable: int) -> Callable[[Theta], float]:
@@ -154,7 +181,8 @@ class Problem:
         It is 1 at their first guess, and under a response that has its own scale.
         """
         observed, response = self.observations, self.response
-        if response.has_outer_trend or not response.searches():
+        estimation = response.estimation()
+        if response.has_outer_trend or not estimation.warp_searches:
             return lambda theta: 1.0
         own = np.flatnonzero(observed.rows.variable == variable)
         ranks = np.linspace(0, len(own) - 1, _QUANTILES).astype(int)
@@ -166,7 +194,7 @@ class Problem:
             found = float(np.var(response.linearised(theta, rows, values)))
             return found if 0 < found < 1e250 else 1.0
 
-        first = spread(response.first_guess())
+        first = spread(estimation.first_guess)
         return lambda theta: spread(theta) / first
 
 

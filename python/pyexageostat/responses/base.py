@@ -1,100 +1,101 @@
-"""What the pipeline asks of a response."""
+"""What the pipeline asks of a response, which says how values depend on one Gaussian field."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, ClassVar, NoReturn
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.approximations.profile import Profile
 from pyexageostat.arrays import Flags, Floats, Indices
-from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import AnyModel, Model
+from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Limits, Search, Theta
-from pyexageostat.data.locations import Locations, Rows
-from pyexageostat.data.observations import Data, Observations
+from pyexageostat.data.locations import Rows
+from pyexageostat.data.observations import Observations
 from pyexageostat.distributions.noise import NormalNoise
-from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.responses.transform import Transform
+from pyexageostat.distributions.transform import Transform
+from pyexageostat.responses.outgoing import Outgoing
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """What each value says about its Gaussian value. Every array has an entry for each row."""
+
+    values: Floats  # as they would be recorded: one that is beyond a censoring limit is put at it
+    is_censored: Flags
+    is_approximated: Flags  # the value leaves its Gaussian value unknown
+    has_density: Flags  # the value could not be repeated exactly by chance
+    open_sides: Floats  # −1 or 1 if it only gets likelier as the Gaussian one goes that way, else 0
+    rough_variances: Floats | None = None  # of a count's guess at its Gaussian value
+
+    @classmethod
+    def exact(cls, values: Floats) -> Readings:
+        """The readings of continuous values, each of which gives its Gaussian value exactly."""
+        never = np.zeros(len(values), bool)
+        return cls(values, never, never, ~never, np.zeros(len(values)))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """How a fit finds the parameters that a response adds to those of its field."""
+
+    # Where to look for those that change the `linearised` values, such as a Box–Cox power.
+    warp_searches: dict[str, Search] = field(default_factory=dict)
+    # Numbers for the warps' parameters, with which to measure the data before the search.
+    first_guess: dict[str, float] = field(default_factory=dict)
+    # Where to look for those of the values given the Gaussian ones, such as a dispersion.
+    likelihood_searches: dict[str, Search] = field(default_factory=dict)
+    # The bounds of those that the response's `profile` maximises over by itself.
+    profiled: dict[str, Limits] = field(default_factory=dict)
+    # Whether the Gaussian field's Fisher information is that of all the free parameters.
+    has_expected_information: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The rows that share their marginal parameters."""
+    """The sets of rows that share their marginal parameters: the variables, or time slots."""
 
     of_row: Indices
     names: list[str]
     parameters: int  # that each has to itself, apart from the trend
 
 
-class Response(Model):
+class Response(Outgoing, ABC):
     """Turns data into a Gaussian problem, and a Gaussian prediction into a distribution."""
-
-    if TYPE_CHECKING:
-
-        @property
-        def latent(self) -> Model:
-            """The model inside it, which is a subclass's first field."""
-
-    size_name: ClassVar[str | None] = None  # the argument that gives each count's size
-    can_be_warped: ClassVar[bool] = True
-    takes_limits: ClassVar[bool] = False  # whether rows may have censoring limits of their own
-
-    @property
-    @abstractmethod
-    def field(self) -> Covariance:
-        """The model of the Gaussian values."""
 
     @abstractmethod
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        """The likelihood of the data, for any Σ."""
+        """The likelihood of the observations, as a function of Σ."""
 
     @abstractmethod
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
-        """From the Gaussian values at these rows to the data's. `trend` is the outer one."""
+        """The map from the Gaussian values at these rows to the data's, with any outer `trend`."""
 
     @abstractmethod
-    def groups(self, rows: Rows) -> Groups: ...
+    def groups(self, rows: Rows) -> Groups:
+        """The sets of rows each of which needs enough values for its own marginal parameters."""
+
+    @property
+    def has_outer_trend(self) -> bool:
+        """Whether the trend is added after a warp, and not to the Gaussian field."""
+        return False
 
     def noise_distribution(self, theta: Theta) -> NormalNoise:
+        """The distribution of a measurement's noise, on the Gaussian scale."""
         return NormalNoise()
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
-        """Refuse data, or REML, that this response cannot take."""
+        """Raise a ValueError for values, or for REML, that this response cannot take."""
 
-    def scaled_for(self, values: Floats) -> Response:
-        """Itself, unless values in this unit would lose their differences to rounding."""
-        if not isinstance(self.latent, Response):
-            return self
-        inner = self.latent.scaled_for(values)
-        return self if inner is self.latent else self.with_latent(inner)
+    def readings(self, rows: Rows, values: Floats) -> Readings:
+        """What each of the values, which may not have passed `check`, says of its Gaussian one."""
+        return Readings.exact(values)
 
-    def recorded(self, rows: Rows, values: Floats) -> Floats:
-        """The values, with those that say the same made equal."""
-        return values
-
-    def is_censored(self, rows: Rows, values: Floats) -> Flags:
-        return np.zeros(len(values), bool)
-
-    def is_approximated(self, rows: Rows, values: Floats) -> Flags:
-        """Which values leave their Gaussian ones unknown."""
-        return self.is_censored(rows, values)
-
-    def has_density(self, rows: Rows, values: Floats) -> Flags:
-        """Which values could not be repeated exactly by chance."""
-        return ~self.is_censored(rows, values)
-
-    def rough_variances(self, rows: Rows, values: Floats) -> Floats | None:
-        """Of what the values say about their Gaussian ones, if that is known to be inexact."""
-        return None
-
-    def open_sides(self, rows: Rows, values: Floats) -> Floats:
-        """−1 or 1 for a value that only gets likelier as its Gaussian one goes that way, else 0."""
-        return np.zeros(len(values))
+    def estimation(self) -> Estimation:
+        """How a fit finds the response's own parameters."""
+        return Estimation()
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         """The values on the scale on which the trend adds to them."""
@@ -103,86 +104,12 @@ class Response(Model):
     def rough_inverse(
         self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
     ) -> Floats:
-        """The Gaussian values, with a finite guess for any that is approximated."""
+        """The Gaussian values of these values, with a finite guess for any that is approximated."""
         return self.transform(theta, rows, trend).inverse(values)
 
     def stand_in(self, data: Observations, points: Floats) -> tuple[Model, Floats] | None:
-        """A cheaper model and values for it, whose maxima are near its own. `points` are by row."""
+        """A cheaper model and values for it, whose maxima are near this one's, if there are any.
+
+        `points` has the coordinates of each row.
+        """
         return None
-
-    def searches(self) -> dict[str, Search]:
-        """Where to look for the parameters that `linearised` depends on."""
-        return {}
-
-    def likelihood_searches(self) -> dict[str, Search]:
-        """Where to look for those of the values' law, given the Gaussian ones."""
-        return {}
-
-    def first_guess(self) -> dict[str, float]:
-        """Numbers for those of `searches`, with which to measure the data."""
-        return {}
-
-    def profiled_limits(self) -> dict[str, Limits]:
-        """The free parameters that `profile` maximises over by itself."""
-        return {}
-
-    @property
-    def has_outer_trend(self) -> bool:
-        """Whether the trend is added after a warp, and not to the Gaussian field."""
-        return False
-
-    @property
-    def has_expected_information(self) -> bool:
-        """Whether that of the Gaussian field is that of all the free parameters."""
-        return True
-
-    # A model of several `parts` says how the data are divided among them, and how they join.
-
-    def split(self, data: Data) -> list[Data]:
-        return [data]
-
-    def targets(self, rows: Rows) -> list[Rows]:
-        return [rows]
-
-    def joined(self, predictions: Sequence[Prediction]) -> Prediction:
-        return predictions[0]
-
-    def joined_draws(self, draws: Sequence[Floats], rng: np.random.Generator | None) -> Floats:
-        return draws[0]
-
-    def joined_covariance(self, moments: Sequence[tuple[Floats, Floats]]) -> Floats:
-        """From each part's mean and covariance."""
-        return moments[0][1]
-
-    # The shape of the data is the latent model's.
-
-    @property
-    def metric(self) -> str:
-        return self.latent.metric
-
-    @property
-    def has_time(self) -> bool:
-        return self.latent.has_time
-
-    @property
-    def is_multivariate(self) -> bool:
-        return self.latent.is_multivariate
-
-    @property
-    def variables(self) -> tuple[tuple[str, str], ...]:
-        return self.latent.variables
-
-    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
-        assert isinstance(self, Response)
-        return self.with_latent(self.latent.adapted(locations, variables))
-
-    def with_latent(self: AnyModel, latent: Model) -> AnyModel:
-        return replace(self, **{fields(self)[0].name: latent})
-
-    def check_locations(self, name: str, locations: Locations) -> None:
-        self.latent.check_locations(name, locations)
-
-    def __add__(self, other: Model) -> NoReturn:
-        raise ValueError(
-            f"a Sum adds Gaussian models: add them inside, as in {type(self).__name__}(a + b)"
-        )

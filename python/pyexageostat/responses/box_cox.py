@@ -9,11 +9,11 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import POSITIVE, REAL, Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.responses.base import Response
+from pyexageostat.distributions.transform import Transform
 from pyexageostat.responses.log import require_positive
-from pyexageostat.responses.transform import Transform
 from pyexageostat.responses.warp import Warp
 
 _LEAST_KEPT = 1e-6  # y^power, beside the 1 that is taken from it
@@ -94,7 +94,7 @@ class BoxCox(Warp):
         own = theta[self.names["power"]], theta[self.names["shift"]], self.unit
         return BoxCoxTransform(*(np.broadcast_to(each, len(rows)) for each in own))
 
-    def scaled_for(self, values: Floats) -> Response:
+    def scaled_for(self, values: Floats) -> Model:
         if self.unit != 1 or not isinstance(self.latent, Covariance):
             return self
         logs = np.log(values[values > -self.shift] + self.shift)

@@ -2,79 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
 
 import pyexageostat._core as _core
 from pyexageostat.approximations.profile import Profile
 from pyexageostat.approximations.propagation import PropagationProfile
-from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted
-from pyexageostat.arrays import Flags, Floats
+from pyexageostat.approximations.row_likelihood import BeyondLimits
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free, Theta
 from pyexageostat.data.checks import real_number, refuse_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.responses.observed import Observed
-from pyexageostat.responses.transform import Transform
-
-
-@dataclass(frozen=True, eq=False)
-class ClipTransform(Transform):
-    """y = min(max(z, lower), upper)"""
-
-    lower: Floats
-    upper: Floats
-
-    infinite_when: ClassVar[str] = "the warp outgrows the normal tail on a side with no limit"
-
-    def forward(self, z: Floats) -> Floats:
-        return np.clip(z, self.lower, self.upper)
-
-    def inverse(self, y: Floats) -> Floats:
-        """The greatest z that gives at most y."""
-        return np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
-
-    def log_slope(self, y: Floats) -> Floats:
-        return np.zeros_like(y)
-
-    def recorded(self, y: Floats) -> Floats:
-        return self.forward(y)
-
-    def floor(self) -> Floats:
-        return self.lower
-
-    def ceiling(self) -> Floats:
-        return self.upper
-
-
-class _BeyondLimits(RowLikelihood):
-    """The condition is on the noisy Gaussian value itself, so it needs no nugget."""
-
-    def __init__(self, sides: Floats) -> None:
-        self._sides = sides
-
-    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
-        score = self._sides * mean / np.sqrt(variance)
-        gap, lost, kept = _truncated(score)
-        slope = self._sides * lost / gap / np.sqrt(variance)
-        skewness = self._sides * np.minimum(lost / gap * (gap**2 - kept) / kept**1.5, 2)
-        return Tilted(log_ndtr(score), slope, lost / variance, kept, skewness)
-
-
-def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
-    """For N(score, 1) given that it is positive: its mean, and the variance lost and kept."""
-    with np.errstate(over="ignore"):
-        hazard = math.sqrt(2 / math.pi) / erfcx(-score / math.sqrt(2))
-    is_far = score < -100  # the differences would be all rounding error
-    tiny = 1 / np.where(is_far, score, 1.0) ** 2
-    mean = np.where(is_far, np.sqrt(tiny) * (1 - 2 * tiny), hazard + score)
-    lost = np.where(is_far, 1 - tiny * (1 - 6 * tiny), hazard * mean)
-    return mean, lost, np.where(is_far, tiny * (1 - 6 * tiny), 1 - lost)
+from pyexageostat.distributions.common_transforms import ClipTransform
+from pyexageostat.distributions.transform import Transform
+from pyexageostat.responses.base import Estimation, Readings
+from pyexageostat.responses.wrapper import Observed
 
 
 @dataclass(frozen=True)
@@ -117,77 +63,70 @@ class Censored(Observed):
 
     @property
     def _shared(self) -> tuple[float, float]:
-        return (
-            -np.inf if self.lower is None else self.lower,
-            np.inf if self.upper is None else self.upper,
-        )
+        lower = -np.inf if self.lower is None else self.lower
+        return lower, np.inf if self.upper is None else self.upper
 
     def _clip(self, rows: Rows) -> ClipTransform:
-        own = (
-            np.broadcast_to([-np.inf, np.inf], (len(rows), 2))
-            if rows.limits is None
-            else rows.limits
-        )
+        unlimited = np.broadcast_to([-np.inf, np.inf], (len(rows), 2))
+        own = unlimited if rows.limits is None else rows.limits
         return ClipTransform(*np.clip(own, *self._shared).T)
 
-    def recorded(self, rows: Rows, values: Floats) -> Floats:
-        return self._clip(rows).forward(values)
+    def _has_limits(self, rows: Rows) -> bool:
+        return self.lower is not None or self.upper is not None or rows.limits is not None
 
-    def open_sides(self, rows: Rows, values: Floats) -> Floats:
+    def readings(self, rows: Rows, values: Floats) -> Readings:
         clip = self._clip(rows)
-        return 1.0 * (values >= clip.upper) - (values <= clip.lower)
-
-    def is_censored(self, rows: Rows, values: Floats) -> Flags:
-        return self.open_sides(rows, values) != 0
+        values = clip.forward(values)
+        sides = 1.0 * (values >= clip.upper) - (values <= clip.lower)
+        is_censored = sides != 0
+        return Readings(values, is_censored, is_censored, ~is_censored, sides)
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         super().check(rows, values, reml)
-        if self.lower is None and self.upper is None and rows.limits is None:
+        if not self._has_limits(rows):
             raise ValueError(
                 "Censored needs a limit: give it lower or upper, or say in censored= which values "
                 "are their own limits"
             )
-        clip, is_censored = self._clip(rows), self.is_censored(rows, values)
+        clip, is_censored = self._clip(rows), self.readings(rows, values).is_censored
         is_void = np.bincount(rows.site, clip.lower >= clip.upper)
         refuse_rows(
             "censored", "says nothing", is_void, ": a limit lies beyond the model's other one"
         )
         self.inner.check(rows.take(np.flatnonzero(~is_censored)), values[~is_censored], reml)
-        guess, warp = self.first_guess(), type(self.latent).__name__
+        guess, warp = self.estimation().first_guess, type(self.latent).__name__
         cure = "Give it a shift, or use BoxCox with a positive power"
         for name, limit in (("lower", self.lower), ("upper", self.upper)):
             if limit is None:
                 continue
-            if not np.isfinite(
-                self.linearised(guess, rows.take(slice(1)), np.array([limit]))
-            ).all():
+            gaussian = self.linearised(guess, rows.take(slice(1)), np.array([limit]))
+            if not np.isfinite(gaussian).all():
                 raise ValueError(
                     f"{warp} never reaches {name}={limit:g}, so no value could be censored. {cure}"
                 )
         is_lost = np.bincount(rows.site, ~np.isfinite(self.linearised(guess, rows, values)))
         refuse_rows("values", f"has a limit that {warp} never reaches", is_lost, f". {cure}")
 
-    def first_guess(self) -> dict[str, float]:
-        """From the middle of each search: at a Box–Cox power of 0, a limit of 0 is out of reach."""
-        guess, given = self.inner.first_guess(), self.parameters()
-        for name, search in self.searches().items():
+    def estimation(self) -> Estimation:
+        # Guess the middle of each search: at a Box–Cox power of 0, a limit of 0 is out of reach.
+        found = super().estimation()
+        guess, given = dict(found.first_guess), self.parameters()
+        for name, search in found.warp_searches.items():
             told = given[name] or Free()
             if name in self.free_names() and isinstance(told, Free) and told.start is None:
                 low, high = self.domain(name).bounds(told)
                 middle = search.starts[len(search.starts) // 2]
                 guess[name] = min(max(middle, low or -np.inf), np.inf if high is None else high)
-        return guess
+        return replace(found, first_guess=guess)
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        latent, rows = (
-            self.inner.profile(observations.with_free_level(), reml, runtime),
-            observations.rows,
-        )
-        if not (sides := self.open_sides(rows, observations.values)).any():
+        latent = self.inner.profile(observations.with_free_level(), reml, runtime)
+        sides = self.readings(observations.rows, observations.values).open_sides
+        if not sides.any():
             return latent
-        return PropagationProfile(latent, _BeyondLimits(sides[sides != 0]), self.field, rows)
+        likelihood = BeyondLimits(sides[sides != 0])
+        return PropagationProfile(latent, likelihood, self.field, observations.rows)
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
         latent = self.inner.transform(theta, rows, trend)
-        is_free = self.lower is None and self.upper is None and rows.limits is None
-        return latent if is_free else latent.then(self._clip(rows))
+        return latent.then(self._clip(rows)) if self._has_limits(rows) else latent

@@ -9,36 +9,9 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import REAL, Domain
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.data.locations import Rows
-from pyexageostat.responses.transform import Transform
+from pyexageostat.distributions.common_transforms import LogTransform
+from pyexageostat.distributions.transform import Transform
 from pyexageostat.responses.warp import Warp
-
-
-@dataclass(frozen=True, eq=False)
-class LogTransform(Transform):
-    """y = e^z − shift"""
-
-    shift: Floats
-
-    @np.errstate(over="ignore")
-    def forward(self, z: Floats) -> Floats:
-        return np.exp(z) - self.shift
-
-    @np.errstate(divide="ignore")
-    def inverse(self, y: Floats) -> Floats:
-        return np.log(np.maximum(y + self.shift, 0))
-
-    def log_slope(self, y: Floats) -> Floats:
-        return -self.inverse(y)
-
-    @np.errstate(over="ignore")
-    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        size = np.exp(mean + variance / 2)
-        return size - self.shift, size**2 * np.expm1(variance)
-
-    @np.errstate(over="ignore")
-    def covariance(self, mean: Floats, covariance: Floats) -> Floats:
-        size = np.exp(mean + np.diag(covariance) / 2)
-        return np.outer(size, size) * np.expm1(covariance)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,67 +12,21 @@ from scipy.spatial import KDTree
 import pyexageostat._core as _core
 from pyexageostat.approximations.profile import Profile
 from pyexageostat.approximations.propagation import PropagationProfile
-from pyexageostat.approximations.row_likelihood import RowLikelihood, Tilted, mixture
-from pyexageostat.arrays import Flags, Floats
+from pyexageostat.approximations.row_likelihood import (
+    StudentErrors,
+    drawn_in,
+)
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.distributions.noise import NormalNoise, StudentNoise, scale_mixture
-from pyexageostat.responses.base import Response
-from pyexageostat.responses.observed import Observed
+from pyexageostat.distributions.noise import NormalNoise, StudentNoise
+from pyexageostat.responses.base import Readings
+from pyexageostat.responses.wrapper import Observed
 
-_ROWS_AT_ONCE = 1024
 _AROUND, _WILD = 9, 4.0  # rows, and times the upper quartile of the gaps to their medians
-_FENCE, _ABSURD = 2.0, 30.0  # times the distance between the deciles, from the median
-
-
-def _drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
-    found = values.copy()
-    for variable in np.unique(rows.variable):
-        own = rows.variable == variable
-        low, middle, high = np.quantile(found[own], [0.1, 0.5, 0.9])
-        if high > low:
-            found[own] = np.clip(found[own], *middle + fence * (high - low) * np.array([-1, 1]))
-    return found
-
-
-class _StudentErrors(RowLikelihood):
-    is_log_concave = False
-
-    def __init__(self, inner: Response, observed: Observations) -> None:
-        self._inner, self._field, self._rows, self._values = (
-            inner,
-            inner.field,
-            observed.rows,
-            observed.values,
-        )
-
-    def first_means(self, theta: Theta) -> Floats | float:
-        """A value that is absurd is never trusted, or it would make all the others look wild."""
-        if self._inner.has_outer_trend:
-            return 0.0
-        z = self._inner.linearised(theta, self._rows, self._values)
-        return np.where(_drawn_in(z, self._rows, _ABSURD) == z, 0, _drawn_in(z, self._rows, 0) - z)
-
-    def parameters(self, theta: Theta) -> tuple[float, ...]:
-        return theta["df"], *self._field.noise(theta).nuggets
-
-    def replaced_noise(self, theta: Theta) -> Floats:
-        return self._field.noise(theta).of(self._rows)
-
-    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
-        noise, found = self.replaced_noise(theta), np.empty((len(Tilted._fields), len(mean)))
-        noise = np.maximum(noise, 1e-14 * variance)
-        for first in range(0, len(mean), _ROWS_AT_ONCE):
-            own = slice(first, first + _ROWS_AT_ONCE)
-            farthest = float(np.fmax.reduce(np.abs(mean[own]) / np.sqrt(noise[own]), initial=0))
-            scales, weights = scale_mixture(np.array([theta["df"]]), min(farthest, 1e30))
-            inverse = 1 / (variance[own] + (errors := scales * noise[own]))
-            slopes = -mean[own] * inverse
-            masses = weights + (np.log(inverse / (2 * np.pi)) + slopes * mean[own]) / 2
-            found[:, own] = mixture(masses, slopes, inverse, errors * inverse, variance[own])
-        return Tilted(*found)
+_FENCE = 2.0  # times the distance between the deciles, from the median
 
 
 @dataclass(frozen=True)
@@ -116,22 +71,20 @@ class Robust(Observed):
                 )
         self.inner.check(rows, values, reml)
 
-    def is_approximated(self, rows: Rows, values: Floats) -> Flags:
-        return np.ones(len(values), bool)
+    def readings(self, rows: Rows, values: Floats) -> Readings:
+        return replace(Readings.exact(values), is_approximated=np.ones(len(values), bool))
 
     def noise_distribution(self, theta: Theta) -> NormalNoise:
         return StudentNoise(theta["df"])
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         """With the wild ones drawn in, so that they do not set the starts of a search."""
-        return _drawn_in(self.inner.linearised(theta, rows, values), rows, _FENCE)
+        return drawn_in(self.inner.linearised(theta, rows, values), rows, _FENCE)
 
     def stand_in(self, observed: Observations, points: Floats) -> tuple[Model, Floats]:
         """The latent model, with each wild value replaced by the median of those around it."""
-        z, values = (
-            self.inner.linearised(self.first_guess(), observed.rows, observed.values),
-            observed.values.copy(),
-        )
+        z = self.inner.linearised(self.estimation().first_guess, observed.rows, observed.values)
+        values = observed.values.copy()
         for variable in np.unique(observed.rows.variable):
             own = np.flatnonzero(observed.rows.variable == variable)
             ranks = np.arange(1, min(_AROUND, len(own)) + 1)
@@ -146,6 +99,6 @@ class Robust(Observed):
         # Every value has a density, and so a warp's Jacobian.
         exact = replace(observations.with_free_level(), rows=replace(rows, is_approximated=None))
         latent = self.inner.profile(exact, reml, runtime)
-        return PropagationProfile(
-            latent, _StudentErrors(self.inner, observations), self.field, rows
-        )
+        gaussian = partial(self.inner.linearised, rows=rows, values=observations.values)
+        likelihood = StudentErrors(self.field, rows, None if self.has_outer_trend else gaussian)
+        return PropagationProfile(latent, likelihood, self.field, rows)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.approximations.profile import Coefficients, Profile, Profiled, Solution
+from pyexageostat.approximations.profile import Profile
 from pyexageostat.approximations.shrinkage import InTurns
-from pyexageostat.approximations.tukey_marginals import Marginals
+from pyexageostat.approximations.tukey import TukeyProfile
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import (
@@ -33,10 +33,9 @@ from pyexageostat.covariances.unit_variance import UnitVariance
 from pyexageostat.data.checks import finite_table, one_of, refuse_rows
 from pyexageostat.data.locations import Locations, Rows
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import CovarianceMatrix
-from pyexageostat.responses.base import Groups
-from pyexageostat.responses.transform import Transform
-from pyexageostat.responses.tukey_transform import TukeyTransform
+from pyexageostat.distributions.transform import Transform
+from pyexageostat.distributions.tukey import TukeyTransform
+from pyexageostat.responses.base import Estimation, Groups
 from pyexageostat.responses.warp import Warp
 
 _LARGEST_SHAPE = 5.0  # the default bound on |g| and h
@@ -106,17 +105,13 @@ class TukeyGH(Warp):
             object.__setattr__(self, name, domain.check_each(name, fields[name]))
         common_length({**fields, "times": self.times})
 
-    @property
+    @cached_property
     def field(self) -> UnitVariance:
         return UnitVariance(self.latent)
 
     @property
     def has_outer_trend(self) -> bool:
         return True
-
-    @property
-    def has_expected_information(self) -> bool:
-        return False
 
     def adapted(self, locations: Locations, variables: int | None) -> TukeyGH:
         adapted = super().adapted(locations, variables)
@@ -157,7 +152,7 @@ class TukeyGH(Warp):
     def _table(self, theta: Theta) -> Floats:
         return np.array([[theta[name] for name in slot] for slot in self.marginal_names()])
 
-    def profiled_limits(self) -> dict[str, Limits]:
+    def estimation(self) -> Estimation:
         defaults = [
             (-math.inf, math.inf),
             (0.0, math.inf),
@@ -173,7 +168,7 @@ class TukeyGH(Warp):
                     lower = min([low, *named]) if told.lower is None else told.lower
                     upper = max([high, *named]) if told.upper is None else told.upper
                     limits[name] = Limits(lower, upper, told.start)
-        return limits
+        return Estimation(profiled=limits, has_expected_information=False)
 
     def groups(self, rows: Rows) -> Groups:
         """The time slots."""
@@ -197,58 +192,12 @@ class TukeyGH(Warp):
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         return values
 
-    def first_guess(self) -> dict[str, float]:
-        return {}
-
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
         location, scale, g, h = self._table(theta)[self.groups(rows).of_row].T
         return TukeyTransform(location + trend, scale, g, h)
 
     def profile(self, observations: Observations, reml: bool, runtime: _core.Runtime) -> Profile:
-        profile = _TukeyProfile(self, observations, runtime)
+        names = [name for slot in self.marginal_names() for name in slot]
+        slot = self.groups(observations.rows).of_row
+        profile = TukeyProfile(self.field, observations, runtime, names, slot)
         return InTurns(profile, self.field, observations) if observations.trend.terms else profile
-
-
-class _TukeyProfile(Profile):
-    """ℓ = ℓ_Gauss(z) + Σ log dz_i/dy_i, with z_i = τ⁻¹((y_i − location − x_iᵀb) / scale).
-
-    For each Σ, Newton's method maximises over the marginal parameters and the trend, by solves.
-    """
-
-    def __init__(self, model: TukeyGH, observations: Observations, runtime: _core.Runtime) -> None:
-        self._field, self._observations = model.field, observations
-        self._names = tuple(name for slot in model.marginal_names() for name in slot)
-        slot = model.groups(observations.rows).of_row
-        self._marginals = lru_cache(maxsize=1)(
-            partial(Marginals, runtime, observations, self._names, slot)
-        )
-
-    def evaluate(
-        self,
-        precision: CovarianceMatrix,
-        theta: Theta,
-        profiled: Profiled,
-        start: Solution | None = None,
-        offsets: Floats | float = 0.0,
-    ) -> Solution:
-        marginals = self._marginals(
-            tuple(profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names)
-        )
-        deviation, before = float(self._field.deviations(theta)[0]), start.inner if start else None
-        found = marginals.maximise(precision, deviation, offsets, before)
-        constant = len(self._observations.rows) * math.log(2 * math.pi * deviation**2)
-        estimates, shift = marginals.estimates(found.point)
-        errors, root = marginals.uncertainty(found)
-        return Solution(
-            found.value - (constant + precision.log_determinant()) / 2,
-            {**theta, **{name: estimates[name] for name in profiled}},
-            self._observations.baseline + shift,
-            root,
-            precision.storage,
-            (found.latent + offsets) / deviation,
-            found.is_settled,
-            {name: errors[name] for name in profiled},
-            inner=found.point if found.is_settled else before,
-            spread=partial(marginals.spread, found, theta),
-            posterior=Coefficients(np.empty(0), np.empty((0, 0)), np.empty(0)),
-        )

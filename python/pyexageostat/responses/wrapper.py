@@ -1,28 +1,68 @@
-"""Responses that go round another model, and may add parameters to it."""
+"""The bases of the models that go round other models."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import replace
-from typing import Any, ClassVar
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import AnyModel
-from pyexageostat.covariances.parameters import Domain, Limits, Parameter, Search, Theta
-from pyexageostat.data.locations import Rows
-from pyexageostat.responses.base import Groups, Response
+from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
+from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.distributions.transform import Transform
+from pyexageostat.responses.base import Estimation, Groups, Response
 from pyexageostat.responses.gaussian import response_of
-from pyexageostat.responses.transform import Transform
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
-class Wrapper(Response):
-    """A subclass has a field and a domain for each parameter of its own.
+class NonGaussian(Model):
+    """A model of values that derive from a Gaussian `field`, whose places and variables it has."""
 
-    `own_searches` says where to look for those that can be estimated.
+    @property
+    @abstractmethod
+    def field(self) -> Covariance: ...
+
+    @property
+    def metric(self) -> str:
+        return self.field.metric
+
+    @property
+    def has_time(self) -> bool:
+        return self.field.has_time
+
+    @property
+    def is_multivariate(self) -> bool:
+        return self.field.is_multivariate
+
+    @property
+    def variables(self) -> tuple[tuple[str, str], ...]:
+        return self.field.variables
+
+    def __add__(self, other: Model) -> NoReturn:
+        raise ValueError(
+            f"a Sum adds Gaussian models: add them inside, as in {type(self).__name__}(a + b)"
+        )
+
+
+class Wrapper(NonGaussian, Response):
+    """A response that goes round a latent model, to which it passes all that it does not override.
+
+    A subclass has a dataclass field and a domain for each parameter that it adds. `own_searches`
+    says where to look for those that can be estimated.
     """
 
     own_searches: ClassVar[dict[str, Search]] = {}
+
+    if TYPE_CHECKING:
+
+        @property
+        def latent(self) -> Model:
+            """The model inside the wrapper, which is a subclass's first dataclass field."""
 
     def __post_init__(self) -> None:
         self.check_latent()
@@ -33,15 +73,19 @@ class Wrapper(Response):
 
     @abstractmethod
     def check_latent(self) -> None:
-        """Refuse a model that it cannot go round."""
+        """Raise a ValueError for a latent model that this response cannot go round."""
 
     @property
     def inner(self) -> Response:
+        """The response of the latent model."""
         return response_of(self.latent)
 
-    @property
+    def with_latent(self, latent: Model) -> Self:
+        return replace(self, **{fields(self)[0].name: latent})
+
+    @cached_property  # or nested wrappers would take exponential time
     def names(self) -> dict[str, str]:
-        """Each parameter's name in `theta`. One that the latent model has too gets a prefix."""
+        """Each own parameter's name in `theta`, with a prefix if the latent model has it too."""
         taken, names = self.latent.parameters(), {name: name for name in self.domains}
         for name in names:
             while names[name] in taken:
@@ -56,19 +100,26 @@ class Wrapper(Response):
         own = {key: self.domains[field] for field, key in self.names.items()}
         return own.get(name) or self.latent.domain(name)
 
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        assert isinstance(self, Wrapper)
+    def with_parameters(self, theta: Theta) -> Self:
         own: dict[str, Any] = {name: theta[key] for name, key in self.names.items()}
         return replace(self, **own).with_latent(self.latent.with_parameters(theta))
 
     def _own_searches(self) -> dict[str, Search]:
         return {self.names[name]: search for name, search in self.own_searches.items()}
 
-    # The rest is the latent model's.
+    def adapted(self, locations: Locations, variables: int | None) -> Self:
+        return self.with_latent(self.latent.adapted(locations, variables))
+
+    def scaled_for(self, values: Floats) -> Model:
+        latent = self.latent.scaled_for(values)
+        return self if latent is self.latent else self.with_latent(latent)
+
+    def check_locations(self, name: str, locations: Locations) -> None:
+        self.latent.check_locations(name, locations)
 
     @property
     def field(self) -> Covariance:
-        return self.inner.field
+        return self.latent.field
 
     @property
     def has_outer_trend(self) -> bool:
@@ -77,17 +128,36 @@ class Wrapper(Response):
     def groups(self, rows: Rows) -> Groups:
         return self.inner.groups(rows)
 
-    def profiled_limits(self) -> dict[str, Limits]:
-        return self.inner.profiled_limits()
-
-    def searches(self) -> dict[str, Search]:
-        return self.inner.searches()
-
-    def first_guess(self) -> dict[str, float]:
-        return self.inner.first_guess()
-
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
         return self.inner.linearised(theta, rows, values)
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
         return self.inner.transform(theta, rows, trend)
+
+
+class Observed(Wrapper):
+    """A way to observe a latent model that leaves some of the Gaussian values unknown."""
+
+    can_be_warped: ClassVar[bool] = False
+
+    def check_latent(self) -> None:
+        if not isinstance(self.latent, Model) or not self.latent.can_be_warped:
+            raise ValueError(
+                f"latent must be a Gaussian model or a warp of one, not {self.latent!r}"
+            )
+
+    def check(self, rows: Rows, values: Floats, reml: bool) -> None:
+        if reml:
+            raise ValueError(
+                f"reml=True is not for {type(self).__name__}, whose values are not Gaussian"
+            )
+
+    def estimation(self) -> Estimation:
+        inner = self.inner.estimation()
+        searches = self._own_searches() | inner.likelihood_searches
+        return replace(inner, likelihood_searches=searches, has_expected_information=False)
+
+    def rough_inverse(
+        self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
+    ) -> Floats:
+        return self.inner.rough_inverse(theta, rows, values, trend)

@@ -7,80 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyexageostat.approximations.row_likelihood import Tilted, mixture
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.responses.count_likelihood import CountLikelihood
+from pyexageostat.distributions.count_families import ZeroInflatedCounts
+from pyexageostat.distributions.counts import CountDistribution
 from pyexageostat.responses.counts import Counts
-from pyexageostat.responses.transform import Transform
-
-
-@dataclass(frozen=True, eq=False)
-class _Thinned(Transform):
-    """y = kept · rate(z)"""
-
-    rate: Transform
-    kept: Floats
-
-    def forward(self, z: Floats) -> Floats:
-        return self.kept * self.rate.forward(z)
-
-    def inverse(self, y: Floats) -> Floats:
-        return self.rate.inverse(y / self.kept)
-
-    def log_slope(self, y: Floats) -> Floats:
-        return self.rate.log_slope(y / self.kept) - np.log(self.kept)
-
-    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        mean, variance = self.rate.moments(mean, variance)
-        return self.kept * mean, self.kept**2 * variance
-
-    def covariance(self, mean: Floats, covariance: Floats) -> Floats:
-        return np.outer(self.kept, self.kept) * self.rate.covariance(mean, covariance)
-
-    def reshaped(self, shape: tuple[int, ...]) -> Transform:
-        return _Thinned(self.rate.reshaped(shape), self.kept.reshape(shape))
-
-
-@dataclass(frozen=True, eq=False)
-class _ZeroInflatedLaw(CountLikelihood):
-    counts: CountLikelihood
-    share: Floats
-
-    @property
-    def is_bounded(self) -> bool:
-        return self.counts.is_bounded
-
-    def rate(self, shape: tuple[int, ...]) -> Transform:
-        return _Thinned(self.counts.rate(shape), 1 - self.share)
-
-    @np.errstate(divide="ignore")
-    def tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
-        own, nothing = self.counts.tilted(y, n, mean, variance), np.zeros(len(y))
-        return mixture(
-            np.array([own.log_mass + np.log1p(-self.share), np.log(self.share * (y == 0))]),
-            np.array([own.slope, nothing]),
-            np.array([own.curvature, nothing]),
-            np.array([own.kept, 1 + nothing]),
-            variance,
-        )
-
-    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
-        return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation)
-
-    def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
-        kept = 1 - self.share
-        own = self.counts.variance(n, mean / kept, variance / kept**2)
-        return kept * own + self.share / kept * (n * mean) ** 2
-
-    def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats:
-        counts = self.counts.draw(n, rate / (1 - self.share), rng)
-        return np.where(rng.random(counts.shape) < self.share, 0.0, counts)
-
-    def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
-        return self.counts.rough_link(y, n, variable)
 
 
 @dataclass(frozen=True)
@@ -101,7 +34,6 @@ class ZeroInflated(Counts):
     counts: Counts
     share: Parameter = None
 
-    is_log_concave: ClassVar[bool] = False
     domains: ClassVar[dict[str, Domain]] = {"share": Domain(0.0, 0.999, True, True)}
     own_searches: ClassVar[dict[str, Search]] = {
         "share": Search((0.3, 0.05), 0.0, 0.999, offset=0.1)
@@ -131,6 +63,6 @@ class ZeroInflated(Counts):
                 "Binomial alone"
             )
 
-    def law_at(self, theta: Theta, rows: int) -> CountLikelihood:
+    def distribution_at(self, theta: Theta, rows: int) -> CountDistribution:
         share = np.broadcast_to(min(theta["share"], 0.9999), rows)
-        return _ZeroInflatedLaw(self.counts.law_at(theta, rows), share)
+        return ZeroInflatedCounts(self.counts.distribution_at(theta, rows), share)

@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
-from pyexageostat.responses.transform import Transform
+from pyexageostat.distributions.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -13,8 +13,9 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import pyexageostat._core as _core
-from pyexageostat.approximations.profile import Spread
+from pyexageostat.approximations.profile import Coefficients, Profile, Profiled, Solution, Spread
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Limits, Theta
 from pyexageostat.data.observations import Observations
 from pyexageostat.methods.solver import CovarianceMatrix
@@ -26,6 +27,56 @@ _SETTLED = 1e-8  # log-likelihood left to gain
 _MOST_ITERATIONS = 100
 _PRIOR_PRECISIONS = (0.0, 0.0, 0.5**-2, 0.15**-2)  # of the location, the log scale, g and h
 _SMALLEST_SCALE = 1e-8  # of the values' spread: ties can draw the scale to zero
+
+
+class TukeyProfile(Profile):
+    """ℓ = ℓ_Gauss(z) + Σ log dz_i/dy_i, with z_i = τ⁻¹((y_i − location − x_iᵀb) / scale).
+
+    For each Σ, Newton's method maximises over the marginal parameters and the trend, by solves.
+    """
+
+    def __init__(
+        self,
+        field: Covariance,
+        observations: Observations,
+        runtime: _core.Runtime,
+        names: Sequence[str],
+        slot: Indices,
+    ) -> None:
+        self._field, self._observations, self._names = field, observations, names
+        self._marginals = lru_cache(maxsize=1)(
+            partial(Marginals, runtime, observations, names, slot)
+        )
+
+    def evaluate(
+        self,
+        precision: CovarianceMatrix,
+        theta: Theta,
+        profiled: Profiled,
+        start: Solution | None = None,
+        offsets: Floats | float = 0.0,
+    ) -> Solution:
+        marginals = self._marginals(
+            tuple(profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names)
+        )
+        deviation, before = float(self._field.deviations(theta)[0]), start.inner if start else None
+        found = marginals.maximise(precision, deviation, offsets, before)
+        constant = len(self._observations.rows) * math.log(2 * math.pi * deviation**2)
+        estimates, shift = marginals.estimates(found.point)
+        errors, root = marginals.uncertainty(found)
+        return Solution(
+            found.value - (constant + precision.log_determinant()) / 2,
+            {**theta, **{name: estimates[name] for name in profiled}},
+            self._observations.baseline + shift,
+            root,
+            precision.storage,
+            (found.latent + offsets) / deviation,
+            found.is_settled,
+            {name: errors[name] for name in profiled},
+            inner=found.point if found.is_settled else before,
+            spread=partial(marginals.spread, found, theta),
+            posterior=Coefficients(np.empty(0), np.empty((0, 0)), np.empty(0)),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,25 +2,80 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions import from_cdf
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.responses.count_likelihood import CountLikelihood
-from pyexageostat.responses.transform import Transform
+from pyexageostat.distributions.tilted import Tilted
+from pyexageostat.distributions.transform import Transform
 
 _ROWS_AT_ONCE = 4096
+
+AnyCounts = TypeVar("AnyCounts", bound="CountDistribution")
+
+
+@dataclass(frozen=True, eq=False)
+class CountDistribution(ABC):
+    """y is the count, n its size (an exposure, or trials) and w the Gaussian value.
+
+    Each field is a law, or a parameter with an entry for each row. Most are concave.
+    """
+
+    is_log_concave: ClassVar[bool] = True
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether y ≤ n."""
+        return False
+
+    @abstractmethod
+    def rate(self, shape: tuple[int, ...]) -> Transform:
+        """From w to the mean of y / n."""
+
+    @abstractmethod
+    def tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
+        """For a normal w."""
+
+    @abstractmethod
+    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
+        """For a normal w, and 0 ≤ y < any bound."""
+
+    @abstractmethod
+    def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
+        """Of y, where the rate has this mean and variance."""
+
+    @abstractmethod
+    def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
+        """A finite guess at w."""
+
+    def mapped(self: AnyCounts, change: Callable[[Floats], Floats]) -> AnyCounts:
+        """With each parameter changed, such as to some of its rows."""
+        own: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
+        changed = {
+            k: v.mapped(change) if isinstance(v, CountDistribution) else change(v)
+            for k, v in own.items()
+        }
+        return replace(self, **changed)
+
+    def take(self: AnyCounts, rows: Any) -> AnyCounts:
+        return self.mapped(lambda parameter: parameter[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class CountTransform(Transform):
     """From the Gaussian values to counts. As a function it gives their means."""
 
-    law: CountLikelihood
+    law: CountDistribution
     sizes: Floats
 
     def forward(self, z: Floats) -> Floats:
@@ -64,7 +119,7 @@ class CountPrediction(Prediction):
     """
 
     latent: Prediction
-    law: CountLikelihood
+    law: CountDistribution
     sizes: Floats
 
     @property

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from pyexageostat.approximations.row_likelihood import Tilted
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.responses.count_likelihood import CountLikelihood
+from pyexageostat.distributions.counts import CountDistribution
+from pyexageostat.distributions.tilted import Tilted
 
 _ROWS_AT_ONCE = 2048  # so that their nodes stay in the cache
 _DROP = 23.0  # in the integrand's logarithm, from its peak to where it is cut
@@ -23,7 +23,7 @@ _THRESHOLD_NODES = np.arange(-7.5, 7.6, 0.25)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class ConcaveLikelihood(CountLikelihood):
+class ConcaveCounts(CountDistribution):
     @abstractmethod
     def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
         """The part of log p(y | w) that depends on w."""

@@ -1,0 +1,122 @@
+"""The transforms of the logarithmic and logit links, of scaling, and of censoring."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pyexageostat.arrays import Floats
+from pyexageostat.distributions.transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class LogTransform(Transform):
+    """y = e^z − shift"""
+
+    shift: Floats
+
+    @np.errstate(over="ignore")
+    def forward(self, z: Floats) -> Floats:
+        return np.exp(z) - self.shift
+
+    @np.errstate(divide="ignore")
+    def inverse(self, y: Floats) -> Floats:
+        return np.log(np.maximum(y + self.shift, 0))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return -self.inverse(y)
+
+    @np.errstate(over="ignore")
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        size = np.exp(mean + variance / 2)
+        return size - self.shift, size**2 * np.expm1(variance)
+
+    @np.errstate(over="ignore")
+    def covariance(self, mean: Floats, covariance: Floats) -> Floats:
+        size = np.exp(mean + np.diag(covariance) / 2)
+        return np.outer(size, size) * np.expm1(covariance)
+
+
+@dataclass(frozen=True, eq=False)
+class LogisticTransform(Transform):
+    """y = 1 / (1 + e^(−z))"""
+
+    def forward(self, z: Floats) -> Floats:
+        return expit(z)
+
+    def inverse(self, y: Floats) -> Floats:
+        return logit(np.clip(y, 0, 1))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return -np.log(y * (1 - y))
+
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """By the trapezoid rule, whose error is e^(−2π² / (σ · step)) for poles π / σ away."""
+        deviation = np.sqrt(variance)
+        widest = float(np.fmax.reduce(deviation, axis=None, initial=0.0))
+        # The smaller of y and 1 − y keeps its digits. Its weight lies up to 2σ further out.
+        low, step = -np.abs(mean), np.clip(0.8 / max(widest, 1e-9), 0.02, 0.6)
+        median, first, second = expit(low), 0.0, 0.0
+        for t in np.arange(-8, 8 + min(2 * widest, 8), step):
+            change = expit(low + deviation * t) - median
+            weighted = step * np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi) * change
+            first, second = first + weighted, second + weighted * change
+        smaller = median + first
+        return np.where(mean > 0, 1 - smaller, smaller), np.maximum(second - first**2, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledTransform(Transform):
+    """y = kept · rate(z)"""
+
+    rate: Transform
+    kept: Floats
+
+    def forward(self, z: Floats) -> Floats:
+        return self.kept * self.rate.forward(z)
+
+    def inverse(self, y: Floats) -> Floats:
+        return self.rate.inverse(y / self.kept)
+
+    def log_slope(self, y: Floats) -> Floats:
+        return self.rate.log_slope(y / self.kept) - np.log(self.kept)
+
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        mean, variance = self.rate.moments(mean, variance)
+        return self.kept * mean, self.kept**2 * variance
+
+    def covariance(self, mean: Floats, covariance: Floats) -> Floats:
+        return np.outer(self.kept, self.kept) * self.rate.covariance(mean, covariance)
+
+    def reshaped(self, shape: tuple[int, ...]) -> Transform:
+        return ScaledTransform(self.rate.reshaped(shape), self.kept.reshape(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class ClipTransform(Transform):
+    """y = min(max(z, lower), upper)"""
+
+    lower: Floats
+    upper: Floats
+
+    infinite_when: ClassVar[str] = "the warp outgrows the normal tail on a side with no limit"
+
+    def forward(self, z: Floats) -> Floats:
+        return np.clip(z, self.lower, self.upper)
+
+    def inverse(self, y: Floats) -> Floats:
+        """The greatest z that gives at most y."""
+        return np.where(y < self.lower, -np.inf, np.where(y >= self.upper, np.inf, y))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return np.zeros_like(y)
+
+    def recorded(self, y: Floats) -> Floats:
+        return self.forward(y)
+
+    def floor(self) -> Floats:
+        return self.lower
+
+    def ceiling(self) -> Floats:
+        return self.upper
