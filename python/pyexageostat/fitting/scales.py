@@ -42,7 +42,7 @@ def _check_fittable(problem: Problem, observations: Observations) -> None:
 
 
 def measure(job: Job, problem: Problem) -> Scales:
-    model, observations = problem.model, problem.linearised(problem.response.first_guess())
+    model, observations = problem.model, problem.linearised()
     _check_fittable(problem, observations)
     rows, free = observations.rows, model.free_names()
     locations = rows.locations

@@ -78,7 +78,8 @@ class Space:
     def __init__(self, problem: Problem, scales: Scales) -> None:
         model = self.model = problem.model
         self._field = problem.field
-        self.profiled: dict[str, Limits] = problem.response.profiled_limits()
+        estimation = problem.response.estimation()
+        self.profiled: dict[str, Limits] = dict(estimation.profiled)
         self.axes: list[Axis] = []
         self._base = model.fixed_parameters()
         self._free = {
@@ -87,15 +88,13 @@ class Space:
         }
         for name, limits in self.profiled.items():
             self._base[name] = min(max(1.0, limits.lower), limits.upper)
-        for name, search in problem.response.searches().items():
+        for name, search in estimation.warp_searches.items():
             self._add(name, search)
         self.response_axes = len(self.axes)  # they come first
         for variable, spread in enumerate(scales.variances):
             if model.variables[variable][0] in model.parameters():
                 self._add_variable(problem, variable, spread)
-        for name, search in (
-            self._field.searches(scales) | problem.response.likelihood_searches()
-        ).items():
+        for name, search in (self._field.searches(scales) | estimation.likelihood_searches).items():
             self._add(name, search)
 
     def _add_variable(self, problem: Problem, variable: int, spread: float) -> None:

@@ -43,14 +43,14 @@ def parameter_errors(
 def _of_part(
     job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
 ) -> dict[str, float]:
-    likelihood, response = Likelihood(job, method, fitted), response_of(asked)
+    likelihood, estimation = Likelihood(job, method, fitted), response_of(asked).estimation()
     theta, names = fitted.model.known_parameters(), asked.free_names()
-    if method.has_information and response.has_expected_information:
+    if method.has_information and estimation.has_expected_information:
         errors = standard_errors(
             np.eye(len(names)), *_expected(likelihood, theta, names, on_bounds)
         )
     else:
-        errors = _observed_errors(likelihood, theta, names, response.profiled_limits(), on_bounds)
+        errors = _observed_errors(likelihood, theta, names, estimation.profiled, on_bounds)
     return dict(zip(names, errors.tolist(), strict=True))
 
 

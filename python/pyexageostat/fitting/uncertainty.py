@@ -32,7 +32,6 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.scoring import fisher_scoring
-from pyexageostat.prediction.predictive import Members
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job
 
@@ -44,7 +43,9 @@ _NEAR_THE_MODE = 0.1  # in ℓ
 _MOST_RETREATS = 6
 
 
-def plausible_parameters(job: Job, fitted: Problem, asked: Model, method: Method) -> Members:
+def plausible_parameters(
+    job: Job, fitted: Problem, asked: Model, method: Method
+) -> list[list[Theta]]:
     """For each part of the fitted model. What was free in `asked` varies."""
     pairs = zip(fitted.parts, asked.parts.values(), strict=True)
     return [
@@ -55,7 +56,8 @@ def plausible_parameters(job: Job, fitted: Problem, asked: Model, method: Method
 
 def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Theta]:
     # REML's slopes lead to the mode with the trend integrated out, where the response allows them.
-    is_restricted = not (response_of(asked).searches() or fitted.response.has_outer_trend)
+    is_warp_searched = bool(response_of(asked).estimation().warp_searches)
+    is_restricted = not (is_warp_searched or fitted.response.has_outer_trend)
     model = with_surfaces_of(fitted.model, asked)
     problem = Problem(model, fitted.observations, fitted.reml or is_restricted)
     problem, is_few = problem.well_scaled(), len(fitted.observations.rows) <= _FEW_ROWS

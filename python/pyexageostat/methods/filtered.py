@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.covariances.base import Covariance, Fading
+from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows, first_equal
 from pyexageostat.methods.base import Method
@@ -103,10 +103,12 @@ class _FilteredPlan(FactorPlan):
     def is_valid_for(self, field: Covariance) -> bool:
         return True
 
-    def parts(self, theta: Theta) -> list[Fading]:
+    def parts(self, theta: Theta) -> list[MarkovComponent]:
         return [part for part, _ in self._pairs(theta, theta, theta)]
 
-    def _pairs(self, theta: Theta, moved: Theta, relative_to: Theta) -> list[tuple[Fading, Fading]]:
+    def _pairs(
+        self, theta: Theta, moved: Theta, relative_to: Theta
+    ) -> list[tuple[MarkovComponent, MarkovComponent]]:
         """Those that last longest come first, as the filter is then the quickest."""
         both = self.field.in_units(theta), self.field.in_units(moved, relative_to)
         pairs = zip(*map(self.field.markov_components, both), strict=True)
@@ -137,12 +139,12 @@ class _FilteredPlan(FactorPlan):
         reads = np.vstack(places), np.vstack(weights)
         return _core.StateSpace(block_diag(*blocks), rates, _times(self.rows), noise, *reads)
 
-    def links(self, parts: list[Fading], targets: Rows) -> Floats:
+    def links(self, parts: list[MarkovComponent], targets: Rows) -> Floats:
         """The covariances of the state with targets of its own time."""
         each = [(self._links(part, targets), _phases(part.wave, targets)) for part in parts]
         return np.vstack([links * phase for links, phases in each for phase in phases])
 
-    def _links(self, part: Fading, targets: Rows) -> Floats:
+    def _links(self, part: MarkovComponent, targets: Rows) -> Floats:
         if part.coefficients is not None:
             return part.coefficients[:, None] * _regressors(part, targets)
         kernel = _core.Covariance(part.kernel, [], [], False)
@@ -166,7 +168,7 @@ def _phases(wave: Floats | None, rows: Rows) -> Sequence[Floats | float]:
     return np.cos(phase), np.sin(phase)
 
 
-def _regressors(part: Fading, rows: Rows) -> Floats:
+def _regressors(part: MarkovComponent, rows: Rows) -> Floats:
     table, ones = rows.locations.regressors, np.ones((1, len(rows)))
     if table is None or part.centres is None:
         return ones
@@ -217,7 +219,7 @@ class _FilteredKriging(GlobalKriging):
     def __init__(
         self,
         plan: _FilteredPlan,
-        parts: list[Fading],
+        parts: list[MarkovComponent],
         covariance: _core.Covariance,
         factor: _core.StateSpaceFactor,
         columns: Floats,

@@ -16,7 +16,7 @@ def is_flat(problem: Problem) -> Flags:
     rows = problem.observations.rows
     if rows.sizes is not None or len(rows) < _AROUND:  # equal counts are no equal rates
         return np.zeros(len(rows), bool)
-    values = problem.linearised(problem.response.first_guess()).values
+    values = problem.linearised().values
     space = rows.locations.space[rows.site]
     around = KDTree(space).query(space, _AROUND)[1]
     spreads = np.ptp(values[around], axis=1)
