@@ -28,7 +28,6 @@ nav:
       - performance.md
       - accuracy.md
       - experiments.md
-      - glossary.md
       - references.md
   - architecture.md
 plugins:
