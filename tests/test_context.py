@@ -260,3 +260,15 @@ def test_every_task_sets_its_threads_blas_count(runtime, field):
     counts, threads = map(set, zip(*calls, strict=True))
     assert counts == {1}
     assert threading.get_ident() not in threads
+
+
+@pytest.mark.slow
+def test_a_short_call_at_a_terminal_leaves_multiprocessing_free(run_script):
+    source = """
+        import multiprocessing, sys
+        from pyexageostat.runtime import progress
+        progress._is_watched, progress._QUIET_SECONDS = lambda: True, 1e9
+        work()
+        print(multiprocessing.get_start_method(allow_none=True))
+    """
+    assert run_script(script(source)) == "None\n"

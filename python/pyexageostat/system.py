@@ -28,18 +28,15 @@ def after_fork(in_child: Callable[[], None]) -> None:
 
 def machine_memory() -> tuple[int, int]:
     """The bytes that are installed, and the most of them that the system would now give."""
-    if hasattr(os, "sysconf"):
-        return (installed := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")), installed
-    if not hasattr(ctypes, "windll"):
-        return sys.maxsize, sys.maxsize
-    status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, which begins with its own size
-    ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
-    installed, free, uncommitted = status[1], status[2], status[4]
-    return installed, min(free, uncommitted)
+    import psutil  # here, since a small problem never asks
+
+    memory = psutil.virtual_memory()
+    # macOS compresses what others hold, and so gives far more than it calls available.
+    return memory.total, memory.total if sys.platform == "darwin" else memory.available
 
 
 def memory_ceilings() -> dict[str, int]:
-    """Those that ``ulimit`` has set, by the name under which Linux counts what is used of each."""
+    """The limits in bytes that ``ulimit`` has set, by Linux's name for the use of each."""
     try:
         import resource
     except ImportError:
@@ -50,7 +47,7 @@ def memory_ceilings() -> dict[str, int]:
 
 
 def short_name(folder: Path) -> Path:
-    """Windows gives a folder a second name in ASCII, on most disks."""
+    """The folder's second name in ASCII, which Windows gives it on most disks."""
     if not hasattr(ctypes, "windll"):
         return folder
     found = ctypes.create_unicode_buffer(32768)
@@ -59,12 +56,12 @@ def short_name(folder: Path) -> Path:
 
 
 def command_line(words: Sequence[str]) -> str:
-    """As it would be typed here."""
+    """These words as a command, quoted for this system's shell."""
     return subprocess.list2cmdline(words) if IS_WINDOWS else shlex.join(words)
 
 
 def prepare_output() -> None:
-    """No letter may stop a command. Windows would lose most of them in a file or a pipe."""
+    """Let stdout and stderr take any letter. Windows would lose most in a file or a pipe."""
     for stream, errors in ((sys.stdout, "replace"), (sys.stderr, "backslashreplace")):
         if isinstance(stream, io.TextIOWrapper):
             is_unchosen = IS_WINDOWS and "PYTHONIOENCODING" not in os.environ
@@ -72,7 +69,7 @@ def prepare_output() -> None:
 
 
 def has_reader_left(error: BaseException) -> bool:
-    """Whether it came of writing to a pipe that was closed. Windows calls that invalid."""
+    """Whether the error came of writing to a closed pipe, which Windows calls invalid."""
     if IS_WINDOWS and isinstance(error, OSError) and error.errno == errno.EINVAL:
         return error.filename is None and not sys.stdout.isatty()
     return isinstance(error, BrokenPipeError)

@@ -50,6 +50,8 @@ class Progress:
     def _draw(self) -> None:
         if not self._show or time.monotonic() < self._from:
             return
+        # Not tqdm's own `delay`: even an unseen bar starts a thread, and makes a later call of
+        # multiprocessing.set_start_method fail.
         if self._bar is None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar

@@ -20,7 +20,11 @@ _NEGLIGIBLE_BYTES = 16 << 20
 
 
 def affinity() -> set[int]:
-    """Under OMP_PROC_BIND or OMP_PLACES, OpenMP pins the thread that loads it to one place."""
+    """The cores that this process may run on.
+
+    Under OMP_PROC_BIND or OMP_PLACES, OpenMP pins the thread that loads it to one place, so that
+    thread's own mask, which is what `joblib.cpu_count` reads, would be too narrow.
+    """
     if not hasattr(os, "sched_getaffinity"):
         return set(range(os.cpu_count() or 1))
     own, places = os.sched_getaffinity(0), [set(place) for place in _core.openmp_places()]
@@ -61,8 +65,7 @@ def installed_memory() -> int:
 
 def available_memory() -> int:
     """The bytes that each rank on the node can allocate without swapping or being killed."""
-    free = _statistics(PROC / "meminfo").get("MemAvailable")
-    limits = [free * 1024 if free else machine_memory()[1]]
+    limits = [machine_memory()[1]]
     for group in _control_groups("memory"):
         used = _words(group / "memory.current") or _words(group / "memory.usage_in_bytes")
         if limit := _memory_limit(group):
@@ -101,7 +104,7 @@ def format_bytes(count: float) -> str:
 
 
 def _memory_limit(group: Path) -> int | None:
-    """Beyond memory.high nothing is killed, but the work slows to a crawl."""
+    """A control group's limit in bytes. Beyond memory.high, the work would slow to a crawl."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     words = [word for name in names for word in _words(group / name)]
     return min((int(word) for word in words if word.isdigit()), default=None)
