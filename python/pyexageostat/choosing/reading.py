@@ -15,9 +15,10 @@ from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.multivariate import MultivariateMatern
 from pyexageostat.covariances.separable import Separable
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, TIMES, first_word
-from pyexageostat.data.geography import geometry_of, is_geographic
-from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.coordinates import orient
+from pyexageostat.data.frames import TIMES, first_word
+from pyexageostat.data.geography import geometry_of
+from pyexageostat.data.labelled import Labelled, stacked
 from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.likelihood.problem import Problem
@@ -74,7 +75,7 @@ def read_frame(
 def places_of_the_map(
     frame: Problem, targets: Any, where: Mapping[str, Any] | None
 ) -> Floats | None:
-    """Some of them, or None for a map that is just a grid over the data."""
+    """A sample of the map's places, or None for a map that is just a grid over the data."""
     if where is not None:
         if targets is not None:
             raise ValueError("targets and where each say where the map is: give one")
@@ -83,8 +84,7 @@ def places_of_the_map(
             places = places_for(frame, asked)  # which refuses now a map that cannot be made
             if not asked.given("targets", "mask", "like", "fill", "bounds"):
                 return None
-            parts = [_unknown(part, places.count) for part in places.parts()]
-        targets = replace(parts[0], numbers=np.vstack([part.numbers for part in parts]))
+            targets = stacked([_unknown(part, places.count) for part in places.parts()])
     if targets is None:
         return None
     space = Targets.parse_rows(frame.model, frame.observations.rows, targets).locations.space
@@ -92,7 +92,7 @@ def places_of_the_map(
 
 
 def _unknown(part: Part, count: int) -> Labelled:
-    """An even share of its targets, but for those whose values are kept."""
+    """An even sample of a part's targets, among `count`, but for those whose values are kept."""
     sites = part.targets()
     if part.known is not None:
         sites = sites.take(np.isnan(part.known).reshape(len(part.known), -1).any(axis=1))
@@ -102,7 +102,7 @@ def _unknown(part: Part, count: int) -> Labelled:
 def _simplest(
     locations: Any, values: Any, metric: str | None, time: bool | None
 ) -> tuple[Any, Any]:
-    """A model for their shape, and the locations with any longitude first."""
+    """The simplest model for data of this shape, and the locations with any longitude first."""
     if values is None and is_raster(locations):
         raster = as_raster(locations, "the raster")
         names, crs, has_time, width = raster.names, raster.crs, raster.has_time, len(raster.bands)
@@ -112,17 +112,13 @@ def _simplest(
         names, crs = table.names or (), table.about.crs
         has_time = table.has_dates or (len(names) > 1 and first_word(names[-1]) in TIMES)
         width = (*np.shape(getattr(values, "numbers", values)), 1, 1)[1]
-    words, has_time = [first_word(name) for name in names[:2]], has_time if time is None else time
-    is_turned = len(words) == 2 and words[0] in LATITUDES and words[1] in LONGITUDES
-    is_named = is_turned or (len(words) == 2 and words[0] in LONGITUDES and words[1] in LATITUDES)
-    if metric is None:
-        metric = "chordal" if (is_geographic(crs) if crs else is_named) else "euclidean"
-        if metric == "chordal":
-            note("distances are in km, from longitude and latitude (see `metric`)")
-    if is_turned and metric != "euclidean" and values is not None:
-        order = [1, 0, *range(2, len(names))]
-        locations = replace(
-            table, numbers=table.numbers[:, order], names=tuple(names[k] for k in order)
-        )
-    field = (MultivariateMatern if width > 1 else Matern)(nugget=None, metric=metric)
+    has_time = has_time if time is None else time
+    order, found = orient(names[: len(names) - has_time], crs, metric)
+    if metric is None and found != "euclidean":
+        note("distances are in km, from longitude and latitude (see `metric`)")
+    if order != sorted(order) and values is not None:
+        order += range(len(order), len(names))
+        turned = tuple(names[k] for k in order)
+        locations = replace(table, numbers=table.numbers[:, order], names=turned)
+    field = (MultivariateMatern if width > 1 else Matern)(nugget=None, metric=found)
     return Separable(field) if has_time else field, locations

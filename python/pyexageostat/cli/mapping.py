@@ -7,8 +7,9 @@ import pyexageostat as egs
 from pyexageostat.atomic import check_writable
 from pyexageostat.cli import responses
 from pyexageostat.cli.choices import choose_method
-from pyexageostat.cli.console import as_flags, show
+from pyexageostat.cli.console import show
 from pyexageostat.cli.fitting import read_data
+from pyexageostat.cli.flags import as_flags
 from pyexageostat.cli.predicting import map_arguments, summary_arguments
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.maps.delivery import Outputs

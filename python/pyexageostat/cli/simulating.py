@@ -13,18 +13,17 @@ from pyexageostat.cli.inputs import uncertainty, where
 from pyexageostat.cli.responses import sizes_argument
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
-from pyexageostat.data.geography import as_wkt, is_geographic
-from pyexageostat.data.labelled import About, Labelled
-from pyexageostat.files.columns import Wanted, read_columns
-from pyexageostat.files.grid import column_names
-from pyexageostat.files.raster import StoredRaster
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.maps.delivery import Delivery, Outputs
-from pyexageostat.maps.grids import choose_grid
-from pyexageostat.maps.mask import mask_of
-from pyexageostat.maps.places import Places
 from pyexageostat.maps.simulating import map_draws
+from pyexageostat.maps.unconditional import places_without_data
 from pyexageostat.maps.where import Where
 from pyexageostat.runtime.job import collective
+
+_OF_A_MODEL = (
+    *("n", "set", "model", "separable", "lasting"),
+    *("tukey", "transform", "response", "robust", "hurdle", "zero_inflated"),
+)
 
 
 def simulate(options: Namespace) -> None:
@@ -42,7 +41,13 @@ def simulate(options: Namespace) -> None:
     if options.parameter_uncertainty:
         raise ValueError("--parameter-uncertainty is that of a saved fit: name one")
     asked = Where(**where(options, None))
-    model, places = _unconditional(options, asked, seed)
+    if (options.n is not None) + len(asked.given("shape", "targets", "resolution", "like")) != 1:
+        raise ValueError(
+            "give the sites by one of --n, --grid, --resolution, --like and --targets, or give a "
+            "saved fit"
+        )
+    places, metric = places_without_data(asked, options.metric, options.n, seed)
+    model = _model(options, places.system.has_time, metric)
     count = len(model.variables)
     names = [f"value{k + 1}" for k in range(count)] if model.is_multivariate else ["value"]
 
@@ -54,21 +59,7 @@ def simulate(options: Namespace) -> None:
 
 def _load(options: Namespace) -> egs.Fit:
     limits = options.censored_below, options.censored_above
-    asked: tuple[Any, ...] = (
-        options.set,
-        options.model,
-        options.tukey,
-        options.transform,
-        options.response,
-    )
-    asked += (
-        options.robust,
-        options.hurdle,
-        options.zero_inflated,
-        options.separable,
-        options.lasting,
-    )
-    if any(asked) or options.n or limits != (None, None):
+    if any(getattr(options, name) for name in _OF_A_MODEL) or limits != (None, None):
         raise ValueError(
             "a fit has its own model and sites: leave out the fit, or --model, --set and --n"
         )
@@ -77,35 +68,8 @@ def _load(options: Namespace) -> egs.Fit:
 
 @collective
 def _fresh_seed(seed: int | None = None) -> int:
-    """Under MPI, `collective` supplies one that all ranks share."""
+    """A random seed. Under MPI, `collective` supplies a `seed` that all ranks share."""
     return int(np.random.default_rng(seed).integers(2**32))
-
-
-def _unconditional(options: Namespace, asked: Where, seed: int) -> tuple[Model, Places]:
-    if (options.n is not None) + len(asked.given("shape", "targets", "resolution", "like")) != 1:
-        raise ValueError(
-            "give the sites by one of --n, --grid, --resolution, --like and --targets, or give a "
-            "saved fit"
-        )
-    if asked.targets is not None:
-        data = read_columns(asked.targets, Wanted(sizes=asked.size_columns), options.metric)
-        mask = mask_of(asked.mask, data.locations.about.crs)
-        places = Places.listed(data.locations, sizes=data.sizes).within(mask)
-        return _model(options, data.has_time, data.metric), places
-    raster = StoredRaster.named(asked.like) if asked.like else None
-    crs, has_time = as_wkt(asked.crs) or (raster.crs if raster else None), asked.times is not None
-    metric = options.metric or ("chordal" if is_geographic(crs) else "euclidean")
-    model, mask = _model(options, has_time, metric), mask_of(asked.mask, crs)
-    if options.n is None:
-        corners = np.outer([0, 1], np.ones(len(options.grid or "xy") + has_time))
-        unit, outline = Labelled(corners, about=About(crs)), mask.outline if mask else None
-        return model, Places.on(choose_grid(model, unit, asked, raster, outline)).within(mask)
-    sites = egs.perturbed_grid(options.n, seed)
-    if has_time:
-        times = np.repeat(asked.times, len(sites))
-        sites = np.column_stack([np.tile(sites, (len(asked.times), 1)), times])
-    listed = Labelled(sites, column_names(model, Labelled(sites)), about=About(crs))
-    return model, Places.listed(listed).within(mask)
 
 
 def _model(options: Namespace, has_time: bool, metric: str) -> Model:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from pyexageostat.data.geography import (
     parse_crs,
     reprojected,
 )
-from pyexageostat.data.labelled import About, Labelled
+from pyexageostat.data.labelled import About, Labelled, to_dates
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,13 @@ class CoordinateSystem:
         """A table of places whose numbers are in this system already."""
         return Labelled(numbers, self.names, self.has_dates, about=About(self.stated_crs))
 
+    def named(self, columns: Iterable[Floats]) -> list[tuple[str, Any]]:
+        """Each column of places with its name, and with days since 1970 as dates again."""
+        *others, last = columns
+        return list(
+            zip(self.names, [*others, to_dates(last) if self.has_dates else last], strict=True)
+        )
+
     def convert(self, argument: str, places: Any) -> Labelled:
         """Any places as a table in this system: an array, a data frame, or GeoPandas's points.
 
@@ -110,7 +117,7 @@ def orient(
     if len(names) > 2 and metric != "euclidean":
         raise ValueError(
             "longitude and latitude take no third coordinate: give it as `time` or in "
-            "`covariates`, or give `metric=euclidean`"
+            '`covariates`, or give `metric="euclidean"`'
         )
     first = east + north if are_named else []
     return first + [k for k in order if k not in first], metric or "chordal"

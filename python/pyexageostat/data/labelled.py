@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,6 +107,11 @@ class Labelled:
 
 
 Table = ArrayLike | Labelled
+
+
+def stacked(tables: Sequence[Any]) -> Any:
+    """Tables of the same columns, one below another. It is None if they are."""
+    return tables[0] and replace(tables[0], numbers=np.vstack([each.numbers for each in tables]))
 
 
 def is_dates(column: Any) -> bool:

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, whole_number
-from pyexageostat.data.geography import is_in_degrees
-from pyexageostat.data.labelled import About, Labelled, RasterLayout, is_dates, to_dates, to_days
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.labelled import Labelled, RasterLayout, is_dates, to_days
 from pyexageostat.data.lattice import is_regular
 from pyexageostat.runtime.resources import require_memory
 
@@ -21,54 +20,47 @@ _BYTES_A_VALUE = 300  # targets, their ordering, the results and their copies on
 _MOST_CELLS, _LONGEST_AXIS = 10**10, 10**7
 
 
-def column_names(model: Model, locations: Labelled) -> tuple[str, ...]:
-    dimensions = locations.numbers.shape[1] - model.has_time
-    space = tuple("xyz"[:dimensions]) if model.metric == "euclidean" else ("lon", "lat")
-    return locations.names or space + ("time",) * model.has_time
+def column_names(model: Any, locations: Labelled) -> tuple[str, ...]:
+    return CoordinateSystem.of(locations, model.metric, model.has_time).names
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The first axis moves fastest, so that arrays on it have the usual shape: (time, y, x)."""
+    """Every combination of the coordinates along some axes.
+
+    The first axis moves fastest, so that arrays on the grid have the usual shape: (time, y, x).
+    """
 
     axes: tuple[Floats, ...]
-    names: tuple[str, ...]
-    has_dates: bool
-    about: About = About()
+    system: CoordinateSystem
     layout: RasterLayout | None = None  # if the first two axes are the centres of a raster
 
     @classmethod
-    def over(cls, model: Model, locations: Labelled, axes: Sequence[Any]) -> Grid:
-        """Each axis is its coordinates, or a count of them across the locations."""
-        names = column_names(model, locations)
-        if len(axes) != len(names):
+    def over(cls, model: Any, locations: Labelled, axes: Sequence[Any]) -> Grid:
+        system = CoordinateSystem.of(locations, model.metric, model.has_time)
+        return cls.across(system, locations.numbers, axes)
+
+    @classmethod
+    def across(cls, system: CoordinateSystem, sites: Floats, axes: Sequence[Any]) -> Grid:
+        """A grid from each axis's coordinates, or from how many to spread across the sites."""
+        if len(axes) != len(names := system.names):
             raise ValueError(
                 f"the grid needs an axis for each of {', '.join(names)}, not {len(axes)}"
             )
-        is_count = [isinstance(axis, int | np.integer) for axis in axes]
-        sizes = [
-            int(axis) if counts else np.size(axis)
-            for axis, counts in zip(axes, is_count, strict=True)
-        ]
-        cls.check_size(sizes)
-        crs = locations.about.crs
-        has_dates = (
-            locations.has_dates if is_count[-1] else model.has_time and is_dates(np.ravel(axes[-1]))
-        )
+        cls.check_size([int(axis) if _is_count(axis) else np.size(axis) for axis in axes])
+        if system.has_time and not _is_count(axes[-1]):
+            system = replace(system, has_dates=is_dates(np.ravel(axes[-1])))
         built = []
-        for k, (name, axis, column) in enumerate(
-            zip(names, axes, locations.numbers.T, strict=True)
-        ):
-            if is_count[k]:
-                is_longitude = k == 0 and is_in_degrees(crs, model.metric != "euclidean")
-                low, high = _longitudes(column) if is_longitude else (column.min(), column.max())
+        for k, (name, axis) in enumerate(zip(names, axes, strict=True)):
+            if _is_count(axis):
+                low, high = _extent(sites[:, k], is_longitude=k == 0 and system.in_degrees)
                 axis = np.linspace(
                     low, high, whole_number(f"the size of the grid in {name}", axis, 1)
                 )
-            elif has_dates and k == len(axes) - 1:
+            elif system.has_dates and k == len(axes) - 1:
                 axis = to_days(np.ravel(axis))
             built.append(finite_table(f"the axis of {name}", np.ravel(axis)).ravel())
-        return cls(tuple(built), names, has_dates, About(crs))
+        return cls(tuple(built), system)
 
     @staticmethod
     def check_size(sizes: Sequence[float]) -> None:
@@ -83,7 +75,7 @@ class Grid:
         return math.prod(map(len, self.axes))
 
     def require_memory(self, variables: int) -> None:
-        """For work that holds it whole."""
+        """Refuse a grid that is too large for work that holds it whole."""
         require_memory(
             _BYTES_A_VALUE * self.size * variables,
             f"A grid of {' × '.join(f'{len(axis):,}' for axis in self.axes)}",
@@ -94,13 +86,21 @@ class Grid:
         cells = np.arange(start, self.size if stop is None else stop)
         places = np.unravel_index(cells, [len(axis) for axis in self.axes[::-1]])[::-1]
         columns = [axis[place] for axis, place in zip(self.axes, places, strict=True)]
-        return Labelled(np.column_stack(columns), self.names, self.has_dates, about=self.about)
+        return self.system.labelled(np.column_stack(columns))
 
     def corners(self) -> Labelled:
         return replace(self, axes=tuple(axis[[0, -1]] for axis in self.axes)).targets()
 
+    def coarsened(self, side: int) -> Grid:
+        """The same region at the last time, with `side` points at most along an axis if large."""
+        space = self.axes[: self.system.dimensions]
+        time = [axis[-1:] for axis in self.axes[len(space) :]]
+        if math.prod(map(len, space)) > 2 * side**2:
+            space = tuple(np.linspace(a.min(), a.max(), min(len(a), side)) for a in space)
+        return Grid((*space, *time), self.system)
+
     def runs(self, cells: int) -> Iterator[tuple[int, int]]:
-        """Of about so many cells: whole rows, within one map."""
+        """The starts and stops of runs of about so many cells: whole rows, within one map."""
         width, area = len(self.axes[0]), math.prod(map(len, self.axes[:2]))
         length = width * max(cells // width, 1)
         for first in range(0, self.size, area):
@@ -108,10 +108,10 @@ class Grid:
                 yield start, min(start + length, first + area)
 
     def raster_layout(self) -> RasterLayout:
-        """North up, with the first two axes as the centres of the cells."""
+        """The north-up raster whose cells have their centres on the first two axes."""
         if self.layout is not None:
             return self.layout
-        if len(self.axes) - self.has_dates < 2 or min(np.ptp(axis) for axis in self.axes[:2]) == 0:
+        if self.system.dimensions < 2 or min(np.ptp(axis) for axis in self.axes[:2]) == 0:
             raise ValueError("a raster needs two coordinates, and at least two cells along each")
         east, north = self.axes[:2]
         if not (is_regular(east) and is_regular(north)):
@@ -121,15 +121,18 @@ class Grid:
         return a, 0.0, corner[0], 0.0, -e, corner[1], len(east), len(north)
 
     def coordinates(self) -> dict[str, Any]:
-        """In the order of an array's axes."""
-        found: dict[str, Any] = dict(zip(self.names[::-1], self.axes[::-1], strict=True))
-        return found | ({self.names[-1]: to_dates(self.axes[-1])} if self.has_dates else {})
+        """The axes by name, with dates as dates, and the slowest first as an array has them."""
+        return dict(self.system.named(self.axes)[::-1])
 
 
-def _longitudes(longitudes: Floats) -> tuple[float, float]:
-    """The ends of a region, the short way round if it straddles the longitudes' seam."""
-    ordered = np.sort(longitudes)
+def _extent(column: Floats, is_longitude: bool) -> tuple[float, float]:
+    """The ends of a coordinate. Longitudes go the short way round if they straddle their seam."""
+    ordered = np.sort(column)
     gaps = np.diff(ordered, append=ordered[-1])
-    if gaps.max() > 180 and ordered[-1] - ordered[0] <= 360:
+    if is_longitude and gaps.max() > 180 and ordered[-1] - ordered[0] <= 360:
         return ordered[gaps.argmax() + 1], ordered[gaps.argmax()] + 360
     return ordered[0], ordered[-1]
+
+
+def _is_count(axis: Any) -> bool:
+    return isinstance(axis, int | np.integer)

@@ -3,31 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from pyexageostat.atomic import replacing
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers import features, tables
-from pyexageostat.files.writers.base import Block, Layout, Writer, Writing
+from pyexageostat.files.writers.base import Block, MapSchema, Writing
 from pyexageostat.files.writers.geotiff import geotiff
 from pyexageostat.files.writers.netcdf import netcdf
 from pyexageostat.files.writers.single_bands import check_single_bands, single_bands
-from pyexageostat.files.writers.tables import Columns
 
-
-def _in_one_file(writer: Writer) -> Writer:
-    @contextlib.contextmanager
-    def replace(path: Path, layout: Layout) -> Writing:
-        with replacing(path) as draft, writer(draft, layout) as write:
-            yield write
-
-    return replace
-
-
+# Each writer replaces a file only when the new one is complete.
 _TABLES: dict[str, Any] = {
     **dict.fromkeys((".csv", ".tsv", ".csv.gz", ".tsv.gz"), tables.delimited),
     ".xlsx": tables.workbook,
@@ -37,11 +27,8 @@ _FEATURES: dict[str, Any] = {
     ".geojson": features.geojson,
     ".parquet": features.parquet,
 }
-_RASTERS: dict[str, Writer] = {
-    **dict.fromkeys((".tif", ".tiff"), _in_one_file(geotiff)),
-    **dict.fromkeys((".asc", ".grd"), single_bands),
-}
-_GRIDS: dict[str, Writer] = {".nc": _in_one_file(netcdf), **_RASTERS}
+_RASTERS = {".tif": geotiff, ".tiff": geotiff, ".asc": single_bands, ".grd": single_bands}
+_GRIDS = {".nc": netcdf, **_RASTERS}
 _NEEDS = {
     ".xlsx": ("openpyxl", "cli"),
     ".nc": ("netCDF4", "cli"),
@@ -74,59 +61,62 @@ def needs_crs(path: Destination) -> bool:
     return ending_of(path) in _FEATURES | _RASTERS
 
 
-def check_output(path: Destination, layout: Layout) -> None:
-    """Call it before the work whose result goes there."""
+def check_output(path: Destination, schema: MapSchema) -> None:
+    """Refuse a map that this file cannot hold. Call it before the work of making the map."""
+    if isinstance(schema, tuple):
+        return
     ending = ending_of(path)
     most, kind = _MOST_ROWS.get(ending, (np.inf, ""))
-    if layout.count > most:
-        raise ValueError(f"{layout.count:,} rows are too many for {kind}: write .csv, .nc or .tif")
+    if schema.count > most:
+        raise ValueError(f"{schema.count:,} rows are too many for {kind}: write .csv, .nc or .tif")
     if ending in _NEEDS:
         import_extra(*_NEEDS[ending], f"writing {path}")
     if _RASTERS.get(ending) is single_bands:
-        check_single_bands(Path(str(path)).expanduser(), layout.crs)
+        check_single_bands(Path(str(path)).expanduser(), schema.crs)
+    if ending in _FEATURES and schema.system.dimensions < 2:
+        raise ValueError(f"{path} needs two coordinates: write .csv or .nc")
     if ending in _RASTERS:
-        if layout.grid is None:
+        if schema.grid is None:
             raise ValueError(
                 f"the targets lie on no regular grid, which {path} needs: write .gpkg or .csv, or "
                 "give `resolution` or `like`"
             )
-        layout.grid.raster_layout()
+        schema.grid.raster_layout()
 
 
 @contextlib.contextmanager
-def writing(path: Destination, layout: Layout) -> Writing:
-    """A file is replaced only when the new one is complete."""
+def writing(path: Destination, schema: MapSchema) -> Writing:
+    """A scope that yields write(block), for a map in a file of any format."""
+    if isinstance(old := schema, tuple):
+        yield lambda block: _write_old(path, old, block)
+        return
     if isinstance(path, str) and takes_grids(path):
-        with _GRIDS[ending_of(path)](Path(path).expanduser(), layout) as write:
+        with _GRIDS[ending_of(path)](Path(path).expanduser(), schema) as write:
             yield write
         return
 
     def write_rows(block: Block) -> None:
         shapes = None
         if ending_of(path) in _FEATURES:
-            places = block.sites.numbers[block.kept]
-            if places.shape[1] - block.sites.has_dates < 2:
-                raise ValueError(f"{path} needs two coordinates: write .csv or .nc")
-            shapes = import_extra("shapely", "gis").points(places[:, :2])
+            shapes = import_extra("shapely", "gis").points(block.sites.numbers[block.kept, :2])
         if block.kept.any():
-            append(layout.columns(block), shapes)
+            append(schema.columns(block), shapes)
 
-    with appending(path, layout.crs) as append:
+    with appending(path, schema.crs) as append:
         yield write_rows
 
 
-@contextlib.contextmanager
-def appending(path: Destination, crs: str | None) -> Iterator[Any]:
-    """Yields append(columns, shapes), for a table or a file of features."""
-    ending = ending_of(path)
-    with contextlib.ExitStack() as stack:
-        draft = stack.enter_context(replacing(path)) if isinstance(path, str) else path
-        if ending in _FEATURES:
-            yield stack.enter_context(_FEATURES[ending](draft, crs))
-        else:
-            write = stack.enter_context(_TABLES[ending](draft))
+def _write_old(path: Destination, old: Any, block: Block) -> None:
+    count, _, crs, on_sphere, variables, units = old
+    metric = "chordal" if on_sphere else "euclidean"
+    system = CoordinateSystem.of(block.sites, metric, block.sites.has_dates).in_crs(None)
+    schema = MapSchema(replace(system, stated_crs=crs), count, None, variables, units)
+    check_output(path, schema)
+    with writing(path, schema) as write:
+        write(block)
 
-            def append(columns: Columns, shapes: Any) -> None:
-                write(columns)
 
-            yield append
+def appending(path: Destination, crs: str | None) -> Any:
+    """A scope that yields append(columns, shapes), for a table or a file of features."""
+    writer = (_TABLES | _FEATURES)[ending_of(path)]
+    return writer(Path(path).expanduser() if isinstance(path, str) else path, crs)

@@ -9,7 +9,6 @@ import numpy as np
 
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
-from pyexageostat.data.geography import as_wkt
 from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
@@ -18,7 +17,7 @@ from pyexageostat.files.covariates import rasters_for, sampled
 from pyexageostat.files.opening import DataPath
 from pyexageostat.files.table import Reading
 from pyexageostat.files.vector import FeatureFile, Features
-from pyexageostat.files.writers.base import Layout
+from pyexageostat.files.writers.base import MapSchema
 from pyexageostat.files.writers.features import as_features
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps import pictures
@@ -26,7 +25,6 @@ from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.mask import polygons_of
 from pyexageostat.maps.summaries import Summary, as_layers
-from pyexageostat.maps.targets import crs_of
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.polygons import at_time, polygon_points
@@ -39,11 +37,12 @@ def map_areas(
     summary: Summary,
     outputs: Outputs,
 ) -> Any:
+    """Predict each of `where.areas`, and write, draw or return them with their attributes."""
     if outputs.file and output.takes_grids(outputs.file):
         raise ValueError(f"{outputs.file} cannot hold areas: write .gpkg, .geojson or a table")
     found, names = polygons_of(where.areas, "`areas`"), problem.data.variable_names
-    crs = as_wkt(where.crs) or found.crs or crs_of(problem)
-    shapes, time = reprojected_shapes(found.shapes, crs, crs_of(problem)), None
+    crs = where.agreed_crs(found.crs, "`areas`") or problem.system.crs
+    shapes, time = reprojected_shapes(found.shapes, crs, problem.system.crs), None
     if problem.model.has_time:
         time, *more = times_of(where.times, problem.data.locations)
         if more:
@@ -52,8 +51,9 @@ def map_areas(
     arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
     variables = names if problem.model.is_multivariate else None
     units = problem.data.values.about.units or [None] * len(names)
-    layout = Layout(len(shapes), None, crs, False, variables, units, summary.absent)
-    results = layout.results(arrays)
+    system = problem.system.in_crs(crs)
+    schema = MapSchema(system, len(shapes), None, variables, units, summary.absent)
+    results = schema.results(arrays)
     taken = {name.lower() for name, _ in results}
     attributes = [
         (f"{name}" + "_before" * (str(name).lower() in taken), column.reset_index(drop=True))
@@ -63,7 +63,7 @@ def map_areas(
         with output.appending(outputs.file, crs) as append:
             append(attributes + results, found.shapes)
     if outputs.picture and outputs.is_writer:
-        sheet = pictures.Sheet.of(problem.model, layout, names, problem.data)
+        sheet = pictures.Sheet.of(problem.model, schema, names, problem.data)
         sheet.draw_areas(
             outputs.picture, reprojected_shapes(found.shapes, crs, crs), as_layers(arrays)
         )
@@ -75,8 +75,8 @@ def map_areas(
 def _covariates(
     problem: Problem, where: Where, found: Features, shapes: Any, time: Any
 ) -> list[Any] | None:
-    """At each area's points: from a raster, or else the area's own attribute."""
-    known, model = problem.data.covariates, problem.model
+    """The covariates at each area's points: from a raster, or else the area's own attribute."""
+    known, system = problem.data.covariates, problem.system
     rasters, names = rasters_for(known, where.covariates), covariate_names(known)
     if not names:
         return None
@@ -93,11 +93,11 @@ def _covariates(
             own[name] = found.attributes.iloc[:, k] if levels else file.numbers([k])[0][:, 0]
     for k, shape in enumerate(shapes):
         try:
-            points = polygon_points(shape, model.metric != "euclidean")[0]
+            points = polygon_points(shape, system.on_sphere)[0]
         except ValueError as error:
             raise ValueError(f"area {k}: {error}") from None
-        sites = at_time(points, time, model.has_time)
-        values = sampled(rasters, sites, crs_of(problem), where.codes(known))
+        sites = at_time(points, time, system.has_time)
+        values = sampled(rasters, sites, system.crs, where.codes(known))
         table = import_extra("pandas", "cli").DataFrame(values.numbers, columns=values.names)
         if (lost := table.isna().any(axis=1)).mean() > 0.5:
             raise ValueError(f"area {k} lies mostly outside a covariate's raster, or on its nodata")

@@ -12,10 +12,10 @@ import numpy as np
 
 from pyexageostat.atomic import check_writable
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.geography import WGS84
+from pyexageostat.data.labelled import stacked
 from pyexageostat.data.observations import Data
 from pyexageostat.files import output
-from pyexageostat.files.writers.base import Block, Layout, Write
+from pyexageostat.files.writers.base import Block, MapSchema, Write
 from pyexageostat.files.writers.dataset import Gathering
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps import pictures
@@ -45,7 +45,7 @@ class Outputs:
 
 
 class Delivery:
-    """Making one checks that the outputs can take these places, before any work."""
+    """The way from a map's parts to its outputs. Making one checks that they can take the map."""
 
     def __init__(
         self,
@@ -56,18 +56,17 @@ class Delivery:
         data: Data | None = None,
         absent: Collection[tuple[str, int]] = (),
     ) -> None:
-        file, on_sphere = outputs.file, model.metric != "euclidean"
-        crs = places.crs or (data.locations.about.crs if data else None)
-        units = (data.values.about.units if data else None) or [None] * len(names)
+        file, system = outputs.file, places.system
         self.places = places.gridded() if file and output.takes_grids(file) else places
         self._outputs, self._model, self._names, self._data = outputs, model, names, data
-        if crs is None and file and output.needs_crs(file):
-            crs = WGS84 if on_sphere else None
-            outcome = f"it is written as {WGS84}" if on_sphere else "a GIS cannot place it"
+        if file and system.stated_crs is None and output.needs_crs(file):
+            system = system.in_crs(system.crs)
+            outcome = f"it is written as {system.crs}" if system.crs else "a GIS cannot place it"
             note(f"{file} has no known CRS, so {outcome} (see `crs`)")
         variables = names if model.is_multivariate else None
-        self.layout = Layout(
-            self.places.count, self.places.grid, crs, on_sphere, variables, units, absent
+        units = (data.values.about.units if data else None) or [None] * len(names)
+        self.layout = MapSchema(
+            system, self.places.count, self.places.grid, variables, units, absent
         )
         if file:
             output.check_output(file, self.layout)
@@ -81,7 +80,7 @@ class Delivery:
         outputs: Outputs,
         absent: Collection[tuple[str, int]] = (),
     ) -> Delivery:
-        """For a fit's results."""
+        """The delivery of results that come from this problem's model and data."""
         data = problem.data
         return cls(problem.model, places, data.variable_names, outputs, data, absent)
 
@@ -89,22 +88,19 @@ class Delivery:
     def sending(
         self, layers: Callable[[Arrays], Arrays]
     ) -> Iterator[Callable[[Part, Arrays], None]]:
-        """`layers` gives what is drawn, from what is written."""
+        """A scope that yields send(part, arrays). `layers` picks from the arrays what is drawn."""
         outputs, drawn, kept = self._outputs, list[Block](), 0
         writers: list[Write] = [self._gathering.write] if self._gathering else []
-        if outputs.picture and outputs.is_writer:
-            writers.append(
-                lambda block: drawn.append(
-                    self._thinned(replace(block, arrays=layers(block.arrays)))
-                )
-            )
 
         def send(part: Part, arrays: Arrays) -> None:
             nonlocal kept
             kept += (count := int(part.kept.sum()))
             tables = {name: each.reshape(count, len(self._names)) for name, each in arrays.items()}
+            block = Block(part.start, part.sites, part.kept, tables)
             for write in writers:
-                write(Block(part.start, part.sites, part.kept, tables))
+                write(block)
+            if outputs.picture and outputs.is_writer:
+                drawn.append(self._thinned(replace(block, arrays=layers(tables))))
 
         with contextlib.ExitStack() as stack:
             if outputs.file and outputs.is_writer:
@@ -116,17 +112,17 @@ class Delivery:
                     "their CRS, each must say so, and the fit must have its own"
                 )
         if outputs.picture and drawn:
-            sites = replace(drawn[0].sites, numbers=np.vstack([b.sites.numbers for b in drawn]))
+            sites = stacked([block.sites for block in drawn])
             maps = {name: np.vstack([b.arrays[name] for b in drawn]) for name in drawn[0].arrays}
             sheet = pictures.Sheet.of(self._model, self.layout, self._names, self._data)
             sheet.draw_maps(outputs.picture, sites, maps)
 
     def result(self) -> Any:
-        """The Dataset, if it was sent to no file."""
+        """The map as a Dataset, or None if it went to a file."""
         return self._gathering.dataset() if self._gathering else None
 
     def _thinned(self, block: Block) -> Block:
-        """Every so many rows and columns of a grid, with NaN where nothing was kept."""
+        """A block for a picture: every so many rows and columns, with NaN where none was kept."""
         if (grid := self.places.grid) is None or len(grid.axes) < 2:
             return replace(block, sites=block.sites.take(block.kept))
         width, height = map(len, grid.axes[:2])

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import finite_table, real_number, whole_number
-from pyexageostat.data.geography import from_meridian, is_in_degrees
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.geography import from_meridian
 from pyexageostat.data.labelled import Labelled, RasterLayout, to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
 from pyexageostat.files.grid import Grid
 from pyexageostat.files.raster import Raster, StoredRaster, layout_axes
+from pyexageostat.maps.mask import Mask
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 
@@ -24,45 +25,50 @@ _USUAL_SIZE, _MOST_TIMES = 100, 1_000_000
 
 
 def choose_grid(
-    model: Model,
-    data: Labelled,
+    system: CoordinateSystem,
+    sites: Floats,
     where: Where,
-    like: Raster | RasterLayout | None = None,
-    outline: Floats | None = None,
+    like: Raster | RasterLayout | None,
+    mask: Mask | None,
 ) -> Grid:
-    """`data` is in the grid's CRS. `outline` has the low and the high end of each map axis."""
-    dimensions = data.numbers.shape[1] - model.has_time
-    if where.times is not None and not model.has_time:
+    """The grid that `where` asks for, in this system, which the sites and the mask are in too.
+
+    It has the cells of `like`, or else spans the bounds, the mask or the sites.
+    """
+    dimensions, outline = system.dimensions, mask.outline if mask else None
+    if where.times is not None and not system.has_time:
         raise ValueError("`times` needs a space-time model")
     if where.bounds is not None:
-        if like is not None:
-            raise ValueError(
-                "`bounds` does not go with `like` or `fill`, which give the whole grid"
-            )
-        in_degrees = is_in_degrees(data.about.crs, model.metric != "euclidean")
-        outline = _bounds(where.bounds, data.numbers[:, :dimensions], in_degrees)
+        outline = _bounds(where.bounds, sites[:, :dimensions], system.in_degrees)
     layout = like.layout if isinstance(like, StoredRaster) else like
-    if where.resolution is not None and dimensions == 2:
-        layout = _at_resolution(model, data, where, outline)
-    if isinstance(layout, Raster):  # in memory: the map must align with its very coordinates
-        axes: list[Any] = [*layout.axes()]
-        axes[2:] = [to_dates(axis) if layout.has_dates else axis for axis in axes[2:]]
-        names, layout = layout.names, None
-    elif layout is not None:
-        axes, names = layout_axes(layout), ()
-        axes[1] = axes[1] if like else axes[1][::-1]
+    if like is not None:
+        axes = _cell_axes(like)
+    elif where.resolution is not None and dimensions == 2:
+        layout = _at_resolution(system, sites, where, outline)
+        east, north = layout_axes(layout)
+        axes = [east, north[::-1]]
     else:
-        axes, names = _by_shape(model, data, where.shape, outline), ()
+        axes = _by_shape(system, where.shape, outline)
     if len(axes) < dimensions or (where.resolution is not None and dimensions != 2):
         raise ValueError("`resolution`, `like` and `fill` need two coordinates: use `shape`")
-    if model.has_time and (where.times is not None or len(axes) == dimensions):
-        axes[dimensions:] = [times_of(where.times, data)]
-    grid = Grid.over(model, data, axes)
-    return replace(grid, names=names + grid.names[len(names) :], layout=layout)
+    if isinstance(layout, Raster):  # in memory: the map must align with its very coordinates
+        system = replace(system, given_names=layout.names + system.names[len(layout.names) :])
+        layout = None
+    if system.has_time and (where.times is not None or len(axes) == dimensions):
+        axes[dimensions:] = [times_of(where.times, system.labelled(sites))]
+    return replace(Grid.across(system, sites, axes), layout=layout)
+
+
+def _cell_axes(like: Raster | RasterLayout) -> list[Any]:
+    """The centres of a raster's cells along each axis, with dates as dates."""
+    if not isinstance(like, Raster):
+        return layout_axes(like)
+    east, north, *others = like.axes()
+    return [east, north, *(to_dates(axis) if like.has_dates else axis for axis in others)]
 
 
 def times_of(given: Any, data: Labelled) -> Any:
-    """Dates or numbers, as the data have. By default, their last."""
+    """The times of a map, as dates or numbers like the data's. By default, the data's last."""
     if given is None:
         last = data.numbers[:, -1].max(keepdims=True)
         found = to_dates(last) if data.has_dates else last
@@ -74,7 +80,7 @@ def times_of(given: Any, data: Labelled) -> Any:
 
 
 def parse_times(texts: list[str], data: Labelled | None, date_format: str | None = None) -> Any:
-    """Each is a time, or a range such as first..last or first..last..step, with both its ends.
+    """The times that texts name: each one time, or first..last or first..last..step, inclusive.
 
     The step is by default the data's usual one, and in days for dates. A colon serves for the dots.
     """
@@ -102,11 +108,11 @@ def parse_times(texts: list[str], data: Labelled | None, date_format: str | None
     return to_dates(np.concatenate(found)) if has_dates else np.concatenate(found)
 
 
-def _by_shape(model: Model, data: Labelled, shape: Any, outline: Floats | None) -> list[Any]:
-    columns = data.numbers.shape[1]
-    dimensions = columns - model.has_time
+def _by_shape(system: CoordinateSystem, shape: Any, outline: Floats | None) -> list[Any]:
+    """Each axis as a count of points, or as those points where the outline gives its ends."""
+    dimensions = system.dimensions
     sizes = [_USUAL_SIZE] * dimensions if shape is None else np.ravel(shape).tolist()
-    if len(sizes) not in (dimensions, columns):
+    if len(sizes) not in (dimensions, len(system.names)):
         raise ValueError(f"`shape` must have {dimensions} sizes, one for each coordinate")
     axes: list[Any] = [whole_number("`shape`", size, minimum=1) for size in sizes]
     Grid.check_size(axes)
@@ -117,6 +123,7 @@ def _by_shape(model: Model, data: Labelled, shape: Any, outline: Floats | None) 
 
 
 def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
+    """The argument `bounds`, as a row of two ends for each coordinate."""
     ends = finite_table("`bounds`", given).ravel()
     if len(ends) != 2 * sites.shape[1]:
         raise ValueError(
@@ -130,7 +137,7 @@ def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
             return outline + np.array([[0, 360], [0, 0]])
 
     def overlap(box: Floats) -> float:
-        """With the data's box, as a share of the box round both."""
+        """A box's overlap with the data's, as a share of the box round both."""
         lows = np.sort([box.min(axis=1), sites.min(axis=0)], axis=0)
         highs = np.sort([box.max(axis=1), sites.max(axis=0)], axis=0)
         shared, spanned = np.maximum(highs[0] - lows[1], 0), highs[1] - lows[0]
@@ -146,11 +153,11 @@ def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
 
 
 def _at_resolution(
-    model: Model, data: Labelled, where: Where, outline: Floats | None
+    system: CoordinateSystem, sites: Floats, where: Where, outline: Floats | None
 ) -> RasterLayout:
-    """The cells' edges are multiples of it, or else count from the lower bounds."""
+    """Square cells whose edges are multiples of the resolution, or count from the lower bounds."""
     if outline is None:
-        outline = np.array(Grid.over(model, data, [2] * data.numbers.shape[1]).axes[:2])
+        outline = np.array(Grid.across(system, sites, [2] * sites.shape[1]).axes[:2])
     step, (low, high) = real_number("`resolution`", where.resolution), np.sort(outline).T
     if not 0 < step < np.inf:
         raise ValueError(f"`resolution` must be positive, not {step:g}")
@@ -158,7 +165,7 @@ def _at_resolution(
         low = np.floor(low / step + 1e-9) * step
     counts = np.maximum(np.ceil((high - low) / step - 1e-9), 1)
     Grid.check_size(counts.tolist())
-    if is_in_degrees(data.about.crs, model.metric != "euclidean"):
+    if system.in_degrees:
         low[1] += step * (low[1] + step / 2 < -90)  # no row may lie beyond a pole
         counts[1] = min(np.ceil((high[1] - low[1]) / step - 1e-9), (90 - low[1]) / step + 0.5) // 1
         if step > np.ptp(outline, axis=1).max() or counts[1] < 1:

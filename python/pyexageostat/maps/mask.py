@@ -16,7 +16,7 @@ from pyexageostat.files.vector import Features
 
 
 def polygons_of(given: Any, argument: str) -> Features:
-    """From a path, GeoPandas's data, or shapely's or GeoJSON's geometries."""
+    """The polygons of a path, of GeoPandas's data, or of shapely's or GeoJSON's geometries."""
     shapely = import_extra("shapely", "gis", argument)
     if isinstance(given, DataPath | str | os.PathLike):
         return open_features(DataPath.of(given))
@@ -38,7 +38,7 @@ def polygons_of(given: Any, argument: str) -> Features:
 
 
 class Mask:
-    """All the polygons together, in the targets' CRS."""
+    """The union of some polygons, in the targets' CRS. `outline` has the ends of each axis."""
 
     def __init__(self, given: Any, crs: str | None) -> None:
         found, shapely = polygons_of(given, "`mask`"), import_extra("shapely", "gis")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Flags, Floats, Indices
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.files.grid import Grid
@@ -34,13 +35,13 @@ class Part:
         return self.sites.take(self.kept)
 
     def keeping(self, stays: Flags) -> Part:
-        """`stays` has an entry for each that is kept so far."""
+        """This part with fewer targets. `stays` has an entry for each that is kept so far."""
         kept = self.kept.copy()
         kept[self.kept] = stays
         return replace(self.rows(np.flatnonzero(stays)), kept=kept)
 
     def rows(self, rows: Indices) -> Part:
-        """With these rows of its tables."""
+        """This part with only these rows of its tables."""
         origin = self.origin
         return replace(
             self,
@@ -53,15 +54,17 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """All the targets of a map: a grid, which comes in parts, or a list, which is one part."""
+
+    system: CoordinateSystem
     count: int
     grid: Grid | None
-    crs: str | None
     parts: Callable[[], Iterator[Part]]
 
     @classmethod
-    def listed(cls, sites: Labelled, **tables: Any) -> Places:
+    def listed(cls, sites: Labelled, system: CoordinateSystem, **tables: Any) -> Places:
         whole = Part(0, sites, np.ones(len(sites.numbers), bool), **tables)
-        return cls(len(whole.kept), None, sites.about.crs, lambda: iter([whole]))
+        return cls(system, len(whole.kept), None, lambda: iter([whole]))
 
     @classmethod
     def on(cls, grid: Grid) -> Places:
@@ -69,7 +72,7 @@ class Places:
             for start, stop in grid.runs(_CELLS_AT_ONCE):
                 yield Part(start, grid.targets(start, stop), np.ones(stop - start, bool))
 
-        return cls(grid.size, grid, grid.about.crs, parts)
+        return cls(grid.system, grid.size, grid, parts)
 
     def through(self, change: Callable[[Part], Part]) -> Places:
         return replace(self, parts=lambda: map(change, self.parts()))
@@ -80,14 +83,13 @@ class Places:
         return self.through(lambda part: part.keeping(mask.holds(part.targets().numbers)))
 
     def gridded(self) -> Places:
-        """Listed sites that are cells of a grid become that grid."""
+        """These places as a grid, if they are listed sites that lie on one."""
         if self.grid is not None:
             return self
         [whole] = self.parts()
         if (found := find_lattice(whole.sites.numbers)) is None:
             return self
-        assert whole.sites.names is not None
-        grid = Grid(tuple(found[0]), whole.sites.names, whole.sites.has_dates, whole.sites.about)
+        grid = Grid(tuple(found[0]), self.system)
         row = np.full(grid.size, -1)
         row[found[1][whole.kept]] = np.arange(np.count_nonzero(whole.kept))
 

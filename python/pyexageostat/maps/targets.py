@@ -11,19 +11,17 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
+from pyexageostat.data.coordinates import CoordinateSystem, begins_north
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
-from pyexageostat.data.geography import as_wkt, axis_names, crs_or_sphere, differ, reprojected
+from pyexageostat.data.geography import as_wkt, differ, reprojected
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.columns import Columns, Wanted, read_columns
-from pyexageostat.files.coordinates import begins_north
 from pyexageostat.files.covariates import rasters_for, sampled
-from pyexageostat.files.grid import column_names
 from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.table import DataFile, Reading
@@ -36,12 +34,12 @@ from pyexageostat.maps.where import Where
 from pyexageostat.responses.censored import Censored
 
 
-def crs_of(problem: Problem) -> str | None:
-    return crs_or_sphere(problem.data.locations.about.crs, problem.model.metric)
+def places_for(problem: Problem, where: Where, side: int | None = None) -> Places:
+    """The places that `where` asks for, with the problem's covariates there.
 
-
-def places_for(problem: Problem, where: Where) -> Places:
-    return _on_a_grid(problem, where) if where.targets is None else _listed(problem, where)
+    `side` is for a sketch of the map: a grid is then coarsened to it, and keeps no known values.
+    """
+    return _on_a_grid(problem, where, side) if where.targets is None else _listed(problem, where)
 
 
 def columns_like(
@@ -52,9 +50,9 @@ def columns_like(
     error_sd: Sequence[str] = (),
     sizes: Sequence[str] = (),
 ) -> Columns:
-    """The fit's own columns, from another table."""
+    """The columns that the problem's data have, read from another table."""
     model, known = problem.model, problem.data.covariates
-    names, found = column_names(model, problem.data.locations), rasters_for(known, rasters)
+    names, found = problem.system.names, rasters_for(known, rasters)
     pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
     if groups := set(known.about.groups or ()) - set(found):
         has = (open_data(table) if isinstance(table, DataPath) else table).names
@@ -70,7 +68,7 @@ def columns_like(
         sizes=sizes,
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=found,
-        crs=crs_of(problem),
+        crs=problem.system.crs,
         clock=(problem.data.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
     )
@@ -78,22 +76,23 @@ def columns_like(
 
 
 def _listed(problem: Problem, where: Where) -> Places:
-    table = _as_table(where, problem.model, problem.data.locations)
+    table = _as_table(where, problem.system.names)
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
+    crs = where.agreed_crs(found.locations.about.crs, "`targets`")
     _check_overlap(problem, found.locations)
+    system = CoordinateSystem.of(found.locations, problem.model.metric, found.has_time)
+    system = replace(system, stated_crs=crs or problem.system.stated_crs)
     tables = {"covariates": found.covariates, "sizes": found.sizes, "origin": found.origin}
-    places = Places.listed(found.locations, **tables)
-    return places.within(mask_of(where.mask, places.crs or crs_of(problem)))
+    return Places.listed(found.locations, system, **tables).within(mask_of(where.mask, system.crs))
 
 
-def _as_table(where: Where, model: Model, data: Labelled) -> DataPath | DataFile:
+def _as_table(where: Where, names: Sequence[str]) -> DataPath | DataFile:
     given, crs = where.targets, as_wkt(where.crs)
     if isinstance(given, DataPath | str | os.PathLike):
         path = DataPath.of(given)
         missing = path.reading.missing + where.codes()
         return replace(path, reading=replace(path.reading, crs=crs, missing=missing))
     if not hasattr(given, "iloc"):
-        names = column_names(model, data)
         given = import_extra("pandas", "cli").DataFrame(given)
         if given.shape[1] != len(names):
             raise ValueError(f"`targets` must have the columns {', '.join(names)}")
@@ -101,29 +100,22 @@ def _as_table(where: Where, model: Model, data: Labelled) -> DataPath | DataFile
     return FeatureFile(Features.of(given), "`targets`", Reading(crs=crs, missing=where.codes()))
 
 
-def _on_a_grid(problem: Problem, where: Where) -> Places:
+def _on_a_grid(problem: Problem, where: Where, side: int | None) -> Places:
     data, is_filled = problem.data, bool(where.given("fill"))
     raster = _raster_to_follow(where)
     like = raster or (data.locations.about.raster if is_filled else None)
     if is_filled and like is None:
         raise ValueError("this fit is not of a regular raster: name one to fill, in `like`")
-    own = raster.crs if raster else data.locations.about.crs
-    crs = as_wkt(where.crs) or own or data.locations.about.crs
-    if is_filled and not raster and differ(crs, crs_of(problem)):
+    crs = where.agreed_crs(raster.crs, raster.label) if raster else as_wkt(where.crs)
+    if is_filled and not raster and differ(crs, problem.system.crs):
         raise ValueError("`fill` keeps the raster's own CRS: leave out `crs`")
-    if crs and begins_north(data.locations.names or (), crs):
-        warn(
-            "the fit's first coordinate is a northing, but a map takes it for east. Fit again with "
-            "the easting first",
-            DataWarning,
-        )
-    mask = mask_of(where.mask, crs or crs_of(problem))
-    outline = mask.outline if mask else None
-    grid = choose_grid(problem.model, _data_in(problem, crs), where, like, outline)
+    system = problem.system.in_crs(crs)
+    mask = mask_of(where.mask, system.crs)
+    grid = choose_grid(system, _sites_in(problem, system.stated_crs), where, like, mask)
     _check_overlap(problem, grid.corners())
-    places = Places.on(grid).within(mask)
+    places = Places.on(grid.coarsened(side) if side else grid).within(mask)
     codes = where.codes(data.covariates)
-    if is_filled:
+    if is_filled and not side:
         places = places.through(partial(_with_known, problem, raster, codes))
     rasters = rasters_for(data.covariates, where.covariates)
     optional = (*rasters, *(data.covariates.about.groups or ()))
@@ -136,8 +128,7 @@ def _on_a_grid(problem: Problem, where: Where) -> Places:
 
 
 def _raster_to_follow(where: Where) -> Raster | None:
-    if where.given("fill") and where.given("shape", "resolution"):
-        raise ValueError("`fill` takes the grid of a raster, and so no `shape` or `resolution`")
+    """The raster whose grid the map takes, from `like` or `fill`."""
     if isinstance(where.fill, bool | np.bool_ | None):
         return None if where.like is None else as_raster(where.like, "`like`")
     is_same = where.like is where.fill or (isinstance(where.like, str) and where.like == where.fill)
@@ -149,7 +140,8 @@ def _raster_to_follow(where: Where) -> Raster | None:
 def _with_covariates(
     problem: Problem, rasters: dict[str, Raster], codes: Sequence[str], part: Part
 ) -> Part:
-    found = sampled(rasters, part.targets(), crs_of(problem), codes)
+    """A part with its covariates, and without the cells that lack one and have no known value."""
+    found = sampled(rasters, part.targets(), problem.system.crs, codes)
     stays = np.asarray(~np.isnan(found.numbers).any(axis=1))
     if part.known is not None:
         stays |= ~np.isnan(part.known).any(axis=1)
@@ -157,6 +149,7 @@ def _with_covariates(
 
 
 def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], part: Part) -> Part:
+    """A part with the values that `fill` keeps: this raster's, or else those that were fitted."""
     if raster is None:
         return replace(part, known=_fitted_values(problem, part)[part.kept])
     names = problem.data.variable_names
@@ -167,7 +160,7 @@ def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], p
 
 
 def _fitted_values(problem: Problem, part: Part) -> Floats:
-    """At the cells of the raster that was fitted."""
+    """The data's values in a part of the raster that was fitted, with NaN in its gaps."""
     sites, values = problem.data.locations, problem.data.values.numbers
     assert sites.about.raster is not None
     a, _, c, _, e, f, width, _ = sites.about.raster
@@ -179,23 +172,25 @@ def _fitted_values(problem: Problem, part: Part) -> Floats:
     return known
 
 
-def _data_in(problem: Problem, crs: str | None) -> Labelled:
-    data = problem.data.locations
-    if not differ(crs_of(problem), crs):
-        return replace(data, about=About(crs))
-    moved = reprojected(data.numbers, crs_of(problem), crs)
-    moved = moved[np.isfinite(moved).all(axis=1)]
-    if not len(moved):
+def _sites_in(problem: Problem, crs: str | None) -> Floats:
+    """The data's sites in a map's CRS, but for those outside its domain."""
+    if crs and begins_north(problem.system.names, crs):
+        warn(
+            "the fit's first coordinate is a northing, but a map takes it for east. Fit again with "
+            "the easting first",
+            DataWarning,
+        )
+    moved = reprojected(problem.data.locations.numbers, problem.system.crs, crs)
+    if not (is_inside := np.isfinite(moved).all(axis=1)).any():
         raise ValueError("the data lie outside the domain of the map's CRS")
-    names = axis_names(crs) + column_names(problem.model, data)[2:]
-    return Labelled(moved, names, data.has_dates, about=About(crs))
+    return moved[is_inside]
 
 
 def _check_overlap(problem: Problem, targets: Labelled) -> None:
-    """Coordinates in two systems seldom come anywhere near each other."""
-    model, data = problem.model, problem.data.locations.numbers
-    width = min(data.shape[1] - model.has_time, 2)
-    is_placed = model.metric != "euclidean" or (crs_of(problem) and targets.about.crs)
+    """Warn of targets far from the data, which are likely in another CRS that nothing states."""
+    system, data = problem.system, problem.data.locations.numbers
+    width = min(system.dimensions, 2)
+    is_placed = system.on_sphere or (system.crs and targets.about.crs)
     if is_placed or width > targets.numbers.shape[1]:
         return
     data, sites = data[:, :width], targets.numbers[:, :width]

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.data.geography import as_wkt, crs_name, differ
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.opening import DataPath
 
 
 @dataclass(frozen=True, eq=False)
 class Where:
-    """These arguments of `Predictor.predict_map`, which describes them."""
+    """The arguments of `predict_map` that say where the map is. That method describes them."""
 
     resolution: float | None = None
     shape: Any = None
@@ -47,13 +48,27 @@ class Where:
             raise ValueError("`fill` takes the grid of a raster, and so no `targets`")
         if self.areas is not None and self.given("mask", "fill", "bounds"):
             raise ValueError("`areas` takes no `mask`, `fill` or `bounds`")
+        if self.given("fill") and self.given("shape", "resolution"):
+            raise ValueError("`fill` takes the grid of a raster, and so no `shape` or `resolution`")
+        if self.bounds is not None and self.given("like", "fill"):
+            raise ValueError("`like` and `fill` give the whole grid: leave out `bounds`")
 
     def given(self, *names: str) -> list[str]:
-        """Those of these arguments that were."""
+        """Which of these arguments were given, each in backquotes."""
         return [f"`{name}`" for name in names if _is_given(getattr(self, name))]
 
+    def agreed_crs(self, own: str | None, argument: str) -> str | None:
+        """The CRS of an argument's places: their `own`, or else `crs`, which never overrules it."""
+        stated = as_wkt(self.crs)
+        if own and stated and differ(own, stated):
+            raise ValueError(
+                f"`crs` is {crs_name(stated)}, but {argument} is in {crs_name(own)}. Leave out "
+                f"`crs`, or reproject {argument}. If its own CRS is wrong, correct that"
+            )
+        return own or stated
+
     def codes(self, covariates: Labelled | None = None) -> tuple[str, ...]:
-        """What stands for a missing value now, and what did when these covariates were read."""
+        """The codes for a missing value: `missing`, and those that these covariates had."""
         given = () if self.missing is None else np.ravel(self.missing).tolist()
         return (*map(str, given), *((covariates and covariates.about.missing) or ()))
 
@@ -70,7 +85,7 @@ class Where:
         return list(names)
 
     def refuse_overwriting(self, outputs: Mapping[str, Any], *more: str | None) -> None:
-        """`more` are other paths that are read."""
+        """Refuse an output that is one of the files named here, or in `more`."""
         given = [*vars(self).values(), *(self.covariates or {}).values(), *more]
         read = set(filter(None, map(_file_of, given)))
         for name, output in outputs.items():

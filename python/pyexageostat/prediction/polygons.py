@@ -20,9 +20,9 @@ _POINTS, _MOST_CANDIDATES = 1000, 4_000_000
 
 
 def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> list[Area]:
-    places = problem.observations.rows.locations
+    """The argument `areas`, as the targets in each and their shares of it."""
     if (geometry := geometry_of(areas)) is not None:
-        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), places.system.crs)
+        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), problem.system.crs)
     elif hasattr(areas, "geom_type"):
         areas = [areas]
     if hasattr(areas, "columns") or not hasattr(areas, "__len__"):
@@ -38,31 +38,31 @@ def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> lis
 
 
 def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
-    """A table with a row an area, or else a table for each."""
+    """Each area's covariates, from one table with a row an area, or from a table for each."""
     if isinstance(given, list | tuple) and all(np.ndim(each) for each in given):
         if len(given) != count:
             raise ValueError(f"target_covariates has {len(given)} entries for {count} areas")
         return list(given)
     if isinstance(given, np.ndarray) and given.ndim == 3:
         return _covariates_by_area(problem, list(given), count)
-    known = problem.observations.data.covariates
+    known = problem.data.covariates
     table = covariates_like(known, "target_covariates", given, count)
     return [table.take([k]) for k in range(count)]
 
 
 def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Area:
-    places, known = problem.observations.rows.locations, problem.observations.data.covariates
+    system, known = problem.system, problem.data.covariates
     try:
         if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
-            if places.space.shape[1] != 2 + places.on_sphere:
+            if system.dimensions != 2:
                 raise ValueError("a polygon needs a fit in two dimensions: give points instead")
-            [area] = reprojected_shapes([area], places.system.crs, places.system.crs)
-            points, shares = polygon_points(area, places.on_sphere)
-            area = at_time(points, time, problem.model.has_time)
+            [area] = reprojected_shapes([area], system.crs, system.crs)
+            points, shares = polygon_points(area, system.on_sphere)
+            area = at_time(points, time, system.has_time)
         elif (
             np.ndim(getattr(area, "numbers", area)) < 2
             and geometry_of(area) is None
-            and places.space.shape[1] > 1
+            and system.dimensions > 1
         ):
             raise ValueError("it must be a polygon, or an array of points with one row each")
         else:
@@ -85,6 +85,7 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Ar
 
 
 def at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
+    """Points with a last column of this one time, if the model has time."""
     if has_time != (time is not None):
         raise ValueError("a polygon needs a time if the model has one, and only then")
     if not has_time:
@@ -95,7 +96,7 @@ def at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
 
 
 def polygon_points(polygon: Any, on_sphere: bool) -> tuple[Floats, Floats]:
-    """About a thousand centres of a grid's cells inside it, and their shares of its area."""
+    """About a thousand points of a grid inside a polygon, and their shares of its area."""
     shapely = import_extra("shapely", "gis")
     if polygon is None or not (polygon := shapely.make_valid(polygon)).area > 0:
         raise ValueError("it is no polygon, or has no area")

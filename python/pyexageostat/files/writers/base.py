@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
-from pyexageostat.data.labelled import Labelled, to_dates
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.grid import Grid
 from pyexageostat.files.writers.conventions import GRID_MAPPING, long_name
 
@@ -29,21 +28,30 @@ class Block:
     arrays: dict[str, Floats]
 
     def filled(self, name: str) -> Floats:
-        """With NaN for the targets that were left out."""
+        """An array with a row for every target, and NaN for those that were left out."""
         whole = np.full((len(self.kept), self.arrays[name].shape[1]), np.nan)
         whole[self.kept] = self.arrays[name]
         return whole
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class MapSchema:
+    """What a writer knows of a map before its first block: its places and its variables."""
+
+    system: CoordinateSystem
     count: int
     grid: Grid | None
-    crs: str | None
-    on_sphere: bool
     variables: Sequence[str] | None  # None if there is one, which then goes unnamed
     units: Sequence[str | None]
     absent: Collection[tuple[str, int]] = ()  # the results that some variables lack
+
+    @property
+    def crs(self) -> str | None:
+        return self.system.stated_crs
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.system.on_sphere
 
     def pairs(self, arrays: Iterable[str]) -> list[tuple[str, int]]:
         """Each result with its variable, in the order of a table's columns."""
@@ -62,7 +70,7 @@ class Layout:
         return own and (f"({own})^2" if array == "variance" else own)
 
     def attributes(self, array: str, variable: int | None = None) -> dict[str, str]:
-        """CF's, for one variable or for all together."""
+        """The CF attributes of a result, for one variable or for all together."""
         chosen = range(len(self.units)) if variable is None else [variable]
         units = {self.unit(array, k) for k in chosen}
         found = {
@@ -77,22 +85,19 @@ class Layout:
 
     def columns(self, block: Block) -> list[tuple[str, Any]]:
         """The coordinates and the results of the targets that are kept."""
-        assert block.sites.names is not None
-        places: list[tuple[str, Any]] = [
-            *zip(block.sites.names, block.sites.numbers[block.kept].T, strict=True)
-        ]
-        if block.sites.has_dates:
-            places[-1] = places[-1][0], to_dates(places[-1][1])
+        places = self.system.named(block.sites.numbers[block.kept].T)
         return places + self.results(block.arrays)
 
 
+Layout: Any = lambda *old: old  # noqa: E731
+
+
 Write = Callable[[Block], None]
-Writer = Callable[[Path, Layout], contextlib.AbstractContextManager[Write]]
 Writing = Iterator[Write]
 
 
 def distinct(names: Sequence[str], reserved: Sequence[str] = ()) -> list[str]:
-    """Made different from each other in any letter case, by underscores."""
+    """Names with underscores added until they differ in any letter case, also from `reserved`."""
     found: list[str] = []
     for name in names:
         while name.lower() in (each.lower() for each in (*found, *reserved)):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from pyexageostat.data.geography import is_in_degrees, parse_crs
-from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.geography import parse_crs
 
 GRID_MAPPING = "crs"
 _LONG_NAMES = {
@@ -36,9 +36,9 @@ def grid_mapping(crs: str) -> dict[str, Any]:
 
 
 def _nearest_mapping(crs: Any) -> dict[str, Any]:
-    """CF has no name for the double stereographic projection of some national grids.
+    """CF's stereographic mapping, for the double one of some national grids, which CF lacks.
 
-    Its own is within metres of that, and readers take the WKT first.
+    The two agree within metres, and readers take the WKT first.
     """
     operation = crs.coordinate_operation
     if operation is None or operation.method_name != "Oblique Stereographic":
@@ -54,19 +54,19 @@ def _nearest_mapping(crs: Any) -> dict[str, Any]:
     return {**crs.geodetic_crs.to_cf(), "grid_mapping_name": "stereographic", **numbers}
 
 
-def axis_attributes(sites: Labelled, k: int, crs: str | None, on_sphere: bool) -> dict[str, str]:
-    assert sites.names is not None
-    if sites.has_dates and k == len(sites.names) - 1:
+def axis_attributes(system: CoordinateSystem, k: int) -> dict[str, str]:
+    """The CF attributes of a system's column `k`."""
+    if system.has_dates and k == system.dimensions:
         return {"standard_name": "time", "long_name": "time", "axis": "T"}
-    found = {"long_name": sites.names[k]}
+    found = {"long_name": system.names[k]}
     if k > 1:
         return found
     found["axis"] = "XY"[k]
-    if is_in_degrees(crs, on_sphere):
+    if system.in_degrees:
         name, unit = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[k]
         return found | {"standard_name": name, "units": unit}
-    if crs is None:
+    if system.crs is None:
         return found
-    metres = parse_crs(crs).axis_info[0].unit_conversion_factor
+    metres = parse_crs(system.crs).axis_info[0].unit_conversion_factor
     unit = "m" if metres == 1 else f"{metres!r} m"
     return found | {"standard_name": f"projection_{'xy'[k]}_coordinate", "units": unit}

@@ -6,20 +6,19 @@ import contextlib
 import io
 import json
 import warnings
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pyexageostat.atomic import replacing
 from pyexageostat.data.geography import WGS84
 from pyexageostat.data.shapes import cut_at_seam, reprojected_shapes
 from pyexageostat.extras import import_extra
 from pyexageostat.files.paths import FOR_PYOGRIO, plainly_named
 from pyexageostat.files.writers.base import distinct
-from pyexageostat.files.writers.tables import Columns, as_frame
+from pyexageostat.files.writers.tables import Appending, Columns, as_frame
 
-Appending = Iterator[Callable[[Columns, Any], None]]  # the attributes, and the shapes
 _LAYER = "results"
 
 
@@ -38,28 +37,31 @@ def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
 @contextlib.contextmanager
 def geopackage(path: Path, crs: str | None) -> Appending:
     def append(columns: Columns, shapes: Any) -> None:
-        options = {"mode": "a"} if path.exists() else {"VERSION": "1.2"}  # older GDALs warn of more
-        _write(as_features(columns, shapes, crs), path, "GPKG", **options)
+        options = {"mode": "a"} if draft.exists() else {"VERSION": "1.2"}  # old GDALs warn of more
+        _write(as_features(columns, shapes, crs), draft, "GPKG", **options)
 
-    yield append
+    with replacing(path) as draft:
+        yield append
 
 
 @contextlib.contextmanager
 def geojson(path: Path, crs: str | None) -> Appending:
-    """RFC 7946 has longitude and latitude, cut at 180°. What has no CRS cannot follow it."""
+    """Write GeoJSON as RFC 7946 has it, in degrees and cut at 180°, unless there is no CRS."""
     parts: list[Any] = []
     yield lambda columns, shapes: parts.append(as_features(columns, shapes, crs))
     whole = import_extra("pandas", "cli").concat(parts, ignore_index=True)
-    if crs is None:
-        return _write(whole, path, "GeoJSON")
-    shapes = cut_at_seam(reprojected_shapes(np.asarray(whole.geometry), crs, WGS84))
-    whole = whole.set_crs(WGS84, allow_override=True).set_geometry(shapes, crs=WGS84)
-    return _write(whole, path, "GeoJSON", RFC7946="YES", COORDINATE_PRECISION=12)
+    options: dict[str, Any] = {}
+    if crs is not None:
+        shapes = cut_at_seam(reprojected_shapes(np.asarray(whole.geometry), crs, WGS84))
+        whole = whole.set_crs(WGS84, allow_override=True).set_geometry(shapes, crs=WGS84)
+        options = {"RFC7946": "YES", "COORDINATE_PRECISION": 12}
+    with replacing(path) as draft:
+        _write(whole, draft, "GeoJSON", **options)
 
 
 @contextlib.contextmanager
 def parquet(path: Path, crs: str | None) -> Appending:
-    """GeoPandas writes only whole files, so each block goes through one in memory."""
+    """Write GeoParquet. GeoPandas writes only whole files, so each block is one in memory."""
     library, writer = import_extra("pyarrow.parquet", "gis"), None
 
     def append(columns: Columns, shapes: Any) -> None:
@@ -69,8 +71,8 @@ def parquet(path: Path, crs: str | None) -> Appending:
         about = json.loads(table.schema.metadata[b"geo"])
         about["columns"]["geometry"].pop("bbox", None)  # which is of this block alone
         table = table.replace_schema_metadata({"geo": json.dumps(about)})
-        writer = writer or stack.enter_context(library.ParquetWriter(path, table.schema))
+        writer = writer or stack.enter_context(library.ParquetWriter(draft, table.schema))
         writer.write_table(table)
 
-    with contextlib.ExitStack() as stack:
+    with replacing(path) as draft, contextlib.ExitStack() as stack:
         yield append

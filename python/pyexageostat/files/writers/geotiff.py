@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.atomic import replacing
 from pyexageostat.extras import import_extra
 from pyexageostat.files.grid import Grid
 from pyexageostat.files.raster import CACHE_BYTES
-from pyexageostat.files.writers.base import Block, Layout, Writing
+from pyexageostat.files.writers.base import Block, MapSchema, Writing
 
 
 @contextlib.contextmanager
-def geotiff(path: Path, layout: Layout) -> Writing:
-    rasterio, grid, file = import_extra("rasterio", "gis"), layout.grid, None
+def geotiff(path: Path, schema: MapSchema) -> Writing:
+    rasterio, grid, file = import_extra("rasterio", "gis"), schema.grid, None
     assert grid is not None
     *transform, width, height = grid.raster_layout()
     # North is up and west is left, whichever way the axes run.
@@ -27,12 +28,12 @@ def geotiff(path: Path, layout: Layout) -> Writing:
 
     def write(block: Block) -> None:
         nonlocal file
-        bands = layout.pairs(block.arrays)
+        bands = schema.pairs(block.arrays)
         if file is None:
             file = stack.enter_context(opened(len(bands) * len(slabs)))
             for index, (label, (name, k)) in enumerate(itertools.product(slabs, bands), 1):
-                file.set_band_description(index, layout.name(name, k) + label)
-                file.set_band_unit(index, layout.unit(name, k) or "")
+                file.set_band_description(index, schema.name(name, k) + label)
+                file.set_band_unit(index, schema.unit(name, k) or "")
         slab, top = divmod(block.start // width, height)
         rows = len(block.kept) // width
         top = height - top - rows if flips[1] else top
@@ -42,18 +43,20 @@ def geotiff(path: Path, layout: Layout) -> Writing:
             file.write(image, index, window=((top, top + rows), (0, width)))
 
     def opened(count: int) -> Any:
-        place = {"crs": layout.crs, "transform": rasterio.Affine(*transform)}
+        place = {"crs": schema.crs, "transform": rasterio.Affine(*transform)}
         storage = {"compress": "deflate", "zlevel": 1, "predictor": 3, "interleave": "band"}
         shape = {"width": width, "height": height, "count": count, "blockysize": 1}
         cells = {"dtype": "float64", "nodata": np.nan, "bigtiff": "if_safer"}
-        return rasterio.open(path, "w", "GTiff", **place, **storage, **shape, **cells)
+        return rasterio.open(draft, "w", "GTiff", **place, **storage, **shape, **cells)
 
     slabs = _slab_names(grid)
-    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES), contextlib.ExitStack() as stack:
+    settings = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES)
+    with replacing(path) as draft, settings, contextlib.ExitStack() as stack:
         yield write
 
 
 def _slab_names(grid: Grid) -> list[str]:
+    """What ends the bands' names at each time or level, such as " depth=5.0"."""
     labels = [
         [f" {name}={entry}" if len(axis) > 1 else "" for entry in axis]
         for name, axis in list(grid.coordinates().items())[:-2]

@@ -12,7 +12,7 @@ import numpy as np
 from pyexageostat.atomic import replacing
 from pyexageostat.data.geography import parse_crs
 from pyexageostat.extras import import_extra
-from pyexageostat.files.writers.base import Layout, Writing, distinct
+from pyexageostat.files.writers.base import MapSchema, Writing, distinct
 from pyexageostat.files.writers.geotiff import geotiff
 from pyexageostat.notes import note
 
@@ -24,7 +24,7 @@ _WITH_PRJ = (".shp", ".asc", ".grd", ".flt", ".bil")
 
 
 def check_single_bands(path: Path, crs: str | None) -> None:
-    """A .prj file is shared by all the files with its stem."""
+    """Refuse a path whose .prj file another file of the same stem shares, with another CRS."""
     stated = path.with_suffix(".prj")
     if stated.exists() and stated.read_text("utf-8", errors="replace") == _prj(crs):
         return
@@ -38,23 +38,23 @@ def _prj(crs: str | None) -> str | None:
 
 
 @contextlib.contextmanager
-def single_bands(target: Path, layout: Layout) -> Writing:
-    """The first band goes to `target`, and the others beside it, under their own names."""
+def single_bands(target: Path, schema: MapSchema) -> Writing:
+    """Write the first band to `target`, and the others beside it, under their own names."""
     rasterio = import_extra("rasterio", "gis")
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(replacing(target))
-        with geotiff(whole := draft.with_suffix(".tif"), layout) as write:
+        with geotiff(whole := draft.with_suffix(".tif"), schema) as write:
             yield write
         file = stack.enter_context(rasterio.open(whole))
         names = distinct([re.sub(r"[^\w.-]+", "_", text) for text in file.descriptions])
         paths = [target, *(target.with_stem(f"{target.stem}_{name}") for name in names[1:])]
         for band, path in enumerate(paths, 1):
-            check_single_bands(path, layout.crs)
+            check_single_bands(path, schema.crs)
             own = stack.enter_context(replacing(path)) if band > 1 else draft
             _copy(file, band, own, target.suffix.lower())
     for path in paths:
         Path(f"{path}.aux.xml").unlink(missing_ok=True)  # it described the old file
-        if (text := _prj(layout.crs)) is None:
+        if (text := _prj(schema.crs)) is None:
             path.with_suffix(".prj").unlink(missing_ok=True)
             continue
         with replacing(path.with_suffix(".prj")) as draft:

@@ -6,35 +6,37 @@ import contextlib
 import gzip
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
+from pyexageostat.atomic import replacing
 from pyexageostat.extras import import_extra
 
 Columns = list[tuple[str, Any]]
-Appending = Iterator[Callable[[Columns], None]]
+Appending = Iterator[Callable[[Columns, Any], None]]  # the columns, and shapes that tables ignore
 
 _LONGEST_NUMBER = 10**15  # Excel keeps 15 digits
 
 
 def as_frame(columns: Columns) -> Any:
-    """Its columns are numbered, since names may repeat."""
+    """A data frame of these columns, which are numbered, since their names may repeat."""
     return import_extra("pandas", "cli").DataFrame(
         dict(enumerate(c for _, c in columns)), copy=False
     )
 
 
 @contextlib.contextmanager
-def delimited(target: Path | TextIO) -> Appending:
+def delimited(target: Path | TextIO, crs: str | None) -> Appending:
     name, is_begun = target.name.lower() if isinstance(target, Path) else "", False
     with contextlib.ExitStack() as stack:
         file: Any = target
-        if isinstance(target, Path) and name.endswith(".gz"):
-            file = stack.enter_context(gzip.open(target, "wt", 4, encoding="utf-8", newline=""))
-        elif isinstance(target, Path):
-            file = stack.enter_context(target.open("w", encoding="utf-8", newline=""))
+        if isinstance(target, Path):
+            draft = stack.enter_context(replacing(target))
+            opened: Any = partial(gzip.open, compresslevel=4) if name.endswith(".gz") else open
+            file = stack.enter_context(opened(draft, "wt", encoding="utf-8", newline=""))
 
-        def append(columns: Columns) -> None:
+        def append(columns: Columns, shapes: Any) -> None:
             nonlocal is_begun
             frame = as_frame(columns)
             for k in frame:
@@ -49,15 +51,19 @@ def delimited(target: Path | TextIO) -> Appending:
 
 
 @contextlib.contextmanager
-def workbook(path: Path) -> Appending:
+def workbook(path: Path, crs: str | None) -> Appending:
     pandas, parts = import_extra("pandas", "cli"), list[Columns]()
-    yield parts.append
+    yield lambda columns, shapes: parts.append(columns)
     frame = pandas.concat(map(as_frame, parts))
     for k in frame:
         is_long = frame[k].dtype.kind in "iu" and (frame[k].abs() >= _LONGEST_NUMBER).any()
         if is_long or frame[k].dtype.kind == "O" or getattr(frame[k].dtype, "tz", None):
             frame[k] = frame[k].astype(object).map(_printable, na_action="ignore")
-    with path.open("wb") as file, pandas.ExcelWriter(file, "openpyxl") as writer:
+    with (
+        replacing(path) as draft,
+        draft.open("wb") as file,
+        pandas.ExcelWriter(file, "openpyxl") as writer,
+    ):
         frame.to_excel(writer, header=[_printable(name) for name, _ in parts[0]], index=False)
         for row in writer.book.active:
             for cell in row:
@@ -66,7 +72,7 @@ def workbook(path: Path) -> Appending:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """A cell with a quote before it if it begins like a formula, which a spreadsheet would run."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + cell if is_formula else cell
 
