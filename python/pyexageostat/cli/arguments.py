@@ -370,6 +370,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--crs", help="such as EPSG:28992: that of the data, or else of the targets or the grid"
     )
+    parser.set_defaults(fallback_crs=None)
 
 
 def _add_hardware(parser: argparse.ArgumentParser) -> None:

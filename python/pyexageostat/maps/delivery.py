@@ -65,12 +65,13 @@ class Delivery:
             note(f"{file} has no known CRS, so {outcome} (see `crs`)")
         variables = names if model.is_multivariate else None
         units = (data.values.about.units if data else None) or [None] * len(names)
-        self.layout = MapSchema(
+        self.schema = MapSchema(
             system, self.places.count, self.places.grid, variables, units, absent
         )
+        self.layout = self.schema
         if file:
-            output.check_output(file, self.layout)
-        self._gathering = Gathering(self.layout) if outputs.is_returned else None
+            output.check_output(file, self.schema)
+        self._gathering = Gathering(self.schema) if outputs.is_returned else None
 
     @classmethod
     def of(
@@ -104,7 +105,7 @@ class Delivery:
 
         with contextlib.ExitStack() as stack:
             if outputs.file and outputs.is_writer:
-                writers.append(stack.enter_context(output.writing(outputs.file, self.layout)))
+                writers.append(stack.enter_context(output.writing(outputs.file, self.schema)))
             yield send
             if not kept:
                 raise ValueError(
@@ -114,7 +115,7 @@ class Delivery:
         if outputs.picture and drawn:
             sites = stacked([block.sites for block in drawn])
             maps = {name: np.vstack([b.arrays[name] for b in drawn]) for name in drawn[0].arrays}
-            sheet = pictures.Sheet.of(self._model, self.layout, self._names, self._data)
+            sheet = pictures.Sheet.of(self._model, self.schema, self._names, self._data)
             sheet.draw_maps(outputs.picture, sites, maps)
 
     def result(self) -> Any:
