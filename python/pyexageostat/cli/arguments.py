@@ -40,6 +40,14 @@ def _shape(text: str) -> list[int]:
     return [int(size) for size in sizes]
 
 
+def _switch(group: Any, flag: str, meaning: str) -> None:
+    group.add_argument(flag, action="store_true", help=meaning)
+
+
+def _names(group: Any, flag: str, meaning: str) -> None:
+    group.add_argument(flag, type=_list, default=[], metavar="NAMES", help=meaning)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pyexageostat",
@@ -57,13 +65,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_statements(mapping)
 
     fit = command("fit", "Estimate a model from a data file.")
-    fit.add_argument("--reml", action="store_true", help="maximise the restricted likelihood")
+    _switch(fit, "--reml", "maximise the restricted likelihood")
     fit.add_argument("--max-evaluations", type=int, metavar="N")
     fit.add_argument("--checkpoint", metavar="FILE", help="keep progress here, and resume from it")
-    fit.add_argument("--standard-errors", action="store_true", help="compute them too")
-    fit.add_argument(
-        "--outliers", action="store_true", help="list the rows that the others contradict"
-    )
+    _switch(fit, "--standard-errors", "compute them too")
+    _switch(fit, "--outliers", "list the rows that the others contradict")
     fit.add_argument("--out", metavar="FIT", help="save the fit, such as fit.npz")
 
     predict = command("predict", "Krige from a saved fit.")
@@ -88,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--block-size", type=float, metavar="DISTANCE", help="hold out whole blocks"
     )
-    validate.add_argument("--refit", action="store_true", help="estimate again without each fold")
+    _switch(validate, "--refit", "estimate again without each fold")
     validate.add_argument("--test", metavar="FILE", help="held-out data with the fit's columns")
     validate.add_argument("--value", type=_list, metavar="NAMES", help="the truth in the test file")
 
@@ -97,7 +103,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sample = command("sample", "Write real heights around Vancouver Island, to practise on.")
     sample.add_argument("--out", metavar="FILE", help="a table; without it, CSV is printed")
-    sample.add_argument("--held-out", action="store_true", help="500 other sites, to test on")
+    _switch(sample, "--held-out", "500 other sites, to test on")
 
     where = _add_targets(predict)
     where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
@@ -131,27 +137,23 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (predict, simulate, validate, mapping):
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
     for each in (predict, simulate, validate):
-        each.add_argument(
+        _switch(
+            each,
             "--parameter-uncertainty",
-            action="store_true",
-            help="average over the parameters that the data allow: for few sites",
+            "average over the parameters that the data allow: for few sites",
         )
     for each in (simulate, validate):
         each.add_argument("--seed", type=int, default=0 if each is validate else None)
     for each in (fit, validate, mapping):
-        each.add_argument(
-            "--wide", action="store_true", help="the table has a column for each time"
-        )
+        _switch(each, "--wide", "the table has a column for each time")
         each.add_argument("--stations", metavar="FILE", help="where the table's stations are")
-        each.add_argument(
+        _names(
+            each,
             "--error-sd",
-            type=_list,
-            default=[],
-            metavar="NAMES",
-            help="the column of each value's known standard error, on the Gaussian scale",
+            "the column of each value's known standard error, on the Gaussian scale",
         )
     for each in (fit, validate, info):
-        each.add_argument("--json", action="store_true", help="print one JSON object")
+        _switch(each, "--json", "print one JSON object")
     for each in (fit, simulate):
         _add_model(each)
     for each in (fit, predict, simulate, validate, info, mapping):
@@ -170,34 +172,10 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--value", "--values", type=_list, metavar="NAMES", help="the measured column, or several"
     )
-    parser.add_argument(
-        "--covariates",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="numbers, classes as text, or rasters, as in elevation=dem.tif",
-    )
-    parser.add_argument(
-        "--classes",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="covariates that are coded classes",
-    )
-    parser.add_argument(
-        "--smooth",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="covariates whose effects are curves",
-    )
-    parser.add_argument(
-        "--groups",
-        type=_list,
-        default=[],
-        metavar="NAMES",
-        help="columns whose levels have random effects",
-    )
+    _names(parser, "--covariates", "numbers, classes as text, or rasters, as in elevation=dem.tif")
+    _names(parser, "--classes", "covariates that are coded classes")
+    _names(parser, "--smooth", "covariates whose effects are curves")
+    _names(parser, "--groups", "columns whose levels have random effects")
     parser.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
     parser.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
 
@@ -213,7 +191,7 @@ def _add_statements(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_targets(parser: argparse.ArgumentParser) -> Any:
-    """Returns the group of the options that exclude each other."""
+    """Add the options that say where a map is. Returns the mutually exclusive group."""
     group = parser.add_argument_group("targets")
     where = group.add_mutually_exclusive_group()
     where.add_argument(
@@ -230,7 +208,7 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
         metavar="TIMES",
         help="of the grid, or a range such as 1..30 (the data's last)",
     )
-    group.add_argument("--no-noise", action="store_true", help="the field, without the nugget")
+    _switch(group, "--no-noise", "the field, without the nugget")
     group.add_argument(
         "--out",
         metavar="FILE",
@@ -252,33 +230,15 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--model", choices=MODELS, help="by default, the Matérn model that suits the columns"
     )
-    group.add_argument("--anisotropic", action="store_true", help="with a ratio and an angle")
-    group.add_argument(
-        "--vertical", action="store_true", help="with its own range along a third coordinate"
-    )
-    group.add_argument(
-        "--dip", action="store_true", help="with an anisotropy whose longest axis tilts"
-    )
-    group.add_argument(
-        "--separable",
-        action="store_true",
-        help="a spatial model that fades with time: for stations",
-    )
-    group.add_argument(
-        "--lasting", action="store_true", help="add to that a field that is constant in time"
-    )
-    group.add_argument(
-        "--varying-trend", action="store_true", help="with that, each time has its own coefficients"
-    )
-    group.add_argument("--drift", action="store_true", help="with that, add a field that travels")
-    group.add_argument(
-        "--correlated-nugget",
-        action="store_true",
-        help="the errors of a row's variables go together",
-    )
-    group.add_argument(
-        "--nonstationary", action="store_true", help="the variance and the range vary in space"
-    )
+    _switch(group, "--anisotropic", "with a ratio and an angle")
+    _switch(group, "--vertical", "with its own range along a third coordinate")
+    _switch(group, "--dip", "with an anisotropy whose longest axis tilts")
+    _switch(group, "--separable", "a spatial model that fades with time: for stations")
+    _switch(group, "--lasting", "add to that a field that is constant in time")
+    _switch(group, "--varying-trend", "with that, each time has its own coefficients")
+    _switch(group, "--drift", "with that, add a field that travels")
+    _switch(group, "--correlated-nugget", "the errors of a row's variables go together")
+    _switch(group, "--nonstationary", "the variance and the range vary in space")
     group.add_argument(
         "--vary", type=_list, metavar="NAMES", help="which of variance, range and nugget do"
     )
@@ -295,17 +255,13 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="poisson for counts, negative-binomial for those that vary more; binomial for "
         "successes in trials, or presence and absence",
     )
-    group.add_argument(
-        "--zero-inflated", action="store_true", help="counts with a share of extra zeros"
-    )
-    group.add_argument(
+    _switch(group, "--zero-inflated", "counts with a share of extra zeros")
+    _switch(
+        group,
         "--hurdle",
-        action="store_true",
-        help="one field for whether a value is above zero, and one for the logarithm of the amount",
+        "one field for whether a value is above zero, and one for the logarithm of the amount",
     )
-    group.add_argument(
-        "--robust", action="store_true", help="Student's t noise, which sets wild values aside"
-    )
+    _switch(group, "--robust", "Student's t noise, which sets wild values aside")
     for side in ("below", "above"):
         group.add_argument(
             f"--censored-{side}",
@@ -319,12 +275,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         choices=TRANSFORMS,
         help="for positive data; --set gives its shift and power",
     )
-    group.add_argument(
-        "--tukey", action="store_true", help="add the g-and-h transform, for skewed data"
-    )
-    group.add_argument(
-        "--per-time", action="store_true", help="with its own parameters at each time"
-    )
+    _switch(group, "--tukey", "add the g-and-h transform, for skewed data")
+    _switch(group, "--per-time", "with its own parameters at each time")
     group.add_argument(
         "--metric", choices=METRICS, help="chordal for longitude and latitude, else euclidean"
     )

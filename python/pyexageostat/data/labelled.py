@@ -18,7 +18,7 @@ from pyexageostat.data.frames import TIMES, column_names, first_word
 from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, is_geographic, point_table
 
 _MICROSECONDS_A_DAY = 86_400e6
-_PLACES = ("locations", "the locations", "targets", "sites")  # the arguments that may be points
+_PLACES = ("locations", "the locations", "sites")  # the arguments that may be points
 
 
 # The affine transform from a column and a row to x and y, and then the width and the height.

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.data.covariates import covariate_names
-from pyexageostat.data.frames import folded
 from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
@@ -25,6 +24,7 @@ from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.mask import polygons_of
 from pyexageostat.maps.summaries import Summary, as_layers
+from pyexageostat.maps.targets import needed_covariates
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.polygons import at_time, polygon_points
@@ -77,18 +77,14 @@ def _covariates(
 ) -> list[Any] | None:
     """The covariates at each area's points: from a raster, or else the area's own attribute."""
     known, system = problem.data.covariates, problem.system
-    rasters, names = rasters_for(known, where.covariates), covariate_names(known)
-    if not names:
+    rasters = rasters_for(known, where.covariates)
+    if not covariate_names(known):
         return None
     path = where.areas if isinstance(where.areas, DataPath) else DataPath("`areas`", Reading())
     file = FeatureFile(Features(found.attributes, None, None), path.name, path.reading)
-    own, tables = dict[str, Any](), []
-    for name, levels in zip(names, known.column_levels(), strict=True):
-        if name in (known.about.groups or ()) and folded(name) not in map(
-            folded, (*file.names, *rasters)
-        ):
-            names = tuple(each for each in names if each != name)
-        elif name not in rasters:
+    names, own, tables = needed_covariates(known, [*file.names, *rasters]), dict[str, Any](), []
+    for name, levels in zip(covariate_names(known), known.column_levels(), strict=True):
+        if name in names and name not in rasters:
             k = file.find(name)
             own[name] = found.attributes.iloc[:, k] if levels else file.numbers([k])[0][:, 0]
     for k, shape in enumerate(shapes):
@@ -104,5 +100,5 @@ def _covariates(
         if lost.any():
             note(f"{100 * lost.mean():.1f} % of area {k} has no covariates, and takes the rest's")
             table.loc[lost] = np.resize(table[~lost].to_numpy(), table[lost].shape)
-        tables.append(table.assign(**{name: np.asarray(c)[k] for name, c in own.items()})[[*names]])
+        tables.append(table.assign(**{name: np.asarray(c)[k] for name, c in own.items()})[names])
     return tables

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -39,7 +39,12 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
 
     `side` is for a sketch of the map: a grid is then coarsened to it, and keeps no known values.
     """
-    return _on_a_grid(problem, where, side) if where.targets is None else _listed(problem, where)
+    if where.targets is None:
+        return _on_a_grid(problem, where, side)
+    table = _as_table(where, problem.system.names)
+    found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
+    _check_overlap(problem, found.locations)
+    return listed_places(found, where, problem.system.stated_crs)
 
 
 def columns_like(
@@ -51,37 +56,41 @@ def columns_like(
     sizes: Sequence[str] = (),
 ) -> Columns:
     """The columns that the problem's data have, read from another table."""
-    model, known = problem.model, problem.data.covariates
-    names, found = problem.system.names, rasters_for(known, rasters)
+    model, system, known = problem.model, problem.system, problem.data.covariates
+    found = rasters_for(known, rasters)
     pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
-    if groups := set(known.about.groups or ()) - set(found):
+    if set(known.about.groups or ()) - set(found):
         has = (open_data(table) if isinstance(table, DataPath) else table).names
-        pairs = {n: pairs[n] for n in pairs if n not in groups or folded(n) in map(folded, has)}
-    space, time = (names[:-1], names[-1]) if model.has_time else (names, None)
+        pairs = {name: pairs[name] for name in needed_covariates(known, [*has, *found])}
     wanted = Wanted(
         values,
         [*pairs],
         classes=[name for name, levels in pairs.items() if levels],
         error_sd=error_sd,
-        coordinates=space,
-        time=time,
+        coordinates=system.names[: system.dimensions],
+        time=system.names[-1] if system.has_time else None,
         sizes=sizes,
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=found,
-        crs=problem.system.crs,
+        crs=system.crs,
         clock=(problem.data.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
     )
     return read_columns(table, wanted, model.metric)
 
 
-def _listed(problem: Problem, where: Where) -> Places:
-    table = _as_table(where, problem.system.names)
-    found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
-    crs = where.agreed_crs(found.locations.about.crs, "`targets`")
-    _check_overlap(problem, found.locations)
-    system = CoordinateSystem.of(found.locations, problem.model.metric, found.has_time)
-    system = replace(system, stated_crs=crs or problem.system.stated_crs)
+def needed_covariates(known: Labelled, offered: Iterable[str]) -> list[str]:
+    """The names of a fit's covariates, but for any groups that are not among those offered."""
+    groups, has = known.about.groups or (), set(map(folded, offered))
+    return [name for name in covariate_names(known) if name not in groups or folded(name) in has]
+
+
+def listed_places(found: Columns, where: Where, crs: str | None = None) -> Places:
+    """The sites that were read as `targets`, within any mask. `crs` is for those that have none."""
+    own = found.locations.about.crs
+    where.agreed_crs(own, "`targets`")
+    system = CoordinateSystem.of(found.locations, found.metric, found.has_time)
+    system = replace(system, stated_crs=own or crs)
     tables = {"covariates": found.covariates, "sizes": found.sizes, "origin": found.origin}
     return Places.listed(found.locations, system, **tables).within(mask_of(where.mask, system.crs))
 
@@ -118,8 +127,7 @@ def _on_a_grid(problem: Problem, where: Where, side: int | None) -> Places:
     if is_filled and not side:
         places = places.through(partial(_with_known, problem, raster, codes))
     rasters = rasters_for(data.covariates, where.covariates)
-    optional = (*rasters, *(data.covariates.about.groups or ()))
-    if missing := [name for name in covariate_names(data.covariates) if name not in optional]:
+    if missing := [n for n in needed_covariates(data.covariates, rasters) if n not in rasters]:
         raise ValueError(
             f"this fit has covariates, which a grid lacks: give {', '.join(missing)} as rasters in "
             "`covariates`, or as columns of `targets`"
