@@ -313,3 +313,13 @@ def test_meuse_with_a_mask_and_a_raster_as_the_command_maps_it(run, read_data):
     fit.predict_map(resolution=40, mask=outline, exceed=500, out="python.tif")
     assert_same_files("python.tif", "command.tif")
     assert cells_of("python.tif")["mean"].count() == len(grid)
+
+
+def test_crs_does_not_overrule_a_rasters_or_polygons_own(fit, tmp_path):
+    fit.predict_map(resolution=250, crs=32631, out=tmp_path / "utm.tif")
+    outline = gpd.GeoSeries([OUTLINE], crs=CRS).to_crs(32631)
+    for where in ({"like": tmp_path / "utm.tif"}, {"areas": outline}):
+        with pytest.raises(ValueError, match=r"`crs` is EPSG:28992 .* is in EPSG:32631"):
+            fit.predict_map(crs=CRS, **where)
+        agreed, unstated = fit.predict_map(crs=32631, **where), fit.predict_map(**where)
+        assert_allclose(agreed["mean"], unstated["mean"])

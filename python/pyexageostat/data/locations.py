@@ -231,4 +231,4 @@ def describe_repeats(first: Indices, sites: Indices, most: int = 5) -> str:
     """The repeats that `first_equal` found, as in 'rows 2, 11; rows 5, 8', or an empty text."""
     heads = np.unique(first[first != np.arange(len(first))])
     listed = "; ".join(describe_rows(sites[first == head]) for head in heads[:most])
-    return listed + f"; and {len(heads) - most:,} more places" * (len(heads) > most)
+    return f"{listed}; and {len(heads) - most:,} more places" if len(heads) > most else listed

@@ -56,8 +56,8 @@ def map_areas(
     results = schema.results(arrays)
     taken = {name.lower() for name, _ in results}
     attributes = [
-        (f"{name}" + "_before" * (str(name).lower() in taken), column.reset_index(drop=True))
-        for name, column in found.attributes.items()
+        (f"{name}_before" if str(name).lower() in taken else str(name), column)
+        for name, column in found.attributes.reset_index(drop=True).items()
     ]
     if outputs.file and outputs.is_writer:
         with output.appending(outputs.file, crs) as append:

@@ -51,12 +51,14 @@ def choose_grid(
         axes = _by_shape(system, where.shape, outline)
     if len(axes) < dimensions or (where.resolution is not None and dimensions != 2):
         raise ValueError("`resolution`, `like` and `fill` need two coordinates: use `shape`")
-    if isinstance(layout, Raster):  # in memory: the map must align with its very coordinates
-        system = replace(system, given_names=layout.names + system.names[len(layout.names) :])
-        layout = None
     if system.has_time and (where.times is not None or len(axes) == dimensions):
         axes[dimensions:] = [times_of(where.times, system.labelled(sites))]
-    return replace(Grid.across(system, sites, axes), layout=layout)
+    grid = Grid.across(system, sites, axes)
+    if not isinstance(layout, Raster):
+        return replace(grid, layout=layout)
+    # The map must align with an array in memory, by its very coordinates and their names.
+    names = layout.names + system.names[len(layout.names) :]
+    return replace(grid, system=replace(grid.system, given_names=names))
 
 
 def _cell_axes(like: Raster | RasterLayout) -> list[Any]:
@@ -166,7 +168,8 @@ def _at_resolution(
     counts = np.maximum(np.ceil((high - low) / step - 1e-9), 1)
     Grid.check_size(counts.tolist())
     if system.in_degrees:
-        low[1] += step * (low[1] + step / 2 < -90)  # no row may lie beyond a pole
+        if low[1] + step / 2 < -90:  # no row may lie beyond a pole
+            low[1] += step
         counts[1] = min(np.ceil((high[1] - low[1]) / step - 1e-9), (90 - low[1]) / step + 0.5) // 1
         if step > np.ptp(outline, axis=1).max() or counts[1] < 1:
             raise ValueError(
