@@ -119,17 +119,17 @@ def _drawn(
     rng: np.random.Generator | None,
 ) -> Floats:
     theta, field, response = model.known_parameters(), model.field, response_of(model)
-    deviations, law = field.deviations(theta), response.noise_distribution(theta)
-    if rng is None and not law.is_normal:
+    deviations, noise = field.deviations(theta), response.noise_distribution(theta)
+    if rng is None and not noise.is_normal:
         raise ValueError("normals fixes the field, but not Student's noise: give a seed")
-    normal = field if law.is_normal else Noiseless(field)
+    normal = field if noise.is_normal else Noiseless(field)
     with computing("simulate") as job:
         plan = resolve(job, for_draws(job, method, rows), field, rows).plan(job, normal, rows)
         fields = np.empty_like(normals)
         fields[:, plan.order] = plan.draws(theta, normals[:, plan.order].T, rng).T
     fields *= deviations[rows.variable]
-    if rng and not law.is_normal:
-        fields += np.sqrt(field.noise(theta).of(rows)) * law.draws(rng, fields.shape)
+    if rng and not noise.is_normal:
+        fields += np.sqrt(field.noise(theta).of(rows)) * noise.draws(rng, fields.shape)
     return response.transform(theta, rows).draws(fields, rng)
 
 
@@ -145,7 +145,7 @@ def generator(seed: Seed) -> np.random.Generator:
 def standard_normals(
     shape: tuple[int, ...], size: int | None, seed: Seed, normals: ArrayLike | None
 ) -> Floats:
-    """The e for `size` fields of this shape: the caller's, checked, or else new ones."""
+    """Standard normals for `size` fields of this shape: the caller's, checked, or new ones."""
     full = shape if size is None else (whole_number("size", size, minimum=1), *shape)
     if normals is None:
         require_memory(

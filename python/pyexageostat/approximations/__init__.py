@@ -1,1 +1,1 @@
-"""The likelihood for a given Σ: exact for Gaussian values, and else by expectation propagation."""
+"""The likelihood for a given Σ: exact for Gaussian or warped values, and else approximate."""

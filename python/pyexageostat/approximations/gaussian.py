@@ -16,9 +16,10 @@ from pyexageostat.methods.solver import CovarianceMatrix
 
 
 class GaussianProfile(Profile):
-    """The trend is profiled out by generalised least squares, and so are the free variances.
+    """The Gaussian log-likelihood, with the trend and the free variances profiled out.
 
-    The restricted likelihood is that of Patterson and Thompson (1971).
+    The trend is by generalised least squares. The restricted likelihood is that of Patterson and
+    Thompson (1971).
     """
 
     def __init__(self, field: Covariance, observations: Observations, reml: bool) -> None:
@@ -33,7 +34,7 @@ class GaussianProfile(Profile):
 
     def evaluate(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
@@ -45,41 +46,37 @@ class GaussianProfile(Profile):
         if np.ndim(offsets):
             columns = columns.copy("F")
             columns[np.arange(len(columns)), width + observed.rows.variable] += offsets
-        triangle, scales = precision.gram_root(columns), np.ones(width)
+        triangle, scales = matrix.gram_root(columns), np.ones(width)
         variances = freedom = np.empty(0)
         if random:
             shrinkage = Shrinkage(triangle, self._blocks, integrated, width)
-            variances = shrinkage.best(
-                rest, start.posterior.variances if start and start.posterior else None
-            )
+            earlier = start.posterior.variances if start and start.posterior else None
+            variances = shrinkage.best(rest, earlier)
             triangle, scales = shrinkage.shrunk(variances), shrinkage.scales(variances)[:width]
             freedom = shrinkage.freedom(triangle)
         of_residuals = triangle[width:, width:]
         theta = self._best_variances(theta, profiled, of_residuals.T @ of_residuals)
         loglik, weights = self._rest(theta, {}, of_residuals)
-        loglik -= (
-            precision.log_determinant() / 2 + np.log(np.abs(np.diag(triangle)[:integrated])).sum()
-        )
+        of_integrated = np.log(np.abs(np.diag(triangle)[:integrated])).sum()
+        loglik -= matrix.log_determinant() / 2 + of_integrated
         loglik -= observed.trend.log_volume() if self._reml else 0.0
         of_blocks, units = np.resize(weights, len(variances)), weights[observed.rows.variable]
-        scales /= np.append(
-            of_blocks[self._blocks], np.repeat(weights, self._width // len(weights))
-        )
+        of_trend = np.repeat(weights, self._width // len(weights))
+        scales /= np.append(of_blocks[self._blocks], of_trend)
         root = scales[:, None] * np.linalg.inv(triangle[:width, :width])
         shift = root @ triangle[:width, width:] @ weights
         mean = shift + np.append(np.zeros(random), observed.baseline)
+        loadings = observed.effects @ root[:random, :random] * units[:, None] if random else None
         return Solution(
             float(loglik),
             theta,
             mean[random:],
             root[random:, random:],
-            precision.storage,
+            matrix.storage,
             (observed.residuals + offsets - columns[:, :width] @ shift) * units,
             spread=partial(self._spread, theta, profiled, root[random:, random:]),
             posterior=Coefficients(mean, root, variances),
-            integrated=observed.effects @ root[:random, :random] * units[:, None]
-            if random
-            else None,
+            integrated=loadings,
             penalties=np.column_stack([variances / of_blocks**2, freedom]).tolist(),
         )
 
@@ -91,7 +88,7 @@ class GaussianProfile(Profile):
         return -float(self._counts @ np.log(2 * np.pi / weights**2) + squares) / 2, weights
 
     def _spread(self, theta: Theta, profiled: Profiled, root: Floats) -> Spread:
-        """Under a flat prior on its logarithm, a variance is inverse χ²."""
+        """The uncertainty of the variances: each is inverse χ², under a flat prior on its log."""
         variables = self._field.variables
         freedom = np.maximum(self._counts - (not self._reml) * self._width // len(variables), 1)
 
@@ -101,18 +98,18 @@ class GaussianProfile(Profile):
                 if name in profiled:
                     wanted = theta[name] * self._counts[k] / chdtri(freedom[k], ndtr(next(own)))
                     growth = np.clip(wanted, *profiled[name][:2]) / theta[name]
-                    found |= {
-                        n: float(growth * theta[n]) for n in (name, *self._field.in_proportion(k))
-                    }
+                    for each in (name, *self._field.in_proportion(k)):
+                        found[each] = float(growth * theta[each])
             return found
 
         return Spread(0.0 if self._reml else float(np.linalg.slogdet(root)[1]), drawn)
 
     def _best_variances(self, theta: Theta, profiled: Profiled, gram: Floats) -> dict[str, float]:
-        """Maximise Σ n_k log a_k − ½ aᵀ·gram·a over a = 1/σ, one variable at a time.
+        """`theta` with the profiled variances that maximise ℓ, given the residuals' `gram`.
 
-        The function is concave, and one sweep is exact for one variable. Each nugget keeps its
-        ratio to its variance.
+        This maximises Σ n_k log a_k − ½ aᵀ·gram·a over a = 1/σ, one variable at a time. The
+        function is concave, and one sweep is exact for one variable. Each nugget keeps its ratio to
+        its variance.
         """
         variables = self._field.variables
         best, inverse = dict(theta), 1 / self._field.deviations(theta)

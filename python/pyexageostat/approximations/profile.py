@@ -44,7 +44,7 @@ class Spread(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """Those of `Observations.inner_design`, given the data."""
+    """The posterior distribution of the coefficients of `Observations.inner_design`."""
 
     mean: Floats
     root: Floats  # upper triangular where some are random. Times its transpose, their covariance
@@ -58,18 +58,18 @@ class Solution:
     loglik: float
     theta: dict[str, float]
     coefficients: Floats  # in the basis of the design
-    coefficient_root: Floats  # times its transpose, the coefficients' covariance
+    coefficient_root: Floats  # this times its transpose is the coefficients' covariance
     storage: Storage
     # In Σ's order and units. For counts and censored values, they are of the pseudo-values.
     residuals: Floats
     # Where profiling is itself a search: whether it converged, and its standard errors.
     is_settled: bool = True
     profiled_errors: dict[str, float] = field(default_factory=dict)
-    # Where that search ended. Only the profile that made it reads it, to start the next.
+    # Where that search ended. Only the profile that made it reads it, to start the next search.
     inner: Any = None
     # What a θ nearby adds to each row's term of ℓ, beyond what it does through Σ.
     likelihood_changes: Callable[[Theta], Floats] | None = None
-    # By how much ℓ may fall short of what its slopes promise, where those are inexact.
+    # By how much ℓ may fall short of what its gradient promises, where that is inexact.
     slack: float = 0.0
     spread: Callable[[], Spread] | None = None
     posterior: Coefficients | None = None
@@ -79,38 +79,45 @@ class Solution:
     penalties: Sequence[Sequence[float]] = ()
 
     def plus(self, term: float) -> Solution:
+        """The same solution with a term added to ℓ."""
         return replace(self, loglik=self.loglik + term)
 
 
 class Profile(ABC):
-    """A response bound to some observations, which are in the order of Σ's rows.
+    """The log-likelihood of some observations, which are in the order of Σ's rows, for any Σ.
 
     It remembers no evaluation. `start` is an earlier solution with the same parameters profiled,
     from which any inner search begins.
     """
 
     label = ""  # tells its values in a checkpoint from those of an earlier approximation
-    # A term that makes an approximate ℓ more accurate. It has no slopes.
+    # A term that makes an approximate ℓ more accurate. It has no gradient.
     refinement: Callable[[Solver, Solution], float] | None = None
 
     @abstractmethod
     def evaluate(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        """`offsets` are added to the Gaussian values of the rows that are approximated."""
+        """The solution for this Σ, at the best trend and the best `profiled` parameters.
+
+        `offsets` are added to the Gaussian values of the rows that are approximated.
+        """
 
     def solve(
         self, plan: Plan, theta: Theta, profiled: Profiled, start: Solution | None, purpose: Purpose
     ) -> tuple[Solver, Solution]:
-        """The solution and its Σ."""
+        """Factorise Σ at `theta`, and return its solver and the solution."""
         solver = plan.solver(theta)
         return solver, self.evaluate(solver, theta, profiled, start)
 
     def carried(self, solution: Solution, rows: Indices) -> Solution | None:
-        """As a start, if it is worth one: a solution for the same data, where ours are `rows`."""
+        """A solution for the same data in another order, as a start here, or None if no use.
+
+        `rows` gives the row of that solution for each row of this profile.
+        """
         return None

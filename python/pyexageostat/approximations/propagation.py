@@ -34,30 +34,36 @@ _FEW_ROWS = 400
 _SIDE_STEP = 0.25
 _MOST_REFINED_ENTRIES = 100_000  # the refinement takes a solve for each row that is approximated
 
-AnyPrecision = TypeVar("AnyPrecision", bound=CovarianceMatrix)
+AnyMatrix = TypeVar("AnyMatrix", bound=CovarianceMatrix)
 
 
 @dataclass(frozen=True, eq=False)
 class _End:
-    """Where an iteration ended."""
+    """The state in which an iteration ended, from which the next one can start."""
 
     cavities: Cavities
     latent: Solution | None = None
     highest: float = -math.inf  # ℓ, of this solution and of those that it started from
     tilted: Tilted | None = None
-    # −Σ⁻¹ times these two of a pair of rows is its posterior correlation.
+    # The posterior correlation of rows i and j is −(Σ⁻¹)ᵢⱼ times entries i and j of this.
     to_correlation: Floats | None = None
 
 
 class PropagationProfile(Profile):
-    """`latent` is the profile of the values from which the `law` counts the Gaussian ones."""
+    """The log-likelihood by expectation propagation.
+
+    `likelihood` is that of the rows that are approximated. `latent` is the Gaussian profile, whose
+    values at those rows are the origins from which `likelihood` measures the Gaussian values.
+    """
 
     label = " by propagation"
 
-    def __init__(self, latent: Profile, law: RowLikelihood, field: Covariance, rows: Rows) -> None:
-        self._latent, self._law, self._field, self._rows = latent, law, field, rows
+    def __init__(
+        self, latent: Profile, likelihood: RowLikelihood, field: Covariance, rows: Rows
+    ) -> None:
+        self._latent, self._likelihood, self._field, self._rows = latent, likelihood, field, rows
         self._own: Indices = np.flatnonzero(~rows.exact())
-        if law.is_log_concave and len(rows) * len(self._own) <= _MOST_REFINED_ENTRIES:
+        if likelihood.is_log_concave and len(rows) * len(self._own) <= _MOST_REFINED_ENTRIES:
             self.refinement = self._skewness_term
 
     def solve(
@@ -73,16 +79,16 @@ class PropagationProfile(Profile):
 
     def evaluate(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        assert isinstance(precision, Independent)  # any other Σ comes from `solve`
+        assert isinstance(matrix, Independent)  # any other Σ comes from `solve`
         units = self._field.field_variances(theta)[self._rows.variable]
         how = theta, profiled, start, Purpose.FIRST_SEARCH
-        return self._settle(lambda more: precision.plus(more / units), *how)[1]
+        return self._settle(lambda more: matrix.plus(more / units), *how)[1]
 
     def carried(self, solution: Solution, rows: Indices) -> Solution:
         ranks = np.argsort(np.argsort(rows[self._own]))
@@ -90,6 +96,7 @@ class PropagationProfile(Profile):
         return replace(solution, inner=_End(cavities, solution.inner.latent))
 
     def _solvers(self, plan: Plan, theta: Theta) -> Callable[[Floats], Solver]:
+        """A function that factorises Σ, with the given variances added to the rows' errors."""
         known = 0.0 if self._rows.error_variance is None else self._rows.error_variance
         renew: Callable[[Floats], Solver] | None = None
 
@@ -104,30 +111,34 @@ class PropagationProfile(Profile):
 
     def _settle(
         self,
-        build: Callable[[Floats], AnyPrecision],
+        build: Callable[[Floats], AnyMatrix],
         theta: Theta,
         profiled: Profiled,
         start: Solution | None,
         purpose: Purpose,
-    ) -> tuple[AnyPrecision, Solution]:
-        """`build` takes what to add to each row's error variance."""
-        law, rough = self._law, self._rows.rough_variance
+    ) -> tuple[AnyMatrix, Solution]:
+        """Iterate the pseudo-values until they settle, and return the last Σ and its solution.
+
+        `build` makes Σ from what to add to each row's error variance.
+        """
+        likelihood, rough = self._likelihood, self._rows.rough_variance
         variances = self._field.field_variances(theta)[self._rows.variable[self._own]]
         usual = variances if rough is None else np.maximum(variances, rough[self._own])
-        end = (
-            start.inner if start else _End(Cavities(0 * usual + law.first_means(theta), variances))
-        )
-        pseudo = PseudoValues(
-            end.cavities, law.tilted(theta, *end.cavities), usual, law.is_log_concave
-        )
-        replaced, highest, least, idle = law.replaced_noise(theta), end.highest, math.inf, 0
+        if start:
+            end = start.inner
+        else:
+            end = _End(Cavities(0 * usual + likelihood.first_means(theta), variances))
+        tilted = likelihood.tilted(theta, *end.cavities)
+        pseudo = PseudoValues(end.cavities, tilted, usual, likelihood.is_log_concave)
+        replaced, highest = likelihood.replaced_noise(theta), end.highest
+        least, idle = math.inf, 0
         for _ in range(_MOST_STEPS):
-            precision = build(self._on_all_rows(pseudo.variances - replaced))
+            matrix = build(self._on_all_rows(pseudo.variances - replaced))
             offsets = self._on_all_rows(pseudo.values)
-            latent = self._latent.evaluate(precision, theta, profiled, end.latent, offsets)
+            latent = self._latent.evaluate(matrix, theta, profiled, end.latent, offsets)
             if not math.isfinite(latent.loglik):  # outside a warp's support
-                return precision, replace(latent, inner=end)
-            if (found := self._with_true_laws(latent, precision, pseudo, highest)) is None:
+                return matrix, replace(latent, inner=end)
+            if (found := self._with_true_terms(latent, matrix, pseudo, highest)) is None:
                 break
             if math.isnan(left := pseudo.advance((end := found.inner).cavities, end.tilted)):
                 break
@@ -135,48 +146,55 @@ class PropagationProfile(Profile):
             is_stuck = idle >= _PATIENCE * (1 if left < _ROUNDING else 3)
             tolerance = self._tolerance(purpose, found.slack, highest - found.loglik)
             if left < max(tolerance, is_stuck * max(_ROUNDING, found.slack)):
-                return precision, found
-            del precision  # two may not fit in memory
+                return matrix, found
+            del matrix  # two may not fit in memory
         raise NotPositiveDefiniteError(
             f"the approximation of the likelihood did not settle for "
             f"{self._field.with_parameters(theta)}. Lower the variance or the smoothness, or add a "
             "nugget"
         )
 
-    def _with_true_laws(
-        self, latent: Solution, precision: CovarianceMatrix, pseudo: PseudoValues, highest: float
+    def _with_true_terms(
+        self, latent: Solution, matrix: CovarianceMatrix, pseudo: PseudoValues, highest: float
     ) -> Solution | None:
-        """From that of the pseudo-values: each gives its term of ℓ back, for that of its law."""
+        """The pseudo-values' solution, with each one's term of ℓ replaced by its row's true one.
+
+        It is None if rounding has spoilt the diagonal of Σ⁻¹.
+        """
         own, theta = self._own, latent.theta
         deviations = self._field.deviations(theta)[self._rows.variable[own]]
-        solved = precision.solve(latent.residuals[:, None])[own, 0] / deviations
-        inverse = precision.noise_gradient()[own]
+        solved = matrix.solve(latent.residuals[:, None])[own, 0] / deviations
+        inverse = matrix.noise_gradient()[own]
         if latent.integrated is not None:
-            inverse = inverse - np.sum(precision.solve(latent.integrated)[own] ** 2, axis=1)
+            inverse = inverse - np.sum(matrix.solve(latent.integrated)[own] ** 2, axis=1)
         if not np.all((inverse := inverse / deviations**2) > 0):
             return None
         cavities = pseudo.cavities(solved, inverse)
-        tilted = self._law.tilted(theta, *cavities)
+        tilted = self._likelihood.tilted(theta, *cavities)
         stood_for = (np.log(2 * np.pi / inverse) + solved**2 / inverse) / 2
         loglik = latent.loglik + float(np.sum(tilted.log_mass + stood_for))
         to_correlation = pseudo.variances / np.sqrt(pseudo.posterior_variances(cavities))
+        is_exact = self._likelihood.is_log_concave
         return replace(
             latent,
             loglik=loglik,
             inner=_End(cavities, latent, max(highest, loglik), tilted, to_correlation / deviations),
-            likelihood_changes=partial(self._law_changes, theta, cavities, tilted.log_mass),
-            slack=0.0 if self._law.is_log_concave else _slack(tilted.curvature * cavities.variance),
+            likelihood_changes=partial(self._likelihood_changes, theta, cavities, tilted.log_mass),
+            slack=0.0 if is_exact else _slack(tilted.curvature * cavities.variance),
         )
 
     def _tolerance(self, purpose: Purpose, slack: float, shortfall: float) -> float:
-        """Predictions are off by about the root of what is left, and ℓ by that itself."""
+        """The divergence at which the iteration may stop.
+
+        Predictions are off by about the root of what is left, and ℓ by that itself.
+        """
         size = len(self._rows)
         usual = min(max(1e-9 * size, 1e-7), 1e-4)
-        # So are the slopes. With few rows ℓ is flat, and their error would move the estimates.
-        for_slopes = max(usual * min(size / _FEW_ROWS, 1) ** 8, 1e-10)
+        # So is the gradient. With few rows ℓ is flat, and its error would move the estimates.
+        for_gradient = max(usual * min(size / _FEW_ROWS, 1) ** 8, 1e-10)
         return {
             Purpose.FIRST_SEARCH: max(0.01, slack / 10, shortfall / 30),
-            Purpose.SEARCH: max(for_slopes, slack / 50),
+            Purpose.SEARCH: max(for_gradient, slack / 50),
             Purpose.LOGLIK: usual,
             Purpose.PREDICTION: 1e-13 + 1e-18 * size**2,
         }[purpose]
@@ -186,18 +204,25 @@ class PropagationProfile(Profile):
         whole[self._own] = of_own
         return whole
 
-    def _law_changes(self, theta: Theta, at: Cavities, log_mass: Floats, moved: Theta) -> Floats:
-        """Noise that the law replaces is still in Σ's slopes, so the cavity gives it back."""
-        law = self._law
-        if law.parameters(moved) == law.parameters(theta):
+    def _likelihood_changes(
+        self, theta: Theta, at: Cavities, log_mass: Floats, moved: Theta
+    ) -> Floats:
+        """What moving θ adds to each row's term of ℓ, through the row's own likelihood.
+
+        Noise that the likelihood replaces is still in the derivatives of Σ, so the cavity gives it
+        back.
+        """
+        likelihood = self._likelihood
+        if likelihood.parameters(moved) == likelihood.parameters(theta):
             return np.zeros_like(log_mass)
-        variance = at.variance + law.replaced_noise(theta) - law.replaced_noise(moved)
-        return law.tilted(moved, at.mean, np.maximum(variance, 0)).log_mass - log_mass
+        variance = at.variance + likelihood.replaced_noise(theta) - likelihood.replaced_noise(moved)
+        return likelihood.tilted(moved, at.mean, np.maximum(variance, 0)).log_mass - log_mass
 
     def _skewness_term(self, solver: Solver, solution: Solution) -> float:
-        """Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of rows (Opper, Paquet and Winther, 2013).
+        """The correction to ℓ of Opper, Paquet and Winther (2013).
 
-        γ is a row's skewness, which its pseudo-value cannot have, and ρ the posterior correlation.
+        It is Σ γᵢ·γⱼ·ρᵢⱼ³ / 6 over the pairs of rows, where γ is a row's skewness, which its
+        pseudo-value cannot have, and ρ the posterior correlation.
         """
         end = solution.inner
         units = np.zeros((len(self._rows), len(self._own)))
@@ -211,10 +236,11 @@ class PropagationProfile(Profile):
 
 
 def _slack(shares: Floats) -> float:
-    """`shares` are those of their cavities' variances that the rows would take away.
+    """How far ℓ may fall short of its gradient's promise, for a likelihood not log-concave.
 
-    Where one is negative the precision is bounded, and Σ's slopes leave out how ℓ follows that
-    cavity's variance. Along the logarithm of them all, the slope lacks half the sum of those
+    `shares` are the shares of their cavities' variances that the rows would take away. Where one is
+    negative the precision is bounded, and the derivatives of Σ leave out how ℓ follows that
+    cavity's variance. Along the logarithm of them all, the gradient lacks half the sum of those
     shares. A row that changes sides makes a small step in ℓ too.
     """
     lacking, information = np.minimum(shares, 0).sum() / 2, np.sum(shares**2) / 2

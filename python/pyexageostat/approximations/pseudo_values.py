@@ -1,8 +1,8 @@
 """The pseudo-values of expectation propagation, and one step of their iteration (Minka, 2001).
 
-A row's cavity is the law of its Gaussian value given all the other rows. Its pseudo-value and that
-one's error variance are set so that the posterior has the mean and the variance that the cavity
-would have with the row's true law in their place.
+A row's cavity is the distribution of its Gaussian value given all the other rows. Its pseudo-value
+and that one's error variance are set so that the posterior has the mean and the variance that the
+cavity would have with the row's true likelihood in their place.
 """
 
 from __future__ import annotations
@@ -24,15 +24,18 @@ _STILL = 0.1  # the damping below which a row begins to count as settled
 
 
 class Cavities(NamedTuple):
+    """The normal distribution of each row's Gaussian value, given all the other rows."""
+
     mean: Floats
     variance: Floats
 
 
 class PseudoValues:
-    """`natural` holds each one's precision, and that times the pseudo-value.
+    """The Gaussian values and error variances that stand for the rows that are approximated.
 
-    A law that is not log-concave can ask for a negative precision, which no solver takes. Such a
-    row gets almost none, and keeps the right mean.
+    `natural` holds each one's precision, and that times the pseudo-value. A likelihood that is not
+    log-concave can ask for a negative precision, which no solver takes. Such a row gets almost
+    none, and keeps the right mean.
     """
 
     def __init__(
@@ -54,7 +57,7 @@ class PseudoValues:
         return 1 / self.natural[0]
 
     def cavities(self, solved: Floats, inverse: Floats) -> Cavities:
-        """From Σ⁻¹ times the residuals, and from the diagonal of Σ⁻¹."""
+        """The cavities, from Σ⁻¹ times the residuals and from the diagonal of Σ⁻¹."""
         variance = np.maximum(1 / inverse - self.variances, 1e-14 / inverse)
         return Cavities(self.values - solved / inverse, variance)
 
@@ -62,18 +65,19 @@ class PseudoValues:
         return cavities.variance / (1 + cavities.variance * self.natural[0])
 
     def _wanted(self, cavities: Cavities, tilted: Tilted) -> Floats:
-        """The slope, the curvature and the variance kept, within the bounds."""
-        least = np.maximum((tilted.slope / _FARTHEST) ** 2, self._least)
+        """The tilted gradient, curvature and variance kept, with the precision bounded below."""
+        least = np.maximum((tilted.gradient / _FARTHEST) ** 2, self._least)
         least = np.minimum(least, 0.01 / cavities.variance)
         is_bounded = tilted.curvature < least
         curvature = np.where(is_bounded, least, tilted.curvature)
         kept = np.where(is_bounded, 1 - least * cavities.variance, tilted.kept)
-        return np.array([tilted.slope, curvature, kept])
+        return np.array([tilted.gradient, curvature, kept])
 
     def advance(self, cavities: Cavities, tilted: Tilted) -> float:
-        """Returns the divergence of the posterior that was wanted, which is about ℓ's error.
+        """Move the pseudo-values one step, and return how far they were from settled.
 
-        It is NaN where rounding has left no usable pseudo-value.
+        That is the divergence of the posterior that was wanted, which is about ℓ's error. It is NaN
+        where rounding has left no usable pseudo-value.
         """
         (mean, variance), (precision, shift) = cavities, self.natural
         kept = 1 / (1 + variance * precision)
@@ -98,19 +102,18 @@ class PseudoValues:
         return divergence if np.all(self.natural[0] > 0) else math.nan
 
     def _hold_back(self, moves: Floats) -> None:
-        """All rows move at once, so neighbours overshoot together: damp those that go in circles.
+        """Damp the rows that go in circles, as neighbours do that move at once and overshoot.
 
         Values that contradict each other may never agree. In the end they stay where they are.
         """
         length = self._damping * np.linalg.norm(moves, axis=0)
         self._net = _MEMORY * self._net + self._damping * moves
         self._path = _MEMORY * self._path + length
-        circles = (np.linalg.norm(self._net, axis=0) < 0.6 * self._path) & (
-            length > self._path / 10
-        )
+        is_winding = np.linalg.norm(self._net, axis=0) < 0.6 * self._path
+        circles = is_winding & (length > self._path / 10)
         self._damping = np.clip(self._damping * np.where(circles, 0.7, 1.1), self._least_damping, 1)
 
 
 def _natural(mean: Floats, moments: Floats) -> Floats:
-    slope, curvature, kept = moments
-    return np.array([curvature, curvature * mean + slope]) / kept
+    gradient, curvature, kept = moments
+    return np.array([curvature, curvature * mean + gradient]) / kept

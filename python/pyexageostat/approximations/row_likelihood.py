@@ -1,4 +1,4 @@
-"""What expectation propagation asks of a response: what each value says about its Gaussian one."""
+"""The likelihoods of censored values, counts and wild values, for expectation propagation."""
 
 from __future__ import annotations
 
@@ -22,31 +22,35 @@ _ABSURD = 30.0  # times the distance between the deciles, from the median
 
 
 class RowLikelihood(ABC):
-    """p(y | w) for the rows that are approximated.
+    """The likelihood p(y | w) of each row that is approximated, given its Gaussian value w.
 
-    w counts from each row's Gaussian value in the latent profile, such as its censoring limit.
+    w is measured from the row's value in the latent profile, such as its censoring limit.
     """
 
     is_log_concave = True
 
     @abstractmethod
-    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted: ...
+    def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
+        """The moments of a normal w with this mean and variance, once the row's y is known."""
 
     def parameters(self, theta: Theta) -> tuple[float, ...]:
-        """Those that it reads."""
+        """The numbers in `theta` on which this likelihood depends."""
         return ()
 
     def first_means(self, theta: Theta) -> Floats | float:
-        """Of the cavities from which the iteration starts."""
+        """The means of the cavities from which the iteration starts."""
         return 0.0
 
     def replaced_noise(self, theta: Theta) -> Floats | float:
-        """The part of R that it takes the place of."""
+        """The part of each row's noise variance that this likelihood takes the place of."""
         return 0.0
 
 
 class BeyondLimits(RowLikelihood):
-    """The condition is on the noisy Gaussian value itself, so it needs no nugget."""
+    """The likelihood of censored values, which lie below (side −1) or above (+1) their limits.
+
+    The condition is on the noisy Gaussian value itself, so it needs no nugget.
+    """
 
     def __init__(self, sides: Floats) -> None:
         self._sides = sides
@@ -54,13 +58,13 @@ class BeyondLimits(RowLikelihood):
     def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
         score = self._sides * mean / np.sqrt(variance)
         gap, lost, kept = _truncated(score)
-        slope = self._sides * lost / gap / np.sqrt(variance)
+        gradient = self._sides * lost / gap / np.sqrt(variance)
         skewness = self._sides * np.minimum(lost / gap * (gap**2 - kept) / kept**1.5, 2)
-        return Tilted(log_ndtr(score), slope, lost / variance, kept, skewness)
+        return Tilted(log_ndtr(score), gradient, lost / variance, kept, skewness)
 
 
 def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
-    """For N(score, 1) given that it is positive: its mean, and the variance lost and kept."""
+    """The mean of N(score, 1) given that it is positive, and the variance that is lost and kept."""
     with np.errstate(over="ignore"):
         hazard = math.sqrt(2 / math.pi) / erfcx(-score / math.sqrt(2))
     is_far = score < -100  # the differences would be all rounding error
@@ -97,6 +101,11 @@ class Counted(RowLikelihood):
 
 
 class StudentErrors(RowLikelihood):
+    """The likelihood of values with Student's t for their noise.
+
+    `gaussian` gives the values on the Gaussian scale, unless an outer trend leaves that unknown.
+    """
+
     is_log_concave = False
 
     def __init__(
@@ -105,7 +114,7 @@ class StudentErrors(RowLikelihood):
         self._field, self._rows, self._gaussian = field, rows, gaussian
 
     def first_means(self, theta: Theta) -> Floats | float:
-        """A value that is absurd is never trusted, or it would make all the others look wild."""
+        """Zero, but the median for an absurd value, which would make all the others look wild."""
         if self._gaussian is None:
             return 0.0
         z = self._gaussian(theta)
@@ -125,13 +134,14 @@ class StudentErrors(RowLikelihood):
             farthest = float(np.fmax.reduce(np.abs(mean[own]) / np.sqrt(noise[own]), initial=0))
             scales, weights = scale_mixture(np.array([theta["df"]]), min(farthest, 1e30))
             inverse = 1 / (variance[own] + (errors := scales * noise[own]))
-            slopes = -mean[own] * inverse
-            masses = weights + (np.log(inverse / (2 * np.pi)) + slopes * mean[own]) / 2
-            found[:, own] = mixture(masses, slopes, inverse, errors * inverse, variance[own])
+            gradients = -mean[own] * inverse
+            masses = weights + (np.log(inverse / (2 * np.pi)) + gradients * mean[own]) / 2
+            found[:, own] = mixture(masses, gradients, inverse, errors * inverse, variance[own])
         return Tilted(*found)
 
 
 def drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
+    """The values, clipped to within `fence` interdecile ranges of their variable's median."""
     found = values.copy()
     for variable in np.unique(rows.variable):
         own = rows.variable == variable

@@ -31,27 +31,23 @@ Rest = Callable[[Floats], tuple[float, Floats]]
 
 
 class Shrinkage:
-    """`triangle` is the `gram_root` of Z, the trend's other columns, and then the residuals'.
+    """The log-likelihood as a function of the variances of the random coefficients, for one Σ.
 
-    `term` says which variance each column of Z has. The first `integrated` columns are integrated
-    out, and the others of the first `width` are profiled out.
+    `triangle` is the `gram_root` of Z, the trend's other columns, and then the residuals'. `term`
+    says which variance each column of Z has. The first `integrated` columns are integrated out, and
+    the others of the first `width` are profiled out.
     """
 
     def __init__(self, triangle: Floats, term: Indices, integrated: int, width: int) -> None:
-        self._triangle, self._term, self._integrated, self._width = (
-            triangle,
-            term,
-            integrated,
-            width,
-        )
+        self._triangle, self._term = triangle, term
+        self._integrated, self._width = integrated, width
         self._sums = 1.0 * (term == np.arange(term.max() + 1)[:, None])
         self._gram = triangle[:, : len(term)].T @ triangle
 
     def scales(self, variances: Floats) -> Floats:
-        """Of the triangle's columns."""
-        return np.append(
-            np.sqrt(variances)[self._term], np.ones(len(self._triangle) - len(self._term))
-        )
+        """What each of the triangle's columns is multiplied by: D for those of Z, and else 1."""
+        others = np.ones(len(self._triangle) - len(self._term))
+        return np.append(np.sqrt(variances)[self._term], others)
 
     def shrunk(self, variances: Floats) -> Floats:
         """The triangle with Z·D for Z, and the prior's rows."""
@@ -64,7 +60,7 @@ class Shrinkage:
         return np.maximum(self._sums @ (1 - np.sum(inverse[: len(self._term)] ** 2, axis=1)), 0)
 
     def best(self, rest: Rest, start: Floats | None) -> Floats:
-        """The variances, by Newton's method."""
+        """The variances that maximise ℓ, by Newton's method."""
         offsets = _NOTICED / np.maximum(self._sums @ np.diag(self._gram), 1e-100)
         box = Box(0 * offsets, _WIDEST + 0 * offsets)
 
@@ -72,21 +68,17 @@ class Shrinkage:
         def at(*point: float) -> tuple[float, Floats, Floats]:
             shrunk = self.shrunk(offsets * np.expm1(point))
             value, weights = rest(shrunk[self._width :, self._width :])
-            return (
-                value - np.log(np.abs(np.diag(shrunk)[: self._integrated])).sum(),
-                shrunk,
-                weights,
-            )
+            value -= np.log(np.abs(np.diag(shrunk)[: self._integrated])).sum()
+            return value, shrunk, weights
 
-        point = box.clip(
-            np.log1p(30 * self._sums.sum(axis=1) if start is None else start / offsets)
-        )
+        multiples = 30 * self._sums.sum(axis=1) if start is None else start / offsets
+        point = box.clip(np.log1p(multiples))
         for _ in range(_MOST_STEPS):
             value, shrunk, weights = at(*point)
-            slope, curvature = self._derivatives(offsets * np.expm1(point), shrunk, weights)
+            gradient, curvature = self._derivatives(offsets * np.expm1(point), shrunk, weights)
             units = offsets * np.exp(point)
-            curvature = curvature * np.outer(units, units) - np.diag(slope * units)
-            step, gain = best_step(slope * units, curvature, point, box, radius=3.0)
+            curvature = curvature * np.outer(units, units) - np.diag(gradient * units)
+            step, gain = best_step(gradient * units, curvature, point, box, radius=3.0)
             trials = (box.clip(point + step / 3**k) for k in range(6 * (gain > _SETTLED)))
             if (better := next((each for each in trials if at(*each)[0] > value), None)) is None:
                 break
@@ -96,7 +88,7 @@ class Shrinkage:
     def _derivatives(
         self, variances: Floats, shrunk: Floats, weights: Floats
     ) -> tuple[Floats, Floats]:
-        """ℓ's slope in the variances, and minus its Hessian (Harville, 1977)."""
+        """The gradient of ℓ in the variances, and minus its Hessian (Harville, 1977)."""
         count, width, sums = len(self._term), self._width, self._sums
         cross = (self._gram * self.scales(variances))[:, :width].T
         half = solve_triangular(shrunk[:width, :width], cross, trans="T")
@@ -107,37 +99,37 @@ class Shrinkage:
         return sums @ (scores**2 - np.diag(marginal)) / 2, sums @ bends @ sums.T
 
 
-class Widened(CovarianceMatrix):
-    """Σ + C·Cᵀ, for some columns C that are given whitened too."""
+class _LowRankUpdate(CovarianceMatrix):
+    """The matrix Σ + C·Cᵀ, for a few `columns` C. `white` is C whitened by Σ."""
 
-    def __init__(self, precision: CovarianceMatrix, columns: Floats, white: Floats) -> None:
-        self._precision, self._columns = precision, columns
+    def __init__(self, matrix: CovarianceMatrix, columns: Floats, white: Floats) -> None:
+        self._matrix, self._columns = matrix, columns
         self._basis, self._triangle = np.linalg.qr(np.vstack([white, np.eye(white.shape[1])]))
 
     @property
     def storage(self) -> Storage:
-        return self._precision.storage
+        return self._matrix.storage
 
     def log_determinant(self) -> float:
-        return self._precision.log_determinant() + 2 * np.log(np.abs(np.diag(self._triangle))).sum()
+        return self._matrix.log_determinant() + 2 * np.log(np.abs(np.diag(self._triangle))).sum()
 
     def whiten(self, columns: Floats) -> Floats:
-        white = np.pad(self._precision.whiten(columns), ((0, len(self._triangle)), (0, 0)))
+        white = np.pad(self._matrix.whiten(columns), ((0, len(self._triangle)), (0, 0)))
         return white - self._basis @ (self._basis.T @ white)
 
     def solve(self, columns: Floats) -> Floats:
         minus_mean = self.whiten(columns)[-len(self._triangle) :]
-        return self._precision.solve(columns + self._columns @ minus_mean)
+        return self._matrix.solve(columns + self._columns @ minus_mean)
 
     def noise_gradient(self) -> Floats:
-        solved = self._precision.solve(self._columns @ np.linalg.inv(self._triangle))
-        return self._precision.noise_gradient() - np.sum(solved**2, axis=1)
+        solved = self._matrix.solve(self._columns @ np.linalg.inv(self._triangle))
+        return self._matrix.noise_gradient() - np.sum(solved**2, axis=1)
 
 
-class InTurns(Profile):
-    """Random coefficients for a profile of one variable that knows nothing of them.
+class AlternatingShrinkage(Profile):
+    """A profile of one variable, with random coefficients added to its trend.
 
-    It is maximised under Σ + Z·D²·Zᵀ, and then D for its residuals, until neither gains.
+    The profile is maximised under Σ + Z·D²·Zᵀ, and then D for its residuals, until neither gains.
     """
 
     def __init__(self, profile: Profile, field: Covariance, observations: Observations) -> None:
@@ -146,40 +138,36 @@ class InTurns(Profile):
 
     def evaluate(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        effects, count, white = self._effects, len(self._blocks), precision.whiten(self._effects)
+        effects, count, white = self._effects, len(self._blocks), matrix.whiten(self._effects)
         known = start.posterior.variances if start and start.posterior else np.empty(0)
         variances, reached = known if known.size else np.full(self._blocks.max() + 1, 0.1), -np.inf
         for turn in range(_MOST_STEPS + 1):
             scales = np.sqrt(variances)[self._blocks]
-            widened = Widened(precision, effects * scales, white * scales)
+            widened = _LowRankUpdate(matrix, effects * scales, white * scales)
             start = found = self._profile.evaluate(widened, theta, profiled, start, offsets)
             if not np.isfinite(found.loglik):
                 return found
-            columns = np.hstack([white, precision.whiten(found.residuals[:, None])])
+            columns = np.hstack([white, matrix.whiten(found.residuals[:, None])])
             shrinkage = Shrinkage(triangle_of(columns), self._blocks, count, count)
-            if (
-                found.loglik - reached < 100 * _SETTLED
-                or turn == _MOST_STEPS
-                or not found.is_settled
-            ):
+            is_level = found.loglik - reached < 100 * _SETTLED
+            if is_level or turn == _MOST_STEPS or not found.is_settled:
                 break
             reached = found.loglik
             variances = shrinkage.best(lambda left: (-(left[0, 0] ** 2) / 2, np.ones(1)), variances)
         triangle, deviation = shrinkage.shrunk(variances), self._field.deviations(theta)[0]
         root = scales[:, None] * np.linalg.inv(triangle[:count, :count])
         mean = root @ triangle[:count, count]
+        penalties = np.column_stack([deviation**2 * variances, shrinkage.freedom(triangle)])
         return replace(
             found,
             residuals=found.residuals - effects @ mean,
             posterior=Coefficients(deviation * mean, deviation * root, variances),
             integrated=effects @ root,
-            penalties=np.column_stack(
-                [deviation**2 * variances, shrinkage.freedom(triangle)]
-            ).tolist(),
+            penalties=penalties.tolist(),
         )

@@ -1,4 +1,4 @@
-"""The search over g-and-h's marginal parameters and the trend, within one factorisation."""
+"""The likelihood of a Tukey g-and-h field for a given Σ, at its best marginal parameters."""
 
 from __future__ import annotations
 
@@ -30,9 +30,11 @@ _SMALLEST_SCALE = 1e-8  # of the values' spread: ties can draw the scale to zero
 
 
 class TukeyProfile(Profile):
-    """ℓ = ℓ_Gauss(z) + Σ log dz_i/dy_i, with z_i = τ⁻¹((y_i − location − x_iᵀb) / scale).
+    """The g-and-h log-likelihood: ℓ_Gauss(z) + Σ log dz_i/dy_i.
 
-    For each Σ, Newton's method maximises over the marginal parameters and the trend, by solves.
+    Here z_i = τ⁻¹((y_i − location − x_iᵀb) / scale). For each Σ, Newton's method maximises over the
+    marginal parameters and the trend. `names` has the four parameters of each time slot in turn,
+    and `slot` has each row's slot.
     """
 
     def __init__(
@@ -45,12 +47,12 @@ class TukeyProfile(Profile):
     ) -> None:
         self._field, self._observations, self._names = field, observations, names
         self._marginals = lru_cache(maxsize=1)(
-            partial(Marginals, runtime, observations, names, slot)
+            partial(_Marginals, runtime, observations, names, slot)
         )
 
     def evaluate(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         theta: Theta,
         profiled: Profiled,
         start: Solution | None = None,
@@ -60,16 +62,16 @@ class TukeyProfile(Profile):
             tuple(profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names)
         )
         deviation, before = float(self._field.deviations(theta)[0]), start.inner if start else None
-        found = marginals.maximise(precision, deviation, offsets, before)
+        found = marginals.maximise(matrix, deviation, offsets, before)
         constant = len(self._observations.rows) * math.log(2 * math.pi * deviation**2)
         estimates, shift = marginals.estimates(found.point)
         errors, root = marginals.uncertainty(found)
         return Solution(
-            found.value - (constant + precision.log_determinant()) / 2,
+            found.value - (constant + matrix.log_determinant()) / 2,
             {**theta, **{name: estimates[name] for name in profiled}},
             self._observations.baseline + shift,
             root,
-            precision.storage,
+            matrix.storage,
             (found.latent + offsets) / deviation,
             found.is_settled,
             {name: errors[name] for name in profiled},
@@ -81,6 +83,8 @@ class TukeyProfile(Profile):
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
+    """A point of the search for the marginal parameters, and what was computed there."""
+
     value: float
     point: Floats
     shapes: Floats  # each row's scale, g and h
@@ -89,8 +93,8 @@ class _Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class MarginalMaximum:
-    """Where the inner search ended. `value` is −½ zᵀR⁻¹z + Σ log dz/dy, and `latent` is z."""
+class _Maximum:
+    """The best marginal parameters. `value` is −½ zᵀR⁻¹z + Σ log dz/dy, and `latent` is z."""
 
     value: float
     point: Floats
@@ -99,11 +103,11 @@ class MarginalMaximum:
     is_settled: bool
 
 
-class Marginals:
-    """The inner search, within the `limits` of each name. Equal limits fix a parameter.
+class _Marginals:
+    """The search for the marginal parameters and the trend, within the `limits` of each name.
 
-    A point holds each slot's location, log scale, g and h, and then the trend's coefficients, all
-    for values centred and scaled to unit spread.
+    Equal limits fix a parameter. A point holds each slot's location, log scale, g and h, and then
+    the trend's coefficients, all for values centred and scaled to unit spread.
     """
 
     def __init__(
@@ -117,9 +121,7 @@ class Marginals:
         self._runtime, self._names = runtime, names
         self._slot, count, self._is_exact = slot, len(slot), observations.rows.exact()
         slots = len(self._names) // 4
-        self._sum_by_slot = csr_array(
-            (np.ones(count), (self._slot, np.arange(count))), (slots, count)
-        )
+        self._sum_by_slot = csr_array((np.ones(count), (slot, np.arange(count))), (slots, count))
 
         y = observations.residuals
         self._centre = float(np.median(y))
@@ -145,13 +147,12 @@ class Marginals:
     def _coordinates(self, natural: list[float]) -> Floats:
         table = np.reshape(natural, (-1, 4)).astype(float)
         table[:, 0] = (table[:, 0] - self._centre) / self._spread
-        table[:, 1] = np.log(
-            np.where(table[:, 1] == 0, _SMALLEST_SCALE, table[:, 1] / self._spread)
-        )
+        scales = np.where(table[:, 1] == 0, _SMALLEST_SCALE, table[:, 1] / self._spread)
+        table[:, 1] = np.log(scales)
         return table.ravel()
 
     def _starts(self, limits: Sequence[Limits]) -> Floats:
-        """The caller's starts, or else a symmetric law with light tails that fits each slot."""
+        """The caller's starts, or else a symmetric shape with light tails for each slot."""
         guesses = []
         for slot in range(len(limits) // 4):
             y = self._y[self._slot == slot]
@@ -163,28 +164,28 @@ class Marginals:
 
     def maximise(
         self,
-        precision: CovarianceMatrix,
+        matrix: CovarianceMatrix,
         deviation: float,
         offsets: Floats | float,
         start: Floats | None,
-    ) -> MarginalMaximum:
-        """The rows that are approximated have these offsets in z, and no log dz/dy."""
-        free, attempt = self._free, partial(self._try, precision, deviation, offsets)
+    ) -> _Maximum:
+        """The maximum for this Σ. Approximated rows have `offsets` added to z, and no log dz/dy."""
+        free, attempt = self._free, partial(self._try, matrix, deviation, offsets)
         point = self._first.copy()
         if start is not None:
             point[free] = self._box.clip(start[free])
         here, curvature = self._within_support(attempt, point), np.eye(len(free))
         is_settled = free.size == 0
         for _ in range(_MOST_ITERATIONS if free.size and math.isfinite(here.value) else 0):
-            slope, curvature = self._derivatives(precision, deviation, offsets, here)
-            step, gain = best_step(slope, curvature, here.point[free], self._box)
+            gradient, curvature = self._derivatives(matrix, deviation, offsets, here)
+            step, gain = best_step(gradient, curvature, here.point[free], self._box)
             better = self._search_line(attempt, here, step) if gain > _SETTLED else None
             if better is None:
                 is_settled = gain < 1e-4  # rounding error may hide a gain this small
                 break
             here = better
         value = here.value - np.count_nonzero(self._is_exact) * math.log(self._spread)
-        return MarginalMaximum(value, here.point, here.terms[:, 0], curvature, is_settled)
+        return _Maximum(value, here.point, here.terms[:, 0], curvature, is_settled)
 
     def _search_line(
         self, attempt: Callable[[Floats], _Trial], here: _Trial, step: Floats
@@ -201,23 +202,21 @@ class Marginals:
         return moved
 
     def _within_support(self, attempt: Callable[[Floats], _Trial], point: Floats) -> _Trial:
-        """With h = 0 the support is a half-line, which the start may have to be widened to."""
+        """A trial near `point` whose support, a half-line if h = 0, holds all the values."""
         trial = attempt(point)
         if not math.isfinite(trial.value) and self._design.size:
             trial = attempt(self._with_widest_margin(point))
         for count in range(40 if self._free.size else 0):
             if math.isfinite(trial.value):
                 break
-            step = np.zeros_like(trial.point)
-            step[: len(self._names) : 4] = (
-                -np.sign(trial.point[2 : len(self._names) : 4]) * 1.3**count / 4
-            )
-            step[1 : len(self._names) : 4] = 0.3
+            step, size = np.zeros_like(trial.point), len(self._names)
+            step[:size:4] = -np.sign(trial.point[2:size:4]) * 1.3**count / 4
+            step[1:size:4] = 0.3
             trial = attempt(self._moved(trial.point, step[self._free]))
         return trial
 
     def _with_widest_margin(self, point: Floats) -> Floats:
-        """With the trend that keeps 1 + g·(y − location − trend) / scale farthest above zero."""
+        """The point with the trend that keeps 1 + g·(y − location − trend) / scale highest."""
         marginals = point[: len(self._names)]
         location, log_scale, g, h = marginals.reshape(-1, 4)[self._slot].T
         slope = (h == 0) * g / np.exp(log_scale)
@@ -235,31 +234,31 @@ class Marginals:
         return shapes, _core.tukey_terms(self._runtime, np.column_stack([standard, shapes]))
 
     def _try(
-        self, precision: CovarianceMatrix, deviation: float, offsets: Floats | float, point: Floats
+        self, matrix: CovarianceMatrix, deviation: float, offsets: Floats | float, point: Floats
     ) -> _Trial:
         shapes, terms = self._terms(point)
         if not np.isfinite(terms).all():
             return _Trial(-math.inf, point, shapes, terms, terms[:, :1])
         terms[~self._is_exact, 1] = terms[~self._is_exact, 6:] = 0
-        white = precision.whiten((terms[:, 0] + offsets)[:, None] / deviation)
+        white = matrix.whiten((terms[:, 0] + offsets)[:, None] / deviation)
         return _Trial(float(terms[:, 1].sum() - np.sum(white**2) / 2), point, shapes, terms, white)
 
     def _derivatives(
-        self, precision: CovarianceMatrix, deviation: float, offsets: Floats | float, at: _Trial
+        self, matrix: CovarianceMatrix, deviation: float, offsets: Floats | float, at: _Trial
     ) -> tuple[Floats, Floats]:
         """The gradient and minus the Hessian. A coefficient acts through the location."""
         runtime, design, count, free = self._runtime, self._design, len(self._y), self._free
         of_latent, of_jacobian = at.terms[:, 2:6], at.terms[:, 6:]
         by_slot = np.zeros((count, len(self._names) // 4, 4))
         by_slot[np.arange(count), self._slot] = of_latent
-        latent_slopes = np.hstack([by_slot.reshape(count, -1), design * of_latent[:, :1]])
-        whitened = precision.whiten(latent_slopes[:, free] / deviation)
-        slope = np.append(self._sum_by_slot @ of_jacobian, design.T @ of_jacobian[:, 0])[free]
+        jacobian = np.hstack([by_slot.reshape(count, -1), design * of_latent[:, :1]])
+        whitened = matrix.whiten(jacobian[:, free] / deviation)
+        gradient = np.append(self._sum_by_slot @ of_jacobian, design.T @ of_jacobian[:, 0])[free]
 
-        in_latent = -precision.solve((at.terms[:, 0] + offsets)[:, None]) / deviation**2
+        in_latent = -matrix.solve((at.terms[:, 0] + offsets)[:, None]) / deviation**2
         inputs = np.hstack([at.terms[:, :1], at.shapes, in_latent])
         local = _core.tukey_hessian(runtime, inputs)
-        if not self._is_exact.all():  # without that slope, it is the Jacobian's part alone
+        if not self._is_exact.all():  # without that derivative, it is the Jacobian's part alone
             bare = inputs[~self._is_exact] * [1, 1, 1, 1, 0]
             local[~self._is_exact] -= _core.tukey_hessian(runtime, bare)
         of_marginals = block_diag(*(self._sum_by_slot @ local).reshape(-1, 4, 4))
@@ -267,7 +266,7 @@ class Marginals:
         mixed = mixed.reshape(len(self._names), -1)
         hessian = np.block([[of_marginals, mixed], [mixed.T, design.T @ (design * local[:, :1])]])
         hessian = (hessian + hessian.T)[np.ix_(free, free)] / 2
-        return slope - whitened.T @ at.white[:, 0], whitened.T @ whitened - hessian
+        return gradient - whitened.T @ at.white[:, 0], whitened.T @ whitened - hessian
 
     def estimates(self, point: Floats) -> tuple[dict[str, float], Floats]:
         """The parameters in the caller's units, and the change in the coefficients."""
@@ -280,8 +279,8 @@ class Marginals:
             for name, value, limit in zip(self._names, table.ravel(), self._limits, strict=True)
         }, shift
 
-    def uncertainty(self, at: MarginalMaximum) -> tuple[dict[str, float], Floats]:
-        """Given the correlation: standard errors, and a root of the coefficients' covariance."""
+    def uncertainty(self, at: _Maximum) -> tuple[dict[str, float], Floats]:
+        """The standard errors and a root of the coefficients' covariance, for a known Σ."""
         size, point = len(self._names), at.point[self._free]
         units = np.ones(size)
         units[::4], units[1::4] = self._spread, self._spread * np.exp(at.point[1:size:4])
@@ -293,8 +292,8 @@ class Marginals:
         named = dict(zip(self._names, errors.tolist(), strict=True))
         return named, to_natural[size:, self._free] @ root
 
-    def spread(self, at: MarginalMaximum, theta: Theta) -> Spread:
-        """By Laplace's approximation, with weak priors that keep g and h within reason."""
+    def spread(self, at: _Maximum, theta: Theta) -> Spread:
+        """The parameters' uncertainty by Laplace's approximation, with weak priors on g and h."""
         prior = np.zeros(len(at.point))
         prior[: len(self._names)] = np.tile(_PRIOR_PRECISIONS, len(self._names) // 4)
         # On a bound, ℓ need not be concave. Such a parameter is held there, unless it is h = 0.
@@ -302,11 +301,9 @@ class Marginals:
         is_held = (here >= box.upper) | ((here <= box.lower) & (box.lower != 0))
         is_kept = np.outer(~is_held, ~is_held) | np.eye(len(here), dtype=bool)
         curvature = at.curvature * is_kept + np.diag(prior[self._free])
-        root = np.linalg.cholesky(
-            np.linalg.inv(
-                definite(curvature, self._box.scale) if prior[self._free].size else curvature
-            )
-        )
+        if self._free.size:
+            curvature = definite(curvature, self._box.scale)
+        root = np.linalg.cholesky(np.linalg.inv(curvature))
 
         def drawn(normals: Floats) -> Theta:
             step = ~is_held * (root @ normals[: len(root)])

@@ -94,7 +94,7 @@ class Data(RList):
 
 
 def get_locations(data: Data) -> Floats:
-    """One row a location: x, y and, unless in 2D, z."""
+    """The locations of the data, with a row for each: x, y and, unless in 2D, z."""
     return np.column_stack([data[name] for name in "xyz"[: 2 + (data.dimension != "2D")]])
 
 
@@ -142,11 +142,8 @@ def simulate_data(
     -------
     Data
     """
-    found, metric, seed = (
-        find_kernel(kernel),
-        metric_of(distance_matrix, "distance_matrix"),
-        check_seed(seed),
-    )
+    found, metric = find_kernel(kernel), metric_of(distance_matrix, "distance_matrix")
+    seed = check_seed(seed)
     Settings(ts=dts, lts=lts)
     found.check("initial_theta", vector("initial_theta", initial_theta))
     dimension = _dimension(dimension, found)
@@ -170,10 +167,8 @@ def simulate_data(
     data.update(zip("mxyz", [z, *points.columns.T.copy()], strict=False))
     data.recovery_file = recovery_file
     if log_path and process.is_first_rank():
-        _save(
-            Path(log_path, "synthetic_ds"),
-            np.column_stack([points.columns, z.reshape(-1, found.variables)]),
-        )
+        table = np.column_stack([points.columns, z.reshape(-1, found.variables)])
+        _save(Path(log_path, "synthetic_ds"), table)
     return data
 
 
@@ -236,9 +231,8 @@ def model_data(
     points = _points("x, y and z", columns, found, distance_matrix, dimension)
     values = points.values("matrix", matrix)
     checkpoint = data.recovery_file if isinstance(data, Data) else None
-    return work.estimate(
-        points, values, method, {"lb": lb, "ub": ub}, mle_itr, checkpoint or None
-    ).est_theta
+    bounds = {"lb": lb, "ub": ub}
+    return work.estimate(points, values, method, bounds, mle_itr, checkpoint or None).est_theta
 
 
 def predict_data(
@@ -308,10 +302,8 @@ def idw(
     """
     train, m = _training(train_data, kernel, distance_matrix, dimension)
     test = _testing(test_data, train)
-    sites, targets = (
-        finite_table("train_data", train.columns),
-        finite_table("test_data", test.columns),
-    )
+    sites = finite_table("train_data", train.columns)
+    targets = finite_table("test_data", test.columns)
     predicted = []
     for some in np.array_split(targets, 1 + len(targets) * len(sites) // 2**22):
         squared = cdist(some[:, :2], sites[:, :2], "sqeuclidean")
@@ -341,7 +333,7 @@ def _columns(name: str, data: Any) -> list[Any]:
 
 
 def _points(name: str, columns: list[Any], kernel: Kernel, metric: Any, dimension: str) -> Points:
-    """A third column makes the data three-dimensional, unless it is the time."""
+    """The points with these coordinates. A third column is the time, or else a third dimension."""
     is_third_needed = str(dimension).upper() != "2D" or kernel.has_time
     if len(columns) not in ((3,) if is_third_needed else (2, 3)):
         raise ValueError(f"{name} must have {2 + is_third_needed} coordinates, not {len(columns)}")
@@ -351,13 +343,8 @@ def _points(name: str, columns: list[Any], kernel: Kernel, metric: Any, dimensio
 
 def _training(data: Any, kernel: str, metric: str, dimension: str) -> tuple[Points, Floats]:
     columns = _columns("train_data", data)
-    points = _points(
-        "train_data, before the measurements,",
-        columns[:-1],
-        find_kernel(kernel),
-        metric,
-        _dimension(dimension),
-    )
+    name = "train_data, before the measurements,"
+    points = _points(name, columns[:-1], find_kernel(kernel), metric, _dimension(dimension))
     return points, points.values("the last entry of train_data", columns[-1])
 
 

@@ -139,9 +139,7 @@ def exageostat_emleR(
 ) -> Floats:
     """The exact estimates of (σ², β, ν) between `clb` and `cub`."""
     with instance.running(Settings(ncores, gpus, ts, 0, p_grid, q_grid)):
-        return _estimate(
-            Exact(), _first(n, x=x, y=y, z=z), clb, cub, dmetric, opt_tol, opt_max_iters
-        )
+        return _estimate(Exact(), n, x, y, z, clb, cub, dmetric, opt_tol, opt_max_iters)
 
 
 def exageostat_dstmleR(
@@ -163,15 +161,8 @@ def exageostat_dstmleR(
 ) -> Floats:
     """The estimates of (σ², β, ν) from independent blocks of dst_thick · ts consecutive values."""
     with instance.running(Settings(ncores, gpus, ts, 0, p_grid, q_grid)):
-        return _estimate(
-            work.dst(dst_thick, ts, True, "dst_thick"),
-            _first(n, x=x, y=y, z=z),
-            clb,
-            cub,
-            dmetric,
-            opt_tol,
-            opt_max_iters,
-        )
+        method = work.dst(dst_thick, ts, True, "dst_thick")
+        return _estimate(method, n, x, y, z, clb, cub, dmetric, opt_tol, opt_max_iters)
 
 
 def exageostat_tlrmleR(
@@ -194,15 +185,8 @@ def exageostat_tlrmleR(
 ) -> Floats:
     """The estimates of (σ², β, ν) from tiles of size `ts` and accuracy 10^(−tlr_acc)."""
     with instance.running(Settings(ncores, gpus, ts, 0, p_grid, q_grid)):
-        return _estimate(
-            work.tlr(tlr_acc, tlr_maxrank, ts),
-            _first(n, x=x, y=y, z=z),
-            clb,
-            cub,
-            dmetric,
-            opt_tol,
-            opt_max_iters,
-        )
+        method = work.tlr(tlr_acc, tlr_maxrank, ts)
+        return _estimate(method, n, x, y, z, clb, cub, dmetric, opt_tol, opt_max_iters)
 
 
 def _first(n: int, **given: Any) -> dict[str, Floats]:
@@ -219,13 +203,17 @@ def _padded(values: Floats, length: int) -> Floats:
 
 def _estimate(
     method: Method,
-    data: dict[str, Floats],
+    n: int,
+    x: Any,
+    y: Any,
+    z: Any,
     clb: Any,
     cub: Any,
     dmetric: int,
     tolerance: float,
     max_iters: int,
 ) -> Floats:
+    data = _first(n, x=x, y=y, z=z)
     check_tolerance("opt_tol", tolerance)
     points = Points.parse(_MATERN, metric_of(dmetric), x=data["x"], y=data["y"])
     return work.estimate(points, data["z"], method, {"clb": clb, "cub": cub}, max_iters).est_theta

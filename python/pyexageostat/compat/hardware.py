@@ -15,6 +15,8 @@ from pyexageostat.runtime.resources import available_cores
 
 @dataclass(frozen=True)
 class Settings:
+    """The entries of upstream's `hardware` list."""
+
     ncores: int = 2
     ngpus: int = 0
     ts: int = 320
@@ -32,7 +34,11 @@ class Settings:
 
     @classmethod
     def parse(cls, hardware: Any) -> "Settings":
-        """As upstream, it ignores unknown and unnamed fields, and has one core without ncores."""
+        """The settings in a `hardware` dict.
+
+        As upstream does, this ignores unknown and unnamed fields, and takes one core without
+        ncores.
+        """
         if hardware is None:
             return cls()
         if isinstance(hardware, list | tuple):
@@ -78,7 +84,7 @@ class _Instance:
 
     @contextlib.contextmanager
     def running(self, settings: Settings) -> Iterator[None]:
-        """For calls that name their own hardware, but keep the instance's engine."""
+        """Run a call that names its own hardware, but keeps the instance's engine."""
         settings = replace(settings, engine=self.settings.engine)
         is_same = replace(settings, ts=self.settings.ts, lts=self.settings.lts) == self.settings
         with contextlib.nullcontext() if self._context and is_same else settings.start():

@@ -25,7 +25,7 @@ from pyexageostat.responses.tukey import TukeyGH
 
 # Bounds are a box in upstream's parameters, so these two models are searched in its terms.
 class _ScaledMatern(Matern):
-    """`range` holds φ, which is 4√(2ν) times the range."""
+    """A Matérn field whose `range` holds upstream's φ, which is 4√(2ν) times the range."""
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         length = theta["range"] / (4 * math.sqrt(2 * theta["smoothness"]))
@@ -33,7 +33,7 @@ class _ScaledMatern(Matern):
 
 
 class _WeightedFlexibleMatern(FlexibleMatern):
-    """`variance` holds w², and the variance is w² · a^(2Δ_A + 2ν) · Γ(ν)."""
+    """A flexible Matérn whose `variance` holds w², for the variance w² · a^(2Δ_A + 2ν) · Γ(ν)."""
 
     def _with_variances(self, theta: Theta) -> Theta:
         true = dict(theta)
@@ -71,6 +71,8 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Kernel:
+    """One of upstream's kernels: its names, the model that it builds, and the entries of its θ."""
+
     long_name: str
     short_name: str | None
     build: Callable[..., Model]
@@ -98,7 +100,10 @@ class Kernel:
         return self._model([entry.ours(value) for entry, value in pairs], metric)
 
     def bounded(self, lower: Floats, upper: Floats, metric: str) -> Model:
-        """Bounds that reach past what a parameter can be, such as 5 for a correlation, are cut."""
+        """The model to estimate between these bounds on θ.
+
+        Bounds that reach past what a parameter can be, such as 5 for a correlation, are cut.
+        """
         free, given = self._model([None] * len(self.entries), metric), []
         for entry, low, high in zip(self.entries, lower.tolist(), upper.tolist(), strict=True):
             if not entry.name:
@@ -132,7 +137,7 @@ class Kernel:
 
 
 def _entries(*items: str | Entry) -> tuple[Entry, ...]:
-    """Words are names; 'variance*2' stands for 'variance[0] variance[1]'."""
+    """The entries of θ named by these words. 'variance*2' stands for 'variance[0] variance[1]'."""
     entries = []
     for item in items:
         if isinstance(item, Entry):
@@ -211,13 +216,10 @@ KERNELS = (
 
 
 def find_kernel(name: Any) -> Kernel:
-    """By its short name, or its long one in snake_case or CamelCase, in any letter case."""
+    """The kernel with this short name, or long one in snake_case or CamelCase, in any case."""
     wanted = str(name).lower().replace("_", "")
     for kernel in KERNELS:
-        if isinstance(name, str) and wanted in (
-            kernel.short_name,
-            kernel.long_name.replace("_", ""),
-        ):
+        if wanted in (kernel.short_name, kernel.long_name.replace("_", "")):
             return kernel
     known = ", ".join(
         f"{each.short_name} ({each.long_name})" if each.short_name else each.long_name

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from pyexageostat.arrays import Floats
 from pyexageostat.compat import work
 from pyexageostat.compat.hardware import Settings, instance
@@ -338,20 +336,11 @@ def _estimate(
 ) -> RList:
     points = _points(data, find_kernel(name), dmetric)
     count = len(points.kernel.entries)
-    settings = {
-        "clb": np.full(count, 0.001),
-        "cub": np.full(count, 5.0),
-        "tol": 1e-4,
-        "max_iters": 100,
-    }
+    settings = {"clb": [0.001] * count, "cub": [5.0] * count, "tol": 1e-4, "max_iters": 100}
     for key in settings:
         if (given := field(optimization or {}, key)) is not None:
             settings[key] = given
     check_tolerance("tol", settings["tol"])
-    return work.estimate(
-        points,
-        points.values("z", field(data, "z")),
-        method,
-        {key: settings[key] for key in ("clb", "cub")},
-        settings["max_iters"] if max_iters is None else max_iters,
-    )
+    bounds = {key: settings[key] for key in ("clb", "cub")}
+    max_iters = settings["max_iters"] if max_iters is None else max_iters
+    return work.estimate(points, points.values("z", field(data, "z")), method, bounds, max_iters)

@@ -26,7 +26,10 @@ NAMES = ("a", "b", "d", "e", "f", "g", "h", "ti")
 
 @dataclass(frozen=True)
 class VaryingSmoothness(Covariance):
-    """`cpp/covariance/varying_smoothness.hpp` has the formula. The variance multiplies it."""
+    """Upstream's nonstationary Matérn, by the formula in cpp/covariance/varying_smoothness.hpp.
+
+    `variance` multiplies that formula.
+    """
 
     a: Parameter = None
     b: Parameter = None
@@ -57,7 +60,7 @@ class VaryingSmoothness(Covariance):
         return _core.VaryingSmoothnessKernel([sizes.get(name, theta[name]) for name in NAMES])
 
     def searches(self, scales: Scales) -> dict[str, Search]:
-        """From a stationary field."""
+        """Where to look for each parameter, starting from a stationary field."""
         spread, rate = scales.variances[0] ** 0.5, 1 / scales.diameter
         squares = np.geomspace(scales.spacing, scales.diameter, 5) ** 2
         level = Search((0.0,), -20 * rate, 20 * rate, logarithmic=False)

@@ -11,7 +11,7 @@ from pyexageostat.compat.r_values import r_arguments
 
 
 def call(name: str, unnamed: list[Any], named: Mapping[str, Any]) -> dict[str, Any]:
-    """The value, and the warnings for R to raise."""
+    """Call the function of this name, and return its value and the warnings for R to raise."""
     function = getattr(compat if name in compat.__all__ else compat.cpp, name)
     if not hasattr(function, "__wrapped__"):  # which matches its own arguments
         function = r_arguments()(function)

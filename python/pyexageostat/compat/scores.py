@@ -153,12 +153,8 @@ def bm(
     figures = None if folder is None else import_extra("matplotlib.figure", "plot")
     with instance.running(Settings(ncores, ngpus, ts, lts, pgrid, qgrid)):
         is_first = process.is_first_rank()
-        results = np.array(
-            [
-                [_replicate(FUN, (1.5, *shape), dmetric, n, seed) for seed in seeds]
-                for shape in _FIELDS
-            ]
-        )
+        thetas = [(1.5, *shape) for shape in _FIELDS]
+        results = np.array([[_replicate(FUN, t, dmetric, n, s) for s in seeds] for t in thetas])
     if folder is not None and is_first:
         _report(Path(folder), figures, seeds, results)
     return RList(zip(_SCORES, results[-1].T, strict=False))

@@ -13,7 +13,7 @@ def check_seed(seed: float) -> int:
 
 
 def normals(count: int, seed: int) -> Floats:
-    """What LAPACK's dlarnv gives for a normal law and iseed = (seed, seed, seed, 1)."""
+    """What LAPACK's dlarnv gives for the normal distribution and iseed = (seed, seed, seed, 1)."""
     factors = np.full(2 * count, 33952834046453, np.uint64)
     first = np.uint64((seed * (2**36 + 2**24 + 2**12) + 1) % 2**48)
     uniform = (np.cumprod(factors) * first & np.uint64(2**48 - 1)) / 2**48

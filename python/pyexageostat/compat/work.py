@@ -31,7 +31,7 @@ from pyexageostat.simulation import simulate as draw
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """The columns x, y and perhaps a third coordinate or a time."""
+    """Sites in upstream's columns, which are x, y and perhaps a third coordinate or a time."""
 
     columns: Floats
     kernel: Kernel
@@ -59,7 +59,7 @@ class Points:
         return cls(np.column_stack([np.tile(sites, (slots, 1)), times]), kernel, metric)
 
     def locations(self) -> Floats:
-        """As our functions take them: upstream's x is the latitude."""
+        """The sites as pyexageostat takes them. On the sphere, upstream's x is the latitude."""
         if self.metric == "euclidean":
             return self.columns
         if self.columns.shape[1] - self.kernel.has_time > 2:
@@ -95,12 +95,8 @@ class Points:
 def simulate(points: Points, theta: Any, seed: int) -> Floats:
     model, count = points.model(theta), len(points.columns)
     normals = streams.normals(count * points.kernel.variables, seed)
-    return draw(
-        model,
-        points.locations(),
-        method=Exact(order="given"),
-        normals=normals.reshape(model.result_shape(count)),
-    ).ravel()
+    normals = normals.reshape(model.result_shape(count))
+    return draw(model, points.locations(), method=Exact(order="given"), normals=normals).ravel()
 
 
 def dst(band: Any, tile_size: int, blocks: bool, name: str) -> Method:
@@ -108,7 +104,10 @@ def dst(band: Any, tile_size: int, blocks: bool, name: str) -> Method:
 
 
 def tlr(digits: Any, largest_rank: Any, tile_size: int) -> Method:
-    """Ranks need no limit here. Our order of the sites keeps them low, whatever the caller's."""
+    """The TLR method for upstream's arguments.
+
+    Ranks need no limit here. Our order of the sites keeps them low, whatever the caller's.
+    """
     whole_number("the maximum rank", largest_rank, minimum=1)
     if not 0 < real_number("the TLR accuracy", digits) < 300:
         raise ValueError(f"the TLR accuracy counts digits, such as 9 for 1e-9, but is {digits}")
@@ -123,7 +122,10 @@ def estimate(
     max_iters: Any,
     checkpoint: str | None = None,
 ) -> RList:
-    """`bounds` holds the lower and the upper, under the names that the caller knows."""
+    """Fit within bounds, and give the results in upstream's list.
+
+    `bounds` holds the lower and the upper, under the names that the caller knows.
+    """
     kernel = points.kernel
     lower, upper = (kernel.check(name, vector(name, given)) for name, given in bounds.items())
     if not np.all(lower <= upper):
@@ -139,19 +141,18 @@ def estimate(
         checkpoint=checkpoint,
         max_evaluations=max(int(cap), 1) if 0 < cap < 2**31 else None,
     )
-    seconds, theta = (
-        clock.perf_counter() - started,
-        np.clip(kernel.theta(fit.model, lower), lower, upper),
-    )
+    seconds = clock.perf_counter() - started
+    theta = np.clip(kernel.theta(fit.model, lower), lower, upper)
 
     def named(parameter: str) -> float | Floats | None:
         found = theta[[entry.name.partition("[")[0] == parameter for entry in kernel.entries]]
         return float(found[0]) if len(found) == 1 else found if len(found) else None
 
+    variances = named("variance")
+    if kernel.short_name == "bgsfm-s":  # whose θ holds weights in their place
+        variances = fit.model.field.field_variances(fit.model.known_parameters())
     return RList(
-        sigma_sq=named("variance")
-        if kernel.short_name != "bgsfm-s"
-        else fit.model.field.field_variances(fit.model.known_parameters()),
+        sigma_sq=variances,
         beta=named("range"),
         nu=named("smoothness"),
         time_per_iter=seconds / max(fit.evaluations, 1),
@@ -194,5 +195,5 @@ def inverse_information(points: Points, theta: Any, name: str) -> Floats:
         )
     ours = asymptotic_covariance(model, points.locations(), [entry.name for entry in entries])
     pairs = zip(entries, vector(name, theta), strict=True)
-    slopes = [entry.scale * entry.power * value ** (entry.power - 1) for entry, value in pairs]
-    return (ours / np.outer(slopes, slopes)).ravel()
+    jacobian = [entry.scale * entry.power * value ** (entry.power - 1) for entry, value in pairs]
+    return (ours / np.outer(jacobian, jacobian)).ravel()

@@ -65,15 +65,16 @@ class Anisotropic(Wrapper, Addable):
 
     @property
     def domains(self) -> dict[str, Domain]:  # type: ignore[override]
-        is_given = not (isinstance(self.vertical, str) and self.vertical == _AS_RANGE)
-        domains = {"ratio": POSITIVE, "angle": REAL} | ({"vertical": POSITIVE} if is_given else {})
-        return domains | (
-            {} if isinstance(self.dip, int | float) and self.dip == 0 else {"dip": _DIP}
-        )
+        domains = {"ratio": POSITIVE, "angle": REAL}
+        if not (isinstance(self.vertical, str) and self.vertical == _AS_RANGE):
+            domains["vertical"] = POSITIVE
+        if not (isinstance(self.dip, int | float) and self.dip == 0):
+            domains["dip"] = _DIP
+        return domains
 
     def __repr__(self) -> str:  # checkpoints are named by it
         own = "".join(f", {name}={getattr(self, name)!r}" for name in self.domains)
-        own += f", centre={self.centre!r}" * (self.centre is not None)
+        own += "" if self.centre is None else f", centre={self.centre!r}"
         return f"Anisotropic(model={self.model!r}{own})"
 
     def __post_init__(self) -> None:
@@ -101,9 +102,8 @@ class Anisotropic(Wrapper, Addable):
         self.model.check_locations(name, locations)
 
     def adapted(self, locations: Locations, variables: int | None) -> Anisotropic:
-        return replace(
-            super().adapted(locations, variables), centre=centre_for(self.centre, locations)
-        )
+        centre = centre_for(self.centre, locations)
+        return replace(super().adapted(locations, variables), centre=centre)
 
     def natural_size(self, theta: Theta, name: str) -> float:
         own = {name: 30.0 if name in ("angle", "dip") else theta[name] for name in self.domains}
@@ -149,20 +149,13 @@ class Anisotropic(Wrapper, Addable):
             angle = Search(turns, -1.0, 2.0, scanned=True, logarithmic=False, unit=lambda _: 180.0)
 
         def of_range(theta: Theta) -> float:  # in these units ℓ has no kink at isotropy
-            size = (
-                math.hypot(theta["ratio"], theta["angle"]) if is_polar else math.log(theta["ratio"])
-            )
+            own = theta["ratio"]
+            size = math.hypot(own, theta["angle"]) if is_polar else math.log(own)
             return math.exp(-min(abs(size), most) / 2)
 
         starts = tuple(np.geomspace(1e-4, 10, 6))
         vertical = Search(starts, 1e-8, 1e8, scanned=True, unit=of_range)
-        dip = Search(
-            (-0.6, -0.3, 0.05, 0.3, 0.6),
-            -1,
-            1,
-            scanned=True,
-            logarithmic=False,
-            unit=lambda _: 90.0,
-        )
+        dips = (-0.6, -0.3, 0.05, 0.3, 0.6)  # in quarter turns
+        dip = Search(dips, -1, 1, scanned=True, logarithmic=False, unit=lambda _: 90.0)
         own = {"ratio": ratio, "angle": angle, "vertical": vertical, "dip": dip}
         return self.model.searches(scales) | own

@@ -19,17 +19,14 @@ from pyexageostat.data.locations import METRICS, Locations, Rows
 
 
 class MarkovComponent(NamedTuple):
-    """A part of a field: a kernel in space, times exp(−|lag| / time_range)."""
+    """A part of a field that is Markov in time: a spatial kernel · exp(−|lag| / time_range)."""
 
     time_range: float
     kernel: _core.Kernel
-    # If it is a trend: the variances of the coefficients, and the centres of the regressors.
+    # For a varying trend: the variances of the coefficients, and the centres of the regressors.
     coefficients: Floats | None = None
     centres: Floats | None = None
-    wave: Floats | None = None  # if it is times the cosine of this · (three separations, the lag)
-
-
-Fading = MarkovComponent
+    wave: Floats | None = None  # w, if the kernel is multiplied by cos(w · (Δx, Δy, Δz, lag))
 
 
 class Covariance(Model):
@@ -41,7 +38,7 @@ class Covariance(Model):
 
     @property
     def field(self) -> Covariance:
-        """As for a response: the model of the Gaussian values."""
+        """The model of the Gaussian values, which for a covariance is itself."""
         return self
 
     @abstractmethod
@@ -57,20 +54,21 @@ class Covariance(Model):
 
     @property
     def varying(self) -> Any:
-        """The part that is `Nonstationary`, or None."""
+        """The part of the covariance that is `Nonstationary`, or None."""
         return None
 
     @property
     def terms(self) -> tuple[Covariance, ...]:
-        """The independent fields of which it is the sum. A wave has two of each."""
+        """The independent fields of which this one is the sum. A wave has two of each."""
         return (self,)
 
     @property
     def is_markov(self) -> bool:
-        """Whether it is the sum of its `markov_components`."""
+        """Whether the field is the sum of its `markov_components`, as Kalman's filter needs."""
         return not (self.has_time or self.shares_errors)
 
     def markov_components(self, theta: Theta) -> list[MarkovComponent]:
+        """The independent parts of a field that `is_markov`. A spatial one never decays."""
         return [MarkovComponent(math.inf, self.kernel(theta))]
 
     @property
@@ -80,6 +78,7 @@ class Covariance(Model):
 
     @property
     def reads_regressors(self) -> bool:
+        """Whether the kernel depends on the trend's regressors, as a varying trend does."""
         return False
 
     def columns(self, locations: Locations) -> Floats | None:
@@ -87,14 +86,14 @@ class Covariance(Model):
         return None
 
     def with_columns(self, rows: Rows) -> Rows:
-        """With this field's own, whichever they had."""
+        """The rows with this covariance's `columns`, in place of any that they had."""
         columns = self.columns(rows.locations)
         if self.shares_errors and rows.sample is None:
             rows = replace(rows, sample=rows.site)
         return replace(rows, columns=None if columns is None else columns[rows.site])
 
     def rows_at(self, locations: Locations) -> Rows:
-        """Every variable at every site, interleaved."""
+        """The rows of every variable at every site, interleaved."""
         return self.with_columns(Rows.complete(locations, len(self.variables)))
 
     def noise(self, theta: Theta) -> Noise:
@@ -109,7 +108,7 @@ class Covariance(Model):
         return (self.variables[variable][1],)
 
     def field_variances(self, theta: Theta) -> Floats:
-        """The typical one of each variable, without the noise."""
+        """The typical variance of the field for each variable, without the noise."""
         return np.array([theta[variance] for variance, _ in self.variables])
 
     def deviations(self, theta: Theta) -> Floats:
@@ -140,26 +139,26 @@ class Covariance(Model):
         return scaled
 
     def scaled(self, theta: Theta, relative_to: Theta | None = None) -> _core.Covariance:
-        """Σ = Θ + R in those units, as it is factorised."""
-        scaled, weights = (
-            self.in_units(theta, relative_to),
-            1 / self.field_variances(relative_to or theta),
-        )
+        """Σ = Θ + R as it is factorised, for variables that are divided by their `deviations`.
+
+        Those are taken at the parameters `relative_to`, if they are given.
+        """
+        scaled = self.in_units(theta, relative_to)
+        weights = 1 / self.field_variances(relative_to or theta)
         nuggets = self.noise(scaled).nuggets
         return _core.Covariance(self.kernel(scaled), nuggets.tolist(), weights.tolist(), True)
 
     def scaled_field(
         self, theta: Theta, jitter: Floats, relative_to: Theta | None = None
     ) -> _core.Covariance:
-        """Θ alone, with each variable's jitter on its diagonal."""
+        """Θ in the units of `scaled`, with each variable's jitter on its diagonal."""
         kernel = self.kernel(self.in_units(theta, relative_to))
         return _core.Covariance(kernel, jitter.tolist(), [0.0] * len(jitter), False)
 
     def scaled_noise(self, theta: Theta, rows: Rows, relative_to: Theta | None = None) -> Floats:
-        """The diagonal of R alone."""
-        return (
-            self.noise(theta).of(rows) / self.field_variances(relative_to or theta)[rows.variable]
-        )
+        """The diagonal of R, in the units of `scaled`."""
+        units = self.field_variances(relative_to or theta)
+        return self.noise(theta).of(rows) / units[rows.variable]
 
     @property
     def native_metric(self) -> _core.Metric:

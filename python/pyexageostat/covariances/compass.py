@@ -25,7 +25,7 @@ def check_centre(given: Any, metric: str) -> Centre:
 
 
 def centre_for(given: Centre, locations: Locations) -> Centre:
-    """By default their middle, rounded so that their order does not matter."""
+    """The given centre, or on the sphere the sites' middle, rounded to be the same in any order."""
     if given is not None or not (locations.on_sphere and len(locations)):
         return given
     x, y, z = locations.space.mean(axis=0)
@@ -34,6 +34,7 @@ def centre_for(given: Centre, locations: Locations) -> Centre:
 
 
 def check_region(name: str, centre: Centre, locations: Locations) -> None:
+    """Raise a ValueError for sites too far from the centre for one direction to hold."""
     if locations.on_sphere and len(locations):
         up = compass(centre_for(centre, locations), "chordal")[2]
         is_far = locations.space @ up < _core.EARTH_RADIUS * math.sqrt(0.5)
@@ -42,7 +43,7 @@ def check_region(name: str, centre: Centre, locations: Locations) -> None:
 
 
 def compass(centre: Centre, metric: str) -> Floats:
-    """East, north and up, as rows. In a plane they are the axes."""
+    """A matrix whose rows point east, north and up at the centre. In a plane they are the axes."""
     if metric == "euclidean":
         return np.eye(3)
     if centre is None:

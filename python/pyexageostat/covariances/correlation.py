@@ -56,7 +56,7 @@ def entries(
 
 
 def as_matrix(theta: Theta, count: int, name: str = "correlation") -> Floats:
-    """β, with zero for entries that `theta` does not have yet."""
+    """The correlation matrix in `theta`, with zero for entries that it does not have yet."""
     return _symmetric([theta.get(key, 0.0) for key in entries(None, count, name)], count)
 
 
@@ -65,9 +65,10 @@ def is_valid(matrix: Floats) -> bool:
 
 
 def correlation_searches(given: dict[str, Parameter], observed: Floats) -> dict[str, Search]:
-    """Partial correlations, which always make a valid matrix, if the caller leaves all free.
+    """Where to look for each entry of a correlation matrix, starting near the `observed` one.
 
-    Otherwise the entries themselves, from a valid start; an invalid matrix is then a bad point.
+    If the caller leaves all free, the axes are partial correlations, which always make a valid
+    matrix. Otherwise they are the entries themselves, and an invalid matrix is a bad point.
     """
     count = len(observed)
     start = _most_regular(given, 0.8 * observed + 0.2 * np.eye(count))
@@ -76,10 +77,8 @@ def correlation_searches(given: dict[str, Parameter], observed: Floats) -> dict[
     searches = {}
     for name, i, j in zip(given, *np.tril_indices(count, -1), strict=True):
         if are_all_free:
-            middle, radius = (
-                partial(_valid_interval, _before(name.partition("[")[0], int(i), int(j)), end)
-                for end in (0, 1)
-            )
+            before = _before(name.partition("[")[0], int(i), int(j))
+            middle, radius = (partial(_valid_interval, before, end) for end in (0, 1))
             share = (start[i, j] - middle(start_theta)) / radius(start_theta)
             searches[name] = Search(
                 (share,), -_NEARLY_ONE, _NEARLY_ONE, logarithmic=False, unit=radius, origin=middle
@@ -111,12 +110,13 @@ def _valid_interval(before: tuple[str, ...], end: int, theta: Theta) -> float:
 
 
 def _before(name: str, i: int, j: int) -> tuple[str, ...]:
-    """Those among the variables up to j, and then those of i with the ones before j."""
+    """The entries that bound entry (i, j): those up to variable j, and i with those before j."""
     return (*entries(None, j + 1, name), *(_name(name, k, i) for k in range(j)))
 
 
 @lru_cache(maxsize=4096)  # a search moves few entries at a time
 def _interval(*before: float) -> tuple[float, float]:
+    """The middle and the radius of the valid values of an entry, given those `_before` it."""
     j = round(math.sqrt(2 * len(before) + 2.25) - 1.5)
     matrix = _symmetric([*before, 0.0], j + 2)
     known = matrix[:j, j:]
@@ -136,12 +136,8 @@ def _most_regular(given: dict[str, Parameter], guess: Floats) -> Floats:
         if told.start is not None:
             bounds.append((told.start, told.start))
         else:
-            bounds.append(
-                (
-                    -1.0 if told.lower is None else told.lower,
-                    1.0 if told.upper is None else told.upper,
-                )
-            )
+            low = -1.0 if told.lower is None else told.lower
+            bounds.append((low, 1.0 if told.upper is None else told.upper))
 
     def shortfall(lower: Floats, floor: float) -> tuple[float, Floats]:
         sizes, directions = np.linalg.eigh(_symmetric(lower, count))

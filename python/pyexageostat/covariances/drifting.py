@@ -76,9 +76,8 @@ class Drifting(Wrapper, Addable):
         return 2 * self.model.terms
 
     def adapted(self, locations: Locations, variables: int | None) -> Drifting:
-        return replace(
-            super().adapted(locations, variables), centre=centre_for(self.centre, locations)
-        )
+        centre = centre_for(self.centre, locations)
+        return replace(super().adapted(locations, variables), centre=centre)
 
     def check_locations(self, name: str, locations: Locations) -> None:
         check_region(name, self.centre, locations)
@@ -95,14 +94,12 @@ class Drifting(Wrapper, Addable):
 
     @property
     def is_markov(self) -> bool:
-        return self.model.is_markov and not any(
-            "period" in name for name in self.model.parameters()
-        )
+        has_wave = any("period" in name for name in self.model.parameters())
+        return self.model.is_markov and not has_wave
 
     def markov_components(self, theta: Theta) -> list[MarkovComponent]:
-        return [
-            part._replace(wave=self._wave(theta)) for part in self.model.markov_components(theta)
-        ]
+        wave = self._wave(theta)
+        return [part._replace(wave=wave) for part in self.model.markov_components(theta)]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.WaveKernel(self.model.kernel(theta), self._wave(theta).tolist())

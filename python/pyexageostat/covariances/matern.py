@@ -24,7 +24,7 @@ SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0, prior=(0.7
 
 
 def range_search(scales: Scales) -> Search:
-    """From well below the spacing of the sites to far beyond their extent."""
+    """Where to look for a range: from well below the spacing of the sites to far beyond them."""
     starts = np.geomspace(scales.spacing / 2, scales.diameter, 5)
     ends, prior = (scales.spacing / 1e3, scales.diameter * 1e3), (scales.diameter / 10, 0.7)
     return Search(tuple(starts), *ends, scanned=True, prior=prior)

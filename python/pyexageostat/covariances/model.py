@@ -5,14 +5,15 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Domain, Free, Parameter, Theta
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.data.locations import Locations
 
-AnyModel = TypeVar("AnyModel", bound="Model")
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Model(ABC):
@@ -57,7 +58,7 @@ class Model(ABC):
 
     @property
     def parts(self) -> dict[str, Model]:
-        """The models of its independent fields, by the prefix of their parameters' names."""
+        """The models of the independent fields, by the prefix of their parameters' names."""
         return {"": self}
 
     @property
@@ -66,16 +67,18 @@ class Model(ABC):
         return self
 
     def with_parts(self, models: Sequence[Model]) -> Model:
+        """The same kind of model, made of these `parts`."""
         return models[0]
 
     def parameters(self) -> dict[str, Parameter]:
+        """Each parameter by name, as it was given: a number, None or `Free`."""
         return {name: getattr(self, name) for name in self.domains}
 
     def domain(self, name: str) -> Domain:
         return self.domains[name]
 
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        """The same model with numbers."""
+    def with_parameters(self, theta: Theta) -> Self:
+        """The same model with its parameters fixed at the numbers in `theta`."""
         return dataclasses.replace(
             self, **{name: theta[name] for name in self.domains if name in theta}
         )
@@ -97,7 +100,7 @@ class Model(ABC):
         return [name for name in self.parameters() if name not in fixed]
 
     def known_parameters(self) -> dict[str, float]:
-        """Every parameter, for work that estimates nothing."""
+        """The number of every parameter, or a ValueError if any is still to be estimated."""
         if free := self.free_names():
             raise ValueError(
                 f"model has no number for {', '.join(free)}: give one, or estimate it with fit() "
@@ -105,7 +108,7 @@ class Model(ABC):
             )
         return self.fixed_parameters()
 
-    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
+    def adapted(self, locations: Locations, variables: int | None) -> Self:
         """The model with what it leaves to the data settled: its variables, or its time slots."""
         return self
 
@@ -114,7 +117,7 @@ class Model(ABC):
         return self
 
     def check_locations(self, name: str, locations: Locations) -> None:  # noqa: B027
-        """Refuse places at which the model says nothing."""
+        """Raise a ValueError for places at which the model says nothing."""
 
     def parse_locations(self, name: str, value: Table, may_be_empty: bool = False) -> Locations:
         locations = Locations.parse(name, value, self.metric, self.has_time)

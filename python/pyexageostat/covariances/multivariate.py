@@ -8,12 +8,7 @@ from typing import ClassVar
 import pyexageostat._core as _core
 from pyexageostat.covariances import correlation as beta
 from pyexageostat.covariances.matern import Matern
-from pyexageostat.covariances.parameters import (
-    Domain,
-    Parameter,
-    Parameters,
-    Theta,
-)
+from pyexageostat.covariances.parameters import Domain, Parameter, Parameters, Theta
 from pyexageostat.covariances.several import MultivariateModel
 
 

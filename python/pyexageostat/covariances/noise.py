@@ -13,7 +13,7 @@ _NUGGET_COLUMN = 2  # the local nugget over the typical one
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """R_ii is the nugget of row i's variable, plus the row's known error variance if it has one."""
+    """The diagonal matrix R: each row has its variable's nugget, plus any known error variance."""
 
     nuggets: Floats
 

@@ -81,6 +81,7 @@ class Domain:
         return self.lower == 0 and not self.includes_lower
 
     def check(self, name: str, given: Any) -> Parameter:
+        """The parameter as a number, None or `Free`, or a ValueError if it lies outside."""
         if given is None:
             return None
         if not isinstance(given, Free):
@@ -94,6 +95,7 @@ class Domain:
         return given
 
     def check_each(self, name: str, given: Any) -> Parameters:
+        """`check` for one parameter, or for each of a sequence."""
         if not is_sequence(given):
             return self.check(name, given)
         if not len(given):

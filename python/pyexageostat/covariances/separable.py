@@ -1,4 +1,4 @@
-"""A spatial field that fades with time."""
+"""A spatial field whose correlation decays exponentially in time."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from pyexageostat.data.locations import Locations
 
 @dataclass(frozen=True)
 class Separable(Wrapper, Addable):
-    """A spatial model that fades with time. Time is the last column of the locations.
+    """A spatial model whose correlation decays in time. Time is the locations' last column.
 
     At distance h and time lag u, C(h, u) = C_model(h) · exp(−|u| / time_range). The nugget is new
     at each time. In a `Sum` with it, a spatial model is a field that lasts.
@@ -64,8 +64,10 @@ class Separable(Wrapper, Addable):
 
     @property
     def domains(self) -> dict[str, Domain]:  # type: ignore[override]
-        names = ("time_range", "trend_time_range")[: 1 + (self.varying_trend and self._fades)]
-        return dict.fromkeys(names, NOT_NEGATIVE)
+        are_replicates = self.time_range == 0 and self.trend_time_range is None
+        if self.varying_trend and not are_replicates:
+            return {"time_range": NOT_NEGATIVE, "trend_time_range": NOT_NEGATIVE}
+        return {"time_range": NOT_NEGATIVE}
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Covariance) or self.model.has_time:
@@ -86,10 +88,6 @@ class Separable(Wrapper, Addable):
             object.__setattr__(self, "trend_basis", tuple(map(tuple, basis.tolist())))
             common_length({"trend_variance": variances, "the trend": (1, *self.trend_basis)})
         super().__post_init__()
-
-    @property
-    def _fades(self) -> bool:
-        return self.time_range != 0 or self.trend_time_range is not None
 
     @property
     def has_time(self) -> bool:

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy.special import poch
@@ -15,11 +15,11 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances import correlation as beta
 from pyexageostat.covariances.matern import SMOOTHNESS_SEARCH, range_search
-from pyexageostat.covariances.model import AnyModel
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import (
     Domain,
     Parameter,
+    Parameters,
     Scales,
     Search,
     Theta,
@@ -31,6 +31,9 @@ from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.data.locations import METRICS, Locations
 from pyexageostat.errors import NotPositiveDefiniteError
 
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
 _SHARED = "nugget_correlation"
 
 
@@ -38,6 +41,8 @@ class MultivariateModel(Addable):
     """The base of models with a correlation matrix, and parameters for each variable."""
 
     by_variable: ClassVar[tuple[str, ...]] = ("variance", "smoothness", "nugget")
+    variance: Parameters
+    nugget: Parameters
     correlation: beta.Correlation
     nugget_correlation: beta.Correlation
     dimension: int | None
@@ -47,18 +52,12 @@ class MultivariateModel(Addable):
         if self.dimension is not None:
             object.__setattr__(self, "dimension", whole_number("dimension", self.dimension, 1, 20))
         for name, domain in self.domains.items():
-            given = getattr(self, name)
-            checked: Any
-            if name == "correlation":
-                checked = beta.check_correlation(given)
-            else:
-                checked = (domain.check_each if name in self.by_variable else domain.check)(
-                    name, given
-                )
-            object.__setattr__(self, name, checked)
-        shared = beta.check_correlation(self.nugget_correlation, _SHARED)
-        object.__setattr__(self, _SHARED, shared)
-        if self.shares_errors and not np.any(np.array(getattr(self, "nugget"), object) != 0):  # noqa: B009
+            if name != "correlation":
+                check = domain.check_each if name in self.by_variable else domain.check
+                object.__setattr__(self, name, check(name, getattr(self, name)))
+        for name in ("correlation", _SHARED):
+            object.__setattr__(self, name, beta.check_correlation(getattr(self, name), name))
+        if self.shares_errors and not np.any(np.array(self.nugget, object) != 0):
             raise ValueError("nugget_correlation needs nuggets: give nugget=None to estimate them")
         if isinstance(self.correlation, float) and self._stated_count() != 2:
             raise ValueError(
@@ -96,15 +95,14 @@ class MultivariateModel(Addable):
     def variables(self) -> tuple[tuple[str, str], ...]:
         return tuple((f"variance[{k}]", f"nugget[{k}]") for k in range(self.count))
 
-    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
-        assert isinstance(self, MultivariateModel)
+    def adapted(self, locations: Locations, variables: int | None) -> Self:
         if variables is None or variables == self._stated_count():
             return self
         if self._stated_count() is not None:
             raise ValueError(
                 f"values has {variables} columns, but the model has {self.count} variables"
             )
-        return replace(self, **{"variance": (getattr(self, "variance"),) * variables})  # noqa: B009
+        return replace(self, **{"variance": (self.variance,) * variables})
 
     def parameters(self) -> dict[str, Parameter]:
         named: dict[str, Parameter] = {}
@@ -112,22 +110,21 @@ class MultivariateModel(Addable):
             given = getattr(self, name)
             if name == "correlation":
                 named |= beta.entries(given, self.count)
+            elif name in self.by_variable:
+                named |= indexed(name, given, self.count)
             else:
-                named |= (
-                    indexed(name, given, self.count) if name in self.by_variable else {name: given}
-                )
+                named[name] = given
         return named | self._shared()
 
     def domain(self, name: str) -> Domain:
-        return (
-            beta.CORRELATION if name.startswith(_SHARED) else self.domains[name.partition("[")[0]]
-        )
+        own = name.partition("[")[0]
+        return beta.CORRELATION if own == _SHARED else self.domains[own]
 
     def each(self, name: str, theta: Theta) -> tuple[float, ...]:
+        """The numbers in `theta` of a parameter that each variable has, such as "variance"."""
         return tuple(theta[key] for key in indexed(name, None, self.count))
 
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        assert isinstance(self, MultivariateModel)
+    def with_parameters(self, theta: Theta) -> Self:
         matrix = beta.as_matrix(theta, self.count)
         is_scalar = self.count == 2 and not isinstance(self.correlation, tuple | None)
         own: dict[str, Any] = {name: theta[name] for name in self.domains if name in theta}
@@ -143,7 +140,7 @@ class MultivariateModel(Addable):
 
     @abstractmethod
     def field_kernel(self, theta: Theta) -> _core.Kernel:
-        """Without the errors that a sample's variables share."""
+        """The kernel of the field, without the errors that a sample's variables share."""
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         if not self.shares_errors:
@@ -155,14 +152,14 @@ class MultivariateModel(Addable):
         return _core.SumKernel([self.field_kernel(theta), shared])
 
     def noise(self, theta: Theta) -> Noise:
-        """Of correlated nuggets, a share that is sure to leave the kernel a valid rest."""
+        """The independent noise. The kernel holds the rest of any nuggets that are correlated."""
         if not self.shares_errors:
             return super().noise(theta)
         sizes = np.linalg.eigvalsh(beta.as_matrix(theta, self.count, _SHARED))
         return Noise(super().noise(theta).nuggets / np.sum(1 / np.maximum(sizes, 1e-12)))
 
     def pair_sizes(self, theta: Theta) -> Floats:
-        """β_ij · σ_i · σ_j"""
+        """The matrix of β_ij · σ_i · σ_j, for the correlations β and the deviations σ."""
         deviations = np.sqrt(self.each("variance", theta))
         return beta.as_matrix(theta, self.count) * np.outer(deviations, deviations)
 
@@ -190,17 +187,11 @@ class MultivariateModel(Addable):
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         ranges = [name for name in self.parameters() if name.partition("[")[0] == "range"]
-        return {
-            **dict.fromkeys(ranges, range_search(scales)),
-            **dict.fromkeys(indexed("smoothness", None, self.count), SMOOTHNESS_SEARCH),
-            **beta.correlation_searches(
-                beta.entries(self.correlation, self.count), scales.correlations
-            ),
-            **(
-                beta.correlation_searches(
-                    self._shared(), scales.correlations / 2 + np.eye(self.count) / 2
-                )
-                if self.shares_errors
-                else {}
-            ),
-        }
+        searches = dict.fromkeys(ranges, range_search(scales))
+        searches |= dict.fromkeys(indexed("smoothness", None, self.count), SMOOTHNESS_SEARCH)
+        entries = beta.entries(self.correlation, self.count)
+        searches |= beta.correlation_searches(entries, scales.correlations)
+        if self.shares_errors:
+            halfway = scales.correlations / 2 + np.eye(self.count) / 2
+            searches |= beta.correlation_searches(self._shared(), halfway)
+        return searches

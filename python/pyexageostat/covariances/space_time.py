@@ -32,7 +32,7 @@ TIME_DOMAINS = {
 
 
 def in_time(spatial: _core.IsotropicKernel, theta: Theta) -> _core.Kernel:
-    """Gneiting's covariance over a spatial one."""
+    """Gneiting's space-time kernel, built on a spatial one."""
     interaction = theta["interaction"]
     exponent = interaction + theta["decay"] if "decay" in theta else 1.0
     return _core.SpaceTimeKernel(

@@ -14,13 +14,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.noise import Noise
-from pyexageostat.covariances.parameters import (
-    Domain,
-    Parameter,
-    Scales,
-    Search,
-    Theta,
-)
+from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.data.locations import Locations
 
 
@@ -168,7 +162,10 @@ class Sum(Addable):
         return np.sum([part.field_variances(own) for part, own in self._each(theta)], axis=0)
 
     def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats | None:
-        """That of the component in which neighbours differ most, or a faint one could pick them."""
+        """The stretch of the component in which neighbours differ most.
+
+        Otherwise a faint component could decide which sites count as near.
+        """
         parts = self._each(theta)
         stretches = [part.stretch(own, locations) for part, own in parts]
         if locations is None or all(matrix is None for matrix in stretches):
@@ -208,7 +205,7 @@ class Sum(Addable):
 
     @cached_property
     def _noisy(self) -> int:
-        """The component that holds the nugget."""
+        """The index of the component that holds the nugget."""
         return int(np.argmax([*map(_has_nugget, self.components)]))
 
     def _each(self, theta: Theta) -> list[tuple[Covariance, Theta]]:
@@ -238,7 +235,7 @@ def _has_nugget(model: Covariance) -> bool:
 
 
 def _neighborhoods(field: Covariance, locations: Locations) -> Iterator[_core.Sites]:
-    """Around each of a few sites across the data, one site at each of the 30 least distances."""
+    """Small sets of sites across the data, each of the 30 distinct distances nearest a centre."""
     space = locations.space
     for corner in np.quantile(space, (0.2, 0.4, 0.6, 0.8), axis=0):
         center = space[np.argmin(np.sum((space - corner) ** 2, axis=1))]

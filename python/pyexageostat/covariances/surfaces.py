@@ -21,7 +21,7 @@ Table = tuple[tuple[float, ...], ...]
 
 
 def kernel_columns(logs: Floats, dimensions: int) -> Floats:
-    """From `Surfaces.logs` to what `LocalSpan` in cpp/geometry/sites.hpp has."""
+    """The columns of `LocalSpan` in cpp/geometry/sites.hpp, from `Surfaces.logs`."""
     return np.exp(logs @ np.array([[0.5, 0, 0], [dimensions / 2, 2, 0], [0, 0, 1]]))
 
 
@@ -65,7 +65,7 @@ class Surfaces:
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Surfaces:
-        """From the fields by name, as JSON gives them back."""
+        """The surfaces with these fields by name, as JSON gives them back."""
         return cls(**{name: _nested(value) for name, value in record.items()})
 
     def __repr__(self) -> str:
@@ -77,14 +77,14 @@ class Surfaces:
         return digest(" ".join(map(digest, parts)))[:16]
 
     def logs(self, space: Floats) -> Floats:
-        """One row a point, and a column for each of `LOCAL_PARAMETERS`."""
+        """The surfaces at these points: a row for each, and a column for each local parameter."""
         found, heights = np.zeros((len(space), 3)), np.array(self.heights)
         for first in range(0, len(space) if self.knots else 0, _BLOCK):
             found[first : first + _BLOCK] = self.bumps(space[first : first + _BLOCK]) @ heights
         return found - self.offsets
 
     def bumps(self, space: Floats) -> csr_array:
-        """One row a point, and one column a knot."""
+        """Each knot's bump at these points: a row for each point, and a column for each knot."""
         points, columns = KDTree(self.stretched(space), balanced_tree=False), []
         for radius, knots in self._levels():
             near = points.sparse_distance_matrix(KDTree(knots), radius, output_type="ndarray")

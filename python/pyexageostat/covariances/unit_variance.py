@@ -18,7 +18,10 @@ _VARIANCE_SHARE = Domain(0.0, 1 - 1e-8)
 
 @dataclass(frozen=True, repr=False)
 class UnitVariance(Wrapper):
-    """The first variance is no parameter: it is what the other shares leave."""
+    """A covariance whose variances and nugget sum to 1.
+
+    The first variance is no parameter: it is what the other shares leave.
+    """
 
     def __post_init__(self) -> None:
         given = self.model.parameters()
@@ -88,7 +91,7 @@ class UnitVariance(Wrapper):
         return self.model.in_units(self._completed(theta), self._completed(relative_to or theta))
 
     def searches(self, scales: Scales) -> dict[str, Search]:
-        """Each share is searched as a part of what the fixed and the earlier ones leave."""
+        """Where to look: each share is a part of what the fixed and the earlier ones leave."""
         searches, fixed = self.model.searches(scales), self.fixed_parameters()
         taken = [name for name in self._shares if name in fixed]
         for name in reversed(self._shares):

@@ -1,21 +1,25 @@
-"""A covariance that is another, but for what it overrides."""
+"""The base of the covariances that change another one."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, MarkovComponent
-from pyexageostat.covariances.model import AnyModel
 from pyexageostat.covariances.noise import WHITE_SHARE, Noise
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.data.locations import Locations
 
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
 
 @dataclass(frozen=True)
 class Wrapper(Covariance):
+    """A covariance that passes to its `model` everything that a subclass does not override."""
+
     model: Covariance
 
     @property
@@ -51,11 +55,9 @@ class Wrapper(Covariance):
         return self.model.is_markov
 
     def markov_components(self, theta: Theta) -> list[MarkovComponent]:
-        return (
-            self.model.markov_components(theta)
-            if self.has_time
-            else super().markov_components(theta)
-        )
+        if self.has_time:
+            return self.model.markov_components(theta)
+        return super().markov_components(theta)
 
     @property
     def shares_errors(self) -> bool:
@@ -77,14 +79,12 @@ class Wrapper(Covariance):
     def domain(self, name: str) -> Domain:
         return self.domains.get(name) or self.model.domain(name)
 
-    def with_parameters(self: AnyModel, theta: Theta) -> AnyModel:
-        assert isinstance(self, Wrapper)
+    def with_parameters(self, theta: Theta) -> Self:
         own: dict[str, Any] = {name: theta[name] for name in self.domains if name in theta}
-        return replace(self, **own, **{"model": self.model.with_parameters(theta)})
+        return replace(self, **own, model=self.model.with_parameters(theta))
 
-    def adapted(self: AnyModel, locations: Locations, variables: int | None) -> AnyModel:
-        assert isinstance(self, Wrapper)
-        return replace(self, **{"model": self.model.adapted(locations, variables)})
+    def adapted(self, locations: Locations, variables: int | None) -> Self:
+        return replace(self, model=self.model.adapted(locations, variables))
 
     def check_locations(self, name: str, locations: Locations) -> None:
         self.model.check_locations(name, locations)
@@ -113,7 +113,7 @@ class Wrapper(Covariance):
 
 @dataclass(frozen=True, repr=False)
 class Noiseless(Wrapper):
-    """For draws of the field alone."""
+    """A covariance without its nugget, for draws of the field alone."""
 
     def __repr__(self) -> str:
         return repr(self.model)

@@ -19,7 +19,7 @@ _NEW_LEVEL = "\0"  # which no file has
 
 
 def parse_covariates(given: Table | None, sites: int) -> Labelled:
-    """The data's covariates. A class has only the levels that occur."""
+    """The data's covariates as a table of numbers. A class has only the levels that occur."""
     columns, names = _columns("covariates", given, sites)
     is_labelled = hasattr(given, "columns") or hasattr(given, "iloc") or is_categorical(given)
     numbers: list[Floats] = []
@@ -68,7 +68,7 @@ def covariates_like(known: Labelled, name: str, given: Table | None, sites: int)
 
 
 def _has(given: Any, column: str, width: int) -> bool:
-    """By its name, or else by the table's having all its columns."""
+    """Whether a table has a column of this name, or else has all `width` columns."""
     if names := (given.names if isinstance(given, Labelled) else column_names(given)):
         return folded(column) in map(folded, names) or len(names) == width
     shape = np.shape(given.numbers if isinstance(given, Labelled) else given)
@@ -76,7 +76,7 @@ def _has(given: Any, column: str, width: int) -> bool:
 
 
 def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
-    """Of covariates that lie farther outside the data's than those span."""
+    """Warn of covariates that lie farther outside the data's than the data's span."""
     for name, data, column in zip(covariate_names(known), known.numbers.T, wanted.T, strict=True):
         low, high = data.min(), data.max()
         beyond = np.maximum(low - column, column - high)
@@ -90,7 +90,10 @@ def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
 
 
 def as_regressors(covariates: Labelled) -> Floats:
-    """Each class gives an indicator for each level after its first, and a group none."""
+    """The covariates as columns of X: a class has an indicator for each level after its first.
+
+    Groups have none, since their effects are random.
+    """
     if covariates.levels is None:
         return covariates.numbers
     columns = [
@@ -101,7 +104,7 @@ def as_regressors(covariates: Labelled) -> Floats:
 
 
 def regressor_names(covariates: Labelled) -> list[str]:
-    """Such as 'height' and 'soil[clay]'."""
+    """The names of the columns of `as_regressors`, such as 'height' and 'soil[clay]'."""
     return [
         name + suffix
         for name, _, levels in fixed_columns(covariates)
@@ -110,7 +113,7 @@ def regressor_names(covariates: Labelled) -> list[str]:
 
 
 def fixed_columns(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:
-    """All but the groups."""
+    """The name, the numbers and the levels of each covariate that is no group."""
     every = zip(
         covariate_names(covariates), covariates.numbers.T, covariates.column_levels(), strict=True
     )
@@ -118,17 +121,14 @@ def fixed_columns(covariates: Labelled) -> list[tuple[str, Floats, Levels | None
 
 
 def columns_of(covariates: Labelled, columns: Sequence[int]) -> Labelled:
-    """Some of them, under the names that they had."""
+    """These columns of the covariates, under the names that they had."""
     names, about, levels = covariate_names(covariates), covariates.about, covariates.column_levels()
     if len(columns) == len(names):
         return covariates
     files = about.files and tuple(about.files[k] for k in columns)
-    own = (
-        tuple(names[k] for k in columns),
-        False,
-        covariates.levels and tuple(levels[k] for k in columns),
-    )
-    return Labelled(covariates.numbers[:, [*columns]], *own, replace(about, files=files))
+    numbers, kept = covariates.numbers[:, [*columns]], tuple(names[k] for k in columns)
+    kept_levels = covariates.levels and tuple(levels[k] for k in columns)
+    return Labelled(numbers, kept, False, kept_levels, replace(about, files=files))
 
 
 def covariate_names(covariates: Labelled) -> tuple[str, ...]:
@@ -174,7 +174,7 @@ def _array(name: str, given: Any) -> Any:
 
 
 def _has_words(column: Any) -> bool:
-    """An array has one type for all its columns, so numerals in it are numbers."""
+    """Whether an array's column has text. Numerals are numbers, as an array has only one type."""
     return (
         column.dtype == object
         and holds_classes(column)

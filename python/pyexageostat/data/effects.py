@@ -20,7 +20,7 @@ _KNOTS = 10
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """One coefficient for each level of the covariate in this column."""
+    """A term with one random coefficient for each level of the covariate in this column."""
 
     name: str
     column: int
@@ -30,7 +30,7 @@ class Levels:
         return 1.0 * (codes[:, None] == np.arange(self.width))
 
     def unseen(self, codes: Floats, everywhere: Floats) -> Floats:
-        """The columns of the levels that only the targets have, of which these are some."""
+        """The indicators at `codes` of the levels among `everywhere` that the data lack."""
         return 1.0 * (codes[:, None] == np.unique(everywhere[everywhere >= self.width]))
 
 
@@ -49,7 +49,7 @@ class Curve:
 
     @classmethod
     def through(cls, name: str, column: int, x: Floats, has_line: bool) -> Curve:
-        """With `has_line`, the line is one more of its columns."""
+        """The curve of a covariate with the values x. With `has_line`, its line is a column too."""
         distinct = np.unique(x)
         if len(distinct) < 3:
             raise ValueError(
@@ -82,7 +82,7 @@ Term = Curve | Levels
 
 
 def terms_of(covariates: Labelled, sites: Any, has_lines: bool) -> tuple[Term, ...]:
-    """A curve follows the covariate at these sites."""
+    """The terms of the covariates that are groups or curves. A curve has its knots from `sites`."""
     terms, about = list[Term](), covariates.about
     pairs = zip(covariate_names(covariates), covariates.column_levels(), strict=True)
     for k, (name, levels) in enumerate(pairs):
@@ -94,10 +94,9 @@ def terms_of(covariates: Labelled, sites: Any, has_lines: bool) -> tuple[Term, .
 
 
 def with_roles(covariates: Labelled, smooth: Any, groups: Any) -> Labelled:
-    """Marked with the columns that have a curve, and those that are groups."""
-    curved, grouped = (
-        named(covariates, *each) for each in (("smooth", smooth), ("groups", groups))
-    )
+    """The covariates, with the columns marked that have a curve and that are groups."""
+    curved = named(covariates, "smooth", smooth)
+    grouped = named(covariates, "groups", groups)
     if not (curved or grouped):
         return covariates
     names, numbers = covariate_names(covariates), covariates.numbers.copy()
@@ -120,7 +119,7 @@ def with_roles(covariates: Labelled, smooth: Any, groups: Any) -> Labelled:
 
 
 def named(covariates: Labelled, argument: str, given: Any) -> Sequence[int]:
-    """The columns with these names, in any letter case, or at these places."""
+    """The indices of the covariates that are `given` by name, in any letter case, or by index."""
     names, found = covariate_names(covariates), set()
     for each in () if given is None else [given] if np.ndim(given) == 0 else given:
         own = [k for k, name in enumerate(names) if each == (name if isinstance(each, str) else k)]

@@ -44,32 +44,30 @@ class Data:
         )
 
     def measured(self, rows: Rows) -> Rows:
-        """With their error variances, their sizes and their own limits, where there are any."""
+        """The rows with the error variances, sizes and censoring limits that these data have."""
         cells, tables = (rows.site, rows.variable), (self.error_variance, self.sizes, self.censored)
         errors, sizes, sides = (None if each is None else each.numbers[cells] for each in tables)
         limits, ways = None, np.array([-1, 1])
         if sides is not None:
-            limits = np.where(
-                sides[:, None] == ways, self.values.numbers[cells][:, None], ways * np.inf
-            )
+            values = self.values.numbers[cells]
+            limits = np.where(sides[:, None] == ways, values[:, None], ways * np.inf)
         return replace(rows, error_variance=errors, sizes=sizes, limits=limits)
 
     def fingerprint(self, *settings: object) -> str:
-        """Checkpoints store this, so it must stay the same for the same problem."""
+        """A digest of the data and some settings. Checkpoints store it, so it must never change."""
         parts = [self.locations, self.values, self.trend, as_regressors(self.covariates)]
         parts += [] if self.error_variance is None else [self.error_variance]
         parts += [] if self.sizes is None else ["sizes", self.sizes]
         parts += [] if self.censored is None else ["censored", self.censored]
         about = self.covariates.about
-        parts += [repr((about.smooth, about.groups)), self.covariates] * bool(
-            about.smooth or about.groups
-        )
+        if about.smooth or about.groups:
+            parts += [repr((about.smooth, about.groups)), self.covariates]
         return digest(" ".join(map(digest, [*parts, *settings])))
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """One value for each of `rows`.
+    """The values at the `rows` of Σ, with their trend's design matrix.
 
     `values` = `design` · `baseline` + `residuals`. Taking out the ordinary least-squares fit
     changes no result, and keeps a large mean from costing digits in every solve.
@@ -92,7 +90,7 @@ class Observations:
 
     @property
     def inner_design(self) -> Floats:
-        """All that is in the mean of the Gaussian field: `effects`, and then any of `design`."""
+        """The columns in the Gaussian field's mean: `effects`, and `design` unless it is outer."""
         return np.hstack([self.effects, self.design[:, self.trend.inner]])
 
     @classmethod
@@ -107,7 +105,7 @@ class Observations:
         return cls(rows, values, trend, design, baseline, residuals, data)
 
     def with_values(self, values: Floats) -> Observations:
-        """Other values at the same rows, such as these on another scale."""
+        """The observations with other values at the same rows, such as these on another scale."""
         if values is self.values:
             return self
         if self.held_design is None:
@@ -141,7 +139,7 @@ class Observations:
         )
 
     def with_free_trend(self) -> Observations:
-        """A sample, with a trend of its own if it determines one."""
+        """This `sample` with its trend estimated again, if it determines one."""
         if self.held_design is None or self.trend.is_outer:
             return self
         if np.linalg.matrix_rank(self.held_design, 1e-4) < self.held_design.shape[1]:
@@ -150,9 +148,9 @@ class Observations:
         return Observations.of(self.rows, self.values, self.trend, design, self.data)
 
     def with_free_level(self) -> Observations:
-        """A sample, where least squares is only a rough guide to the trend.
+        """This `sample` with each variable's held trend free to shift and stretch.
 
-        Each variable's held fit may then be shifted and stretched.
+        That is for responses under which least squares is only a rough guide to the trend.
         """
         if self.held_design is None or self.trend.is_outer or self.trend.kind == "zero":
             return self
@@ -166,6 +164,6 @@ class Observations:
 
 
 def _column_sums(terms: Floats) -> Floats:
-    """The same in any order of the rows: on a grid this coarse, no addition rounds."""
+    """The sum of each column, rounded first so that it is the same in any order of the rows."""
     offset = 2 * len(terms) * np.abs(terms).max(axis=0, initial=0)
     return (terms + offset - offset).sum(axis=0)

@@ -11,17 +11,17 @@ _ROUNDING = 1e-7
 
 
 def check_not_separated(observed: Observations, sides: Floats) -> None:
-    """`sides` is −1 or 1 for a row whose likelihood only rises as its mean goes that way."""
+    """Raise a ValueError if the trend's coefficients would be infinite.
+
+    `sides` is −1 or 1 for a row whose likelihood only rises as its mean goes that way, and else 0.
+    """
     if (direction := _endless_direction(observed.design, sides)) is None:
         return
-    names, (design, trend) = observed.trend.names, (observed.design, observed.trend)
-    effects = np.abs(trend.to_callers_basis() @ direction) * np.linalg.norm(
-        design @ np.linalg.inv(trend.to_callers_basis()), axis=0
-    )
+    names, basis = observed.trend.names, observed.trend.to_callers_basis()
+    sizes = np.linalg.norm(observed.design @ np.linalg.inv(basis), axis=0)
+    effects, moves = np.abs(basis @ direction) * sizes, observed.design @ direction
     moved = {names[k % len(names)] for k in np.flatnonzero(effects > 1e-6 * effects.max())}
-    count = np.count_nonzero(
-        np.abs(design @ direction) > _ROUNDING * np.abs(design @ direction).max()
-    )
+    count = np.count_nonzero(np.abs(moves) > _ROUNDING * np.abs(moves).max())
     if culprits := [name for name in names if name in moved and name != "constant"]:
         raise ValueError(
             f"the trend separates the values perfectly, through {', '.join(culprits)}: it can "
@@ -29,7 +29,7 @@ def check_not_separated(observed: Observations, sides: Floats) -> None:
             "coefficients would be infinite. Leave that covariate out, or merge that level"
         )
     which = " of one variable" if count < len(sides) else ""
-    end = "lowest" if (design @ direction).sum() < 0 else "highest"
+    end = "lowest" if moves.sum() < 0 else "highest"
     raise ValueError(
         f"values{which} are all at the {end} that can be "
         f"recorded ({'zero or censored' if end == 'lowest' else 'full counts or censored'}), so "

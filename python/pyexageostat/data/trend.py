@@ -21,7 +21,9 @@ _INDEPENDENT_SHARE = 2e-7
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """For each variable, (regressors − centre) · mixing is orthonormal over its observations.
+    """The regressors of the mean, and a basis for them that is orthonormal over the data.
+
+    For each variable, that basis is (regressors − centre) · mixing.
 
     An `is_outer` trend is added to the values after their warp, and not to the Gaussian field. The
     warp's location is then the constant, and the columns are orthonormal once they are centred.
@@ -64,21 +66,18 @@ class Trend:
         places, own = rows.locations.take(rows.site), covariates.take(rows.site)
         regressors = _regressors(self.kind, places, own)[:, self.kept]
         blocks = [
-            (regressors - centre) @ mixing * (rows.variable == variable)[:, None]
-            for variable, (centre, mixing) in enumerate(
-                zip(self.centres, self.mixings, strict=True)
-            )
+            (regressors - self.centres[k]) @ mixing * (rows.variable == k)[:, None]
+            for k, mixing in enumerate(self.mixings)
         ]
         return np.hstack(blocks)
 
     def effects(self, rows: Rows, covariates: Labelled) -> Floats:
-        """The matrix Z, with a block of columns for each term, and in it for each variable."""
-        return self._by_variable(
-            rows, [t.basis(covariates.numbers[rows.site, t.column]) for t in self.terms]
-        )
+        """The matrix Z of the random coefficients, with a block for each term and variable."""
+        blocks = [term.basis(covariates.numbers[rows.site, term.column]) for term in self.terms]
+        return self._by_variable(rows, blocks)
 
     def unseen(self, rows: Rows, covariates: Labelled, deviations: Floats) -> Floats:
-        """More such columns for the covariates' new levels, times their blocks' `deviations`."""
+        """Columns like Z's for the levels that the data lack, times their blocks' `deviations`."""
         columns = [covariates.numbers[:, term.column] for term in self.terms]
         blocks = [t.unseen(own[rows.site], own) for t, own in zip(self.terms, columns, strict=True)]
         widths = np.repeat([block.shape[1] for block in blocks], len(self.centres)).astype(np.intp)
@@ -90,11 +89,12 @@ class Trend:
 
     @property
     def block_of_effect(self) -> Indices:
+        """For each column of Z, the block whose variance it has."""
         widths = np.repeat([term.width for term in self.terms], len(self.centres)).astype(np.intp)
         return np.repeat(np.arange(len(widths)), widths)
 
     def every_column(self, rows: Rows, covariates: Labelled) -> Floats:
-        """Z, and then X."""
+        """The columns of `effects`, and then those of `design`."""
         return np.hstack([self.effects(rows, covariates), self.design(rows, covariates)])
 
     def centred(self, design: Floats) -> Floats:
@@ -106,7 +106,7 @@ class Trend:
         return slice(0 if self.is_outer else None)
 
     def outer(self, rows: Rows, covariates: Labelled, coefficients: Floats) -> Floats | float:
-        """What the other columns add at these rows."""
+        """What an outer trend adds to the values at these rows, and 0 for any other."""
         return self.design(rows, covariates) @ coefficients if self.is_outer else 0.0
 
     def to_callers_basis(self) -> Floats:
@@ -122,19 +122,19 @@ class Trend:
 
 
 def with_regressors(locations: Locations, kind: str, covariates: Labelled) -> Locations:
-    """With those whose coefficients can vary in time: all but the constant and the time."""
+    """The locations with the regressors whose coefficients can vary: all but constant and time."""
     table = _regressors(kind, replace(locations, time=None), covariates)
     return replace(locations, regressors=table[:, int(kind != "zero") :])
 
 
 def fixed_names(kind: str, locations: Locations, covariates: Labelled, is_outer: bool) -> list[str]:
-    """Those that `Trend.build` gives."""
+    """The names of the fixed coefficients, as `Trend.build` would give them."""
     names = _names("constant" if is_outer and kind == "zero" else kind, locations, covariates)
     return [names[k] for k in _kept(names, covariates, is_outer)[int(is_outer) :]]
 
 
 def _kept(names: tuple[str, ...], covariates: Labelled, is_outer: bool) -> Indices:
-    """A curve lies on one scale, so its line is no part of an outer trend."""
+    """The indices of the regressors to keep. An outer trend leaves a curve's line to the curve."""
     curves = covariates.about.smooth if is_outer else None
     return np.flatnonzero([name not in (curves or ()) for name in names])
 

@@ -12,7 +12,7 @@ from pyexageostat.distributions.transform import Transform
 
 @dataclass(frozen=True, eq=False)
 class LogTransform(Transform):
-    """y = e^z − shift"""
+    """The inverse of the logarithm: y = e^z − shift."""
 
     shift: Floats
 
@@ -40,7 +40,7 @@ class LogTransform(Transform):
 
 @dataclass(frozen=True, eq=False)
 class LogisticTransform(Transform):
-    """y = 1 / (1 + e^(−z))"""
+    """The inverse of the logit: y = 1 / (1 + e^(−z))."""
 
     def forward(self, z: Floats) -> Floats:
         return expit(z)
@@ -52,7 +52,10 @@ class LogisticTransform(Transform):
         return -np.log(y * (1 - y))
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """By the trapezoid rule, whose error is e^(−2π² / (σ · step)) for poles π / σ away."""
+        """The mean and variance of y, by the trapezoid rule.
+
+        Its error is e^(−2π² / (σ · step)), since the poles are π / σ away.
+        """
         deviation = np.sqrt(variance)
         widest = float(np.fmax.reduce(deviation, axis=None, initial=0.0))
         # The smaller of y and 1 − y keeps its digits. Its weight lies up to 2σ further out.
@@ -68,34 +71,34 @@ class LogisticTransform(Transform):
 
 @dataclass(frozen=True, eq=False)
 class ScaledTransform(Transform):
-    """y = kept · rate(z)"""
+    """A multiple of another transform: y = factor · rate(z)."""
 
     rate: Transform
-    kept: Floats
+    factor: Floats
 
     def forward(self, z: Floats) -> Floats:
-        return self.kept * self.rate.forward(z)
+        return self.factor * self.rate.forward(z)
 
     def inverse(self, y: Floats) -> Floats:
-        return self.rate.inverse(y / self.kept)
+        return self.rate.inverse(y / self.factor)
 
     def log_slope(self, y: Floats) -> Floats:
-        return self.rate.log_slope(y / self.kept) - np.log(self.kept)
+        return self.rate.log_slope(y / self.factor) - np.log(self.factor)
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         mean, variance = self.rate.moments(mean, variance)
-        return self.kept * mean, self.kept**2 * variance
+        return self.factor * mean, self.factor**2 * variance
 
     def covariance(self, mean: Floats, covariance: Floats) -> Floats:
-        return np.outer(self.kept, self.kept) * self.rate.covariance(mean, covariance)
+        return np.outer(self.factor, self.factor) * self.rate.covariance(mean, covariance)
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
-        return ScaledTransform(self.rate.reshaped(shape), self.kept.reshape(shape))
+        return ScaledTransform(self.rate.reshaped(shape), self.factor.reshape(shape))
 
 
 @dataclass(frozen=True, eq=False)
 class ClipTransform(Transform):
-    """y = min(max(z, lower), upper)"""
+    """Censoring at two limits: y = min(max(z, lower), upper)."""
 
     lower: Floats
     upper: Floats

@@ -1,4 +1,4 @@
-"""A count whose log density is concave in w. Its integrals over a normal w are by quadrature."""
+"""Counts whose log density is concave in their Gaussian value w, integrated by quadrature."""
 
 from __future__ import annotations
 
@@ -24,23 +24,26 @@ _THRESHOLD_NODES = np.arange(-7.5, 7.6, 0.25)[:, None]
 
 @dataclass(frozen=True, eq=False)
 class ConcaveCounts(CountDistribution):
+    """A distribution of counts that needs only its log density, two derivatives and its `cdf`."""
+
     @abstractmethod
     def log_kernel(self, y: Floats, n: Floats, w: Floats) -> Floats:
         """The part of log p(y | w) that depends on w."""
 
     @abstractmethod
     def log_constant(self, y: Floats, n: Floats) -> Floats:
-        """The rest."""
+        """The part of log p(y | w) that does not depend on w."""
 
     @abstractmethod
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
-        """That of log p in w, and minus its curvature."""
+    def derivatives(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
+        """The first derivative of log p(y | w) in w, and minus the second."""
 
     @abstractmethod
-    def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats: ...
+    def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats:
+        """The probability of a count of at most y, given w."""
 
     def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
-        """y / n, drawn towards its variable's overall rate by about half an event."""
+        """The link of y / n, drawn towards its variable's overall rate by about half an event."""
         overall = (np.bincount(variable, y) + 0.5) / (np.bincount(variable, n) + self.is_bounded)
         extra = 0.5 / (np.minimum(overall, 1 - overall) if self.is_bounded else overall)
         return self._link((y + (extra * overall)[variable]) / (n + extra[variable]))
@@ -57,12 +60,12 @@ class ConcaveCounts(CountDistribution):
 
     @np.errstate(all="ignore")
     def _tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
-        """The trapezoid rule in t, for w = bend + sinh t.
+        """The tilted moments of some rows, by the trapezoid rule in t, for w = bend + sinh t.
 
         A zero under a wide normal is half a bell with one sharp edge, and the nodes crowd there.
         """
         bend = self._link((y + 0.5) / (n + self.is_bounded))
-        weight = self.slopes(y, n, bend)[1]
+        weight = self.derivatives(y, n, bend)[1]
         added = np.maximum(_LEAST_VARIANCE / np.maximum(weight, 1) - variance, 0)
         variance = variance + added
         ends = np.arcsinh((self._extent(y, n, mean, variance, bend, weight) - bend) / _BEND)
@@ -83,42 +86,46 @@ class ConcaveCounts(CountDistribution):
         kept = weights.sum(axis=0) / total / variance
         skewness = np.einsum("ki,ki->i", weights, offset) / total / (kept * variance) ** 1.5
         top += np.log(total * step * _BEND / np.sqrt(8 * np.pi * variance))
-        slope, curvature = shift / variance, (1 - kept) / variance
-        log_mass = top + self.log_constant(y, n) - added * (slope**2 - curvature) / 2
-        return Tilted(log_mass, slope, curvature, kept, skewness)
+        gradient, curvature = shift / variance, (1 - kept) / variance
+        log_mass = top + self.log_constant(y, n) - added * (gradient**2 - curvature) / 2
+        return Tilted(log_mass, gradient, curvature, kept, skewness)
 
     def _extent(
         self, y: Floats, n: Floats, mean: Floats, variance: Floats, bend: Floats, weight: Floats
     ) -> Floats:
-        """Two ends beyond which the integrand is negligible, as it is concave like its normal."""
+        """The two values of w beyond which the integrand, which is log-concave, is negligible."""
 
         def height(w: Floats) -> Floats:
             return self.log_kernel(y, n, w) - (w - mean) ** 2 / (2 * variance)
 
-        def slopes(w: Floats) -> tuple[Floats, Floats]:
-            slope, curvature = self.slopes(y, n, w)
-            return slope - (w - mean) / variance, curvature + 1 / variance
+        def derivatives(w: Floats) -> tuple[Floats, Floats]:
+            gradient, curvature = self.derivatives(y, n, w)
+            return gradient - (w - mean) / variance, curvature + 1 / variance
 
         mode = bend + (mean - bend) / (1 + variance * weight)
         for _ in range(100):  # Newton's steps, which may not leap over the bend
-            slope, curvature = slopes(mode)
+            gradient, curvature = derivatives(mode)
             reach = np.maximum(np.abs(mode - bend) / 2, 1)
-            mode = mode + np.clip(slope / curvature, -reach, reach)
-            if not np.any(slope**2 > 0.01 * curvature):
+            mode = mode + np.clip(gradient / curvature, -reach, reach)
+            if not np.any(gradient**2 > 0.01 * curvature):
                 break
         way = np.array([[-1.0], [1.0]])
         reach = np.minimum(np.sqrt(2 * _DROP / curvature), np.maximum(way * (bend - mode), 0) + 6)
         near = mode + way * reach
-        left, fall = height(near) - height(mode) + _DROP, -way * slopes(near)[0]
+        left, fall = height(near) - height(mode) + _DROP, -way * derivatives(near)[0]
         root = np.sqrt(np.maximum(fall**2 + 2 * left / variance, 0))
         return near + way * np.where(fall > 0, 2 * left / (fall + root), variance * (root - fall))
 
     def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
-        """A count is at most y when w is below a random threshold, whose density is in proportion
-        to the likelihood of one more success. The integral runs over the narrower of the two."""
+        """The probability of a count of at most y, for a normal w.
+
+        A count is at most y when w is below a random threshold, whose density is in proportion to
+        the likelihood of one more success. The integral runs over the narrower of w and that
+        threshold.
+        """
         more = y + 1, n + self.is_bounded
         peak = self._link(more[0] / more[1])
-        width, found = self.slopes(*more, peak)[1] ** -0.5, np.empty(len(y))
+        width, found = self.derivatives(*more, peak)[1] ** -0.5, np.empty(len(y))
         own = np.flatnonzero(width >= deviation)
         chances = self.take(own).cdf(
             y[own], n[own], mean[own] + deviation[own] * _NORMAL_NODES[:, None]

@@ -22,6 +22,8 @@ _LARGEST_MEAN = 1e18  # NumPy draws no larger count
 
 @dataclass(frozen=True, eq=False)
 class PoissonCounts(ConcaveCounts):
+    """Poisson counts with the mean n·eʷ."""
+
     def rate(self, shape: tuple[int, ...]) -> Transform:
         return LogTransform(np.broadcast_to(0.0, shape))
 
@@ -32,7 +34,7 @@ class PoissonCounts(ConcaveCounts):
     def log_constant(self, y: Floats, n: Floats) -> Floats:
         return y * np.log(n) - gammaln(y + 1)
 
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
         mean = n * np.exp(w)
         return y - mean, mean
 
@@ -54,7 +56,7 @@ class PoissonCounts(ConcaveCounts):
 
 @dataclass(frozen=True, eq=False)
 class NegativeBinomialCounts(PoissonCounts):
-    """Poisson's, with the mean times a gamma variable of mean 1 and of this variance."""
+    """Poisson counts whose mean is times a gamma variable of mean 1 and variance `dispersion`."""
 
     dispersion: Floats
 
@@ -68,7 +70,7 @@ class NegativeBinomialCounts(PoissonCounts):
         size = 1 / self.dispersion
         return y * np.log(n / size) - betaln(size, y + 1) - np.log(size + y)
 
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
         odds = self._log_odds(n, w)
         expected = (y + 1 / self.dispersion) * expit(odds)
         return y - expected, expected * expit(-odds)
@@ -80,13 +82,14 @@ class NegativeBinomialCounts(PoissonCounts):
         return super().variance(n, mean, variance) + self.dispersion * n**2 * (variance + mean**2)
 
     def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats:
-        return super().draw(
-            n, rate * rng.gamma(1 / self.dispersion, self.dispersion, rate.shape), rng
-        )
+        multiples = rng.gamma(1 / self.dispersion, self.dispersion, rate.shape)
+        return super().draw(n, rate * multiples, rng)
 
 
 @dataclass(frozen=True, eq=False)
 class BinomialCounts(ConcaveCounts):
+    """The successes in n trials, each with the probability 1 / (1 + e^(−w))."""
+
     @property
     def is_bounded(self) -> bool:
         return True
@@ -100,7 +103,7 @@ class BinomialCounts(ConcaveCounts):
     def log_constant(self, y: Floats, n: Floats) -> Floats:
         return -np.log1p(n) - betaln(y + 1, n - y + 1)
 
-    def slopes(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, y: Floats, n: Floats, w: Floats) -> tuple[Floats, Floats]:
         success, failure = expit(w), expit(-w)
         return y * failure - (n - y) * success, n * success * failure
 
@@ -116,6 +119,8 @@ class BinomialCounts(ConcaveCounts):
 
 @dataclass(frozen=True, eq=False)
 class ZeroInflatedCounts(CountDistribution):
+    """Counts that are zero with the probability `share`, and otherwise follow `counts`."""
+
     counts: CountDistribution
     share: Floats
 
@@ -133,7 +138,7 @@ class ZeroInflatedCounts(CountDistribution):
         own, nothing = self.counts.tilted(y, n, mean, variance), np.zeros(len(y))
         return mixture(
             np.array([own.log_mass + np.log1p(-self.share), np.log(self.share * (y == 0))]),
-            np.array([own.slope, nothing]),
+            np.array([own.gradient, nothing]),
             np.array([own.curvature, nothing]),
             np.array([own.kept, 1 + nothing]),
             variance,
@@ -156,5 +161,5 @@ class ZeroInflatedCounts(CountDistribution):
 
 
 def _softplus(w: Floats) -> Floats:
-    """log(1 + eʷ)"""
+    """The function log(1 + eʷ), without overflow."""
     return np.maximum(w, 0) + np.log1p(np.exp(-np.abs(w)))

@@ -1,4 +1,4 @@
-"""The distribution of a count whose Gaussian value is uncertain."""
+"""The distribution of a count given its Gaussian value, and when that value is uncertain."""
 
 from __future__ import annotations
 
@@ -23,43 +23,43 @@ AnyCounts = TypeVar("AnyCounts", bound="CountDistribution")
 
 @dataclass(frozen=True, eq=False)
 class CountDistribution(ABC):
-    """y is the count, n its size (an exposure, or trials) and w the Gaussian value.
+    """The distribution of a count y, given its exposure or trials n and its Gaussian value w.
 
-    Each field is a law, or a parameter with an entry for each row. Most are concave.
+    Each dataclass field is another such distribution, or a parameter with an entry for each row.
     """
 
     is_log_concave: ClassVar[bool] = True
 
     @property
     def is_bounded(self) -> bool:
-        """Whether y ≤ n."""
+        """Whether a count is at most its size."""
         return False
 
     @abstractmethod
     def rate(self, shape: tuple[int, ...]) -> Transform:
-        """From w to the mean of y / n."""
+        """The transform from w to the mean of y / n."""
 
     @abstractmethod
     def tilted(self, y: Floats, n: Floats, mean: Floats, variance: Floats) -> Tilted:
-        """For a normal w."""
+        """The moments of a normal w with this mean and variance, once y is known."""
 
     @abstractmethod
     def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
-        """For a normal w, and 0 ≤ y < any bound."""
+        """The probability of at most y for a normal w, where y is from 0 to below any bound."""
 
     @abstractmethod
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
-        """Of y, where the rate has this mean and variance."""
+        """The variance of y, where the rate has this mean and variance."""
 
     @abstractmethod
     def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats: ...
 
     @abstractmethod
     def rough_link(self, y: Floats, n: Floats, variable: Indices) -> Floats:
-        """A finite guess at w."""
+        """A finite guess at the w of each count."""
 
     def mapped(self: AnyCounts, change: Callable[[Floats], Floats]) -> AnyCounts:
-        """With each parameter changed, such as to some of its rows."""
+        """The same family, with `change` applied to the array of each parameter."""
         own: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
         changed = {
             k: v.mapped(change) if isinstance(v, CountDistribution) else change(v)
@@ -73,9 +73,9 @@ class CountDistribution(ABC):
 
 @dataclass(frozen=True, eq=False)
 class CountTransform(Transform):
-    """From the Gaussian values to counts. As a function it gives their means."""
+    """The step from Gaussian values to counts of these `sizes`. `forward` gives their means."""
 
-    law: CountDistribution
+    counts: CountDistribution
     sizes: Floats
 
     def forward(self, z: Floats) -> Floats:
@@ -89,17 +89,17 @@ class CountTransform(Transform):
 
     @property
     def _rate(self) -> Transform:
-        return self.law.rate(self.sizes.shape)
+        return self.counts.rate(self.sizes.shape)
 
     def reshaped(self, shape: tuple[int, ...]) -> CountTransform:
         return CountTransform(
-            self.law.mapped(lambda own: own.reshape(shape)), self.sizes.reshape(shape)
+            self.counts.mapped(lambda own: own.reshape(shape)), self.sizes.reshape(shape)
         )
 
     def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
         if rng is None:
             raise ValueError("normals fixes the Gaussian values, but not the counts: give a seed")
-        return self.law.draw(self.sizes, self._rate.forward(z), rng)
+        return self.counts.draw(self.sizes, self._rate.forward(z), rng)
 
     def distribution(
         self, latent: Prediction, with_variance: bool, is_quiet: bool = False
@@ -107,19 +107,19 @@ class CountTransform(Transform):
         assert latent.variance is not None
         shaped = self.reshaped(latent.mean.shape)
         sizes, (mean, variance) = shaped.sizes, shaped._rate.moments(latent.mean, latent.variance)
-        spread = shaped.law.variance(sizes, mean, variance)
-        return CountPrediction(sizes * mean, spread, latent, shaped.law, sizes)
+        spread = shaped.counts.variance(sizes, mean, variance)
+        return CountPrediction(sizes * mean, spread, latent, shaped.counts, sizes)
 
 
 @dataclass(frozen=True, eq=False)
 class CountPrediction(Prediction):
-    """Of counts with these `sizes`, from a normal `latent` prediction.
+    """The distribution of counts with these `sizes`, whose Gaussian values follow `latent`.
 
     Quantiles are whole numbers, so an interval holds at least its level, and often more.
     """
 
     latent: Prediction
-    law: CountDistribution
+    counts: CountDistribution
     sizes: Floats
 
     @property
@@ -135,14 +135,14 @@ class CountPrediction(Prediction):
             self.latent._deviation(),
         )
         found = np.where(np.isnan(count + mean), np.nan, 1.0 * (count >= 0))
-        is_open = (found == 1) & (count < (sizes if self.law.is_bounded else np.inf))
-        law, cells = (
-            self.law.mapped(lambda own: np.broadcast_to(own, found.shape)),
-            np.nonzero(is_open),
-        )
+        is_open = (found == 1) & (count < (sizes if self.counts.is_bounded else np.inf))
+        counts = self.counts.mapped(lambda own: np.broadcast_to(own, found.shape))
+        cells = np.nonzero(is_open)
         for first in range(0, len(cells[0]), _ROWS_AT_ONCE):
             own = tuple(axis[first : first + _ROWS_AT_ONCE] for axis in cells)
-            found[own] = law.take(own).mixed_cdf(count[own], sizes[own], mean[own], deviation[own])
+            found[own] = counts.take(own).mixed_cdf(
+                count[own], sizes[own], mean[own], deviation[own]
+            )
         return np.clip(found, 0, 1)
 
     def quantile(self, q: ArrayLike) -> Floats:
@@ -156,7 +156,7 @@ class CountPrediction(Prediction):
 
     @np.errstate(invalid="ignore")
     def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
-        """By Cantelli's inequality."""
+        """Counts on each side of a quantile, by Cantelli's inequality."""
         odds, deviation = np.sqrt(level / (1 - level)), self._deviation()
         low = np.fmax(np.floor(self.mean - deviation / odds) - 1, -1)
         return low, np.minimum(np.ceil(self.mean + deviation * odds), 2.0**52)

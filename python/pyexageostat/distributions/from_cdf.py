@@ -20,12 +20,15 @@ _MOST_TERMS = 96  # of the score's sum, on each side of the true count
 
 
 @np.errstate(all="ignore")
-def quantile_between(law: Prediction, level: Floats, low: Floats, high: Floats) -> Floats:
-    """By false position in normal scores, with the Illinois rule. Either end may be an atom."""
+def quantile_between(prediction: Prediction, level: Floats, low: Floats, high: Floats) -> Floats:
+    """The quantile at `level`, which lies from `low` to `high`. Either end may be an atom.
+
+    The search is by false position in normal scores, with the Illinois rule.
+    """
     wanted = ndtri(level)
 
     def miss(y: Floats) -> Floats:
-        return np.clip(ndtri(np.minimum(law.cdf(y), 1)), -40, 9) - wanted
+        return np.clip(ndtri(np.minimum(prediction.cdf(y), 1)), -40, 9) - wanted
 
     ends = np.array(np.broadcast_arrays(low, high, level)[:2])
     finite = np.clip(ends, -_FARTHEST, _FARTHEST)
@@ -48,41 +51,43 @@ def quantile_between(law: Prediction, level: Floats, low: Floats, high: Floats) 
 
 
 @np.errstate(invalid="ignore")
-def integrated_crps(law: Prediction, y: Floats) -> Floats:
-    """∫ (cdf(t) − [t ≥ y])² dt, by Gauss's rule between some quantiles and y."""
-    knots = np.sort(np.broadcast_arrays(y, *map(law.quantile, _KNOTS)), axis=0)
+def integrated_crps(prediction: Prediction, y: Floats) -> Floats:
+    """The CRPS ∫ (cdf(t) − [t ≥ y])² dt, by Gauss's rule between some quantiles and y."""
+    knots = np.sort(np.broadcast_arrays(y, *map(prediction.quantile, _KNOTS)), axis=0)
     total = np.zeros(knots.shape[1:])
     for low, high in pairwise(knots):
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            chance = law.cdf(low + (high - low) * (node + 1) / 2)
+            chance = prediction.cdf(low + (high - low) * (node + 1) / 2)
             total += weight * (high - low) / 2 * (chance - (low >= y)) ** 2
     return np.where(np.isinf(knots).any(axis=0), np.inf, total)
 
 
-def whole_quantile(law: Prediction, level: Floats, low: Floats, high: Floats) -> Floats:
+def whole_quantile(prediction: Prediction, level: Floats, low: Floats, high: Floats) -> Floats:
     """The least count whose `cdf` reaches the level, which is above `low` and at most `high`."""
     while (is_open := high - low > 1).any():
         middle = np.floor((low + high) / 2)
-        reaches = law.cdf(np.where(is_open, middle, np.nan)) >= level  # NaN costs nothing
+        reaches = prediction.cdf(np.where(is_open, middle, np.nan)) >= level  # NaN costs nothing
         low, high = np.where(is_open & ~reaches, middle, low), np.where(reaches, middle, high)
     return high
 
 
-def ranked_score(law: Prediction, y: Floats) -> Floats:
-    """Σ_k (cdf(k) − [k ≥ y])² over the counts k."""
-    truth, low, high = np.broadcast_arrays(y, law.quantile(_TAIL), law.quantile(1 - _TAIL))
+def ranked_score(prediction: Prediction, y: Floats) -> Floats:
+    """The ranked probability score: Σ_k (cdf(k) − [k ≥ y])² over the counts k."""
+    truth, low, high = np.broadcast_arrays(
+        y, prediction.quantile(_TAIL), prediction.quantile(1 - _TAIL)
+    )
     # Out to the truth too, since a tail that lies on its wrong side counts in full.
     whole = np.maximum(np.floor(truth), 0)
-    below = _sum(lambda k: law.cdf(k) ** 2, np.minimum(low, whole), whole)
-    above = _sum(lambda k: (1 - law.cdf(k)) ** 2, whole, np.maximum(high, whole) + 1)
+    below = _sum(lambda k: prediction.cdf(k) ** 2, np.minimum(low, whole), whole)
+    above = _sum(lambda k: (1 - prediction.cdf(k)) ** 2, whole, np.maximum(high, whole) + 1)
     # A truth between two counts splits that term.
-    part = np.maximum(truth - whole, 0) * (2 * law.cdf(whole) - 1)
+    part = np.maximum(truth - whole, 0) * (2 * prediction.cdf(whole) - 1)
     return below + above + part + np.maximum(-truth, 0)
 
 
 @np.errstate(invalid="ignore")
 def _sum(term: Callable[[Floats], Floats], start: Floats, end: Floats) -> Floats:
-    """Σ term(k) for start ≤ k < end. A long sum takes the middles of runs that grow with k."""
+    """The sum of term(k) for start ≤ k < end. A long one takes the middles of growing runs."""
     total = np.zeros(start.shape)
     for remaining in range(_MOST_TERMS, 0, -1):
         if not (is_open := start < end).any():

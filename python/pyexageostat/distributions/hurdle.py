@@ -17,7 +17,7 @@ class HurdlePrediction(Prediction):
     amount: Prediction
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """(1 − chance)·[y ≥ 0] + chance · the amount's."""
+        """The probability of at most y: (1 − chance)·[y ≥ 0] + chance · the amount's `cdf`."""
         y = self._broadcastable("y", y)
         return (1 - self.chance) * (y >= 0) + self.chance * self.amount.cdf(y)
 
@@ -31,7 +31,7 @@ class HurdlePrediction(Prediction):
         return np.where(is_zero, 0.0, self.amount.quantile(own))
 
     def crps(self, y: ArrayLike) -> Floats:
-        """(1 − p)·|y| + p·S(y) − p·(1 − p)·S(0), for the chance p and the amount's own score S."""
+        """The CRPS, (1 − p)·|y| + p·S(y) − p·(1 − p)·S(0), for the chance p and amount's CRPS S."""
         y, p = self._broadcastable("y", y), self.chance
         own, apart = self.amount.crps(y), self.amount.crps(0.0)
         return (1 - p) * np.abs(y) + p * (own - (1 - p) * np.where(np.isinf(own), 0, apart))

@@ -15,7 +15,10 @@ from pyexageostat.distributions.prediction import Prediction
 
 @np.errstate(all="ignore")
 def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = None) -> Prediction:
-    """By default they count equally."""
+    """The mixture of some predictions of the same targets.
+
+    Without `weights` they count equally, and are taken to be of one model.
+    """
     if len(members) == 1:
         return members[0]
     mean = np.average([each.mean for each in members], axis=0, weights=weights)
@@ -28,14 +31,14 @@ def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = No
 
 @dataclass(frozen=True, eq=False)
 class MixedPrediction(Prediction):
-    """Each target follows one of the `members`, which are equally likely."""
+    """Each target follows one of the `members`, with the chances `weights` or else equal ones."""
 
     members: tuple[Prediction, ...]
     weights: Sequence[float] | None = None
 
     @property
     def latent(self) -> Prediction:
-        """The average of theirs, if they have one."""
+        """The mixture of the members' predictions on the Gaussian scale, if they have them."""
         if self.weights is not None:
             raise AttributeError("different models have no latent scale in common: see `members`")
         return averaged([each.latent for each in self.members])  # type: ignore[attr-defined]
@@ -45,7 +48,7 @@ class MixedPrediction(Prediction):
         return self.members[0].is_discrete
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """The mean of the members'."""
+        """The probability of at most y, which is the weighted mean of the members' `cdf`."""
         weights = np.ones(len(self.members)) if self.weights is None else self.weights
         pairs = zip(weights, self.members, strict=True)
         return np.minimum(sum(weight * each.cdf(y) for weight, each in pairs) / sum(weights), 1.0)
@@ -61,7 +64,7 @@ class MixedPrediction(Prediction):
         return np.min(low, axis=0), np.max(high, axis=0)
 
     def crps(self, y: ArrayLike) -> Floats:
-        """∫ (cdf(t) − [t ≥ y])² dt"""
+        """The CRPS of each target at the true values y: ∫ (cdf(t) − [t ≥ y])² dt."""
         score = from_cdf.ranked_score if self.is_discrete else from_cdf.integrated_crps
         return score(self, self._broadcastable("y", y))
 

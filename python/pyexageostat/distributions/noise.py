@@ -1,4 +1,4 @@
-"""The law of a measurement's noise on the Gaussian scale: normal, or Student's t."""
+"""The distribution of a measurement's noise on the Gaussian scale: normal, or Student's t."""
 
 from __future__ import annotations
 
@@ -18,21 +18,23 @@ _MOST_SCALES = 20_000
 
 
 class NormalNoise:
-    """`noise` is its variance, or for a subclass the square of its scale."""
+    """Normal noise. The argument `noise` is its variance, or in a subclass its scale squared."""
 
     is_normal = True
 
     def added(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
-        """To a normal field."""
+        """The distribution of a normal field with this mean and variance, plus the noise."""
         return Prediction(mean, variance + noise)
 
     def draws(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Of unit scale."""
+        """Independent draws of the noise, with a scale of 1."""
         return rng.standard_normal(shape)
 
 
 @dataclass(frozen=True)
 class StudentNoise(NormalNoise):
+    """Noise that follows Student's t, with `df` degrees of freedom."""
+
     df: float
 
     is_normal = False
@@ -46,7 +48,7 @@ class StudentNoise(NormalNoise):
 
 
 def scale_mixture(df: Floats, farthest: float = 0.0) -> tuple[Floats, Floats]:
-    """Student's t as normals: their variances and the logarithms of their weights, on a first axis.
+    """Student's t as a mixture of normals: their variances and log weights, along a first axis.
 
     This is the trapezoid rule in the logarithm of the variance, which is inverse gamma. It holds
     for errors of up to `farthest` scales.
@@ -61,20 +63,19 @@ def scale_mixture(df: Floats, farthest: float = 0.0) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class StudentPrediction(Prediction):
-    """A normal field plus Student's t, whose scale is the root of `noise`."""
+    """The distribution of a normal field plus Student's t, whose scale is the root of `noise`."""
 
     field_variance: Floats
     noise: Floats
     df: Floats
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """The mean of the normal one over the noise's variances."""
+        """The probability of at most y: the normal one, averaged over the noise's variances."""
         excess = self._broadcastable("y", y) - self.mean
         shared = self.df.size and np.ptp(self.df) == 0
         total = np.zeros_like(excess)
-        for scale, weight in zip(
-            *scale_mixture(self.df.flat[:1] if shared else self.df), strict=True
-        ):
+        scales, weights = scale_mixture(self.df.flat[:1] if shared else self.df)
+        for scale, weight in zip(scales, weights, strict=True):
             with np.errstate(divide="ignore", invalid="ignore"):
                 score = excess / np.sqrt(self.field_variance + scale * self.noise)
             total += np.exp(weight) * ndtr(score)
@@ -86,11 +87,14 @@ class StudentPrediction(Prediction):
         return from_cdf.quantile_between(self, level, *self._bracket(level))
 
     def crps(self, y: ArrayLike) -> Floats:
-        """∫ (cdf(t) − [t ≥ y])² dt"""
+        """The CRPS of each target at the true values y: ∫ (cdf(t) − [t ≥ y])² dt."""
         return from_cdf.integrated_crps(self, self._broadcastable("y", y))
 
     def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
-        """A sum is past a point more often than either term, and only if one is past its share."""
+        """Values on each side of a quantile.
+
+        A sum is past a point more often than either term, and only if one is past its share.
+        """
         tail, way = np.minimum(level, 1 - level), np.sign(0.5 - level)
         field, scale = np.sqrt(self.field_variance), np.sqrt(self.noise)
         near = np.hypot(field, scale) * -ndtri(tail) * 0.8
@@ -99,7 +103,6 @@ class StudentPrediction(Prediction):
         return np.minimum(*ends), np.maximum(*ends)
 
     def _as_normal(self) -> Prediction:
-        """With the normal noise that says as much about the field (Lange et al., 1989)."""
-        return Prediction(
-            self.mean, self.field_variance + self.noise * (self.df + 3) / (self.df + 1)
-        )
+        """The field plus the normal noise that says as much about it (Lange et al., 1989)."""
+        noise = self.noise * (self.df + 3) / (self.df + 1)
+        return Prediction(self.mean, self.field_variance + noise)

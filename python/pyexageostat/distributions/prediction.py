@@ -123,7 +123,7 @@ class Prediction:
         return (found := self.quantile(level)), found
 
     def _as_normal(self) -> Prediction:
-        """Of a latent one: what a warp takes its moments from."""
+        """The normal distribution from which a warp of this latent one takes its moments."""
         return self
 
     def _levels(self, q: ArrayLike) -> Floats:

@@ -31,11 +31,11 @@ def nodes(low: Floats, high: Floats, count: int) -> Iterator[tuple[Floats, Float
 
 @np.errstate(all="ignore")
 def moments(curve: Curve, ends: Ends) -> tuple[Floats, Floats]:
-    """The mean and the variance, infinite where they diverge."""
+    """The mean and the variance of y(T), infinite where they diverge."""
     median, about_median = curve(0.0), []
     for order in (1, 2):
         low, high, diverges = _extent(curve, ends, order)
-        points = _law(low, high, high >= ends[1], 72)
+        points = _weighted_points(low, high, high >= ends[1], 72)
         total = sum(weight * (curve(t) - median) ** order for t, weight in points)
         about_median.append(np.where(diverges | np.isinf(median), np.inf, total))
     first, second = about_median
@@ -44,7 +44,10 @@ def moments(curve: Curve, ends: Ends) -> tuple[Floats, Floats]:
 
 @np.errstate(all="ignore")
 def covariance(curve: Curve, ends: Ends, correlation: Floats) -> Floats:
-    """Mehler's formula: Σ_k a_ik · a_jk · ρ_ij^k, where a are y's Hermite coefficients."""
+    """The covariance matrix of y(T), where the T have this `correlation` matrix ρ.
+
+    By Mehler's formula it is Σ_k a_ik · a_jk · ρ_ij^k, where a are y's Hermite coefficients.
+    """
     (mean, variance), (low, high, _) = moments(curve, ends), _extent(curve, ends, 2)
     at_floor = curve(low)
     coefficients = np.zeros((_HERMITE_TERMS + 1, len(mean)))
@@ -68,9 +71,10 @@ def covariance(curve: Curve, ends: Ends, correlation: Floats) -> Floats:
     return np.where(np.logical_or.outer(*[np.isinf(variance)] * 2), np.inf, total)
 
 
-def _law(
+def _weighted_points(
     low: Floats, high: Floats, is_capped: Flags, count: int
 ) -> Iterator[tuple[Floats, Floats]]:
+    """The `nodes` from `low` to `high`, and the probability that lies beyond those ends."""
     yield low, ndtr(low)
     if is_capped.any():
         yield np.where(is_capped, high, low), is_capped * ndtr(-high)
@@ -80,11 +84,8 @@ def _law(
 def _extent(curve: Curve, ends: Ends, order: int) -> tuple[Floats, Floats, Flags]:
     """The ends of the integral for a moment, and where it diverges."""
     (below, fails_below), (above, fails_above) = (_tail(curve, order, way) for way in (-1, 1))
-    return (
-        np.clip(ends[0], -below, above),
-        np.clip(ends[1], -below, above),
-        fails_below | fails_above,
-    )
+    low, high = (np.clip(end, -below, above) for end in ends)
+    return low, high, fails_below | fails_above
 
 
 def _tail(curve: Curve, order: int, way: int) -> tuple[Floats, Flags]:

@@ -13,7 +13,7 @@ from pyexageostat.distributions.prediction import Prediction
 
 @dataclass(frozen=True, eq=False)
 class SampledPrediction(Prediction):
-    """`draws` is sorted along its first axis, and has the targets along the others."""
+    """The distribution of some `draws`, sorted along the first axis. The others are the targets."""
 
     draws: Floats
 
@@ -25,12 +25,11 @@ class SampledPrediction(Prediction):
     def cdf(self, y: ArrayLike) -> Floats:
         """The share of the draws that are at most y."""
         y = self._broadcastable("y", y)
-        return np.where(np.isnan(y), np.nan, sum(draw <= y for draw in self.draws)) / len(
-            self.draws
-        )
+        count = sum(draw <= y for draw in self.draws)
+        return np.where(np.isnan(y), np.nan, count) / len(self.draws)
 
     def crps(self, y: ArrayLike) -> Floats:
-        """Twice the mean pinball loss of the draws, taken as quantiles."""
+        """The CRPS, as twice the mean pinball loss of the draws, taken as quantiles."""
         y, count = self._broadcastable("y", y), len(self.draws)
         losses = (((x > y) - (k + 0.5) / count) * (x - y) for k, x in enumerate(self.draws))
         return 2 * sum(losses, np.zeros(())) / count

@@ -8,19 +8,22 @@ from pyexageostat.arrays import Floats
 
 
 class Tilted(NamedTuple):
-    """Of p(y | w)·N(w | m, v), whose integral over w is Z. Its mean is m + v·`slope`."""
+    """The moments of the tilted distribution p(y | w)·N(w | m, v) / Z, for each row.
+
+    Z is the integral over w of that product. The mean is m + v·`gradient`.
+    """
 
     log_mass: Floats  # log Z
-    slope: Floats  # of log Z in m
-    curvature: Floats  # minus the next derivative
-    kept: Floats  # its variance over v, which is 1 − v·curvature without the cancellation
-    skewness: Floats  # read only where the law is log-concave
+    gradient: Floats  # the derivative of log Z in m
+    curvature: Floats  # minus its second derivative
+    kept: Floats  # the tilted variance over v, which is 1 − v·curvature without the cancellation
+    skewness: Floats  # read only where the likelihood is log-concave
 
 
 def mixture(
-    log_masses: Floats, slopes: Floats, curvatures: Floats, kept: Floats, variance: Floats
+    log_masses: Floats, gradients: Floats, curvatures: Floats, kept: Floats, variance: Floats
 ) -> Tilted:
-    """Of a sum of laws, which lie along the first axis."""
+    """The tilted moments for a sum of likelihoods, from those of its terms along the first axis."""
     top = log_masses.max(axis=0)
     weights = np.exp(log_masses - top)
     total = weights.sum(axis=0)
@@ -28,6 +31,6 @@ def mixture(
     def mean(terms: Floats) -> Floats:
         return np.einsum("ki,ki->i", weights, terms) / total
 
-    spread = mean(np.square(slopes - (slope := mean(slopes))))
-    moments = slope, mean(curvatures) - spread, mean(kept) + variance * spread
+    spread = mean(np.square(gradients - (gradient := mean(gradients))))
+    moments = gradient, mean(curvatures) - spread, mean(kept) + variance * spread
     return Tilted(top + np.log(total), *moments, np.zeros_like(top))

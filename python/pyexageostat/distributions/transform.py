@@ -20,24 +20,26 @@ from pyexageostat.errors import warn
 
 @dataclass(frozen=True, eq=False)
 class Transform(ABC):
-    """A warp with numbers: each field has an entry for each row.
+    """An increasing map from a Gaussian value z to a data value y, with its parameters known.
 
-    A subclass needs only the first three methods. The moments then come by quadrature.
+    Each dataclass field has an entry for each row. A subclass needs only `forward`, `inverse` and
+    `log_slope`. The moments of y then come by quadrature.
     """
 
     is_linear: ClassVar[bool] = False
     infinite_when: ClassVar[str] = "the warp outgrows the normal tail"
 
     @abstractmethod
-    def forward(self, z: Floats) -> Floats: ...
+    def forward(self, z: Floats) -> Floats:
+        """The data value y of each Gaussian value z."""
 
     @abstractmethod
     def inverse(self, y: Floats) -> Floats:
-        """±∞ outside the support."""
+        """The Gaussian value z of each data value y, or ±∞ outside the support."""
 
     @abstractmethod
     def log_slope(self, y: Floats) -> Floats:
-        """log dz/dy"""
+        """The logarithm of dz/dy at each data value y, which is its term of the log-Jacobian."""
 
     def recorded(self, y: Floats) -> Floats:
         """The values, with any beyond a censoring limit put at it."""
@@ -71,12 +73,13 @@ class Transform(ABC):
         return lambda t: self.forward(mean + deviation * t), ends
 
     def then(self, outer: Transform) -> Transform:
+        """The transform that applies this one, and then `outer`."""
         return Chain(self, outer)
 
     def distribution(
         self, latent: Prediction, with_variance: bool, is_quiet: bool = False
     ) -> Prediction:
-        """That of y, in the shape of the `latent` one."""
+        """The distribution of y, from the `latent` one of z and in its shape."""
         normal, shaped = latent._as_normal(), self.reshaped(latent.mean.shape)
         assert normal.variance is not None
         mean, variance = shaped.moments(normal.mean, normal.variance)
@@ -85,13 +88,14 @@ class Transform(ABC):
         return TransformedPrediction(mean, variance if with_variance else None, latent, shaped)
 
     def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
-        """`forward`, with a warning if a draw is infinite."""
+        """Draws of y from draws of z, with a warning if any is infinite."""
         y = self.forward(z)
         if count := np.count_nonzero(np.isinf(y)):
             warn(f"{count:,} of the draws are infinite, as {self.infinite_when}", RuntimeWarning)
         return y
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
+        """The same transform, with its parameters for each row in this shape."""
         return replace(self, **{f.name: getattr(self, f.name).reshape(shape) for f in fields(self)})
 
     def warn_if_infinite(self, moments: Floats) -> None:
@@ -106,6 +110,8 @@ class Transform(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Identity(Transform):
+    """The transform of Gaussian data: y = z."""
+
     is_linear: ClassVar[bool] = True
 
     def forward(self, z: Floats) -> Floats:
@@ -134,7 +140,7 @@ class Identity(Transform):
 
 @dataclass(frozen=True, eq=False)
 class Chain(Transform):
-    """y = outer(inner(z))"""
+    """One transform after another: y = outer(inner(z))."""
 
     inner: Transform
     outer: Transform
@@ -173,15 +179,15 @@ class TransformedPrediction(Prediction):
     transform: Transform
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """The warp of μ + √v·Φ⁻¹(q), for the latent mean μ and variance v."""
+        """The transform of the latent quantile at q."""
         return self.transform.forward(self.latent.quantile(q))
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """Φ((z − μ) / √v), for the latent mean μ and variance v and the z that y is the warp of."""
+        """The probability of at most y: the latent `cdf` at the z that y is the transform of."""
         return self.latent.cdf(self.transform.inverse(self._broadcastable("y", y)))
 
     def crps(self, y: ArrayLike) -> Floats:
-        """Twice the pinball loss, integrated over the quantiles (Gneiting and Ranjan, 2011).
+        """The CRPS, as twice the integral of the pinball loss (Gneiting and Ranjan, 2011).
 
         It is infinite where a warp sends more than 3·10⁻⁵ of the probability to infinity.
         """

@@ -15,7 +15,7 @@ from pyexageostat.distributions.transform import Transform
 
 @dataclass(frozen=True, eq=False)
 class TukeyTransform(Transform):
-    """y = location + scale · (e^(gz) − 1) / g · e^(hz²/2), with parameters for each row."""
+    """Tukey's g-and-h transform: y = location + scale · (e^(gz) − 1) / g · e^(hz²/2)."""
 
     location: Floats
     scale: Floats
@@ -31,7 +31,7 @@ class TukeyTransform(Transform):
             return self.location + self.scale * z * exprel(self.g * z) * np.exp(self.h * z**2 / 2)
 
     def inverse(self, y: Floats) -> Floats:
-        """±∞ outside the support, which is a half-line when h = 0 and g ≠ 0."""
+        """The z of each y, or ±∞ outside the support, which is a half-line if h = 0 and g ≠ 0."""
         standard = (y - self.location) / self.scale
         is_finite = np.isfinite(standard)
         latent = _core.tukey_inverse(np.where(is_finite, standard, 0), self.g, self.h)
@@ -64,7 +64,7 @@ class TukeyTransform(Transform):
         return np.outer(self.scale, self.scale) * spread
 
 
-# The factor e^(hz²/2) only tilts a normal law into another, under which the moments of
+# The factor e^(hz²/2) only tilts a normal distribution into another, under which the moments of
 # (e^(gz) − 1) / g are lognormal ones. Written with exprel, they hold through g = 0.
 _Normal = tuple[Floats, Floats, Floats, Floats]  # mean, variance, g, h
 

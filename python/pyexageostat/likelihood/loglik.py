@@ -79,17 +79,9 @@ def loglik(
     >>> round(egs.loglik(egs.Matern(1, 1, 0.5), [0, 1], [0, 0], trend="zero"), 4)
     -1.7652
     """
+    sizes = {"exposure": exposure, "trials": trials}
     problem = Problem.parse(
-        model,
-        locations,
-        values,
-        trend,
-        covariates,
-        error_variance,
-        reml,
-        exposure=exposure,
-        trials=trials,
-        censored=censored,
+        model, locations, values, trend, covariates, error_variance, reml, censored, **sizes
     )
     problem.model.known_parameters()
     total = 0.0

@@ -33,6 +33,8 @@ _QUANTILES = 101  # values that show how a warp changes their spread
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A model with its observations, and whether the likelihood is restricted."""
+
     model: Model
     observations: Observations
     reml: bool = False
@@ -96,6 +98,7 @@ class Problem:
 
     @classmethod
     def of(cls, model: Model, data: Data, reml: bool = False) -> Problem:
+        """The problem of a model and data that have been parsed before."""
         tables, name = (data.locations, data.values), model.size_name
         sizes: dict[str, Any] = {name: data.sizes} if name else {}
         beside = data.covariates, data.error_variance
@@ -107,7 +110,7 @@ class Problem:
         return Problem(model, replace(self.observations, rows=rows), self.reml)
 
     def well_scaled(self) -> Problem:
-        """With the values in another unit, if the response needs one and that changes no fit."""
+        """The problem in another unit, if the response needs one and that changes no fit."""
         observed, field = self.observations, self.field
         names = [
             n for k, (v, _) in enumerate(field.variables) for n in (v, *field.in_proportion(k))
@@ -129,7 +132,7 @@ class Problem:
 
     @property
     def parts(self) -> list[Problem]:
-        """One for each of the model's."""
+        """A problem for each of the model's independent fields. Most models have one."""
         return [self] if len(self.model.parts) == 1 else self._parts
 
     @cached_property
@@ -167,11 +170,11 @@ class Problem:
         return self.model.field
 
     def fingerprint(self, method: str) -> str:
-        """With the method that has this repr."""
+        """A digest of the problem and the repr of a method, by which a checkpoint knows them."""
         return self.observations.data.fingerprint(self.model, Spelling(method), self.reml)
 
-    def linearised(self, theta: Theta | None = None) -> Observations:
-        """The observations on the scale on which the trend adds to them."""
+    def linearised(self) -> Observations:
+        """The observations on the scale of the trend, at the first guess of any warp."""
         observed, theta = self.observations, self.response.estimation().first_guess
         return observed.with_values(self.response.linearised(theta, observed.rows, observed.values))
 

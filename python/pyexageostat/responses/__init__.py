@@ -1,1 +1,1 @@
-"""How the values depend on the Gaussian field: as they are, or through a warp."""
+"""The user's models of how values depend on Gaussian fields: warps, counts, limits and so on."""

@@ -21,7 +21,7 @@ _LEAST_KEPT = 1e-6  # y^power, beside the 1 that is taken from it
 
 @dataclass(frozen=True, eq=False)
 class BoxCoxTransform(Transform):
-    """y = unit · (1 + power · z)^(1 / power) − shift"""
+    """The inverse of the Box–Cox transform: y = unit · (1 + power · z)^(1 / power) − shift."""
 
     power: Floats
     shift: Floats
@@ -103,10 +103,9 @@ class BoxCox(Warp):
             trials = np.linspace(-3, 3, 12)
             centred = (logs - logs.mean())[:: len(logs) // 1000 + 1]
             with np.errstate(all="ignore"):
-                spreads = np.nan_to_num(
-                    np.var(np.exp(np.outer(centred, trials)) / trials, 0), nan=np.inf
-                )
-            powers = np.clip(trials[spreads.argmin()] + np.array([-1, 1]), -3, 3)
+                spreads = np.var(np.exp(np.outer(centred, trials)) / trials, 0)
+            best = trials[np.nan_to_num(spreads, nan=np.inf).argmin()]
+            powers = np.clip(best + np.array([-1, 1]), -3, 3)
         if np.min(powers * size) > np.log(_LEAST_KEPT):
             return self
         return replace(self, unit=10.0 ** round(size / np.log(10)))

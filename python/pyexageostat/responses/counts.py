@@ -24,10 +24,11 @@ from pyexageostat.responses.wrapper import Observed
 
 
 class Counts(Observed):
-    """Given the Gaussian values, the counts are independent and follow a `CountDistribution`."""
+    """The base of the models of counts, which are independent given their Gaussian values."""
 
     @abstractmethod
-    def distribution_at(self, theta: Theta, rows: int) -> CountDistribution: ...
+    def distribution_at(self, theta: Theta, rows: int) -> CountDistribution:
+        """The distribution of so many counts given their Gaussian values, at `theta`."""
 
     def check_latent(self) -> None:
         if not isinstance(self.latent, Covariance):
@@ -36,7 +37,7 @@ class Counts(Observed):
             )
 
     def _any_distribution(self, rows: Rows) -> CountDistribution:
-        """For what no parameter changes."""
+        """The distribution at arbitrary parameters, for asking what does not depend on them."""
         return self.distribution_at(dict.fromkeys(self.parameters(), 0.0), len(rows))
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
@@ -77,7 +78,7 @@ class Counts(Observed):
         return PropagationProfile(latent, likelihood, self.field, rows)
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
-        """To the counts at rows that have sizes, and otherwise to the rate."""
+        """The step to the counts at rows that have sizes, and otherwise to the rate."""
         own = self.distribution_at(theta, len(rows))
         return own.rate((len(rows),)) if rows.sizes is None else CountTransform(own, rows.sizes)
 

@@ -17,7 +17,7 @@ from pyexageostat.responses.base import Groups, Response
 
 @dataclass(frozen=True)
 class Gaussian(Response):
-    """The response of a covariance that the caller gives by itself."""
+    """The response of a covariance that is used as a model by itself: y is the Gaussian value."""
 
     field: Covariance
 
@@ -29,9 +29,7 @@ class Gaussian(Response):
 
     def groups(self, rows: Rows) -> Groups:
         names = [f"values in column {k}" for k in range(len(self.field.variables))]
-        return Groups(
-            rows.variable, names if self.field.is_multivariate else ["values"], parameters=1
-        )
+        return Groups(rows.variable, names if self.field.is_multivariate else ["values"], 1)
 
 
 def response_of(model: Model) -> Response:

@@ -18,7 +18,7 @@ _LEAST_DISPERSION = 1e-14  # which stands for zero
 class NegativeBinomial(Counts):
     """Counts with the mean μ = exposure · exp(w) and the variance μ + dispersion · μ².
 
-    w is the latent model plus the trend. This is Poisson's law with a gamma-distributed mean
+    w is the latent model plus the trend. This is the Poisson distribution with a gamma mean
     (Lawless, 1987). Predictions are as for `Poisson`.
 
     Parameters

@@ -78,7 +78,7 @@ class Robust(Observed):
         return StudentNoise(theta["df"])
 
     def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
-        """With the wild ones drawn in, so that they do not set the starts of a search."""
+        """The linearised values, with wild ones clipped, lest they set a search's starts."""
         return drawn_in(self.inner.linearised(theta, rows, values), rows, _FENCE)
 
     def stand_in(self, observed: Observations, points: Floats) -> tuple[Model, Floats]:

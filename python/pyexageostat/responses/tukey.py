@@ -11,7 +11,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.approximations.profile import Profile
-from pyexageostat.approximations.shrinkage import InTurns
+from pyexageostat.approximations.shrinkage import AlternatingShrinkage
 from pyexageostat.approximations.tukey import TukeyProfile
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
@@ -38,7 +38,8 @@ from pyexageostat.distributions.tukey import TukeyTransform
 from pyexageostat.responses.base import Estimation, Groups
 from pyexageostat.responses.warp import Warp
 
-_LARGEST_SHAPE = 5.0  # the default bound on |g| and h
+# The default bounds of the location, the scale, g and h.
+_BOUNDS = ((-math.inf, math.inf), (0.0, math.inf), (-5.0, 5.0), (0.0, 5.0))
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,7 @@ class TukeyGH(Warp):
         """The names of location, scale, g and h in each time slot."""
         if not self.per_time:
             return [tuple(self.domains)]
-        return list(
-            zip(*(indexed(name, None, self._slots()) for name in self.domains), strict=True)
-        )
+        return [tuple(f"{name}[{k}]" for name in self.domains) for k in range(self._slots())]
 
     def _slots(self) -> int:
         return common_length({name: getattr(self, name) for name in (*self.domains, "times")}) or 1
@@ -153,15 +152,9 @@ class TukeyGH(Warp):
         return np.array([[theta[name] for name in slot] for slot in self.marginal_names()])
 
     def estimation(self) -> Estimation:
-        defaults = [
-            (-math.inf, math.inf),
-            (0.0, math.inf),
-            (-_LARGEST_SHAPE, _LARGEST_SHAPE),
-            (0.0, _LARGEST_SHAPE),
-        ]
         given, free, limits = self.parameters(), set(self.free_names()), {}
         for slot in self.marginal_names():
-            for name, (low, high) in zip(slot, defaults, strict=True):
+            for name, (low, high) in zip(slot, _BOUNDS, strict=True):
                 if name in free:
                     told = spec if isinstance(spec := given[name], Free) else Free()
                     named = [end for end in (told.lower, told.start, told.upper) if end is not None]
@@ -171,7 +164,7 @@ class TukeyGH(Warp):
         return Estimation(profiled=limits, has_expected_information=False)
 
     def groups(self, rows: Rows) -> Groups:
-        """The time slots."""
+        """The rows of each time slot, or all the rows without `per_time`."""
         if self.times is None or rows.locations.time is None:
             return Groups(np.zeros(len(rows), np.intp), ["values"], parameters=4)
         slot = np.searchsorted(self.times, rows.locations.time[rows.site])
@@ -200,4 +193,8 @@ class TukeyGH(Warp):
         names = [name for slot in self.marginal_names() for name in slot]
         slot = self.groups(observations.rows).of_row
         profile = TukeyProfile(self.field, observations, runtime, names, slot)
-        return InTurns(profile, self.field, observations) if observations.trend.terms else profile
+        return (
+            AlternatingShrinkage(profile, self.field, observations)
+            if observations.trend.terms
+            else profile
+        )

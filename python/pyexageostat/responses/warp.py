@@ -43,10 +43,10 @@ class Warp(Wrapper):
             )
 
     def check_support(self, rows: Rows, values: Floats) -> None:
-        """Refuse values that the warp cannot give."""
+        """Raise a ValueError for values that the warp cannot give."""
 
     def own_transform(self, theta: Theta, rows: Rows) -> Transform:
-        """From the latent model's values to the data's."""
+        """The transform from the latent model's values to the data's."""
         own = {name: np.broadcast_to(theta[key], len(rows)) for name, key in self.names.items()}
         return self.transform_type(**own)
 
