@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions import from_cdf
+from pyexageostat.distributions.common_transforms import ScaledTransform
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.tilted import Tilted
 from pyexageostat.distributions.transform import Transform
@@ -72,41 +73,26 @@ class CountDistribution(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class CountTransform(Transform):
-    """The step from Gaussian values to counts of these `sizes`. `forward` gives their means."""
+class CountTransform(ScaledTransform):
+    """The step from Gaussian values to counts, whose sizes are `factor`. `forward` is their mean."""
 
     counts: CountDistribution
-    sizes: Floats
-
-    def forward(self, z: Floats) -> Floats:
-        return self.sizes * self._rate.forward(z)
-
-    def inverse(self, y: Floats) -> Floats:
-        return self._rate.inverse(y / self.sizes)
-
-    def log_slope(self, y: Floats) -> Floats:
-        return self._rate.log_slope(y / self.sizes) - np.log(self.sizes)
-
-    @property
-    def _rate(self) -> Transform:
-        return self.counts.rate(self.sizes.shape)
 
     def reshaped(self, shape: tuple[int, ...]) -> CountTransform:
-        return CountTransform(
-            self.counts.mapped(lambda own: own.reshape(shape)), self.sizes.reshape(shape)
-        )
+        counts = self.counts.mapped(lambda own: own.reshape(shape))
+        return CountTransform(self.rate.reshaped(shape), self.factor.reshape(shape), counts)
 
     def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
         if rng is None:
             raise ValueError("normals fixes the Gaussian values, but not the counts: give a seed")
-        return self.counts.draw(self.sizes, self._rate.forward(z), rng)
+        return self.counts.draw(self.factor, self.rate.forward(z), rng)
 
     def distribution(
         self, latent: Prediction, with_variance: bool, is_quiet: bool = False
     ) -> Prediction:
         assert latent.variance is not None
         shaped = self.reshaped(latent.mean.shape)
-        sizes, (mean, variance) = shaped.sizes, shaped._rate.moments(latent.mean, latent.variance)
+        sizes, (mean, variance) = shaped.factor, shaped.rate.moments(latent.mean, latent.variance)
         spread = shaped.counts.variance(sizes, mean, variance)
         return CountPrediction(sizes * mean, spread, latent, shaped.counts, sizes)
 

@@ -79,8 +79,9 @@ class Counts(Observed):
 
     def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
         """The step to the counts at rows that have sizes, and otherwise to the rate."""
-        own = self.distribution_at(theta, len(rows))
-        return own.rate((len(rows),)) if rows.sizes is None else CountTransform(own, rows.sizes)
+        counts = self.distribution_at(theta, len(rows))
+        rate = counts.rate((len(rows),))
+        return rate if rows.sizes is None else CountTransform(rate, rows.sizes, counts)
 
 
 def _sizes(rows: Rows) -> Floats:
