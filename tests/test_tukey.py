@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
-from scipy.stats import kstest
+from scipy.stats import kstest, norm
 
 import oracle
 import pyexageostat as egs
@@ -154,7 +154,8 @@ def test_parameters_for_each_time():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("spoil", ["zeros", "ties", "outlier", "two values"])
-def test_awkward_data_never_give_nan(field, spoil):
+@pytest.mark.parametrize("h", [None, 0.1])
+def test_awkward_data(field, spoil, h):
     sites, y = field[0], np.exp(field[1] - 5)
     y = {
         "zeros": np.maximum(y - np.median(y), 0),
@@ -162,19 +163,29 @@ def test_awkward_data_never_give_nan(field, spoil):
         "outlier": np.append(1e9, y[1:]),
         "two values": 1.0 * (y > 1),
     }[spoil]
+    targets = sites[:20] / 2
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        try:
-            fit = egs.fit(TukeyGH(Matern(nugget=None)), sites, y)
-        except ValueError as refusal:
-            assert spoil != "outlier"
-            assert "many values are tied" in str(refusal)
-            return
-        found = fit.predict(sites[:20] / 2)
+        fit = egs.fit(TukeyGH(Matern(nugget=None), h=h), sites, y)
+        found = fit.predict(targets, parameter_uncertainty=False)
+    messages = " ".join(str(warning.message) for warning in said)
+    assert "encountered in" not in messages
+    assert fit.converged or "stopped early" in messages
     assert np.isfinite(fit.loglik)
     assert not np.isnan([found.mean, found.variance, *found.interval()]).any()
-    assert fit.converged or any("stopped early" in str(warning.message) for warning in said)
-    assert not any("encountered in" in str(warning.message) for warning in said)
+    if spoil != "outlier" and h is None:
+        # A spike on the lowest value gains without bound. It ends at the edge of the support,
+        # where the oracle's subtraction leaves no digits to compare.
+        assert not fit.converged
+        assert "many values are tied" in messages
+        return
+    model = fit.model
+    assert fit.loglik == pytest.approx(oracle.loglik(model, sites, y), abs=1e-6)
+    z = oracle.to_latent(model, y)[0]
+    mean, variance = oracle.predict(oracle.latent_of(model), sites, z, targets, "zero")
+    for level in (0.1, 0.5, 0.9):
+        standard = oracle.tukey(norm.ppf(level, mean, np.sqrt(variance)), model.g, model.h)
+        assert_allclose((found.quantile(level) - model.location) / model.scale, standard, 1e-6)
 
 
 def test_bad_input(field):

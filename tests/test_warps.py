@@ -177,3 +177,13 @@ def test_values_out_of_the_domain_are_named(positive, kind):
 def test_reml_cannot_choose_the_power(positive):
     with pytest.raises(ValueError, match="cannot estimate power"):
         egs.fit(egs.BoxCox(LATENT), *positive[:2], reml=True)
+
+
+def test_deeply_nested_warps():
+    """A power of 1 only shifts by 1. Work that doubled with each warp would never end."""
+    sites = egs.perturbed_grid(30, seed=0)
+    y = 100 + egs.simulate(LATENT, sites, seed=1)
+    model = LATENT
+    for _ in range(40):
+        model = egs.BoxCox(model, power=1)
+    assert egs.fit(model, sites, y).loglik == pytest.approx(oracle.loglik(LATENT, sites, y))

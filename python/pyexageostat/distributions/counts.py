@@ -74,7 +74,7 @@ class CountDistribution(ABC):
 
 @dataclass(frozen=True, eq=False)
 class CountTransform(ScaledTransform):
-    """The step from Gaussian values to counts, whose sizes are `factor`. `forward` is their mean."""
+    """The step from Gaussian values to counts of the sizes `factor`. `forward` is their mean."""
 
     counts: CountDistribution
 
