@@ -13,7 +13,7 @@ SHARING_CORES := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive HWLOC_COMPONENTS
 IN_PARALLEL := --numprocesses 2 --dist worksteal
 PYTEST := $(SHARING_CORES) $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
-SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise slopes joint efficiency bad_input composite nonstationary low_rank_short_cuts
+SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise gradients joint efficiency bad_input composite nonstationary low_rank_short_cuts
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel clang arm races blas windows macos
 

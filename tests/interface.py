@@ -1,27 +1,15 @@
-"""The package's public names, signatures and command-line flags, as plain data."""
+"""The names and signatures that docs/api.md shows, and the command's flags, as plain data."""
 
 import argparse
 import dataclasses
 import inspect
+import pkgutil
+import re
+from pathlib import Path
 
-import pyexageostat as egs
-from pyexageostat import compat, plot
 from pyexageostat.cli.arguments import build_parser
-from pyexageostat.compat import cpp
 
-# What a program can ask of a model. Its other members serve the pipeline.
-MODEL_MEMBERS = {
-    "__add__",
-    "fixed_values",
-    "free_names",
-    "has_time",
-    "is_multivariate",
-    "known_values",
-    "metric",
-    "parameters",
-    "variables",
-    "with_values",
-}
+API = Path(__file__).parents[1] / "docs" / "api.md"
 
 
 def arguments(function):
@@ -37,43 +25,34 @@ def default(value):
     return type(value).__name__ if dataclasses.is_dataclass(value) else repr(value)
 
 
-def members(kind):
-    names = {name for name in dir(kind) if not name.startswith("_")}
-    if hasattr(kind, "known_values"):
-        return MODEL_MEMBERS
-    if hasattr(kind, "ordering"):
-        return {"ordering"}
-    if kind is egs.KrigingRegressor:  # the rest is scikit-learn's
-        return {"fit", "predict"}
-    return set() if issubclass(kind, Exception) else names - {"assemble"}
-
-
-def functions_of(module):
-    return [
+def public_names(module):
+    own = [
         name
         for name, found in vars(module).items()
         if not name.startswith("_") and callable(found) and found.__module__ == module.__name__
     ]
+    return getattr(module, "__all__", own)
+
+
+def documented():
+    """Each dotted name that the API reference renders."""
+    pattern = r"^::: (\S+)(?:\s+options:\s+members: (.*))?"
+    for name, listed in re.findall(pattern, API.read_text("utf-8"), re.MULTILINE):
+        members = re.findall(r"\w+", listed)
+        if listed == "null":
+            members = public_names(pkgutil.resolve_name(name))
+        yield from (name, *(f"{name}.{member}" for member in members))
 
 
 def signatures():
-    """By dotted name. An attribute that is not called has None."""
+    """The arguments by dotted name, or None for what users do not call."""
     found = {}
-    for prefix, module, names in (
-        ("", egs, [*egs.__all__, "KrigingRegressor"]),
-        ("compat.", compat, compat.__all__),
-        ("compat.cpp.", cpp, functions_of(cpp)),
-        ("plot.", plot, functions_of(plot)),
-    ):
-        for name in names:
-            thing = getattr(module, name)
-            is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-            found[prefix + name] = None if is_error else arguments(thing)
-            for member in sorted(members(thing)) if inspect.isclass(thing) else ():
-                own = getattr(thing, member, None)
-                is_method = inspect.isfunction(own) and member != "__add__"
-                if hasattr(thing, member):
-                    found[f"{prefix}{name}.{member}"] = arguments(own) if is_method else None
+    for name in documented():
+        thing = pkgutil.resolve_name(name)
+        is_handed_out = name.rpartition(".")[2] in ("Fit", "Choice", "Predictor", "Table")
+        is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+        is_called = callable(thing) and not (is_error or is_handed_out)
+        found[name] = arguments(thing) if is_called else None
     return found
 
 

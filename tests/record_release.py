@@ -4,7 +4,6 @@ Run it once, with that release installed. test_release.py holds later code to th
 """
 
 import json
-import pickle
 import sys
 import warnings
 from pathlib import Path
@@ -58,22 +57,6 @@ def results(fit, targets, covariates):
     return {name: np.asarray(array).tolist() for name, array in arrays.items()}
 
 
-def pickled():
-    data = case("g-and-h")
-    fit = egs.fit(data.free, data.sites, data.values)
-    return {
-        "models": MODELS,
-        "methods": METHODS,
-        "fit": fit,
-        "data": fit.data,
-        "prediction": egs.Prediction(np.arange(3.0), np.ones(3)),
-        "skewed prediction": fit.predict(data.targets),
-        "scores": egs.scores(fit.leave_one_out(), data.values),
-        "variogram": fit.variogram(),
-        "regressor": vars(egs.KrigingRegressor(data.free).fit(data.sites, data.values)),
-    }
-
-
 def write_rows(path, rows):
     lines = (f"{json.dumps(key)}: {json.dumps(row)}" for key, row in rows.items())
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -99,7 +82,6 @@ def main(folder):
     for name, method in CHECKPOINTS:
         data, path = case(name), folder / "checkpoints" / f"{stem(name, method)}.json"
         egs.fit(data.free, data.sites, data.values, method=method, checkpoint=path)
-    (folder / "objects.pickle").write_bytes(pickle.dumps(pickled(), protocol=4))
 
 
 if __name__ == "__main__":

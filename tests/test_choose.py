@@ -166,17 +166,19 @@ def test_stations_and_several_variables(rng, world):
     assert both.predict(TARGETS).variance.min(axis=0)[1] > 100
 
 
-def test_a_candidate_that_fails_is_left_out(world, monkeypatch):
-    fitted = trials.fitted
+def test_a_bad_candidate_is_left_out_but_a_bug_is_not(world, monkeypatch):
+    fitted, failures = trials.fitted, [egs.NotPositiveDefiniteError("singular"), KeyError("bug")]
 
     def unreliable(problem, *rest, **named):
         if isinstance(problem.model, egs.Anisotropic):
-            raise KeyError("anything")
+            raise failures.pop(0)
         return fitted(problem, *rest, **named)
 
     monkeypatch.setattr(trials, "fitted", unreliable)
     rows = egs.choose(*world, **PLAIN | {"anisotropic": None}).table
-    assert rows[-1] == ("gaussian, anisotropic", None, 0, "dropped: 'anything'")
+    assert rows[-1] == ("gaussian, anisotropic", None, 0, "dropped: singular")
+    with pytest.raises(KeyError, match="bug"):
+        egs.choose(*world, **PLAIN | {"anisotropic": None})
     with pytest.raises(ValueError, match="no model could be fitted: values are constant"):
         egs.choose(world[0], np.full(120, -1.5))
     with pytest.raises(ValueError, match="take no warp"):
@@ -224,14 +226,39 @@ def test_a_sample_scores_at_the_distances_of_all_the_data(rng, monkeypatch, has_
     assert choice.score == pytest.approx(egs.scores(found, z[is_new]).crps, rel=0.17)
 
 
-@pytest.mark.parametrize("wrap", [lambda model: model, egs.Log])
-def test_the_share_of_an_area_above_a_limit(rng, world, wrap):
-    sites, z = world[0][:30], 5 + world[1][:30]
-    fit, points = (
-        egs.fit(wrap(egs.Matern(0.5, 0.15, 1, 0.05)), sites, z),
-        rng.uniform(size=(150, 2)),
-    )
-    found = fit.predict_areas([points], exceed=5)
-    shares = np.mean(fit.simulate(points, size=4000, seed=0) > 5, axis=1)
-    assert found.mean[0] == pytest.approx(1 - fit.predict(points).cdf(5).mean(), abs=0.005)
+@pytest.mark.parametrize(("wrap", "link"), [(lambda model: model, np.asarray), (egs.Log, np.log)])
+def test_the_share_of_an_area_above_a_limit(rng, world, wrap, link):
+    sites, z, points = world[0][:30], 5 + world[1][:30], rng.uniform(size=(150, 2))
+    field = egs.Matern(0.5, 0.15, 1, 0.05)
+    found = egs.fit(wrap(field), sites, z).predict_areas([points], exceed=5)
+    mean, joint = oracle.joint(field, sites, link(z), points)
+    shares = np.mean(rng.multivariate_normal(mean, joint, 20_000) > link(5), axis=1)
+    chances = norm.sf(link(5), mean, np.sqrt(np.diag(joint)))
+    # The share's standard deviation is under 0.1, and the package takes 2,000 draws.
+    assert found.mean[0] == pytest.approx(chances.mean(), abs=0.005)
     assert_allclose(np.ravel(found.interval(0.9)), np.quantile(shares, [0.05, 0.95]), atol=0.02)
+
+
+def test_a_choice_is_validated_as_it_maps(world):
+    """Each fold is the weighted mixture of the fits', with their parameters' uncertainty."""
+    sites, values = world[0][:40], np.exp(world[1][:40] / 2)
+    choice, on = egs.choose(sites, values, **PLAIN), {"parameter_uncertainty": True}
+    assert len(choice.fits) > 1
+    for validate in (
+        lambda each, **how: each.leave_one_out(**how),
+        lambda each, **how: each.cross_validate(3, by="site", **how),
+    ):
+        expected = np.dot(choice.weights, [validate(fit, **on).cdf(values) for fit in choice.fits])
+        assert_allclose(validate(choice).cdf(values), expected)
+    assert_allclose(choice.predict_held_out(choice.data).mean, choice.predict(sites).mean)
+
+
+def test_every_answer_of_a_choice_of_counts_is_of_counts(rng, world):
+    counts = rng.poisson(np.exp(1 + world[1][:50] / 2))
+    predictor = egs.choose(world[0][:50], counts, response="poisson", **PLAIN).predictor()
+    points = rng.uniform(size=(40, 2))
+    found, rates = predictor.predict(points), predictor.predict(points, noise=False)
+    assert np.all(found.variance > rates.variance + 0.99 * rates.mean)  # Poisson's own variance
+    assert_allclose(np.diag(predictor.covariance(points)), found.variance)
+    share = predictor.predict_areas([points], exceed=1).mean[0]
+    assert share == pytest.approx(1 - found.cdf(1).mean(), abs=0.01)

@@ -88,7 +88,7 @@ def test_bias_worst_rows_and_residuals(run):
     assert_allclose(written.score, written.residual / np.sqrt(left_out.variance), rtol=1e-3)
     assert report["bias"] == pytest.approx(-written.residual.mean())
     assert [each["row"] for each in report["worst"]["zinc"][:2]] == [40, 200]
-    assert "rows 40, 200." in printed.err and "nonstationary" not in printed.err
+    assert "(rows 40, 200)" in printed.err and "nonstationary" not in printed.err
 
 
 def test_intervals_that_hold_everywhere_are_not_uneven(rng):

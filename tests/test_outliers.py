@@ -168,7 +168,7 @@ def test_a_response_that_does_not_suit_is_named_with_its_cure(world, rng):
     rate, is_kept = np.exp(2.5 + w / 2), rng.random(400) > 0.4
     for model, values, kind, cure in (
         (FREE, np.maximum(z - 5, 0), "zeros", "Hurdle"),
-        (egs.Log(FREE), np.maximum(z, 4.5), "zeros", "--censored-below 4.5"),
+        (egs.Log(FREE), np.maximum(z, 4.5), "zeros", "Censored(lower=4.5)"),
         (egs.Poisson(FREE), rng.poisson(rate) * is_kept, "zeros", "ZeroInflated"),
         (egs.Poisson(FREE), rng.poisson(rate) * is_kept, "mean", "ZeroInflated"),
         (

@@ -37,9 +37,9 @@ from pyexageostat.methods.dst import DST
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.prediction.efficiency import mloe_mmom
 from pyexageostat.prediction.predict import predict
-from pyexageostat.predictor import Predictor
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored
@@ -116,7 +116,7 @@ __all__ = [
     "variogram",
 ]
 
-migrations.register()
+migrations.register_pickle_readers()
 
 
 def __getattr__(name: str) -> Any:

@@ -23,6 +23,9 @@ class DataWarning(UserWarning):
     """The data can be used as they were given, but that is probably not what was meant."""
 
 
+WARNINGS = ApproximationWarning, ConvergenceWarning, DataWarning
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's line, however deep in the package this is."""
     frame: FrameType | None = sys._getframe()

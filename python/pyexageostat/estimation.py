@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.checks import whole_number
 from pyexageostat.data.labelled import Table
-from pyexageostat.diagnostics.diagnosis import has_converged, summary
+from pyexageostat.diagnostics import of_data, of_search
+from pyexageostat.diagnostics.copies import without_copies
+from pyexageostat.diagnostics.diagnosis import Diagnosis, has_converged, summary
+from pyexageostat.diagnostics.of_residuals import misfits
+from pyexageostat.errors import ConvergenceWarning, warn
 from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.effects import in_callers_units, penalties_of
-from pyexageostat.fitting.estimate import estimate
+from pyexageostat.fitting.maximum import find_maximum
+from pyexageostat.fitting.search import Maximum
+from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, shared_method
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Method, Planner
 from pyexageostat.methods.exact import Exact
 from pyexageostat.results.fit import Fit
-from pyexageostat.runtime.job import collective
+from pyexageostat.runtime.job import collective, computing
+
+_STILL_COUNTED = "The checkpoint counts them, which biases the estimates: fit again without it"
 
 
 @collective
@@ -100,36 +111,76 @@ def fit(
     tables = as_tables(model, locations, values, covariates, **beside)
     problem = Problem.parse(model, trend=trend, reml=reml, smooth=smooth, groups=groups, **tables)
     problem.observations.rows.locations.warn_if_distorted()
+    of_data.describe(problem)
+    of_data.note_layers(problem)
     return fitted(problem, method, max_evaluations, progress, checkpoint)
 
 
 def fitted(
-    problem: Problem,
-    method: Method | Auto,
+    given: Problem,
+    method: Planner | Auto,
     limit: int | None = None,
     progress: bool | None = None,
     checkpoint: PathName | None = None,
     near: Model | None = None,
 ) -> Fit:
-    found = estimate(problem, method, limit, progress, checkpoint, near=near)
-    asked, solutions = problem.model, [best.solution for best in found.maxima]
-    coefficients, covariance = in_callers_units(found.problem, solutions)
+    """Fit each field of a checked problem, check the result, and warn of what is found.
+
+    `limit` is the most factorisations of each field. `near` has earlier estimates to start from.
+    """
+    limit = None if limit is None else whole_number("max_evaluations", limit, minimum=1)
+    maxima, diagnoses = dict[str, Maximum](), list[Diagnosis]()
+    with computing("fit", progress) as job:
+        problem, copies = without_copies(given)
+        for prefix, part in problem.named_parts.items():
+            whole = given.named_parts[prefix]
+            path = _beside(checkpoint, prefix) if checkpoint and maxima else checkpoint
+            start = near and near.parts[prefix]
+            search = find_maximum(
+                job, part, method, limit=limit, path=path, near=start, with_copies=whole
+            )
+            best = maxima[prefix] = search.best
+            found = [*of_search.CHECKS.run(of_search.Ending(best, search.scales, limit))]
+            if method is not ROUGH:
+                job.progress.stage("fit: checking the model")
+                found += misfits(search)
+            del search  # which may hold a factor
+            diagnoses += [each.about(prefix) if prefix else each for each in found]
+            if copies and best.likelihood.problem.data is whole.data:
+                problem, copies = given, replace(copies, advice=_STILL_COUNTED)
+    if copies:
+        diagnoses.append(copies)
+    if diagnoses:
+        warn(f"fit {summary(diagnoses)}", ConvergenceWarning)
+    return _as_fit(problem, maxima, diagnoses)
+
+
+def _beside(path: PathName, prefix: str) -> Path:
+    """The checkpoint of a model's second field, such as fit.amount.json."""
+    return Path(path).with_suffix(f".{prefix.rstrip('.')}{Path(path).suffix}")
+
+
+def _as_fit(asked: Problem, maxima: dict[str, Maximum], diagnoses: list[Diagnosis]) -> Fit:
+    problem = asked.with_model(asked.model.with_parts([best.model for best in maxima.values()]))
+    solutions = [best.solution for best in maxima.values()]
+    coefficients, covariance = in_callers_units(problem, solutions)
     return Fit(
-        model=found.problem.model,
+        model=problem.model,
         loglik=sum(each.loglik for each in solutions),
         coefficients=coefficients,
         coefficient_errors=np.sqrt(np.diag(covariance)).reshape(coefficients.shape),
-        estimated=tuple(asked.free_names()),
-        evaluations=sum(best.evaluations for best in found.maxima),
-        converged=has_converged(found.diagnoses),
-        message=summary(found.diagnoses),
+        estimated=tuple(asked.model.free_names()),
+        evaluations=sum(best.evaluations for best in maxima.values()),
+        converged=has_converged(diagnoses),
+        message=summary(diagnoses),
         bytes=sum(each.storage.bytes for each in solutions),
         ranks=solutions[0].storage.ranks,
-        method=shared_method([best.likelihood.method for best in found.maxima]),
+        method=shared_method([best.method for best in maxima.values()]),
         reml=problem.reml,
-        asked=asked,
-        _observations=found.problem.observations,
-        diagnoses=found.diagnoses,
-        penalties=penalties_of(found.problem, solutions),
+        asked=asked.model,
+        diagnoses=tuple(diagnoses),
+        penalties=penalties_of(problem, solutions),
+        _observations=problem.observations,
         _covariance=covariance,
+        _on_bounds=tuple(p + n for p, best in maxima.items() for n in of_search.on_bounds(best)),
     )

@@ -195,7 +195,7 @@ def checks(fit: Fitted, predicted: Prediction, values: ArrayLike) -> Any:
 
 
 def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[Panel]:
-    names, field = fit.variable_names, [*fit.model.parts.values()][-1].field
+    names, field = fit.variable_names, fit.model.field
     is_turned = any(name.startswith("angle") for name in field.parameters())
     ways = (0, 45, 90, 135) if is_turned else (None,)
     kinds: dict[str, list[dict[str, Any]]] = {

@@ -13,7 +13,7 @@ chmod +x python
 "${PYTHON:-python3}" -m venv tools
 tools/bin/pip install --quiet cmake pybind11
 tools/bin/pip install --quiet --target packages --python-version 3.11 --only-binary :all: \
-  --platform=manylinux{2014,_2_28}_aarch64 numpy scipy nlopt threadpoolctl tqdm pandas pytest pytest-xdist
+  --platform=manylinux{2014,_2_28}_aarch64 numpy scipy nlopt psutil threadpoolctl tqdm pandas pytest pytest-xdist
 tools/bin/cmake -S "$clone" -B build --log-level=WARNING -DCMAKE_BUILD_TYPE=Release -DEGS_WERROR=ON \
   -DEGS_STARPU=OFF -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ \
   -DCMAKE_CXX_FLAGS="-idirafter $scratch/root/usr/include" -DPython_EXECUTABLE="$scratch/python" \
@@ -26,4 +26,4 @@ aarch64-linux-gnu-objdump --disassemble build/_core*.so | grep -c 'fmla.*\.2d'  
 # Emulation is slow, and cannot start the new processes that try x86's instruction sets.
 run_tests "$scratch/python" -k 'not instruction_set' test_covariance.py \
   test_exact.py::test_every_metric_and_trend test_factor.py::test_a_solver_takes_new_error_variances \
-  test_separate_noise.py::test_equals_the_dense_recipe test_slopes.py::test_the_gradient_follows_a_change_of_axes
+  test_separate_noise.py::test_equals_the_dense_recipe test_gradients.py::test_the_gradient_follows_a_change_of_axes

@@ -116,7 +116,7 @@ def has_normal_errors(held_out: Prediction, data: Data) -> bool:
 
 
 def _noise_share(fit: Fit) -> float:
-    field = [*fit.model.parts.values()][-1].field
+    field = fit.model.field
     theta = field.known_parameters()
     return float(np.max(field.noise(theta).nuggets / field.field_variances(theta)))
 

@@ -10,19 +10,21 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
-from pyexageostat.choosing.doubts import doubts_of
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
 from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
+from pyexageostat.choosing.review import reviewed
 from pyexageostat.choosing.samples import sample_of
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import nested_score, weights_of
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.labelled import Table
+from pyexageostat.diagnostics import of_data
+from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.distributions.mixture import averaged
-from pyexageostat.errors import ConvergenceWarning, warn
+from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
@@ -100,8 +102,8 @@ def choose(
     Warns
     -----
     ConvergenceWarning
-        If the heaviest fit has doubts about itself, a few wild values make much of the score, or
-        the intervals fail in the folds.
+        Of `Choice.diagnoses`: if a kept fit has doubts about itself, a few wild values make much of
+        the score, or the intervals fail in the folds.
 
     Examples
     --------
@@ -137,6 +139,7 @@ def choose(
                 "the values are counts or presences, which take no warp and are not robust: leave "
                 "out any exposure or trials, and state response='gaussian' or another"
             )
+        of_data.describe(frame)
         data, count = frame.data, len(frame.observations.rows)
         base = candidates.first_recipe(
             data, frame.model.metric, frame.model.has_time, smooth is None
@@ -148,28 +151,26 @@ def choose(
         _search(tried, base, stated, size_name, frame.model.has_time, smooth is None)
         block, most = design.block[tried.rows], next(n for size, n in _MOST_KEPT if count <= size)
         weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))
-        members = fitted_members(tried, weights, method)
+        kept = fitted_members(tried, weights, method)
         mixed = averaged(
             [t.held_out for t, w in zip(tried.scored, weights, strict=True) if w],
             weights[weights > 0].tolist(),
         )
         found = scores(mixed, tried.tested.values.numbers)
-        doubts = doubts_of([each.fit for each in members], tried, found)
-    if doubts:
-        warn("; ".join(doubts), ConvergenceWarning)
-    folds = str(design) + f", in a sample of {len(sample):,} rows" * (not tried.is_whole)
-    score = nested_score(tried.scored, block, most, design.fold[tried.rows])
-    are_counts = size_name == "exposure" and exposure is None
-    return Choice(
-        _table(tried, weights),
-        score,
-        found,
-        folds,
-        (*dict.fromkeys(notes), *doubts),
-        members,
-        frame,
-        are_counts and model is None,
+        diagnoses = reviewed([each.fit for each in kept], tried, found)
+    choice = Choice(
+        table=_table(tried, weights),
+        score=nested_score(tried.scored, block, most, design.fold[tried.rows]),
+        scores=found,
+        folds=str(design) if tried.is_whole else f"{design}, in a sample of {len(sample):,} rows",
+        notes=(),
+        _kept=kept,
+        _frame=frame,
+        _predicts_counts=size_name == "exposure" and exposure is None and model is None,
+        _own_diagnoses=diagnoses,
     )
+    warn_of(choice.diagnoses, ConvergenceWarning)
+    return replace(choice, notes=tuple(dict.fromkeys([*notes, *map(str, choice.diagnoses)])))
 
 
 def _search(
@@ -180,6 +181,7 @@ def _search(
     has_time: bool,
     may_straighten: bool,
 ) -> None:
+    """Try the responses, then fewer covariates, then each richer field, and then robust noise."""
     data = tried.data
     if base.stated is not None:
         tried.best_of(None, [base])

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.choosing.pool import Member
 from pyexageostat.choosing.trials import Trial, Trials
+from pyexageostat.diagnostics.diagnosis import BOUNDS
 from pyexageostat.estimation import fitted
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
-from pyexageostat.fitting.surrogates import Rough
+from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.notes import collecting, note
+from pyexageostat.results.choice import Kept
 from pyexageostat.results.fit import Fit
 
 # Beyond so many values, `Auto` would spend long on digits that change no prediction.
@@ -23,22 +26,28 @@ _MANY_TO_PROPAGATE, _MANY_TO_SEARCH = 700, 5000
 _FEW_PARAMETERS = 6
 
 
-def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tuple[Member, ...]:
-    """The heaviest first. One that fails gives its share of `weights` to the others."""
+def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tuple[Kept, ...]:
+    """The final fits, the heaviest first. One that fails gives its weight to the others."""
     found, failure = [], None
     for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
         trial = tried.scored[k]
         tried.job.progress.stage(f"choose: fitting {trial.recipe.describe(tried.data)}")
         try:
             with collecting(is_passed_on=False):
-                found.append((_refitted(trial, tried, method), k, trial.recipe.columns))
+                fit = _refitted(trial, tried, method)
+            found.append((_without_bounds(fit), k, trial.recipe.columns))
         except (ValueError, MemoryError) as error:
             note(f"{trial.recipe.describe(tried.data)} failed on all the data: {error}")
             weights[k], failure = 0, error
     if failure and not found:
         raise failure
     weights /= weights.sum()
-    return tuple(Member(fit, float(weights[k]), columns) for fit, k, columns in found)
+    return tuple(Kept(fit, float(weights[k]), columns) for fit, k, columns in found)
+
+
+def _without_bounds(fit: Fit) -> Fit:
+    """The fit without its diagnoses of bounds: the folds have shown that it predicts well there."""
+    return replace(fit, diagnoses=tuple(each for each in fit.diagnoses if each.kind not in BOUNDS))
 
 
 def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
@@ -47,7 +56,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
         return first
     problem = Problem.of(recipe.model(tried.data), recipe.with_covariates(tried.data), tried.reml)
     if recipe.nonstationary and not tried.is_whole:  # all the data show finer variation
-        first = fitted(problem, Rough(), progress=False, near=first.model)
+        first = fitted(problem, ROUGH, progress=False, near=first.model)
     # How the field varies is costly to find, and is the same under any method.
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]

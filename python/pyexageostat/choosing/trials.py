@@ -15,9 +15,9 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.estimation import fitted
-from pyexageostat.fitting.surrogates import Rough
+from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
 from pyexageostat.results.fit import Fit
@@ -130,7 +130,7 @@ class Trials:
             with collecting(is_passed_on=False), np.errstate(all="ignore"):
                 found = self._trial(recipe, best.fit.model if best and is_alike else None)
             return replace(found, is_needless=bool(best and self._adds_nothing(found, best)))
-        except Exception as failure:  # whatever it is, the other candidates may serve
+        except (ValueError, OverflowError, MemoryError) as failure:  # anything else is a bug
             return str(failure) or type(failure).__name__
 
     def _adds_nothing(self, found: Trial, best: Trial) -> bool:
@@ -145,11 +145,12 @@ class Trials:
     def _trial(self, recipe: Recipe, near: Model | None) -> Trial:
         data = recipe.with_covariates(self.data)
         problem = Problem.of(recipe.model(self.data), data.take(self.sample), self.reml)
-        fit = fitted(problem, _quickest(problem), _MOST_EVALUATIONS, progress=False, near=near)
-        varying = [*fit.model.parts.values()][-1].field.varying
+        planner = _quickest(problem)
+        fit = fitted(problem, planner, _MOST_EVALUATIONS, progress=False, near=near)
+        varying = fit.model.field.varying
         if varying and not varying.surfaces.knots and self.scored:
             raise ValueError("the field does not vary from place to place")
-        held_out, values = self._held_out(fit, data), self.tested.values.numbers
+        held_out, values = self._held_out(fit.model, planner, data), self.tested.values.numbers
         own, spreads = ~np.isnan(values), np.nanstd(values, axis=0) if values.shape[1] > 1 else 1.0
         levels = LEVELS.reshape(-1, *[1] * held_out.mean.ndim)
         quantiles = (held_out.quantile(levels).reshape(-1, *values.shape) / spreads)[:, own].T
@@ -171,11 +172,11 @@ class Trials:
         found = Trial(recipe, fit, held_out, quantiles, losses, wild, spent)
         return replace(found, losses=losses + optimism * (losses - found.set_aside))
 
-    def _held_out(self, fit: Fit, data: Data) -> Prediction:
+    def _held_out(self, model: Model, planner: Planner, data: Data) -> Prediction:
         tested, fold = self.design.tested, self.design.fold
         parts = [
             predict_held_out(
-                self.job, fit.model, fit.method, data.take(rows), data.take(tested[fold == k]), None
+                self.job, model, planner, data.take(rows), data.take(tested[fold == k]), None
             )
             for k, rows in enumerate(self.design.training)
         ]
@@ -183,8 +184,7 @@ class Trials:
         return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))
 
 
-def _quickest(problem: Problem) -> Method:
-    """Kalman's filter where it serves."""
-    part = problem.parts[-1]
-    is_filtered = Exact().suited_to(part.field, part.observations.rows).is_own_surrogate
-    return Exact() if is_filtered else Rough()
+def _quickest(problem: Problem) -> Planner:
+    """Kalman's filter where it serves, and else a rough form of Vecchia's approximation."""
+    part = problem.main
+    return Exact() if Exact().filter_for(part.field, part.observations.rows) else ROUGH

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.cli.flags import as_flags
-from pyexageostat.errors import ApproximationWarning, ConvergenceWarning, DataWarning
+from pyexageostat.errors import WARNINGS
 from pyexageostat.notes import LOGGER
 from pyexageostat.runtime.launcher import launched_rank, launched_ranks
 
@@ -51,7 +51,7 @@ def relaying() -> Iterator[None]:
     LOGGER.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            for category in (ApproximationWarning, ConvergenceWarning, DataWarning):
+            for category in WARNINGS:
                 warnings.simplefilter("always", category)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             yield

@@ -9,14 +9,18 @@ import numpy as np
 
 import pyexageostat as egs
 from pyexageostat.atomic import check_writable
-from pyexageostat.cli import advice, responses
+from pyexageostat.cli import responses
 from pyexageostat.cli.choices import choose_method, choose_model
-from pyexageostat.cli.console import as_flags, say, show, show_json
+from pyexageostat.cli.console import say, show, show_json
+from pyexageostat.cli.flags import as_flags
 from pyexageostat.cli.inputs import data_path, split_rasters
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import About
+from pyexageostat.diagnostics.diagnosis import warn_of
+from pyexageostat.diagnostics.of_validation import approximation_doubts
+from pyexageostat.errors import ApproximationWarning
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
@@ -48,7 +52,6 @@ def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
         data = replace(data, values=replace(data.values, about=about))
     if crs := data.locations.about.crs:
         say(f"CRS: {crs_name(crs)}")
-    advice.on_covariates(data.covariates)
     return data, {"smooth": smooth, "groups": groups}
 
 
@@ -69,14 +72,11 @@ def fit(options: Namespace) -> None:
     ):
         options.lasting = True
     model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget, has_limits)
-    if data.censored:
-        advice.on_limits(data.values, data.censored)
     unit = (
         "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
-    advice.on_layers(model, data.locations)
     if data.error_variance and (options.transform or options.tukey or options.per_time):
         say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
     with naming_lines(data.origin):
@@ -98,7 +98,7 @@ def fit(options: Namespace) -> None:
     if options.out:
         found.save(options.out)
     if options.report:
-        found.report(options.report, notes=[*map(as_flags, notes)], command=options.typed)
+        found.report(options.report, notes=notes, wording=as_flags, command=options.typed)
     errors = found.standard_errors() if options.standard_errors else None
     rows = found.outliers().tolist() if options.outliers else None
     outliers = None if rows is None else {row: data.origin([row]).strip("()") for row in rows}
@@ -108,26 +108,17 @@ def fit(options: Namespace) -> None:
 def _approximation_error(
     found: egs.Fit, size: int, asked: Method | egs.Auto
 ) -> ApproximationError | None:
-    if found.method.is_exact:
+    if isinstance(found.method, egs.Exact):
         return None
     try:
         error = found.approximation_error()
     except (MemoryError, egs.NotPositiveDefiniteError) as failure:
         say(f"warning: the approximation could not be checked: {failure}")
         return None
-    if error.is_large(size, getattr(asked, "tolerance", None)):
-        say(
-            f"warning: this approximation is poor: {_describe(error)}. Give a smaller --tolerance "
-            "or --accuracy, or another --method"
-        )
-    return error
-
-
-def _describe(error: ApproximationError) -> str:
-    return (
-        f"the log-likelihood is off by {error.loglik:.3g}, and kriging's squared error is "
-        f"{100 * error.prediction:.2f} % too large"
+    warn_of(
+        approximation_doubts(error, size, getattr(asked, "tolerance", None)), ApproximationWarning
     )
+    return error
 
 
 def info(options: Namespace) -> None:
@@ -138,7 +129,9 @@ def info(options: Namespace) -> None:
             return _show_fit(found, options.json)
         rows = [row._asdict() for row in found.table]
         return (
-            show_json({"score": found.score, "table": rows}) if options.json else show(str(found))
+            show_json({"score": found.score, "table": rows})
+            if options.json
+            else show(as_flags(str(found)))
         )
     else:
         file = open_data(data_path(options.file, options))
@@ -167,8 +160,8 @@ def _show_fit(
 ) -> None:
     if not as_json:
         listed = "".join(f"\n  {name}: {error:.3g}" for name, error in (errors or {}).items())
-        parts = [str(found)] + [f"standard errors:{listed}"] * bool(errors)
-        parts += [f"approximation error: {_describe(approximation)}"] if approximation else []
+        parts = [as_flags(str(found))] + [f"standard errors:{listed}"] * bool(errors)
+        parts += [f"approximation error: {approximation.describe()}"] if approximation else []
         if outliers is not None:
             named = "".join(f"\n  row {row} ({place})" for row, place in outliers.items())
             parts.append(f"outliers:{named or ' none'}")

@@ -43,7 +43,10 @@ def _as_flag(quoted: re.Match[str]) -> str:
         return quoted[0]
     if value in (None, "None", "True"):
         return flag
-    return flag.replace("--", "--no-") if value == "False" else flag + " " + value.strip("'\"")
+    if value == "False":
+        return flag.replace("--", "--no-")
+    value = value.strip("'\"")
+    return f"{flag}={value}" if value.startswith("-") else f"{flag} {value}"
 
 
 @functools.cache

@@ -10,7 +10,6 @@ import pyexageostat as egs
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.cells import NO_LIMITS, Limits
-from pyexageostat.responses.gaussian import response_of
 
 RESPONSES: dict[str, Any] = {
     "gaussian": None,
@@ -79,7 +78,7 @@ def observed(options: Namespace, latent: Model, kinds: list[Any], given: dict[st
 
 def held_out_size_columns(fit: egs.Fit, options: Namespace) -> Sequence[str]:
     """Those named in the options, and else the fit's own."""
-    name, sizes = response_of(fit.model).size_name, fit.data.sizes
+    name, sizes = fit.model.size_name, fit.data.sizes
     if given := size_columns(options):
         if not (name and getattr(options, name)):
             raise ValueError(f"this fit takes no --{'exposure' if options.exposure else 'trials'}")

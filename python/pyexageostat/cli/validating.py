@@ -9,22 +9,22 @@ import numpy as np
 import pyexageostat as egs
 from pyexageostat import plot
 from pyexageostat.arrays import Floats
-from pyexageostat.cli import advice, score_tables
+from pyexageostat.cli import score_tables
 from pyexageostat.cli.console import is_first_rank, say, show, show_json
 from pyexageostat.cli.inputs import covariate_rasters, data_path
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
-from pyexageostat.data.geography import crs_or_sphere
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Data
 from pyexageostat.data.values import parse_sizes
+from pyexageostat.diagnostics.diagnosis import warn_of
+from pyexageostat.diagnostics.of_validation import region_doubts
+from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.files import output
-from pyexageostat.files.grid import column_names
-from pyexageostat.files.writers.base import Block, Layout
+from pyexageostat.files.writers.base import Block, MapSchema
 from pyexageostat.maps import pictures
 from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.targets import columns_like
-from pyexageostat.responses.gaussian import response_of
 from pyexageostat.validation.folds import groups
 
 _FOLDS = 10
@@ -33,11 +33,11 @@ _FOLDS = 10
 def validate(options: Namespace) -> None:
     found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
     how, held, predicted, data = _predicted(found, options)
-    found = found.fits[0] if isinstance(found, egs.Choice) else found
+    found = found._heaviest
     truth, sites = data.values.numbers, data.locations.numbers
     truth = np.where(np.isnan(predicted.mean).reshape(truth.shape), np.nan, truth)
     sites = sites[:, : sites.shape[1] - found.model.has_time]
-    names, axes = found.variable_names, column_names(found.model, data.locations)
+    names, axes = found.variable_names, found._problem.system.names
     regions = {
         name: egs.coverage_by_region(predicted, truth, sites, options.level, variable=k)
         for k, name in enumerate(names)
@@ -78,10 +78,8 @@ def validate(options: Namespace) -> None:
             show(score_tables.of_worst_rows(name, worst[name], axes, data.locations.has_dates))
         if not options.json and len(each.count) > 1:
             show(score_tables.of_regions(name, each, axes))
-        if each.outliers:
-            advice.on_outliers(found, name, each)
-        elif each.is_uneven and options.block_size is None:  # the errors in a block go together
-            advice.on_uneven_coverage(found, name, each)
+        are_independent = options.block_size is None  # the errors in a block go together
+        warn_of(region_doubts(each, name, found.model, truth, are_independent), ConvergenceWarning)
     if outputs.file and outputs.is_writer:
         _write(outputs.file, found, replace(data.locations, names=axes), arrays)
     if options.plot and is_first_rank():
@@ -103,7 +101,10 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
     held = "single values" if by == "value" else f"whole {by}s, of which there are {count:,}"
     if by == "future":
         folds = max(min(_FOLDS, count // 2), 2) if options.folds is None else options.folds
-        each = {"refit": options.refit, "parameter_uncertainty": options.parameter_uncertainty}
+        each = {
+            "refit": options.refit,
+            "parameter_uncertainty": options.parameter_uncertainty or None,
+        }
         predicted = found.cross_validate(folds, by=by, block_size=options.block_size, **each)
         return (
             "forecasts",
@@ -115,7 +116,7 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
         folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
         blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
         how = {"by": by, "block_size": options.block_size, "refit": options.refit}
-        how["parameter_uncertainty"] = options.parameter_uncertainty
+        how["parameter_uncertainty"] = options.parameter_uncertainty or None
         try:
             predicted = found.cross_validate(folds, seed=options.seed, **how)
             return f"{folds} folds{blocks}", held, predicted, found.data
@@ -124,18 +125,18 @@ def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Predic
                 raise
             say(f"warning: whole sites cannot be held out: {error}")
             held = "single values"
-    predicted = found.leave_one_out(parameter_uncertainty=options.parameter_uncertainty)
+    predicted = found.leave_one_out(parameter_uncertainty=options.parameter_uncertainty or None)
     return "leave-one-out", held, predicted, found.data
 
 
 def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
     names, count = fit.variable_names, len(sites.numbers)
-    on_sphere = fit.model.metric != "euclidean"
-    crs = crs_or_sphere(sites.about.crs or fit.data.locations.about.crs, fit.model.metric)
+    system = fit._problem.system
+    system = replace(system, given_names=sites.names, stated_crs=sites.about.crs or system.crs)
     variables = names if fit.model.is_multivariate else None
-    layout = Layout(count, None, crs, on_sphere, variables, [None] * len(names))
-    output.check_output(path, layout)
-    with output.writing(path, layout) as write:
+    schema = MapSchema(system, count, None, variables, [None] * len(names))
+    output.check_output(path, schema)
+    with output.writing(path, schema) as write:
         write(Block(0, sites, np.ones(count, bool), arrays))
 
 
@@ -151,8 +152,8 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, D
     )
     if found.data.error_variance and not options.error_sd:
         say("the test values are taken to have no error but the nugget (see --error-sd)")
-    name = response_of(found.model).size_name
-    if data.censored and not response_of(found.model).takes_limits:
+    name = found.model.size_name
+    if data.censored and not found.model.takes_limits:
         place = data.origin([int(data.censored.numbers.any(axis=1).argmax())])
         raise ValueError(f"{options.test} has censored values {place}, but the fit is not of any")
     with naming_lines(data.origin):
@@ -167,5 +168,5 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, D
             data.censored,
         )
         return found.predict_held_out(
-            test, parameter_uncertainty=options.parameter_uncertainty
+            test, parameter_uncertainty=options.parameter_uncertainty or None
         ), test

@@ -14,12 +14,11 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
 from pyexageostat.data.geography import (
-    crs_or_sphere,
     from_meridian,
     is_geographic,
-    is_in_degrees,
     parse_crs,
     reprojected,
     scale_errors,
@@ -28,7 +27,7 @@ from pyexageostat.data.labelled import Labelled, date_text
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.data.observations import Data
 from pyexageostat.extras import import_extra
-from pyexageostat.files.writers.base import Layout
+from pyexageostat.files.writers.base import MapSchema
 from pyexageostat.files.writers.conventions import long_name
 from pyexageostat.notes import note
 from pyexageostat.responses.binomial import Binomial
@@ -82,20 +81,20 @@ def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) ->
 class Sheet:
     """Panels with a row for each variable and time or level, and a column for each layer."""
 
-    layout: Layout
+    schema: MapSchema
     names: Sequence[str]
     has_time: bool
     is_binomial: bool
     measured: Sequence[Floats]  # each variable's sites, in the map's CRS
 
     @classmethod
-    def of(cls, model: Model, layout: Layout, names: Sequence[str], data: Data | None) -> Sheet:
+    def of(cls, model: Model, schema: MapSchema, names: Sequence[str], data: Data | None) -> Sheet:
         measured = [np.empty((0, 2))] * len(names)
         if data is not None and data.locations.numbers.shape[1] - model.has_time > 1:
-            crs = crs_or_sphere(data.locations.about.crs, model.metric)
-            sites = reprojected(data.locations.numbers[:, :2], crs, layout.crs)
+            crs = CoordinateSystem.of(data.locations, model.metric, model.has_time).crs
+            sites = reprojected(data.locations.numbers[:, :2], crs, schema.crs)
             measured = [np.unique(sites[~np.isnan(z)], axis=0) for z in data.values.numbers.T]
-        return cls(layout, names, model.has_time, isinstance(model, Binomial), measured)
+        return cls(schema, names, model.has_time, isinstance(model, Binomial), measured)
 
     def draw_maps(self, path: str, sites: Labelled, layers: dict[str, Floats]) -> None:
         assert sites.names is not None
@@ -108,7 +107,7 @@ class Sheet:
         self._draw(path, layers, _slabs(sites, width), draw, is_map=width > 1)
 
     def draw_areas(self, path: str, shapes: Any, layers: dict[str, Floats]) -> None:
-        frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=self.layout.crs)
+        frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=self.schema.crs)
 
         def draw(axes: Any, _: Any, z: Floats, label: str, style: dict[str, Any]) -> None:
             frame.assign(value=z).plot("value", ax=axes, edgecolor="white", legend=True, **style)
@@ -120,13 +119,13 @@ class Sheet:
     def _draw(
         self, path: str, layers: dict[str, Floats], slabs: dict[str, Any], draw: Any, is_map: bool
     ) -> None:
-        pairs = self.layout.pairs(layers)
+        pairs = self.schema.pairs(layers)
         shown = [[name for name, own in pairs if own == k] for k in range(len(self.names))]
         figure, panels = new_figure(len(shown) * len(slabs), max(map(len, shown)))
         rows = itertools.product(range(len(shown)), slabs.items())
         for line, (k, (when, chosen)) in zip(panels, rows, strict=True):
             for axes, name in zip(line, shown[k], strict=False):
-                z, unit = layers[name][:, k], self.layout.units[k]
+                z, unit = layers[name][:, k], self.schema.units[k]
                 label = f"{name} ({unit})" if unit else name
                 label = long_name(name) if name.startswith("exceed_") else label
                 draw(axes, chosen, z[chosen], label, _style(name, z, self.is_binomial))
@@ -139,8 +138,8 @@ class Sheet:
 
     def _annotate(self, axes: Any, sites: Floats) -> None:
         """The sites, and a scale where the coordinates' unit is known."""
-        crs, (east, north) = self.layout.crs, sites.T
-        in_degrees = is_in_degrees(crs, self.layout.on_sphere)
+        crs, (east, north) = self.schema.crs, sites.T
+        in_degrees = self.schema.system.in_degrees
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # which the sites must not widen
         if 0 < len(sites) <= _MOST_SITES:
             east = from_meridian(east, min(axes.get_xlim())) if in_degrees else east

@@ -1,4 +1,4 @@
-"""What a map reports of a prediction, and whether that can be so."""
+"""What a map reports of a prediction."""
 
 from __future__ import annotations
 
@@ -10,9 +10,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import folded
-from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.errors import DataWarning, warn
 
 Arrays = dict[str, Floats]
 
@@ -64,39 +62,3 @@ def as_layers(arrays: Arrays) -> Arrays:
     chances = {name: array for name, array in arrays.items() if name.startswith("exceed_")}
     deviation = np.sqrt(arrays["variance"])
     return {"prediction": arrays["mean"], "standard deviation": deviation, **chances}
-
-
-class NegativeMap:
-    """Counts what a map has below zero, where the data never are."""
-
-    def __init__(self, data: Data) -> None:
-        self._names, self._data = data.variable_names, data.values.numbers
-        # Kriging that meets a zero in the data may miss it by rounding.
-        self._floor = -1e-9 * np.nanmax(self._data, axis=0)
-        self._count, self._below = 0, np.zeros(len(self._names), int)
-        self._lowest = np.full(len(self._names), np.inf)
-
-    def add(self, mapped: Floats) -> None:
-        """`mapped` has the variables, if there are several, along its last axis."""
-        table = mapped.reshape(-1, len(self._names))
-        self._count += len(table)
-        self._below += np.count_nonzero(table < self._floor, axis=0)
-        self._lowest = np.minimum(self._lowest, table.min(axis=0, initial=np.inf))
-
-    def warn(self) -> None:
-        columns = zip(self._names, self._data.T, self._below, self._lowest, strict=True)
-        for name, data, below, lowest in columns:
-            if np.nanmin(data) < 0 or not below:
-                continue
-            cure = "Log (--transform log)"
-            if np.nanmin(data) == 0:
-                cure += " and a small shift, for the zeros; or with Censored (--censored-below 0)"
-                cure += " or Hurdle (--hurdle)"
-            if not np.nansum(data % 1):
-                cure += "; or, if they are counts, with Poisson (--response poisson)"
-            warn(
-                f"{name} is never negative in the data, but "
-                f"{100 * below / self._count:.3g} % of the map is below zero ({below:,} of "
-                f"{self._count:,} values, down to {lowest:.3g}). Fit with {cure}",
-                DataWarning,
-            )

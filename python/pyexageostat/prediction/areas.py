@@ -17,8 +17,8 @@ from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.sampled import SampledPrediction
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.prediction.ensemble import Ensemble
 from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.posteriors import Posteriors
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.transform import Transform
 
@@ -30,40 +30,40 @@ _NOISE_NODES = 8
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """The points that stand for it, and their shares of it."""
+    """The points that stand for an area, and their shares of it."""
 
     targets: Targets
     shares: Floats
 
 
 def predict_areas(
-    ensembles: Sequence[Ensemble],
+    fields: Sequence[Posteriors],
     areas: Sequence[Sequence[Area]],
     shape: tuple[int, ...],
     limit: float | None,
 ) -> Prediction:
-    """Each area is given once for each of the `ensembles`, whose fields multiply.
+    """The distribution of each area's average. An area is given once for each field.
 
-    With a limit, the average is of whether a measurement would be above it.
+    The fields' values multiply. With a limit, the average is of whether a measurement is above it.
     """
-    first = next(iter(ensembles[0]))
+    first = next(iter(fields[0]))
     progress, count = first.plan.job.progress, len(first.deviations)
     if not areas or (
-        limit is None and len(ensembles) == 1 and first.transform(areas[0][0].targets).is_linear
+        limit is None and len(fields) == 1 and first.transform(areas[0][0].targets).is_linear
     ):
-        members = []
-        for posterior in ensembles[0]:
+        predictions = []
+        for posterior in fields[0]:
             found = np.empty((len(areas), 2, count))
             for k, (area, *_) in enumerate(areas):
                 progress.stage("predict: areas", k / len(areas))
                 found[k] = _kriged(posterior, area)
-            members.append(Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape)))
-        return averaged(members)
+            predictions.append(Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape)))
+        return averaged(predictions)
     rng = np.random.default_rng(0)
     mean, draws = np.empty((len(areas), count)), np.empty((_DRAWS, len(areas), count))
     for k, parts in enumerate(areas):
         progress.stage("predict: drawing areas", k / len(areas))
-        mean[k], draws[:, k] = _drawn(ensembles, parts, limit, rng)
+        mean[k], draws[:, k] = _drawn(fields, parts, limit, rng)
     with np.errstate(invalid="ignore"):
         variance = np.nan_to_num(np.mean((draws - mean) ** 2, axis=0), nan=np.inf, posinf=np.inf)
     ordered = np.sort(draws, axis=0).reshape(_DRAWS, *shape)
@@ -71,7 +71,7 @@ def predict_areas(
 
 
 def _kriged(posterior: Posterior, area: Area) -> Floats:
-    """Each variable's mean and variance."""
+    """The mean and the variance of each variable's average, where it is Gaussian."""
     found = np.empty((2, len(posterior.deviations)))
     for k in range(len(posterior.deviations)):
         own = np.flatnonzero(area.targets.rows.variable == k)
@@ -81,7 +81,7 @@ def _kriged(posterior: Posterior, area: Area) -> Floats:
 
 
 def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats) -> float:
-    """Of one variable's average on the Gaussian scale. `loadings` are those of its rows."""
+    """The variance of one variable's average on the Gaussian scale, given its rows' loadings."""
     rows = area.targets.rows.take(np.flatnonzero(area.targets.rows.variable == variable))
     with posterior.plan.explaining(posterior.theta):
         left = posterior.kriging.average_variance(posterior.sigma, rows, area.shares)
@@ -90,7 +90,7 @@ def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats)
 
 
 def _drawn(
-    ensembles: Sequence[Ensemble],
+    fields: Sequence[Posteriors],
     area: Sequence[Area],
     limit: float | None,
     rng: np.random.Generator,
@@ -99,17 +99,17 @@ def _drawn(
     whole = area[0].shares
     points = np.sort(rng.permutation(len(whole))[:_MOST_POINTS])
     shares, means, values = whole[points] / whole[points].sum(), np.ones(()), np.ones(())
-    for ensemble, own in zip(ensembles, area, strict=True):
-        pairs = -(-_DRAWS // (2 * len(ensemble)))
-        own_limit = limit if ensemble is ensembles[-1] else None  # any before it is a chance
-        found = [_warped(posterior, own, points, pairs, own_limit, rng) for posterior in ensemble]
+    for posteriors, own in zip(fields, area, strict=True):
+        pairs = -(-_DRAWS // (2 * len(posteriors)))
+        own_limit = limit if posteriors is fields[-1] else None  # any before it is a chance
+        found = [_warped(posterior, own, points, pairs, own_limit, rng) for posterior in posteriors]
         means = means * np.mean([mean for mean, _ in found], axis=0)
         drawn = np.concatenate([each for _, each in found])
         values = values * (drawn if len(found) == 1 else rng.permutation(drawn)[:_DRAWS])
     if limit is not None:
         drawn = (
             np.clip(values @ shares, 0, 1)
-            if len(ensembles) == 1 or limit >= 0
+            if len(fields) == 1 or limit >= 0
             else np.ones(values.shape[:-1])
         )
         return drawn.mean(axis=0), drawn
@@ -156,15 +156,16 @@ def _warped(
             draws[:, k] = _over_noise(some, z, noise[own])
         else:
             scales = np.sqrt(Covariance.noise(posterior.field, posterior.theta).of(rows.take(own)))
-            draws[:, k] = (
-                some.forward(z + scales * posterior.noise_distribution.draws(rng, z.shape)) > limit
-            )
+            z += scales * posterior.noise_distribution.draws(rng, z.shape)
+            draws[:, k] = some.draws(z, rng) > limit
     return means, draws
 
 
 def _near_covariance(posterior: Posterior, targets: Rows, variance: Floats) -> Floats:
-    """Of the errors of simple kriging: their own variances, and their correlation given the data
-    nearest to them, so that the cost does not follow the number of data."""
+    """The covariance of the errors of simple kriging, which have these variances.
+
+    Their correlation is that given the nearest data, so the cost does not follow the data's size.
+    """
     data, covariance = posterior.plan.rows, posterior.field.scaled(posterior.theta)
     ranked = posterior.neighbors.query(posterior.plan.points(targets), min(_NEIGHBORS, len(data)))[
         1
@@ -193,7 +194,7 @@ def _root(covariance: Floats) -> Floats:
 
 
 def _with_average_variance(root: Floats, shares: Floats, variance: float) -> Floats:
-    """Stretched along the one direction that moves the average, which is known exactly."""
+    """A covariance's root, stretched so that the average has this variance, which is exact."""
     along = shares @ root
     if not (size := along @ along) > 0:
         return root

@@ -1,5 +1,6 @@
-"""The targets taken together: their covariance matrix, and draws from their joint law."""
+"""The targets taken together: their covariance matrix, and draws from their joint distribution."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from pyexageostat.runtime.resources import require_memory
 
 
 def joint_moments(posterior: Posterior, targets: Targets, noise: bool) -> tuple[Floats, Floats]:
-    """The mean, and the covariance of the errors of simple kriging plus the trend's."""
+    """The targets' mean and joint covariance: that of simple kriging's errors plus the trend's."""
     plan, rows, count = posterior.plan, targets.rows, len(targets.rows)
     transform = posterior.transform(posterior.with_known_limits(targets))
     require_memory(
@@ -35,7 +36,30 @@ def joint_moments(posterior: Posterior, targets: Targets, noise: bool) -> tuple[
     np.fill_diagonal(joint, (latent if transform.is_linear else latent._as_normal()).variance)
     joint = transform.covariance(kriged.mean, joint)
     transform.warn_if_infinite(np.diag(joint))
-    return transform.distribution(latent, False, is_quiet=True).mean, joint
+    marginal = transform.distribution(latent, True, is_quiet=True)
+    if marginal.is_discrete:  # a count also varies about its rate, independently of the others
+        np.fill_diagonal(joint, marginal.variance)
+    return marginal.mean, joint
+
+
+@np.errstate(invalid="ignore")
+def pooled_moments(components: Iterable[tuple[float, Floats, Floats]]) -> tuple[Floats, Floats]:
+    """The mean and covariance of a mixture, from each component's weight, mean and covariance."""
+    weights, means, within = [], [], np.zeros(())
+    for weight, mean, covariance in components:
+        weights.append(weight)
+        means.append(mean)
+        within = within + weight * covariance
+    if len(means) == 1:
+        return means[0], within
+    mean = np.average(means, axis=0, weights=weights)
+    between = ((means - mean).T * weights) @ (means - mean)
+    return mean, np.where(np.isinf(within), within, within + between)
+
+
+def shuffled(draws: Sequence[Floats], rng: np.random.Generator) -> Floats:
+    """The rows drawn from a mixture's components, in an order that does not tell them apart."""
+    return draws[0] if len(draws) == 1 else rng.permutation(np.vstack(draws))
 
 
 def conditional_draws(

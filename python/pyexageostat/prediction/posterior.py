@@ -198,18 +198,12 @@ class Posterior:
 
     @cached_property
     def _limited(self) -> tuple[KDTree, Floats] | None:
-        observed, response = self.problem.observations, self.problem.response
-        own = response.is_censored(observed.rows, observed.values) & (
-            self.noise.of(observed.rows) == 0
-        )
-        if not own.any():
+        observed, readings = self.problem.observations, self.problem.readings
+        own = np.flatnonzero(readings.is_censored & (self.noise.of(observed.rows) == 0))
+        if not own.size:
             return None
-        rows, values, ways = (
-            observed.rows.take(np.flatnonzero(own)),
-            observed.values[own],
-            np.array([-1, 1]),
-        )
-        is_limit = response.open_sides(rows, values)[:, None] == -ways
+        rows, values, ways = observed.rows.take(own), observed.values[own], np.array([-1, 1])
+        is_limit = readings.open_sides[own, None] == -ways
         return KDTree(_places(rows)), np.where(is_limit, values[:, None], ways * np.inf)
 
     def normal_noise(self, rows: Rows) -> Floats:

@@ -9,7 +9,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
-from pyexageostat.prediction.predictive import Predictive
+from pyexageostat.prediction.component import Component
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import collective, computing
 
@@ -84,4 +84,4 @@ def predict(
     problem.model.known_parameters()
     wanted = Targets.beside(problem, targets, target_covariates)
     with computing("predict: factorising") as job:
-        return Predictive(job, problem, method).predict(wanted, noise, variance)
+        return Component(job, problem, method).predict(wanted, noise, variance)

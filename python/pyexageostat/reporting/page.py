@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import resources
 from typing import Any
 
@@ -14,6 +14,7 @@ from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.geography import crs_name
 from pyexageostat.data.labelled import date_text
+from pyexageostat.errors import WARNINGS
 from pyexageostat.extras import import_extra
 from pyexageostat.maps.pictures import new_figure
 from pyexageostat.maps.summaries import Summary
@@ -34,8 +35,7 @@ def check_report(path: PathName) -> None:
 
 
 def write_report(
-    source: Any,
-    fits: Sequence[Any],
+    result: Any,
     path: PathName,
     *,
     title: str | None = None,
@@ -43,50 +43,44 @@ def write_report(
     command: str | None = None,
     exceed: Any = None,
     level: float = 0.95,
+    wording: Callable[[str], str] = str,
     **where: Any,
 ) -> None:
-    """`source` is the one fit, or the choice of them."""
+    """Write the report of a `Fit` or a `Choice`. `wording` may respell its notes and doubts."""
     check_report(path)
-    data, is_choice, asked = source.data, source is not fits[0], Where(**where)
+    data, fit, asked = result.data, result._heaviest, Where(**where)
+    choice = None if result is fit else result
     asked.refuse_overwriting({"report": path})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        cells, summary = (
-            Cells.of(source._problem, asked),
-            Summary(level, exceed, source.variable_names),
-        )
-        variables = list(_variables(source, cells, summary, level))
-        count = min(_FOLDS, groups(fits[0]._problem, "site").max() + 1)
-        held_out = source.cross_validate(count, by="site") if count > 1 else source.leave_one_out()
-        panels = plot.check_panels(fits[0], held_out, data.values.numbers)
-    doubts = [str(each) for each in fits[0].diagnoses if not is_choice or "bound" not in each.kind]
-    doubts += [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
-    found = (
-        source.scores
-        if is_choice and level == 0.95
-        else scores(held_out, data.values.numbers, level)
-    )
+        cells = Cells.of(result._problem, asked)
+        summary = Summary(level, exceed, result.variable_names)
+        variables = list(_variables(result, cells, summary, level))
+        count = min(_FOLDS, groups(fit._problem, "site").max() + 1)
+        held_out = result.cross_validate(count, by="site") if count > 1 else result.leave_one_out()
+        panels = plot.check_panels(fit, held_out, data.values.numbers)
+    doubts = [*map(str, result.diagnoses)]
+    doubts += [str(each.message) for each in caught if issubclass(each.category, WARNINGS)]
+    notes = [each for each in (*notes, *(choice.notes if choice else ())) if each not in doubts]
+    if choice and level == 0.95:
+        found, folds = choice.scores, choice.folds
+    else:
+        found, folds = scores(held_out, data.values.numbers, level), f"{count} folds of whole sites"
     content = {
-        "title": title or f"Map of {', '.join(_labels(source))}",
-        "facts": _facts(source),
-        "notes": [
-            each
-            for each in dict.fromkeys([*notes, *getattr(source, "notes", ())])
-            if each not in doubts and not each.startswith("coordinates:")
-        ],
-        "doubts": list(dict.fromkeys(doubts)),
+        "title": title or f"Map of {', '.join(_labels(result))}",
+        "facts": _facts(result),
+        "notes": [*map(wording, dict.fromkeys(notes))],
+        "doubts": [*map(wording, dict.fromkeys(doubts))],
         "variables": variables,
         "is_grid": cells.is_grid,
-        "time": _time(source, cells),
+        "time": _time(result, cells),
         "level": level,
-        "choice": source if is_choice else None,
-        "folds": source.folds
-        if found is getattr(source, "scores", None)
-        else f"{count} folds of whole sites",
-        "scores": list(zip(_labels(source), *map(np.atleast_1d, found), strict=True)),
+        "choice": choice,
+        "folds": folds,
+        "scores": list(zip(_labels(result), *map(np.atleast_1d, found), strict=True)),
         "checks": [_drawn(panel) for panel in panels],
-        "fit": fits[0],
-        "estimates": fits[0]._repr_html_(),  # which is escaped
+        "fit": fit,
+        "estimates": fit._repr_html_(),  # which is escaped
         "command": command,
         "version": __version__,
     }
@@ -103,11 +97,11 @@ def write_report(
 
 
 def _variables(
-    source: Any, cells: Cells, summary: Summary, level: float
+    result: Any, cells: Cells, summary: Summary, level: float
 ) -> Iterator[dict[str, Any]]:
-    data, predictor, has_time = source.data, source.predictor(), source.model.has_time
+    data, predictor, has_time = result.data, result.predictor(), result.model.has_time
     arrays = summary(predictor.predict(cells.sites, target_covariates=cells.covariates))
-    area = cells.for_an_area(source.model.metric != "euclidean")
+    area = cells.for_an_area()
     shares = {
         name: predictor.predict_areas(
             [area.sites], area.covariates and [area.covariates], exceed=float(np.nanmax(own))
@@ -115,7 +109,7 @@ def _variables(
         for name, own in summary.limits.items()
         if cells.is_grid
     }
-    for k, (label, values) in enumerate(zip(_labels(source), data.values.numbers.T, strict=True)):
+    for k, (label, values) in enumerate(zip(_labels(result), data.values.numbers.T, strict=True)):
         own = {name: each.reshape(len(each), -1)[:, k] for name, each in arrays.items()}
         limits = []
         for name, limit in summary.limits.items():
@@ -157,17 +151,17 @@ def _drawn(panel: plot.Panel) -> dict[str, str]:
     return {"picture": embedded(figure), "caption": panel.caption}
 
 
-def _labels(source: Any) -> list[str]:
-    values = source.data.values
+def _labels(result: Any) -> list[str]:
+    values = result.data.values
     names = values.names or (
-        source.variable_names if source.model.is_multivariate else ["the values"]
+        result.variable_names if result.model.is_multivariate else ["the values"]
     )
     units = values.about.units or [None] * len(names)
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
 
 
-def _facts(source: Any) -> dict[str, str]:
-    data = source.data
+def _facts(result: Any) -> dict[str, str]:
+    data = result.data
     facts = {
         "Coordinates": ", ".join(data.locations.names or ()),
         "Covariates": ", ".join(covariate_names(data.covariates)),
@@ -176,8 +170,8 @@ def _facts(source: Any) -> dict[str, str]:
     return {name: text for name, text in facts.items() if text}
 
 
-def _time(source: Any, cells: Cells) -> str | None:
-    if not source.model.has_time:
+def _time(result: Any, cells: Cells) -> str | None:
+    if not result.model.has_time:
         return None
     time = cells.sites.numbers[0, -1]
     return date_text(time) if cells.sites.has_dates else f"{time:g}"

@@ -9,19 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyexageostat.atomic import PathName
-from pyexageostat.choosing.pool import Member, PooledPredictor
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.covariates import columns_of
-from pyexageostat.data.observations import Data
-from pyexageostat.distributions.mixture import averaged
-from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.predictor import Predictor
-from pyexageostat.reporting.page import write_report
+from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.results import fit_file
 from pyexageostat.results.fit import Fit, from_parts
-from pyexageostat.results.result import Predicting
-from pyexageostat.runtime.job import collective
+from pyexageostat.results.result import Result
 from pyexageostat.validation.scores import Scores
 
 
@@ -34,12 +28,20 @@ class Candidate(NamedTuple):
     reason: str
 
 
+class Kept(NamedTuple):
+    """A fit that a choice has kept, its weight, and the columns of the covariates that it uses."""
+
+    fit: Fit
+    weight: float
+    columns: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Choice(Predicting):
+class Choice(Result):
     """The models that `choose` kept, which predict together. Printing it shows what was tried.
 
-    It has the methods of `Predictor`. Each prediction is a mixture of the fits', and includes the
-    uncertainty of their parameters where there are at most 1,000 values.
+    It predicts, validates, reports and saves as a `Fit` does. Each prediction is a mixture of the
+    fits'.
 
     Attributes
     ----------
@@ -53,7 +55,7 @@ class Choice(Predicting):
     folds : str
         What was held out.
     notes : tuple of str
-        What was assumed about the data, and any doubts about the fits.
+        What was assumed about the data, and then the `diagnoses` in words.
     """
 
     table: tuple[Candidate, ...]
@@ -61,78 +63,59 @@ class Choice(Predicting):
     scores: Scores
     folds: str
     notes: tuple[str, ...]
-    _members: tuple[Member, ...]
-    _problem: Problem  # all the data, under the simplest model that takes them
+    _kept: tuple[Kept, ...]
+    _frame: Problem  # all the data, under the simplest model that takes them
     _predicts_counts: bool
+    _own_diagnoses: tuple[Diagnosis, ...]
 
     @property
     def fits(self) -> tuple[Fit, ...]:
-        """Those that have a weight, the heaviest first."""
-        return tuple(each.fit for each in self._members)
+        """The fits that have a weight, the heaviest first."""
+        return tuple(each.fit for each in self._kept)
 
     @property
     def weights(self) -> tuple[float, ...]:
-        """Of `fits`. They sum to 1."""
-        return tuple(each.weight for each in self._members)
+        """The weight of each of `fits`. They sum to 1."""
+        return tuple(each.weight for each in self._kept)
 
     @property
     def model(self) -> Model:
-        """That of the heaviest fit."""
-        return self.fits[0].model
+        """The model of the heaviest fit."""
+        return self._heaviest.model
 
     @property
-    def data(self) -> Data:
-        """As for `Fit`."""
-        return self._problem.data
-
-    @property
-    def variable_names(self) -> tuple[str, ...]:
-        """As for `Fit`."""
-        return self.data.variable_names
+    def diagnoses(self) -> tuple[Diagnosis, ...]:
+        """Each reason to doubt the choice: those of all its fits, and then those of the folds."""
+        of_fits = (each for fit in self.fits for each in fit.diagnoses)
+        return tuple(dict.fromkeys([*of_fits, *self._own_diagnoses]))
 
     def fingerprint(self) -> str:
         """A short text that differs between choices."""
         return " ".join(each.fingerprint() for each in self.fits)
 
+    @property
+    def _problem(self) -> Problem:
+        return self._frame
+
+    @property
+    def _heaviest(self) -> Fit:
+        return self.fits[0]
+
     def _predictor(self) -> Predictor:
-        return PooledPredictor(self._problem, self._members, self._predicts_counts)
-
-    def cross_validate(self, *unnamed: Any, **named: Any) -> Prediction:
-        """The mixture of each `Fit.cross_validate`. The models are not chosen again."""
-        return averaged(
-            [each.cross_validate(*unnamed, **named) for each in self.fits], self.weights
-        )
-
-    def leave_one_out(self, **named: Any) -> Prediction:
-        """The mixture of each `Fit.leave_one_out`."""
-        return averaged([each.leave_one_out(**named) for each in self.fits], self.weights)
-
-    def predict_held_out(self, test: Data, **named: Any) -> Prediction:
-        """The mixture of each `Fit.predict_held_out`."""
-        found = [
-            each.fit.predict_held_out(
-                replace(test, covariates=columns_of(test.covariates, each.columns)), **named
-            )
-            for each in self._members
-        ]
-        return averaged(found, self.weights)
-
-    @collective
-    def report(self, path: PathName, **options: Any) -> None:
-        """As `Fit.report`, with the models that were compared."""
-        write_report(self, self.fits, path, **options)
+        members = [replace(k.fit._member, weight=k.weight, columns=k.columns) for k in self._kept]
+        return Predictor(self._frame, members, self._predicts_counts)
 
     def _encode(self) -> bytes:
         about = {name: getattr(self, name) for name in ("table", "score", "folds", "notes")}
         about["scores"] = tuple(
             tuple(np.ravel(each)) if np.ndim(each) else each for each in self.scores
         )
-        about["members"] = tuple((each.weight, each.columns) for each in self._members)
+        about["members"] = tuple((each.weight, each.columns) for each in self._kept)
         about |= {"frame": self._problem.model, "predicts_counts": self._predicts_counts}
         files = {
             f"fit {k}": np.frombuffer(each._encode(), np.uint8) for k, each in enumerate(self.fits)
         }
-        return fit_file.encode(about | files | {"diagnoses": ()}, self.data)
+        return fit_file.encode(about | files | {"diagnoses": self._own_diagnoses}, self.data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _decode, (self._encode(), "the pickle")
@@ -175,24 +158,20 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
     if "members" not in fields:
         return from_parts(fields, data, name)
     try:
-        members = tuple(
-            Member(from_parts(*fit_file.decode(fields[f"fit {k}"].tobytes(), name), name), *own)
+        kept = tuple(
+            Kept(from_parts(*fit_file.decode(fields[f"fit {k}"].tobytes(), name), name), *own)
             for k, own in enumerate(fields["members"])
         )
-        scores = Scores(*(np.array(each) if np.ndim(each) else each for each in fields["scores"]))
-        table, frame = (
-            tuple(Candidate(*row) for row in fields["table"]),
-            Problem.of(fields["frame"], data),
-        )
         choice = Choice(
-            table,
+            tuple(Candidate(*row) for row in fields["table"]),
             fields["score"],
-            scores,
+            Scores(*(np.array(each) if np.ndim(each) else each for each in fields["scores"])),
             fields["folds"],
             fields["notes"],
-            members,
-            frame,
+            kept,
+            Problem.of(fields["frame"], data),
             fields["predicts_counts"],
+            fields["diagnoses"],
         )
         repr(choice), choice.model
     except (LookupError, TypeError, ValueError, AttributeError) as error:

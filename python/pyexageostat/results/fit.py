@@ -3,50 +3,41 @@
 from __future__ import annotations
 
 import builtins
-import functools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
-from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import real_number
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.effects import named
 from pyexageostat.data.geography import parse_crs
-from pyexageostat.data.labelled import Table
 from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.trend import fixed_names
-from pyexageostat.diagnostics.diagnosis import Diagnosis, on_bounds
-from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.diagnostics.outliers import find_outliers
 from pyexageostat.fitting.effects import Effect, Penalty, effect_of, in_callers_units
-from pyexageostat.fitting.estimate import estimate
-from pyexageostat.fitting.outliers import find_outliers
 from pyexageostat.fitting.standard_errors import parameter_errors
-from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.predicting.member import Member
+from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.predictive import Members
-from pyexageostat.predictor import Predictor
-from pyexageostat.reporting.page import write_report
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.results import fit_file
-from pyexageostat.results.result import Predicting
+from pyexageostat.results.result import Result
 from pyexageostat.results.table import fit_as_html, format_fit
-from pyexageostat.runtime.job import Job, collective, computing
-from pyexageostat.simulation import Seed, generator
+from pyexageostat.runtime.job import collective, computing
 from pyexageostat.validation.approximation import ApproximationError, approximation_error
-from pyexageostat.validation.folds import assign_folds, note_what_stays
-from pyexageostat.validation.held_out import by_folds, leave_one_out, predict_held_out
 from pyexageostat.validation.pairs import Pairing
 from pyexageostat.validation.variogram import Variogram, fitted_variogram
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Predicting):
+class Fit(Result):
     """A fitted model, with a copy of its data. Printing it shows a table and computes nothing.
 
     It has the methods of `Predictor` too: `predict`, `predict_map`, `predict_areas`, `simulate`,
@@ -104,10 +95,11 @@ class Fit(Predicting):
     diagnoses: tuple[Diagnosis, ...] = ()
     penalties: tuple[Penalty, ...] = ()
     _covariance: Floats | None = None
+    _on_bounds: tuple[str, ...] = ()  # the estimates that lie on one
 
     @property
     def coefficient_covariance(self) -> Floats:
-        """Of ``coefficients.ravel()``, given the covariance: (XᵀΣ⁻¹X)⁻¹.
+        """The covariance matrix of ``coefficients.ravel()``, given Σ: (XᵀΣ⁻¹X)⁻¹.
 
         A fit from a file of version 5 or earlier lacks it, and factorises to find it.
         """
@@ -124,7 +116,7 @@ class Fit(Predicting):
         """`effect` of every covariate by name, from one factorisation."""
         found, names = dict[str, Effect](), covariate_names(self.data.covariates)
         with computing("effects") as job:
-            for prefix, part in zip(self.model.parts, self._problem.parts, strict=True):
+            for prefix, part in self._problem.named_parts.items():
                 if names:
                     posterior = Posterior.of(job, part, self.method)
                     found |= {prefix + n: effect_of(posterior, k) for k, n in enumerate(names)}
@@ -157,11 +149,10 @@ class Fit(Predicting):
 
     @property
     def aic(self) -> float:
-        """−2ℓ + 2k, where k counts the estimated parameters and the trend's coefficients.
+        """Akaike's criterion −2ℓ + 2k, for k estimated parameters and coefficients of the trend.
 
         The surfaces of a `Nonstationary` model add their effective number, and each curve or
-        group its variance. Under REML, compare only
-        fits with the same trend and covariates.
+        group its variance. Under REML, compare only fits with the same trend and covariates.
         """
         count = len(self.estimated) + self.coefficients.size + len(self.penalties)
         for asked, found in zip(self.asked.parts.values(), self.model.parts.values(), strict=True):
@@ -171,7 +162,7 @@ class Fit(Predicting):
 
     @property
     def time_unit(self) -> str | None:
-        """This is "days" if the times were dates, as the targets' must then be, and else None."""
+        """The unit of time: "days" if the times were dates, as the targets' must be, or None."""
         return "days" if self.data.locations.has_dates else None
 
     @property
@@ -181,22 +172,8 @@ class Fit(Predicting):
         return text and parse_crs(text)
 
     @property
-    def data(self) -> Data:
-        """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
-
-        The sizes are the exposures or the trials. They, the errors and ``censored`` may be None.
-        Each has ``numbers`` and ``names``. The covariates have the ``levels`` of any classes.
-        """
-        return self._observations.data
-
-    @property
-    def variable_names(self) -> tuple[str, ...]:
-        """The names of the values' columns, or else their numbers."""
-        return self.data.variable_names
-
-    @property
     def coefficient_names(self) -> tuple[str, ...]:
-        """Along the last axis of `coefficients`, such as "constant", "height" and "soil[clay]"."""
+        """The names of the `coefficients`, such as "constant", "height" and "soil[clay]"."""
         data, places = self.data, self._observations.rows.locations
         return tuple(
             prefix + name
@@ -210,16 +187,20 @@ class Fit(Predicting):
         """A short text that differs between fits of other data, models or methods."""
         return self._observations.data.fingerprint(self.model, self.method, self.reml)
 
-    @property
+    @cached_property
     def _problem(self) -> Problem:
         return Problem(self.model, self._observations, self.reml)
 
+    @cached_property
+    def _member(self) -> Member:
+        return Member(self._problem, self.asked, self.method)
+
+    @property
+    def _heaviest(self) -> Fit:
+        return self
+
     def _predictor(self) -> Predictor:
-        problem = self._problem
-        members = functools.partial(
-            plausible_parameters, fitted=problem, asked=self.asked, method=self.method
-        )
-        return Predictor(problem, self.method, members)
+        return Predictor(self._problem, [self._member])
 
     @collective
     def standard_errors(self) -> dict[str, float]:
@@ -238,8 +219,7 @@ class Fit(Predicting):
         if not self.estimated:
             return {}
         with computing("standard errors") as job:
-            held = on_bounds(self.diagnoses)
-            return parameter_errors(job, self._problem, self.asked, self.method, held)
+            return parameter_errors(job, self._problem, self.asked, self.method, [*self._on_bounds])
 
     @collective
     def approximation_error(self) -> ApproximationError:
@@ -258,32 +238,6 @@ class Fit(Predicting):
         """
         with computing("approximation error") as job:
             return approximation_error(job, self._problem, self.method)
-
-    @collective
-    def leave_one_out(self, *, parameter_uncertainty: bool = False) -> Prediction:
-        """Predict each value from all the others, with one factorisation and no refitting.
-
-        The others include those at its own site, of other variables and at other times, so this
-        flatters a map of new places. ``cross_validate(by="site")`` holds those out too.
-
-        With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
-        1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
-        value's `error_variance`. For counts and censored values the other rows keep their
-        pseudo-values (Vehtari et al., 2016), and a count is predicted at its exposure or trials.
-
-        Parameters
-        ----------
-        parameter_uncertainty : bool
-            As in `predict`. The parameters are those that all the data allow.
-
-        Returns
-        -------
-        Prediction
-            In the shape of the values, with NaN where one is missing.
-        """
-        note_what_stays(self._problem, np.arange(self.data.values.numbers.size))
-        with computing("leave-one-out") as job:
-            return leave_one_out(self._predictor().predictive(job, parameter_uncertainty))
 
     @collective
     def outliers(self, level: float = 0.05) -> Indices:
@@ -308,90 +262,6 @@ class Fit(Predicting):
             raise ValueError(f"level must be strictly between 0 and 1, such as 0.05, not {level!r}")
         with computing("outliers") as job:
             return find_outliers(job, self._problem, self.asked, self.method, level)
-
-    @collective
-    def predict_held_out(self, test: Data, *, parameter_uncertainty: bool = False) -> Prediction:
-        """Predict other measurements, with their own error variances, sizes and limits.
-
-        Parameters
-        ----------
-        test : Data
-            Such as the `data` of another fit, with the same columns.
-        parameter_uncertainty : bool
-            As in `predict`.
-
-        Returns
-        -------
-        Prediction
-            In the shape of its values.
-        """
-        with computing("predict: factorising") as job:
-            members = self._members(job, parameter_uncertainty)
-            return predict_held_out(job, self.model, self.method, self.data, test, members)
-
-    def _members(self, job: Job, are_wanted: bool) -> Members | None:
-        return (
-            plausible_parameters(job, self._problem, self.asked, self.method)
-            if are_wanted
-            else None
-        )
-
-    @collective
-    def cross_validate(
-        self,
-        folds: int = 10,
-        *,
-        by: str | Table | None = None,
-        block_size: float | None = None,
-        refit: bool = False,
-        seed: Seed = 0,
-        parameter_uncertainty: bool = False,
-    ) -> Prediction:
-        """Predict the values of each fold from those of the others.
-
-        Parameters
-        ----------
-        folds : int
-        by : {"site", "time", "value", "future"} or array_like, optional
-            What is held out whole: all that was measured at a place, which scores a map of new
-            places; all of one time; single values; or the rows that share a label, such as a
-            station's. Fewer labels than `folds` get a fold each. By default it is each row.
-            With "future", each of the last `folds` times is forecast from the times before it, and
-            the earlier values get NaN.
-        block_size : float, optional
-            Hold out whole squares or cubes of this side, in the units of the range.
-        refit : bool
-            Estimate the parameters again without each fold. The trend always is.
-        seed : int or numpy.random.Generator
-            For dealing out the folds.
-        parameter_uncertainty : bool
-            As in `predict`. Without `refit`, the parameters are those that all the data allow.
-
-        Returns
-        -------
-        Prediction
-            In the shape of the values. A count is predicted at its exposure or trials.
-        """
-
-        def held_out(train: Data, test: Data) -> Prediction:
-            problem, members = self._problem, shared
-            if refit:
-                problem = estimate(
-                    Problem.of(self.asked, train, self.reml), self.method, is_checked=False
-                ).problem
-            with computing("predict: factorising") as job:
-                if refit and parameter_uncertainty:
-                    members = plausible_parameters(job, problem, self.asked, self.method)
-                return predict_held_out(job, problem.model, self.method, train, test, members)
-
-        fold = assign_folds(self._problem, folds, by, block_size, generator(seed))
-        if by is None:
-            note_what_stays(self._problem, fold)
-        with computing("predict: parameters") as job:
-            shared = self._members(job, parameter_uncertainty and not refit)
-        return by_folds(
-            self.data, fold, held_out, is_forecast=isinstance(by, str) and by == "future"
-        )
 
     def variogram(
         self,
@@ -420,7 +290,7 @@ class Fit(Predicting):
         -------
         Variogram
         """
-        part = self._problem.parts[-1]
+        part = self._problem.main
         first = self.coefficients.shape[-1] - len(part.observations.trend.names)
         pairing = Pairing(bins, max_distance, direction, tolerance, in_time)
         effects = (
@@ -430,33 +300,16 @@ class Fit(Predicting):
 
     @collective
     def _random_effects(self) -> Floats:
-        part = self._problem.parts[-1]
+        part = self._problem.main
         with computing("effects") as job:
-            mean, columns = (
-                Posterior.of(job, part, self.method).every_coefficient[0],
-                part.observations.effects,
-            )
+            mean = Posterior.of(job, part, self.method).every_coefficient[0]
+        columns = part.observations.effects
         return columns @ mean[: columns.shape[1]]
-
-    @collective
-    def report(self, path: PathName, **options: Any) -> None:
-        """Write one HTML file that needs no network: the data, the map, the checks and the method.
-
-        It needs the ``cli`` extra. Under MPI only rank 0 writes.
-
-        Parameters
-        ----------
-        path : path
-        **options
-            `exceed` and `level`, and any of `predict_map`'s arguments that say where the map is.
-            The report draws it with at most 150 cells a side. Also a ``title``, further ``notes``
-            on the data, and the ``command`` that repeats the work.
-        """
-        write_report(self, [self], path, **options)
 
     def _encode(self) -> builtins.bytes:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return fit_file.encode(public | {"coefficient_covariance": self._covariance}, self.data)
+        private = {"coefficient_covariance": self._covariance, "on_bounds": self._on_bounds}
+        return fit_file.encode(public | private, self.data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to private classes.
@@ -474,7 +327,9 @@ def _decode(content: bytes, name: str) -> Fit:
 
 
 def from_parts(fields: dict[str, Any], data: Data, name: str) -> Fit:
+    """The fit whose attributes and data were read from the file of this name."""
     try:
+        fields["_on_bounds"] = fields.pop("on_bounds")
         if (covariance := fields.pop("coefficient_covariance", None)) is not None:
             fields["_covariance"] = covariance.reshape((fields["coefficients"].size,) * 2)
         fit = Fit(**fields, _observations=Problem.of(fields["model"], data).observations)

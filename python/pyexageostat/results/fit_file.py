@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat import limits
+from pyexageostat import limits, migrations
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.surfaces import Surfaces
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.data.observations import Data
-from pyexageostat.diagnostics.diagnosis import Diagnosis, from_message
+from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.fitting.effects import Penalty
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 6
+_FORMAT, _VERSION = "pyexageostat fit", 7
 _TABLES = ("locations", "values", "covariates", "error_variance", "sizes", "censored")
 
 
@@ -31,6 +31,7 @@ class _Foreign(Exception):
 
 
 def encode(fields: dict[str, Any], data: Data) -> bytes:
+    """The file of a result with these attributes and data."""
     tables = {name: table for name in _TABLES if (table := getattr(data, name)) is not None}
     arrays: dict[str, Any] = {name: table.numbers for name, table in tables.items()}
     arrays |= {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
@@ -50,6 +51,7 @@ def encode(fields: dict[str, Any], data: Data) -> bytes:
 
 
 def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
+    """The attributes and the data in a file, whose `name` is for the errors."""
     try:
         if not content.startswith(b"PK"):
             raise _Foreign
@@ -62,7 +64,8 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
             if not isinstance(header, dict) or header.get("format") != _FORMAT:
                 raise _Foreign
             if header["version"] <= _VERSION:
-                return _parts(header, {key: archive[key] for key in archive if key != "header"})
+                arrays = {key: archive[key] for key in archive if key != "header"}
+                return _parts(migrations.upgraded(header), arrays)
     except limits.TooLarge:
         raise
     except _Foreign:
@@ -71,7 +74,7 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
-        KeyError,
+        LookupError,
         TypeError,
         ValueError,
         RuntimeError,
@@ -88,15 +91,14 @@ def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Data]:
-    """Version 5 lacks the penalties and the coefficients' covariance, 4 also the table "censored",
-    3 also the diagnoses, 2 also the sizes and "about", and 1 also the errors and the levels."""
+    """A result's attributes and its data, from a header of the current version."""
     tables = {
         name: Labelled(
             arrays.pop(name),
             _revived(names),
             name == "locations" and bool(header["time_unit"]),
-            _revived(header.get("levels")) if name == "covariates" else None,
-            About(**{k: _revived(v) for k, v in header.get("about", {}).get(name, {}).items()}),
+            _revived(header["levels"]) if name == "covariates" else None,
+            About(**{k: _revived(v) for k, v in header["about"].get(name, {}).items()}),
         )
         for name, names in header["columns"].items()
     }
@@ -111,8 +113,6 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
         ):
             raise ValueError("its header does not suit its tables")
     fields = {name: _revived(value) for name, value in header["fit"].items()}
-    if "diagnoses" not in fields:
-        fields["diagnoses"] = from_message(fields["message"])
     return fields | arrays, Data(trend=header["trend"], **tables)
 
 
@@ -135,8 +135,6 @@ def _revived(value: Any) -> Any:
             for base in (Model, Method, Free, Surfaces, Diagnosis, Penalty)
             for kind in _family(base)
         }
-        if named["class"] == "Vecchia":  # release 0.1.0 had only this form
-            named.setdefault("noise", "joint")
         return known[named.pop("class")](**named)
     return tuple(map(_revived, value)) if isinstance(value, list) else value
 

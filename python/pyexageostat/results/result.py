@@ -1,15 +1,26 @@
-"""The methods that a fit and a choice have from their `Predictor`."""
+"""What a fit and a choice share: each predicts, validates and reports by its `Predictor`."""
 
 from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
 
 from pyexageostat.atomic import PathName, replacing
-from pyexageostat.predictor import Predictor
+from pyexageostat.data.labelled import Table
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.predicting.predictor import Predictor
+from pyexageostat.reporting.page import write_report
+from pyexageostat.runtime.job import collective
 from pyexageostat.runtime.process import process
+from pyexageostat.simulation import Seed, generator
+from pyexageostat.validation.folds import assign_folds, note_what_stays
+from pyexageostat.validation.held_out import leave_one_out, measured_targets
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -17,22 +28,47 @@ Value = TypeVar("Value")
 
 def _by_a_new_predictor(
     method: Callable[Concatenate[Predictor, Arguments], Value],
-) -> Callable[Concatenate[Predicting, Arguments], Value]:
-    def call(self: Predicting, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
+) -> Callable[Concatenate[Result, Arguments], Value]:
+    def call(self: Result, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
         return getattr(self._predictor(), method.__name__)(*unnamed, **named)
 
     functools.update_wrapper(call, method)
     return call
 
 
-class Predicting(ABC):
-    """It holds plain data, which it can save, so each of its predictions factorises anew."""
+class Result(ABC):
+    """The base of `Fit` and `Choice`. It holds plain data, so each prediction factorises anew."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _problem(self) -> Problem:
+            """All the data, under a model by which targets are read."""
+
+    @property
+    @abstractmethod
+    def _heaviest(self) -> Any:
+        """The `Fit` whose estimates, variograms and effects stand for this result."""
 
     @abstractmethod
     def _predictor(self) -> Predictor: ...
 
     @abstractmethod
     def _encode(self) -> bytes: ...
+
+    @property
+    def data(self) -> Data:
+        """The ``locations``, ``values``, ``covariates``, ``error_variance`` and ``sizes``.
+
+        The sizes are the exposures or the trials. They, the errors and ``censored`` may be None.
+        Each has ``numbers`` and ``names``. The covariates have the ``levels`` of any classes.
+        """
+        return self._problem.data
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """The names of the values' columns, or else their numbers."""
+        return self.data.variable_names
 
     def predictor(self) -> Predictor:
         """Factorise once, for any number of predictions.
@@ -53,8 +89,123 @@ class Predicting(ABC):
     covariance = _by_a_new_predictor(Predictor.covariance)
     simulate = _by_a_new_predictor(Predictor.simulate)
 
+    @collective
+    def leave_one_out(self, *, parameter_uncertainty: bool | None = None) -> Prediction:
+        """Predict each value from all the others, with one factorisation and no refitting.
+
+        The others include those at its own site, of other variables and at other times, so this
+        flatters a map of new places. ``cross_validate(by="site")`` holds those out too.
+
+        With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
+        1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
+        value's `error_variance`. For counts and censored values the other rows keep their
+        pseudo-values (Vehtari et al., 2016), and a count is predicted at its exposure or trials.
+
+        Parameters
+        ----------
+        parameter_uncertainty : bool, optional
+            As in `predict`. The parameters are those that all the data allow.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values, with NaN where one is missing.
+        """
+        note_what_stays(self._problem, np.arange(self.data.values.numbers.size))
+        predictor = self._predictor()
+        with predictor.components(parameter_uncertainty) as components:
+            return predictor.mixed([leave_one_out(each) for each in components])
+
+    @collective
+    def predict_held_out(
+        self, test: Data, *, parameter_uncertainty: bool | None = None
+    ) -> Prediction:
+        """Predict other measurements, with their own error variances, sizes and limits.
+
+        Parameters
+        ----------
+        test : Data
+            Such as the `data` of another fit, with the same columns.
+        parameter_uncertainty : bool, optional
+            As in `predict`.
+
+        Returns
+        -------
+        Prediction
+            In the shape of its values.
+        """
+        predictor, targets = self._predictor(), measured_targets(self._problem, test)
+        with predictor.components(parameter_uncertainty) as components:
+            return predictor.mixed([each.predict(targets, True, True) for each in components])
+
+    @collective
+    def cross_validate(
+        self,
+        folds: int = 10,
+        *,
+        by: str | Table | None = None,
+        block_size: float | None = None,
+        refit: bool = False,
+        seed: Seed = 0,
+        parameter_uncertainty: bool | None = None,
+    ) -> Prediction:
+        """Predict the values of each fold from those of the others.
+
+        A choice keeps its models and their weights in every fold.
+
+        Parameters
+        ----------
+        folds : int
+        by : {"site", "time", "value", "future"} or array_like, optional
+            What is held out whole: all that was measured at a place, which scores a map of new
+            places; all of one time; single values; or the rows that share a label, such as a
+            station's. Fewer labels than `folds` get a fold each. By default it is each row.
+            With "future", each of the last `folds` times is forecast from the times before it, and
+            the earlier values get NaN.
+        block_size : float, optional
+            Hold out whole squares or cubes of this side, in the units of the range.
+        refit : bool
+            Estimate the parameters again without each fold. The trend always is.
+        seed : int or numpy.random.Generator
+            For dealing out the folds.
+        parameter_uncertainty : bool, optional
+            As in `predict`. Without `refit`, the parameters are those that all the data allow.
+
+        Returns
+        -------
+        Prediction
+            In the shape of the values. A count is predicted at its exposure or trials.
+        """
+        predictor, problem = self._predictor(), self._heaviest._problem
+        fold = assign_folds(problem, folds, by, block_size, generator(seed))
+        if by is None:
+            note_what_stays(problem, fold)
+        is_forecast = isinstance(by, str) and by == "future"
+        is_uncertain = predictor.is_uncertain(parameter_uncertainty)
+        return predictor.mixed(
+            [m.cross_validated(fold, is_forecast, refit, is_uncertain) for m in predictor.members]
+        )
+
+    @collective
+    def report(self, path: PathName, **options: Any) -> None:
+        """Write one HTML file that needs no network: the data, the map, the checks and the method.
+
+        That of a choice also has the models that were compared.
+
+        It needs the ``cli`` extra. Under MPI only rank 0 writes.
+
+        Parameters
+        ----------
+        path : path
+        **options
+            `exceed` and `level`, and any of `predict_map`'s arguments that say where the map is.
+            The report draws it with at most 150 cells a side. Also a ``title``, further ``notes``
+            on the data, and the ``command`` that repeats the work.
+        """
+        write_report(self, path, **options)
+
     def save(self, path: PathName) -> None:
-        """Write it and its data to one file, for `load`. Under MPI only rank 0 does.
+        """Write the result and its data to one file, for `load`. Under MPI only rank 0 does.
 
         Parameters
         ----------

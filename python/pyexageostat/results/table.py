@@ -7,7 +7,6 @@ import numpy as np
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
-from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import format_bytes
 
 Fitted = Any  # a `Fit`, whose module imports this one
@@ -40,10 +39,7 @@ def _title(fit: Fitted) -> str:
     about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
     about += ["known error variances"] * (fit.data.error_variance is not None)
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
-    observed = fit._observations
-    if censored := np.count_nonzero(
-        response_of(fit.model).is_censored(observed.rows, observed.values)
-    ):
+    if censored := np.count_nonzero(fit._problem.readings.is_censored):
         about.append(f"{censored:,} censored")
     return f"{type(fit.model).__name__} fit to {count:,} values ({', '.join(about)})"
 

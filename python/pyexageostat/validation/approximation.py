@@ -12,6 +12,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import near_exact_method
 from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.vecchia import REFERENCE
 from pyexageostat.prediction.posterior import Posterior
@@ -37,6 +38,13 @@ class ApproximationError(NamedTuple):
     loglik: float
     prediction: float
 
+    def describe(self) -> str:
+        """Both losses, as a clause of a sentence."""
+        return (
+            f"the log-likelihood is off by {self.loglik:.3g}, and kriging's squared error is "
+            f"{100 * self.prediction:.2f} % too large"
+        )
+
     def is_large(self, values: int, tolerance: float | None = None) -> bool:
         """Whether kriging loses over 2 %, or ℓ is off by over three times the `tolerance`.
 
@@ -47,7 +55,7 @@ class ApproximationError(NamedTuple):
 
 
 def approximation_error(job: Job, problem: Problem, method: Method) -> ApproximationError:
-    if method.is_exact:
+    if isinstance(method, Exact):
         return ApproximationError(0.0, 0.0)
     loglik, prediction = zip(*(_of_part(job, part, method) for part in problem.parts), strict=True)
     return ApproximationError(sum(loglik), max(prediction))
@@ -55,7 +63,7 @@ def approximation_error(job: Job, problem: Problem, method: Method) -> Approxima
 
 def _of_part(job: Job, problem: Problem, method: Method) -> ApproximationError:
     reference = near_exact_method(job, problem.observations.rows)
-    if reference is None or not (reference.is_exact or method.refined() is None):
+    if reference is None or not (isinstance(reference, Exact) or method.refined() is None):
         reference = method.refined() or REFERENCE
     targets = _between_sites(job, problem)
     (loglik, mean, _), (true_loglik, true_mean, variance) = (

@@ -16,15 +16,15 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
+from pyexageostat.prediction.component import Component, ParameterSets
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
 
 
 def everywhere(problem: Problem) -> Targets:
-    """Every variable at each of its sites, as it is measured there."""
+    """Targets for every variable at each site of the data, as it is measured there."""
     rows = problem.field.rows_at(problem.observations.rows.locations)
     return Targets(problem.data.measured(rows), problem.data.covariates)
 
@@ -37,10 +37,11 @@ def left_out(posterior: Posterior, is_rough: bool = False) -> tuple[Floats, Floa
     return found[0].ravel(), found[1].ravel()
 
 
-def leave_one_out(predictive: Predictive) -> Prediction:
-    is_wanted = ~np.isnan(predictive.problem.data.values.numbers.ravel())
+def leave_one_out(component: Component) -> Prediction:
+    """The distribution of each value given all the others, in the shape of the values."""
+    is_wanted = ~np.isnan(component.problem.data.values.numbers.ravel())
 
-    def of_member(posterior: Posterior, targets: Targets) -> Prediction:
+    def of_posterior(posterior: Posterior, targets: Targets) -> Prediction:
         mean, variance = left_out(posterior)
         table = posterior.problem.data.values.numbers
         refuse_rows(
@@ -56,19 +57,27 @@ def leave_one_out(predictive: Predictive) -> Prediction:
         latent = posterior.with_noise(mean, variance, posterior.noise.of(targets.rows))
         return posterior.transform(targets).distribution(latent, True)
 
-    return predictive.combined(everywhere(predictive.problem), of_member)
+    return component.combined(everywhere(component.problem), of_posterior)
 
 
 def predict_held_out(
-    job: Job, model: Model, method: Method, train: Data, test: Data, members: Members | None
+    job: Job,
+    model: Model,
+    method: Planner,
+    train: Data,
+    test: Data,
+    parameter_sets: ParameterSets | None,
 ) -> Prediction:
-    """The distribution of the test values, whose errors, sizes and limits are part of it."""
+    """The distribution of the test values, given the training values."""
     problem = Problem.of(model, train)
+    component = Component(job, problem, method, parameter_sets)
+    return component.predict(measured_targets(problem, test), noise=True, with_variance=True)
+
+
+def measured_targets(problem: Problem, test: Data) -> Targets:
+    """The places of some test values, with their error variances, sizes and limits."""
     targets = Targets.beside(problem, test.locations, test.covariates)
-    targets = replace(targets, rows=test.measured(targets.rows))
-    return Predictive(job, problem, method, members).predict(
-        targets, noise=True, with_variance=True
-    )
+    return replace(targets, rows=test.measured(targets.rows))
 
 
 def by_folds(
@@ -77,7 +86,7 @@ def by_folds(
     predict: Callable[[Data, Data], Prediction],
     is_forecast: bool,
 ) -> Prediction:
-    """predict(train, test) for each fold, put together in the order of the data.
+    """The results of predict(train, test) for each fold, put together in the order of the data.
 
     A forecast goes without the later folds too. Values in the fold −1 are never predicted.
     """
@@ -109,7 +118,9 @@ def _check_levels(data: Data, fold: Indices) -> None:
 
 
 def in_order(parts: Sequence[Any], origin: Indices) -> Any:
-    """`origin` says which of all the parts' rows holds each value."""
+    """One prediction from those of the folds. `origin` has each value's row among all of theirs."""
+    if parts[0] is None:
+        return None
     if isinstance(parts[0], tuple):  # the members of mixtures, whose numbers may differ
         count = math.lcm(*map(len, parts))
         return tuple(

@@ -6,19 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 from scipy.special import chdtrc
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import finite_table, whole_number
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.validation.left_out import LocatedResiduals
 from pyexageostat.validation.residuals import residuals
 from pyexageostat.validation.scores import true_values
 
 _FEWEST_VALUES, _MOST_REGIONS = 35, 16
 _CHANCE, _UNEVEN_RATIO = 1e-3, 1.5
-_AROUND, _LEAST_OUTLYING, _OUTLYING_RATIO = 20, 3.5, 6.0  # the ratio is four standard deviations
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal
 
 
@@ -41,8 +40,8 @@ class Regions:
         seldom, and chance would make the regions differ so much less than once in a thousand
         (Kruskal and Wallis, 1952).
     outliers : tuple of int
-        The rows whose errors stand far above those around them, worst first, if they make up a
-        quarter of the squared scores. They, and not the field, may then be what is uneven.
+        The rows whose errors stand far above those around them, worst first, by the rule of a
+        fit's own check. They, and not the field, may then be what is uneven.
     """
 
     lower: Floats
@@ -87,14 +86,11 @@ def coverage_by_region(
         raise ValueError(f"there are {len(truth)} values, but {len(sites)} locations")
     column = whole_number("variable", variable, 0, truth.size // len(truth) - 1)
     lower, upper = prediction.interval(level)
-    size, is_covered = (
+    scores, is_covered = (
         each.reshape(len(truth), -1)[:, column]
-        for each in (
-            np.abs(residuals(prediction, truth).score),
-            (lower <= truth) & (truth <= upper),
-        )
+        for each in (residuals(prediction, truth).score, (lower <= truth) & (truth <= upper))
     )
-    outliers, size = _outliers(sites, size.astype(float)), np.minimum(size, 8)
+    size = np.minimum(np.abs(scores), 8)
     if not len(known := np.flatnonzero(~np.isnan(size))):
         raise ValueError("values has nothing to score")
     groups = [known]
@@ -114,19 +110,17 @@ def coverage_by_region(
         coverage,
         ratios,
         bool(is_real and ratios.max() > _UNEVEN_RATIO * ratios.min()),
-        outliers,
+        _outliers(sites, scores.astype(float)),
     )
 
 
-def _outliers(sites: Floats, size: Floats) -> tuple[int, ...]:
-    known, size = np.flatnonzero(~np.isnan(size)), np.minimum(size, 1e100)
-    if len(known) < _AROUND or not (suspects := np.flatnonzero(size > _LEAST_OUTLYING)).size:
-        return ()
-    around = known[KDTree(sites[known]).query(sites[suspects], _AROUND)[1]]
-    found = suspects[size[suspects] > _OUTLYING_RATIO * np.median(size[around], axis=1)]
-    if np.sum(size[found] ** 2) < np.sum(size[known] ** 2) / 4:
-        return ()
-    return tuple(found[np.argsort(-size[found])].tolist())
+def _outliers(sites: Floats, scores: Floats) -> tuple[int, ...]:
+    """The outlying rows, worst first."""
+    known = np.flatnonzero(~np.isnan(scores))
+    own = np.clip(scores[known], -1e100, 1e100)
+    found = LocatedResiduals(own, own, sites[known], np.zeros(len(own), np.intp))
+    wild = found.outliers(np.ones(len(own), bool))
+    return tuple(known[wild[np.argsort(-np.abs(own[wild]))]].tolist())
 
 
 def _halves(sites: Floats, group: Indices) -> list[Indices]:

@@ -9,43 +9,47 @@ from pyexageostat.covariances.parameters import Theta
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.runtime.job import Job
 
 _MEMORY_SHARE = 0.2  # for the factors. Their kriging takes about as much again
 
 
-class Ensemble:
-    """Its members count equally. If their factors do not all fit, each pass makes them anew."""
+class Posteriors:
+    """A `Posterior` for each set of parameters, made when it is first asked for.
+
+    If their factors do not all fit in memory, each pass over them makes the rest anew.
+    """
 
     def __init__(
-        self, job: Job, problem: Problem, method: Method | Auto, members: Sequence[Theta]
+        self, job: Job, problem: Problem, method: Planner | Auto, parameter_sets: Sequence[Theta]
     ) -> None:
         method = resolve(job, method, problem.field, problem.observations.rows)
-        # Members differ by far more than what a loose iteration leaves.
-        purpose = (
-            Purpose.FIRST_SEARCH if len(members) > 1 or method.is_rough else Purpose.PREDICTION
-        )
-        self._likelihood = Likelihood(job, method, problem, None, len(members) > 1, purpose)
-        self._members, self._kept = members, list[Posterior]()
+        # The sets differ by far more than what a loose iteration leaves.
+        purpose = Purpose.FIRST_SEARCH if len(parameter_sets) > 1 else Purpose.PREDICTION
+        self._likelihood = Likelihood(job, method, problem, None, len(parameter_sets) > 1, purpose)
+        self._parameter_sets, self._kept = parameter_sets, list[Posterior]()
         self._room = _MEMORY_SHARE * job.memory * job.runtime.grid.ranks
         self._first: Solution | None = None
 
     def __len__(self) -> int:
-        return len(self._members)
+        return len(self._parameter_sets)
 
     def __iter__(self) -> Iterator[Posterior]:
         return self.chosen(range(len(self)))
 
-    def chosen(self, members: Sequence[int]) -> Iterator[Posterior]:
-        for k in members:
+    def chosen(self, numbers: Sequence[int]) -> Iterator[Posterior]:
+        """The posteriors of the sets with these numbers."""
+        for k in numbers:
             if k and self._first is None:  # each starts from the first, whichever are asked for
                 next(iter(self))
             yield self._kept[k] if k < len(self._kept) else self._made(k)
 
     def _made(self, k: int) -> Posterior:
-        solver, found = self._likelihood.solve(self._members[k], None, self._first if k else None)
+        solver, found = self._likelihood.solve(
+            self._parameter_sets[k], None, self._first if k else None
+        )
         posterior, self._first = Posterior(self._likelihood, solver, found), self._first or found
         if k == len(self._kept) and (len(self) == 1 or (k + 2) * found.storage.bytes < self._room):
             self._kept.append(posterior)

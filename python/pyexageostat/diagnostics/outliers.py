@@ -10,14 +10,14 @@ from scipy.special import stdtrit
 
 from pyexageostat.arrays import Flags, Indices
 from pyexageostat.covariances.model import Model
-from pyexageostat.fitting.estimate import refitted
+from pyexageostat.fitting.maximum import find_maximum
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
+from pyexageostat.validation.left_out import as_if_clean, left_out_residuals, threshold
 from pyexageostat.validation.residuals import normal_scores
-from pyexageostat.validation.surprises import Surprises, as_if_clean, threshold
 
 _MOST_ROUNDS = 10
 _MOST_ASIDE = 0.25  # of the values
@@ -25,6 +25,7 @@ _DISTORTING = 0.05  # the suspects' share of the squared scores, from which the 
 
 
 def find_outliers(job: Job, fitted: Problem, asked: Model, method: Method, level: float) -> Indices:
+    """The rows that `Fit.outliers` names."""
     level /= len(fitted.parts)
     pairs = zip(fitted.parts, asked.parts.values(), strict=True)
     is_named = [_outlying(job, part, own, method, level).any(axis=1) for part, own in pairs]
@@ -32,12 +33,12 @@ def find_outliers(job: Job, fitted: Problem, asked: Model, method: Method, level
 
 
 def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: float) -> Flags:
-    """In the shape of the values."""
+    """Which values of one field's problem are outliers, in the shape of the values."""
     data, count = fitted.data, len(fitted.observations.rows)
     table, posterior = data.values.numbers, Posterior.of(job, fitted, method)
     is_aside = np.zeros(table.shape, bool)
     for _ in range(_MOST_ROUNDS):
-        found, model = Surprises.of(posterior), posterior.problem.model
+        found, model = left_out_residuals(posterior)[1], posterior.problem.model
         # Wild values widen the fit, and so hide behind each other.
         scale = np.clip(found.typical() * (1 + 3 / math.sqrt(count)), 0.2, 1)
         suspects = found.beyond(threshold(level, count) * scale)[0]
@@ -49,7 +50,7 @@ def _outlying(job: Job, fitted: Problem, asked: Model, method: Method, level: fl
         rest = replace(data, values=replace(data.values, numbers=np.where(is_aside, np.nan, table)))
         del posterior  # two may not fit in memory
         if np.sum(found.least[suspects] ** 2) > _DISTORTING * np.sum(found.scores**2):
-            model = refitted(job, Problem.of(asked, rest, fitted.reml), method)
+            model = find_maximum(job, Problem.of(asked, rest, fitted.reml), method).best.model
         posterior = Posterior.of(job, Problem.of(model, rest), method)
     if not (sites := np.flatnonzero(is_aside.any(axis=1))).size:
         return is_aside

@@ -15,13 +15,13 @@ _COMMON_SHARE, _COMMON_COUNT = 0.1, 5  # of the readings, from which a value is 
 
 
 def without_copies(problem: Problem) -> tuple[Problem, Diagnosis | None]:
-    """Each copy becomes a missing value, so that the rows stay the caller's.
+    """The problem with each copy as a missing value, so that the rows stay the caller's.
 
     Readings that agree exactly at one place make ℓ grow without bound as the nugget falls. Counts
     and censored values can agree, and so are no copies.
     """
     observed = problem.observations
-    own = np.flatnonzero(problem.response.has_density(observed.rows, observed.values))
+    own = np.flatnonzero(problem.readings.has_density)
     rows = observed.rows if len(own) == len(observed.rows) else observed.rows.take(own)
     values, itself, place = observed.values[own], np.arange(len(own)), rows.first_at_place
     if np.array_equal(place, itself):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
 
@@ -13,7 +15,11 @@ from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import one_of, real_number, whole_number
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.diagnostics.diagnosis import warn_of
+from pyexageostat.diagnostics.of_map import NegativeMap
+from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.errors import DataWarning
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.files.grid import Grid
 from pyexageostat.likelihood.problem import Problem
@@ -22,54 +28,86 @@ from pyexageostat.maps.delivery import Delivery, Outputs
 from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.predicting import map_predictions
 from pyexageostat.maps.simulating import map_draws
-from pyexageostat.maps.summaries import NegativeMap, Summary, as_layers
+from pyexageostat.maps.summaries import Summary, as_layers
 from pyexageostat.maps.targets import places_for
 from pyexageostat.maps.where import Where
-from pyexageostat.methods.auto import Auto, check_method
+from pyexageostat.methods.auto import Auto, check_method, is_near_exact
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.vecchia import REFERENCE
+from pyexageostat.predicting.member import Member
+from pyexageostat.prediction.areas import Area
+from pyexageostat.prediction.component import Component
+from pyexageostat.prediction.joint import pooled_moments, shuffled
 from pyexageostat.prediction.polygons import parse_areas
-from pyexageostat.prediction.predictive import Members, Predictive
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.runtime.job import Job, collective, computing
+from pyexageostat.runtime.job import collective, computing
 from pyexageostat.simulation import Seed, generator
+
+_FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost
 
 
 class Predictor:
-    """A fitted model whose covariance matrix is factorised once. `Fit.predictor` makes one.
+    """The fitted models of a `Fit` or a `Choice`, factorised once. Their `predictor` makes one.
 
-    It holds the factor's memory for as long as it lives. Under another `Context`, or after
-    pickling, its next call factorises again.
+    Every prediction is of one mixture, with a weighted component for each model. It holds the
+    factors' memory for as long as it lives. Under another `Context`, or after pickling, its next
+    call factorises again.
     """
 
-    _is_usually_uncertain = False  # what `parameter_uncertainty` is when it is left out
+    def __init__(
+        self, frame: Problem, members: Sequence[Member], predicts_counts: bool = False
+    ) -> None:
+        """Targets are read as the `frame`'s data were. Counts may take the place of rates."""
+        self._frame, self.members, self._predicts_counts = frame, members, predicts_counts
+        self._kept: dict[bool, list[Component]] = {}
 
-    def __init__(self, problem: Problem, method: Method, members: Callable[[Job], Members]) -> None:
-        """`members` finds the values of the parameters that the data allow."""
-        self._problem, self._method, self._members = problem, method, members
-        self._solved: dict[bool, Predictive] = {}
+    def is_uncertain(self, parameter_uncertainty: bool | None) -> bool:
+        """Whether to average over the parameters: as the caller says, or else as the data ask."""
+        if parameter_uncertainty is not None:
+            return one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
+        is_choice = self.members[0].columns is not None
+        return is_choice and len(self._frame.observations.rows) <= _FEW_ROWS
+
+    @contextlib.contextmanager
+    def components(self, parameter_uncertainty: bool | None) -> Iterator[list[Component]]:
+        """A scope that holds the runtime, and gives the mixture's components."""
+        is_uncertain = self.is_uncertain(parameter_uncertainty)
+        with computing("predict: factorising") as job:
+            self._kept = {key: kept for key, kept in self._kept.items() if kept[0].job == job}
+            if is_uncertain not in self._kept:
+                self._kept[is_uncertain] = [m.component(job, is_uncertain) for m in self.members]
+            yield self._kept[is_uncertain]
 
     @collective
     def factorised(self) -> Predictor:
-        """Itself, with the factorisation made now and not by the first call."""
-        with computing("predict: factorising") as job:
-            self.predictive(job, self._is_usually_uncertain).factorised()
+        """This predictor, with its factorisations made now and not by the first call."""
+        with self.components(None) as components:
+            for each in components:
+                each.factorise()
         return self
 
-    def predictive(self, job: Job, parameter_uncertainty: bool) -> Predictive:
-        is_averaged = one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
-        self._solved = {key: each for key, each in self._solved.items() if each.job == job}
-        if is_averaged not in self._solved:
-            members = self._members(job) if is_averaged else None
-            self._solved[is_averaged] = Predictive(job, self._problem, self._method, members)
-        return self._solved[is_averaged]
+    def mixed(self, predictions: Sequence[Prediction]) -> Prediction:
+        """The weighted mixture of one prediction from each member."""
+        return averaged(predictions, [each.weight for each in self.members])
 
     def fingerprint(self) -> str:
         """A short text that differs between predictors of other data, models or methods."""
-        return self._problem.fingerprint(repr(self._method))
+        return " ".join(each.problem.fingerprint(repr(each.method)) for each in self.members)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solved": {}}
+        return vars(self) | {"_kept": {}}
+
+    def _measured(self, targets: Targets, noise: bool) -> Targets:
+        """The targets, with an exposure of 1 if a measurement is a count that came without one."""
+        if not (noise and self._predicts_counts and targets.rows.sizes is None):
+            return targets
+        return replace(targets, rows=replace(targets.rows, sizes=np.ones(len(targets.rows))))
+
+    def _predict(
+        self, components: list[Component], targets: Targets, noise: bool, variance: bool = True
+    ) -> Prediction:
+        targets = self._measured(targets, noise)
+        return self.mixed([each.predict(targets, noise, variance) for each in components])
 
     @collective
     def predict(
@@ -81,9 +119,9 @@ class Predictor:
         trials: Table | None = None,
         noise: bool = True,
         variance: bool = True,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Prediction:
-        """Krige from the fitted model and its data.
+        """Krige from the fitted models and their data.
 
         Parameters
         ----------
@@ -92,19 +130,20 @@ class Predictor:
         exposure, trials : float or array_like, optional
             At the targets. With them the prediction is of counts, and not of the rate or the
             probability.
-        parameter_uncertainty : bool
+        parameter_uncertainty : bool, optional
             Average over the values of the estimated parameters that the data allow, under weak
-            priors. With under about a hundred sites, intervals are too narrow without it.
+            priors. With under about a hundred sites, intervals are too narrow without it. By
+            default a `Choice` of at most 1,000 values does.
 
         Returns
         -------
         Prediction
         """
         wanted = Targets.beside(
-            self._problem, targets, target_covariates, exposure=exposure, trials=trials
+            self._frame, targets, target_covariates, exposure=exposure, trials=trials
         )
-        with computing("predict: factorising") as job:
-            return self.predictive(job, parameter_uncertainty).predict(wanted, noise, variance)
+        with self.components(parameter_uncertainty) as components:
+            return self._predict(components, wanted, noise, variance)
 
     @collective
     def predict_grid(
@@ -113,7 +152,7 @@ class Predictor:
         target_covariates: Table | None = None,
         noise: bool = True,
         level: float = 0.95,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Any:
         """`predict` on a regular grid, as an xarray Dataset.
 
@@ -133,9 +172,9 @@ class Predictor:
             and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
             CF conventions have it.
         """
-        grid = Grid.over(self._problem.model, self._problem.data.locations, axes)
-        grid.require_memory(len(self._problem.model.variables))
-        delivery = Delivery.of(self._problem, Places.on(grid), Outputs(None, None))
+        grid = Grid.across(self._frame.system, self._frame.data.locations.numbers, axes)
+        grid.require_memory(len(self._frame.model.variables))
+        delivery = Delivery.of(self._frame, Places.on(grid), Outputs(None, None))
         found = self.predict(
             sites := grid.targets(),
             target_covariates=target_covariates,
@@ -169,7 +208,7 @@ class Predictor:
         noise: bool = True,
         out: PathName | TextIO | bool | None = None,
         plot: PathName | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Any:
         """`predict` as a map: all that the ``predict`` command does.
 
@@ -197,7 +236,8 @@ class Predictor:
         mask : polygons
             A cell whose centre lies outside them is NaN.
         crs : str, int or pyproj.CRS
-            Of the grid, the targets or the areas. By default their own, or else the fit's.
+            Of the grid, and of targets, areas or a `like` that have none. By default their own, or
+            else the fit's. It never overrules their own: if the two differ, that is an error.
         times : sequence
             For a space-time model. By default those of `like`, or else the data's last. A text may
             be a range, as in "2024-01-01..2024-01-31", with the data's step or a third number.
@@ -216,7 +256,7 @@ class Predictor:
             A dict gives each variable its own, as in ``{"zinc": 500}``; the others are NaN there.
         level : float
             Of the interval.
-        noise, parameter_uncertainty : bool
+        noise, parameter_uncertainty
             As in `predict`.
         out : path, text file or False
             Write the map a part at a time, in the format of the path's ending, and return nothing.
@@ -258,13 +298,18 @@ class Predictor:
             trials=trials,
             missing=missing,
         )
-        summary = Summary(level, exceed, self._problem.data.variable_names)
+        summary = Summary(level, exceed, self._frame.data.variable_names)
         outputs = self._outputs(where, out, plot)
+        if where.given("fill") and self._frame.data.sizes is not None:
+            raise ValueError("`fill` would mix the raster's counts with predicted rates")
         if areas is not None:
             of_areas = partial(self.predict_areas, parameter_uncertainty=parameter_uncertainty)
-            return map_areas(self._problem, of_areas, where, summary, outputs)
-        predictive = partial(self.predictive, parameter_uncertainty=parameter_uncertainty)
-        return map_predictions(self._problem, predictive, where, summary, noise, outputs)
+            return map_areas(self._frame, of_areas, where, summary, outputs)
+        delivery = Delivery.of(self._frame, places_for(self._frame, where), outputs, summary.absent)
+        with self.components(parameter_uncertainty) as components:
+            predict = partial(self._predict, components, noise=noise)
+            map_predictions(components[0].job, self._frame, predict, where, summary, delivery)
+        return delivery.result()
 
     @collective
     def simulate_map(
@@ -277,7 +322,7 @@ class Predictor:
         method: Method | Auto | None = None,
         out: PathName | TextIO | bool | None = None,
         plot: PathName | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
         **where: Any,
     ) -> Any:
         """`simulate` as a map: what the ``simulate`` command does with a fit.
@@ -297,7 +342,7 @@ class Predictor:
         asked, size = Where(**where), whole_number("size", size, minimum=1)
         if asked.given("areas", "fill"):
             raise ValueError("simulate_map takes no `areas` or `fill`")
-        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._problem.data)
+        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._frame.data)
 
         def draw(sites: Labelled, covariates: Labelled | None, sizes: Labelled | None) -> Floats:
             how: dict[str, Any] = {"size": size, "seed": seed, "noise": noise, "method": method}
@@ -306,13 +351,13 @@ class Predictor:
             negatives.add(draws := self.simulate(sites, **how, **tables))
             return draws
 
-        delivery = Delivery.of(self._problem, places_for(self._problem, asked), outputs)
+        delivery = Delivery.of(self._frame, places_for(self._frame, asked), outputs)
         found = map_draws(delivery, draw, size)
-        negatives.warn()
+        warn_of(negatives.diagnoses(), DataWarning)
         return found
 
     def _outputs(self, where: Where, out: Any, plot: PathName | None) -> Outputs:
-        remembered = self._problem.data.covariates.about.files or ()
+        remembered = self._frame.data.covariates.about.files or ()
         where.refuse_overwriting({"out": out, "plot": plot}, *remembered)
         return Outputs(out, plot)
 
@@ -324,7 +369,7 @@ class Predictor:
         *,
         time: Any = None,
         exceed: float | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Prediction:
         """The average of the field over each area, without the nugget: block kriging.
 
@@ -345,8 +390,8 @@ class Predictor:
             Of the polygons, for a space-time model.
         exceed : float, optional
             Predict the share of each area in which a measurement would be above this limit, as
-            `predict_map` counts it. For counts it is the rate or the probability that is above.
-        parameter_uncertainty : bool
+            `predict_map` counts it: the count, the rate or the probability that `predict` gives.
+        parameter_uncertainty : bool, optional
             As in `predict`.
 
         Returns
@@ -356,9 +401,11 @@ class Predictor:
         """
         if exceed is not None and not math.isfinite(exceed := real_number("exceed", exceed)):
             raise ValueError("exceed must be finite")
-        wanted = parse_areas(self._problem, areas, target_covariates, time)
-        with computing("predict: factorising") as job:
-            return self.predictive(job, parameter_uncertainty).areas(wanted, exceed)
+        wanted = parse_areas(self._frame, areas, target_covariates, time)
+        if exceed is not None:
+            wanted = [Area(self._measured(each.targets, True), each.shares) for each in wanted]
+        with self.components(parameter_uncertainty) as components:
+            return self.mixed([each.areas(wanted, exceed) for each in components])
 
     @collective
     def covariance(
@@ -367,7 +414,7 @@ class Predictor:
         *,
         target_covariates: Table | None = None,
         noise: bool = True,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Floats:
         """The joint predictive covariance of a modest number of targets.
 
@@ -378,7 +425,7 @@ class Predictor:
         ----------
         targets, target_covariates, noise
             As in `pyexageostat.predict`.
-        parameter_uncertainty : bool
+        parameter_uncertainty : bool, optional
             As in `predict`.
 
         Returns
@@ -386,9 +433,10 @@ class Predictor:
         ndarray, shape (m, m)
             In the values' units squared. With p variables, row p·i + k is variable k at target i.
         """
-        wanted = Targets.beside(self._problem, targets, target_covariates)
-        with computing("covariance") as job:
-            return self.predictive(job, parameter_uncertainty).covariance(wanted, bool(noise))
+        wanted = self._measured(Targets.beside(self._frame, targets, target_covariates), noise)
+        with self.components(parameter_uncertainty) as components:
+            moments = ((each.weight, *each.moments(wanted, bool(noise))) for each in components)
+            return pooled_moments(moments)[1]
 
     @collective
     def simulate(
@@ -402,7 +450,7 @@ class Predictor:
         trials: Table | None = None,
         noise: bool = True,
         method: Method | Auto | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | None = None,
     ) -> Floats:
         """Draw values at the targets, conditional on the data.
 
@@ -420,7 +468,7 @@ class Predictor:
         method : Method, optional
             For the unconditional draw, at the sites and the targets together. By default the
             fit's own if that is `Exact` or `TLR`, and else ``Vecchia(60)``.
-        parameter_uncertainty : bool
+        parameter_uncertainty : bool, optional
             As in `predict`: each draw then has its own parameters.
 
         Returns
@@ -430,11 +478,18 @@ class Predictor:
         """
         rng = generator(seed)
         wanted = Targets.beside(
-            self._problem, targets, target_covariates, exposure=exposure, trials=trials
+            self._frame, targets, target_covariates, exposure=exposure, trials=trials
         )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
-        check_method(method := method or (self._method if self._method.is_costly else REFERENCE))
-        with computing("simulate") as job:
-            predictive = self.predictive(job, parameter_uncertainty)
-            draws = predictive.draws(wanted, method, math.prod(leading), rng, bool(noise))
-        return draws.reshape(leading + self._problem.model.result_shape(len(wanted.rows.locations)))
+        own = self.members[0].method
+        check_method(method := method or (own if is_near_exact(own) else REFERENCE))
+        wanted = self._measured(wanted, noise)
+        with self.components(parameter_uncertainty) as components:
+            counts = rng.multinomial(math.prod(leading), [each.weight for each in components])
+            found = [
+                each.draws(wanted, method, int(count), rng, bool(noise))
+                for each, count in zip(components, counts, strict=True)
+                if count
+            ]
+        draws = shuffled(found, rng)
+        return draws.reshape(leading + self._frame.model.result_shape(len(wanted.rows.locations)))

@@ -1,0 +1,49 @@
+"""The evidence on which a finished choice is checked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyexageostat.arrays import Indices
+from pyexageostat.choosing.candidates import has_gross_errors
+from pyexageostat.choosing.trials import Trials
+from pyexageostat.data.checks import describe_rows
+from pyexageostat.diagnostics import of_choice
+from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.notes import collecting, note
+from pyexageostat.responses.robust import Robust
+from pyexageostat.results.fit import Fit
+from pyexageostat.validation.scores import Scores
+
+
+def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diagnosis, ...]:
+    """What the checks of a choice find, for the kept fits and their mixture's scores."""
+    best = min(tried.scored, key=lambda each: each.score)
+    named = [row for fit in fits for each in fit.diagnoses for row in each.rows]
+    folds = of_choice.Folds(
+        tested=len(tried.rows),
+        scores=held_out,
+        wild_rows=np.unique(tried.design.tested[tried.rows[best.wild > best.score]]),
+        wild_share=float(best.wild.mean()) / best.score if best.score else 0.0,
+        is_discounting=best.recipe.robust and has_gross_errors(best, tried.data),
+        named_rows=[*named, *_noted_outliers(fits)],
+    )
+    return of_choice.CHECKS.run(folds)
+
+
+def _noted_outliers(fits: Sequence[Fit]) -> Indices:
+    """Note the rows that a robust fit discounts. It does not warn of them, but they may be real."""
+    robust = [f for f in fits if isinstance(f.model.main, Robust)]
+    rows = np.empty(0, np.intp)
+    try:
+        with collecting(is_passed_on=False):
+            rows = robust[0].outliers() if robust else rows
+    except (ValueError, MemoryError) as error:
+        note(f"a robust model is kept, but its outliers could not be found: {error}")
+    if rows.size:
+        note(
+            f"a robust model gives little weight to {describe_rows(rows)}, which the others "
+            "contradict. Leave out any that are errors. If they are real, the map understates them "
+            "(see `robust`)"
+        )
+    return rows

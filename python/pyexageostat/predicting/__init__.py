@@ -1,0 +1,1 @@
+"""The `Predictor`: all that a fit or a choice does at new places."""
