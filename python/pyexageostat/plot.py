@@ -80,10 +80,8 @@ def effects(
 def _draw_effect(
     fit: Fitted, k: int, name: str, effect: Any, level: float, variable: int, ax: Axes
 ) -> None:
-    own, table = (
-        Prediction(_column(effect.mean, variable), _column(effect.variance, variable)),
-        fit.data.covariates,
-    )
+    own = Prediction(_column(effect.mean, variable), _column(effect.variance, variable))
+    table = fit.data.covariates
     if table.column_levels()[column := k % table.numbers.shape[1]]:
         _draw_levels(ax, effect.values, own, level)
     else:
@@ -97,12 +95,10 @@ def _draw_effect(
 
 
 def _draw_levels(ax: Axes, levels: Any, effect: Prediction, level: float) -> None:
-    """Many are sorted, and go without their names."""
+    """Draw the effects of a class's levels. Many are sorted, and go without their names."""
     are_few = len(levels) <= _MOST_NAMED
-    order, places = (
-        np.arange(len(levels)) if are_few else np.argsort(effect.mean),
-        np.arange(len(levels)),
-    )
+    order = np.arange(len(levels)) if are_few else np.argsort(effect.mean)
+    places = np.arange(len(levels))
     low, high = effect.interval(level)
     ax.vlines(places, low[order], high[order], alpha=0.5)
     ax.plot(places, effect.mean[order], "o" if are_few else ".")
@@ -130,11 +126,9 @@ def field(
 ) -> Axes:
     """A map of any values, with a colour bar. Sites with one coordinate give a curve."""
     check_aligned(sites=sites, values=values)
-    given, z, ax = (
-        Labelled.parse("sites", sites, may_have_dates=geometry_of(sites) is None),
-        np.asarray(values),
-        _axes(ax),
-    )
+    given = Labelled.parse("sites", sites, may_have_dates=geometry_of(sites) is None)
+    z = np.asarray(values)
+    ax = _axes(ax)
     if z.shape != (len(given.numbers),):
         raise ValueError(f"there are {len(given.numbers)} sites, but values of shape {z.shape}")
     return draw_field(given, z, ax, label, **style)

@@ -131,7 +131,7 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
         return [int(column) % count for column in columns]
 
     def _useful_covariates(self, X: Floats) -> list[int]:
-        """Encoders and folds make constant and collinear columns as a matter of course."""
+        """The covariates that add to the others. Encoders and folds often make some that do not."""
         kept: list[int] = []
         basis = X[:, self.coordinates_ if self.trend == "linear" else []]
         for column in sorted(set(range(X.shape[1])) - set(self.coordinates_)):
@@ -151,7 +151,7 @@ def _title(name: Any) -> str:
 
 
 def _as_numbers(X: Any, levels: Mapping[Any, Levels]) -> Any:
-    """Dates become days, and classes their codes among `levels`."""
+    """X with its dates as days, and its classes as their codes among `levels`."""
     if levels and not hasattr(X, "columns"):
         raise ValueError("X had classes when it was fitted, so it must be a data frame now too")
     changed = [name for name in getattr(X, "columns", []) if name in levels or is_dates(X[name])]

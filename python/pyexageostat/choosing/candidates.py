@@ -29,7 +29,7 @@ _WEAK = 1.5  # standard errors of a coefficient
 
 
 def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> Recipe:
-    """With every covariate, and with a curve in each that can have one unless the caller chose."""
+    """The recipe with every covariate, and with `has_curves` a curve in each that can have one."""
     table, count = data.covariates, len(data.values.numbers)
     names, columns = covariate_names(table), tuple(range(table.numbers.shape[1]))
     curves = [k for k in columns if names[k] in (table.about.smooth or ())]
@@ -46,7 +46,7 @@ def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> R
 
 
 def count_kind(data: Data, size_name: str | None) -> str | None:
-    """The kind of size that the values have, or would have if they are plainly counts."""
+    """The values' kind of size, "exposure" or "trials", if they have one or look like counts."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
     if size_name or data.censored or data.error_variance or values.min() < 0 or np.any(values % 1):
         return size_name
@@ -57,7 +57,7 @@ def count_kind(data: Data, size_name: str | None) -> str | None:
 
 
 def responses(base: Recipe, data: Data, size_name: str | None, stated: str | None) -> list[Recipe]:
-    """The simplest comes first."""
+    """A recipe for each response that the values allow, the simplest first."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
     least, is_one = float(values.min()), data.values.numbers.shape[1] == 1
     is_tied = (
@@ -97,7 +97,7 @@ def responses(base: Recipe, data: Data, size_name: str | None, stated: str | Non
 
 
 def _ceiling(values: Floats) -> float | None:
-    """The greatest value, if they pile up there as rounding alone would not make them."""
+    """The greatest value, if the values pile up there as rounding alone would not make them."""
     distinct, counts = np.unique(values, return_counts=True)
     is_tied = counts[-1] >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
     return float(distinct[-1]) if is_tied and len(counts) > 2 and counts[-1] > counts[-2] else None
@@ -122,7 +122,7 @@ def _noise_share(fit: Fit) -> float:
 
 
 def has_wild_noise(plain: Trial, best: Trial, data: Data) -> bool:
-    """Wild errors of a smooth field are no noise."""
+    """Whether the held-out errors have heavy tails, in a field with noise to carry them."""
     if max(_noise_share(plain.fit), _noise_share(best.fit)) < _NOISY:
         return False
     is_tukey = best.recipe.response == "tukey"
@@ -130,12 +130,12 @@ def has_wild_noise(plain: Trial, best: Trial, data: Data) -> bool:
 
 
 def has_gross_errors(best: Trial, data: Data) -> bool:
-    """A few values make much of the score, and would blind every later comparison."""
+    """Whether a few values make so much of the score that they would blind later comparisons."""
     return bool(best.wild.mean() > _GROSS * best.score or absurd_rows(data).size)
 
 
 def made_robust(recipes: Iterable[Recipe], data: Data) -> list[Recipe]:
-    """`Robust` takes no counts or censored values."""
+    """These recipes with robust noise, but for counts and censored values, which take none."""
     return [
         replace(each, robust=True)
         for each in recipes
@@ -160,7 +160,7 @@ def changes(data: Data, stated: Mapping[str, Any], has_time: bool) -> Iterator[d
 
 
 def useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:
-    """All but the plain numbers that have neither a clear slope nor a curve."""
+    """The recipe's covariates, less the plain numbers that have no clear slope and no curve."""
     names = covariate_names(data.covariates)
     with np.errstate(all="ignore"):
         sizes = np.atleast_2d(np.abs(fit.coefficients / fit.coefficient_errors)).max(

@@ -20,7 +20,7 @@ _NEAREST = 12  # rows outside the sample from which a tested one is predicted to
 
 
 class Design(NamedTuple):
-    """Each of the rows that are `tested` is predicted from the `training` rows of its `fold`."""
+    """The folds: each `tested` row is predicted from the `training` rows of its `fold`."""
 
     tested: Indices
     fold: Indices
@@ -33,10 +33,10 @@ class Design(NamedTuple):
 
 
 def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Design:
-    """Whole sites, or the blocks that suit best. By default the map fills the sites' outline.
+    """Folds of whole sites or of blocks, whichever lie from the data as the targets do.
 
-    As many rows are tested as the sample has. They are predicted from it, and from their nearest
-    rows among all the data, so that they lie no farther from a value than the map does.
+    By default the targets fill the sites' outline. As many rows are tested as the sample has. They
+    are predicted from it and from their nearest rows in all the data, as the map will be.
     """
     places, rng = frame.observations.rows.locations, np.random.default_rng(0)
     pool = np.arange(len(places)) if places.time is None else sample
@@ -94,12 +94,12 @@ def _tree(sites: Floats) -> KDTree:
 
 
 def _profile(distances: Floats) -> Floats:
-    """Quantiles of their roots, so that a few far cells do not decide."""
+    """Quantiles of the distances' square roots, under which a few far cells do not decide."""
     return np.quantile(np.sqrt(distances), (np.arange(200) + 0.5) / 200)
 
 
 def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
-    """Even points in their convex hull. Sites on the sphere count as lying on their best plane."""
+    """Even points in the sites' convex hull. On the sphere, that is taken in their best plane."""
     centre = sites.mean(axis=0)
     radii = np.linalg.norm(sites, axis=1)
     on_sphere = sites.shape[1] == 3 and np.ptp(radii) < 1e-9 * radii[0]
@@ -114,7 +114,7 @@ def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _with_every_level(fold: Indices, data: Data, sample: Indices) -> Indices:
-    """Rows stay in if a level of a class would have no others, or only equal values."""
+    """The folds, with −1 for rows without which a class's level would have no two values."""
     fold = fold.copy()
     for rows, values in levels_of(data, sample):
         for k in range(FOLDS):

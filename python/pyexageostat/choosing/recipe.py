@@ -78,7 +78,7 @@ class Recipe:
         return [] if self.robust else [x for x in (self.floor, self.ceiling) if x is not None]
 
     def _warped(self, field: Any, data: Data) -> Model:
-        """The bounds keep the mean and the variance finite."""
+        """The field under this recipe's warp, with bounds that keep its moments finite."""
         values = data.values.numbers
         has_zeros = self.response != "hurdle" and np.nanmin(values) == 0 and np.nanmax(values) > 0
         shift = float(np.quantile(values[values > 0], 0.02)) if has_zeros else 0.0
@@ -117,7 +117,7 @@ class Recipe:
         )
 
     def has_scale_of(self, other: Recipe) -> bool:
-        """Whether their parameters mean the same, so that one's estimates can start the other."""
+        """Whether both recipes' parameters mean the same, so that one can start the other."""
         return (self.response, self.time) == (other.response, other.time)
 
     def with_covariates(self, data: Data) -> Data:

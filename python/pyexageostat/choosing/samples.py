@@ -17,7 +17,7 @@ _ABSURD = 30.0  # times the distance between the deciles, from the median
 
 
 def sample_of(frame: Problem) -> Indices:
-    """Scattered rows show the long ranges, and patches the fine scale.
+    """The rows to compare models on: scattered ones for long ranges, and patches for short.
 
     A network gives up whole times, but for a few runs of them. No level of a class is lost, or
     left with equal values if it has others. Nor is an absurd value, which can spoil a final fit.
@@ -49,7 +49,7 @@ def absurd_rows(data: Data) -> Indices:
 
 
 def levels_of(data: Data, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
-    """For each variable: those of the rows that have it, and their values; then each level's.
+    """Those of the rows that have each variable, with their values: all, and then by level.
 
     A level with no rows has no effect, and one with only zeros, say, has an infinite one.
     """

@@ -34,7 +34,7 @@ _EXPECTED = 10  # candidates, for the progress bar
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Scores are of the values that were held out, each variable in units of its spread."""
+    """A fitted candidate and its losses in the folds, each variable in units of its spread."""
 
     recipe: Recipe
     fit: Fit
@@ -56,7 +56,7 @@ class Trial:
 
     @property
     def scale(self) -> float:
-        """Of the differences between scores that matter."""
+        """The score without the wild values' part: the yardstick for differences between scores."""
         return self.score - float(self.set_aside.mean())
 
 
@@ -79,7 +79,7 @@ class Trials:
 
     @cached_property
     def rows(self) -> Indices:
-        """Of the values that are scored, among those `tested`."""
+        """For each value that is scored, its row among those `tested`."""
         return np.nonzero(~np.isnan(self.tested.values.numbers))[0]
 
     @property
@@ -87,7 +87,7 @@ class Trials:
         return [each for each in self.done.values() if isinstance(each, Trial)]
 
     def best_of(self, best: Trial | None, recipes: Iterable[Recipe], margin: float = 0.5) -> Trial:
-        """One takes the place of the best so far only by a gain of `margin` standard errors."""
+        """Try each recipe. It replaces the best so far if it gains `margin` standard errors."""
         for recipe in recipes:
             found = self._outcome(recipe, best)
             if isinstance(found, str) or found.is_needless:
@@ -99,7 +99,7 @@ class Trials:
         return best
 
     def despite_wild_values(self, best: Trial, robust: Sequence[Recipe]) -> Trial:
-        """The `robust` ones start afresh, and those that the wild values distort are dropped.
+        """The best trial after trying the `robust` recipes, and dropping those that are distorted.
 
         Two wild values that happen to be neighbours would otherwise reward such a model.
         """
@@ -112,7 +112,7 @@ class Trials:
         return self.best_of(None, [best.recipe, *robust], margin=1)
 
     def error(self, a: Trial, b: Trial) -> float:
-        """The standard error of the difference between their scores, by blocks."""
+        """The standard error of the difference between two trials' scores, by blocks."""
         gaps = a.losses - b.losses
         sums = np.bincount(self.design.block[self.rows], gaps - gaps.mean())
         return float(np.linalg.norm(sums)) / len(gaps)
@@ -134,7 +134,7 @@ class Trials:
             return str(failure) or type(failure).__name__
 
     def _adds_nothing(self, found: Trial, best: Trial) -> bool:
-        """With many data, more parameters cost much time, and must gain enough to be noticed."""
+        """Whether a trial has more parameters than the best, and gains too little by them."""
         if found.parameters <= best.parameters:
             return False
         if not self.is_whole:

@@ -18,7 +18,7 @@ _LEAST_WEIGHT = 0.08
 
 
 def weights_of(trials: Sequence[Trial], block: Indices, most: int, used: Flags) -> Floats:
-    """wᵢ ∝ CRPSᵢ^(−√b), over the values that are `used`, which lie in b blocks.
+    """Each trial's weight, wᵢ ∝ CRPSᵢ^(−√b), over the `used` values, which lie in b blocks.
 
     Scores differ by chance as 1 / √b, so weights that fall no faster are not led by it. At most
     `most` get any. What the best sets aside is taken off every score, or all would look alike.
@@ -39,7 +39,7 @@ def mixture_losses(trials: Sequence[Trial], weights: Floats) -> Floats:
 
 
 def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indices) -> float:
-    """Each fold is scored with the weights that the others choose."""
+    """The mixture's score, when each fold is scored with the weights that the others choose."""
     losses = [
         mixture_losses(trials, weights_of(trials, block, most, fold != k))[fold == k]
         for k in np.unique(fold)
@@ -48,7 +48,7 @@ def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indic
 
 
 def _distance(a: Floats, b: Floats) -> Floats:
-    """∫ (F − G)², for the distributions that have these quantiles."""
+    """Cramér's distance ∫ (F − G)² between the distributions that have these quantiles."""
     both = np.hstack([a, b])
     order = np.argsort(both, axis=1)
     gaps = np.cumsum(np.where(order < a.shape[1], 1, -1), axis=1)[:, :-1] / a.shape[1]

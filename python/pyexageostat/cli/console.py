@@ -26,7 +26,7 @@ def is_first_rank() -> bool:
 
 
 def say(note: str) -> None:
-    """One line, which a file's text can neither break nor turn into terminal commands."""
+    """Print one line of advice, which a file's text can neither break nor turn into commands."""
     note = as_flags(note)
     if is_first_rank():
         print("".join(c if c.isprintable() else " " for c in note), file=sys.stderr, flush=True)
@@ -61,7 +61,7 @@ def relaying() -> Iterator[None]:
 
 
 def destination(out: str | None, plot: str | None) -> Any:
-    """A map with no file is printed, unless it is only to be drawn."""
+    """The `out` of a map: its file, or else standard output, unless it is only to be drawn."""
     return out or (False if plot else sys.stdout)
 
 

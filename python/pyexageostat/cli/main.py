@@ -25,14 +25,12 @@ from pyexageostat.runtime.job import in_step
 _COMMANDS = {
     command.__name__: command for command in (fit, predict, simulate, validate, info, sample)
 } | {"map": make_map}
-_INPUTS, _OUTPUTS = (
-    ("file", "fit", "targets", "test", "like", "mask", "areas", "fill", "stations"),
-    ("out", "plot", "checkpoint", "report", "save"),
-)
+_INPUTS = ("file", "fit", "targets", "test", "like", "mask", "areas", "fill", "stations")
+_OUTPUTS = ("out", "plot", "checkpoint", "report", "save")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C."""
+    """Run a command. The status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C."""
     system.prepare_output()
     try:
         options = build_parser().parse_args(arguments)

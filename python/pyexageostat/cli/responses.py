@@ -29,7 +29,7 @@ def sizes_argument(options: Namespace, sizes: Labelled | None) -> dict[str, Any]
 
 
 def count_response(options: Namespace) -> Any:
-    """The class, or None. --exposure, --trials and --zero-inflated each imply one."""
+    """The class of counts that was named or that another flag implies, or None."""
     size = "exposure" if options.exposure else "trials" if options.trials else None
     if size is None and not options.zero_inflated:
         return RESPONSES.get(options.response)
@@ -46,7 +46,7 @@ def limits_asked(options: Namespace) -> Limits:
 
 
 def shows_nugget(options: Namespace, sizes: Labelled | None) -> bool:
-    """Single trials cannot show overdispersion, and a dispersion takes its place."""
+    """Whether to estimate a nugget: not for single trials, nor beside a dispersion."""
     kind, has_several = count_response(options), sizes is not None and np.nanmax(sizes.numbers) > 1
     return kind is not egs.NegativeBinomial and (kind is not egs.Binomial or bool(has_several))
 
@@ -69,7 +69,7 @@ def wrappers(options: Namespace, has_limits: bool) -> list[Any]:
 
 
 def observed(options: Namespace, latent: Model, kinds: list[Any], given: dict[str, Any]) -> Model:
-    """`given` has any of their own parameters."""
+    """The latent model inside each of these responses, with the `given` parameters of theirs."""
     for kind in kinds:
         own = {name: given[name] for name in kind.domains if name in given}
         latent = kind(latent, **limits_asked(options)._asdict() if kind is egs.Censored else own)
@@ -77,7 +77,7 @@ def observed(options: Namespace, latent: Model, kinds: list[Any], given: dict[st
 
 
 def held_out_size_columns(fit: egs.Fit, options: Namespace) -> Sequence[str]:
-    """Those named in the options, and else the fit's own."""
+    """The test file's exposures or trials: the columns in the options, or else the fit's own."""
     name, sizes = fit.model.size_name, fit.data.sizes
     if given := size_columns(options):
         if not (name and getattr(options, name)):

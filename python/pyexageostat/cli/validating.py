@@ -87,7 +87,7 @@ def validate(options: Namespace) -> None:
 
 
 def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Data]:
-    """With how it was done, and what was held out."""
+    """The name of the validation, what it held out, its predictions and the data they are of."""
     has_folds = options.folds is not None or options.block_size is not None or options.refit
     if options.test is not None:
         if has_folds or options.by:

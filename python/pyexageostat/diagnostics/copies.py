@@ -42,7 +42,7 @@ def without_copies(problem: Problem) -> tuple[Problem, Diagnosis | None]:
 
 
 def _are_ties(values: Floats, agrees: Flags, is_repeat: Flags) -> Flags:
-    """Which readings may well agree with another at their place by chance."""
+    """Which readings may well agree with another at their place by chance, and so are no copies."""
     distinct, counts = np.unique(originals := values[~agrees], return_counts=True)
     is_common = counts >= max(_COMMON_SHARE * len(originals), _COMMON_COUNT)
     is_tie = np.isin(values, distinct[is_common | ((distinct == 0) & (counts > 1))])

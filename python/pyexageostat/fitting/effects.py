@@ -52,7 +52,7 @@ def effect_of(posterior: Posterior, column: int) -> Effect:
     values = np.arange(len(levels)) if levels else np.linspace(given.min(), given.max(), _POINTS)
 
     def design(numbers: Any) -> Floats:
-        """At one site, with only this covariate changed."""
+        """The trend's columns at one site, for each of these values of the covariate."""
         first = np.zeros(len(numbers), np.intp)
         changed = table.numbers[first]
         changed[:, column] = numbers

@@ -47,7 +47,7 @@ def check_picture(path: str) -> None:
 
 
 def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) -> Any:
-    """An image if the sites form a grid, dots if not, and a curve if they have one coordinate."""
+    """Draw values as an image on a grid, as dots elsewhere, or as a curve along one coordinate."""
     columns, names = sites.numbers.reshape(len(z), -1).T, sites.names or ("x", "y")
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
@@ -137,7 +137,7 @@ class Sheet:
         save(figure, path)
 
     def _annotate(self, axes: Any, sites: Floats) -> None:
-        """The sites, and a scale where the coordinates' unit is known."""
+        """Draw the sites on a map, and a scale bar where the coordinates' unit is known."""
         crs, (east, north) = self.schema.crs, sites.T
         in_degrees = self.schema.system.in_degrees
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # which the sites must not widen
@@ -165,7 +165,7 @@ class Sheet:
 
 
 def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
-    """The rows at each time or level, by its name. Scattered ones share a map."""
+    """The rows at each time or level, by its title. Scattered times or levels share one map."""
     assert sites.names is not None
     entries, slab = np.unique(sites.numbers[:, width:], axis=0, return_inverse=True)
     if not entries.size or 2 * len(entries) > len(slab):
@@ -183,7 +183,7 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
 
 
 def _style(layer: str, z: Floats, is_binomial: bool) -> dict[str, Any]:
-    """The colours mean the same at every time, and those of a probability in every picture."""
+    """A layer's colours, which are the same at every time, and for a chance in every picture."""
     if layer.startswith("exceed_"):
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
     known = z[np.isfinite(z)]

@@ -16,7 +16,7 @@ Arrays = dict[str, Floats]
 
 
 class Summary:
-    """The mean, the variance, an interval, and the chance of exceeding each limit."""
+    """Turns a prediction into a map's arrays: mean, variance, interval and chances of excess."""
 
     def __init__(self, level: float, exceed: Any, variables: Sequence[str] = ()) -> None:
         given = exceed.items() if isinstance(exceed, Mapping) else [(None, exceed)]
@@ -58,7 +58,7 @@ def _column(name: str, variables: Sequence[str]) -> int:
 
 
 def as_layers(arrays: Arrays) -> Arrays:
-    """What is drawn of a summary."""
+    """The layers of a picture, from the arrays of a `Summary`."""
     chances = {name: array for name, array in arrays.items() if name.startswith("exceed_")}
     deviation = np.sqrt(arrays["variance"])
     return {"prediction": arrays["mean"], "standard deviation": deviation, **chances}

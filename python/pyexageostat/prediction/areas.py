@@ -139,10 +139,8 @@ def _warped(
     if limit is None:
         transform.warn_if_infinite(means)
 
-    shares, draws = (
-        area.shares[points] / area.shares[points].sum(),
-        np.empty((2 * pairs, count, len(points))),
-    )
+    shares = area.shares[points] / area.shares[points].sum()
+    draws = np.empty((2 * pairs, count, len(points)))
     for k in range(count):
         of_average = _variance(posterior, area, k, kriged.loadings[k::count])
         own = count * points + k

@@ -100,7 +100,7 @@ def conditional_draws(
 
 
 def _union(first: Rows, second: Rows) -> tuple[Rows, Indices]:
-    """The distinct rows of both, and where each of theirs is among them."""
+    """The distinct rows of two sets, and where each row of those is among them."""
     points = np.vstack([rows.locations.take(rows.site).coordinates() for rows in (first, second)])
     width = points.shape[1]
     if features := [each for rows in (first, second) if (each := rows.features) is not None]:
@@ -124,10 +124,8 @@ def _unconditional(
 ) -> Floats:
     """Draws of the field without its noise, in the matrix's units."""
     job, theta = posterior.plan.job, posterior.theta
-    field, normals = (
-        Noiseless(posterior.field.with_parameters(theta)),
-        rng.standard_normal((len(rows), size)),
-    )
+    field = Noiseless(posterior.field.with_parameters(theta))
+    normals = rng.standard_normal((len(rows), size))
     plan = for_draws(job, method, rows).plan(job, field, rows)
     draws = np.empty_like(normals)
     draws[plan.order] = plan.solver(theta).draw(normals, rng)

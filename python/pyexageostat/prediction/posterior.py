@@ -46,10 +46,8 @@ class Posterior:
         problem = self.problem = likelihood.problem
         self._solver, self.solution, self.theta = solver, solution, solution.theta
         self.field, self._trend = problem.field, problem.observations.trend
-        self.deviations, self.noise = (
-            self.field.deviations(self.theta),
-            self.field.noise(self.theta),
-        )
+        self.deviations = self.field.deviations(self.theta)
+        self.noise = self.field.noise(self.theta)
         self.noise_distribution = problem.response.noise_distribution(self.theta)
         # The plan's rows get the error variances of the pseudo-values, where there are any.
         self.plan = likelihood.plan
@@ -77,7 +75,7 @@ class Posterior:
 
     @property
     def every_coefficient(self) -> tuple[Floats, Floats]:
-        """The mean and a root of the covariance, for `Trend.every_column`."""
+        """The mean and a root of the covariance of the coefficients of `Trend.every_column`."""
         if not self._trend.is_outer:
             return self._coefficients, self._root
         outer = self.solution.coefficients, self.solution.coefficient_root
@@ -96,7 +94,7 @@ class Posterior:
         return self.kriging_with(self._design[:, :0])
 
     def kriging_with(self, others: Floats) -> Kriging:
-        """`others` are more columns to krige, in the matrix's order and units."""
+        """The kriging of the residuals, the trend and `others`, in the matrix's order and units."""
         return self._solver.kriging(np.column_stack([self._residuals, self._design, others]))
 
     def predict(self, targets: Targets, noise: bool, with_variance: bool) -> Prediction:
@@ -107,7 +105,7 @@ class Posterior:
         return transform.distribution(latent, bool(with_variance))
 
     def field_at(self, targets: Targets, with_variance: bool) -> tuple[Floats, Floats]:
-        """Its mean and its variance, which is zero if it is not wanted."""
+        """The field's mean and variance at the targets. An unwanted variance is zero."""
         mean, variance = np.zeros((2, len(targets.rows)))
         for block in self.blocks(targets, "predict: kriging"):
             kriged = self.krige(self.kriging, targets, block, with_variance)
@@ -127,7 +125,7 @@ class Posterior:
         return self._trend.unseen(rows, targets.covariates, self._effect_deviations)
 
     def with_noise(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
-        """On the Gaussian scale, for every variable at some sites."""
+        """The distribution of the field plus this noise, for every variable at some sites."""
         shape = self.problem.model.result_shape(len(mean) // len(self.deviations))
         return self.noise_distribution.added(
             *(each.reshape(shape) for each in (mean, variance, noise))
@@ -182,9 +180,9 @@ class Posterior:
         return mean, variance
 
     def with_known_limits(self, targets: Targets) -> Targets:
-        """Without noise, a target at the site of a censored value is surely beyond that limit.
+        """The targets, with the limit of a censored value for any that has no noise at its site.
 
-        A normal posterior cannot say so.
+        Such a target is surely beyond that limit, which a normal posterior cannot say.
         """
         if self._limited is None:
             return targets
@@ -215,7 +213,7 @@ class Posterior:
         )
 
     def transform(self, targets: Targets) -> Transform:
-        """From the Gaussian scale to the data's."""
+        """The map from the Gaussian scale to the data's, at these targets."""
         trend = self._trend.outer(targets.rows, targets.covariates, self.solution.coefficients)
         return self.problem.response.transform(self.theta, targets.rows, trend)
 

@@ -42,7 +42,7 @@ def assign_folds(
 
 
 def groups(problem: Problem, by: str | None) -> Indices:
-    """Of each row, or else of each value, numbered as they first appear."""
+    """The number of the group, held out whole, of each row, or with "value" of each value."""
     locations, values = problem.observations.rows.locations, problem.data.values.numbers
     if by is None or by == "value":
         is_empty = np.isnan(values).all(axis=1)  # a copy, which must go with its original
@@ -62,7 +62,7 @@ def groups(problem: Problem, by: str | None) -> Indices:
 
 
 def note_what_stays(problem: Problem, fold: Indices) -> None:
-    """If the folds of the values part those of some site."""
+    """Note that a validation flatters the map, if its folds part the values of some site."""
     rows, site = problem.observations.rows, groups(problem, "site")
     own = fold.reshape(problem.data.values.numbers.shape)[rows.site, rows.variable]
     one = np.zeros(len(site), int)
@@ -75,7 +75,7 @@ def note_what_stays(problem: Problem, fold: Indices) -> None:
 
 
 def _last_times(problem: Problem, count: int) -> Indices:
-    """Each of them is a fold, in their order. Earlier rows are in none, and get −1."""
+    """Each row's fold, where each of the last `count` times is one. Earlier rows get −1."""
     if (times := groups(problem, "future").max() + 1) <= count:
         raise ValueError(f"{count} folds are too many for {times} times: some must come before")
     when = problem.data.locations.numbers[:, -1]

@@ -30,7 +30,7 @@ def everywhere(problem: Problem) -> Targets:
 
 
 def left_out(posterior: Posterior, is_rough: bool = False) -> tuple[Floats, Floats]:
-    """The field's mean and variance `everywhere`, without the value there. NaN if there is none."""
+    """The field's mean and variance at each value, given the others. NaN where it is missing."""
     rows = posterior.problem.observations.rows
     found = np.full((2, len(rows.locations), len(posterior.deviations)), np.nan)
     found[:, rows.site, rows.variable] = posterior.left_out(is_rough)

@@ -85,7 +85,7 @@ class Pairing:
 
 
 def _in_space(places: Locations) -> tuple[Floats, Indices, float]:
-    """Where times repeat, only sites of one time make pairs."""
+    """The sites, the slot within which each is paired, and the default reach of the bins."""
     times = np.zeros(len(places)) if places.time is None else places.time
     distinct, slot = np.unique(times, return_inverse=True)
     usual = float(np.linalg.norm(np.ptp(places.space, axis=0))) / 3 or 1.0

@@ -67,7 +67,7 @@ def residuals(prediction: Prediction, values: ArrayLike) -> Residuals:
 
 
 def normal_scores(prediction: Prediction, truth: Floats) -> tuple[Floats, Floats]:
-    """At a random point of any jump of the cdf, and at that which is nearest to the median."""
+    """Each value's normal score: at a random point of any jump of the cdf, and nearest to zero."""
     reached = prediction.cdf(truth)
     below = prediction.probability_below(truth)
     shares = np.random.default_rng(0).uniform(size=truth.shape)

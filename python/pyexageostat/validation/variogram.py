@@ -25,7 +25,7 @@ _SIMULATED_PAIRS = 50_000  # in each bin
 
 @dataclass(frozen=True, eq=False)
 class Variogram:
-    """One entry for each bin that has pairs.
+    """An empirical variogram, with one entry for each bin of distance that has pairs.
 
     Attributes
     ----------
@@ -88,10 +88,8 @@ def variogram(
     -------
     Variogram
     """
-    pairing, is_cross = (
-        Pairing(bins, max_distance, direction, tolerance, in_time),
-        np.shape(values)[1:] == (2,),
-    )
+    pairing = Pairing(bins, max_distance, direction, tolerance, in_time)
+    is_cross = np.shape(values)[1:] == (2,)
     model: Covariance = (MultivariateMatern if is_cross else Matern)(metric=metric)
     observed = Problem.parse(
         Separable(model) if in_time else model, locations, values, "zero"
@@ -103,14 +101,12 @@ def variogram(
 def fitted_variogram(
     problem: Problem, coefficients: Floats, effects: Floats, variable: Any, pairing: Pairing
 ) -> Variogram:
-    """`effects` are what the curves and the groups add at each row."""
+    """The residuals' variogram and the model's. `effects` are of the curves and the groups."""
     field, observed, theta = problem.field, problem.observations, problem.model.known_parameters()
     in_basis: Any = np.linalg.solve(observed.trend.to_callers_basis(), coefficients.ravel())
-    design, response, rows = (
-        observed.design[:, observed.trend.inner],
-        problem.response,
-        observed.rows,
-    )
+    design = observed.design[:, observed.trend.inner]
+    response = problem.response
+    rows = observed.rows
     outer = np.zeros(len(design)) + observed.trend.outer(rows, observed.data.covariates, in_basis)
     gaussian = response.rough_inverse(theta, rows, observed.values, outer)
     residuals = Observations.of(
@@ -129,7 +125,7 @@ def fitted_variogram(
         return (own - shared(first[0], second[-1]) - shared(second[0], first[-1])) / 2
 
     def simulated(first: Indices, second: Indices) -> Floats:
-        """Pairs are drawn from the model, and then treated as the data were."""
+        """The semivariances of pairs drawn from the model, and treated as the data were."""
         rng = np.random.default_rng(0)
         chosen = rng.permutation(first.shape[1])[:_SIMULATED_PAIRS]
         members = np.vstack([first, second])[:, chosen]
