@@ -47,7 +47,7 @@ def make_map(options: Namespace) -> None:
             **stated,
             **responses.sizes_argument(options, data.sizes),
         )
-    show(str(choice))
+    show(as_flags(str(choice)))
     if options.save:
         choice.save(options.save)
     if options.out or options.plot:
@@ -60,7 +60,7 @@ def make_map(options: Namespace) -> None:
         )
     if options.report:
         choice.report(
-            options.report, **where, **summary, notes=[*map(as_flags, notes)], command=options.typed
+            options.report, **where, **summary, notes=notes, wording=as_flags, command=options.typed
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyexageostat as egs
 from pyexageostat.cli.console import destination
-from pyexageostat.cli.inputs import data_path, numbers, uncertainty, where
+from pyexageostat.cli.inputs import data_path, numbers, where
 from pyexageostat.data.observations import Data
 from pyexageostat.files.columns import Columns
 
@@ -15,7 +15,7 @@ def predict(options: Namespace) -> None:
     fit.predict_map(
         **map_arguments(options, fit.data),
         **summary_arguments(options),
-        **uncertainty(options),
+        parameter_uncertainty=options.parameter_uncertainty or None,
         areas=None if options.areas is None else data_path(options.areas, options),
         noise=not options.no_noise,
         out=destination(options.out, options.plot),

@@ -45,11 +45,6 @@ def is_geographic(crs: str | None) -> bool:
     return crs is not None and bool(parse_crs(crs).is_geographic)
 
 
-def is_in_degrees(crs: str | None, on_sphere: bool) -> bool:
-    """Without a CRS, the metric says."""
-    return is_geographic(crs) if crs else on_sphere
-
-
 def crs_name(crs: str) -> str:
     found = parse_crs(crs)
     code = found.to_authority()

@@ -20,10 +20,6 @@ _BYTES_A_VALUE = 300  # targets, their ordering, the results and their copies on
 _MOST_CELLS, _LONGEST_AXIS = 10**10, 10**7
 
 
-def column_names(model: Any, locations: Labelled) -> tuple[str, ...]:
-    return CoordinateSystem.of(locations, model.metric, model.has_time).names
-
-
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Every combination of the coordinates along some axes.
@@ -34,11 +30,6 @@ class Grid:
     axes: tuple[Floats, ...]
     system: CoordinateSystem
     layout: RasterLayout | None = None  # if the first two axes are the centres of a raster
-
-    @classmethod
-    def over(cls, model: Any, locations: Labelled, axes: Sequence[Any]) -> Grid:
-        system = CoordinateSystem.of(locations, model.metric, model.has_time)
-        return cls.across(system, locations.numbers, axes)
 
     @classmethod
     def across(cls, system: CoordinateSystem, sites: Floats, axes: Sequence[Any]) -> Grid:

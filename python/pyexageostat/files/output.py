@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers import features, tables
 from pyexageostat.files.writers.base import Block, MapSchema, Writing
@@ -63,8 +61,6 @@ def needs_crs(path: Destination) -> bool:
 
 def check_output(path: Destination, schema: MapSchema) -> None:
     """Refuse a map that this file cannot hold. Call it before the work of making the map."""
-    if isinstance(schema, tuple):
-        return
     ending = ending_of(path)
     most, kind = _MOST_ROWS.get(ending, (np.inf, ""))
     if schema.count > most:
@@ -87,9 +83,6 @@ def check_output(path: Destination, schema: MapSchema) -> None:
 @contextlib.contextmanager
 def writing(path: Destination, schema: MapSchema) -> Writing:
     """A scope that yields write(block), for a map in a file of any format."""
-    if isinstance(old := schema, tuple):
-        yield lambda block: _write_old(path, old, block)
-        return
     if isinstance(path, str) and takes_grids(path):
         with _GRIDS[ending_of(path)](Path(path).expanduser(), schema) as write:
             yield write
@@ -104,16 +97,6 @@ def writing(path: Destination, schema: MapSchema) -> Writing:
 
     with appending(path, schema.crs) as append:
         yield write_rows
-
-
-def _write_old(path: Destination, old: Any, block: Block) -> None:
-    count, _, crs, on_sphere, variables, units = old
-    metric = "chordal" if on_sphere else "euclidean"
-    system = CoordinateSystem.of(block.sites, metric, block.sites.has_dates).in_crs(None)
-    schema = MapSchema(replace(system, stated_crs=crs), count, None, variables, units)
-    check_output(path, schema)
-    with writing(path, schema) as write:
-        write(block)
 
 
 def appending(path: Destination, crs: str | None) -> Any:

@@ -68,7 +68,6 @@ class Delivery:
         self.schema = MapSchema(
             system, self.places.count, self.places.grid, variables, units, absent
         )
-        self.layout = self.schema
         if file:
             output.check_output(file, self.schema)
         self._gathering = Gathering(self.schema) if outputs.is_returned else None

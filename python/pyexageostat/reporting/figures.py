@@ -56,7 +56,7 @@ class Cells:
         rows = np.flatnonzero(last == last.max()) if self.system.has_time else np.arange(len(last))
         return self.take(rows[:: len(rows) // most + 1])
 
-    def for_an_area(self, _: bool = False) -> Cells:
+    def for_an_area(self) -> Cells:
         """A sample of these cells, in which each stands for an equal part of their area."""
         table = self.sites.numbers
         sizes = np.cos(np.radians(table[:, 1])) if self.system.in_degrees else np.ones(len(table))

@@ -49,10 +49,6 @@ class MapSchema:
     def crs(self) -> str | None:
         return self.system.stated_crs
 
-    @property
-    def on_sphere(self) -> bool:
-        return self.system.on_sphere
-
     def pairs(self, arrays: Iterable[str]) -> list[tuple[str, int]]:
         """Each result with its variable, in the order of a table's columns."""
         every = [(name, k) for k in range(len(self.units)) for name in arrays]
@@ -87,9 +83,6 @@ class MapSchema:
         """The coordinates and the results of the targets that are kept."""
         places = self.system.named(block.sites.numbers[block.kept].T)
         return places + self.results(block.arrays)
-
-
-Layout: Any = lambda *old: old  # noqa: E731
 
 
 Write = Callable[[Block], None]
