@@ -14,8 +14,7 @@ import pyexageostat as egs
 from pyexageostat.files.angles import to_degrees
 from pyexageostat.files.columns import Wanted, read_columns
 from pyexageostat.files.fill_codes import clear_fill_codes
-from pyexageostat.files.opening import DataPath
-from pyexageostat.files.table import Reading
+from pyexageostat.files.options import DataPath, Reading
 
 pytestmark = pytest.mark.usefixtures("run")  # for its folder
 TABLE = np.array([[1.5, 7.25, 3], [2.5, 4.25, 5], [0.5, 6.25, 4], [3.5, 9.25, 1]])
@@ -93,7 +92,7 @@ def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
 @pytest.mark.parametrize("code", [-99, -99.9, 999, 9999, 65535])
 def test_a_doubtful_code_is_named_and_kept(code):
     values = np.append(np.linspace(1, 20, 30), [code, -999.25, 1e30])
-    with pytest.warns(egs.DataWarning, match=f"--missing={code}$"):
+    with pytest.warns(egs.DataWarning, match=f"`missing={code}`$"):
         clear_fill_codes("v", values, ())
     assert values[30] == code and np.isnan(values[31:]).all()
     clear_fill_codes("v", np.append(values, 0.8 * code), ())  # a neighbour makes it a value
@@ -174,7 +173,7 @@ def test_words_as_values():
     assert from_lines(lines, ["seen"])[:, 2].tolist() == [1, 0, 1]
     with pytest.raises(ValueError, match="cannot be the value") as refusal:
         from_lines(lines, ["rock"])
-    assert "--classes" not in str(refusal.value)
+    assert "`classes`" not in str(refusal.value)
     with pytest.raises(ValueError, match="'no' in v is not a number"):
         from_lines(["x,y,v", "0,0,1.5", "0,1,2.5", "1,0,no"])
 

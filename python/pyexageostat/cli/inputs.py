@@ -2,36 +2,39 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pyexageostat.data.geography import as_wkt
 from pyexageostat.data.observations import Data
 from pyexageostat.files.columns import Columns
-from pyexageostat.files.opening import DataPath
-from pyexageostat.files.table import Reading
+from pyexageostat.files.options import DataPath, Reading
 from pyexageostat.maps.grids import parse_times
 
 _RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
 
 
-def data_path(name: str, options: Namespace) -> DataPath:
-    """With the options that say how to read it."""
-    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator)
-    if separator is not None and len(separator) != 1:
-        raise ValueError(f"--separator must be one character, or tab, not {separator!r}")
+def data_path(name: str, options: Namespace, layout: bool = True) -> DataPath:
+    """A file with the options for its format, and with `layout` those for its columns too."""
     reading = Reading(
-        separator=separator,
+        separator=options.separator,
         decimal=options.decimal,
         encoding=options.encoding,
         date_format=options.date_format,
-        sheet=options.sheet,
         missing=tuple(options.missing),
-        selected=tuple((name.strip(), entry.strip()) for name, entry in options.select),
+    )
+    if not layout:
+        return DataPath(name, reading)
+    reading = replace(
+        reading,
         coordinates=tuple(options.coords or ()),
         time=options.time,
         crs=as_wkt(options.crs),
-        is_wide=getattr(options, "wide", False),
+        fallback_crs=as_wkt(options.fallback_crs),
+        sheet=options.sheet,
+        select=tuple((name.strip(), entry.strip()) for name, entry in options.select),
+        wide=getattr(options, "wide", False),
         stations=getattr(options, "stations", None),
     )
     return DataPath(name, reading)

@@ -15,7 +15,7 @@ _AXES = {"e": "lon", "w": "lon", "n": "lat", "s": "lat"}
 
 
 def to_degrees(cell: str) -> float | None:
-    """None unless it has a letter, a degree sign or minutes, as a plain number has not."""
+    """The angle in a cell that has a hemisphere's letter, a degree sign or minutes. Else None."""
     if (found := _match(cell)) is None:
         return None
     degrees, minutes, seconds = (
@@ -33,7 +33,7 @@ def is_angle(cell: str) -> bool:
 
 
 def axis_of(cell: str) -> str | None:
-    """One of "lon" and "lat", if the cell's letter says which."""
+    """The axis that the letter of a cell's hemisphere shows: "lon", "lat" or None."""
     found = _match(cell)
     if found is None or float(found["degrees"].replace(",", ".")) > 360:
         return None
@@ -41,7 +41,7 @@ def axis_of(cell: str) -> str | None:
 
 
 def axis_of_all(cells: Iterable[str]) -> str | None:
-    """The one that every cell has, unless it is missing."""
+    """The axis that the letters show in every cell that is not missing."""
     axes = (axis_of(cell) for cell in cells if tidy(cell) not in MISSING)
     first = next(axes, None)
     return first if first and all(axis == first for axis in axes) else None

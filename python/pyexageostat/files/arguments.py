@@ -16,15 +16,18 @@ from pyexageostat.data.geography import crs_or_sphere
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.files.covariates import sampled
-from pyexageostat.files.raster import Raster, RasterFile
-from pyexageostat.files.table import Reading
+from pyexageostat.files.options import Reading
+from pyexageostat.files.raster import Raster, raster_table
 from pyexageostat.notes import note
 
 
 def as_tables(
     model: Model, locations: Any, values: Any, covariates: Any, **beside: Any
 ) -> dict[str, Any]:
-    """By argument. `beside` are those with a number for each value, such as the exposure."""
+    """`fit`'s data by argument, with each raster turned into a table that has a row a site.
+
+    `beside` are the arguments with a number for each value, such as the exposure.
+    """
     is_grid = values is None
     if is_grid:
         if not is_raster(locations):
@@ -61,7 +64,7 @@ def as_tables(
 
 
 def _cells(model: Model, raster: Raster) -> tuple[Labelled, Labelled]:
-    """The centres and the values of those that are no gaps."""
+    """The centres and the values of a raster's cells, without its gaps."""
     count = len(raster.names)
     if raster.has_time and not model.has_time:
         raise ValueError(
@@ -75,8 +78,12 @@ def _cells(model: Model, raster: Raster) -> tuple[Labelled, Labelled]:
             f"{raster.label} has the bands {', '.join(raster.bands)}: pick one, or use a "
             "multivariate model"
         )
-    file = RasterFile(raster, Reading())
-    table, _ = file.numbers(range(len(file.names)), count - 1 if model.has_time else None)
+    file = raster_table(raster, Reading())
+    file.check_memory(len(file.columns))
+    time = file.columns[count - 1] if model.has_time else None
+    table = np.column_stack(
+        [file.parse(each, "time" if each is time else "value").numbers for each in file.columns]
+    )
     table = table[~np.isnan(table[:, count:]).all(axis=1)]
     if not len(table):
         raise ValueError(f"{raster.label} has nothing but gaps")
@@ -88,7 +95,7 @@ def _cells(model: Model, raster: Raster) -> tuple[Labelled, Labelled]:
 
 
 def _covariates(given: Mapping[str, Any], sites: Labelled, crs: str | None) -> Labelled:
-    """Each entry is a raster or a column."""
+    """The covariates at the sites, from a mapping whose entries are rasters or columns."""
     columns, files, count = [], [], len(sites.numbers)
     for name, entry in given.items():
         raster = as_raster(entry, f"the covariate {name}") if is_raster(entry) else None

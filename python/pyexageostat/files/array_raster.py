@@ -24,12 +24,13 @@ _SAME_DAY = 1e-7  # in days, or in any other unit of a third axis
 
 
 def is_raster(given: Any) -> bool:
-    """A path, an open rasterio dataset, or xarray's data of two dimensions or more."""
+    """Whether this is a path, a rasterio dataset, or xarray's data of two dimensions or more."""
     is_array = hasattr(given, "coords") and len(getattr(given, "dims", ())) > 1
     return is_array or hasattr(given, "read_masks") or isinstance(given, Raster | str | os.PathLike)
 
 
 def as_raster(given: Any, argument: str) -> Raster:
+    """Anything that `is_raster` accepts, as a `Raster`. Messages call it `argument`."""
     if not is_raster(given):
         raise ValueError(
             f"{argument} must be a raster: the path of a GeoTIFF, an open rasterio dataset, or an "
@@ -45,7 +46,7 @@ def as_raster(given: Any, argument: str) -> Raster:
 
 
 class ArrayRaster(Raster):
-    """A Dataset's variables are bands, and so are the entries along "band" or "variable"."""
+    """A raster in xarray. Its bands are a Dataset's variables, or lie along one of `_BANDS`."""
 
     def __init__(self, given: Any, label: str) -> None:
         self.label, self._bands = label, _bands(given)
@@ -112,16 +113,14 @@ class ArrayRaster(Raster):
         return ", ".join(f"{name} {k}" for name, k in zip(self.names[::-1], index, strict=True))
 
     def _values(self, band: int, index: Any) -> Floats:
-        """An array that was opened without masking or scaling says so in its attributes."""
+        """Some cells of a band. One that is not yet masked or scaled says so in its attributes."""
         array = self._bands[self.bands[band]]
         stored = array.transpose(*self._dimensions[::-1], ...).to_numpy()
         stored = stored.reshape(stored.shape[: len(self._axes)])[index]
-        values, about = real_array(self.label, stored), array.attrs
-        tolerance = 1e-7 * (stored.dtype.kind == "f")  # a code may be in another precision
-        for name in ("_FillValue", "missing_value", "nodata", "nodatavals"):
-            for code in np.ravel(np.array(about.get(name, ()), float)):
-                values[np.isclose(values, code, rtol=tolerance, atol=0)] = np.nan
-        return values * about.get("scale_factor", 1.0) + about.get("add_offset", 0.0)
+        # xarray keeps a valid range in the stored units, even when it scales the values.
+        about = {key: each for key, each in array.attrs.items() if key not in cf.VALID_LIMITS}
+        is_real = stored.dtype.kind in "iuf"
+        return cf.unpacked(stored if is_real else real_array(self.label, stored), about)
 
 
 def _bands(given: Any) -> dict[str, Any]:
@@ -141,7 +140,7 @@ def _bands(given: Any) -> dict[str, Any]:
 
 
 def _dimensions(array: Any, label: str) -> list[Any]:
-    """East, north and any third: by their attributes or names, and else from the last."""
+    """The dimensions of east, north and any third: by attributes or names, else from the last."""
     axes = {name: cf.axis_named(str(name), array[name].attrs) for name in array.dims}
     others = [name for name, axis in axes.items() if axis is None and array.sizes[name] > 1]
     others.sort(key=lambda name: not (is_dates(array[name]) or first_word(str(name)) in TIMES))
@@ -164,7 +163,7 @@ def _dimensions(array: Any, label: str) -> list[Any]:
 
 
 def _crs(given: Any, band: Any, east: Any, label: str) -> str | None:
-    """From CF's grid mapping, as rioxarray and `predict_map` have it, or from an attribute."""
+    """An array's CRS, from its CF grid mapping as rioxarray writes it, or from an attribute."""
     named = band.attrs.get("grid_mapping") or band.encoding.get("grid_mapping")
     named = named and cf.mapping_for(named, str(east.name))
     held = getattr(given, "variables", given.coords)
@@ -183,6 +182,6 @@ def _edges(centres: Floats) -> Floats:
 
 
 def _in_cells(coordinates: Floats, edges: Floats) -> Floats:
-    """How many cells from the first edge; −1 outside."""
+    """How many cells each coordinate lies from the first edge, or −1 outside the grid."""
     sign = np.sign(edges[1] - edges[0])
     return np.interp(sign * coordinates, sign * edges, np.arange(len(edges)), -1, -1)

@@ -14,7 +14,7 @@ _IN = " in the calendar "
 
 
 def to_days_since_1970(numbers: Floats, units: str, calendar: str) -> Floats | None:
-    """None unless they count from a date in the real calendar."""
+    """Times as days since 1970, or None unless they count from a date in the real calendar."""
     if (calendar := _named(calendar)) not in _REAL:
         return None
     seconds = _counted(numbers, units, "seconds since 1970-01-01", calendar)
@@ -22,13 +22,13 @@ def to_days_since_1970(numbers: Floats, units: str, calendar: str) -> Floats | N
 
 
 def clock(units: str, calendar: str) -> str | None:
-    """The units with their calendar, if that is a model's own."""
+    """A text that names the units and the calendar of times, if that calendar is a model's own."""
     is_own = " since " in units and _named(calendar) not in _REAL
     return f"{units}{_IN}{_named(calendar)}" if is_own else None
 
 
 def recounted(numbers: Floats, source: str, target: str) -> Floats:
-    """From one `clock` to another."""
+    """Times that count by one `clock`, as they count by another."""
     if source == target:
         return numbers
     (units, _, calendar), (wanted, _, other) = source.partition(_IN), target.partition(_IN)
@@ -55,6 +55,6 @@ def _counted(numbers: Floats, units: str, wanted: str, calendar: str) -> Floats 
 
 
 def _in_full(units: str) -> str:
-    """cftime passes over an hour without minutes, and a zone's hour of one digit."""
+    """Units as cftime needs them: it passes over an hour alone, and a zone of one digit."""
     units = re.sub(r"(since \S*\d[ T]\d\d?)(?![\d:])", r"\1:00", " ".join(units.split()))
     return re.sub(r"(:\d[\d.]* ?[-+])(\d)(?!\d)", r"\g<1>0\2", units)

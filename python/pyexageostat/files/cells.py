@@ -1,4 +1,4 @@
-"""Numbers and dates as people spell them."""
+"""Numbers, dates and missing values as people spell them in the cells of a table."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,16 +24,19 @@ _CENSORED = re.compile(r"([<≤>≥])=? *(.+)")
 _NOT_DETECTED = frozenset(("nd", "n.d.", "bdl", "bld"))
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or thousands
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})\b(.*)")
+_DOTTED = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}")
+# The year first, or the month by name. Anything else leaves pandas to guess the year or the order.
+_CLEAR = re.compile(r"(?i)^\d{4}(\D\d|\d{4}|$)|[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}")
 _YES_AND_NO = ["yes/no", "y/n", "true/false", "t/f", "present/absent", "presence/absence"]
 NO_NUMBER = "is not a number"
 
 
 class BadCell(ValueError):
-    """Holds the cell's text, and what is wrong with it."""
+    """A cell that cannot be read. Its arguments are its text, and what is wrong with it."""
 
 
 class Limits(NamedTuple):
-    """Those at which a column of values is censored."""
+    """The limits at which a column of values is censored."""
 
     lower: float | None = None
     upper: float | None = None
@@ -43,6 +46,7 @@ NO_LIMITS = Limits()
 
 
 def tidy(cell: str) -> str:
+    """A cell in lower case, with plain digits and signs, and no spaces around it."""
     text = unicodedata.normalize("NFKC", cell).strip().lower()
     return text if text in MISSING else text.translate(_MINUS_SIGNS)
 
@@ -56,8 +60,16 @@ def is_text(cell: str) -> bool:
 
 
 def is_no_level(cell: str) -> bool:
-    """A word such as "none" can be a class's level, though it is no number."""
+    """Whether a cell of classes is missing. A word such as "none" can be a level."""
     return tidy(cell) in MISSING - {"none", "nil", "nd"}
+
+
+def are_words(cells: Iterable[str]) -> bool:
+    """Whether most of the cells that are not missing are words."""
+    known = [cell.strip() for cell in cells if not is_no_level(cell)]
+    words = [cell for cell in known if cell[0].isalpha()]
+    has_numbers = any(map(is_number, known))
+    return 2 * sum(is_text(word) or not has_numbers for word in words) > len(known)
 
 
 def could_be_thousands(cell: str) -> bool:
@@ -65,8 +77,10 @@ def could_be_thousands(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """That of the first cell which can be read with only one."""
+    """The decimal mark of the first cell that is a number with only one of the two."""
     for cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
         fitting = [mark for mark in ".," if _plain_number(tidy(cell), mark) is not None]
         if len(fitting) == 1:
             return fitting[0]
@@ -74,13 +88,12 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def to_number(cell: str, decimal: str | None) -> float:
-    """Without a `decimal` mark, a cell that depends on it is refused."""
+    """The number in a cell. Without a `decimal` mark, a cell that depends on it is refused."""
     if (text := tidy(cell)) in MISSING:
         return np.nan
     if decimal is None and could_be_thousands(text):
-        raise BadCell(
-            cell, "may have a decimal mark or a thousands mark: give --decimal . or --decimal ,"
-        )
+        advice = "give `decimal='.'` or `decimal=','`"
+        raise BadCell(cell, f"may have a decimal mark or a thousands mark: {advice}")
     if (number := _plain_number(text, decimal or ".")) is None:
         other = "," if decimal != "," else "."
         if _plain_number(text, other) is not None:
@@ -90,9 +103,9 @@ def to_number(cell: str, decimal: str | None) -> float:
 
 
 def to_value(cell: str, decimal: str | None, limits: Limits) -> tuple[float, int]:
-    """As `to_number`, and a cell such as "<0.05", "<LOD" or "ND" is at its limit.
+    """The measurement in a cell, and its side. A cell such as "<0.05" or "ND" is at its limit.
 
-    With −1 or 1 if that is a lower or an upper limit of its own, and not one of `limits`.
+    The side is −1 or 1 for a lower or an upper limit of the cell's own, and 0 for any other cell.
     """
     if limits.lower is not None and is_not_detected(cell):
         return limits.lower, 0
@@ -106,13 +119,13 @@ def to_value(cell: str, decimal: str | None, limits: Limits) -> tuple[float, int
     if shared is not None and not side * stated < side * shared:
         return shared, 0
     if np.isnan(stated):
-        flag = "--censored-below" if side < 0 else "--censored-above"
-        raise BadCell(cell, f"is a censored value with no number: give {flag} LIMIT")
+        option = "censored_below" if side < 0 else "censored_above"
+        raise BadCell(cell, f"is a censored value with no number: give its limit in `{option}`")
     return stated, side
 
 
 def presences(cells: Sequence[str]) -> Floats | None:
-    """Ones and zeros, if every cell is such as "yes" or "no", or missing."""
+    """The cells as ones and zeros, if every one is such as "yes" or "no", or missing."""
     if not any(cell.strip().isalpha() for cell in cells[:20]):
         return None
     meanings = {word: 1.0 - k for pair in _YES_AND_NO for k, word in enumerate(pair.split("/"))}
@@ -141,71 +154,51 @@ def _plain_number(text: str, decimal: str) -> float | None:
     return float(f"{found[1]}{re.sub(groups, '', found[2])}.{found[3] or 0}e{found[4] or 0}")
 
 
-def looks_like_a_date(cell: str) -> bool:
-    return (
-        not is_number(cell)
-        or re.fullmatch(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}", cell.strip())
-        is not None
-    )
+def are_dates(cells: Sequence[str]) -> bool:
+    """Whether a column of times holds dates and not numbers, as its first known cell shows."""
+    first = next((cell.strip() for cell in cells if tidy(cell) not in MISSING), "0")
+    return not is_number(first) or _DOTTED.fullmatch(first) is not None
 
 
-def are_compact_dates(numbers: Floats) -> bool:
-    """Whether all are like 20240131."""
+def digits_to_days(numbers: Floats) -> Floats | None:
+    """Days since 1970, if all the numbers are dates such as 20240131."""
     known = numbers[~np.isnan(numbers)]
-    if not (
-        known.size and known.min() > 1800e4 and known.max() < 2200e4 and np.all(known % 1 == 0)
-    ):
-        return False
+    if not (known.size and known.min() > 1800e4 and known.max() < 2200e4):
+        return None
     month, day = known // 100 % 100, known % 100
-    return bool(np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)))
-
-
-def compact_to_days_since_1970(numbers: Floats) -> Floats:
+    if not np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (day % 1 == 0)):
+        return None
     distinct, codes = np.unique(numbers, return_inverse=True)
     return to_days_since_1970([f"{number:.0f}" for number in distinct], "%Y%m%d")[codes]
 
 
-def to_days_since_1970(cells: list[str], date_format: str | None) -> Floats:
-    """A whole column is read one way, so a day beyond 12 anywhere settles the order for all."""
-    texts: list[Any] = [None if tidy(cell) in MISSING else cell.strip() for cell in cells]
-    dates = _parsed(texts, date_format or "ISO8601")
-    if date_format is None and any(texts[k] for k in np.flatnonzero(np.isnan(dates))):
-        texts = _year_first(texts)
-        # Anything else would leave the parser to guess the year or the order.
-        is_clear = [
-            text and re.search(r"^\d{4}\D\d|[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}", text.lower())
-            for text in texts
-        ]
-        dates = np.where(list(map(bool, is_clear)), _parsed(texts, "mixed"), np.nan)
-    for k in np.flatnonzero(np.isnan(dates)):
-        if texts[k]:
-            raise BadCell(
-                cells[k], "is not a date that can be read: give --date-format, such as %d/%m/%y"
-            )
-    return dates
-
-
-def _year_first(texts: list[Any]) -> list[Any]:
-    found = [text and _DAY_AND_MONTH.fullmatch(text) for text in texts]
-    matches = [match for match in found if match]
-    days_first = [match[0] for match in matches if int(match[1]) > 12 or match[2] == "."]
-    months_first = [match[0] for match in matches if int(match[3]) > 12]
-    if days_first and months_first:
-        raise BadCell(months_first[0], f"has the month first, but {days_first[0]!r} has the day")
-    if not (days_first or months_first) and (
-        unclear := [m[0] for m in matches if int(m[1]) != int(m[3])]
-    ):
-        raise BadCell(
-            unclear[0], "may have the day or the month first: give --date-format, such as %d/%m/%Y"
-        )
-    layout = r"\4-\3-\1\5" if days_first else r"\4-\1-\3\5"
-    return [
-        match.expand(layout) if match else text for match, text in zip(found, texts, strict=True)
-    ]
-
-
-def _parsed(texts: list[Any], layout: str) -> Floats:
+def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
+    """The dates of a whole column, which is read one way. A cell that is none is a `BadCell`."""
+    texts = [cell.strip() for cell in cells]
+    if date_format is None:
+        texts = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]
     pandas = import_extra("pandas", "cli")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return to_days(pandas.to_datetime(texts, format=layout, errors="coerce", utc=True))
+        found = pandas.to_datetime(texts, format=date_format or "mixed", errors="coerce", utc=True)
+    for k in np.flatnonzero(found.isna()).tolist():
+        if tidy(cells[k]) not in MISSING:
+            advice = "give `date_format`, such as %d/%m/%y"
+            raise BadCell(cells[k], f"is not a date that can be read: {advice}")
+    return to_days(found)
+
+
+def _year_first(texts: list[str]) -> list[str]:
+    """Rewrites dates such as 13/01/2024. A day beyond 12 anywhere settles the order for all."""
+    matches = list(filter(None, map(_DAY_AND_MONTH.fullmatch, texts)))
+    days_first = [match[0] for match in matches if int(match[1]) > 12 or match[2] == "."]
+    months_first = [match[0] for match in matches if int(match[3]) > 12]
+    unclear = [match[0] for match in matches if int(match[1]) != int(match[3])]
+    if days_first and months_first:
+        raise BadCell(months_first[0], f"has the month first, but {days_first[0]!r} has the day")
+    if unclear and not (days_first or months_first):
+        advice = "give `date_format`, such as %d/%m/%Y"
+        raise BadCell(unclear[0], f"may have the day or the month first: {advice}")
+    order = r"\4-\3-\1\5" if days_first else r"\4-\1-\3\5"
+    rewritten = {match[0]: match.expand(order) for match in matches}
+    return [rewritten.get(text, text) for text in texts]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -22,19 +23,16 @@ _METRES = {
     "us_?(survey_)?(ft|foot|feet)|(ft|foot|feet)_?us": 1200 / 3937,
     "mi|mile": 1609.344,
 }
-_LIMITS = ("valid_range", "valid_min", "valid_max")
+VALID_LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
 def text(variable: Any, name: str) -> str:
-    return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
-
-
-def attributes_of(variable: Any) -> dict[str, Any]:
-    return {key: variable.getncattr(key) for key in variable.ncattrs()}
+    """An attribute of a netCDF4 variable as text, which is empty if there is none."""
+    return str(vars(variable).get(name, "")).strip()
 
 
 def axis_named(name: str, attributes: Mapping[str, Any]) -> str | None:
-    """One of "lon", "lat", "x" and "y", by the attributes or else by the name."""
+    """A variable's axis, by its attributes or else its name: "lon", "lat", "x", "y" or None."""
     units, standard, marked = (
         str(attributes.get(key, "")).strip().lower() for key in ("units", "standard_name", "axis")
     )
@@ -66,7 +64,7 @@ def mapping_for(stated: str, east: str) -> str:
 
 
 def crs_of(name: str, mapping: Mapping[str, Any], axis: str, units: str) -> str | None:
-    """That of coordinates whose first has this axis and these units, under a grid mapping."""
+    """The CRS of a grid mapping, for coordinates whose first has this axis and these units."""
     metres = _metres(units, mapping) if axis != "lon" and units else None
     if metres and not {"crs_wkt", "spatial_ref"} & mapping.keys():  # pyproj takes them for metres
         offsets = {"false_easting", "false_northing"} & mapping.keys()
@@ -81,7 +79,7 @@ def crs_of(name: str, mapping: Mapping[str, Any], axis: str, units: str) -> str 
 
 
 def _metres(units: str, mapping: Mapping[str, Any]) -> float | None:
-    """In such as "km", "100 km" and "US_survey_foot", or in the angle of a satellite's scan."""
+    """The metres in a unit such as "100 km" or "US_survey_foot", or in a satellite's radian."""
     found = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)?[ *]*([a-z_ ]+?)s?", units.lower())
     if found is None:
         return None
@@ -102,7 +100,7 @@ def in_degrees(name: str, attributes: Mapping[str, Any], numbers: Floats) -> Flo
 
 
 def _projection(name: str, attributes: Mapping[str, Any]) -> str | None:
-    """That of a grid mapping."""
+    """The CRS that a grid mapping's attributes describe, as WKT."""
     try:
         pyproj = import_extra("pyproj", "gis")
         try:
@@ -115,29 +113,30 @@ def _projection(name: str, attributes: Mapping[str, Any]) -> str | None:
         return None
 
 
-def unpacked(variable: Any, index: Any) -> Floats:
-    """With NaN for its fill values and outside its valid range, and with its scale applied."""
-    about = attributes_of(variable)
-    variable.set_auto_maskandscale(False)
-    raw = np.asarray(variable[index])
+def unpacked(raw: Any, about: Mapping[str, Any], fill: Any = ()) -> Floats:
+    """Stored numbers as values: scaled, with NaN for fill values and outside the valid range.
+
+    `about` are their attributes, and `fill` is the fill value if those name none. netCDF4 and
+    xarray would pass over an attribute whose type is not that of the numbers, as is common.
+    """
     is_unsigned = raw.dtype.kind == "i" and str(about.get("_Unsigned")).lower() == "true"
     is_packed = bool({"scale_factor", "add_offset"} & about.keys())
 
     def as_stored(given: Any) -> Floats:
-        """An attribute may be of another type than the values, or text."""
+        """Numbers or an attribute, in the precision and with the sign of the stored numbers."""
         with np.errstate(over="ignore", invalid="ignore"):
             found = np.asarray(given, raw.dtype if raw.dtype.kind == "f" else float).astype(float)
         return np.where(found < 0, found + 256.0**raw.itemsize, found) if is_unsigned else found
 
     stored = as_stored(raw)
     numbers = stored * float(about.get("scale_factor", 1)) + float(about.get("add_offset", 0))
-    default = import_extra("netCDF4", "cli").default_fillvals[raw.dtype.str[1:]]
     is_missing = np.zeros(raw.shape, bool)
-    for code in (about.get("_FillValue", default), *np.ravel(about.get("missing_value", []))):
+    codes = [about.get(name, ()) for name in ("missing_value", "nodata", "nodatavals")]
+    for code in itertools.chain(*map(np.ravel, [about.get("_FillValue", fill), *codes])):
         with contextlib.suppress(ValueError):
             is_missing |= stored == as_stored(code)
     numbers = np.where(is_missing, np.nan, numbers)
-    if not (stated := [about[name] for name in _LIMITS if name in about]):
+    if not (stated := [about[name] for name in VALID_LIMITS if name in about]):
         return numbers
     ends = about.get(
         "valid_range", (about.get("valid_min", -np.inf), about.get("valid_max", np.inf))

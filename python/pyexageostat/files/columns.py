@@ -1,4 +1,4 @@
-"""From a file and the columns that the user named to locations, values and covariates."""
+"""From a table and the columns that the user named to locations, values and covariates."""
 
 from __future__ import annotations
 
@@ -9,23 +9,25 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.frames import folded, is_north_first
-from pyexageostat.data.geography import crs_or_sphere, differ
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files import calendars
 from pyexageostat.files.cells import NO_LIMITS, Limits, is_number
-from pyexageostat.files.coordinates import Located, locate, usual_coordinates
-from pyexageostat.files.opening import DataPath, open_data
+from pyexageostat.files.column import Column, Parsed
+from pyexageostat.files.coordinates import Located, locate
+from pyexageostat.files.netcdf import check_dimensions
 from pyexageostat.files.raster import Raster
-from pyexageostat.files.sampled import SampledFile
-from pyexageostat.files.stations import StationFile, dated_columns
-from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.files.reading import Source, as_table
+from pyexageostat.files.table import Table
 from pyexageostat.notes import note
+
+_MOST_NAMED = 8  # of the sites that a raster lacks
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns to read, by name. The `Reading` overrides `coordinates` and `time`."""
+    """The columns to take from a table, by name. Its own options overrule the places and time."""
 
     values: Sequence[str] | None = ()  # None for the one column that is left
     covariates: Sequence[str] = ()
@@ -33,7 +35,7 @@ class Wanted:
     error_sd: Sequence[str] = ()
     coordinates: Sequence[str] | None = None
     time: str | None = None
-    finds_classes: bool = False  # whether a covariate of words is one too
+    finds_classes: bool = False  # among the covariates, and a wide layout too, as for a new fit
     sizes: Sequence[str] = ()  # the exposure or the trials
     limits: Limits = NO_LIMITS
     rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
@@ -41,9 +43,16 @@ class Wanted:
     clock: str | None = None  # what times in a model's calendar are to count from
     codes: tuple[str, ...] = ()  # more for a missing value, though not in a coordinate
 
+    @property
+    def beside(self) -> list[Sequence[str]]:
+        """The lists of names other than those of the places and the values."""
+        return [self.covariates, self.classes, self.error_sd, self.sizes]
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
+    """The complete rows of a table, as the arguments of `fit`."""
+
     locations: Labelled
     values: Labelled
     covariates: Labelled
@@ -53,182 +62,221 @@ class Columns:
     metric: str
     has_time: bool
     is_network: bool  # whether it was laid out by stations
-    origin: Callable[[Sequence[int]], str]
+    origin: Callable[[Sequence[int]], str]  # says where some rows are in the file
 
 
-def read_columns(source: DataPath | DataFile, wanted: Wanted, metric: str | None) -> Columns:
-    if isinstance(file := source, DataPath):
-        reading = file.reading
-        place_names = [
-            *(reading.coordinates or wanted.coordinates or ()),
-            reading.time or wanted.time,
-        ]
-        others = [*wanted.covariates, *wanted.classes, *wanted.error_sd, *wanted.sizes]
-        words = tuple(code for code in wanted.codes if not is_number(code))
-        file = replace(file, reading=replace(reading, missing=reading.missing + words))
-        file = open_data(file, [*filter(None, place_names), *(wanted.values or ()), *others])
-        is_new = not any(
-            v.isdecimal() or folded(v) in map(folded, file.names) for v in wanted.values or ()
-        )
-        is_wide = wanted.finds_classes and is_new and len(dated_columns(file)) > 2
-        if reading.stations or reading.is_wide or is_wide:
-            plain = Reading(missing=reading.missing, crs=reading.crs)
-            stations = open_data(DataPath(reading.stations, plain)) if reading.stations else None
-            file = StationFile(file, stations, wanted.values or ())
-            wanted = replace(wanted, values=file.measured or wanted.values)
-    is_network = isinstance(file, StationFile)
-    space, when, metric, crs = _locate(file, wanted, metric)
-    clock = None if when is None else file.clock(when)
-    layout = file.layout if space[:2] == file.own_coordinates else None
+def read_columns(source: Source, wanted: Wanted, metric: str | None) -> Columns:
+    """Takes the wanted columns of a file or a table as numbers, and drops incomplete rows."""
+    table = _table(source, wanted)
+    place = locate(table, metric, wanted.coordinates or (), wanted.time, wanted.crs)
+    placing = [*place.space, *filter(None, [place.time])]
+    sampled = set(map(folded, wanted.rasters))
+    stored = [[name for name in names if folded(name) not in sampled] for names in wanted.beside]
+    others = [column for names in stored for column in table.find_all(names)]
+    measured = _measured(table, wanted.values, placing, others)
+    table = table.spanning(used := placing + measured + others)
+    check_dimensions(table, used)
+    table.check_memory(len(used))
+
+    sites = _sites(table, place, wanted.clock)
     if wanted.rasters:
-        if len(space) < 2:
-            raise ValueError("covariates from rasters need two coordinates")
-        file = SampledFile(file, wanted.rasters, crs_or_sphere(crs or wanted.crs, metric))
-    place = space if when is None else [*space, when]
-    extra, classes, errors, sizes = (
-        [file.find(name) for name in file.regrouped(names)]
-        for names in (wanted.covariates, wanted.classes, wanted.error_sd, wanted.sizes)
-    )
-    extra += [k for k in dict.fromkeys(classes) if k not in extra]
-    classes = [k for k in extra if k in classes or (wanted.finds_classes and file.holds_words(k))]
-    measured = _measured(file, wanted.values, place, extra + errors + sizes)
+        crs = sites.about.crs or wanted.crs or CoordinateSystem.of(sites, place.metric, False).crs
+        table = _with_rasters(table, wanted.rasters, sites.numbers[:, : len(place.space)], crs)
+    errors, sizes = table.find_all(wanted.error_sd), table.find_all(wanted.sizes)
     if errors and len(errors) != len(measured):
-        raise ValueError(f"--error-sd needs one column for each of the {len(measured)} in --value")
+        raise ValueError(f"`error_sd` needs one column for each of the {len(measured)} in `value`")
     if measured and len(sizes) not in (0, 1, len(measured)):
-        raise ValueError("--exposure or --trials needs one column, or one for each in --value")
-    sizes *= len(measured) if measured and len(sizes) == 1 else 1
-    file.limits, file.places = dict.fromkeys(measured, wanted.limits), space
+        raise ValueError("`exposure` or `trials` needs one column, or one for each in `value`")
+    if measured and len(sizes) == 1:
+        sizes *= len(measured)
 
-    file.codes = {k: [*wanted.codes] for k in measured + extra}
-    groups = (place, measured, errors, [k for k in extra if k not in classes], sizes)
-    table, has_dates = file.numbers([k for group in groups for k in group], when)
-    if clock and wanted.clock:
-        table[:, len(space)] = calendars.recounted(table[:, len(space)], clock, wanted.clock)
-    parts = np.split(table, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
-    if metric != "euclidean":
-        advice = "If the coordinates are not degrees, give --metric euclidean"
-        _refuse(file, space[1], np.abs(table[:, 1]) > 90, f"is beyond ±90. {advice}")
-    for column, deviations in zip(errors, parts[2].T, strict=True):
-        _refuse(file, column, deviations < 0, "is negative, but is a standard deviation")
-    found = {k: file.classes(k) for k in classes}
-    if found:
-        numbers = iter(parts[3].T)
-        parts[3] = np.column_stack([found[k].codes if k in found else next(numbers) for k in extra])
+    count = len(sites.numbers)
+    values, censored = _values(table, measured, wanted.codes, count)
+    covariates = _covariates(table, wanted, count)
+    deviations = _labelled(errors, [table.parse(each).numbers for each in errors], count)
+    counted = _labelled(sizes, [table.parse(each).numbers for each in sizes], count)
+    for column, numbers in zip(errors, deviations.numbers.T, strict=True):
+        table.refuse(column, numbers < 0, "is negative, but is a standard deviation")
+    kept = _complete_rows(table.label, sites, values, deviations, covariates, counted)
+    origin = table.origin
 
-    groups = (place, measured, errors, extra, sizes)
-    kept = _complete_rows(file, groups, parts)
-    sites, values, deviations, covariates, counted = (
-        Labelled(
-            part if kept is None else np.compress(kept, part.T, axis=1).T,
-            tuple(file.names[k] for k in group),
-            has_dates and group is place,
-        )
-        for group, part in zip(groups, parts, strict=True)
-    )
-    codes = (*file.reading.missing, *(code for k in extra for code in file.codes[k]))
-    levels = tuple(found[k].levels if k in found else None for k in extra) if found else None
-    paths = {name: str(raster.path) for name, raster in wanted.rasters.items() if raster.path}
-    files = tuple(paths.get(file.names[k]) for k in extra) if paths else None
-    covariates = replace(covariates, levels=levels, about=About(files=files, missing=codes or None))
-    units = (*[None] * len(space), wanted.clock or clock) if clock else None
-    sites = replace(sites, about=About(crs, layout, units))
-    values = replace(values, about=About(units=tuple(file.units.get(k) or None for k in measured)))
-    variances = replace(deviations, numbers=deviations.numbers**2) if errors else None
-    censored = None
-    if file.censored:
-        sides = Labelled(
-            np.column_stack([file.sides(k, len(table)) for k in measured]), values.names
-        )
-        censored = sides if kept is None else sides.take(kept)
+    def complete(part: Labelled) -> Labelled:
+        if kept is None:
+            return part
+        return replace(part, numbers=np.compress(kept, part.numbers.T, axis=1).T)
 
-    def origin(rows: Sequence[int]) -> str:
+    def origins(rows: Sequence[int]) -> str:
         in_file = rows if kept is None else np.flatnonzero(kept)[list(rows)]
-        return f"({'; '.join(file.place(row) for row in in_file)})"
+        return f"({'; '.join(map(origin, in_file))})"
 
     return Columns(
-        sites,
-        values,
-        covariates,
-        variances,
-        counted if sizes else None,
-        censored,
-        metric,
-        when is not None,
-        is_network,
-        origin,
+        complete(sites),
+        complete(values),
+        complete(covariates),
+        complete(replace(deviations, numbers=deviations.numbers**2)) if errors else None,
+        complete(counted) if sizes else None,
+        complete(censored) if censored else None,
+        place.metric,
+        place.time is not None,
+        table.is_network,
+        origins,
     )
 
 
-def _locate(file: DataFile, wanted: Wanted, metric: str | None) -> Located:
-    """A file with coordinates of its own, or in another CRS, need not have the wanted names."""
-    named, crs, time = file.reading.coordinates, file.reading.crs, file.reading.time or wanted.time
-    is_other = differ(crs or file.crs, wanted.crs)
-    how = (
-        time,
-        None if is_other else metric,
-        crs,
-        is_north_first(wanted.coordinates or ()),
-        wanted.crs,
+def _table(source: Source, wanted: Wanted) -> Table:
+    """The table, read with the help of the wanted names, and with their limits and codes."""
+    reading, values = source.reading, tuple(wanted.values or ())
+    names = [*(reading.coordinates or wanted.coordinates or ()), reading.time or wanted.time]
+    names += [name for group in (values, *wanted.beside) for name in group]
+    reading = replace(
+        reading,
+        wanted=tuple(filter(None, names)),
+        value=values,
+        limits=wanted.limits,
+        wide=reading.wide or (None if wanted.finds_classes else False),
+        missing=reading.missing + tuple(code for code in wanted.codes if not is_number(code)),
     )
-    if named or not wanted.coordinates:
-        return locate(file, file.regrouped(named), *how)
-    has_names = set(map(folded, wanted.coordinates)) <= set(map(folded, file.names))
-    names: list[str | int] = [*wanted.coordinates]
-    if file.has_geometry or (not has_names and (is_other or file.own_coordinates)):
-        names[:2] = usual_coordinates(file)
-    return locate(file, names, *how)
+    return as_table(replace(source, reading=reading))
 
 
 def _measured(
-    file: DataFile, names: Sequence[str] | None, place: list[int], others: list[int]
-) -> list[int]:
-    if names is None:
-        measured = [k for k in range(len(file.names)) if k not in place + others]
-        measured = [k for k in measured if k not in file.implied] or measured
-        if (file.has_header and len(measured) != 1) or not measured:
-            raise ValueError(
-                f"name the measured column in --value. {file.label} has {', '.join(file.names)}"
-            )
+    table: Table, names: Sequence[str] | None, placing: list[Column], others: list[Column]
+) -> list[Column]:
+    """The columns of values: those that are named, or else the only one that is left."""
+    if table.value and names != ():
+        measured = [table.value]
+    elif names is not None:
+        measured = table.find_all(names)
     else:
-        measured = [file.find(name) for name in file.regrouped(names)]
-    if len(set(place + measured)) < len(place + measured) or set(measured) & set(others):
+        left = [column for column in table.columns if column not in placing + others]
+        measured = [column for column in left if column.is_measurement] or left
+        if (table.has_header and len(measured) != 1) or not measured:
+            raise ValueError(
+                f"name the measured column in `value`. {table.label} has {', '.join(table.names)}"
+            )
+    if len(set(placing + measured)) < len(placing + measured) or set(measured) & set(others):
         raise ValueError("a column is named twice among the coordinates, the time and the values")
     return measured
 
 
-def _refuse(file: DataFile, column: int, is_bad: Any, complaint: str) -> None:
-    if is_bad.any():
-        place = file.place(int(np.argmax(is_bad)))
-        raise ValueError(f"{file.label}, {place}: {file.names[column]} {complaint}")
+def _sites(table: Table, place: Located, wanted_clock: str | None) -> Labelled:
+    """The coordinates and any time. Times in a model's calendar count by `wanted_clock`."""
+    columns, has_dates, units = list(place.space), False, None
+    arrays = [table.parse(column, "coordinate").numbers for column in columns]
+    if time := place.time:
+        times, has_dates, _, _ = table.parse(time, "time")
+        if clock := calendars.clock(time.unit or "", time.calendar or ""):
+            times = calendars.recounted(times, clock, wanted_clock or clock)
+            units = (*[None] * len(columns), wanted_clock or clock)
+        columns.append(time)
+        arrays.append(times)
+    if place.metric != "euclidean" and len(place.space) > 1:
+        advice = "If the coordinates are not degrees, give `metric='euclidean'`"
+        table.refuse(columns[1], np.abs(arrays[1]) > 90, f"is beyond ±90. {advice}")
+    layout = table.layout if tuple(columns[:2]) == table.coordinates else None
+    sites = _labelled(columns, arrays, len(arrays[0]))
+    return replace(sites, has_dates=has_dates, about=About(place.crs, layout, units))
 
 
-def _complete_rows(file: DataFile, groups: Sequence[list[int]], parts: list[Floats]) -> Any:
-    """Those with a place, their covariates, and a value with its error and size. None for all."""
-    is_missing = [np.isnan(part) for part in parts]
-    is_dropped: Any = is_missing[0].any(axis=1) | is_missing[3].any(axis=1)
-    if groups[1]:
-        beside = [(k, name) for k, name in ((2, "standard deviation"), (4, "size")) if groups[k]]
-        for k, _ in beside:
-            is_missing[k] &= ~is_missing[1]
-            parts[1][is_missing[k]] = np.nan
-        is_dropped |= np.isnan(parts[1]).all(axis=1)
-        for k, name in beside:
-            if count := np.count_nonzero(is_missing[k][~is_dropped]):
-                note(f"dropped {count:,} values that have no {name}")
+def _with_rasters(
+    table: Table, rasters: Mapping[str, Raster], sites: Floats, crs: str | None
+) -> Table:
+    """The table with a column for each raster, of its values at the sites."""
+    if sites.shape[1] < 2:
+        raise ValueError("covariates from rasters need two coordinates")
+    taken = set(map(folded, rasters))
+    columns = [
+        replace(column, name=f"{column.name} (column)") if folded(column.name) in taken else column
+        for column in table.columns
+    ]
+    for name, raster in rasters.items():
+        found = raster.sample(raster.band(name), sites, crs)
+        shaped = found.reshape(list(table.sizes.values()) or -1)
+        columns.append(Column(name, shaped.view, dimensions=table.sizes))
+        if (lost := np.flatnonzero(np.isnan(found) & ~np.isnan(sites).any(axis=1))).size:
+            places = "; ".join(map(table.origin, lost[:_MOST_NAMED]))
+            more = "; …" if lost.size > _MOST_NAMED else ""
+            note(f"{lost.size:,} sites lie outside {raster.label} or on its nodata: {places}{more}")
+    return replace(table, columns=tuple(columns))
+
+
+def _values(
+    table: Table, columns: list[Column], codes: Sequence[str], count: int
+) -> tuple[Labelled, Labelled | None]:
+    """The measured values, and the side of each if some cells are censored at their own limits."""
+    parsed: list[Parsed] = [table.parse(column, "value", codes) for column in columns]
+    values = _labelled(columns, [each.numbers for each in parsed], count)
+    values = replace(values, about=About(units=tuple(column.unit for column in columns)))
+    if all(each.sides is None for each in parsed):
+        return values, None
+    sides = [np.zeros(count) if each.sides is None else each.sides for each in parsed]
+    return values, _labelled(columns, sides, count)
+
+
+def _covariates(table: Table, wanted: Wanted, count: int) -> Labelled:
+    """The covariates, with the levels of classes and what a later table must be told of them."""
+    columns, classes = table.find_all(wanted.covariates), table.find_all(wanted.classes)
+    columns += [column for column in dict.fromkeys(classes) if column not in columns]
+    arrays, levels, codes = [], [], [*table.reading.missing]
+    for column in columns:
+        if column in classes or (wanted.finds_classes and column.holds_words(table.reading)):
+            found, guessed = column.spread(table.sizes).classes(table.reading, wanted.codes)
+            numbers, own_levels = found.codes, found.levels
+        else:
+            numbers, _, _, guessed = table.parse(column, "covariate", wanted.codes)
+            own_levels = None
+        arrays.append(numbers)
+        levels.append(own_levels)
+        codes += [*wanted.codes, *guessed]
+    paths = {name: str(raster.path) for name, raster in wanted.rasters.items() if raster.path}
+    files = tuple(paths.get(column.name) for column in columns) if paths else None
+    return replace(
+        _labelled(columns, arrays, count),
+        levels=tuple(levels) if any(each is not None for each in levels) else None,
+        about=About(files=files, missing=tuple(codes) or None),
+    )
+
+
+def _labelled(columns: Sequence[Column], arrays: list[Floats], count: int) -> Labelled:
+    numbers = arrays[0][:, None] if len(arrays) == 1 else np.reshape(arrays, (len(arrays), count)).T
+    return Labelled(numbers, tuple(column.name for column in columns))
+
+
+def _complete_rows(
+    label: str,
+    sites: Labelled,
+    values: Labelled,
+    deviations: Labelled,
+    covariates: Labelled,
+    sizes: Labelled,
+) -> Any:
+    """Marks the rows with a place, covariates and a value. It is None if all rows have them.
+
+    A value that lacks its standard deviation or its size becomes NaN.
+    """
+    gaps = {part: np.isnan(part.numbers) for part in (sites, values, deviations, covariates, sizes)}
+    is_dropped: Any = gaps[sites].any(axis=1) | gaps[covariates].any(axis=1)
+    if values.names:
+        names = {deviations: "standard deviation", sizes: "size"}
+        beside = [part for part in names if part.names]
+        for part in beside:
+            gaps[part] &= ~gaps[values]
+            values.numbers[gaps[part]] = np.nan
+        is_dropped |= np.isnan(values.numbers).all(axis=1)
+        for part in beside:
+            if count := np.count_nonzero(gaps[part][~is_dropped]):
+                note(f"dropped {count:,} values that have no {names[part]}")
     else:
-        is_dropped |= is_missing[4].any(axis=1)
+        is_dropped |= gaps[sizes].any(axis=1)
     if not is_dropped.any() and len(is_dropped):
         return None
     counts = {
-        file.names[k]: int(count)
-        for group, gaps in zip(groups, is_missing, strict=True)
-        for k, count in zip(
-            group, [np.count_nonzero(gap & is_dropped) for gap in gaps.T], strict=True
-        )
-        if count
+        name: np.count_nonzero(gap & is_dropped)
+        for part in gaps
+        for name, gap in zip(part.names or (), gaps[part].T, strict=True)
     }
-    listed = ", ".join(f"{count:,} without {name}" for name, count in counts.items())
+    listed = ", ".join(f"{count:,} without {name}" for name, count in counts.items() if count)
     if is_dropped.all():
-        raise ValueError(f"{file.label} has no complete row of data: {listed or 'it has no rows'}")
+        raise ValueError(f"{label} has no complete row of data: {listed or 'it has no rows'}")
     note(f"dropped {is_dropped.sum():,} of {len(is_dropped):,} rows for missing values: {listed}")
     return ~is_dropped

@@ -1,8 +1,9 @@
-"""Which of a file's columns are the coordinates and the time, and what they call for."""
+"""Which of a table's columns are the coordinates and the time, and what they call for."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pyexageostat.data.coordinates import begins_north, orient
 from pyexageostat.data.frames import (
     EASTINGS,
     LATITUDES,
@@ -10,106 +11,101 @@ from pyexageostat.data.frames import (
     NORTHINGS,
     TIMES,
     first_word,
+    folded,
     is_north_first,
 )
-from pyexageostat.data.geography import crs_name, differ, is_geographic, parse_crs
-from pyexageostat.files.table import DataFile
+from pyexageostat.data.geography import crs_name, differ, is_geographic, point_table
+from pyexageostat.files.column import Column
+from pyexageostat.files.table import Table
 from pyexageostat.notes import note
-
-_USUAL_COORDINATES = ((LONGITUDES, LATITUDES), (EASTINGS, NORTHINGS))
 
 
 class Located(NamedTuple):
-    space: list[int]
-    time: int | None
+    """The columns that place a table's rows, with east first, and their metric and CRS."""
+
+    space: list[Column]
+    time: Column | None
     metric: str
     crs: str | None
 
 
 def locate(
-    file: DataFile,
-    coordinates: Sequence[str | int] | None,
-    time: str | None,
-    metric: str | None,
-    crs: str | None,
-    keeps_order: bool = False,
+    table: Table,
+    metric: str | None = None,
+    usual: Sequence[str] = (),
+    usual_time: str | None = None,
     usual_crs: str | None = None,
 ) -> Located:
-    """`crs` is the user's, which overrules the file's.
+    """Finds the coordinates and the time of a table. What the user said overrules the file.
 
-    East goes first, unless `keeps_order`. Without a CRS, `usual_crs` says which is east.
+    The `usual` names and CRS are those of a fit, if the table is to go with one.
     """
-    named = [k if isinstance(k, int) else file.find(k) for k in coordinates or ()]
-    space = named or usual_coordinates(file)
-    when = file.own_time if time is None else file.find(time)
-    if len(space) > 2 and (
-        space[-1] == when or (when is None and first_word(file.names[space[-1]]) in TIMES)
-    ):
-        when = space.pop()
-    pairs = file.placed_pairs()
-    pair = next((pair for pair in pairs if set(pair) == set(space[:2])), None)
-    if own := pair and pairs[pair]:
-        space[:2] = pair or ()
-    if crs and own and differ(crs, own):
-        note(f"taking {file.label} to be in {crs_name(crs)}, though it says {crs_name(own)}")
-    crs = crs or own or None
-    if not (own or keeps_order) and begins_north([file.names[k] for k in space], crs or usual_crs):
+    if differ(table.crs or table.reading.fallback_crs, usual_crs):
+        metric = None
+    space, time_name = _space(table, usual, usual_crs), table.reading.time or usual_time
+    time = table.time if time_name is None else table.find(time_name)
+    if len(space) > 2 and (space[-1] is time or (not time and first_word(space[-1].name) in TIMES)):
+        time = space.pop()
+    pair = next((pair for pair in table.pairs if set(pair) == set(space[:2])), ())
+    if own := table.pairs.get(pair):
+        space[:2] = pair
+    if differ(stated := table.reading.crs, own) and stated and own:
+        note(f"taking {table.label} to be in {crs_name(stated)}, though it says {crs_name(own)}")
+    crs = stated or own or _fallback_crs(table, space)
+    if not (own or is_north_first(usual)) and begins_north(_names(space), crs or usual_crs):
         space[:2] = space[1::-1]
-        note(f"putting {file.names[space[0]]} first, as maps have east and then north")
-    if crs and not is_geographic(crs):
-        return Located(space, when, metric or "euclidean", crs)
-    space, metric = _orient(file, space, metric, crs is not None)
-    return Located(space, when, metric, crs)
+        note(f"putting {space[0].name} first, as maps have east and then north")
+    order, metric = orient(_names(space), crs, metric, [column.axis for column in space])
+    return Located([space[k] for k in order], time, metric, crs)
 
 
-def begins_north(names: Sequence[str], crs: str | None) -> bool:
-    """Some national grids call north x. Without a CRS, x and y may mean anything."""
-    if not is_north_first(names) or first_word(names[0]) != "y":
-        return is_north_first(names)
-    axes = parse_crs(crs).axis_info if crs else ()
-    return bool(axes) and not any((a.abbrev, a.direction) == ("X", "north") for a in axes)
+def _space(table: Table, usual: Sequence[str], usual_crs: str | None) -> list[Column]:
+    """The columns of space. A table with points, or in another CRS, need not have a fit's names."""
+    if table.reading.coordinates:
+        return table.find_all(table.reading.coordinates)
+    has_names = set(map(folded, usual)) <= set(map(folded, table.names))
+    is_other = differ(table.crs or table.reading.fallback_crs, usual_crs)
+    if not usual or table.has_geometry or (not has_names and (is_other or table.coordinates)):
+        return [*_usual_coordinates(table), *map(table.find, usual[2:])]
+    return [*map(table.find, usual)]
 
 
-def usual_coordinates(file: DataFile) -> list[int]:
-    if file.doubt:
-        raise ValueError(file.doubt)
-    words, found = [first_word(name) for name in file.names], file.own_coordinates
-    for axes in _USUAL_COORDINATES:
-        fitting = [[k for k, word in enumerate(words) if word in spellings] for spellings in axes]
-        if found is None and all(len(columns) == 1 for columns in fitting):
-            found = [k for [k] in fitting]
-    marked = [[k for k, axis in file.directions.items() if axis == way] for way in ("lon", "lat")]
-    if (found is None or not file.has_header) and all(len(columns) == 1 for columns in marked):
-        found = [k for [k] in marked]
-    if found is None:
+def _usual_coordinates(table: Table) -> list[Column]:
+    """The columns of east and north: by the format, by their names, or by hemispheres' letters."""
+    if table.doubt:
+        raise ValueError(table.doubt)
+    if table.features and not table.features.are_points:
+        point_table(table.label, table.features.shapes)  # which refuses them, and says why
+    named = [
+        [[each for each in table.columns if first_word(each.name) in words] for words in axes]
+        for axes in ((LONGITUDES, LATITUDES), (EASTINGS, NORTHINGS))
+    ]
+    marked = [[each for each in table.columns if each.axis == axis] for axis in ("lon", "lat")]
+    ways = [*named, marked] if table.has_header else [marked, *named]
+    pairs = [east + north for east, north in ways if len(east) == len(north) == 1]
+    if not (table.coordinates or pairs):
         raise ValueError(
-            f"name the coordinates in --coords. {file.label} has {', '.join(file.names)}"
+            f"name the coordinates in `coords`. {table.label} has {', '.join(table.names)}"
         )
-    if not file.has_geometry:
-        caution = f", but {file.caution}" if file.caution else ""
-        note(f"coordinates: {', '.join(file.names[k] for k in found)}{caution} (see --coords)")
-    return list(found)
+    found = list(table.coordinates or pairs[0])
+    if not table.has_geometry:
+        caution = f", but {table.caution}" if table.caution else ""
+        note(f"coordinates: {', '.join(_names(found))}{caution} (see `coords`)")
+    return found
 
 
-def _orient(
-    file: DataFile, space: list[int], metric: str | None, in_degrees: bool
-) -> tuple[list[int], str]:
-    """Longitude goes first, and makes the metric chordal unless one was given."""
-    longitudes, latitudes = (
-        [k for k in space if first_word(file.names[k]) in names or file.directions.get(k) == axis]
-        for axis, names in (("lon", LONGITUDES), ("lat", LATITUDES))
-    )
-    for k in set(longitudes) & set(latitudes):
-        raise ValueError(f"{file.label}: {file.names[k]} is named for the other axis")
-    are_named = len(longitudes) == len(latitudes) == 1
-    if metric == "euclidean" and not (in_degrees and are_named):
-        return space, metric
-    if not (are_named or in_degrees):
-        return space, metric or "euclidean"
-    if len(space) > 2 and metric != "euclidean":
-        raise ValueError(
-            "longitude and latitude take no third coordinate: name it in --time or --covariates, "
-            "or give --metric euclidean"
-        )
-    first = longitudes + latitudes if are_named else []
-    return first + [k for k in space if k not in first], metric or "chordal"
+def _fallback_crs(table: Table, space: list[Column]) -> str | None:
+    """The CRS for a table that states none, unless that is a plane and these are degrees."""
+    crs = table.reading.fallback_crs
+    if crs is None or is_geographic(crs):
+        return crs
+    plane = space[:2]
+    order, metric = orient(_names(plane), None, None, [column.axis for column in plane])
+    if metric == "euclidean":
+        return crs
+    latitudes = table.spanning(plane).parse(plane[order[1]], "coordinate").numbers
+    return crs if (abs(latitudes) > 90).any() else None
+
+
+def _names(columns: Sequence[Column]) -> list[str]:
+    return [column.name for column in columns]

@@ -17,7 +17,7 @@ from pyexageostat.notes import note
 
 
 def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, Raster]:
-    """In the fit's order: those that are `given` now, and else the files that the fit read."""
+    """The rasters of a fit's covariates, in order: those `given` now, else those that it read."""
     names = covariate_names(known)
     rasters = {folded(str(name)): raster for name, raster in (given or {}).items()}
     for name in rasters.keys() - set(map(folded, names)):
@@ -39,7 +39,7 @@ def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, R
 def sampled(
     rasters: Mapping[str, Raster], sites: Labelled, crs: str | None, codes: Sequence[str] = ()
 ) -> Labelled:
-    """A column for each, with NaN where it has no value. Sites without a CRS are in `crs`."""
+    """Each raster's values at the sites, or NaN. Sites without a CRS are taken to be in `crs`."""
     points, crs = sites.numbers, sites.about.crs or crs
     if rasters and points.shape[1] - sites.has_dates < 2:
         raise ValueError("covariates from rasters need two coordinates")

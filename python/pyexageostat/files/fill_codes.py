@@ -19,15 +19,15 @@ _FEWEST_OTHERS = 10  # values, beside which a doubtful code can stand out
 def clear_fill_codes(
     name: str, values: Floats, stated: Sequence[str], may_guess: bool = True
 ) -> list[str]:
-    """Puts NaN for the `stated` ones, and for usual ones with no other value near them.
+    """Puts NaN in place of the `stated` codes, and of usual codes with no other value near them.
 
-    It returns the latter. A number that could as well be a measurement is named, and kept.
+    It returns the usual codes that it found. One that could be a measurement is named, and kept.
     """
     guessed = []
     for text in stated:
         with contextlib.suppress(ValueError):
             values[np.isclose(values, float(text), rtol=1e-7, atol=0)] = np.nan
-    for extreme in (np.fmin, np.fmax) * may_guess:
+    for extreme in (np.fmin, np.fmax) if may_guess else ():
         while np.isfinite(code := extreme.reduce(values, initial=0)) and _is_code(code):
             is_code = values == code
             others = values[~is_code & ~np.isnan(values)]
@@ -37,7 +37,7 @@ def clear_fill_codes(
                 if len(others) >= _FEWEST_OTHERS:
                     warn(
                         f"{code:.7g} in {name} ({is_code.sum():,} rows) looks like a code for a "
-                        f"missing value, but is kept. If it is one, give --missing={code:.10g}",
+                        f"missing value, but is kept. If it is one, give `missing={code:.10g}`",
                         DataWarning,
                     )
                 break

@@ -49,7 +49,7 @@ HEAD_BYTES = 1 << 18
 
 
 def format_of(head: bytes, name: str) -> str:
-    """It is "text" for whatever has no signature."""
+    """The format that a file's first bytes show, or "text" if they have no signature."""
     if Path(name).suffix.lower() in (".dbf", ".shx", ".prj", ".cpg"):
         raise ValueError(f"{name} is only a part of a shapefile: name the .shp file")
     for signature, kind in _SIGNATURES.items():
@@ -62,7 +62,7 @@ def format_of(head: bytes, name: str) -> str:
 
 
 def format_at(name: str) -> tuple[Path, str]:
-    """The path is absolute and of a real file, so that GDAL cannot take it for an address."""
+    """A real file's absolute path, which GDAL cannot take for an address, and its format."""
     path = Path(name).expanduser()
     with path.open("rb") as file:
         return path.absolute(), format_of(file.read(HEAD_BYTES), name)

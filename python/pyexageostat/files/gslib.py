@@ -9,7 +9,7 @@ from pyexageostat.limits import COLUMNS
 
 
 def with_plain_header(content: bytes) -> bytes | None:
-    """The same lines, with the names together on the last of the header's. None if not GSLIB."""
+    """A GSLIB table with its names on one line and each row on its own. None if not GSLIB."""
     lines = io.BytesIO(content)
     title, second = lines.readline(), lines.readline()
     if not (found := re.fullmatch(rb"\s*(\d{1,5})([ \t]+[-+.\de]+)*\s*", second)):
@@ -17,7 +17,7 @@ def with_plain_header(content: bytes) -> bytes | None:
     if not 0 < (count := int(found[1])) <= COLUMNS:
         return None
     header = list(itertools.islice(lines, count))
-    names, first = [line.decode(errors="replace").strip() for line in header], lines.readline()
+    names, first = [line.decode().strip() for line in header], lines.readline()
     if len(first.split()) != count or not all(name and not is_number(name) for name in names):
         return None
     quoted = " ".join('"' + name.replace('"', "'") + '"' for name in names)

@@ -1,242 +1,185 @@
-"""NetCDF files, whose variables are spread over their dimensions to make columns."""
+"""A NetCDF file as a table, whose columns are its variables spread over their dimensions."""
 
 from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_dates
 from pyexageostat.extras import import_extra
 from pyexageostat.files import calendars, cells, cf
+from pyexageostat.files.column import Column
+from pyexageostat.files.options import Reading
 from pyexageostat.files.paths import FOR_NETCDF, plainly_named
-from pyexageostat.files.table import DataFile, Reading
-from pyexageostat.notes import note
+from pyexageostat.files.table import Table
 from pyexageostat.runtime.resources import require_memory
 
 
-class _Shape(NamedTuple):
-    name: str
-    sizes: dict[str, int]  # of its dimensions that are not selected
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.sizes.values())
-
-
-class NetcdfFile(DataFile):
-    """A dimension without a variable is a column of its indices."""
-
-    def __init__(self, source: Path | bytes, label: str, reading: Reading) -> None:
-        super().__init__(label, reading)
-        self._source, self._sizes = source, dict[str, int]()
-        with self._opened() as file:
-            variables, bounds = file.variables, cf.bounds_of(file)
-            axes = {
-                n: cf.axis_named(n, cf.attributes_of(v))
-                for n, v in variables.items()
-                if n not in bounds and v.ndim
-            }
-            linked = {n for v in variables.values() for n in cf.text(v, "coordinates").split()}
-            first = [n for n in variables if n in file.dimensions or n in linked]
-            self.names = list(dict.fromkeys([*first, *file.dimensions, *variables]))
-            wanted = {folded(name) for name in reading.wanted}
-            data = [n for n in axes if not (n in first or axes[n])]
-            measured = [variables[n] for n in [n for n in data if folded(n) in wanted] or data]
-            self.implied = {k for k, name in enumerate(self.names) if name not in data}
-            self.units = {self.names.index(n): cf.text(v, "units") for n, v in variables.items()}
-            self.directions = {self.names.index(n): axis for n, axis in axes.items() if axis}
-            self._picks = dict(self._pick(file, *pair) for pair in reading.selected)
-            self._find_coordinates(file, axes, measured)
-
-    def _find_coordinates(self, file: Any, axes: dict[str, Any], measured: list[Any]) -> None:
-        """Those that the values name or lie along, and longitude and latitude before others."""
-        widest = max(measured, key=lambda variable: variable.ndim, default=None)
-        own = set(cf.text(widest, "coordinates").split()) if widest is not None else set()
-        along = set(file.dimensions if widest is None else widest.dimensions)
-        self._pairs: dict[tuple[int, ...], str | None] = {}
-        for pair in (("lon", "lat"), ("x", "y")):
-            found = []
-            for axis in pair:
-                fitting = [n for n in axes if axes[n] == axis and {*file[n].dimensions} <= along]
-                found.append([n for n in fitting if n in own] or fitting)
-            if any(len(names) > 1 for names in found) and all(found):
-                listed = ", ".join(name for names in found for name in names)
-                doubt = f"{self.label} has several coordinates, {listed}: name two in --coords"
-                self.doubt = self.doubt or (None if self._pairs else doubt)
-            elif all(found):
-                [east], [north] = found
-                columns = self.names.index(east), self.names.index(north)
-                self._pairs[columns] = _crs(file, widest, east, pair[0])
-        if self._pairs and not self.doubt:
-            first, self.crs = next(iter(self._pairs.items()))
-            self.own_coordinates = list(first)
-        else:
-            self.caution = "they are only the indices of the cells"
-
-    def placed_pairs(self) -> Mapping[tuple[int, ...], str | None]:
-        return self._pairs
-
-    def clock(self, column: int) -> str | None:
-        with self._opened() as file:
-            name = self.names[column]
-            return calendars.clock(*_counting(file[name])) if name in file.variables else None
-
-    def _pick(self, file: Any, name: str, entry: str) -> tuple[str, int]:
-        """A dimension, and the index of the entry that has this value."""
-        name = self.names[self.find(name)]
-        along = file[name].dimensions if name in file.variables else (name,)
-        if len(along) != 1:
-            raise ValueError(f"--select {name}: that is no dimension of {self.label}")
-        values = self._cells(file, name, {})
-        days = _days(file[name], values) if self._is_numeric(file, name) else None
-        if values.dtype.kind != "f":
-            is_it = np.array([folded(str(value)) == folded(entry) for value in values])
-        elif cells.is_number(entry):
-            is_it = np.isclose(values, cells.to_number(entry, "."), rtol=2e-7, atol=0)
-        else:
-            is_it = np.zeros(len(values), bool)
-        if days is not None and not is_it.any():
-            with contextlib.suppress(cells.BadCell):
-                [day] = cells.to_days_since_1970([entry], self.reading.date_format)
-                is_it = np.abs(days - day) < 1e-6
-                is_it = is_it if is_it.any() else np.floor(days) == day
-        if is_it.sum() != 1:
-            shown = [f"{x:g}" if isinstance(x, float) else str(x) for x in values[:12].tolist()]
-            listed = ", ".join(shown if days is None else map(str, to_dates(days[:12])))
-            raise ValueError(
-                f"--select {name}={entry} matches {is_it.sum()} entries of {self.label}, which "
-                f"are {listed}{', …' * (len(values) > 12)}"
-            )
-        return along[0], int(is_it.argmax())
-
-    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        with self._opened() as file:
-            shapes = [self._shape(file, self.names[k]) for k in columns]
-            widest = max(shapes[::-1], key=lambda shape: shape.size)
-            self._sizes = {n: size for s in (widest, *shapes[::-1]) for n, size in s.sizes.items()}
-            self._check_dimensions(shapes, widest)
-            need = 32 * math.prod(self._sizes.values()) * len(columns)
-            require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
-            arrays, has_dates = [], False
-            for k, shape in zip(columns, shapes, strict=True):
-                numbers = self._cells(file, shape.name, self._picks)
-                if numbers.dtype.kind != "f":
-                    raise ValueError(f"{self.label}: {shape.name} holds text, not numbers")
-                if k == time and shape.name in file.variables:
-                    if (days := _days(file[shape.name], numbers)) is not None:
-                        numbers, has_dates = days, True
-                    elif units := self.units[k]:
-                        note(f"{shape.name} stays in its own numbers: {units}")
-                arrays.append(self._spread(numbers, shape))
-        return arrays, has_dates
-
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
-        with self._opened() as file:
-            shape = self._shape(file, self.names[column])
-            if extra := set(shape.sizes) - set(self._sizes):
-                raise ValueError(f"{self.label}: {shape.name} also varies along {extra.pop()}")
-            entries = self._cells(file, shape.name, self._picks)
-        distinct, codes = np.unique(entries, return_inverse=True)
-        return self._spread(codes.reshape(entries.shape), shape), list(map(str, distinct))
-
-    def holds_words(self, column: int) -> bool:
-        """CF marks coded classes by their `flag_meanings`."""
-        with self._opened() as file:
-            if (name := self.names[column]) not in file.variables:
-                return False
-            return not self._is_numeric(file, name) or bool(cf.text(file[name], "flag_meanings"))
-
-    def place(self, row: int) -> str:
-        index = np.unravel_index(row, list(self._sizes.values()))
-        return ", ".join(f"{name} {k}" for name, k in zip(self._sizes, index, strict=True))
-
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
-        netcdf = import_extra("netCDF4", "cli", f"{self.label} is NetCDF, and reading it")
-        source = self._source
-        memory, path = (source, Path("memory")) if isinstance(source, bytes) else (None, source)
-        try:
-            # From memory, the library notices the end of a truncated classic file.
-            with (
-                plainly_named(path, FOR_NETCDF) as plain,
-                netcdf.Dataset(plain, memory=memory) as file,
-            ):
-                file.set_auto_chartostring(False)
-                if memory and file.data_model.startswith("NETCDF3"):  # which has no compression
-                    sizes = [math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values()]
-                    if sum(sizes) > len(memory):
-                        raise OSError("it is shorter than its variables")
-                yield file
-        except (OSError, RuntimeError, UnicodeError, AttributeError, IndexError) as error:
-            raise ValueError(f"{self.label} is truncated, damaged or not NetCDF: {error}") from None
-
-    @staticmethod
-    def _is_numeric(file: Any, name: str) -> bool:
-        return name in file.variables and getattr(file[name].dtype, "kind", "O") in "biuf"
-
-    @staticmethod
-    def _dimensions(file: Any, name: str) -> tuple[str, ...]:
-        """Without that along the letters of a text."""
-        if name not in file.variables:
-            return (name,)
-        return tuple(file[name].dimensions[: -1 if file[name].dtype == "S1" else None])
-
-    def _shape(self, file: Any, name: str) -> _Shape:
-        free = [each for each in self._dimensions(file, name) if each not in self._picks]
-        return _Shape(name, {each: len(file.dimensions[each]) for each in free})
-
-    def _cells(self, file: Any, name: str, picks: dict[str, int]) -> Any:
-        """Floats, or texts."""
-        index = tuple(picks.get(each, slice(None)) for each in self._dimensions(file, name))
-        if name not in file.variables:
-            size = len(file.dimensions[name])
-            require_memory(8 * size, f"Reading {self.label}", lambda: "Cut out a part of it.")
-            return np.asarray(np.arange(size, dtype=float)[index])
-        if self._is_numeric(file, name):
-            numbers = cf.unpacked(file[name], index or ...)
-            return cf.in_degrees(name, cf.attributes_of(file[name]), numbers)
-        entries = file[name][index or ...]
-        if file[name].dtype == "S1":
-            letters = np.ascontiguousarray(np.ma.filled(entries, b""))
-            return np.char.decode(letters.view(f"S{letters.shape[-1]}")[..., 0], errors="replace")
-        return np.asarray(entries).astype(str)
-
-    def _spread(self, entries: Any, shape: _Shape) -> Any:
-        own = list(shape.sizes)
-        ordered = entries.transpose([own.index(name) for name in self._sizes if name in own])
-        lengths = [shape.sizes.get(name, 1) for name in self._sizes]
-        return np.broadcast_to(ordered.reshape(lengths), list(self._sizes.values())).ravel()
-
-    def _check_dimensions(self, shapes: list[_Shape], widest: _Shape) -> None:
-        """A dimension of the values alone would put several values at each site."""
-        narrower = [shape for shape in shapes if shape.size < widest.size]
-        covered = {name for shape in narrower for name in shape.sizes}
-        has_sites = shapes[0].size == widest.size  # the first is a coordinate
-        for name, size in self._sizes.items():
-            if narrower and not has_sites and name not in covered and size > 1:
-                raise ValueError(
-                    f"{self.label}: {widest.name} also varies along {name}, which has {size} "
-                    f"entries. Name it in --time or --coords, or pick one with --select {name}=…"
-                )
+def netcdf_table(content: Path | bytes, label: str, reading: Reading) -> Table:
+    """The table of a NetCDF file. A dimension without a variable is a column of its indices."""
+    with _opened(content, label) as file:
+        whole = Table(label, _columns(file, content, label, {}), reading)
+        picks = dict(_pick(whole, name, entry) for name, entry in reading.select)
+        table = replace(whole, columns=_columns(file, content, label, picks))
+        wanted = set(map(folded, reading.wanted))
+        data = [column for column in table.columns if column.is_measurement]
+        measured = [column for column in data if folded(column.name) in wanted] or data
+        widest = max(measured, key=lambda column: file[column.name].ndim, default=None)
+        table = _with_coordinates(table, file, widest and file[widest.name])
+    shown = [*table.coordinates, *filter(None, [widest])]
+    return table.spanning(shown or table.columns) if table.columns else table
 
 
-def _crs(file: Any, variable: Any, east: str, axis: str) -> str | None:
-    name = "" if variable is None else cf.mapping_for(cf.text(variable, "grid_mapping"), east)
+def _columns(
+    file: Any, content: Path | bytes, label: str, picks: dict[str, int]
+) -> tuple[Column, ...]:
+    """The columns of an open file, with its coordinates first. `picks` are indices by dimension."""
+    variables, bounds, columns = file.variables, cf.bounds_of(file), []
+    linked = {name for each in variables.values() for name in cf.text(each, "coordinates").split()}
+    first = [name for name in variables if name in file.dimensions or name in linked]
+    for name in dict.fromkeys([*first, *file.dimensions, *variables]):
+        variable = variables.get(name)
+        along = (name,) if variable is None else variable.dimensions
+        if variable is not None and variable.dtype == "S1":
+            along = along[:-1]  # the last runs along the letters of a text
+        index = tuple(picks.get(each, slice(None)) for each in along)
+        sizes = {each: len(file.dimensions[each]) for each in along if each not in picks}
+        load = partial(_load, content, label, name, index)
+        if variable is None:
+            columns.append(Column(name, load, calendar="", is_measurement=False, dimensions=sizes))
+            continue
+        is_field = name not in bounds and variable.ndim > 0
+        axis = cf.axis_named(name, vars(variable)) if is_field else None
+        column = Column(
+            name,
+            load,
+            unit=cf.text(variable, "units") or None,
+            calendar=cf.text(variable, "calendar"),
+            axis=axis,
+            is_measurement=is_field and not (axis or name in first),
+            is_class=not _is_numeric(variable) or bool(cf.text(variable, "flag_meanings")),
+            dimensions=sizes,
+        )
+        columns.append(column)
+    return tuple(columns)
+
+
+def _with_coordinates(table: Table, file: Any, values: Any) -> Table:
+    """The table with the pairs of coordinates that a variable of values names or lies along."""
+    own = set() if values is None else set(cf.text(values, "coordinates").split())
+    along = set(file.dimensions if values is None else values.dimensions)
+    axes = [each for each in table.columns if each.axis and {*file[each.name].dimensions} <= along]
+    pairs: dict[tuple[Column, ...], str | None] = {}
+    doubt = None
+    for directions in (("lon", "lat"), ("x", "y")):
+        fitting = [[each for each in axes if each.axis == way] for way in directions]
+        east, north = ([each for each in found if each.name in own] or found for found in fitting)
+        if len(east) == len(north) == 1:
+            pairs[east[0], north[0]] = _crs(file, values, east[0])
+        elif east and north and not (pairs or doubt):
+            listed = ", ".join(each.name for each in east + north)
+            doubt = f"{table.label} has several coordinates, {listed}: name two in `coords`"
+    caution = None if pairs else "they are only the indices of the cells"
+    return replace(table, pairs=pairs, doubt=doubt, caution=caution)
+
+
+def _crs(file: Any, values: Any, east: Column) -> str | None:
+    """The CRS in the grid mapping that a variable of values has for this eastward coordinate."""
+    name = "" if values is None else cf.mapping_for(cf.text(values, "grid_mapping"), east.name)
     if name not in file.variables:
         return None
-    return cf.crs_of(name, cf.attributes_of(file[name]), axis, cf.text(file[east], "units"))
+    return cf.crs_of(name, vars(file[name]), east.axis or "x", east.unit or "")
 
 
-def _counting(variable: Any) -> tuple[str, str]:
-    return cf.text(variable, "units"), cf.text(variable, "calendar")
+def _pick(table: Table, name: str, entry: str) -> tuple[str, int]:
+    """The dimension that a column runs along, and the index at which it has this entry."""
+    column = table.find(name)
+    if len(column.dimensions) != 1:
+        raise ValueError(f"`select` names {column.name}, which is no dimension of {table.label}")
+    values, days = column.load(), None
+    is_it = np.zeros(len(values), bool)
+    if values.dtype.kind != "f":
+        is_it = np.array([folded(str(value)) == folded(entry) for value in values])
+    else:
+        days = calendars.to_days_since_1970(values, column.unit or "", column.calendar or "")
+        if cells.is_number(entry):
+            is_it = np.isclose(values, cells.to_number(entry, "."), rtol=2e-7, atol=0)
+    if days is not None and not is_it.any():
+        with contextlib.suppress(cells.BadCell):
+            [day] = cells.to_days_since_1970([entry], table.reading.date_format)
+            is_it = np.abs(days - day) < 1e-6
+            is_it = is_it if is_it.any() else np.floor(days) == day
+    if is_it.sum() != 1:
+        shown = [f"{x:g}" if isinstance(x, float) else str(x) for x in values[:12].tolist()]
+        listed = ", ".join(shown if days is None else map(str, to_dates(days[:12])))
+        raise ValueError(
+            f"{column.name}={entry} in `select` matches {is_it.sum()} entries of {table.label}, "
+            f"which are {listed}{', …' if len(values) > 12 else ''}"
+        )
+    return next(iter(column.dimensions)), int(is_it.argmax())
 
 
-def _days(variable: Any, numbers: Floats) -> Floats | None:
-    return calendars.to_days_since_1970(numbers, *_counting(variable))
+def check_dimensions(table: Table, used: Sequence[Column]) -> None:
+    """Refuses a dimension of the values alone, which would put several of them at each site.
+
+    The first of the `used` columns is a coordinate.
+    """
+    size = {column: math.prod(column.dimensions.values()) for column in used}
+    widest = max(used[::-1], key=size.__getitem__)
+    narrower = [column for column in used if size[column] < size[widest]]
+    covered = {name for column in narrower for name in column.dimensions}
+    for name, count in table.sizes.items():
+        if used[0] in narrower and name not in covered and count > 1:
+            raise ValueError(
+                f"{table.label}: {widest.name} also varies along {name}, which has {count} "
+                f"entries. Name it in `time` or `coords`, or pick one with `select={name}=…`"
+            )
+
+
+def _load(content: Path | bytes, label: str, name: str, index: tuple[Any, ...]) -> Any:
+    """A part of a variable as floats or as texts, or the indices along a bare dimension."""
+    with _opened(content, label) as file:
+        if name not in file.variables:
+            size = len(file.dimensions[name])
+            require_memory(8 * size, f"Reading {label}", lambda: "Cut out a part of it.")
+            return np.asarray(np.arange(size, dtype=float)[index])
+        variable = file[name]
+        variable.set_auto_maskandscale(False)
+        stored, about = np.asarray(variable[index or ...]), vars(variable)
+        if _is_numeric(variable):
+            fill = import_extra("netCDF4", "cli").default_fillvals[stored.dtype.str[1:]]
+            return cf.in_degrees(name, about, cf.unpacked(stored, about, fill))
+        if variable.dtype == "S1":
+            letters = np.ascontiguousarray(stored)
+            return np.char.decode(letters.view(f"S{letters.shape[-1]}")[..., 0], errors="replace")
+        return stored.astype(str)
+
+
+def _is_numeric(variable: Any) -> bool:
+    return getattr(variable.dtype, "kind", "O") in "biuf"
+
+
+@contextlib.contextmanager
+def _opened(content: Path | bytes, label: str) -> Iterator[Any]:
+    """A scope in which the file is open, and in which a sign of damage becomes a ValueError."""
+    netcdf = import_extra("netCDF4", "cli", f"{label} is NetCDF, and reading it")
+    memory, path = (content, Path("memory")) if isinstance(content, bytes) else (None, content)
+    try:
+        # From memory, the library notices the end of a truncated classic file.
+        with plainly_named(path, FOR_NETCDF) as plain, netcdf.Dataset(plain, memory=memory) as file:
+            file.set_auto_chartostring(False)
+            if memory and file.data_model.startswith("NETCDF3"):  # which has no compression
+                sizes = [math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values()]
+                if sum(sizes) > len(memory):
+                    raise OSError("it is shorter than its variables")
+            yield file
+    except (OSError, RuntimeError, UnicodeError, AttributeError, IndexError) as error:
+        raise ValueError(f"{label} is truncated, damaged or not NetCDF: {error}") from None

@@ -1,4 +1,4 @@
-"""Opening a data file, whatever its format and its packing."""
+"""Opening a data file as a table, whatever its format and its packing."""
 
 from __future__ import annotations
 
@@ -7,107 +7,81 @@ import gzip
 import io
 import itertools
 import lzma
-import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pyexageostat import limits
-from pyexageostat.atomic import PathName
-from pyexageostat.files import gslib
 from pyexageostat.files.formats import HEAD_BYTES, RASTERS, VECTORS, format_of
-from pyexageostat.files.netcdf import NetcdfFile
-from pyexageostat.files.raster import RasterFile, StoredRaster
-from pyexageostat.files.table import DataFile, Reading
-from pyexageostat.files.text import TextFile, chunks, is_plain
-from pyexageostat.files.vector import FeatureFile, Features, read_features
-from pyexageostat.files.workbook import open_workbook
+from pyexageostat.files.netcdf import netcdf_table
+from pyexageostat.files.options import DataPath as DataPath
+from pyexageostat.files.options import Reading
+from pyexageostat.files.raster import StoredRaster, raster_table
+from pyexageostat.files.table import Table
+from pyexageostat.files.text import text_table
+from pyexageostat.files.vector import Features, feature_table, read_features
+from pyexageostat.files.workbook import workbook_table
 
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 
 
-@dataclass(frozen=True)
-class DataPath:
-    """A file's name, with what the user has said of how to read it."""
-
-    name: str
-    reading: Reading
-
-    @classmethod
-    def of(cls, given: DataPath | PathName) -> DataPath:
-        return given if isinstance(given, DataPath) else cls(os.fspath(given), Reading())
-
-
-def open_data(given: DataPath, wanted: Sequence[str] = ()) -> DataFile:
-    """The `wanted` columns tell a header, a sheet or a layer from the others."""
-    name, reading = given.name, replace(given.reading, wanted=tuple(wanted))
+def open_table(name: str, reading: Reading) -> Table:
+    """The table that a file holds, as it is laid out there."""
+    path = Path(name).expanduser().absolute()
     try:
-        file = _open(Path(name).expanduser().absolute(), name, reading)
+        with open(Path(name).expanduser(), "rb") as file:
+            table = _table(file, path if path.is_file() else None, name, reading)
     except (EOFError, lzma.LZMAError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise ValueError(f"{name} is truncated or damaged: {error}") from None
-    if reading.selected and not isinstance(file, NetcdfFile):
-        raise ValueError(f"--select is for the dimensions of NetCDF, and {name} has none")
-    return file
+    if reading.select and (table.has_geometry or not any(c.dimensions for c in table.columns)):
+        raise ValueError(f"`select` is for the dimensions of NetCDF, and {name} has none")
+    return replace(table, path=path)
 
 
-def open_features(given: DataPath) -> Features:
-    """For a file that must have polygons."""
-    name, reading = given.name, given.reading
-    path = Path(name).expanduser().absolute()
-    with path.open("rb") as file:
-        kind = format_of(file.read(HEAD_BYTES), name)
-    kind = "shapefile" if kind == "zip" and _is_zipped_shapefile(path, name) else kind
-    found = read_features(path, kind, name, reading) if kind in VECTORS else None
-    if found is None or found.shapes is None:
-        raise ValueError(f"{name} has no polygons: give a GeoPackage, a shapefile or GeoJSON")
-    return found
-
-
-def _open(path: Path, name: str, reading: Reading) -> DataFile:
-    with open(Path(name).expanduser(), "rb") as file:
-        head = file.read(HEAD_BYTES)
-        kind = format_of(head, name)
-        if kind == "zip" and path.is_file() and _is_zipped_shapefile(path, name):
-            kind = "shapefile"
-        if kind in RASTERS:
-            return RasterFile(StoredRaster(path, kind, name), reading)
-        if kind in VECTORS:
-            return FeatureFile(read_features(path, kind, name, reading), name, reading)
-        if kind == "NetCDF" and head.startswith(b"\x89") and path.is_file():
-            return NetcdfFile(path, name, reading)
-        if kind == "text" and reading.encoding is None and path.is_file() and is_plain(head):
-            whole = limits.with_short_lines(name, itertools.chain([head], chunks(file)))
-            if not (gslib.with_plain_header(head) or any(b"\0" in chunk for chunk in whole)):
-                return TextFile(head, name, reading, path)
-            file.seek(len(head))
-        content = _gathered(kind, name, itertools.chain([head], chunks(file)))
+def _table(file: BinaryIO, path: Path | None, name: str, reading: Reading) -> Table:
+    """The table in an open file. Without a `path`, that is a pipe, which is read only once."""
+    head = file.read(HEAD_BYTES)
+    kind, pieces = format_of(head, name), itertools.chain([head], _chunks(file))
+    if path and kind == "zip" and _is_zipped_shapefile(path, name):
+        kind = "shapefile"
+    if path and kind in RASTERS:
+        return raster_table(StoredRaster(path, kind, name), reading)
+    if path and kind in VECTORS:
+        return feature_table(read_features(path, kind, name, reading), name, reading)
+    if path and kind == "NetCDF" and head.startswith(b"\x89"):
+        return netcdf_table(path, name, reading)
     if kind in _UNPACKERS:
-        pieces = _unpacked(content, kind, name)
-        kind = format_of(head := next(pieces, b""), name)
-        if kind not in ("text", "NetCDF", "zip"):
-            raise ValueError(f"{name} holds {kind}, which is read only as it is: unpack it")
-        content = _gathered(kind, name, itertools.chain([head], pieces))
+        unpacked = _unpacked(_gathered(pieces), kind, name)
+        head, path = next(unpacked, b""), None
+        kind, pieces = format_of(head, name), itertools.chain([head], unpacked)
+    if kind == "text":
+        return text_table(_gathered(limits.with_short_lines(name, pieces)), name, reading, path)
     if kind == "zip":
-        return open_workbook(content, name, reading)
+        return workbook_table(_gathered(pieces), name, reading)
     if kind == "NetCDF":
-        return NetcdfFile(content, name, reading)
-    if (table := gslib.with_plain_header(content)) is not None:
-        return TextFile(table, name, replace(reading, separator=" "))
-    return TextFile(content, name, reading)
+        return netcdf_table(_gathered(pieces), name, reading)
+    raise ValueError(f"{name} holds {kind}, which is read only as a file of its own: unpack it")
 
 
-def _gathered(kind: str, name: str, pieces: Iterator[bytes]) -> bytes:
-    return b"".join(limits.with_short_lines(name, pieces) if kind == "text" else pieces)
+def _chunks(stream: BinaryIO) -> Iterator[bytes]:
+    return iter(lambda: stream.read(1 << 16), b"")
+
+
+def _gathered(pieces: Iterator[bytes]) -> bytes:
+    """The pieces together, in half the memory that joining a list of them would take."""
+    whole = io.BytesIO()
+    whole.writelines(pieces)
+    return whole.getvalue()
 
 
 def _unpacked(content: bytes, kind: str, name: str) -> Iterator[bytes]:
     packed, size = io.BytesIO(content), 0
     try:
         with _UNPACKERS[kind](packed) as stream:
-            for chunk in chunks(stream):
+            for chunk in _chunks(stream):
                 limits.check_unpacked(name, packed.tell(), size := size + len(chunk))
                 yield chunk
     except OSError as error:
@@ -120,3 +94,14 @@ def _is_zipped_shapefile(path: Path, name: str) -> bool:
     with zipfile.ZipFile(path) as archive:
         limits.check_archive(name, archive)
         return any(member.lower().endswith(".shp") for member in archive.namelist())
+
+
+def open_data(given: DataPath) -> Table:
+    return open_table(given.name, given.reading)
+
+
+def open_features(given: DataPath) -> Features:
+    found: Features | None = open_data(given).features
+    if found is None or found.shapes is None:
+        raise ValueError(f"{given.name} has no polygons: give a GeoPackage, a shapefile or GeoJSON")
+    return found

@@ -15,7 +15,7 @@ FOR_NETCDF = re.compile(system.GARBLED_IN_C)
 
 @contextlib.contextmanager
 def plainly_named(path: Path, misread: re.Pattern[str], is_written: bool = False) -> Iterator[Path]:
-    """Another way to the same file, and to those that go with it: by links, or else by copies."""
+    """A path without `misread` letters to a file and its companions: by links, or else copies."""
     for folder in (path.parent, system.short_name(path.parent)):
         if not misread.search(str(folder / path.name)):
             yield folder / path.name
@@ -42,7 +42,7 @@ def plainly_named(path: Path, misread: re.Pattern[str], is_written: bool = False
 
 
 def _is_linked(link: Path, target: Path) -> bool:
-    """Windows lets few users make links."""
+    """Makes a link if it can, and says whether it did. Windows lets few users make them."""
     with contextlib.suppress(OSError):
         link.symlink_to(target, target.is_dir())
     return link.exists()

@@ -6,7 +6,8 @@ import contextlib
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,11 @@ from pyexageostat.data.geography import (
 )
 from pyexageostat.data.labelled import RasterLayout
 from pyexageostat.extras import import_extra
+from pyexageostat.files.column import Column
 from pyexageostat.files.formats import RASTERS, format_at
-from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.files.options import Reading
+from pyexageostat.files.table import Table
 from pyexageostat.limits import check_columns
-from pyexageostat.runtime.resources import require_memory
 
 _WINDOW = 1024  # cells a side that are read at once, to sample
 CACHE_BYTES = 64 << 20  # GDAL's own default grows with the machine
@@ -44,14 +46,14 @@ class Raster(ABC):
     has_time = has_dates = False  # along the third axis
 
     def band(self, name: str) -> int:
-        """The only one, or the one with this name."""
+        """The number of the only band, or of the band with this name."""
         if len(self.bands) > 1 and name not in self.bands:
             raise ValueError(f"{self.label} has the bands {', '.join(self.bands)}, but no {name}")
         return self.bands.index(name) if len(self.bands) > 1 else 0
 
     @abstractmethod
     def axes(self) -> list[Floats]:
-        """The centres of the cells along each."""
+        """The centres of the cells along each axis."""
 
     @abstractmethod
     def centres(self, axis: int) -> Floats:
@@ -71,6 +73,7 @@ class Raster(ABC):
 
 
 def layout_axes(layout: RasterLayout) -> list[Floats]:
+    """The centres of a raster's cells, from west to east and in the order of its rows."""
     a, b, c, d, e, f, width, height = layout
     if b or d:
         raise ValueError("that raster is rotated, and a map's grid cannot be: warp it to north up")
@@ -86,7 +89,7 @@ def cells_at(place: Floats, width: int, height: int) -> tuple[Indices, Indices, 
 
 
 class StoredRaster(Raster):
-    """A file, or a dataset that the caller has opened."""
+    """A raster that rasterio reads: a file, or a dataset that the caller has opened."""
 
     layout: RasterLayout
 
@@ -181,7 +184,8 @@ def _alpha(file: Any) -> Any:
 
 
 def _values(file: Any, band: int, window: Any) -> Floats:
-    """GDAL heeds only one of a mask, nodata and alpha, and an alpha only of integers."""
+    """A band's scaled values in a window, with NaN where a mask, nodata or alpha hides them."""
+    # GDAL heeds only one of the three, and an alpha only of integers.
     stored = file.read(band + 1, window=window, masked=True).astype(float).filled(np.nan)
     if (code := file.nodatavals[band]) is not None:
         stored[stored == (np.float32(code) if file.dtypes[band] == "float32" else code)] = np.nan
@@ -190,31 +194,25 @@ def _values(file: Any, band: int, window: Any) -> Floats:
     return stored * file.scales[band] + file.offsets[band]
 
 
-class RasterFile(DataFile):
-    """A row for each cell, at its centre."""
-
-    has_geometry = True
-
-    def __init__(self, raster: Raster, reading: Reading) -> None:
-        super().__init__(raster.label, reading)
-        self._raster, self.crs, self.layout = raster, raster.crs, raster.layout
-        self.names, self.own_coordinates = [*raster.names, *raster.bands], [0, 1]
-        self.units, self.implied = dict(enumerate(raster.units, len(raster.names))), {0, 1}
-
-    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        raster, count = self._raster, len(self._raster.names)
-        size = math.prod(raster.layout[6:] if raster.layout else map(len, raster.axes()))
-        need = 40 * size * len(columns)
-        require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
-        arrays = [raster.centres(k) if k < count else raster.whole(k - count) for k in columns]
-        return arrays, raster.has_dates
-
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
-        distinct, codes = np.unique(self.read([column], None)[0][0], return_inverse=True)
-        return codes, list(map(str, distinct))
-
-    def holds_words(self, column: int) -> bool:
-        return False
-
-    def place(self, row: int) -> str:
-        return self._raster.place(row)
+def raster_table(raster: Raster, reading: Reading) -> Table:
+    """A raster as a table, with a row for each cell: its centre, and then its bands."""
+    sizes = {"cell": math.prod(raster.layout[6:] if raster.layout else map(len, raster.axes()))}
+    column = partial(Column, calendar="", dimensions=sizes)
+    axes = [
+        column(name, partial(raster.centres, k), is_measurement=False)
+        for k, name in enumerate(raster.names)
+    ]
+    bands = [
+        column(name, partial(raster.whole, k), unit=raster.units[k])
+        for k, name in enumerate(raster.bands)
+    ]
+    return Table(
+        raster.label,
+        (*axes, *bands),
+        reading,
+        raster.place,
+        pairs={(axes[0], axes[1]): raster.crs},
+        has_geometry=True,
+        layout=raster.layout,
+        sizes=sizes,
+    )

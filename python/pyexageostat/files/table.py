@@ -1,233 +1,233 @@
-"""A data file as named columns of numbers, whatever its format."""
+"""A data file as named columns, whatever its format."""
 
 from __future__ import annotations
 
-import contextlib
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from types import MappingProxyType
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.classes import Classes
-from pyexageostat.data.frames import folded
-from pyexageostat.data.labelled import RasterLayout
+from pyexageostat.data.frames import LATITUDES, LONGITUDES, TIMES, first_word, folded
+from pyexageostat.data.labelled import RasterLayout, to_dates
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
-from pyexageostat.files import angles, cells
-from pyexageostat.files.fill_codes import clear_fill_codes
+from pyexageostat.files.cells import BadCell
+from pyexageostat.files.column import Column, Parsed, Role, labels
+from pyexageostat.files.options import Reading as Reading
 from pyexageostat.notes import note
+from pyexageostat.runtime.resources import require_memory
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What the user has said about a file."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """The columns of a data file, with its CRS, its units and the origin of each row.
 
-    wanted: tuple[str, ...] = ()
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    date_format: str | None = None
-    sheet: str | None = None
-    missing: tuple[str, ...] = ()
-    selected: tuple[tuple[str, str], ...] = ()  # dimensions, and the one entry to take of each
-    coordinates: tuple[str, ...] = ()
-    time: str | None = None
-    crs: str | None = None
-    is_wide: bool = False  # whether it has a column for each time
-    stations: str | None = None  # the file that says where they are
+    `read` makes a table, and nothing changes it. Take its `frame` to `fit` or `choose`, or give
+    the table itself as `targets`, `mask` or `areas`. Cells are loaded when they are first needed,
+    so leave the file in place until then.
 
+    Attributes
+    ----------
+    names : list of str
+        The names of the columns.
+    crs : str or None
+        The coordinate reference system, as WKT.
+    units : dict
+        The unit of each column for which the file states one.
+    origin : callable
+        From the number of a row of `frame` to where it is in the file, such as ``"line 12"``.
+    path : pathlib.Path or None
+        The file.
+    """
 
-class DataFile(ABC):
-    names: list[str]
-    has_header = True
-    # What a format may say of its columns.
-    own_coordinates: list[int] | None = None
-    own_time: int | None = None
-    has_geometry = False  # whether those are not columns of their own
-    crs: str | None = None  # of those
-    layout: RasterLayout | None = None  # if the rows are a raster's cells
+    label: str  # what messages call it
+    columns: tuple[Column, ...]
+    reading: Reading
+    origin: Callable[[int], str] = field(default=lambda row: f"row {row + 1}")
+    path: Path | None = None
+    has_header: bool = True
+    # The columns that the format marks as east and north, with their CRS. The best pair is first.
+    pairs: Mapping[tuple[Column, ...], str | None] = field(default_factory=dict)
+    has_geometry: bool = False  # whether that pair is from points or cells, and not stored columns
     doubt: str | None = None  # why the coordinates must be named
-    caution: str | None = None  # about any that are found by their names
-    implied: Collection[int] = ()  # the columns that are no measurements
-    directions: Mapping[int, str] = MappingProxyType({})  # "lon", "lat", "x" or "y"
-    units: Mapping[int, str | None] = MappingProxyType({})
+    caution: str | None = None  # about coordinates that are found by their names
+    layout: RasterLayout | None = None  # if the rows are a raster's cells
+    sizes: Mapping[str, int] = field(default_factory=dict)  # of the dimensions of a grid's rows
+    features: Any = None  # the `Features` of a vector file
+    is_network: bool = False  # whether the rows are those of stations
+    time: Column | None = None  # of such a network
+    value: Column | None = None  # that was stacked from the columns of a wide table
 
-    def __init__(self, label: str, reading: Reading) -> None:
-        self.label, self.reading = label, reading
-        self.limits: dict[int, cells.Limits] = {}  # of the columns that hold the measured values
-        self.censored: dict[int, dict[str, int]] = {}  # their cells with a limit of their own
-        self.places: Collection[int] = ()  # the columns that hold the coordinates
-        self.codes: dict[int, list[str]] = {}  # more for a missing value, as told or as found
+    def __repr__(self) -> str:
+        return f"<Table of {self.label}: {', '.join(self.names)}>"
 
-    @abstractmethod
-    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        """The columns, with NaN for what is missing, and whether `time` held dates, now in days."""
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
 
-    @abstractmethod
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
-        """A column's distinct texts, and their places for each row that `read` last gave."""
+    @property
+    def units(self) -> dict[str, str]:
+        return {column.name: column.unit for column in self.columns if column.unit}
 
-    @abstractmethod
-    def holds_words(self, column: int) -> bool:
-        """Whether a column is plainly text, and not numbers with a few faults."""
+    @property
+    def coordinates(self) -> tuple[Column, ...]:
+        """The columns of east and north, if the format says which they are."""
+        return () if self.doubt else next(iter(self.pairs), ())
 
-    @abstractmethod
-    def place(self, row: int) -> str:
-        """Where a row is, for a message."""
+    @property
+    def crs(self) -> str | None:
+        return self.reading.crs or self.pairs.get(self.coordinates)
 
-    def placed_pairs(self) -> Mapping[tuple[int, ...], str | None]:
-        """Columns of east and north, with their CRS."""
-        return {tuple(self.own_coordinates): self.crs} if self.own_coordinates else {}
+    @property
+    def frame(self) -> Any:
+        """A new pandas frame of the cells, as numbers, dates and categories. NaN is missing.
 
-    def clock(self, column: int) -> str | None:
-        """What a column of times counts from, if that is a date in a model's own calendar."""
-        return None
+        Where the places and their CRS are known, it is a GeoDataFrame. A column with cells such
+        as ``<0.5`` holds their limits, and ``NAME_censored`` beside it is for `fit`'s `censored`.
+        A bad cell is a `ValueError` in a column that was named to `read`. Any other column with
+        one stays text.
+        """
+        pandas, parts = import_extra("pandas", "cli"), []
+        has_shapes = self.features is not None and not self.features.are_points
+        for column in self.columns:
+            is_on_rows = column.dimensions.keys() <= self.sizes.keys()
+            if is_on_rows and not (has_shapes and column in self.coordinates):
+                parts += [pandas.Series(c, name=name) for name, c in self._cleaned(column).items()]
+        frame = pandas.concat(parts or [pandas.DataFrame()], axis=1)
+        place = self.coordinates or self.find_all(self.reading.coordinates)
+        if not (has_shapes or (self.crs and len(place) > 1)):
+            return frame
+        geopandas = import_extra("geopandas", "gis")
+        if has_shapes:
+            return geopandas.GeoDataFrame(frame, geometry=self.features.shapes, crs=self.crs)
+        points = geopandas.points_from_xy(frame[place[0].name], frame[place[1].name])
+        return geopandas.GeoDataFrame(frame, geometry=points, crs=self.crs)
 
-    def regrouped(self, names: Sequence[str]) -> list[str]:
-        """A list that was split at its commas, with the names that have a comma put together."""
-        whole = {tuple(map(folded, own.split(","))): own for own in self.names}
-        found, rest = list[str](), list(names)
-        while rest:
-            ends = [k for k in range(2, len(rest) + 1) if tuple(map(folded, rest[:k])) in whole]
-            end = max(ends) if ends and not all((folded(n),) in whole for n in rest) else 1
-            found.append(whole[tuple(map(folded, rest[:end]))] if end > 1 else rest[0])
-            del rest[:end]
-        return found
-
-    def find(self, name: str) -> int:
-        """A column by its name, in any letter case, or else by its number from 1."""
-        found = [k for k, own in enumerate(self.names) if own.strip() == name.strip()]
-        found = found or [k for k, own in enumerate(self.names) if folded(own) == folded(name)]
+    def find(self, name: str) -> Column:
+        """The column that has a name, in any letter case, or else that number from 1."""
+        found = [column for column in self.columns if column.name.strip() == name.strip()]
+        found = found or [column for column in self.columns if folded(column.name) == folded(name)]
         if len(found) > 1:
-            numbers = " or ".join(str(k + 1) for k in found)
+            numbers = " or ".join(str(self.columns.index(column) + 1) for column in found)
             raise ValueError(
                 f"{self.label} has several columns called {name!r}: give the number, {numbers}"
             )
-        if not found and name.isdecimal() and 0 < int(name) <= len(self.names):
-            return int(name) - 1
-        if not found:
-            close = "".join(
-                f" (did you mean {c!r}?)" for c in get_close_matches(name, self.names, 1)
-            )
-            raise ValueError(
-                f"{self.label} has no column {name!r}{close}. "
-                f"Its columns are {', '.join(filter(None, self.names))}"
-                + ("" if self.has_header else ", as it has no header")
-            )
-        return found[0]
+        if found:
+            return found[0]
+        if name.isdecimal() and 0 < int(name) <= len(self.columns):
+            return self.columns[int(name) - 1]
+        close = "".join(f" (did you mean {c!r}?)" for c in get_close_matches(name, self.names, 1))
+        raise ValueError(
+            f"{self.label} has no column {name!r}{close}. "
+            f"Its columns are {', '.join(filter(None, self.names))}"
+            + ("" if self.has_header else ", as it has no header")
+        )
 
-    def numbers(self, columns: Sequence[int], time: int | None = None) -> tuple[Floats, bool]:
-        arrays, has_dates = self.read(columns, time)
-        table = np.empty((len(arrays[0]), len(arrays)), order="F")
-        for k, (column, array) in enumerate(zip(columns, arrays, strict=True)):
-            table[:, k] = array
-            self._clear_fill_values(column, table[:, k], may_guess=column != time)
-        return table, has_dates
+    def find_all(self, names: Sequence[str]) -> list[Column]:
+        """The columns in a list that was split at its commas, even at those within a name."""
+        whole = {tuple(map(folded, own.split(","))): own for own in self.names}
+        found, rest = list[Column](), list(names)
+        while rest:
+            ends = [k for k in range(2, len(rest) + 1) if tuple(map(folded, rest[:k])) in whole]
+            end = max(ends) if ends and not all((folded(n),) in whole for n in rest) else 1
+            found.append(self.find(whole[tuple(map(folded, rest[:end]))] if end > 1 else rest[0]))
+            del rest[:end]
+        return found
 
-    def classes(self, column: int) -> Classes:
-        """Call it after `numbers`. Levels that are all numbers are read as numbers are."""
-        codes, texts = self.labels(column)
-        missing = {folded(marker) for marker in self.reading.missing}
-        texts = ["" if folded(text) in missing else text.strip() for text in texts]
-        if not any(map(cells.is_text, texts)):
-            with contextlib.suppress(cells.BadCell):
-                decimal = self.reading.decimal or cells.decimal_mark(texts)
-                numbers = np.array([cells.to_number(text, decimal) for text in texts])[codes]
-                if np.unique(numbers[~np.isnan(numbers)]).size > 1:
-                    self._clear_fill_values(column, numbers, may_guess=True)
-                    distinct, codes = np.unique(numbers, return_inverse=True)
-                    found = Classes.of(distinct)
-                    return Classes(found.codes[codes], found.levels)
-        found = Classes.of([None if cells.is_no_level(text) else text for text in texts])
-        return Classes(found.codes[codes], found.levels)
+    def spanning(self, used: Sequence[Column]) -> Table:
+        """The table whose rows run over the dimensions of these columns, if it is of a grid."""
+        widest = max(used[::-1], key=lambda column: math.prod(column.dimensions.values()))
+        sizes = {name: n for each in (widest, *used[::-1]) for name, n in each.dimensions.items()}
+        if not sizes:
+            return self
 
-    def sides(self, column: int, count: int) -> Floats:
-        """Call it after `numbers`. −1 or 1 for a row such as "<0.5" or ">500", and else 0."""
-        if column not in self.censored:
-            return np.zeros(count)
-        codes, texts = self.labels(column)
-        return np.array([self.censored[column].get(text.strip(), 0.0) for text in (*texts, "")])[
-            codes
-        ]
+        def origin(row: int) -> str:
+            index = np.unravel_index(row, list(sizes.values()))
+            return ", ".join(f"{name} {k}" for name, k in zip(sizes, index, strict=True))
 
-    def are_words(self, sample: list[str]) -> bool:
-        missing = {folded(marker) for marker in self.reading.missing}
-        known = [c.strip() for c in sample if not (cells.is_no_level(c) or folded(c) in missing)]
-        words = [cell for cell in known if cell[0].isalpha()]
-        has_numbers = any(map(cells.is_number, known))
-        return 2 * sum(cells.is_text(word) or not has_numbers for word in words) > len(known)
+        return replace(self, sizes=sizes, origin=self.origin if self.has_geometry else origin)
 
-    def convert(
-        self,
-        column: int,
-        labels: tuple[Indices, Sequence[str]],
-        decimal: str | None,
-        is_time: bool,
-        place: Callable[[int], str],
-    ) -> tuple[Floats, bool]:
-        """Numbers or days, from texts in the form that `labels` gives them."""
-        codes, found = labels
-        missing = {folded(marker) for marker in self.reading.missing}
-        distinct = ["" if missing and folded(cell) in missing else cell for cell in found]
+    def check_memory(self, count: int) -> None:
+        """Refuses so many columns of a grid if they would not fit in memory."""
+        if self.sizes:
+            need = 32 * math.prod(self.sizes.values()) * count
+            require_memory(need, f"Reading {self.label}", lambda: "Cut out a part of it.")
+
+    def parse(
+        self, column: Column, role: Role = "covariate", missing: Sequence[str] = ()
+    ) -> Parsed:
+        """A column as numbers, one a row. `missing` are further codes for a missing value."""
+        column = column.spread(self.sizes)
         try:
-            known = (cell for cell in distinct if cells.tidy(cell) not in cells.MISSING)
-            is_dates = is_time and bool(
-                self.reading.date_format or cells.looks_like_a_date(next(known, "0"))
-            )
-            if is_dates:
-                numbers = cells.to_days_since_1970(distinct, self.reading.date_format)
-            elif column in self.limits and (answers := cells.presences(distinct)) is not None:
-                note(f"taking the words in {self.names[column]} as 1 for yes and 0 for no")
-                numbers = answers
-            else:
-                pandas = import_extra("pandas", "cli")
-                numbers = np.full(len(distinct), np.nan)
-                if decimal == ".":
-                    numbers[:] = pandas.to_numeric(distinct, errors="coerce")
-                for k in np.flatnonzero(np.isnan(numbers)):
-                    numbers[k] = self._number(distinct[k], decimal, column)
-        except cells.BadCell as bad:
+            parsed = column.parse(self.reading, role, missing)
+        except BadCell as bad:
             text, fault = bad.args
-            fault += f". {self._advice(column, distinct)}" * (fault == cells.NO_NUMBER)
-            row = np.argmax(codes == [cell.strip() for cell in distinct].index(text.strip()))
-            raise ValueError(
-                f"{self.label}, {place(int(row))}: {text!r} in {self.names[column]} {fault}"
-            ) from None
-        return np.append(numbers, np.nan)[codes], is_dates
+            codes, texts = labels(column.texts())
+            is_it = np.array([each.strip() == text.strip() for each in texts])[codes]
+            place, name = self.cite(column, int(np.argmax(is_it)))
+            raise ValueError(f"{place}: {text!r} in {name} {fault}") from None
+        self.refuse(column, np.isinf(parsed.numbers), "is infinite. Empty that cell, or correct it")
+        return parsed
 
-    def _number(self, cell: str, decimal: str | None, column: int) -> float:
-        if column in self.places and (angle := angles.to_degrees(cell)) is not None:
-            return angle
-        if (limits := self.limits.get(column)) is None:
-            return cells.to_number(cell, decimal)
-        if cells.is_not_detected(cell) and cells.tidy(cell) in cells.MISSING:
-            meaning = "missing (see --censored-below)"
-            meaning = meaning if limits.lower is None else "not detected (see --missing)"
-            note(f"taking {cell.strip()} in {self.names[column]} as {meaning}")
-        number, side = cells.to_value(cell, decimal, limits)
-        if side:
-            self.censored.setdefault(column, {})[cell.strip()] = side
-        return number
+    def cite(self, column: Column, row: int) -> tuple[str, str]:
+        """Where a cell is, such as "soil.csv, line 3", and the name that it stands under there."""
+        if column.cite is not None:  # it was made from other columns, perhaps of another file
+            return column.cite(row)
+        return f"{self.label}, {self.origin(row)}", column.name
 
-    def _advice(self, column: int, distinct: Sequence[str]) -> str:
-        """For a cell that is no number."""
-        if column in self.limits and self.are_words(list(distinct)):
-            return (
-                "The column holds words, and so cannot be the value. Give it in --covariates, or "
-                "map one class from a column of yes and no, with --response binomial"
-            )
-        if column in self.limits or column in self.places:
-            return "Correct it, or name it in --missing"
-        return "Correct it, name it in --missing, or use --classes"
+    def refuse(self, column: Column, is_bad: Any, complaint: str) -> None:
+        """Raises a ValueError that cites the first bad cell of a column, if there is one."""
+        if is_bad.any():
+            place, name = self.cite(column, int(np.argmax(is_bad)))
+            raise ValueError(f"{place}: {name} {complaint}")
 
-    def _clear_fill_values(self, column: int, values: Floats, may_guess: bool) -> None:
-        name, codes = self.names[column], self.codes.setdefault(column, [])
-        codes += clear_fill_codes(name, values, (*self.reading.missing, *codes), may_guess)
-        if (is_infinite := np.isinf(values)).any():
-            place = self.place(int(np.argmax(is_infinite)))
-            raise ValueError(
-                f"{self.label}, {place}: {name} is infinite. Empty that cell, or correct it"
-            )
+    def _cleaned(self, column: Column) -> dict[str, Any]:
+        """The entries that a column gives to `frame`, by name."""
+        self.check_memory(len(self.columns))
+        role, spread = self._stated_role(column), column.spread(self.sizes)
+        entries, word = spread.load(), first_word(column.name)
+        is_dated = entries.dtype.kind not in "iuf" or " since " in (column.unit or "")
+        usual: Role = "value"
+        if entries.dtype.kind == "M" or (word in TIMES and is_dated):
+            usual = "time"
+        elif column.axis or word in LONGITUDES + LATITUDES:
+            usual = "coordinate"
+        elif role in (None, "covariate") and spread.holds_words(self.reading):
+            found = spread.classes(self.reading)[0]
+            codes = np.nan_to_num(found.codes, nan=-1).astype(int)
+            categories = import_extra("pandas", "cli").Categorical
+            return {column.name: categories.from_codes(codes, found.levels)}
+        try:
+            numbers, has_dates, sides, _ = self.parse(column, role or usual)
+        except ValueError as error:
+            if role is not None:
+                raise
+            note(f"leaving {column.name} as text. {error}")
+            return {column.name: np.asarray(entries)}
+        if has_dates:
+            known = to_dates(np.nan_to_num(numbers))
+            return {column.name: np.where(np.isnan(numbers), np.datetime64("NaT"), known)}
+        if sides is None:
+            is_whole = entries.dtype.kind in "iu" and not np.isnan(numbers).any()
+            return {column.name: np.array(entries) if is_whole else numbers}
+        name = f"{column.name}_censored"
+        warn(f"{column.name} has censored cells: give {name} as `censored`", DataWarning)
+        return {column.name: numbers, name: sides}
+
+    def _stated_role(self, column: Column) -> Role | None:
+        """What the user or the layout has said that a column is."""
+        reading = self.reading
+        if column is (self.find(reading.time) if reading.time else self.time):
+            return "time"
+        if column in self.find_all(reading.coordinates):
+            return "coordinate"
+        if column in ([self.value] if self.value else self.find_all(reading.value)):
+            return "value"
+        return "covariate" if folded(column.name) in map(folded, reading.wanted) else None
+
+
+DataFile = Table

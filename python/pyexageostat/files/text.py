@@ -1,181 +1,179 @@
-"""Delimited text. pandas reads it at full speed, and the columns that it cannot, cell by cell."""
+"""Delimited text as a table. pandas parses it, and what it leaves as text is read cell by cell."""
 
 from __future__ import annotations
 
 import io
 import itertools
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
-from pyexageostat.files import angles, cells
-from pyexageostat.files.layout import Layout, split, trimmed
-from pyexageostat.files.repairs import as_plain_text, needs_no_repair
-from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.files import angles, cells, gslib
+from pyexageostat.files.column import Column
+from pyexageostat.files.header import Header, split, trimmed
+from pyexageostat.files.options import Reading
+from pyexageostat.files.repairs import as_utf8, mended
+from pyexageostat.files.table import Table
 from pyexageostat.limits import check_columns
 
 _SAMPLED_LINES = 200
+# pandas's own list has "None" too, which can be a level of a class.
+_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NULL", "null", "NaN", "nan", "-NaN"]
+_MISSING += ["-nan", "#N/A N/A", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"]
 
 
-class TextFile(DataFile):
-    def __init__(
-        self, content: bytes, label: str, reading: Reading, path: Path | None = None
-    ) -> None:
-        """With a `path`, the content is only its beginning, which must be `is_plain`."""
-        super().__init__(label, reading)
-        self._path = path
-        self._content = content if path else as_plain_text(content, label, reading)
-        lines = list(itertools.islice(io.BytesIO(self._content), _SAMPLED_LINES))
-        self._layout = layout = Layout.find([line.decode() for line in lines], label, reading)
-        self.names, self.has_header = layout.names, layout.has_header
-        check_columns(label, max([len(self.names), *map(len, layout.sample)]))
-        self.directions = {
-            k: axis
-            for k in range(len(self.names))
-            if (axis := angles.axis_of_all(row[k] for row in layout.sample if k < len(row)))
-        }
-        self.caution = layout.caution
-        self.implied = {0} if self.names[0] == "id" and not self.has_header else ()
-        self._offset = sum(map(len, lines[: layout.skipped]))
-
-    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        if not self._layout.sample:
-            raise ValueError(f"{self.label} has a header but no rows of data")
-        decimal = self.reading.decimal or self._decimal([k for k in columns if k != time])
-        is_fast = decimal not in (None, self._layout.separator)
-        times = [row[time] for row in self._layout.sample if time is not None and time < len(row)]
-        # Times that are text repeat, so pandas need not make a string for each cell.
-        are_times_text = bool(self.reading.date_format) or any(map(cells.is_text, times))
-        frame = self._parse(
-            decimal=decimal if is_fast else ".",
-            dtype={time: "category"} if are_times_text and times else None,
+def text_table(content: bytes, label: str, reading: Reading, path: Path | None = None) -> Table:
+    """The table in a delimited text. `path` is a file that holds just this content, if one does."""
+    text = as_utf8(content, label, reading.encoding)
+    if (plain := gslib.with_plain_header(text)) is not None:
+        text, reading = plain, replace(reading, separator=" ")
+    text = mended(text)
+    lines = list(itertools.islice(io.BytesIO(text), _SAMPLED_LINES))
+    header = Header.find([line.decode() for line in lines], label, reading)
+    check_columns(label, max([len(header.names), *map(len, header.sample)]))
+    # pandas reads a path in parallel, and the text need not stay in memory. It would take a quote
+    # in a title for the start of a cell.
+    is_quoted = any(line.count(b'"') % 2 for line in lines[: header.skipped])
+    is_on_disk = len(lines) == _SAMPLED_LINES and not is_quoted and text == content
+    has_padding = b" " in text and (b"\n " in text or f"{header.separator} ".encode() in text)
+    body = _Body(path if path and is_on_disk else text, label, header, reading, has_padding)
+    columns = tuple(
+        Column(
+            name,
+            partial(body.load, k),
+            partial(body.verbatim, k),
+            body.decimal,
+            axis=angles.axis_of_all(header.cells(k)),
+            is_measurement=header.has_names or name != "id",
         )
-        self._check_widths(frame)
-        slow = [k for k in columns if not (is_fast and frame[k].dtype.kind in "biuf")]
-        is_text = all(frame[k].dtype.kind == "O" and frame[k].dtype != object for k in slow)
-        texts = frame if is_text else self._parse(dtype=str)
-        arrays, has_dates = [], False
-        for k in columns:
-            array, are_dates = (
-                self.convert(k, texts[k].factorize(), decimal, k == time, self._line)
-                if k in slow
-                else (frame[k].to_numpy(float), False)
-            )
-            if k == time and not are_dates and cells.are_compact_dates(array):
-                array, are_dates = cells.compact_to_days_since_1970(array), True
-            arrays.append(array)
-            has_dates |= are_dates
-        self._kept = self._rows_with_data(frame, arrays)
-        return [array[self._kept] for array in arrays], has_dates
+        for k, name in enumerate(header.names)
+    )
+    origin = body.origin
+    return Table(label, columns, reading, origin, None, header.has_names, caution=header.caution)
 
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
-        codes, texts = self._parse(dtype=str, keep_default_na=False)[column].factorize()
-        return codes[self._kept], [*texts, ""]  # a short row has the code −1
 
-    def holds_words(self, column: int) -> bool:
-        return self.are_words([row[column] for row in self._layout.sample if column < len(row)])
+class _Body:
+    """The rows below a header, which are parsed once, when a cell is first needed."""
 
-    def place(self, row: int) -> str:
-        return self._line(int(np.arange(self._count)[self._kept][row]))
+    def __init__(
+        self, text: Path | bytes, label: str, header: Header, reading: Reading, has_padding: bool
+    ) -> None:
+        self._text, self._label, self._header = text, label, header
+        self._has_padding = has_padding
+        wanted = set(map(folded, reading.wanted))
+        named = [k for k, name in enumerate(header.names) if folded(name) in wanted]
+        # The wanted columns say which the decimal mark is, if they can, and else any column.
+        pool = [row[k] for row in header.sample for k in named if k < len(row)]
+        pool += itertools.chain(*header.sample)
+        self._mark = reading.decimal or cells.decimal_mark(pool)
+        # Dates and classes repeat, so pandas need not make a string for each cell.
+        self._kinds = {k: "category" for k in named if all(map(cells.is_text, header.cells(k)))}
 
-    def _body(self) -> BinaryIO:
-        stream = self._path.open("rb") if self._path else io.BytesIO(self._content)
-        stream.seek(self._offset)
+    def decimal(self, texts: Sequence[str]) -> str | None:
+        """The decimal mark of a column with these texts, or None if that is in doubt."""
+        if mark := self._mark or cells.decimal_mark(texts):
+            return mark
+        doubtful = "".join(filter(cells.could_be_thousands, texts))
+        return None if "," in doubtful or (doubtful and self._header.separator == ";") else "."
+
+    def load(self, k: int) -> Any:
+        """A column as an array of numbers if pandas could be sure of them, and else as text."""
+        column = self._frame[k]
+        is_sure = self.decimal(["1.234"]) not in (None, self._header.separator)
+        if column.dtype.kind in "iu" or (column.dtype.kind == "f" and is_sure):
+            return column.to_numpy()[self._rows]
+        is_text = column.dtype.kind == "O" and column.dtype != object  # which may have numbers
+        return column.iloc[self._rows] if is_text else self.verbatim(k)
+
+    def verbatim(self, k: int) -> Any:
+        """A column as the text spells it."""
+        return self._texts[k].iloc[self._rows]
+
+    def origin(self, row: int) -> str:
+        """The line on which a row stands."""
+        parsed = row if isinstance(self._rows, slice) else self._rows[row]
+        return f"line {self._header.skipped + parsed + 1}"
+
+    @cached_property
+    def _frame(self) -> Any:
+        if not self._header.sample:
+            raise ValueError(f"{self._label} has a header but no rows of data")
+        mark = "." if self._mark in (None, self._header.separator) else self._mark
+        frame = self._parse(decimal=mark, dtype=self._kinds or None, na_values=_MISSING)
+        width = len(self._header.names)
+        is_long = any(frame[k].notna().any() for k in frame.columns[width:])
+        if is_long or (frame[width - 1].isna().any() and not self._has_every_separator(frame)):
+            self._refuse_ragged_row()
+        if is_long:
+            raise ValueError(f"{self._label} has rows with more cells than its {width} columns")
+        return frame
+
+    @cached_property
+    def _texts(self) -> Any:
+        return self._parse(dtype=str)
+
+    @cached_property
+    def _rows(self) -> Any:
+        """The rows that are not empty. The others are no data, so they do not count as dropped."""
+        suspects = np.flatnonzero(self._frame[0].isna())
+        empty = suspects[self._frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
+        return np.delete(np.arange(len(self._frame)), empty) if empty.size else slice(None)
+
+    def _stream(self) -> Any:
+        """The bytes below the header."""
+        stream = self._text.open("rb") if isinstance(self._text, Path) else io.BytesIO(self._text)
+        for _ in range(self._header.skipped):
+            stream.readline()
         return stream
 
-    def _line(self, parsed_row: int) -> str:
-        return f"line {self._layout.skipped + parsed_row + 1}"
-
-    def _decimal(self, columns: Sequence[int]) -> str | None:
-        """From the wanted columns if they show it, and else from the others. None if in doubt."""
-        rows = self._layout.sample
-        wanted = [row[k] for row in rows for k in columns if k < len(row)]
-        for pool in (wanted, [cell for row in rows for cell in row]):
-            if mark := cells.decimal_mark(pool):
-                return mark
-        doubtful = "".join(filter(cells.could_be_thousands, wanted))
-        return None if "," in doubtful or (doubtful and self._layout.separator == ";") else "."
-
     def _parse(self, **options: Any) -> Any:
-        pandas, separator = import_extra("pandas", "cli"), self._layout.separator
-        source: Path | BinaryIO = self._path or self._body()  # pandas reads a path in parallel
-        if self._path:
-            options |= {"skiprows": self._layout.skipped, "compression": None}
-        width = max(len(self.names), *map(len, self._layout.sample))
+        pandas, header = import_extra("pandas", "cli"), self._header
+        is_path = isinstance(self._text, Path)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # mixed columns are read again, as text
-                frame = pandas.read_csv(
-                    source,
-                    sep=r"\s+" if separator == " " else separator,
+                return pandas.read_csv(
+                    self._text if is_path else self._stream(),
+                    skiprows=header.skipped if is_path else 0,
+                    compression=None,
+                    sep=r"\s+" if header.separator == " " else header.separator,
                     header=None,
-                    names=range(width),
+                    names=range(max(len(header.names), *map(len, header.sample))),
                     index_col=False,
                     skip_blank_lines=False,
-                    skipinitialspace=not self._path or b' "' in self._content,
-                    encoding_errors="replace",
+                    skipinitialspace=self._has_padding,  # which is slower
+                    keep_default_na=False,
                     **options,
                 )
         except pandas.errors.ParserError as error:
-            self._find_ragged_row()
-            raise ValueError(f"{self.label} cannot be parsed: {error}") from None
-        self._count = len(frame)
-        return frame
-
-    def _check_widths(self, frame: Any) -> None:
-        """A cell too many or too few moves the others into the wrong columns."""
-        width = len(self.names)
-        is_long = any(frame[k].notna().any() for k in frame.columns[width:])
-        if is_long or (frame[width - 1].isna().any() and not self._has_every_separator(frame)):
-            self._find_ragged_row()
-        if is_long:
-            raise ValueError(f"{self.label} has rows with more cells than its {width} columns")
+            self._refuse_ragged_row()
+            raise ValueError(f"{self._label} cannot be parsed: {error}") from None
 
     def _has_every_separator(self, frame: Any) -> bool:
-        mark, found = ord(self._layout.separator), 0
-        with self._body() as stream:
-            for chunk in chunks(stream):
+        """Whether a quick count of the separators proves that no row is short."""
+        mark, found = ord(self._header.separator), 0
+        with self._stream() as stream:
+            while chunk := stream.read(1 << 16):
                 if b'"' in chunk or mark == ord(" "):
                     return False
                 found += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == mark))
         return bool(found == (len(frame.columns) - 1) * len(frame))
 
-    def _find_ragged_row(self) -> None:
-        with self._body() as stream:
-            width, lines = (
-                len(self.names),
-                re.split(r"\r\n?|\n", stream.read().decode(errors="replace")),
-            )
-        for number, row in split(lines, self._layout.separator):
-            if len(trimmed(row)) > width or 1 < len(row) < width:
-                raise ValueError(
-                    f"{self.label}, {self._line(number - 1)}: there are {len(row)} cells for "
-                    f"{width} columns. Look for a lost cell, or an unquoted separator or comma"
-                )
-
-    def _rows_with_data(self, frame: Any, arrays: list[Floats]) -> Any:
-        """Empty rows are no data, so they are not counted as dropped."""
-        suspects = np.flatnonzero(np.isnan(arrays[0]) if arrays else frame[0].isna())
-        empty = suspects[frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
-        is_kept = np.ones(len(frame), bool)
-        is_kept[empty] = False
-        return is_kept if empty.size else slice(None)
-
-
-def is_plain(beginning: bytes) -> bool:
-    """Whether pandas can read a text from its path, with a row for each line."""
-    lines = list(itertools.islice(io.BytesIO(beginning), _SAMPLED_LINES + 1))
-    sample = lines[:_SAMPLED_LINES]
-    has_open_quote = any(line.count(b'"') % 2 for line in sample)
-    return len(lines) > _SAMPLED_LINES and not has_open_quote and needs_no_repair(b"".join(sample))
-
-
-def chunks(stream: BinaryIO) -> Iterator[bytes]:
-    """Small enough to stay in the cache."""
-    return iter(lambda: stream.read(1 << 16), b"")
+    def _refuse_ragged_row(self) -> None:
+        """Refuses a row with a cell too many or too few, which shifts the other cells."""
+        width = len(self._header.names)
+        with io.TextIOWrapper(self._stream(), "utf-8") as lines:
+            for number, row in split(lines, self._header.separator):
+                if len(trimmed(row)) > width or 1 < len(row) < width:
+                    raise ValueError(
+                        f"{self._label}, line {self._header.skipped + number}: there are "
+                        f"{len(row)} cells for {width} columns. Look for a lost cell, or an "
+                        "unquoted separator or comma"
+                    )

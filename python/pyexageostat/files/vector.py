@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import (
     WGS84,
@@ -22,11 +21,12 @@ from pyexageostat.data.geography import (
     is_geographic,
     point_table,
 )
-from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
-from pyexageostat.files import cells
+from pyexageostat.files.column import Column
+from pyexageostat.files.options import Reading
 from pyexageostat.files.paths import FOR_PYOGRIO, plainly_named
-from pyexageostat.files.table import DataFile, Reading
+from pyexageostat.files.repairs import encoding_of
+from pyexageostat.files.table import Table
 from pyexageostat.limits import check_columns
 from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
@@ -34,13 +34,15 @@ from pyexageostat.runtime.resources import require_memory
 
 @dataclass(frozen=True, eq=False)
 class Features:
+    """The geometries of a vector file or a data frame, with their attributes and their CRS."""
+
     attributes: Any  # a data frame
     shapes: Any  # an array of shapely's geometries, or None
     crs: str | None
 
     @classmethod
     def of(cls, frame: Any) -> Features:
-        """From pandas's or GeoPandas's frame or series."""
+        """The features in a frame or a series of pandas or GeoPandas."""
         if (geometry := geometry_of(frame)) is None:
             return cls(frame if frame.ndim == 2 else frame.to_frame(), None, None)
         if geometry.crs is not None and geometry.crs.is_geocentric:
@@ -49,8 +51,17 @@ class Features:
         attributes = frame.drop(columns=geometry.name) if frame.ndim == 2 else frame.to_frame()[[]]
         return cls(attributes, np.asarray(geometry), as_wkt(geometry.crs))
 
+    @property
+    def are_points(self) -> bool:
+        """Whether there are no lines or polygons."""
+        if self.shapes is None:
+            return True
+        shapely = import_extra("shapely", "gis")
+        return not np.any(shapely.get_num_coordinates(self.shapes) > 1)
+
 
 def read_features(path: Path, kind: str, label: str, reading: Reading) -> Features:
+    """The features of a vector or Parquet file, from the layer that `reading` calls for."""
     import_extra("geopandas", "gis", f"{label} is {kind}, and reading it")
     try:
         with warnings.catch_warnings():
@@ -73,7 +84,7 @@ def read_features(path: Path, kind: str, label: str, reading: Reading) -> Featur
 
 
 class _Refused(ValueError):
-    pass
+    """A refusal of ours, which is not to be taken for a sign of a damaged file."""
 
 
 def _layer_frame(path: Path, kind: str, label: str, reading: Reading) -> Any:
@@ -94,7 +105,7 @@ def _layer_frame(path: Path, kind: str, label: str, reading: Reading) -> Any:
 
 
 def _encoding(path: Path, label: str, reading: Reading) -> str | None:
-    """None leaves it to GDAL, which takes Latin-1 where a shapefile does not say."""
+    """A shapefile's encoding. None leaves it to GDAL, which takes Latin-1 if none is stated."""
     if reading.encoding:  # a wide one was meant for another file of the command
         return None if re.match("(?i)utf.?(16|32)", reading.encoding) else reading.encoding
     table = path.with_suffix(".dbf")
@@ -104,15 +115,14 @@ def _encoding(path: Path, label: str, reading: Reading) -> str | None:
     records = content[int.from_bytes(content[8:10], "little") :]
     if records.isascii():
         return None
-    with contextlib.suppress(UnicodeDecodeError):
-        records.decode()
+    if encoding_of(records.replace(b"\0", b" ")) == "utf_8":
         return "utf-8"
-    note(f"{label} has no .cpg file, so its text may be misread (see --encoding)")
+    note(f"{label} has no .cpg file, so its text may be misread (see `encoding`)")
     return None
 
 
 def _with_whole_numbers(frame: Any, table: Any) -> Any:
-    """pandas makes floats of integers with a gap, which rounds long identifiers."""
+    """A frame with Arrow's integers that have gaps, which pandas rounds by making them floats."""
     pandas = import_extra("pandas", "cli")
     for name, column in zip(table.column_names, table.columns, strict=True):
         if re.fullmatch(r"u?int\d+|bool", str(column.type)) and column.null_count:
@@ -135,7 +145,7 @@ def _layer(path: Path, label: str, reading: Reading) -> str:
             )
         fitting = [name for name in layers if infos[name] == max(infos.values())]
     if len(fitting) != 1:
-        raise _Refused(f"{label} has the layers {layers}: name one in --layer")
+        raise _Refused(f"{label} has the layers {layers}: name one in `layer`")
     return str(fitting[0])
 
 
@@ -157,56 +167,45 @@ def _parquet(path: Path, label: str) -> Any:
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-class FeatureFile(DataFile):
-    """The coordinates of points come first. An attribute with one of their names gives way."""
-
-    def __init__(self, features: Features, label: str, reading: Reading) -> None:
-        super().__init__(label, reading)
-        self._columns = [
-            features.attributes.iloc[:, k] for k in range(features.attributes.shape[1])
+def feature_table(features: Features, label: str, reading: Reading) -> Table:
+    """Features as a table: the coordinates of any points, and then the attributes."""
+    axes, shapes = list[Column](), features.shapes
+    if shapes is not None:
+        names, points = [*axis_names(features.crs)], cache(partial(point_table, label, shapes))
+        has_heights = import_extra("shapely", "gis").has_z(shapes).any()
+        if has_heights and "z" not in (folded(str(name)) for name in features.attributes):
+            names.append("z")
+        axes = [
+            Column(name, partial(lambda k: points()[:, k], k), is_measurement=False)
+            for k, name in enumerate(names)
         ]
-        self.names, self.crs = list(map(str, features.attributes.columns)), features.crs
-        if features.shapes is not None:
-            points, own = point_table(label, features.shapes), [*axis_names(self.crs)]
-            if "z" not in map(folded, self.names) and not np.isnan(points[:, 2]).all():
-                own.append("z")
-            self.names = own + [
-                f"{name} (attribute)" if folded(name) in own else name for name in self.names
-            ]
-            series = import_extra("pandas", "cli").Series
-            self._columns[:0] = map(series, points.T[: len(own)])
-            self.own_coordinates, self.implied, self.has_geometry = [0, 1], range(len(own)), True
+    taken = {axis.name for axis in axes}
+    attributes = [
+        Column(
+            f"{name} (attribute)" if folded(str(name)) in taken else str(name),
+            partial(_entries, series),
+            is_class=str(series.dtype) in ("category", "bool", "boolean"),
+        )
+        for name, series in features.attributes.items()
+    ]
+    pairs = {tuple(axes[:2]): features.crs} if axes else {}
+    columns = (*axes, *attributes)
+    return Table(label, columns, reading, pairs=pairs, has_geometry=bool(axes), features=features)
 
-    def read(self, columns: Sequence[int], time: int | None) -> tuple[list[Floats], bool]:
-        arrays, has_dates = [], False
-        for k in columns:
-            column = self._columns[k]
-            if column.dtype.kind in "biuf":
-                array, are_dates = column.to_numpy(float, na_value=np.nan), False
-                if k == time and cells.are_compact_dates(array):
-                    array, are_dates = cells.compact_to_days_since_1970(array), True
-            elif column.dtype.kind == "M" and k == time:
-                array, are_dates = to_days(column), True
-            else:
-                labels = self.labels(k)
-                decimal = self.reading.decimal or cells.decimal_mark(labels[1])
-                array, are_dates = self.convert(k, labels, decimal, k == time, self.place)
-            arrays.append(array)
-            has_dates |= are_dates
-        return arrays, has_dates
 
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
-        entries = self._columns[column].astype(object)
-        codes, texts = entries.where(entries.notna(), "").map(str).factorize()
-        return codes, list(texts)
+def _entries(series: Any) -> Any:
+    """An attribute as an array of numbers, or as a series of dates or texts."""
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(float, na_value=np.nan) if series.hasnans else series.to_numpy()
+    return series if series.dtype.kind == "M" else series.astype(object).map(str, "ignore")
 
-    def holds_words(self, column: int) -> bool:
-        if self._columns[column].dtype.kind in "iufM":
-            return False
-        if str(self._columns[column].dtype) in ("category", "bool", "boolean"):
-            return True
-        codes, texts = self.labels(column)
-        return self.are_words([texts[code] for code in codes[:200]])
 
-    def place(self, row: int) -> str:
-        return f"row {row + 1}"
+def FeatureFile(features: Features, label: str, reading: Reading) -> Any:
+    table = feature_table(features, label, reading)
+    if label == "`targets`":
+        return table
+    return SimpleNamespace(
+        names=table.names,
+        find=lambda name: table.columns.index(table.find(name)),
+        numbers=lambda ks: [table.parse(table.columns[ks[0]]).numbers[:, None]],
+    )

@@ -12,12 +12,14 @@ from xml.etree.ElementTree import ParseError
 
 from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
-from pyexageostat.files.table import DataFile, Reading
-from pyexageostat.files.text import TextFile
+from pyexageostat.files.options import Reading
+from pyexageostat.files.table import Table
+from pyexageostat.files.text import text_table
 from pyexageostat.limits import check_archive
 
 
-def open_workbook(content: bytes, name: str, reading: Reading) -> DataFile:
+def workbook_table(content: bytes, name: str, reading: Reading) -> Table:
+    """The table on the named sheet, or else on that with the most of the wanted columns."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_archive(name, archive)
     if "xl/workbook.xml" not in archive.namelist():
@@ -31,35 +33,28 @@ def open_workbook(content: bytes, name: str, reading: Reading) -> DataFile:
         sheets = read(io.BytesIO(content), None, **options)
     except (KeyError, TypeError, OSError, ParseError) as error:
         raise ValueError(f"{name} is a damaged workbook: {error}") from None
-    texts = {
-        title: _spelled(sheet, reading).to_csv(header=False, index=False).encode()
-        for title, sheet in sheets.items()
-        if sheet.size
-    }
+    sheets = {title: sheet for title, sheet in sheets.items() if sheet.size}
+    if not sheets:
+        raise ValueError(f"{name} is empty")
     if reading.sheet is not None:
-        fitting = [title for title in texts if folded(title) == folded(reading.sheet)]
+        fitting = [title for title in sheets if folded(title) == folded(reading.sheet)]
     else:
-        heads = {
-            title: {folded(str(cell)) for cell in sheets[title].head(50).to_numpy().flat}
-            for title in texts
-        }
-        counts = {
-            title: sum(folded(column) in head for column in reading.wanted)
-            for title, head in heads.items()
-        }
-        fitting = [title for title in texts if counts[title] == max(counts.values())]
+        counts = {title: _count_wanted(sheet, reading) for title, sheet in sheets.items()}
+        fitting = [title for title in sheets if counts[title] == max(counts.values())]
     if len(fitting) != 1:
-        raise ValueError(
-            f"{name} has data in the sheets {list(texts)}: name one in --sheet"
-            if texts
-            else f"{name} is empty"
-        )
+        raise ValueError(f"{name} has data in the sheets {list(sheets)}: name one in `sheet`")
+    text = _spelled(sheets[fitting[0]], reading).to_csv(header=False, index=False).encode()
     as_text = replace(reading, separator=",", encoding="utf-8")
-    return TextFile(texts[fitting[0]], f"{name} (sheet {fitting[0]})", as_text)
+    return text_table(text, f"{name} (sheet {fitting[0]})", as_text)
+
+
+def _count_wanted(sheet: Any, reading: Reading) -> int:
+    head = {folded(str(cell)) for cell in sheet.head(50).to_numpy().flat}
+    return sum(folded(name) in head for name in reading.wanted)
 
 
 def _spelled(sheet: Any, reading: Reading) -> Any:
-    """If its text has numbers with commas, the true numbers are written with no decimal mark."""
+    """A sheet whose true numbers have no decimal mark, if its text has numbers with commas."""
 
     def unmarked(cell: Any) -> Any:
         if not isinstance(cell, float) or not cell % 1 > 0:

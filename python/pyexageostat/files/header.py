@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word, folded
 from pyexageostat.files import angles
 from pyexageostat.files.cells import is_number, is_text
-from pyexageostat.files.table import Reading
+from pyexageostat.files.options import Reading
 from pyexageostat.limits import check_columns
 from pyexageostat.notes import note
 
@@ -20,17 +20,19 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white 
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
+    """What the first lines of a delimited text show of its table."""
+
     separator: str
     names: list[str]
-    has_header: bool
+    has_names: bool  # whether the text gave them
     skipped: int  # lines before the data
     sample: list[list[str]]  # the first rows of data
     caution: str | None = None
 
     @classmethod
-    def find(cls, lines: list[str], label: str, reading: Reading) -> Layout:
-        """From the first lines of a file."""
+    def find(cls, lines: list[str], label: str, reading: Reading) -> Header:
+        """Searches the first lines of a text for its separator, its names and its first row."""
         for line in lines:  # before the search for the header, which would be slow
             check_columns(label, max(map(line.count, _SEPARATORS[:-1])))
         declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
@@ -49,7 +51,7 @@ class Layout:
                 words = " ".join(rows[k]).lstrip("#%/").split()
                 rows[k] = _as_header(words, len(plain[-1]), reading.wanted)
         header, caution = _header(rows, reading.wanted), None
-        if header is None and (reading.is_wide or reading.stations):  # its names may be numbers
+        if header is None and (reading.wide or reading.stations):  # its names may be numbers
             header = next(k for k, row in enumerate(rows) if len(row) >= len(rows[-1]))
         if header is None:
             first = next(k for k, row in enumerate(rows) if _is_data(row, rows))
@@ -65,8 +67,12 @@ class Layout:
         skipped = ends[first - 1] if first else 0
         return cls(separator, names, header is not None, skipped, rows[first:], caution)
 
+    def cells(self, column: int) -> list[str]:
+        """The first cells of a column."""
+        return [row[column] for row in self.sample if column < len(row)]
 
-def split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+
+def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, each with the number of its last line."""
     if separator == " ":
         for number, line in enumerate(lines, 1):
@@ -80,7 +86,7 @@ def split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]
 
 
 def trimmed(row: list[str]) -> list[str]:
-    """Without the empty cells at its end."""
+    """A row without the empty cells at its end."""
     return row[: max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)]
 
 
@@ -98,7 +104,7 @@ def _as_header(words: list[str], width: int, wanted: Sequence[str]) -> list[str]
 
 
 def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str], str | None]:
-    """For a table without a header, and any doubt about them."""
+    """Names for the columns of a table without a header, and any doubt about them."""
     count, caution = max(len(trimmed(row)) for row in rows), None
     firsts, seconds = ([row[k].strip() for row in rows if len(row) > 1] for k in (0, 1))
     has_id = count > 2 and all(is_text(cell) and not angles.axis_of(cell) for cell in firsts)
@@ -127,7 +133,7 @@ def _separator(splits: dict[str, list[tuple[int, list[str]]]]) -> str:
 
 
 def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[float, int]:
-    """The right separator puts the most digits into numbers, in rows of one width."""
+    """How many digits a separator puts into numbers, and how many rows it gives one width."""
     widths = [len(row) for _, row in rows]
     usual = max(set(widths), key=widths.count, default=0)
     even = [row for _, row in rows if len(row) == usual > 1]
@@ -144,7 +150,7 @@ def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[float, in
 
 
 def _has_separating_commas(row: list[str]) -> bool:
-    """Beside those of numbers, and of quoted text."""
+    """Whether a row has commas beside those of its numbers and its quoted text."""
     explained = r"[-+]?[\d.]*(,\d+([eE][-+]?\d+)?|(,\d{3})+\.?\d*)|.* .*"
     return sum(cell.count(",") for cell in row if not re.fullmatch(explained, cell)) > 1
 
@@ -155,7 +161,7 @@ def _is_data(row: list[str], rows: list[list[str]]) -> bool:
 
 
 def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
-    """The row with the most of the wanted names, or else the fullest above the data."""
+    """The header's row: that with the most wanted names, or else the fullest above the data."""
     names = {folded(name) for name in wanted if not name.isdecimal()}
     hits = [len(names & {folded(cell.lstrip("#%/ ")) for cell in row}) for row in rows]
     first = next((k for k, row in enumerate(rows) if _is_data(row, rows)), len(rows))
@@ -172,7 +178,7 @@ def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
 
 
 def _is_units(row: list[str], below: list[list[str]]) -> bool:
-    """No number at all, and text above some column of numbers."""
+    """Whether a row holds units: no number at all, and text above some column of numbers."""
     numeric = {k for other in below[:20] for k, cell in enumerate(other) if is_number(cell)}
     return not any(is_number(cell) or angles.is_angle(cell) for cell in row) and any(
         is_text(cell) for k, cell in enumerate(row) if k in numeric

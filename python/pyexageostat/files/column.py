@@ -1,0 +1,177 @@
+"""One column of a data file, and how its cells become numbers, dates or classes."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.classes import Classes
+from pyexageostat.data.frames import folded
+from pyexageostat.data.labelled import to_days
+from pyexageostat.extras import import_extra
+from pyexageostat.files import angles, calendars, cells
+from pyexageostat.files.fill_codes import clear_fill_codes
+from pyexageostat.files.options import Reading
+from pyexageostat.notes import note
+
+Role = Literal["coordinate", "time", "value", "covariate"]
+
+_JUDGED_CELLS = 500  # which are spread over a column, to tell whether it holds words
+
+
+class Parsed(NamedTuple):
+    """The cells of a column as numbers, with NaN for those that are missing."""
+
+    numbers: Floats
+    has_dates: bool = False  # whether they are days since 1970
+    sides: Floats | None = None  # −1 or 1 for a cell such as "<0.5" or ">500", and else 0
+    codes: Sequence[str] = ()  # the numbers that were found to stand for a missing value
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A name, a way to load the cells as an array or a series, and what the file says of them."""
+
+    name: str
+    load: Callable[[], Any]
+    verbatim: Callable[[], Any] | None = None  # loads them as text, where `load` makes numbers
+    decimal: Callable[[Sequence[str]], str | None] = cells.decimal_mark  # finds that of its texts
+    unit: str | None = None
+    calendar: str | None = None  # of a grid's variable, whose unit may count from a date
+    axis: str | None = None  # "lon", "lat", "x" or "y"
+    is_measurement: bool = True  # as a coordinate or an identifier is not
+    is_class: bool = False
+    dimensions: Mapping[str, int] = field(default_factory=dict)  # of a grid's variable
+    cite: Callable[[int], tuple[str, str]] | None = None  # see `Table.cite`
+
+    def texts(self) -> Any:
+        """The cells, as nearly as the file spells them."""
+        return (self.verbatim or self.load)()
+
+    def spread(self, sizes: Mapping[str, int]) -> Column:
+        """A grid's variable, repeated so that it has a cell for each row over these dimensions."""
+
+        def load() -> Any:
+            own = list(self.dimensions)
+            ordered = self.load().transpose([own.index(name) for name in sizes if name in own])
+            lengths = [self.dimensions.get(name, 1) for name in sizes]
+            return np.broadcast_to(ordered.reshape(lengths), list(sizes.values())).ravel()
+
+        return replace(self, load=load) if sizes else self
+
+    def holds_words(self, reading: Reading) -> bool:
+        """Whether the column is plainly one of classes, and not numbers with a few faults."""
+        if self.is_class or (entries := self.load()).dtype.kind in "iufM":
+            return self.is_class
+        step = entries.size // _JUDGED_CELLS + 1
+        codes, texts = labels(entries.take(np.arange(0, entries.size, step)))
+        return cells.are_words(_blanked([texts[code] for code in codes], reading))
+
+    def parse(self, reading: Reading, role: Role, missing: Sequence[str] = ()) -> Parsed:
+        """The cells as numbers, or a `BadCell`. `missing` are further codes for a missing value."""
+        is_time = role == "time"
+        entries = self.texts() if is_time and reading.date_format else self.load()
+        if is_time and entries.dtype.kind == "M":
+            return Parsed(to_days(entries), True)
+        if entries.dtype.kind in "biuf":
+            numbers = np.array(entries, float)
+            parsed = self._times(numbers) if is_time else Parsed(numbers)
+        else:
+            codes, texts = labels(entries)
+            distinct = self._from_texts(_blanked(texts, reading), reading, role)
+            sides = None if distinct.sides is None else distinct.sides[codes]
+            parsed = Parsed(distinct.numbers[codes], distinct.has_dates, sides)
+        stated = (*reading.missing, *missing)
+        guessed = clear_fill_codes(self.name, parsed.numbers, stated, may_guess=not is_time)
+        return parsed._replace(codes=guessed)
+
+    def classes(
+        self, reading: Reading, missing: Sequence[str] = ()
+    ) -> tuple[Classes, Sequence[str]]:
+        """The cells as classes, and any fill codes among them. Numerals are read as numbers."""
+        codes, texts = labels(self.load())
+        texts = _blanked(texts, reading)
+        if not any(map(cells.is_text, texts)):
+            with contextlib.suppress(cells.BadCell):
+                parsed = self.parse(reading, "covariate", missing)
+                distinct, places = np.unique(parsed.numbers, return_inverse=True)
+                found = Classes.of(distinct)
+                return Classes(found.codes[places], found.levels), parsed.codes
+        found = Classes.of([None if cells.is_no_level(text) else text.strip() for text in texts])
+        return Classes(found.codes[codes], found.levels), ()
+
+    def _times(self, numbers: Floats) -> Parsed:
+        """Times that are stored as numbers, which may stand for dates."""
+        if self.calendar is None:
+            days = cells.digits_to_days(numbers)
+        else:
+            days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar)
+        if days is None and self.unit:
+            note(f"{self.name} stays in its own numbers: {self.unit}")
+        return Parsed(numbers) if days is None else Parsed(days, True)
+
+    def _from_texts(self, texts: list[str], reading: Reading, role: Role) -> Parsed:
+        """A number for each of the column's distinct texts."""
+        if role == "time" and (reading.date_format or cells.are_dates(texts)):
+            return Parsed(cells.to_days_since_1970(texts, reading.date_format), True)
+        if role == "value" and (answers := cells.presences(texts)) is not None:
+            note(f"taking the words in {self.name} as 1 for yes and 0 for no")
+            return Parsed(answers)
+        decimal = reading.decimal or self.decimal(texts)
+        numbers, sides = np.full(len(texts), np.nan), np.zeros(len(texts))
+        if decimal == ".":
+            numbers[:] = import_extra("pandas", "cli").to_numeric(texts, errors="coerce")
+        try:
+            for k in np.flatnonzero(np.isnan(numbers)):
+                if role == "value":
+                    numbers[k], sides[k] = self._value(texts[k], decimal, reading.limits)
+                elif role == "coordinate" and (angle := angles.to_degrees(texts[k])) is not None:
+                    numbers[k] = angle
+                else:
+                    numbers[k] = cells.to_number(texts[k], decimal)
+        except cells.BadCell as bad:
+            if bad.args[1] != cells.NO_NUMBER:
+                raise
+            raise cells.BadCell(bad.args[0], f"{cells.NO_NUMBER}. {_advice(role, texts)}") from None
+        if role == "time":
+            return self._times(numbers)
+        return Parsed(numbers, sides=sides if sides.any() else None)
+
+    def _value(self, text: str, decimal: str | None, limits: cells.Limits) -> tuple[float, int]:
+        if cells.is_not_detected(text) and cells.tidy(text) in cells.MISSING:
+            meaning = "missing (see `censored_below`)"
+            meaning = meaning if limits.lower is None else "not detected (see `missing`)"
+            note(f"taking {text.strip()} in {self.name} as {meaning}")
+        return cells.to_value(text, decimal, limits)
+
+
+def labels(entries: Any) -> tuple[Indices, list[str]]:
+    """The place of each entry among the distinct ones, and the text of those. "" is missing."""
+    if isinstance(entries, np.ndarray):
+        distinct, codes = np.unique(entries, return_inverse=True)
+    else:
+        codes, distinct = entries.factorize()  # which gives −1 for a missing entry
+    return codes, [*map(str, distinct.tolist()), ""]
+
+
+def _blanked(texts: list[str], reading: Reading) -> list[str]:
+    """The texts, with "" for those that the user said are missing."""
+    missing = set(map(folded, reading.missing))
+    return ["" if folded(text) in missing else text for text in texts] if missing else texts
+
+
+def _advice(role: Role, texts: list[str]) -> str:
+    """What to do about a cell that is no number."""
+    if role == "value" and cells.are_words(texts):
+        return (
+            "The column holds words, and so cannot be the value. Give it in `covariates`, or "
+            "map one class from a column of yes and no, with `response='binomial'`"
+        )
+    if role == "covariate":
+        return "Correct it, name it in `missing`, or use `classes`"
+    return "Correct it, or name it in `missing`"
