@@ -120,7 +120,7 @@ def to_value(cell: str, decimal: str | None, limits: Limits) -> tuple[float, int
         return shared, 0
     if np.isnan(stated):
         option = "censored_below" if side < 0 else "censored_above"
-        raise BadCell(cell, f"is a censored value with no number: give its limit in `{option}`")
+        raise BadCell(cell, f"is a censored value with no number: give `{option}`")
     return stated, side
 
 
