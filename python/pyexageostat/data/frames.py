@@ -18,7 +18,7 @@ _AXES = ((*_SYNONYMS[0], *_SYNONYMS[2]), (*_SYNONYMS[1], *_SYNONYMS[3]))
 
 
 def folded(name: str) -> str:
-    """A name without its letter case, and the spaces around it."""
+    """A name in lower case and without extra spaces, for comparing with others."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

@@ -110,7 +110,7 @@ Table = ArrayLike | Labelled
 
 
 def stacked(tables: Sequence[Any]) -> Any:
-    """Tables of the same columns, one below another. It is None if they are."""
+    """Tables of the same columns, one below another, or None if each table is None."""
     return tables[0] and replace(tables[0], numbers=np.vstack([each.numbers for each in tables]))
 
 

@@ -83,7 +83,7 @@ class Grid:
         return replace(self, axes=tuple(axis[[0, -1]] for axis in self.axes)).targets()
 
     def coarsened(self, side: int) -> Grid:
-        """The same region at the last time, with `side` points at most along an axis if large."""
+        """This grid at its last time. If that is large, each axis keeps `side` points at most."""
         space = self.axes[: self.system.dimensions]
         time = [axis[-1:] for axis in self.axes[len(space) :]]
         if math.prod(map(len, space)) > 2 * side**2:

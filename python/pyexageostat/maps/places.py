@@ -20,7 +20,7 @@ _CELLS_AT_ONCE = 250_000
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A run of targets from `start`. The tables after `kept` have a row for each that is."""
+    """A run of a map's sites from `start`. The later tables have a row for each `kept` site."""
 
     start: int
     sites: Labelled

@@ -1,4 +1,4 @@
-"""The report's map: a coarse one of its own, and the share of it that is above a limit."""
+"""The report's map: the places of a coarse one of its own, and its picture."""
 
 from __future__ import annotations
 
