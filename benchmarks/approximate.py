@@ -48,7 +48,7 @@ def compare(sizes: tuple[int, ...]) -> None:
         for method in [egs.Exact(), egs.TLR(), egs.DST(), egs.Vecchia()][n > 40_000 :]:
             (seconds, value), before, peak = isolated(one_loglik, method, *data)
             reference = value if reference is None else reference
-            dense_seconds = seconds if method.is_exact else dense_seconds
+            dense_seconds = seconds if isinstance(method, egs.Exact) else dense_seconds
             print(
                 f"  n = {n:,} {type(method).__name__}: {seconds:.3g} s "
                 f"({dense_seconds / seconds:.3g} × faster than dense), "

@@ -88,7 +88,7 @@ def report(label: str, ours: list[Run], theirs: list[Run]) -> None:
 
 
 def race_likelihood(n: int, method: Any, rounds: int) -> None:
-    theirs = their_exact_loglik if method.is_exact else their_tlr_loglik
+    theirs = their_exact_loglik if isinstance(method, egs.Exact) else their_tlr_loglik
     size = best_tile(theirs, n)
     pairs = [
         (by_engine("native", loglik, *field(n), method), theirs(n, size)) for _ in range(rounds)

@@ -42,7 +42,7 @@ def designs() -> None:
             cells.append(
                 f"{found.loglik - exact.loglik:+.2f}, {excess:.2%}, "
                 f"{np.abs(kriged.variance / true.variance - 1).max():.1%}"
-                + " by Exact" * found.method.is_exact
+                + " by Exact" * isinstance(found.method, egs.Exact)
                 + ", warns" * bool(said)
             )
         print(f"  {field.name}, nugget {field.model.nugget}: {' | '.join(cells)}", flush=True)

@@ -33,7 +33,7 @@ def test_maximum_and_standard_errors(field, method, reml):
     assert fit.loglik == pytest.approx(loglik(theta), abs=1e-8)
     found = list(fit.standard_errors().values())
     # Vecchia's come from the expected information, which at 300 values is only near the observed.
-    tolerance = 0.3 if method.has_information else 0.03
+    tolerance = 0.3 if isinstance(method, egs.Exact | egs.Vecchia) else 0.03
     assert_allclose(found, oracle.observed_errors(loglik, theta), rtol=tolerance)
 
 

@@ -15,7 +15,7 @@ def test_a_copy_counts_once(field, method, tmp_path):
     clean = egs.fit(NOISY, *field, method=method)
     with pytest.warns(egs.ConvergenceWarning, match="61 rows are copies.*counted once"):
         fit = egs.fit(NOISY, field[0][rows], field[1][rows], method=method)
-    slack = 0.01 if method.is_exact else 0.5  # Vecchia's order may differ
+    slack = 0.01 if isinstance(method, egs.Exact) else 0.5  # Vecchia's order may differ
     assert fit.loglik == pytest.approx(clean.loglik, abs=slack)
     assert fit.diagnoses[0].rows == tuple(range(300, 361))
     fit.save(tmp_path / "fit.npz")

@@ -59,7 +59,7 @@ def test_likelihood_and_prediction(calls, name, method):
     for trend in ("zero", "linear") if is_plain(data.true) else ("constant",):
         assert_as_the_oracle(data.true, data.sites, data.values, data.targets, method, trend)
     assert set(calls) == {type(method).__name__.lower()} | (
-        {"predict"} if method.is_exact else set()
+        {"predict"} if isinstance(method, egs.Exact) else set()
     )
 
 
@@ -74,7 +74,7 @@ def test_simulation(calls, rng, name, method):
         expected = model.location + model.scale * oracle.tukey(expected, model.g, model.h)
     found = egs.simulate(model, data.sites, normals=normals, method=method).reshape(3, -1)
     assert_allclose((found - expected) / np.sqrt(np.diag(sigma)), 0, atol=1e-7)
-    assert calls == ["generate" if method.is_exact else type(method).__name__.lower()]
+    assert calls == ["generate" if isinstance(method, egs.Exact) else type(method).__name__.lower()]
 
 
 @every_model

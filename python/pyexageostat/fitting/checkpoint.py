@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from itertools import product
 from operator import itemgetter
@@ -23,17 +23,22 @@ from pyexageostat.approximations.profile import Solution
 from pyexageostat.atomic import PathName, check_writable, replacing
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.covariances.surfaces import Surfaces
+from pyexageostat.fitting.surrogates import Surrogate
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.limits import check_json
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Method, Planner
+from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.filtered import KalmanFilter
 from pyexageostat.methods.solver import Storage
+from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
 _FORMAT, _VERSION = "pyexageostat checkpoint", 1
 _SECONDS_BETWEEN_WRITES = 5.0  # for the warm start's many cheap evaluations
+GRADIENT = "slopes at"  # begins the name of a gradient's record, and is part of the format
 
 Record = dict[str, Any]  # of numbers and lists, as JSON has them
 
@@ -55,33 +60,15 @@ class Stage(Enum):
         return self in (Stage.FULL, Stage.REPLANNED, Stage.STOPPED)
 
 
+@dataclass
 class Checkpoint:
-    """Without a path, it keeps nothing.
+    """A fit's records by key, and the file that keeps them. Without a path, nothing is kept."""
 
-    `problem` and `method` are those to go on with. They are the first of those
-    given, unless an earlier release began the file: 0.1.0's `Vecchia` had just the joint form.
-    """
-
-    def __init__(
-        self,
-        job: Job,
-        path: PathName | None,
-        problems: Sequence[Problem],
-        methods: Sequence[Method],
-    ) -> None:
-        self._path, self._written = path, time.monotonic()
-        self.problem, self.method = problems[0], methods[0]
-        self._records: dict[str, Record] = {}
-        self._is_saved = True
-        if path is not None:
-            known: dict[str, tuple[Problem, Method]] = {}
-            for problem, method in product(dict.fromkeys(problems), dict.fromkeys(methods)):
-                for text, each in _spellings(method).items():
-                    known.setdefault(problem.fingerprint(text), (problem, each))
-            self._problem, self._records = job.from_first_rank(
-                lambda: self._read(check_writable(path), list(known))
-            )
-            self.problem, self.method = known[self._problem]
+    _path: PathName | None = None
+    _fingerprint: str = ""  # of the problem and the method
+    _records: dict[str, Record] = field(default_factory=dict)
+    _written: float = field(default_factory=time.monotonic)
+    _is_saved: bool = True
 
     def find(self, stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> Record | None:
         """A record, with the plan put back as it was then."""
@@ -116,47 +103,76 @@ class Checkpoint:
         ]
         return as_solution(max(own, key=itemgetter("loglik"))) if own else None
 
-    def _read(self, path: Path, problems: list[str]) -> tuple[str, dict[str, Any]]:
-        if not path.exists() or path.stat().st_size == 0:
-            return problems[0], {}
-        advice = "It was left as it is: give checkpoint another path, or delete the file"
-        check_json(str(path), path.stat().st_size)
-        try:
-            content = json.loads(path.read_bytes())
-            kind, version = content["format"], content["version"]
-        except (ValueError, KeyError, TypeError, RecursionError):
-            kind = version = None
-        if kind != _FORMAT:
-            raise ValueError(f"{path} is not a checkpoint, or is damaged. {advice}")
-        if version != _VERSION:
-            raise ValueError(f"{path} is a checkpoint from a newer pyexageostat. {advice}")
-        if content.get("problem") not in problems:
-            raise ValueError(
-                f"{path} is the checkpoint of other data, or of another model, method or trend. "
-                f"{advice}"
-            )
-        records = content.get("evaluations")
-        if not (isinstance(records, dict) and all(map(_is_sound, records.values()))):
-            raise ValueError(f"{path} is a damaged checkpoint. {advice}")
-        return content["problem"], content["evaluations"]
-
     def write(self) -> None:
         if self._path is not None and not self._is_saved and process.is_first_rank():
-            content = {"format": _FORMAT, "version": _VERSION, "problem": self._problem}
+            content = {"format": _FORMAT, "version": _VERSION, "problem": self._fingerprint}
             with replacing(self._path) as draft:
                 draft.write_text(json.dumps(content | {"evaluations": self._records}))
         self._written, self._is_saved = time.monotonic(), True
 
 
+def open_checkpoint(
+    job: Job, path: PathName, problems: Sequence[Problem], method: Method, was_auto: bool
+) -> tuple[Checkpoint, Problem, Method]:
+    """The checkpoint at `path`, with the problem and the method to go on with.
+
+    Those are the first of the `problems` and `method`, unless the file was begun when the same
+    arguments meant something else: in another release or, for `Auto`, on another machine.
+    """
+    methods = [method, Exact(), TLR(), Vecchia()] if was_auto else [method]
+    known: dict[str, tuple[Problem, Method]] = {}
+    for problem, candidate in product(dict.fromkeys(problems), dict.fromkeys(methods)):
+        for text, meant in _spellings(candidate).items():
+            known.setdefault(problem.fingerprint(text), (problem, meant))
+    fingerprint, records = job.from_first_rank(lambda: _read(check_writable(path), list(known)))
+    return Checkpoint(path, fingerprint, records), *known[fingerprint]
+
+
+def _read(path: Path, fingerprints: list[str]) -> tuple[str, dict[str, Record]]:
+    """The file's fingerprint, which must be among these, and its records."""
+    if not path.exists() or path.stat().st_size == 0:
+        return fingerprints[0], {}
+    advice = "It was left as it is: give checkpoint another path, or delete the file"
+    check_json(str(path), path.stat().st_size)
+    try:
+        content = json.loads(path.read_bytes())
+        kind, version = content["format"], content["version"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        kind = version = None
+    if kind != _FORMAT:
+        raise ValueError(f"{path} is not a checkpoint, or is damaged. {advice}")
+    if version != _VERSION:
+        raise ValueError(f"{path} is a checkpoint from a newer pyexageostat. {advice}")
+    if content.get("problem") not in fingerprints:
+        raise ValueError(
+            f"{path} is the checkpoint of other data, or of another model, method or trend. "
+            f"{advice}"
+        )
+    records = content.get("evaluations")
+    if not (isinstance(records, dict) and all(map(_is_sound, records.values()))):
+        raise ValueError(f"{path} is a damaged checkpoint. {advice}")
+    return content["problem"], content["evaluations"]
+
+
 def _key(stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> str:
-    # A release may widen the surrogate, and must not take the old one's values for its own.
-    label = likelihood.plan.label + f" by {likelihood.method}" * (stage is Stage.SURROGATE)
-    label += likelihood.profile.label
-    return f"{name} of " * bool(name) + f"{stage.value}: {list(map(float, theta.values()))}{label}"
+    label = likelihood.plan.label
+    if stage is Stage.SURROGATE:  # a release may widen it, and must not take the old one's values
+        label += f" by {_stored_name(likelihood.planner)}"
+    key = f"{stage.value}: {list(map(float, theta.values()))}{label}{likelihood.profile.label}"
+    return f"{name} of {key}" if name else key
+
+
+def _stored_name(guide: Planner) -> str:
+    """A guide's name in the file's keys, which are part of its format."""
+    if isinstance(guide, Surrogate):
+        kind = "_Steady" if guide.jitter_factor else "_Unjittered"
+        kind = "_AcrossTimes" if guide.is_across_times else kind
+        return f"{kind}(neighbors={guide.neighbors}, order='spatial', noise='auto')"
+    return repr(Exact(order=guide.order) if isinstance(guide, KalmanFilter) else guide)
 
 
 def _spellings(method: Method) -> dict[str, Method]:
-    """How a file may name the method, and what it then means."""
+    """How a file may name the method, and what it then means. 0.1.0 had only joint noise."""
     if not isinstance(method, Vecchia) or method.noise == "separate" or method.tolerance:
         return {repr(method): method}
     released = f"Vecchia(neighbors={method.neighbors}, order={method.order!r})"

@@ -15,7 +15,7 @@ from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.checkpoint import Checkpoint, Record, Stage, as_record, as_solution
 from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
@@ -51,12 +51,13 @@ class Evaluator:
         self,
         job: Job,
         problem: Problem,
-        method: Method,
         limit: int | None = None,
         checkpoint: Checkpoint | None = None,
+        counted: Planner | None = None,
     ) -> None:
-        self.job, self.problem, self.method = job, problem, method
-        self.checkpoint = checkpoint or Checkpoint(job, None, [problem], [method])
+        """With `counted`, which is the fit's own planner, a warm start on all the data counts."""
+        self.job, self.problem, self.counted = job, problem, counted
+        self.checkpoint = checkpoint or Checkpoint()
         self.spent, self.is_exhausted = 0, False  # whether the limit has refused a point
         self.histories: dict[Likelihood, History] = {}
         self._limit, self._warm_steps = limit or math.inf, 0
@@ -64,13 +65,12 @@ class Evaluator:
         self._last: Likelihood | None = None  # that was factorised
 
     def likelihood(
-        self, stage: Stage, method: Method, ordered_by: Model, data: Problem | None = None
+        self, stage: Stage, planner: Planner, ordered_by: Model, data: Problem | None = None
     ) -> Likelihood:
         """Its order of the sites is frozen, so that it is smooth. `data` may be a sample."""
         self._held = None
         problem, purpose = data or self.problem, _PURPOSES.get(stage, Purpose.SEARCH)
-        purpose = Purpose.FIRST_SEARCH if method.is_rough else purpose
-        made = Likelihood(self.job, method, problem, ordered_by, not stage.is_full, purpose)
+        made = Likelihood(self.job, planner, problem, ordered_by, not stage.is_full, purpose)
         self.histories[made] = History(stage)
         return made
 
@@ -144,7 +144,7 @@ class Evaluator:
             start = likelihood.carried(self.start_of(self._last))
         solver, history.latest = likelihood.solve(theta, profiled, start)
         self._last = likelihood
-        if likelihood.has_gradient:  # which are mostly wanted next
+        if likelihood.has_gradient:  # which is mostly wanted next
             self._held = likelihood, solver, history.latest
         return solver, history.latest
 
@@ -153,15 +153,11 @@ class Evaluator:
         history = self.histories[likelihood]
         if history.is_unbounded:
             return False
-        # A warm start on all the data is as costly as a fit by Vecchia's approximation.
-        is_costly = (
-            likelihood.problem is self.problem
-            and self.method.has_gradient
-            and not self.method.is_costly
-        )
-        if history.stage.is_full or is_costly:
+        if history.stage.is_full or (self.counted and likelihood.problem is self.problem):
             # It leaves one for the result, unless its first point can be that.
-            is_result = history.stage.is_full or (likelihood.method, self.spent) == (self.method, 0)
+            is_result = history.stage.is_full or (
+                likelihood.planner == self.counted and not self.spent
+            )
             if self.spent + (not is_result) >= self._limit:
                 self.is_exhausted = True
                 return False

@@ -6,16 +6,17 @@ from pyexageostat.approximations.profile import Purpose
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Scales
-from pyexageostat.fitting.checkpoint import Checkpoint
+from pyexageostat.fitting.checkpoint import Checkpoint, open_checkpoint
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.nonstationary.surfaces import as_stationary, with_fitted_surfaces
 from pyexageostat.fitting.scales import measure
 from pyexageostat.fitting.search import Maximum, maximise
+from pyexageostat.fitting.strategy import choose_strategy
 from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.auto import Auto, earlier_choices, resolve, resolve_for_fit
-from pyexageostat.methods.base import Planner
+from pyexageostat.methods.auto import Auto, Work, resolve
+from pyexageostat.methods.base import Method, Planner
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.runtime.job import Job
@@ -37,10 +38,8 @@ class Search:
             return Posterior(best.likelihood, *held)
         del held  # two may not fit in memory
         fitted = Problem(best.model, best.likelihood.problem.observations)
-        is_exact = fitted.observations.rows.is_approximated is None
-        method: Planner = Vecchia(15, noise="joint" if is_exact else "separate")
-        method = best.likelihood.method if best.likelihood.method.is_own_surrogate else method
-        likelihood = Likelihood(evaluator.job, method, fitted, None, True, Purpose.FIRST_SEARCH)
+        checker = best.strategy.checker
+        likelihood = Likelihood(evaluator.job, checker, fitted, None, True, Purpose.FIRST_SEARCH)
         return Posterior.solved(likelihood, evaluator.start_of(best.likelihood))
 
 
@@ -54,19 +53,28 @@ def find_maximum(
     near: Model | None = None,
     with_copies: Problem | None = None,
 ) -> Search:
-    """Maximise the likelihood of a problem of one part."""
+    """Maximise the likelihood of a problem that has one field.
+
+    `limit` is the most factorisations, and `near` has earlier estimates to start from. `path` is
+    the checkpoint's. An earlier release may have begun it on the problem `with_copies` of rows.
+    """
     problems = problem.well_scaled(), with_copies or problem
-    problem = problems[0]
-    method = resolve(job, asked, as_stationary(problem).field, problem.observations.rows)
-    checkpoint = Checkpoint(job, path, problems, [method, *earlier_choices(asked)])
-    if checkpoint.method != method:
-        asked = method = checkpoint.method
-    scales = measure(job, checkpoint.problem)
-    problem = with_fitted_surfaces(job, checkpoint.problem, scales, checkpoint, method, near)
-    evaluator = Evaluator(job, problem, method, limit, checkpoint)
-    start = warm_start(evaluator, scales, near)
-    fields = problem.field, start.model.field
-    method = resolve_for_fit(
-        job, asked, method, fields, problem.observations.rows, len(start.space.axes)
-    )
-    return Search(maximise(evaluator, method, start), scales, evaluator)
+    problem, checkpoint, is_auto = problems[0], Checkpoint(), isinstance(asked, Auto)
+    chosen = resolve(job, asked, as_stationary(problem).field, problem.observations.rows)
+    method = chosen
+    if path is not None and isinstance(chosen, Method):
+        checkpoint, problem, method = open_checkpoint(job, path, problems, chosen, is_auto)
+    scales = measure(job, problem)
+    problem = with_fitted_surfaces(job, problem, scales, checkpoint, method, near)
+
+    field, rows = problem.field, problem.observations.rows
+    strategy = choose_strategy(job, method, field, rows)
+    evaluator = Evaluator(job, problem, limit, checkpoint, strategy.counted)
+    start = warm_start(evaluator, strategy, scales, near)
+    # Auto can tell how many neighbours Vecchia needs only once there are estimates.
+    is_undecided = is_auto and method == chosen and isinstance(method, Vecchia)
+    if is_undecided and (field.free_names() or field.varying):
+        field = start.model.field
+        method = resolve(job, Auto(), field, rows, Work.of_a_fit(len(start.space.axes)))
+        strategy = choose_strategy(job, method, field, rows)
+    return Search(maximise(evaluator, strategy, start), scales, evaluator)

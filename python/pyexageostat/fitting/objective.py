@@ -11,16 +11,16 @@ import numpy as np
 from pyexageostat.approximations.profile import Solution
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.fitting.checkpoint import Record
+from pyexageostat.fitting.checkpoint import GRADIENT, Record
 from pyexageostat.fitting.evaluator import Evaluator, History
 from pyexageostat.fitting.space import Space
 from pyexageostat.likelihood.likelihood import Likelihood
-from pyexageostat.methods.slopes import STEP, Direction, GradientSolver
+from pyexageostat.methods.gradients import STEP, Direction, GradientSolver
 from pyexageostat.methods.solver import Solver
 from pyexageostat.optimise.box import Box
-from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
+from pyexageostat.optimise.differences import first_curvature, gradient_and_curvature, steps
 
-_LAW_STEP = 1e-5
+_LIKELIHOOD_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +53,17 @@ class Objective:
         space, split = self.space, self.space.response_axes
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         if split < len(point):
-            slopes = self.evaluator.derive(
+            record = self.evaluator.derive(
                 self.likelihood,
-                f"slopes at {point.tolist()}",  # the axes may have changed since θ was last seen
+                f"{GRADIENT} {point.tolist()}",  # the axes may have changed since θ was last seen
                 space.theta(point),
                 space.profiled,
                 lambda solver, at: self._field_derivatives(point, solver, at),
             )
-            if slopes is None:
+            if record is None:
                 return None
-            gradient[split:], information[split:, split:] = (
-                slopes["gradient"],
-                slopes["information"],
-            )
+            gradient[split:] = record["gradient"]
+            information[split:, split:] = record["information"]
         if split:
             if (found := self._response_derivatives(point, split)) is None:
                 return None
@@ -76,7 +74,7 @@ class Objective:
         """By differences, since the first axes change the Gaussian values and not only Σ."""
         box, own = Box(self.space.box.lower[:count], self.space.box.upper[:count]), point[:count]
         rows = steps(own, box, first_curvature(box, len(self.likelihood.plan.rows)))
-        return slope_and_curvature(lambda at: self(np.append(at, point[count:])), own, box, rows)
+        return gradient_and_curvature(lambda at: self(np.append(at, point[count:])), own, box, rows)
 
     def _field_derivatives(self, point: Floats, solver: Solver, at: Solution) -> Record:
         """dℓ = ½ (αᵀ·dΣ·α − d log det Σ), where α = Σ⁻¹·residuals.
@@ -93,10 +91,10 @@ class Objective:
             design, root = observed.inner_design, at.posterior.root[:, observed.effects.shape[1] :]
             deviations = solver.field.deviations(at.theta)[solver.rows.variable, None]
             columns = np.hstack([columns, design / deviations @ root])
-        slopes = solver.slopes(self._directions(point, at), columns)
-        gradient, whole = (slopes.form - slopes.log_determinant) / 2, slopes.information
+        terms = solver.gradients(self._directions(point, at), columns)
+        gradient, whole = (terms.form - terms.log_determinant) / 2, terms.information
         if at.likelihood_changes:
-            moves = self._moves(point, at, _LAW_STEP)
+            moves = self._moves(point, at, _LIKELIHOOD_STEP)
             scores = np.array([at.likelihood_changes(moved) / step for moved, step in moves])
             gradient[:count] += scores.sum(axis=1)
             whole[:count, :count] += scores @ scores.T

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from pyexageostat.fitting.checkpoint import Stage
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.space import Space
+from pyexageostat.fitting.strategy import Strategy
 from pyexageostat.fitting.warm_start import WarmStart, guide_for
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.methods.base import Method
@@ -21,11 +24,8 @@ from pyexageostat.optimise.bobyqa import bobyqa
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.correction import correct
 from pyexageostat.optimise.differences import by_differences, first_curvature
-from pyexageostat.optimise.quadratic import SETTLED
 from pyexageostat.optimise.scoring import fisher_scoring
 
-# In a long record at few stations, ℓ has ridges that are steep across and nearly level along.
-_LONG_RECORD, _LEFT_A_ROW = 5000, 3e-6
 _ROUNDING = 1e-12  # of the variance
 
 
@@ -34,6 +34,7 @@ class Maximum:
     """The best solution that was found, and how the search for it ended."""
 
     solution: Solution
+    strategy: Strategy
     likelihood: Likelihood
     space: Space
     evaluations: int
@@ -43,33 +44,32 @@ class Maximum:
 
     @property
     def method(self) -> Method:
-        return self.likelihood.method.as_asked
+        return self.strategy.method
 
     @property
     def model(self) -> Model:
         return self.likelihood.problem.model.with_parameters(self.solution.theta)
 
 
-def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
+def maximise(evaluator: Evaluator, strategy: Strategy, start: WarmStart) -> Maximum:
     """Climb from each of the warm start's optima, and keep the highest end.
 
-    A rough method takes the best of them as it is.
+    A rough strategy takes the best of them as it is.
     """
     stage = Stage.STOPPED if evaluator.is_exhausted else Stage.FULL
-    full = Objective(evaluator, evaluator.likelihood(stage, method, start.model), start.space)
-    if method.is_rough and start.optima and math.isfinite(full(start.optima[0].point)):
+    likelihood = evaluator.likelihood(stage, strategy.full, start.model)
+    full = Objective(evaluator, likelihood, start.space)
+    if strategy.is_rough and start.optima and math.isfinite(full(start.optima[0].point)):
         is_confirmed = start.optima[0].converged
     else:
-        guide = guide_for(full, start)
-        is_confirmed = _climb(full, guide.objective, _resumed(full, guide))
+        guide = guide_for(full, start, strategy.guides)
+        climb = partial(_climb, full, guide.objective, strategy.enough)
+        is_confirmed = climb(_resumed(full, guide.optima, climb))
     evaluator.checkpoint.write()
-    if full.history.best is None and evaluator.is_exhausted and start.objective:
-        is_the_method = start.objective.likelihood.method == evaluator.method
-        full = (
-            start.objective
-            if is_the_method and not evaluator.method.is_costly and evaluator.method.has_gradient
-            else full
-        )
+    is_stopped_early = full.history.best is None and evaluator.is_exhausted
+    warm = start.objective
+    if is_stopped_early and warm and warm.likelihood.planner == evaluator.counted:
+        full = warm  # it spent the limit on the fit's own likelihood
     if (best := full.history.best) is None:
         failure = full.history.failure
         raise NotPositiveDefiniteError(failure) if failure else ValueError(OUTSIDE_SUPPORT)
@@ -78,6 +78,7 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
     best = _as_loglik_gives_it(full, best)
     return Maximum(
         best,
+        strategy,
         full.likelihood,
         full.space,
         evaluator.spent,
@@ -87,15 +88,19 @@ def maximise(evaluator: Evaluator, method: Method, start: WarmStart) -> Maximum:
     )
 
 
-def _climb(full: Objective, surrogate: Objective | None, starts: list[Optimum]) -> bool:
+def _climb(
+    full: Objective, surrogate: Objective | None, enough: float, starts: list[Optimum]
+) -> bool:
     """Whether the highest end was shown to be a maximum."""
     if not full.space.axes:
         return math.isfinite(full(np.empty(0)))
-    ends = [end for start in starts if (end := _finish(full, surrogate, start))]
+    ends = [end for start in starts if (end := _finish(full, surrogate, enough, start))]
     return bool(ends) and max(ends, key=lambda end: end.value).converged
 
 
-def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optimum | None:
+def _finish(
+    full: Objective, surrogate: Objective | None, enough: float, end: Optimum
+) -> Optimum | None:
     """Each search goes on from where the one before it failed."""
     box = full.space.box
     if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
@@ -108,24 +113,24 @@ def _finish(full: Objective, surrogate: Objective | None, end: Optimum) -> Optim
         return None
     differences = by_differences(full, box, end.curvature)
     derivatives = full.derivatives if full.likelihood.has_gradient else differences
-    rows = len(full.likelihood.plan.rows) * full.likelihood.method.is_own_surrogate
-    enough = max(SETTLED, _LEFT_A_ROW * (rows - _LONG_RECORD))
     end = fisher_scoring(full, derivatives, point, box, enough, full.slack)
     if end.converged:
         return end
     return fisher_scoring(full, differences, bobyqa(full, end.point, box), box, slack=full.slack)
 
 
-def _resumed(full: Objective, guide: WarmStart) -> list[Optimum]:
+def _resumed(
+    full: Objective, starts: list[Optimum], climb: Callable[[list[Optimum]], bool]
+) -> list[Optimum]:
     """Where to climb from. A search that strays from its checkpoint goes on from the best there."""
-    space, starts = full.space, guide.optima
+    space = full.space
     if not starts:
         guess = first_curvature(space.box, len(full.likelihood.plan.rows))
         starts = [Optimum(space.start(0), -math.inf, guess, False)]
     if (stored := full.evaluator.checkpoint.best()) is None:
         return starts
     with full.evaluator.recalling():
-        _climb(full, guide.objective, starts)
+        climb(starts)
     if full.history.best and full.history.best.loglik >= stored.loglik:
         return starts
     best = space.point(stored.theta)
@@ -150,9 +155,9 @@ def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
     settles more closely than a search with slack does."""
     evaluator, model = full.evaluator, full.likelihood.problem.model.with_parameters(best.theta)
     is_same = not best.slack and full.likelihood.is_valid_for(model)
-    if best.is_settled and (is_same or full.likelihood.method.is_rough):
+    if best.is_settled and (is_same or full.likelihood.plan.is_rough):
         return best
-    fresh = evaluator.likelihood(Stage.REPLANNED, full.likelihood.method, model)
+    fresh = evaluator.likelihood(Stage.REPLANNED, full.likelihood.planner, model)
     if found := evaluator.solve(fresh, best.theta, {}):
         return replace(best, loglik=found.loglik)
     if not (best.is_settled or evaluator.is_exhausted):

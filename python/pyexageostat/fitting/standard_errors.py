@@ -14,15 +14,15 @@ from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.fitting.surrogates import surrogate_method
+from pyexageostat.fitting.strategy import choose_strategy
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.auto import resolve
+from pyexageostat.methods.auto import is_near_exact, resolve
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.covariance import covariance_within, standard_errors
-from pyexageostat.optimise.differences import first_curvature, slope_and_curvature, steps
+from pyexageostat.optimise.differences import first_curvature, gradient_and_curvature, steps
 from pyexageostat.optimise.quadratic import definite
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job, collective, computing
@@ -45,7 +45,7 @@ def _of_part(
 ) -> dict[str, float]:
     likelihood, estimation = Likelihood(job, method, fitted), response_of(asked).estimation()
     theta, names = fitted.model.known_parameters(), asked.free_names()
-    if method.has_information and estimation.has_expected_information:
+    if likelihood.plan.has_information and estimation.has_expected_information:
         errors = standard_errors(
             np.eye(len(names)), *_expected(likelihood, theta, names, on_bounds)
         )
@@ -92,10 +92,9 @@ def _observed_errors(
     if not names:
         return np.array([errors[name] for name in free])
     surrogate, problem = likelihood, likelihood.problem
-    if likelihood.method.is_costly:
-        surrogate = Likelihood(
-            plan.job, surrogate_method(likelihood.method, problem.model), problem
-        )
+    if is_near_exact(likelihood.planner):
+        strategy = choose_strategy(plan.job, likelihood.planner, problem.field, plan.rows)
+        surrogate = Likelihood(plan.job, strategy.close, problem)
     domains = [problem.model.domain(name) for name in names]
     estimates = np.array([theta[name] for name in names])
     # Positive parameters move on log scales, along which the likelihood's ridges are straight.
@@ -126,7 +125,7 @@ def _observed_errors(
     # The first passes only find the steps' lengths.
     for data in (surrogate, surrogate, likelihood):
         objective, rows = partial(loglik, data), steps(origin, box, curvature)
-        found = slope_and_curvature(objective, origin, box, rows, central=data is likelihood)
+        found = gradient_and_curvature(objective, origin, box, rows, central=data is likelihood)
         if found is None:
             raise NotPositiveDefiniteError(
                 "the covariance matrix cannot be factorised next to the estimates, so they have no "
@@ -136,8 +135,10 @@ def _observed_errors(
         curvature = definite(information, box.scale)
     is_inside = (box.lower < 0) & (box.upper > 0) & ~np.isin(names, on_bounds)
     root, is_unknown = covariance_within(information, is_inside)
-    slopes = np.transpose([moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]) / 2e-5
-    errors |= zip(names, standard_errors(slopes, root, is_unknown), strict=True)
+    jacobian = (
+        np.transpose([moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]) / 2e-5
+    )
+    errors |= zip(names, standard_errors(jacobian, root, is_unknown), strict=True)
     ahead = [evaluations[box.clip(origin + row).tobytes()] for row in rows]
     for name in marginal:
         moves = [found[name] - evaluations[origin.tobytes()][name] for found in ahead]

@@ -25,7 +25,7 @@ from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
 from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.scales import measure
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surrogates import surrogate_method
+from pyexageostat.fitting.strategy import choose_strategy
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
@@ -61,8 +61,8 @@ def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Th
     model = with_surfaces_of(fitted.model, asked)
     problem = Problem(model, fitted.observations, fitted.reml or is_restricted)
     problem, is_few = problem.well_scaled(), len(fitted.observations.rows) <= _FEW_ROWS
-    space, evaluator = Space(problem, measure(job, problem)), Evaluator(job, problem, method)
-    guide = surrogate_method(method.suited_to(fitted.field, fitted.observations.rows), asked)
+    space, evaluator = Space(problem, measure(job, problem)), Evaluator(job, problem)
+    guide = choose_strategy(job, method, fitted.field, fitted.observations.rows).close
     likelihood = evaluator.likelihood(Stage.ROUGH, guide, fitted.model)
     mode = _mode(Objective(evaluator, likelihood, space), fitted.model)
     start = evaluator.start_of(likelihood)

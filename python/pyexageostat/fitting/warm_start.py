@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +17,9 @@ from pyexageostat.fitting.checkpoint import Stage
 from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.space import Space
-from pyexageostat.fitting.surrogates import guiding_methods, surrogate_method
+from pyexageostat.fitting.strategy import Strategy
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.frame import Frame
 from pyexageostat.optimise.box import Optimum
 from pyexageostat.optimise.quadratic import SETTLED
@@ -51,7 +52,9 @@ class WarmStart:
         return self.space.model.with_parameters(self.space.theta(point))
 
 
-def warm_start(evaluator: Evaluator, scales: Scales, near: Model | None = None) -> WarmStart:
+def warm_start(
+    evaluator: Evaluator, strategy: Strategy, scales: Scales, near: Model | None = None
+) -> WarmStart:
     """Climb roughly from several starts with few neighbours, and then closely with more.
 
     `near` has earlier estimates, of this model or of a simpler one, in the place of those starts.
@@ -59,29 +62,31 @@ def warm_start(evaluator: Evaluator, scales: Scales, near: Model | None = None) 
     problem, space = evaluator.problem, Space(evaluator.problem, scales)
     if not space.axes:
         return WarmStart(space, [])
-    sample = _sample(evaluator, problem)
+    sample = _sample(evaluator.job, problem, strategy)
     is_coarse = len(sample.observations.values) > _FEWEST_FOR_COARSE
-    method = surrogate_method(evaluator.method, problem.model, is_coarse)
+    planner = strategy.coarse if is_coarse else strategy.close
     first = sample if near else _stand_in(sample)
-    likelihood = evaluator.likelihood(Stage.ROUGH, method, problem.model, first)
+    likelihood = evaluator.likelihood(Stage.ROUGH, planner, problem.model, first)
     objective = Objective(evaluator, likelihood, space)
     enough = _ROUGHLY if is_coarse else _ROUGHLY / 3  # few rows are flatter
-    rough = _from_estimates(objective, near, enough) if near else _multistart(objective, enough)
+    if near:
+        rough = _from_estimates(objective, near, enough)
+    else:
+        rough = _multistart(objective, strategy, enough)
     if objective.history.is_unbounded:  # the full likelihood will show that too
         return WarmStart(space, [])
-    if not rough.optima or evaluator.is_exhausted or evaluator.method.is_rough:
+    if not rough.optima or evaluator.is_exhausted or strategy.is_rough:
         return rough
     if is_coarse or first is not sample or not likelihood.is_valid_for(rough.model):
         # The estimates now say which sites are near, and how noisy they are.
-        method = surrogate_method(evaluator.method, problem.model)
-        likelihood = evaluator.likelihood(Stage.REFINED, method, rough.model, sample)
+        likelihood = evaluator.likelihood(Stage.REFINED, strategy.close, rough.model, sample)
     close = _with_nugget_offsets(Objective(evaluator, likelihood, space), rough.optima[0].point)
     starts = [close.space.point(space.theta(each.point)) for each in rough.optima]
     found = _maximised(close, starts, SETTLED if sample is problem else _ROUGHLY)
     return rough if evaluator.is_exhausted and not found.optima else found
 
 
-def guide_for(full: Objective, start: WarmStart) -> WarmStart:
+def guide_for(full: Objective, start: WarmStart, guides: Sequence[Planner]) -> WarmStart:
     """With the surrogate that guides the search of `full`, which needs none if it has slopes.
 
     It is widened for as long as that moves its maximum, and can be afforded.
@@ -89,12 +94,11 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
     evaluator, guide = full.evaluator, replace(start, objective=None)
     if full.likelihood.has_gradient or not (start.objective and start.optima):
         return guide
-    methods = guiding_methods(full.likelihood.method, evaluator.problem)
     used = start.objective.likelihood
-    if used.problem is evaluator.problem and used.method == methods[0]:
-        guide, methods = start, methods[1:]
-    for method in methods:
-        likelihood = evaluator.likelihood(Stage.SURROGATE, method, start.model)
+    if used.problem is evaluator.problem and used.planner == guides[0]:
+        guide, guides = start, guides[1:]
+    for planner in guides:
+        likelihood = evaluator.likelihood(Stage.SURROGATE, planner, start.model)
         wider = Objective(evaluator, likelihood, start.space)
         if not (found := _maximised(wider, [each.point for each in guide.optima])).optima:
             break
@@ -107,10 +111,10 @@ def guide_for(full: Objective, start: WarmStart) -> WarmStart:
     return guide
 
 
-def _multistart(objective: Objective, enough: float) -> WarmStart:
+def _multistart(objective: Objective, strategy: Strategy, enough: float) -> WarmStart:
     space = objective.space
-    attempts = 2 if space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS else 1
-    attempts = 1 if objective.evaluator.method.is_rough else attempts
+    may_have_several = space.has_nugget or len(objective.likelihood.plan.rows) <= _FEW_ROWS
+    attempts = 2 if may_have_several and not strategy.is_rough else 1
     starts = (_scan(objective, space.start(k)) for k in range(attempts))
     return _turned(objective, _maximised(objective, starts, enough), enough)
 
@@ -207,14 +211,14 @@ def _stand_in(problem: Problem) -> Problem:
     return Problem(found[0], plain.with_values(found[1]), problem.reml)
 
 
-def _sample(evaluator: Evaluator, problem: Problem) -> Problem:
+def _sample(job: Job, problem: Problem, strategy: Strategy) -> Problem:
     places = problem.observations.rows.locations
     if len(places) <= 2 * _SAMPLED_SITES:
         return problem
-    if evaluator.method.is_own_surrogate and places.time is not None:
+    if strategy.samples_runs_of_times and places.time is not None:
         is_kept = _runs_of_times(places.time)
     else:
-        is_kept = _scattered(evaluator.job, Frame.around(places, problem.field).points(places))
+        is_kept = _scattered(job, Frame.around(places, problem.field).points(places))
     if is_kept.all():
         return problem
     sample = problem.observations.sample(np.flatnonzero(is_kept))

@@ -11,7 +11,7 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import ApproximationWarning, warn
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
@@ -32,27 +32,28 @@ class Likelihood:
     def __init__(
         self,
         job: Job,
-        method: Method,
+        planner: Planner,
         problem: Problem,
         ordered_by: Model | None = None,
         is_surrogate: bool = False,
         purpose: Purpose = Purpose.PREDICTION,
     ) -> None:
         field = (ordered_by or problem.model).field
-        self.method, self.problem = method.suited_to(field, problem.observations.rows), problem
-        self.plan = self.method.plan(job, field, problem.observations.rows)
+        self.planner, self.problem = planner, problem
+        self.plan = planner.plan(job, field, problem.observations.rows)
         self.observations = problem.observations.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
-        self._purpose, self._is_surrogate = purpose, is_surrogate
+        self._purpose = Purpose.FIRST_SEARCH if self.plan.is_rough else purpose
+        self._is_surrogate = is_surrogate
         self._refinement = None if is_surrogate else self.profile.refinement
 
     @property
     def has_gradient(self) -> bool:
-        return self.method.has_gradient and self._refinement is None
+        return self.plan.has_gradient and self._refinement is None
 
     def is_valid_for(self, model: Model) -> bool:
         """Whether one that was ordered by this model would be the same."""
-        return self.method.is_plan_valid(self.plan, model.field)
+        return self.planner.is_plan_valid(self.plan, model.field)
 
     def carried(self, start: Start | None) -> Solution | None:
         """As this one's own start, if it is worth one."""

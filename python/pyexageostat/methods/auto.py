@@ -1,9 +1,10 @@
-"""From the method that was asked for to the one that does the work. Only this knows `Auto`."""
+"""From the method that was asked for to the one that does the work."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +17,15 @@ from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method, Planner
 from pyexageostat.methods.exact import Exact
-from pyexageostat.methods.filtered import Filtered
 from pyexageostat.methods.memory import tlr_bytes
-from pyexageostat.methods.sloped_exact import SlopedExact
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, USUAL_NEIGHBORS, Costs
 from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.notes import note
 from pyexageostat.runtime.job import Job, computing
+
+Asked = TypeVar("Asked", bound=Planner)
 
 # The values that one core factorises at once; and those from which it draws in some seconds.
 _QUICK_VALUES = 2500
@@ -38,7 +39,7 @@ _TLR_SECONDS = 3e-6  # times n^1.5, for a field so smooth that Vecchia needs ver
 class Work:
     """What a method is wanted for: so many of its likelihoods, and a wait that nobody minds."""
 
-    with_slopes: float = 1
+    with_gradient: float = 1
     without: float = 1
     seconds: float = 10.0
 
@@ -71,60 +72,38 @@ class Auto:
 
 
 def resolve(
-    job: Job, asked: Method | Auto, field: Covariance, rows: Rows, work: Work | None = None
-) -> Method:
+    job: Job, asked: Asked | Auto, field: Covariance, rows: Rows, work: Work | None = None
+) -> Asked | Method:
     """The method for these rows. It refuses at once what is too large, or sure to be singular.
 
     Vecchia's error is known only for known parameters. Until then `Auto` is ``Vecchia()``.
     """
     check_method(asked)
     if not isinstance(asked, Auto):
-        _check(job, method := asked.suited_to(field, rows), field, rows)
-        return SlopedExact.if_quicker(job, method, field, rows)
+        _check(job, asked, field, rows)
+        return asked
     if job.engine.has_own_kernels:  # it has no Vecchia
         method = near_exact_method(job, rows) or Vecchia()
     else:
-        method = _exact_if_quick(job, field, rows) or Vecchia()
+        method = Exact() if _is_exact_quick(job, field, rows) else Vecchia()
     _check(job, method, field, rows)
     if isinstance(method, Vecchia) and field.free_names():
         return method
     if isinstance(method, Vecchia):
         method = _quickest(job, field, rows, work or Work())
-    return _noted(SlopedExact.if_quicker(job, method, field, rows), rows)
+    return _noted(method, rows)
 
 
-def _exact_if_quick(job: Job, field: Covariance, rows: Rows) -> Method | None:
-    if isinstance(method := Exact().suited_to(field, rows), Filtered):
-        is_quick = method.operations(len(rows)) <= _FILTER_SECONDS * OPERATIONS_A_SECOND
-        return method if is_quick and 16 * method.states * len(rows) <= job.memory / 2 else None
-    is_quick = len(rows) <= _QUICK_VALUES * job.cores ** (1 / 3)
-    return method if is_quick and _exact_fits(job, rows) else None
-
-
-def resolve_for_fit(
-    job: Job,
-    asked: Method | Auto,
-    first: Method,
-    fields: tuple[Covariance, Covariance],
-    rows: Rows,
-    axes: int,
-) -> Method:
-    """Again, once the second of `fields` has estimates. They say how many neighbours are needed."""
-    was_known = not (fields[0].free_names() or fields[0].varying)
-    if asked == first or was_known or first.is_costly:
-        return first
-    return resolve(job, asked, fields[1], rows, Work.of_a_fit(axes))
+def _is_exact_quick(job: Job, field: Covariance, rows: Rows) -> bool:
+    if kalman := Exact().filter_for(field, rows):
+        is_quick = kalman.operations(len(rows)) <= _FILTER_SECONDS * OPERATIONS_A_SECOND
+        return is_quick and 16 * kalman.states * len(rows) <= job.memory / 2
+    return len(rows) <= _QUICK_VALUES * job.cores ** (1 / 3) and _exact_fits(job, rows)
 
 
 def shared_method(chosen: Sequence[Method]) -> Method:
-    """One that serves each of several fields as well as what was chosen for it."""
-    chosen = [each.as_asked for each in chosen]
+    """A method that serves each of several fields as well as the one that was chosen for it."""
     return chosen[0] if len(set(chosen)) == 1 else Vecchia(tolerance=Auto.tolerance)
-
-
-def earlier_choices(asked: Method | Auto) -> list[Method]:
-    """What `asked` may have meant to another release, or on another machine."""
-    return [Exact(), TLR(), Vecchia()] if isinstance(asked, Auto) else []
 
 
 def for_draws(job: Job, asked: Method | Auto, rows: Rows) -> Method:
@@ -143,18 +122,18 @@ def _noted(method: Method, rows: Rows) -> Method:
 
 def is_near_exact(method: Planner) -> bool:
     """Whether it is `Exact` or `TLR`: accurate, but far more costly than `Vecchia`."""
-    return method.is_costly
+    return isinstance(method, Exact | TLR)
 
 
-def check_method(method: Method | Auto) -> None:
-    if not isinstance(method, Method | Auto):
+def check_method(method: Planner | Auto) -> None:
+    if not isinstance(method, Planner | Auto):
         raise ValueError(f"method must be a method such as Exact(), not {method!r}")
 
 
-def _check(job: Job, method: Method, field: Covariance, rows: Rows) -> None:
-    method.check_memory(job, len(rows))
+def _check(job: Job, method: Planner, field: Covariance, rows: Rows) -> None:
+    method.check_memory(job, field, rows)
     if job.engine.has_own_kernels:
-        job.engine.check_served(method.as_asked, field, rows)
+        job.engine.check_served(method, field, rows)
     fixed = field.fixed_parameters()
     noise = Noise(np.array([fixed.get(nugget, np.nan) for _, nugget in field.variables]))
     noiseless = rows.take(np.flatnonzero((noise.of(rows) == 0) & rows.exact()))
@@ -189,14 +168,14 @@ def _quickest(job: Job, field: Covariance, rows: Rows, work: Work) -> Method:
     size, form = len(rows), Vecchia().with_form(job, field, rows)
     costs = Costs.of(rows, form.noise == "separate")
     usual = replace(costs, is_separate=True).seconds(USUAL_NEIGHBORS)
-    affordable = work.seconds * job.cores + _MOST_SLOWDOWN * usual * max(work.with_slopes, 6)
+    affordable = work.seconds * job.cores + _MOST_SLOWDOWN * usual * max(work.with_gradient, 6)
     rivals: dict[Method, float] = {}
     if _exact_fits(job, rows):
         rivals[Exact()] = work.without * size**3 / 3 / OPERATIONS_A_SECOND
     if not rows.locations.is_volume and tlr_bytes(size) <= _memory(job):
         rivals[TLR()] = work.without * _TLR_SECONDS * size**1.5
     seconds = min([affordable, *rivals.values()])
-    most = costs.most_neighbors(job, seconds / work.with_slopes, job.memory / 2)
+    most = costs.most_neighbors(job, seconds / work.with_gradient, job.memory / 2)
     plan = form.build_plan(job, field, rows)
     need = needed_neighbors(plan, field.known_parameters(), Auto.tolerance, most)
     if need.error > Auto.tolerance and rivals and min(rivals.values()) <= affordable:

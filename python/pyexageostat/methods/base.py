@@ -1,9 +1,8 @@
-"""What the pipeline asks of a method."""
+"""The base classes of the methods, and of anything else that makes a `Plan`."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,18 +21,46 @@ from pyexageostat.runtime.job import Job, computing
 _LEAF_SIZE = 64
 
 
-class Method(ABC):
-    """The base of all methods, which are frozen dataclasses. `resolve` turns `Auto` into one."""
+class Planner(ABC):
+    """Orders the sites and makes a `Plan` for them. Every `Method` is one.
 
-    is_exact: ClassVar[bool] = False
-    # Close to exact, and far more costly than Vecchia's approximation.
-    is_costly: ClassVar[bool] = False
-    is_own_surrogate: ClassVar[bool] = False  # whether a sample of the data serves best as one
-    is_rough: ClassVar[bool] = False  # whether searches and iterations may stop well short
-    # Whether a fit takes its standard errors from the expected information.
-    has_information: ClassVar[bool] = False
-    has_gradient: ClassVar[bool] = False  # whether its solvers are `GradientSolver`s
-    order: str
+    The others are ways of computing that nobody asks for by name, such as Kalman's filter.
+    """
+
+    order: str = "spatial"
+
+    def frame(self, locations: Locations, field: Covariance) -> Frame:
+        """The coordinates that say which sites are near each other."""
+        return Frame.around(locations, field)
+
+    def site_order(self, job: Job, frame: Frame, field: Covariance, rows: Rows) -> Indices:
+        """The permutation that takes the caller's sites to the matrix's."""
+        if self.order == "given":
+            return np.arange(len(rows.locations))
+        points = frame.points(rows.locations)
+        return self.spatial_order(job, points, rows, len(field.variables)).astype(np.intp)
+
+    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
+        return _core.kd_order(job.runtime, points, _LEAF_SIZE)
+
+    @abstractmethod
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        """Raise MemoryError if the covariance matrix of these rows is sure not to fit."""
+
+    @abstractmethod
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan: ...
+
+    def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        self.check_memory(job, field, rows)
+        return self.build_plan(job, field, rows)
+
+    def is_plan_valid(self, plan: Plan, field: Covariance) -> bool:
+        """Whether a new plan for this field would give the same likelihood as `plan`."""
+        return plan.is_valid_for(field)
+
+
+class Method(Planner):
+    """The base of the methods that a user asks for, which are frozen dataclasses."""
 
     def __post_init__(self) -> None:
         one_of("order", self.order, ("spatial", "given"))
@@ -55,51 +82,10 @@ class Method(ABC):
         """
         places = check_model(model).parse_locations("locations", locations)
         with computing("ordering") as job:
-            field, count = model.field.adapted(places, None), len(model.variables)
-            frame, rows = self.frame(places, field), Rows.complete(places, count)
-            return self.suited_to(field, rows).site_order(job, frame, rows, count)
-
-    def suited_to(self, field: Covariance, rows: Rows) -> Method:
-        """Itself, or a quicker way to the same results for these rows."""
-        return self
-
-    @property
-    def as_asked(self) -> Method:
-        """Before `suited_to`."""
-        return self
-
-    def frame(self, locations: Locations, field: Covariance) -> Frame:
-        return Frame.around(locations, field)
-
-    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices:
-        if self.order == "given":
-            return np.arange(len(rows.locations))
-        return self.spatial_order(job, frame.points(rows.locations), rows, variables).astype(
-            np.intp
-        )
-
-    def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
-        return _core.kd_order(job.runtime, points, _LEAF_SIZE)
-
-    @abstractmethod
-    def check_memory(self, job: Job, size: int) -> None:
-        """Raise MemoryError if a matrix of this size is sure not to fit."""
-
-    @abstractmethod
-    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan: ...
+            field = model.field.adapted(places, None)
+            rows = Rows.complete(places, len(model.variables))
+            return self.site_order(job, self.frame(places, field), field, rows)
 
     def refined(self) -> Method | None:
-        """The same method, made much more accurate, if it can be."""
+        """A much more accurate form of this method, if it has one."""
         return None
-
-    def is_plan_valid(self, plan: Plan, field: Covariance) -> bool:
-        """Whether a new plan for this field would give the same likelihood as this one."""
-        return plan.is_valid_for(field)
-
-    def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        method = self.suited_to(field, rows)
-        method.check_memory(job, len(rows))
-        return method.build_plan(job, field, rows)
-
-
-Planner = Method

@@ -53,7 +53,7 @@ class Layout:
         return _core.TargetSearch(self.runtime, self.places, self.sites)
 
 
-def field_slopes(
+def field_gradients(
     runtime: _core.Runtime,
     factor: _core.VecchiaFactor,
     moves: Sequence[_core.CovarianceSlope],
@@ -73,7 +73,9 @@ def field_slopes(
 class VecchiaPlan(Plan):
     """Each row of the `layout` is regressed on at least `neighbors` of those before it."""
 
+    has_gradient = has_information = True
     form: ClassVar[str]
+    jitter_factor = 1.0  # times `rising_jitter`, in the separate form
 
     def __init__(
         self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows

@@ -62,7 +62,8 @@ class DST(Method):
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         return _core.TileLayout(size, self.tile_size, self.band, self.blocks, job.runtime.grid)
 
-    def check_memory(self, job: Job, size: int) -> None:
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        size = len(rows)
         require_memory(
             # An engine holds each block as one square tile.
             self.layout(job, size).dense_bytes() * (1 + ("DST" in job.engine.methods)),

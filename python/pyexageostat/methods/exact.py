@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
-from pyexageostat.methods.dense import DensePlan
-from pyexageostat.methods.filtered import Filtered
+from pyexageostat.methods.dense import ExactPlan
+from pyexageostat.methods.filtered import KalmanFilter
+from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.plan import Plan
@@ -39,21 +39,19 @@ class Exact(Method):
     _: KW_ONLY
     order: str = "spatial"
 
-    is_exact: ClassVar[bool] = True
-    is_costly: ClassVar[bool] = True
-    has_information: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.tile_size is not None:
             object.__setattr__(self, "tile_size", whole_number("tile_size", self.tile_size, 1))
 
-    def suited_to(self, field: Covariance, rows: Rows) -> Method:
-        return Filtered.if_quicker(self, field, rows)
+    def filter_for(self, field: Covariance, rows: Rows) -> KalmanFilter | None:
+        """Kalman's filter, where it finds the same factor more quickly than the dense tiles."""
+        return KalmanFilter.if_quicker(self.order, field, rows)
 
-    def filter_for(self, field: Covariance, rows: Rows) -> Filtered | None:
-        found = self.suited_to(field, rows)
-        return found if isinstance(found, Filtered) else None
+    def site_order(self, job: Job, frame: Frame, field: Covariance, rows: Rows) -> Indices:
+        if kalman := self.filter_for(field, rows):
+            return kalman.site_order(job, frame, field, rows)
+        return super().site_order(job, frame, field, rows)
 
     def layout(self, job: Job, size: int) -> _core.TileLayout:
         grid = job.runtime.grid
@@ -64,24 +62,33 @@ class Exact(Method):
         tile_size = self.tile_size or 8 * math.ceil(size / math.ceil(size / wanted) / 8)
         return _core.TileLayout(size, tile_size, size, False, grid)
 
-    def check_memory(self, job: Job, size: int) -> None:
-        need = self.layout(job, size).dense_bytes()
-        require_memory(need, f"Exact() for {size:,} values", lambda: suggest_method(size))
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        if kalman := self.filter_for(field, rows):
+            kalman.check_memory(job, field, rows)
+        else:
+            _check_tiles_fit(self.layout(job, len(rows)), len(rows))
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        kind = WholeCallPlan if job.engine.has_own_kernels else DensePlan
+        if kalman := self.filter_for(field, rows):
+            return kalman.build_plan(job, field, rows)
+        kind = WholeCallPlan if job.engine.has_own_kernels else ExactPlan
         return kind(self, job, field, rows, self.layout(job, len(rows)))
+
+
+def _check_tiles_fit(layout: _core.TileLayout, size: int) -> None:
+    task = f"Exact() for {size:,} values"
+    require_memory(layout.dense_bytes(), task, lambda: suggest_method(size))
 
 
 def exact_kriging(
     plan: Plan, covariance: _core.Covariance, window: slice, columns: Floats
 ) -> Kriging:
     """Kriging from a run of the plan's rows, with nothing approximated among them."""
-    job, rows, method = plan.job, plan.rows.take(window), Exact()
-    method.check_memory(job, len(rows))
-    sites = rows.native()
+    job, rows = plan.job, plan.rows.take(window)
+    layout, sites = Exact().layout(job, len(rows)), rows.native()
+    _check_tiles_fit(layout, len(rows))
     try:
-        factor = _core.DenseFactor(job.runtime, covariance, sites, method.layout(job, len(rows)))
+        factor = _core.DenseFactor(job.runtime, covariance, sites, layout)
     except _core.FailedPivot as failure:
         raise _core.FailedPivot(window.start + failure.args[0]) from None
     return GlobalKriging(job, covariance, sites, factor, columns[window])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,12 +15,12 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance, MarkovComponent
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows, first_equal
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.frame import Frame
+from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.kriging import GlobalKriging, Kriging, Sigma
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
@@ -32,44 +32,32 @@ _LINKS_AT_ONCE = 10_000_000
 _EXACT_INFORMATION = 2000  # rows
 
 
-@dataclass(frozen=True, repr=False)
-class Filtered(Method):
-    asked: Method
-    states: int  # about so many
+@dataclass(frozen=True)
+class KalmanFilter(Planner):
+    """Plans the exact factor of a field that is Markov in time, with the rows in time order."""
 
-    order = "spatial"
-    is_exact: ClassVar[bool] = True
-    is_costly: ClassVar[bool] = True
-    is_own_surrogate: ClassVar[bool] = True
-    has_information: ClassVar[bool] = True
-    has_gradient: ClassVar[bool] = True
+    states: int  # about so many
+    order: str = "spatial"
 
     @classmethod
-    def if_quicker(cls, asked: Method, field: Covariance, rows: Rows) -> Method:
+    def if_quicker(cls, order: str, field: Covariance, rows: Rows) -> KalmanFilter | None:
         if not (field.has_time and field.is_markov):
-            return asked
-        if asked.order == "given" and np.any(np.diff(_times(rows)) < 0):
-            return asked
+            return None
+        if order == "given" and np.any(np.diff(_times(rows)) < 0):
+            return None
         states = len(_stations(rows)[0]) * len(field.terms)
-        return cls(asked, states) if len(rows) >= _LEAST_REPEATS * states else asked
-
-    def __repr__(self) -> str:
-        return repr(self.asked)
-
-    @property
-    def as_asked(self) -> Method:
-        return self.asked
+        return cls(states, order) if len(rows) >= _LEAST_REPEATS * states else None
 
     def operations(self, size: int) -> float:
         return 3.0 * size * self.states**2
 
-    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices:
+    def site_order(self, job: Job, frame: Frame, field: Covariance, rows: Rows) -> Indices:
         keys = rows.locations.coordinates().T
-        return np.arange(keys.shape[1]) if self.asked.order == "given" else np.lexsort(keys)
+        return np.arange(keys.shape[1]) if self.order == "given" else np.lexsort(keys)
 
-    def check_memory(self, job: Job, size: int) -> None:
-        need = 8 * self.states * (2 * size + 8 * self.states)
-        require_memory(need, f"Exact() for {size:,} values", lambda: "Use method=Vecchia().")
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        need = 8 * self.states * (2 * len(rows) + 8 * self.states)
+        require_memory(need, f"Exact() for {len(rows):,} values", lambda: "Use method=Vecchia().")
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         return _FilteredPlan(self, job, field, rows)
@@ -89,8 +77,10 @@ def _stations(rows: Rows) -> tuple[Indices, Indices]:
 class _FilteredPlan(FactorPlan):
     """The state has each of the field's parts at every station, and the trend's coefficients."""
 
-    def __init__(self, method: Filtered, job: Job, field: Covariance, rows: Rows) -> None:
-        super().__init__(method, job, field, rows)
+    has_gradient = has_information = True
+
+    def __init__(self, planner: KalmanFilter, job: Job, field: Covariance, rows: Rows) -> None:
+        super().__init__(planner, job, field, rows)
         heads, self._station = _stations(self.rows)
         self._nodes = self.rows.take(heads)
 
@@ -183,9 +173,9 @@ class _FilteredSolver(FactorSolver, GradientSolver):
         parts = self._plan.parts(self.theta)
         return _FilteredKriging(self._plan, parts, self.covariance, self.factor, columns)
 
-    def unscaled_slopes(
+    def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
-    ) -> Slopes:
+    ) -> Gradients:
         """By differences of each row's mean and variance given those before it (Harvey, 1989)."""
         pivots, white, kept = self.factor.pivots(), self.whiten(columns), max(kept, 1)
         size, workers = len(directions) + 1, self._runtime.workers
@@ -206,7 +196,7 @@ class _FilteredSolver(FactorSolver, GradientSolver):
         information = variances @ variances.T / 2 + flat @ flat.T / kept
         # A forward difference falls short by half its step times the curvature.
         forms[:-1] += np.diag(information)[:-1] * steps
-        return Slopes(variances.sum(axis=1), forms, information, np.empty((0, size, 0)))
+        return Gradients(variances.sum(axis=1), forms, information, np.empty((0, size, 0)))
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
         way = FactorSolver if len(self.rows) <= _EXACT_INFORMATION else GradientSolver

@@ -10,12 +10,12 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.methods.conditioning import VecchiaPlan, field_slopes
+from pyexageostat.methods.conditioning import VecchiaPlan, field_gradients
 from pyexageostat.methods.exact import exact_kriging
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
+from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import NearbyKriging
-from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.resources import has_room
@@ -65,26 +65,26 @@ class _JointSolver(GradientSolver, FactorSolver):
     _plan: JointPlan
     factor: _core.VecchiaFactor
 
-    def unscaled_slopes(
+    def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
-    ) -> Slopes:
+    ) -> Gradients:
         moves = [
             _core.CovarianceSlope(self.field.scaled(d.theta, d.relative_to), d.step, d.moves_kernel)
             for d in directions
         ]
-        terms, information, products = field_slopes(
+        terms, information, products = field_gradients(
             self._runtime, self.factor, moves, None, columns, kept
         )
         log_determinant = np.append(terms[0], len(columns))
         information = np.pad(information, (0, 1))
         information[-1] = information[:, -1] = log_determinant / 2
         form = np.append(terms[1], np.sum(self.whiten(columns) ** 2))
-        return Slopes(
+        return Gradients(
             log_determinant, form, information, np.hstack([products, columns[:, None, :kept]])
         )
 
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
-        found = self.slopes(directions, basis, basis.shape[1])
+        found = self.gradients(directions, basis, basis.shape[1])
         products = found.products
         white = self.whiten(products.reshape(len(basis), -1)).reshape(products.shape)
         along = np.einsum("ia,ijb->jab", self.solve(basis), products)

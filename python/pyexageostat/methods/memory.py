@@ -13,7 +13,7 @@ def suggest_method(size: int, with_tlr: bool = True) -> str:
     """Advice for a MemoryError."""
     needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
-    if (need := Costs(size).bytes(USUAL_NEIGHBORS, with_slopes=True)) < available:
+    if (need := Costs(size).bytes(USUAL_NEIGHBORS, with_gradient=True)) < available:
         needs["Vecchia()"] = need
     else:
         needs['Vecchia(noise="joint")'] = Costs(size, is_separate=False).bytes(USUAL_NEIGHBORS)

@@ -7,7 +7,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
@@ -25,11 +25,11 @@ AnyPlan = TypeVar("AnyPlan", bound="Plan")
 
 
 class Ordering(Protocol):
-    """The part of a method that says which sites are near, and in what order they come."""
+    """The part of a `Planner` that says which sites are near, and in what order they come."""
 
     def frame(self, locations: Locations, field: Covariance) -> Frame: ...
 
-    def site_order(self, job: Job, frame: Frame, rows: Rows, variables: int) -> Indices: ...
+    def site_order(self, job: Job, frame: Frame, field: Covariance, rows: Rows) -> Indices: ...
 
 
 class Plan(ABC):
@@ -38,10 +38,14 @@ class Plan(ABC):
     `order` takes the caller's rows to the matrix's, which `rows` and `sites` describe.
     """
 
+    has_gradient: ClassVar[bool] = False  # whether its solvers are `GradientSolver`s
+    has_information: ClassVar[bool] = False  # whether standard errors can come from `information`
+    is_rough = False  # whether a response's iterations may stop well short
+
     def __init__(self, ordering: Ordering, job: Job, field: Covariance, rows: Rows) -> None:
         self.job, self.field, self._ordering = job, field, ordering
         self.frame = ordering.frame(rows.locations, field)
-        sites = ordering.site_order(job, self.frame, rows, len(field.variables))
+        sites = ordering.site_order(job, self.frame, field, rows)
         self.position = np.empty_like(sites)  # of each site, in the order
         self.position[sites] = np.arange(len(sites))
         self.order = np.argsort(self.position[rows.site], kind="stable")

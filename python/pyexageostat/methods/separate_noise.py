@@ -17,12 +17,12 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.methods.conditioning import VecchiaPlan, field_slopes
+from pyexageostat.methods.conditioning import VecchiaPlan, field_gradients
+from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise, rising_jitter
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import FieldKriging
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
-from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver, Storage
 from pyexageostat.runtime.job import in_step
 from pyexageostat.runtime.resources import require_memory
@@ -39,7 +39,6 @@ class SeparatePlan(VecchiaPlan):
     """`layout` has the distinct rows, and `group` says which of them each row is."""
 
     form = "separate"
-    jitter: Callable[[Theta], float] = staticmethod(rising_jitter)
 
     def regressed_rows(self) -> Rows:
         nodes, self.group = distinct(self.rows)
@@ -76,7 +75,7 @@ class _Noise:
         noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.layout.rows.variable
         noise = np.maximum(noise, _LEAST_NOISE)
         merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
-        wanted = max(plan.jitter(theta), floor)
+        wanted = max(plan.jitter_factor * rising_jitter(theta), floor)
         borrowed = borrowed_noise(wanted, merged.of_means, variable, len(plan.field.variables))
         return cls(merged, borrowed, merged.of_means - borrowed[variable])
 
@@ -178,9 +177,9 @@ class SeparateSolver(GradientSolver):
 
     def noise_gradient(self) -> Floats:
         """These are exact for the incomplete factor, and take one pass and not a solve a row."""
-        return self._repeats.inverse_diagonal(self._determinant_slopes().in_noise())
+        return self._repeats.inverse_diagonal(self._determinant_gradient().in_noise())
 
-    def _determinant_slopes(self) -> _core.DeterminantSlopes:
+    def _determinant_gradient(self) -> _core.DeterminantSlopes:
         if self._determinant is None:
             with in_step():
                 need = self._posterior.bytes // self._runtime.grid.ranks
@@ -215,13 +214,13 @@ class SeparateSolver(GradientSolver):
             lambda weights: self._repeats.shared(self._smooth(noise * weights)[0] / noise),
         )
 
-    def unscaled_slopes(
+    def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
-    ) -> Slopes:
+    ) -> Gradients:
         """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         plan, field, repeats, kept = self._plan, self.field, self._repeats, max(kept, 1)
         means, at_nodes = self._smooth(repeats.means(columns))
-        determinant, self._determinant = self._determinant_slopes(), None
+        determinant, self._determinant = self._determinant_gradient(), None
         solved, variable = repeats.solve(columns, at_nodes), plan.layout.rows.variable
         # The slopes of the two terms in the noise of each row, and of each distinct row.
         in_nodes = np.array([determinant.in_noise(), np.sum(at_nodes**2, axis=1)])
@@ -244,7 +243,7 @@ class SeparateSolver(GradientSolver):
                     each.theta, growth * LEAST_JITTER + borrowed, each.relative_to
                 )
                 moves[k] = _core.CovarianceSlope(moved, each.step, each.moves_kernel)
-        of_field, _, field_products = field_slopes(
+        of_field, _, field_products = field_gradients(
             self._runtime,
             self._factor,
             list(moves.values()),
@@ -263,7 +262,7 @@ class SeparateSolver(GradientSolver):
         white = self._whitened(moved_columns, *smoothed).reshape(len(own), -1, kept)
         white = np.hstack([white, own[:, None, :kept]])
         information = np.sum([each.T @ each for each in white.transpose(2, 0, 1)], axis=0)
-        return Slopes(terms[0], terms[1], information / (2 * kept), products)
+        return Gradients(terms[0], terms[1], information / (2 * kept), products)
 
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
         """The mean of the average information over fields drawn from random signs.
@@ -276,6 +275,6 @@ class SeparateSolver(GradientSolver):
             self._combined(*rng.choice([-1.0, 1.0], (2, size, count))),
             self.solve(basis),
         )
-        found = self.slopes(directions, probes - basis @ (solved.T @ probes), count)
+        found = self.gradients(directions, probes - basis @ (solved.T @ probes), count)
         along = np.einsum("ia,ijc->jac", solved, found.products)
         return found.information - np.einsum("jac,kac->jk", along, along) / (2 * count)

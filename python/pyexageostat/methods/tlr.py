@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -54,8 +53,6 @@ class TLR(Method):
     _: KW_ONLY
     order: str = "spatial"
 
-    is_costly: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "accuracy", real_number("accuracy", self.accuracy))
@@ -80,7 +77,8 @@ class TLR(Method):
         tile_size = self.layout(job, len(points) * variables, len(points), variables).tile_size
         return _core.kd_order(job.runtime, points, max(tile_size // variables, 1))
 
-    def check_memory(self, job: Job, size: int) -> None:
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        size = len(rows)
         require_memory(
             _core.LowRankFactor.least_bytes(self.layout(job, size, size, 1), job.runtime.workers),
             f"The diagonal alone of {self} for {size:,} values",

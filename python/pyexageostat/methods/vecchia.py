@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, asdict, dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from pyexageostat.methods.frame import Frame, patches, station_speed
 from pyexageostat.methods.jitter import LEAST_JITTER
 from pyexageostat.methods.joint_noise import JointPlan
 from pyexageostat.methods.levels import level_order
-from pyexageostat.methods.plan import Plan
+from pyexageostat.methods.plan import Ordering, Plan
 from pyexageostat.methods.separate_noise import FEWER_NEIGHBORS, SeparatePlan
 from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS, Costs
 from pyexageostat.methods.vecchia_error import needed_neighbors
@@ -67,9 +66,6 @@ class Vecchia(Method):
     order: str = "spatial"
     noise: str = "auto"
 
-    has_information: ClassVar[bool] = True
-    has_gradient: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("noise", self.noise, ("auto", "joint", "separate"))
@@ -83,7 +79,7 @@ class Vecchia(Method):
 
     def __repr__(self) -> str:
         shown = {name: value for name, value in asdict(self).items() if value is not None}
-        return f"{type(self).__name__}({', '.join(f'{n}={v!r}' for n, v in shown.items())})"
+        return f"Vecchia({', '.join(f'{n}={v!r}' for n, v in shown.items())})"
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
         """A block needs a few times of each station, even where those correlate weakly."""
@@ -94,18 +90,20 @@ class Vecchia(Method):
     def spatial_order(self, job: Job, points: Floats, rows: Rows, variables: int) -> Indices:
         return level_order(job, points, rows)
 
-    def check_memory(self, job: Job, size: int) -> None:
-        neighbors, costs = self.neighbors, Costs(size, self.noise == "separate")
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        neighbors, costs = self.neighbors, Costs(len(rows), self.noise == "separate")
         need = costs.bytes(neighbors, job.runtime.grid.ranks)
         need += costs.workspace(neighbors) * job.runtime.workers
         advice = FEWER_NEIGHBORS if costs.is_separate else "Use fewer neighbors, or fewer values."
-        require_memory(need, f"{self} for {size:,} values", lambda: advice)
+        require_memory(need, f"{self} for {len(rows):,} values", lambda: advice)
 
-    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> VecchiaPlan:
+    def build_plan(
+        self, job: Job, field: Covariance, rows: Rows, ordering: Ordering | None = None
+    ) -> VecchiaPlan:
         if (settled := self.with_form(job, field, rows)) is not self:
-            settled.check_memory(job, len(rows))
+            settled.check_memory(job, field, rows)
         kind = SeparatePlan if settled.noise == "separate" else JointPlan
-        plan = kind(self, self.neighbors, job, field, rows)
+        plan = kind(ordering or self, self.neighbors, job, field, rows)
         if self.tolerance is None or field.free_names():
             return plan
         costs = Costs.of(rows, kind is SeparatePlan)

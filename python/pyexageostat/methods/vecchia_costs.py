@@ -42,9 +42,9 @@ class Costs:
         regression = (members**3 / (3 * rows) + members**2) / OPERATIONS_A_SECOND + 1e-6
         return self.size * (2 * regression + 4e-6 if self.is_separate else regression)
 
-    def bytes(self, neighbors: int, ranks: int = 1, with_slopes: bool = False) -> int:
+    def bytes(self, neighbors: int, ranks: int = 1, with_gradient: bool = False) -> int:
         """Of each rank. The joint form stores its regressions only where there is room."""
-        arrays = (4 if with_slopes else 2) if self.is_separate else 0
+        arrays = (4 if with_gradient else 2) if self.is_separate else 0
         shared = 8 * arrays * self.members(neighbors) + 400 * self.is_separate
         return int(self.size * (shared / ranks + 400))
 

@@ -9,13 +9,13 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.dense import DensePlan
+from pyexageostat.methods.dense import ExactPlan
 from pyexageostat.methods.factor import FactorSolver
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.runtime.resources import require_memory
 
 
-class WholeCallPlan(DensePlan):
+class WholeCallPlan(ExactPlan):
     """Each call generates and factorises the matrix anew."""
 
     def call(self, name: str, covariance: _core.Covariance, *more: Any, doubles: int = 0) -> Any:

@@ -50,7 +50,7 @@ def correct(
                 return Optimum(point, value, trial.curvature, is_interior)
             if not math.isfinite(gained := discrepancy.visit(trial.point) - value):
                 return Optimum(point, value, curvature, False)
-            # A first clear loss is more likely a slope that was not measured than rounding.
+            # A first clear loss is more likely a gradient that was not measured than rounding.
             is_last = is_maximum(expected, gained) and (attempt or gained > -_CLEAR)
             if is_interior and (is_last or max(expected, gained) < slack()):
                 end = (trial.point, value + gained) if gained > 0 else (point, value)

@@ -21,7 +21,7 @@ def first_curvature(box: Box, count: int) -> Floats:
 
 
 def by_differences(objective: Objective, box: Box, curvature: Floats) -> Derivatives:
-    """For an objective without slopes. Scoring on these is Newton's method.
+    """For an objective without gradients. Scoring on these is Newton's method.
 
     The steps follow a guess at the `curvature`, and then what the last call measured.
     """
@@ -30,7 +30,7 @@ def by_differences(objective: Objective, box: Box, curvature: Floats) -> Derivat
         nonlocal curvature
         for _ in range(2):
             rows = steps(point, box, curvature)
-            if (found := slope_and_curvature(objective, point, box, rows)) is None:
+            if (found := gradient_and_curvature(objective, point, box, rows)) is None:
                 return None
             curvature = definite(found[1], box.scale)
             squares = np.linalg.eigvalsh(rows @ (curvature + np.diag(box.scale**-2.0)) @ rows.T)
@@ -57,7 +57,7 @@ def steps(point: Floats, box: Box, curvature: Floats) -> Floats:
     return STEP * rows
 
 
-def slope_and_curvature(
+def gradient_and_curvature(
     objective: Objective, point: Floats, box: Box, rows: Floats, central: bool = False
 ) -> tuple[Floats, Floats] | None:
     """The gradient and minus the Hessian, or None if a point nearby cannot be evaluated.
@@ -70,20 +70,20 @@ def slope_and_curvature(
         return objective(box.clip(point + step)) - value
 
     ahead = [rise(row) for row in rows]
-    slope, hessian = np.empty(len(rows)), np.empty_like(rows)
+    gradient, hessian = np.empty(len(rows)), np.empty_like(rows)
     behind = {i: rise(-row) for i, row in enumerate(rows) if box.contains(point - row)}
     for i, row in enumerate(rows):
         if i in behind:
-            slope[i], hessian[i, i] = (ahead[i] - behind[i]) / 2, ahead[i] + behind[i]
+            gradient[i], hessian[i, i] = (ahead[i] - behind[i]) / 2, ahead[i] + behind[i]
         else:
             further = rise(2 * row)
-            slope[i], hessian[i, i] = 2 * ahead[i] - further / 2, further - 2 * ahead[i]
+            gradient[i], hessian[i, i] = 2 * ahead[i] - further / 2, further - 2 * ahead[i]
     for i, j in itertools.combinations(range(len(rows)), 2):
         mixed = rise(rows[i] + rows[j]) - ahead[i] - ahead[j]
         if central and i in behind and j in behind and box.contains(point - rows[i] - rows[j]):
             mixed = (mixed + rise(-rows[i] - rows[j]) - behind[i] - behind[j]) / 2
         hessian[i, j] = hessian[j, i] = mixed
-    if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
+    if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
         return None
     inverse = np.linalg.inv(rows)
-    return inverse @ slope, -inverse @ hessian @ inverse.T
+    return inverse @ gradient, -inverse @ hessian @ inverse.T

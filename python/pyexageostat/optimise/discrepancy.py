@@ -1,8 +1,8 @@
 """A costly likelihood minus a cheap one, as a quadratic that is learnt from few evaluations.
 
-The evaluations near the present point inform the quadratic, and a slope that they settle is not
+The evaluations near the present point inform the quadratic, and a gradient that they settle is not
 measured again. Over long steps no polynomial holds, and neither does one where the cheap likelihood
-is flat, as it misses a feature. Then each slope is measured, and the Hessian follows them.
+is flat, as it misses a feature. Then each gradient is measured, and the Hessian follows them.
 """
 
 import math
@@ -17,7 +17,7 @@ _NEAR = 0.5  # scale lengths
 _NOISE = 5e-4  # the rounding or truncation error of one log-likelihood
 _HESSIAN_PRIOR = 0.5  # the standard deviation of its Hessian, as a share of the likelihood's own
 _DRIFT_LENGTH = 10.0  # standard errors in which a ridge may turn enough to change that Hessian
-_TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured slope may be expected to cost
+_TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured gradient may be expected to cost
 
 
 class Discrepancy:
@@ -37,20 +37,20 @@ class Discrepancy:
         self._measures_all = self._is_flat(start.curvature)
         self.highest = -math.inf  # of the costly likelihood's values
         self._seen: dict[tuple[float, ...], float] = {}
-        self._slope, self._hessian = np.zeros_like(start.point), np.zeros_like(start.curvature)
+        self._gradient, self._hessian = np.zeros_like(start.point), np.zeros_like(start.curvature)
 
     def corrected(self, point: Floats) -> float:
         """The estimate of the costly likelihood."""
         step = point - self._centre
-        rise = float(self._slope @ step + step @ self._hessian @ step / 2)
+        rise = float(self._gradient @ step + step @ self._hessian @ step / 2)
         return self._cheap(point) + self._seen[tuple(self._centre)] + rise
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
         """Of `corrected`."""
         if (cheap := self._derivatives(point)) is None:
             return None
-        slope = self._slope + self._hessian @ (point - self._centre)
-        return cheap[0] + slope, cheap[1] - self._hessian
+        gradient = self._gradient + self._hessian @ (point - self._centre)
+        return cheap[0] + gradient, cheap[1] - self._hessian
 
     def visit(self, point: Floats) -> float:
         """The costly likelihood itself, which is remembered."""
@@ -61,8 +61,8 @@ class Discrepancy:
         return value
 
     def recentre(self, centre: Floats, curvature: Floats) -> bool:
-        """Move the centre, and find the slope there. False if it or a neighbour has no value."""
-        step, slope_before, self._centre = centre - self._centre, self._slope, centre
+        """Move the centre, and find the gradient there. False if it or a neighbour has no value."""
+        step, gradient_before, self._centre = centre - self._centre, self._gradient, centre
         if self._measures_all:
             self._seen.clear()
             # The costly likelihood need not be flat too: count a scale length as a standard error.
@@ -72,8 +72,8 @@ class Discrepancy:
             return False
         rows = list(steps(centre, self._box, curvature))
         while True:
-            slope, hessian, slope_covariance = self._interpolate()
-            losses = [row @ slope_covariance @ row / STEP**2 / 2 for row in rows]
+            gradient, hessian, gradient_covariance = self._interpolate()
+            losses = [row @ gradient_covariance @ row / STEP**2 / 2 for row in rows]
             if not rows or (not self._measures_all and sum(losses) < _TOLERATED_LOSS):
                 break
             near = self._box.clip(centre + rows.pop(int(np.argmax(losses))))
@@ -81,8 +81,8 @@ class Discrepancy:
             if tuple(near) not in self._seen:
                 return False
         if self._measures_all or not self._is_near(step):
-            hessian = _secant_update(self._hessian, step, slope - slope_before, self._metric)
-        self._slope, self._hessian = slope, hessian
+            hessian = _secant_update(self._hessian, step, gradient - gradient_before, self._metric)
+        self._gradient, self._hessian = gradient, hessian
         return True
 
     def interpolate(self, point: Floats) -> None:
@@ -94,7 +94,7 @@ class Discrepancy:
             + 2 * residual * np.outer(weighted_step, weighted_step) / (weighted_step @ step) ** 2
         )
         if not self._measures_all and self._is_near(step):
-            self._slope, self._hessian, _ = self._interpolate()
+            self._gradient, self._hessian, _ = self._interpolate()
 
     def _is_flat(self, curvature: Floats) -> bool:
         lengths = self._box.scale
@@ -104,10 +104,10 @@ class Discrepancy:
         return self._box.length(step) <= _NEAR
 
     def _interpolate(self) -> tuple[Floats, Floats, Floats]:
-        """The slope, the Hessian and the slope's covariance, given the points seen.
+        """The gradient, the Hessian and the gradient's covariance, given the points seen.
 
-        This is a Bayesian regression. The slope is unknown. The Hessian is the present one, give or
-        take `_HESSIAN_PRIOR` in each entry, and drifts by as much in a scale length or in
+        This is a Bayesian regression. The gradient is unknown. The Hessian is the present one, give
+        or take `_HESSIAN_PRIOR` in each entry, and drifts by as much in a scale length or in
         `_DRIFT_LENGTH` standard errors.
         """
         near = [point for point in self._seen if self._is_near(point - self._centre)]
@@ -122,13 +122,13 @@ class Discrepancy:
         covariance += _NOISE**2 * (1 + np.eye(len(rises)))  # all share the centre's error
         weighted = np.linalg.solve(covariance, offsets)
         vague = 1e-6 * np.linalg.inv(self._metric)  # for directions that have not been tried
-        slope_covariance = np.linalg.inv(offsets.T @ weighted + vague)
-        slope = slope_covariance @ weighted.T @ residuals
-        weights = np.linalg.solve(covariance, residuals - offsets @ slope)
+        gradient_covariance = np.linalg.inv(offsets.T @ weighted + vague)
+        gradient = gradient_covariance @ weighted.T @ residuals
+        weights = np.linalg.solve(covariance, residuals - offsets @ gradient)
         return (
-            slope,
+            gradient,
             self._hessian + _HESSIAN_PRIOR**2 / 2 * (metric_offsets.T * weights) @ metric_offsets,
-            slope_covariance,
+            gradient_covariance,
         )
 
 
@@ -136,7 +136,7 @@ def _secant_update(hessian: Floats, step: Floats, change: Floats, curvature: Flo
     """The least change, in standard errors, that gives hessian · step = change (Powell, 1970)."""
     weighted_step = curvature @ step
     length = weighted_step @ step
-    if length < STEP**2:  # too short a step for the slopes to tell
+    if length < STEP**2:  # too short a step for the gradients to tell
         return hessian
     residual = change - hessian @ step
     spread = np.outer(residual, weighted_step) / length

@@ -40,18 +40,20 @@ def definite(curvature: Floats, lengths: Floats) -> Floats:
 
 
 def best_step(
-    slope: Floats, curvature: Floats, point: Floats, box: Box, radius: float = 1.0
+    gradient: Floats, curvature: Floats, point: Floats, box: Box, radius: float = 1.0
 ) -> tuple[Floats, float]:
     """The step that maximises the quadratic within `radius` scale lengths, and its gain."""
-    is_held = ((point <= box.lower) & (slope < 0)) | ((point >= box.upper) & (slope > 0))
+    is_held = ((point <= box.lower) & (gradient < 0)) | ((point >= box.upper) & (gradient > 0))
     free, step = np.flatnonzero(~is_held), np.zeros_like(point)
     if free.size == 0:
         return step, 0.0
     concave = definite(curvature[free][:, free], box.scale[free])
     limits = box.around(point, radius * box.scale)
-    step[free] = np.linalg.solve(concave, slope[free])
+    step[free] = np.linalg.solve(concave, gradient[free])
     if not limits.contains(point + step):
         root = np.linalg.cholesky(concave)
         bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
-        step[free] = lsq_linear(root.T, np.linalg.solve(root, slope[free]), bounds, method="bvls").x
-    return step, float(slope @ step - step[free] @ concave @ step[free] / 2)
+        step[free] = lsq_linear(
+            root.T, np.linalg.solve(root, gradient[free]), bounds, method="bvls"
+        ).x
+    return step, float(gradient @ step - step[free] @ concave @ step[free] / 2)

@@ -83,7 +83,7 @@ def mloe_mmom(
         whole = np.sum(true.deviations(truth) ** 2)
         refuse_rows("targets", "has no kriging error", best < 1e-13 * whole, advice)
 
-        if method.is_exact and (found := plan.efficiency(truth, approximate, wanted)):
+        if isinstance(method, Exact) and (found := plan.efficiency(truth, approximate, wanted)):
             return Efficiency(*found)
         plan, believed = (
             method.plan(job, approximate, believed_rows),

@@ -19,10 +19,12 @@ from pyexageostat.fitting.nonstationary.knots import level_surfaces
 from pyexageostat.fitting.nonstationary.local_likelihood import LocalLikelihood
 from pyexageostat.fitting.nonstationary.penalised import PenalisedHeights, Singular
 from pyexageostat.fitting.search import maximise
+from pyexageostat.fitting.strategy import choose_strategy
+from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.fitting.warm_start import warm_start
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.methods.base import Method
+from pyexageostat.methods.base import Planner
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job
 
@@ -43,7 +45,7 @@ def with_fitted_surfaces(
     problem: Problem,
     scales: Scales,
     checkpoint: Checkpoint,
-    method: Method,
+    method: Planner,
     near: Model | None,
 ) -> Problem:
     """Any other model's problem stays as it is. `near` has estimates to start from."""
@@ -51,7 +53,7 @@ def with_fitted_surfaces(
         return problem
     if job.engine.has_own_kernels:
         raise ValueError(f"engine={job.engine.name!r} has no Nonstationary: use engine='native'")
-    guide = method if method.is_rough else _METHOD
+    guide = ROUGH if method is ROUGH else _METHOD
     record = checkpoint.whole(
         Stage.SURFACES, lambda: asdict(_fitted(job, problem, scales, guide, near))
     )
@@ -67,14 +69,16 @@ def _held(problem: Problem, surfaces: Surfaces) -> Problem:
 
 
 def _other_parameters(
-    job: Job, held: Problem, scales: Scales, guide: Method, near: Model | None
+    job: Job, held: Problem, scales: Scales, guide: Planner, near: Model | None
 ) -> Theta:
-    evaluator = Evaluator(job, held, guide)
-    return maximise(evaluator, guide, warm_start(evaluator, scales, near)).solution.theta
+    evaluator = Evaluator(job, held)
+    strategy = choose_strategy(job, guide, held.field, held.observations.rows)
+    start = warm_start(evaluator, strategy, scales, near)
+    return maximise(evaluator, strategy, start).solution.theta
 
 
 def _fitted(
-    job: Job, problem: Problem, scales: Scales, guide: Method, near: Model | None
+    job: Job, problem: Problem, scales: Scales, guide: Planner, near: Model | None
 ) -> Surfaces:
     """The response turns the data into Gaussian residuals with known error variances.
 

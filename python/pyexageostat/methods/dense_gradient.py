@@ -1,10 +1,9 @@
-"""What `Exact` does in a fit of many parameters: one inverse gives the slopes in them all."""
+"""The exact likelihood's gradient in any number of parameters, from one inverse of Σ."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method
-from pyexageostat.methods.dense import DensePlan
+from pyexageostat.methods.base import Method, Planner
+from pyexageostat.methods.dense import ExactPlan
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.factor import FactorSolver
+from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.slopes import Direction, GradientSolver, Slopes
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
 
@@ -26,47 +25,39 @@ from pyexageostat.runtime.job import Job
 _FEWEST_PARAMETERS, _MOST_ROWS, _BYTES_AN_ENTRY = 14, 6000, 32
 
 
-@dataclass(frozen=True, repr=False)
-class SlopedExact(Method):
-    asked: Exact
+@dataclass(frozen=True)
+class DenseGradient(Planner):
+    """Makes the dense plans of `exact`, with solvers that have a gradient."""
 
-    is_exact: ClassVar[bool] = True
-    is_costly: ClassVar[bool] = True
-    has_gradient: ClassVar[bool] = True
+    exact: Exact
 
     @classmethod
-    def if_quicker(cls, job: Job, method: Method, field: Covariance, rows: Rows) -> Method:
-        is_small = len(rows) <= _MOST_ROWS and _BYTES_AN_ENTRY * len(rows) ** 2 < job.memory / 2
-        is_worth = is_small and len(field.free_names()) >= _FEWEST_PARAMETERS
-        is_ours = not job.engine.has_own_kernels
-        return cls(method) if isinstance(method, Exact) and is_worth and is_ours else method
+    def if_quicker(cls, job: Job, method: Method, field: Covariance, rows: Rows) -> Planner | None:
+        """This planner, if a search is quicker by its gradient than by differences."""
+        if not isinstance(method, Exact) or job.engine.has_own_kernels:
+            return None
+        if len(field.free_names()) < _FEWEST_PARAMETERS or len(rows) > _MOST_ROWS:
+            return None
+        return cls(method) if _BYTES_AN_ENTRY * len(rows) ** 2 < job.memory / 2 else None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "order", self.asked.order)
-
-    def __repr__(self) -> str:
-        return repr(self.asked)
-
-    @property
-    def as_asked(self) -> Method:
-        return self.asked
-
-    def check_memory(self, job: Job, size: int) -> None:
-        self.asked.check_memory(job, size)
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        self.exact.check_memory(job, field, rows)
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        return _SlopedPlan(self.asked, job, field, rows, self.asked.layout(job, len(rows)))
+        return _InvertingPlan(self.exact, job, field, rows, self.exact.layout(job, len(rows)))
 
 
-class _SlopedPlan(DensePlan):
+class _InvertingPlan(ExactPlan):
+    has_gradient = True
+
     def build_solver(self, theta: Theta) -> Solver:
-        return _SlopedSolver(self, theta)
+        return _InvertingSolver(self, theta)
 
 
-class _SlopedSolver(FactorSolver, GradientSolver):
-    def unscaled_slopes(
+class _InvertingSolver(FactorSolver, GradientSolver):
+    def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
-    ) -> Slopes:
+    ) -> Gradients:
         """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         size, kept, solved = len(columns), max(kept, 1), self.solve(columns)
         inverse, sites = self.solve(np.eye(size, order="F")), self._plan.sites
@@ -84,4 +75,4 @@ class _SlopedSolver(FactorSolver, GradientSolver):
         white = self.whiten(products.reshape(size, -1)).reshape(products.shape)
         information = np.einsum("iac,ibc->ab", white, white) / (2 * kept)
         forms = np.einsum("idc,ic->d", found[:, :, 1:], solved)
-        return Slopes(found[:, :, 0].sum(axis=0), forms, information, products)
+        return Gradients(found[:, :, 0].sum(axis=0), forms, information, products)

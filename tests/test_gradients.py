@@ -1,4 +1,4 @@
-"""Vecchia's slopes against differences of its likelihood, and its information against Exact's."""
+"""Vecchia's gradient against differences of its likelihood; its information against Exact's."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ every_form = pytest.mark.parametrize("noise", ["joint", "separate"])
 
 
 def objective_of(job, problem, method):
-    evaluator = Evaluator(job, problem, method)
+    evaluator = Evaluator(job, problem)
     likelihood = evaluator.likelihood(Stage.FULL, method, problem.model)
     return Objective(evaluator, likelihood, Space(problem, measure(job, problem)))
 
@@ -62,12 +62,12 @@ def test_the_gradient_follows_a_change_of_axes():
     data = case("matern")
     problem = Problem.parse(egs.Matern(None, 0.15, 0.9, None), data.sites, data.values, "constant")
     with computing("test") as job:
-        objective, slopes = objective_of(job, problem, egs.Vecchia(8)), []
+        objective, gradients = objective_of(job, problem, egs.Vecchia(8)), []
         theta, space = objective.space.theta(objective.space.box.lower), objective.space
         for small in (0.01, 0.02):
             moved = replace(objective, space=space.with_nugget_offsets(theta, [small]))
-            slopes.append(moved.derivatives(moved.space.box.lower)[0])
-    assert slopes[1] == pytest.approx(2 * slopes[0], rel=1e-4)
+            gradients.append(moved.derivatives(moved.space.box.lower)[0])
+    assert gradients[1] == pytest.approx(2 * gradients[0], rel=1e-4)
 
 
 @every_form

@@ -45,7 +45,7 @@ class Direction:
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
+class Gradients:
     """One entry for each direction, with α = Σ⁻¹z for each of some columns z."""
 
     log_determinant: Floats
@@ -56,9 +56,9 @@ class Slopes:
 
 class GradientSolver(Solver):
     @abstractmethod
-    def unscaled_slopes(
+    def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
-    ) -> Slopes:
+    ) -> Gradients:
         """Without the directions' `scale`, and with a last direction in which dΣ = Σ."""
 
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
@@ -67,13 +67,15 @@ class GradientSolver(Solver):
         By default it is the mean over a few draws, for so many rows that the basis does not matter.
         """
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(basis), _PROBES))
-        return self.slopes(directions, self.draw(signs, None), _PROBES).information
+        return self.gradients(directions, self.draw(signs, None), _PROBES).information
 
-    def slopes(self, directions: Sequence[Direction], columns: Floats, kept: int = 0) -> Slopes:
+    def gradients(
+        self, directions: Sequence[Direction], columns: Floats, kept: int = 0
+    ) -> Gradients:
         """`products` has at least the first `kept` columns."""
-        found = self.unscaled_slopes(directions, columns, kept)
+        found = self.unscaled_gradients(directions, columns, kept)
         mix = np.vstack([np.eye(len(directions)), [each.scale for each in directions]])
-        return Slopes(
+        return Gradients(
             found.log_determinant @ mix,
             found.form @ mix,
             mix.T @ found.information @ mix,
