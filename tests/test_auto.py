@@ -92,11 +92,14 @@ def test_the_error_is_against_exact(rng, field, method):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_error_for_every_model(name):
     data = case(name)
+    # Blocks of 20 sites, for any number of variables. The excess is a mean of ratios, and with 20
+    # rows of three noiseless variables, a target whose close site is in another block swamps it.
+    blocks = egs.DST(1, 20 * len(data.true.variables))
     poor, good = (
         egs.fit(data.true, data.sites, data.values, method=method).approximation_error()
-        for method in (egs.DST(1, 20), egs.Vecchia(179))
+        for method in (blocks, egs.Vecchia(179))
     )
-    assert abs(good.loglik) + good.prediction < 1e-7 < 1e-3 < poor.prediction < 20
+    assert abs(good.loglik) + good.prediction < 1e-7 < 1e-3 < poor.prediction < 2
 
 
 def test_beyond_exact_it_shows_most_of_the_error(monkeypatch):
