@@ -56,7 +56,7 @@ class Stage(Enum):
 
     @property
     def is_full(self) -> bool:
-        """Whether it is the fit's own, and no surrogate."""
+        """Whether this stage evaluates the fit's own likelihood, and no surrogate."""
         return self in (Stage.FULL, Stage.REPLANNED, Stage.STOPPED)
 
 
@@ -71,7 +71,7 @@ class Checkpoint:
     _is_saved: bool = True
 
     def find(self, stage: Stage, likelihood: Likelihood, name: str, theta: Theta) -> Record | None:
-        """A record, with the plan put back as it was then."""
+        """The stored record of an evaluation, if any. The plan's tuning is put back as it was."""
         record = self._records.get(_key(stage, likelihood, name, theta)) if self._records else None
         if record is not None:
             likelihood.plan.tuning = dict(record["plan"])
@@ -88,14 +88,14 @@ class Checkpoint:
                 self.write()
 
     def whole(self, stage: Stage, compute: Callable[[], Record]) -> Record:
-        """A stage that is kept only once it is complete."""
+        """The record of a stage that is stored only when complete. It is computed if missing."""
         if stage.value not in self._records:
             self._records[stage.value], self._is_saved = compute(), False
             self.write()
         return self._records[stage.value]
 
     def best(self) -> Solution | None:
-        """Of the fit's own likelihood."""
+        """The highest stored solution of the fit's own likelihood."""
         own = [
             record
             for key, record in self._records.items()

@@ -25,7 +25,7 @@ _MOST_UNSETTLED = 5  # inner searches without a maximum, after which there is ta
 
 @dataclass
 class History:
-    """What is known of one likelihood."""
+    """The evaluations of one likelihood so far."""
 
     stage: Stage
     best: Solution | None = None
@@ -36,12 +36,12 @@ class History:
 
     @property
     def is_unbounded(self) -> bool:
-        """Whether it keeps rising in the parameters that are profiled out."""
+        """Whether the likelihood keeps rising in the parameters that are profiled out."""
         return len(self.unsettled) > _MOST_UNSETTLED
 
 
 class Evaluator:
-    """θ → `Solution`, for the fit's own likelihood and for those that stand in for it.
+    """Finds the `Solution` at θ, for the fit's own likelihood and for its surrogates.
 
     It gives None for a point that cannot be factorised, and for every new point once it has
     stopped. A search therefore ends by itself, and knows nothing of limits or checkpoints.
@@ -67,7 +67,7 @@ class Evaluator:
     def likelihood(
         self, stage: Stage, planner: Planner, ordered_by: Model, data: Problem | None = None
     ) -> Likelihood:
-        """Its order of the sites is frozen, so that it is smooth. `data` may be a sample."""
+        """A new likelihood, smooth because its order is frozen. `data` may be a sample."""
         self._held = None
         problem, purpose = data or self.problem, _PURPOSES.get(stage, Purpose.SEARCH)
         made = Likelihood(self.job, planner, problem, ordered_by, not stage.is_full, purpose)
@@ -75,7 +75,7 @@ class Evaluator:
         return made
 
     def release(self, likelihood: Likelihood) -> tuple[Solver, Solution] | None:
-        """Its latest factorisation, if that is still held. It no longer is."""
+        """Hand over this likelihood's latest factorisation, if it is still held."""
         held, self._held = self._held, None
         return held[1:] if held and held[0] is likelihood else None
 
@@ -84,7 +84,7 @@ class Evaluator:
         return None if latest is None else Start(latest, likelihood.plan.order)
 
     def solve(self, likelihood: Likelihood, theta: Theta, profiled: Profiled) -> Solution | None:
-        """The solution has no residuals, which would be too large to remember."""
+        """The solution at `theta`, without its residuals, which are too large to remember."""
         record = self.derive(likelihood, "", theta, profiled, lambda _, found: as_record(found))
         if record is None or not math.isfinite(record["loglik"]):
             return None

@@ -25,7 +25,7 @@ _LIKELIHOOD_STEP = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """It is −∞ at a point for which the evaluator has no solution."""
+    """ℓ at a point of the search space, or −∞ where the evaluator has no solution."""
 
     evaluator: Evaluator
     likelihood: Likelihood
@@ -49,7 +49,7 @@ class Objective:
         return next((each for each in self.space.retreat(point) if math.isfinite(self(each))), None)
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
-        """For a likelihood with slopes. At the latest point they need no new factorisation."""
+        """The gradient and the information. At the latest point they need no new factorisation."""
         space, split = self.space, self.space.response_axes
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
         if split < len(point):
@@ -71,13 +71,13 @@ class Objective:
         return (gradient, information) if np.isfinite(information + gradient).all() else None
 
     def _response_derivatives(self, point: Floats, count: int) -> tuple[Floats, Floats] | None:
-        """By differences, since the first axes change the Gaussian values and not only Σ."""
+        """Derivatives along the response's axes, by differences, as they change more than Σ."""
         box, own = Box(self.space.box.lower[:count], self.space.box.upper[:count]), point[:count]
         rows = steps(own, box, first_curvature(box, len(self.likelihood.plan.rows)))
         return gradient_and_curvature(lambda at: self(np.append(at, point[count:])), own, box, rows)
 
     def _field_derivatives(self, point: Floats, solver: Solver, at: Solution) -> Record:
-        """dℓ = ½ (αᵀ·dΣ·α − d log det Σ), where α = Σ⁻¹·residuals.
+        """Derivatives along the field's axes: dℓ = ½ (αᵀ·dΣ·α − d log det Σ), α = Σ⁻¹·residuals.
 
         What is profiled out is at its maximum, so it adds nothing to the gradient. It takes its
         share out of the information.

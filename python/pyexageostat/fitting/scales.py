@@ -12,7 +12,7 @@ from pyexageostat.runtime.job import Job
 
 
 def _check_fittable(problem: Problem, observations: Observations) -> None:
-    """`observations` are on the scale on which the trend adds to them."""
+    """Refuse too few or constant values. `observations` are on the scale of the trend."""
     model = problem.model
     free, width = len(model.free_names()), observations.design.shape[1]
     if free == 0:
@@ -57,10 +57,8 @@ def measure(job: Job, problem: Problem) -> Scales:
             f"locations all have the same time, so {', '.join(in_time)} cannot be estimated"
         )
     residuals, is_seen = np.zeros((2, len(locations), len(model.variables)))
-    residuals[rows.site, rows.variable], is_seen[rows.site, rows.variable] = (
-        observations.residuals,
-        1,
-    )
+    residuals[rows.site, rows.variable] = observations.residuals
+    is_seen[rows.site, rows.variable] = 1
     moments = residuals.T @ residuals / np.maximum(is_seen.T @ is_seen, 1)
     # Sorted, so that the order of the rows does not even change the rounding of a start.
     squares = np.sort(residuals**2, axis=0).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)

@@ -91,7 +91,7 @@ def maximise(evaluator: Evaluator, strategy: Strategy, start: WarmStart) -> Maxi
 def _climb(
     full: Objective, surrogate: Objective | None, enough: float, starts: list[Optimum]
 ) -> bool:
-    """Whether the highest end was shown to be a maximum."""
+    """Climb from each start, and say whether the highest end was shown to be a maximum."""
     if not full.space.axes:
         return math.isfinite(full(np.empty(0)))
     ends = [end for start in starts if (end := _finish(full, surrogate, enough, start))]
@@ -101,7 +101,7 @@ def _climb(
 def _finish(
     full: Objective, surrogate: Objective | None, enough: float, end: Optimum
 ) -> Optimum | None:
-    """Each search goes on from where the one before it failed."""
+    """Climb by the surrogate, by scoring, then by BOBYQA, each from where the last failed."""
     box = full.space.box
     if end.converged and full(end.point) == end.value:  # the surrogate was no approximation
         return end
@@ -139,7 +139,7 @@ def _resumed(
 
 
 def _is_nearly_singular(full: Objective, best: Solution) -> bool:
-    """Then rounding error makes ℓ jagged, and any point may pass for a maximum."""
+    """Whether rounding error makes ℓ so jagged that any point may pass for a maximum."""
     found = full.evaluator.derive(
         full.likelihood,
         "least variance",
@@ -151,8 +151,10 @@ def _is_nearly_singular(full: Objective, best: Solution) -> bool:
 
 
 def _as_loglik_gives_it(full: Objective, best: Solution) -> Solution:
-    """`loglik` orders the sites by the fitted model, takes all its parameters as stated, and
-    settles more closely than a search with slack does."""
+    """The best solution, with the ℓ that `loglik` would give for the fitted model.
+
+    `loglik` orders the sites by that model, and settles more closely than a search with slack does.
+    """
     evaluator, model = full.evaluator, full.likelihood.problem.model.with_parameters(best.theta)
     is_same = not best.slack and full.likelihood.is_valid_for(model)
     if best.is_settled and (is_same or full.likelihood.plan.is_rough):

@@ -199,10 +199,8 @@ class Space:
             theta[axis.name] = axis.value(axis.multiple(coordinate), theta)
         for angle, ratio in self._polar_pairs():
             across = complex(theta[ratio], theta[angle])
-            theta[ratio], theta[angle] = (
-                math.exp(abs(across)),
-                math.degrees(cmath.phase(across)) / 2 % 180,
-            )
+            theta[ratio] = math.exp(abs(across))
+            theta[angle] = math.degrees(cmath.phase(across)) / 2 % 180
         return theta
 
     def turned(self, point: Floats, along: Floats) -> list[Floats]:

@@ -31,7 +31,7 @@ from pyexageostat.runtime.job import Job, collective, computing
 def parameter_errors(
     job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
 ) -> dict[str, float]:
-    """Of the parameters that were free in the model that was `asked` for."""
+    """The standard errors of the parameters that were free in the model that was `asked` for."""
     errors: dict[str, float] = {}
     for (prefix, own), part in zip(asked.parts.items(), fitted.parts, strict=True):
         held = [name.removeprefix(prefix) for name in on_bounds]
@@ -81,7 +81,7 @@ def _expected(
 def _observed_errors(
     likelihood: Likelihood, theta: Theta, free: list[str], marginal: Profiled, on_bounds: list[str]
 ) -> Floats:
-    """√diag((−∇²ℓ)⁻¹) for the `free` parameters.
+    """The standard errors √diag((−∇²ℓ)⁻¹) of the `free` parameters, by differences.
 
     The `marginal` ones need no factorisation, so ℓ is profiled over them. Their variance is that
     given the others, plus what the others' uncertainty moves them by.
@@ -147,7 +147,7 @@ def _observed_errors(
 
 
 def _growth(problem: Problem, theta: Theta, names: list[str]) -> Callable[[Theta], Floats]:
-    """The variances follow a warp's parameters as the values' spread does, which is ℓ's ridge."""
+    """The factors by which the variances follow a warp's parameters along ℓ's ridge."""
     field = problem.field
     spreads = [problem.spread_of(k) for k in range(len(field.variables))]
     follows = {

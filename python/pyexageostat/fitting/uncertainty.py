@@ -46,7 +46,7 @@ _MOST_RETREATS = 6
 def plausible_parameters(
     job: Job, fitted: Problem, asked: Model, method: Method
 ) -> list[list[Theta]]:
-    """For each part of the fitted model. What was free in `asked` varies."""
+    """Plausible parameters for each part of the fitted model. What was free in `asked` varies."""
     pairs = zip(fitted.parts, asked.parts.values(), strict=True)
     return [
         _members(job, part, own, method) if own.free_names() else [part.model.known_parameters()]
@@ -55,7 +55,7 @@ def plausible_parameters(
 
 
 def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Theta]:
-    # REML's slopes lead to the mode with the trend integrated out, where the response allows them.
+    # REML's gradient leads to the mode with the trend integrated out, if the response allows it.
     is_warp_searched = bool(response_of(asked).estimation().warp_searches)
     is_restricted = not (is_warp_searched or fitted.response.has_outer_trend)
     model = with_surfaces_of(fitted.model, asked)
@@ -91,10 +91,10 @@ class _Prior:
         return -float(np.sum(far + 2 * np.log1p(np.exp(-far))))
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """Its curvature is taken as that of a normal density with the same centre and slope."""
+        """The log prior's gradient, and the curvature of a normal with that centre and gradient."""
         score = (point - self.centre) / self.scale + 1e-9
-        slope = np.tanh(score / 2)
-        return -slope / self.scale, np.diag(slope / score / self.scale**2)
+        pull = np.tanh(score / 2)
+        return -pull / self.scale, np.diag(pull / score / self.scale**2)
 
 
 def _mode(objective: Objective, fitted: Model) -> Optimum:
@@ -119,15 +119,11 @@ def _mode(objective: Objective, fitted: Model) -> Optimum:
 
 
 class _Density:
-    """The logarithm of the posterior's along the axes, but for a constant."""
+    """The log density of the posterior along the search's axes, but for a constant."""
 
     def __init__(self, likelihood: Likelihood, space: Space, start: Solution | None) -> None:
-        self._likelihood, self.space, self._prior, self._start = (
-            likelihood,
-            space,
-            _Prior(space),
-            start,
-        )
+        self._likelihood, self._start = likelihood, start
+        self.space, self._prior = space, _Prior(space)
         problem = likelihood.problem
         self._units = [problem.spread_of(k) for k in range(len(problem.model.variables))]
         self._found: dict[bytes, tuple[float, float, Spread] | None] = {}  # with ℓ itself
@@ -177,7 +173,7 @@ class _Density:
 
 
 def _resampled(density: _Density, mode: Optimum) -> Floats:
-    """Each round draws from Student's t, with the moments that the rounds before it found."""
+    """Posterior points by importance sampling, from a Student's t that each round refits."""
     size, guess = len(mode.point), np.linalg.inv(mode.curvature)
     centre, covariance, proposals = mode.point, guess, []
     shares = _even_points(sum(_ROUNDS), size)
@@ -229,7 +225,7 @@ def _along_axes(density: _Density, mode: Optimum) -> Floats:
 
 
 def _even_points(count: int, size: int) -> Floats:
-    """In the unit cube, by Kronecker's sequence on the generalised golden ratio."""
+    """Even points in the unit cube, by Kronecker's sequence on the generalised golden ratio."""
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (size + 1))

@@ -47,7 +47,7 @@ class WarmStart:
 
     @property
     def model(self) -> Model:
-        """With the first estimates."""
+        """The model with the best estimates so far."""
         point = self.optima[0].point if self.optima else self.space.start(0)
         return self.space.model.with_parameters(self.space.theta(point))
 
@@ -87,9 +87,9 @@ def warm_start(
 
 
 def guide_for(full: Objective, start: WarmStart, guides: Sequence[Planner]) -> WarmStart:
-    """With the surrogate that guides the search of `full`, which needs none if it has slopes.
+    """The optima of the surrogate that guides the search of `full`, if that has no gradient.
 
-    It is widened for as long as that moves its maximum, and can be afforded.
+    The surrogate is widened for as long as that moves its maximum, and can be afforded.
     """
     evaluator, guide = full.evaluator, replace(start, objective=None)
     if full.likelihood.has_gradient or not (start.objective and start.optima):
@@ -120,7 +120,7 @@ def _multistart(objective: Objective, strategy: Strategy, enough: float) -> Warm
 
 
 def _from_estimates(objective: Objective, near: Model, enough: float) -> WarmStart:
-    """A model that has become the first part of a sum keeps its estimates there."""
+    """Climb from the estimates of `near`, which may have become the first part of a sum."""
     space, known = objective.space, near.known_parameters()
     known = {f"{name}[0]": value for name, value in known.items()} | known
     is_new = np.array([axis.name not in known for axis in space.axes])
@@ -132,7 +132,7 @@ def _from_estimates(objective: Objective, near: Model, enough: float) -> WarmSta
 
 
 def _turned(objective: Objective, found: WarmStart, enough: float) -> WarmStart:
-    """With the maxima in other directions, of which sites along lines give several."""
+    """Add the maxima of an anisotropy's other directions, which sites along lines give."""
     space = objective.space
     if not (found.optima and space.has_direction):
         return found
@@ -236,7 +236,7 @@ def _runs_of_times(times: Floats) -> Flags:
 
 
 def _scattered(job: Job, points: Floats) -> Flags:
-    """Scattered sites for the range, and patches for the fine scale."""
+    """A sample of the sites: scattered ones for the range, and patches for the fine scale."""
     # All the readings at a place stay together, so that the order of the rows does not matter.
     patch, place = 50, first_equal(points)
     heads = np.flatnonzero(place == np.arange(len(place)))

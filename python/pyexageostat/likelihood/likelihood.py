@@ -24,7 +24,7 @@ class Start(NamedTuple):
 
 
 class Likelihood:
-    """The plan makes a solver for each `theta`, and the response's profile does the rest.
+    """ℓ as a function of `theta`: the plan makes a solver, and the response's profile uses it.
 
     `observations` are in the plan's order, which follows the numbers in `ordered_by`.
     """
@@ -52,11 +52,11 @@ class Likelihood:
         return self.plan.has_gradient and self._refinement is None
 
     def is_valid_for(self, model: Model) -> bool:
-        """Whether one that was ordered by this model would be the same."""
+        """Whether a likelihood whose plan was made for this model would be the same."""
         return self.planner.is_plan_valid(self.plan, model.field)
 
     def carried(self, start: Start | None) -> Solution | None:
-        """As this one's own start, if it is worth one."""
+        """Another likelihood's solution in this one's order, if the response starts from one."""
         if start is None or start.solution.inner is None:
             return None
         return self.profile.carried(start.solution, np.argsort(start.order)[self.plan.order])

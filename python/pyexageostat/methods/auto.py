@@ -45,7 +45,7 @@ class Work:
 
     @classmethod
     def of_a_fit(cls, parameters: int) -> Work:
-        """What is left after the warm start."""
+        """The work of a fit of so many parameters, after its warm start."""
         return cls(3 * (2 + 1.5 * parameters), 3 + parameters, 18.0)
 
 
@@ -64,7 +64,7 @@ class Auto:
     tolerance = 1.0  # in ℓ
 
     def ordering(self, model: Model, locations: ArrayLike) -> Indices:
-        """As for the method that it chooses to simulate at these locations."""
+        """The order of the sites under the method that `Auto` takes to simulate at them."""
         rows = check_model(model).field.rows_at(model.parse_locations("locations", locations))
         with computing("ordering") as job:
             method = for_draws(job, self, rows)
@@ -121,7 +121,7 @@ def _noted(method: Method, rows: Rows) -> Method:
 
 
 def is_near_exact(method: Planner) -> bool:
-    """Whether it is `Exact` or `TLR`: accurate, but far more costly than `Vecchia`."""
+    """Whether a method is `Exact` or `TLR`: accurate, but far more costly than `Vecchia`."""
     return isinstance(method, Exact | TLR)
 
 
@@ -155,7 +155,7 @@ def near_exact_method(job: Job, rows: Rows) -> Method | None:
 
 
 def _memory(job: Job) -> int:
-    """Half of all the ranks'."""
+    """The bytes that a factor may take: half the memory of all the ranks."""
     return job.memory * job.runtime.grid.ranks // 2
 
 
@@ -164,7 +164,10 @@ def _exact_fits(job: Job, rows: Rows) -> bool:
 
 
 def _quickest(job: Job, field: Covariance, rows: Rows, work: Work) -> Method:
-    """Seconds are those of one nominal core, so that a busy machine chooses the same."""
+    """The quickest method that meets `Auto`'s tolerance, for a field with known parameters.
+
+    Seconds are those of one nominal core, so that a busy machine chooses the same.
+    """
     size, form = len(rows), Vecchia().with_form(job, field, rows)
     costs = Costs.of(rows, form.noise == "separate")
     usual = replace(costs, is_separate=True).seconds(USUAL_NEIGHBORS)

@@ -23,8 +23,8 @@ AnyPlan = TypeVar("AnyPlan", bound="VecchiaPlan")
 _WIDE = 320
 
 
-class Layout:
-    """Where some rows of a plan are, whatever their number of neighbours."""
+class RegressedRows:
+    """The rows that a Vecchia plan regresses, in a tree that finds any number of neighbours."""
 
     def __init__(self, plan: Plan, rows: Rows) -> None:
         self.runtime, self.frame, self.rows = plan.job.runtime, plan.frame, rows
@@ -36,7 +36,7 @@ class Layout:
         self._edges = np.unique(np.append(starts, len(rows)))
 
     def runs(self, neighbors: int = 0) -> Indices:
-        """Their first rows and their ends. The first is one block, as large as a typical one."""
+        """The start and end of each run of nearby rows. The first run is one typical block."""
         leading = np.count_nonzero(self._edges <= 3 * neighbors + 1)
         edges = np.delete(self._edges, slice(1, max(leading - 1, 1)))
         return np.column_stack([edges[:-1], edges[1:]])
@@ -61,7 +61,7 @@ def field_gradients(
     fields: Floats,
     kept: int,
 ) -> tuple[Floats, Floats, Floats]:
-    """The terms, the information and the products of `cpp/vecchia/slopes.hpp`."""
+    """The gradient's terms, information and products, as in `cpp/vecchia/slopes.hpp`."""
     terms, information, gathered, scattered = _core.vecchia_slopes(
         runtime, factor, moves, determinant, fields, kept
     )
@@ -71,7 +71,7 @@ def field_gradients(
 
 
 class VecchiaPlan(Plan):
-    """Each row of the `layout` is regressed on at least `neighbors` of those before it."""
+    """A plan that regresses each row on at least `neighbors` of those before it."""
 
     has_gradient = has_information = True
     form: ClassVar[str]
@@ -81,10 +81,10 @@ class VecchiaPlan(Plan):
         self, ordering: Ordering, neighbors: int, job: Job, field: Covariance, rows: Rows
     ) -> None:
         super().__init__(ordering, job, field, rows)
-        self.layout = Layout(self, self.regressed_rows())
-        self.neighbors = min(neighbors, len(self.layout.rows) - 1)
+        self.regressed = RegressedRows(self, self.rows_to_regress())
+        self.neighbors = min(neighbors, len(self.regressed.rows) - 1)
 
-    def regressed_rows(self) -> Rows:
+    def rows_to_regress(self) -> Rows:
         return self.rows
 
     @property
@@ -93,17 +93,17 @@ class VecchiaPlan(Plan):
 
     @property
     def kriging_width(self) -> int:
-        """The neighbours that a target starts with. It takes more where they help."""
-        width, size = 2 * self.neighbors + 68, len(self.layout.rows)
+        """How many neighbours a target starts with. It takes more where they help."""
+        width, size = 2 * self.neighbors + 68, len(self.regressed.rows)
         return size if size <= 4 * width else min(width, _WIDE)
 
     @cached_property
     def blocks(self) -> _core.Blocks:
-        return self.layout.blocks(self.neighbors)
+        return self.regressed.blocks(self.neighbors)
 
     def with_neighbors(self: AnyPlan, neighbors: int) -> AnyPlan:
         plan = copy.copy(self)
-        plan.neighbors = min(neighbors, len(self.layout.rows) - 1)
+        plan.neighbors = min(neighbors, len(self.regressed.rows) - 1)
         vars(plan).pop("blocks", None)
         return plan
 
@@ -113,5 +113,5 @@ class VecchiaPlan(Plan):
         return plan
 
     def on_rows(self, rows: Rows) -> VecchiaPlan:
-        """The same kind of plan, for a part of the data."""
+        """A plan of the same kind, for a part of the data."""
         return type(self)(self._ordering, self.neighbors, self.job, self.field, rows.compacted())

@@ -2,6 +2,7 @@
 
 import pyexageostat._core as _core
 from pyexageostat.covariances.base import Covariance
+from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.factor import FactorPlan
@@ -18,7 +19,7 @@ class DensePlan(FactorPlan):
         self.layout = layout
         self._factorise = job.engine.factoriser(method, _core.DenseFactor)
 
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
         return self._factorise(self.job.runtime, covariance, self.sites, self.layout)
 
 

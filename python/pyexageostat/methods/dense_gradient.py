@@ -58,7 +58,7 @@ class _InvertingSolver(FactorSolver, GradientSolver):
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
     ) -> Gradients:
-        """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
+        """Gradients with the average information, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         size, kept, solved = len(columns), max(kept, 1), self.solve(columns)
         inverse, sites = self.solve(np.eye(size, order="F")), self._plan.sites
         moved = [self.field.scaled(each.theta, each.relative_to) for each in directions]

@@ -94,7 +94,7 @@ class _DstPlan(DensePlan):
 
 
 class _WindowKriging(Kriging):
-    """The full cross-covariance against the cut matrix would give negative variances."""
+    """Kriging from the kept tiles near a target. Using all rows would give negative variances."""
 
     def __init__(self, plan: _DstPlan, covariance: _core.Covariance, columns: Floats) -> None:
         self._plan, self._covariance, self._columns = plan, covariance, columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,13 +20,10 @@ _RELATIVE_STEP = 2e-3
 
 
 class FactorPlan(Plan):
-    """A subclass builds the factor from the covariance, or else overrides `factor_at`."""
+    """A plan whose solvers hold a `Factor`, which a subclass builds."""
 
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
-        raise NotImplementedError
-
-    def factor_at(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
-        return self.build_factor(covariance)
+    @abstractmethod
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor: ...
 
     def build_solver(self, theta: Theta) -> Solver:
         return FactorSolver(self, theta)
@@ -43,7 +41,7 @@ class FactorSolver(Solver):
         self._plan, self._runtime = plan, plan.job.runtime
         self.field, self.theta, self.rows = plan.field, theta, plan.rows
         self.covariance = plan.field.scaled(theta)
-        self.factor = plan.factor_at(theta, self.covariance)
+        self.factor = plan.build_factor(theta, self.covariance)
 
     @property
     def storage(self) -> Storage:
@@ -79,16 +77,16 @@ class FactorSolver(Solver):
         return lambda error_variance: plan.with_error_variance(error_variance).solver(theta)
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
-        slopes = [self._derivative(name) for name in names]
+        derivatives = [self._derivative(name) for name in names]
         plan, size = self._plan, len(self._plan.rows)
         basis = np.linalg.qr(self.whiten(fixed))[0]
-        information = np.zeros((len(slopes), len(slopes)))
+        information = np.zeros((len(derivatives), len(derivatives)))
         width = min(self.factor.block_width(self._runtime), 1024)
         for first in range(0, size, width):
             plan.job.progress.stage("standard errors", first / size)
             count = min(width, size - first)
             information += _core.information(
-                self._runtime, self.factor, slopes, plan.sites, basis, first, count
+                self._runtime, self.factor, derivatives, plan.sites, basis, first, count
             )
         return information
 

@@ -1,4 +1,4 @@
-"""What `Exact` does where stations repeat: the same factor, by Kalman's filter."""
+"""The exact Cholesky factor by Kalman's filter, which `Exact` uses where stations repeat."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def _stations(rows: Rows) -> tuple[Indices, Indices]:
 
 
 class _FilteredPlan(FactorPlan):
-    """The state has each of the field's parts at every station, and the trend's coefficients."""
+    """A plan whose state is each Markov component at every station, and any varying trend."""
 
     has_gradient = has_information = True
 
@@ -87,37 +87,37 @@ class _FilteredPlan(FactorPlan):
     def build_solver(self, theta: Theta) -> Solver:
         return _FilteredSolver(self, theta)
 
-    def factor_at(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
         return _core.StateSpaceFactor(self.job.runtime, self.state_space(theta))
 
     def is_valid_for(self, field: Covariance) -> bool:
         return True
 
-    def parts(self, theta: Theta) -> list[MarkovComponent]:
-        return [part for part, _ in self._pairs(theta, theta, theta)]
+    def components(self, theta: Theta) -> list[MarkovComponent]:
+        return [component for component, _ in self._pairs(theta, theta, theta)]
 
     def _pairs(
         self, theta: Theta, moved: Theta, relative_to: Theta
     ) -> list[tuple[MarkovComponent, MarkovComponent]]:
-        """Those that last longest come first, as the filter is then the quickest."""
+        """Each component at `theta` and at `moved`. The filter is quickest with the longest first."""
         both = self.field.in_units(theta), self.field.in_units(moved, relative_to)
         pairs = zip(*map(self.field.markov_components, both), strict=True)
         return sorted(pairs, key=lambda pair: -pair[0].time_range)
 
     def state_space(self, theta: Theta, towards: Direction | None = None) -> _core.StateSpace:
-        """At `theta`, or a small part of the way along a direction."""
+        """The state-space model at `theta`, or a small part of the way along a direction."""
         moved = (towards.theta, towards.relative_to) if towards else (theta, theta)
         blocks, rates, places, weights = [], list[float](), [], []
-        for part, other in self._pairs(theta, *moved):
-            if part.coefficients is None:
-                block, read = self._links(part, self._nodes), self._station[None]
+        for component, other in self._pairs(theta, *moved):
+            if component.coefficients is None:
+                block, read = self._links(component, self._nodes), self._station[None]
                 block = _on_the_way(block, self._links(other, self._nodes)) if towards else block
                 own = np.ones(read.shape)
             else:
-                block = np.diag(_on_the_way(part.coefficients, other.coefficients))
-                read = np.indices((own := _regressors(part, self.rows)).shape)[0]
-            time_range = _on_the_way(part.time_range, other.time_range)
-            for phase in _phases(_on_the_way(part.wave, other.wave), self.rows):
+                block = np.diag(_on_the_way(component.coefficients, other.coefficients))
+                read = np.indices((own := _regressors(component, self.rows)).shape)[0]
+            time_range = _on_the_way(component.time_range, other.time_range)
+            for phase in _phases(_on_the_way(component.wave, other.wave), self.rows):
                 blocks.append(block)
                 places.append(len(rates) + read)
                 weights.append(own * phase)
@@ -129,28 +129,30 @@ class _FilteredPlan(FactorPlan):
         reads = np.vstack(places), np.vstack(weights)
         return _core.StateSpace(block_diag(*blocks), rates, _times(self.rows), noise, *reads)
 
-    def links(self, parts: list[MarkovComponent], targets: Rows) -> Floats:
+    def links(self, components: list[MarkovComponent], targets: Rows) -> Floats:
         """The covariances of the state with targets of its own time."""
-        each = [(self._links(part, targets), _phases(part.wave, targets)) for part in parts]
+        each = [
+            (self._links(component, targets), _phases(component.wave, targets))
+            for component in components
+        ]
         return np.vstack([links * phase for links, phases in each for phase in phases])
 
-    def _links(self, part: MarkovComponent, targets: Rows) -> Floats:
-        if part.coefficients is not None:
-            return part.coefficients[:, None] * _regressors(part, targets)
-        kernel = _core.Covariance(part.kernel, [], [], False)
+    def _links(self, component: MarkovComponent, targets: Rows) -> Floats:
+        if component.coefficients is not None:
+            return component.coefficients[:, None] * _regressors(component, targets)
+        kernel = _core.Covariance(component.kernel, [], [], False)
         return kernel.between(self._nodes.native(), targets.native())
 
 
 def _on_the_way(start: Any, end: Any) -> Any:
-    return (
-        start
-        if start is None or start is end or np.isinf(start).all()
-        else start + _SHARE * (end - start)
-    )
+    """A small share of the way from one value of a parameter to another."""
+    if start is None or start is end or np.isinf(start).all():
+        return start
+    return start + _SHARE * (end - start)
 
 
 def _phases(wave: Floats | None, rows: Rows) -> Sequence[Floats | float]:
-    """A wave is two independent copies of its part, times a cosine and a sine."""
+    """A component's factors at the rows. A wave is two copies, times a cosine and a sine."""
     if wave is None:
         return [1.0]
     space, times = rows.locations.space[rows.site], _times(rows)
@@ -158,11 +160,11 @@ def _phases(wave: Floats | None, rows: Rows) -> Sequence[Floats | float]:
     return np.cos(phase), np.sin(phase)
 
 
-def _regressors(part: MarkovComponent, rows: Rows) -> Floats:
+def _regressors(component: MarkovComponent, rows: Rows) -> Floats:
     table, ones = rows.locations.regressors, np.ones((1, len(rows)))
-    if table is None or part.centres is None:
+    if table is None or component.centres is None:
         return ones
-    return np.vstack([ones, (table[rows.site] - part.centres).T])
+    return np.vstack([ones, (table[rows.site] - component.centres).T])
 
 
 class _FilteredSolver(FactorSolver, GradientSolver):
@@ -170,13 +172,13 @@ class _FilteredSolver(FactorSolver, GradientSolver):
     factor: _core.StateSpaceFactor
 
     def kriging(self, columns: Floats) -> Kriging:
-        parts = self._plan.parts(self.theta)
-        return _FilteredKriging(self._plan, parts, self.covariance, self.factor, columns)
+        components = self._plan.components(self.theta)
+        return _FilteredKriging(self._plan, components, self.covariance, self.factor, columns)
 
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
     ) -> Gradients:
-        """By differences of each row's mean and variance given those before it (Harvey, 1989)."""
+        """Gradients by differences of each row's one-step mean and variance (Harvey, 1989)."""
         pivots, white, kept = self.factor.pivots(), self.whiten(columns), max(kept, 1)
         size, workers = len(directions) + 1, self._runtime.workers
         variances, means = np.ones((size, len(pivots))), np.zeros((size, len(pivots), kept))
@@ -209,13 +211,13 @@ class _FilteredKriging(GlobalKriging):
     def __init__(
         self,
         plan: _FilteredPlan,
-        parts: list[MarkovComponent],
+        components: list[MarkovComponent],
         covariance: _core.Covariance,
         factor: _core.StateSpaceFactor,
         columns: Floats,
     ) -> None:
         super().__init__(plan.job, covariance, plan.sites, factor, columns)
-        self._plan, self._parts = plan, parts
+        self._plan, self._components = plan, components
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         times, runtime, sites = _times(targets), self._runtime, targets.native()
@@ -223,7 +225,7 @@ class _FilteredKriging(GlobalKriging):
         means = np.empty((len(times), self._solved.shape[1]))
         left = self._covariance.paired(sites, sites)[:, 0]
         for own in np.split(order, range(width, len(order), width)):
-            links = self._plan.links(self._parts, targets.take(own))
+            links = self._plan.links(self._components, targets.take(own))
             means[own] = self._factor.products(runtime, times[own], links, self._solved)
             if with_variance:
                 left[own] -= self._factor.explained(runtime, times[own], links)[:, 0]

@@ -19,7 +19,7 @@ _STEPS = 2**28
 
 @dataclass(frozen=True)
 class Frame:
-    """Counts whole steps from the data's corner, with time turned into distance by a speed.
+    """Coordinates in whole steps from the data's corner, with time made distance by a speed.
 
     On a regular grid many distances tie. Rounding to steps lets the ties fall the same way in any
     units, and about any origin.
@@ -37,7 +37,10 @@ class Frame:
         fastest: float = math.inf,
         most_slowing: float = math.inf,
     ) -> Frame:
-        """The field's own speed is slowed towards the `fastest`, by at most that factor."""
+        """The frame of these sites.
+
+        The field's own speed is slowed towards `fastest`, by a factor of at most `most_slowing`.
+        """
         stretch = _rounded_stretch(field, locations)
         points = _stretched(locations, stretch)
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
@@ -55,7 +58,7 @@ class Frame:
 
 
 def station_speed(locations: Locations) -> float:
-    """That at which a step in time is as far as the next site of the same time."""
+    """The speed at which a step in time is as far as the next site of the same time."""
     if locations.time is None:
         return math.inf
     places = len(locations) / len(np.unique(locations.time))

@@ -1,4 +1,4 @@
-"""The slopes of a likelihood's terms, for a solver that finds them in one pass over its rows."""
+"""The gradients of a likelihood's terms, for a solver that finds them in one pass."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _PROBES = 16
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """dΣ = (Σ at `theta`, in the units of `relative_to`, less Σ) / `step` + `scale` · Σ"""
+    """A change of the covariance matrix, along which a derivative is taken.
+
+    dΣ = (Σ at `theta`, in the units of `relative_to`, less Σ) / `step` + `scale` · Σ
+    """
 
     theta: Theta
     relative_to: Theta
@@ -46,7 +49,7 @@ class Direction:
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
-    """One entry for each direction, with α = Σ⁻¹z for each of some columns z."""
+    """Derivatives of ℓ's terms along each of some directions. α is Σ⁻¹z, for each column z."""
 
     log_determinant: Floats
     form: Floats  # αᵀ·dΣ·α, summed over the columns
@@ -59,10 +62,10 @@ class GradientSolver(Solver):
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
     ) -> Gradients:
-        """Without the directions' `scale`, and with a last direction in which dΣ = Σ."""
+        """The `gradients` without the directions' `scale`, and with a last one for dΣ = Σ."""
 
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
-        """With Σ⁻¹ projected off the `basis`, for which basisᵀ·Σ⁻¹·basis = I.
+        """The information, with Σ⁻¹ projected off a `basis` for which basisᵀ·Σ⁻¹·basis = I.
 
         By default it is the mean over a few draws, for so many rows that the basis does not matter.
         """
@@ -72,7 +75,7 @@ class GradientSolver(Solver):
     def gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int = 0
     ) -> Gradients:
-        """`products` has at least the first `kept` columns."""
+        """The derivatives along these directions, with `products` of the first `kept` columns."""
         found = self.unscaled_gradients(directions, columns, kept)
         mix = np.vstack([np.eye(len(directions)), [each.scale for each in directions]])
         return Gradients(

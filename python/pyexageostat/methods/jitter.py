@@ -16,7 +16,7 @@ FLOORS = (0.0, *10.0 ** np.arange(-7, 0))  # tried in turn, until the factorisat
 
 
 def rising_jitter(theta: Theta) -> float:
-    """It rises smoothly with ν, through 10⁻⁹ at 2 and 10⁻⁶ at 4 towards 10⁻⁵.
+    """A jitter that rises smoothly with ν, through 10⁻⁹ at 2 and 10⁻⁶ at 4 towards 10⁻⁵.
 
     So a fit seldom meets one of the `FLOORS`, and the small step in ℓ that comes with it.
     """
@@ -27,6 +27,6 @@ def rising_jitter(theta: Theta) -> float:
 
 
 def borrowed_noise(wanted: float, noise: Floats, variable: Indices, count: int) -> Floats:
-    """For each of `count` variables, at most half its least `noise`."""
+    """The jitter of each of `count` variables: as `wanted`, but at most half its least `noise`."""
     least = np.array([noise[variable == k].min(initial=1.0) for k in range(count)])
     return wanted * least / (least + 2 * wanted)

@@ -26,13 +26,13 @@ _MOST_SINGLY = 60  # neighbours: single rows with more would be slow, and hardly
 class JointPlan(VecchiaPlan, FactorPlan):
     form = "joint"
 
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
         is_stored = has_room(2 * 8 * self.blocks.entries // self.job.runtime.grid.ranks)
         return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self.blocks, is_stored)
 
     def pivots_of(self, runs: Indices, theta: Theta) -> Floats:
-        """Of just these rows: their standard deviations, given their neighbours."""
-        blocks, covariance = self.layout.blocks(self.neighbors, runs), self.field.scaled(theta)
+        """The standard deviations of the rows in these runs, given their neighbours."""
+        blocks, covariance = self.regressed.blocks(self.neighbors, runs), self.field.scaled(theta)
         with self.explaining(theta):
             factor = _core.VecchiaFactor(self.job.runtime, covariance, self.sites, blocks, False)
         return (pivots := factor.pivots())[pivots > 0]
@@ -44,7 +44,7 @@ class JointPlan(VecchiaPlan, FactorPlan):
             if self.neighbors > _MOST_SINGLY:
                 raise
         singly = copy.copy(self)
-        singly.blocks = self.layout.single_rows(self.neighbors)
+        singly.blocks = self.regressed.single_rows(self.neighbors)
         solver = _JointSolver(singly, theta)
         if self.neighbors <= USUAL_NEIGHBORS:  # no tolerance gives so smooth a field so few
             return solver

@@ -16,7 +16,7 @@ _TARGETS_AT_ONCE = 256
 
 
 def in_parts(targets: Rows) -> list[slice]:
-    """Each is small enough for all its weights to be held."""
+    """Slices of the targets, each small enough for all its kriging weights to be held."""
     return [slice(k, k + _TARGETS_AT_ONCE) for k in range(0, len(targets), _TARGETS_AT_ONCE)]
 
 
@@ -32,14 +32,14 @@ class Sigma:
         return replace(self, rows=self.rows.take(rows))
 
     def error_covariance(self, weights: Floats, targets: Rows) -> Floats:
-        """C − WᵀC₀ − C₀ᵀW + WᵀΣW, for the weights W."""
+        """The covariance of the errors under the weights W: C − WᵀC₀ − C₀ᵀW + WᵀΣW."""
         covariance, sites, native = self.covariance, self.rows.native(), targets.native()
         spread = _core.covariance_product(self.runtime, covariance, sites, weights)
         half = weights.T @ (spread / 2 - covariance.between(sites, native))
         return covariance.between(native, native) + (half + half.T)
 
     def average_variance(self, weights: Floats, targets: Rows, shares: Floats) -> float:
-        """Of the average of the field at the targets, less these weights on the rows."""
+        """The error variance of these weights on the rows, for the targets' average by `shares`."""
         own = self.prior_variance(targets, shares)
         if not len(self.rows):
             return own
@@ -48,11 +48,11 @@ class Sigma:
         return float(own - 2 * weights @ self.with_average(targets, shares)[:, 0] + spread.sum())
 
     def prior_variance(self, targets: Rows, shares: Floats) -> float:
-        """sᵀ·C·s: of that average, before any data."""
+        """The variance sᵀ·C·s of the targets' average by `shares`, before any data."""
         return float(shares @ replace(self, rows=targets).with_average(targets, shares)[:, 0])
 
     def with_average(self, targets: Rows, shares: Floats) -> Floats:
-        """The covariance of the field at each row with that average, as a column."""
+        """The covariance of the field at each row with the targets' average, as a column."""
         sites, native = self.rows.native(), targets.native()
         return _core.cross_product(self.runtime, self.covariance, sites, native, shares[:, None])
 
@@ -69,12 +69,12 @@ class Kriging(ABC):
         """The rows that the targets use, and their weights: one column a target."""
 
     def error_covariance(self, sigma: Sigma, targets: Rows) -> Floats:
-        """Of the field at the targets. `at` gives its diagonal."""
+        """The covariance of the field's kriging errors at the targets. `at` gives its diagonal."""
         used, weights = self.weights(targets)
         return sigma.take(used).error_covariance(weights, targets)
 
     def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
-        """sᵀ·`error_covariance`·s, in memory that grows only with the number of targets."""
+        """An average's error variance sᵀ·`error_covariance`·s, without forming that matrix."""
         total = np.zeros(len(sigma.rows))
         for part in in_parts(targets):
             used, weights = self.weights(targets.take(part))

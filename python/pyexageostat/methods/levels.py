@@ -14,7 +14,7 @@ _FIRST_LEVEL = 32
 
 
 def level_order(job: Job, points: Floats, rows: Rows) -> Indices:
-    """The sites of a rare variable come early, where they are each other's neighbours."""
+    """The sites from coarse to fine. A rare variable's come early, to be each other's neighbours."""
     counts = np.bincount(rows.variable)
     rarity = np.round(np.log2(counts.max() / np.maximum(counts, 1))).astype(np.int32)
     kinds = np.zeros(len(points), np.int32)
@@ -24,12 +24,12 @@ def level_order(job: Job, points: Floats, rows: Rows) -> Indices:
 
 
 def run_starts(sites: int) -> Indices:
-    """Positions in the order. The sites from one to the next are close together."""
+    """The positions in `level_order` at which a run of nearby sites begins."""
     return np.concatenate([np.arange(low, high, _RUN) for low, high in pairwise(_edges(sites))])
 
 
 def _edges(sites: int) -> list[int]:
-    """Each level is as large as all before it."""
+    """The positions at which the levels meet. Each level is as large as all before it."""
     edges = [sites]
     while edges[0] > _FIRST_LEVEL:
         edges.insert(0, edges[0] // 2)

@@ -5,12 +5,12 @@ from pyexageostat.runtime.resources import available_memory, format_bytes
 
 
 def tlr_bytes(size: int) -> float:
-    """A rule of thumb for a field in the plane. Large tiles are stored more tightly."""
+    """TLR's memory for a field in the plane, roughly. Large tiles are stored more tightly."""
     return 70 * size**1.5 if size <= 2**16 else 600 * size**1.25
 
 
 def suggest_method(size: int, with_tlr: bool = True) -> str:
-    """Advice for a MemoryError."""
+    """A sentence for a MemoryError, which names the methods that would fit so many values."""
     needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
     if (need := Costs(size).bytes(USUAL_NEIGHBORS, with_gradient=True)) < available:

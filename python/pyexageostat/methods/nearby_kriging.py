@@ -30,23 +30,23 @@ class NearbyKriging(Kriging):
         sites: _core.Sites,
         columns: Floats,
     ) -> None:
-        self._layout, self._columns = plan.layout, np.asfortranarray(columns)
+        self._regressed, self._columns = plan.regressed, np.asfortranarray(columns)
         self._posterior: _core.FieldPosterior | None = None
         self._width, self._covariance, self._sites = plan.kriging_width, covariance, sites
         self._share = _WORTHWHILE_IF_MANY if plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
         self._native = self._reaching(0.0)
 
     def _reaching(self, unseen: float) -> _core.NearbyKriging:
-        """`unseen` is a variance that every prediction has, beside that of its regression."""
+        """The native kriging, given an `unseen` variance that every prediction has anyway."""
         widest = max(min(self._width << _MOST_DOUBLINGS, _WIDEST), self._width)
         reach = self._width, widest, self._share, _ROUNDING + self._share * unseen
         return _core.NearbyKriging(
-            self._layout.target_search, self._covariance, self._sites, *reach
+            self._regressed.target_search, self._covariance, self._sites, *reach
         )
 
     def _located(self, targets: Rows) -> tuple[_core.Runtime, _core.Sites, Floats]:
-        points = self._layout.frame.points(targets.locations.take(targets.site))
-        return self._layout.runtime, targets.native(), points
+        points = self._regressed.frame.points(targets.locations.take(targets.site))
+        return self._regressed.runtime, targets.native(), points
 
     def _predict(self, targets: Rows, posterior: _core.FieldPosterior | None) -> Floats:
         return self._native.predict(*self._located(targets), self._columns, posterior)
@@ -56,7 +56,7 @@ class NearbyKriging(Kriging):
         return found[:, :-1], found[:, -1] if with_variance else None
 
     def _regressions(self, targets: Rows) -> csr_array:
-        """One row a target."""
+        """The weights of each target on its neighbours, one row a target."""
         entries = self._native.weights(*self._located(targets))
         return csr_array(entries, (len(targets), len(self._columns)))
 
@@ -67,7 +67,7 @@ class NearbyKriging(Kriging):
 
 
 class FieldKriging(NearbyKriging):
-    """The field at a target is regressed on that at its neighbours, which all the data inform."""
+    """Kriging from the field's posterior at a target's neighbours, which all the data inform."""
 
     def __init__(
         self,
@@ -78,10 +78,10 @@ class FieldKriging(NearbyKriging):
         on_data: Callable[[Floats], Floats],
     ) -> None:
         """`on_data` turns weights on the field's `means` into weights on the data."""
-        super().__init__(plan, covariance, plan.layout.sites, means)
+        super().__init__(plan, covariance, plan.regressed.sites, means)
         self._posterior, self._on_data = posterior, on_data
         self._multiply_by_root = partial(posterior.multiply_by_root, plan.job.runtime)
-        self._of_field = Sigma(plan.job.runtime, covariance, rows := plan.layout.rows)
+        self._of_field = Sigma(plan.job.runtime, covariance, rows := plan.regressed.rows)
         # A prediction is hardly better known than the field is at the data.
         some = rows.take(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS).astype(np.intp))
         self._native = self._reaching(float(self._predict(some, posterior)[:, -1].min()))

@@ -1,4 +1,4 @@
-"""A method prepared for some rows."""
+"""The base class of plans: a method, prepared for some rows."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class Plan(ABC):
             return self.build_solver(theta)
 
     def draws(self, theta: Theta, normals: Floats, rng: np.random.Generator | None) -> Floats:
-        """As `Solver.draw`, for a caller that needs nothing else of Σ."""
+        """Columns with the covariance Σ at `theta`, for a caller that needs nothing else of it."""
         return self.solver(theta).draw(normals, rng)
 
     def efficiency(
@@ -77,7 +77,7 @@ class Plan(ABC):
         return None
 
     def with_error_variance(self: AnyPlan, error_variance: Floats | None) -> AnyPlan:
-        """The same order and neighbours, with these error variances in the matrix's order."""
+        """A copy of this plan with other error variances, which are in the matrix's order."""
         plan = copy.copy(self)
         plan.rows = replace(self.rows, error_variance=error_variance)
         plan.sites = plan.rows.native()

@@ -25,9 +25,8 @@ def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
     heads = heads[np.lexsort((rows.variable[heads], place[heads]))]
     position = np.empty(len(rows), np.intp)
     position[heads] = np.arange(len(heads))
-    return bare.take(heads), None if np.array_equal(heads, np.arange(len(rows))) else position[
-        first
-    ]
+    is_unchanged = np.array_equal(heads, np.arange(len(rows)))
+    return bare.take(heads), None if is_unchanged else position[first]
 
 
 class Unmerged:
@@ -59,7 +58,7 @@ class Unmerged:
 
 
 class Merged(Unmerged):
-    """The means are all that the rows say about the field, and the contrasts are pure noise."""
+    """The noise R of repeated rows: their means inform the field, and their contrasts do not."""
 
     def __init__(self, noise: Floats, group: Indices) -> None:
         self.noise, self._group = noise, group
@@ -74,21 +73,20 @@ class Merged(Unmerged):
         return merged[self._group]
 
     def shared(self, merged: Floats) -> Floats:
-        """Weights on the means, as weights on the rows."""
+        """Turn weights on the means into weights on the rows."""
         return self._averaging.T @ merged
 
     def log_determinant(self) -> float:
-        """What the contrasts add to that of the means."""
+        """What the contrasts add to the log-determinant of the means."""
         return float(np.log(self.noise).sum() - np.log(self.of_means).sum())
 
     def whitened_contrasts(self, columns: Floats) -> Floats:
         return (columns - self.repeated(self.means(columns))) / np.sqrt(self.noise)[:, None]
 
     def solve(self, columns: Floats, of_means: Floats) -> Floats:
-        """Σ⁻¹·columns, from the same for the means."""
-        return self.whitened_contrasts(columns) / np.sqrt(self.noise)[:, None] + self.shared(
-            of_means
-        )
+        """Σ⁻¹·columns, given the solve `of_means` of the columns' means."""
+        of_contrasts = self.whitened_contrasts(columns) / np.sqrt(self.noise)[:, None]
+        return of_contrasts + self.shared(of_means)
 
     def inverse_diagonal(self, of_means: Floats) -> Floats:
         return (1 - self._shares) / self.noise + self._shares**2 * self.repeated(of_means)

@@ -36,11 +36,11 @@ _FEWEST_PROBES, _MOST_PROBES = 4, 256
 
 
 class SeparatePlan(VecchiaPlan):
-    """`layout` has the distinct rows, and `group` says which of them each row is."""
+    """A plan that regresses only the distinct rows. `group` says which of them each row is."""
 
     form = "separate"
 
-    def regressed_rows(self) -> Rows:
+    def rows_to_regress(self) -> Rows:
         nodes, self.group = distinct(self.rows)
         return nodes
 
@@ -55,7 +55,7 @@ class SeparatePlan(VecchiaPlan):
         return SeparateSolver(self, theta, FLOORS[-1])
 
     def failed_site(self, row: int) -> int:
-        return int(self.layout.rows.site[row])
+        return int(self.regressed.rows.site[row])
 
     def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
         advice = 'Vecchia(noise="joint") can stand a smoother field.'
@@ -64,7 +64,7 @@ class SeparatePlan(VecchiaPlan):
 
 @dataclass(frozen=True, eq=False)
 class _Noise:
-    """R, divided among the contrasts of repeated rows, their means, and the field's jitter."""
+    """The noise R, divided among the contrasts of repeated rows, their means, and the field's jitter."""
 
     of_rows: Unmerged
     borrowed: Floats  # for each variable
@@ -72,7 +72,7 @@ class _Noise:
 
     @classmethod
     def at(cls, plan: SeparatePlan, theta: Theta, floor: float) -> _Noise:
-        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.layout.rows.variable
+        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.regressed.rows.variable
         noise = np.maximum(noise, _LEAST_NOISE)
         merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
         wanted = max(plan.jitter_factor * rising_jitter(theta), floor)
@@ -105,7 +105,7 @@ class SeparateSolver(GradientSolver):
         self._plan, self.field, self.theta, self._floor = plan, plan.field, theta, floor
         self._runtime, self._noise = plan.job.runtime, _Noise.at(plan, theta, floor)
         if shared is not None:
-            of_rows, variable = self._noise.of_rows, plan.layout.rows.variable
+            of_rows, variable = self._noise.of_rows, plan.regressed.rows.variable
             self._noise = _Noise(
                 of_rows, shared.borrowed, of_rows.of_means - shared.borrowed[variable]
             )
@@ -115,7 +115,7 @@ class SeparateSolver(GradientSolver):
             shared.factor
             if shared
             else _core.VecchiaFactor(
-                self._runtime, self._covariance, plan.layout.sites, plan.blocks, True
+                self._runtime, self._covariance, plan.regressed.sites, plan.blocks, True
             )
         )
         if self._noise.of_nodes.min() <= 0:
@@ -176,14 +176,14 @@ class SeparateSolver(GradientSolver):
         return self._repeats.inverse_diagonal(self._posterior.inverse_diagonal(self._runtime))
 
     def noise_gradient(self) -> Floats:
-        """These are exact for the incomplete factor, and take one pass and not a solve a row."""
+        """The incomplete factor's own gradient, which takes one pass and not a solve a row."""
         return self._repeats.inverse_diagonal(self._determinant_gradient().in_noise())
 
     def _determinant_gradient(self) -> _core.DeterminantSlopes:
         if self._determinant is None:
             with in_step():
                 need = self._posterior.bytes // self._runtime.grid.ranks
-                require_memory(need, "the likelihood's slopes", lambda: FEWER_NEIGHBORS)
+                require_memory(need, "the likelihood's gradient", lambda: FEWER_NEIGHBORS)
             self._determinant = self._posterior.determinant_slopes(self._runtime)
         return self._determinant
 
@@ -217,12 +217,12 @@ class SeparateSolver(GradientSolver):
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
     ) -> Gradients:
-        """The information is the average one, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
+        """Gradients with the average information, ½ αᵀ·dΣ·Σ⁻¹·dΣ·α (Gilmour et al., 1995)."""
         plan, field, repeats, kept = self._plan, self.field, self._repeats, max(kept, 1)
         means, at_nodes = self._smooth(repeats.means(columns))
         determinant, self._determinant = self._determinant_gradient(), None
-        solved, variable = repeats.solve(columns, at_nodes), plan.layout.rows.variable
-        # The slopes of the two terms in the noise of each row, and of each distinct row.
+        solved, variable = repeats.solve(columns, at_nodes), plan.regressed.rows.variable
+        # The gradients of the two terms in the noise of each row, and of each distinct row.
         in_nodes = np.array([determinant.in_noise(), np.sum(at_nodes**2, axis=1)])
         in_rows = np.array([repeats.inverse_diagonal(in_nodes[0]), np.sum(solved**2, axis=1)])
         terms = np.empty((2, len(directions) + 1))

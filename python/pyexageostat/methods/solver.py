@@ -1,5 +1,7 @@
-"""What inference needs of Σ = Θ + R. Rows are in the plan's order, and variables in units of their
-standard deviations."""
+"""What inference needs of the covariance matrix Σ = Θ + R of a field and its noise.
+
+Rows are in the plan's order, and variables are in units of their standard deviations.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +27,7 @@ class Storage:
 
 
 class CovarianceMatrix(ABC):
-    """The part that a likelihood needs."""
+    """A covariance matrix Σ, with just the operations that a likelihood needs."""
 
     @property
     @abstractmethod
@@ -45,7 +47,7 @@ class CovarianceMatrix(ABC):
 
     @abstractmethod
     def noise_gradient(self) -> Floats:
-        """Those of `log_determinant` in each row's noise: the diagonal of Σ⁻¹, or nearly."""
+        """The gradient of `log_determinant` in each row's noise: diag(Σ⁻¹), or nearly."""
 
     def gram_root(self, columns: Floats) -> Floats:
         """The upper triangular T with TᵀT = BᵀΣ⁻¹B."""
@@ -53,45 +55,37 @@ class CovarianceMatrix(ABC):
 
 
 def triangle_of(columns: Floats) -> Floats:
-    """The square R of their QR decomposition."""
+    """The square R of the columns' QR decomposition."""
     found = np.linalg.qr(columns, mode="r")
     return np.pad(found, ((0, columns.shape[1] - len(found)), (0, 0)))
 
 
-class Sampling(ABC):
-    """The part that simulation needs."""
-
-    @abstractmethod
-    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
-        """Columns with the covariance Σ, from standard normal ones and any more that it needs."""
-
-
-class Predicting(ABC):
-    """The part that kriging and leave-one-out need."""
-
-    @abstractmethod
-    def kriging(self, columns: Floats) -> Kriging:
-        """Simple kriging of these columns."""
-
-    @abstractmethod
-    def inverse_diagonal(self) -> Floats:
-        """The diagonal of Σ⁻¹."""
-
-
-class Solver(CovarianceMatrix, Sampling, Predicting):
-    """Σ at `theta`. One that also has slopes is a `GradientSolver`."""
+class Solver(CovarianceMatrix):
+    """The covariance matrix Σ of a plan's rows at `theta`, ready to solve, draw and krige."""
 
     field: Covariance
     theta: Theta
     rows: Rows
     caveat = ""  # why it is less accurate than its method says
 
+    @abstractmethod
+    def draw(self, normals: Floats, rng: np.random.Generator | None) -> Floats:
+        """Columns with the covariance Σ, from standard normal ones and any more from `rng`."""
+
+    @abstractmethod
+    def kriging(self, columns: Floats) -> Kriging:
+        """Simple kriging of these columns of data."""
+
+    @abstractmethod
+    def inverse_diagonal(self) -> Floats:
+        """The diagonal of Σ⁻¹."""
+
     def noise_gradient(self) -> Floats:
         return self.inverse_diagonal()
 
     @abstractmethod
     def conditional_variances(self) -> Floats:
-        """Of each row, given the rows or the field before it."""
+        """The variance of each row, given the rows or the field before it."""
 
     def small_variances(self) -> list[float]:
         """For each variable, a small conditional variance, as a share of the field's."""
@@ -103,9 +97,9 @@ class Solver(CovarianceMatrix, Sampling, Predicting):
 
     @abstractmethod
     def renewal(self) -> Callable[[Floats], Solver]:
-        """Makes the same Θ and nuggets with other error variances, in the values' units.
+        """A function from other error variances, in the values' units, to a solver with those.
 
-        It keeps only what those can share, so this solver's memory can go first.
+        It keeps only what the two solvers can share, so this one's memory can go first.
         """
 
     @abstractmethod
@@ -114,7 +108,7 @@ class Solver(CovarianceMatrix, Sampling, Predicting):
 
 
 class Independent(CovarianceMatrix):
-    """A diagonal Σ."""
+    """The diagonal covariance matrix of independent rows."""
 
     def __init__(self, variances: Floats) -> None:
         self._variances = variances[:, None]

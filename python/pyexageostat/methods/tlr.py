@@ -93,7 +93,7 @@ class TLR(Method):
 
 
 class TlrPlan(FactorPlan):
-    """Once tightened, `accuracy` stays so: a fit then sees one smooth likelihood."""
+    """A TLR plan. Once tightened, its `accuracy` stays so: a fit sees one smooth likelihood."""
 
     def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
         super().__init__(method, job, field, rows)
@@ -114,7 +114,7 @@ class TlrPlan(FactorPlan):
     def is_valid_for(self, field: Covariance) -> bool:
         return self.accuracy == self._asked and super().is_valid_for(field)
 
-    def build_factor(self, covariance: _core.Covariance) -> _core.Factor:
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
         accuracy = self.accuracy
         while True:
             is_last = accuracy <= _TIGHTEST or self.layout.count() == 1
@@ -189,5 +189,5 @@ class TlrPlan(FactorPlan):
 
 
 def _tightened(accuracy: float, wanted: float) -> float:
-    """A power of ten, so that nearby parameters settle on the same accuracy."""
+    """A tighter accuracy. It is a power of ten, so that nearby parameters settle on the same."""
     return max(10.0 ** math.floor(math.log10(min(wanted, accuracy / 2))), _TIGHTEST)

@@ -82,7 +82,7 @@ class Vecchia(Method):
         return f"Vecchia({', '.join(f'{n}={v!r}' for n, v in shown.items())})"
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
-        """A block needs a few times of each station, even where those correlate weakly."""
+        """Coordinates in which a block has a few times of each station, however weakly linked."""
         return Frame.around(
             locations, field, _STEP_IN_TIME * station_speed(locations), _MOST_SLOWING
         )
@@ -114,7 +114,7 @@ class Vecchia(Method):
         return plan.with_neighbors(need.neighbors)
 
     def with_form(self, job: Job, field: Covariance, rows: Rows) -> Vecchia:
-        """With "auto" settled."""
+        """This method, with a `noise` of "auto" settled as "joint" or "separate"."""
         if self.noise != "auto":
             return self
         is_whole = self.neighbors >= len(rows) - 1

@@ -20,7 +20,7 @@ def block_size(neighbors: int) -> int:
 
 @dataclass(frozen=True)
 class Costs:
-    """In a volume, or in time, a block's rows share fewer of their neighbours."""
+    """The time and memory for `size` rows. In a volume, a block's rows share fewer neighbours."""
 
     size: int
     is_separate: bool = True
@@ -31,29 +31,29 @@ class Costs:
         return cls(len(rows), is_separate, rows.locations.is_volume)
 
     def members(self, neighbors: int) -> float:
-        """Of a typical block."""
+        """The number of rows and neighbours in a typical block."""
         return min(
             (3.2 if self.is_volume else 2.4) * neighbors + 2 * block_size(neighbors), self.size
         )
 
     def seconds(self, neighbors: int) -> float:
-        """Of one likelihood, on one nominal core."""
+        """The time of one likelihood, on one nominal core."""
         members, rows = self.members(neighbors), block_size(neighbors)
         regression = (members**3 / (3 * rows) + members**2) / OPERATIONS_A_SECOND + 1e-6
         return self.size * (2 * regression + 4e-6 if self.is_separate else regression)
 
     def bytes(self, neighbors: int, ranks: int = 1, with_gradient: bool = False) -> int:
-        """Of each rank. The joint form stores its regressions only where there is room."""
+        """The memory of each rank. The joint form stores its regressions only if there is room."""
         arrays = (4 if with_gradient else 2) if self.is_separate else 0
         shared = 8 * arrays * self.members(neighbors) + 400 * self.is_separate
         return int(self.size * (shared / ranks + 400))
 
     def workspace(self, neighbors: int) -> int:
-        """Of each worker."""
+        """The bytes of scratch space for each worker."""
         return int(32 * min(1.5 * self.members(neighbors), self.size) ** 2)
 
     def most_neighbors(self, job: Job, seconds: float, memory: float) -> int:
-        """So many fit into both, slopes and all. If none do, it is the usual number."""
+        """The most neighbours that fit this time and memory, or failing that the usual number."""
         ranks = job.runtime.grid.ranks
         whole = [self.size] if self.size <= _LARGEST_BLOCK else []
         fitting = (

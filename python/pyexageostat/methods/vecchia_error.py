@@ -1,4 +1,4 @@
-"""How many neighbours bring the error in ℓ below a tolerance. It needs no values.
+"""How many neighbours bring Vecchia's error in ℓ below a tolerance. It needs no values.
 
 The error has a mean of −K and a variance of 2K, where K is the Kullback–Leibler divergence from the
 exact model. The neighbours are doubled on a sample of the rows. Each doubling gains a part of K,
@@ -61,11 +61,11 @@ class Need:
 
 
 def needed_neighbors(plan: VecchiaPlan, theta: Theta, tolerance: float, most: int) -> Need:
-    """The fewest that meet the tolerance, or else the `most`, or as many as can be factorised.
+    """The fewest neighbours that meet the tolerance, or else the `most` that can be factorised.
 
     It is no fewer than the plan has.
     """
-    size, aim = len(plan.layout.rows), _divergence(_AIM * tolerance)
+    size, aim = len(plan.regressed.rows), _divergence(_AIM * tolerance)
     if size - 1 <= min(2 * _FEWEST, most):
         return Need(max(size - 1, 1), 0.0)
     gains = _on_runs(plan, theta) if isinstance(plan, JointPlan) else _on_patches(plan, theta)
@@ -101,8 +101,8 @@ def _divergence(error: float) -> float:
 
 
 def _on_runs(plan: JointPlan, theta: Theta) -> Gains:
-    """K is half the excess of the log-determinant, which is a sum over the rows."""
-    runs, before = plan.layout.runs(), math.nan
+    """The joint form's gains, from sampled rows: K is half the log-determinant's excess."""
+    runs, before = plan.regressed.runs(), math.nan
     count = max(_SAMPLED_RUNS, int(len(runs) * _SAMPLED_SHARE / 3))
     if len(runs) > 2 * count:  # each row has the same chance
         rows = (np.arange(count) + 0.5) * runs[-1, 1] / count
@@ -118,11 +118,11 @@ def _on_runs(plan: JointPlan, theta: Theta) -> Gains:
 
 
 def _on_patches(plan: VecchiaPlan, theta: Theta) -> Gains:
-    """Patches stand for the fine levels. The coarse ones are whole, with their noise averaged."""
+    """The separate form's gains, from patches and from the coarse levels with averaged noise."""
     field, size = plan.field, len(plan.rows)
     rows = _with_rough_variances(plan.rows)
     wanted = max(_SAMPLED_ROWS, int(size * _SAMPLED_SHARE))
-    if len(plan.layout.rows) <= 3 * wanted:
+    if len(plan.regressed.rows) <= 3 * wanted:
         return _Probes(plan.with_error_variance(rows.error_variance), theta, 1.0)
     cells = patches(plan.job, field, rows, _PATCHES, wanted // _PATCHES)
     share = _WELL_SEEN / cells.shape[1]

@@ -16,10 +16,10 @@ from pyexageostat.runtime.resources import require_memory
 
 
 class WholeCallPlan(ExactPlan):
-    """Each call generates and factorises the matrix anew."""
+    """A plan that uses the engine's own calls, each of which factorises the matrix anew."""
 
     def call(self, name: str, covariance: _core.Covariance, *more: Any, doubles: int = 0) -> Any:
-        """`doubles` is the memory that it takes on all ranks, besides one matrix."""
+        """Run the engine's routine `name`, which needs one matrix and so many more `doubles`."""
         job = self.job
         require_memory(
             self.layout.dense_bytes() + 8 * doubles // job.runtime.grid.ranks,
@@ -52,7 +52,7 @@ class WholeCallPlan(ExactPlan):
 
 
 class _CalledKriging(GlobalKriging):
-    """The engine's prediction has no variances, so those come from its factor."""
+    """Kriging by the engine's own call. That gives no variances, so they come from the factor."""
 
     def __init__(self, plan: WholeCallPlan, solver: FactorSolver, columns: Floats) -> None:
         super().__init__(plan.job, solver.covariance, plan.sites, solver.factor, columns)

@@ -13,7 +13,7 @@ _SHORTEST_STEP = 0.003  # scale lengths
 
 
 def bobyqa(objective: Objective, start: Floats, box: Box) -> Floats:
-    """The best point seen. `start` must have a finite value."""
+    """The highest point that BOBYQA finds from `start`, which must have a finite value."""
     best_point, best = start, objective(start)
     worst = best
 

@@ -35,7 +35,7 @@ class Box:
         return bool(np.all((self.lower <= point) & (point <= self.upper)))
 
     def length(self, step: Floats) -> float:
-        """In scale lengths, along the axis where that is most."""
+        """A step's size in scale lengths, along the axis where that is most."""
         return float(np.abs(step / self.scale).max())
 
     def around(self, centre: Floats, radius: Floats) -> Box:

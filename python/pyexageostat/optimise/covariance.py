@@ -20,7 +20,7 @@ def covariance_within(information: Floats, is_inside: Flags) -> tuple[Floats, Fl
 
 
 def standard_errors(mapping: Floats, root: Floats, is_unknown: Flags) -> Floats:
-    """Of mapping · coordinates; infinity for what depends on an unknown coordinate."""
+    """The standard errors of mapping · coordinates; infinite where a coordinate is unknown."""
     errors = np.linalg.norm(mapping @ root, axis=1)
     return np.where(mapping[:, is_unknown].any(axis=1), np.inf, errors)
 

@@ -16,12 +16,12 @@ STEP = 0.1  # standard errors: long enough to rise above TLR's rounding
 
 
 def first_curvature(box: Box, count: int) -> Floats:
-    """A guess for `count` observations that makes the first steps short."""
+    """A guess at the curvature of `count` observations, which makes the first steps short."""
     return np.diag(count / box.scale**2)
 
 
 def by_differences(objective: Objective, box: Box, curvature: Floats) -> Derivatives:
-    """For an objective without gradients. Scoring on these is Newton's method.
+    """The derivatives of an objective that has no gradient. Scoring on them is Newton's method.
 
     The steps follow a guess at the `curvature`, and then what the last call measured.
     """

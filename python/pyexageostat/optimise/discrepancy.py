@@ -21,7 +21,7 @@ _TOLERATED_LOSS = 2e-3  # the log-likelihood that an unmeasured gradient may be 
 
 
 class Discrepancy:
-    """The quadratic, at first around an optimum of `cheap` at which both likelihoods are finite."""
+    """A quadratic for `costly` less `cheap`, first centred on an optimum where both are finite."""
 
     def __init__(
         self,
@@ -46,7 +46,7 @@ class Discrepancy:
         return self._cheap(point) + self._seen[tuple(self._centre)] + rise
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats] | None:
-        """Of `corrected`."""
+        """The gradient and the information of `corrected`."""
         if (cheap := self._derivatives(point)) is None:
             return None
         gradient = self._gradient + self._hessian @ (point - self._centre)

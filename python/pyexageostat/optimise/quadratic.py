@@ -25,7 +25,7 @@ def is_maximum(expected: float, gained: float, enough: float = SETTLED) -> bool:
 
 
 def next_radius(radius: float, length: float, expected: float, gained: float) -> float:
-    """Of the trust region, after a step of this length."""
+    """The trust region's radius, after a step of this length."""
     if gained < expected / 4:
         return length / 2.5
     return max(radius, 2 * length) if gained > expected / 2 else radius

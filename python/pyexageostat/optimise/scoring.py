@@ -74,7 +74,7 @@ def fisher_scoring(
 def _leap(
     objective: Objective, derivatives: Derivatives, point: Floats, wanted: float, box: Box
 ) -> tuple[Floats, float] | None:
-    """A whole step leaves a narrow ridge that bends, and the next ones climb back on to it.
+    """Climb back on to a bending ridge after a whole step off it, and reach `wanted` or fail.
 
     This is the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen (1982).
     """

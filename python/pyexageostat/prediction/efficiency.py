@@ -85,10 +85,8 @@ def mloe_mmom(
 
         if isinstance(method, Exact) and (found := plan.efficiency(truth, approximate, wanted)):
             return Efficiency(*found)
-        plan, believed = (
-            method.plan(job, approximate, believed_rows),
-            approximate.with_columns(wanted),
-        )
+        plan = method.plan(job, approximate, believed_rows)
+        believed = approximate.with_columns(wanted)
         kriging = _kriging(plan, belief)
         claimed = _summed(
             approximate, belief, believed, _variances(plan, belief, kriging, believed)
@@ -124,7 +122,7 @@ def _variances(plan: Plan, theta: Theta, kriging: Kriging, targets: Rows) -> Flo
 def _real_variances(
     plan: Plan, theta: Theta, kriging: Kriging, true: Covariance, targets: Rows
 ) -> Floats:
-    """C(0) − 2cᵀw + wᵀΣw for the plan's weights, with c and Σ from the true model."""
+    """The true error variances C(0) − 2cᵀw + wᵀΣw of the plan's weights w."""
     truth, left = true.known_parameters(), np.empty(len(targets))
     covariance = true.scaled(truth)
     units = plan.field.deviations(theta) / true.deviations(truth)

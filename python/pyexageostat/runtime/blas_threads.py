@@ -19,7 +19,7 @@ _OPENBLAS_SETTERS = [
 
 @contextlib.contextmanager
 def on_one_thread(runtime: _core.Runtime, engine: str) -> Iterator[None]:
-    """For the calling thread and the runtime's workers. The caller's counts are restored."""
+    """A scope in which BLAS uses one thread, in the caller and in the runtime's workers."""
     pools = _pools(engine)
     runtime.limit_blas_by(_setters_for_each_thread(pools))
     with pools.limit(limits=1), contextlib.ExitStack() as restoring:
@@ -33,13 +33,13 @@ def on_one_thread(runtime: _core.Runtime, engine: str) -> Iterator[None]:
 
 @functools.cache
 def _pools(engine: str) -> ThreadpoolController:
-    """It knows the libraries loaded so far, and an engine brings its own BLAS."""
+    """The BLAS libraries that are loaded. They are sought for each engine, which may bring one."""
     return ThreadpoolController().select(user_api="blas")
 
 
 @functools.cache
 def _setters_for_each_thread(pools: ThreadpoolController) -> list[int]:
-    """MKL, and OpenBLAS on OpenMP, heed only a count that the calling thread has set."""
+    """The addresses of the setters that each worker must call, for MKL and OpenBLAS on OpenMP."""
     setters = [
         _find(pool, "MKL_Set_Num_Threads_Local", "omp_set_num_threads")
         for pool in pools.lib_controllers

@@ -64,7 +64,7 @@ def load_mpi() -> Any:
 
 
 def parse_grid(grid: Any, ranks: int) -> tuple[int, int]:
-    """By default the squarest, with no fewer rows than columns: the rows share a panel's work."""
+    """The grid of ranks. The default is the squarest and tall, as rows share a panel's work."""
     if grid is None:
         cols = max(k for k in range(1, math.isqrt(ranks) + 1) if ranks % k == 0)
         return ranks // cols, cols
@@ -120,7 +120,7 @@ class Cluster:
                 self._ended_by = None
 
     def agree(self, rethrow: Callable[[], None] | None = None) -> None:
-        """Meet the others. If any brings a failure, all raise that of the lowest rank."""
+        """Meet the other ranks. If any brings a failure, all raise that of the lowest rank."""
         try:
             if rethrow is not None:
                 rethrow()
@@ -140,7 +140,7 @@ class Cluster:
         return self.comm.bcast(value)
 
     def close(self, patience: float = math.inf) -> bool:
-        """Tell the others. False if they did not come in time; then call it again later."""
+        """Tell the other ranks of the close. False if they did not come in time: call it again."""
         if not self._is_closed and self._tally(_CLOSING, False, patience) is None:
             return False
         self._is_closed = True

@@ -149,7 +149,7 @@ class Context:
         return f"Context(cores={self.cores}, runtime={self.runtime!r}, engine={self.engine!r})"
 
     def _start(self, obstacle: str | None) -> _core.Runtime:
-        """`obstacle` says why StarPU cannot start now, if it cannot."""
+        """Start the native runtime. `obstacle` says why StarPU cannot start now, if it cannot."""
         if self.runtime == "starpu" and obstacle:
             if self._needs_starpu:
                 raise RuntimeError(obstacle)

@@ -47,7 +47,7 @@ class Engine:
         return getattr(self.calls, name.lower()) if name in self.methods else ours
 
     def check_served(self, method: object, field: Covariance, rows: Rows) -> None:
-        """For an engine with its own kernels: refuse what it lacks, and name those that have it."""
+        """Refuse a method or kernel that this engine lacks, and name the engines that have it."""
         name = type(method).__name__
         try:
             if name not in self.methods:

@@ -27,7 +27,7 @@ _progress: ContextVar[Progress] = ContextVar("progress")
 
 @dataclass(frozen=True)
 class Job:
-    """What computes. Work that was prepared under one job can go on under an equal one."""
+    """The runtime, ranks and engine of a call. What one job prepared, an equal one can use."""
 
     runtime: _core.Runtime
     cluster: Cluster | None
@@ -35,7 +35,7 @@ class Job:
 
     @property
     def progress(self) -> Progress:
-        """That of the call at hand."""
+        """The progress bar of the call at hand."""
         return _progress.get()
 
     def from_first_rank(self, compute: Callable[[], Value]) -> Value:
@@ -43,7 +43,7 @@ class Job:
 
     @property
     def cores(self) -> int:
-        """Of all the ranks."""
+        """The number of cores on all the ranks together."""
         return self.least_over_ranks(self.runtime.workers) * self.runtime.grid.ranks
 
     @property

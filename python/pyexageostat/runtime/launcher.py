@@ -15,12 +15,12 @@ def launched_rank() -> int:
 
 
 def allocated_cores() -> int | None:
-    """On this node. Not every centre has Slurm enforce it, or the memory below."""
+    """The cores that Slurm gave this job on this node. Not every centre enforces them."""
     return _first_of(("SLURM_CPUS_ON_NODE",)) or None
 
 
 def allocated_memory() -> int | None:
-    """Bytes on this node. The shell of salloc, on a login node, has no cores and so no limit."""
+    """The bytes that Slurm gave this job on this node. salloc's shell on a login node has none."""
     if not (cores := allocated_cores()):
         return None
     mebibytes = _first_of(("SLURM_MEM_PER_NODE",)) or cores * _first_of(("SLURM_MEM_PER_CPU",))
@@ -28,7 +28,7 @@ def allocated_memory() -> int | None:
 
 
 def check_world(size: int) -> None:
-    """Lone ranks would each do all the work, and write the same files."""
+    """Refuse ranks that MPI failed to join: each would do all the work, and write the same files."""
     if size == 1 < launched_ranks():
         raise RuntimeError(
             f"the launcher started {launched_ranks()} processes, but MPI sees only this one. Start "

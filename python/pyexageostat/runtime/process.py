@@ -23,9 +23,9 @@ class Context(Protocol):
 
 
 class _Process:
-    """Only the current context runs, except that one with a communicator runs until it is closed.
+    """The process's stack of contexts, of which only the current one runs.
 
-    Stopping that takes all its ranks, and one rank alone may open a context inside it.
+    One with a communicator runs until it is closed, since stopping it takes all its ranks.
     """
 
     def __init__(self) -> None:

@@ -38,7 +38,7 @@ class Progress:
             self._span = outer
 
     def tasks_done(self, share: float) -> None:
-        """The runtime's report on the task graph that it is running."""
+        """Take the runtime's report of the share of its present tasks that is done."""
         if not self._is_counted:
             self._share = share
         self._draw()

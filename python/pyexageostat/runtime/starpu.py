@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def starting(**settings: str) -> contextlib.AbstractContextManager[None]:
-    """Within this StarPU starts quietly, with its workers on this process's affinity mask."""
+    """A scope in which StarPU starts quietly, with its workers on this process's affinity mask."""
     settings["STARPU_PERF_MODEL_DIR"] = _cache_directory()
     # StarPU 1.3 would pin workers to cores 0, 1, ... whatever the mask says.
     for name in ("STARPU_SILENT", "STARPU_WORKERS_NOBIND"):
@@ -20,7 +20,7 @@ def starting(**settings: str) -> contextlib.AbstractContextManager[None]:
 
 
 def _cache_directory() -> str:
-    """StarPU's usual folder for its calibration if that is writable: otherwise it aborts."""
+    """A writable folder for StarPU's calibration, without which it aborts."""
     folder = os.environ.get("STARPU_PERF_MODEL_DIR")
     homes = [os.environ.get(name) for name in ("XDG_CACHE_HOME", "STARPU_HOME", "HOME")]
     if not folder and (home := next(filter(None, homes), None)):

@@ -18,7 +18,7 @@ from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.runtime.job import Job
 
 _NEIGHBORS = 12
-_CELLS = 6000  # groups of nearby rows, whose slopes are added up with random signs
+_CELLS = 6000  # groups of nearby rows, whose gradients are added up with random signs
 _LARGEST_LOG = 25.0
 
 
@@ -31,10 +31,11 @@ class LocalEvaluation:
 
 
 class LocalLikelihood:
-    """Heights have a row for each parameter, and a column for each knot and then for a constant.
+    """Vecchia's ℓ as a function of the bumps' heights.
 
+    Heights have a row for each parameter, and a column for each knot and then for a constant.
     Every bump has its mean over the rows taken off, so only the constant moves the typical values.
-    The approximation is of the noisy values, whose slopes are unbiased however poor ℓ is.
+    The approximation is of the noisy values, whose gradient is unbiased however poor ℓ is.
     """
 
     def __init__(self, job: Job, field: Covariance, rows: Rows, surfaces: Surfaces) -> None:
@@ -58,7 +59,7 @@ class LocalLikelihood:
         self._z, self._errors = z[order], None if errors is None else errors[order]
 
     def evaluate(self, heights: Floats) -> LocalEvaluation | None:
-        """None where Σ cannot be factorised."""
+        """ℓ and its gradient at these heights, or None where Σ cannot be factorised."""
         uncentred = heights.copy()
         uncentred[:, -1] -= heights[:, :-1] @ self.means
         logs = self._design @ uncentred.T
@@ -87,7 +88,7 @@ class LocalLikelihood:
         )
 
     def information(self, at: LocalEvaluation, used: Flags) -> Floats:
-        """Of the heights that are `used`: each row's expected one, given the values before it.
+        """The information in the `used` heights: each row's expected one, given those before it.
 
         A surface's slope within a neighbourhood moves the row's mean, and for a field of long range
         that is most of it.
@@ -97,11 +98,8 @@ class LocalLikelihood:
             columns = [np.empty((self._cells.shape[0], 0))]
             for own, wanted in zip(scores, used, strict=True):
                 if wanted[:-1].any():
-                    columns.append(
-                        self._centred((self._cells @ self._by_row(own) @ self._design).toarray())[
-                            :, wanted
-                        ]
-                    )
+                    by_cell = (self._cells @ self._by_row(own) @ self._design).toarray()
+                    columns.append(self._centred(by_cell)[:, wanted])
                 elif wanted[-1]:
                     columns.append(self._cells @ np.add.reduceat(own, self._starts[:-1])[:, None])
             root = np.hstack(columns)

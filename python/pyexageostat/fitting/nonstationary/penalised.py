@@ -26,10 +26,10 @@ class Singular(Exception):
 
 
 class PenalisedHeights:
-    """`spreads` has the τ of each height, and 0 for one that is left out.
+    """The search for the bumps' heights and their penalties.
 
-    ℓ is divided by `dispersion`, as in quasi-likelihood, so that heavy tails do not pass for
-    variation.
+    `spreads` has the τ of each height, and 0 for one that is left out. ℓ is divided by
+    `dispersion`, as in quasi-likelihood, so that heavy tails do not pass for variation.
     """
 
     def __init__(self, likelihood: LocalLikelihood, scale: Indices, has_constant: Flags) -> None:
@@ -45,7 +45,7 @@ class PenalisedHeights:
         self.spreads[parameters, :-1] = _FIRST_SPREAD
 
     def restart(self) -> None:
-        """After the likelihood has taken new typical values."""
+        """Zero the constants, after the likelihood has taken new typical values."""
         self.heights[:, -1], self._latest = 0, (b"", None)
 
     def maximise(self) -> None:
@@ -56,7 +56,7 @@ class PenalisedHeights:
         root, start = self._factor(self._information())[0], self.heights[used] / spreads
 
         def posterior(found: LocalEvaluation, standard: Floats) -> tuple[float, Floats]:
-            """The gradient is in coordinates in which the information is the identity."""
+            """The log posterior, and its gradient in coordinates that whiten the information."""
             gradient = spreads * found.gradient[used] / self.dispersion - standard
             value = found.loglik / self.dispersion - float(standard @ standard) / 2
             return value, solve_triangular(root, gradient, lower=True)
@@ -78,7 +78,7 @@ class PenalisedHeights:
             return (first[0] - value) / unit**2, -gradient / unit
 
         def stop_if_settled(intermediate_result: Any) -> None:
-            """The last step shows how far the information overrates what is left to gain."""
+            """Stop if little is left to gain, by the information as the last step corrects it."""
             point, gradient = intermediate_result.x.copy(), cost(intermediate_result.x)[1]
             step, change = point - path[-1][0], gradient - path[-1][1]
             path.append((point, gradient))
@@ -117,13 +117,9 @@ class PenalisedHeights:
     def evidence(self) -> tuple[float, float]:
         """The two parts of the log marginal likelihood: ℓ, and what the heights cost."""
         used = self.spreads > 0
-        standard, factor = (
-            self.heights[used] / self.spreads[used],
-            self._factor(self._information()),
-        )
-        return self._here().loglik, float(
-            standard @ standard / 2 + np.log(np.diag(factor[0])).sum()
-        )
+        standard = self.heights[used] / self.spreads[used]
+        root = self._factor(self._information())[0]
+        return self._here().loglik, float(standard @ standard / 2 + np.log(np.diag(root)).sum())
 
     def effective_parameters(self) -> float:
         counts = self._expanded(_effective(self._factor(self._information())))
@@ -160,7 +156,7 @@ class PenalisedHeights:
         return self._informed[2][np.ix_(still, still)] / self.dispersion
 
     def _factor(self, information: Floats) -> tuple[Floats, bool]:
-        """Of the curvature of the log posterior, in heights over their spreads."""
+        """The Cholesky factor of the log posterior's curvature, in heights over their spreads."""
         spreads = self.spreads[self.spreads > 0]
         return cho_factor(np.eye(len(spreads)) + information * np.outer(spreads, spreads), True)
 

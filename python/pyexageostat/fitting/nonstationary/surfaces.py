@@ -35,7 +35,7 @@ _METHOD = Vecchia(20)
 
 
 def as_stationary(problem: Problem) -> Problem:
-    """With level surfaces in the place of any that are still to be fitted."""
+    """The problem with level surfaces in the place of any that are still to be fitted."""
     varying = problem.field.varying
     return _held(problem, Surfaces()) if varying and varying.surfaces is None else problem
 
@@ -48,7 +48,7 @@ def with_fitted_surfaces(
     method: Planner,
     near: Model | None,
 ) -> Problem:
-    """Any other model's problem stays as it is. `near` has estimates to start from."""
+    """The problem with its model's surfaces fitted, if it has any. `near` has first estimates."""
     if as_stationary(problem) is problem:
         return problem
     if job.engine.has_own_kernels:
@@ -80,10 +80,7 @@ def _other_parameters(
 def _fitted(
     job: Job, problem: Problem, scales: Scales, guide: Planner, near: Model | None
 ) -> Surfaces:
-    """The response turns the data into Gaussian residuals with known error variances.
-
-    Those are all that the surfaces are fitted to.
-    """
+    """The surfaces that best fit the Gaussian residuals which the response makes of the data."""
     rows, varying, found = problem.observations.rows, problem.field.varying, Surfaces()
     assert varying is not None
     varied = np.flatnonzero(~is_flat(problem))
