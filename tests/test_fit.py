@@ -174,11 +174,11 @@ def test_failed_factorisations_do_not_end_a_fit(monkeypatch, field, failing):
     expected, calls = egs.fit(egs.Matern(nugget=None), *field), []
     build = DensePlan.build_factor
 
-    def unreliable(plan, covariance):
+    def unreliable(plan, theta, covariance):
         calls.append(covariance)
         if len(calls) in failing:
             raise egs._core.FailedPivot(0)
-        return build(plan, covariance)
+        return build(plan, theta, covariance)
 
     monkeypatch.setattr(DensePlan, "build_factor", unreliable)
     fit = egs.fit(egs.Matern(nugget=None), *field)

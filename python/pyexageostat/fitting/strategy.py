@@ -1,6 +1,6 @@
 """How a fit searches: the one place where fitting asks what kind of method it was given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
@@ -39,37 +39,44 @@ class Strategy:
 
 def choose_strategy(job: Job, asked: Planner, field: Covariance, rows: Rows) -> Strategy:
     """The strategy for estimating this field's free parameters by a method, or by `ROUGH`."""
-    if isinstance(asked, Exact) and (kalman := asked.filter_for(field, rows)):
-        enough = max(SETTLED, _LEFT_A_ROW * (len(rows) - _LONG_RECORD))
-        return Strategy(
-            asked,
-            kalman,
-            kalman,
-            (kalman,),
-            kalman,
-            kalman,
-            samples_runs_of_times=True,
-            enough=enough,
-        )
-    noise = "joint" if rows.is_approximated is None else "separate"
-    checker = Vecchia(_CHECKING_NEIGHBORS, noise=noise)
-    # Neighbours are rows, so more variables need more of them to reach as far.
-    neighbors = min(20 + 10 * len(field.variables), 50)
-    if isinstance(asked, Vecchia):
-        half = Vecchia(min(neighbors // 2, asked.neighbors), noise=asked.noise)
-        whole = Vecchia(min(neighbors, asked.neighbors), noise=asked.noise)
-        return Strategy(asked, half, whole, (whole,), asked, checker, counted=asked)
-    coarse, close = Surrogate(neighbors // 2), Surrogate(neighbors)
+    usual = _usual_strategy(asked, field, rows)
     if not isinstance(asked, Method):
-        return Strategy(
-            Vecchia(), coarse, close, (close,), asked, checker, counted=asked, is_rough=True
+        return replace(usual, counted=asked, is_rough=True)
+    if isinstance(asked, Vecchia):
+        coarse, close = (
+            Vecchia(min(each, asked.neighbors), noise=asked.noise) for each in _neighbors(field)
         )
-    full = DenseGradient.if_quicker(job, asked, field, rows) or asked
-    return Strategy(asked, coarse, close, _guides(asked, close, field, len(rows)), full, checker)
+        return replace(usual, coarse=coarse, close=close, guides=(close,), counted=asked)
+    if isinstance(asked, Exact) and (kalman := asked.filter_for(field, rows)):
+        # The filter is its own best surrogate, on a sample of the times.
+        enough = max(SETTLED, _LEFT_A_ROW * (len(rows) - _LONG_RECORD))
+        alone = Strategy(asked, kalman, kalman, (kalman,), kalman, kalman)
+        return replace(alone, samples_runs_of_times=True, enough=enough)
+    return replace(usual, full=DenseGradient.if_quicker(job, asked, field, rows) or asked)
+
+
+def _usual_strategy(asked: Planner, field: Covariance, rows: Rows) -> Strategy:
+    """Vecchia's approximation does all that it can in the place of the method."""
+    coarse, close = map(Surrogate, _neighbors(field))
+    noise = "joint" if rows.is_approximated is None else "separate"
+    return Strategy(
+        method=asked if isinstance(asked, Method) else Vecchia(),
+        coarse=coarse,
+        close=close,
+        guides=_guides(asked, close, field, len(rows)),
+        full=asked,
+        checker=Vecchia(_CHECKING_NEIGHBORS, noise=noise),
+    )
+
+
+def _neighbors(field: Covariance) -> tuple[int, int]:
+    """The warm start's first and last neighbours. More variables need more rows to reach as far."""
+    count = min(20 + 10 * len(field.variables), 50)
+    return count // 2, count
 
 
 def _guides(
-    method: Method, usual: Surrogate, field: Covariance, size: int
+    method: Planner, usual: Surrogate, field: Covariance, size: int
 ) -> tuple[Surrogate, ...]:
     """The surrogates that the method's own factorisations can afford, from the narrowest."""
     if not is_near_exact(method):

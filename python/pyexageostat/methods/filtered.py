@@ -99,7 +99,7 @@ class _FilteredPlan(FactorPlan):
     def _pairs(
         self, theta: Theta, moved: Theta, relative_to: Theta
     ) -> list[tuple[MarkovComponent, MarkovComponent]]:
-        """Each component at `theta` and at `moved`. The filter is quickest with the longest first."""
+        """Each component at `theta` and at `moved`, the longest-lasting first for speed."""
         both = self.field.in_units(theta), self.field.in_units(moved, relative_to)
         pairs = zip(*map(self.field.markov_components, both), strict=True)
         return sorted(pairs, key=lambda pair: -pair[0].time_range)

@@ -14,7 +14,7 @@ _FIRST_LEVEL = 32
 
 
 def level_order(job: Job, points: Floats, rows: Rows) -> Indices:
-    """The sites from coarse to fine. A rare variable's come early, to be each other's neighbours."""
+    """The sites from coarse to fine. A rare variable's come early, as each other's neighbours."""
     counts = np.bincount(rows.variable)
     rarity = np.round(np.log2(counts.max() / np.maximum(counts, 1))).astype(np.int32)
     kinds = np.zeros(len(points), np.int32)

@@ -64,7 +64,7 @@ class SeparatePlan(VecchiaPlan):
 
 @dataclass(frozen=True, eq=False)
 class _Noise:
-    """The noise R, divided among the contrasts of repeated rows, their means, and the field's jitter."""
+    """The noise R, divided among the contrasts of repeated rows, their means, and the jitter."""
 
     of_rows: Unmerged
     borrowed: Floats  # for each variable

@@ -28,7 +28,7 @@ def allocated_memory() -> int | None:
 
 
 def check_world(size: int) -> None:
-    """Refuse ranks that MPI failed to join: each would do all the work, and write the same files."""
+    """Refuse ranks that MPI failed to join: each would do the work and write the same files."""
     if size == 1 < launched_ranks():
         raise RuntimeError(
             f"the launcher started {launched_ranks()} processes, but MPI sees only this one. Start "
