@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from helpers import exhaustive
-from pyexageostat.methods.exact import DensePlan
+from pyexageostat.methods.dense import DensePlan
 
 
 @pytest.mark.slow
