@@ -79,7 +79,7 @@ def test_a_fit_and_all_that_follows(tmp_path, method, best):
     assert_array_equal(fit.data.error_variance.numbers[:, 0], errors)
     assert fit.loglik == pytest.approx(best, abs=0.01)
     theta = np.array([fit.model.variance, fit.model.range, fit.model.nugget])
-    if method.is_exact:
+    if isinstance(method, egs.Exact):
         expected = oracle.expected_errors(lambda at: parts(at)[0], theta)
         assert_allclose(list(fit.standard_errors().values()), expected, rtol=1e-4)
 

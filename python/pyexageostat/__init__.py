@@ -31,6 +31,8 @@ from pyexageostat.errors import (
     NotPositiveDefiniteError,
 )
 from pyexageostat.estimation import fit
+from pyexageostat.files.reading import read
+from pyexageostat.files.table import Table
 from pyexageostat.likelihood.loglik import loglik
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.dst import DST
@@ -97,6 +99,7 @@ __all__ = [
     "SpaceTimeMatern",
     "Spherical",
     "Sum",
+    "Table",
     "TukeyGH",
     "Vecchia",
     "ZeroInflated",
@@ -109,6 +112,7 @@ __all__ = [
     "mloe_mmom",
     "perturbed_grid",
     "predict",
+    "read",
     "residuals",
     "scores",
     "simulate",

@@ -17,10 +17,10 @@ from pyexageostat.diagnostics.copies import without_copies
 from pyexageostat.diagnostics.diagnosis import Diagnosis, has_converged, summary
 from pyexageostat.diagnostics.of_residuals import misfits
 from pyexageostat.errors import ConvergenceWarning, warn
-from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.fitting.effects import in_callers_units, penalties_of
 from pyexageostat.fitting.maximum import find_maximum
+from pyexageostat.fitting.rasters import as_tables
 from pyexageostat.fitting.search import Maximum
 from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem

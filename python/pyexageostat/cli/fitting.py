@@ -22,8 +22,8 @@ from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_validation import approximation_doubts
 from pyexageostat.errors import ApproximationWarning
 from pyexageostat.files.columns import Columns, Wanted, read_columns
-from pyexageostat.files.opening import open_data
 from pyexageostat.files.raster import StoredRaster
+from pyexageostat.files.reading import as_table
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.reporting.page import check_report
@@ -134,7 +134,7 @@ def info(options: Namespace) -> None:
             else show(as_flags(str(found)))
         )
     else:
-        file = open_data(data_path(options.file, options))
+        file = as_table(data_path(options.file, options))
         about = {"columns": file.names} | ({"crs": crs_name(file.crs)} if file.crs else {})
     if options.json:
         return show_json(about)
