@@ -40,7 +40,7 @@ plugins:
             docstring_style: numpy
             heading_level: 3
             members: false
-            inherited_members: [predictor, save]
+            inherited_members: [predictor, leave_one_out, cross_validate, predict_held_out, report, save]
             show_bases: false
             show_root_heading: true
             show_root_full_path: false
