@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import pyexageostat as egs
 from pyexageostat.files.angles import to_degrees
 from pyexageostat.files.columns import Wanted, read_columns
-from pyexageostat.files.fill_codes import clear_fill_codes
+from pyexageostat.files.fill_codes import without_fill_codes
 from pyexageostat.files.options import DataPath, Reading
 
 pytestmark = pytest.mark.usefixtures("run")  # for its folder
@@ -93,9 +93,9 @@ def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
 def test_a_doubtful_code_is_named_and_kept(code):
     values = np.append(np.linspace(1, 20, 30), [code, -999.25, 1e30])
     with pytest.warns(egs.DataWarning, match=f"`missing={code}`$"):
-        clear_fill_codes("v", values, ())
+        values = without_fill_codes("v", values, ())[0]
     assert values[30] == code and np.isnan(values[31:]).all()
-    clear_fill_codes("v", np.append(values, 0.8 * code), ())  # a neighbour makes it a value
+    without_fill_codes("v", np.append(values, 0.8 * code), ())  # a neighbour makes it a value
 
 
 def test_a_workbooks_numbers_beside_text_with_commas():
@@ -190,3 +190,9 @@ def test_a_name_with_a_comma(run):
         "h,1",
     )
     run("validate fit.npz --test a.csv")
+
+
+def test_a_class_whose_only_level_could_mean_missing():
+    Path("a.csv").write_text("x,y,cover\n0,0,none\n0,1,none\n")
+    found = read_columns(DataPath("a.csv"), Wanted(classes=["cover"]), None)
+    assert found.covariates.levels == (("none",),)

@@ -9,10 +9,12 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import pyexageostat as egs
 from pyexageostat.cli.arguments import build_parser
 from pyexageostat.cli.console import relaying
 from pyexageostat.cli.inputs import data_path
 from pyexageostat.files.columns import Wanted, read_columns
+from pyexageostat.files.reading import read as read_table
 
 CLEAN = """site,x,y,date,zinc
 Örebro,181072.5,-3.25,2024-01-02,1022
@@ -197,3 +199,115 @@ def test_a_fault_deep_in_a_large_file(read, line, cause):
     lines[500_000] = line
     with pytest.raises(ValueError, match=f"line 500001: .*{cause}"):
         read("\r\n".join(lines))
+
+
+def late(line, separator=",", usual="1 2 3 sand"):
+    """A table whose last row lies far below those that show its header."""
+    rows = ["x y v soil", *[usual] * 400]
+    return "\n".join([*(row.replace(" ", separator) for row in rows), line, ""])
+
+
+@pytest.mark.parametrize(
+    ("content", "value", "soil"),
+    [
+        (late("1,2,4,Großlehm").encode("cp1252"), 4, "Großlehm"),
+        (late("1,2,−4,Großlehm").encode(), -4, "Großlehm"),
+        (late("# the second day\n1,2,4,peat").encode(), 4, "peat"),
+        (late('1, 2, 4, "peat, wet"\n   ').encode(), 4, "peat, wet"),
+        (late("1;2;4,5;None", ";").encode(), 4.5, "None"),
+    ],
+    ids=["Windows-1252", "UTF-8", "comment", "padding", "decimal comma"],
+)
+def test_the_end_of_a_file_is_read_as_its_beginning_would_be(tmp_path, content, value, soil):
+    (tmp_path / "a.csv").write_bytes(content)
+    frame = read_table(tmp_path / "a.csv", value="v").frame
+    assert frame.v.tolist() == [3] * 400 + [value]
+    assert frame.soil.tolist() == ["sand"] * 400 + [soil]
+
+
+def test_a_doubtful_number_stops_it_at_the_end_of_a_file_too(tmp_path):
+    (tmp_path / "a.csv").write_text(late("1;2;4.500;peat", ";"))
+    with pytest.raises(ValueError, match=r"line 402: '4.500' in v may have a decimal mark"):
+        _ = read_table(tmp_path / "a.csv", value="v").frame
+
+
+def test_a_frame_is_clean(tmp_path):
+    lines = ["Пробы", "код;широта;lon;день;цинк;почва;note", "7;50°30'N;1,5;010224;1,022;ил;1", ""]
+    lines += ["8;51;2,5;020224;нет;-;2", "9;52;-9999;;<0,5;торф;about 3"]
+    (path := tmp_path / "a.csv").write_text("\n".join(lines), "cp1251")
+    options = {"time": "день", "date_format": "%d%m%y", "encoding": "cp1251", "missing": "нет"}
+    table = read_table(path, value="цинк", decimal=",", **options)
+    with pytest.warns(egs.DataWarning, match="give цинк_censored as `censored`"):
+        frame = table.frame
+    expected = {
+        "код": [7.0, 8, 9],
+        "широта": ["50°30'N", "51", "52"],
+        "lon": [1.5, 2.5, np.nan],
+        "день": np.array(["2024-02-01", "2024-02-02", "NaT"], "datetime64[ms]"),
+        "цинк": [1.022, np.nan, 0.5],
+        "цинк_censored": [0.0, 0, -1],
+        "почва": pd.Categorical(["ил", None, "торф"]),
+        "note": ["1", "2", "about 3"],
+    }
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(expected))
+    assert [table.origin(row) for row in range(3)] == ["line 3", "line 5", "line 6"]
+    placed = read_table(path, coords=["lon", "широта"], crs=4326, censored_below=1, **options).frame
+    assert (placed.crs.to_epsg(), placed.geometry.y[0], placed["цинк"][2]) == (4326, 50.5, 1)
+    with pytest.raises(ValueError, match="line 6: 'about 3' in note is not a number"):
+        _ = read_table(path, covariates="note", censored_below=1, **options).frame
+
+
+def test_a_table_does_not_change(tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN, "utf-8")
+    table = read_table(tmp_path / "a.csv")
+    frame = table.frame
+    frame.loc[0, "zinc"] = -1
+    assert table.frame.zinc[0] == 1022
+    with pytest.raises(AttributeError):
+        table.label = "another"
+
+
+def test_the_frame_of_a_grid_runs_over_the_dimensions_of_its_values(tmp_path):
+    axes = {"time": pd.date_range("2024-01-02", periods=2), "lat": [50, 51, 52], "lon": [7, 8]}
+    heat = (list(axes), np.arange(12.0).reshape(2, 3, 2), {"units": "K"})
+    data = xr.Dataset({"heat": heat, "height": (("lon", "lat"), [[1, 2, 3], [4, 5, 6]])}, axes)
+    data.to_netcdf(path := tmp_path / "a.nc")
+    for options, part in (
+        ({}, data),
+        ({"value": "height"}, data.height),
+        ({"select": {"time": "2024-01-03"}}, data.isel(time=1)),
+    ):
+        found, expected = (
+            each.sort_values([name for name in axes if name in each]).reset_index(drop=True)
+            for each in (read_table(path, **options).frame, part.to_dataframe().reset_index())
+        )
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_like=True)
+    assert read_table(path).units["heat"] == "K"
+
+
+def test_python_lays_out_stations(tmp_path):
+    (tmp_path / "a.csv").write_text("code,day1,day2\n007,1.5,NA\nB,3,4\n")
+    stations = pd.DataFrame({"code": ["b", "7"], "x": [20, 10], "y": [2, 1]})
+    table = read_table(tmp_path / "a.csv", value="rain", wide=True, stations=stations)
+    expected = [[10, 1, 1, 1.5], [10, 1, 2, np.nan], [20, 2, 1, 3], [20, 2, 2, 4]]
+    assert_allclose(table.frame[["x", "y", "time", "rain"]], expected)
+    assert table.origin(3) == "line 3, under day2"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"separator": ";;"}, "`separator` must be one character"),
+        ({"decimal": ";"}, "`decimal` must be one of"),
+        ({"encoding": "runes"}, "not text in the encoding runes"),
+        ({"value": "lead"}, "no column 'lead'"),
+        ({"select": "level=1"}, "`select` must be a dict"),
+        ({"select": {"level": 1}}, "is for the dimensions of NetCDF"),
+        ({"stations": 7}, "`stations` must be a path"),
+        ({"censored_below": "low"}, "censored_below must be a number"),
+    ],
+)
+def test_bad_options_are_named(tmp_path, options, cause):
+    (tmp_path / "a.csv").write_text(CLEAN, "utf-8")
+    with pytest.raises(ValueError, match=cause):
+        read_table(tmp_path / "a.csv", **options)

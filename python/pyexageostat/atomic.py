@@ -35,7 +35,7 @@ def replacing(path: PathName) -> Iterator[Path]:
 
 
 def _is_replaced(source: Path, target: Path) -> bool:
-    """Windows replaces no file that any program has open."""
+    """Tries for a second to replace a file, which Windows refuses while a program has it open."""
     for wait in (0.0, *_WAITS):
         time.sleep(wait)
         with contextlib.suppress(PermissionError):
@@ -78,7 +78,7 @@ def _cleared(folder: Path, mark: str) -> Iterator[None]:
 
 
 def check_writable(path: PathName) -> Path:
-    """The file that the path leads to. Call it before long work whose result goes there."""
+    """Refuses a path that cannot be written, before long work, and gives the file it leads to."""
     target = _target(path)
     if IS_WINDOWS and target.exists() and not _is_replaced(target, target):
         raise PermissionError(_refusal(path))

@@ -10,7 +10,7 @@ JSON_BYTES = 256 << 20  # a checkpoint, or the header of a saved fit
 
 
 class TooLarge(ValueError):
-    pass
+    """A file is beyond one of the limits."""
 
 
 def check_unpacked(name: str, packed: int, unpacked: int) -> None:
@@ -24,7 +24,7 @@ def check_unpacked(name: str, packed: int, unpacked: int) -> None:
 
 
 def check_archive(name: str, archive: zipfile.ZipFile) -> None:
-    """zipfile holds each member to the size that it declares."""
+    """Refuses an archive that unpacks too far. zipfile holds a member to its declared size."""
     members = archive.infolist()
     check_unpacked(name, sum(m.compress_size for m in members), sum(m.file_size for m in members))
 
@@ -40,7 +40,7 @@ def check_columns(name: str, count: int) -> None:
 
 
 def with_short_lines(name: str, chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The chunks of a text, which must be much shorter than the limit on a line."""
+    """Passes on the chunks of a text, and refuses too long a line. Chunks must be far shorter."""
     length = 0
     for chunk in chunks:
         end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))

@@ -15,14 +15,15 @@ from pyexageostat.maps.grids import parse_times
 _RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
 
 
-def data_path(name: str, options: Namespace, layout: bool = True) -> DataPath:
-    """A file with the options for its format, and with `layout` those for its columns too."""
+def data_path(name: str, options: Namespace, layout: bool = True, layer: bool = False) -> DataPath:
+    """A file with the options for its format, and perhaps those for its `layout` or `layer`."""
     reading = Reading(
         separator=options.separator,
         decimal=options.decimal,
         encoding=options.encoding,
         date_format=options.date_format,
         missing=tuple(options.missing),
+        sheet=options.sheet if layout or layer else None,
     )
     if not layout:
         return DataPath(name, reading)
@@ -32,7 +33,6 @@ def data_path(name: str, options: Namespace, layout: bool = True) -> DataPath:
         time=options.time,
         crs=as_wkt(options.crs),
         fallback_crs=as_wkt(options.fallback_crs),
-        sheet=options.sheet,
         select=tuple((name.strip(), entry.strip()) for name, entry in options.select),
         wide=getattr(options, "wide", False),
         stations=getattr(options, "stations", None),
@@ -82,11 +82,6 @@ def where(options: Namespace, data: Data | Columns | None) -> dict[str, Any]:
         "trials": options.trials,
         "missing": options.missing,
     }
-
-
-def uncertainty(options: Namespace) -> dict[str, Any]:
-    """Without the flag, a fit and a choice each have their own default."""
-    return {"parameter_uncertainty": True} if options.parameter_uncertainty else {}
 
 
 def numbers(flag: str, texts: list[str]) -> list[float]:

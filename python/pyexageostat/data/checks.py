@@ -54,7 +54,7 @@ def one_of(name: str, value: Choice, choices: Sequence[Any]) -> Choice:
 
 
 def real_array(name: str, value: ArrayLike) -> Floats:
-    """A float64 copy, with NaN for masked and missing entries."""
+    """An argument as a new float64 array, with NaN for masked and missing entries."""
     try:
         given = np.asanyarray(value)
         if given.dtype.kind in "cmM" or value is None:
@@ -70,7 +70,7 @@ def real_array(name: str, value: ArrayLike) -> Floats:
 
 
 def finite_table(name: str, value: ArrayLike) -> Floats:
-    """A finite (rows, columns) array; a vector is one column."""
+    """An argument as a finite array of rows and columns. A vector is one column."""
     array = real_array(name, value)
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have shape (n,) or (n, columns), not {array.shape}")
@@ -86,7 +86,7 @@ def refuse_rows(name: str, complaint: str, is_bad: ArrayLike, advice: str = "") 
 
 
 def describe_rows(rows: ArrayLike, most: int = 10) -> str:
-    """Such as 'rows 3, 17 and 2 more'. Rows count from 0."""
+    """Some rows for a message, such as 'rows 3, 17 and 2 more'. Rows count from 0."""
     listed = np.atleast_1d(rows)
     text = ", ".join(str(row) for row in listed[:most])
     more = f" and {listed.size - most:,} more" if listed.size > most else ""

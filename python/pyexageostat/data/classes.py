@@ -20,14 +20,14 @@ Levels = tuple[Level, ...]
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """Each row's code is the place of its level among `levels`, or NaN if it has none."""
+    """A column of classes. A row's code is the place of its level among `levels`, or NaN."""
 
     codes: Floats
     levels: Levels
 
     @classmethod
     def of(cls, column: Any) -> Classes:
-        """A categorical column keeps the order of its levels. Any other's are sorted."""
+        """The classes in a column. Levels are sorted, unless a categorical gives their order."""
         if isinstance(column, Classes):
             return column
         if is_categorical(column):
@@ -43,7 +43,7 @@ class Classes:
     def labelled(
         cls, codes: Any, labels: Sequence[Level | None], keep_order: bool = False
     ) -> Classes:
-        """From places among `labels`, which may repeat. None and the code −1 mean missing."""
+        """The classes of codes into `labels`, which may repeat. None and −1 mean missing."""
         levels = list(dict.fromkeys(label for label in labels if label is not None))
         if not keep_order:
             levels.sort(key=lambda level: (isinstance(level, str), level))
@@ -53,7 +53,7 @@ class Classes:
 
     @classmethod
     def complete(cls, name: str, column: Any) -> Classes:
-        """Of a column in which every row must have a level."""
+        """The classes in a column in which every row must have a level."""
         found = cls.of(column)
         refuse_rows(name, "has no level", np.isnan(found.codes))
         return found
@@ -63,12 +63,12 @@ class Classes:
         return Classes(codes.astype(float), tuple(self.levels[int(code)] for code in used))
 
     def added_to(self, levels: Levels) -> Levels:
-        """Those, and then any of these that none of them spells."""
+        """Some other levels, followed by those of this column that they lack."""
         known = set(map(as_number, levels))
         return (*levels, *(level for level in self.levels if as_number(level) not in known))
 
     def recoded(self, name: str, levels: Levels) -> Floats:
-        """The codes among other levels. 1, 1.0 and "1" are one level, unless those part them."""
+        """Each row's code among other levels. 1, 1.0 and "1" match, unless those differ so."""
         exact = {level: k for k, level in enumerate(levels)}
         alike: dict[Level, list[int]] = {}
         for level, k in exact.items():
@@ -119,7 +119,7 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _level(cell: Any) -> Level | None:
-    """What JSON can hold, or None for a missing cell."""
+    """A cell as a level that JSON can hold, or None if it is missing."""
     if isinstance(cell, bool | np.bool_):
         return bool(cell)
     if isinstance(cell, numbers.Integral):

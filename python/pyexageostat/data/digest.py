@@ -1,4 +1,4 @@
-"""A short name for some arguments, which differs if they do."""
+"""Fingerprints of arguments, which tell whether two calls were given the same."""
 
 import hashlib
 from collections.abc import Mapping
@@ -8,13 +8,13 @@ import numpy as np
 
 
 class Spelling(str):
-    """Stands for the object that has this repr."""
+    """A text that has the fingerprint of the object whose repr it is."""
 
     __repr__ = str.__str__
 
 
 def digest(value: Any) -> str:
-    """Arrays count by their numbers, whatever holds them. Other things count by their repr."""
+    """A hash of a value: of an array's numbers, whatever holds them, and else of its repr."""
     if hasattr(value, "fingerprint"):
         return value.fingerprint()
     if isinstance(value, Mapping):  # such as xarray's Dataset

@@ -14,6 +14,7 @@ from pyexageostat.data.locations import Rows
 
 
 def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
+    """The measured values, checked, with a row for each site and a column for each variable."""
     values = Labelled.parse("values", given)
     table = values.as_table().numbers
     is_table = table.ndim == 2 and len(table) == sites and table.size > 0
@@ -32,7 +33,7 @@ def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
 
 
 def parse_error_variance(given: Table | None, values: Labelled) -> Labelled | None:
-    """In the shape of the values, and zero where one is missing."""
+    """The known error variances, in the shape of the values. A missing value's is zero."""
     if given is None:
         return None
     errors = _beside("error_variance", given, values, where_missing=0.0)
@@ -41,7 +42,7 @@ def parse_error_variance(given: Table | None, values: Labelled) -> Labelled | No
 
 
 def parse_censored(given: Table | None, values: Labelled, is_taken: bool) -> Labelled | None:
-    """In the shape of the values: −1 or 1 for one that is its own lower or upper limit, else 0."""
+    """The side on which each value is censored at itself: −1 below, 1 above, and else 0."""
     if given is None:
         return None
     if not is_taken:
@@ -73,14 +74,14 @@ def parse_sizes(name: str | None, values: Labelled, **given: Table | None) -> La
 def with_sizes(
     rows: Rows, name: str | None, variables: tuple[str, ...] | None, **given: Table | None
 ) -> Rows:
-    """Every variable at each site, with the sizes that `parse_sizes` finds for them."""
+    """Rows that have every variable at each site, with their checked exposures or trials."""
     blank = np.zeros((len(rows.locations), rows.variable.max(initial=0) + 1))
     sizes = parse_sizes(name, Labelled(blank, variables), **given)
     return replace(rows, sizes=None if sizes is None else sizes.numbers.ravel())
 
 
 def _beside(name: str, given: Any, values: Labelled, where_missing: float) -> Labelled:
-    """A number for each value."""
+    """An argument that has a number for each value, in the shape of the values."""
     parsed = Labelled.parse(name, in_order_of(given, values.names))
     table, shape = parsed.as_table().numbers, values.numbers.shape
     if table.shape not in (shape, ()):

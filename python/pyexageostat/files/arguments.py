@@ -10,9 +10,9 @@ import numpy as np
 
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import parse_covariates
 from pyexageostat.data.frames import check_aligned
-from pyexageostat.data.geography import crs_or_sphere
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.files.covariates import sampled
@@ -38,7 +38,7 @@ def as_tables(
     if not (rasters or isinstance(covariates, Mapping)):
         return tables
     sites = Labelled.parse("locations", locations, check_model(model).has_time).as_table()
-    crs = crs_or_sphere(sites.about.crs, model.metric)
+    crs = CoordinateSystem.of(sites, model.metric, model.has_time).crs
     for name, given in rasters.items():
         raster = as_raster(given, name)
         tables[name] = sampled(dict.fromkeys(values.names, raster), sites, crs)

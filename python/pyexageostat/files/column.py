@@ -15,7 +15,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files import angles, calendars, cells
-from pyexageostat.files.fill_codes import clear_fill_codes
+from pyexageostat.files.fill_codes import without_fill_codes
 from pyexageostat.files.options import Reading
 from pyexageostat.notes import note
 
@@ -79,7 +79,7 @@ class Column:
         if is_time and entries.dtype.kind == "M":
             return Parsed(to_days(entries), True)
         if entries.dtype.kind in "biuf":
-            numbers = np.array(entries, float)
+            numbers = np.asarray(entries, float)
             parsed = self._times(numbers) if is_time else Parsed(numbers)
         else:
             codes, texts = labels(entries)
@@ -87,8 +87,8 @@ class Column:
             sides = None if distinct.sides is None else distinct.sides[codes]
             parsed = Parsed(distinct.numbers[codes], distinct.has_dates, sides)
         stated = (*reading.missing, *missing)
-        guessed = clear_fill_codes(self.name, parsed.numbers, stated, may_guess=not is_time)
-        return parsed._replace(codes=guessed)
+        numbers, guessed = without_fill_codes(self.name, parsed.numbers, stated, not is_time)
+        return parsed._replace(numbers=numbers, codes=guessed)
 
     def classes(
         self, reading: Reading, missing: Sequence[str] = ()
@@ -96,7 +96,7 @@ class Column:
         """The cells as classes, and any fill codes among them. Numerals are read as numbers."""
         codes, texts = labels(self.load())
         texts = _blanked(texts, reading)
-        if not any(map(cells.is_text, texts)):
+        if not any(map(cells.is_text, texts)) and sum(map(cells.is_number, texts)) > 1:
             with contextlib.suppress(cells.BadCell):
                 parsed = self.parse(reading, "covariate", missing)
                 distinct, places = np.unique(parsed.numbers, return_inverse=True)

@@ -14,7 +14,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files import calendars
 from pyexageostat.files.cells import NO_LIMITS, Limits, is_number
-from pyexageostat.files.column import Column, Parsed
+from pyexageostat.files.column import Column
 from pyexageostat.files.coordinates import Located, locate
 from pyexageostat.files.netcdf import check_dimensions
 from pyexageostat.files.raster import Raster
@@ -67,7 +67,20 @@ class Columns:
 
 def read_columns(source: Source, wanted: Wanted, metric: str | None) -> Columns:
     """Takes the wanted columns of a file or a table as numbers, and drops incomplete rows."""
-    table = _table(source, wanted)
+    label, found = _all_rows(_table(source, wanted), wanted, metric)
+    if (kept := _complete_rows(label, found)) is None:
+        return found
+    parts: dict[str, Any] = {
+        name: replace(part, numbers=np.compress(kept, part.numbers.T, axis=1).T)
+        for name, part in vars(found).items()
+        if isinstance(part, Labelled)
+    }
+    origin = found.origin
+    return replace(found, **parts, origin=lambda rows: origin([*np.flatnonzero(kept)[[*rows]]]))
+
+
+def _all_rows(table: Table, wanted: Wanted, metric: str | None) -> tuple[str, Columns]:
+    """The label of a table, and its wanted columns with NaN for what is missing."""
     place = locate(table, metric, wanted.coordinates or (), wanted.time, wanted.crs)
     placing = [*place.space, *filter(None, [place.time])]
     sampled = set(map(folded, wanted.rasters))
@@ -97,29 +110,18 @@ def read_columns(source: Source, wanted: Wanted, metric: str | None) -> Columns:
     counted = _labelled(sizes, [table.parse(each).numbers for each in sizes], count)
     for column, numbers in zip(errors, deviations.numbers.T, strict=True):
         table.refuse(column, numbers < 0, "is negative, but is a standard deviation")
-    kept = _complete_rows(table.label, sites, values, deviations, covariates, counted)
-    origin = table.origin
-
-    def complete(part: Labelled) -> Labelled:
-        if kept is None:
-            return part
-        return replace(part, numbers=np.compress(kept, part.numbers.T, axis=1).T)
-
-    def origins(rows: Sequence[int]) -> str:
-        in_file = rows if kept is None else np.flatnonzero(kept)[list(rows)]
-        return f"({'; '.join(map(origin, in_file))})"
-
-    return Columns(
-        complete(sites),
-        complete(values),
-        complete(covariates),
-        complete(replace(deviations, numbers=deviations.numbers**2)) if errors else None,
-        complete(counted) if sizes else None,
-        complete(censored) if censored else None,
+    origin = table.origin  # which is kept, as the table and its cells need not be
+    return table.label, Columns(
+        sites,
+        values,
+        covariates,
+        replace(deviations, numbers=deviations.numbers**2) if errors else None,
+        counted if sizes else None,
+        censored,
         place.metric,
         place.time is not None,
         table.is_network,
-        origins,
+        lambda rows: f"({'; '.join(map(origin, rows))})",
     )
 
 
@@ -204,7 +206,7 @@ def _values(
     table: Table, columns: list[Column], codes: Sequence[str], count: int
 ) -> tuple[Labelled, Labelled | None]:
     """The measured values, and the side of each if some cells are censored at their own limits."""
-    parsed: list[Parsed] = [table.parse(column, "value", codes) for column in columns]
+    parsed = [table.parse(column, "value", codes) for column in columns]
     values = _labelled(columns, [each.numbers for each in parsed], count)
     values = replace(values, about=About(units=tuple(column.unit for column in columns)))
     if all(each.sides is None for each in parsed):
@@ -238,35 +240,29 @@ def _covariates(table: Table, wanted: Wanted, count: int) -> Labelled:
 
 
 def _labelled(columns: Sequence[Column], arrays: list[Floats], count: int) -> Labelled:
-    numbers = arrays[0][:, None] if len(arrays) == 1 else np.reshape(arrays, (len(arrays), count)).T
+    numbers = np.array(arrays, float).reshape(len(arrays), count).T
     return Labelled(numbers, tuple(column.name for column in columns))
 
 
-def _complete_rows(
-    label: str,
-    sites: Labelled,
-    values: Labelled,
-    deviations: Labelled,
-    covariates: Labelled,
-    sizes: Labelled,
-) -> Any:
+def _complete_rows(label: str, found: Columns) -> Any:
     """Marks the rows with a place, covariates and a value. It is None if all rows have them.
 
     A value that lacks its standard deviation or its size becomes NaN.
     """
-    gaps = {part: np.isnan(part.numbers) for part in (sites, values, deviations, covariates, sizes)}
-    is_dropped: Any = gaps[sites].any(axis=1) | gaps[covariates].any(axis=1)
+    values, sizes = found.values, found.sizes
+    parts = (found.locations, values, found.error_variance, found.covariates, sizes)
+    gaps = {part: np.isnan(part.numbers) for part in parts if part}
+    is_dropped: Any = gaps[found.locations].any(axis=1) | gaps[found.covariates].any(axis=1)
     if values.names:
-        names = {deviations: "standard deviation", sizes: "size"}
-        beside = [part for part in names if part.names]
-        for part in beside:
+        names = {found.error_variance: "standard deviation", sizes: "size"}
+        for part in filter(None, names):
             gaps[part] &= ~gaps[values]
             values.numbers[gaps[part]] = np.nan
         is_dropped |= np.isnan(values.numbers).all(axis=1)
-        for part in beside:
+        for part in filter(None, names):
             if count := np.count_nonzero(gaps[part][~is_dropped]):
                 note(f"dropped {count:,} values that have no {names[part]}")
-    else:
+    elif sizes:
         is_dropped |= gaps[sizes].any(axis=1)
     if not is_dropped.any() and len(is_dropped):
         return None

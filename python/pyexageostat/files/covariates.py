@@ -11,7 +11,7 @@ from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.array_raster import as_raster
-from pyexageostat.files.fill_codes import clear_fill_codes
+from pyexageostat.files.fill_codes import without_fill_codes
 from pyexageostat.files.raster import Raster
 from pyexageostat.notes import note
 
@@ -43,7 +43,8 @@ def sampled(
     points, crs = sites.numbers, sites.about.crs or crs
     if rasters and points.shape[1] - sites.has_dates < 2:
         raise ValueError("covariates from rasters need two coordinates")
-    columns = [raster.sample(raster.band(name), points, crs) for name, raster in rasters.items()]
-    for name, column in zip(rasters, columns, strict=True):
-        clear_fill_codes(name, column, codes)
+    columns = [
+        without_fill_codes(name, raster.sample(raster.band(name), points, crs), codes)[0]
+        for name, raster in rasters.items()
+    ]
     return Labelled(np.column_stack([np.empty((len(points), 0)), *columns]), tuple(rasters))

@@ -16,17 +16,17 @@ _HUGE = 5e19
 _FEWEST_OTHERS = 10  # values, beside which a doubtful code can stand out
 
 
-def clear_fill_codes(
+def without_fill_codes(
     name: str, values: Floats, stated: Sequence[str], may_guess: bool = True
-) -> list[str]:
-    """Puts NaN in place of the `stated` codes, and of usual codes with no other value near them.
+) -> tuple[Floats, list[str]]:
+    """The values with NaN for the `stated` codes, and for usual codes with no other value near.
 
-    It returns the usual codes that it found. One that could be a measurement is named, and kept.
+    The usual codes that were found come second. One that could be a measurement is named, and kept.
     """
     guessed = []
     for text in stated:
         with contextlib.suppress(ValueError):
-            values[np.isclose(values, float(text), rtol=1e-7, atol=0)] = np.nan
+            values = np.where(np.isclose(values, float(text), rtol=1e-7, atol=0), np.nan, values)
     for extreme in (np.fmin, np.fmax) if may_guess else ():
         while np.isfinite(code := extreme.reduce(values, initial=0)) and _is_code(code):
             is_code = values == code
@@ -41,10 +41,10 @@ def clear_fill_codes(
                         DataWarning,
                     )
                 break
-            values[is_code] = np.nan
+            values = np.where(is_code, np.nan, values)
             guessed.append(repr(float(code)))
             note(f"taking {code:g} in {name} as missing ({is_code.sum():,} rows)")
-    return guessed
+    return values, guessed
 
 
 def _is_code(number: float) -> bool:

@@ -137,16 +137,13 @@ def _merit(rows: list[tuple[int, list[str]]], separator: str) -> tuple[float, in
     widths = [len(row) for _, row in rows]
     usual = max(set(widths), key=widths.count, default=0)
     even = [row for _, row in rows if len(row) == usual > 1]
-    numbers = sum(is_number(cell) and " " not in cell.strip() for row in even for cell in row)
-    digits = sum(
-        len(re.findall(r"\d", cell))
-        for row in even
-        for cell in row
-        if is_number(cell) and not re.search(r"\d\s\s|,\s", cell)
-    )
-    if separator == " " and all(map(_has_separating_commas, even[-5:])):
-        numbers = 0  # these are the pieces of a line with commas, and a date with spaces
-    return digits * (numbers > 0), len(even)
+    numbers = [cell for row in even for cell in row if is_number(cell)]
+    # With spaces, these may be the pieces of a line that has commas, and a date with spaces.
+    are_pieces = separator == " " and all(map(_has_separating_commas, even[-5:]))
+    if are_pieces or all(" " in cell.strip() for cell in numbers):
+        return 0, len(even)
+    whole = "".join(cell for cell in numbers if not re.search(r"\d\s\s|,\s", cell))
+    return sum(map(str.isdecimal, whole)), len(even)
 
 
 def _has_separating_commas(row: list[str]) -> bool:
@@ -156,6 +153,7 @@ def _has_separating_commas(row: list[str]) -> bool:
 
 
 def _is_data(row: list[str], rows: list[list[str]]) -> bool:
+    """Whether a row has over half as many numbers as the last rows have."""
     most = max(sum(map(is_number, other)) for other in rows[-20:])
     return 2 * sum(map(is_number, row)) > most
 
@@ -166,15 +164,11 @@ def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
     hits = [len(names & {folded(cell.lstrip("#%/ ")) for cell in row}) for row in rows]
     first = next((k for k, row in enumerate(rows) if _is_data(row, rows)), len(rows))
     width = len(trimmed(rows[min(first, len(rows) - 1)]))
-    distinct = [len({cell for cell in row if is_text(cell)}) for row in rows]
-    candidates = [
-        k for k in range(len(rows)) if hits[k] > 1 or (k < first and 2 * distinct[k] > width)
-    ]
-    return max(
-        candidates,
-        key=lambda k: (hits[k], distinct[k], -k),
-        default=0 if first == len(rows) else None,
-    )
+    possible = [k for k in range(len(rows)) if hits[k] > 1 or k < first]
+    distinct = {k: len(set(filter(is_text, rows[k]))) for k in possible}
+    candidates = [k for k in possible if hits[k] > 1 or 2 * distinct[k] > width]
+    default = 0 if first == len(rows) else None
+    return max(candidates, key=lambda k: (hits[k], distinct[k], -k), default=default)
 
 
 def _is_units(row: list[str], below: list[list[str]]) -> bool:

@@ -60,8 +60,10 @@ def _stacked(table: Table, stacked: list[Column]) -> tuple[Table, Indices]:
         texts = np.column_stack([np.asarray(column.texts(), object) for column in stacked])
         return import_extra("pandas", "cli").Series(texts.ravel())
 
+    names, origin_of = [column.name for column in stacked], table.origin
+
     def origin(row: int) -> str:
-        return f"{table.origin(rows[row])}, under {stacked[slots[row]].name}"
+        return f"{origin_of(row // len(names))}, under {names[row % len(names)]}"
 
     others = _taken(table, [column for column in table.columns if column not in stacked], rows)
     asked = table.reading.value

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.arrays import Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
 from pyexageostat.files import angles, cells, gslib
@@ -55,8 +56,32 @@ def text_table(content: bytes, label: str, reading: Reading, path: Path | None =
         )
         for k, name in enumerate(header.names)
     )
-    origin = body.origin
+    origin = body.rows.origin
     return Table(label, columns, reading, origin, None, header.has_names, caution=header.caution)
+
+
+class _Rows:
+    """Which lines of a text are rows of data. Empty ones are not, so they are never dropped."""
+
+    def __init__(self, skipped: int, find_empty: Callable[[], Indices]) -> None:
+        self._skipped, self._find_empty = skipped, find_empty
+
+    def of(self, column: Any) -> Any:
+        """A parsed column, which is an array or a series, without the empty rows."""
+        is_kept = np.ones(len(column), bool)
+        is_kept[self._empty] = False
+        return column[is_kept] if self._empty.size else column
+
+    def origin(self, row: int) -> str:
+        """The line on which a row stands."""
+        above = np.count_nonzero(self._empty - np.arange(self._empty.size) <= row)
+        return f"line {self._skipped + row + above + 1}"
+
+    @cached_property
+    def _empty(self) -> Indices:
+        empty = self._find_empty()
+        del self._find_empty  # so that a fit, which keeps `origin`, does not keep the cells
+        return empty
 
 
 class _Body:
@@ -67,6 +92,7 @@ class _Body:
     ) -> None:
         self._text, self._label, self._header = text, label, header
         self._has_padding = has_padding
+        self.rows = _Rows(header.skipped, self._empty_rows)
         wanted = set(map(folded, reading.wanted))
         named = [k for k, name in enumerate(header.names) if folded(name) in wanted]
         # The wanted columns say which the decimal mark is, if they can, and else any column.
@@ -88,18 +114,13 @@ class _Body:
         column = self._frame[k]
         is_sure = self.decimal(["1.234"]) not in (None, self._header.separator)
         if column.dtype.kind in "iu" or (column.dtype.kind == "f" and is_sure):
-            return column.to_numpy()[self._rows]
+            return self.rows.of(column.to_numpy())
         is_text = column.dtype.kind == "O" and column.dtype != object  # which may have numbers
-        return column.iloc[self._rows] if is_text else self.verbatim(k)
+        return self.rows.of(column) if is_text else self.verbatim(k)
 
     def verbatim(self, k: int) -> Any:
         """A column as the text spells it."""
-        return self._texts[k].iloc[self._rows]
-
-    def origin(self, row: int) -> str:
-        """The line on which a row stands."""
-        parsed = row if isinstance(self._rows, slice) else self._rows[row]
-        return f"line {self._header.skipped + parsed + 1}"
+        return self.rows.of(self._texts[k])
 
     @cached_property
     def _frame(self) -> Any:
@@ -119,12 +140,9 @@ class _Body:
     def _texts(self) -> Any:
         return self._parse(dtype=str)
 
-    @cached_property
-    def _rows(self) -> Any:
-        """The rows that are not empty. The others are no data, so they do not count as dropped."""
+    def _empty_rows(self) -> Indices:
         suspects = np.flatnonzero(self._frame[0].isna())
-        empty = suspects[self._frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
-        return np.delete(np.arange(len(self._frame)), empty) if empty.size else slice(None)
+        return suspects[self._frame.iloc[suspects].isna().all(axis=1).to_numpy(bool)]
 
     def _stream(self) -> Any:
         """The bytes below the header."""
