@@ -12,6 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyexageostat as egs
 from cases import case
 from pyexageostat.compat import cpp
+from pyexageostat.fitting.checkpoint import _stored_name
+from pyexageostat.fitting.strategy import choose_strategy
+from pyexageostat.runtime.job import computing
 
 MODEL = egs.Matern(nugget=None)
 
@@ -114,3 +117,18 @@ def test_the_recovery_file_of_exageostatcpp_is_a_checkpoint(tmp_path):
     data = cpp.simulate_data("ugsm-s", (1, 0.1, 0.5), "eg", 100, recovery_file=tmp_path / "log")
     cpp.model_data("exact", "ugsm-s", "eg", [0.01] * 3, [5] * 3, data=data)
     assert json.loads((tmp_path / "log").read_text())["evaluations"]
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        (MODEL, ["_Steady(neighbors=30", "_Steady(neighbors=60", "_Unjittered(neighbors=120"]),
+        (egs.SpaceTimeMatern(), ["_AcrossTimes(neighbors=100"]),
+    ],
+)
+def test_the_guides_of_a_large_fit_keep_their_released_names(rng, model, names):
+    rows = model.rows_at(model.parse_locations("sites", rng.uniform(size=(7200, 3))))
+    with computing("test") as job:
+        guides = choose_strategy(job, egs.Exact(), model, rows).guides
+    expected = [f"{name}, order='spatial', noise='auto')" for name in names]
+    assert [_stored_name(guide) for guide in guides] == expected

@@ -64,12 +64,12 @@ def test_draws_and_efficiency_use_each_models_own_surfaces(rng):
 
 
 @pytest.mark.parametrize("name", VARYING)
-def test_the_slopes_in_the_heights_are_those_of_the_likelihood(name, rng):
+def test_the_gradient_in_the_heights_is_that_of_the_likelihood(name, rng):
     model, dimensions = VARYING[name]
     surfaces, sites = model.varying.surfaces, random_sites(rng, 150, model.metric, dimensions)
     rows = model.rows_at(model.parse_locations("sites", sites))
     heights = np.column_stack([np.transpose(surfaces.heights), [0.1, -0.2, 0.3]])
-    with computing("slopes") as job:
+    with computing("gradient") as job:
         likelihood = LocalLikelihood(job, model, rows, surfaces)
         errors = rng.uniform(0, 0.1, 150)
         likelihood.hold(model, model.known_parameters(), rng.standard_normal(150), errors)

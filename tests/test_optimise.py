@@ -46,7 +46,7 @@ def guided_search(seed):
 def test_a_surrogate_of_the_wrong_shape_costs_few_evaluations():
     lost, evaluations = zip(*map(guided_search, range(20)), strict=True)
     assert max(lost) < 0.01
-    # Ten values fix a quadratic. Measuring every slope afresh takes a median of 19.
+    # Ten values fix a quadratic. Measuring every gradient afresh takes a median of 19.
     assert np.median(evaluations) <= 13
 
 
@@ -80,7 +80,7 @@ def test_scoring_does_not_claim_a_maximum_at_the_edge_of_a_failure():
 
 
 @pytest.mark.parametrize("wall", [5.0, 0.3])
-def test_the_searches_without_slopes(wall):
+def test_the_searches_without_a_gradient(wall):
     def function(x):
         return -np.sum(np.cosh(x - 0.2) * [1, 30, 900]) if x[0] < wall else -np.inf
 

@@ -13,7 +13,7 @@ from pyexageostat import Matern, Separable
 
 SPATIAL, LASTING = Matern(2, 0.3, 0.8, 0.2), Matern(0.7, 0.15, 0.5)
 MODELS = {
-    "fading": Separable(SPATIAL, 2.5),
+    "markov": Separable(SPATIAL, 2.5),
     "replicates": Separable(SPATIAL, 0),
     "no nugget": Separable(Matern(2, 0.3, 0.8), 1),
     "lasting": Separable(SPATIAL, 2.5) + LASTING,
@@ -114,7 +114,7 @@ def test_draws_have_the_covariance(rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("reml", [False, True])
-def test_the_filters_slopes_lead_to_the_dense_maximum(rng, reml):
+def test_the_filters_gradient_leads_to_the_dense_maximum(rng, reml):
     sites = network(rng, 12, 30)[0]
     z = drawn(rng, oracle.covariance(MODELS["lasting"], sites))
     model = FREE + Matern(None, 0.15, 0.5)
@@ -181,7 +181,7 @@ def test_refusals(rng):
         (lambda: Separable(egs.MultivariateMatern(), varying_trend=True), "one variable"),
         (lambda: egs.loglik(sloped, sites, z), "varies in 1 regressors"),
         (lambda: egs.fit(FREE, sites * [1, 1, 0], height), "same time"),
-        (lambda: egs.fit(MODELS["fading"], sites, z).cross_validate(22, by="future"), "too many"),
+        (lambda: egs.fit(MODELS["markov"], sites, z).cross_validate(22, by="future"), "too many"),
     ):
         with pytest.raises(ValueError, match=cause):
             make()

@@ -1,4 +1,4 @@
-"""How a fit searches: the one place where fitting asks what kind of method it was given."""
+"""How a fit searches, which is chosen here from its method and read by each of its steps."""
 
 from dataclasses import dataclass, replace
 

@@ -271,10 +271,8 @@ class SeparateSolver(GradientSolver):
         """
         size, rng = len(self._plan.rows), np.random.default_rng(0)
         count = int(np.clip(_PROBED_ROWS // size, _FEWEST_PROBES, _MOST_PROBES))
-        probes, solved = (
-            self._combined(*rng.choice([-1.0, 1.0], (2, size, count))),
-            self.solve(basis),
-        )
+        probes = self._combined(*rng.choice([-1.0, 1.0], (2, size, count)))
+        solved = self.solve(basis)
         found = self.gradients(directions, probes - basis @ (solved.T @ probes), count)
         along = np.einsum("ia,ijc->jac", solved, found.products)
         return found.information - np.einsum("jac,kac->jk", along, along) / (2 * count)
