@@ -41,7 +41,7 @@ def test_ties_are_no_copies(field, rng):
 def test_a_checkpoint_that_counted_copies_is_resumed(field, tmp_path, monkeypatch):
     sites, z = (each[np.r_[:100, :3]] for each in field)
     with monkeypatch.context() as patch:
-        patch.setattr("pyexageostat.fitting.estimate.without_copies", lambda given: (given, None))
+        patch.setattr("pyexageostat.estimation.without_copies", lambda given: (given, None))
         before = egs.fit(NOISY, sites, z, checkpoint=tmp_path / "c.json")
     with pytest.warns(egs.ConvergenceWarning, match="The checkpoint counts them"):
         after = egs.fit(NOISY, sites, z, checkpoint=tmp_path / "c.json")
