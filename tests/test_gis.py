@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyexageostat as egs
 from conftest import DATA
 from helpers import require
+from pyexageostat.files.reading import read
 from pyexageostat.maps import places
 
 CRS, WEST, SOUTH = "EPSG:28992", 180_000, 330_000
@@ -331,3 +332,72 @@ def test_a_missing_extra_is_named_with_the_format(run, soil, run_script):
     """)
     assert "soil.gpkg is GeoPackage, and reading it needs geopandas" in printed
     assert "pyexageostat[gis]" in printed
+
+
+QUICKLY = "--value zinc --response gaussian --no-anisotropic --no-two-scales --no-nonstationary"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "data",
+    [
+        f"degrees.csv --crs {CRS}",
+        f"degrees.gpkg --crs {CRS}",
+        f"unnamed.csv --data-crs EPSG:4326 --crs {CRS}",
+        f"mislabelled.gpkg --data-crs EPSG:4326 --crs {CRS}",
+    ],
+)
+def test_map_takes_degrees_to_metres(run, soil, data):
+    moved = soil[:60].to_crs(4326)
+    moved.to_file("degrees.gpkg")
+    moved.set_crs(32631, allow_override=True).to_file("mislabelled.gpkg")
+    table = moved.get_coordinates().assign(zinc=moved.zinc)
+    table.to_csv("unnamed.csv", index=False)
+    table.rename(columns={"x": "lon", "y": "lat"}).to_csv("degrees.csv", index=False)
+    run(f"map {data} {QUICKLY} --resolution 100 --mask outline.geojson --out m.tif --save c.npz")
+    choice, cells = egs.load("c.npz"), cells_of("m.tif").dropna()
+    assert_allclose(choice.data.locations.numbers, table[["x", "y"]])
+    assert len(cells) > 20 and shapely.intersects_xy(OUTLINE, cells.x, cells.y).all()
+    degrees = gpd.GeoSeries.from_xy(cells.x, cells.y, crs=CRS).to_crs(4326).get_coordinates()
+    assert_allclose(cells["mean"], choice.predict(degrees.to_numpy()).mean, rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["--targets utm.gpkg", "--like utm.tif"])
+def test_the_crs_of_maps_data_relabels_no_other_file(run, soil, where):
+    soil[:60].get_coordinates().assign(zinc=soil.zinc).to_csv("plain.csv", index=False)
+    west, _, _, north = soil[:60].to_crs(32631).total_bounds
+    save_raster("utm.tif", np.zeros((3, 4)), west, north, crs="EPSG:32631")
+    cells = cells_of("utm.tif")
+    points = gpd.GeoSeries.from_xy(cells.x, cells.y, crs=32631)
+    points.to_file("utm.gpkg")
+    run(f"map plain.csv --crs {CRS} {QUICKLY} {where} --out m.gpkg --save c.npz")
+    found = gpd.read_file("m.gpkg")
+    assert found.crs.to_epsg() == 32631
+    expected = egs.load("c.npz").predict(points.to_crs(CRS).get_coordinates().to_numpy())
+    assert_allclose(found["mean"], expected.mean, rtol=1e-6)
+
+
+def test_predict_overrules_a_files_crs_only_by_its_own_flag(run, soil, fit):
+    soil[:5].set_crs(32631, allow_override=True).to_file("targets.gpkg")
+    gpd.GeoSeries([OUTLINE], crs=32631).to_file("areas.gpkg")
+    at_sites, of_areas = fit.predict(soil[:5]), fit.predict_areas(OUTLINE)
+    for name, expected in (("targets", at_sites), ("areas", of_areas)):
+        command = f"predict fit.npz --{name} {name}.gpkg --out p.csv"
+        assert "is in EPSG:32631" in run(f"{command} --crs {CRS}", 1).err
+        run(f"{command} --targets-crs {CRS}")
+        assert_allclose(pd.read_csv("p.csv")["mean"], expected.mean)
+
+
+def test_a_table_that_was_read_serves_as_targets_mask_or_areas(soil, fit):
+    soil[:9].to_file("targets.gpkg")
+    saved = egs.load("fit.npz")
+    for name, path in (
+        ("targets", "targets.gpkg"),
+        ("mask", "outline.geojson"),
+        ("areas", "outline.geojson"),
+    ):
+        found, expected = (saved.predict_map(**{name: each}) for each in (read(path), path))
+        assert_array_equal(found["mean"], expected["mean"])
+    with pytest.raises(ValueError, match="would overwrite"):
+        saved.predict_map(targets=read("targets.gpkg"), out="targets.gpkg")

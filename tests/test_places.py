@@ -19,8 +19,7 @@ from numpy.testing import assert_allclose
 import pyexageostat as egs
 from pyexageostat import system
 from pyexageostat.files.columns import Wanted, read_columns
-from pyexageostat.files.opening import DataPath
-from pyexageostat.files.table import Reading
+from pyexageostat.files.options import DataPath, Reading
 
 KNOWN = "--set variance=2 --set range=300 --set smoothness=1 --set nugget=0.1"
 STEPS = np.arange(4.0)

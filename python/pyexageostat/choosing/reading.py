@@ -19,8 +19,8 @@ from pyexageostat.data.coordinates import orient
 from pyexageostat.data.frames import TIMES, first_word
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, stacked
-from pyexageostat.files.arguments import as_tables
 from pyexageostat.files.array_raster import as_raster, is_raster
+from pyexageostat.fitting.rasters import as_tables
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.places import Part
 from pyexageostat.maps.targets import places_for
@@ -29,7 +29,6 @@ from pyexageostat.notes import collecting, note
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.censored import Censored
-from pyexageostat.responses.gaussian import response_of
 from pyexageostat.responses.poisson import Poisson
 
 _PLACES = 5000
@@ -64,7 +63,7 @@ def read_frame(
     frame = parsed(size_name)
     frame.observations.rows.locations.warn_if_distorted()
     if model is not None or response is not None:
-        return frame, response_of(frame.model).size_name
+        return frame, frame.model.size_name
     if (found := count_kind(frame.data, size_name)) != size_name:
         kind = "presences" if found == "trials" else "counts"
         note(f"taking the values as {kind} (see `response`)")

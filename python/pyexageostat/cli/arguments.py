@@ -158,6 +158,12 @@ def build_parser() -> argparse.ArgumentParser:
         _add_model(each)
     for each in (fit, predict, simulate, validate, info, mapping):
         _add_reading(each)
+    for each in (fit, validate, info):
+        each.add_argument("--crs", help="of the file, such as EPSG:28992, whatever the file says")
+        each.set_defaults(fallback_crs=None)
+    _add_map_crs(mapping, "--data-crs", "the data's file")
+    for each in (predict, simulate):
+        _add_map_crs(each, "--targets-crs", "the file of targets or areas")
     for each in (fit, predict, simulate, validate, mapping):
         _add_sizes(
             each,
@@ -215,6 +221,16 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
         help="such as .tif, .nc, .asc, .grd, .gpkg, .geojson or .csv",
     )
     return where
+
+
+def _add_map_crs(parser: argparse.ArgumentParser, overruling_flag: str, file: str) -> None:
+    parser.add_argument(
+        "--crs",
+        dest="fallback_crs",
+        metavar="CRS",
+        help=f"such as EPSG:28992: that of {file} if it states none, and else that of the grid",
+    )
+    parser.add_argument(overruling_flag, dest="crs", help=f"of {file}, whatever it states")
 
 
 def _add_sizes(parser: argparse.ArgumentParser, whose: str) -> None:
@@ -319,10 +335,6 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--select", type=_pairs, default=[], metavar="month=1,level=200", help="entries of NetCDF"
     )
-    group.add_argument(
-        "--crs", help="such as EPSG:28992: that of the data, or else of the targets or the grid"
-    )
-    parser.set_defaults(fallback_crs=None)
 
 
 def _add_hardware(parser: argparse.ArgumentParser) -> None:

@@ -10,8 +10,11 @@ from pyexageostat.cli.choices import choose_method
 from pyexageostat.cli.console import show
 from pyexageostat.cli.fitting import read_data
 from pyexageostat.cli.flags import as_flags
-from pyexageostat.cli.predicting import map_arguments, summary_arguments
+from pyexageostat.cli.predicting import grid_arguments, optional_path, summary_arguments
 from pyexageostat.data.checks import naming_lines
+from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.geography import as_wkt, differ
+from pyexageostat.files.columns import Columns
 from pyexageostat.maps.delivery import Outputs
 from pyexageostat.notes import collecting
 from pyexageostat.reporting.page import check_report
@@ -31,7 +34,7 @@ def make_map(options: Namespace) -> None:
         for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary")
     }
     stated |= {name: names or None for name, names in roles.items()}
-    where, summary = map_arguments(_for_the_targets(options), data), summary_arguments(options)
+    where, summary = _where(options, data), summary_arguments(options)
     with naming_lines(data.origin):
         choice = egs.choose(
             data.locations,
@@ -64,8 +67,12 @@ def make_map(options: Namespace) -> None:
         )
 
 
-def _for_the_targets(options: Namespace) -> Namespace:
-    """Without the flags that describe the data's own file. The choice remembers its rasters."""
-    own: dict[str, Any] = {"covariates": [], "select": [], "wide": False}
-    own |= dict.fromkeys(("coords", "time", "sheet", "stations", "exposure", "trials"))
-    return Namespace(**vars(options) | own)
+def _where(options: Namespace, data: Columns) -> dict[str, Any]:
+    """The arguments that say where the map is. --crs is among them unless it is the data's."""
+    system = CoordinateSystem.of(data.locations, data.metric, data.has_time)
+    is_the_maps = differ(as_wkt(options.fallback_crs), system.crs)
+    return grid_arguments(options, data.locations) | {
+        "targets": optional_path(options.targets, options, layout=False),
+        "mask": optional_path(options.mask, options, layout=False),
+        "crs": options.fallback_crs if is_the_maps else None,
+    }

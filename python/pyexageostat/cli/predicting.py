@@ -1,30 +1,57 @@
-"""The predict command."""
+"""The predict command, and the options that it shares with map and simulate."""
 
 from argparse import Namespace
 from typing import Any
 
 import pyexageostat as egs
 from pyexageostat.cli.console import destination
-from pyexageostat.cli.inputs import data_path, numbers, where
+from pyexageostat.cli.inputs import covariate_rasters, data_path, numbers
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Data
-from pyexageostat.files.columns import Columns
+from pyexageostat.files.options import DataPath
+from pyexageostat.maps.grids import parse_times
 
 
 def predict(options: Namespace) -> None:
     fit = egs.load(options.fit)
     fit.predict_map(
-        **map_arguments(options, fit.data),
+        **where_arguments(options, fit.data),
         **summary_arguments(options),
         parameter_uncertainty=options.parameter_uncertainty or None,
-        areas=None if options.areas is None else data_path(options.areas, options),
+        areas=optional_path(options.areas, options),
         noise=not options.no_noise,
         out=destination(options.out, options.plot),
         plot=options.plot,
     )
 
 
-def map_arguments(options: Namespace, data: Data | Columns) -> dict[str, Any]:
-    return where(options, data) | {"fill": options.fill or False}
+def optional_path(name: str | None, options: Namespace, **which: bool) -> DataPath | None:
+    return None if name is None else data_path(name, options, **which)
+
+
+def grid_arguments(options: Namespace, sites: Labelled | None) -> dict[str, Any]:
+    """The arguments of `predict_map` that lay out a grid, for data at these sites."""
+    return {
+        "resolution": options.resolution,
+        "shape": options.grid,
+        "like": options.like,
+        "fill": options.fill or False,
+        "bounds": options.bounds and numbers("--bounds", options.bounds),
+        "times": parse_times(options.times, sites, options.date_format) if options.times else None,
+        "missing": options.missing,
+    }
+
+
+def where_arguments(options: Namespace, data: Data | None) -> dict[str, Any]:
+    """All the arguments that say where, for a command whose reading options are the targets'."""
+    return grid_arguments(options, data.locations if data else None) | {
+        "targets": optional_path(options.targets, options),
+        "mask": optional_path(options.mask, options),
+        "crs": options.fallback_crs or options.crs,
+        "covariates": covariate_rasters(options) if data and data.covariates.numbers.size else None,
+        "exposure": options.exposure,
+        "trials": options.trials,
+    }
 
 
 def summary_arguments(options: Namespace) -> dict[str, Any]:
@@ -32,7 +59,7 @@ def summary_arguments(options: Namespace) -> dict[str, Any]:
 
 
 def _limits(items: list[str]) -> dict[Any, list[float]]:
-    """By variable. None has those for them all."""
+    """The limits in --exceed, by variable. The key None has those for every variable."""
     limits: dict[str | None, list[float]] = {}
     for item in items:
         name, _, number = item.rpartition("=")

@@ -9,7 +9,7 @@ import pyexageostat as egs
 from pyexageostat.arrays import Floats
 from pyexageostat.cli.choices import choose_method, choose_model, settings
 from pyexageostat.cli.console import destination, say
-from pyexageostat.cli.inputs import where
+from pyexageostat.cli.predicting import where_arguments
 from pyexageostat.cli.responses import sizes_argument
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
@@ -35,13 +35,13 @@ def simulate(options: Namespace) -> None:
     how: dict[str, Any] = {"size": size, "seed": seed, "method": choose_method(options)}
     if options.fit is not None:
         fit = _load(options)
-        how |= where(options, fit.data)
+        how |= where_arguments(options, fit.data)
         how["parameter_uncertainty"] = options.parameter_uncertainty or None
         fit.simulate_map(**how, noise=not options.no_noise, out=out, plot=options.plot)
         return
     if options.parameter_uncertainty:
         raise ValueError("--parameter-uncertainty is that of a saved fit: name one")
-    asked = Where(**where(options, None))
+    asked = Where(**where_arguments(options, None))
     if (options.n is not None) + len(asked.given("shape", "targets", "resolution", "like")) != 1:
         raise ValueError(
             "give the sites by one of --n, --grid, --resolution, --like and --targets, or give a "

@@ -13,9 +13,8 @@ from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
 from pyexageostat.files import output
 from pyexageostat.files.covariates import rasters_for, sampled
-from pyexageostat.files.opening import DataPath
-from pyexageostat.files.table import Reading
-from pyexageostat.files.vector import FeatureFile, Features
+from pyexageostat.files.reading import attribute_table
+from pyexageostat.files.vector import Features
 from pyexageostat.files.writers.base import MapSchema
 from pyexageostat.files.writers.features import as_features
 from pyexageostat.likelihood.problem import Problem
@@ -80,13 +79,13 @@ def _covariates(
     rasters = rasters_for(known, where.covariates)
     if not covariate_names(known):
         return None
-    path = where.areas if isinstance(where.areas, DataPath) else DataPath("`areas`", Reading())
-    file = FeatureFile(Features(found.attributes, None, None), path.name, path.reading)
+    file = attribute_table(found, where.areas)
     names, own, tables = needed_covariates(known, [*file.names, *rasters]), dict[str, Any](), []
     for name, levels in zip(covariate_names(known), known.column_levels(), strict=True):
         if name in names and name not in rasters:
-            k = file.find(name)
-            own[name] = found.attributes.iloc[:, k] if levels else file.numbers([k])[0][:, 0]
+            column = file.find(name)
+            texts = found.attributes.iloc[:, file.columns.index(column)]
+            own[name] = texts if levels else file.parse(column).numbers
     for k, shape in enumerate(shapes):
         try:
             points = polygon_points(shape, system.on_sphere)[0]

@@ -11,15 +11,15 @@ from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.geography import from_meridian, geometry_of, is_geographic
 from pyexageostat.data.shapes import reprojected_shapes, side_by_side
 from pyexageostat.extras import import_extra
-from pyexageostat.files.opening import DataPath, open_features
+from pyexageostat.files.reading import Source, open_features
 from pyexageostat.files.vector import Features
 
 
 def polygons_of(given: Any, argument: str) -> Features:
     """The polygons of a path, of GeoPandas's data, or of shapely's or GeoJSON's geometries."""
     shapely = import_extra("shapely", "gis", argument)
-    if isinstance(given, DataPath | str | os.PathLike):
-        return open_features(DataPath.of(given))
+    if isinstance(given, Source | str | os.PathLike):
+        return open_features(given)
     if isinstance(given, dict) and given.get("type") in ("Feature", "FeatureCollection"):
         frames = import_extra("geopandas", "gis").GeoDataFrame
         given = frames.from_features(given.get("features", [given]))

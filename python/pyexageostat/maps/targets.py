@@ -22,10 +22,8 @@ from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.cells import NO_LIMITS, Limits
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.covariates import rasters_for, sampled
-from pyexageostat.files.opening import DataPath, open_data
 from pyexageostat.files.raster import Raster
-from pyexageostat.files.table import DataFile, Reading
-from pyexageostat.files.vector import FeatureFile, Features
+from pyexageostat.files.reading import Source, as_source, as_table
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.grids import choose_grid
 from pyexageostat.maps.mask import mask_of
@@ -41,7 +39,7 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
     """
     if where.targets is None:
         return _on_a_grid(problem, where, side)
-    table = _as_table(where, problem.system.names)
+    table = _targets_source(where, problem.system.names)
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
     _check_overlap(problem, found.locations)
     return listed_places(found, where, problem.system.stated_crs)
@@ -49,7 +47,7 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
 
 def columns_like(
     problem: Problem,
-    table: DataPath | DataFile,
+    table: Source,
     rasters: Mapping[str, Any] | None,
     values: Sequence[str] = (),
     error_sd: Sequence[str] = (),
@@ -60,7 +58,7 @@ def columns_like(
     found = rasters_for(known, rasters)
     pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
     if set(known.about.groups or ()) - set(found):
-        has = (open_data(table) if isinstance(table, DataPath) else table).names
+        has = as_table(table).names
         pairs = {name: pairs[name] for name in needed_covariates(known, [*has, *found])}
     wanted = Wanted(
         values,
@@ -95,18 +93,15 @@ def listed_places(found: Columns, where: Where, crs: str | None = None) -> Place
     return Places.listed(found.locations, system, **tables).within(mask_of(where.mask, system.crs))
 
 
-def _as_table(where: Where, names: Sequence[str]) -> DataPath | DataFile:
-    given, crs = where.targets, as_wkt(where.crs)
-    if isinstance(given, DataPath | str | os.PathLike):
-        path = DataPath.of(given)
-        missing = path.reading.missing + where.codes()
-        return replace(path, reading=replace(path.reading, crs=crs, missing=missing))
-    if not hasattr(given, "iloc"):
+def _targets_source(where: Where, names: Sequence[str]) -> Source:
+    """The argument `targets`, to be read. A bare array has the columns with these names."""
+    given = where.targets
+    if not (isinstance(given, Source | str | os.PathLike) or hasattr(given, "iloc")):
         given = import_extra("pandas", "cli").DataFrame(given)
         if given.shape[1] != len(names):
             raise ValueError(f"`targets` must have the columns {', '.join(names)}")
         given = given.set_axis(names, axis=1).infer_objects()
-    return FeatureFile(Features.of(given), "`targets`", Reading(crs=crs, missing=where.codes()))
+    return as_source(given, "`targets`", fallback_crs=as_wkt(where.crs), missing=where.codes())
 
 
 def _on_a_grid(problem: Problem, where: Where, side: int | None) -> Places:

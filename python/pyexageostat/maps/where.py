@@ -12,7 +12,8 @@ import numpy as np
 
 from pyexageostat.data.geography import as_wkt, crs_name, differ
 from pyexageostat.data.labelled import Labelled
-from pyexageostat.files.opening import DataPath
+from pyexageostat.files.options import DataPath
+from pyexageostat.files.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,4 +101,6 @@ def _is_given(argument: Any) -> bool:
 def _file_of(given: Any) -> Path | None:
     if isinstance(given, DataPath) or hasattr(given, "read_masks"):
         given = given.name
+    elif isinstance(given, Table):
+        given = given.path
     return Path(given).expanduser().resolve() if isinstance(given, str | os.PathLike) else None

@@ -38,7 +38,7 @@ class Targets:
         observed = problem.observations
         rows = cls.parse_rows(problem.model, observed.rows, targets)
         if any(given is not None for given in sizes.values()):
-            rows = with_sizes(rows, problem.response.size_name, observed.data.values.names, **sizes)
+            rows = with_sizes(rows, problem.model.size_name, observed.data.values.names, **sizes)
         known, count = observed.data.covariates, len(rows.locations)
         table = covariates_like(known, "target_covariates", covariates, count)
         warn_if_beyond(known, table.numbers)
