@@ -46,7 +46,7 @@ def where_arguments(options: Namespace, data: Data | None) -> dict[str, Any]:
     """All the arguments that say where, for a command whose reading options are the targets'."""
     return grid_arguments(options, data.locations if data else None) | {
         "targets": optional_path(options.targets, options),
-        "mask": optional_path(options.mask, options),
+        "mask": optional_path(options.mask, options, layout=False, layer=True),
         "crs": options.fallback_crs or options.crs,
         "covariates": covariate_rasters(options) if data and data.covariates.numbers.size else None,
         "exposure": options.exposure,

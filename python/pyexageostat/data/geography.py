@@ -36,11 +36,6 @@ def as_wkt(crs: Any) -> str | None:
     return None if found.is_engineering or found.name.startswith("Undefined") else found.to_wkt()
 
 
-def crs_or_sphere(crs: str | None, metric: str) -> str | None:
-    """Longitudes and latitudes without a CRS are taken to be in WGS 84."""
-    return crs or (None if metric == "euclidean" else WGS84)
-
-
 def is_geographic(crs: str | None) -> bool:
     return crs is not None and bool(parse_crs(crs).is_geographic)
 
