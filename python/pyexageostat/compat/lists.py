@@ -207,9 +207,9 @@ def mp_mle(
     *,
     max_iters: float | None = None,
 ) -> RList:
-    """`exact_mle`. Upstream's mixed precision approximates that, and here every tile is double.
+    """The same fit as `exact_mle`, which upstream's mixed precision approximates.
 
-    `mp_band` is checked, and has no effect.
+    Here every tile is in double precision, so `mp_band` is checked and has no effect.
     """
     whole_number("mp_band", mp_band, minimum=1)
     return _estimate(data, kernel, dmetric, Exact(), optimization, max_iters)
@@ -259,7 +259,7 @@ def exact_mloe_mmom(
     true_theta: Any = None,
     computation: float = 0,
 ) -> Floats:
-    """The criteria of `pyexageostat.mloe_mmom`.
+    """The loss from kriging with estimated parameters, as in `pyexageostat.mloe_mmom`.
 
     Parameters
     ----------

@@ -30,7 +30,7 @@ def grid_sites(count: int, seed: int, dimensions: int = 2) -> Floats:
 
 
 def in_morton_order(sites: Floats) -> Floats:
-    """The sites, rounded, along the Z-shaped curve."""
+    """The sites, rounded to 16 bits and sorted along Morton's Z-shaped curve."""
     levels, dimensions = np.floor(_LEVELS * sites + 0.5).astype(np.int64), sites.shape[1]
     key = np.zeros(len(sites), np.int64)
     for bit, axis in np.ndindex(16, dimensions):

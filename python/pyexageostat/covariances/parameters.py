@@ -95,7 +95,7 @@ class Domain:
         return given
 
     def check_each(self, name: str, given: Any) -> Parameters:
-        """`check` for one parameter, or for each of a sequence."""
+        """One parameter or a sequence of them, with each entry passed through `check`."""
         if not is_sequence(given):
             return self.check(name, given)
         if not len(given):

@@ -89,7 +89,7 @@ class Trend:
 
     @property
     def block_of_effect(self) -> Indices:
-        """For each column of Z, the block whose variance it has."""
+        """The block of each column of `effects`. The coefficients of a block share a variance."""
         widths = np.repeat([term.width for term in self.terms], len(self.centres)).astype(np.intp)
         return np.repeat(np.arange(len(widths)), widths)
 

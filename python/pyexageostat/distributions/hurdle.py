@@ -11,7 +11,7 @@ from pyexageostat.distributions.prediction import Prediction
 
 @dataclass(frozen=True, eq=False)
 class HurdlePrediction(Prediction):
-    """Each target is zero, or else with the given `chance` it follows `amount`."""
+    """The distribution of targets that follow `amount` with the given `chance`, or else are 0."""
 
     chance: Floats
     amount: Prediction

@@ -31,7 +31,7 @@ def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = No
 
 @dataclass(frozen=True, eq=False)
 class MixedPrediction(Prediction):
-    """Each target follows one of the `members`, with the chances `weights` or else equal ones."""
+    """A mixture of the distributions `members`, with the chances `weights` or else equal ones."""
 
     members: tuple[Prediction, ...]
     weights: Sequence[float] | None = None

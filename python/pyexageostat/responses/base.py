@@ -16,7 +16,6 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.distributions.noise import NormalNoise
 from pyexageostat.distributions.transform import Transform
-from pyexageostat.responses.outgoing import Outgoing
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class Groups:
     parameters: int  # that each has to itself, apart from the trend
 
 
-class Response(Outgoing, ABC):
+class Response(ABC):
     """Turns data into a Gaussian problem, and a Gaussian prediction into a distribution."""
 
     @abstractmethod
@@ -86,7 +85,7 @@ class Response(Outgoing, ABC):
         """The distribution of a measurement's noise, on the Gaussian scale."""
         return NormalNoise()
 
-    def check(self, rows: Rows, values: Floats, reml: bool) -> None:
+    def check(self, rows: Rows, values: Floats, reml: bool) -> None:  # noqa: B027
         """Raise a ValueError for values, or for REML, that this response cannot take."""
 
     def readings(self, rows: Rows, values: Floats) -> Readings:

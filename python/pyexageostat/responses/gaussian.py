@@ -34,4 +34,8 @@ class Gaussian(Response):
 
 def response_of(model: Model) -> Response:
     """The response of a model of one field: the model itself, or `Gaussian` for a covariance."""
-    return Gaussian(model) if isinstance(model, Covariance) else model  # type: ignore[return-value]
+    if isinstance(model, Covariance):
+        return Gaussian(model)
+    if not isinstance(model, Response):
+        raise TypeError(f"each of the parts of a {type(model).__name__} has its own response")
+    return model

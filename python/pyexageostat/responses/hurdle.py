@@ -20,13 +20,12 @@ from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.responses.base import Readings
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.composite import Composite
-from pyexageostat.responses.outgoing import Outgoing
 from pyexageostat.responses.robust import Robust
 from pyexageostat.responses.wrapper import NonGaussian
 
 
 @dataclass(frozen=True)
-class Hurdle(NonGaussian, Composite, Outgoing):
+class Hurdle(NonGaussian, Composite):
     """One field says whether a value is above zero, and another how large it then is.
 
     This is the model of Cragg (1971), also called the delta model. The two are independent, so ℓ
