@@ -136,7 +136,7 @@ def field(
 
 def local_parameter(fit: Fitted, name: str = "variance", ax: Axes | None = None) -> Axes:
     """A map of the "variance", "range" or "nugget" of a `Nonstationary` fit, at its sites."""
-    if (varying := fit.model.field.varying) is None:
+    if (varying := _varying(fit)) is None:
         raise ValueError("only a fit of a Nonstationary model has local parameters")
     sites = fit.data.locations
     sites = Labelled(sites.numbers[:, : sites.numbers.shape[1] - fit.model.has_time], sites.names)
@@ -213,7 +213,7 @@ def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[
             panels.append(Panel(partial(titled, found, title), caption))
     caption = "Where held-out values fell in their predictions. The bars should be about level."
     panels.append(Panel(partial(pit, predicted, values), caption))
-    varying = fit.model.field.varying
+    varying = _varying(fit)
     for name in varying.vary if varying and varying.surfaces.knots else ():
         if np.array(varying.surfaces.heights)[:, LOCAL_PARAMETERS.index(name)].any():
             panels.append(Panel(partial(local_parameter, fit, name), f"How the {name} varies."))
@@ -235,6 +235,13 @@ def ranks(fit: Fitted, ax: Axes | None = None) -> Axes:
     ax.locator_params(integer=True)
     ax.figure.colorbar(drawn, ax=ax, label="rank")
     return ax
+
+
+def _varying(fit: Fitted) -> Any:
+    """The fit's `Nonstationary` model, if it has one. Of a hurdle's two, it is the amounts'."""
+    return next(
+        filter(None, (part.field.varying for part in [*fit.model.parts.values()][::-1])), None
+    )
 
 
 def _axes(ax: Axes | None) -> Axes:
