@@ -176,7 +176,7 @@ class Trials:
         tested, fold = self.design.tested, self.design.fold
         parts = [
             predict_held_out(
-                self.job, model, planner, data.take(rows), data.take(tested[fold == k]), None
+                self.job, model, planner, data.take(rows), data.take(tested[fold == k]), None, True
             )
             for k, rows in enumerate(self.design.training)
         ]

@@ -1,12 +1,13 @@
 """The transforms of the logarithmic and logit links, of scaling, and of censoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
 
 from pyexageostat.arrays import Floats
+from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.transform import Transform
 
 
@@ -51,6 +52,9 @@ class LogisticTransform(Transform):
     def log_slope(self, y: Floats) -> Floats:
         return -np.log(y * (1 - y))
 
+    def bent(self, knees: Knees) -> Transform:
+        return self
+
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of y, by the trapezoid rule.
 
@@ -91,6 +95,10 @@ class ScaledTransform(Transform):
 
     def covariance(self, mean: Floats, covariance: Floats) -> Floats:
         return np.outer(self.factor, self.factor) * self.rate.covariance(mean, covariance)
+
+    def bent(self, knees: Knees) -> Transform:
+        """The same multiple of the bent rate, in whose units the knees are."""
+        return replace(self, rate=self.rate.bent(knees))
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
         return ScaledTransform(self.rate.reshaped(shape), self.factor.reshape(shape))

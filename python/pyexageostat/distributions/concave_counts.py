@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import ndtr
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions.counts import CountDistribution
+from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.tilted import Tilted
 
 _ROWS_AT_ONCE = 2048  # so that their nodes stay in the cache
@@ -116,7 +118,9 @@ class ConcaveCounts(CountDistribution):
         root = np.sqrt(np.maximum(fall**2 + 2 * left / variance, 0))
         return near + way * np.where(fall > 0, 2 * left / (fall + root), variance * (root - fall))
 
-    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
+    def mixed_cdf(
+        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, knees: Knees | None
+    ) -> Floats:
         """The probability of a count of at most y, for a normal w.
 
         A count is at most y when w is below a random threshold, whose density is in proportion to
@@ -127,15 +131,23 @@ class ConcaveCounts(CountDistribution):
         peak = self._link(more[0] / more[1])
         width, found = self.derivatives(*more, peak)[1] ** -0.5, np.empty(len(y))
         own = np.flatnonzero(width >= deviation)
-        chances = self.take(own).cdf(
-            y[own], n[own], mean[own] + deviation[own] * _NORMAL_NODES[:, None]
-        )
+        w = mean[own] + deviation[own] * _NORMAL_NODES[:, None]
+        w = _on_the_log_scale(knees.take(own).bent, w) if knees else w
+        chances = self.take(own).cdf(y[own], n[own], w)
         found[own] = _NORMAL_WEIGHTS @ chances / _NORMAL_WEIGHTS.sum()
         own = np.flatnonzero(width < deviation)
         # They spread out, for a tail that falls only exponentially.
         thresholds = peak[own] + 2 * width[own] * np.sinh(_THRESHOLD_NODES / 2)
         terms = self.take(own).log_kernel(more[0][own], more[1][own], thresholds)
         weights = np.cosh(_THRESHOLD_NODES / 2) * np.exp(terms - terms.max(axis=0))
+        if knees:
+            thresholds = _on_the_log_scale(knees.take(own).straightened, thresholds)
         chances = ndtr((thresholds - mean[own]) / deviation[own])
         found[own] = np.sum(weights * chances, axis=0) / weights.sum(axis=0)
         return found
+
+
+@np.errstate(over="ignore", divide="ignore")
+def _on_the_log_scale(change: Callable[[Floats], Floats], w: Floats) -> Floats:
+    """The logarithm of the changed rate eʷ."""
+    return np.log(np.maximum(change(np.exp(w)), 0))

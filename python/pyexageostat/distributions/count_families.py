@@ -14,6 +14,7 @@ from pyexageostat.distributions.common_transforms import (
 )
 from pyexageostat.distributions.concave_counts import ConcaveCounts
 from pyexageostat.distributions.counts import CountDistribution
+from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.tilted import Tilted, mixture
 from pyexageostat.distributions.transform import Transform
 
@@ -144,8 +145,10 @@ class ZeroInflatedCounts(CountDistribution):
             variance,
         )
 
-    def mixed_cdf(self, y: Floats, n: Floats, mean: Floats, deviation: Floats) -> Floats:
-        return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation)
+    def mixed_cdf(
+        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, knees: Knees | None
+    ) -> Floats:
+        return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation, knees)
 
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
         kept = 1 - self.share

@@ -1,5 +1,6 @@
 """Moments of y(T), for a standard normal T and an increasing y that differs from row to row."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -16,6 +17,9 @@ _NEGLIGIBLE = 1e-14  # of the integrand's peak
 _AMBIGUOUS = 1e-3  # an integrand that turns up again from above this has no clear integral
 _FARTHEST = 38  # standard deviations, beyond which the density underflows
 _HERMITE_TERMS = 40
+_REACH, _LIGHT_NODES = 6.0, 32  # a light tail beyond so many standard deviations adds under 10⁻⁸
+
+_legendre = functools.cache(leggauss)
 
 
 def nodes(low: Floats, high: Floats, count: int) -> Iterator[tuple[Floats, Floats]]:
@@ -23,7 +27,7 @@ def nodes(low: Floats, high: Floats, count: int) -> Iterator[tuple[Floats, Float
 
     They crowd towards `low`, where y may leave a floor like a fractional power.
     """
-    for node, weight in zip(*leggauss(count), strict=True):
+    for node, weight in zip(*_legendre(count), strict=True):
         share = (node + 1) / 2
         t = low + (high - low) * share**2
         yield t, (high - low) * share * weight * np.exp(-(t**2) / 2) / math.sqrt(2 * math.pi)
@@ -43,14 +47,31 @@ def moments(curve: Curve, ends: Ends) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def covariance(curve: Curve, ends: Ends, correlation: Floats) -> Floats:
-    """The covariance matrix of y(T), where the T have this `correlation` matrix ρ.
+def light_tailed_moments(curve: Curve, ends: Ends) -> tuple[Floats, Floats]:
+    """The mean and the variance of a y(T) that grows no faster than a low power of T.
+
+    One fixed rule serves, at a seventh of the cost of finding where heavy tails end.
+    """
+    low, high = (np.clip(end, -_REACH, _REACH) for end in ends)
+    median = curve(0.0)
+    points, weights = (each.reshape(-1, *[1] * median.ndim) for each in _legendre(_LIGHT_NODES))
+    t = (low + high + (high - low) * points) / 2
+    weights = weights * (high - low) * np.exp(-t * t / 2) / math.sqrt(8 * math.pi)
+    weights = np.concatenate([[ndtr(low)], weights, [ndtr(-high)]])
+    change = curve(np.concatenate([[low], t, [high]])) - median
+    first = np.sum(weights * change, axis=0)
+    return median + first, np.maximum(np.sum(weights * change**2, axis=0) - first**2, 0)
+
+
+@np.errstate(all="ignore")
+def covariance(curve: Curve, ends: Ends, variance: Floats, correlation: Floats) -> Floats:
+    """The covariance matrix of y(T), whose `variance` is known, for T with the `correlation` ρ.
 
     By Mehler's formula it is Σ_k a_ik · a_jk · ρ_ij^k, where a are y's Hermite coefficients.
     """
-    (mean, variance), (low, high, _) = moments(curve, ends), _extent(curve, ends, 2)
+    low, high, _ = _extent(curve, ends, 2)
     at_floor = curve(low)
-    coefficients = np.zeros((_HERMITE_TERMS + 1, len(mean)))
+    coefficients = np.zeros((_HERMITE_TERMS + 1, len(variance)))
     for t, weight in nodes(low, high, 200):
         rise, before, hermite = weight * (curve(t) - at_floor), 0 * t, 1 + 0 * t
         for k in range(_HERMITE_TERMS):

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.distributions import from_cdf, quadrature
+from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.errors import warn
 
@@ -62,7 +63,8 @@ class Transform(ABC):
         variance = np.diag(covariance)
         sizes = np.sqrt(np.where(variance > 0, variance, np.inf))
         correlation = np.clip(covariance / np.outer(sizes, sizes), -1, 1)
-        return quadrature.covariance(*self.standardised(mean, variance), correlation)
+        own = self.moments(mean, variance)[1]
+        return quadrature.covariance(*self.standardised(mean, variance), own, correlation)
 
     def standardised(
         self, mean: Floats, variance: Floats
@@ -75,6 +77,10 @@ class Transform(ABC):
     def then(self, outer: Transform) -> Transform:
         """The transform that applies this one, and then `outer`."""
         return Chain(self, outer)
+
+    def bent(self, knees: Knees) -> Transform:
+        """The same transform, with its tails bent beyond the knees if they outgrow a normal's."""
+        return self if self.is_linear else Bent(self, knees)
 
     def distribution(
         self, latent: Prediction, with_variance: bool, is_quiet: bool = False
@@ -166,6 +172,39 @@ class Chain(Transform):
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
         return Chain(self.inner.reshaped(shape), self.outer.reshaped(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Bent(Transform):
+    """A transform whose values are drawn in beyond some knees, so all its moments are finite."""
+
+    inner: Transform
+    knees: Knees
+
+    def forward(self, z: Floats) -> Floats:
+        return self.knees.bent(self.inner.forward(z))
+
+    def inverse(self, y: Floats) -> Floats:
+        return self.inner.inverse(self.knees.straightened(y))
+
+    def log_slope(self, y: Floats) -> Floats:
+        excess = np.abs(y - np.clip(y, self.knees.low, self.knees.high)) / self.knees.scale
+        return self.inner.log_slope(self.knees.straightened(y)) + excess
+
+    def recorded(self, y: Floats) -> Floats:
+        return self.inner.recorded(y)
+
+    def floor(self) -> Floats | float:
+        return self.inner.floor()
+
+    def ceiling(self) -> Floats | float:
+        return self.inner.ceiling()
+
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return quadrature.light_tailed_moments(*self.standardised(mean, variance))
+
+    def reshaped(self, shape: tuple[int, ...]) -> Transform:
+        return Bent(self.inner.reshaped(shape), self.knees.mapped(lambda own: own.reshape(shape)))
 
 
 @dataclass(frozen=True, eq=False)

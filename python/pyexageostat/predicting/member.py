@@ -16,6 +16,9 @@ from pyexageostat.prediction.component import Component, ParameterSets
 from pyexageostat.runtime.job import Job, computing
 from pyexageostat.validation.held_out import by_folds, predict_held_out
 
+# A count says far less about the field than a measurement does.
+_VALUES_AN_ESTIMATE, _COUNTS_AN_ESTIMATE = 50, 250
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
@@ -28,10 +31,28 @@ class Member:
     columns: tuple[int, ...] | None = None  # those of a choice's covariates that it uses
     _found: list[ParameterSets] = field(default_factory=list)  # they cost a fit or two, so are kept
 
+    @property
+    def is_chosen(self) -> bool:
+        """Whether `choose` found this model, which the user has then not stated."""
+        return self.columns is not None
+
+    @property
+    def rows_for_certainty(self) -> int:
+        """The number of values from which its parameters' uncertainty adds little to intervals.
+
+        Without it, 95 % intervals from n values and k estimates cover about k / 2n too seldom.
+        """
+        is_count = any(part.size_name for part in self.asked.parts.values())
+        return len(self.asked.free_names()) * (
+            _COUNTS_AN_ESTIMATE if is_count else _VALUES_AN_ESTIMATE
+        )
+
     def component(self, job: Job, is_uncertain: bool) -> Component:
         """The model given its data, ready to predict under this job."""
         sets = self._parameter_sets(job) if is_uncertain else None
-        return Component(job, self.problem, self.method, sets, self.weight, self.columns)
+        return Component(
+            job, self.problem, self.method, sets, self.is_chosen, self.weight, self.columns
+        )
 
     def cross_validated(
         self, fold: Indices, is_forecast: bool, refit: bool, is_uncertain: bool
@@ -42,7 +63,9 @@ class Member:
             with computing("predict: factorising") as job:
                 fitted = self._refitted(job, train) if refit else self
                 sets = fitted._parameter_sets(job) if is_uncertain else None
-                return predict_held_out(job, fitted.problem.model, self.method, train, test, sets)
+                return predict_held_out(
+                    job, fitted.problem.model, self.method, train, test, sets, self.is_chosen
+                )
 
         return by_folds(self.problem.data, fold, predict, is_forecast)
 

@@ -65,8 +65,8 @@ class Predictor:
         """Whether to average over the parameters: as the caller says, or else as the data ask."""
         if parameter_uncertainty is not None:
             return one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
-        is_choice = self.members[0].columns is not None
-        return is_choice and len(self._frame.observations.rows) <= _FEW_ROWS
+        enough = min(sum(each.rows_for_certainty for each in self.members), _FEW_ROWS)
+        return len(self._frame.observations.rows) <= enough
 
     @contextlib.contextmanager
     def components(self, parameter_uncertainty: bool | None) -> Iterator[list[Component]]:
@@ -132,8 +132,9 @@ class Predictor:
             probability.
         parameter_uncertainty : bool, optional
             Average over the values of the estimated parameters that the data allow, under weak
-            priors. With under about a hundred sites, intervals are too narrow without it. By
-            default a `Choice` of at most 1,000 values does.
+            priors. By default it is done for at most 50 values or 250 counts an estimated
+            parameter, and 1,000 in all, where intervals are too narrow without it. A warp's or a
+            rate's tails are then bent beyond the data, so that the means stay finite.
 
         Returns
         -------

@@ -30,6 +30,9 @@ class Component:
 
     Without `parameter_sets`, the model's own are taken as known. With `columns`, the targets were
     read for another model of the same data, and this one uses these of their covariates.
+
+    The tails of a model that the user stated, at known parameters, are the textbook's. Those of a
+    chosen model, or of an average over parameters, are bent beyond the data.
     """
 
     def __init__(
@@ -38,13 +41,15 @@ class Component:
         problem: Problem,
         method: Planner | Auto,
         parameter_sets: ParameterSets | None = None,
+        is_chosen: bool = False,
         weight: float = 1.0,
         columns: tuple[int, ...] | None = None,
     ) -> None:
         self.job, self.problem, self.weight, self._columns = job, problem, weight, columns
+        is_bent = is_chosen or parameter_sets is not None
         sets = parameter_sets or [[part.model.known_parameters()] for part in problem.parts]
         self._fields = [
-            Posteriors(job, part, method, own)
+            Posteriors(job, part, method, own, is_bent)
             for part, own in zip(problem.parts, sets, strict=True)
         ]
 

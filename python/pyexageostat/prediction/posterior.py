@@ -14,6 +14,7 @@ from pyexageostat.approximations.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
+from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
@@ -42,7 +43,11 @@ class Kriged:
 class Posterior:
     """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
 
-    def __init__(self, likelihood: Likelihood, solver: Solver, solution: Solution) -> None:
+    def __init__(
+        self, likelihood: Likelihood, solver: Solver, solution: Solution, knees: Knees | None = None
+    ) -> None:
+        """With `knees`, one for each variable, its predictions have their tails bent."""
+        self._knees = knees
         problem = self.problem = likelihood.problem
         self._solver, self.solution, self.theta = solver, solution, solution.theta
         self.field, self._trend = problem.field, problem.observations.trend
@@ -215,7 +220,8 @@ class Posterior:
     def transform(self, targets: Targets) -> Transform:
         """The map from the Gaussian scale to the data's, at these targets."""
         trend = self._trend.outer(targets.rows, targets.covariates, self.solution.coefficients)
-        return self.problem.response.transform(self.theta, targets.rows, trend)
+        transform = self.problem.response.transform(self.theta, targets.rows, trend)
+        return transform.bent(self._knees.take(targets.rows.variable)) if self._knees else transform
 
 
 def _places(rows: Rows) -> Floats:
