@@ -13,6 +13,7 @@ from pyexageostat.cli.arguments import build_parser
 from pyexageostat.cli.inputs import data_path
 from pyexageostat.cli.main import main
 from pyexageostat.files.columns import Wanted, read_columns
+from pyexageostat.files.options import DataPath
 
 
 def reading() -> None:
@@ -39,6 +40,16 @@ def reading() -> None:
             print(f"  {name}: {ratio(seconds['ours'], seconds['pandas'])} ×", flush=True)
 
 
+def grids() -> None:
+    """4,000,000 cells of NetCDF and of a GeoTIFF, as a fit takes them"""
+    fit = egs.fit(egs.Matern(1, 0.1, 1, 0.1), egs.perturbed_grid(9, seed=0), np.arange(9.0))
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("map.nc", "map.tif"):
+            fit.predict_map(shape=(2000, 2000), out=(path := f"{folder}/{name}"))
+            ours = partial(read_columns, DataPath(path), Wanted(["mean"]), None)
+            print(f"  {name}: {summary(in_turn(5, ours=ours)['ours'])} s", flush=True)
+
+
 def variogram() -> None:
     """the empirical variogram of a million sites"""
     sites = egs.perturbed_grid(1_000_000, seed=0)
@@ -63,4 +74,4 @@ def large_map() -> None:
 
 
 if __name__ == "__main__":
-    run(reading, variogram, large_map)
+    run(reading, grids, variogram, large_map)

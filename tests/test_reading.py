@@ -203,7 +203,7 @@ def test_a_fault_deep_in_a_large_file(read, line, cause):
 
 def late(line, separator=",", usual="1 2 3 sand"):
     """A table whose last row lies far below those that show its header."""
-    rows = ["x y v soil", *[usual] * 400]
+    rows = ["x y v soil", *[usual] * 30_000]
     return "\n".join([*(row.replace(" ", separator) for row in rows), line, ""])
 
 
@@ -221,13 +221,13 @@ def late(line, separator=",", usual="1 2 3 sand"):
 def test_the_end_of_a_file_is_read_as_its_beginning_would_be(tmp_path, content, value, soil):
     (tmp_path / "a.csv").write_bytes(content)
     frame = read_table(tmp_path / "a.csv", value="v").frame
-    assert frame.v.tolist() == [3] * 400 + [value]
-    assert frame.soil.tolist() == ["sand"] * 400 + [soil]
+    assert frame.v.tolist() == [3] * 30_000 + [value]
+    assert frame.soil.tolist() == ["sand"] * 30_000 + [soil]
 
 
 def test_a_doubtful_number_stops_it_at_the_end_of_a_file_too(tmp_path):
     (tmp_path / "a.csv").write_text(late("1;2;4.500;peat", ";"))
-    with pytest.raises(ValueError, match=r"line 402: '4.500' in v may have a decimal mark"):
+    with pytest.raises(ValueError, match=r"line 30002: '4.500' in v may have a decimal mark"):
         _ = read_table(tmp_path / "a.csv", value="v").frame
 
 
@@ -311,3 +311,17 @@ def test_bad_options_are_named(tmp_path, options, cause):
     (tmp_path / "a.csv").write_text(CLEAN, "utf-8")
     with pytest.raises(ValueError, match=cause):
         read_table(tmp_path / "a.csv", **options)
+
+
+@pytest.mark.parametrize("coords", [None, ["lat", "lon"]])
+def test_a_frames_points_have_the_crs_and_east_first(tmp_path, coords):
+    (tmp_path / "a.csv").write_text("lat,lon,v\n50,7,1\n")
+    points = read_table(tmp_path / "a.csv", coords=coords, crs=4258).frame.geometry
+    assert (points.x[0], points.y[0], points.crs.to_epsg()) == (7, 50, 4258)
+
+
+@pytest.mark.parametrize("title", ["", "# ----\n", 'A 5" core\n', "Wells\n3\nx\ny\nv\n"])
+def test_a_long_file_is_read_to_its_end_whatever_its_beginning(tmp_path, title):
+    header = "" if "Wells" in title else "x\ty\tv\n"
+    (tmp_path / "a.txt").write_text(title + header + "1.5\t2.5\t3.5\n" * 30_000 + "1\t2\t9\n")
+    assert read_table(tmp_path / "a.txt").frame.v.tolist() == [3.5] * 30_000 + [9]

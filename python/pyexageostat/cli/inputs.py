@@ -4,13 +4,9 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pyexageostat.data.geography import as_wkt
-from pyexageostat.data.observations import Data
-from pyexageostat.files.columns import Columns
 from pyexageostat.files.options import DataPath, Reading
-from pyexageostat.maps.grids import parse_times
 
 _RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
 
@@ -53,6 +49,7 @@ def split_rasters(items: Sequence[str]) -> tuple[list[str], dict[str, str]]:
 
 
 def covariate_rasters(options: Namespace) -> dict[str, str]:
+    """The rasters in --covariates, by name, where each must be one."""
     names, paths = split_rasters(options.covariates)
     for name in set(names) - set(paths):
         raise ValueError(
@@ -61,30 +58,8 @@ def covariate_rasters(options: Namespace) -> dict[str, str]:
     return paths
 
 
-def where(options: Namespace, data: Data | Columns | None) -> dict[str, Any]:
-    """The arguments that `predict_map` and `simulate_map` share, for a fit of these data."""
-    files = {"targets": options.targets, "mask": options.mask}
-    times = (
-        parse_times(options.times, data.locations if data else None, options.date_format)
-        if options.times
-        else None
-    )
-    return {
-        **{name: data_path(path, options) for name, path in files.items() if path is not None},
-        "resolution": options.resolution,
-        "shape": options.grid,
-        "like": options.like,
-        "bounds": options.bounds and numbers("--bounds", options.bounds),
-        "crs": options.crs,
-        "times": times,
-        "covariates": covariate_rasters(options) if data and data.covariates.numbers.size else None,
-        "exposure": options.exposure,
-        "trials": options.trials,
-        "missing": options.missing,
-    }
-
-
 def numbers(flag: str, texts: list[str]) -> list[float]:
+    """The texts that a flag was given, as numbers."""
     try:
         return [float(text) for text in texts]
     except ValueError:

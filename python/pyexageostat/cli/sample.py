@@ -12,7 +12,7 @@ _TO_FIT, _TO_TEST = 1500, 500
 
 
 def sample(options: Namespace) -> None:
-    """Random cells of the topography that comes with matplotlib."""
+    """Writes random cells of the topography that comes with matplotlib."""
     out = options.out or sys.stdout
     if takes_grids(out) or needs_crs(out):
         raise ValueError(f"the sample is a table: end {options.out} in .csv, .tsv or .xlsx")

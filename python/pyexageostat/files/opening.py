@@ -17,12 +17,12 @@ from typing import Any, BinaryIO
 from pyexageostat import limits
 from pyexageostat.files.formats import HEAD_BYTES, RASTERS, VECTORS, format_of
 from pyexageostat.files.netcdf import netcdf_table
-from pyexageostat.files.options import DataPath as DataPath
 from pyexageostat.files.options import Reading
 from pyexageostat.files.raster import StoredRaster, raster_table
+from pyexageostat.files.repairs import is_bare
 from pyexageostat.files.table import Table
 from pyexageostat.files.text import text_table
-from pyexageostat.files.vector import Features, feature_table, read_features
+from pyexageostat.files.vector import feature_table, read_features
 from pyexageostat.files.workbook import workbook_table
 
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
@@ -57,6 +57,10 @@ def _table(file: BinaryIO, path: Path | None, name: str, reading: Reading) -> Ta
         unpacked = _unpacked(_gathered(pieces), kind, name)
         head, path = next(unpacked, b""), None
         kind, pieces = format_of(head, name), itertools.chain([head], unpacked)
+    if kind == "text" and path and head.isascii():
+        if all(map(is_bare, limits.with_short_lines(name, _chunks(file)))):
+            return text_table(head, name, reading, path)  # the rest need not be in memory
+        file.seek(len(head))
     if kind == "text":
         return text_table(_gathered(limits.with_short_lines(name, pieces)), name, reading, path)
     if kind == "zip":
@@ -94,14 +98,3 @@ def _is_zipped_shapefile(path: Path, name: str) -> bool:
     with zipfile.ZipFile(path) as archive:
         limits.check_archive(name, archive)
         return any(member.lower().endswith(".shp") for member in archive.namelist())
-
-
-def open_data(given: DataPath) -> Table:
-    return open_table(given.name, given.reading)
-
-
-def open_features(given: DataPath) -> Features:
-    found: Features | None = open_data(given).features
-    if found is None or found.shapes is None:
-        raise ValueError(f"{given.name} has no polygons: give a GeoPackage, a shapefile or GeoJSON")
-    return found

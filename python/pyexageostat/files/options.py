@@ -44,7 +44,3 @@ class DataPath:
 
     name: str
     reading: Reading = Reading()
-
-    @classmethod
-    def of(cls, given: Any) -> "DataPath":
-        return given if isinstance(given, DataPath) else cls(str(given))

@@ -13,6 +13,7 @@ from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import one_of, real_number
 from pyexageostat.data.geography import as_wkt
 from pyexageostat.files.cells import Limits
+from pyexageostat.files.coordinates import locate
 from pyexageostat.files.opening import open_table
 from pyexageostat.files.options import DataPath, Reading
 from pyexageostat.files.stations import as_network, is_wide
@@ -122,10 +123,13 @@ def read(
     )
     table = as_table(DataPath(os.fspath(path), reading))
     named = [] if table.value else table.find_all(reading.wanted)  # which refuses a wrong name
-    if not (table.sizes and named):
+    if table.sizes and named:
+        widest = [column for column in table.columns if column.dimensions == table.sizes]
+        table = table.spanning([*table.coordinates, *named, *([] if value else widest[:1])])
+    if table.crs is None or (table.features and not table.features.are_points):
         return table
-    widest = [column for column in table.columns if column.dimensions == table.sizes]
-    return table.spanning([*table.coordinates, *named, *([] if value else widest[:1])])
+    space, _, _, found = locate(table, "euclidean")
+    return replace(table, points=(space[0], space[1], found)) if found and space[1:] else table
 
 
 def as_source(

@@ -43,6 +43,11 @@ def as_utf8(content: bytes, label: str, stated: str | None) -> bytes:
     return text.removeprefix(codecs.BOM_UTF8)
 
 
+def is_bare(piece: bytes) -> bool:
+    """Whether a piece of text has no byte that could call for decoding, mending or unpadding."""
+    return piece.isascii() and not any(mark in piece for mark in b"\0\x1a#%/ ")
+
+
 def mended(content: bytes) -> bytes:
     """A text in UTF-8 without the faults that pandas would trip on, and without its comments."""
     content = content.replace(b"\0", b"?")  # pandas would cut a number short there

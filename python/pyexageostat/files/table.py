@@ -17,7 +17,7 @@ from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files.cells import BadCell
 from pyexageostat.files.column import Column, Parsed, Role, labels
-from pyexageostat.files.options import Reading as Reading
+from pyexageostat.files.options import Reading
 from pyexageostat.notes import note
 from pyexageostat.runtime.resources import require_memory
 
@@ -58,6 +58,7 @@ class Table:
     layout: RasterLayout | None = None  # if the rows are a raster's cells
     sizes: Mapping[str, int] = field(default_factory=dict)  # of the dimensions of a grid's rows
     features: Any = None  # the `Features` of a vector file
+    points: tuple[Column, Column, str] | None = None  # east, north and CRS, for `frame`
     is_network: bool = False  # whether the rows are those of stations
     time: Column | None = None  # of such a network
     value: Column | None = None  # that was stacked from the columns of a wide table
@@ -98,14 +99,14 @@ class Table:
             if is_on_rows and not (has_shapes and column in self.coordinates):
                 parts += [pandas.Series(c, name=name) for name, c in self._cleaned(column).items()]
         frame = pandas.concat(parts or [pandas.DataFrame()], axis=1)
-        place = self.coordinates or self.find_all(self.reading.coordinates)
-        if not (has_shapes or (self.crs and len(place) > 1)):
-            return frame
-        geopandas = import_extra("geopandas", "gis")
         if has_shapes:
-            return geopandas.GeoDataFrame(frame, geometry=self.features.shapes, crs=self.crs)
-        points = geopandas.points_from_xy(frame[place[0].name], frame[place[1].name])
-        return geopandas.GeoDataFrame(frame, geometry=points, crs=self.crs)
+            shapes, crs = self.features.shapes, self.crs
+        elif self.points:
+            east, north, crs = self.points
+            shapes = import_extra("shapely", "gis").points(frame[[east.name, north.name]])
+        else:
+            return frame
+        return import_extra("geopandas", "gis").GeoDataFrame(frame, geometry=shapes, crs=crs)
 
     def find(self, name: str) -> Column:
         """The column that has a name, in any letter case, or else that number from 1."""
@@ -228,6 +229,3 @@ class Table:
         if column in ([self.value] if self.value else self.find_all(reading.value)):
             return "value"
         return "covariate" if folded(column.name) in map(folded, reading.wanted) else None
-
-
-DataFile = Table

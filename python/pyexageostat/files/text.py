@@ -31,18 +31,22 @@ _MISSING += ["-nan", "#N/A N/A", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"]
 
 
 def text_table(content: bytes, label: str, reading: Reading, path: Path | None = None) -> Table:
-    """The table in a delimited text. `path` is a file that holds just this content, if one does."""
+    """The table in a delimited text.
+
+    `path` is a file that holds the text, if any. `content` may then lack an end that `is_bare`.
+    """
     text = as_utf8(content, label, reading.encoding)
-    if (plain := gslib.with_plain_header(text)) is not None:
-        text, reading = plain, replace(reading, separator=" ")
-    text = mended(text)
-    lines = list(itertools.islice(io.BytesIO(text), _SAMPLED_LINES))
-    header = Header.find([line.decode() for line in lines], label, reading)
+    from_gslib = gslib.with_plain_header(text)
+    text = mended(from_gslib or text)
+    lines = list(itertools.islice(io.BytesIO(text), _SAMPLED_LINES + 1))
+    # pandas reads a path in parallel, but would take a lone quote in a title for a cell's start.
+    is_quoted = any(line.count(b'"') % 2 for line in lines)
+    is_on_disk = len(lines) > _SAMPLED_LINES and not is_quoted and text == content
+    if path and not is_on_disk and path.stat().st_size > len(content):
+        return text_table(path.read_bytes(), label, reading)
+    reading = replace(reading, separator=" ") if from_gslib else reading
+    header = Header.find([line.decode() for line in lines[:_SAMPLED_LINES]], label, reading)
     check_columns(label, max([len(header.names), *map(len, header.sample)]))
-    # pandas reads a path in parallel, and the text need not stay in memory. It would take a quote
-    # in a title for the start of a cell.
-    is_quoted = any(line.count(b'"') % 2 for line in lines[: header.skipped])
-    is_on_disk = len(lines) == _SAMPLED_LINES and not is_quoted and text == content
     has_padding = b" " in text and (b"\n " in text or f"{header.separator} ".encode() in text)
     body = _Body(path if path and is_on_disk else text, label, header, reading, has_padding)
     columns = tuple(

@@ -7,7 +7,6 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -198,14 +197,3 @@ def _entries(series: Any) -> Any:
     if series.dtype.kind in "biuf":
         return series.to_numpy(float, na_value=np.nan) if series.hasnans else series.to_numpy()
     return series if series.dtype.kind == "M" else series.astype(object).map(str, "ignore")
-
-
-def FeatureFile(features: Features, label: str, reading: Reading) -> Any:
-    table = feature_table(features, label, reading)
-    if label == "`targets`":
-        return table
-    return SimpleNamespace(
-        names=table.names,
-        find=lambda name: table.columns.index(table.find(name)),
-        numbers=lambda ks: [table.parse(table.columns[ks[0]]).numbers[:, None]],
-    )
