@@ -72,6 +72,8 @@ def test_every_signature():
 def test_every_flag():
     found, released = interface.flags(), recorded("flags")
     for name, old in released.items():
+        if name.endswith("--parameter-uncertainty"):  # which has gained its opposite
+            old = old | {"takes": "BooleanOptionalAction 0 False", "default": None}
         assert (found[name]["takes"], found[name]["default"]) == (old["takes"], old["default"])
         assert not old["choices"] or set(old["choices"]) <= set(found[name]["choices"]), name
     commands = {name.split()[0] for name in released}

@@ -45,7 +45,9 @@ def test_as_many_folds_as_sites_is_leave_one_out(name):
 
 def test_blocks_are_held_out_whole_and_are_harder(rng, field):
     sites, z = field
-    fold = assign_folds(Problem.parse(egs.Matern(), sites, z, "zero"), 4, None, 0.25, rng)[:, 0]
+    fold = assign_folds(Problem.parse(egs.Matern(), sites, z, "zero"), 4, None, 0.25, rng).of_value[
+        :, 0
+    ]
     cell = np.floor((sites - sites.min(axis=0)) / 0.25) @ [1, 4]
     assert len(set(zip(cell, fold, strict=True))) == len(set(cell)) == 16
     fit = egs.fit(egs.Matern(smoothness=1.2, nugget=None), sites, z)

@@ -20,7 +20,7 @@ def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diag
     """What the checks of a choice find, for the kept fits and their mixture's scores."""
     best = min(tried.scored, key=lambda each: each.score)
     named = [row for fit in fits for each in fit.diagnoses for row in each.rows]
-    folds = of_choice.Folds(
+    folds = of_choice.HeldOut(
         tested=len(tried.rows),
         scores=held_out,
         wild_rows=np.unique(tried.design.tested[tried.rows[best.wild > best.score]]),

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from pyexageostat.arrays import Floats, Indices
-from pyexageostat.data.covariates import fixed_columns
+from pyexageostat.arrays import Indices
 from pyexageostat.data.observations import Data
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.validation.like_map import levels_of
 
 _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
 _ABSURD = 30.0  # times the distance between the deciles, from the median
@@ -46,16 +44,3 @@ def absurd_rows(data: Data) -> Indices:
     low, middle, high = np.nanquantile(data.values.numbers, [0.1, 0.5, 0.9], axis=0)
     gaps = np.nan_to_num(np.abs(data.values.numbers - middle))
     return gaps.argmax(axis=0)[(gaps.max(axis=0) > _ABSURD * (high - low)) & (high > low)]
-
-
-def levels_of(data: Data, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
-    """Those of the rows that have each variable, with their values: all, and then by level.
-
-    A level with no rows has no effect, and one with only zeros, say, has an infinite one.
-    """
-    classes = [codes for _, codes, levels in fixed_columns(data.covariates) if levels]
-    for values in data.values.numbers.T:
-        known = rows[~np.isnan(values[rows])]
-        for codes in (np.zeros(len(values)), *classes):
-            for code in np.unique(codes[known]):
-                yield (own := known[codes[known] == code]), values[own]

@@ -87,7 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--by",
         choices=WHOLES,
-        help="what is held out whole (site); future forecasts the last --folds times",
+        help="what is held out whole (as far as the map is); future forecasts the last times",
     )
     validate.add_argument("--out", metavar="FILE", help="a table of each row's residual")
     validate.add_argument("--folds", type=int, metavar="K")
@@ -137,10 +137,10 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (predict, simulate, validate, mapping):
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
     for each in (predict, simulate, validate):
-        _switch(
-            each,
+        each.add_argument(
             "--parameter-uncertainty",
-            "average over the parameters that the data allow: for few sites",
+            action=argparse.BooleanOptionalAction,
+            help="average over the parameters that the data allow (where values are few)",
         )
     for each in (simulate, validate):
         each.add_argument("--seed", type=int, default=0 if each is validate else None)

@@ -17,7 +17,7 @@ def predict(options: Namespace) -> None:
     fit.predict_map(
         **where_arguments(options, fit.data),
         **summary_arguments(options),
-        parameter_uncertainty=options.parameter_uncertainty or None,
+        parameter_uncertainty=options.parameter_uncertainty,
         areas=optional_path(options.areas, options),
         noise=not options.no_noise,
         out=destination(options.out, options.plot),

@@ -36,7 +36,7 @@ def simulate(options: Namespace) -> None:
     if options.fit is not None:
         fit = _load(options)
         how |= where_arguments(options, fit.data)
-        how["parameter_uncertainty"] = options.parameter_uncertainty or None
+        how["parameter_uncertainty"] = options.parameter_uncertainty
         fit.simulate_map(**how, noise=not options.no_noise, out=out, plot=options.plot)
         return
     if options.parameter_uncertainty:

@@ -25,14 +25,14 @@ from pyexageostat.files.writers.base import Block, MapSchema
 from pyexageostat.maps import pictures
 from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.targets import columns_like
-from pyexageostat.validation.folds import groups
-
-_FOLDS = 10
+from pyexageostat.simulation import generator
+from pyexageostat.validation.folds import Folds, assign_folds, groups
 
 
 def validate(options: Namespace) -> None:
     found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
-    how, held, predicted, data = _predicted(found, options)
+    how, folds, predicted, data = _predicted(found, options)
+    held = folds.held_out if folds else "the test file"
     found = found._heaviest
     truth, sites = data.values.numbers, data.locations.numbers
     truth = np.where(np.isnan(predicted.mean).reshape(truth.shape), np.nan, truth)
@@ -78,7 +78,7 @@ def validate(options: Namespace) -> None:
             show(score_tables.of_worst_rows(name, worst[name], axes, data.locations.has_dates))
         if not options.json and len(each.count) > 1:
             show(score_tables.of_regions(name, each, axes))
-        are_independent = options.block_size is None  # the errors in a block go together
+        are_independent = not (folds and folds.are_blocks)
         warn_of(region_doubts(each, name, found.model, truth, are_independent), ConvergenceWarning)
     if outputs.file and outputs.is_writer:
         _write(outputs.file, found, replace(data.locations, names=axes), arrays)
@@ -86,47 +86,28 @@ def validate(options: Namespace) -> None:
         pictures.save(plot.checks(found, predicted, truth), options.plot)
 
 
-def _predicted(found: egs.Fit, options: Namespace) -> tuple[str, str, egs.Prediction, Data]:
-    """The name of the validation, what it held out, its predictions and the data they are of."""
+def _predicted(
+    found: egs.Fit, options: Namespace
+) -> tuple[str, Folds | None, egs.Prediction, Data]:
+    """The name of the validation, any folds, its predictions and the data that they are of."""
     has_folds = options.folds is not None or options.block_size is not None or options.refit
     if options.test is not None:
         if has_folds or options.by:
             raise ValueError("--test takes the place of --by, --folds, --block-size and --refit")
-        return options.test, "the test file", *_on_test_file(found, options)
+        return options.test, None, *_on_test_file(found, options)
     if options.error_sd or size_columns(options):
         flag = "--error-sd" if options.error_sd else "--exposure or --trials"
         raise ValueError(f"{flag} names a column of the --test file: the fit has its own")
-    by, values = options.by or "site", found.data.values.numbers
-    count = groups(found._problem, by).max() + 1
-    held = "single values" if by == "value" else f"whole {by}s, of which there are {count:,}"
-    if by == "future":
-        folds = max(min(_FOLDS, count // 2), 2) if options.folds is None else options.folds
-        each = {
-            "refit": options.refit,
-            "parameter_uncertainty": options.parameter_uncertainty or None,
-        }
-        predicted = found.cross_validate(folds, by=by, block_size=options.block_size, **each)
-        return (
-            "forecasts",
-            f"each of the last {folds:,} times, and all after it",
-            predicted,
-            found.data,
-        )
-    if has_folds or count < np.count_nonzero(~np.isnan(values)):
-        folds = max(min(_FOLDS, count), 2) if options.folds is None else options.folds
-        blocks = f" of blocks of size {options.block_size:g}" if options.block_size else ""
-        how = {"by": by, "block_size": options.block_size, "refit": options.refit}
-        how["parameter_uncertainty"] = options.parameter_uncertainty or None
-        try:
-            predicted = found.cross_validate(folds, seed=options.seed, **how)
-            return f"{folds} folds{blocks}", held, predicted, found.data
-        except ValueError as error:
-            if has_folds or options.by:
-                raise
-            say(f"warning: whole sites cannot be held out: {error}")
-            held = "single values"
-    predicted = found.leave_one_out(parameter_uncertainty=options.parameter_uncertainty or None)
-    return "leave-one-out", held, predicted, found.data
+    problem, uncertainty = found._heaviest._problem, options.parameter_uncertainty
+    folds = assign_folds(
+        problem, options.folds, options.by, options.block_size, generator(options.seed)
+    )
+    is_one_each = groups(problem, options.by or "site").max() + 1 == len(problem.observations.rows)
+    if is_one_each and not (has_folds or folds.are_blocks or folds.of_value.min() < 0):
+        predicted = found.leave_one_out(parameter_uncertainty=uncertainty)
+        return "leave-one-out", folds, predicted, found.data
+    how = "forecasts" if folds.is_forecast else f"{folds.of_value.max() + 1} folds"
+    return how, folds, found._predict_folds(folds, options.refit, uncertainty), found.data
 
 
 def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) -> None:
@@ -168,5 +149,5 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, D
             data.censored,
         )
         return found.predict_held_out(
-            test, parameter_uncertainty=options.parameter_uncertainty or None
+            test, parameter_uncertainty=options.parameter_uncertainty
         ), test

@@ -14,7 +14,7 @@ from pyexageostat.validation.scores import Scores
 _RULING = 0.6  # of the score, that comes from wild values
 
 
-class Folds(NamedTuple):
+class HeldOut(NamedTuple):
     """What the folds showed of the models that `choose` tried."""
 
     tested: int  # values
@@ -25,11 +25,11 @@ class Folds(NamedTuple):
     named_rows: list[int]  # to which a member's diagnosis or a note already points
 
 
-CHECKS = Checks[Folds]()
+CHECKS = Checks[HeldOut]()
 
 
 @CHECKS.add
-def _wild_values(folds: Folds) -> Iterator[Diagnosis]:
+def _wild_values(folds: HeldOut) -> Iterator[Diagnosis]:
     wild, unnamed = folds.wild_rows, np.setdiff1d(folds.wild_rows, folds.named_rows)
     if wild.size and folds.is_discounting:
         yield Diagnosis(
@@ -48,7 +48,7 @@ def _wild_values(folds: Folds) -> Iterator[Diagnosis]:
 
 
 @CHECKS.add
-def _coverage(folds: Folds) -> Iterator[Diagnosis]:
+def _coverage(folds: HeldOut) -> Iterator[Diagnosis]:
     worst = float(np.min(folds.scores.coverage))
     if worst < 0.92 - 2.5 * math.sqrt(0.05 / folds.tested):
         yield Diagnosis("coverage", f"95% intervals cover only {worst:.0%} of the held-out values")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
@@ -14,6 +13,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.prediction.component import Component, ParameterSets
 from pyexageostat.runtime.job import Job, computing
+from pyexageostat.validation.folds import Folds
 from pyexageostat.validation.held_out import by_folds, predict_held_out
 
 # A count says far less about the field than a measurement does.
@@ -54,9 +54,7 @@ class Member:
             job, self.problem, self.method, sets, self.is_chosen, self.weight, self.columns
         )
 
-    def cross_validated(
-        self, fold: Indices, is_forecast: bool, refit: bool, is_uncertain: bool
-    ) -> Prediction:
+    def cross_validated(self, folds: Folds, refit: bool, is_uncertain: bool) -> Prediction:
         """Each value's prediction from the other folds, to which the parameters may be refitted."""
 
         def predict(train: Data, test: Data) -> Prediction:
@@ -67,7 +65,7 @@ class Member:
                     job, fitted.problem.model, self.method, train, test, sets, self.is_chosen
                 )
 
-        return by_folds(self.problem.data, fold, predict, is_forecast)
+        return by_folds(self.problem.data, folds, predict)
 
     def _refitted(self, job: Job, data: Data) -> Member:
         problem = Problem.of(self.asked, data, self.problem.reml)

@@ -21,7 +21,7 @@ from pyexageostat.maps.summaries import Summary
 from pyexageostat.maps.where import Where
 from pyexageostat.reporting.figures import Cells, embedded, map_picture
 from pyexageostat.runtime.process import process
-from pyexageostat.validation.folds import groups
+from pyexageostat.validation.folds import assign_folds
 from pyexageostat.validation.scores import scores
 from pyexageostat.version import __version__
 
@@ -56,16 +56,16 @@ def write_report(
         cells = Cells.of(result._problem, asked)
         summary = Summary(level, exceed, result.variable_names)
         variables = list(_variables(result, cells, summary, level))
-        count = min(_FOLDS, groups(fit._problem, "site").max() + 1)
-        held_out = result.cross_validate(count, by="site") if count > 1 else result.leave_one_out()
+        assigned = assign_folds(fit._problem, _FOLDS, None, None, np.random.default_rng(0))
+        held_out = result._predict_folds(assigned)
         panels = plot.check_panels(fit, held_out, data.values.numbers)
     doubts = [*map(str, result.diagnoses)]
     doubts += [str(each.message) for each in caught if issubclass(each.category, WARNINGS)]
     notes = [each for each in (*notes, *(choice.notes if choice else ())) if each not in doubts]
-    if choice and level == 0.95:
-        found, folds = choice.scores, choice.folds
-    else:
-        found, folds = scores(held_out, data.values.numbers, level), f"{count} folds of whole sites"
+    found, folds = scores(held_out, data.values.numbers, level), f"folds of {assigned.held_out}"
+    if choice:  # whose own folds are like the map that it was chosen for
+        at_level = {"interval_score": found.interval_score, "coverage": found.coverage}
+        found, folds = choice.scores._replace(**{} if level == 0.95 else at_level), choice.folds
     content = {
         "title": title or f"Map of {', '.join(_labels(result))}",
         "facts": _facts(result),

@@ -19,7 +19,7 @@ from pyexageostat.reporting.page import write_report
 from pyexageostat.runtime.job import collective
 from pyexageostat.runtime.process import process
 from pyexageostat.simulation import Seed, generator
-from pyexageostat.validation.folds import assign_folds, note_what_stays
+from pyexageostat.validation.folds import Folds, assign_folds, note_what_stays
 from pyexageostat.validation.held_out import leave_one_out, measured_targets
 
 Arguments = ParamSpec("Arguments")
@@ -94,7 +94,7 @@ class Result(ABC):
         """Predict each value from all the others, with one factorisation and no refitting.
 
         The others include those at its own site, of other variables and at other times, so this
-        flatters a map of new places. ``cross_validate(by="site")`` holds those out too.
+        flatters a map of new places. `cross_validate` holds those out too.
 
         With Q = Σ⁻¹ projected off the trend, the mean is z_i − (Qz)_i / Q_ii and the variance
         1 / Q_ii. An approximate method gives those of its own Σ. The variance includes the
@@ -156,12 +156,14 @@ class Result(ABC):
         Parameters
         ----------
         folds : int
-        by : {"site", "time", "value", "future"} or array_like, optional
-            What is held out whole: all that was measured at a place, which scores a map of new
-            places; all of one time; single values; or the rows that share a label, such as a
-            station's. Fewer labels than `folds` get a fold each. By default it is each row.
-            With "future", each of the last `folds` times is forecast from the times before it, and
-            the earlier values get NaN.
+        by : {"site", "time", "row", "value", "future"} or array_like, optional
+            What is held out whole: all that was measured at a place; all of one time; single rows
+            or values; or the rows that share a label, such as a station's. Fewer labels than
+            `folds` get a fold each. With "future", each of the last `folds` times is forecast from
+            the times before it, and the earlier values get NaN.
+
+            By default it is whole sites or blocks, whichever lie as far from the other data as the
+            map does, as in `choose`. A row on which a class's level depends stays in, and gets NaN.
         block_size : float, optional
             Hold out whole squares or cubes of this side, in the units of the range.
         refit : bool
@@ -176,15 +178,18 @@ class Result(ABC):
         Prediction
             In the shape of the values. A count is predicted at its exposure or trials.
         """
-        predictor, problem = self._predictor(), self._heaviest._problem
-        fold = assign_folds(problem, folds, by, block_size, generator(seed))
-        if by is None:
-            note_what_stays(problem, fold)
-        is_forecast = isinstance(by, str) and by == "future"
+        assigned = assign_folds(self._heaviest._problem, folds, by, block_size, generator(seed))
+        if isinstance(by, str) and by == "row":
+            note_what_stays(self._problem, assigned.of_value)
+        return self._predict_folds(assigned, refit, parameter_uncertainty)
+
+    def _predict_folds(
+        self, folds: Folds, refit: bool = False, parameter_uncertainty: bool | None = None
+    ) -> Prediction:
+        predictor = self._predictor()
         is_uncertain = predictor.is_uncertain(parameter_uncertainty)
-        return predictor.mixed(
-            [m.cross_validated(fold, is_forecast, refit, is_uncertain) for m in predictor.members]
-        )
+        members = predictor.members
+        return predictor.mixed([m.cross_validated(folds, refit, is_uncertain) for m in members])
 
     @collective
     def report(self, path: PathName, **options: Any) -> None:

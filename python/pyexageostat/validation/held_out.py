@@ -21,6 +21,7 @@ from pyexageostat.prediction.component import Component, ParameterSets
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
+from pyexageostat.validation.folds import Folds
 
 
 def everywhere(problem: Problem) -> Targets:
@@ -81,19 +82,15 @@ def measured_targets(problem: Problem, test: Data) -> Targets:
     return replace(targets, rows=test.measured(targets.rows))
 
 
-def by_folds(
-    data: Data,
-    fold: Indices,
-    predict: Callable[[Data, Data], Prediction],
-    is_forecast: bool,
-) -> Prediction:
+def by_folds(data: Data, folds: Folds, predict: Callable[[Data, Data], Prediction]) -> Prediction:
     """The results of predict(train, test) for each fold, put together in the order of the data.
 
     A forecast goes without the later folds too. Values in the fold −1 are never predicted.
     """
+    fold, is_forecast = folds.of_value, folds.is_forecast
     _check_levels(data, np.minimum(fold, 0) if is_forecast else fold)
     parts, count, origin = [], 0, np.full(fold.shape, -1)
-    for k in range(fold.max() + 1):
+    for k in np.unique(fold[fold >= 0]):
         is_held = fold == k
         is_hidden = fold >= k if is_forecast else is_held
         others = replace(data.values, numbers=np.where(is_hidden, np.nan, data.values.numbers))
