@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import oracle
 import pyexageostat as egs
 
 PAIR = egs.MultivariateMatern((1, 1), 0.2, (1, 1), 0.9, (0.05, 0.05))
@@ -51,7 +52,7 @@ def test_single_values_in_folds_of_one_are_leave_one_out(model, caplog):
 @pytest.mark.parametrize(
     "arguments, says",
     [
-        ({"by": "station"}, "one of site, time, value"),
+        ({"by": "station"}, "one of site, time, row, value"),
         ({"by": [1, 2]}, "each of the 24 rows"),
         ({"by": [1] * 24}, "one label"),
         ({"by": "site"}, "too many for 6 sites"),
@@ -101,11 +102,33 @@ def test_intervals_that_hold_everywhere_are_not_uneven(rng):
         assert (found.is_uneven, found.outliers) == (is_uneven, ())
 
 
-def test_the_command_says_when_sites_cannot_be_held_out(run, rng):
+def test_a_site_on_which_a_level_depends_stays_in(run, rng):
     table = pd.read_csv("soil.csv").iloc[np.tile(np.arange(12), 4)]
     table = table.assign(well=[f"w{k // 2 + (k == 0) * 9}" for k in table.index])
     table.assign(zinc=table.zinc + rng.normal(size=48)).to_csv("wells.csv", index=False)
     run("fit wells.csv --value zinc --covariates well --out fit.npz")
-    printed = run("validate fit.npz")
-    assert "held out: single values" in printed.out and "cannot be held out" in printed.err
+    assert (
+        0 < json.loads(run("validate fit.npz --json").out)["n"] <= 48 - 8
+    )  # two wells of one site
     assert "every row with the level" in run("validate fit.npz --by site", 1).err
+
+
+@pytest.mark.slow
+def test_the_default_shows_the_error_of_a_map_of_clustered_sites(rng):
+    """Each site is measured twice, and most of the map lies far from them all."""
+    ratios, model = [], egs.Matern(1, 0.1, 1.5, 0.02)
+    for _ in range(6):
+        sites = (rng.random((25, 1, 2)) + rng.normal(0, 0.01, (25, 4, 2))).reshape(-1, 2)
+        sites, cells = np.vstack([sites, sites]), rng.uniform(0.1, 0.9, (300, 2))
+        sigma = oracle.covariance(model, np.vstack([sites, cells]))
+        z, truth = np.split(np.linalg.cholesky(sigma) @ rng.standard_normal(500), [200])
+        fit = egs.fit(model, sites, z)
+        shown = [egs.scores(fit.cross_validate(**how), z).rmse for how in ({}, {"by": "row"})]
+        ratios.append(np.divide(shown, egs.scores(fit.predict(cells), truth).rmse))
+    by_default, by_row = np.mean(ratios, axis=0)
+    assert by_row < 0.5 and 0.75 < by_default < 1.35
+
+
+def test_the_default_splits_no_site_and_takes_any_number_of_them(daily):
+    fit = daily[0]
+    assert_allclose(fit.cross_validate().mean, fit.cross_validate(6, by="site").mean)

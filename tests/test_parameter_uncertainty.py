@@ -10,9 +10,10 @@ import oracle
 import pyexageostat as egs
 from cases import MODELS, case
 from helpers import exhaustive
+from pyexageostat.predicting import member
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
-ON = {"parameter_uncertainty": True}
+ON, OFF = {"parameter_uncertainty": True}, {"parameter_uncertainty": False}
 
 
 def student(model, sites, z, targets):
@@ -60,7 +61,7 @@ def test_an_unknown_range_gives_the_posterior_on_a_grid(rng, count):
         chances = [law.cdf(prediction.quantile(levels)) for law in laws]
         return np.abs(np.average(chances, 0, weights) - levels).max()
 
-    assert error(fit.predict(targets, **ON)) < min(0.012, error(fit.predict(targets)))
+    assert error(fit.predict(targets, **ON)) < min(0.012, error(fit.predict(targets, **OFF)))
 
 
 @pytest.mark.slow
@@ -76,7 +77,7 @@ def test_every_prediction_is_of_one_law(few, rng, response):
     assert_array_equal(found.mean, fit.predict(targets, **ON).mean)
     assert_allclose(predictor.predict(targets, variance=False, **ON).mean, found.mean)
     assert_allclose(np.diag(joint), found.variance)
-    assert found.variance.mean() > 1.05 * predictor.predict(targets).variance.mean()
+    assert found.variance.mean() > 1.05 * predictor.predict(targets, **OFF).variance.mean()
     draws = predictor.simulate(targets, size=40_000, seed=0, **ON)
     assert_allclose(np.cov(draws.T), joint, atol=0.06 * joint.max())
     assert_allclose(np.mean(draws <= found.quantile(0.9), axis=0), 0.9, atol=0.006)
@@ -87,7 +88,7 @@ def test_every_prediction_is_of_one_law(few, rng, response):
     assert_allclose(mapped["upper"], found.quantile(0.975))
     area = predictor.predict_areas([targets], **ON)
     assert area.mean[0] == pytest.approx(found.mean.mean())
-    assert area.variance[0] > predictor.predict_areas([targets]).variance[0]
+    assert area.variance[0] > predictor.predict_areas([targets], **OFF).variance[0]
     grid = predictor.predict_grid([targets[0, 0]], [targets[0, 1]], **ON)
     assert grid["variance"].item() == pytest.approx(found.variance[0])
     quick, slow = fit.leave_one_out(**ON), fit.cross_validate(25, **ON)
@@ -107,13 +108,31 @@ def test_with_more_data_it_changes_little_for_any_model_and_method(turn, name):
     )
     fit = egs.fit(data.free, data.sites, data.values, method=method)
     known, averaged = (
-        np.diff(fit.predict(data.targets, **how).interval(0.8), axis=0) for how in ({}, ON)
+        np.diff(fit.predict(data.targets, **how).interval(0.8), axis=0) for how in (OFF, ON)
     )
     assert 0.97 < np.mean(averaged / known) < 1.2
 
 
+@pytest.mark.parametrize(("count", "expected"), [(100, ON), (101, OFF)])
+def test_it_is_the_default_for_up_to_50_values_an_estimate(field, count, expected):
+    fit = egs.fit(egs.Matern(smoothness=1.2, nugget=0.2), field[0][:count], field[1][:count])
+    assert_array_equal(fit.predict([[0, 1]]).variance, fit.predict([[0, 1]], **expected).variance)
+
+
+def test_the_default_gives_way_where_the_uncertainty_cannot_be_found(few, monkeypatch):
+    def singular(*arguments):
+        raise egs.NotPositiveDefiniteError("it is singular")
+
+    monkeypatch.setattr(member, "plausible_parameters", singular)
+    fit = egs.fit(egs.Matern(), *few[:2])
+    with pytest.warns(egs.ConvergenceWarning, match="as known.*it is singular"):
+        assert_array_equal(fit.predict(few[2]).variance, fit.predict(few[2], **OFF).variance)
+    with pytest.raises(egs.NotPositiveDefiniteError):
+        fit.predict(few[2], **ON)
+
+
 def test_nothing_estimated_is_nothing_uncertain(few):
-    fit = egs.fit(egs.Matern(2, 0.25, 0.5), *few[:2])
+    fit = egs.fit(egs.Log(egs.Matern(2, 0.25, 0.5)), few[0], np.exp(few[1]))
     assert_array_equal(fit.predict(few[2], **ON).variance, fit.predict(few[2]).variance)
     with pytest.raises(ValueError, match="parameter_uncertainty must be"):
         fit.predict(few[2], parameter_uncertainty=0.9)
@@ -125,7 +144,7 @@ def test_intervals_from_25_of_the_meuse_sites_hold(read_data, rng):
     sites, z = table[["x", "y"]].to_numpy(float), np.log(table.zinc.to_numpy())
     for train, test in (np.split(rng.permutation(155), [25]) for _ in range(25)):
         fit = egs.fit(egs.Matern(nugget=None), sites[train], z[train])
-        chances = [fit.predict(sites[test], **how).cdf(z[test]) for how in ({}, ON)]
+        chances = [fit.predict(sites[test], **how).cdf(z[test]) for how in (OFF, {})]
         covered.append(np.mean(np.abs(np.array(chances) - 0.5) < 0.475, axis=1))
     known, averaged = np.mean(covered, axis=0)
     assert known < 0.93 < averaged < 0.97

@@ -176,7 +176,13 @@ class Trials:
         tested, fold = self.design.tested, self.design.fold
         parts = [
             predict_held_out(
-                self.job, model, planner, data.take(rows), data.take(tested[fold == k]), None, True
+                self.job,
+                model,
+                planner,
+                data.take(rows),
+                data.take(tested[fold == k]),
+                None,
+                data.take(rows),
             )
             for k, rows in enumerate(self.design.training)
         ]

@@ -49,9 +49,9 @@ class Member:
 
     def component(self, job: Job, is_uncertain: bool) -> Component:
         """The model given its data, ready to predict under this job."""
-        sets = self._parameter_sets(job) if is_uncertain else None
+        sets = self.parameter_sets(job) if is_uncertain else None
         return Component(
-            job, self.problem, self.method, sets, self.is_chosen, self.weight, self.columns
+            job, self.problem, self.method, sets, self._bent_by(sets), self.weight, self.columns
         )
 
     def cross_validated(self, folds: Folds, refit: bool, is_uncertain: bool) -> Prediction:
@@ -60,19 +60,26 @@ class Member:
         def predict(train: Data, test: Data) -> Prediction:
             with computing("predict: factorising") as job:
                 fitted = self._refitted(job, train) if refit else self
-                sets = fitted._parameter_sets(job) if is_uncertain else None
+                sets = fitted.parameter_sets(job) if is_uncertain else None
                 return predict_held_out(
-                    job, fitted.problem.model, self.method, train, test, sets, self.is_chosen
+                    job, fitted.problem.model, self.method, train, test, sets, fitted._bent_by(sets)
                 )
 
         return by_folds(self.problem.data, folds, predict)
+
+    def _bent_by(self, sets: ParameterSets | None) -> Data | None:
+        """The data beyond which tails bend. A stated model at known parameters keeps its own."""
+        return self.problem.data if self.is_chosen or sets else None
 
     def _refitted(self, job: Job, data: Data) -> Member:
         problem = Problem.of(self.asked, data, self.problem.reml)
         models = [find_maximum(job, part, self.method).best.model for part in problem.parts]
         return replace(self, problem=problem.with_model(self.asked.with_parts(models)), _found=[])
 
-    def _parameter_sets(self, job: Job) -> ParameterSets:
+    def parameter_sets(self, job: Job) -> ParameterSets | None:
+        """Values of the estimated parameters that the data allow, or None if all were given."""
+        if not self.asked.free_names():
+            return None
         if not self._found:
             self._found.append(plausible_parameters(job, self.problem, self.asked, self.method))
         return self._found[0]

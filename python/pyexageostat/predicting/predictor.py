@@ -19,7 +19,7 @@ from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_map import NegativeMap
 from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.errors import DataWarning
+from pyexageostat.errors import ConvergenceWarning, DataWarning, NotPositiveDefiniteError, warn
 from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.files.grid import Grid
 from pyexageostat.likelihood.problem import Problem
@@ -66,7 +66,16 @@ class Predictor:
         if parameter_uncertainty is not None:
             return one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
         enough = min(sum(each.rows_for_certainty for each in self.members), _FEW_ROWS)
-        return len(self._frame.observations.rows) <= enough
+        if len(self._frame.observations.rows) > enough:
+            return False
+        try:
+            with computing("predict: parameters") as job:
+                for each in self.members:
+                    each.parameter_sets(job)
+        except NotPositiveDefiniteError as failure:
+            warn(f"the intervals take the estimates as known, since {failure}", ConvergenceWarning)
+            return False
+        return True
 
     @contextlib.contextmanager
     def components(self, parameter_uncertainty: bool | None) -> Iterator[list[Component]]:

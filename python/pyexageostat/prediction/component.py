@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.covariates import columns_of
+from pyexageostat.data.observations import Data
 from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
@@ -18,7 +20,7 @@ from pyexageostat.methods.base import Method, Planner
 from pyexageostat.prediction.areas import Area, predict_areas
 from pyexageostat.prediction.joint import conditional_draws, joint_moments, pooled_moments, shuffled
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.posteriors import Posteriors
+from pyexageostat.prediction.posteriors import Posteriors, knees_of
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
 
@@ -29,10 +31,8 @@ class Component:
     """It averages each of the model's fields over its sets of parameters, and joins the fields.
 
     Without `parameter_sets`, the model's own are taken as known. With `columns`, the targets were
-    read for another model of the same data, and this one uses these of their covariates.
-
-    The tails of a model that the user stated, at known parameters, are the textbook's. Those of a
-    chosen model, or of an average over parameters, are bent beyond the data.
+    read for another model of the same data, and this one uses these of their covariates. With
+    `bent_by`, the tails of its predictions bend beyond those data.
     """
 
     def __init__(
@@ -41,16 +41,16 @@ class Component:
         problem: Problem,
         method: Planner | Auto,
         parameter_sets: ParameterSets | None = None,
-        is_chosen: bool = False,
+        bent_by: Data | None = None,
         weight: float = 1.0,
         columns: tuple[int, ...] | None = None,
     ) -> None:
         self.job, self.problem, self.weight, self._columns = job, problem, weight, columns
-        is_bent = is_chosen or parameter_sets is not None
         sets = parameter_sets or [[part.model.known_parameters()] for part in problem.parts]
+        knees = map(knees_of, problem.composite.split(bent_by)) if bent_by else repeat(None)
         self._fields = [
-            Posteriors(job, part, method, own, is_bent)
-            for part, own in zip(problem.parts, sets, strict=True)
+            Posteriors(job, part, method, own, bend)
+            for part, own, bend in zip(problem.parts, sets, knees, strict=False)
         ]
 
     def factorise(self) -> None:

@@ -32,9 +32,9 @@ class Posteriors:
         problem: Problem,
         method: Planner | Auto,
         parameter_sets: Sequence[Theta],
-        is_bent: bool,
+        knees: Knees | None,
     ) -> None:
-        self._knees = _knees_of(problem.data) if is_bent else None
+        self._knees = knees
         method = resolve(job, method, problem.field, problem.observations.rows)
         # The sets differ by far more than what a loose iteration leaves.
         purpose = Purpose.FIRST_SEARCH if len(parameter_sets) > 1 else Purpose.PREDICTION
@@ -69,7 +69,7 @@ class Posteriors:
         return posterior
 
 
-def _knees_of(data: Data) -> Knees:
+def knees_of(data: Data) -> Knees:
     """The knees of each variable: around its values, or for counts around their rates."""
     values = data.values.numbers / (data.sizes.numbers if data.sizes else 1)
     return Knees.around(np.nanmin(values, axis=0), np.nanmax(values, axis=0))

@@ -68,11 +68,11 @@ def predict_held_out(
     train: Data,
     test: Data,
     parameter_sets: ParameterSets | None,
-    is_chosen: bool,
+    bent_by: Data | None,
 ) -> Prediction:
     """The distribution of the test values, given the training values."""
     problem = Problem.of(model, train)
-    component = Component(job, problem, method, parameter_sets, is_chosen)
+    component = Component(job, problem, method, parameter_sets, bent_by)
     return component.predict(measured_targets(problem, test), noise=True, with_variance=True)
 
 
