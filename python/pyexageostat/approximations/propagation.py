@@ -5,8 +5,6 @@ are iterated until they agree with the posterior that they give. Every step is t
 new R, and the last is what predictions krige from. It is exact for independent rows.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

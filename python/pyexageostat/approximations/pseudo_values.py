@@ -5,8 +5,6 @@ and that one's error variance are set so that the posterior has the mean and the
 cavity would have with the row's true likelihood in their place.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -14,13 +12,13 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.distributions.tilted import Tilted
-from pyexageostat.optimise.anderson import Anderson
 
 _LEAST_PRECISION = 1e-9  # of the usual one: a row that is sure of its value's side says nothing
 _FARTHEST = 100.0  # standard deviations: a pseudo-value beyond that would cost ℓ its digits
 _NEAR = 0.05  # the mean divergence of a row, below which the steps are nearly linear
 _MEMORY = 0.85  # what is left of a move after each later one
 _STILL = 0.1  # the damping below which a row begins to count as settled
+_MIXED_STEPS = 6
 
 
 class Cavities(NamedTuple):
@@ -43,7 +41,8 @@ class PseudoValues:
     ) -> None:
         self._least_damping = _STILL * is_log_concave
         self._least = _LEAST_PRECISION / usual_variance
-        self._mixer, self._before = Anderson(depth=6), math.inf
+        self._history: list[tuple[Floats, Floats]] = []  # the latest points, and their steps
+        self._before = math.inf
         self.natural = _natural(cavities.mean, self._wanted(cavities, tilted))
         self._damping = np.ones(len(self._least))
         self._net, self._path = np.zeros_like(self.natural), np.zeros(len(self._least))
@@ -84,22 +83,35 @@ class PseudoValues:
         present = kept * np.array([shift - precision * mean, precision, np.ones(len(kept))])
         wanted = self._wanted(cavities, tilted)
         step = wanted - present
-        moves = np.array(
-            [step[0] * np.sqrt(variance / (kept + wanted[2])), np.log(wanted[2] / kept) / 2]
-        )
+        of_mean = step[0] * np.sqrt(variance / (kept + wanted[2]))
+        moves = np.array([of_mean, np.log(wanted[2] / kept) / 2])
         self._hold_back(moves)
         divergence = float(np.sum(moves**2, axis=0) @ np.minimum(self._damping / _STILL, 1) ** 2)
         if not math.isfinite(divergence):
             return math.nan
         if divergence > 2 * self._before or divergence > _NEAR * len(kept):
-            self._mixer.forget()
+            self._history = []
         self._before, damped = divergence, _natural(mean, present + self._damping * step)
         weights = np.append(variance * kept, np.sqrt(variance * kept))
-        mixed = self._mixer.mix(self.natural.ravel(), (damped - self.natural).ravel(), weights)
+        mixed = self._mixed(self.natural.ravel(), (damped - self.natural).ravel(), weights)
         mixed = mixed.reshape(damped.shape)
         # A precision near zero cannot be extrapolated.
         self.natural = np.where(mixed[0] > damped[0] / 4, mixed, damped)
         return divergence if np.all(self.natural[0] > 0) else math.nan
+
+    def _mixed(self, point: Floats, step: Floats, weights: Floats) -> Floats:
+        """The next point by Anderson's acceleration (Walker and Ni, 2011).
+
+        `step` is the plain iteration's, and `weights` make its entries alike.
+        """
+        earlier, self._history = self._history, [*self._history, (point, step)][-_MIXED_STEPS:]
+        if not earlier:
+            return point + step
+        changes = np.array([weights * (step - before) for _, before in earlier])
+        gram = changes @ changes.T
+        shares = np.linalg.lstsq(gram, changes @ (weights * step), rcond=1e-10)[0]
+        ends = [place + move for place, move in earlier]
+        return (1 - shares.sum()) * (point + step) + shares @ np.array(ends)
 
     def _hold_back(self, moves: Floats) -> None:
         """Damp the rows that go in circles, as neighbours do that move at once and overshoot.

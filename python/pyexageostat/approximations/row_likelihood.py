@@ -1,10 +1,9 @@
 """The likelihoods of censored values, counts and wild values, for expectation propagation."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -74,30 +73,28 @@ def _truncated(score: Floats) -> tuple[Floats, Floats, Floats]:
     return mean, lost, np.where(is_far, tiny * (1 - 6 * tiny), 1 - lost)
 
 
+@dataclass(eq=False)
 class Counted(RowLikelihood):
     """The likelihood of counts with these sizes, whose Gaussian values count from `origins`.
 
     `distribution` makes their distribution from the parameters in `names`.
     """
 
-    def __init__(
-        self,
-        distribution: Callable[[Theta, int], CountDistribution],
-        names: Sequence[str],
-        counts: Floats,
-        sizes: Floats,
-        origins: Floats,
-    ) -> None:
-        self._distribution, self._names = distribution, names
-        self._counts, self._sizes, self._origins = counts, sizes, origins
-        self.is_log_concave = distribution(dict.fromkeys(names, 0.0), 0).is_log_concave
+    distribution: Callable[[Theta, int], CountDistribution]
+    names: Sequence[str]
+    counts: Floats
+    sizes: Floats
+    origins: Floats
+
+    def __post_init__(self) -> None:
+        self.is_log_concave = self.distribution(dict.fromkeys(self.names, 0.0), 0).is_log_concave
 
     def tilted(self, theta: Theta, mean: Floats, variance: Floats) -> Tilted:
-        distribution = self._distribution(theta, len(mean))
-        return distribution.tilted(self._counts, self._sizes, self._origins + mean, variance)
+        distribution = self.distribution(theta, len(mean))
+        return distribution.tilted(self.counts, self.sizes, self.origins + mean, variance)
 
     def parameters(self, theta: Theta) -> tuple[float, ...]:
-        return tuple(theta[name] for name in self._names)
+        return tuple(theta[name] for name in self.names)
 
 
 class StudentErrors(RowLikelihood):

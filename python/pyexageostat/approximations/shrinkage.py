@@ -4,8 +4,6 @@ With Z their columns and D the diagonal of their standard deviations, Σ becomes
 that follows from a small triangle, so it needs no new factorisation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -18,7 +16,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.observations import Observations
-from pyexageostat.methods.solver import CovarianceMatrix, Storage, triangle_of
+from pyexageostat.methods.solver import CovarianceMatrix, triangle_of
 from pyexageostat.optimise.box import Box
 from pyexageostat.optimise.quadratic import best_step
 
@@ -103,12 +101,8 @@ class _LowRankUpdate(CovarianceMatrix):
     """The matrix Σ + C·Cᵀ, for a few `columns` C. `white` is C whitened by Σ."""
 
     def __init__(self, matrix: CovarianceMatrix, columns: Floats, white: Floats) -> None:
-        self._matrix, self._columns = matrix, columns
+        self._matrix, self._columns, self.storage = matrix, columns, matrix.storage
         self._basis, self._triangle = np.linalg.qr(np.vstack([white, np.eye(white.shape[1])]))
-
-    @property
-    def storage(self) -> Storage:
-        return self._matrix.storage
 
     def log_determinant(self) -> float:
         return self._matrix.log_determinant() + 2 * np.log(np.abs(np.diag(self._triangle))).sum()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -29,6 +29,7 @@ _PRIOR_PRECISIONS = (0.0, 0.0, 0.5**-2, 0.15**-2)  # of the location, the log sc
 _SMALLEST_SCALE = 1e-8  # of the values' spread: ties can draw the scale to zero
 
 
+@dataclass(eq=False)
 class TukeyProfile(Profile):
     """The g-and-h log-likelihood: ℓ_Gauss(z) + Σ log dz_i/dy_i.
 
@@ -37,18 +38,12 @@ class TukeyProfile(Profile):
     and `slot` has each row's slot.
     """
 
-    def __init__(
-        self,
-        field: Covariance,
-        observations: Observations,
-        runtime: _core.Runtime,
-        names: Sequence[str],
-        slot: Indices,
-    ) -> None:
-        self._field, self._observations, self._names = field, observations, names
-        self._marginals = lru_cache(maxsize=1)(
-            partial(_Marginals, runtime, observations, names, slot)
-        )
+    field: Covariance
+    observations: Observations
+    runtime: _core.Runtime
+    names: Sequence[str]
+    slot: Indices
+    _marginals: _Marginals | None = None  # the last search, which serves while its limits stay
 
     def evaluate(
         self,
@@ -58,18 +53,18 @@ class TukeyProfile(Profile):
         start: Solution | None = None,
         offsets: Floats | float = 0.0,
     ) -> Solution:
-        marginals = self._marginals(
-            tuple(profiled.get(name) or Limits(*[theta[name]] * 3) for name in self._names)
-        )
-        deviation, before = float(self._field.deviations(theta)[0]), start.inner if start else None
+        limits = [profiled.get(name) or Limits(*[theta[name]] * 3) for name in self.names]
+        if (marginals := self._marginals) is None or marginals.limits != limits:
+            marginals = self._marginals = _Marginals(self, limits)
+        deviation, before = float(self.field.deviations(theta)[0]), start.inner if start else None
         found = marginals.maximise(matrix, deviation, offsets, before)
-        constant = len(self._observations.rows) * math.log(2 * math.pi * deviation**2)
+        constant = len(self.observations.rows) * math.log(2 * math.pi * deviation**2)
         estimates, shift = marginals.estimates(found.point)
         errors, root = marginals.uncertainty(found)
         return Solution(
             found.value - (constant + matrix.log_determinant()) / 2,
             {**theta, **{name: estimates[name] for name in profiled}},
-            self._observations.baseline + shift,
+            self.observations.baseline + shift,
             root,
             matrix.storage,
             (found.latent + offsets) / deviation,
@@ -110,17 +105,10 @@ class _Marginals:
     the trend's coefficients, all for values centred and scaled to unit spread.
     """
 
-    def __init__(
-        self,
-        runtime: _core.Runtime,
-        observations: Observations,
-        names: Sequence[str],
-        slot: Indices,
-        limits: Sequence[Limits],
-    ) -> None:
-        self._runtime, self._names = runtime, names
-        self._slot, count, self._is_exact = slot, len(slot), observations.rows.exact()
-        slots = len(self._names) // 4
+    def __init__(self, profile: TukeyProfile, limits: Sequence[Limits]) -> None:
+        observations, slot = profile.observations, profile.slot
+        self._runtime, self._names, self._slot = profile.runtime, profile.names, slot
+        self._is_exact, count, slots = observations.rows.exact(), len(slot), len(limits) // 4
         self._sum_by_slot = csr_array((np.ones(count), (slot, np.arange(count))), (slots, count))
 
         y = observations.residuals
@@ -139,7 +127,7 @@ class _Marginals:
         unbounded = np.full(design.shape[1], np.inf)
         lower = np.append(self._coordinates([limit.lower for limit in limits]), -unbounded)
         upper = np.append(self._coordinates([limit.upper for limit in limits]), unbounded)
-        self._limits, self._free = limits, np.flatnonzero(lower < upper)
+        self.limits, self._free = limits, np.flatnonzero(lower < upper)
         self._box = Box(lower[self._free], upper[self._free])
         start = np.append(self._starts(limits), np.zeros_like(unbounded))
         self._first = np.clip(start, lower, upper)
@@ -179,22 +167,15 @@ class _Marginals:
         for _ in range(_MOST_ITERATIONS if free.size and math.isfinite(here.value) else 0):
             gradient, curvature = self._derivatives(matrix, deviation, offsets, here)
             step, gain = best_step(gradient, curvature, here.point[free], self._box)
-            better = self._search_line(attempt, here, step) if gain > _SETTLED else None
+            shares = 3.0 ** -np.arange(12 if gain > _SETTLED else 0)
+            trials = (attempt(self._moved(here.point, share * step)) for share in shares)
+            better = next((trial for trial in trials if trial.value > here.value), None)
             if better is None:
                 is_settled = gain < 1e-4  # rounding error may hide a gain this small
                 break
             here = better
         value = here.value - np.count_nonzero(self._is_exact) * math.log(self._spread)
         return _Maximum(value, here.point, here.terms[:, 0], curvature, is_settled)
-
-    def _search_line(
-        self, attempt: Callable[[Floats], _Trial], here: _Trial, step: Floats
-    ) -> _Trial | None:
-        for share in 3.0 ** -np.arange(12):
-            trial = attempt(self._moved(here.point, share * step))
-            if trial.value > here.value:
-                return trial
-        return None
 
     def _moved(self, point: Floats, step: Floats) -> Floats:
         moved = point.copy()
@@ -276,7 +257,7 @@ class _Marginals:
         table[:, 1] = self._spread * np.exp(table[:, 1])
         return {
             name: min(max(float(value), limit.lower), limit.upper)
-            for name, value, limit in zip(self._names, table.ravel(), self._limits, strict=True)
+            for name, value, limit in zip(self._names, table.ravel(), self.limits, strict=True)
         }, shift
 
     def uncertainty(self, at: _Maximum) -> tuple[dict[str, float], Floats]:

@@ -5,8 +5,6 @@ another processor or in another release it may stray from them, and then goes on
 The file is JSON, and is replaced whole.
 """
 
-from __future__ import annotations
-
 import json
 import time
 from collections.abc import Callable, Sequence
@@ -96,11 +94,9 @@ class Checkpoint:
 
     def best(self) -> Solution | None:
         """The highest stored solution of the fit's own likelihood."""
-        own = [
-            record
-            for key, record in self._records.items()
-            if key.startswith(f"{Stage.FULL.value}: ") and "loglik" in record
-        ]
+        prefix = f"{Stage.FULL.value}: "
+        full = (record for key, record in self._records.items() if key.startswith(prefix))
+        own = [record for record in full if "loglik" in record]
         return as_solution(max(own, key=itemgetter("loglik"))) if own else None
 
     def write(self) -> None:
@@ -121,9 +117,12 @@ def open_checkpoint(
     """
     methods = [method, Exact(), TLR(), Vecchia()] if was_auto else [method]
     known: dict[str, tuple[Problem, Method]] = {}
-    for problem, candidate in product(dict.fromkeys(problems), dict.fromkeys(methods)):
-        for text, meant in _spellings(candidate).items():
-            known.setdefault(problem.fingerprint(text), (problem, meant))
+    for problem, each in product(dict.fromkeys(problems), dict.fromkeys(methods)):
+        known.setdefault(problem.fingerprint(repr(each)), (problem, each))
+        if isinstance(each, Vecchia) and each.noise != "separate" and not each.tolerance:
+            # 0.1.0 named the method without its noise, which was always joint.
+            released = f"Vecchia(neighbors={each.neighbors}, order={each.order!r})"
+            known.setdefault(problem.fingerprint(released), (problem, replace(each, noise="joint")))
     fingerprint, records = job.from_first_rank(lambda: _read(check_writable(path), list(known)))
     return Checkpoint(path, fingerprint, records), *known[fingerprint]
 
@@ -171,26 +170,16 @@ def _stored_name(guide: Planner) -> str:
     return repr(Exact(order=guide.order) if isinstance(guide, KalmanFilter) else guide)
 
 
-def _spellings(method: Method) -> dict[str, Method]:
-    """How a file may name the method, and what it then means. 0.1.0 had only joint noise."""
-    if not isinstance(method, Vecchia) or method.noise == "separate" or method.tolerance:
-        return {repr(method): method}
-    released = f"Vecchia(neighbors={method.neighbors}, order={method.order!r})"
-    return {repr(method): method, released: replace(method, noise="joint")}
-
-
 def _is_sound(record: Any) -> bool:
     try:
         if "knots" in record:
             surfaces = Surfaces.of(record)
-            return not surfaces.knots or bool(
-                np.isfinite(surfaces.logs(np.array(surfaces.knots))).all()
-            )
+            knots = np.array(surfaces.knots)
+            return not surfaces.knots or bool(np.isfinite(surfaces.logs(knots)).all())
         numbers = [*record["plan"].values()]
         if "gradient" in record:
-            numbers += (
-                np.hstack([record["information"], np.c_[record["gradient"]]]).ravel().tolist()
-            )
+            table = np.hstack([record["information"], np.c_[record["gradient"]]])
+            numbers += table.ravel().tolist()
         elif "variances" in record:
             numbers += record["variances"]
         elif "failure" not in record:
@@ -220,13 +209,12 @@ def as_record(solution: Solution) -> Record:
 
 def as_solution(record: Record) -> Solution:
     coefficients = np.array(record["coefficients"], float)
+    root = np.array(record["coefficient_root"], float)
     return Solution(
         record["loglik"],
         record["values"],
         coefficients,
-        np.array(record["coefficient_root"], float).reshape(
-            len(coefficients), -1 if len(coefficients) else 0
-        ),
+        root.reshape(len(coefficients), -1 if len(coefficients) else 0),
         Storage(record["bytes"], record["ranks"] and np.array(record["ranks"], np.intp)),
         np.empty(0),
         record["is_settled"],

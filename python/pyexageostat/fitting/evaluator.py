@@ -1,7 +1,5 @@
 """Every factorisation of a fit is made here: counted, remembered, saved, or refused."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Callable, Iterator
@@ -155,9 +153,8 @@ class Evaluator:
             return False
         if history.stage.is_full or (self.counted and likelihood.problem is self.problem):
             # It leaves one for the result, unless its first point can be that.
-            is_result = history.stage.is_full or (
-                likelihood.planner == self.counted and not self.spent
-            )
+            is_first = likelihood.planner == self.counted and not self.spent
+            is_result = history.stage.is_full or is_first
             if self.spent + (not is_result) >= self._limit:
                 self.is_exhausted = True
                 return False

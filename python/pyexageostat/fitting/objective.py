@@ -1,7 +1,5 @@
 """A likelihood as a function on the search space, with its gradient and its information."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

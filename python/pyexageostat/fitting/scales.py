@@ -3,7 +3,6 @@
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Scales
 from pyexageostat.covariances.space_time import TIME_DOMAINS
 from pyexageostat.data.observations import Observations
@@ -46,13 +45,14 @@ def measure(job: Job, problem: Problem) -> Scales:
     _check_fittable(problem, observations)
     rows, free = observations.rows, model.free_names()
     locations = rows.locations
-    spacing, diameter = _spacing_and_diameter(job, locations.space)
+    chain = locations.space[_core.kd_order(job.runtime, locations.space, 1)]
+    gaps = np.linalg.norm(np.diff(chain, axis=0), axis=1)  # between neighbours
+    diameter = float(np.linalg.norm(np.ptp(locations.space, axis=0)))  # of the bounding box
     if diameter == 0 and any(name.startswith("range") for name in free):
         raise ValueError("locations are all the same place, so the range cannot be estimated")
     time_step, duration = locations.time_scales()
-    if duration == 0 and (
-        in_time := [name for name in free if name.partition("[")[0] in TIME_DOMAINS]
-    ):
+    in_time = [name for name in free if name.partition("[")[0] in TIME_DOMAINS]
+    if duration == 0 and in_time:
         raise ValueError(
             f"locations all have the same time, so {', '.join(in_time)} cannot be estimated"
         )
@@ -64,7 +64,7 @@ def measure(job: Job, problem: Problem) -> Scales:
     squares = np.sort(residuals**2, axis=0).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
     deviations = np.sqrt(np.maximum(squares, np.finfo(float).tiny))
     return Scales(
-        spacing=spacing or 1.0,
+        spacing=float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0,
         diameter=diameter or 1.0,
         dimensions=2 if locations.on_sphere else locations.space.shape[1],
         time_step=time_step,
@@ -72,11 +72,3 @@ def measure(job: Job, problem: Problem) -> Scales:
         variances=tuple(deviations**2),
         correlations=np.clip(moments / np.outer(deviations, deviations), -1, 1),
     )
-
-
-def _spacing_and_diameter(job: Job, points: Floats) -> tuple[float, float]:
-    """The typical distance between neighbours, and the diagonal of the bounding box."""
-    chain = points[_core.kd_order(job.runtime, points, 1)]
-    gaps = np.linalg.norm(np.diff(chain, axis=0), axis=1)
-    spacing = float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0
-    return spacing, float(np.linalg.norm(np.ptp(points, axis=0)))

@@ -1,7 +1,5 @@
 """From the warm start to the maximum of the fit's own likelihood."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -102,15 +102,12 @@ class Space:
         others, rows = self._field.in_proportion(variable), problem.observations.rows
         errors = rows.error_variance
         # Profiling rescales all of Σ along with the variance, so its other parts must allow that.
-        is_known = rows.is_approximated is None
-        can_scale = (
-            is_known
-            and (errors is None or not errors[rows.variable == variable].any())
-            and all(
-                self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
-                for name in others
-            )
+        has_errors = errors is not None and errors[rows.variable == variable].any()
+        is_scalable = (
+            self._bounds(name) == (None, None) if name in self._free else self._base[name] == 0
+            for name in others
         )
+        can_scale = rows.is_approximated is None and not has_errors and all(is_scalable)
         if variance in self._free and can_scale:
             lower, upper = self._bounds(variance)
             self.profiled[variance] = Limits(lower or 0.0, upper or math.inf)
@@ -121,11 +118,10 @@ class Space:
             search = Search(starts, spread / 1e10, spread * 1e14, scanned=True, prior=prior)
             self._add(variance, replace(search, unit=problem.spread_of(variable)))
         for name in others:
-            search = (
-                Search((0.01, 0.2), 0.0, 1e8)
-                if name == nugget
-                else Search((0.2, 1.0, 5.0), 1e-8, 1e8, scanned=True)
-            )
+            if name == nugget:
+                search = Search((0.01, 0.2), 0.0, 1e8)
+            else:
+                search = Search((0.2, 1.0, 5.0), 1e-8, 1e8, scanned=True)
             self._add(name, replace(search, unit=itemgetter(variance)))
 
     def _bounds(self, name: str) -> tuple[float | None, float | None]:
@@ -175,12 +171,12 @@ class Space:
 
     def start(self, attempt: int) -> Floats:
         """The starting point of an attempt, before any scan."""
-
-        def pick(search: Search) -> float:
-            count = len(search.starts)
-            return search.starts[count // 2 if search.scanned else min(attempt, count - 1)]
-
-        return np.array([axis.coordinate(pick(axis.search)) for axis in self.axes])
+        point = np.empty(len(self.axes))
+        for index, axis in enumerate(self.axes):
+            count = len(axis.search.starts)
+            chosen = count // 2 if axis.search.scanned else min(attempt, count - 1)
+            point[index] = axis.coordinate(axis.search.starts[chosen])
+        return point
 
     def retreat(self, point: Floats) -> list[Floats]:
         """Points on the way to a rough, short field, which is the easiest to factorise."""
@@ -243,18 +239,13 @@ class Space:
         Far below a small conditional variance, log(nugget) would be a plateau on which no search
         can find its way.
         """
-        offsets = {
-            nugget: small_variances[variable] * self._field.deviations(theta)[variable] ** 2 / 4
-            for variable, (_, nugget) in enumerate(self._field.variables)
-            if nugget in self._free
-        }
-        space = copy.copy(self)
-        space.axes = [
-            replace(axis, offset=offsets[axis.name] / axis.unit(theta))
-            if axis.name in offsets
-            else axis
-            for axis in self.axes
-        ]
+        space, deviations = copy.copy(self), self._field.deviations(theta)
+        space.axes = list(self.axes)
+        nuggets = [nugget for _, nugget in self._field.variables]
+        offsets = dict(zip(nuggets, np.array(small_variances) * deviations**2 / 4, strict=True))
+        for index, axis in enumerate(self.axes):
+            if axis.name in offsets:
+                space.axes[index] = replace(axis, offset=offsets[axis.name] / axis.unit(theta))
         return space
 
     def on_bounds(self, theta: Theta) -> dict[str, str]:

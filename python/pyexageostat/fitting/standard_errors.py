@@ -1,7 +1,5 @@
 """Standard errors, from the expected information or from differences of the likelihood."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
@@ -46,9 +44,8 @@ def _of_part(
     likelihood, estimation = Likelihood(job, method, fitted), response_of(asked).estimation()
     theta, names = fitted.model.known_parameters(), asked.free_names()
     if likelihood.plan.has_information and estimation.has_expected_information:
-        errors = standard_errors(
-            np.eye(len(names)), *_expected(likelihood, theta, names, on_bounds)
-        )
+        root, is_unknown = _expected(likelihood, theta, names, on_bounds)
+        errors = standard_errors(np.eye(len(names)), root, is_unknown)
     else:
         errors = _observed_errors(likelihood, theta, names, estimation.profiled, on_bounds)
     return dict(zip(names, errors.tolist(), strict=True))
@@ -135,9 +132,8 @@ def _observed_errors(
         curvature = definite(information, box.scale)
     is_inside = (box.lower < 0) & (box.upper > 0) & ~np.isin(names, on_bounds)
     root, is_unknown = covariance_within(information, is_inside)
-    jacobian = (
-        np.transpose([moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]) / 2e-5
-    )
+    changes = [moved(step) - moved(-step) for step in 1e-5 * np.eye(len(names))]
+    jacobian = np.transpose(changes) / 2e-5
     errors |= zip(names, standard_errors(jacobian, root, is_unknown), strict=True)
     ahead = [evaluations[box.clip(origin + row).tobytes()] for row in rows]
     for name in marginal:
@@ -149,12 +145,9 @@ def _observed_errors(
 def _growth(problem: Problem, theta: Theta, names: list[str]) -> Callable[[Theta], Floats]:
     """The factors by which the variances follow a warp's parameters along ℓ's ridge."""
     field = problem.field
-    spreads = [problem.spread_of(k) for k in range(len(field.variables))]
-    follows = {
-        name: spread
-        for k, spread in enumerate(spreads)
-        for name in (field.variables[k][0], *field.in_proportion(k))
-    }
+    follows: dict[str, Callable[[Theta], float]] = {}
+    for k, (variance, _) in enumerate(field.variables):
+        follows |= dict.fromkeys((variance, *field.in_proportion(k)), problem.spread_of(k))
     return lambda at: np.array(
         [follows[name](at) / follows[name](theta) if name in follows else 1.0 for name in names]
     )

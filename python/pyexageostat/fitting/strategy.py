@@ -7,8 +7,7 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.fitting.surrogates import Surrogate
 from pyexageostat.methods.auto import is_near_exact
 from pyexageostat.methods.base import Method, Planner
-from pyexageostat.methods.dense_gradient import DenseGradient
-from pyexageostat.methods.exact import Exact
+from pyexageostat.methods.exact import Exact, with_dense_gradient
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
 from pyexageostat.optimise.quadratic import SETTLED
 from pyexageostat.runtime.job import Job
@@ -39,40 +38,29 @@ class Strategy:
 
 def choose_strategy(job: Job, asked: Planner, field: Covariance, rows: Rows) -> Strategy:
     """The strategy for estimating this field's free parameters by a method, or by `ROUGH`."""
-    usual = _usual_strategy(asked, field, rows)
+    # The warm start's most neighbours. More variables need more rows to reach as far.
+    most = min(20 + 10 * len(field.variables), 50)
+    noise = "joint" if rows.is_approximated is None else "separate"
+    usual = Strategy(  # Vecchia's approximation does all that it can in the place of the method
+        method=asked if isinstance(asked, Method) else Vecchia(),
+        coarse=Surrogate(most // 2),
+        close=Surrogate(most),
+        guides=_guides(asked, Surrogate(most), field, len(rows)),
+        full=asked,
+        checker=Vecchia(_CHECKING_NEIGHBORS, noise=noise),
+    )
     if not isinstance(asked, Method):
         return replace(usual, counted=asked, is_rough=True)
     if isinstance(asked, Vecchia):
-        coarse, close = (
-            Vecchia(min(each, asked.neighbors), noise=asked.noise) for each in _neighbors(field)
-        )
+        coarse = Vecchia(min(most // 2, asked.neighbors), noise=asked.noise)
+        close = Vecchia(min(most, asked.neighbors), noise=asked.noise)
         return replace(usual, coarse=coarse, close=close, guides=(close,), counted=asked)
     if isinstance(asked, Exact) and (kalman := asked.filter_for(field, rows)):
         # The filter is its own best surrogate, on a sample of the times.
         enough = max(SETTLED, _LEFT_A_ROW * (len(rows) - _LONG_RECORD))
         alone = Strategy(asked, kalman, kalman, (kalman,), kalman, kalman)
         return replace(alone, samples_runs_of_times=True, enough=enough)
-    return replace(usual, full=DenseGradient.if_quicker(job, asked, field, rows) or asked)
-
-
-def _usual_strategy(asked: Planner, field: Covariance, rows: Rows) -> Strategy:
-    """Vecchia's approximation does all that it can in the place of the method."""
-    coarse, close = map(Surrogate, _neighbors(field))
-    noise = "joint" if rows.is_approximated is None else "separate"
-    return Strategy(
-        method=asked if isinstance(asked, Method) else Vecchia(),
-        coarse=coarse,
-        close=close,
-        guides=_guides(asked, close, field, len(rows)),
-        full=asked,
-        checker=Vecchia(_CHECKING_NEIGHBORS, noise=noise),
-    )
-
-
-def _neighbors(field: Covariance) -> tuple[int, int]:
-    """The warm start's first and last neighbours. More variables need more rows to reach as far."""
-    count = min(20 + 10 * len(field.variables), 50)
-    return count // 2, count
+    return replace(usual, full=with_dense_gradient(job, asked, field, rows))
 
 
 def _guides(

@@ -1,7 +1,5 @@
 """Finding the likelihood's local maxima on a cheap surrogate: Vecchia's approximation."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -102,10 +100,8 @@ def guide_for(full: Objective, start: WarmStart, guides: Sequence[Planner]) -> W
         wider = Objective(evaluator, likelihood, start.space)
         if not (found := _maximised(wider, [each.point for each in guide.optima])).optima:
             break
-        if (
-            guide.objective
-            and found.optima[0].value - wider(guide.optima[0].point) < _UNMOVED + wider.slack()
-        ):
+        top, before = found.optima[0].value, guide.optima[0].point
+        if guide.objective and top - wider(before) < _UNMOVED + wider.slack():
             return found
         guide = found
     return guide
@@ -163,16 +159,13 @@ def _scan(objective: Objective, point: Floats, is_open: Flags | None = None) -> 
 def _maximised(
     objective: Objective, starts: Iterable[Floats], enough: float = SETTLED
 ) -> WarmStart:
+    space, slack = objective.space, objective.slack
     optima = [
-        fisher_scoring(
-            objective, objective.derivatives, point, objective.space.box, enough, objective.slack
-        )
+        fisher_scoring(objective, objective.derivatives, point, space.box, enough, slack)
         for start in starts
         if (point := objective.feasible(start)) is not None
     ]
-    return WarmStart(
-        objective.space, _distinct(optima, max(enough, objective.slack() / 2)), objective
-    )
+    return WarmStart(space, _distinct(optima, max(enough, slack() / 2)), objective)
 
 
 def _distinct(optima: list[Optimum], enough: float) -> list[Optimum]:

@@ -27,7 +27,7 @@ class RegressedRows:
     """The rows that a Vecchia plan regresses, in a tree that finds any number of neighbours."""
 
     def __init__(self, plan: Plan, rows: Rows) -> None:
-        self.runtime, self.frame, self.rows = plan.job.runtime, plan.frame, rows
+        self.runtime, self.rows = plan.job.runtime, rows
         self.sites = plan.sites if rows is plan.rows else rows.native()
         self.places = _core.RowPlaces(self.runtime, plan.points(rows))
         # The variables of a repeated place follow each other, though their sites may not.

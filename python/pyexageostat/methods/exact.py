@@ -8,16 +8,18 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.base import Method
-from pyexageostat.methods.dense import ExactPlan
+from pyexageostat.methods.base import Method, Planner
+from pyexageostat.methods.dense import ExactPlan, InvertingPlan, WholeCallPlan
 from pyexageostat.methods.filtered import KalmanFilter
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.plan import Plan
-from pyexageostat.methods.whole_calls import WholeCallPlan
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.resources import require_memory
+
+# An inverse costs about six factorisations, and differences cost one for each parameter.
+_FEWEST_PARAMETERS, _MOST_ROWS, _BYTES_AN_ENTRY = 14, 6000, 32
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,28 @@ class Exact(Method):
             return kalman.build_plan(job, field, rows)
         kind = WholeCallPlan if job.engine.has_own_kernels else ExactPlan
         return kind(self, job, field, rows, self.layout(job, len(rows)))
+
+
+@dataclass(frozen=True)
+class _DenseGradient(Planner):
+    """Makes the dense plans of `exact`, with solvers that have a gradient."""
+
+    exact: Exact
+
+    def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
+        self.exact.check_memory(job, field, rows)
+
+    def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
+        return InvertingPlan(self.exact, job, field, rows, self.exact.layout(job, len(rows)))
+
+
+def with_dense_gradient(job: Job, method: Method, field: Covariance, rows: Rows) -> Planner:
+    """The method, or a form of `Exact` with a gradient if that makes a search quicker."""
+    if not isinstance(method, Exact) or job.engine.has_own_kernels:
+        return method
+    if len(field.free_names()) < _FEWEST_PARAMETERS or len(rows) > _MOST_ROWS:
+        return method
+    return _DenseGradient(method) if _BYTES_AN_ENTRY * len(rows) ** 2 < job.memory / 2 else method
 
 
 def _check_tiles_fit(layout: _core.TileLayout, size: int) -> None:

@@ -42,10 +42,7 @@ class FactorSolver(Solver):
         self.field, self.theta, self.rows = plan.field, theta, plan.rows
         self.covariance = plan.field.scaled(theta)
         self.factor = plan.build_factor(theta, self.covariance)
-
-    @property
-    def storage(self) -> Storage:
-        return self._plan.storage(self.factor)
+        self.storage = plan.storage(self.factor)
 
     def log_determinant(self) -> float:
         return self.factor.log_determinant()

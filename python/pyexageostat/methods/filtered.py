@@ -90,13 +90,13 @@ class _FilteredPlan(FactorPlan):
     def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
         return _core.StateSpaceFactor(self.job.runtime, self.state_space(theta))
 
+    def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
+        return _FilteredKriging(self, solver, columns)
+
     def is_valid_for(self, field: Covariance) -> bool:
         return True
 
-    def components(self, theta: Theta) -> list[MarkovComponent]:
-        return [component for component, _ in self._pairs(theta, theta, theta)]
-
-    def _pairs(
+    def pairs(
         self, theta: Theta, moved: Theta, relative_to: Theta
     ) -> list[tuple[MarkovComponent, MarkovComponent]]:
         """Each component at `theta` and at `moved`, the longest-lasting first for speed."""
@@ -108,7 +108,7 @@ class _FilteredPlan(FactorPlan):
         """The state-space model at `theta`, or a small part of the way along a direction."""
         moved = (towards.theta, towards.relative_to) if towards else (theta, theta)
         blocks, rates, places, weights = [], list[float](), [], []
-        for component, other in self._pairs(theta, *moved):
+        for component, other in self.pairs(theta, *moved):
             if component.coefficients is None:
                 block, read = self._links(component, self._nodes), self._station[None]
                 block = _on_the_way(block, self._links(other, self._nodes)) if towards else block
@@ -131,11 +131,11 @@ class _FilteredPlan(FactorPlan):
 
     def links(self, components: list[MarkovComponent], targets: Rows) -> Floats:
         """The covariances of the state with targets of its own time."""
-        each = [
-            (self._links(component, targets), _phases(component.wave, targets))
-            for component in components
-        ]
-        return np.vstack([links * phase for links, phases in each for phase in phases])
+        blocks = []
+        for component in components:
+            links = self._links(component, targets)
+            blocks += [links * phase for phase in _phases(component.wave, targets)]
+        return np.vstack(blocks)
 
     def _links(self, component: MarkovComponent, targets: Rows) -> Floats:
         if component.coefficients is not None:
@@ -169,11 +169,6 @@ def _regressors(component: MarkovComponent, rows: Rows) -> Floats:
 
 class _FilteredSolver(FactorSolver, GradientSolver):
     _plan: _FilteredPlan
-    factor: _core.StateSpaceFactor
-
-    def kriging(self, columns: Floats) -> Kriging:
-        components = self._plan.components(self.theta)
-        return _FilteredKriging(self._plan, components, self.covariance, self.factor, columns)
 
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
@@ -208,16 +203,10 @@ class _FilteredSolver(FactorSolver, GradientSolver):
 class _FilteredKriging(GlobalKriging):
     _factor: _core.StateSpaceFactor
 
-    def __init__(
-        self,
-        plan: _FilteredPlan,
-        components: list[MarkovComponent],
-        covariance: _core.Covariance,
-        factor: _core.StateSpaceFactor,
-        columns: Floats,
-    ) -> None:
-        super().__init__(plan.job, covariance, plan.sites, factor, columns)
-        self._plan, self._components = plan, components
+    def __init__(self, plan: _FilteredPlan, solver: FactorSolver, columns: Floats) -> None:
+        super().__init__(plan.job, solver.covariance, plan.sites, solver.factor, columns)
+        self._plan, theta = plan, solver.theta
+        self._components = [component for component, _ in plan.pairs(theta, theta, theta)]
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         times, runtime, sites = _times(targets), self._runtime, targets.native()

@@ -86,12 +86,10 @@ class GradientSolver(Solver):
         )
 
     def information(self, names: Sequence[str], fixed: Floats) -> Floats:
-        steps = {name: STEP * self.field.natural_size(self.theta, name) for name in names}
-        directions = [
-            Direction.between(
-                self.field, self.theta, {**self.theta, name: self.theta[name] + step}, step
-            )
-            for name, step in steps.items()
-        ]
+        theta, directions = self.theta, []
+        for name in names:
+            step = STEP * self.field.natural_size(theta, name)
+            moved = {**theta, name: theta[name] + step}
+            directions.append(Direction.between(self.field, theta, moved, step))
         basis = fixed @ np.linalg.inv(self.gram_root(fixed)) if fixed.size else fixed
         return self.expected_information(directions, basis)

@@ -1,7 +1,5 @@
 """Vecchia's approximation of the noisy values themselves, which is a `Factor`."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 
@@ -46,13 +44,12 @@ class JointPlan(VecchiaPlan, FactorPlan):
         singly = copy.copy(self)
         singly.blocks = self.regressed.single_rows(self.neighbors)
         solver = _JointSolver(singly, theta)
-        if self.neighbors <= USUAL_NEIGHBORS:  # no tolerance gives so smooth a field so few
-            return solver
-        solver.caveat = (
-            "the field is too smooth for Vecchia's blocks in double precision, so each value has "
-            f"just its own {self.neighbors} neighbours, and a `tolerance` may not hold. Add a "
-            "nugget, or lower the smoothness"
-        )
+        if self.neighbors > USUAL_NEIGHBORS:  # a tolerance always gives so smooth a field more
+            solver.caveat = (
+                "the field is too smooth for Vecchia's blocks in double precision, so each value "
+                f"has just its own {self.neighbors} neighbours, and a `tolerance` may not hold. "
+                "Add a nugget, or lower the smoothness"
+            )
         return solver
 
     def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
@@ -79,9 +76,8 @@ class _JointSolver(GradientSolver, FactorSolver):
         information = np.pad(information, (0, 1))
         information[-1] = information[:, -1] = log_determinant / 2
         form = np.append(terms[1], np.sum(self.whiten(columns) ** 2))
-        return Gradients(
-            log_determinant, form, information, np.hstack([products, columns[:, None, :kept]])
-        )
+        products = np.hstack([products, columns[:, None, :kept]])
+        return Gradients(log_determinant, form, information, products)
 
     def expected_information(self, directions: Sequence[Direction], basis: Floats) -> Floats:
         found = self.gradients(directions, basis, basis.shape[1])

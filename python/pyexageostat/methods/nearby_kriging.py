@@ -1,7 +1,5 @@
 """Kriging from the rows around each target: their values, or the field's posterior there."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 
@@ -24,29 +22,23 @@ _SAMPLED_ROWS = 32
 
 class NearbyKriging(Kriging):
     def __init__(
-        self,
-        plan: VecchiaPlan,
-        covariance: _core.Covariance,
-        sites: _core.Sites,
-        columns: Floats,
+        self, plan: VecchiaPlan, covariance: _core.Covariance, sites: _core.Sites, columns: Floats
     ) -> None:
-        self._regressed, self._columns = plan.regressed, np.asfortranarray(columns)
+        self._plan, self._columns = plan, np.asfortranarray(columns)
         self._posterior: _core.FieldPosterior | None = None
-        self._width, self._covariance, self._sites = plan.kriging_width, covariance, sites
-        self._share = _WORTHWHILE_IF_MANY if plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
+        self._covariance, self._sites = covariance, sites
         self._native = self._reaching(0.0)
 
     def _reaching(self, unseen: float) -> _core.NearbyKriging:
         """The native kriging, given an `unseen` variance that every prediction has anyway."""
-        widest = max(min(self._width << _MOST_DOUBLINGS, _WIDEST), self._width)
-        reach = self._width, widest, self._share, _ROUNDING + self._share * unseen
-        return _core.NearbyKriging(
-            self._regressed.target_search, self._covariance, self._sites, *reach
-        )
+        width, search = self._plan.kriging_width, self._plan.regressed.target_search
+        share = _WORTHWHILE_IF_MANY if self._plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
+        widest = max(min(width << _MOST_DOUBLINGS, _WIDEST), width)
+        reach = width, widest, share, _ROUNDING + share * unseen
+        return _core.NearbyKriging(search, self._covariance, self._sites, *reach)
 
     def _located(self, targets: Rows) -> tuple[_core.Runtime, _core.Sites, Floats]:
-        points = self._regressed.frame.points(targets.locations.take(targets.site))
-        return self._regressed.runtime, targets.native(), points
+        return self._plan.job.runtime, targets.native(), self._plan.points(targets)
 
     def _predict(self, targets: Rows, posterior: _core.FieldPosterior | None) -> Floats:
         return self._native.predict(*self._located(targets), self._columns, posterior)

@@ -1,7 +1,5 @@
 """The base class of plans: a method, prepared for some rows."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 from abc import ABC, abstractmethod
@@ -41,6 +39,7 @@ class Plan(ABC):
     has_gradient: ClassVar[bool] = False  # whether its solvers are `GradientSolver`s
     has_information: ClassVar[bool] = False  # whether standard errors can come from `information`
     is_rough = False  # whether a response's iterations may stop well short
+    own_advice: ClassVar[str] = ""  # what the method adds to the advice on a singular matrix
 
     def __init__(self, ordering: Ordering, job: Job, field: Covariance, rows: Rows) -> None:
         self.job, self.field, self._ordering = job, field, ordering
@@ -102,7 +101,7 @@ class Plan(ABC):
             )
         return NotPositiveDefiniteError(
             f"the covariance matrix is not positive definite in double precision, at row {site} "
-            f"of locations, for {self.field.with_parameters(theta)}. {advice}"
+            f"of locations, for {self.field.with_parameters(theta)}. {advice}{self.own_advice}"
         )
 
     def confirms(self, theta: Theta, solver: Solver, residuals: Floats) -> bool:
@@ -111,9 +110,8 @@ class Plan(ABC):
 
     def is_valid_for(self, field: Covariance) -> bool:
         """Whether a new plan for this field would give the same likelihood."""
-        return not field.shapes_order or self.frame == self._ordering.frame(
-            self.rows.locations, field
-        )
+        locations = self.rows.locations
+        return not field.shapes_order or self.frame == self._ordering.frame(locations, field)
 
     def points(self, rows: Rows) -> Floats:
         """The coordinates in which to look for these rows' neighbours."""

@@ -1,7 +1,5 @@
 """Readings of one variable at one place, merged exactly into their weighted mean."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +7,7 @@ from scipy.sparse import csr_array
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
-from pyexageostat.methods.solver import CovarianceMatrix, Independent, Storage
+from pyexageostat.methods.solver import CovarianceMatrix, Independent
 
 
 def distinct(rows: Rows) -> tuple[Rows, Indices | None]:
@@ -97,10 +95,7 @@ class IndependentPlaces(CovarianceMatrix):
 
     def __init__(self, noise: Merged) -> None:
         self._noise, self._means = noise, Independent(1 + noise.of_means)
-
-    @property
-    def storage(self) -> Storage:
-        return self._means.storage
+        self.storage = self._means.storage
 
     def log_determinant(self) -> float:
         return self._means.log_determinant() + self._noise.log_determinant()

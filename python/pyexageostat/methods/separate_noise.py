@@ -4,11 +4,9 @@ See Schäfer, Katzfuss and Owhadi (2021). Σ = Q⁻¹ + R has no sparse triangul
 through the field's mean f given the data: zᵀΣ⁻¹z = fᵀQf + (z − f)ᵀR⁻¹(z − f).
 """
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +14,6 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
-from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.conditioning import VecchiaPlan, field_gradients
 from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.jitter import FLOORS, LEAST_JITTER, borrowed_noise, rising_jitter
@@ -39,6 +36,7 @@ class SeparatePlan(VecchiaPlan):
     """A plan that regresses only the distinct rows. `group` says which of them each row is."""
 
     form = "separate"
+    own_advice = ' Vecchia(noise="joint") can stand a smoother field.'
 
     def rows_to_regress(self) -> Rows:
         nodes, self.group = distinct(self.rows)
@@ -57,34 +55,21 @@ class SeparatePlan(VecchiaPlan):
     def failed_site(self, row: int) -> int:
         return int(self.regressed.rows.site[row])
 
-    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
-        advice = 'Vecchia(noise="joint") can stand a smoother field.'
-        return NotPositiveDefiniteError(f"{super().explain(theta, site)} {advice}")
+    def noise(self, theta: Theta) -> Unmerged:
+        """The noise R, divided between the contrasts of repeated rows and their means."""
+        noise = np.maximum(self.field.scaled_noise(theta, self.rows), _LEAST_NOISE)
+        return Unmerged(noise) if self.group is None else Merged(noise, self.group)
+
+    def jitter(self, theta: Theta, floor: float, noise: Unmerged) -> Floats:
+        """What each variable's field borrows from the noise of the means."""
+        wanted = max(self.jitter_factor * rising_jitter(theta), floor)
+        variable, count = self.regressed.rows.variable, len(self.field.variables)
+        return borrowed_noise(wanted, noise.of_means, variable, count)
 
 
-@dataclass(frozen=True, eq=False)
-class _Noise:
-    """The noise R, divided among the contrasts of repeated rows, their means, and the jitter."""
-
-    of_rows: Unmerged
-    borrowed: Floats  # for each variable
-    of_nodes: Floats
-
-    @classmethod
-    def at(cls, plan: SeparatePlan, theta: Theta, floor: float) -> _Noise:
-        noise, variable = plan.field.scaled_noise(theta, plan.rows), plan.regressed.rows.variable
-        noise = np.maximum(noise, _LEAST_NOISE)
-        merged = Unmerged(noise) if plan.group is None else Merged(noise, plan.group)
-        wanted = max(plan.jitter_factor * rising_jitter(theta), floor)
-        borrowed = borrowed_noise(wanted, merged.of_means, variable, len(plan.field.variables))
-        return cls(merged, borrowed, merged.of_means - borrowed[variable])
-
-
-@dataclass(frozen=True, eq=False)
-class _Field:
+class _Field(NamedTuple):
     """The factor of the field with its jitter, which any other noise can share."""
 
-    floor: float
     borrowed: Floats
     factor: _core.VecchiaFactor
 
@@ -103,43 +88,32 @@ class SeparateSolver(GradientSolver):
         self, plan: SeparatePlan, theta: Theta, floor: float, shared: _Field | None = None
     ) -> None:
         self._plan, self.field, self.theta, self._floor = plan, plan.field, theta, floor
-        self._runtime, self._noise = plan.job.runtime, _Noise.at(plan, theta, floor)
-        if shared is not None:
-            of_rows, variable = self._noise.of_rows, plan.regressed.rows.variable
-            self._noise = _Noise(
-                of_rows, shared.borrowed, of_rows.of_means - shared.borrowed[variable]
-            )
-        self.rows, self._repeats = plan.rows, self._noise.of_rows
-        self._covariance = self.field.scaled_field(theta, LEAST_JITTER + self._noise.borrowed)
-        self._factor: _core.VecchiaFactor = (
-            shared.factor
-            if shared
-            else _core.VecchiaFactor(
-                self._runtime, self._covariance, plan.regressed.sites, plan.blocks, True
-            )
-        )
-        if self._noise.of_nodes.min() <= 0:
-            raise _core.FailedPivot(int(self._noise.of_nodes.argmin()))
-        self._posterior = _core.FieldPosterior(self._runtime, self._factor, self._noise.of_nodes)
+        self._runtime, self.rows, self._repeats = plan.job.runtime, plan.rows, plan.noise(theta)
+        self._borrowed = shared.borrowed if shared else plan.jitter(theta, floor, self._repeats)
+        self._covariance = self.field.scaled_field(theta, LEAST_JITTER + self._borrowed)
+        regressions = self._runtime, self._covariance, plan.regressed.sites, plan.blocks
+        self._factor = shared.factor if shared else _core.VecchiaFactor(*regressions, True)
+        # The noise that the jitter leaves to each distinct row.
+        self._node_noise = self._repeats.of_means - self._borrowed[plan.regressed.rows.variable]
+        if self._node_noise.min() <= 0:
+            raise _core.FailedPivot(int(self._node_noise.argmin()))
+        self._posterior = _core.FieldPosterior(self._runtime, self._factor, self._node_noise)
+        self.storage = Storage(self._posterior.bytes)
         self._determinant: _core.DeterminantSlopes | None = None
         # Residuals combine the values and the trend, which were mostly solved for just before.
         self._solved: tuple[Floats, Floats, Floats] | None = None
 
     def renewal(self) -> Callable[[Floats], Solver]:
-        first, theta = self._plan, self.theta
-        shared = _Field(self._floor, self._noise.borrowed, self._factor)
+        first, theta, floor = self._plan, self.theta, self._floor
+        shared = _Field(self._borrowed, self._factor)
 
         def renewed(error_variance: Floats) -> Solver:
             plan = first.with_error_variance(error_variance)
             with contextlib.suppress(_core.FailedPivot):
-                return SeparateSolver(plan, theta, shared.floor, shared)
+                return SeparateSolver(plan, theta, floor, shared)
             return plan.solver(theta)
 
         return renewed
-
-    @property
-    def storage(self) -> Storage:
-        return Storage(self._posterior.bytes)
 
     def log_determinant(self) -> float:
         return self._posterior.log_determinant() + self._repeats.log_determinant()
@@ -150,7 +124,7 @@ class SeparateSolver(GradientSolver):
             return self._solved[1] @ mix, self._solved[2] @ mix
         with self._plan.explaining(self.theta):
             field, left = np.hsplit(self._posterior.smooth(self._runtime, means, tolerance), 2)
-        left /= self._noise.of_nodes[:, None]
+        left /= self._node_noise[:, None]
         is_small = means.shape[1] <= _REMEMBERED_COLUMNS or means.size <= _REMEMBERED_ENTRIES
         if tolerance == _CLOSELY and is_small:
             self._solved = means.copy(order="F"), field.copy(order="F"), left.copy(order="F")
@@ -168,7 +142,7 @@ class SeparateSolver(GradientSolver):
         return np.sum(self._whitened(columns, *smoothed) ** 2, axis=0)
 
     def _whitened(self, columns: Floats, field: Floats, solved: Floats) -> Floats:
-        of_noise = solved * np.sqrt(self._noise.of_nodes)[:, None]
+        of_noise = solved * np.sqrt(self._node_noise)[:, None]
         of_field = self._factor.solve(self._runtime, field)
         return np.vstack([of_field, of_noise, self._repeats.whitened_contrasts(columns)])
 
@@ -201,18 +175,16 @@ class SeparateSolver(GradientSolver):
     def _combined(self, of_field: Floats, of_noise: Floats) -> Floats:
         repeats, errors = self._repeats, np.sqrt(self._repeats.noise)[:, None] * of_noise
         field = self._factor.multiply(self._runtime, of_field[: len(repeats.of_means)])
-        lent = 1 - np.sqrt(self._noise.of_nodes / repeats.of_means)
+        lent = 1 - np.sqrt(self._node_noise / repeats.of_means)
         return errors + repeats.repeated(field - lent[:, None] * repeats.means(errors))
 
     def kriging(self, columns: Floats) -> Kriging:
-        noise, field = self._noise.of_nodes[:, None], self._smooth(self._repeats.means(columns))[0]
-        return FieldKriging(
-            self._plan,
-            self._covariance,
-            field,
-            self._posterior,
-            lambda weights: self._repeats.shared(self._smooth(noise * weights)[0] / noise),
-        )
+        noise, field = self._node_noise[:, None], self._smooth(self._repeats.means(columns))[0]
+
+        def on_data(weights: Floats) -> Floats:
+            return self._repeats.shared(self._smooth(noise * weights)[0] / noise)
+
+        return FieldKriging(self._plan, self._covariance, field, self._posterior, on_data)
 
     def unscaled_gradients(
         self, directions: Sequence[Direction], columns: Floats, kept: int
@@ -230,26 +202,19 @@ class SeparateSolver(GradientSolver):
         noise, moves = field.scaled_noise(self.theta, plan.rows), {}
         for k, each in enumerate(directions):
             growth = field.field_variances(each.theta) / field.field_variances(each.relative_to)
-            borrowed = growth * _Noise.at(plan, each.theta, self._floor).borrowed
-            of_rows = (
-                field.scaled_noise(each.theta, plan.rows, each.relative_to) - noise
-            ) / each.step
-            of_nodes = ((self._noise.borrowed - borrowed) / each.step)[variable]
+            borrowed = growth * plan.jitter(each.theta, self._floor, plan.noise(each.theta))
+            moved_noise = field.scaled_noise(each.theta, plan.rows, each.relative_to)
+            of_rows = (moved_noise - noise) / each.step
+            of_nodes = ((self._borrowed - borrowed) / each.step)[variable]
             terms[:, k] = in_rows @ of_rows + in_nodes @ of_nodes
             products[:, k] = of_rows[:, None] * solved[:, :kept]
             products[:, k] += repeats.repeated(of_nodes[:, None] * at_nodes[:, :kept])
             if each.moves_kernel or np.abs(of_nodes).max() > LEAST_JITTER / 1000:
-                moved = field.scaled_field(
-                    each.theta, growth * LEAST_JITTER + borrowed, each.relative_to
-                )
+                jitter = growth * LEAST_JITTER + borrowed
+                moved = field.scaled_field(each.theta, jitter, each.relative_to)
                 moves[k] = _core.CovarianceSlope(moved, each.step, each.moves_kernel)
         of_field, _, field_products = field_gradients(
-            self._runtime,
-            self._factor,
-            list(moves.values()),
-            determinant,
-            means,
-            kept,
+            self._runtime, self._factor, list(moves.values()), determinant, means, kept
         )
         del determinant
         terms[:, list(moves)] += of_field

@@ -29,9 +29,7 @@ class Storage:
 class CovarianceMatrix(ABC):
     """A covariance matrix Σ, with just the operations that a likelihood needs."""
 
-    @property
-    @abstractmethod
-    def storage(self) -> Storage: ...
+    storage: Storage
 
     @abstractmethod
     def log_determinant(self) -> float:
@@ -112,10 +110,7 @@ class Independent(CovarianceMatrix):
 
     def __init__(self, variances: Floats) -> None:
         self._variances = variances[:, None]
-
-    @property
-    def storage(self) -> Storage:
-        return Storage(self._variances.nbytes)
+        self.storage = Storage(variances.nbytes)
 
     def log_determinant(self) -> float:
         return float(np.log(self._variances).sum())

@@ -95,21 +95,19 @@ class TLR(Method):
 class TlrPlan(FactorPlan):
     """A TLR plan. Once tightened, its `accuracy` stays so: a fit sees one smooth likelihood."""
 
+    own_advice = " No TLR accuracy helps."
+
     def __init__(self, method: TLR, job: Job, field: Covariance, rows: Rows) -> None:
         super().__init__(method, job, field, rows)
         self.layout = method.layout(job, len(rows), len(rows.locations), len(field.variables))
         self._factorise = job.engine.factoriser(method, _core.LowRankFactor)
-        self._asked = self.accuracy = method.accuracy
+        self._asked = self.tuning["accuracy"] = method.accuracy
         looseness = max(method.accuracy / _DEFAULT_ACCURACY, 1)
         self._tolerance = _LOGLIK_TOLERANCE * looseness * max(len(rows) / 15_000, 1)
 
     @property
     def accuracy(self) -> float:
-        return self.tuning["accuracy"]
-
-    @accuracy.setter
-    def accuracy(self, accuracy: float) -> None:
-        self.tuning["accuracy"] = accuracy  # in place, since copies with other noise share it
+        return self.tuning["accuracy"]  # there, since copies with other noise share it
 
     def is_valid_for(self, field: Covariance) -> bool:
         return self.accuracy == self._asked and super().is_valid_for(field)
@@ -127,7 +125,7 @@ class TlrPlan(FactorPlan):
                     raise
                 accuracy = _tightened(accuracy, accuracy / 100)
             else:
-                self.accuracy = accuracy
+                self.tuning["accuracy"] = accuracy
                 return factor
 
     def _compress(self, covariance: _core.Covariance, accuracy: float, margin: int) -> _core.Factor:
@@ -181,11 +179,8 @@ class TlrPlan(FactorPlan):
                 "singular for these values. Add a nugget (nugget=None estimates one), or lower "
                 "the smoothness or the range"
             )
-        self.accuracy = _tightened(self.accuracy, self.accuracy * self._tolerance / error)
+        self.tuning["accuracy"] = _tightened(self.accuracy, self.accuracy * self._tolerance / error)
         return False
-
-    def explain(self, theta: Theta, site: int) -> NotPositiveDefiniteError:
-        return NotPositiveDefiniteError(f"{super().explain(theta, site)} No TLR accuracy helps.")
 
 
 def _tightened(accuracy: float, wanted: float) -> float:

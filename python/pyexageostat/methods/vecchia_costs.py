@@ -32,9 +32,8 @@ class Costs:
 
     def members(self, neighbors: int) -> float:
         """The number of rows and neighbours in a typical block."""
-        return min(
-            (3.2 if self.is_volume else 2.4) * neighbors + 2 * block_size(neighbors), self.size
-        )
+        spread = 3.2 if self.is_volume else 2.4
+        return min(spread * neighbors + 2 * block_size(neighbors), self.size)
 
     def seconds(self, neighbors: int) -> float:
         """The time of one likelihood, on one nominal core."""

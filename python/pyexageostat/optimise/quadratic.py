@@ -53,7 +53,6 @@ def best_step(
     if not limits.contains(point + step):
         root = np.linalg.cholesky(concave)
         bounds = ((limits.lower - point)[free], (limits.upper - point)[free])
-        step[free] = lsq_linear(
-            root.T, np.linalg.solve(root, gradient[free]), bounds, method="bvls"
-        ).x
+        target = np.linalg.solve(root, gradient[free])
+        step[free] = lsq_linear(root.T, target, bounds, method="bvls").x
     return step, float(gradient @ step - step[free] @ concave @ step[free] / 2)

@@ -83,9 +83,8 @@ def _leap(
             return point, value
         if turn == _RETURNS or not np.isfinite(value) or (found := derivatives(point)) is None:
             break
-        point = box.clip(
-            point + best_step(found[0], found[1] + np.diag(box.scale**-2.0), point, box)[0]
-        )
+        step, _ = best_step(found[0], found[1] + np.diag(box.scale**-2.0), point, box)
+        point = box.clip(point + step)
     return None
 
 

@@ -1,7 +1,5 @@
 """The MLOE and MMOM criteria: what kriging loses by using the wrong model or method."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +76,7 @@ def mloe_mmom(
         true_method = resolve(job, true_method, true, rows)
         method = resolve(job, method, approximate, believed_rows)
         plan = true_method.plan(job, true, rows)
-        best = _summed(true, truth, wanted, _variances(plan, truth, _kriging(plan, truth), wanted))
+        best = _claimed(plan, truth, _kriging(plan, truth), wanted)
         advice = ": MLOE divides by it. Such a target is an observed site, and there is no nugget"
         whole = np.sum(true.deviations(truth) ** 2)
         refuse_rows("targets", "has no kriging error", best < 1e-13 * whole, advice)
@@ -86,12 +84,9 @@ def mloe_mmom(
         if isinstance(method, Exact) and (found := plan.efficiency(truth, approximate, wanted)):
             return Efficiency(*found)
         plan = method.plan(job, approximate, believed_rows)
-        believed = approximate.with_columns(wanted)
         kriging = _kriging(plan, belief)
-        claimed = _summed(
-            approximate, belief, believed, _variances(plan, belief, kriging, believed)
-        )
-        real = _summed(true, truth, wanted, _real_variances(plan, belief, kriging, true, wanted))
+        claimed = _claimed(plan, belief, kriging, approximate.with_columns(wanted))
+        real = _real(plan, belief, kriging, true, wanted)
     return Efficiency(float(np.mean(real / best - 1)), float(np.mean(claimed / real - 1)))
 
 
@@ -110,19 +105,17 @@ def _kriging(plan: Plan, theta: Theta) -> Kriging:
     return plan.solver(theta).kriging(np.empty((len(plan.rows), 0)))
 
 
-def _variances(plan: Plan, theta: Theta, kriging: Kriging, targets: Rows) -> Floats:
-    """The error variances that a model claims, as shares of each field's variance."""
+def _claimed(plan: Plan, theta: Theta, kriging: Kriging, targets: Rows) -> Floats:
+    """The error variance that the plan's model claims at each place."""
     left = np.empty(len(targets))
     with plan.explaining(theta):
         for block in target_blocks(plan, targets, "MLOE and MMOM: variances"):
             left[block] = kriging.at(targets.take(block), with_variance=True)[1]
-    return left
+    return _summed(plan.field, theta, targets, left)
 
 
-def _real_variances(
-    plan: Plan, theta: Theta, kriging: Kriging, true: Covariance, targets: Rows
-) -> Floats:
-    """The true error variances C(0) − 2cᵀw + wᵀΣw of the plan's weights w."""
+def _real(plan: Plan, theta: Theta, kriging: Kriging, true: Covariance, targets: Rows) -> Floats:
+    """The true error variance C(0) − 2cᵀw + wᵀΣw of the plan's weights w, at each place."""
     truth, left = true.known_parameters(), np.empty(len(targets))
     covariance = true.scaled(truth)
     units = plan.field.deviations(theta) / true.deviations(truth)
@@ -139,7 +132,7 @@ def _real_variances(
         native = some.native()
         explained = np.sum(weights * covariance.between(sites, native), axis=0)
         left[block] = covariance.paired(native, native)[:, 0] - 2 * explained + spread
-    return left
+    return _summed(true, truth, targets, left)
 
 
 def _summed(model: Covariance, theta: Theta, targets: Rows, shares: Floats) -> Floats:
