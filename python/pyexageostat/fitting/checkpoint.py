@@ -31,6 +31,7 @@ from pyexageostat.methods.filtered import KalmanFilter
 from pyexageostat.methods.solver import Storage
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.job import Job
 from pyexageostat.runtime.process import process
 
@@ -115,14 +116,11 @@ def open_checkpoint(
     Those are the first of the `problems` and `method`, unless the file was begun when the same
     arguments meant something else: in another release or, for `Auto`, on another machine.
     """
-    methods = [method, Exact(), TLR(), Vecchia()] if was_auto else [method]
+    methods = [method, Exact(), TLR(), Vecchia(USUAL_NEIGHBORS)] if was_auto else [method]
     known: dict[str, tuple[Problem, Method]] = {}
-    for problem, each in product(dict.fromkeys(problems), dict.fromkeys(methods)):
-        known.setdefault(problem.fingerprint(repr(each)), (problem, each))
-        if isinstance(each, Vecchia) and each.noise != "separate" and not each.tolerance:
-            # 0.1.0 named the method without its noise, which was always joint.
-            released = f"Vecchia(neighbors={each.neighbors}, order={each.order!r})"
-            known.setdefault(problem.fingerprint(released), (problem, replace(each, noise="joint")))
+    for problem, candidate in product(dict.fromkeys(problems), dict.fromkeys(methods)):
+        for text, meant in _spellings(candidate).items():
+            known.setdefault(problem.fingerprint(text), (problem, meant))
     fingerprint, records = job.from_first_rank(lambda: _read(check_writable(path), list(known)))
     return Checkpoint(path, fingerprint, records), *known[fingerprint]
 
@@ -168,6 +166,20 @@ def _stored_name(guide: Planner) -> str:
         kind = "_AcrossTimes" if guide.is_across_times else kind
         return f"{kind}(neighbors={guide.neighbors}, order='spatial', noise='auto')"
     return repr(Exact(order=guide.order) if isinstance(guide, KalmanFilter) else guide)
+
+
+def _spellings(method: Method) -> dict[str, Method]:
+    """How a file may name the method, and what it then means."""
+    found = {repr(method): method}
+    if not isinstance(method, Vecchia):
+        return found
+    if method == Vecchia(order=method.order, noise=method.noise):  # 1.0.0 gave that no tolerance
+        method = replace(method, tolerance=None)
+        found[repr(method)] = method
+    if method.noise != "separate" and not method.tolerance:  # 0.1.0 had only joint noise
+        released = f"Vecchia(neighbors={method.neighbors}, order={method.order!r})"
+        found[released] = replace(method, noise="joint")
+    return found
 
 
 def _is_sound(record: Any) -> bool:

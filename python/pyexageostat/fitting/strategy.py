@@ -9,6 +9,7 @@ from pyexageostat.methods.auto import is_near_exact
 from pyexageostat.methods.base import Method, Planner
 from pyexageostat.methods.exact import Exact, with_dense_gradient
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.optimise.quadratic import SETTLED
 from pyexageostat.runtime.job import Job
 
@@ -42,7 +43,7 @@ def choose_strategy(job: Job, asked: Planner, field: Covariance, rows: Rows) -> 
     most = min(20 + 10 * len(field.variables), 50)
     noise = "joint" if rows.is_approximated is None else "separate"
     usual = Strategy(  # Vecchia's approximation does all that it can in the place of the method
-        method=asked if isinstance(asked, Method) else Vecchia(),
+        method=asked if isinstance(asked, Method) else Vecchia(USUAL_NEIGHBORS),
         coarse=Surrogate(most // 2),
         close=Surrogate(most),
         guides=_guides(asked, Surrogate(most), field, len(rows)),

@@ -14,14 +14,14 @@ def suggest_method(size: int, with_tlr: bool = True) -> str:
     needs = {"TLR()": tlr_bytes(size)} if with_tlr else {}
     available = available_memory()
     if (need := Costs(size).bytes(USUAL_NEIGHBORS, with_gradient=True)) < available:
-        needs["Vecchia()"] = need
+        needs["Vecchia(30)"] = need
     else:
-        needs['Vecchia(noise="joint")'] = Costs(size, is_separate=False).bytes(USUAL_NEIGHBORS)
+        needs['Vecchia(30, noise="joint")'] = Costs(size, is_separate=False).bytes(USUAL_NEIGHBORS)
     fitting = [
         f"method={name} would need about {format_bytes(need)}"
         for name, need in needs.items()
         if need < available
     ]
     if not fitting:
-        return "Even method=Vecchia() would not fit: use fewer sites or a larger machine."
+        return "Even method=Vecchia(30) would not fit: use fewer sites or a larger machine."
     return f"Instead, {', and '.join(fitting)}."

@@ -36,7 +36,7 @@ class SeparatePlan(VecchiaPlan):
     """A plan that regresses only the distinct rows. `group` says which of them each row is."""
 
     form = "separate"
-    own_advice = ' Vecchia(noise="joint") can stand a smoother field.'
+    own_advice = ' Vecchia(30, noise="joint") can stand a smoother field.'
 
     def rows_to_regress(self) -> Rows:
         nodes, self.group = distinct(self.rows)
