@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, MarkovComponent
-from pyexageostat.covariances.compass import Centre, centre_for, check_centre, check_region, compass
+from pyexageostat.covariances.compass import Centre, Directed, compass
 from pyexageostat.covariances.parameters import (
     POSITIVE,
     REAL,
@@ -21,8 +21,6 @@ from pyexageostat.covariances.parameters import (
     Search,
     Theta,
 )
-from pyexageostat.covariances.sums import Addable
-from pyexageostat.covariances.wrapper import Wrapper
 from pyexageostat.data.locations import Locations
 
 _LARGEST_LOG_RATIO = 5.0
@@ -31,7 +29,7 @@ _DIP = Domain(-90.0, 90.0, includes_lower=True)
 
 
 @dataclass(frozen=True, repr=False)
-class Anisotropic(Wrapper, Addable):
+class Anisotropic(Directed):
     """A model whose contours of correlation are ellipses in the first two coordinates.
 
     A separation with the parts a along the direction `angle` and b across it has the distance
@@ -63,6 +61,8 @@ class Anisotropic(Wrapper, Addable):
     _: KW_ONLY
     centre: Centre = None
 
+    shapes_order = True
+
     @property
     def domains(self) -> dict[str, Domain]:  # type: ignore[override]
         domains = {"ratio": POSITIVE, "angle": REAL}
@@ -84,12 +84,7 @@ class Anisotropic(Wrapper, Addable):
                 f"model must be an isotropic Gaussian model, not {inner!r}. For a skewed field, "
                 "use Log(Anisotropic(...)) or TukeyGH(Anisotropic(...))"
             )
-        object.__setattr__(self, "centre", check_centre(self.centre, inner.metric))
         super().__post_init__()
-
-    @property
-    def shapes_order(self) -> bool:
-        return True
 
     def check_locations(self, name: str, locations: Locations) -> None:
         if locations.space.shape[1] < 2:
@@ -98,16 +93,12 @@ class Anisotropic(Wrapper, Addable):
             is_flat = locations.on_sphere or locations.space.shape[1] < 3
             if is_flat and own in self.domains and getattr(self, own) != neutral:
                 raise ValueError(f"{own} needs three coordinates, but {name} has two")
-        check_region(name, self.centre, locations)
-        self.model.check_locations(name, locations)
-
-    def adapted(self, locations: Locations, variables: int | None) -> Anisotropic:
-        centre = centre_for(self.centre, locations)
-        return replace(super().adapted(locations, variables), centre=centre)
+        super().check_locations(name, locations)
 
     def natural_size(self, theta: Theta, name: str) -> float:
-        own = {name: 30.0 if name in ("angle", "dip") else theta[name] for name in self.domains}
-        return own[name] if name in own else self.model.natural_size(theta, name)
+        if name not in self.domains:
+            return self.model.natural_size(theta, name)
+        return 30.0 if name in ("angle", "dip") else theta[name]
 
     def stretch(self, theta: Theta, locations: Locations | None = None) -> Floats:
         turn, root = math.radians(theta["angle"]), math.sqrt(theta["ratio"])

@@ -11,11 +11,37 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
+from pyexageostat.covariances.correlation import CORRELATION
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.noise import Noise
-from pyexageostat.covariances.parameters import Scales, Search, Theta
+from pyexageostat.covariances.parameters import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Domain,
+    Scales,
+    Search,
+    Theta,
+)
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.locations import METRICS, Locations, Rows
+
+_DOMAINS = {
+    "variance": POSITIVE,
+    "range": POSITIVE,
+    "smoothness": Domain(0.0, 100.0),
+    "power": Domain(0.0, 2.0),
+    "nugget": NOT_NEGATIVE,
+    "correlation": CORRELATION,
+    "time_range": POSITIVE,
+    "time_smoothness": Domain(0.0, 1.0),
+    "interaction": Domain(0.0, 1.0, includes_lower=True),
+    "decay": Domain(-1.0, 100.0, includes_lower=True, zero_is_ordinary=True),
+}
+
+
+def domains_of(*names: str) -> dict[str, Domain]:
+    """The `domains` of a stationary family that has these parameters, in this order."""
+    return {name: _DOMAINS[name] for name in names}
 
 
 class MarkovComponent(NamedTuple):
@@ -83,7 +109,7 @@ class Covariance(Model):
 
     def columns(self, locations: Locations) -> Floats | None:
         """The numbers that the kernel reads at each of these sites, if it needs any."""
-        return None
+        return None if self.varying is None else self.varying.columns(locations)
 
     def with_columns(self, rows: Rows) -> Rows:
         """The rows with this covariance's `columns`, in place of any that they had."""

@@ -1,7 +1,5 @@
 """The correlation matrix β of a multivariate model: its checks, and how it is searched."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache, partial
 from typing import Any

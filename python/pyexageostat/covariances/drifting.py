@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -11,23 +11,12 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, MarkovComponent
-from pyexageostat.covariances.compass import Centre, centre_for, check_centre, check_region, compass
-from pyexageostat.covariances.parameters import (
-    POSITIVE,
-    REAL,
-    Domain,
-    Parameter,
-    Scales,
-    Search,
-    Theta,
-)
-from pyexageostat.covariances.sums import Addable
-from pyexageostat.covariances.wrapper import Wrapper
-from pyexageostat.data.locations import Locations
+from pyexageostat.covariances.compass import Centre, Directed, compass
+from pyexageostat.covariances.parameters import POSITIVE, REAL, Parameter, Scales, Search, Theta
 
 
 @dataclass(frozen=True)
-class Drifting(Wrapper, Addable):
+class Drifting(Directed):
     """A space-time model whose highs and lows travel, as weather does with the wind.
 
     With a the part of a separation along `heading`, and u its lag,
@@ -56,11 +45,7 @@ class Drifting(Wrapper, Addable):
     _: KW_ONLY
     centre: Centre = None
 
-    domains: ClassVar[dict[str, Domain]] = {
-        "heading": REAL,
-        "wavelength": POSITIVE,
-        "period": POSITIVE,
-    }
+    domains: ClassVar = {"heading": REAL, "wavelength": POSITIVE, "period": POSITIVE}
 
     def __post_init__(self) -> None:
         inner = self.model
@@ -68,20 +53,11 @@ class Drifting(Wrapper, Addable):
             raise ValueError(
                 f"model must be a space-time model such as Separable(...), not {inner!r}"
             )
-        object.__setattr__(self, "centre", check_centre(self.centre, inner.metric))
         super().__post_init__()
 
     @property
     def terms(self) -> tuple[Covariance, ...]:
         return 2 * self.model.terms
-
-    def adapted(self, locations: Locations, variables: int | None) -> Drifting:
-        centre = centre_for(self.centre, locations)
-        return replace(super().adapted(locations, variables), centre=centre)
-
-    def check_locations(self, name: str, locations: Locations) -> None:
-        check_region(name, self.centre, locations)
-        super().check_locations(name, locations)
 
     def natural_size(self, theta: Theta, name: str) -> float:
         own = {"heading": 30.0, "wavelength": theta["wavelength"], "period": theta["period"]}

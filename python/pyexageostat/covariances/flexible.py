@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln, poch
@@ -70,9 +69,8 @@ class FlexibleMatern(MultivariateModel):
     dimension: int | None = None
     nugget_correlation: Correlation = 0.0
 
-    by_variable: ClassVar[tuple[str, ...]] = (*MultivariateModel.by_variable, "range")
-    domains: ClassVar[dict[str, Domain]] = {
-        **MultivariateMatern.domains,
+    by_variable = (*MultivariateModel.by_variable, "range")
+    domains = MultivariateMatern.domains | {
         "smoothness_excess": Domain(0.0, 10.0, includes_lower=True, zero_is_ordinary=True),
         "rate_excess": NOT_NEGATIVE,
         "smoothness_similarity": _SHARE,
@@ -97,8 +95,7 @@ class FlexibleMatern(MultivariateModel):
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         similarity = Search((0.5,), 0.0, 1.0, logarithmic=False)
-        return {
-            **super().searches(scales),
+        return super().searches(scales) | {
             "smoothness_excess": Search((0.1,), 0.0, 10.0, logarithmic=False),
             "rate_excess": Search((0.1,), 0.0, 1e3, offset=0.3, unit=self._squared_rate),
             "smoothness_similarity": similarity,

@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.covariances.parameters import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    SMOOTHNESS,
-    Domain,
-    Parameter,
-    Scales,
-    Search,
-    Theta,
-)
+from pyexageostat.covariances.base import domains_of
+from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
 
 SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0, prior=(0.7, 0.5))
@@ -61,12 +52,7 @@ class Matern(Addable):
     _: KW_ONLY
     metric: str = "euclidean"
 
-    domains: ClassVar[dict[str, Domain]] = {
-        "variance": POSITIVE,
-        "range": POSITIVE,
-        "smoothness": SMOOTHNESS,
-        "nugget": NOT_NEGATIVE,
-    }
+    domains = domains_of("variance", "range", "smoothness", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.MaternKernel(

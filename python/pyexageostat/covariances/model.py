@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyexageostat.arrays import Floats
@@ -130,6 +131,11 @@ class Model(ABC):
 
     def result_shape(self, sites: int) -> tuple[int, ...]:
         return (sites, len(self.variables)) if self.is_multivariate else (sites,)
+
+
+def forwarded(path: str) -> Any:
+    """A class's attribute or method that is another object's, at a path such as "model.metric"."""
+    return property(attrgetter(path))
 
 
 def substituted(model: Any, old: Model, new: Model) -> Any:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import pyexageostat._core as _core
 from pyexageostat.covariances import correlation as beta
-from pyexageostat.covariances.matern import Matern
-from pyexageostat.covariances.parameters import Domain, Parameter, Parameters, Theta
+from pyexageostat.covariances.base import domains_of
+from pyexageostat.covariances.parameters import Parameter, Parameters, Theta
 from pyexageostat.covariances.several import MultivariateModel
 
 
@@ -49,11 +48,7 @@ class MultivariateMatern(MultivariateModel):
     dimension: int | None = None
     nugget_correlation: beta.Correlation = 0.0
 
-    domains: ClassVar[dict[str, Domain]] = {
-        **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
-        "correlation": beta.CORRELATION,
-        "nugget": Matern.domains["nugget"],
-    }
+    domains = domains_of("variance", "range", "smoothness", "correlation", "nugget")
 
     def field_kernel(self, theta: Theta) -> _core.Kernel:
         return self.parsimonious_kernel(theta)

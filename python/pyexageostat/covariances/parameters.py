@@ -1,7 +1,5 @@
 """How a model says that a parameter is fixed or to be estimated, and where to look for it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -122,7 +120,6 @@ class Domain:
 REAL = Domain(-math.inf)
 POSITIVE = Domain(0.0)
 NOT_NEGATIVE = Domain(0.0, includes_lower=True, zero_is_ordinary=True)
-SMOOTHNESS = Domain(0.0, 100.0)
 
 
 @dataclass(frozen=True, eq=False)

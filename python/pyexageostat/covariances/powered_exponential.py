@@ -3,20 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.covariances.parameters import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    Domain,
-    Parameter,
-    Scales,
-    Search,
-    Theta,
-)
+from pyexageostat.covariances.base import domains_of
+from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
 
 
@@ -44,12 +36,7 @@ class PoweredExponential(Addable):
     _: KW_ONLY
     metric: str = "euclidean"
 
-    domains: ClassVar[dict[str, Domain]] = {
-        "variance": POSITIVE,
-        "range": POSITIVE,
-        "power": Domain(0.0, 2.0),
-        "nugget": NOT_NEGATIVE,
-    }
+    domains = domains_of("variance", "range", "power", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.PoweredExponentialKernel(

@@ -9,6 +9,7 @@ import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.covariances.base import Covariance, MarkovComponent
+from pyexageostat.covariances.model import forwarded
 from pyexageostat.covariances.parameters import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -62,6 +63,10 @@ class Separable(Wrapper, Addable):
     trend_time_range: Parameter = None
     trend_basis: tuple[tuple[float, float], ...] | None = None
 
+    has_time = True
+    shapes_order = True
+    reads_regressors = forwarded("varying_trend")
+
     @property
     def domains(self) -> dict[str, Domain]:  # type: ignore[override]
         are_replicates = self.time_range == 0 and self.trend_time_range is None
@@ -89,18 +94,6 @@ class Separable(Wrapper, Addable):
             common_length({"trend_variance": variances, "the trend": (1, *self.trend_basis)})
         super().__post_init__()
 
-    @property
-    def has_time(self) -> bool:
-        return True
-
-    @property
-    def shapes_order(self) -> bool:
-        return True
-
-    @property
-    def reads_regressors(self) -> bool:
-        return self.varying_trend
-
     def adapted(self, locations: Locations, variables: int | None) -> Separable:
         adapted, table = super().adapted(locations, variables), locations.regressors
         if not self.varying_trend:
@@ -117,8 +110,10 @@ class Separable(Wrapper, Addable):
         return adapted
 
     def _trend_variances(self) -> dict[str, Parameter]:
+        if not self.varying_trend:
+            return {}
         count = common_length({"": self.trend_variance}) or 1 + len(self.trend_basis or ())
-        return indexed("trend_variance", self.trend_variance, count * self.varying_trend)
+        return indexed("trend_variance", self.trend_variance, count)
 
     def parameters(self) -> dict[str, Parameter]:
         return super().parameters() | self._trend_variances()

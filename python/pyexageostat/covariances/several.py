@@ -46,6 +46,7 @@ class MultivariateModel(Addable):
     correlation: beta.Correlation
     nugget_correlation: beta.Correlation
     dimension: int | None
+    is_multivariate = True
 
     def __post_init__(self) -> None:
         one_of("metric", self.metric, METRICS)
@@ -74,17 +75,14 @@ class MultivariateModel(Addable):
         return self.nugget_correlation != 0
 
     def _shared(self) -> dict[str, Parameter]:
-        return beta.entries(self.nugget_correlation, self.count * self.shares_errors, _SHARED)
+        count = self.count if self.shares_errors else 0
+        return beta.entries(self.nugget_correlation, count, _SHARED)
 
     def _stated_count(self) -> int | None:
         stated = common_length(
             {name: getattr(self, name) for name in (*self.by_variable, "correlation", _SHARED)}
         )
         return stated or (2 if isinstance(self.correlation, float) else None)
-
-    @property
-    def is_multivariate(self) -> bool:
-        return True
 
     @property
     def count(self) -> int:

@@ -3,32 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.covariances.base import domains_of
 from pyexageostat.covariances.correlation import Correlation
-from pyexageostat.covariances.matern import SMOOTHNESS_SEARCH, Matern, range_search
+from pyexageostat.covariances.matern import SMOOTHNESS_SEARCH, range_search
 from pyexageostat.covariances.multivariate import MultivariateMatern
-from pyexageostat.covariances.parameters import (
-    POSITIVE,
-    Domain,
-    Parameter,
-    Parameters,
-    Scales,
-    Search,
-    Theta,
-)
+from pyexageostat.covariances.parameters import Parameter, Parameters, Scales, Search, Theta
 from pyexageostat.covariances.several import MultivariateModel
 from pyexageostat.covariances.sums import Addable
 
-TIME_DOMAINS = {
-    "time_range": POSITIVE,
-    "time_smoothness": Domain(0.0, 1.0),
-    "interaction": Domain(0.0, 1.0, includes_lower=True),
-    "decay": Domain(-1.0, 100.0, includes_lower=True, zero_is_ordinary=True),
-}
+_IN_TIME = ("time_range", "time_smoothness", "interaction")
+TIME_DOMAINS = domains_of(*_IN_TIME, "decay")
 
 
 def in_time(spatial: _core.IsotropicKernel, theta: Theta) -> _core.Kernel:
@@ -92,15 +80,8 @@ class SpaceTimeMatern(Addable):
     _: KW_ONLY
     metric: str = "euclidean"
 
-    domains: ClassVar[dict[str, Domain]] = {
-        **{name: domain for name, domain in Matern.domains.items() if name != "nugget"},
-        **{name: domain for name, domain in TIME_DOMAINS.items() if name != "decay"},
-        "nugget": Matern.domains["nugget"],
-    }
-
-    @property
-    def has_time(self) -> bool:
-        return True
+    domains = domains_of("variance", "range", "smoothness", *_IN_TIME, "nugget")
+    has_time = True
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         spatial = _core.MaternKernel(
@@ -109,11 +90,8 @@ class SpaceTimeMatern(Addable):
         return in_time(spatial, theta)
 
     def searches(self, scales: Scales) -> dict[str, Search]:
-        return {
-            "range": range_search(scales),
-            "smoothness": SMOOTHNESS_SEARCH,
-            **time_searches(scales),
-        }
+        in_space = {"range": range_search(scales), "smoothness": SMOOTHNESS_SEARCH}
+        return in_space | time_searches(scales)
 
 
 @dataclass(frozen=True)
@@ -133,7 +111,7 @@ class ExtendedSpaceTimeMatern(SpaceTimeMatern):
     _: KW_ONLY
     decay: Parameter = None
 
-    domains: ClassVar[dict[str, Domain]] = {**SpaceTimeMatern.domains, **TIME_DOMAINS}
+    domains = SpaceTimeMatern.domains | TIME_DOMAINS
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,11 +143,8 @@ class MultivariateSpaceTimeMatern(MultivariateModel):
     dimension: int | None = None
     nugget_correlation: Correlation = 0.0
 
-    domains: ClassVar[dict[str, Domain]] = {**MultivariateMatern.domains, **TIME_DOMAINS}
-
-    @property
-    def has_time(self) -> bool:
-        return True
+    domains = MultivariateMatern.domains | TIME_DOMAINS
+    has_time = True
 
     def field_kernel(self, theta: Theta) -> _core.Kernel:
         return in_time(self.parsimonious_kernel(theta), theta)

@@ -3,20 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 
 import pyexageostat._core as _core
-from pyexageostat.covariances.parameters import (
-    NOT_NEGATIVE,
-    POSITIVE,
-    Domain,
-    Parameter,
-    Scales,
-    Search,
-    Theta,
-)
+from pyexageostat.covariances.base import domains_of
+from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
 
 _STARTS = 24  # the likelihood has many local maxima in the range (Mardia and Watkins, 1989)
@@ -42,11 +34,7 @@ class Spherical(Addable):
     _: KW_ONLY
     metric: str = "euclidean"
 
-    domains: ClassVar[dict[str, Domain]] = {
-        "variance": POSITIVE,
-        "range": POSITIVE,
-        "nugget": NOT_NEGATIVE,
-    }
+    domains = domains_of("variance", "range", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         return _core.SphericalKernel(self.native_metric, theta["variance"], theta["range"])

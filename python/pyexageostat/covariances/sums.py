@@ -12,7 +12,7 @@ import numpy as np
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance, MarkovComponent
-from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.model import Model, forwarded
 from pyexageostat.covariances.noise import Noise
 from pyexageostat.covariances.parameters import Domain, Parameter, Scales, Search, Theta
 from pyexageostat.data.locations import Locations
@@ -45,6 +45,8 @@ class Sum(Addable):
     """
 
     components: tuple[Covariance, ...]
+
+    terms = forwarded("components")
 
     def __init__(self, *models: Covariance, components: Iterable[Covariance] = ()) -> None:
         given = [*models, *components]
@@ -89,10 +91,6 @@ class Sum(Addable):
         return self.components[0].is_multivariate
 
     @property
-    def terms(self) -> tuple[Covariance, ...]:
-        return self.components
-
-    @property
     def is_markov(self) -> bool:
         return all(part.is_markov for part in self.components)
 
@@ -121,10 +119,6 @@ class Sum(Addable):
     @property
     def varying(self) -> Any:
         return next((part.varying for part in self.components if part.varying), None)
-
-    def columns(self, locations: Locations) -> Floats | None:
-        found = (part.columns(locations) for part in self.components)
-        return next((each for each in found if each is not None), None)
 
     def parameters(self) -> dict[str, Parameter]:
         named = {

@@ -1,7 +1,6 @@
 """Successes in trials."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -27,7 +26,7 @@ class Binomial(Counts):
 
     latent: Model
 
-    size_name: ClassVar[str | None] = "trials"
+    size_name = "trials"
 
     def distribution_at(self, theta: Theta, rows: int) -> CountDistribution:
         return BinomialCounts()

@@ -77,8 +77,8 @@ class BoxCox(Warp):
     shift: float = 0.0
     unit: float = 1.0
 
-    transform_type: ClassVar[type[Transform]] = BoxCoxTransform
-    own_searches: ClassVar[dict[str, Search]] = {
+    transform_type = BoxCoxTransform
+    own_searches: ClassVar = {
         "power": Search((0.0, 0.5, 1.0), -3.0, 3.0, scanned=True, logarithmic=False)
     }
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -47,7 +46,7 @@ class Censored(Observed):
     lower: float | None = None
     upper: float | None = None
 
-    takes_limits: ClassVar[bool] = True
+    takes_limits = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.model import Model, forwarded
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.responses.base import Readings
+from pyexageostat.responses.base import Readings, Response
 from pyexageostat.responses.gaussian import response_of
 
 
@@ -48,18 +49,15 @@ class Composite(ABC):
         """The covariance matrix of the values, from each part's mean and covariance matrix."""
 
 
+@dataclass
 class _SingleField(Composite):
     """A model that is its own only part."""
 
-    def __init__(self, model: Model) -> None:
-        self._response = response_of(model)
-        self.has_outer_trend = self._response.has_outer_trend
+    response: Response
 
-    def check(self, rows: Rows, values: Floats, reml: bool) -> None:
-        self._response.check(rows, values, reml)
-
-    def readings(self, rows: Rows, values: Floats) -> Readings:
-        return self._response.readings(rows, values)
+    has_outer_trend = forwarded("response.has_outer_trend")
+    check = forwarded("response.check")
+    readings = forwarded("response.readings")
 
     def split(self, data: Data) -> list[Data]:
         return [data]
@@ -79,4 +77,4 @@ class _SingleField(Composite):
 
 def composite_of(model: Model) -> Composite:
     """Any model as a composite, so that callers need not ask how many fields it has."""
-    return model if isinstance(model, Composite) else _SingleField(model)
+    return model if isinstance(model, Composite) else _SingleField(response_of(model))

@@ -1,7 +1,5 @@
 """What the responses for counts share."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 
 import numpy as np

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.model import Model, forwarded
 from pyexageostat.covariances.parameters import Domain, Parameter, Theta
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.locations import Locations, Rows
@@ -45,7 +43,9 @@ class Hurdle(NonGaussian, Composite):
     presence: Binomial
     amount: Model
 
-    can_be_warped: ClassVar[bool] = False
+    can_be_warped = False
+    main = forwarded("amount")
+    field = forwarded("amount.field")
 
     def __post_init__(self) -> None:
         if not isinstance(self.presence, Binomial):
@@ -67,14 +67,6 @@ class Hurdle(NonGaussian, Composite):
     @property
     def parts(self) -> dict[str, Model]:
         return {"presence.": self.presence, "amount.": self.amount}
-
-    @property
-    def main(self) -> Model:
-        return self.amount
-
-    @property
-    def field(self) -> Covariance:
-        return self.amount.field
 
     def with_parts(self, models: Sequence[Model]) -> Hurdle:
         return Hurdle(*models)  # type: ignore[arg-type]

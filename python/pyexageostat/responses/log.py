@@ -6,11 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.parameters import REAL, Domain
+from pyexageostat.covariances.parameters import REAL
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.data.locations import Rows
 from pyexageostat.distributions.common_transforms import LogTransform
-from pyexageostat.distributions.transform import Transform
 from pyexageostat.responses.warp import Warp
 
 
@@ -32,8 +31,8 @@ class Log(Warp):
 
     shift: float = 0.0
 
-    domains: ClassVar[dict[str, Domain]] = {"shift": REAL}
-    transform_type: ClassVar[type[Transform]] = LogTransform
+    domains: ClassVar = {"shift": REAL}
+    transform_type = LogTransform
 
     def check_support(self, rows: Rows, values: Floats) -> None:
         require_positive(rows, values, self.shift)

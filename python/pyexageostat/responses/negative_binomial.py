@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyexageostat.covariances.model import Model
-from pyexageostat.covariances.parameters import NOT_NEGATIVE, Domain, Parameter, Search, Theta
+from pyexageostat.covariances.parameters import NOT_NEGATIVE, Parameter, Search, Theta
 from pyexageostat.distributions.count_families import NegativeBinomialCounts
 from pyexageostat.distributions.counts import CountDistribution
 from pyexageostat.responses.counts import Counts
@@ -33,11 +33,9 @@ class NegativeBinomial(Counts):
     latent: Model
     dispersion: Parameter = None
 
-    size_name: ClassVar[str | None] = "exposure"
-    domains: ClassVar[dict[str, Domain]] = {"dispersion": NOT_NEGATIVE}
-    own_searches: ClassVar[dict[str, Search]] = {
-        "dispersion": Search((0.5, 0.1), 0.0, 1e3, offset=0.01)
-    }
+    size_name = "exposure"
+    domains: ClassVar = {"dispersion": NOT_NEGATIVE}
+    own_searches: ClassVar = {"dispersion": Search((0.5, 0.1), 0.0, 1e3, offset=0.01)}
 
     def distribution_at(self, theta: Theta, rows: int) -> CountDistribution:
         dispersion = max(theta["dispersion"], _LEAST_DISPERSION)

@@ -1,7 +1,6 @@
 """Counts of events."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -26,7 +25,7 @@ class Poisson(Counts):
 
     latent: Model
 
-    size_name: ClassVar[str | None] = "exposure"
+    size_name = "exposure"
 
     def distribution_at(self, theta: Theta, rows: int) -> CountDistribution:
         return PoissonCounts()

@@ -12,10 +12,7 @@ from scipy.spatial import KDTree
 import pyexageostat._core as _core
 from pyexageostat.approximations.profile import Profile
 from pyexageostat.approximations.propagation import PropagationProfile
-from pyexageostat.approximations.row_likelihood import (
-    StudentErrors,
-    drawn_in,
-)
+from pyexageostat.approximations.row_likelihood import StudentErrors, drawn_in
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
@@ -52,8 +49,8 @@ class Robust(Observed):
     latent: Model
     df: Parameter = 4.0
 
-    domains: ClassVar[dict[str, Domain]] = {"df": Domain(1.0, includes_lower=True)}
-    own_searches: ClassVar[dict[str, Search]] = {"df": Search((4.0,), 1.0, 100.0)}
+    domains: ClassVar = {"df": Domain(1.0, includes_lower=True)}
+    own_searches: ClassVar = {"df": Search((4.0,), 1.0, 100.0)}
 
     def check(self, rows: Rows, values: Floats, reml: bool) -> None:
         super().check(rows, values, reml)

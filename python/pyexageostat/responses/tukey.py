@@ -80,12 +80,8 @@ class TukeyGH(Warp):
     per_time: bool = False
     times: tuple[float, ...] | None = None
 
-    domains: ClassVar[dict[str, Domain]] = {
-        "location": REAL,
-        "scale": POSITIVE,
-        "g": REAL,
-        "h": NOT_NEGATIVE,
-    }
+    domains: ClassVar = {"location": REAL, "scale": POSITIVE, "g": REAL, "h": NOT_NEGATIVE}
+    has_outer_trend = True
 
     def __post_init__(self) -> None:
         latent = self.latent
@@ -109,10 +105,6 @@ class TukeyGH(Warp):
     @cached_property
     def field(self) -> UnitVariance:
         return UnitVariance(self.latent)
-
-    @property
-    def has_outer_trend(self) -> bool:
-        return True
 
     def adapted(self, locations: Locations, variables: int | None) -> TukeyGH:
         adapted = super().adapted(locations, variables)
@@ -193,8 +185,6 @@ class TukeyGH(Warp):
         names = [name for slot in self.marginal_names() for name in slot]
         slot = self.groups(observations.rows).of_row
         profile = TukeyProfile(self.field, observations, runtime, names, slot)
-        return (
-            AlternatingShrinkage(profile, self.field, observations)
-            if observations.trend.terms
-            else profile
-        )
+        if observations.trend.terms:
+            return AlternatingShrinkage(profile, self.field, observations)
+        return profile

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.base import Covariance
-from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.model import Model, forwarded
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Locations, Rows
-from pyexageostat.distributions.transform import Transform
-from pyexageostat.responses.base import Estimation, Groups, Response
+from pyexageostat.responses.base import Estimation, Response
 from pyexageostat.responses.gaussian import response_of
 
 if TYPE_CHECKING:
@@ -23,25 +22,10 @@ if TYPE_CHECKING:
 class NonGaussian(Model):
     """A model of values that derive from a Gaussian `field`, whose places and variables it has."""
 
-    @property
-    @abstractmethod
-    def field(self) -> Covariance: ...
-
-    @property
-    def metric(self) -> str:
-        return self.field.metric
-
-    @property
-    def has_time(self) -> bool:
-        return self.field.has_time
-
-    @property
-    def is_multivariate(self) -> bool:
-        return self.field.is_multivariate
-
-    @property
-    def variables(self) -> tuple[tuple[str, str], ...]:
-        return self.field.variables
+    metric = forwarded("field.metric")
+    has_time = forwarded("field.has_time")
+    is_multivariate = forwarded("field.is_multivariate")
+    variables = forwarded("field.variables")
 
     def __add__(self, other: Model) -> NoReturn:
         raise ValueError(
@@ -57,6 +41,12 @@ class Wrapper(NonGaussian, Response):
     """
 
     own_searches: ClassVar[dict[str, Search]] = {}
+
+    check_locations = forwarded("latent.check_locations")
+    has_outer_trend = forwarded("inner.has_outer_trend")
+    groups = forwarded("inner.groups")
+    linearised = forwarded("inner.linearised")
+    transform = forwarded("inner.transform")
 
     if TYPE_CHECKING:
 
@@ -74,6 +64,10 @@ class Wrapper(NonGaussian, Response):
     @abstractmethod
     def check_latent(self) -> None:
         """Raise a ValueError for a latent model that this response cannot go round."""
+
+    @property
+    def field(self) -> Covariance:
+        return self.latent.field
 
     @property
     def inner(self) -> Response:
@@ -114,31 +108,12 @@ class Wrapper(NonGaussian, Response):
         latent = self.latent.scaled_for(values)
         return self if latent is self.latent else self.with_latent(latent)
 
-    def check_locations(self, name: str, locations: Locations) -> None:
-        self.latent.check_locations(name, locations)
-
-    @property
-    def field(self) -> Covariance:
-        return self.latent.field
-
-    @property
-    def has_outer_trend(self) -> bool:
-        return self.inner.has_outer_trend
-
-    def groups(self, rows: Rows) -> Groups:
-        return self.inner.groups(rows)
-
-    def linearised(self, theta: Theta, rows: Rows, values: Floats) -> Floats:
-        return self.inner.linearised(theta, rows, values)
-
-    def transform(self, theta: Theta, rows: Rows, trend: Floats | float = 0.0) -> Transform:
-        return self.inner.transform(theta, rows, trend)
-
 
 class Observed(Wrapper):
     """A way to observe a latent model that leaves some of the Gaussian values unknown."""
 
-    can_be_warped: ClassVar[bool] = False
+    can_be_warped = False
+    rough_inverse = forwarded("inner.rough_inverse")
 
     def check_latent(self) -> None:
         if not isinstance(self.latent, Model) or not self.latent.can_be_warped:
@@ -156,8 +131,3 @@ class Observed(Wrapper):
         inner = self.inner.estimation()
         searches = self._own_searches() | inner.likelihood_searches
         return replace(inner, likelihood_searches=searches, has_expected_information=False)
-
-    def rough_inverse(
-        self, theta: Theta, rows: Rows, values: Floats, trend: Floats | float
-    ) -> Floats:
-        return self.inner.rough_inverse(theta, rows, values, trend)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.covariances.model import Model
+from pyexageostat.covariances.model import forwarded
 from pyexageostat.covariances.parameters import Domain, Parameter, Search, Theta
 from pyexageostat.data.locations import Rows
 from pyexageostat.distributions.count_families import ZeroInflatedCounts
@@ -34,18 +34,10 @@ class ZeroInflated(Counts):
     counts: Counts
     share: Parameter = None
 
-    domains: ClassVar[dict[str, Domain]] = {"share": Domain(0.0, 0.999, True, True)}
-    own_searches: ClassVar[dict[str, Search]] = {
-        "share": Search((0.3, 0.05), 0.0, 0.999, offset=0.1)
-    }
-
-    @property
-    def latent(self) -> Model:
-        return self.counts
-
-    @property
-    def size_name(self) -> str | None:  # type: ignore[override]
-        return self.counts.size_name
+    latent = forwarded("counts")
+    size_name = forwarded("counts.size_name")
+    domains: ClassVar = {"share": Domain(0.0, 0.999, includes_lower=True, zero_is_ordinary=True)}
+    own_searches: ClassVar = {"share": Search((0.3, 0.05), 0.0, 0.999, offset=0.1)}
 
     def check_latent(self) -> None:
         if not isinstance(self.counts, Counts) or isinstance(self.counts, ZeroInflated):
