@@ -124,7 +124,6 @@ def simulate_data(
 
     Parameters
     ----------
-    kernel, initial_theta, distance_matrix, problem_size, seed, dimension
     dts, lts : int
         Tile sizes, which change nothing here.
     log_path : str
@@ -137,10 +136,6 @@ def simulate_data(
         The checkpoint that `model_data` keeps for these data.
     time_slots : int
         For a space-time kernel: the sites repeat at the times 1, 2, ...
-
-    Returns
-    -------
-    Data
     """
     found, metric = find_kernel(kernel), metric_of(distance_matrix, "distance_matrix")
     seed = check_seed(seed)
@@ -197,7 +192,6 @@ def model_data(
     Parameters
     ----------
     computation : {"exact", "diag_approx", "tlr"}
-    kernel, distance_matrix, lb, ub, dimension
     tol, max_rank
         Checked, and have no effect.
     mle_itr : int
@@ -206,7 +200,6 @@ def model_data(
         "diag_approx" keeps independent blocks of band · dts consecutive values.
     lts, acc : int
         "tlr" has tiles of size lts and accuracy 10^(−acc). Either may be 0, for our default.
-    data : Data
     matrix, x, y, z : array_like
         The measurements and their coordinates. Each that is given takes the place of `data`'s.
 

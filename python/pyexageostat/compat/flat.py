@@ -29,11 +29,6 @@ def exageostat_initR(ncores: int, gpus: int, ts: int, *, engine: str | None = No
     instance.start(Settings(ncores, gpus, ts, engine=engine))
 
 
-def exageostat_finalizeR() -> None:
-    """Stop the instance, if there is one."""
-    exageostat_finalize()
-
-
 def exageostat_gen_zR(
     n: int,
     ncores: int,
@@ -218,6 +213,8 @@ def _estimate(
     points = Points.parse(_MATERN, metric_of(dmetric), x=data["x"], y=data["y"])
     return work.estimate(points, data["z"], method, {"clb": clb, "cub": cub}, max_iters).est_theta
 
+
+exageostat_finalizeR = exageostat_finalize
 
 # The names in the demo of version 0.1.
 rexageostat_initR = exageostat_initR

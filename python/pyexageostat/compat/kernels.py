@@ -1,7 +1,5 @@
 """ExaGeoStat's kernels and parameter vectors, as our models."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

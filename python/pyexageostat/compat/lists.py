@@ -56,7 +56,6 @@ def simulate_data_exact(
         The parameters, in the kernel's order.
     dmetric : {"euclidean", "great_circle", 0, 1}
         Under great-circle distance x is the latitude, y the longitude, and ranges are in km.
-    n, seed : int
     time_slots : int
         For a space-time kernel: the n sites repeat at the times 1, 2, ...
 
@@ -90,7 +89,6 @@ def simulate_obs_exact(
 
     Parameters
     ----------
-    x, y : array_like
     kernel, theta, dmetric, seed
         As in `simulate_data_exact`.
     time : array_like
@@ -158,10 +156,6 @@ def dst_mle(
         In tiles of the instance's ``ts``. The paper calls it ``dst_thick``.
     blocks : bool
         If False, keep the tiles with |I − J| < dst_band, which are often not positive definite.
-
-    Returns
-    -------
-    RList
     """
     method = work.dst(dst_band, instance.settings.ts, blocks, "dst_band")
     return _estimate(data, kernel, dmetric, method, optimization, max_iters)
@@ -188,10 +182,6 @@ def tlr_mle(
         Digits of accuracy in each tile, relative to the variance.
     tlr_maxrank : int
         Checked, and has no effect: each tile takes the rank that it needs.
-
-    Returns
-    -------
-    RList
     """
     method = work.tlr(tlr_acc, tlr_maxrank, instance.settings.lts)
     return _estimate(data, kernel, dmetric, method, optimization, max_iters)

@@ -1,7 +1,5 @@
 """ExaGeoStat's kernel univariate_matern_non_stat."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
@@ -13,7 +11,6 @@ from pyexageostat.covariances.parameters import (
     NOT_NEGATIVE,
     POSITIVE,
     REAL,
-    Domain,
     Parameter,
     Scales,
     Search,
@@ -44,7 +41,7 @@ class VaryingSmoothness(Covariance):
     nugget: Parameter = 0.0
     metric: str = "euclidean"
 
-    domains: ClassVar[dict[str, Domain]] = {
+    domains: ClassVar = {
         "a": POSITIVE,
         **{name: REAL if name in "beh" else NOT_NEGATIVE for name in NAMES[1:]},
         "variance": POSITIVE,

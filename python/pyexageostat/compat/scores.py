@@ -59,10 +59,8 @@ def splitting_data(
     ----------
     Datatray : dict or array_like
         ``x``, ``y`` and ``z``, or a matrix with those columns.
-    k : float
     n : int, optional
         Use at most so many leading rows.
-    seed : int, optional
 
     Returns
     -------

@@ -1,7 +1,5 @@
 """Covariates: columns of numbers, and classes with one effect a level."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -63,10 +63,6 @@ def loglik(
         Return the restricted likelihood: with q columns in X, n becomes n − q and
         ½ log det(Xᵀ Σ⁻¹ X) is subtracted.
 
-    Returns
-    -------
-    float
-
     Raises
     ------
     ValueError, NotPositiveDefiniteError, MemoryError
