@@ -45,7 +45,7 @@ def compare(sizes: tuple[int, ...]) -> None:
     rate = 14_400**3 / seconds
     for n in sizes:
         data, reference, dense_seconds = field(n), None, n**3 / rate
-        for method in [egs.Exact(), egs.TLR(), egs.DST(), egs.Vecchia()][n > 40_000 :]:
+        for method in [egs.Exact(), egs.TLR(), egs.DST(), egs.Vecchia(30)][n > 40_000 :]:
             (seconds, value), before, peak = isolated(one_loglik, method, *data)
             reference = value if reference is None else reference
             dense_seconds = seconds if isinstance(method, egs.Exact) else dense_seconds
@@ -108,7 +108,7 @@ def check() -> None:
 
 def million() -> None:
     """TLR at n = 1,000,000 with a nugget of 0.01, beside Vecchia"""
-    with_nugget(1_000_000, egs.Vecchia(), egs.Vecchia(60), egs.TLR())
+    with_nugget(1_000_000, egs.Vecchia(30), egs.Vecchia(60), egs.TLR())
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def one_rank(name: str, n: str, cores: str, engine: str) -> None:
 
     world, sites = MPI.COMM_WORLD, egs.perturbed_grid(int(n), seed=0)
     with egs.Context(int(cores), engine=engine, comm=world) as context:
-        z = egs.simulate(MODEL, sites, seed=1, method=egs.Vecchia())
+        z = egs.simulate(MODEL, sites, seed=1, method=egs.Vecchia(30))
         egs.loglik(MODEL, sites[:1500], z[:1500])  # BLAS and MPI set their buffers up
         native = process.run(context)
         traffic = partial(_mpi.traffic, native) if world.size > 1 else lambda: (0, 0)

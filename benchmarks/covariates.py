@@ -36,7 +36,7 @@ def lucas() -> None:
             given: dict[str, Any] = {
                 "covariates": train[HOUSE],
                 "smooth": smooth,
-                "method": egs.Vecchia(),
+                "method": egs.Vecchia(30),
             }
             fit = egs.fit(model, train[["x", "y"]], train.log_price, **given)
             tried.append(

@@ -127,7 +127,7 @@ def costs() -> None:
         (30, egs.Exact()),
         (300, egs.Exact()),
         (2000, egs.Exact()),
-        (6000, egs.Vecchia()),
+        (6000, egs.Vecchia(30)),
     ):
         for noise in (0.3, 0.07):
             rng, sites, w = fields(n, 0)

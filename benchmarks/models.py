@@ -95,9 +95,9 @@ def areas() -> None:
     """the average over a small square under Vecchia: of a log-normal field, over a Gaussian one"""
     model, square = egs.Matern(0.5, 0.1, 1, 0.2), 0.4 + egs.perturbed_grid(1024, seed=0) / 20
     for rows in (10_000, 100_000):
-        sites, y = field(egs.Log(model), rows, method=egs.Vecchia())
+        sites, y = field(egs.Log(model), rows, method=egs.Vecchia(30))
         plain, warped = (
-            partial(egs.fit(each, sites, y, method=egs.Vecchia()).predict_areas, [square])
+            partial(egs.fit(each, sites, y, method=egs.Vecchia(30)).predict_areas, [square])
             for each in (model, egs.Log(model))
         )
         seconds = in_turn(5, plain=plain, warped=warped)

@@ -69,7 +69,7 @@ def public() -> None:
         block = np.unique(sites // side, axis=0, return_inverse=True)[1].ravel()
         for how, group in (("at random", np.arange(len(z))), ("in blocks", block)):
             is_held = (rng.permutation(group.max() + 1) % 5 == 0)[group]
-            compare(f"{name}, {how}", SPHERE, sites, z, is_held, egs.Vecchia())
+            compare(f"{name}, {how}", SPHERE, sites, z, is_held, egs.Vecchia(30))
 
 
 def stationary() -> None:
@@ -83,7 +83,7 @@ def stationary() -> None:
             egs.simulate(egs.Matern(1, *theta), sites, seed=99 + seed),
             np.arange(n + 1000) >= n,
         )
-        compare(f"{n}, {theta}", egs.Matern(nugget=None), sites, z, is_held, egs.Vecchia())
+        compare(f"{n}, {theta}", egs.Matern(nugget=None), sites, z, is_held, egs.Vecchia(30))
 
 
 def speed() -> None:
@@ -94,7 +94,7 @@ def speed() -> None:
     z = field.z * np.exp(np.sin(7 * x) * np.cos(5 * y)) + noise
 
     def fit(each: Any) -> None:
-        fits[type(each)] = egs.fit(each, field.sites, z, method=egs.Vecchia()).model
+        fits[type(each)] = egs.fit(each, field.sites, z, method=egs.Vecchia(30)).model
 
     seconds = in_turn(2, plain=partial(fit, model), varying=partial(fit, egs.Nonstationary(model)))
     print(f"  a fit: {ratio(seconds['varying'], seconds['plain'])}; seconds {seconds}")

@@ -68,7 +68,7 @@ def tlr_kriging() -> None:
         whole = egs.predict(model, values=fields[0, ~is_test], method=egs.TLR(), **problem)
         # Sixty neighbours give nearly the same means, and save a factorisation for each field.
         local = [
-            egs.predict(model, values=z[~is_test], method=egs.Vecchia(), **problem).mean
+            egs.predict(model, values=z[~is_test], method=egs.Vecchia(30), **problem).mean
             for z in fields
         ]
         errors, gap = np.array(local) - fields[:, is_test], np.abs(whole.mean - local[0]).max()

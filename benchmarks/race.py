@@ -131,7 +131,7 @@ def small() -> None:
 
 def vecchia() -> None:
     """the same for Vecchia's approximation, at 2,000 and 20,000 sites"""
-    own = partial(in_python, ours, method=egs.Vecchia())
+    own = partial(in_python, ours, method=egs.Vecchia(30))
     entrants = {
         "ours, told ν": partial(own, smoothness=TRUE.smoothness),
         "ours": own,

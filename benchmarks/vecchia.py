@@ -19,7 +19,7 @@ from measure import isolated, run, summary, timed
 from peers import gpgp_fit
 from pyexageostat.methods.base import Method
 
-JOINT, SEPARATE = (egs.Vecchia(noise=form) for form in ("joint", "separate"))
+JOINT, SEPARATE = (egs.Vecchia(30, noise=form) for form in ("joint", "separate"))
 CLOSE = egs.Vecchia(tolerance=0.3)
 
 
@@ -33,7 +33,7 @@ def designs() -> None:
         fit = partial(egs.fit, field.model, field.sites, field.z, trend="zero")
         exact, cells = fit(method=egs.Exact()), []
         true = exact.predict(field.targets, noise=False)
-        for method in (egs.Vecchia(), egs.Auto(), CLOSE):
+        for method in (egs.Vecchia(30), egs.Auto(), CLOSE):
             with warnings.catch_warnings(record=True) as said:
                 warnings.simplefilter("always")
                 found = fit(method=method)
@@ -49,13 +49,13 @@ def designs() -> None:
 
 
 def competition() -> None:
-    """KAUST's fields against TLR: the errors of Vecchia() and of tolerance=0.3, and its speed"""
+    """KAUST's fields against TLR: the errors of Vecchia(30) and of tolerance=0.3, and its speed"""
     for field in chain(kaust(0.27), kaust(0.0)):
         (before, found), (slow, true), (after, _) = (
             timed(partial(loglik, field, method)) for method in (CLOSE, egs.TLR(), CLOSE)
         )
         print(
-            f"  {field.name}, {field.model.nugget}: {loglik(field, egs.Vecchia()) - true:+.1f}"
+            f"  {field.name}, {field.model.nugget}: {loglik(field, egs.Vecchia(30)) - true:+.1f}"
             f", {found - true:+.2f}; {before:.1f} and {after:.1f} s, TLR {slow:.0f} s, "
             f"{2 * slow / (before + after):.1f} ×",
             flush=True,
@@ -96,7 +96,7 @@ def ten_million() -> None:
 
 
 def command() -> None:
-    """the command's fit by default, over that with --method vecchia"""
+    """the command's fit by default, over that with --neighbors 30"""
     rng = np.random.default_rng(0)
     days = np.column_stack([np.tile(rng.uniform(size=(70, 2)), (150, 1)), np.arange(10_500) // 70])
     fields = [
@@ -119,7 +119,7 @@ def command() -> None:
                 timed(
                     partial(subprocess.run, fit + more, capture_output=True, text=True, check=True)
                 )
-                for more in ([], ["--method", "vecchia"])
+                for more in ([], ["--neighbors", "30"])
             )
         said = [line for line in done.stderr.splitlines() if line.startswith(("method", "warning"))]
         print(
@@ -136,7 +136,7 @@ def rule() -> None:
         field = drawn("", egs.Matern(1, *shape, nugget), rng.uniform(size=(n, 2)), np.empty(0))
         exact, joint, separate, auto = (
             egs.loglik(field.model, field.sites, field.z, method=method)
-            for method in (egs.Exact(), JOINT, SEPARATE, egs.Vecchia())
+            for method in (egs.Exact(), JOINT, SEPARATE, egs.Vecchia(30))
         )
         regrets.append(abs(auto - exact) - min(abs(joint - exact), abs(separate - exact)))
         print(
@@ -155,7 +155,7 @@ def peers() -> None:
         seconds, found = sorted(runs, key=lambda run: run[0])[1]
         return seconds, found.loglik, found.model
 
-    methods = egs.Vecchia(15, noise="joint"), JOINT, egs.Vecchia()
+    methods = egs.Vecchia(15, noise="joint"), JOINT, egs.Vecchia(30)
     fits = {**{repr(method): partial(ours, method) for method in methods}, "GpGp": gpgp_fit}
     for seed in range(3):
         field = embedded(20_000, replace(EMBEDDED, nugget=0.1), seed)

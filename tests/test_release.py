@@ -156,7 +156,9 @@ def test_a_pickled_fit_of_the_first_release_opens():
 
     with (RELEASED / "objects.pickle").open("rb") as file:
         found = FitAlone(file).load()
-    again = found["fit"].predict(record_release.case("g-and-h").targets)
+    again = found["fit"].predict(
+        record_release.case("g-and-h").targets, parameter_uncertainty=False
+    )
     assert_allclose(again.mean, found["skewed prediction"].mean, rtol=1e-6)
 
 

@@ -167,6 +167,7 @@ def choose(
         _kept=kept,
         _frame=frame,
         _predicts_counts=size_name == "exposure" and exposure is None and model is None,
+        _reach=design.reach,
         _own_diagnoses=diagnoses,
     )
     warn_of(choice.diagnoses, ConvergenceWarning)

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.data.checks import listed
+from pyexageostat.data.covariates import fixed_columns
 from pyexageostat.data.locations import first_equal
+from pyexageostat.data.observations import Data
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.validation.like_map import dealt_like, quick_tree, with_every_level
 
@@ -23,6 +26,7 @@ class Design(NamedTuple):
     block: Indices  # rows whose errors go together
     training: list[Indices]
     side: float  # of the blocks, or 0 for single sites
+    reach: float  # the distance from its training rows within which nearly every tested row lies
 
     def __str__(self) -> str:
         return f"five folds of {f'blocks of side {self.side:.3g}' if self.side else 'whole sites'}"
@@ -36,14 +40,16 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     """
     places, rng = frame.observations.rows.locations, np.random.default_rng(0)
     pool = np.arange(len(places)) if places.time is None else sample
-    if (count := len(np.unique(first_equal(places.space[pool])))) < FOLDS:
+    if (count := len(np.unique(first_equal(places.comparable().space[pool])))) < FOLDS:
         raise ValueError(
             f"{count} places are too few to choose a model by: at least {FOLDS} are needed"
         )
     fold, block = np.full((2, len(places)), -1)
-    fold[pool], block[pool], side = dealt_like(places.space[pool], targets, FOLDS, rng)
+    fold[pool], block[pool], side = dealt_like(places.take(pool), targets, FOLDS, rng)
     fold = with_every_level(fold, frame.data, sample)
     tested = np.sort(rng.permutation(pool[fold[pool] >= 0])[: len(sample)])
+    if len(np.unique(fold[tested])) < 2:
+        raise ValueError(_too_few(frame.data))
     used, own_fold = np.unique(fold[tested], return_inverse=True)
 
     def training(k: int) -> Indices:
@@ -56,4 +62,21 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
         return np.union1d(sample[fold[sample] != k], others[near[1]])
 
     own_block = np.unique(block[tested], return_inverse=True)[1]
-    return Design(tested, own_fold, own_block, [*map(training, used)], side)
+    trainings = [training(k) for k in used]
+    gaps = [
+        quick_tree(places.space[rows]).query(places.space[tested[own_fold == k]])[0]
+        for k, rows in enumerate(trainings)
+    ]
+    reach = float(np.quantile(np.concatenate(gaps), 0.99, method="higher"))
+    return Design(tested, own_fold, own_block, trainings, side, reach)
+
+
+def _too_few(data: Data) -> str:
+    """Why hardly any row can be held out."""
+    classes = [name for name, _, levels in fixed_columns(data.covariates) if levels]
+    if not classes:
+        return "too few values differ from the others to choose a model by: fit one that you state"
+    return (
+        f"the levels of {listed(classes)} have too few rows to hold any out. Merge levels, or make "
+        "such a class one of `groups`"
+    )

@@ -17,6 +17,7 @@ from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.vecchia import Vecchia
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.notes import collecting, note
 from pyexageostat.results.choice import Kept
 from pyexageostat.results.fit import Fit
@@ -61,7 +62,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]
     problem = problem.with_model(problem.model.with_parts(parts))
-    method = Vecchia() if method == Auto() and _is_slow(problem, trial) else method
+    method = Vecchia(USUAL_NEIGHBORS) if method == Auto() and _is_slow(problem, trial) else method
     return fitted(problem, method, progress=False, near=first.model)
 
 

@@ -25,8 +25,8 @@ class SampledPrediction(Prediction):
     def cdf(self, y: ArrayLike) -> Floats:
         """The share of the draws that are at most y."""
         y = self._broadcastable("y", y)
-        count = sum(draw <= y for draw in self.draws)
-        return np.where(np.isnan(y), np.nan, count) / len(self.draws)
+        share = np.mean(np.moveaxis(self.draws, 0, -1) <= y[..., None], axis=-1)
+        return np.where(np.isnan(y), np.nan, share)
 
     def crps(self, y: ArrayLike) -> Floats:
         """The CRPS, as twice the mean pinball loss of the draws, taken as quantiles."""

@@ -36,7 +36,7 @@ from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job
 
 _FEW_ROWS = 200
-_ROUNDS, _MEMBERS = (24, 32), 20  # the points tried in each round, and those that are kept
+_ROUNDS = 24, 32  # the points tried in each
 _FEWEST_MEMBERS = 4
 _PROPOSAL_DF = 6.0
 _NEAR_THE_MODE = 0.1  # in ℓ
@@ -44,17 +44,22 @@ _MOST_RETREATS = 6
 
 
 def plausible_parameters(
-    job: Job, fitted: Problem, asked: Model, method: Method
+    job: Job, fitted: Problem, asked: Model, method: Method, count: int
 ) -> list[list[Theta]]:
-    """Plausible parameters for each part of the fitted model. What was free in `asked` varies."""
+    """Plausible parameters for each part of the fitted model. What was free in `asked` varies.
+
+    With few data there are `count` sets of them.
+    """
     pairs = zip(fitted.parts, asked.parts.values(), strict=True)
     return [
-        _members(job, part, own, method) if own.free_names() else [part.model.known_parameters()]
+        _members(job, part, own, method, count)
+        if own.free_names()
+        else [part.model.known_parameters()]
         for part, own in pairs
     ]
 
 
-def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Theta]:
+def _members(job: Job, fitted: Problem, asked: Model, method: Method, count: int) -> list[Theta]:
     # REML's gradient leads to the mode with the trend integrated out, if the response allows it.
     is_warp_searched = bool(response_of(asked).estimation().warp_searches)
     is_restricted = not (is_warp_searched or fitted.response.has_outer_trend)
@@ -70,9 +75,9 @@ def _members(job: Job, fitted: Problem, asked: Model, method: Method) -> list[Th
         likelihood = Likelihood(job, Exact(), problem, fitted.model, True, Purpose.FIRST_SEARCH)
     density = _Density(likelihood, space, likelihood.carried(start))
     if not space.axes:
-        points = np.empty((_MEMBERS if is_few else _FEWEST_MEMBERS, 0))
+        points = np.empty((count if is_few else _FEWEST_MEMBERS, 0))
     else:
-        points = _resampled(density, mode) if is_few else _along_axes(density, mode)
+        points = _resampled(density, mode, count) if is_few else _along_axes(density, mode)
     width = len(space.profiled) + fitted.observations.design.shape[1]
     ranks = _even_points(len(points), width).argsort(axis=0).argsort(axis=0)
     normals = ndtri((ranks + 0.5) / len(points))
@@ -172,7 +177,7 @@ class _Density:
         return self._found.get(key)
 
 
-def _resampled(density: _Density, mode: Optimum) -> Floats:
+def _resampled(density: _Density, mode: Optimum, kept: int) -> Floats:
     """Posterior points by importance sampling, from a Student's t that each round refits."""
     size, guess = len(mode.point), np.linalg.inv(mode.curvature)
     centre, covariance, proposals = mode.point, guess, []
@@ -183,7 +188,7 @@ def _resampled(density: _Density, mode: Optimum) -> Floats:
         scores = stdtrit(_PROPOSAL_DF, shares[len(points) : len(points) + count])
         points = np.vstack([points, centre + scores @ root.T])
         if not np.isfinite(heights := np.array([*map(density, points)])).any():
-            return np.tile(mode.point, (_MEMBERS, 1))
+            return np.tile(mode.point, (kept, 1))
         weights = softmax(heights - _log_proposal(points, proposals))
         # The first guess counts as a few points, so that one heavy point cannot take over.
         trust = 1 / (1 + 2 * size * np.sum(weights**2))
@@ -192,9 +197,7 @@ def _resampled(density: _Density, mode: Optimum) -> Floats:
             trust * ((points - centre).T * weights) @ (points - centre) + (1 - trust) * guess
         )
     order = np.argsort(points @ np.linalg.eigh(covariance)[1][:, -1])
-    return points[
-        order[np.searchsorted(np.cumsum(weights[order]), (np.arange(_MEMBERS) + 0.5) / _MEMBERS)]
-    ]
+    return points[order[np.searchsorted(np.cumsum(weights[order]), (np.arange(kept) + 0.5) / kept)]]
 
 
 def _log_proposal(points: Floats, proposals: Sequence[tuple[int, Floats, Floats]]) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.coordinates import CoordinateSystem
@@ -29,6 +29,7 @@ from pyexageostat.data.observations import Data
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import MapSchema
 from pyexageostat.files.writers.conventions import long_name
+from pyexageostat.maps.summaries import EXTRAPOLATED
 from pyexageostat.notes import note
 from pyexageostat.responses.binomial import Binomial
 
@@ -46,8 +47,13 @@ def check_picture(path: str) -> None:
         )
 
 
-def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) -> Any:
-    """Draw values as an image on a grid, as dots elsewhere, or as a curve along one coordinate."""
+def draw_field(
+    sites: Labelled, z: Floats, ax: Any, label: str, beyond: Flags | None = None, **style: Any
+) -> Any:
+    """Draw values as an image on a grid, as dots elsewhere, or as a curve along one coordinate.
+
+    The sites that are `beyond` the data's reach are hatched or crossed.
+    """
     columns, names = sites.numbers.reshape(len(z), -1).T, sites.names or ("x", "y")
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
@@ -63,17 +69,27 @@ def draw_field(sites: Labelled, z: Floats, ax: Any, label: str, **style: Any) ->
         image = np.full((len(ys), len(xs)), np.nan)
         image[j, i] = z
         drawn = ax.pcolormesh(xs, ys, image, rasterized=True, **style)
+        if beyond is not None and beyond.any() and min(image.shape) > 1:
+            marks = np.zeros(image.shape)
+            marks[j, i] = beyond
+            ax.contourf(xs, ys, marks, [0.5, 1.5], colors=[(1, 1, 1, 0.4)], hatches=["//"])
     else:
         drawn = ax.scatter(
             columns[0], columns[1], c=z, s=np.clip(2e4 / len(z), 1, 40), linewidths=0, **style
         )
+        if beyond is not None:
+            ax.scatter(*columns[:2, beyond], 8, "black", marker="x", linewidths=0.4)
+    if beyond is not None and beyond.any():
+        ax.set_xlabel(f"{names[0]}\nMarked: beyond what the folds tested", parse_math=False)
     if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
         in_degrees = first_word(names[0]) in LONGITUDES and first_word(names[1]) in LATITUDES
         in_degrees |= is_geographic(sites.about.crs)
         # A degree of longitude shrinks towards the poles.
         ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
     ax.locator_params(nbins=4)
-    ax.figure.colorbar(drawn, ax=ax).set_label(label, parse_math=False)
+    is_under, is_over = np.any(z < drawn.norm.vmin), np.any(z > drawn.norm.vmax)
+    extend = [["neither", "max"], ["min", "both"]][int(is_under)][int(is_over)]
+    ax.figure.colorbar(drawn, ax=ax, extend=extend).set_label(label, parse_math=False)
     return ax
 
 
@@ -100,11 +116,12 @@ class Sheet:
         assert sites.names is not None
         width = min(len(sites.names) - self.has_time, 2)
         flat = Labelled(sites.numbers[:, :width], sites.names[:width], about=sites.about)
+        beyond = layers.pop(EXTRAPOLATED, np.zeros((len(flat.numbers), 1)))[:, 0] == 1
 
         def draw(axes: Any, rows: Any, z: Floats, label: str, style: dict[str, Any]) -> None:
-            draw_field(flat.take(rows), z, axes, label, **style)
+            draw_field(flat.take(rows), z, axes, label, beyond[rows], **style)
 
-        self._draw(path, layers, _slabs(sites, width), draw, is_map=width > 1)
+        self._draw(path, layers, _slabs(sites, width), draw, beyond, is_map=width > 1)
 
     def draw_areas(self, path: str, shapes: Any, layers: dict[str, Floats]) -> None:
         frame = import_extra("geopandas", "gis").GeoDataFrame(geometry=shapes, crs=self.schema.crs)
@@ -114,10 +131,16 @@ class Sheet:
             axes.figure.axes[-1].set_ylabel(label, parse_math=False)
             axes.locator_params(nbins=4)
 
-        self._draw(path, layers, {"": slice(None)}, draw, is_map=True)
+        self._draw(path, layers, {"": slice(None)}, draw, np.zeros(len(shapes), bool), is_map=True)
 
     def _draw(
-        self, path: str, layers: dict[str, Floats], slabs: dict[str, Any], draw: Any, is_map: bool
+        self,
+        path: str,
+        layers: dict[str, Floats],
+        slabs: dict[str, Any],
+        draw: Any,
+        beyond: Flags,
+        is_map: bool,
     ) -> None:
         pairs = self.schema.pairs(layers)
         shown = [[name for name, own in pairs if own == k] for k in range(len(self.names))]
@@ -128,7 +151,7 @@ class Sheet:
                 z, unit = layers[name][:, k], self.schema.units[k]
                 label = f"{name} ({unit})" if unit else name
                 label = long_name(name) if name.startswith("exceed_") else label
-                draw(axes, chosen, z[chosen], label, _style(name, z, self.is_binomial))
+                draw(axes, chosen, z[chosen], label, _style(name, z, beyond, self.is_binomial))
                 axes.set_title(", ".join(filter(None, (self.names[k], when))), parse_math=False)
                 if is_map:
                     self._annotate(axes, self.measured[k])
@@ -182,15 +205,25 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
     return slabs
 
 
-def _style(layer: str, z: Floats, is_binomial: bool) -> dict[str, Any]:
+def _style(layer: str, z: Floats, beyond: Flags, is_binomial: bool) -> dict[str, Any]:
     """A layer's colours, which are the same at every time, and for a chance in every picture."""
     if layer.startswith("exceed_"):
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
-    known = z[np.isfinite(z)]
-    if is_binomial and layer != "standard deviation" and known.max(initial=0) <= 1:
-        known = np.array([0.0, 1.0])
-    ends = {"vmin": known.min(), "vmax": known.max()} if known.size and np.ptp(known) else {}
-    return {"cmap": "magma" if layer == "standard deviation" else "viridis", **ends}
+    if layer == "standard deviation":
+        return {"cmap": "magma", **colour_range(z, beyond)}
+    is_chance = is_binomial and np.nanmax(z, initial=0) <= 1
+    return {"cmap": "viridis", **({"vmin": 0, "vmax": 1} if is_chance else colour_range(z, beyond))}
+
+
+def colour_range(z: Floats, beyond: Flags) -> dict[str, Any]:
+    """The ends of a colour scale, which neither the cells `beyond` the data nor a few set."""
+    is_known = np.isfinite(z)
+    known = z[is_known & ~beyond] if np.any(is_known & ~beyond) else z[is_known]
+    if not (known.size and np.ptp(known)):
+        return {}
+    low, high = np.quantile(known, [0.01, 0.99])
+    span = high - low or np.inf
+    return {"vmin": max(known.min(), low - span), "vmax": min(known.max(), high + span)}
 
 
 def new_figure(rows: int, columns: int) -> tuple[Any, Any]:

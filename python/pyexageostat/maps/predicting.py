@@ -15,7 +15,8 @@ from pyexageostat.errors import DataWarning
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.delivery import Delivery
 from pyexageostat.maps.places import Part
-from pyexageostat.maps.summaries import Arrays, Summary, as_layers
+from pyexageostat.maps.summaries import EXTRAPOLATED, Arrays, Summary, as_layers
+from pyexageostat.maps.survey import Survey
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.prediction.targets import Targets
@@ -29,6 +30,7 @@ def map_predictions(
     where: Where,
     summary: Summary,
     delivery: Delivery,
+    survey: Survey | None,
 ) -> None:
     """Predict each part of the delivery's places, and send it the summary of each."""
     negatives, count, lacking = NegativeMap(problem.data), delivery.places.count, 0
@@ -43,6 +45,9 @@ def map_predictions(
         for part in delivery.places.parts():
             with job.progress.within(part.start / count, (part.start + len(part.kept)) / count):
                 arrays = _filled(part, predicted, summary)
+            if survey:
+                beyond = survey.is_extrapolated(part.targets()).astype(float)
+                arrays[EXTRAPOLATED] = np.repeat(beyond, len(problem.model.variables))
             negatives.add(arrays["mean"])
             lacking += part.lacking
             send(part, arrays)

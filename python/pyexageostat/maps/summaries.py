@@ -13,6 +13,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.distributions.prediction import Prediction
 
 Arrays = dict[str, Floats]
+EXTRAPOLATED = "extrapolated"
 
 
 class Summary:
@@ -59,6 +60,6 @@ def _column(name: str, variables: Sequence[str]) -> int:
 
 def as_layers(arrays: Arrays) -> Arrays:
     """The layers of a picture, from the arrays of a `Summary`."""
-    chances = {name: array for name, array in arrays.items() if name.startswith("exceed_")}
+    others = {n: each for n, each in arrays.items() if n.startswith(("exceed_", EXTRAPOLATED))}
     deviation = np.sqrt(arrays["variance"])
-    return {"prediction": arrays["mean"], "standard deviation": deviation, **chances}
+    return {"prediction": arrays["mean"], "standard deviation": deviation, **others}

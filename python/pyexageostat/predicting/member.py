@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 from pyexageostat.covariances.model import Model
@@ -18,6 +19,7 @@ from pyexageostat.validation.held_out import by_folds, predict_held_out
 
 # A count says far less about the field than a measurement does.
 _VALUES_AN_ESTIMATE, _COUNTS_AN_ESTIMATE = 50, 250
+_SETS_A_MIXTURE, _FEWEST_SETS = 20, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,5 +83,8 @@ class Member:
         if not self.asked.free_names():
             return None
         if not self._found:
-            self._found.append(plausible_parameters(job, self.problem, self.asked, self.method))
+            # A mixture's members share the sets, since their differences are most of its spread.
+            count = max(math.ceil(_SETS_A_MIXTURE * self.weight), _FEWEST_SETS)
+            found = plausible_parameters(job, self.problem, self.asked, self.method, count)
+            self._found.append(found)
         return self._found[0]

@@ -29,6 +29,7 @@ from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.predicting import map_predictions
 from pyexageostat.maps.simulating import map_draws
 from pyexageostat.maps.summaries import Summary, as_layers
+from pyexageostat.maps.survey import Survey
 from pyexageostat.maps.targets import places_for
 from pyexageostat.maps.where import Where
 from pyexageostat.methods.auto import Auto, check_method, is_near_exact
@@ -55,9 +56,17 @@ class Predictor:
     """
 
     def __init__(
-        self, frame: Problem, members: Sequence[Member], predicts_counts: bool = False
+        self,
+        frame: Problem,
+        members: Sequence[Member],
+        predicts_counts: bool = False,
+        survey: Survey | None = None,
     ) -> None:
-        """Targets are read as the `frame`'s data were. Counts may take the place of rates."""
+        """Targets are read as the `frame`'s data were. Counts may take the place of rates.
+
+        A `survey` confines the default map, and marks the cells of any map that lie beyond it.
+        """
+        self.survey = survey
         self._frame, self.members, self._predicts_counts = frame, members, predicts_counts
         self._kept: dict[bool, list[Component]] = {}
 
@@ -98,6 +107,12 @@ class Predictor:
     def mixed(self, predictions: Sequence[Prediction]) -> Prediction:
         """The weighted mixture of one prediction from each member."""
         return averaged(predictions, [each.weight for each in self.members])
+
+    def places(self, where: Where, side: int | None = None) -> Places:
+        """The places of a map. A sketch of it has at most `side` cells along an axis."""
+        places = places_for(self._frame, where, side)
+        is_stated = where.given("targets", "bounds", "mask", "like", "fill")
+        return places if is_stated or not self.survey else self.survey.confined(places)
 
     def fingerprint(self) -> str:
         """A short text that differs between predictors of other data, models or methods."""
@@ -242,7 +257,8 @@ class Predictor:
         areas : polygons
             For the average over each, as in `predict_areas`. Their attributes may be covariates.
         bounds : sequence of float
-            (x0, x1, y0, y1). By default the grid spans the mask, or else the data.
+            (x0, x1, y0, y1). By default the grid spans the mask, or else the data. A
+            `Choice` then fills only the sites' outline.
         mask : polygons
             A cell whose centre lies outside them is NaN.
         crs : str, int or pyproj.CRS
@@ -315,10 +331,12 @@ class Predictor:
         if areas is not None:
             of_areas = partial(self.predict_areas, parameter_uncertainty=parameter_uncertainty)
             return map_areas(self._frame, of_areas, where, summary, outputs)
-        delivery = Delivery.of(self._frame, places_for(self._frame, where), outputs, summary.absent)
+        delivery = Delivery.of(self._frame, self.places(where), outputs, summary.absent)
         with self.components(parameter_uncertainty) as components:
             predict = partial(self._predict, components, noise=noise)
-            map_predictions(components[0].job, self._frame, predict, where, summary, delivery)
+            map_predictions(
+                components[0].job, self._frame, predict, where, summary, delivery, self.survey
+            )
         return delivery.result()
 
     @collective
@@ -361,7 +379,7 @@ class Predictor:
             negatives.add(draws := self.simulate(sites, **how, **tables))
             return draws
 
-        delivery = Delivery.of(self._frame, places_for(self._frame, asked), outputs)
+        delivery = Delivery.of(self._frame, self.places(asked), outputs)
         found = map_draws(delivery, draw, size)
         warn_of(negatives.diagnoses(), DataWarning)
         return found

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from pyexageostat.arrays import Flags
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import fixed_columns
 from pyexageostat.data.labelled import Labelled, stacked
 from pyexageostat.files.covariates import rasters_for
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.pictures import draw_field, new_figure
-from pyexageostat.maps.targets import places_for
+from pyexageostat.maps.pictures import colour_range, draw_field, new_figure
 from pyexageostat.maps.where import Where
+from pyexageostat.predicting.predictor import Predictor
 
-_SIDE, _SIDE_OF_A_VOLUME = 150, 25
+_SIDE, _USUAL_SIDE, _SIDE_OF_A_VOLUME = 150, 100, 25
 _MOST_SITES, _AREA_POINTS = 20_000, 800
 
 
@@ -32,16 +33,16 @@ class Cells:
     is_grid: bool
 
     @classmethod
-    def of(cls, problem: Problem, where: Where) -> Cells:
+    def of(cls, problem: Problem, predictor: Predictor, where: Where) -> Cells:
         """The map's places at its last time, or the data's sites if a grid lacks covariates."""
         data, system, is_grid = problem.data, problem.system, where.targets is None
         rasters = rasters_for(data.covariates, where.covariates)
         if is_grid and any(name not in rasters for name, *_ in fixed_columns(data.covariates)):
             return cls(system, data.locations, data.covariates, False)._thinned(_MOST_SITES)
         if is_grid and not where.given("shape", "resolution", "like", "fill"):
-            side = _SIDE if system.dimensions < 3 else _SIDE_OF_A_VOLUME
+            side = _USUAL_SIDE if system.dimensions < 3 else _SIDE_OF_A_VOLUME
             where = replace(where, shape=[side] * system.dimensions)
-        places = places_for(problem, where, _SIDE)
+        places = predictor.places(where, _SIDE)
         parts = list(places.parts())
         sites = stacked([part.targets() for part in parts])
         covariates = stacked([part.covariates for part in parts])
@@ -65,7 +66,9 @@ class Cells:
         return self.take(np.searchsorted(np.cumsum(sizes), shares * sizes.sum()))
 
 
-def map_picture(sites: Labelled, z: Any, label: str, has_time: bool, **style: Any) -> str:
+def map_picture(
+    sites: Labelled, z: Any, label: str, has_time: bool, beyond: Flags, **style: Any
+) -> str:
     """A map of values at sites, as an image that a page can embed."""
     width = min(sites.numbers.shape[1] - has_time, 2)
     flat = Labelled(
@@ -73,7 +76,8 @@ def map_picture(sites: Labelled, z: Any, label: str, has_time: bool, **style: An
     )
     figure, [[axes]] = new_figure(1, 1)
     is_known = np.isfinite(z)
-    draw_field(flat.take(is_known), z[is_known], axes, label, **style)
+    style = colour_range(z, beyond) | style
+    draw_field(flat.take(is_known), z[is_known], axes, label, beyond[is_known], **style)
     return embedded(figure)
 
 

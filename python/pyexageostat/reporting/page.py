@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib import resources
 from typing import Any
 
@@ -19,6 +20,7 @@ from pyexageostat.extras import import_extra
 from pyexageostat.maps.pictures import new_figure
 from pyexageostat.maps.summaries import Summary
 from pyexageostat.maps.where import Where
+from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.reporting.figures import Cells, embedded, map_picture
 from pyexageostat.runtime.process import process
 from pyexageostat.validation.folds import assign_folds
@@ -53,9 +55,10 @@ def write_report(
     asked.refuse_overwriting({"report": path})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        cells = Cells.of(result._problem, asked)
+        predictor = result._predictor()
+        cells = Cells.of(result._problem, predictor, asked)
         summary = Summary(level, exceed, result.variable_names)
-        variables = list(_variables(result, cells, summary, level))
+        variables = list(_variables(result, predictor, cells, summary, level))
         assigned = assign_folds(fit._problem, _FOLDS, None, None, np.random.default_rng(0))
         held_out = result._predict_folds(assigned)
         panels = plot.check_panels(fit, held_out, data.values.numbers)
@@ -75,6 +78,7 @@ def write_report(
         "is_grid": cells.is_grid,
         "time": _time(result, cells),
         "level": level,
+        "is_uncertain": predictor.is_uncertain(None),
         "choice": choice,
         "folds": folds,
         "scores": list(zip(_labels(result), *map(np.atleast_1d, found), strict=True)),
@@ -97,11 +101,11 @@ def write_report(
 
 
 def _variables(
-    result: Any, cells: Cells, summary: Summary, level: float
+    result: Any, predictor: Predictor, cells: Cells, summary: Summary, level: float
 ) -> Iterator[dict[str, Any]]:
-    data, predictor, has_time = result.data, result.predictor(), result.model.has_time
+    """Each variable's figures, its pictures, and its share of the area above each limit."""
+    data, has_time, area = result.data, result.model.has_time, cells.for_an_area()
     arrays = summary(predictor.predict(cells.sites, target_covariates=cells.covariates))
-    area = cells.for_an_area()
     shares = {
         name: predictor.predict_areas(
             [area.sites], area.covariates and [area.covariates], exceed=float(np.nanmax(own))
@@ -109,38 +113,28 @@ def _variables(
         for name, own in summary.limits.items()
         if cells.is_grid
     }
+    beyond = np.zeros(len(cells.sites.numbers), bool)
+    if predictor.survey:
+        beyond = predictor.survey.is_extrapolated(cells.sites)
+    mapped = partial(map_picture, cells.sites, has_time=has_time, beyond=beyond)
     for k, (label, values) in enumerate(zip(_labels(result), data.values.numbers.T, strict=True)):
         own = {name: each.reshape(len(each), -1)[:, k] for name, each in arrays.items()}
         limits = []
         for name, limit in summary.limits.items():
             if not np.isnan(limit[k]):
-                chance = map_picture(
-                    cells.sites,
-                    own[name],
-                    f"chance above {limit[k]:g}",
-                    has_time,
-                    cmap="Reds",
-                    vmin=0,
-                    vmax=1,
+                chance = mapped(
+                    own[name], f"chance above {limit[k]:g}", cmap="Reds", vmin=0, vmax=1
                 )
                 share = shares.get(name)
-                ends = share and [
-                    np.ravel(each)[k] for each in (share.mean, *share.interval(level))
-                ]
+                ends = share and [np.ravel(x)[k] for x in (share.mean, *share.interval(level))]
                 limits.append({"limit": limit[k], "picture": chance, "share": ends})
         yield {
             "label": label,
             "count": np.count_nonzero(~np.isnan(values)),
             "quartiles": np.nanquantile(values, [0, 0.25, 0.5, 0.75, 1]),
-            "data": map_picture(data.locations, values, label, has_time),
-            "mean": map_picture(cells.sites, own["mean"], label, has_time),
-            "width": map_picture(
-                cells.sites,
-                own["upper"] - own["lower"],
-                "width of the interval",
-                has_time,
-                cmap="magma",
-            ),
+            "data": map_picture(data.locations, values, label, has_time, np.isnan(values)),
+            "mean": mapped(own["mean"], label),
+            "width": mapped(own["upper"] - own["lower"], "width of the interval", cmap="magma"),
             "limits": limits,
         }
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.maps.survey import Survey
+from pyexageostat.predicting.member import Member
 from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.results import fit_file
 from pyexageostat.results.fit import Fit, from_parts
@@ -41,7 +44,8 @@ class Choice(Result):
     """The models that `choose` kept, which predict together. Printing it shows what was tried.
 
     It predicts, validates, reports and saves as a `Fit` does. Each prediction is a mixture of the
-    fits'.
+    fits'. Its default map fills a concave outline of the sites, and every map has the layer
+    ``extrapolated``, which is 1 where a cell lies farther from the data than the folds tested.
 
     Attributes
     ----------
@@ -66,6 +70,7 @@ class Choice(Result):
     _kept: tuple[Kept, ...]
     _frame: Problem  # all the data, under the simplest model that takes them
     _predicts_counts: bool
+    _reach: float | None  # the distance from the data up to which the folds tested it
     _own_diagnoses: tuple[Diagnosis, ...]
 
     @property
@@ -101,9 +106,13 @@ class Choice(Result):
     def _heaviest(self) -> Fit:
         return self.fits[0]
 
+    @cached_property
+    def _members(self) -> list[Member]:
+        return [Member(k.fit._problem, k.fit.asked, k.fit.method, *k[1:]) for k in self._kept]
+
     def _predictor(self) -> Predictor:
-        members = [replace(k.fit._member, weight=k.weight, columns=k.columns) for k in self._kept]
-        return Predictor(self._frame, members, self._predicts_counts)
+        survey = Survey(self._frame, self._reach)
+        return Predictor(self._frame, self._members, self._predicts_counts, survey)
 
     def _encode(self) -> bytes:
         about = {name: getattr(self, name) for name in ("table", "score", "folds", "notes")}
@@ -112,6 +121,7 @@ class Choice(Result):
         )
         about["members"] = tuple((each.weight, each.columns) for each in self._kept)
         about |= {"frame": self._problem.model, "predicts_counts": self._predicts_counts}
+        about["reach"] = self._reach
         files = {
             f"fit {k}": np.frombuffer(each._encode(), np.uint8) for k, each in enumerate(self.fits)
         }
@@ -171,6 +181,7 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
             kept,
             Problem.of(fields["frame"], data),
             fields["predicts_counts"],
+            fields.get("reach"),
             fields["diagnoses"],
         )
         repr(choice), choice.model

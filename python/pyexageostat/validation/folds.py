@@ -62,8 +62,7 @@ def _like_the_map(problem: Problem, folds: int, rng: np.random.Generator) -> Fol
     """Whole sites or blocks of them, as `choose` holds out. A lone site gives up its rows."""
     if (sites := groups(problem, "site").max() + 1) == 1:
         return assign_folds(problem, min(folds, groups(problem, "row").max() + 1), "row", None, rng)
-    space = problem.observations.rows.locations.comparable().space
-    fold, _, side = dealt_like(space, None, min(folds, sites), rng)
+    fold, _, side = dealt_like(problem.observations.rows.locations, None, min(folds, sites), rng)
     fold = with_every_level(fold, problem.data, np.arange(len(fold)))
     if fold.max() < 0:
         raise ValueError(

@@ -1,29 +1,30 @@
 """Folds whose distances to the other data are like those of the map (Linnenbrink et al., 2024)."""
 
-import contextlib
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree, QhullError
+from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import fixed_columns
+from pyexageostat.data.locations import Locations
 from pyexageostat.data.observations import Data
+from pyexageostat.data.outline import Outline
 
 _SIZES, _POINTS = 10, 2000  # of blocks that are tried, and of places whose distances are compared
 
 
 def dealt_like(
-    space: Floats, targets: Floats | None, folds: int, rng: np.random.Generator
+    places: Locations, targets: Floats | None, folds: int, rng: np.random.Generator
 ) -> tuple[Indices, Indices, float]:
     """Each row's fold and block, and the side of the blocks, which is 0 for single sites.
 
     The held-out rows lie about as far from the others as the targets do from the data. By default
     the targets fill the sites' outline.
     """
-    sites, site = np.unique(space, axis=0, return_inverse=True)
+    sites, site = np.unique(places.comparable().space, axis=0, return_inverse=True)
     some = rng.permutation(len(sites))[:_POINTS]
-    targets = _inside(sites[some], rng) if targets is None else targets
+    targets = Outline(sites, places.on_sphere).sample(_POINTS, rng) if targets is None else targets
     wanted = _profile(quick_tree(sites).query(targets)[0])
 
     def unlikeness(fold: Indices) -> float:
@@ -55,21 +56,6 @@ def quick_tree(sites: Floats) -> KDTree:
 def _profile(distances: Floats) -> Floats:
     """Quantiles of the distances' square roots, under which a few far cells do not decide."""
     return np.quantile(np.sqrt(distances), (np.arange(200) + 0.5) / 200)
-
-
-def _inside(sites: Floats, rng: np.random.Generator) -> Floats:
-    """Even points in the sites' convex hull. On the sphere, that is taken in their best plane."""
-    centre = sites.mean(axis=0)
-    radii = np.linalg.norm(sites, axis=1)
-    on_sphere = sites.shape[1] == 3 and np.ptp(radii) < 1e-9 * radii[0]
-    axes = np.linalg.svd(sites - centre, full_matrices=False)[2][: 2 if on_sphere else None]
-    flat = (sites - centre) @ axes.T
-    points = rng.uniform(flat.min(axis=0), flat.max(axis=0), (_POINTS, flat.shape[1]))
-    with contextlib.suppress(QhullError, ValueError):  # they lie on a line
-        if (is_inside := Delaunay(flat).find_simplex(points) >= 0).any():
-            points = points[is_inside]
-    points = points @ axes + centre
-    return points * radii[0] / np.linalg.norm(points, axis=1)[:, None] if on_sphere else points
 
 
 def blocks(space: Floats, size: float) -> Indices:
