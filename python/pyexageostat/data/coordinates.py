@@ -20,6 +20,16 @@ from pyexageostat.data.geography import (
 from pyexageostat.data.labelled import About, Labelled, to_dates
 
 
+class DefaultMetric(str):
+    """The metric of a model that states none, which a fit may replace to suit the places.
+
+    It equals "euclidean", and is printed and saved as that.
+    """
+
+
+DEFAULT_METRIC = DefaultMetric("euclidean")
+
+
 @dataclass(frozen=True)
 class CoordinateSystem:
     """The meaning of a table of places: `dimensions` columns of space, and then any time.

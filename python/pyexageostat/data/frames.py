@@ -4,6 +4,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from pyexageostat.errors import DataWarning, warn
@@ -13,8 +14,25 @@ LATITUDES = ("lat", "latitude", "nav_lat", "xlat", "geolat", "tlat")
 EASTINGS, NORTHINGS = ("x", "easting"), ("y", "northing")
 TIMES = ("time", "t", "date", "day", "datetime", "timestamp", "year")
 
-_SYNONYMS = (LONGITUDES, LATITUDES, (*EASTINGS, "east"), (*NORTHINGS, "north"))
-_AXES = ((*_SYNONYMS[0], *_SYNONYMS[2]), (*_SYNONYMS[1], *_SYNONYMS[3]))
+# The words for each axis, without their accents.
+_AXIS_WORDS = {
+    "lon": r"longitud[eo]?|longitudine|(lae?ngen|lengte|lengde|længde)graa?d"
+    r"|długosc|pituusaste|boylam|bujur|долгота|довгота|\w*(经度|経度|經度|경도)",
+    "lat": r"latitud[eo]?|latitudine|(breiten|breedte|bredde)graa?d|szerokosc|leveysaste|enlem"
+    r"|lintang|широта|\w*(纬度|緯度|위도)",
+    "x": "easting|rechtswert|ostwert|xcoord|xutm|utmx",
+    "y": "northing|hochwert|nordwert|ycoord|yutm|utmy",
+}
+# These mean other things too, so they count only at an end of a name.
+_SHORT_WORDS = {
+    "lon": r"(geo|gps|dec|dd|[xt])?(lon|long|lng)(dd|deg|dec)?|(geo)?lae?nge|lengte",
+    "lat": r"(geo|gps|dec|dd|[xt])?lat(dd|deg|dec)?|(geo)?breite|breedte",
+}
+_LETTERS = {"x": "x", "east": "x", "y": "y", "north": "y"}
+_FILLERS = re.compile(
+    r"\d+|[mnsew]|km|ft|dd|deg|degrees?|dec|decimal|wgs|nad|etrs|gda|epsg|utm|gps|geo|nav|va"
+    r"|coords?|coordinates?|point"
+)
 
 
 def folded(name: str) -> str:
@@ -23,16 +41,43 @@ def folded(name: str) -> str:
 
 
 def first_word(name: str) -> str:
-    """A name without a unit after it, as in 'Longitude (deg)' or 'lat_dd'."""
+    """A name in lower case, without what follows its first word, as in 'Time (days)'."""
     name = folded(name)
     if name in LONGITUDES + LATITUDES:
         return name
     return re.split(r"[\W_]", name.removeprefix("decimal"))[0]
 
 
+def axis_of(name: str) -> str | None:
+    """The axis that a column's name stands for: "lon", "lat", "x", "y" or None."""
+    return axis_and_rest(name)[0]
+
+
+@lru_cache(maxsize=4096)
+def axis_and_rest(name: str) -> tuple[str | None, tuple[str, ...]]:
+    """The axis that a name stands for, and its other words but for units and datums.
+
+    So "Station Latitude (deg N)" gives "lat" and ("station",).
+    """
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[^\W\d]{3})(?=\d)", " ", bare
+    )
+    words = [w for w in re.findall(r"[^\W_]+", folded(spaced)) if not _FILLERS.fullmatch(w)]
+    for patterns, places in ((_AXIS_WORDS, words), (_SHORT_WORDS, words[:1] + words[-1:])):
+        for word, (axis, pattern) in itertools.product(places, patterns.items()):
+            if re.fullmatch(pattern, word):
+                is_size = re.fullmatch("lae?nge|lengte|breite|breedte|długosc|szerokosc", word)
+                rest = [each for each in words if each != word and each not in ("east", "north")]
+                return axis, ("size",) if is_size else tuple(rest)
+    if words and (len(words) == 1 or len(words[0]) == 1):
+        return _LETTERS.get(words[0]), tuple(words[1:])
+    return None, ()
+
+
 def is_north_first(names: Sequence[str]) -> bool:
-    words = [first_word(name) for name in names[:2]]
-    return len(words) == 2 and words[0] in _SYNONYMS[3] and words[1] in _SYNONYMS[2]
+    """Whether these names begin with a northward axis and then an eastward one."""
+    return [*map(axis_of, names[:2])] in (["lat", "lon"], ["y", "x"])
 
 
 def column_names(value: Any) -> tuple[str, ...] | None:
@@ -89,11 +134,11 @@ def check_aligned(**tables: Any) -> None:
 
 def _find(argument: str, name: str, given: Sequence[str], wanted: Sequence[str]) -> str | None:
     spare = [other for other in given if other not in wanted]
-    spellings = next((family for family in _SYNONYMS if folded(name) in family), ())
+    axis, rest = axis_and_rest(name)
     for matches in (
         [other for other in given if other == name],
         [other for other in spare if folded(other) == folded(name)],
-        [other for other in spare if folded(other) in spellings],
+        [other for other in spare if axis and axis_and_rest(other) == (axis, rest)],
     ):
         if len(matches) > 1:
             raise ValueError(
@@ -106,8 +151,5 @@ def _find(argument: str, name: str, given: Sequence[str], wanted: Sequence[str])
 
 def _are_crossed(given: Sequence[str], wanted: Sequence[str]) -> bool:
     """Whether one list of names has an eastward axis where the other has a northward one."""
-    return any(
-        first_word(a) in one and first_word(b) in other
-        for a, b in zip(given, wanted, strict=False)
-        for one, other in (_AXES, _AXES[::-1])
-    )
+    pairs = [{axis_of(a), axis_of(b)} for a, b in zip(given, wanted, strict=False)]
+    return any(pair & {"lon", "x"} and pair & {"lat", "y"} for pair in pairs)
