@@ -8,11 +8,19 @@ import logging
 import warnings
 from collections.abc import Iterator
 
+from pyexageostat.errors import DataWarning, warn
+
 LOGGER = logging.getLogger("pyexageostat")
 
 
 def note(text: str) -> None:
     LOGGER.info("%s", text)
+
+
+def note_change(text: str) -> None:
+    """Warn that data were changed or left out, and keep that among any notes being collected."""
+    LOGGER.filter(logging.makeLogRecord({"msg": text}))  # which no handler hears
+    warn(text, DataWarning)
 
 
 @contextlib.contextmanager
