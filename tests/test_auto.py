@@ -17,9 +17,9 @@ def chosen(model, count, columns=2):
         return resolve(job, egs.Auto(), model, model.rows_at(model.parse_locations("", sites)))
 
 
-@pytest.mark.parametrize(("count", "kind"), [(2500, egs.Exact), (2501, egs.Vecchia)])
-def test_until_the_parameters_are_known_the_choice_goes_by_size(count, kind):
-    assert chosen(egs.Matern(), count) == kind()
+@pytest.mark.parametrize(("count", "method"), [(2500, egs.Exact()), (2501, egs.Vecchia(30))])
+def test_until_the_parameters_are_known_the_choice_goes_by_size(count, method):
+    assert chosen(egs.Matern(), count) == method
 
 
 @pytest.mark.slow

@@ -147,3 +147,26 @@ def test_the_flag(run):
     assert egs.load("fit.npz").method == egs.Vecchia(tolerance=0.01)
     assert abs(json.loads(printed.out)["approximation_error"]["loglik"]) < 0.03
     assert "poor" not in printed.err
+
+
+def test_without_neighbors_the_tolerance_is_one():
+    model, sites = egs.Matern(1, 0.1, 3), np.random.default_rng(5).uniform(size=(1500, 2))
+    root = np.linalg.cholesky(oracle.covariance(model, sites))
+    normals = np.random.default_rng(6).standard_normal(len(sites))
+    true = -np.log(np.diag(root)).sum() - (normals @ normals + len(sites) * np.log(2 * np.pi)) / 2
+    usual, fixed = (
+        egs.loglik(model, sites, root @ normals, method=method, trend="zero") - true
+        for method in (egs.Vecchia(), egs.Vecchia(30))
+    )
+    assert abs(usual) < 2 < 4 < abs(fixed)
+    assert egs.Vecchia(noise="joint") == egs.Vecchia(30, tolerance=1, noise="joint")
+    assert egs.Vecchia(30).tolerance is None
+
+
+def test_what_was_saved_with_thirty_neighbors_keeps_them(tmp_path, field):
+    problem, path = (egs.Matern(nugget=None), *field), tmp_path / "fit.json"
+    first = egs.fit(*problem, method=egs.Vecchia(30), checkpoint=path)  # once a bare Vecchia()
+    first.save(tmp_path / "fit.npz")
+    resumed = egs.fit(*problem, method=egs.Vecchia(), checkpoint=path)
+    assert (resumed.evaluations, resumed.loglik) == (0, first.loglik)
+    assert resumed.method == egs.load(tmp_path / "fit.npz").method == egs.Vecchia(30)

@@ -102,7 +102,7 @@ def test_a_field_too_smooth_for_blocks_is_conditioned_row_by_row():
         near = [*np.argsort(distance[i, :i])[:30], i]
         root = np.linalg.cholesky(sigma[np.ix_(near, near)])
         expected += norm.logpdf(np.linalg.solve(root, z[rows][near])[-1]) - np.log(root[-1, -1])
-    found = egs.loglik(model, sites, z, method=egs.Vecchia(), trend="zero")
+    found = egs.loglik(model, sites, z, method=egs.Vecchia(30), trend="zero")
     assert found == pytest.approx(expected, abs=0.01)  # pivots of 1e-10 keep few digits
 
 

@@ -1,7 +1,5 @@
 """From the method that was asked for to the one that does the work."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -30,6 +28,7 @@ Asked = TypeVar("Asked", bound=Planner)
 # The values that one core factorises at once; and those from which it draws in some seconds.
 _QUICK_VALUES = 2500
 _EXACT_VALUES, _TLR_VALUES, _TLR_VALUES_IN_A_VOLUME = 5000, 25_000, 10_000
+_USUAL = Vecchia(USUAL_NEIGHBORS)
 _FILTER_SECONDS = 30.0  # for one factorisation: Vecchia's error is large where a field lasts
 _MOST_SLOWDOWN = 7  # beside the usual neighbours
 _TLR_SECONDS = 3e-6  # times n^1.5, for a field so smooth that Vecchia needs very many neighbours
@@ -44,7 +43,7 @@ class Work:
     seconds: float = 10.0
 
     @classmethod
-    def of_a_fit(cls, parameters: int) -> Work:
+    def of_a_fit(cls, parameters: int) -> "Work":
         """The work of a fit of so many parameters, after its warm start."""
         return cls(3 * (2 + 1.5 * parameters), 3 + parameters, 18.0)
 
@@ -55,7 +54,7 @@ class Auto:
 
     With c cores, `Exact` takes up to 2,500·∛c values. Beyond that it is mostly `Vecchia`, with the
     neighbours that this model needs at these sites, and `Exact` or `TLR` if they would be quicker
-    than so many. If all would take several times as long as ``Vecchia()`` and more than some
+    than so many. If all would take several times as long as ``Vecchia(30)`` and more than some
     seconds, it takes the neighbours that it can afford, and gives an `ApproximationWarning`. The
     choice depends only on the data, the model and the machine, and ``fit.method`` holds it.
     """
@@ -76,16 +75,16 @@ def resolve(
 ) -> Asked | Method:
     """The method for these rows. It refuses at once what is too large, or sure to be singular.
 
-    Vecchia's error is known only for known parameters. Until then `Auto` is ``Vecchia()``.
+    Vecchia's error is known only for known parameters. Until then `Auto` is ``Vecchia(30)``.
     """
     check_method(asked)
     if not isinstance(asked, Auto):
         _check(job, asked, field, rows)
         return asked
     if job.engine.has_own_kernels:  # it has no Vecchia
-        method = near_exact_method(job, rows) or Vecchia()
+        method = near_exact_method(job, rows) or _USUAL
     else:
-        method = Exact() if _is_exact_quick(job, field, rows) else Vecchia()
+        method = Exact() if _is_exact_quick(job, field, rows) else _USUAL
     _check(job, method, field, rows)
     if isinstance(method, Vecchia) and field.free_names():
         return method
@@ -168,7 +167,7 @@ def _quickest(job: Job, field: Covariance, rows: Rows, work: Work) -> Method:
 
     Seconds are those of one nominal core, so that a busy machine chooses the same.
     """
-    size, form = len(rows), Vecchia().with_form(job, field, rows)
+    size, form = len(rows), _USUAL.with_form(job, field, rows)
     costs = Costs.of(rows, form.noise == "separate")
     usual = replace(costs, is_separate=True).seconds(USUAL_NEIGHBORS)
     affordable = work.seconds * job.cores + _MOST_SLOWDOWN * usual * max(work.with_gradient, 6)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, asdict, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _MEMORY_SHARE = 0.8
 _STEP_IN_TIME, _MOST_SLOWING = 0.8, 4.0  # the first is in spacings of the stations
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Vecchia(Method):
     """Condition each value on only the predecessors near it, in time that is linear in n.
 
@@ -44,8 +44,9 @@ class Vecchia(Method):
 
     Parameters
     ----------
-    neighbors : int
-        m, or with a `tolerance` the least that it may be.
+    neighbors : int, optional
+        m, or with a `tolerance` the least that it may be. Without it, m is at least 30 and the
+        `tolerance` is 1 by default.
     tolerance : float, optional
         Choose m, for the model and the sites, so that the root mean square error in ℓ is below
         this. If that would take too much time or memory, an `ApproximationWarning` gives the error
@@ -61,21 +62,28 @@ class Vecchia(Method):
     """
 
     neighbors: int = USUAL_NEIGHBORS
-    _: KW_ONLY
     tolerance: float | None = None
     order: str = "spatial"
     noise: str = "auto"
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        neighbors: int | None = None,
+        *,
+        tolerance: float | None = None,
+        order: str = "spatial",
+        noise: str = "auto",
+    ) -> None:
+        if neighbors is None:
+            neighbors, tolerance = USUAL_NEIGHBORS, 1 if tolerance is None else tolerance
+        if tolerance is not None:
+            tolerance = real_number("tolerance", tolerance)
+            if not 0 < tolerance < math.inf:
+                raise ValueError(f"`tolerance` must be positive, such as 0.3, not {tolerance:g}")
+        neighbors = whole_number("neighbors", neighbors, 1)
+        one_of("noise", noise, ("auto", "joint", "separate"))
+        vars(self).update(neighbors=neighbors, tolerance=tolerance, order=order, noise=noise)
         super().__post_init__()
-        one_of("noise", self.noise, ("auto", "joint", "separate"))
-        object.__setattr__(self, "neighbors", whole_number("neighbors", self.neighbors, 1))
-        if self.tolerance is not None:
-            object.__setattr__(self, "tolerance", real_number("tolerance", self.tolerance))
-            if not 0 < self.tolerance < math.inf:
-                raise ValueError(
-                    f"`tolerance` must be positive, such as 0.3, not {self.tolerance:g}"
-                )
 
     def __repr__(self) -> str:
         shown = {name: value for name, value in asdict(self).items() if value is not None}
