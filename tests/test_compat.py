@@ -259,16 +259,31 @@ def test_bad_input(data, call, cause):
         call(data)
 
 
+@pytest.mark.parametrize(
+    "start",
+    [
+        lambda: compat.exageostat_init({"ncores": 2, "ngpus": 99}),
+        lambda: compat.exageostat_initR(1, 99, 320),
+        lambda: compat.cpp.Hardware("exact", 1, 99, 1, 1),
+    ],
+)
+def test_gpus_that_are_not_there_give_way_to_the_cores(start):
+    with pytest.warns(RuntimeWarning, match="ngpus=99 cannot be had"):
+        start()
+    first = compat.simulate_data_exact(1, 0.1, 0.5, 0, 16).z[0]
+    compat.exageostat_finalize()
+    assert first == pytest.approx(-1.27233614)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("hardware", [{"ngpus": 1}, {"pgrid": 4, "qgrid": 4}])
-def test_hardware_that_is_not_there(run_script, hardware):
-    printed = run_script(f"""
+def test_ranks_that_are_not_there(run_script):
+    printed = run_script("""
         from pyexageostat import compat
         try:
-            compat.exageostat_init({hardware})
+            compat.exageostat_init({"pgrid": 4, "qgrid": 4})
         except (RuntimeError, ValueError) as error:
             print(error)
         print(compat.simulate_data_exact(1, 0.1, 0.5, 0, 16).z[0])
     """)
-    assert "ngpus=0, pgrid=1 and qgrid=1 work" in printed
+    assert "pgrid=1 and qgrid=1 work" in printed
     assert "-1.27233614" in printed

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 import pyexageostat as egs
 from conftest import within_context
-from pyexageostat.runtime import blas_threads, progress, resources
+from pyexageostat.runtime import blas_threads, launcher, progress, resources
 from pyexageostat.runtime.process import process
 
 MODEL = egs.Matern(1, 0.1, 0.5)
@@ -113,6 +113,22 @@ def test_a_forked_child_computes(runtime, run_script):
                 print(pool.map(child, range(3)) == [expected] * 3, work() == expected)
     """
     assert run_script(script(source)) == "True True\n"
+
+
+@pytest.mark.slow
+@pytest.mark.linux
+@pytest.mark.parametrize("asked", [None, "openmp"])
+def test_a_child_that_is_forked_behind_pythons_back_computes(asked, run_script):
+    source = f"""
+        import ctypes
+        egs.Context(2, runtime={asked!r})
+        expected = work()
+        if ctypes.PyDLL(None).fork() == 0:
+            signal.alarm(60)
+            os._exit(int(work() != expected))
+        print(os.wait()[1])
+    """
+    assert run_script(script(source)) == "0\n"
 
 
 @pytest.mark.slow
@@ -237,6 +253,25 @@ def test_lone_ranks_are_refused(mpi, run_script):
         """
     )
     assert "started 16 processes, but MPI sees only this one" in printed
+
+
+@pytest.mark.linux
+@pytest.mark.parametrize(
+    ("terminal", "more", "ranks"),
+    [
+        ("/dev/pts/3", {}, 1),
+        ("/dev/pts/3", {"PMI_SIZE": "8"}, 1),  # where srun's default is --mpi=pmi2
+        ("/dev/pts/3", {"OMPI_COMM_WORLD_SIZE": "3"}, 3),
+        ("/dev/pts/3", {"PMI_SIZE": "3", "MPI_LOCALNRANKS": "3"}, 3),  # MPICH's mpirun
+        (None, {}, 8),  # an srun that was typed in the shell
+    ],
+)
+def test_slurms_interactive_shell_is_one_process(monkeypatch, terminal, more, ranks):
+    shell = {"SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "4012", "SLURM_TASK_PID": os.getpid()}
+    for name, value in (shell | more).items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr("psutil.Process.terminal", lambda _: terminal)
+    assert launcher.launched_ranks() == ranks
 
 
 @pytest.mark.parametrize("memory", [{"NODE": "3000"}, {"CPU": "3000"}], ids=str)

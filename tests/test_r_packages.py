@@ -31,6 +31,17 @@ stopifnot(calls == 1, all.equal(scores[[4]], mean(log(abs(1 + data$z))^2)), min(
 
 stopifnot(grepl("no names", tryCatch(exageostat_init(list(2, 0, 320)), warning = conditionMessage)))
 exageostat_init(list(ncores = 2, pgrid = 1, pgrid = 7))
+if (.Platform$OS.type == "unix") {
+  draw <- function(seed) simulate_data_exact("ugsm-s", c(1, 0.1, 0.5), n = 400, seed = seed)$z
+  here <- lapply(1:2, draw)
+  stopifnot(all.equal(parallel::mclapply(1:2, draw, mc.cores = 2), here))
+}
+error_or <- function(value) tryCatch(value, error = function(e) NA)
+for (gap in list(c(FALSE, NA), c(0L, NA), c(0, NA), c("0", NA), factor(c(0, NA)), c(NA, NA))) {
+  stopifnot(is.na(error_or(mean_absolute_error(gap, c(1, 1)))))
+}
+stopifnot(is.na(error_or(simulate_data_exact(1, 0.1, 0.5, dmetric = NA, n = 4))))
+stopifnot(mean_absolute_error(c(TRUE, FALSE), c(1, 1)) == 0.5)
 pdf(NULL)
 for (type in c("C", "I", "c", "p", "b")) image.surface(list(z = volcano), type = type)
 plot(0:1, 0:1, xaxs = "i", yaxs = "i")

@@ -8,7 +8,7 @@ import shlex
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 IS_WINDOWS = sys.platform == "win32"
@@ -19,11 +19,6 @@ GARBLED_IN_C = r"[^\0-\x7f]" if IS_WINDOWS else r"\0"
 ENDING_SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
-
-
-def after_fork(in_child: Callable[[], None]) -> None:
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=in_child)
 
 
 def machine_memory() -> tuple[int, int]:

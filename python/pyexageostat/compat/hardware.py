@@ -51,20 +51,24 @@ class Settings:
         return replace(cls(ncores=1), **known)
 
     def start(self) -> Context:
-        # Scripts name the cores of the machine that they were written on.
+        """A context on as much of this hardware as there is: scripts name their author's."""
         cores = min(self.ncores, available_cores()) or None
-        grid = (self.pgrid, self.qgrid)
+        grid = None if self.pgrid == self.qgrid == 1 else (self.pgrid, self.qgrid)
         try:
-            if grid == (1, 1):
-                return Context(cores, self.ngpus, engine=self.engine)
-            world = load_mpi().COMM_WORLD
+            world = load_mpi().COMM_WORLD if grid else None
             return Context(cores, self.ngpus, engine=self.engine, comm=world, grid=grid)
         except (RuntimeError, ValueError) as refusal:
-            if self.engine is not None:
+            if self.ngpus:
+                warn(
+                    f"ngpus={self.ngpus} cannot be had, so the cores are used: {refusal}",
+                    RuntimeWarning,
+                )
+                return replace(self, ngpus=0).start()
+            if grid is None:
                 raise
             raise type(refusal)(
-                f"cannot start with ngpus={self.ngpus}, pgrid={self.pgrid} and qgrid={self.qgrid} "
-                f"(ngpus=0, pgrid=1 and qgrid=1 work anywhere): {refusal}"
+                f"cannot start with pgrid={self.pgrid} and qgrid={self.qgrid} "
+                f"(pgrid=1 and qgrid=1 work anywhere): {refusal}"
             ) from None
 
 

@@ -17,8 +17,10 @@ to_python <- function(value) {
     items
   } else if (is.matrix(value) && min(dim(value)) > 1) {
     lapply(seq_len(nrow(value)), function(row) as.double(value[row, ]))
-  } else if (is.numeric(value)) {
-    as.double(value)
+  } else if (is.numeric(value) || (is.logical(value) && anyNA(value))) {
+    as.double(value) # reticulate would make TRUE of a logical NA, and -2^31 of an integer one
+  } else if (is.atomic(value) && anyNA(value)) {
+    stop("an argument of class ", class(value)[1], " has NA", call. = FALSE)
   } else {
     value
   }

@@ -7,7 +7,22 @@ _RANK = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
 def launched_ranks() -> int:
-    return _first_of(_RANKS) or 1
+    """The number of processes that were started together with this one."""
+    is_by_mpirun = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"))
+    return 1 if not is_by_mpirun and _is_in_slurm_shell() else _first_of(_RANKS) or 1
+
+
+def _is_in_slurm_shell() -> bool:
+    """Whether this was typed after ``srun --pty bash``, whose other tasks do not run it."""
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    import psutil
+
+    # An srun from that shell hands the variable on, but its tasks have no terminal.
+    try:
+        return psutil.Process(int(os.environ["SLURM_TASK_PID"])).terminal() is not None
+    except (KeyError, psutil.Error):
+        return True
 
 
 def launched_rank() -> int:

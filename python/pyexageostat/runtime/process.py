@@ -1,15 +1,13 @@
 """The open contexts and their native runtimes. StarPU belongs to the process, so these do too."""
 
-from __future__ import annotations
-
 import atexit
 import math
+import os
 import threading
 from typing import Protocol
 
 import pyexageostat._core as _core
 from pyexageostat.runtime.cluster import Cluster
-from pyexageostat.system import after_fork
 
 
 class Context(Protocol):
@@ -29,12 +27,19 @@ class _Process:
     """
 
     def __init__(self) -> None:
-        self.lock = threading.RLock()
+        self._pid, self._lock = os.getpid(), threading.RLock()
         self.contexts: list[Context] = []
         self._running: dict[Context, _core.Runtime] = {}
         self._inherited_starpu = False
 
+    @property
+    def lock(self) -> "threading.RLock":
+        """The lock to hold while using or changing the contexts."""
+        self._notice_fork()
+        return self._lock
+
     def cluster(self) -> Cluster | None:
+        self._notice_fork()
         return self.contexts[-1]._cluster if self.contexts else None
 
     def is_first_rank(self) -> bool:
@@ -73,11 +78,14 @@ class _Process:
             if cluster is not None:
                 cluster.free()
 
-    def after_fork(self) -> None:
+    def _notice_fork(self) -> None:
+        # By the process's id, since a fork outside Python, as by R's mclapply, runs no hook.
+        if self._pid == os.getpid():
+            return
         # The runtimes' threads did not come along, so they can be neither used nor stopped.
         self._inherited_starpu |= any(context.runtime == "starpu" for context in self._running)
         self.contexts = [context for context in self.contexts if context._cluster is None]
-        self.lock, self._running = threading.RLock(), {}
+        self._pid, self._lock, self._running = os.getpid(), threading.RLock(), {}
 
     def at_exit(self) -> None:
         if self.lock.acquire(blocking=False):  # a daemon thread may still be computing
@@ -90,5 +98,4 @@ class _Process:
 
 
 process = _Process()
-after_fork(process.after_fork)
 atexit.register(process.at_exit)
