@@ -15,7 +15,7 @@ PYTEST := $(SHARING_CORES) $(BIN)/python -m pytest $(IN_PARALLEL)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=undefined -g1
 SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise gradients joint efficiency bad_input composite nonstationary low_rank_short_cuts
 DEPLOYMENTS := tests/deployments
-SCRIPTED := spack image wheel clang arm races blas windows macos
+SCRIPTED := spack image wheel oldest clang arm races blas windows macos
 
 .PHONY: demo test test-all maxima quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
 

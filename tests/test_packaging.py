@@ -46,3 +46,10 @@ def test_versions_and_options():
     options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())
     assert len(options) == 5
     assert all(f'"{option.lower()}"' in RECIPE.split("config_settings")[1] for option in options)
+
+
+def test_gis_asks_for_an_arrow_that_reads_parquet():
+    specs = [spec.split() for spec, options in calls("depends_on") if options.get("when") == "+gis"]
+    assert {"+parquet", "+snappy"} <= {
+        word for spec in specs if spec[0] == "arrow" for word in spec
+    }

@@ -8,4 +8,4 @@ CXX=clang++ build_wheel $python -Cinstall.strip=false
 $python -m pip install --quiet "$(echo dist/*.whl)[dev]"
 $python "$clone/tests/deployments/inlined.py" build/_core*.so
 run_tests $python --numprocesses 2 --dist worksteal test_{covariance,exact,factor,tlr,dst,vecchia}.py \
-  test_{separate_noise,slopes,composite,counts,context,saving,release,cli}.py
+  test_{separate_noise,gradients,composite,counts,context,saving,release,cli}.py

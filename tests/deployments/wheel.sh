@@ -4,7 +4,7 @@
 source "$(dirname "$0")/common.sh"
 conda_forge tools python=3.10 pip gxx_linux-64=13 sysroot_linux-64=2.28 patchelf actionlint
 tools=$scratch/tools/bin
-$tools/python -m pip install --quiet auditwheel uv
+$tools/python -m pip install --quiet auditwheel
 $tools/actionlint "$clone"/.github/workflows/*.yml
 
 # The manylinux images, too, link statically what an old system's C++ library lacks.
@@ -18,13 +18,6 @@ $tools/python -m venv clean
 PATH=$scratch/clean/bin pip install --quiet --only-binary :all: "$wheel"
 clean/bin/python example.py
 
-$tools/python -m venv oldest
-$tools/uv pip compile --quiet --python oldest/bin/python --only-binary :all: --no-annotate \
-  --resolution lowest-direct --extra gis --extra sklearn "$clone/pyproject.toml" >oldest.txt
-oldest/bin/pip install --quiet --requirement oldest.txt "$wheel" pytest pytest-xdist
-grep -E '^(numpy|scipy|nlopt|pandas|threadpoolctl)=' oldest.txt
-# The old libraries warn about each other. They lack the oracle's search, and NumPy 1.26.0 cannot
-# open the pickles of NumPy 2.
-run_tests "$scratch/oldest/bin/python" --numprocesses 2 --dist worksteal \
-  -Wignore::{,Pending}DeprecationWarning -Wignore:{'numpy.ndarray size','Converting non-nano'} \
-  -k 'not test_fit_and_standard_errors and not test_pickles_open'
+# The old SciPy lacks the oracle's search.
+PYTHON=$tools/python WHEEL=$wheel "$clone/tests/deployments/oldest.sh" -m 'not exhaustive' \
+  -k 'not test_fit_and_standard_errors'

@@ -35,8 +35,8 @@ class PyPyexageostat(PythonPackage):
     depends_on("py-pybind11@2.12:", type="build")
 
     depends_on("python@3.10:", type=("build", "link", "run"))
-    depends_on("py-numpy@1.26:", type=("build", "run"))
-    depends_on("py-scipy@1.11:", type=("build", "run"))
+    depends_on("py-numpy@1.26.1:", type=("build", "run"))
+    depends_on("py-scipy@1.12:", type=("build", "run"))
     depends_on("nlopt@2.7: +python", type=("build", "run"))
     depends_on("py-psutil@5.9:", type=("build", "run"))
     depends_on("py-threadpoolctl@3.1:", type=("build", "run"))
@@ -56,18 +56,21 @@ class PyPyexageostat(PythonPackage):
 
     depends_on("py-pandas@2.2:", when="+cli", type="run")
     depends_on("py-charset-normalizer@3.3:", when="+cli", type="run")
-    depends_on("py-xarray@2024.1:", when="+cli", type="run")
+    depends_on("py-xarray@2024.7:", when="+cli", type="run")
     depends_on("py-netcdf4@1.6:", when="+cli", type="run")
     depends_on("py-openpyxl@3.1:", when="+cli", type="run")
     depends_on("py-jinja2@3.1:", when="+cli", type="run")
     depends_on("py-matplotlib@3.8:", when="+cli", type="run")
 
     depends_on("py-geopandas@1.0:", when="+gis", type="run")
-    depends_on("py-pyogrio@0.8:", when="+gis", type="run")
+    depends_on("py-pyogrio@0.9:", when="+gis", type="run")
     depends_on("py-rasterio@1.3:", when="+gis", type="run")
     depends_on("py-pyproj@3.5:", when="+gis", type="run")
     depends_on("py-shapely@2.0:", when="+gis", type="run")
     depends_on("py-pyarrow@14:", when="+gis", type="run")
+    # PyArrow has only the formats and the compressions that Arrow was built with.
+    depends_on("arrow +parquet +snappy +zlib +zstd", when="+gis", type="run")
+    depends_on("arrow +compute +dataset +filesystem", when="+gis", type="run")
 
     def config_settings(self, spec: Spec, prefix: str) -> dict[str, object]:
         # Spack has no HiCMA or ExaGeoStat, and the build must not pick up the system's.
