@@ -15,6 +15,7 @@ import interface
 import pyexageostat as egs
 from cases import MODELS, case
 
+KNOWN = {"parameter_uncertainty": False}
 METHODS = [egs.Exact(), egs.TLR(1e-8, 50), egs.DST(2, 40), egs.Vecchia(15)]
 CHECKPOINTS = [("matern", METHODS[0]), ("g-and-h", METHODS[1]), ("powered exponential", METHODS[3])]
 
@@ -43,13 +44,13 @@ def fits():
 
 
 def results(fit, targets, covariates):
-    found = fit.predict(targets, target_covariates=covariates)
+    found = fit.predict(targets, target_covariates=covariates, **KNOWN)
     arrays = {
         "mean": found.mean,
         "variance": found.variance,
         "quantile": found.quantile(0.9),
-        "covariance": fit.covariance(targets, target_covariates=covariates)[0],
-        "left out": fit.leave_one_out().mean[:4],
+        "covariance": fit.covariance(targets, target_covariates=covariates, **KNOWN)[0],
+        "left out": fit.leave_one_out(**KNOWN).mean[:4],
         "variogram": fit.variogram(bins=2).semivariance,
         "coefficients": fit.coefficients,
         "scores": [fit.loglik, fit.aic],

@@ -9,10 +9,10 @@ import pyexageostat as egs
 from pyexageostat.distributions.common_transforms import ClipTransform, LogTransform
 from pyexageostat.distributions.count_families import PoissonCounts
 from pyexageostat.distributions.counts import CountTransform
-from pyexageostat.distributions.knee import Knees
+from pyexageostat.distributions.tails import Tails
 
 ONE = np.ones(1)
-KNEES = Knees.around(0 * ONE, 10 * ONE)
+TAILS = Tails.around(np.array([[0.0], [10.0]]))
 
 
 def bent(y):
@@ -31,7 +31,7 @@ def expectation(function, mean, deviation):
 @pytest.mark.parametrize(("mean", "deviation"), [(0, 0.5), (1, 1), (3, 1), (1, 2.5)])
 @pytest.mark.parametrize("floor", [0, 1])
 def test_a_bent_lognormal(mean, deviation, floor):
-    transform = LogTransform(0 * ONE).then(ClipTransform(floor * ONE, np.inf * ONE)).bent(KNEES)
+    transform = LogTransform(0 * ONE).then(ClipTransform(floor * ONE, np.inf * ONE)).bent(TAILS)
     found = transform.distribution(egs.Prediction(mean * ONE, deviation**2 * ONE), True)
     first, second = (
         expectation(lambda z, k=k: bent(max(np.exp(z), floor)) ** k, mean, deviation)
@@ -45,7 +45,7 @@ def test_a_bent_lognormal(mean, deviation, floor):
 
 @pytest.mark.parametrize(("mean", "deviation"), [(3.5, 0.1), (2, 2)])
 def test_counts_of_a_bent_rate(mean, deviation):
-    transform = CountTransform(LogTransform(0 * ONE), ONE, PoissonCounts()).bent(KNEES)
+    transform = CountTransform(LogTransform(0 * ONE), ONE, PoissonCounts()).bent(TAILS)
     found = transform.distribution(egs.Prediction(mean * ONE, deviation**2 * ONE), True)
     for count in (3, 30, 60):
         chance = expectation(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.choosing.limits import tied_ceiling, tied_floor
 from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
 from pyexageostat.choosing.samples import absurd_rows
 from pyexageostat.choosing.trials import Trial
@@ -19,13 +20,15 @@ from pyexageostat.notes import collecting
 from pyexageostat.results.fit import Fit
 from pyexageostat.validation.residuals import residuals
 
-_TIED_SHARE, _FEWEST_TIED = 0.05, 5
 _FEWEST_FOR_A_CURVE = 6  # distinct values
 _ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
 _SKEWED, _PEAKED, _WILD = 0.3, 1.0, 4.0  # of the normal scores, and one of them
 _NOISY = 0.01  # the nugget over the variance
 _GROSS = 0.2  # of the score, that comes from wild values
 _WEAK = 1.5  # standard errors of a coefficient
+# The odds that a useless covariate passes that, and by how many parameters' worth it then flatters
+# the folds, whose values helped to pick it.
+_PASSING_ODDS, _LUCK = 0.155, 3.0
 
 
 def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> Recipe:
@@ -59,48 +62,26 @@ def count_kind(data: Data, size_name: str | None) -> str | None:
 def responses(base: Recipe, data: Data, size_name: str | None, stated: str | None) -> list[Recipe]:
     """A recipe for each response that the values allow, the simplest first."""
     values = data.values.numbers[~np.isnan(data.values.numbers)]
-    least, is_one = float(values.min()), data.values.numbers.shape[1] == 1
-    is_tied = (
-        len(values) > int(np.sum(values == least)) >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
-    )
+    is_one, has_limits = data.values.numbers.shape[1] == 1, data.censored is not None
+    floor = tied_floor(values)
     if stated:
         names = [stated]
+    elif size_name == "trials":
+        names = ["binomial"]
     elif size_name:
-        names = ["binomial"] if size_name == "trials" else [*COUNTS[: 2 + (least == 0 and is_tied)]]
+        names = [*COUNTS[: 3 if floor == 0 else 2]]
     elif data.error_variance:  # which is on the Gaussian scale
         names = ["gaussian"]
     else:
-        names = ["gaussian"] + ["box-cox"] * (least >= 0)
-        names += ["hurdle"] * (least == 0 and is_tied and data.censored is None)
-        names += ["tukey"] * (is_one and not is_tied and len(values) >= _FEWEST_FOR_SHAPES)
-    # Values that are never negative, but come near, should have a map that is not either.
-    floor = (
-        least
-        if is_tied and data.censored is None
-        else 0.0
-        if 0 <= least < 2 * values.std()
-        else None
+        names = ["gaussian", "box-cox"] if floor == 0 or values.min() >= 0 else ["gaussian"]
+        if floor == values.min() == 0 and not has_limits:
+            names.append("hurdle")
+        if is_one and floor is None and len(values) >= _FEWEST_FOR_SHAPES:
+            names.append("tukey")
+    ties: dict[str, Any] = (
+        {"floor": floor, "ceiling": tied_ceiling(values)} if is_one and not has_limits else {}
     )
-    floor = floor if is_one else None
-    is_reached = least == floor  # by a warp of positive values, which otherwise needs no floor
-    floored = WARPS if is_reached else ("gaussian", "tukey")
-    ceiling = _ceiling(values) if is_one and data.censored is None else None
-    return [
-        replace(
-            base,
-            response=name,
-            floor=floor if name in floored else None,
-            ceiling=ceiling if name in WARPS else None,
-        )
-        for name in names
-    ]
-
-
-def _ceiling(values: Floats) -> float | None:
-    """The greatest value, if the values pile up there as rounding alone would not make them."""
-    distinct, counts = np.unique(values, return_counts=True)
-    is_tied = counts[-1] >= max(_TIED_SHARE * len(values), _FEWEST_TIED)
-    return float(distinct[-1]) if is_tied and len(counts) > 2 and counts[-1] > counts[-2] else None
+    return [replace(base, response=name, **ties if name in WARPS else {}) for name in names]
 
 
 def _normal_scores(held_out: Prediction, data: Data) -> Floats:
@@ -136,30 +117,48 @@ def has_gross_errors(best: Trial, data: Data) -> bool:
 
 def made_robust(recipes: Iterable[Recipe], data: Data) -> list[Recipe]:
     """These recipes with robust noise, but for counts and censored values, which take none."""
-    return [
-        replace(each, robust=True)
-        for each in recipes
-        if each.response not in COUNTS
-        and data.censored is None
-        and each.ceiling is None
-        and (each.floor is None or np.sum(data.values.numbers <= each.floor) <= 1)
-    ]
+    plain = (each for each in recipes if each.response not in COUNTS and not each.censored_at)
+    return [replace(each, robust=True) for each in plain] if data.censored is None else []
 
 
-def changes(data: Data, stated: Mapping[str, Any], has_time: bool) -> Iterator[dict[str, Any]]:
+def changes(
+    data: Data, stated: Mapping[str, Any], has_time: bool, reaches_beyond: bool
+) -> Iterator[dict[str, Any]]:
     """What to try on the best recipe so far, in turn. None of them undoes what was `stated`."""
     is_one, rows = data.values.numbers.shape[1] == 1, len(data.values.numbers)
     dimensions = data.locations.numbers.shape[1] - has_time
     in_time: list[dict[str, Any]] = [{"lasting": True}, *[{"varying_trend": True}] * is_one]
     in_time.append({"time": "interacting", "varying_trend": False, "lasting": False})
     tried = in_time * has_time + [{"correlated_nugget": True}] * (not is_one)
-    tried += [{"anisotropic": True}] * (dimensions > 1 and rows >= _FEWEST_FOR_SHAPES)
+    if reaches_beyond and data.trend == "constant" and not has_time:
+        tried.append({"linear_trend": True})
+    if dimensions > 1 and rows >= _FEWEST_FOR_SHAPES:
+        tried.append({"anisotropic": True})
+    if dimensions == 3 and rows >= _FEWEST_FOR_STRUCTURE and stated.get("anisotropic", True):
+        tried.append({"anisotropic": True, "dip": True})
     if rows >= _FEWEST_FOR_STRUCTURE and not has_time:
         tried += [{"two_scales": True}, *[{"nonstationary": True}] * is_one]
-    return (change for change in tried if not change.keys() & stated.keys())
+    return (change for change in tried if "dip" in change or not change.keys() & stated.keys())
 
 
-def useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:
+def with_fewer_covariates(best: Trial, data: Data, may_straighten: bool) -> list[Recipe]:
+    """The best recipe without its weak covariates, then without curves, and then with none."""
+    named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
+    recipe, names = best.recipe, covariate_names(data.covariates)
+
+    def keeping(columns: tuple[int, ...], lucky: float = 0.0) -> Recipe:
+        curves = tuple(k for k in recipe.curves if k in columns)
+        return replace(recipe, columns=columns, curves=curves, lucky=lucky)
+
+    strong = _useful_columns(recipe, best.fit, data, named)
+    by_chance = min(_PASSING_ODDS * (len(recipe.columns) - len(strong)), len(strong))
+    recipes = [keeping(strong, _LUCK * by_chance)]
+    if may_straighten:
+        recipes.append(replace(recipes[0], curves=()))
+    return [*recipes, keeping(tuple(k for k in recipe.columns if names[k] in named))]
+
+
+def _useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:
     """The recipe's covariates, less the plain numbers that have no clear slope and no curve."""
     names = covariate_names(data.covariates)
     with np.errstate(all="ignore"):

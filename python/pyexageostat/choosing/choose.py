@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
 from pyexageostat.choosing.folds import like_the_map
+from pyexageostat.choosing.limits import limits_of
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
 from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
@@ -21,11 +22,13 @@ from pyexageostat.choosing.weights import nested_score, weights_of
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.labelled import Table
+from pyexageostat.data.outline import Outline
 from pyexageostat.diagnostics import of_data
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.distributions.mixture import averaged
 from pyexageostat.errors import ConvergenceWarning
 from pyexageostat.files.array_raster import AnyRaster
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
@@ -34,6 +37,7 @@ from pyexageostat.runtime.job import collective, computing
 from pyexageostat.validation.scores import scores
 
 _MOST_KEPT = ((300, 5), (1000, 4), (5000, 3), (30_000, 2), (np.inf, 1))  # for up to so many values
+_FAR_SHARE = 0.25  # of a map outside the sites' outline, from which a trend is tried
 
 
 @collective
@@ -47,6 +51,7 @@ def choose(
     metric: str | None = None,
     time: bool | None = None,
     response: str | None = None,
+    limits: tuple[float | None, float | None] | None = None,
     robust: bool | None = None,
     anisotropic: bool | None = None,
     two_scales: bool | None = None,
@@ -89,6 +94,10 @@ def choose(
     response : str, optional
         "gaussian", "log", "box-cox", "tukey", "hurdle", "poisson", "negative-binomial",
         "zero-inflated" or "binomial".
+    limits : pair of float, optional
+        Where the values can lie, with None for no limit. They bind every model but one of counts.
+        By default they come from the data: ties at either end, zero for amounts that come near it,
+        and 1 or 100 for shares that crowd below that.
     robust, anisotropic, two_scales, nonstationary : bool, optional
     model : Model, optional
         The only one to try.
@@ -146,9 +155,23 @@ def choose(
         )
         base = replace(base, **stated, stated=model)
         sample = sample_of(frame)
-        design = like_the_map(frame, sample, places_of_the_map(frame, targets, where))
-        tried = Trials(job, data, sample, design, reml)
-        _search(tried, base, stated, size_name, frame.model.has_time, smooth is None)
+        mapped = places_of_the_map(frame, targets, where)
+        design = like_the_map(frame, sample, mapped)
+        ends = limits_of(data, limits) if model is None or limits else None
+        tried = Trials(job, data, sample, design, reml, ends)
+        is_guessed = size_name == "exposure" and exposure is None and model is None
+        first = [base]
+        if model is None:
+            first = candidates.responses(base, data, size_name, response)
+        if is_guessed and response is None:  # small whole numbers may be rounded measurements
+            first += candidates.responses(base, data, None, None)[:2]
+        places = frame.observations.rows.locations
+        is_far = (
+            mapped is not None
+            and np.mean(~Outline(places.space, places.on_sphere).holds(mapped)) > _FAR_SHARE
+        )
+        further = candidates.changes(data, stated, frame.model.has_time, bool(is_far))
+        _search(tried, first, further, stated, smooth is None)
         block, most = design.block[tried.rows], next(n for size, n in _MOST_KEPT if count <= size)
         weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))
         kept = fitted_members(tried, weights, method)
@@ -158,6 +181,8 @@ def choose(
         )
         found = scores(mixed, tried.tested.values.numbers)
         diagnoses = reviewed([each.fit for each in kept], tried, found)
+    if is_guessed and not kept[0].fit.model.size_name:
+        frame, is_guessed = Problem.of(frame.field, data), False
     choice = Choice(
         table=_table(tried, weights),
         score=nested_score(tried.scored, block, most, design.fold[tried.rows]),
@@ -166,7 +191,8 @@ def choose(
         notes=(),
         _kept=kept,
         _frame=frame,
-        _predicts_counts=size_name == "exposure" and exposure is None and model is None,
+        _predicts_counts=is_guessed,
+        _limits=ends,
         _reach=design.reach,
         _own_diagnoses=diagnoses,
     )
@@ -176,43 +202,37 @@ def choose(
 
 def _search(
     tried: Trials,
-    base: Recipe,
+    first: list[Recipe],
+    changes: Iterable[dict[str, Any]],
     stated: dict[str, Any],
-    size_name: str | None,
-    has_time: bool,
     may_straighten: bool,
 ) -> None:
     """Try the responses, then fewer covariates, then each richer field, and then robust noise."""
-    data = tried.data
-    if base.stated is not None:
-        tried.best_of(None, [base])
-        return
-    first = candidates.responses(base, data, size_name, stated.get("response"))
+    data, base = tried.data, first[0]
     # The costly responses are tried only if the held-out values show a need for them.
-    usual = [r for r in first if r.response != "tukey" or r is first[0]]
+    usual = [r for r in first if r.response != "tukey" or r is base]
     best = tried.best_of(None, usual)
+    if base.stated is not None:
+        return
+    tried.keep_the_kind_of(best)
     if not candidates.has_normal_errors(best.held_out, tried.tested):
         best = tried.best_of(best, first)
     if "robust" not in stated and candidates.has_gross_errors(best, data):
         best = tried.despite_wild_values(best, candidates.made_robust(usual, data))
     if best.recipe.columns:
-        named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
-        columns = candidates.useful_columns(best.recipe, best.fit, data, named)
-        curves = tuple(k for k in best.recipe.curves if k in columns)
-        simpler = replace(best.recipe, columns=columns, curves=curves)
-        best = tried.best_of(best, [simpler, *[replace(simpler, curves=())] * may_straighten])
-    for change in candidates.changes(data, stated, has_time):
+        best = tried.best_of(best, candidates.with_fewer_covariates(best, data, may_straighten))
+    for change in changes:
         recipes = [replace(best.recipe, **change)]
         if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
             # Heavy tails may be no more than a variance that changes from place to place.
-            plain = replace(recipes[0], response=first[0].response, two_scales=base.two_scales)
-            recipes.append(plain)
+            recipes.append(replace(recipes[0], response=base.response, two_scales=base.two_scales))
         best = tried.best_of(best, recipes, margin=1)
     is_open = "robust" not in stated and not best.recipe.robust
     if is_open and candidates.has_wild_noise(tried.scored[0], best, tried.tested):
         own = replace(best.recipe, nonstationary=base.nonstationary, two_scales=base.two_scales)
-        own = replace(own, response=first[0].response) if own.response == "tukey" else own
-        tried.best_of(best, candidates.made_robust([own], data))
+        own = replace(own, response=base.response) if own.response == "tukey" else own
+        best = tried.best_of(best, candidates.made_robust([own], data))
+    tried.keep_the_kind_of(best)
 
 
 def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:
@@ -227,7 +247,8 @@ def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:
         gap = f"{excess / best.scale:.1%} ± {error / best.scale:.1%}"
         reason = f"{'kept, though' if weight_of[found] else 'dropped:'} {gap} worse than the best"
         if found.is_needless:
-            reason = "dropped: a simpler model does as well"
+            is_alike = (recipe.response in COUNTS) == (best.recipe.response in COUNTS)
+            reason = f"dropped: {'a simpler' if is_alike else 'another kind of'} model does as well"
         elif found is best:
             reason = f"{'kept:' if weight_of[found] else 'dropped, though'} the best alone"
         return Candidate(name, found.score, weight_of[found], reason)

@@ -15,6 +15,7 @@ from pyexageostat.covariances.nonstationary import Nonstationary
 from pyexageostat.covariances.parameters import Free
 from pyexageostat.covariances.separable import Separable
 from pyexageostat.covariances.space_time import MultivariateSpaceTimeMatern, SpaceTimeMatern
+from pyexageostat.data.checks import listed
 from pyexageostat.data.covariates import columns_of, covariate_names
 from pyexageostat.data.observations import Data
 from pyexageostat.responses.binomial import Binomial
@@ -31,6 +32,10 @@ from pyexageostat.responses.zero_inflated import ZeroInflated
 WARPS = ("gaussian", "log", "box-cox", "tukey")
 COUNTS = ("poisson", "negative-binomial", "zero-inflated", "binomial")
 RESPONSES = (*WARPS, "hurdle", *COUNTS)
+_FLAGS = (
+    *("robust", "linear_trend", "anisotropic", "dip", "two_scales", "nonstationary"),
+    *("correlated_nugget", "lasting", "varying_trend"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,10 @@ class Recipe:
     robust: bool = False
     columns: tuple[int, ...] = ()  # of the covariates
     curves: tuple[int, ...] = ()
+    lucky: float = 0.0  # how many parameters' worth of gain chance gave by picking those
+    linear_trend: bool = False
     anisotropic: bool = False
+    dip: bool = False
     two_scales: bool = False
     nonstationary: bool = False
     correlated_nugget: bool = False
@@ -71,16 +79,17 @@ class Recipe:
         if self.response == "hurdle":
             presence = replace(self, two_scales=False, nonstationary=False)
             return Hurdle(Binomial(presence.field(data, has_nugget=False)), model)
-        is_censored = self._limits() or (data.censored is not None and not self.robust)
+        is_censored = self.censored_at or (data.censored is not None and not self.robust)
         return Censored(model, self.floor, self.ceiling) if is_censored else model
 
-    def _limits(self) -> list[float]:
-        return [] if self.robust else [x for x in (self.floor, self.ceiling) if x is not None]
+    @property
+    def censored_at(self) -> list[float]:
+        return [limit for limit in (self.floor, self.ceiling) if limit is not None]
 
     def _warped(self, field: Any, data: Data) -> Model:
         """The field under this recipe's warp, with bounds that keep its moments finite."""
         values = data.values.numbers
-        has_zeros = self.response != "hurdle" and np.nanmin(values) == 0 and np.nanmax(values) > 0
+        has_zeros = self.response != "hurdle" and np.nanmin(values) <= 0 < np.nanmax(values)
         shift = float(np.quantile(values[values > 0], 0.02)) if has_zeros else 0.0
         if self.response == "log":
             return Log(field, shift)
@@ -105,7 +114,8 @@ class Recipe:
         field = kind(**own)
         if self.anisotropic:
             is_deep = data.locations.numbers.shape[1] - (self.time is not None) == 3
-            field = Anisotropic(field, vertical=None) if is_deep else Anisotropic(field)
+            dip = None if self.dip else 0.0
+            field = Anisotropic(field, vertical=None, dip=dip) if is_deep else Anisotropic(field)
         if self.nonstationary:
             field = Nonstationary(field, ("variance", "range", "nugget")[: 2 + has_nugget])
         if self.time == "separable":
@@ -123,24 +133,17 @@ class Recipe:
     def with_covariates(self, data: Data) -> Data:
         names, table = covariate_names(data.covariates), columns_of(data.covariates, self.columns)
         smooth = tuple(names[k] for k in self.curves) or None
-        return replace(data, covariates=replace(table, about=replace(table.about, smooth=smooth)))
+        table = replace(table, about=replace(table.about, smooth=smooth))
+        return replace(data, covariates=table, trend="linear" if self.linear_trend else data.trend)
 
     def describe(self, data: Data) -> str:
         names = covariate_names(data.covariates)
-        flags = (
-            "robust",
-            "anisotropic",
-            "two_scales",
-            "nonstationary",
-            "correlated_nugget",
-            "lasting",
-            "varying_trend",
-        )
-        limits = " and ".join(f"{limit or 0:g}" for limit in self._limits())
+        limits = " and ".join(f"{limit or 0:g}" for limit in self.censored_at)
         words = [self.response] + [f"censored at {limits}"] * bool(limits)
         words += [self.time] if self.time else []
-        words += [flag.replace("_", " ") for flag in flags if getattr(self, flag)]
+        words += [flag.replace("_", " ") for flag in _FLAGS if getattr(self, flag)]
         words = words if self.stated is None else [f"{type(self.stated).__name__}, as stated"]
         words += ["curves"] * bool(self.curves)
-        words += [f"without {name}" for k, name in enumerate(names) if k not in self.columns]
+        left_out = [name for k, name in enumerate(names) if k not in self.columns]
+        words += [f"without {listed(left_out, 5)}"] if left_out else []
         return ", ".join(words)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.folds import Design
-from pyexageostat.choosing.recipe import Recipe
+from pyexageostat.choosing.recipe import COUNTS, Recipe
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
@@ -20,6 +20,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Planner
 from pyexageostat.methods.exact import Exact
 from pyexageostat.notes import collecting
+from pyexageostat.prediction.component import tails_of
 from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job
 from pyexageostat.validation.held_out import in_order, predict_held_out
@@ -43,7 +44,7 @@ class Trial:
     losses: Floats
     wild: Floats  # the part of each loss that is far beyond the usual ones
     parameters: float  # that are not estimated again in each fold
-    is_needless: bool = False  # it has more of them than another, and is no better for it
+    is_needless: bool = False  # another is as good with fewer of them, or of a better kind
 
     @property
     def score(self) -> float:
@@ -57,7 +58,7 @@ class Trial:
     @property
     def scale(self) -> float:
         """The score without the wild values' part: the yardstick for differences between scores."""
-        return self.score - float(self.set_aside.mean())
+        return self.score - float(self.set_aside.mean()) or 1.0
 
 
 @dataclass
@@ -67,6 +68,7 @@ class Trials:
     sample: Indices  # the rows that are fitted
     design: Design
     reml: bool
+    limits: Floats | None
     done: dict[Recipe, Trial | str] = field(default_factory=dict)  # a text is why it failed
 
     @property
@@ -97,6 +99,12 @@ class Trials:
         if best is None:
             raise ValueError(f"no model could be fitted: {next(iter(self.done.values()))}")
         return best
+
+    def keep_the_kind_of(self, best: Trial) -> None:
+        """Drop the models of counts if the best is continuous, or the reverse: they do not mix."""
+        for each in self.scored:
+            if (each.recipe.response in COUNTS) != (best.recipe.response in COUNTS):
+                self.done[each.recipe] = replace(each, is_needless=True)
 
     def despite_wild_values(self, best: Trial, robust: Sequence[Recipe]) -> Trial:
         """The best trial after trying the `robust` recipes, and dropping those that are distorted.
@@ -150,7 +158,7 @@ class Trials:
         varying = fit.model.field.varying
         if varying and not varying.surfaces.knots and self.scored:
             raise ValueError("the field does not vary from place to place")
-        held_out, values = self._held_out(fit.model, planner, data), self.tested.values.numbers
+        held_out, values = self._held_out(fit._problem, planner, data), self.tested.values.numbers
         own, spreads = ~np.isnan(values), np.nanstd(values, axis=0) if values.shape[1] > 1 else 1.0
         levels = LEVELS.reshape(-1, *[1] * held_out.mean.ndim)
         quantiles = (held_out.quantile(levels).reshape(-1, *values.shape) / spreads)[:, own].T
@@ -164,7 +172,9 @@ class Trials:
         # Each parameter flatters the mean log score by 1 / n (Akaike, 1973), and the CRPS goes as
         # its exponential. The trend and the penalties are estimated again in each fold.
         spent = round(fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties), 6)
-        optimism = np.expm1(spent / np.count_nonzero(~np.isnan(self.data.values.numbers)))
+        optimism = np.expm1(
+            (spent + recipe.lucky) / np.count_nonzero(~np.isnan(self.data.values.numbers))
+        )
         misses = truth - quantiles
         losses = 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
         usual = losses[(truth.ravel() > truth.min()) | (np.ptp(truth) == 0)]  # but for any zeros
@@ -172,8 +182,9 @@ class Trials:
         found = Trial(recipe, fit, held_out, quantiles, losses, wild, spent)
         return replace(found, losses=losses + optimism * (losses - found.set_aside))
 
-    def _held_out(self, model: Model, planner: Planner, data: Data) -> Prediction:
+    def _held_out(self, fitted: Problem, planner: Planner, data: Data) -> Prediction:
         tested, fold = self.design.tested, self.design.fold
+        model, tails = fitted.model, tails_of(fitted, self.limits)
         parts = [
             predict_held_out(
                 self.job,
@@ -182,7 +193,7 @@ class Trials:
                 data.take(rows),
                 data.take(tested[fold == k]),
                 None,
-                data.take(rows),
+                tails,
             )
             for k, rows in enumerate(self.design.training)
         ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pyexageostat.arrays import Floats
-from pyexageostat.distributions.knee import Knees
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.distributions.transform import Transform
 
 
@@ -52,7 +52,7 @@ class LogisticTransform(Transform):
     def log_slope(self, y: Floats) -> Floats:
         return -np.log(y * (1 - y))
 
-    def bent(self, knees: Knees) -> Transform:
+    def bent(self, tails: Tails) -> Transform:
         return self
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -96,9 +96,9 @@ class ScaledTransform(Transform):
     def covariance(self, mean: Floats, covariance: Floats) -> Floats:
         return np.outer(self.factor, self.factor) * self.rate.covariance(mean, covariance)
 
-    def bent(self, knees: Knees) -> Transform:
+    def bent(self, tails: Tails) -> Transform:
         """The same multiple of the bent rate, in whose units the knees are."""
-        return replace(self, rate=self.rate.bent(knees))
+        return replace(self, rate=self.rate.bent(tails))
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
         return ScaledTransform(self.rate.reshaped(shape), self.factor.reshape(shape))

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions.counts import CountDistribution
-from pyexageostat.distributions.knee import Knees
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.distributions.tilted import Tilted
 
 _ROWS_AT_ONCE = 2048  # so that their nodes stay in the cache
@@ -119,7 +119,7 @@ class ConcaveCounts(CountDistribution):
         return near + way * np.where(fall > 0, 2 * left / (fall + root), variance * (root - fall))
 
     def mixed_cdf(
-        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, knees: Knees | None
+        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
     ) -> Floats:
         """The probability of a count of at most y, for a normal w.
 
@@ -132,7 +132,7 @@ class ConcaveCounts(CountDistribution):
         width, found = self.derivatives(*more, peak)[1] ** -0.5, np.empty(len(y))
         own = np.flatnonzero(width >= deviation)
         w = mean[own] + deviation[own] * _NORMAL_NODES[:, None]
-        w = _on_the_log_scale(knees.take(own).bent, w) if knees else w
+        w = _on_the_log_scale(tails.take(own).bent, w) if tails else w
         chances = self.take(own).cdf(y[own], n[own], w)
         found[own] = _NORMAL_WEIGHTS @ chances / _NORMAL_WEIGHTS.sum()
         own = np.flatnonzero(width < deviation)
@@ -140,8 +140,8 @@ class ConcaveCounts(CountDistribution):
         thresholds = peak[own] + 2 * width[own] * np.sinh(_THRESHOLD_NODES / 2)
         terms = self.take(own).log_kernel(more[0][own], more[1][own], thresholds)
         weights = np.cosh(_THRESHOLD_NODES / 2) * np.exp(terms - terms.max(axis=0))
-        if knees:
-            thresholds = _on_the_log_scale(knees.take(own).straightened, thresholds)
+        if tails:
+            thresholds = _on_the_log_scale(tails.take(own).straightened, thresholds)
         chances = ndtr((thresholds - mean[own]) / deviation[own])
         found[own] = np.sum(weights * chances, axis=0) / weights.sum(axis=0)
         return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betainc, betaincc, betaln, expit, gammaln, pdtr
+from scipy.special import betainc, betaln, expit, gammaln, pdtr
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions.common_transforms import (
@@ -14,7 +14,7 @@ from pyexageostat.distributions.common_transforms import (
 )
 from pyexageostat.distributions.concave_counts import ConcaveCounts
 from pyexageostat.distributions.counts import CountDistribution
-from pyexageostat.distributions.knee import Knees
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.distributions.tilted import Tilted, mixture
 from pyexageostat.distributions.transform import Transform
 
@@ -77,7 +77,7 @@ class NegativeBinomialCounts(PoissonCounts):
         return y - expected, expected * expit(-odds)
 
     def cdf(self, y: Floats, n: Floats, w: Floats) -> Floats:
-        return betaincc(y + 1, 1 / self.dispersion, expit(self._log_odds(n, w)))
+        return 1 - betainc(y + 1, 1 / self.dispersion, expit(self._log_odds(n, w)))
 
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
         return super().variance(n, mean, variance) + self.dispersion * n**2 * (variance + mean**2)
@@ -146,9 +146,9 @@ class ZeroInflatedCounts(CountDistribution):
         )
 
     def mixed_cdf(
-        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, knees: Knees | None
+        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
     ) -> Floats:
-        return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation, knees)
+        return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation, tails)
 
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
         kept = 1 - self.share

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.distributions import from_cdf
 from pyexageostat.distributions.common_transforms import ScaledTransform
-from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.distributions.tilted import Tilted
 from pyexageostat.distributions.transform import Transform
 
@@ -47,9 +47,9 @@ class CountDistribution(ABC):
 
     @abstractmethod
     def mixed_cdf(
-        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, knees: Knees | None
+        self, y: Floats, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
     ) -> Floats:
-        """The probability of at most y for a normal w, whose rate any `knees` bend.
+        """The probability of at most y for a normal w, whose rate any `tails` bend.
 
         y is from 0 to below any bound.
         """
@@ -83,17 +83,17 @@ class CountTransform(ScaledTransform):
     """The step from Gaussian values to counts of the sizes `factor`. `forward` is their mean."""
 
     counts: CountDistribution
-    knees: Knees | None = None  # that bend the rate
+    tails: Tails | None = None  # that bend the rate
 
-    def bent(self, knees: Knees) -> Transform:
+    def bent(self, tails: Tails) -> Transform:
         if self.counts.is_bounded:
             return self
-        return replace(self, rate=self.rate.bent(knees), knees=knees)
+        return replace(self, rate=self.rate.bent(tails), tails=tails)
 
     def reshaped(self, shape: tuple[int, ...]) -> CountTransform:
         counts = self.counts.mapped(lambda own: own.reshape(shape))
-        knees = self.knees and self.knees.mapped(lambda own: own.reshape(shape))
-        return CountTransform(self.rate.reshaped(shape), self.factor.reshape(shape), counts, knees)
+        tails = self.tails and self.tails.mapped(lambda own: own.reshape(shape))
+        return CountTransform(self.rate.reshaped(shape), self.factor.reshape(shape), counts, tails)
 
     def draws(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
         if rng is None:
@@ -107,7 +107,7 @@ class CountTransform(ScaledTransform):
         shaped = self.reshaped(latent.mean.shape)
         sizes, (mean, variance) = shaped.factor, shaped.rate.moments(latent.mean, latent.variance)
         spread = shaped.counts.variance(sizes, mean, variance)
-        return CountPrediction(sizes * mean, spread, latent, shaped.counts, sizes, shaped.knees)
+        return CountPrediction(sizes * mean, spread, latent, shaped.counts, sizes, shaped.tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ class CountPrediction(Prediction):
     latent: Prediction
     counts: CountDistribution
     sizes: Floats
-    knees: Knees | None
+    tails: Tails | None
 
     @property
     def is_discrete(self) -> bool:
@@ -137,12 +137,12 @@ class CountPrediction(Prediction):
         found = np.where(np.isnan(count + mean), np.nan, 1.0 * (count >= 0))
         is_open = (found == 1) & (count < (sizes if self.counts.is_bounded else np.inf))
         counts = self.counts.mapped(lambda own: np.broadcast_to(own, found.shape))
-        knees = self.knees and self.knees.mapped(lambda own: np.broadcast_to(own, found.shape))
+        tails = self.tails and self.tails.mapped(lambda own: np.broadcast_to(own, found.shape))
         cells = np.nonzero(is_open)
         for first in range(0, len(cells[0]), _ROWS_AT_ONCE):
             own = tuple(axis[first : first + _ROWS_AT_ONCE] for axis in cells)
             found[own] = counts.take(own).mixed_cdf(
-                count[own], sizes[own], mean[own], deviation[own], knees and knees.take(own)
+                count[own], sizes[own], mean[own], deviation[own], tails and tails.take(own)
             )
         return np.clip(found, 0, 1)
 

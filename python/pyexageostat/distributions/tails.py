@@ -1,4 +1,4 @@
-"""Tails that bend beyond the data, so that a mean does not follow what no data support."""
+"""Tails that rest on the data: they bend beyond them, and end at the values' limits."""
 
 from __future__ import annotations
 
@@ -14,35 +14,46 @@ _FARTHEST = 1e6  # in scales beyond a knee. Capping there keeps an infinite valu
 
 
 @dataclass(frozen=True, eq=False)
-class Knees:
-    """Below `low` and above `high`, an excess e becomes scale·log(1 + e / scale)."""
+class Tails:
+    """Beyond the knees `low` and `high`, an excess e becomes scale·log(1 + e / scale).
+
+    A value beyond the limit `lower` or `upper` is then put at it.
+    """
 
     low: Floats
     high: Floats
     scale: Floats
+    lower: Floats
+    upper: Floats
 
     @classmethod
-    def around(cls, least: Floats, greatest: Floats) -> Knees:
-        """Knees that lie as far outside some data as those span. Equal data have none."""
+    def around(cls, values: Floats, lower: Any = -np.inf, upper: Any = np.inf) -> Tails:
+        """For each column of values, knees that lie as far outside them as they span."""
+        least, greatest = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
         span = np.where(greatest > least, greatest - least, 1e150)
-        return cls(least - span, greatest + span, 2 * span)
+        return cls(*np.broadcast_arrays(least - span, greatest + span, 2 * span, lower, upper))
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> Knees:
-        """The same knees, with `change` applied to each array."""
-        return Knees(change(self.low), change(self.high), change(self.scale))
+    @property
+    def has_limits(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
-    def take(self, rows: Any) -> Knees:
+    def mapped(self, change: Callable[[Floats], Floats]) -> Tails:
+        """The same tails, with `change` applied to each array."""
+        return Tails(*map(change, vars(self).values()))
+
+    def take(self, rows: Any) -> Tails:
         return self.mapped(lambda own: own[rows])
 
     def bent(self, y: Floats) -> Floats:
-        """The values, with those beyond a knee drawn in."""
+        """The values, drawn in beyond the knees and held within the limits."""
         within = np.clip(y, self.low, self.high)
         excess = np.clip((y - within) / self.scale, -_FARTHEST, _FARTHEST)
-        return within + self.scale * np.copysign(np.log1p(np.abs(excess)), excess)
+        drawn_in = within + self.scale * np.copysign(np.log1p(np.abs(excess)), excess)
+        return np.clip(drawn_in, self.lower, self.upper)
 
     @np.errstate(over="ignore")
     def straightened(self, y: Floats) -> Floats:
-        """The inverse of `bent`."""
+        """The inverse of `bent`, for values within the limits."""
         within = np.clip(y, self.low, self.high)
         excess = (y - within) / self.scale
         return within + self.scale * np.copysign(np.expm1(np.abs(excess)), excess)

@@ -14,8 +14,8 @@ from scipy.special import ndtr
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.distributions import from_cdf, quadrature
-from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.errors import warn
 
 
@@ -78,9 +78,9 @@ class Transform(ABC):
         """The transform that applies this one, and then `outer`."""
         return Chain(self, outer)
 
-    def bent(self, knees: Knees) -> Transform:
-        """The same transform, with its tails bent beyond the knees if they outgrow a normal's."""
-        return self if self.is_linear else Bent(self, knees)
+    def bent(self, tails: Tails) -> Transform:
+        """The same transform with these tails. A normal's need no knees, but only the limits."""
+        return self if self.is_linear and not tails.has_limits else Bent(self, tails)
 
     def distribution(
         self, latent: Prediction, with_variance: bool, is_quiet: bool = False
@@ -176,35 +176,40 @@ class Chain(Transform):
 
 @dataclass(frozen=True, eq=False)
 class Bent(Transform):
-    """A transform whose values are drawn in beyond some knees, so all its moments are finite."""
+    """A transform whose tails are bent and limited, so that all its moments are finite."""
 
     inner: Transform
-    knees: Knees
+    tails: Tails
 
     def forward(self, z: Floats) -> Floats:
-        return self.knees.bent(self.inner.forward(z))
+        return self.tails.bent(self.inner.forward(z))
 
     def inverse(self, y: Floats) -> Floats:
-        return self.inner.inverse(self.knees.straightened(y))
+        z = np.where(y < self.tails.lower, -np.inf, self._unlimited_inverse(y))
+        return np.where(y >= self.tails.upper, np.inf, z)
+
+    def _unlimited_inverse(self, y: Floats) -> Floats:
+        return self.inner.inverse(self.tails.straightened(y))
 
     def log_slope(self, y: Floats) -> Floats:
-        excess = np.abs(y - np.clip(y, self.knees.low, self.knees.high)) / self.knees.scale
-        return self.inner.log_slope(self.knees.straightened(y)) + excess
+        excess = np.abs(y - np.clip(y, self.tails.low, self.tails.high)) / self.tails.scale
+        return self.inner.log_slope(self.tails.straightened(y)) + excess
 
     def recorded(self, y: Floats) -> Floats:
         return self.inner.recorded(y)
 
     def floor(self) -> Floats | float:
-        return self.inner.floor()
+        return np.maximum(self.inner.floor(), self._unlimited_inverse(self.tails.lower))
 
     def ceiling(self) -> Floats | float:
-        return self.inner.ceiling()
+        return np.minimum(self.inner.ceiling(), self._unlimited_inverse(self.tails.upper))
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        return quadrature.light_tailed_moments(*self.standardised(mean, variance))
+        first, second = quadrature.light_tailed_moments(*self.standardised(mean, variance))
+        return np.clip(first, self.tails.lower, self.tails.upper), second
 
     def reshaped(self, shape: tuple[int, ...]) -> Transform:
-        return Bent(self.inner.reshaped(shape), self.knees.mapped(lambda own: own.reshape(shape)))
+        return Bent(self.inner.reshaped(shape), self.tails.mapped(lambda own: own.reshape(shape)))
 
 
 @dataclass(frozen=True, eq=False)

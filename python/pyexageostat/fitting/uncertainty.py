@@ -162,7 +162,10 @@ class _Density:
             found = self._likelihood.solve(theta, profiled, self._start)[1]
         except NotPositiveDefiniteError:
             return None
-        return found if math.isfinite(found.loglik) and found.is_settled else None
+        if not (math.isfinite(found.loglik) and found.is_settled):
+            return None
+        self._start = self._start or found
+        return found
 
     def _at(self, point: Floats) -> tuple[float, float, Spread] | None:
         space, key = self.space, point.tobytes()

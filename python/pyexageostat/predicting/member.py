@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.fitting.maximum import find_maximum
 from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
-from pyexageostat.prediction.component import Component, ParameterSets
+from pyexageostat.prediction.component import Component, ParameterSets, tails_of
 from pyexageostat.runtime.job import Job, computing
 from pyexageostat.validation.folds import Folds
 from pyexageostat.validation.held_out import by_folds, predict_held_out
@@ -31,12 +33,8 @@ class Member:
     method: Method
     weight: float = 1.0
     columns: tuple[int, ...] | None = None  # those of a choice's covariates that it uses
+    limits: Floats | None = None  # the lower ones of its variables, and the upper
     _found: list[ParameterSets] = field(default_factory=list)  # they cost a fit or two, so are kept
-
-    @property
-    def is_chosen(self) -> bool:
-        """Whether `choose` found this model, which the user has then not stated."""
-        return self.columns is not None
 
     @property
     def rows_for_certainty(self) -> int:
@@ -53,7 +51,7 @@ class Member:
         """The model given its data, ready to predict under this job."""
         sets = self.parameter_sets(job) if is_uncertain else None
         return Component(
-            job, self.problem, self.method, sets, self._bent_by(sets), self.weight, self.columns
+            job, self.problem, self.method, sets, self._tails(sets), self.weight, self.columns
         )
 
     def cross_validated(self, folds: Folds, refit: bool, is_uncertain: bool) -> Prediction:
@@ -64,14 +62,15 @@ class Member:
                 fitted = self._refitted(job, train) if refit else self
                 sets = fitted.parameter_sets(job) if is_uncertain else None
                 return predict_held_out(
-                    job, fitted.problem.model, self.method, train, test, sets, fitted._bent_by(sets)
+                    job, fitted.problem.model, self.method, train, test, sets, fitted._tails(sets)
                 )
 
         return by_folds(self.problem.data, folds, predict)
 
-    def _bent_by(self, sets: ParameterSets | None) -> Data | None:
-        """The data beyond which tails bend. A stated model at known parameters keeps its own."""
-        return self.problem.data if self.is_chosen or sets else None
+    def _tails(self, sets: ParameterSets | None) -> list[Tails] | None:
+        """Tails that rest on the data, but for a stated model at known parameters."""
+        is_chosen = self.columns is not None
+        return tails_of(self.problem, self.limits) if is_chosen or sets else None
 
     def _refitted(self, job: Job, data: Data) -> Member:
         problem = Problem.of(self.asked, data, self.problem.reml)

@@ -11,28 +11,38 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.covariates import columns_of
-from pyexageostat.data.observations import Data
 from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method, Planner
 from pyexageostat.prediction.areas import Area, predict_areas
 from pyexageostat.prediction.joint import conditional_draws, joint_moments, pooled_moments, shuffled
 from pyexageostat.prediction.posterior import Posterior
-from pyexageostat.prediction.posteriors import Posteriors, knees_of
+from pyexageostat.prediction.posteriors import Posteriors
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
 
 ParameterSets = Sequence[Sequence[Theta]]  # for each field of a model, those to average over
 
 
+def tails_of(problem: Problem, limits: Floats | None) -> list[Tails]:
+    """For each field, tails that rest on its values or its rates, and keep values within limits."""
+    return [
+        Tails.around(data.values.numbers / data.sizes.numbers)
+        if data.sizes
+        else Tails.around(data.values.numbers, *(() if limits is None else limits))
+        for data in (part.data for part in problem.parts)
+    ]
+
+
 class Component:
     """It averages each of the model's fields over its sets of parameters, and joins the fields.
 
     Without `parameter_sets`, the model's own are taken as known. With `columns`, the targets were
-    read for another model of the same data, and this one uses these of their covariates. With
-    `bent_by`, the tails of its predictions bend beyond those data.
+    read for another model of the same data, and this one uses these of their covariates. Any
+    `tails` are those of `tails_of`.
     """
 
     def __init__(
@@ -41,16 +51,15 @@ class Component:
         problem: Problem,
         method: Planner | Auto,
         parameter_sets: ParameterSets | None = None,
-        bent_by: Data | None = None,
+        tails: Sequence[Tails] | None = None,
         weight: float = 1.0,
         columns: tuple[int, ...] | None = None,
     ) -> None:
         self.job, self.problem, self.weight, self._columns = job, problem, weight, columns
         sets = parameter_sets or [[part.model.known_parameters()] for part in problem.parts]
-        knees = map(knees_of, problem.composite.split(bent_by)) if bent_by else repeat(None)
         self._fields = [
             Posteriors(job, part, method, own, bend)
-            for part, own, bend in zip(problem.parts, sets, knees, strict=False)
+            for part, own, bend in zip(problem.parts, sets, tails or repeat(None), strict=False)
         ]
 
     def factorise(self) -> None:

@@ -14,8 +14,8 @@ from pyexageostat.approximations.profile import OUTSIDE_SUPPORT, Solution
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
-from pyexageostat.distributions.knee import Knees
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.likelihood.likelihood import Likelihood, Start
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
@@ -44,10 +44,10 @@ class Posterior:
     """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
 
     def __init__(
-        self, likelihood: Likelihood, solver: Solver, solution: Solution, knees: Knees | None = None
+        self, likelihood: Likelihood, solver: Solver, solution: Solution, tails: Tails | None = None
     ) -> None:
-        """With `knees`, one for each variable, its predictions have their tails bent."""
-        self._knees = knees
+        """Its predictions have any `tails`, which have an entry for each variable."""
+        self._tails = tails
         problem = self.problem = likelihood.problem
         self._solver, self.solution, self.theta = solver, solution, solution.theta
         self.field, self._trend = problem.field, problem.observations.trend
@@ -221,7 +221,7 @@ class Posterior:
         """The map from the Gaussian scale to the data's, at these targets."""
         trend = self._trend.outer(targets.rows, targets.covariates, self.solution.coefficients)
         transform = self.problem.response.transform(self.theta, targets.rows, trend)
-        return transform.bent(self._knees.take(targets.rows.variable)) if self._knees else transform
+        return transform.bent(self._tails.take(targets.rows.variable)) if self._tails else transform
 
 
 def _places(rows: Rows) -> Floats:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from pyexageostat.approximations.profile import Purpose, Solution
 from pyexageostat.covariances.parameters import Theta
-from pyexageostat.data.observations import Data
-from pyexageostat.distributions.knee import Knees
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
@@ -32,9 +29,9 @@ class Posteriors:
         problem: Problem,
         method: Planner | Auto,
         parameter_sets: Sequence[Theta],
-        knees: Knees | None,
+        tails: Tails | None,
     ) -> None:
-        self._knees = knees
+        self._tails = tails
         method = resolve(job, method, problem.field, problem.observations.rows)
         # The sets differ by far more than what a loose iteration leaves.
         purpose = Purpose.FIRST_SEARCH if len(parameter_sets) > 1 else Purpose.PREDICTION
@@ -61,15 +58,9 @@ class Posteriors:
             self._parameter_sets[k], None, self._first if k else None
         )
         posterior, self._first = (
-            Posterior(self._likelihood, solver, found, self._knees),
+            Posterior(self._likelihood, solver, found, self._tails),
             self._first or found,
         )
         if k == len(self._kept) and (len(self) == 1 or (k + 2) * found.storage.bytes < self._room):
             self._kept.append(posterior)
         return posterior
-
-
-def knees_of(data: Data) -> Knees:
-    """The knees of each variable: around its values, or for counts around their rates."""
-    values = data.values.numbers / (data.sizes.numbers if data.sizes else 1)
-    return Knees.around(np.nanmin(values, axis=0), np.nanmax(values, axis=0))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.diagnostics.diagnosis import Diagnosis
@@ -70,6 +71,7 @@ class Choice(Result):
     _kept: tuple[Kept, ...]
     _frame: Problem  # all the data, under the simplest model that takes them
     _predicts_counts: bool
+    _limits: Floats | None
     _reach: float | None  # the distance from the data up to which the folds tested it
     _own_diagnoses: tuple[Diagnosis, ...]
 
@@ -108,7 +110,10 @@ class Choice(Result):
 
     @cached_property
     def _members(self) -> list[Member]:
-        return [Member(k.fit._problem, k.fit.asked, k.fit.method, *k[1:]) for k in self._kept]
+        return [
+            Member(k.fit._problem, k.fit.asked, k.fit.method, *k[1:], self._limits)
+            for k in self._kept
+        ]
 
     def _predictor(self) -> Predictor:
         survey = Survey(self._frame, self._reach)
@@ -121,7 +126,7 @@ class Choice(Result):
         )
         about["members"] = tuple((each.weight, each.columns) for each in self._kept)
         about |= {"frame": self._problem.model, "predicts_counts": self._predicts_counts}
-        about["reach"] = self._reach
+        about |= {"reach": self._reach, "limits": self._limits}
         files = {
             f"fit {k}": np.frombuffer(each._encode(), np.uint8) for k, each in enumerate(self.fits)
         }
@@ -181,6 +186,7 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
             kept,
             Problem.of(fields["frame"], data),
             fields["predicts_counts"],
+            fields.get("limits"),
             fields.get("reach"),
             fields["diagnoses"],
         )

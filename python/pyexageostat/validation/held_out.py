@@ -15,6 +15,7 @@ from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tails import Tails
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Planner
 from pyexageostat.prediction.component import Component, ParameterSets
@@ -68,11 +69,11 @@ def predict_held_out(
     train: Data,
     test: Data,
     parameter_sets: ParameterSets | None,
-    bent_by: Data | None,
+    tails: Sequence[Tails] | None,
 ) -> Prediction:
     """The distribution of the test values, given the training values."""
     problem = Problem.of(model, train)
-    component = Component(job, problem, method, parameter_sets, bent_by)
+    component = Component(job, problem, method, parameter_sets, tails)
     return component.predict(measured_targets(problem, test), noise=True, with_variance=True)
 
 
