@@ -240,17 +240,14 @@ def test_the_share_of_an_area_above_a_limit(rng, world, wrap, link):
 
 
 def test_a_choice_is_validated_as_it_maps(world):
-    """Each fold is the weighted mixture of the fits', with their parameters' uncertainty."""
+    """A fold is predicted as the map would be from the other folds, and as uncertainly."""
     sites, values = world[0][:40], np.exp(world[1][:40] / 2)
-    choice, on = egs.choose(sites, values, **PLAIN), {"parameter_uncertainty": True}
+    choice = egs.choose(sites, values, **PLAIN)
     assert len(choice.fits) > 1
-    for validate in (
-        lambda each, **how: each.leave_one_out(**how),
-        lambda each, **how: each.cross_validate(3, by="site", **how),
-    ):
-        expected = np.dot(choice.weights, [validate(fit, **on).cdf(values) for fit in choice.fits])
-        assert_allclose(validate(choice).cdf(values), expected)
-    assert_allclose(choice.predict_held_out(choice.data).mean, choice.predict(sites).mean)
+    left_out, known = (choice.leave_one_out(parameter_uncertainty=p) for p in (None, False))
+    assert left_out.variance.mean() > 1.05 * known.variance.mean()
+    assert_allclose(choice.cross_validate(40).cdf(values), left_out.cdf(values), atol=1e-6)
+    assert_allclose(choice.predict_held_out(choice.data).variance, choice.predict(sites).variance)
 
 
 def test_every_answer_of_a_choice_of_counts_is_of_counts(rng, world):

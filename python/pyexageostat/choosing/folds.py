@@ -27,6 +27,7 @@ class Design(NamedTuple):
     training: list[Indices]
     side: float  # of the blocks, or 0 for single sites
     reach: float  # the distance from its training rows within which nearly every tested row lies
+    untested_share: float  # of the targets, which lie beyond that
 
     def __str__(self) -> str:
         return f"five folds of {f'blocks of side {self.side:.3g}' if self.side else 'whole sites'}"
@@ -68,7 +69,10 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
         for k, rows in enumerate(trainings)
     ]
     reach = float(np.quantile(np.concatenate(gaps), 0.99, method="higher"))
-    return Design(tested, own_fold, own_block, trainings, side, reach)
+    untested = (
+        0.0 if targets is None else np.mean(quick_tree(places.space).query(targets)[0] > reach)
+    )
+    return Design(tested, own_fold, own_block, trainings, side, reach, float(untested))
 
 
 def _too_few(data: Data) -> str:

@@ -26,6 +26,7 @@ def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diag
         wild_rows=np.unique(tried.design.tested[tried.rows[best.wild > best.score]]),
         wild_share=float(best.wild.mean()) / best.score if best.score else 0.0,
         is_discounting=best.recipe.robust and has_gross_errors(best, tried.data),
+        untested_share=tried.design.untested_share,
         named_rows=[*named, *_noted_outliers(fits)],
     )
     return of_choice.CHECKS.run(folds)

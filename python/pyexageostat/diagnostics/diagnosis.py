@@ -27,7 +27,8 @@ class Diagnosis:
         left out for "copies". An estimate lies on a bound for "bound" and, if the caller set that,
         for "given_bound". The model does not suit the data for "outliers", "zeros", "spread" and
         "mean". A choice takes extreme values for errors for "discounted", comes near none of them
-        for "unexplained", and has too narrow intervals for "coverage".
+        for "unexplained", has too narrow intervals for "coverage", and was asked for a map that its
+        folds cannot test for "extrapolation".
     sentence : str
         What was found.
     advice : str

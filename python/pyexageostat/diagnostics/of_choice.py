@@ -22,6 +22,7 @@ class HeldOut(NamedTuple):
     wild_rows: Indices  # whose losses under the best model lie far beyond the usual ones
     wild_share: float  # of its score, that comes from them
     is_discounting: bool  # whether that model is robust, and the wild values are gross
+    untested_share: float  # of the map, which lies farther from the data than they tested
     named_rows: list[int]  # to which a member's diagnosis or a note already points
 
 
@@ -52,3 +53,13 @@ def _coverage(folds: HeldOut) -> Iterator[Diagnosis]:
     worst = float(np.min(folds.scores.coverage))
     if worst < 0.92 - 2.5 * math.sqrt(0.05 / folds.tested):
         yield Diagnosis("coverage", f"95% intervals cover only {worst:.0%} of the held-out values")
+
+
+@CHECKS.add
+def _extrapolation(folds: HeldOut) -> Iterator[Diagnosis]:
+    if folds.untested_share > 0.25:
+        yield Diagnosis(
+            "extrapolation",
+            f"{folds.untested_share:.0%} of the map lies farther from the data than any fold does",
+            "No score shows how well it does there, and its intervals may be too narrow",
+        )

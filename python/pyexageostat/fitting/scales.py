@@ -3,6 +3,7 @@
 import numpy as np
 
 import pyexageostat._core as _core
+from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Scales
 from pyexageostat.covariances.space_time import TIME_DOMAINS
 from pyexageostat.data.observations import Observations
@@ -21,6 +22,7 @@ def _check_fittable(problem: Problem, observations: Observations) -> None:
             f"{len(observations.values)} values are too few to estimate {free} parameters and "
             f"{width} trend coefficients: at least {free + width + 1} are needed"
         )
+    _refuse_a_fixed_total(problem.data.values.numbers)
     groups = problem.response.groups(observations.rows)
     # Each variable has a trend to itself, unless that is shared by the time slots.
     own_width = 0 if observations.trend.is_outer else width // len(model.variables)
@@ -38,6 +40,20 @@ def _check_fittable(problem: Problem, observations: Observations) -> None:
                 f"{name} are constant once the trend is removed, so there is no covariance to "
                 "estimate"
             )
+
+
+def _refuse_a_fixed_total(table: Floats) -> None:
+    """Several variables whose sum is constant, but for rounding, have a singular covariance."""
+    whole = table[~np.isnan(table).any(axis=1)]
+    if table.shape[1] < 2 or len(whole) < 10:
+        return
+    totals = whole.sum(axis=1)
+    is_rounded = any(np.abs(totals / total - 1).max() <= 0.02 for total in (1, 100))
+    if totals.std() < (0.2 if is_rounded else 1e-6) * whole.std(axis=0).min():
+        raise ValueError(
+            f"the values of each row add up to {totals.mean():.3g}, so one variable follows from "
+            "the others. Leave one out, or fit the logarithms of their ratios to it"
+        )
 
 
 def measure(job: Job, problem: Problem) -> Scales:

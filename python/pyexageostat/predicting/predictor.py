@@ -45,6 +45,7 @@ from pyexageostat.runtime.job import collective, computing
 from pyexageostat.simulation import Seed, generator
 
 _FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost
+_FEW_TARGETS = 2000  # that are drawn by a method whose cost grows faster than their number
 
 
 class Predictor:
@@ -495,7 +496,8 @@ class Predictor:
             As in `pyexageostat.simulate`.
         method : Method, optional
             For the unconditional draw, at the sites and the targets together. By default the
-            fit's own if that is `Exact` or `TLR`, and else ``Vecchia(60)``.
+            fit's own if that is `Exact` or `TLR` and the targets are at most 2,000 or no more than
+            the data, and else ``Vecchia(60)``.
         parameter_uncertainty : bool, optional
             As in `predict`: each draw then has its own parameters.
 
@@ -510,7 +512,8 @@ class Predictor:
         )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
         own = self.members[0].method
-        check_method(method := method or (own if is_near_exact(own) else REFERENCE))
+        is_small = len(wanted.rows) <= max(_FEW_TARGETS, len(self._frame.observations.rows))
+        check_method(method := method or (own if is_small and is_near_exact(own) else REFERENCE))
         wanted = self._measured(wanted, noise)
         with self.components(parameter_uncertainty) as components:
             counts = rng.multinomial(math.prod(leading), [each.weight for each in components])
