@@ -12,11 +12,15 @@ from numpy.testing import assert_allclose
 
 import pyexageostat as egs
 from pyexageostat.files.angles import to_degrees
+from pyexageostat.files.cells import Limits
 from pyexageostat.files.columns import Wanted, read_columns
 from pyexageostat.files.fill_codes import without_fill_codes
 from pyexageostat.files.options import DataPath, Reading
 
-pytestmark = pytest.mark.usefixtures("run")  # for its folder
+pytestmark = [
+    pytest.mark.usefixtures("run"),  # for its folder
+    pytest.mark.filterwarnings("ignore:dropped"),
+]
 TABLE = np.array([[1.5, 7.25, 3], [2.5, 4.25, 5], [0.5, 6.25, 4], [3.5, 9.25, 1]])
 ROWS = [" ".join(map(str, row)) for row in TABLE]
 
@@ -41,6 +45,10 @@ def from_lines(lines, values=None, **reading):
         ("i2", [10, 900], {"scale_factor": 0.1, "valid_range": [0.0, 50.0]}, [1]),
         ("i2", [10, 900], {"scale_factor": 0.1, "valid_range": np.int16([0, 500])}, [1]),
         ("i1", [1, -56, -2], {"_Unsigned": "true", "valid_max": np.int8(-6)}, [1, 200]),
+        ("i1", [1, -127], {"_Unsigned": "true"}, [1, 129]),
+        ("i1", [1, -127, -2], {"valid_range": np.int16([0, 250])}, [1, 129]),
+        ("u1", [1, 255], {}, [1, 255]),
+        ("f4", [1, 150], {"valid_range": "0.0, 100.0"}, [1]),
     ],
 )
 def test_netcdf_packing(kind, stored, attributes, expected):
@@ -70,7 +78,7 @@ def test_a_mask_nodata_and_alpha_all_hide_cells():
         assert table_of(name)[:, 2].tolist() == [1, 4]
 
 
-@pytest.mark.filterwarnings("ignore:zinc is never negative")
+@pytest.mark.filterwarnings("ignore:zinc is never negative", "ignore:taking .* as missing")
 @pytest.mark.parametrize("code, flag", [(-9999, ""), (-32768, ""), (-55, "--missing=-55")])
 def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
     heights = 50.0 + np.arange(400).reshape(20, 20) % 7
@@ -89,13 +97,146 @@ def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
     assert np.array_equal(more.isnull(), np.isin(heights, [code, 51]))
 
 
-@pytest.mark.parametrize("code", [-99, -99.9, 999, 9999, 65535])
-def test_a_doubtful_code_is_named_and_kept(code):
-    values = np.append(np.linspace(1, 20, 30), [code, -999.25, 1e30])
-    with pytest.warns(egs.DataWarning, match=f"`missing={code}`$"):
-        values = without_fill_codes("v", values, ())[0]
-    assert values[30] == code and np.isnan(values[31:]).all()
-    without_fill_codes("v", np.append(values, 0.8 * code), ())  # a neighbour makes it a value
+@pytest.mark.parametrize("codes", [[-99], [-99.9], [99], [999], [65535], [8888, 9999, 9999]])
+def test_a_code_that_lies_far_from_all_else_is_missing(codes):
+    measured = np.linspace(-3, 20, 30)
+    with pytest.warns(egs.DataWarning, match="as missing"):
+        values = without_fill_codes("v", np.append(measured, [*codes, -999.25, 1e30]), ())[0]
+    assert np.array_equal(values[:30], measured) and np.isnan(values[30:]).all()
+    with_neighbour = np.append(measured, [*codes, 0.8 * codes[0]])
+    assert np.array_equal(without_fill_codes("v", with_neighbour, ())[0], with_neighbour)
+
+
+@pytest.mark.parametrize(
+    "values", [[*np.geomspace(0.01, 300, 25), 999], [*range(30), 99]], ids=["long tail", "percent"]
+)
+def test_an_extreme_that_could_be_measured_is_kept(values):
+    with pytest.warns(egs.DataWarning, match=f"`missing={values[-1]}`$"):
+        assert without_fill_codes("v", np.array(values, float), ())[0].tolist() == values
+
+
+def with_cell(cell, other="2.5", **wanted):
+    Path("a.csv").write_text(f"x,y,v\n0,0,1.5\n0,1,{other}\n1,0,{cell}\n", "utf-8")
+    return read_columns(DataPath("a.csv"), Wanted(["v"], **wanted), None)
+
+
+@pytest.mark.parametrize("cell", ["ND", "n.d.", "N/D", "BDL", "b.d.l.", "<L.O.D.", "not detected"])
+def test_a_value_that_was_not_detected_is_never_dropped(cell, recwarn):
+    with pytest.raises(ValueError, match=r"line 4.*`censored_below`"):
+        with_cell(cell)
+    found = with_cell(cell, "0.25", limits=Limits(0.5), marks_limits=True)
+    assert found.values.numbers[:, 0].tolist() == [1.5, 0.5, 0.5]
+    assert found.censored.numbers[:, 0].tolist() == [0, -1, -1]
+
+
+@pytest.mark.parametrize("cell", ["ND<0.2", "ND (0.2)", "0.2 U"])
+def test_a_laboratorys_cell_with_its_own_limit(cell):
+    found = with_cell(cell)
+    assert (found.values.numbers[2, 0], found.censored.numbers[2, 0]) == (0.2, -1)
+
+
+@pytest.mark.parametrize("cell", ["T", "Tr", "trace"])
+def test_a_trace_is_zero_only_among_zeros(cell):
+    with pytest.warns(egs.DataWarning, match="a trace, as 0"):
+        assert with_cell(cell, "0.00").values.numbers[:, 0].tolist() == [1.5, 0, 0]
+    with pytest.raises(ValueError, match=r"is a trace.*`censored_below`"):
+        with_cell(cell)
+
+
+@pytest.mark.parametrize(
+    "stamps, date_format, expected",
+    [
+        ("199912 200001", None, "1999-12-01 2000-01-01"),
+        ("2020366 2021001", None, "2020-12-31 2021-01-01"),
+        ("20200229.0 20200301.0", None, "2020-02-29 2020-03-01"),
+        ("2021123123 2021123124", None, "2021-12-31T23 2022-01-01"),
+        ("2021123123 2021123124", "%Y%m%d%H", "2021-12-31T23 2022-01-01"),
+        ("202112312350 202201010000", None, "2021-12-31T23:50 2022-01-01"),
+        ("20211231235959 20220101000001", None, "2021-12-31T23:59:59 2022-01-01T00:00:01"),
+        ("31012021 1022021", "%d%m%Y", "2021-01-31 2021-02-01"),
+        ("2021-01-31 2021-02-01", "%m/%d/%Y", "2021-01-31 2021-02-01"),
+    ],
+)
+def test_stamps_of_digits(stamps, date_format, expected):
+    lines = ["x,y,when,v", *(f"0,0,{stamp},1" for stamp in stamps.split())]
+    days = (np.array(expected.split(), "M8[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+    assert_allclose(from_lines(lines, time="when", date_format=date_format)[:, 2], days, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "times, cause",
+    [
+        ([1999, 2000, 2001], None),
+        ([45291, 45292, 45293], None),
+        ([1700010100, 1700010110], None),
+        ([*range(1000, 1300, 10)], None),
+        ([*range(200001, 200040)], None),
+        ([210130, 210131, 210201, 210202], "`date_format`"),
+        ([202151, 202152, 202201], "`date_format`"),
+        ([20210226, 20210227, 20210228, 20210229], "line 5: '20210229' in when is no date"),
+    ],
+)
+def test_numbers_that_are_no_stamps(times, cause):
+    lines = ["x,y,when,v", *(f"0,0,{time},1" for time in times)]
+    if cause is None:
+        assert from_lines(lines, time="when")[:, 2].tolist() == times
+    else:
+        with pytest.raises(ValueError, match=cause):
+            from_lines(lines, time="when")
+
+
+def test_an_unused_date_is_pointed_out_only_beside_repeated_sites():
+    def read(sites):
+        rows = [f"{k % sites},0,{k + 10}/03/2021,{k}" for k in range(6)]
+        Path("a.csv").write_text("\n".join(["x,y,sampled,v", *rows]))
+        read_columns(DataPath("a.csv"), Wanted(["v"], finds_classes=True), None)
+
+    read(6)
+    with pytest.warns(egs.DataWarning, match="4 rows repeat a site.*`time=sampled`"):
+        read(2)
+
+
+@pytest.mark.parametrize(
+    "heading, row",
+    [
+        ("well name    x    y  Zinc (ppm)", "{:9} {:4} {:4} {:11}"),
+        ("well name x    y    Zinc (ppm)", "{:9} {:<4} {:<4} {:<11}"),
+        (
+            "well         x    y  Zinc (ppm)\n--------- ---- ---- -----------",
+            "{:9} {:4} {:4} {:11}",
+        ),
+        ("well  x  y  Zinc (ppm)", "{}  {}  {}  {}"),
+        ("well x y Zinc_(ppm)", "{:9} {:4} {:4} {:11}"),
+    ],
+)
+@pytest.mark.parametrize(
+    "wells",
+    [
+        ["Old Mill", "Ash", "B 12", "Elm"],
+        ["Well 1"] * 3 + ["Ash"],
+        ["Ash"] * 300 + ["Old Mill"] * 4,
+    ],
+)
+def test_aligned_columns_with_spaces(heading, row, wells):
+    expected = np.resize(TABLE, (len(wells), 3))
+    rows = [row.format(well, *numbers) for well, numbers in zip(wells, expected, strict=True)]
+    assert_allclose(from_lines([heading, *rows], [heading.splitlines()[0][-10:]]), expected)
+
+
+def test_spaces_in_a_name_and_in_every_cell_do_not_cancel():
+    rows = [f"Well {k}  {x}  {y}  {v}" for k, (x, y, v) in enumerate(TABLE)]
+    assert_allclose(from_lines(["well    x    y     Zn ppm", *rows], ["Zn ppm"]), TABLE)
+
+
+def test_a_lost_cell_between_spaces_is_still_refused():
+    with pytest.raises(ValueError, match="line 3: there are 3 cells for 4"):
+        from_lines(["well x y v", "a 1.5 2.5 3.5", "b 2.5 3.5", "c 1.5 2.5 3.5"], ["v"])
+
+
+def test_a_name_with_a_line_break(run):
+    pd.read_csv("soil.csv").rename(columns={"zinc": "Zn\n(ppm)"}).to_csv("a.csv", index=False)
+    run("fit a.csv --value 'Zn\n(ppm)' --max-evaluations 1 --out fit.npz")
+    assert_allclose(egs.load("fit.npz").data.values.numbers[:, 0], pd.read_csv("soil.csv").zinc)
 
 
 def test_a_workbooks_numbers_beside_text_with_commas():
@@ -170,7 +311,8 @@ def test_a_comment_above_what_is_no_table():
 
 def test_words_as_values():
     lines = ["x,y,seen,rock", "0,0,Present,tuff", "1,0,absent,chalk", "2,0,NA,tuff", "3,0,Y,tuff"]
-    assert from_lines(lines, ["seen"])[:, 2].tolist() == [1, 0, 1]
+    with pytest.warns(egs.DataWarning, match="as 1 for yes"):
+        assert from_lines(lines, ["seen"])[:, 2].tolist() == [1, 0, 1]
     with pytest.raises(ValueError, match="cannot be the value") as refusal:
         from_lines(lines, ["rock"])
     assert "`classes`" not in str(refusal.value)

@@ -76,7 +76,7 @@ def test_a_level_that_no_other_fold_has():
     soil = pd.Series(["peat", *WORDS[CODES[1:]]], name="soil")
     fit = egs.fit(data.true, data.sites, data.values, covariates=soil)
     with pytest.raises(ValueError, match="level 'peat' of soil"):
-        fit.cross_validate(5)
+        fit.cross_validate(5, by="site")
     with pytest.raises(ValueError, match="row 0, as when a level"):
         fit.leave_one_out()
 

@@ -231,17 +231,20 @@ def test_a_doubtful_number_stops_it_at_the_end_of_a_file_too(tmp_path):
         _ = read_table(tmp_path / "a.csv", value="v").frame
 
 
+@pytest.mark.filterwarnings("ignore:taking -9999")
 def test_a_frame_is_clean(tmp_path):
     lines = ["Пробы", "код;широта;lon;день;цинк;почва;note", "7;50°30'N;1,5;010224;1,022;ил;1", ""]
     lines += ["8;51;2,5;020224;нет;-;2", "9;52;-9999;;<0,5;торф;about 3"]
     (path := tmp_path / "a.csv").write_text("\n".join(lines), "cp1251")
     options = {"time": "день", "date_format": "%d%m%y", "encoding": "cp1251", "missing": "нет"}
     table = read_table(path, value="цинк", decimal=",", **options)
-    with pytest.warns(egs.DataWarning, match="give цинк_censored as `censored`"):
+    with pytest.warns(egs.DataWarning) as caught:
         frame = table.frame
+    said = " ".join(str(each.message) for each in caught)
+    assert re.search("-9999 in lon.*give цинк_censored as `censored`", said)
     expected = {
         "код": [7.0, 8, 9],
-        "широта": ["50°30'N", "51", "52"],
+        "широта": [50.5, 51, 52],
         "lon": [1.5, 2.5, np.nan],
         "день": np.array(["2024-02-01", "2024-02-02", "NaT"], "datetime64[ms]"),
         "цинк": [1.022, np.nan, 0.5],

@@ -147,3 +147,83 @@ def test_curves_and_groups_from_a_file(run, rng):
     curve, levels = egs.plot.effects(fit)
     assert_allclose(curve.lines[0].get_ydata(), fit.effect("height").mean)
     assert [label.get_text() for label in levels.get_xticklabels()] == ["$b$", "<c>", "a", "d"]
+
+
+def laid_out(table, stations=None, **options):
+    """The frame that `read` makes of a table and its stations, saved with their row numbers."""
+    table.to_csv("t.csv")
+    if stations is not None:
+        stations.to_csv("s.csv")
+    return egs.read("t.csv", stations=None if stations is None else "s.csv", **options).frame
+
+
+@pytest.mark.usefixtures("run")
+@pytest.mark.parametrize("key", ["site", "code"])
+@pytest.mark.parametrize("numbers", [None, "Unnamed: 0", "X", "OBJECTID"])
+@pytest.mark.parametrize("codes", [[*"pqrs"], [1, 2, 3, 4]])
+def test_row_numbers_do_not_join_stations(key, numbers, codes):
+    stations = pd.DataFrame({"site": codes[::-1], "x": [40.0, 30, 20, 10], "y": 0.5})
+    table = pd.DataFrame({key: codes} | {day: [10.0, 20, 30, 40] for day in ("1", "2", "3")})
+    for each in (stations, table):
+        each.index = pd.RangeIndex(1, 5, name=numbers)
+    frame = laid_out(table, stations, wide=True)
+    assert_array_equal(frame.x, frame.value)
+    assert frame.time.tolist() == [1, 2, 3] * 4
+
+
+@pytest.mark.usefixtures("run")
+def test_numbers_in_the_header_may_be_days_or_stations():
+    stations = pd.DataFrame({"id": [3, 2, 1], "x": [30.0, 20, 10], "y": 0.5})
+    table = pd.DataFrame([[10.0, 20, 30]] * 3, [1, 2, 3], [1, 2, 3])
+    frame = laid_out(table.rename_axis("day").reset_index(), stations)
+    assert_array_equal(frame.x, frame.value)
+    with pytest.raises(ValueError, match="may be times or stations"):
+        laid_out(table.rename_axis("gauge"), stations)
+
+
+@pytest.mark.usefixtures("run")
+@pytest.mark.parametrize(
+    "names, expected",
+    [
+        ("day-1 day-2 day-3", [1, 2, 3]),
+        ("t-2 t-1 t0", [-2, -1, 0]),
+        ("pm25_1 pm25_2 pm25_3", [1, 2, 3]),
+        *(
+            (names, np.array(["2019-12", "2020-01", "2020-02"], "M8[ms]"))
+            for names in (
+                "201912 202001 202002",
+                "X201912 X202001 X202002",
+                "rain-201912 rain-202001 rain-202002",
+                "2019_12 2020_01 2020_02",
+                "no2_2019-12 no2_2020-01 no2_2020-02",
+                "2019M12 2020M01 2020M02",
+                "X2019.12 X2020.01 X2020.02",
+                "Dec2019 Jan2020 Feb2020",
+                "Dec-2019 Jan-2020 Feb-2020",
+                "12/2019 01/2020 02/2020",
+            )
+        ),
+        ("1912 2001 2002", [1912, 2001, 2002]),
+        ("0130 0131 0201", "`date_format`"),
+        ("Dec-19 Jan-20 Feb-20", "`date_format`"),
+        ("lo1 lo2 lo3 hi1 hi2 hi3", "each of lo, hi"),
+    ],
+)
+def test_the_times_in_a_header(names, expected):
+    table = pd.DataFrame({"x": [0.5], "y": 0.5} | dict.fromkeys(names.split(), 1.5))
+    if isinstance(expected, str):
+        with pytest.raises(ValueError, match=expected):
+            laid_out(table, wide=True)
+    else:
+        assert_array_equal(laid_out(table, wide=True).iloc[:, -1], expected)
+
+
+@pytest.mark.parametrize("days", [[1, 2, 3], [0, 1, 2, 3]])
+def test_days_are_not_stacked_as_stations(days):
+    stations = pd.DataFrame({"x": [10.0, 20, 30, 40], "y": 0.5})
+    table = pd.DataFrame({day: stations.x + day for day in days}).set_axis([71, 72, 73, 74])
+    array = xr.DataArray(table.T, dims=("time", "station"))
+    for given in (table.rename_axis(columns="day"), array, array.T, *([table] if days[0] else [])):
+        rows, values = egs.stack_times(stations, given)
+        assert_array_equal(rows.x + rows.time, values)
+        assert len(values) == table.size

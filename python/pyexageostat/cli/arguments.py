@@ -23,7 +23,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _list(text: str) -> list[str]:
-    return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+    rows = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [item.strip() for item in next(rows, [])]
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
@@ -192,7 +193,13 @@ def _add_statements(parser: argparse.ArgumentParser) -> None:
     for flag in ("--robust", "--anisotropic", "--two-scales", "--nonstationary"):
         group.add_argument(flag, action=argparse.BooleanOptionalAction)
     group.add_argument("--metric", choices=METRICS)
-    parser.set_defaults(censored_below=None, censored_above=None)
+    group.add_argument(
+        "--limits",
+        type=_list,
+        metavar="LOW,HIGH",
+        help="where the values can lie; leave one empty for no limit",
+    )
+    _add_censoring(group)
     _add_method(parser)
 
 
@@ -278,13 +285,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "one field for whether a value is above zero, and one for the logarithm of the amount",
     )
     _switch(group, "--robust", "Student's t noise, which sets wild values aside")
-    for side in ("below", "above"):
-        group.add_argument(
-            f"--censored-{side}",
-            type=float,
-            metavar="LIMIT",
-            help=f"a value at or {side} this says only that. A cell such as <0.5 needs no flag",
-        )
+    _add_censoring(group)
     group.add_argument(
         "--transform",
         type=str.lower,
@@ -305,6 +306,16 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "commas separate the variables or the components",
     )
     _add_method(parser)
+
+
+def _add_censoring(group: Any) -> None:
+    for side in ("below", "above"):
+        group.add_argument(
+            f"--censored-{side}",
+            type=float,
+            metavar="LIMIT",
+            help=f"a value at or {side} this says only that. A cell such as <0.5 needs no flag",
+        )
 
 
 def _add_method(parser: argparse.ArgumentParser) -> None:

@@ -21,8 +21,8 @@ from pyexageostat.data.labelled import About
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_validation import approximation_doubts
 from pyexageostat.errors import ApproximationWarning
+from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.columns import Columns, Wanted, read_columns
-from pyexageostat.files.raster import StoredRaster
 from pyexageostat.files.reading import as_table
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
@@ -44,7 +44,8 @@ def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
         finds_classes=True,
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
-        rasters={name: StoredRaster.named(path) for name, path in paths.items()},
+        marks_limits=options.command == "map",
+        rasters={name: as_raster(path, name) for name, path in paths.items()},
     )
     data = read_columns(data_path(options.file, options), wanted, options.metric)
     if options.units:

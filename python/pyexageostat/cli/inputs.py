@@ -8,7 +8,7 @@ from pathlib import Path
 from pyexageostat.data.geography import as_wkt
 from pyexageostat.files.options import DataPath, Reading
 
-_RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd")
+_RASTER_ENDINGS = (".tif", ".tiff", ".asc", ".grd", ".nc")
 
 
 def data_path(name: str, options: Namespace, layout: bool = True, layer: bool = False) -> DataPath:

@@ -1,14 +1,13 @@
 """The `stack_times` function."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.data.checks import listed, real_array
-from pyexageostat.data.frames import check_aligned
-from pyexageostat.data.labelled import is_dates
+from pyexageostat.data.frames import TIMES, check_aligned, first_word
+from pyexageostat.data.labelled import is_dates, to_dates
+from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
 
 
 def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]:
@@ -18,11 +17,11 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
     ----------
     stations : array_like or data frame
         The coordinates, with one row a station.
-    table : array_like or data frame
-        One row a station and one column a time. A data frame whose columns are in the index of
-        `stations` has one row a time instead. NaN is a gap.
+    table : array_like, data frame or DataArray
+        One row a station and one column a time. It is the other way round if its rows are
+        labelled as times, or its columns by the index of `stations`. NaN is a gap.
     times : array_like, optional
-        Numbers or dates. By default a data frame's labels, and else 0, 1, 2 and so on.
+        Numbers or dates. By default the table's labels, such as 202401, and else 0, 1, 2 and so on.
 
     Returns
     -------
@@ -36,23 +35,23 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
     >>> locations.tolist(), values.tolist()
     ([[0.0, 0.0, 0.0], [5.0, 5.0, 0.0], [0.0, 0.0, 1.0]], [1.0, 3.0, 2.0])
     """
-    is_frame, labels = hasattr(stations, "iloc"), getattr(table, "columns", None)
-    if (
-        is_frame
-        and labels is not None
-        and labels.dtype == stations.index.dtype
-        and labels.isin(stations.index).all()
-        and not table.index.equals(stations.index)
-    ):
-        stations, table, labels = stations.loc[labels], table.T, table.index
+    is_frame = hasattr(stations, "iloc")
+    table = table.to_pandas() if hasattr(table, "dims") and table.ndim == 2 else table
+    if hasattr(table, "columns") and _has_a_row_a_time(table, stations):
+        table = table.T
+        if is_frame and table.index.isin(stations.index).all():
+            stations = stations.loc[table.index]
+    labels = getattr(table, "columns", None)
     check_aligned(stations=stations, table=table)
     values = real_array("table", table)
     if values.ndim != 2 or len(values) != len(stations):
         raise ValueError(
             f"table must have a row for each of the {len(stations)} stations, or columns that are "
-            f"in their index, but its shape is {values.shape}"
+            f"in their index under an index named time, but its shape is {values.shape}"
         )
     when = _times(next(t for t in (times, labels, range(values.shape[1])) if t is not None))
+    if times is None and not is_dates(when):
+        when = _as_dates_if_stamps(when)
     if len(when) != values.shape[1]:
         raise ValueError(f"times has {len(when)} entries for {values.shape[1]} times")
     slot, station = np.nonzero(~np.isnan(values.T))
@@ -62,6 +61,34 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
     if is_dates(when):
         space, when = space.astype(object), when.astype("datetime64[us]").astype(object)
     return np.column_stack([space, when[slot]]), values[station, slot]
+
+
+def _has_a_row_a_time(table: Any, stations: Any) -> bool:
+    """Whether a data frame's columns are stations, as its labels show."""
+    for labels, are_rows in ((table.columns, False), (table.index, True)):
+        if is_dates(labels) or first_word(str(labels.name)) in TIMES:
+            return are_rows
+    if not hasattr(stations, "iloc") or table.index.equals(stations.index):
+        return False
+    codes = stations.index
+    if table.columns.dtype != codes.dtype or not table.columns.isin(codes).all():
+        return False
+    if codes.dtype.kind not in "iuf" or table.shape[1] == len(codes):
+        return True
+    if codes.name is not None and codes.name == table.columns.name:
+        return True
+    # Some of the stations' numbers, such as 1, 2 and 3, may as well be days.
+    return len(table) != len(codes) and not table.index.isin(codes).all()
+
+
+def _as_dates_if_stamps(labels: Any) -> Any:
+    try:
+        days = stamps_to_days(labels)
+    except UnclearStamp as unclear:
+        raise ValueError(
+            f"give times: the label {unclear.args[0]} is no plain number or date"
+        ) from None
+    return labels if days is None else to_dates(days)
 
 
 def _times(given: Any) -> Any:

@@ -1,7 +1,6 @@
 """Numbers, dates and missing values as people spell them in the cells of a table."""
 
-from __future__ import annotations
-
+import datetime
 import re
 import unicodedata
 import warnings
@@ -12,6 +11,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.labelled import to_days
+from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
 from pyexageostat.extras import import_extra
 
 _SIGNS_FOR_MISSING = "|*|.|..|-|--|---|?|–|—|<na>|\\n"
@@ -21,12 +21,22 @@ MISSING = frozenset(f"{_SIGNS_FOR_MISSING}|{_WORDS_FOR_MISSING}|{_SPREADSHEET_ER
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
 _NUMBER = re.compile(r"([<≤>≥]=? *)?[-+(]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?[-)]?")
 _CENSORED = re.compile(r"([<≤>≥])=? *(.+)")
-_NOT_DETECTED = frozenset(("nd", "n.d.", "bdl", "bld"))
+_NOT_DETECTED = re.compile(  # without its dots, slashes and spaces
+    r"n[dn]|nil|u|bl?d|b?(m?dl|[qr]l|lo[dqr])|(not|non|un)detect(ed|able)?|below.*|lessthan[a-z]+"
+)
+_WITH_LIMIT = re.compile(r"(?:n\.?d\.?|bdl) *(?:\( *<?|<) *([\d.,]+) *\)?|<? *([\d.,]+) *u")
+_TRACE = re.compile(r"t|tr\.?|trace")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or thousands
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})\b(.*)")
 _DOTTED = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}")
 # The year first, or the month by name. Anything else leaves pandas to guess the year or the order.
-_CLEAR = re.compile(r"(?i)^\d{4}(\D\d|\d{4}|$)|[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}")
+_CLEAR = re.compile(r"(?i)^\d{4}(\D\d|\d{4}|$)|[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}|^\d\d?[-/]\d{4}$")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+DATE = re.compile(
+    r"(?i)\d{4}(?:[-./_m]\d\d?(?:[-./_]\d\d?.*)?|-?q[1-4])|\d\d?[-./_]\d\d?[-./_]\d\d.*"
+    rf"|\d\d?[-/]\d{{4}}|(?:\d+[-._ ]?)?(?<![a-z]){_MONTH}[-._ ]?\d\d?[-., \d]*\d"
+)
+_ISO = re.compile(r"\d{4}-\d\d")
 _YES_AND_NO = ["yes/no", "y/n", "true/false", "t/f", "present/absent", "presence/absence"]
 NO_NUMBER = "is not a number"
 
@@ -68,8 +78,9 @@ def are_words(cells: Iterable[str]) -> bool:
     """Whether most of the cells that are not missing are words."""
     known = [cell.strip() for cell in cells if not is_no_level(cell)]
     words = [cell for cell in known if cell[0].isalpha()]
-    has_numbers = any(map(is_number, known))
-    return 2 * sum(is_text(word) or not has_numbers for word in words) > len(known)
+    if any(map(is_number, known)):
+        words = [word for word in words if is_text(word) and not is_not_detected(word)]
+    return 2 * len(words) > len(known)
 
 
 def could_be_thousands(cell: str) -> bool:
@@ -107,13 +118,21 @@ def to_value(cell: str, decimal: str | None, limits: Limits) -> tuple[float, int
 
     The side is −1 or 1 for a lower or an upper limit of the cell's own, and 0 for any other cell.
     """
-    if limits.lower is not None and is_not_detected(cell):
+    if is_not_detected(cell):
+        if limits.lower is None:
+            meaning = "is a trace" if is_trace(cell) else "may mean not detected"
+            advice = "give the limit of detection in `censored_below`, or write it, as in <0.5"
+            other = "" if is_trace(cell) else ". If it means no data, name it in `missing`"
+            raise BadCell(cell, f"{meaning}, a low value that must not be dropped: {advice}{other}")
         return limits.lower, 0
-    if tidy(cell) in MISSING or not (found := _CENSORED.fullmatch(tidy(cell))):
+    text = tidy(cell)
+    if found := _WITH_LIMIT.fullmatch(text):
+        text = f"<{found[1] or found[2]}"
+    if text in MISSING or not (found := _CENSORED.fullmatch(text)):
         return to_number(cell, decimal), 0
     side, shared = (-1, limits.lower) if found[1] in "<≤" else (1, limits.upper)
     try:
-        stated = np.nan if found[2].isalpha() else to_number(found[2], decimal)
+        stated = np.nan if found[2][0].isalpha() else to_number(found[2], decimal)
     except BadCell as bad:
         raise BadCell(cell, bad.args[1]) from None
     if shared is not None and not side * stated < side * shared:
@@ -136,7 +155,12 @@ def presences(cells: Sequence[str]) -> Floats | None:
 
 
 def is_not_detected(cell: str) -> bool:
-    return tidy(cell) in _NOT_DETECTED
+    """Whether a cell says, without a number, that its value was too small to measure."""
+    return is_trace(cell) or _NOT_DETECTED.fullmatch(re.sub("[-./ ]", "", tidy(cell))) is not None
+
+
+def is_trace(cell: str) -> bool:
+    return _TRACE.fullmatch(tidy(cell)) is not None
 
 
 def _plain_number(text: str, decimal: str) -> float | None:
@@ -161,31 +185,59 @@ def are_dates(cells: Sequence[str]) -> bool:
 
 
 def digits_to_days(numbers: Floats) -> Floats | None:
-    """Days since 1970, if all the numbers are dates such as 20240131."""
-    known = numbers[~np.isnan(numbers)]
-    if not (known.size and known.min() > 1800e4 and known.max() < 2200e4):
-        return None
-    month, day = known // 100 % 100, known % 100
-    if not np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (day % 1 == 0)):
-        return None
-    distinct, codes = np.unique(numbers, return_inverse=True)
-    return to_days_since_1970([f"{number:.0f}" for number in distinct], "%Y%m%d")[codes]
+    """Days since 1970 if the numbers are stamps such as 20240131. A doubtful one is a `BadCell`."""
+    try:
+        return stamps_to_days(numbers)
+    except UnclearStamp as unclear:
+        raise BadCell(*unclear.args) from None
 
 
 def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
-    """The dates of a whole column, which is read one way. A cell that is none is a `BadCell`."""
-    texts = [cell.strip() for cell in cells]
+    """The dates of a whole column, which is read one way. A cell that is none is a `BadCell`.
+
+    A column of ISO dates is read as such even if `date_format` is another.
+    """
+    texts = ["" if tidy(cell) in MISSING else cell.strip() for cell in cells]
+    is_known = np.array([*map(bool, texts)], bool)
+    if are_digits := all(re.fullmatch(r"(\d+(\.0)?)?", text) for text in texts):
+        texts = [text.removesuffix(".0") for text in texts]
     if date_format is None:
-        texts = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]
+        if are_digits:
+            days = digits_to_days(np.array([float(text or "nan") for text in texts]))
+            if days is not None:
+                return days
+        clear = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]
+        days = _parsed_dates(clear, "mixed")
+    else:
+        days = _in_format(texts, date_format, are_digits)
+        if np.isnan(days[is_known]).any() and all(map(_ISO.match, filter(None, texts))):
+            days = _parsed_dates(texts, "mixed")
+    for k in np.flatnonzero(np.isnan(days) & is_known).tolist():
+        advice = f"it is not {date_format}" if date_format else "give `date_format`, as %d/%m/%y"
+        raise BadCell(cells[k], f"is not a date that can be read: {advice}")
+    return days
+
+
+def _in_format(texts: list[str], date_format: str, are_digits: bool) -> Floats:
+    """Dates in a stated format as days since 1970, with NaN for those that are not in it."""
+    if are_digits:  # a spreadsheet drops the leading zeros, and 1022024 is not the tenth
+        width = len(datetime.date(2000, 1, 1).strftime(date_format))
+        texts = [text and text.zfill(width) for text in texts]
+    days = _parsed_dates(texts, date_format)
+    if date_format.endswith("%H") and np.isnan(days).any():  # some count hours from 1 to 24
+        late = _parsed_dates(texts, date_format.removesuffix("%H") + "24") + 1
+        return np.where(np.isnan(days), late, days)
+    return days
+
+
+def _parsed_dates(texts: list[str], date_format: str) -> Floats:
     pandas = import_extra("pandas", "cli")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = pandas.to_datetime(texts, format=date_format or "mixed", errors="coerce", utc=True)
-    for k in np.flatnonzero(found.isna()).tolist():
-        if tidy(cells[k]) not in MISSING:
-            advice = "give `date_format`, such as %d/%m/%y"
-            raise BadCell(cells[k], f"is not a date that can be read: {advice}")
-    return to_days(found)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return to_days(pandas.to_datetime(texts, format=date_format, errors="coerce", utc=True))
+    except re.error:
+        raise ValueError(f"`date_format` has a part twice: {date_format}") from None
 
 
 def _year_first(texts: list[str]) -> list[str]:

@@ -1,7 +1,5 @@
 """What the CF conventions say about the variables of a NetCDF file."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import re
@@ -11,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word
+from pyexageostat.data.frames import axis_of
 from pyexageostat.data.geography import as_wkt, in_unit, is_geographic, parse_crs
 from pyexageostat.extras import import_extra
-from pyexageostat.notes import note
+from pyexageostat.notes import note_change
 
 _METRES = {
     "m|met(er|re)": 1.0,
@@ -43,9 +41,8 @@ def axis_named(name: str, attributes: Mapping[str, Any]) -> str | None:
         return "x" if standard == "grid_longitude" else "y"
     if found := re.fullmatch("projection_([xy])_coordinate", standard):
         return found[1]
-    word = first_word(name)
-    for axis, names in (("lon", LONGITUDES), ("lat", LATITUDES), ("x", EASTINGS), ("y", NORTHINGS)):
-        if word in names or marked == axis:
+    for axis in ("lon", "lat", "x", "y"):
+        if axis in (axis_of(name), marked):
             return {"x": "lon", "y": "lat"}.get(axis, axis) if units.startswith("degree") else axis
     return None
 
@@ -74,8 +71,24 @@ def crs_of(name: str, mapping: Mapping[str, Any], axis: str, units: str) -> str 
     if axis == "lon":
         return parse_crs(crs).geodetic_crs.to_wkt()
     if units and metres is None:
-        note(f"taking coordinates in {units!r} to have the unit of their CRS")
+        note_change(f"taking coordinates in {units!r} to have the unit of their CRS")
     return in_unit(crs, units, metres) if metres else crs
+
+
+def array_crs(given: Any, band: Any, east: Any, label: str) -> str | None:
+    """The CRS of xarray's data, from its CF grid mapping or from an attribute."""
+    named = band.attrs.get("grid_mapping") or band.encoding.get("grid_mapping")
+    named = named and mapping_for(named, str(east.name))
+    held = getattr(given, "variables", given.coords)
+    for name in (named, "spatial_ref", "crs"):
+        if name in held and held[name].attrs:
+            axis = axis_named(str(east.name), east.attrs) or "x"
+            return crs_of(str(name), held[name].attrs, axis, east.attrs.get("units", ""))
+    stated = as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))
+    if named and not stated:
+        cure = "Open it with decode_coords='all'"
+        note_change(f"{label} lacks its grid mapping, {named}, and so its CRS. {cure}")
+    return stated
 
 
 def _metres(units: str, mapping: Mapping[str, Any]) -> float | None:
@@ -109,8 +122,27 @@ def _projection(name: str, attributes: Mapping[str, Any]) -> str | None:
             raise ValueError(error) from None
         return None if crs.is_geographic and crs.is_derived else as_wkt(crs)
     except (ImportError, ValueError) as error:
-        note(f"leaving out the CRS in {name}: {error}")
+        note_change(f"leaving out the CRS in {name}: {error}")
         return None
+
+
+def default_fill(kind: np.dtype[Any], about: Mapping[str, Any]) -> Any:
+    """What NetCDF puts in unwritten cells, unless that could be a value, as any byte can."""
+    if kind.itemsize == 1 or "_Unsigned" in about:
+        return ()
+    return import_extra("netCDF4", "cli").default_fillvals.get(kind.str[1:], ())
+
+
+def _valid_limits(about: Mapping[str, Any]) -> list[Any]:
+    """The least and the greatest valid number, each of its attribute's type, or else infinite."""
+    ends = about.get("valid_range")
+    if ends is None:
+        ends = about.get("valid_min", "-inf"), about.get("valid_max", "inf")
+    elif isinstance(ends, str):
+        ends = re.findall(r"[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?", ends)
+    if len(ends := np.ravel(np.array(ends, object))) != 2:
+        raise ValueError(f"a valid_range must have two numbers, not {about['valid_range']!r}")
+    return [int(end) if re.fullmatch(r"[-+]?\d+", str(end)) else float(end) for end in ends]
 
 
 def unpacked(raw: Any, about: Mapping[str, Any], fill: Any = ()) -> Floats:
@@ -119,7 +151,12 @@ def unpacked(raw: Any, about: Mapping[str, Any], fill: Any = ()) -> Floats:
     `about` are their attributes, and `fill` is the fill value if those name none. netCDF4 and
     xarray would pass over an attribute whose type is not that of the numbers, as is common.
     """
+    low, high = _valid_limits(about)
+    is_whole = all(isinstance(end, int) or np.isinf(end) for end in (low, high))
+    # Before _Unsigned, a range such as 0 to 255 was the way to say that bytes have no sign.
+    has_byte_range = raw.dtype == np.int8 and is_whole and low >= 0 and not 0 <= high <= 127
     is_unsigned = raw.dtype.kind == "i" and str(about.get("_Unsigned")).lower() == "true"
+    is_unsigned |= has_byte_range and high <= 255
     is_packed = bool({"scale_factor", "add_offset"} & about.keys())
 
     def as_stored(given: Any) -> Floats:
@@ -136,14 +173,10 @@ def unpacked(raw: Any, about: Mapping[str, Any], fill: Any = ()) -> Floats:
         with contextlib.suppress(ValueError):
             is_missing |= stored == as_stored(code)
     numbers = np.where(is_missing, np.nan, numbers)
-    if not (stated := [about[name] for name in VALID_LIMITS if name in about]):
+    if not about.keys() & VALID_LIMITS:
         return numbers
-    ends = about.get(
-        "valid_range", (about.get("valid_min", -np.inf), about.get("valid_max", np.inf))
-    )
-    is_whole = all(np.asarray(limit).dtype.kind in "iu" for limit in stated)
-    limits = np.asarray(ends, float)
-    limits = np.where(is_whole & np.isfinite(limits), as_stored(limits), limits)
+    limits = np.array([low, high], float)
+    limits = np.sort(np.where(is_whole & np.isfinite(limits), as_stored(limits), limits))
     readings = [stored, numbers] if is_packed and not is_whole else [stored]
     # Limits with a decimal point, on integers, are of the unpacked values, unless none is left.
     for reading in readings if raw.dtype.kind == "f" else readings[::-1]:

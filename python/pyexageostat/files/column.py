@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -17,10 +18,11 @@ from pyexageostat.extras import import_extra
 from pyexageostat.files import angles, calendars, cells
 from pyexageostat.files.fill_codes import without_fill_codes
 from pyexageostat.files.options import Reading
-from pyexageostat.notes import note
+from pyexageostat.notes import note, note_change
 
 Role = Literal["coordinate", "time", "value", "covariate"]
 
+_ZERO = re.compile(r"\s*(0+([.,]0*)?|[.,]0+)\s*")
 _JUDGED_CELLS = 500  # which are spread over a column, to tell whether it holds words
 
 
@@ -72,23 +74,32 @@ class Column:
         codes, texts = labels(entries.take(np.arange(0, entries.size, step)))
         return cells.are_words(_blanked([texts[code] for code in codes], reading))
 
+    def looks_dated(self) -> bool:
+        """Whether the column's first cell is a date, and no mere number."""
+        entries = self.load()
+        if entries.dtype.kind in "biufM" or not len(entries):
+            return bool(entries.dtype.kind == "M")
+        return cells.DATE.match(str(np.asarray(entries.take([0]))[0]).strip()) is not None
+
     def parse(self, reading: Reading, role: Role, missing: Sequence[str] = ()) -> Parsed:
         """The cells as numbers, or a `BadCell`. `missing` are further codes for a missing value."""
         is_time = role == "time"
-        entries = self.texts() if is_time and reading.date_format else self.load()
+        has_format = is_time and reading.date_format and " since " not in (self.unit or "")
+        entries = self.texts() if has_format else self.load()
+        stated = (*reading.missing, *missing)
         if is_time and entries.dtype.kind == "M":
             return Parsed(to_days(entries), True)
-        if entries.dtype.kind in "biuf":
-            numbers = np.asarray(entries, float)
-            parsed = self._times(numbers) if is_time else Parsed(numbers)
+        if entries.dtype.kind in "biuf" and not has_format:
+            parsed = Parsed(np.asarray(entries, float))
         else:
             codes, texts = labels(entries)
             distinct = self._from_texts(_blanked(texts, reading), reading, role)
             sides = None if distinct.sides is None else distinct.sides[codes]
             parsed = Parsed(distinct.numbers[codes], distinct.has_dates, sides)
-        stated = (*reading.missing, *missing)
+        if parsed.has_dates:
+            return parsed
         numbers, guessed = without_fill_codes(self.name, parsed.numbers, stated, not is_time)
-        return parsed._replace(numbers=numbers, codes=guessed)
+        return self._times(numbers) if is_time else parsed._replace(numbers=numbers, codes=guessed)
 
     def classes(
         self, reading: Reading, missing: Sequence[str] = ()
@@ -107,10 +118,10 @@ class Column:
 
     def _times(self, numbers: Floats) -> Parsed:
         """Times that are stored as numbers, which may stand for dates."""
-        if self.calendar is None:
+        if " since " not in (self.unit or ""):
             days = cells.digits_to_days(numbers)
         else:
-            days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar)
+            days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar or "")
         if days is None and self.unit:
             note(f"{self.name} stays in its own numbers: {self.unit}")
         return Parsed(numbers) if days is None else Parsed(days, True)
@@ -120,16 +131,16 @@ class Column:
         if role == "time" and (reading.date_format or cells.are_dates(texts)):
             return Parsed(cells.to_days_since_1970(texts, reading.date_format), True)
         if role == "value" and (answers := cells.presences(texts)) is not None:
-            note(f"taking the words in {self.name} as 1 for yes and 0 for no")
+            note_change(f"taking the words in {self.name} as 1 for yes and 0 for no")
             return Parsed(answers)
         decimal = reading.decimal or self.decimal(texts)
         numbers, sides = np.full(len(texts), np.nan), np.zeros(len(texts))
         if decimal == ".":
             numbers[:] = import_extra("pandas", "cli").to_numeric(texts, errors="coerce")
         try:
-            for k in np.flatnonzero(np.isnan(numbers)):
+            for k in np.flatnonzero(np.isnan(numbers)).tolist():
                 if role == "value":
-                    numbers[k], sides[k] = self._value(texts[k], decimal, reading.limits)
+                    numbers[k], sides[k] = self._value(texts, k, decimal, reading.limits)
                 elif role == "coordinate" and (angle := angles.to_degrees(texts[k])) is not None:
                     numbers[k] = angle
                 else:
@@ -138,16 +149,19 @@ class Column:
             if bad.args[1] != cells.NO_NUMBER:
                 raise
             raise cells.BadCell(bad.args[0], f"{cells.NO_NUMBER}. {_advice(role, texts)}") from None
-        if role == "time":
-            return self._times(numbers)
         return Parsed(numbers, sides=sides if sides.any() else None)
 
-    def _value(self, text: str, decimal: str | None, limits: cells.Limits) -> tuple[float, int]:
-        if cells.is_not_detected(text) and cells.tidy(text) in cells.MISSING:
-            meaning = "missing (see `censored_below`)"
-            meaning = meaning if limits.lower is None else "not detected (see `missing`)"
-            note(f"taking {text.strip()} in {self.name} as {meaning}")
-        return cells.to_value(text, decimal, limits)
+    def _value(
+        self, texts: list[str], k: int, decimal: str | None, limits: cells.Limits
+    ) -> tuple[float, int]:
+        """The measurement in one of the column's texts, and its side."""
+        text = texts[k].strip()
+        if limits.lower is None and cells.is_trace(text) and any(map(_ZERO.fullmatch, texts)):
+            note_change(f"taking {text} in {self.name}, a trace, as 0")  # as records of rain do
+            return 0, 0
+        if limits.lower is not None and cells.is_not_detected(text):
+            note_change(f"taking {text} in {self.name} as not detected (see `missing`)")
+        return cells.to_value(texts[k], decimal, limits)
 
 
 def labels(entries: Any) -> tuple[Indices, list[str]]:

@@ -1,7 +1,6 @@
 """From a table and the columns that the user named to locations, values and covariates."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,16 +11,18 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import About, Labelled
+from pyexageostat.extras import import_extra
 from pyexageostat.files import calendars
 from pyexageostat.files.cells import NO_LIMITS, Limits, is_number
-from pyexageostat.files.column import Column
+from pyexageostat.files.column import Column, labels
 from pyexageostat.files.coordinates import Located, locate
 from pyexageostat.files.netcdf import check_dimensions
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.reading import Source, as_table
 from pyexageostat.files.table import Table
-from pyexageostat.notes import note
+from pyexageostat.notes import note, note_change
 
+_TIME_NAME = re.compile(r"(?i)date|datum|fecha|time|stamp|(\b|_)(year|month|week|day|hour)s?(\b|_)")
 _MOST_NAMED = 8  # of the sites that a raster lacks
 
 
@@ -38,6 +39,7 @@ class Wanted:
     finds_classes: bool = False  # among the covariates, and a wide layout too, as for a new fit
     sizes: Sequence[str] = ()  # the exposure or the trials
     limits: Limits = NO_LIMITS
+    marks_limits: bool = False  # whether values at them get a side, as no model is told of them
     rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
     crs: str | None = None  # of `coordinates`, and so of a file that has none
     clock: str | None = None  # what times in a model's calendar are to count from
@@ -92,9 +94,11 @@ def _all_rows(table: Table, wanted: Wanted, metric: str | None) -> tuple[str, Co
     table.check_memory(len(used))
 
     sites = _sites(table, place, wanted.clock)
+    if wanted.finds_classes and not place.time and not table.sizes:
+        _point_out_dates(table, used, sites.numbers)
     if wanted.rasters:
         crs = sites.about.crs or wanted.crs or CoordinateSystem.of(sites, place.metric, False).crs
-        table = _with_rasters(table, wanted.rasters, sites.numbers[:, : len(place.space)], crs)
+        table = _with_rasters(table, wanted.rasters, sites.numbers, len(place.space), crs)
     errors, sizes = table.find_all(wanted.error_sd), table.find_all(wanted.sizes)
     if errors and len(errors) != len(measured):
         raise ValueError(f"`error_sd` needs one column for each of the {len(measured)} in `value`")
@@ -104,7 +108,7 @@ def _all_rows(table: Table, wanted: Wanted, metric: str | None) -> tuple[str, Co
         sizes *= len(measured)
 
     count = len(sites.numbers)
-    values, censored = _values(table, measured, wanted.codes, count)
+    values, censored = _values(table, measured, wanted, count)
     covariates = _covariates(table, wanted, count)
     deviations = _labelled(errors, [table.parse(each).numbers for each in errors], count)
     counted = _labelled(sizes, [table.parse(each).numbers for each in sizes], count)
@@ -180,11 +184,26 @@ def _sites(table: Table, place: Located, wanted_clock: str | None) -> Labelled:
     return replace(sites, has_dates=has_dates, about=About(place.crs, layout, units))
 
 
+def _point_out_dates(table: Table, used: list[Column], sites: Floats) -> None:
+    """Warns of an unused column of times, if many rows are of a site that is there at another."""
+    pandas, taken = import_extra("pandas", "cli"), set(used)
+    for column in table.columns:
+        if column not in taken and (_TIME_NAME.search(column.name) or column.looks_dated()):
+            rows = pandas.DataFrame(sites).assign(when=labels(column.load())[0])
+            visits = rows.drop_duplicates()
+            if (again := visits.iloc[:, :-1].duplicated().sum()) > len(rows) / 10:
+                note_change(
+                    f"{again:,} rows repeat a site at another {column.name}, and are pooled as if "
+                    f"they were of one time. To tell the times apart, give `time={column.name}`"
+                )
+                return
+
+
 def _with_rasters(
-    table: Table, rasters: Mapping[str, Raster], sites: Floats, crs: str | None
+    table: Table, rasters: Mapping[str, Raster], sites: Floats, dimensions: int, crs: str | None
 ) -> Table:
     """The table with a column for each raster, of its values at the sites."""
-    if sites.shape[1] < 2:
+    if dimensions < 2:
         raise ValueError("covariates from rasters need two coordinates")
     taken = set(map(folded, rasters))
     columns = [
@@ -198,21 +217,29 @@ def _with_rasters(
         if (lost := np.flatnonzero(np.isnan(found) & ~np.isnan(sites).any(axis=1))).size:
             places = "; ".join(map(table.origin, lost[:_MOST_NAMED]))
             more = "; …" if lost.size > _MOST_NAMED else ""
-            note(f"{lost.size:,} sites lie outside {raster.label} or on its nodata: {places}{more}")
+            note_change(
+                f"{lost.size:,} sites lie outside {raster.label} or on its nodata: {places}{more}"
+            )
     return replace(table, columns=tuple(columns))
 
 
 def _values(
-    table: Table, columns: list[Column], codes: Sequence[str], count: int
+    table: Table, columns: list[Column], wanted: Wanted, count: int
 ) -> tuple[Labelled, Labelled | None]:
     """The measured values, and the side of each if some cells are censored at their own limits."""
-    parsed = [table.parse(column, "value", codes) for column in columns]
+    parsed = [table.parse(column, "value", wanted.codes) for column in columns]
     values = _labelled(columns, [each.numbers for each in parsed], count)
     values = replace(values, about=About(units=tuple(column.unit for column in columns)))
-    if all(each.sides is None for each in parsed):
+    marked = wanted.limits if wanted.marks_limits else NO_LIMITS
+    if marked == NO_LIMITS and all(each.sides is None for each in parsed):
         return values, None
-    sides = [np.zeros(count) if each.sides is None else each.sides for each in parsed]
-    return values, _labelled(columns, sides, count)
+    own = [np.zeros(count) if each.sides is None else each.sides for each in parsed]
+    sides = _labelled(columns, own, count)
+    for side, limit in zip((-1, 1), marked, strict=True):
+        if limit is not None:
+            is_beyond = side * values.numbers >= side * limit
+            values.numbers[is_beyond], sides.numbers[is_beyond] = limit, side
+    return values, sides
 
 
 def _covariates(table: Table, wanted: Wanted, count: int) -> Labelled:
@@ -261,7 +288,7 @@ def _complete_rows(label: str, found: Columns) -> Any:
         is_dropped |= np.isnan(values.numbers).all(axis=1)
         for part in filter(None, names):
             if count := np.count_nonzero(gaps[part][~is_dropped]):
-                note(f"dropped {count:,} values that have no {names[part]}")
+                note_change(f"dropped {count:,} values that have no {names[part]}")
     elif sizes:
         is_dropped |= gaps[sizes].any(axis=1)
     if not is_dropped.any() and len(is_dropped):
@@ -274,5 +301,6 @@ def _complete_rows(label: str, found: Columns) -> Any:
     listed = ", ".join(f"{count:,} without {name}" for name, count in counts.items() if count)
     if is_dropped.all():
         raise ValueError(f"{label} has no complete row of data: {listed or 'it has no rows'}")
-    note(f"dropped {is_dropped.sum():,} of {len(is_dropped):,} rows for missing values: {listed}")
+    say = note if found.locations.about.raster else note_change  # gaps are usual in a raster
+    say(f"dropped {is_dropped.sum():,} of {len(is_dropped):,} rows for missing values: {listed}")
     return ~is_dropped

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyexageostat.data.frames import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, first_word, folded
+from pyexageostat.data.frames import axis_of, first_word, folded
 from pyexageostat.files import angles
 from pyexageostat.files.cells import is_number, is_text
 from pyexageostat.files.options import Reading
@@ -25,10 +25,10 @@ class Header:
 
     separator: str
     names: list[str]
-    has_names: bool  # whether the text gave them
     skipped: int  # lines before the data
     sample: list[list[str]]  # the first rows of data
-    caution: str | None = None
+    caution: str | None
+    line: int | None  # on which the names end, from 1, if the text gave them
 
     @classmethod
     def find(cls, lines: list[str], label: str, reading: Reading) -> Header:
@@ -65,7 +65,8 @@ class Header:
                 note(f"taking line {ends[first]} to hold units, not data")
                 first += 1
         skipped = ends[first - 1] if first else 0
-        return cls(separator, names, header is not None, skipped, rows[first:], caution)
+        line_of_names = None if header is None else ends[header]
+        return cls(separator, names, skipped, rows[first:], caution, line_of_names)
 
     def cells(self, column: int) -> list[str]:
         """The first cells of a column."""
@@ -98,9 +99,9 @@ def _is_remark(row: list[str], separator: str) -> bool:
 
 def _as_header(words: list[str], width: int, wanted: Sequence[str]) -> list[str]:
     """The words of a comment, if they can be the columns' names."""
-    known = {*LONGITUDES, *LATITUDES, *EASTINGS, *NORTHINGS, *map(first_word, wanted)}
-    is_header = len(words) == width and any(first_word(w) in known for w in words if is_text(w))
-    return words if is_header else [""]
+    known = set(map(first_word, wanted))
+    has_name = any(axis_of(word) or first_word(word) in known for word in words if is_text(word))
+    return words if len(words) == width and has_name else [""]
 
 
 def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str], str | None]:
@@ -165,7 +166,7 @@ def _header(rows: list[list[str]], wanted: Sequence[str]) -> int | None:
     first = next((k for k, row in enumerate(rows) if _is_data(row, rows)), len(rows))
     width = len(trimmed(rows[min(first, len(rows) - 1)]))
     possible = [k for k in range(len(rows)) if hits[k] > 1 or k < first]
-    distinct = {k: len(set(filter(is_text, rows[k]))) for k in possible}
+    distinct = {k: len({c for c in rows[k] if is_text(c) and c.strip("-=")}) for k in possible}
     candidates = [k for k in possible if hits[k] > 1 or 2 * distinct[k] > width]
     default = 0 if first == len(rows) else None
     return max(candidates, key=lambda k: (hits[k], distinct[k], -k), default=default)

@@ -155,7 +155,7 @@ def _load(content: Path | bytes, label: str, name: str, index: tuple[Any, ...]) 
         variable.set_auto_maskandscale(False)
         stored, about = np.asarray(variable[index or ...]), vars(variable)
         if _is_numeric(variable):
-            fill = import_extra("netCDF4", "cli").default_fillvals[stored.dtype.str[1:]]
+            fill = cf.default_fill(stored.dtype, about)
             return cf.in_degrees(name, about, cf.unpacked(stored, about, fill))
         if variable.dtype == "S1":
             letters = np.ascontiguousarray(stored)

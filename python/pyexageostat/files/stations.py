@@ -1,8 +1,7 @@
 """The tables of a station network, as one with a row for each station at each time."""
 
-from __future__ import annotations
-
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,8 +20,10 @@ from pyexageostat.files.table import Table
 from pyexageostat.notes import note
 
 _FEWEST_TIMES = 3
-_NUMBERED = re.compile(r"(\D*?)[ _]?(-?\d+(?:\.\d+)?)")
-_DATED = re.compile(r"\D*?(\d{4}[-./]\d\d?(?:[-./]\d\d?.*)?|\d\d?[-./]\d\d?[-./]\d{4}.*)")
+_NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)(\D*)")
+_DATED = re.compile(rf"(?i)(?:\D*?|.*?[_ ])({cells.DATE.pattern.removeprefix('(?i)')})")
+# What pandas, R and GIS programs call a column of row numbers, on writing or on reading it back.
+_ROW_NUMBERS = re.compile(r"|unnamed: .*|\.\.\.\d+|x(\.\d+)?|index|[fo]id_?|objectid|field_?1")
 
 
 def is_wide(table: Table) -> bool:
@@ -36,13 +37,18 @@ def is_wide(table: Table) -> bool:
 
 def as_network(table: Table, stations: Table | None) -> Table:
     """A wide or a long table as a long one, with the columns of any table of `stations`."""
+    if stations and "X" in table.names and _has_row_numbers(table.find("X")):  # as R reads them
+        table = replace(table, columns=tuple(c for c in table.columns if c.name != "X"))
     if stations and (rows := _stations_in_header(table, stations)):
         long, slots = _stacked(table, [*rows])
         return _with_time(_joined(long, stations, np.array([*rows.values()])[slots]), table)
     joined = _joined(table, stations, _stations_of_rows(table, stations)) if stations else table
     if not table.reading.wide and len(_dated(table.columns)) < _FEWEST_TIMES:
         return _with_time(joined, table)
-    columns, times, has_dates = _times_in_header(table)
+    try:
+        columns, times, has_dates = _times_in_header(table)
+    except cells.BadCell as bad:
+        raise ValueError(f"{table.label}: the column {bad.args[0]!r} {bad.args[1]}") from None
     long, slots = _stacked(joined, columns)
     entries = to_dates(times) if has_dates else times
     time = Column("date" if has_dates else "time", lambda: entries[slots])
@@ -65,7 +71,8 @@ def _stacked(table: Table, stacked: list[Column]) -> tuple[Table, Indices]:
     def origin(row: int) -> str:
         return f"{origin_of(row // len(names))}, under {names[row % len(names)]}"
 
-    others = _taken(table, [column for column in table.columns if column not in stacked], rows)
+    gone = set(stacked)
+    others = _taken(table, [column for column in table.columns if column not in gone], rows)
     asked = table.reading.value
     is_named = len(asked) == 1 and folded(asked[0]) not in map(folded, others.names)
     value = Column(
@@ -115,7 +122,7 @@ def _with_time(network: Table, original: Table) -> Table:
     own = [column for column in network.columns if column.name in original.names]
     found = [column for column in own if first_word(column.name) in TIMES]
     if network.value and not found:
-        found = own
+        found = [column for column in own if not _has_row_numbers(column)] or own
     if len(found) != 1 and (found or network.value):
         raise ValueError(
             f"name the column of times in `time`. {network.label} has {listed(network.names)}"
@@ -125,16 +132,30 @@ def _with_time(network: Table, original: Table) -> Table:
 
 def _stations_in_header(table: Table, stations: Table) -> dict[Column, int]:
     """The row of the station that each column is named for, if the table has a column a station."""
-    if set(map(folded, table.names)) & set(map(folded, stations.names)):
+    if _shared(table, stations):
         return {}
     header = {column: _key(column.name) for column in table.columns if column.name}
-    shared = {column: set(_keys(column)) & {*header.values()} for column in stations.columns}
+    codes = set(header.values())
+    shared = {
+        each: set(_keys(each)) & codes for each in sorted(stations.columns, key=_has_row_numbers)
+    }
     key = max(shared, key=lambda column: len(shared[column]))
     columns = [column for column in header if header[column] in shared[key]]
     if len(columns) < 2:
         return {}
+    rest = [column for column in table.columns if header.get(column) not in shared[key]]
+    if all(map(cells.is_number, shared[key])) and not (
+        table.reading.time or any(map(_holds_times, rest))
+    ):
+        if table.reading.wide:
+            return {}
+        if _share(*_code_columns(table, stations)) > 0.5:
+            raise ValueError(
+                f"{table.label}: the columns {listed([each.name for each in columns])} may be "
+                "times or stations. Give `wide` if they are times, or else name those in `time`"
+            )
     rows = _rows_by_key(stations, key)
-    others = [column.name for column in table.columns if column not in columns]
+    others = [column.name for column in rest if not _has_row_numbers(column)]
     note(f"stations: all the columns but {listed(others)}, as {key.name} names them")
     known = set(map(folded, table.reading.wanted))
     unused = [
@@ -145,13 +166,67 @@ def _stations_in_header(table: Table, stations: Table) -> dict[Column, int]:
     return {column: rows[header[column]] for column in columns}
 
 
-def _stations_of_rows(table: Table, stations: Table) -> Indices:
-    """Each row's station, by a column that both files have, and else by the first of each."""
+def _holds_times(column: Column) -> bool:
+    return first_word(column.name) in TIMES or column.looks_dated()
+
+
+def _has_row_numbers(column: Column) -> bool:
+    """Whether a column holds whole numbers under no name, or under one that a program gave it."""
+    name = folded(column.name)
+    if not _ROW_NUMBERS.fullmatch(name):
+        return False
+    return _counts_rows(column) if name == "x" else all(map(str.isdecimal, _keys(column)))
+
+
+def _counts_rows(column: Column) -> bool:
+    keys = _keys(column)
+    return any(keys == [*map(str, range(first, first + len(keys)))] for first in (0, 1))
+
+
+def _shared(table: Table, stations: Table) -> list[tuple[Column, Column]]:
+    """The columns that both tables name, but for row numbers."""
     theirs = {folded(column.name): column for column in stations.columns[::-1]}
-    shared = [
-        (own, theirs[folded(own.name)]) for own in table.columns if folded(own.name) in theirs
-    ]
-    own, key = shared[0] if shared else (table.columns[0], stations.columns[0])
+    pairs = [(own, theirs[folded(own.name)]) for own in table.columns if folded(own.name) in theirs]
+    return [pair for pair in pairs if pair[0].name and not any(map(_has_row_numbers, pair))]
+
+
+def _code_columns(table: Table, stations: Table) -> tuple[Column, Column]:
+    """The columns of the stations' codes: some that both tables name, or else the first of each.
+
+    Row numbers, even if they are called such as `id`, serve only where nothing else can.
+    """
+    pairs = sorted(_shared(table, stations), key=lambda pair: all(map(_counts_rows, pair)))
+    if not pairs:
+        own, theirs = _leading(table), _leading(stations)
+        if _holds_times(own[0]) or re.search(r"\d", own[0].name):
+            own = own[1:] or own
+        elif _counts_rows(own[-1]):
+            own = own[:1]
+        pairs = [(a, b) for a in own for b in theirs]
+    fitting = (pair for pair in pairs if _share(*pair) > 0.5 and _is_distinct(pair[1]))
+    return next(fitting, pairs[0])
+
+
+def _leading(table: Table) -> list[Column]:
+    """A table's first column that holds no row numbers, and then those before it that do."""
+    first = next((k for k, c in enumerate(table.columns) if not _has_row_numbers(c)), 0)
+    return [table.columns[first], *table.columns[:first]]
+
+
+def _share(own: Column, key: Column) -> float:
+    """The share of one column's codes that another has."""
+    codes = set(_keys(own))
+    return len(codes & set(_keys(key))) / max(len(codes), 1)
+
+
+def _is_distinct(column: Column) -> bool:
+    keys = [key for key in _keys(column) if key]
+    return len(set(keys)) == len(keys)
+
+
+def _stations_of_rows(table: Table, stations: Table) -> Indices:
+    """The row of `stations` that each row of the table belongs to."""
+    own, key = _code_columns(table, stations)
     rows, wanted = _rows_by_key(stations, key), _keys(own)
     if unknown := [name or "(none)" for name in dict.fromkeys(wanted) if name not in rows]:
         raise ValueError(
@@ -164,23 +239,30 @@ def _stations_of_rows(table: Table, stations: Table) -> Indices:
 
 def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
     """The columns of a wide table that are named for times, those, and whether they are dates."""
-    asked = table.reading.value
+    asked, date_format = table.reading.value, table.reading.date_format
     columns = [*map(table.find, asked)] if len(asked) > 1 else [*_dated(table.columns)]
     if columns and len(dated := _dated(columns)) == len(columns):
-        try:
-            times = cells.to_days_since_1970([*dated.values()], table.reading.date_format)
-        except cells.BadCell as bad:
-            raise ValueError(f"{table.label}: the column {bad.args[0]!r} {bad.args[1]}") from None
-        has_dates = True
+        texts = [*dated.values()]
+        if date_format is None:
+            texts = [re.sub(r"(?<=\d)[_Mm](?=\d)", "-", text) for text in texts]
+        times, has_dates = cells.to_days_since_1970(texts, date_format), True
     else:
-        numbered = _numbered(columns or table.columns)
+        numbered = _numbered(columns or table.columns, asked)
         if len(numbered) < max(len(columns), 2):
             raise ValueError(
                 f"{table.label} must have a column for each time, named like 2024-01-31, 31 or "
                 f"day31, or one for each station that `stations` has. It has {listed(table.names)}"
             )
-        columns, numbers = [*numbered], np.array([*numbered.values()])
-        days = cells.digits_to_days(numbers)
+        columns, numbers = [*numbered], np.array([*map(float, numbered.values())])
+        is_hyphenated = all(re.search(r"\w-\d", column.name) for column in columns)
+        if is_hyphenated and not np.all(np.diff(numbers) > 0):  # day-1, day-2, but not t-2, t-1
+            numbers = np.abs(numbers)
+        digits = [text.lstrip("-") for text in numbered.values()]
+        days = (
+            cells.to_days_since_1970(digits, date_format)
+            if date_format and min(map(len, digits)) > 2
+            else cells.digits_to_days(numbers)
+        )
         times, has_dates = (numbers, False) if days is None else (days, True)
     if len(np.unique(times)) < len(times):
         raise ValueError(
@@ -195,12 +277,19 @@ def _dated(columns: Sequence[Column]) -> dict[Column, str]:
     return {each: found[1] for each in columns if (found := _DATED.fullmatch(each.name.strip()))}
 
 
-def _numbered(columns: Sequence[Column]) -> dict[Column, float]:
-    """The numbers in names such as day1 and day2, for the commonest word before them."""
+def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, str]:
+    """The numbers in names such as day1 and day2, for the words asked for or the commonest."""
     matches = {each: found for each in columns if (found := _NUMBERED.fullmatch(each.name.strip()))}
-    stems = [match[1] for match in matches.values()]
-    usual = max(stems, key=stems.count, default="")
-    return {column: float(match[2]) for column, match in matches.items() if match[1] == usual}
+    counts = Counter((match[1], match[3]) for match in matches.values())
+    named = [words for words in counts if [folded(words[0])] == [*map(folded, asked)]]
+    most = max(counts.values(), default=0)
+    usual = named or [words for words in counts if counts[words] == most]
+    if len(usual) > 1 and counts[usual[0]] >= _FEWEST_TIMES:
+        stems = listed([stem for stem, _ in usual])
+        raise ValueError(
+            f"the table has a series of columns for each of {stems}: name one in `value`"
+        )
+    return {each: match[2] for each, match in matches.items() if (match[1], match[3]) == usual[0]}
 
 
 def _key(code: str) -> str:

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, TIMES, first_word, folded
+from pyexageostat.data.frames import TIMES, axis_of, first_word, folded
 from pyexageostat.data.labelled import RasterLayout, to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
@@ -93,6 +94,7 @@ class Table:
         one stays text.
         """
         pandas, parts = import_extra("pandas", "cli"), []
+        self.check_memory(len(self.columns))
         has_shapes = self.features is not None and not self.features.are_points
         for column in self.columns:
             is_on_rows = column.dimensions.keys() <= self.sizes.keys()
@@ -103,15 +105,17 @@ class Table:
             shapes, crs = self.features.shapes, self.crs
         elif self.points:
             east, north, crs = self.points
-            shapes = import_extra("shapely", "gis").points(frame[[east.name, north.name]])
+            shapes = import_extra("shapely", "gis").points(
+                frame[[east.name, north.name]].to_numpy()
+            )
         else:
             return frame
         return import_extra("geopandas", "gis").GeoDataFrame(frame, geometry=shapes, crs=crs)
 
     def find(self, name: str) -> Column:
         """The column that has a name, in any letter case, or else that number from 1."""
-        found = [column for column in self.columns if column.name.strip() == name.strip()]
-        found = found or [column for column in self.columns if folded(column.name) == folded(name)]
+        found = self._by_name.get(folded(name), [])
+        found = [column for column in found if column.name.strip() == name.strip()] or found
         if len(found) > 1:
             numbers = " or ".join(str(self.columns.index(column) + 1) for column in found)
             raise ValueError(
@@ -132,8 +136,10 @@ class Table:
         """The columns in a list that was split at its commas, even at those within a name."""
         whole = {tuple(map(folded, own.split(","))): own for own in self.names}
         found, rest = list[Column](), list(names)
+        most = max(map(len, whole), default=0)
         while rest:
-            ends = [k for k in range(2, len(rest) + 1) if tuple(map(folded, rest[:k])) in whole]
+            counts = range(2, min(most, len(rest)) + 1)
+            ends = [k for k in counts if tuple(map(folded, rest[:k])) in whole]
             end = max(ends) if ends and not all((folded(n),) in whole for n in rest) else 1
             found.append(self.find(whole[tuple(map(folded, rest[:end]))] if end > 1 else rest[0]))
             del rest[:end]
@@ -168,7 +174,7 @@ class Table:
         except BadCell as bad:
             text, fault = bad.args
             codes, texts = labels(column.texts())
-            is_it = np.array([each.strip() == text.strip() for each in texts])[codes]
+            is_it = np.array([each.strip() in (text.strip(), f"{text}.0") for each in texts])[codes]
             place, name = self.cite(column, int(np.argmax(is_it)))
             raise ValueError(f"{place}: {text!r} in {name} {fault}") from None
         self.refuse(column, np.isinf(parsed.numbers), "is infinite. Empty that cell, or correct it")
@@ -188,14 +194,15 @@ class Table:
 
     def _cleaned(self, column: Column) -> dict[str, Any]:
         """The entries that a column gives to `frame`, by name."""
-        self.check_memory(len(self.columns))
-        role, spread = self._stated_role(column), column.spread(self.sizes)
+        role, spread = self._stated_roles.get(column), column.spread(self.sizes)
         entries, word = spread.load(), first_word(column.name)
         is_dated = entries.dtype.kind not in "iuf" or " since " in (column.unit or "")
+        if word in TIMES and word != "t" and not is_dated:  # as t may be a temperature
+            is_dated = bool(np.any(entries > 1e5))  # which stamps such as 202401 are
         usual: Role = "value"
         if entries.dtype.kind == "M" or (word in TIMES and is_dated):
             usual = "time"
-        elif column.axis or word in LONGITUDES + LATITUDES:
+        elif column.axis or axis_of(column.name) in ("lon", "lat"):
             usual = "coordinate"
         elif role in (None, "covariate") and spread.holds_words(self.reading):
             found = spread.classes(self.reading)[0]
@@ -219,13 +226,22 @@ class Table:
         warn(f"{column.name} has censored cells: give {name} as `censored`", DataWarning)
         return {column.name: numbers, name: sides}
 
-    def _stated_role(self, column: Column) -> Role | None:
-        """What the user or the layout has said that a column is."""
+    @cached_property
+    def _by_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(folded(column.name), []).append(column)
+        return found
+
+    @cached_property
+    def _stated_roles(self) -> dict[Column, Role]:
+        """What the user or the layout has said that some columns are."""
         reading = self.reading
-        if column is (self.find(reading.time) if reading.time else self.time):
-            return "time"
-        if column in self.find_all(reading.coordinates):
-            return "coordinate"
-        if column in ([self.value] if self.value else self.find_all(reading.value)):
-            return "value"
-        return "covariate" if folded(column.name) in map(folded, reading.wanted) else None
+        named = [each for name in reading.wanted for each in self._by_name.get(folded(name), [])]
+        roles: dict[Column, Role] = dict.fromkeys(named, "covariate")
+        values = [self.value] if self.value else self.find_all(reading.value)
+        roles |= dict.fromkeys(values, "value")
+        roles |= dict.fromkeys(self.find_all(reading.coordinates), "coordinate")
+        if time := self.find(reading.time) if reading.time else self.time:
+            roles[time] = "time"
+        return roles

@@ -1,7 +1,5 @@
 """Delimited text as a table. pandas parses it, and what it leaves as text is read cell by cell."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import warnings
@@ -16,7 +14,7 @@ import numpy as np
 from pyexageostat.arrays import Indices
 from pyexageostat.data.frames import folded
 from pyexageostat.extras import import_extra
-from pyexageostat.files import angles, cells, gslib
+from pyexageostat.files import aligned, angles, cells, gslib
 from pyexageostat.files.column import Column
 from pyexageostat.files.header import Header, split, trimmed
 from pyexageostat.files.options import Reading
@@ -25,6 +23,7 @@ from pyexageostat.files.table import Table
 from pyexageostat.limits import check_columns
 
 _SAMPLED_LINES = 200
+_SAMPLED_BYTES, _FEWEST_LINES = 1 << 17, 10  # where the lines are long
 # pandas's own list has "None" too, which can be a level of a class.
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NULL", "null", "NaN", "nan", "-NaN"]
 _MISSING += ["-nan", "#N/A N/A", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"]
@@ -45,8 +44,12 @@ def text_table(content: bytes, label: str, reading: Reading, path: Path | None =
     if path and not is_on_disk and path.stat().st_size > len(content):
         return text_table(path.read_bytes(), label, reading)
     reading = replace(reading, separator=" ") if from_gslib else reading
-    header = Header.find([line.decode() for line in lines[:_SAMPLED_LINES]], label, reading)
+    count = min(text.count(b"\n", 0, _SAMPLED_BYTES) + _FEWEST_LINES, _SAMPLED_LINES)
+    header = Header.find([line.decode() for line in lines[:count]], label, reading)
     check_columns(label, max([len(header.names), *map(len, header.sample)]))
+    if with_tabs := aligned.with_tabs(text, header):
+        return text_table(with_tabs, label, replace(reading, separator="tab", encoding="utf-8"))
+    has_names = header.line is not None
     has_padding = b" " in text and (b"\n " in text or f"{header.separator} ".encode() in text)
     body = _Body(path if path and is_on_disk else text, label, header, reading, has_padding)
     columns = tuple(
@@ -56,12 +59,12 @@ def text_table(content: bytes, label: str, reading: Reading, path: Path | None =
             partial(body.verbatim, k),
             body.decimal,
             axis=angles.axis_of_all(header.cells(k)),
-            is_measurement=header.has_names or name != "id",
+            is_measurement=has_names or name != "id",
         )
         for k, name in enumerate(header.names)
     )
     origin = body.rows.origin
-    return Table(label, columns, reading, origin, None, header.has_names, caution=header.caution)
+    return Table(label, columns, reading, origin, None, has_names, caution=header.caution)
 
 
 class _Rows:

@@ -27,7 +27,7 @@ from pyexageostat.files.paths import FOR_PYOGRIO, plainly_named
 from pyexageostat.files.repairs import encoding_of
 from pyexageostat.files.table import Table
 from pyexageostat.limits import check_columns
-from pyexageostat.notes import note
+from pyexageostat.notes import note, note_change
 from pyexageostat.runtime.resources import require_memory
 
 
@@ -76,8 +76,9 @@ def read_features(path: Path, kind: str, label: str, reading: Reading) -> Featur
         raise ValueError(f"{label} is {kind}, but is truncated or damaged: {error}") from None
     check_columns(label, frame.shape[1])
     found = Features.of(frame)
-    if is_geographic(found.crs) and np.abs(np.nan_to_num(frame.total_bounds[1::2])).max() > 91:
-        note(f"{label} claims degrees, but its numbers are too large: it has no CRS")
+    is_degrees = is_geographic(found.crs) and not frame.crs.is_geocentric
+    if is_degrees and np.abs(np.nan_to_num(frame.total_bounds[1::2])).max() > 91:
+        note_change(f"{label} claims degrees, but its numbers are too large: it has no CRS")
         return replace(found, crs=None)
     return found
 
@@ -116,7 +117,7 @@ def _encoding(path: Path, label: str, reading: Reading) -> str | None:
         return None
     if encoding_of(records.replace(b"\0", b" ")) == "utf_8":
         return "utf-8"
-    note(f"{label} has no .cpg file, so its text may be misread (see `encoding`)")
+    note_change(f"{label} has no .cpg file, so its text may be misread (see `encoding`)")
     return None
 
 

@@ -1,0 +1,69 @@
+"""Dates that are written with digits alone, such as 202312 or 2024013123."""
+
+from typing import Any
+
+import numpy as np
+
+from pyexageostat.arrays import Floats
+from pyexageostat.data.labelled import to_days
+
+
+class UnclearStamp(ValueError):
+    """A number among times that seem to be stamps, but cannot be read as such."""
+
+
+def stamps_to_days(numbers: Floats) -> Floats | None:
+    """Days since 1970 if the numbers are stamps that begin with the year, and None if plain.
+
+    A stamp goes on with the day of the year, or with the month and then as much as it has of the
+    day, the hour, the minute and the second.
+    """
+    is_known = ~np.isnan(numbers)
+    distinct, codes = np.unique(numbers[is_known], return_inverse=True)
+    if not distinct.size or distinct[0] < -1e15 or distinct[-1] > 1e15 or np.any(distinct % 1):
+        return None
+    stamps = distinct.astype(np.int64)
+    width = len(str(stamps[len(stamps) // 2]))
+    days = _days(stamps, width) if width in (6, 7, 8, 10, 12, 14) else np.full(len(stamps), np.nan)
+    is_bad = np.isnan(days)
+    if not is_bad.any():
+        found = np.full(numbers.shape, np.nan)
+        found[is_known] = days[codes]
+        return found
+    if width >= 8 and is_bad.mean() <= 0.25:
+        raise UnclearStamp(str(stamps[is_bad][0]), "is no date, as the other times are")
+    if 3 <= width <= 8 and _rolls_over(stamps):
+        advice = "give `date_format`, such as %y%m%d"
+        raise UnclearStamp(str(stamps[-1]), f"seems to be a date or a time of day: {advice}")
+    return None
+
+
+def _days(stamps: Any, width: int) -> Floats:
+    """The days since 1970 of stamps with so many digits, and NaN for those that are no date."""
+    year = stamps // 10 ** (width - 4)
+    if width == 7:
+        start, day = (year - 1970).astype("datetime64[Y]"), stamps % 1000
+        month, seconds, is_valid = 1, 0, True
+    else:
+        full = stamps * 10 ** (14 - width) + (10**6 if width == 6 else 0)
+        month, day, hour, minute, second = (full // 100**k % 100 for k in (4, 3, 2, 1, 0))
+        start = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+        seconds = 3600 * hour + 60 * minute + second
+        is_valid = (seconds <= 86_400) & (minute < 60) & (second <= 60)  # some count hours 1 to 24
+    earliest = 1900 if width == 10 else 1700  # Unix's seconds have ten digits too, and begin lower
+    is_valid &= (year >= earliest) & (year <= 2300) & (month >= 1) & (month <= 12)
+    dates = start.astype("datetime64[D]") + (day - 1)
+    is_valid &= dates.astype(start.dtype) == start
+    return np.where(is_valid, to_days(dates) + seconds / 86_400, np.nan)
+
+
+def _rolls_over(stamps: Any) -> bool:
+    """Whether rising numbers skip to each next hundred, as 240131 does to 240201."""
+    ends, steps = stamps % 100, np.diff(stamps)
+    is_skip = np.diff(stamps // 100) > 0
+    are_years = stamps[0] >= 1700 and stamps[-1] <= 2300
+    if are_years or ends.max() >= 60 or is_skip.all() or not is_skip.any():
+        return False
+    usual = np.median(steps[~is_skip])
+    is_full = (ends[:-1][is_skip] >= 12) & (ends[1:][is_skip] <= usual)
+    return bool(np.all(is_full & (steps[is_skip] > 2 * usual)))

@@ -1,0 +1,64 @@
+"""xarray's data give their true values, whatever has been done to them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import pyexageostat as egs
+from pyexageostat.files.arrays import as_points, unpacker
+
+STORED = xr.DataArray(
+    np.array([0, 40, 7501, 9003, 12_007], "u2"),
+    name="heat",
+    attrs={"scale_factor": 0.04, "add_offset": 1.5, "_FillValue": 0, "valid_range": [99, 12_000]},
+)
+TRUE = [np.nan, np.nan, 301.54, 361.62, np.nan]
+
+
+@pytest.mark.parametrize(
+    "treat",
+    [
+        lambda a: a,
+        lambda a: a.where(a > 0),
+        lambda a: a * 0.04 + 1.5,
+        lambda a: (a * 0.04 + 1.5).astype("f4"),
+        lambda a: xr.decode_cf(a.to_dataset()).heat,
+    ],
+    ids=["stored", "masked", "scaled", "single", "decoded"],
+)
+def test_an_array_is_scaled_once_and_kept_to_its_valid_range(treat):
+    with xr.set_options(keep_attrs=True):
+        array = treat(STORED)
+    assert_allclose(unpacker(array)(array.to_numpy()), TRUE, rtol=1e-6)
+
+
+def test_numbers_that_may_or_may_not_be_scaled_are_refused():
+    with pytest.raises(ValueError, match="scale_factor"):
+        unpacker((STORED / 7).assign_attrs(scale_factor=0.04))
+
+
+def test_a_valid_range_is_not_held_against_anomalies():
+    rain = xr.DataArray([*np.linspace(0, 50, 40), -1], attrs={"valid_min": 0.0})
+    assert_allclose(unpacker(rain)(rain.to_numpy()), rain.where(rain >= 0))
+    anomalies = (rain - 20).assign_attrs(rain.attrs)
+    with pytest.warns(egs.DataWarning, match="ignoring the valid range"):
+        assert_allclose(unpacker(anomalies)(anomalies.to_numpy()), anomalies)
+
+
+@pytest.fixture
+def gauges(rng):
+    places = {name: ("station", rng.uniform(size=5)) for name in ("y", "x")}
+    days = {"time": pd.date_range("2021-03-01", periods=4)}
+    array = xr.DataArray(rng.normal(size=(4, 5)), days | places, ("time", "station"), "rain")
+    return array.where(array < array.max())
+
+
+def test_an_array_of_stations_gives_a_row_for_each_value(gauges):
+    rows = gauges.to_dataframe().dropna().reset_index()
+    days = (rows.time - pd.Timestamp(0)).dt.days
+    for given in (gauges, gauges.T, gauges.to_dataset()):
+        sites, values = as_points(given)
+        assert_allclose(sites.numbers, np.column_stack([rows.x, rows.y, days]))
+        assert_allclose(values.numbers[:, 0], rows.rain)
