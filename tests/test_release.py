@@ -24,7 +24,8 @@ RELEASED = Path(__file__).with_name("released")
 FORMATS = Path(__file__).with_name("formats")
 # CHANGELOG.md has the upgrade step for each.
 NEW_DEFAULTS = {
-    "keyword_only parameter_uncertainty=False": "keyword_only parameter_uncertainty=None"
+    "positional_or_keyword neighbors=30": "positional_or_keyword neighbors=None",
+    "keyword_only parameter_uncertainty=False": "keyword_only parameter_uncertainty=None",
 }
 
 

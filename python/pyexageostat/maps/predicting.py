@@ -18,7 +18,7 @@ from pyexageostat.maps.places import Part
 from pyexageostat.maps.summaries import EXTRAPOLATED, Arrays, Summary, as_layers
 from pyexageostat.maps.survey import Survey
 from pyexageostat.maps.where import Where
-from pyexageostat.notes import note
+from pyexageostat.notes import note_change
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
 
@@ -52,7 +52,9 @@ def map_predictions(
             lacking += part.lacking
             send(part, arrays)
     if lacking:
-        note(f"{lacking:,} cells lie outside a covariate's raster or on its nodata: no result")
+        note_change(
+            f"{lacking:,} cells lie outside a covariate's raster or on its nodata: no result"
+        )
     warn_of(negatives.diagnoses(), DataWarning)
 
 

@@ -42,6 +42,7 @@ from pyexageostat.prediction.joint import pooled_moments, shuffled
 from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.resources import require_memory
 from pyexageostat.simulation import Seed, generator
 
 _FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost
@@ -511,16 +512,20 @@ class Predictor:
             self._frame, targets, target_covariates, exposure=exposure, trials=trials
         )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
+        count = math.prod(leading)
+        require_memory(
+            32 * count * len(wanted.rows), f"{count:,} draws", lambda: "Use a smaller size."
+        )
         own = self.members[0].method
         is_small = len(wanted.rows) <= max(_FEW_TARGETS, len(self._frame.observations.rows))
         check_method(method := method or (own if is_small and is_near_exact(own) else REFERENCE))
         wanted = self._measured(wanted, noise)
         with self.components(parameter_uncertainty) as components:
-            counts = rng.multinomial(math.prod(leading), [each.weight for each in components])
+            counts = rng.multinomial(count, [each.weight for each in components])
             found = [
-                each.draws(wanted, method, int(count), rng, bool(noise))
-                for each, count in zip(components, counts, strict=True)
-                if count
+                each.draws(wanted, method, int(share), rng, bool(noise))
+                for each, share in zip(components, counts, strict=True)
+                if share
             ]
         draws = shuffled(found, rng)
         return draws.reshape(leading + self._frame.model.result_shape(len(wanted.rows.locations)))
