@@ -21,16 +21,15 @@ _WAITS = (0.02, 0.1, 0.3, 0.6)  # seconds, for a virus scanner to let go of a fi
 @contextlib.contextmanager
 def replacing(path: PathName) -> Iterator[Path]:
     """Yields a path with the same ending to write to, which then takes the place of `path`."""
-    target, mark = _target(path), f".{secrets.token_hex(8)}-"
-    draft = target.with_name(mark + re.sub(r"[^\w.-]", "_", target.name, flags=re.ASCII)[-100:])
-    with _cleared(target.parent, mark):
+    target = _target(path)
+    with drafting(path) as draft:
         yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         if not _is_replaced(draft, target):
-            aside = draft.replace(target.with_stem(f"{target.stem}-{mark[1:7]}"))
+            aside = draft.replace(target.with_stem(f"{target.stem}-{draft.name[1:7]}"))
             raise PermissionError(f"{_refusal(path)}. The new file is {aside}")
 
 
@@ -49,11 +48,15 @@ def _refusal(path: PathName) -> str:
 
 
 @contextlib.contextmanager
-def _cleared(folder: Path, mark: str) -> Iterator[None]:
-    """Deletes a draft and a library's files beside it, also if a signal ends the process."""
+def drafting(path: PathName) -> Iterator[Path]:
+    """Yields a hidden path with the same ending, beside `path`.
+
+    It is then deleted with a library's files beside it, also if a signal ends the process.
+    """
+    target, mark = _target(path), f".{secrets.token_hex(8)}-"
 
     def clear() -> None:
-        for each in folder.glob(f"{mark}*"):
+        for each in target.parent.glob(f"{mark}*"):
             each.unlink(missing_ok=True)
 
     def end(number: int, _: object) -> None:
@@ -61,16 +64,17 @@ def _cleared(folder: Path, mark: str) -> Iterator[None]:
         signal.signal(number, before[number])  # which may be that of another draft
         signal.raise_signal(number)
 
+    is_main_thread = threading.current_thread() is threading.main_thread()
     before = {
         int(number): handler
-        for number in ENDING_SIGNALS * (threading.current_thread() is threading.main_thread())
+        for number in (ENDING_SIGNALS if is_main_thread else ())
         if (handler := signal.getsignal(number)) == signal.SIG_DFL
         or getattr(handler, "__code__", None) is end.__code__
     }
     for number in before:
         signal.signal(number, end)
     try:
-        yield
+        yield target.with_name(mark + re.sub(r"[^\w.-]", "_", target.name, flags=re.ASCII)[-100:])
     finally:
         clear()
         for number, handler in before.items():

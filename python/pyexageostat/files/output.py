@@ -1,7 +1,5 @@
 """Writing results, in the format that a file's ending names."""
 
-from __future__ import annotations
-
 import contextlib
 from pathlib import Path
 from typing import Any, TextIO

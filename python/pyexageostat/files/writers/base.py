@@ -1,7 +1,5 @@
 """What every writer is given."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +58,7 @@ class MapSchema:
         return f"{self.variables[variable]}_{array}" if array else self.variables[variable]
 
     def unit(self, array: str, variable: int) -> str | None:
-        if array.startswith("exceed") or array == "score":
+        if array.startswith("exceed") or array in ("score", "extrapolated"):
             return "1"
         own = self.units[variable]
         return own and (f"({own})^2" if array == "variance" else own)
@@ -91,9 +89,10 @@ Writing = Iterator[Write]
 
 def distinct(names: Sequence[str], reserved: Sequence[str] = ()) -> list[str]:
     """Names with underscores added until they differ in any letter case, also from `reserved`."""
-    found: list[str] = []
+    found, taken = [], {name.lower() for name in reserved}
     for name in names:
-        while name.lower() in (each.lower() for each in (*found, *reserved)):
+        while name.lower() in taken:
             name += "_"
         found.append(name)
+        taken.add(name.lower())
     return found

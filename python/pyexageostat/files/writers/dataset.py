@@ -1,7 +1,5 @@
 """Results in memory, as the xarray Dataset that their NetCDF file would give."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,17 +1,17 @@
 """GeoPackage, GeoJSON and GeoParquet."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import json
+import sqlite3
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.atomic import replacing
+from pyexageostat.atomic import drafting, replacing
 from pyexageostat.data.geography import WGS84
 from pyexageostat.data.shapes import cut_at_seam, reprojected_shapes
 from pyexageostat.extras import import_extra
@@ -20,6 +20,7 @@ from pyexageostat.files.writers.base import distinct
 from pyexageostat.files.writers.tables import Appending, Columns, as_frame
 
 _LAYER = "results"
+_BUSY = (5, 6)  # SQLITE_BUSY and SQLITE_LOCKED
 
 
 def as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
@@ -28,20 +29,66 @@ def as_features(columns: Columns, shapes: Any, crs: str | None) -> Any:
     return import_extra("geopandas", "gis").GeoDataFrame(frame, geometry=shapes, crs=crs)
 
 
-def _write(features: Any, path: Path, driver: str, **options: Any) -> None:
-    with warnings.catch_warnings(), plainly_named(path, FOR_PYOGRIO, is_written=True) as plain:
+def _write(features: Any, target: Path | io.BytesIO, driver: str, **options: Any) -> None:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about a missing CRS, of which the command has spoken
-        features.to_file(plain, driver=driver, layer=_LAYER, engine="pyogrio", **options)
+        features.to_file(target, driver=driver, layer=_LAYER, engine="pyogrio", **options)
 
 
 @contextlib.contextmanager
 def geopackage(path: Path, crs: str | None) -> Appending:
-    def append(columns: Columns, shapes: Any) -> None:
-        options = {"mode": "a"} if draft.exists() else {"VERSION": "1.2"}  # old GDALs warn of more
-        _write(as_features(columns, shapes, crs), draft, "GPKG", **options)
+    """Write the layer of results to a GeoPackage, which keeps any other layers that it has."""
+    count = 0
 
-    with replacing(path) as draft:
+    def append(columns: Columns, shapes: Any) -> None:
+        nonlocal count
+        options = {} if draft.exists() else {"VERSION": "1.2"}  # old GDALs warn of more
+        features, mode = as_features(columns, shapes, crs), "a" if count else "w"
+        count += len(features)
+        with plainly_named(draft, FOR_PYOGRIO, is_written=True) as plain:
+            _write(features, plain, "GPKG", mode=mode, **options)
+            layer = import_extra("pyogrio", "gis").read_info(plain, layer=_LAYER)
+        # GDAL only logs what fails as it closes a file, which is when it builds the index.
+        if layer["features"] != count or not layer["capabilities"]["fast_spatial_filter"]:
+            raise OSError(f"cannot write the whole of {path}: the disk may be full")
+
+    with (_updating if _is_database(path) else replacing)(path) as draft:
         yield append
+
+
+def _is_database(path: Path) -> bool:
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        return file.read(15) == b"SQLite format 3"
+    return False
+
+
+@contextlib.contextmanager
+def _updating(path: Path) -> Iterator[Path]:
+    """Yields a copy of a database to change, and then copies it back in one transaction.
+
+    A rename would corrupt it for any program that has it open, whose journal is of the old file.
+    """
+    try:
+        with drafting(path) as draft, contextlib.closing(sqlite3.connect(path)) as lock:
+            lock.execute("BEGIN IMMEDIATE")  # so that no other program's edit is lost meanwhile
+            _copy_database(path, draft)
+            yield draft
+            lock.rollback()
+            _copy_database(draft, path)
+    except sqlite3.Error as error:
+        raise OSError(f"cannot add the results to {path}, which is unchanged: {error}") from None
+
+
+def _copy_database(source: Path, target: Path) -> None:
+    def refuse_waiting(status: int, *_: int) -> None:
+        if status in _BUSY:  # on which Python would try again for ever
+            raise sqlite3.OperationalError("another program has locked it")
+
+    with (
+        contextlib.closing(sqlite3.connect(source)) as old,
+        contextlib.closing(sqlite3.connect(target)) as new,
+    ):
+        old.backup(new, progress=refuse_waiting)
 
 
 @contextlib.contextmanager
@@ -55,8 +102,9 @@ def geojson(path: Path, crs: str | None) -> Appending:
         shapes = cut_at_seam(reprojected_shapes(np.asarray(whole.geometry), crs, WGS84))
         whole = whole.set_crs(WGS84, allow_override=True).set_geometry(shapes, crs=WGS84)
         options = {"RFC7946": "YES", "COORDINATE_PRECISION": 12}
+    _write(whole, buffer := io.BytesIO(), "GeoJSON", **options)  # GDAL would hide a full disk
     with replacing(path) as draft:
-        _write(whole, draft, "GeoJSON", **options)
+        draft.write_bytes(buffer.getbuffer())
 
 
 @contextlib.contextmanager

@@ -1,7 +1,5 @@
 """GeoTIFF, with a named band for each result, variable and time or level."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 from pathlib import Path
@@ -15,11 +13,15 @@ from pyexageostat.files.grid import Grid
 from pyexageostat.files.raster import CACHE_BYTES
 from pyexageostat.files.writers.base import Block, MapSchema, Writing
 
+_SIDECARS = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
+_CELLS_AT_ONCE = 1 << 20
+
 
 @contextlib.contextmanager
 def geotiff(path: Path, schema: MapSchema) -> Writing:
     rasterio, grid, file = import_extra("rasterio", "gis"), schema.grid, None
     assert grid is not None
+    written = 0
     *transform, width, height = grid.raster_layout()
     # North is up and west is left, whichever way the axes run.
     flips = [
@@ -27,7 +29,7 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
     ]
 
     def write(block: Block) -> None:
-        nonlocal file
+        nonlocal file, written
         bands = schema.pairs(block.arrays)
         if file is None:
             file = stack.enter_context(opened(len(bands) * len(slabs)))
@@ -41,6 +43,7 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
             image = block.filled(name)[:, k].reshape(rows, width)
             image = np.flip(image, tuple(axis for axis in (0, 1) if flips[1 - axis]))
             file.write(image, index, window=((top, top + rows), (0, width)))
+            written += int(np.isfinite(image).sum())
 
     def opened(count: int) -> Any:
         place = {"crs": schema.crs, "transform": rasterio.Affine(*transform)}
@@ -50,9 +53,37 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
         return rasterio.open(draft, "w", "GTiff", **place, **storage, **shape, **cells)
 
     slabs = _slab_names(grid)
-    settings = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES)
-    with replacing(path) as draft, settings, contextlib.ExitStack() as stack:
-        yield write
+    with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_PAM_ENABLED=True):
+        with contextlib.ExitStack() as stack:
+            yield write
+        if _values_in(draft) != written:  # GDAL only logs what fails as it closes a file
+            raise OSError(f"cannot write the whole of {path}: the disk may be full")
+        # A CRS that GeoTIFF has no keys for is in a sidecar.
+        sidecar = Path(f"{draft}.aux.xml")
+        described = sidecar.read_bytes() if sidecar.exists() else None
+    remove_sidecars(path)
+    if described:
+        Path(f"{path}.aux.xml").write_bytes(described)
+
+
+def remove_sidecars(path: Path) -> None:
+    """Delete the overviews, masks, statistics and CRS that a GIS kept beside a replaced raster."""
+    for name, ending in itertools.product({path, path.resolve()}, _SIDECARS):
+        Path(f"{name}{ending}").unlink(missing_ok=True)
+
+
+def _values_in(path: Path) -> int | None:
+    """How many values of a GeoTIFF are finite, or None if it cannot be read to its end."""
+    rasterio, count = import_extra("rasterio", "gis"), 0
+    try:
+        with rasterio.open(path) as file:
+            rows = _CELLS_AT_ONCE // file.width + 1
+            for band, top in itertools.product(file.indexes, range(0, file.height, rows)):
+                window = (top, min(top + rows, file.height)), (0, file.width)
+                count += int(np.isfinite(file.read(band, window=window)).sum())
+    except rasterio.errors.RasterioIOError:
+        return None
+    return count
 
 
 def _slab_names(grid: Grid) -> list[str]:

@@ -1,7 +1,5 @@
 """NetCDF that follows the CF conventions."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from functools import partial
@@ -16,6 +14,7 @@ from pyexageostat.extras import import_extra
 from pyexageostat.files.paths import FOR_NETCDF, plainly_named
 from pyexageostat.files.writers.base import Block, MapSchema, Writing, distinct
 from pyexageostat.files.writers.conventions import GRID_MAPPING, axis_attributes, grid_mapping
+from pyexageostat.files.writers.geotiff import remove_sidecars
 
 _ABOUT = {
     "Conventions": "CF-1.8",
@@ -37,6 +36,7 @@ def netcdf(path: Path, schema: MapSchema) -> Writing:
         if schema.crs is not None:
             file.createVariable(GRID_MAPPING, "i4").setncatts(grid_mapping(schema.crs))
         yield partial(_write_list if schema.grid is None else _write_rows, file, schema)
+    remove_sidecars(path)
 
 
 def _write_rows(file: Any, schema: MapSchema, block: Block) -> None:
@@ -57,7 +57,7 @@ def _write_rows(file: Any, schema: MapSchema, block: Block) -> None:
             dimensions.insert(0, "variable")  # GDAL takes the last two for the map
         for name, array in zip(results, block.arrays, strict=True):
             variable = file.createVariable(name, "f8", dimensions, fill_value=np.nan)
-            variable.setncatts(schema.attributes(array))
+            variable.setncatts(schema.attributes(array) | _coordinates(schema))
     width, *others = (len(axis) for axis in grid.axes)
     *outer, top = np.unravel_index(block.start // width, others[::-1] or [1])
     place = (*outer, slice(top, top + len(block.kept) // width)) if others else (...,)
@@ -79,8 +79,14 @@ def _write_list(file: Any, schema: MapSchema, block: Block) -> None:
         _add_coordinate(file, schema, k, name, "site", sites[:, k])
     for name, (array, k) in zip(results, pairs, strict=True):
         variable = file.createVariable(name, "f8", ("site",), fill_value=np.nan)
-        variable.setncatts(schema.attributes(array, k) | {"coordinates": " ".join(axes)})
+        variable.setncatts(schema.attributes(array, k) | _coordinates(schema, *axes))
         variable[:] = block.arrays[array][:, k]
+
+
+def _coordinates(schema: MapSchema, *names: str) -> dict[str, str]:
+    """The attribute that names a result's coordinates. xarray keeps a CRS only if it is one."""
+    listed = [*names, GRID_MAPPING] if schema.crs else names
+    return {"coordinates": " ".join(listed)} if listed else {}
 
 
 def _add_coordinate(

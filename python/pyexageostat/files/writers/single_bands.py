@@ -1,7 +1,5 @@
 """ESRI ASCII and Surfer grids, which hold one band, so that each result gets a file."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from pathlib import Path
@@ -11,9 +9,10 @@ import numpy as np
 
 from pyexageostat.atomic import replacing
 from pyexageostat.data.geography import parse_crs
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import MapSchema, Writing, distinct
-from pyexageostat.files.writers.geotiff import geotiff
+from pyexageostat.files.writers.geotiff import geotiff, remove_sidecars
 from pyexageostat.notes import note
 
 _FORMATS: dict[str, tuple[str, float, dict[str, Any]]] = {
@@ -46,6 +45,9 @@ def single_bands(target: Path, schema: MapSchema) -> Writing:
         with geotiff(whole := draft.with_suffix(".tif"), schema) as write:
             yield write
         file = stack.enter_context(rasterio.open(whole))
+        if target.suffix.lower() == ".asc" and abs(file.res[0] - file.res[1]) > 1e-7:
+            cure = "Give `resolution` for square ones"
+            warn(f"{target.name} has oblong cells, which ArcGIS cannot read. {cure}", DataWarning)
         names = distinct([re.sub(r"[^\w.-]+", "_", text) for text in file.descriptions])
         paths = [target, *(target.with_stem(f"{target.stem}_{name}") for name in names[1:])]
         for band, path in enumerate(paths, 1):
@@ -53,7 +55,7 @@ def single_bands(target: Path, schema: MapSchema) -> Writing:
             own = stack.enter_context(replacing(path)) if band > 1 else draft
             _copy(file, band, own, target.suffix.lower())
     for path in paths:
-        Path(f"{path}.aux.xml").unlink(missing_ok=True)  # it described the old file
+        remove_sidecars(path)
         if (text := _prj(schema.crs)) is None:
             path.with_suffix(".prj").unlink(missing_ok=True)
             continue

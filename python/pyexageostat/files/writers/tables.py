@@ -1,12 +1,10 @@
 """Delimited text and Excel."""
 
-from __future__ import annotations
-
 import contextlib
 import gzip
+import io
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -33,8 +31,10 @@ def delimited(target: Path | TextIO, crs: str | None) -> Appending:
         file: Any = target
         if isinstance(target, Path):
             draft = stack.enter_context(replacing(target))
-            opened: Any = partial(gzip.open, compresslevel=4) if name.endswith(".gz") else open
-            file = stack.enter_context(opened(draft, "wt", encoding="utf-8", newline=""))
+            file = stack.enter_context(draft.open("wb"))
+            if name.endswith(".gz"):  # whose header has the name to unpack it under
+                file = stack.enter_context(gzip.GzipFile(target.name, "wb", 4, file))
+            file = stack.enter_context(io.TextIOWrapper(file, "utf-8", newline=""))
 
         def append(columns: Columns, shapes: Any) -> None:
             nonlocal is_begun
