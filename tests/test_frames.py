@@ -69,8 +69,10 @@ def test_on_the_sphere_names_and_the_seam_are_heeded():
         pd.DataFrame({"lon": [175, -178, 179], "lat": [0, 1, 2]}),
     )
     assert_allclose(egs.fit(model, places, [1, 2, 0]).predict_grid(2, 2).lon, [175, 182])
-    with pytest.raises(ValueError, match="begins with the column 'lat'"):
-        egs.loglik(model, places[["lat", "lon"]] / 10, [1, 2, 0])
+    turned = egs.fit(model, places[["lat", "lon"]], [1, 2, 0])
+    assert turned.loglik == egs.loglik(model, places, [1, 2, 0])
+    east = turned.predict_grid(2, 2).lon
+    assert (east.values.tolist(), east.units) == ([175, 182], "degrees_east")
 
 
 def test_a_notebook_shows_names_as_text(table):

@@ -288,8 +288,8 @@ def test_geopandas_in_python(soil, fit):
     assert pyproj.CRS.from_cf(found.predict_grid(3, 3).crs.attrs) == found.crs
     with pytest.warns(egs.DataWarning, match="chordal"):
         egs.loglik(MODEL, soil.to_crs(4326), soil.zinc)
-    with pytest.raises(ValueError, match="which is a plane"):
-        egs.loglik(egs.Matern(1, 1, 1, metric="chordal"), soil, soil.zinc)
+    in_km = egs.Matern(2, 0.12, 1.2, 0.2, metric="chordal")
+    assert egs.loglik(in_km, soil, soil.zinc) == pytest.approx(fit.loglik, abs=0.1)
     with pytest.raises(ValueError, match="holds Polygons"):
         found.predict(soil.buffer(5))
     timed, model = soil.assign(date=np.arange(300) % 4), egs.SpaceTimeMatern(1, 99, 1, 1, 0.5, 0, 1)

@@ -146,8 +146,7 @@ def test_a_fit_with_the_northing_first_keeps_its_order(field):
     table = pd.DataFrame(field[0], columns=["northing", "easting"])
     fit = egs.fit(egs.Matern(1, 0.1, 1, 0.1), table, field[1])
     assert_allclose(fit.predict_map(targets=table[:5])["mean"], fit.predict(table[:5]).mean)
-    with pytest.warns(egs.DataWarning, match="is a northing"):
-        fit.predict_map(shape=(2, 2), crs=32633)
+    assert fit.predict_map(shape=(2, 2), crs=32633)["mean"].dims == ("northing", "easting")
 
 
 def projected_grid(path, x, y, units, mapping):
@@ -179,7 +178,7 @@ def test_axes_in_another_unit(tmp_path, crs, units, metres, has_wkt):
     expected = to_degrees(crs, x[0], y[0])
     assert_allclose(to_degrees(found.about.crs, *found.numbers[0]), expected, atol=1e-6)
     with xr.open_dataset(tmp_path / "a.nc") as data, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pyexageostat.data.locations._LARGEST_SCALE_ERROR", 1)
+        patch.setattr("pyexageostat.data.geography._LARGEST_SCALE_ERROR", 1)
         egs.fit(egs.Matern(1, 1, 0.5, 1), data.v).predict_map(fill=True, out=tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as file:
         assert_allclose(to_degrees(file.crs.to_wkt(), *file.xy(0, 0)), expected, atol=1e-6)

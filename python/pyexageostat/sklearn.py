@@ -16,6 +16,7 @@ from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, is_dates, to_days
 from pyexageostat.estimation import fit
 from pyexageostat.extras import import_extra
+from pyexageostat.likelihood.metric import suited_to
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
@@ -86,10 +87,10 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
         self._column_levels = [self._levels.get(name) for name in names] or [None] * X.shape[1]
         self.covariates_ = self._useful_covariates(X)
         sites = Labelled(X[:, self.coordinates_], self._names(self.coordinates_))
-        model.parse_locations("X", sites).warn_if_degrees("X")
+        suited_to(sites, model).parse_locations("X", sites).warn_if_degrees("X")
         self.fit_ = fit(
             model,
-            sites.numbers,
+            sites,
             y,
             method=self.method or Exact(),
             trend=self.trend,

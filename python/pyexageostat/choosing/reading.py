@@ -1,7 +1,5 @@
 """What `choose` takes the data to be when no model says so, and where their map lies."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,6 @@
 """Coordinate reference systems, and GeoPandas's points. A CRS is kept as its WKT text."""
 
-from __future__ import annotations
-
+import contextlib
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.extras import import_extra
 
 WGS84 = "EPSG:4326"
+_LARGEST_SCALE_ERROR = 0.05  # the projections made for a continent stay within it
 
 
 @lru_cache(maxsize=32)
@@ -37,7 +37,7 @@ def as_wkt(crs: Any) -> str | None:
 
 
 def is_geographic(crs: str | None) -> bool:
-    return crs is not None and bool(parse_crs(crs).is_geographic)
+    return crs == WGS84 or (crs is not None and bool(parse_crs(crs).is_geographic))
 
 
 def crs_name(crs: str) -> str:
@@ -98,6 +98,16 @@ def scale_errors(points: Floats, crs: str) -> Floats:
     return np.concatenate(errors)
 
 
+def distortion(points: Floats, crs: str) -> float | None:
+    """The worst ratio of a projection's distances to those on the ground, or None if near 1."""
+    if parse_crs(crs).is_projected:
+        with contextlib.suppress(ValueError):  # it is not of the Earth
+            errors = scale_errors(points[:: len(points) // 50 + 1], crs)
+            worst = max(errors[np.isfinite(errors)], key=abs, default=0)
+            return float(1 + worst) if abs(worst) > _LARGEST_SCALE_ERROR else None
+    return None
+
+
 def geometry_of(value: Any) -> Any:
     """The GeoSeries of a GeoSeries or a GeoDataFrame, and else None."""
     is_geopandas = any(kind.__module__.startswith("geopandas.geo") for kind in type(value).__mro__)
@@ -110,10 +120,15 @@ def point_table(name: str, geometry: Any) -> Floats:
     counts = shapely.get_num_coordinates(shapes)
     if (counts > 1).any():
         kind = shapes[np.argmax(counts > 1)].geom_type
-        raise ValueError(
-            f"{name} holds {kind}s, where single points are needed. Take their centroids, or "
-            "predict averages over them as `areas`"
-        )
+        cure = "Take their centroids, or predict averages over them as `areas`"
+        if "Line" in kind:
+            cure = (
+                "If a value holds all along its line, as on a contour, take the vertices: with "
+                "GeoPandas's extract_unique_points() and explode(), or QGIS's Extract vertices"
+            )
+        elif kind == "MultiPoint":
+            cure = "Split them, as with GeoPandas's explode()"
+        raise ValueError(f"{name} holds {kind}s, where single points are needed. {cure}")
     table = np.full((len(shapes), 3), np.nan)
     table[counts == 1] = shapely.get_coordinates(shapes, include_z=True)
     return table

@@ -15,7 +15,7 @@ from pyexageostat.data.checks import real_array
 from pyexageostat.data.classes import Levels
 from pyexageostat.data.digest import digest
 from pyexageostat.data.frames import TIMES, column_names, first_word
-from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, is_geographic, point_table
+from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, point_table
 
 _MICROSECONDS_A_DAY = 86_400e6
 _PLACES = ("locations", "the locations", "sites")  # the arguments that may be points
@@ -36,6 +36,7 @@ class About:
     missing: tuple[str, ...] | None = None  # what stood for a missing value
     smooth: tuple[str, ...] | None = None  # the covariates that have a curve
     groups: tuple[str, ...] | None = None  # those whose levels have random effects
+    centre: tuple[float, float] | None = None  # of the plane in which degrees with depths lie
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Labelled:
         geometry = geometry_of(value)
         crs, points = as_wkt(geometry.crs), point_table(name, geometry)
         if dimensions is None:
-            is_deep = not (is_geographic(crs) or np.isnan(points[:, 2]).any()) and (
+            is_deep = not np.isnan(points[:, 2]).any() and (
                 len(np.unique(points, axis=0)) > len(np.unique(points[:, :2], axis=0))
             )
             dimensions = 3 if is_deep else 2
@@ -132,6 +133,18 @@ def to_days(dates: Any) -> Floats:
 
 def to_dates(days: Floats) -> Any:
     return np.rint(days * _MICROSECONDS_A_DAY / 1e3).astype(np.int64).astype("datetime64[ms]")
+
+
+def stamped_like(days: Floats, known: Floats) -> Floats:
+    """The dates of a yearly, monthly or daily grid, stamped within each period as `known` are.
+
+    Known dates must all be at the starts of their periods, or all at noon. Else nothing changes.
+    """
+    for unit, offset in (("Y", 0), ("M", 0), ("D", 0), ("D", 0.5)):
+        own, others = (to_days(to_dates(d).astype(f"datetime64[{unit}]")) for d in (days, known))
+        if len(np.unique(own)) == len(days) and np.all(np.abs(known - others - offset) < 1e-7):
+            return own + offset
+    return days
 
 
 def date_text(days: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import re
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -14,19 +14,20 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.coordinates import CoordinateSystem
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
-from pyexageostat.data.geography import WGS84, crs_name, parse_crs, scale_errors
+from pyexageostat.data.frames import TIMES, axis_of, first_word
+from pyexageostat.data.geography import WGS84, crs_name, distortion, parse_crs, reprojected
 from pyexageostat.data.labelled import Labelled, Table
 from pyexageostat.errors import DataWarning, warn
 
 METRICS = ("euclidean", "great_circle", "chordal")
-_LARGEST_SCALE_ERROR = 0.05  # the projections made for a continent stay within it
+_IN_KM = re.compile("km|kilomet", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
     """Checked locations. On the sphere, `space` holds points in three dimensions, in km.
 
+    Degrees with depths become km east, north and deep, in a plane about the sites' middle.
     `system` says what the user's columns meant. `regressors` are the trend's, for a model that
     reads them.
     """
@@ -41,7 +42,8 @@ class Locations:
         given = Labelled.parse(name, value, may_have_dates=has_time)
         table = finite_table(name, given.numbers)
         system = CoordinateSystem.of(given, metric, has_time)
-        if system.dimensions not in ((2,) if system.on_sphere else (1, 2, 3)):
+        has_depth = metric == "chordal" and _has_depth(system)
+        if system.dimensions not in ((2, 2 + has_depth) if system.on_sphere else (1, 2, 3)):
             columns = "longitude and latitude" if system.on_sphere else "1 to 3 coordinates"
             raise ValueError(
                 f"{name} must have one row a site and, as columns, {columns}"
@@ -49,18 +51,26 @@ class Locations:
                 f"{given.numbers.shape}"
             )
         space, time = (table[:, :-1], table[:, -1]) if has_time else (table, None)
-        return cls(_on_the_sphere(name, space, system) if system.on_sphere else space, time, system)
+        if not system.on_sphere:
+            return cls(space, time, system)
+        directions = _directions(name, space, system)
+        if not has_depth:
+            return cls(_core.EARTH_RADIUS * directions, time, system)
+        centre = system.centre or _middle(directions)
+        depths = space[:, 2] / (1 if _IN_KM.search(system.names[2]) else 1000)
+        space = np.column_stack([_flattened(name, directions, centre), depths])
+        return cls(space, time, replace(system, centre=centre))
 
     @property
     def on_sphere(self) -> bool:
-        return self.system.on_sphere
+        return self.system.on_sphere and self.system.dimensions == 2
 
     def warn_if_degrees(self, name: str) -> None:
         """Warn if the names and the numbers say longitude and latitude, but the metric a plane."""
         names = self.system.names[: self.system.dimensions]
-        east = [name for name in names if first_word(name) in LONGITUDES]
-        north = [name for name in names if first_word(name) in LATITUDES]
-        if self.on_sphere or not (east and north):
+        east = [name for name in names if axis_of(name) == "lon"]
+        north = [name for name in names if axis_of(name) == "lat"]
+        if self.system.on_sphere or not (east and north):
             return
         if np.abs(self.space[:, names.index(north[0])]).max(initial=0) <= 90:
             warn(
@@ -72,21 +82,17 @@ class Locations:
 
     def warn_if_distorted(self) -> None:
         """Warn if distances in the plane of the CRS are not those on the ground."""
-        if self.on_sphere or (text := self.system.crs) is None or self.space.shape[1] < 2:
+        if self.system.on_sphere or (text := self.system.crs) is None or self.space.shape[1] < 2:
             return
         crs, cure = parse_crs(text), f"Reproject the data to {WGS84}, or to a local projection"
         if crs.is_geocentric and self.space.shape[1] < 3:
             warn(f"two geocentric coordinates are no true plane. {cure}", DataWarning)
-        elif crs.is_projected:
-            with contextlib.suppress(ValueError):  # it is not of the Earth
-                errors = scale_errors(self.space[:: len(self) // 50 + 1, :2], text)
-                worst = max(errors[np.isfinite(errors)], key=abs, default=0)
-                if abs(worst) > _LARGEST_SCALE_ERROR:
-                    warn(
-                        f"{crs_name(text)} is no true plane here: its distances, and so the "
-                        f"range, are up to {1 + worst:.2f} times those on the ground. {cure}",
-                        DataWarning,
-                    )
+        elif ratio := distortion(self.space[:, :2], text):
+            warn(
+                f"{crs_name(text)} is no true plane here: its distances, and so the range, are up "
+                f"to {ratio:.2f} times those on the ground. {cure}",
+                DataWarning,
+            )
 
     def __len__(self) -> int:
         return len(self.space)
@@ -118,21 +124,47 @@ class Locations:
         return space if self.time is None else np.column_stack([space, self.time])
 
 
-def _on_the_sphere(name: str, degrees: Floats, system: CoordinateSystem) -> Floats:
-    """Longitudes and latitudes as points in three dimensions, in km."""
+def _has_depth(system: CoordinateSystem) -> bool:
+    """Whether there is a third coordinate, with a name that tells it from a time."""
+    names = system.given_names or ()
+    return (
+        system.dimensions == len(names) - system.has_time == 3 and first_word(names[2]) not in TIMES
+    )
+
+
+def _directions(name: str, space: Floats, system: CoordinateSystem) -> Floats:
+    """The unit vector from the Earth's centre to each place."""
+    degrees = system.east_first(space[:, :2])
     if system.stated_crs and not system.in_degrees:
-        raise ValueError(
-            f"{name} is in {crs_name(system.stated_crs)}, which is a plane, but the metric takes "
-            "longitude and latitude. Use the Euclidean metric, or reproject it"
-        )
+        if not parse_crs(system.stated_crs).is_projected:
+            raise ValueError(f"{name} is in {crs_name(system.stated_crs)}: reproject it to {WGS84}")
+        degrees = reprojected(degrees, system.stated_crs, WGS84)
+        is_off = ~np.isfinite(degrees).all(axis=1)
+        refuse_rows(name, "lies off the Earth", is_off, ". Give a `mask`, or another `crs`")
     advice = ": the columns are longitude, then latitude, in degrees"
-    if first_word(system.names[0]) in LATITUDES:
-        raise ValueError(f"{name} begins with the column {system.names[0]!r}{advice}")
     refuse_rows(name, "has a latitude beyond ±90", np.abs(degrees[:, 1]) > 90, advice)
     longitude, latitude = np.fmod(degrees[:, 0], 360), degrees[:, 1]
     ring = cosdg(latitude)
-    unit = [ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)]
-    return _core.EARTH_RADIUS * np.column_stack(unit)
+    return np.column_stack([ring * cosdg(longitude), ring * sindg(longitude), sindg(latitude)])
+
+
+def _middle(directions: Floats) -> tuple[float, float]:
+    """The longitude and latitude of the mean direction, rounded to be the same in any order."""
+    x, y, z = directions.sum(axis=0)
+    longitude, latitude = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(3)
+    return float(longitude), float(latitude)
+
+
+def _flattened(name: str, directions: Floats, centre: tuple[float, float]) -> Floats:
+    """Km east and north of the centre, by the azimuthal equidistant projection."""
+    angles = finite_table("the centre", centre).reshape(2)
+    cos, sin = cosdg(angles), sindg(angles)
+    east, up = [-sin[0], cos[0], 0], [cos[1] * cos[0], cos[1] * sin[0], sin[1]]
+    arcs = np.arccos(np.clip(directions @ up, -1, 1))
+    advice = ", too far for a plane with depths. Give the depth in `covariates`, or take a part"
+    refuse_rows(name, "lies over 45° from the middle of the sites", arcs > np.pi / 4, advice)
+    across = directions @ np.transpose([east, np.cross(up, east)])
+    return _core.EARTH_RADIUS * across / np.sinc(arcs / np.pi)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

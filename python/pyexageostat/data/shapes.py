@@ -1,15 +1,13 @@
 """Polygons in another CRS, and across the meridian of 180°."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.geography import crs_name, differ, is_geographic, reprojected
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
-from pyexageostat.notes import note
 
 
 def reprojected_shapes(shapes: Any, source: str | None, target: str | None) -> Any:
@@ -94,13 +92,31 @@ def _ring(points: Floats, has_short_edges: bool) -> Floats:
     if not has_short_edges:
         is_polar = np.abs(points[1:, 1] + points[:-1, 1]) > 180 - 1e-6
         turns[is_polar | (np.abs(steps) > 360 - 1e-6)] = 0  # along a pole, or the side of a band
+        if not turns.any() or _is_as_drawn(points):
+            return points
     joined = points - np.outer(np.append(0, np.cumsum(turns)), (360, 0))
     if turns.sum():
         pole = np.copysign(90, points[:, 1].mean())
         return np.vstack([joined, (joined[-1, 0], pole), (joined[0, 0], pole)])
-    if turns.any() and not has_short_edges:
+    if not has_short_edges:
         # A box from −170 to 170 may be meant the long way. Take the less elongated reading.
         if np.ptp(points[:, 0]) * np.ptp(joined[:, 0]) < height**2 * 4:
             return points
-        note("taking a polygon's edges of over 180° to go the short way, across that meridian")
+        if len(points) == 5 and import_extra("shapely", "gis").LinearRing(points).is_ccw:
+            warn(
+                f"taking the box from {points[:, 0].min():g}° to {points[:, 0].max():g}° to go the "
+                "short way round. For the long way, give it more corners, with .segmentize(90)",
+                DataWarning,
+            )
     return joined
+
+
+def _is_as_drawn(points: Floats) -> bool:
+    """Whether a ring's edges of 180° to 270° mean what they say, as from 100° to 300°.
+
+    They do if its longitudes pass 180, or it runs anticlockwise, as a box from west to east does.
+    """
+    ring = import_extra("shapely", "gis").LinearRing(points)
+    is_beyond = np.abs(points[:, 0]).max() > 180
+    is_moderate = np.abs(np.diff(points[:, 0])).max() <= 270
+    return bool(is_moderate and ring.is_simple and (is_beyond or ring.is_ccw))

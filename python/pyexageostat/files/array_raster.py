@@ -1,7 +1,5 @@
 """xarray's arrays, as rasters."""
 
-from __future__ import annotations
-
 import os
 from typing import Any
 
@@ -9,13 +7,13 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
-from pyexageostat.data.frames import TIMES, first_word
+from pyexageostat.data.frames import TIMES, first_word, folded
 from pyexageostat.data.geography import as_wkt, from_meridian, is_geographic, reprojected
-from pyexageostat.data.labelled import is_dates, to_days
+from pyexageostat.data.labelled import is_dates, stamped_like, to_days
 from pyexageostat.data.lattice import is_regular
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cf
 from pyexageostat.files.raster import Raster, StoredRaster, cells_at
-from pyexageostat.notes import note
 
 AnyRaster = Any  # what `is_raster` accepts, whose libraries are optional
 
@@ -70,6 +68,9 @@ class ArrayRaster(Raster):
             if not (steps.size and (np.all(steps > 0) or np.all(steps < 0))):
                 raise ValueError(f"{name} of {label} must rise or fall, over two cells or more")
         self.crs = _crs(given, first, first[self._dimensions[0]], label)
+        kinds = [cf.axis_named(str(name), first[name].attrs) for name in self._dimensions[:2]]
+        self.in_degrees = kinds == ["lon", "lat"] and np.abs(self._axes[1]).max() <= 90
+        self._picked = {str(name): at for name, at in first.coords.items() if at.size == 1}
         self._edges = [_edges(axis) for axis in self._axes[:2]]
         if len(self._axes) == 2 and all(map(is_regular, self._axes)):
             (east, north), (width, height) = (
@@ -82,6 +83,17 @@ class ArrayRaster(Raster):
     def axes(self) -> list[Floats]:
         return self._axes
 
+    def slice_at(self, name: str, is_time: bool) -> Any:
+        found = [key for key in self._picked if folded(key) == folded(name)]
+        if is_time:
+            # A forecast's `time` is when it was made.
+            valid = [key for key in self._picked if key == "valid_time"]
+            found = valid or found or [key for key in self._picked if first_word(key) in TIMES]
+            found = found or [key for key, at in self._picked.items() if is_dates(at)]
+        if len(found) > 1:
+            raise ValueError(f"{self.label} has {' and '.join(found)}: give the one in `times`")
+        return self._picked[found[0]].to_numpy().ravel() if found else None
+
     def centres(self, axis: int) -> Floats:
         return np.meshgrid(*self._axes[::-1], indexing="ij", copy=False)[-1 - axis].ravel()
 
@@ -91,8 +103,8 @@ class ArrayRaster(Raster):
     def sample(self, band: int, points: Floats, crs: str | None) -> Floats:
         if points.shape[1] < len(self._axes):
             raise ValueError(f"{self.label} varies along {self.names[2]}: pick one with .sel()")
-        x, y = reprojected(points[:, :2], crs, self.crs).T
-        if is_geographic(self.crs):
+        x, y = reprojected(points[:, :2], crs, self.crs_beside(crs)).T
+        if is_geographic(self.crs or crs) or (self.in_degrees and not self.crs):
             with np.errstate(invalid="ignore"):
                 x = from_meridian(x, self._edges[0].min())
         place = np.array([_in_cells(*pair) for pair in zip((x, y), self._edges, strict=True)])
@@ -101,6 +113,7 @@ class ArrayRaster(Raster):
         if len(self._axes) > 2:
             order = np.argsort(self._axes[2])
             third, wanted = self._axes[2][order], points[inside, -1]
+            third = stamped_like(third, wanted) if self.has_dates else third
             slab = np.minimum(np.searchsorted(third, wanted - _SAME_DAY), len(third) - 1)
             is_there = np.abs(third[slab] - wanted) <= _SAME_DAY
             inside, index = inside[is_there], tuple(k[is_there] for k in (order[slab], *index))
@@ -171,9 +184,11 @@ def _crs(given: Any, band: Any, east: Any, label: str) -> str | None:
         if name in held and held[name].attrs:
             axis = cf.axis_named(str(east.name), east.attrs) or "x"
             return cf.crs_of(str(name), held[name].attrs, axis, east.attrs.get("units", ""))
-    if named:
-        note(f"{label} lacks its grid mapping, {named}: open it with decode_coords='all'")
-    return as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))
+    stated = as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))
+    if named and not stated:
+        cure = "Open it with decode_coords='all'"
+        warn(f"{label} lacks its grid mapping, {named}, and so its CRS. {cure}", DataWarning)
+    return stated
 
 
 def _edges(centres: Floats) -> Floats:

@@ -1,23 +1,26 @@
 """Which of a table's columns are the coordinates and the time, and what they call for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from pyexageostat.data.coordinates import begins_north, orient
-from pyexageostat.data.frames import (
-    EASTINGS,
-    LATITUDES,
-    LONGITUDES,
-    NORTHINGS,
-    TIMES,
-    first_word,
-    folded,
-    is_north_first,
+from pyexageostat.data.coordinates import DEFAULT_METRIC, begins_north, orient
+from pyexageostat.data.frames import TIMES, axis_and_rest, first_word, folded
+from pyexageostat.data.geography import (
+    WGS84,
+    axis_names,
+    crs_name,
+    differ,
+    is_geographic,
+    point_table,
+    reprojected,
 )
-from pyexageostat.data.geography import crs_name, differ, is_geographic, point_table
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.column import Column
 from pyexageostat.files.table import Table
-from pyexageostat.notes import note
+from pyexageostat.notes import note, note_change
+
+_DEGREES, _PLANE = ("lon", "lat"), ("x", "y")
 
 
 class Located(NamedTuple):
@@ -27,6 +30,18 @@ class Located(NamedTuple):
     time: Column | None
     metric: str
     crs: str | None
+
+    def placed(self, sites: Labelled, stated: str | None) -> Labelled:
+        """The sites that these columns gave, projected if degrees have a `stated` plane CRS."""
+        if stated is None or not differ(self.crs, stated):
+            return sites
+        note(f"projecting the longitudes and latitudes to {crs_name(stated)}")
+        return replace(
+            sites,
+            numbers=reprojected(sites.numbers, self.crs, stated),
+            names=(*axis_names(stated), *(sites.names or ())[2:]),
+            about=replace(sites.about, crs=stated, raster=None),
+        )
 
 
 def locate(
@@ -40,7 +55,8 @@ def locate(
 
     The `usual` names and CRS are those of a fit, if the table is to go with one.
     """
-    if differ(table.crs or table.reading.fallback_crs, usual_crs):
+    stated, fallback = table.reading.crs, table.reading.fallback_crs
+    if differ(table.crs or fallback, usual_crs) or _is_plane(usual_crs):
         metric = None
     space, time_name = _space(table, usual, usual_crs), table.reading.time or usual_time
     time = table.time if time_name is None else table.find(time_name)
@@ -49,10 +65,14 @@ def locate(
     pair = next((pair for pair in table.pairs if set(pair) == set(space[:2])), ())
     if own := table.pairs.get(pair):
         space[:2] = pair
-    if differ(stated := table.reading.crs, own) and stated and own:
-        note(f"taking {table.label} to be in {crs_name(stated)}, though it says {crs_name(own)}")
-    crs = stated or own or _fallback_crs(table, space)
-    if not (own or is_north_first(usual)) and begins_north(_names(space), crs or usual_crs):
+    crs = stated or own or fallback
+    if not _is_plane(own) and _is_plane(crs or usual_crs) and _holds_degrees(table, space[:2]):
+        crs = (own or WGS84) if stated or _is_plane(usual_crs) else None
+        metric = metric or (DEFAULT_METRIC if stated else None)
+    elif stated and own and differ(stated, own):
+        said = f"taking {table.label} to be in {crs_name(stated)}, though it says {crs_name(own)}"
+        note_change(said)
+    if not own and begins_north(_names(space), crs or usual_crs):
         space[:2] = space[1::-1]
         note(f"putting {space[0].name} first, as maps have east and then north")
     order, metric = orient(_names(space), crs, metric, [column.axis for column in space])
@@ -64,7 +84,7 @@ def _space(table: Table, usual: Sequence[str], usual_crs: str | None) -> list[Co
     if table.reading.coordinates:
         return table.find_all(table.reading.coordinates)
     has_names = set(map(folded, usual)) <= set(map(folded, table.names))
-    is_other = differ(table.crs or table.reading.fallback_crs, usual_crs)
+    is_other = differ(table.crs or table.reading.fallback_crs, usual_crs) or _is_plane(usual_crs)
     if not usual or table.has_geometry or (not has_names and (is_other or table.coordinates)):
         return [*_usual_coordinates(table), *map(table.find, usual[2:])]
     return [*map(table.find, usual)]
@@ -76,35 +96,53 @@ def _usual_coordinates(table: Table) -> list[Column]:
         raise ValueError(table.doubt)
     if table.features and not table.features.are_points:
         point_table(table.label, table.features.shapes)  # which refuses them, and says why
+    kinds = (_PLANE, _DEGREES) if _is_plane(table.reading.crs) else (_DEGREES, _PLANE)
     named = [
-        [[each for each in table.columns if first_word(each.name) in words] for words in axes]
-        for axes in ((LONGITUDES, LATITUDES), (EASTINGS, NORTHINGS))
+        _named_pair(table.columns, axes, is_plain) for is_plain in (True, False) for axes in kinds
     ]
-    marked = [[each for each in table.columns if each.axis == axis] for axis in ("lon", "lat")]
+    east, north = ([each for each in table.columns if each.axis == axis] for axis in _DEGREES)
+    marked = east + north if len(east) == len(north) == 1 else []
     ways = [*named, marked] if table.has_header else [marked, *named]
-    pairs = [east + north for east, north in ways if len(east) == len(north) == 1]
-    if not (table.coordinates or pairs):
+    if not (found := list(table.coordinates) or next(filter(None, ways), [])):
         raise ValueError(
             f"name the coordinates in `coords`. {table.label} has {', '.join(table.names)}"
         )
-    found = list(table.coordinates or pairs[0])
     if not table.has_geometry:
-        caution = f", but {table.caution}" if table.caution else ""
-        note(f"coordinates: {', '.join(_names(found))}{caution} (see `coords`)")
+        said = f"coordinates: {', '.join(_names(found))}"
+        if table.caution:
+            note_change(f"{said}, but {table.caution} (see `coords`)")
+        else:
+            note(f"{said} (see `coords`)")
     return found
 
 
-def _fallback_crs(table: Table, space: list[Column]) -> str | None:
-    """The CRS for a table that states none, unless that is a plane and these are degrees."""
-    crs = table.reading.fallback_crs
-    if crs is None or is_geographic(crs):
-        return crs
-    plane = space[:2]
+def _named_pair(columns: Sequence[Column], axes: tuple[str, str], is_plain: bool) -> list[Column]:
+    """The one pair of columns that are named for these axes, or none.
+
+    A plain name has no other word but a unit or a datum. Of several, the other words must agree.
+    """
+    rests = {each: axis_and_rest(each.name) for each in columns}
+    east, north = (
+        [each for each, (own, rest) in rests.items() if own == axis and not (is_plain and rest)]
+        for axis in axes
+    )
+    pairs = [[a, b] for a in east for b in north]
+    if len(pairs) > 1:
+        pairs = [[a, b] for a, b in pairs if rests[a][1] == rests[b][1]]
+    return pairs[0] if len(pairs) == 1 else []
+
+
+def _is_plane(crs: str | None) -> bool:
+    return crs is not None and not is_geographic(crs)
+
+
+def _holds_degrees(table: Table, plane: list[Column]) -> bool:
+    """Whether two columns are longitude and latitude, by their names and by their numbers."""
     order, metric = orient(_names(plane), None, None, [column.axis for column in plane])
     if metric == "euclidean":
-        return crs
+        return False
     latitudes = table.spanning(plane).parse(plane[order[1]], "coordinate").numbers
-    return crs if (abs(latitudes) > 90).any() else None
+    return not (abs(latitudes) > 90).any()
 
 
 def _names(columns: Sequence[Column]) -> list[str]:

@@ -1,12 +1,11 @@
 """A fit's covariates, from rasters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import Labelled
@@ -43,8 +42,8 @@ def sampled(
     points, crs = sites.numbers, sites.about.crs or crs
     if rasters and points.shape[1] - sites.has_dates < 2:
         raise ValueError("covariates from rasters need two coordinates")
-    columns = [
-        without_fill_codes(name, raster.sample(raster.band(name), points, crs), codes)[0]
-        for name, raster in rasters.items()
-    ]
+    system, columns = CoordinateSystem.of(sites, "euclidean", sites.has_dates), []
+    for name, raster in rasters.items():
+        found = raster.sample(raster.band(name), system.east_first(points, raster.crs), crs)
+        columns.append(without_fill_codes(name, found, codes)[0])
     return Labelled(np.column_stack([np.empty((len(points), 0)), *columns]), tuple(rasters))

@@ -44,7 +44,7 @@ class Grid:
         built = []
         for k, (name, axis) in enumerate(zip(names, axes, strict=True)):
             if _is_count(axis):
-                low, high = _extent(sites[:, k], is_longitude=k == 0 and system.in_degrees)
+                low, high = _extent(sites[:, k], system.in_degrees and k == system.begins_north())
                 axis = np.linspace(
                     low, high, whole_number(f"the size of the grid in {name}", axis, 1)
                 )

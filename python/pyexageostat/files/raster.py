@@ -15,6 +15,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.geography import (
+    WGS84,
     as_wkt,
     axis_names,
     from_meridian,
@@ -44,6 +45,16 @@ class Raster(ABC):
     layout: RasterLayout | None = None  # if it is one regular map
     path: Path | None = None
     has_time = has_dates = False  # along the third axis
+    in_degrees = False  # whether its axes say that they are longitude and latitude
+
+    def crs_beside(self, other: str | None) -> str | None:
+        """The raster's CRS, or for degrees that state none, WGS 84 if the `other` is a plane."""
+        is_apart = self.in_degrees and other is not None and not is_geographic(other)
+        return self.crs or (WGS84 if is_apart else None)
+
+    def slice_at(self, name: str, is_time: bool) -> Any:
+        """The one time or level that the raster was picked at, in an array, or None."""
+        return None
 
     def band(self, name: str) -> int:
         """The number of the only band, or of the band with this name."""
@@ -140,7 +151,7 @@ class StoredRaster(Raster):
         a, b, c, d, e, f, width, height = self.layout
         x, y = reprojected(points[:, :2], crs, self.crs).T
         with np.errstate(invalid="ignore"):
-            if is_geographic(self.crs):
+            if is_geographic(self.crs or crs):
                 x = from_meridian(x, c + min(a * width, 0) + min(b * height, 0))
             place = np.linalg.inv([[a, b], [d, e]]) @ [x - c, y - f]
         inside, column, row = cells_at(place, width, height)

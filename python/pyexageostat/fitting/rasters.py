@@ -1,7 +1,5 @@
 """The rasters among `fit`'s arguments, as tables with a row for each site."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,7 +16,8 @@ from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.files.covariates import sampled
 from pyexageostat.files.options import Reading
 from pyexageostat.files.raster import Raster, raster_table
-from pyexageostat.notes import note
+from pyexageostat.likelihood.metric import suited_to
+from pyexageostat.notes import note_change
 
 
 def as_tables(
@@ -38,7 +37,7 @@ def as_tables(
     if not (rasters or isinstance(covariates, Mapping)):
         return tables
     sites = Labelled.parse("locations", locations, check_model(model).has_time).as_table()
-    crs = CoordinateSystem.of(sites, model.metric, model.has_time).crs
+    crs = CoordinateSystem.of(sites, suited_to(sites, model).metric, model.has_time).crs
     for name, given in rasters.items():
         raster = as_raster(given, name)
         tables[name] = sampled(dict.fromkeys(values.names, raster), sites, crs)
@@ -55,7 +54,7 @@ def as_tables(
         advice = ": they lie outside it, or on its nodata. Leave those rows out, or mend the CRS"
         refuse_rows("covariates", "has no value from a raster", is_lacking, advice)
     elif is_lacking.any():
-        note(f"dropped {is_lacking.sum():,} cells that have no covariates")
+        note_change(f"dropped {is_lacking.sum():,} cells that have no covariates")
         return {
             name: table.take(~is_lacking) if isinstance(table, Labelled) else table
             for name, table in tables.items()
@@ -89,7 +88,7 @@ def _cells(model: Model, raster: Raster) -> tuple[Labelled, Labelled]:
         raise ValueError(f"{raster.label} has nothing but gaps")
     about = About(raster.crs, raster.layout)
     sites = Labelled(table[:, :count], raster.names, raster.has_dates, about=about)
-    model.parse_locations("locations", sites).warn_if_degrees(raster.label)
+    suited_to(sites, model).parse_locations("locations", sites).warn_if_degrees(raster.label)
     units = About(units=tuple(raster.units))
     return sites, Labelled(table[:, count:], tuple(raster.bands), about=units)
 

@@ -23,6 +23,8 @@ from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend, with_regressors
 from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
+from pyexageostat.likelihood.metric import suited_to
+from pyexageostat.notes import note
 from pyexageostat.responses.base import Readings, Response
 from pyexageostat.responses.composite import Composite, composite_of
 from pyexageostat.responses.gaussian import response_of
@@ -66,10 +68,14 @@ class Problem:
             censored=censored,
             **sizes,
         )
-        places = check_model(model).parse_locations("locations", locations)
+        sites = Labelled.parse("locations", locations, check_model(model).has_time)
+        asked, model = model, suited_to(sites, model)
+        if model.metric != asked.metric:
+            note("distances are in km on the Earth, as the model states no `metric`")
+        places = model.parse_locations("locations", locations)
         table = parse_values(values, len(places), model.is_multivariate)
         data = Data(
-            Labelled.parse("locations", locations, model.has_time).as_table(),
+            replace(sites.as_table(), about=replace(sites.about, centre=places.system.centre)),
             table,
             trend,
             with_roles(parse_covariates(covariates, len(places)), smooth, groups),

@@ -1,7 +1,5 @@
 """A map of averages over polygons, which keep their attributes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +23,7 @@ from pyexageostat.maps.mask import polygons_of
 from pyexageostat.maps.summaries import Summary, as_layers
 from pyexageostat.maps.targets import needed_covariates
 from pyexageostat.maps.where import Where
-from pyexageostat.notes import note
+from pyexageostat.notes import note_change
 from pyexageostat.prediction.polygons import at_time, polygon_points
 
 
@@ -46,7 +44,8 @@ def map_areas(
         time, *more = times_of(where.times, problem.data.locations)
         if more:
             raise ValueError("`areas` takes one of `times`")
-    predicted = predict_areas(shapes, _covariates(problem, where, found, shapes, time), time=time)
+    placed = import_extra("geopandas", "gis").GeoSeries(shapes, crs=problem.system.crs or crs)
+    predicted = predict_areas(placed, _covariates(problem, where, found, shapes, time), time=time)
     arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
     variables = names if problem.model.is_multivariate else None
     units = problem.data.values.about.units or [None] * len(names)
@@ -88,7 +87,7 @@ def _covariates(
             own[name] = texts if levels else file.parse(column).numbers
     for k, shape in enumerate(shapes):
         try:
-            points = polygon_points(shape, system.on_sphere)[0]
+            points = polygon_points(shape, system.in_degrees)[0]
         except ValueError as error:
             raise ValueError(f"area {k}: {error}") from None
         sites = at_time(points, time, system.has_time)
@@ -97,7 +96,8 @@ def _covariates(
         if (lost := table.isna().any(axis=1)).mean() > 0.5:
             raise ValueError(f"area {k} lies mostly outside a covariate's raster, or on its nodata")
         if lost.any():
-            note(f"{100 * lost.mean():.1f} % of area {k} has no covariates, and takes the rest's")
+            share = f"{100 * lost.mean():.1f} % of area {k}"
+            note_change(f"{share} has no covariates, and takes those of the rest")
             table.loc[lost] = np.resize(table[~lost].to_numpy(), table[lost].shape)
         tables.append(table.assign(**{name: np.asarray(c)[k] for name, c in own.items()})[names])
     return tables

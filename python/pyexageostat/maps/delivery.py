@@ -57,6 +57,8 @@ class Delivery:
         absent: Collection[tuple[str, int]] = (),
     ) -> None:
         file, system = outputs.file, places.system
+        if places.squared and file and output.ending_of(file) == ".asc":
+            places = places.squared()
         self.places = places.gridded() if file and output.takes_grids(file) else places
         self._outputs, self._model, self._names, self._data = outputs, model, names, data
         if file and system.stated_crs is None and output.needs_crs(file):

@@ -1,7 +1,5 @@
 """The grid that is asked for: by its shape, by its resolution, or like a raster."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Any
@@ -42,7 +40,7 @@ def choose_grid(
         outline = _bounds(where.bounds, sites[:, :dimensions], system.in_degrees)
     layout = like.layout if isinstance(like, StoredRaster) else like
     if like is not None:
-        axes = _cell_axes(like)
+        axes = _cell_axes(like, system, takes_time=where.times is None)
     elif where.resolution is not None and dimensions == 2:
         layout = _at_resolution(system, sites, where, outline)
         east, north = layout_axes(layout)
@@ -61,12 +59,24 @@ def choose_grid(
     return replace(grid, system=replace(grid.system, given_names=names))
 
 
-def _cell_axes(like: Raster | RasterLayout) -> list[Any]:
-    """The centres of a raster's cells along each axis, with dates as dates."""
+def _cell_axes(
+    like: Raster | RasterLayout, system: CoordinateSystem, takes_time: bool
+) -> list[Any]:
+    """The centres of a raster's cells along each axis, and the level or the time of a slice."""
     if not isinstance(like, Raster):
         return layout_axes(like)
     east, north, *others = like.axes()
-    return [east, north, *(to_dates(axis) if like.has_dates else axis for axis in others)]
+    axes = [east, north, *(to_dates(axis) if like.has_dates else axis for axis in others)]
+    for name in system.names[len(axes) : system.dimensions + takes_time]:
+        if (picked := like.slice_at(name, is_time=len(axes) == system.dimensions)) is None:
+            break
+        axes.append(picked)
+    return axes
+
+
+def square_resolution(grid: Grid) -> float:
+    """The side of square cells, of which a grid's longer axis would hold as many as it has."""
+    return max(float(np.ptp(axis)) / len(axis) for axis in grid.axes[:2])
 
 
 def times_of(given: Any, data: Labelled) -> Any:

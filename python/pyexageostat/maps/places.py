@@ -60,6 +60,7 @@ class Places:
     count: int
     grid: Grid | None
     parts: Callable[[], Iterator[Part]]
+    squared: Callable[[], Places] | None = None  # the default grid again, with square cells
 
     @classmethod
     def listed(cls, sites: Labelled, system: CoordinateSystem, **tables: Any) -> Places:
@@ -75,7 +76,9 @@ class Places:
         return cls(grid.system, grid.size, grid, parts)
 
     def through(self, change: Callable[[Part], Part]) -> Places:
-        return replace(self, parts=lambda: map(change, self.parts()))
+        own = self.squared
+        squared = own and (lambda: own().through(change))
+        return replace(self, parts=lambda: map(change, self.parts()), squared=squared)
 
     def within(self, mask: Mask | None) -> Places:
         if mask is None:

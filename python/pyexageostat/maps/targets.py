@@ -1,7 +1,5 @@
 """Where a fit predicts or simulates: the cells of a grid, or the sites of a table."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.coordinates import CoordinateSystem, begins_north
+from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, differ, reprojected
-from pyexageostat.data.labelled import About, Labelled
+from pyexageostat.data.labelled import About, Labelled, stamped_like
+from pyexageostat.data.lattice import find_lattice
+from pyexageostat.data.strays import without_strays
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files.array_raster import as_raster
@@ -25,7 +25,7 @@ from pyexageostat.files.covariates import rasters_for, sampled
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.reading import Source, as_source, as_table
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.grids import choose_grid
+from pyexageostat.maps.grids import choose_grid, square_resolution
 from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.where import Where
@@ -42,6 +42,7 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
     table = _targets_source(where, problem.system.names)
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
     _check_overlap(problem, found.locations)
+    found = replace(found, locations=_stamped_if_gridded(problem, found.locations))
     return listed_places(found, where, problem.system.stated_crs)
 
 
@@ -104,20 +105,46 @@ def _targets_source(where: Where, names: Sequence[str]) -> Source:
     return as_source(given, "`targets`", fallback_crs=as_wkt(where.crs), missing=where.codes())
 
 
+def _stamped_if_gridded(problem: Problem, sites: Labelled) -> Labelled:
+    """Listed targets, with their dates stamped as the data's are if they are a grid's cells."""
+    if not (sites.has_dates and problem.system.has_dates):
+        return sites
+    days, slot = np.unique(sites.numbers[:, -1], return_inverse=True)
+    stamped = stamped_like(days, problem.data.locations.numbers[:, -1])
+    if np.array_equal(stamped, days) or find_lattice(sites.numbers) is None:
+        return sites
+    return replace(sites, numbers=np.column_stack([sites.numbers[:, :-1], stamped[slot]]))
+
+
 def _on_a_grid(problem: Problem, where: Where, side: int | None) -> Places:
     data, is_filled = problem.data, bool(where.given("fill"))
     raster = _raster_to_follow(where)
     like = raster or (data.locations.about.raster if is_filled else None)
     if is_filled and like is None:
         raise ValueError("this fit is not of a regular raster: name one to fill, in `like`")
-    crs = where.agreed_crs(raster.crs, raster.label) if raster else as_wkt(where.crs)
+    crs = as_wkt(where.crs)
+    if raster:
+        crs = where.agreed_crs(raster.crs_beside(crs or problem.system.crs), raster.label)
     if is_filled and not raster and differ(crs, problem.system.crs):
         raise ValueError("`fill` keeps the raster's own CRS: leave out `crs`")
     system = problem.system.in_crs(crs)
     mask = mask_of(where.mask, system.crs)
-    grid = choose_grid(system, _sites_in(problem, system.stated_crs), where, like, mask)
+    sites = data.locations.numbers
+    if not where.given("like", "fill", "bounds", "mask"):
+        sites = without_strays(sites, problem.system)
+    sites = _in_crs(sites, problem.system, system.stated_crs)
+    grid = choose_grid(system, sites, where, like, mask)
     _check_overlap(problem, grid.corners())
-    places = Places.on(grid.coarsened(side) if side else grid).within(mask)
+    places = Places.on(shown := grid.coarsened(side) if side else grid)
+    if raster and system.has_dates and grid.system.has_dates and where.times is None:
+        # The map keeps the raster's own stamps, so that the two align.
+        axes = (*shown.axes[:-1], stamped_like(shown.axes[-1], sites[:, -1]))
+        places = replace(Places.on(replace(shown, axes=axes)), grid=shown)
+    if system.dimensions == 2 and not where.given("like", "fill", "shape", "resolution"):
+        square = replace(where, resolution=square_resolution(grid))
+        again = partial(choose_grid, system, sites, square, None, mask)
+        places = replace(places, squared=lambda: Places.on(again()))
+    places = places.within(mask)
     codes = where.codes(data.covariates)
     if is_filled and not side:
         places = places.through(partial(_with_known, problem, raster, codes))
@@ -175,15 +202,9 @@ def _fitted_values(problem: Problem, part: Part) -> Floats:
     return known
 
 
-def _sites_in(problem: Problem, crs: str | None) -> Floats:
-    """The data's sites in a map's CRS, but for those outside its domain."""
-    if crs and begins_north(problem.system.names, crs):
-        warn(
-            "the fit's first coordinate is a northing, but a map takes it for east. Fit again with "
-            "the easting first",
-            DataWarning,
-        )
-    moved = reprojected(problem.data.locations.numbers, problem.system.crs, crs)
+def _in_crs(sites: Floats, system: CoordinateSystem, crs: str | None) -> Floats:
+    """The data's sites in a map's CRS, with east first, but for those outside its domain."""
+    moved = reprojected(system.east_first(sites, crs), system.crs, crs)
     if not (is_inside := np.isfinite(moved).all(axis=1)).any():
         raise ValueError("the data lie outside the domain of the map's CRS")
     return moved[is_inside]
@@ -196,7 +217,7 @@ def _check_overlap(problem: Problem, targets: Labelled) -> None:
     is_placed = system.on_sphere or (system.crs and targets.about.crs)
     if is_placed or width > targets.numbers.shape[1]:
         return
-    data, sites = data[:, :width], targets.numbers[:, :width]
+    data, sites = data[:, :width], system.numbers_of(targets)[:, :width]
     gap = np.maximum(sites.min(axis=0) - data.max(axis=0), data.min(axis=0) - sites.max(axis=0))
     if gap.max() > 10 * np.ptp(data, axis=0).max():
         advice = "If their CRS differs, give each its own"

@@ -1,7 +1,5 @@
 """Where a model that has no data is simulated."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyexageostat.data.coordinates import CoordinateSystem, orient

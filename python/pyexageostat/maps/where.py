@@ -1,7 +1,5 @@
 """Where a map is wanted, as the caller says it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass

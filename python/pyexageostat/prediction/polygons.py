@@ -1,7 +1,5 @@
 """The caller's areas, as the points that stand for them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -21,15 +19,17 @@ _POINTS, _MOST_CANDIDATES = 1000, 4_000_000
 
 def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> list[Area]:
     """The argument `areas`, as the targets in each and their shares of it."""
+    crs = None
     if (geometry := geometry_of(areas)) is not None:
-        areas = reprojected_shapes(np.asarray(geometry), as_wkt(geometry.crs), problem.system.crs)
+        crs = as_wkt(geometry.crs)
+        areas = reprojected_shapes(np.asarray(geometry), crs, problem.system.crs)
     elif hasattr(areas, "geom_type"):
         areas = [areas]
     if hasattr(areas, "columns") or not hasattr(areas, "__len__"):
         raise ValueError("areas must be a sequence of polygons, or of arrays of points")
     given = _covariates_by_area(problem, covariates, len(areas))
     found = [
-        _area(problem, k, *pair, time) for k, pair in enumerate(zip(areas, given, strict=True))
+        _area(problem, k, *pair, time, crs) for k, pair in enumerate(zip(areas, given, strict=True))
     ]
     if found:
         wanted = np.vstack([area.targets.covariates.numbers for area in found])
@@ -50,15 +50,15 @@ def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
     return [table.take([k]) for k in range(count)]
 
 
-def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any) -> Area:
+def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any, crs: str | None) -> Area:
     system, known = problem.system, problem.data.covariates
     try:
         if area is None or (hasattr(area, "geom_type") and geometry_of(area) is None):
             if system.dimensions != 2:
                 raise ValueError("a polygon needs a fit in two dimensions: give points instead")
             [area] = reprojected_shapes([area], system.crs, system.crs)
-            points, shares = polygon_points(area, system.on_sphere)
-            area = at_time(points, time, system.has_time)
+            points, shares = polygon_points(area, system.in_degrees)
+            area = at_time(system.east_first(points, crs), time, system.has_time)
         elif (
             np.ndim(getattr(area, "numbers", area)) < 2
             and geometry_of(area) is None
@@ -95,14 +95,14 @@ def at_time(points: Floats, time: Any, has_time: bool) -> Labelled:
     return Labelled(np.column_stack([points, np.full(len(points), number)]), has_dates=has_dates)
 
 
-def polygon_points(polygon: Any, on_sphere: bool) -> tuple[Floats, Floats]:
+def polygon_points(polygon: Any, in_degrees: bool) -> tuple[Floats, Floats]:
     """About a thousand points of a grid inside a polygon, and their shares of its area."""
     shapely = import_extra("shapely", "gis")
     if polygon is None or not (polygon := shapely.make_valid(polygon)).area > 0:
         raise ValueError("it is no polygon, or has no area")
     low, high = np.reshape(polygon.bounds, (2, 2))
     # Cells are square on the ground, where a degree of longitude shrinks towards the poles.
-    sides = np.array([np.cos(np.radians((low[1] + high[1]) / 2)) if on_sphere else 1, 1])
+    sides = np.array([np.cos(np.radians((low[1] + high[1]) / 2)) if in_degrees else 1, 1])
     cell = max(polygon.area / _POINTS, np.prod(high - low) / _MOST_CANDIDATES)
     step = np.sqrt(cell * sides[0]) / sides
     counts = np.clip(np.rint((high - low) / step), 1, _MOST_CANDIDATES**0.5 * 4).astype(int)
@@ -114,5 +114,5 @@ def polygon_points(polygon: Any, on_sphere: bool) -> tuple[Floats, Floats]:
     points = points[shapely.contains_xy(polygon, points)]
     if not len(points):
         points = shapely.get_coordinates(polygon.representative_point())
-    shares = np.cos(np.radians(points[:, 1])) if on_sphere else np.ones(len(points))
+    shares = np.cos(np.radians(points[:, 1])) if in_degrees else np.ones(len(points))
     return points, shares / shares.sum()

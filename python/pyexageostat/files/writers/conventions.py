@@ -1,7 +1,5 @@
 """The attributes that the CF conventions give to coordinates and results."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 
@@ -17,6 +15,7 @@ _LONG_NAMES = {
     "score": "normal score of the value",
     "lower": "lower end of the predictive interval",
     "upper": "upper end of the predictive interval",
+    "extrapolated": "1 beyond the distance from the data that was tested",
 }
 
 
@@ -61,6 +60,7 @@ def axis_attributes(system: CoordinateSystem, k: int) -> dict[str, str]:
     found = {"long_name": system.names[k]}
     if k > 1:
         return found
+    k = 1 - k if system.begins_north() else k
     found["axis"] = "XY"[k]
     if system.in_degrees:
         name, unit = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[k]
