@@ -10,6 +10,7 @@ from pyexageostat.cli.choices import choose_method
 from pyexageostat.cli.console import show
 from pyexageostat.cli.fitting import read_data
 from pyexageostat.cli.flags import as_flags
+from pyexageostat.cli.inputs import numbers
 from pyexageostat.cli.predicting import grid_arguments, optional_path, summary_arguments
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.coordinates import CoordinateSystem
@@ -35,12 +36,15 @@ def make_map(options: Namespace) -> None:
     }
     stated |= {name: names or None for name, names in roles.items()}
     where, summary = _where(options, data), summary_arguments(options)
+    is_mapped = options.out or options.plot
+    is_placed = options.targets or options.mask or options.bounds or options.like
     with naming_lines(data.origin):
         choice = egs.choose(
             data.locations,
             data.values,
             covariates=data.covariates,
-            where=where if options.out or options.plot else None,
+            where=where if is_mapped or is_placed else None,
+            limits=_limits(options.limits),
             metric=data.metric,
             time=data.has_time,
             method=choose_method(options),
@@ -53,7 +57,7 @@ def make_map(options: Namespace) -> None:
     show(as_flags(str(choice)))
     if options.save:
         choice.save(options.save)
-    if options.out or options.plot:
+    if is_mapped:
         choice.predict_map(
             **where,
             **summary,
@@ -65,6 +69,13 @@ def make_map(options: Namespace) -> None:
         choice.report(
             options.report, **where, **summary, notes=notes, wording=as_flags, command=options.typed
         )
+
+
+def _limits(texts: list[str] | None) -> Any:
+    """The numbers of --limits, with None for an end that is left empty."""
+    if not texts:
+        return None
+    return tuple(numbers("--limits", [text])[0] if text.strip() else None for text in texts)
 
 
 def _where(options: Namespace, data: Columns) -> dict[str, Any]:

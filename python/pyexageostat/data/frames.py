@@ -9,9 +9,6 @@ from typing import Any
 
 from pyexageostat.errors import DataWarning, warn
 
-LONGITUDES = ("lon", "long", "lng", "longitude", "nav_lon", "xlong", "geolon", "tlong")
-LATITUDES = ("lat", "latitude", "nav_lat", "xlat", "geolat", "tlat")
-EASTINGS, NORTHINGS = ("x", "easting"), ("y", "northing")
 TIMES = ("time", "t", "date", "day", "datetime", "timestamp", "year")
 
 # The words for each axis, without their accents.
@@ -42,10 +39,7 @@ def folded(name: str) -> str:
 
 def first_word(name: str) -> str:
     """A name in lower case, without what follows its first word, as in 'Time (days)'."""
-    name = folded(name)
-    if name in LONGITUDES + LATITUDES:
-        return name
-    return re.split(r"[\W_]", name.removeprefix("decimal"))[0]
+    return re.split(r"[\W_]", folded(name).removeprefix("decimal"))[0]
 
 
 def axis_of(name: str) -> str | None:

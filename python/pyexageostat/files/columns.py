@@ -181,7 +181,8 @@ def _sites(table: Table, place: Located, wanted_clock: str | None) -> Labelled:
         table.refuse(columns[1], np.abs(arrays[1]) > 90, f"is beyond ±90. {advice}")
     layout = table.layout if tuple(columns[:2]) == table.coordinates else None
     sites = _labelled(columns, arrays, len(arrays[0]))
-    return replace(sites, has_dates=has_dates, about=About(place.crs, layout, units))
+    sites = replace(sites, has_dates=has_dates, about=About(place.crs, layout, units))
+    return place.placed(sites, table.reading.crs)
 
 
 def _point_out_dates(table: Table, used: list[Column], sites: Floats) -> None:

@@ -15,7 +15,7 @@ from pyexageostat.arrays import Flags, Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.coordinates import CoordinateSystem
-from pyexageostat.data.frames import LATITUDES, LONGITUDES, first_word
+from pyexageostat.data.frames import axis_of
 from pyexageostat.data.geography import (
     from_meridian,
     is_geographic,
@@ -82,8 +82,7 @@ def draw_field(
     if beyond is not None and beyond.any():
         ax.set_xlabel(f"{names[0]}\nMarked: beyond what the folds tested", parse_math=False)
     if np.ptp(xs) < 5 * np.ptp(ys) < 25 * np.ptp(xs):
-        in_degrees = first_word(names[0]) in LONGITUDES and first_word(names[1]) in LATITUDES
-        in_degrees |= is_geographic(sites.about.crs)
+        in_degrees = [*map(axis_of, names[:2])] == ["lon", "lat"] or is_geographic(sites.about.crs)
         # A degree of longitude shrinks towards the poles.
         ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
     ax.locator_params(nbins=4)
@@ -107,8 +106,9 @@ class Sheet:
     def of(cls, model: Model, schema: MapSchema, names: Sequence[str], data: Data | None) -> Sheet:
         measured = [np.empty((0, 2))] * len(names)
         if data is not None and data.locations.numbers.shape[1] - model.has_time > 1:
-            crs = CoordinateSystem.of(data.locations, model.metric, model.has_time).crs
-            sites = reprojected(data.locations.numbers[:, :2], crs, schema.crs)
+            system = CoordinateSystem.of(data.locations, model.metric, model.has_time)
+            sites = system.east_first(data.locations.numbers[:, :2], schema.crs)
+            sites = reprojected(sites, system.crs, schema.crs)
             measured = [np.unique(sites[~np.isnan(z)], axis=0) for z in data.values.numbers.T]
         return cls(schema, names, model.has_time, isinstance(model, Binomial), measured)
 

@@ -15,6 +15,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import one_of, real_number, whole_number
 from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.strays import without_strays
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_map import NegativeMap
 from pyexageostat.distributions.mixture import averaged
@@ -199,7 +200,10 @@ class Predictor:
             and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
             CF conventions have it.
         """
-        grid = Grid.across(self._frame.system, self._frame.data.locations.numbers, axes)
+        system, spanned = self._frame.system, self._frame.data.locations.numbers
+        if any(np.ndim(axis) == 0 for axis in axes[:2]):
+            spanned = without_strays(spanned, system)
+        grid = Grid.across(system, spanned, axes)
         grid.require_memory(len(self._frame.model.variables))
         delivery = Delivery.of(self._frame, Places.on(grid), Outputs(None, None))
         found = self.predict(
