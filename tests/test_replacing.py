@@ -139,3 +139,4 @@ def test_too_many_draws_are_refused_before_any_is_named(fit, run):
         fit.simulate_map(shape=(2, 2), size=2 * 10**9)
     known = "--set variance=1 --set range=1 --set smoothness=1"
     assert "memory" in run(f"simulate --n 4 {known} --size 2000000000", 1).err
+    assert "memory" in run(f"simulate --n 2000000000 --times 1..999 {known}", 1).err

@@ -7,7 +7,7 @@ from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.geography import from_meridian
 from pyexageostat.notes import note_change
 
-_FEWEST_PLACES = 6
+_FEWEST_PLACES, _MOST_REMOTE = 6, 3
 _ONE_IN = 10  # at most so many places are strays at each end of an axis
 # How far from the others a stray is, in their spans. A local grid may well have a site at 0, 0.
 _GAP_IN_DEGREES, _GAP_IN_A_PLANE, _GAP_OF_ANY_SLIP = 0.5, 3.0, 30.0
@@ -32,7 +32,7 @@ def without_strays(sites: Floats, system: CoordinateSystem) -> Floats:
 def _strays(points: Floats, in_degrees: bool) -> Flags:
     """Marks the far places that have a zero, or would join the rest with another sign or order.
 
-    A single place that is very far needs no such explanation.
+    A very few places that are very far need no such explanation.
     """
     west = np.sort(points[:, 0])[len(points) // 2] - 180
 
@@ -48,10 +48,9 @@ def _strays(points: Floats, in_degrees: bool) -> Flags:
     mended = [points * (-1, 1), points * (1, -1), -points, points[:, ::-1]]
     is_slip = np.any([_gaps(unwrapped(each), core) < 0.5 for each in mended], axis=0)
     is_suspect = (is_slip | (points == 0).any(axis=1)) & (gaps > least)
-    is_stray = is_suspect & (_gaps(own, own[~is_suspect]) > least)
-    furthest = np.argmax(gaps * ~is_stray)
-    others = ~is_stray & (np.arange(len(own)) != furthest)
-    is_stray[furthest] |= _gaps(own, own[others])[furthest] > _GAP_OF_ANY_SLIP
+    if np.count_nonzero(is_remote := gaps > _GAP_OF_ANY_SLIP) <= _MOST_REMOTE:
+        is_suspect |= is_remote & (_gaps(own, own[~is_remote & ~is_suspect]) > _GAP_OF_ANY_SLIP)
+    is_stray: Flags = is_suspect & (_gaps(own, own[~is_suspect]) > least)
     return is_stray
 
 

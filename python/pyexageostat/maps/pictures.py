@@ -14,7 +14,7 @@ import numpy as np
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.coordinates import CoordinateSystem
+from pyexageostat.data.coordinates import CoordinateSystem, begins_north
 from pyexageostat.data.frames import axis_of
 from pyexageostat.data.geography import (
     from_meridian,
@@ -55,6 +55,8 @@ def draw_field(
     The sites that are `beyond` the data's reach are hatched or crossed.
     """
     columns, names = sites.numbers.reshape(len(z), -1).T, sites.names or ("x", "y")
+    if begins_north(names, sites.about.crs):
+        columns, names = columns[1::-1], names[1::-1]
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1] if len(columns) > 1 else label, parse_math=False)
     if len(columns) == 1:

@@ -10,7 +10,10 @@ from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Places
 from pyexageostat.maps.targets import listed_places
 from pyexageostat.maps.where import Where
+from pyexageostat.runtime.resources import require_memory
 from pyexageostat.simulation import perturbed_grid
+
+_BYTES_A_SITE = 300
 
 
 def places_without_data(
@@ -34,6 +37,8 @@ def places_without_data(
     if count is None:
         corners = np.outer([0, 1], np.ones(dimensions + has_time))
         return Places.on(choose_grid(system, corners, where, raster, mask)).within(mask), metric
+    rows = count * (len(where.times) if has_time else 1)
+    require_memory(_BYTES_A_SITE * rows, f"Simulating {rows:,} sites", lambda: "Use a smaller `n`.")
     sites = perturbed_grid(count, seed)
     if has_time:
         times = np.repeat(where.times, len(sites))
