@@ -62,3 +62,23 @@ def test_an_array_of_stations_gives_a_row_for_each_value(gauges):
         sites, values = as_points(given)
         assert_allclose(sites.numbers, np.column_stack([rows.x, rows.y, days]))
         assert_allclose(values.numbers[:, 0], rows.rain)
+
+
+def test_an_array_of_stations_is_fitted_as_its_rows_are(gauges):
+    model = egs.Separable(egs.Matern(1, 0.3, 0.5, 0.1), 2)
+    rows = gauges.to_dataframe().dropna().reset_index()
+    expected = egs.loglik(model, rows[["x", "y", "time"]], rows.rain)
+    assert egs.fit(model, gauges).loglik == pytest.approx(expected)
+
+
+def test_a_netcdf_file_as_a_covariate(run):
+    centres = np.arange(0.05, 1, 0.1)
+    heights = xr.DataArray(np.arange(100.0).reshape(10, 10), {"y": centres, "x": centres}, name="z")
+    heights.to_netcdf(
+        "dem.nc", encoding={"z": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -1}}
+    )
+    run("fit soil.csv --value zinc --covariates h=dem.nc --max-evaluations 1 --out fit.npz")
+    data = egs.load("fit.npz").data
+    assert_allclose(data.covariates.numbers[:, 0], np.floor(10 * data.locations.numbers) @ [1, 10])
+    run("predict fit.npz --like dem.nc --out map.csv")
+    assert len(pd.read_csv("map.csv").dropna()) == 100

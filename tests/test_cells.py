@@ -78,7 +78,7 @@ def test_a_mask_nodata_and_alpha_all_hide_cells():
         assert table_of(name)[:, 2].tolist() == [1, 4]
 
 
-@pytest.mark.filterwarnings("ignore:zinc is never negative", "ignore:taking .* as missing")
+@pytest.mark.filterwarnings("ignore:zinc is never", "ignore:taking", "ignore:.* cells lie outside")
 @pytest.mark.parametrize("code, flag", [(-9999, ""), (-32768, ""), (-55, "--missing=-55")])
 def test_a_code_in_a_raster_is_missing_when_predicting_too(run, code, flag):
     heights = 50.0 + np.arange(400).reshape(20, 20) % 7
@@ -149,6 +149,7 @@ def test_a_trace_is_zero_only_among_zeros(cell):
         ("199912 200001", None, "1999-12-01 2000-01-01"),
         ("2020366 2021001", None, "2020-12-31 2021-01-01"),
         ("20200229.0 20200301.0", None, "2020-02-29 2020-03-01"),
+        ("20200229.5 20200301.25", None, "2020-02-29T12 2020-03-01T06"),
         ("2021123123 2021123124", None, "2021-12-31T23 2022-01-01"),
         ("2021123123 2021123124", "%Y%m%d%H", "2021-12-31T23 2022-01-01"),
         ("202112312350 202201010000", None, "2021-12-31T23:50 2022-01-01"),

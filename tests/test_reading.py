@@ -82,6 +82,9 @@ SPELLINGS = {
     "year first": dates(r"\1/\2/\3"),
     "compact dates": dates(r"\1\2\3"),
     "month names": dates(r"\3 \2 \1").replace(" 01 ", " Jan ").replace(" 02 ", " February "),
+    "serial dates": CLEAN.replace("2024-01-02", "45293")
+    .replace("2024-01-13", "45304")
+    .replace("2024-02-01", "45323"),
     "time zone": dates(r"\1-\2-\3T02:00+02:00"),
 }
 

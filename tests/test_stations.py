@@ -40,6 +40,7 @@ LAYOUTS = {
         lambda s, t: s.join(t.rename(columns=lambda d: "X" + d.replace("-", "."))),
         "",
     ),
+    "dotted dates": (lambda s, t: s.join(t.set_axis(DAYS.strftime("%d.%m.%Y"), axis=1)), ""),
     "numbered": (lambda s, t: s.join(numbered(t, "day")), "--wide"),
     "bare numbers": (lambda s, t: s.join(numbered(t, "")), "--wide"),
     "a row a station": (lambda s, t: t, "--stations stations.csv"),
@@ -79,6 +80,8 @@ def test_faults_in_a_network_are_named(run, network):
     assert "no station 99" in run(f"fit days.csv --stations stations.csv {KNOWN}").err
     stations.rename(index={"009": "008"}).to_csv("twice.csv")
     assert "station 8 is there twice" in run("fit rain.csv --stations twice.csv", 1).err
+    stations[:0].to_csv("none.csv")
+    assert "no rows" in run("fit rain.csv --stations none.csv", 1).err
     dirty = stations.join(table).astype(object)
     dirty.iloc[1, 5] = "<0.5"
     dirty.to_csv("rain.csv")
@@ -227,3 +230,10 @@ def test_days_are_not_stacked_as_stations(days):
         rows, values = egs.stack_times(stations, given)
         assert_array_equal(rows.x + rows.time, values)
         assert len(values) == table.size
+
+
+def test_a_fit_of_plain_times_takes_no_target_for_a_stamp(run, rng):
+    sites = pd.DataFrame({"x": rng.uniform(size=30), "y": 0.5, "time": 200001.0 + np.arange(30)})
+    fit = egs.fit(MODEL, sites, rng.normal(size=30))
+    sites[:3].to_csv("targets.csv", index=False)
+    assert_allclose(fit.predict_map(targets="targets.csv")["mean"], fit.predict(sites[:3]).mean)

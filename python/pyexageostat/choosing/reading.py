@@ -18,6 +18,7 @@ from pyexageostat.data.frames import TIMES, first_word
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, stacked
 from pyexageostat.files.array_raster import as_raster, is_raster
+from pyexageostat.files.arrays import as_points
 from pyexageostat.fitting.rasters import as_tables
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.places import Part
@@ -44,6 +45,8 @@ def read_frame(
     response: str | None,
 ) -> tuple[Problem, str | None]:
     """The data under the simplest model that takes them, and the name of their sizes if any."""
+    if values is None:
+        locations, values = as_points(locations) or (locations, None)
     if model is None:
         field, locations = _simplest(locations, values, metric, time)
     size_name = next((name for name in ("exposure", "trials") if beside[name] is not None), None)

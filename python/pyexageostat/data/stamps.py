@@ -20,15 +20,17 @@ def stamps_to_days(numbers: Floats) -> Floats | None:
     """
     is_known = ~np.isnan(numbers)
     distinct, codes = np.unique(numbers[is_known], return_inverse=True)
-    if not distinct.size or distinct[0] < -1e15 or distinct[-1] > 1e15 or np.any(distinct % 1):
+    if not distinct.size or np.abs(distinct).max() > 1e15:
         return None
     stamps = distinct.astype(np.int64)
     width = len(str(stamps[len(stamps) // 2]))
+    if width != 8 and np.any(distinct % 1):  # only a day has a fraction, as CDO writes it
+        return None
     days = _days(stamps, width) if width in (6, 7, 8, 10, 12, 14) else np.full(len(stamps), np.nan)
     is_bad = np.isnan(days)
     if not is_bad.any():
         found = np.full(numbers.shape, np.nan)
-        found[is_known] = days[codes]
+        found[is_known] = (days + distinct % 1)[codes]
         return found
     if width >= 8 and is_bad.mean() <= 0.25:
         raise UnclearStamp(str(stamps[is_bad][0]), "is no date, as the other times are")

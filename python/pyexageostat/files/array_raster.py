@@ -8,11 +8,12 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import TIMES, first_word, folded
-from pyexageostat.data.geography import as_wkt, from_meridian, is_geographic, reprojected
+from pyexageostat.data.geography import from_meridian, is_geographic, reprojected
 from pyexageostat.data.labelled import is_dates, stamped_like, to_days
 from pyexageostat.data.lattice import is_regular
-from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cf
+from pyexageostat.files.arrays import open_dataset, unpacker
+from pyexageostat.files.formats import format_at
 from pyexageostat.files.raster import Raster, StoredRaster, cells_at
 
 AnyRaster = Any  # what `is_raster` accepts, whose libraries are optional
@@ -40,7 +41,12 @@ def as_raster(given: Any, argument: str) -> Raster:
         return ArrayRaster(given, argument)
     if hasattr(given, "read_masks"):
         return StoredRaster(given, "GeoTIFF", given.name)
-    return StoredRaster.named(os.fspath(given))
+    path, kind = format_at(name := os.fspath(given))
+    if kind != "NetCDF":
+        return StoredRaster.named(name)
+    raster = ArrayRaster(open_dataset(path, name), name)
+    raster.path = path
+    return raster
 
 
 class ArrayRaster(Raster):
@@ -48,7 +54,7 @@ class ArrayRaster(Raster):
 
     def __init__(self, given: Any, label: str) -> None:
         self.label, self._bands = label, _bands(given)
-        self.bands = list(self._bands)
+        self.bands, self._unpackers = list(self._bands), [*map(unpacker, self._bands.values())]
         self.units = [band.attrs.get("units") or None for band in self._bands.values()]
         first = next(iter(self._bands.values()))
         self._dimensions = _dimensions(first, label)
@@ -67,7 +73,7 @@ class ArrayRaster(Raster):
         for name, steps in zip(self.names, map(np.diff, self._axes[:2]), strict=False):
             if not (steps.size and (np.all(steps > 0) or np.all(steps < 0))):
                 raise ValueError(f"{name} of {label} must rise or fall, over two cells or more")
-        self.crs = _crs(given, first, first[self._dimensions[0]], label)
+        self.crs = cf.array_crs(given, first, first[self._dimensions[0]], label)
         kinds = [cf.axis_named(str(name), first[name].attrs) for name in self._dimensions[:2]]
         self.in_degrees = kinds == ["lon", "lat"] and np.abs(self._axes[1]).max() <= 90
         self._picked = {str(name): at for name, at in first.coords.items() if at.size == 1}
@@ -130,10 +136,7 @@ class ArrayRaster(Raster):
         array = self._bands[self.bands[band]]
         stored = array.transpose(*self._dimensions[::-1], ...).to_numpy()
         stored = stored.reshape(stored.shape[: len(self._axes)])[index]
-        # xarray keeps a valid range in the stored units, even when it scales the values.
-        about = {key: each for key, each in array.attrs.items() if key not in cf.VALID_LIMITS}
-        is_real = stored.dtype.kind in "iuf"
-        return cf.unpacked(stored if is_real else real_array(self.label, stored), about)
+        return self._unpackers[band](stored)
 
 
 def _bands(given: Any) -> dict[str, Any]:
@@ -173,22 +176,6 @@ def _dimensions(array: Any, label: str) -> list[Any]:
             "dimensions, so it is no raster. Give its cells as points, from .to_dataframe()"
         )
     return plane + others
-
-
-def _crs(given: Any, band: Any, east: Any, label: str) -> str | None:
-    """An array's CRS, from its CF grid mapping as rioxarray writes it, or from an attribute."""
-    named = band.attrs.get("grid_mapping") or band.encoding.get("grid_mapping")
-    named = named and cf.mapping_for(named, str(east.name))
-    held = getattr(given, "variables", given.coords)
-    for name in (named, "spatial_ref", "crs"):
-        if name in held and held[name].attrs:
-            axis = cf.axis_named(str(east.name), east.attrs) or "x"
-            return cf.crs_of(str(name), held[name].attrs, axis, east.attrs.get("units", ""))
-    stated = as_wkt(band.attrs.get("crs") or given.attrs.get("crs"))
-    if named and not stated:
-        cure = "Open it with decode_coords='all'"
-        warn(f"{label} lacks its grid mapping, {named}, and so its CRS. {cure}", DataWarning)
-    return stated
 
 
 def _edges(centres: Floats) -> Floats:

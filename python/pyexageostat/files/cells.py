@@ -62,7 +62,7 @@ def tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(tidy(cell)) is not None
+    return _NUMBER.fullmatch(text := tidy(cell)) is not None and not _DOTTED.fullmatch(text)
 
 
 def is_text(cell: str) -> bool:
@@ -181,7 +181,7 @@ def _plain_number(text: str, decimal: str) -> float | None:
 def are_dates(cells: Sequence[str]) -> bool:
     """Whether a column of times holds dates and not numbers, as its first known cell shows."""
     first = next((cell.strip() for cell in cells if tidy(cell) not in MISSING), "0")
-    return not is_number(first) or _DOTTED.fullmatch(first) is not None
+    return not is_number(first)
 
 
 def digits_to_days(numbers: Floats) -> Floats | None:
@@ -190,6 +190,12 @@ def digits_to_days(numbers: Floats) -> Floats | None:
         return stamps_to_days(numbers)
     except UnclearStamp as unclear:
         raise BadCell(*unclear.args) from None
+
+
+def serials_to_days(numbers: Floats) -> Floats | None:
+    """Days since 1970 if the numbers can be a spreadsheet's dates, from 1970 to 2036."""
+    days = numbers - 25_569  # beyond 50,000 they could as well be modified Julian dates
+    return None if np.any(days < 0) or np.any(numbers > 50_000) else days
 
 
 def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
@@ -203,9 +209,10 @@ def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
         texts = [text.removesuffix(".0") for text in texts]
     if date_format is None:
         if are_digits:
-            days = digits_to_days(np.array([float(text or "nan") for text in texts]))
-            if days is not None:
-                return days
+            numbers = np.array([float(text or "nan") for text in texts])
+            for convert in (digits_to_days, serials_to_days):
+                if (days := convert(numbers)) is not None:
+                    return days
         clear = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]
         days = _parsed_dates(clear, "mixed")
     else:

@@ -99,7 +99,9 @@ class Column:
         if parsed.has_dates:
             return parsed
         numbers, guessed = without_fill_codes(self.name, parsed.numbers, stated, not is_time)
-        return self._times(numbers) if is_time else parsed._replace(numbers=numbers, codes=guessed)
+        if is_time and (self.unit or not reading.has_plain_times):
+            return self._times(numbers)
+        return parsed._replace(numbers=numbers, codes=guessed)
 
     def classes(
         self, reading: Reading, missing: Sequence[str] = ()
@@ -122,6 +124,9 @@ class Column:
             days = cells.digits_to_days(numbers)
         else:
             days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar or "")
+        is_date = not self.unit and re.fullmatch(r"(?i)(.*[ _])?(date|datum|fecha)", self.name)
+        if days is None and is_date and (days := cells.serials_to_days(numbers)) is not None:
+            note_change(f"taking {self.name} as a spreadsheet's dates, which count from 1900")
         if days is None and self.unit:
             note(f"{self.name} stays in its own numbers: {self.unit}")
         return Parsed(numbers) if days is None else Parsed(days, True)

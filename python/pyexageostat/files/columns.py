@@ -42,6 +42,7 @@ class Wanted:
     marks_limits: bool = False  # whether values at them get a side, as no model is told of them
     rasters: Mapping[str, Raster] = field(default_factory=dict)  # for those of the covariates
     crs: str | None = None  # of `coordinates`, and so of a file that has none
+    has_plain_times: bool = False  # see `Reading`
     clock: str | None = None  # what times in a model's calendar are to count from
     codes: tuple[str, ...] = ()  # more for a missing value, though not in a coordinate
 
@@ -139,6 +140,7 @@ def _table(source: Source, wanted: Wanted) -> Table:
         wanted=tuple(filter(None, names)),
         value=values,
         limits=wanted.limits,
+        has_plain_times=wanted.has_plain_times,
         wide=reading.wide or (None if wanted.finds_classes else False),
         missing=reading.missing + tuple(code for code in wanted.codes if not is_number(code)),
     )

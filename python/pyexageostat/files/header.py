@@ -16,6 +16,7 @@ from pyexageostat.files.options import Reading
 from pyexageostat.limits import check_columns
 from pyexageostat.notes import note
 
+_PLANES = ({"x", "y"}, {"lon", "lat"})
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
 
 
@@ -51,7 +52,8 @@ class Header:
                 words = " ".join(rows[k]).lstrip("#%/").split()
                 rows[k] = _as_header(words, len(plain[-1]), reading.wanted)
         header, caution = _header(rows, reading.wanted), None
-        if header is None and (reading.wide or reading.stations):  # its names may be numbers
+        has_axes = set(map(axis_of, rows[0])) - set(map(axis_of, rows[-1])) in _PLANES
+        if header is None and (reading.wide or reading.stations or has_axes):  # names such as 1, 2
             header = next(k for k, row in enumerate(rows) if len(row) >= len(rows[-1]))
         if header is None:
             first = next(k for k, row in enumerate(rows) if _is_data(row, rows))

@@ -23,6 +23,7 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     date_format: str | None = None
+    has_plain_times: bool = False  # as a fit may have, though some look like 202401
     missing: tuple[str, ...] = ()
     limits: Limits = NO_LIMITS
     sheet: str | None = None

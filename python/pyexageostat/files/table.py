@@ -198,7 +198,7 @@ class Table:
         entries, word = spread.load(), first_word(column.name)
         is_dated = entries.dtype.kind not in "iuf" or " since " in (column.unit or "")
         if word in TIMES and word != "t" and not is_dated:  # as t may be a temperature
-            is_dated = bool(np.any(entries > 1e5))  # which stamps such as 202401 are
+            is_dated = bool(np.any(entries > 25_000))  # as 202401 and a spreadsheet's dates are
         usual: Role = "value"
         if entries.dtype.kind == "M" or (word in TIMES and is_dated):
             usual = "time"

@@ -131,8 +131,6 @@ class _Body:
 
     @cached_property
     def _frame(self) -> Any:
-        if not self._header.sample:
-            raise ValueError(f"{self._label} has a header but no rows of data")
         mark = "." if self._mark in (None, self._header.separator) else self._mark
         frame = self._parse(decimal=mark, dtype=self._kinds or None, na_values=_MISSING)
         width = len(self._header.names)
@@ -160,6 +158,8 @@ class _Body:
 
     def _parse(self, **options: Any) -> Any:
         pandas, header = import_extra("pandas", "cli"), self._header
+        if not header.sample:
+            raise ValueError(f"{self._label} has a header but no rows of data")
         is_path = isinstance(self._text, Path)
         try:
             with warnings.catch_warnings():

@@ -13,6 +13,7 @@ from pyexageostat.data.covariates import parse_covariates
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.files.array_raster import as_raster, is_raster
+from pyexageostat.files.arrays import as_points
 from pyexageostat.files.covariates import sampled
 from pyexageostat.files.options import Reading
 from pyexageostat.files.raster import Raster, raster_table
@@ -28,7 +29,9 @@ def as_tables(
     `beside` are the arguments with a number for each value, such as the exposure.
     """
     is_grid = values is None
-    if is_grid:
+    if is_grid and (at_stations := as_points(locations)):
+        locations, values = at_stations
+    elif is_grid:
         if not is_raster(locations):
             raise ValueError("values is missing. Only a raster is its own locations and values")
         locations, values = _cells(check_model(model), as_raster(locations, "the raster"))
@@ -77,7 +80,7 @@ def _cells(model: Model, raster: Raster) -> tuple[Labelled, Labelled]:
             f"{raster.label} has the bands {', '.join(raster.bands)}: pick one, or use a "
             "multivariate model"
         )
-    file = raster_table(raster, Reading())
+    file = raster_table(raster, Reading(has_plain_times=True))
     file.check_memory(len(file.columns))
     time = file.columns[count - 1] if model.has_time else None
     table = np.column_stack(

@@ -72,6 +72,7 @@ def columns_like(
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=found,
         crs=system.crs,
+        has_plain_times=not problem.data.locations.has_dates,
         clock=(problem.data.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
     )
