@@ -158,12 +158,13 @@ def test_a_hurdle_fits_validates_and_is_kept(catch, tmp_path):
     assert_allclose(fit.variogram().fitted, amount.variogram().fitted, rtol=1e-3)
     assert egs.fit(*problem, **how).evaluations == 0
 
-    left_out = fit.leave_one_out()
-    assert_allclose(left_out.chance, presence.leave_one_out().mean, atol=1e-3)
-    assert_allclose(left_out.amount.mean[y > 0], amount.leave_one_out().mean, rtol=1e-3)
-    at_zeros = amount.predict(sites[y == 0], target_covariates=sites[y == 0, 0])
+    known = {"parameter_uncertainty": False}
+    left_out = fit.leave_one_out(**known)
+    assert_allclose(left_out.chance, presence.leave_one_out(**known).mean, atol=1e-3)
+    assert_allclose(left_out.amount.mean[y > 0], amount.leave_one_out(**known).mean, rtol=1e-3)
+    at_zeros = amount.predict(sites[y == 0], target_covariates=sites[y == 0, 0], **known)
     assert_allclose(left_out.amount.mean[y == 0], at_zeros.mean, rtol=1e-3)
-    assert egs.scores(fit.cross_validate(8), y).crps == pytest.approx(
+    assert egs.scores(fit.cross_validate(8, by="row", **known), y).crps == pytest.approx(
         egs.scores(left_out, y).crps, rel=0.1
     )
     copy, given = pickle.loads(pickle.dumps(fit)), {"target_covariates": targets[:, 0]}

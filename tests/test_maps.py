@@ -122,6 +122,7 @@ def test_every_kind_of_outline(fit):
         lambda a: a.fillna(-9999),
     ],
 )
+@pytest.mark.filterwarnings("ignore:taking -9999")
 def test_an_array_is_its_own_locations_and_values(image, spell):
     known = as_rows(image.rename("z")).dropna()
     found = egs.fit(MODEL, spell(image))

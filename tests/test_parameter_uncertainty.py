@@ -190,3 +190,15 @@ def test_no_member_leaves_the_ridge_of_the_marginals():
     known, averaged = (fit.predict(sites[120:], parameter_uncertainty=u) for u in (False, True))
     assert averaged.mean.mean() == pytest.approx(known.mean.mean(), rel=0.03)
     assert np.median(averaged.variance / known.variance) < 1.5
+
+
+@pytest.mark.slow
+def test_a_skewed_field_with_a_trend_far_from_the_origin(rng):
+    """Each set's location is the trend's value at the origin, and so is very uncertain."""
+    sites = 1000 * rng.random((60, 2)) + [180_000, 330_000]
+    sigma = oracle.covariance(egs.Matern(1, 150, 0.5, 0.1), sites)
+    y = (20 + 4 * np.linalg.cholesky(sigma) @ rng.standard_normal(60)) ** 2
+    fit = egs.fit(egs.TukeyGH(egs.Matern(smoothness=0.5, nugget=None)), sites, y, trend="linear")
+    found, known = fit.leave_one_out(), fit.leave_one_out(**OFF)
+    # Seven estimates from 60 values move a mean by about 7 / 60 of its variance at most.
+    assert np.mean((found.mean - known.mean) ** 2 / known.variance) < 7 / 60

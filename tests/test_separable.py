@@ -154,7 +154,9 @@ def test_every_response_takes_the_filter(rng, wrap, observe):
     assert is_filtered(fit)
     assert fit.loglik == pytest.approx(egs.loglik(fit.model, sites, y, method=DENSE), abs=1e-3)
     dense = egs.predict(fit.model, sites, y, targets, method=DENSE)
-    assert_allclose(fit.predict(targets).mean, dense.mean, rtol=1e-3, atol=1e-4)
+    assert_allclose(
+        fit.predict(targets, parameter_uncertainty=False).mean, dense.mean, rtol=1e-3, atol=1e-4
+    )
 
 
 def test_the_future_is_forecast_from_the_past(rng):

@@ -44,12 +44,15 @@ def test_meuse_is_mapped_as_gstat_maps_it(run, read_data, tmp_path):
     grid, files = read_data("meuse_grid.csv"), [DATA / "meuse.csv", DATA / "meuse_grid.csv"]
     fit = f"fit {files[0]} --coords x,y --value zinc --covariates dist,ffreq --out fit.npz"
     assert "--classes ffreq" in run(fit).err
-    warning = run(f"predict fit.npz --targets {files[1]}").err
+    warning = run(f"predict fit.npz --targets {files[1]} --no-parameter-uncertainty").err
     assert "16.4 % of the map is below zero" in warning
     assert "--transform log" in warning
 
     run(f"{fit} --classes ffreq --transform log")
-    printed, found = run(f"predict fit.npz --targets {files[1]}"), egs.load("fit.npz")
+    printed, found = (
+        run(f"predict fit.npz --targets {files[1]} --no-parameter-uncertainty"),
+        egs.load("fit.npz"),
+    )
     mapped = pd.read_csv(io.StringIO(printed.out))
     assert (printed.err, len(mapped), mapped.lower.min() > 0) == ("", len(grid), True)
     require_r("gstat")

@@ -142,9 +142,11 @@ def test_warps_compose():
         egs.fit(data.free, data.sites, data.values),
     )
     with pytest.warns(RuntimeWarning, match="infinite"):
-        found = fit.predict(data.targets)
+        found = fit.predict(data.targets, parameter_uncertainty=False)
     assert_allclose(
-        np.log(found.quantile(0.7) + 0.5), inner.predict(data.targets).quantile(0.7), 1e-4
+        np.log(found.quantile(0.7) + 0.5),
+        inner.predict(data.targets, parameter_uncertainty=False).quantile(0.7),
+        1e-4,
     )
     assert "boxcox_power" in egs.BoxCox(egs.PoweredExponential()).parameters()
 
