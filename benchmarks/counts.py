@@ -36,7 +36,7 @@ def ours(
 ) -> Outcome:
     model = LAWS[law][0](egs.Matern(smoothness=1.5))
     seconds, fit = timed(partial(egs.fit, model, sites, y, method=method))
-    latent = fit.predict(targets).latent
+    latent = fit.predict(targets, parameter_uncertainty=False).latent
     return seconds, fit.loglik, latent.mean, latent.variance
 
 

@@ -69,10 +69,16 @@ def cadmium() -> None:
             fit = egs.fit(
                 egs.Log(model), train[["x", "y"]], values[is_known], covariates=train[names]
             )
-            errors[name] = np.mean(np.abs(fit.leave_one_out().quantile(0.5)[:, 0] - train.Cd))
+            errors[name] = np.mean(
+                np.abs(
+                    fit.leave_one_out(parameter_uncertainty=False).quantile(0.5)[:, 0] - train.Cd
+                )
+            )
         best = min(errors, key=errors.__getitem__)
         fit = egs.fit(egs.Log(models[best]), rows[["x", "y"]], values, covariates=rows[names])
-        median = fit.predict(test, target_covariates=test[names]).quantile(0.5)[:, 0]
+        median = fit.predict(
+            test, target_covariates=test[names], parameter_uncertainty=False
+        ).quantile(0.5)[:, 0]
         print(
             f"  covariates {names}: {best}, MAE {np.mean(np.abs(median - test.Cd)):.3f}", flush=True
         )

@@ -61,7 +61,9 @@ RACES: dict[str, tuple[Any, dict[str, Any], Draw]] = {
 
 def _ours(law: str, sites: np.ndarray, y: np.ndarray, targets: np.ndarray) -> tuple[Any, ...]:
     seconds, fit = timed(partial(egs.fit, RACES[law][0], sites, y))
-    found = fit.predict(targets, exposure=None if fit.data.sizes is None else 1)
+    found = fit.predict(
+        targets, exposure=None if fit.data.sizes is None else 1, parameter_uncertainty=False
+    )
     return seconds, found.mean, found.variance
 
 

@@ -44,6 +44,7 @@ def perturbed_grid(n: int, seed: Seed = None) -> Floats:
     ndarray, shape (n, 2)
     """
     n = whole_number("n", n, minimum=1)
+    require_memory(80 * n, f"{n:,} sites", lambda: "Use a smaller n.")
     side = math.isqrt(n - 1) + 1
     cells = np.column_stack(np.divmod(np.arange(n), side))
     return (cells + 0.5 + generator(seed).uniform(-0.4, 0.4, (n, 2))) / side

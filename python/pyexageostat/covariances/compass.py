@@ -47,6 +47,8 @@ class Directed(Wrapper, Addable):
 
     def _centre_for(self, locations: Locations) -> Centre:
         """The given centre, or on the sphere the sites' middle, rounded to ignore their order."""
+        if locations.system.on_sphere and locations.system.dimensions == 3:
+            return -90.0, 90.0  # with depth the axes are east, north and up, as at this pole
         if self.centre is not None or not (locations.on_sphere and len(locations)):
             return self.centre
         x, y, z = locations.space.mean(axis=0)

@@ -21,6 +21,7 @@ from pyexageostat.covariances.parameters import (
     Theta,
 )
 from pyexageostat.covariances.several import MultivariateModel
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 _SHARE = Domain(0.0, 1.0, includes_lower=True, zero_is_ordinary=True)
 
@@ -65,7 +66,7 @@ class FlexibleMatern(MultivariateModel):
     rate_excess: Parameter = 0.0
     smoothness_similarity: Parameter = 0.0
     rate_similarity: Parameter = 0.0
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
     dimension: int | None = None
     nugget_correlation: Correlation = 0.0
 

@@ -10,6 +10,7 @@ import pyexageostat._core as _core
 from pyexageostat.covariances.base import domains_of
 from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 SMOOTHNESS_SEARCH = Search(starts=(0.5, 2.0), lower=0.05, upper=50.0, prior=(0.7, 0.5))
 
@@ -43,6 +44,8 @@ class Matern(Addable):
     metric : {"euclidean", "great_circle", "chordal"}
         The last two take longitude and latitude in degrees, on a sphere of radius 6371 km.
         "great_circle" is sure to be valid only for ν ≤ 0.5; "chordal" is for every ν.
+        If it is left out and the range is estimated, places that are known to be in degrees, or
+        in a distorted projection such as Web Mercator, are fitted with "chordal".
     """
 
     variance: Parameter = None
@@ -50,7 +53,7 @@ class Matern(Addable):
     smoothness: Parameter = None
     nugget: Parameter = 0.0
     _: KW_ONLY
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
 
     domains = domains_of("variance", "range", "smoothness", "nugget")
 

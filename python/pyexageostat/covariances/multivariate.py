@@ -9,6 +9,7 @@ from pyexageostat.covariances import correlation as beta
 from pyexageostat.covariances.base import domains_of
 from pyexageostat.covariances.parameters import Parameter, Parameters, Theta
 from pyexageostat.covariances.several import MultivariateModel
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +45,7 @@ class MultivariateMatern(MultivariateModel):
     correlation: beta.Correlation = None
     nugget: Parameters = 0.0
     _: KW_ONLY
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
     dimension: int | None = None
     nugget_correlation: beta.Correlation = 0.0
 

@@ -10,6 +10,7 @@ import pyexageostat._core as _core
 from pyexageostat.covariances.base import domains_of
 from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class PoweredExponential(Addable):
     power: Parameter = None
     nugget: Parameter = 0.0
     _: KW_ONLY
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
 
     domains = domains_of("variance", "range", "power", "nugget")
 

@@ -14,6 +14,7 @@ from pyexageostat.covariances.multivariate import MultivariateMatern
 from pyexageostat.covariances.parameters import Parameter, Parameters, Scales, Search, Theta
 from pyexageostat.covariances.several import MultivariateModel
 from pyexageostat.covariances.sums import Addable
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 _IN_TIME = ("time_range", "time_smoothness", "interaction")
 TIME_DOMAINS = domains_of(*_IN_TIME, "decay")
@@ -78,7 +79,7 @@ class SpaceTimeMatern(Addable):
     interaction: Parameter = None
     nugget: Parameter = 0.0
     _: KW_ONLY
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
 
     domains = domains_of("variance", "range", "smoothness", *_IN_TIME, "nugget")
     has_time = True
@@ -139,7 +140,7 @@ class MultivariateSpaceTimeMatern(MultivariateModel):
     nugget: Parameters = 0.0
     _: KW_ONLY
     decay: Parameter = None
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
     dimension: int | None = None
     nugget_correlation: Correlation = 0.0
 

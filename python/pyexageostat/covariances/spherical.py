@@ -10,6 +10,7 @@ import pyexageostat._core as _core
 from pyexageostat.covariances.base import domains_of
 from pyexageostat.covariances.parameters import Parameter, Scales, Search, Theta
 from pyexageostat.covariances.sums import Addable
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 
 _STARTS = 24  # the likelihood has many local maxima in the range (Mardia and Watkins, 1989)
 
@@ -32,7 +33,7 @@ class Spherical(Addable):
     range: Parameter = None
     nugget: Parameter = 0.0
     _: KW_ONLY
-    metric: str = "euclidean"
+    metric: str = DEFAULT_METRIC
 
     domains = domains_of("variance", "range", "nugget")
 

@@ -27,7 +27,7 @@ class Survey:
         assert places.grid is not None
         cell = replace(places.grid, axes=tuple(axis[:2] for axis in places.grid.axes))
         corners = self._space(cell.targets())
-        across = corners if self.problem.system.on_sphere else corners[:, :2]
+        across = corners if self.problem.observations.rows.locations.on_sphere else corners[:, :2]
         margin = float(np.linalg.norm(np.ptp(across, axis=0))) / 2
         return places.through(
             lambda part: part.keeping(self._outline.holds(self._space(part.targets()), margin))

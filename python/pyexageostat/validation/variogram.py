@@ -15,6 +15,7 @@ from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.multivariate import MultivariateMatern
 from pyexageostat.covariances.separable import Separable
 from pyexageostat.data.checks import whole_number
+from pyexageostat.data.coordinates import DEFAULT_METRIC
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Observations
 from pyexageostat.likelihood.problem import Problem
@@ -54,7 +55,7 @@ def variogram(
     locations: ArrayLike,
     values: ArrayLike,
     *,
-    metric: str = "euclidean",
+    metric: str = DEFAULT_METRIC,
     bins: int = 20,
     max_distance: float | None = None,
     direction: float | None = None,
@@ -91,11 +92,10 @@ def variogram(
     pairing = Pairing(bins, max_distance, direction, tolerance, in_time)
     is_cross = np.shape(values)[1:] == (2,)
     model: Covariance = (MultivariateMatern if is_cross else Matern)(metric=metric)
-    observed = Problem.parse(
-        Separable(model) if in_time else model, locations, values, "zero"
-    ).observations
+    problem = Problem.parse(Separable(model) if in_time else model, locations, values, "zero")
+    observed = problem.observations
     rows = _rows_of(observed.rows, (0, 1)[: 1 + is_cross])
-    return _binned(observed.rows, rows, observed.values, pairing, metric, None)
+    return _binned(observed.rows, rows, observed.values, pairing, problem.model.metric, None)
 
 
 def fitted_variogram(
