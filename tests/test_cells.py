@@ -147,6 +147,7 @@ def test_a_trace_is_zero_only_among_zeros(cell):
     "stamps, date_format, expected",
     [
         ("199912 200001", None, "1999-12-01 2000-01-01"),
+        ("1999.11 1999.12 2000.01", None, "1999-11-01 1999-12-01 2000-01-01"),
         ("2020366 2021001", None, "2020-12-31 2021-01-01"),
         ("20200229.0 20200301.0", None, "2020-02-29 2020-03-01"),
         ("20200229.5 20200301.25", None, "2020-02-29T12 2020-03-01T06"),
@@ -173,6 +174,9 @@ def test_stamps_of_digits(stamps, date_format, expected):
         ([*range(1000, 1300, 10)], None),
         ([*range(200001, 200040)], None),
         ([210130, 210131, 210201, 210202], "`date_format`"),
+        ([30012021, 31012021, 1022021], "`date_format`"),
+        ([202012, 202101, -9999], "'-9999' in when is no date"),
+        ([2020.0, 2020.25, 2020.5, 2020.75, 2021.0], None),
         ([202151, 202152, 202201], "`date_format`"),
         ([20210226, 20210227, 20210228, 20210229], "line 5: '20210229' in when is no date"),
     ],
@@ -227,6 +231,28 @@ def test_aligned_columns_with_spaces(heading, row, wells):
 def test_spaces_in_a_name_and_in_every_cell_do_not_cancel():
     rows = [f"Well {k}  {x}  {y}  {v}" for k, (x, y, v) in enumerate(TABLE)]
     assert_allclose(from_lines(["well    x    y     Zn ppm", *rows], ["Zn ppm"]), TABLE)
+
+
+@pytest.mark.parametrize("has_index", [False, True])
+def test_a_frame_as_pandas_prints_it(has_index):
+    names = ["Old Mill", "Ash", "St. Ives No 2", "Elm 3.5 km N"]
+    frame = pd.DataFrame(TABLE, columns=["x", "y", "Air temp"]).assign(**{"Site name": names})
+    Path("a.txt").write_text(frame.to_string(index=has_index))
+    found = egs.read("a.txt").frame
+    assert_allclose(found[["x", "y", "Air temp"]], TABLE)
+    assert found["Site name"].tolist() == names
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ['"x" "y" "v"', *(f'"{k + 1}" {row}' for k, row in enumerate(ROWS))],
+        ["x y v well", *(row + " Ash" + " Farm" * k for k, row in enumerate(ROWS))],
+    ],
+    ids=["R's write.table", "names at the end"],
+)
+def test_more_words_than_names(lines):
+    assert_allclose(from_lines(lines, ["v"]), TABLE)
 
 
 def test_a_lost_cell_between_spaces_is_still_refused():

@@ -208,6 +208,8 @@ def test_numbers_in_the_header_may_be_days_or_stations():
         ),
         ("1912 2001 2002", [1912, 2001, 2002]),
         ("0130 0131 0201", "`date_format`"),
+        ("Jan30 Jan31 Feb1", "`date_format`"),
+        ("2019W52 2020W01 2020W02", "`date_format`"),
         ("Dec-19 Jan-20 Feb-20", "`date_format`"),
         ("lo1 lo2 lo3 hi1 hi2 hi3", "each of lo, hi"),
     ],
@@ -219,6 +221,14 @@ def test_the_times_in_a_header(names, expected):
             laid_out(table, wide=True)
     else:
         assert_array_equal(laid_out(table, wide=True).iloc[:, -1], expected)
+
+
+@pytest.mark.usefixtures("run")
+@pytest.mark.parametrize("form, names", [("%y%m", "m1912 m2001"), ("%b-%y", "Dec-19 Jan-20")])
+def test_a_header_in_a_stated_format(form, names):
+    table = pd.DataFrame({"x": [0.5], "y": 0.5} | dict.fromkeys(names.split(), 1.5))
+    found = laid_out(table, wide=True, date_format=form).date
+    assert_array_equal(found, np.array(["2019-12", "2020-01"], "M8[ms]"))
 
 
 @pytest.mark.parametrize("days", [[1, 2, 3], [0, 1, 2, 3]])

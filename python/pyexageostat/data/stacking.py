@@ -36,11 +36,19 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
     ([[0.0, 0.0, 0.0], [5.0, 5.0, 0.0], [0.0, 0.0, 1.0]], [1.0, 3.0, 2.0])
     """
     is_frame = hasattr(stations, "iloc")
-    table = table.to_pandas() if hasattr(table, "dims") and table.ndim == 2 else table
-    if hasattr(table, "columns") and _has_a_row_a_time(table, stations):
-        table = table.T
-        if is_frame and table.index.isin(stations.index).all():
+    is_turned = hasattr(table, "columns") and _has_a_row_a_time(table, stations)
+    has_codes = is_turned
+    if hasattr(table, "dims") and table.ndim == 2:
+        array, table = table, table.to_pandas()
+        is_turned = _has_a_row_a_time(table, stations)
+        has_codes = array.dims[int(is_turned)] in array.coords
+    table = table.T if is_turned else table
+    if is_frame and has_codes and (is_known := table.index.isin(stations.index)).any():
+        if is_known.all():
             stations = stations.loc[table.index]
+        elif not stations.index.equals(stations.reset_index().index):
+            unknown = listed([*map(str, table.index[~is_known])])
+            raise ValueError(f"table has stations that the index of stations lacks: {unknown}")
     labels = getattr(table, "columns", None)
     check_aligned(stations=stations, table=table)
     values = real_array("table", table)

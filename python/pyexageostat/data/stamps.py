@@ -25,17 +25,19 @@ def stamps_to_days(numbers: Floats) -> Floats | None:
     stamps = distinct.astype(np.int64)
     width = len(str(stamps[len(stamps) // 2]))
     if width != 8 and np.any(distinct % 1):  # only a day has a fraction, as CDO writes it
-        return None
+        are_months = width == 4 and _rolls_over(np.rint(100 * distinct))  # as 2023.12 and 2024.01
+        return stamps_to_days(np.rint(100 * numbers)) if are_months else None
     days = _days(stamps, width) if width in (6, 7, 8, 10, 12, 14) else np.full(len(stamps), np.nan)
     is_bad = np.isnan(days)
     if not is_bad.any():
         found = np.full(numbers.shape, np.nan)
         found[is_known] = (days + distinct % 1)[codes]
         return found
-    if width >= 8 and is_bad.mean() <= 0.25:
+    if is_bad.mean() < 0.5 and (width >= 8 or stamps[is_bad].max() < 0):
         raise UnclearStamp(str(stamps[is_bad][0]), "is no date, as the other times are")
-    if 3 <= width <= 8 and _rolls_over(stamps):
-        advice = "give `date_format`, such as %y%m%d"
+    ends_in_year = np.all(np.abs(stamps % 10_000 - 2000) < 100) and np.ptp(stamps) > 9000
+    if 3 <= width <= 8 and (ends_in_year or _rolls_over(stamps)):
+        advice = "give `date_format`, such as %y%m%d or %d%m%Y"
         raise UnclearStamp(str(stamps[-1]), f"seems to be a date or a time of day: {advice}")
     return None
 

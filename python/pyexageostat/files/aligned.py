@@ -8,89 +8,84 @@ import numpy as np
 from pyexageostat.files.cells import is_number, is_text
 from pyexageostat.files.header import Header
 
-Span = tuple[int, int]
+Rows = list[list[str]]
 
-_WORD = re.compile(r"\S+")
+_DECIMAL = re.compile(r"(^| )[-+]?\d*\.\d+( |$)")
 
 
 def with_tabs(text: bytes, header: Header) -> bytes | None:
     """An aligned table with tabs between its cells, or None if any space can part them."""
-    width, rows = len(header.names), header.sample
-    is_even = all(len(row) == width for row in rows)
-    if header.separator != " " or not header.line or b'"' in text or b"  " not in text:
+    if header.separator != " " or not header.line or b'"' in text:
         return None
-    if is_even and not any(is_text(cell) for row in rows for cell in row):
+    is_even = all(len(row) == len(header.names) for row in header.sample)
+    if is_even and not any(is_text(cell) for row in header.sample for cell in row):
         return None
     *above, body = text.split(b"\n", header.skipped)
     names = re.sub("^[#%/]+", lambda mark: " " * len(mark[0]), above[header.line - 1].decode())
-    if is_even and _has_even_rows(body, width):
-        first = body.split(b"\n", len(rows))[:-1]
-        found = next(_readings(names, b"\n".join(first)), None)
-        if found is None or found[0] == names.split():
+    if is_even and _has_even_rows(body.strip(), len(header.names)):
+        first = _cells(names, b"\n".join(body.split(b"\n", 200)[:200]))
+        if first is None or first[0] in (header.names, names.split()):
             return None
-    if (found := next(_readings(names, body), None)) is None:
+    if (rows := _cells(names, body)) is None:
         return None
-    heading, *lines = ("\t".join(row) for row in found)
-    return ("\n" * (header.skipped - 1) + "\n".join([heading, *lines])).encode()
+    return ("\n" * (header.skipped - 1) + "\n".join(map("\t".join, rows))).encode()
 
 
 def _has_even_rows(body: bytes, width: int) -> bool:
     """Whether a quick count of the words shows so many on each line."""
-    is_word = np.frombuffer(b" " + body.strip(), np.uint8) > ord(" ")
-    words = np.count_nonzero(is_word[1:] > is_word[:-1])
-    return bool(words == width * (body.strip().count(b"\n") + 1))
+    is_word = np.frombuffer(b" " + body, np.uint8) > ord(" ")
+    return bool(np.count_nonzero(is_word[1:] > is_word[:-1]) == width * (body.count(b"\n") + 1))
 
 
-def _readings(names: str, body: bytes) -> Iterator[list[list[str]]]:
-    """The ways to cut the names and the lines into cells that keep all numbers apart."""
-    lines = [line.expandtabs() for line in (names, *body.decode().split("\n"))]
-    own, below = _spans(lines[:1]), _spans(lines[1:])
-    plainest = _spans([line for line in lines[1:] if len(line.split()) == len(own)])
-    for rows in (
-        lambda: _cut(lines, _columns(own, below)),
-        lambda: [re.split(r"\s{2,}", line.strip()) for line in lines],
-        lambda: [names.split(), *_cut(lines[1:], _columns(plainest, below))],  # names out of line
-    ):
-        found = rows()
-        filled = [row for row in found if any(row)]
-        if {*map(len, filled)} == {len(found[0])} and _are_apart(filled):
-            yield found
+def _cells(names: str, body: bytes) -> Rows | None:
+    """The names and then each line, cut in the first way that is even and keeps numbers apart."""
+    lines = [line.expandtabs() for line in body.decode().split("\n")]
+    lines = ["" if re.match("[#%]+ ", line) else line.rstrip() for line in lines]
+    for rows in _ways_to_cut(names.expandtabs(), lines):
+        filled = [row for row in rows if any(row)]
+        if {*map(len, filled)} == {len(rows[0])} != {1} and _keep_numbers_apart(filled[1:]):
+            return rows
+    return None
 
 
-def _spans(lines: list[str]) -> set[Span]:
-    """Where the words of some lines begin and end."""
-    return {word.span() for line in lines for word in _WORD.finditer(line)}
+def _ways_to_cut(names: str, lines: list[str]) -> Iterator[Rows]:
+    if any("  " in line for line in lines):
+        yield _at_gutters([names, *lines], True)
+        yield [re.split(r"\s{2,}", line.strip()) for line in (names, *lines)]
+        yield [names.split(), *_at_gutters(lines, False)]  # the names are out of line
+    rows = [line.split(maxsplit=len(names.split()) - 1) for line in (names, *lines)]
+    if all(row[-1][0].isalpha() for row in rows if row):  # only the last column has spaces
+        yield rows
 
 
-def _columns(names: set[Span], cells: set[Span]) -> list[Span]:
-    """The stretches that gutters part. One that lacks a name or cells joins a close neighbour."""
-    spans: list[Span] = []
-    for start, end in sorted(names | cells):
+def _at_gutters(lines: list[str], has_names: bool) -> Rows:
+    """Lines cut where all of them have a space, unless that is one within a column's words."""
+    spans: list[tuple[int, int]] = []
+    for start, end in sorted({word.span() for line in lines for word in re.finditer(r"\S+", line)}):
         if spans and start <= spans[-1][1]:
             start, end = spans[-1][0], max(end, spans.pop()[1])
         spans.append((start, end))
-    name_starts, cell_starts = ({start for start, _ in each} for each in (names, cells))
-    joined: list[Span] = []
-    for start, end in spans:
-        lacks_name, lacks_cells = (
-            s.isdisjoint(range(start, end)) for s in (name_starts, cell_starts)
+    columns, filled = spans[:1], [line for line in lines if line]
+    for start, end in spans[1:]:
+        left, right = (
+            [line[a:b].strip() for line in filled] for a, b in (columns[-1], (start, end))
         )
-        is_close = bool(joined) and start - joined[-1][1] == 1
-        is_awaited = is_close and cell_starts.isdisjoint(range(*joined[-1]))
-        if joined and (lacks_name or (is_close and lacks_cells) or is_awaited):
-            start = joined.pop()[0]
-        joined.append((start, end))
-    return joined
-
-
-def _cut(lines: list[str], columns: list[Span]) -> list[list[str]]:
+        below = left[has_names:], right[has_names:]
+        are_words = all(any(map(is_text, cells)) for cells in below)
+        lacks_name = not right[0] if has_names else "" in right
+        is_part = lacks_name or not all(map(any, below)) or (are_words and "" in left + right)
+        if is_part and start - columns[-1][1] == 1:
+            start = columns.pop()[0]
+        columns.append((start, end))
     return [[line[start:end].strip() for start, end in columns] for line in lines]
 
 
-def _are_apart(rows: list[list[str]]) -> bool:
-    """Whether there are several columns, and no cell has swallowed a number beside it."""
-    for cell in {cell for row in rows[1:] for cell in row if " " in cell}:
-        words = cell.split()
-        if all(map(is_number, words)) or any(re.fullmatch(r"[-+]?\d*\.\d+", w) for w in words):
+def _keep_numbers_apart(rows: Rows) -> bool:
+    """Whether no cell is two numbers, and no column has swallowed one of decimals."""
+    for column in zip(*rows, strict=True):
+        spaced = [cell for cell in column if " " in cell]
+        if any(all(map(is_number, cell.split())) for cell in set(spaced)):
             return False
-    return len(rows[0]) > 1
+        if 2 * sum(_DECIMAL.search(cell) is not None for cell in spaced) > len(column):
+            return False
+    return True

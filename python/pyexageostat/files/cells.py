@@ -31,10 +31,10 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})\b(.*)")
 _DOTTED = re.compile(r"\d{1,2}\.\d{1,2}\.\d{2,4}|\d{4}\.\d{1,2}\.\d{1,2}")
 # The year first, or the month by name. Anything else leaves pandas to guess the year or the order.
 _CLEAR = re.compile(r"(?i)^\d{4}(\D\d|\d{4}|$)|[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}|^\d\d?[-/]\d{4}$")
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 DATE = re.compile(
     r"(?i)\d{4}(?:[-./_m]\d\d?(?:[-./_]\d\d?.*)?|-?q[1-4])|\d\d?[-./_]\d\d?[-./_]\d\d.*"
-    rf"|\d\d?[-/]\d{{4}}|(?:\d+[-._ ]?)?(?<![a-z]){_MONTH}[-._ ]?\d\d?[-., \d]*\d"
+    rf"|\d\d?[-/]\d{{4}}|(?:\d+[-._ ]?)?(?<![a-z]){MONTH}[-._ ]?\d\d?[-., \d]*\d"
 )
 _ISO = re.compile(r"\d{4}-\d\d")
 _YES_AND_NO = ["yes/no", "y/n", "true/false", "t/f", "present/absent", "presence/absence"]
@@ -181,7 +181,7 @@ def _plain_number(text: str, decimal: str) -> float | None:
 def are_dates(cells: Sequence[str]) -> bool:
     """Whether a column of times holds dates and not numbers, as its first known cell shows."""
     first = next((cell.strip() for cell in cells if tidy(cell) not in MISSING), "0")
-    return not is_number(first)
+    return not is_number(first) or re.match(r"\d{8} \d", first) is not None
 
 
 def digits_to_days(numbers: Floats) -> Floats | None:
@@ -214,11 +214,11 @@ def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
                 if (days := convert(numbers)) is not None:
                     return days
         clear = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]
-        days = _parsed_dates(clear, "mixed")
+        days = parsed_dates(clear, "mixed")
     else:
         days = _in_format(texts, date_format, are_digits)
         if np.isnan(days[is_known]).any() and all(map(_ISO.match, filter(None, texts))):
-            days = _parsed_dates(texts, "mixed")
+            days = parsed_dates(texts, "mixed")
     for k in np.flatnonzero(np.isnan(days) & is_known).tolist():
         advice = f"it is not {date_format}" if date_format else "give `date_format`, as %d/%m/%y"
         raise BadCell(cells[k], f"is not a date that can be read: {advice}")
@@ -230,14 +230,15 @@ def _in_format(texts: list[str], date_format: str, are_digits: bool) -> Floats:
     if are_digits:  # a spreadsheet drops the leading zeros, and 1022024 is not the tenth
         width = len(datetime.date(2000, 1, 1).strftime(date_format))
         texts = [text and text.zfill(width) for text in texts]
-    days = _parsed_dates(texts, date_format)
+    days = parsed_dates(texts, date_format)
     if date_format.endswith("%H") and np.isnan(days).any():  # some count hours from 1 to 24
-        late = _parsed_dates(texts, date_format.removesuffix("%H") + "24") + 1
+        late = parsed_dates(texts, date_format.removesuffix("%H") + "24") + 1
         return np.where(np.isnan(days), late, days)
     return days
 
 
-def _parsed_dates(texts: list[str], date_format: str) -> Floats:
+def parsed_dates(texts: list[str], date_format: str) -> Floats:
+    """Days since 1970, with NaN for the texts that are not in this format of pandas."""
     pandas = import_extra("pandas", "cli")
     try:
         with warnings.catch_warnings():

@@ -61,6 +61,9 @@ class Header:
         else:
             names, first = [name.strip() for name in trimmed(rows[header]) or [""]], header + 1
             names[0] = names[0].lstrip("#%/ ")
+            numbers = [row[0] for row in rows[first:] if len(trimmed(row)) == len(names) + 1]
+            if separator in " \t" and numbers == [str(k + 1) for k in range(len(rows) - first)]:
+                names.insert(0, "")  # R's write.table gives its row numbers no name
             while first in remarks and not _is_data(rows[first], rows):
                 first += 1
             if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):

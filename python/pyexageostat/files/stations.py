@@ -22,6 +22,7 @@ from pyexageostat.notes import note
 _FEWEST_TIMES = 3
 _NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)(\D*)")
 _DATED = re.compile(rf"(?i)(?:\D*?|.*?[_ ])({cells.DATE.pattern.removeprefix('(?i)')})")
+_PARTS_OF_DATES = re.compile(rf"(?i)\d+|\b{cells.MONTH}")
 # What pandas, R and GIS programs call a column of row numbers, on writing or on reading it back.
 _ROW_NUMBERS = re.compile(r"|unnamed: .*|\.\.\.\d+|x(\.\d+)?|index|[fo]id_?|objectid|field_?1")
 
@@ -32,7 +33,7 @@ def is_wide(table: Table) -> bool:
         return table.reading.wide
     names = set(map(folded, table.names))
     is_named = any(name.isdecimal() or folded(name) in names for name in table.reading.value)
-    return not is_named and len(_dated(table.columns)) >= _FEWEST_TIMES
+    return not is_named and len(_dated(table)) >= _FEWEST_TIMES
 
 
 def as_network(table: Table, stations: Table | None) -> Table:
@@ -43,7 +44,7 @@ def as_network(table: Table, stations: Table | None) -> Table:
         long, slots = _stacked(table, [*rows])
         return _with_time(_joined(long, stations, np.array([*rows.values()])[slots]), table)
     joined = _joined(table, stations, _stations_of_rows(table, stations)) if stations else table
-    if not table.reading.wide and len(_dated(table.columns)) < _FEWEST_TIMES:
+    if not table.reading.wide and len(_dated(table)) < _FEWEST_TIMES:
         return _with_time(joined, table)
     try:
         columns, times, has_dates = _times_in_header(table)
@@ -240,9 +241,10 @@ def _stations_of_rows(table: Table, stations: Table) -> Indices:
 def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
     """The columns of a wide table that are named for times, those, and whether they are dates."""
     asked, date_format = table.reading.value, table.reading.date_format
-    columns = [*map(table.find, asked)] if len(asked) > 1 else [*_dated(table.columns)]
-    if columns and len(dated := _dated(columns)) == len(columns):
-        texts = [*dated.values()]
+    dated = _dated(table)
+    columns = [*map(table.find, asked)] if len(asked) > 1 else [*dated]
+    if columns and dated.keys() >= set(columns):
+        texts = [dated[column] for column in columns]
         if date_format is None:
             texts = [re.sub(r"(?<=\d)[_Mm](?=\d)", "-", text) for text in texts]
         times, has_dates = cells.to_days_since_1970(texts, date_format), True
@@ -251,18 +253,14 @@ def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
         if len(numbered) < max(len(columns), 2):
             raise ValueError(
                 f"{table.label} must have a column for each time, named like 2024-01-31, 31 or "
-                f"day31, or one for each station that `stations` has. It has {listed(table.names)}"
+                f"day31 or in `date_format`, or one for each station that `stations` has. "
+                f"It has {listed(table.names)}"
             )
         columns, numbers = [*numbered], np.array([*map(float, numbered.values())])
         is_hyphenated = all(re.search(r"\w-\d", column.name) for column in columns)
         if is_hyphenated and not np.all(np.diff(numbers) > 0):  # day-1, day-2, but not t-2, t-1
             numbers = np.abs(numbers)
-        digits = [text.lstrip("-") for text in numbered.values()]
-        days = (
-            cells.to_days_since_1970(digits, date_format)
-            if date_format and min(map(len, digits)) > 2
-            else cells.digits_to_days(numbers)
-        )
+        days = cells.digits_to_days(numbers)
         times, has_dates = (numbers, False) if days is None else (days, True)
     if len(np.unique(times)) < len(times):
         raise ValueError(
@@ -272,9 +270,17 @@ def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
     return columns, times, has_dates
 
 
-def _dated(columns: Sequence[Column]) -> dict[Column, str]:
-    """The date in the name of each column that has one."""
-    return {each: found[1] for each in columns if (found := _DATED.fullmatch(each.name.strip()))}
+def _dated(table: Table) -> dict[Column, str]:
+    """The date in the name of each column that has one, in a usual form or in the stated one."""
+    names = {column: column.name.strip() for column in table.columns}
+    dated = {
+        column: found[1] for column, name in names.items() if (found := _DATED.fullmatch(name))
+    }
+    if date_format := table.reading.date_format:
+        for texts in ([re.sub(r"^\D*", "", name) for name in names.values()], [*names.values()]):
+            is_date = ~np.isnan(cells.parsed_dates(texts, date_format))
+            dated |= {table.columns[k]: texts[k] for k in np.flatnonzero(is_date).tolist()}
+    return {column: dated[column] for column in names if column in dated}
 
 
 def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, str]:
@@ -289,6 +295,9 @@ def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, s
         raise ValueError(
             f"the table has a series of columns for each of {stems}: name one in `value`"
         )
+    shapes = Counter(_PARTS_OF_DATES.sub("", stem) for stem, _ in counts)
+    if not named and usual and shapes[_PARTS_OF_DATES.sub("", usual[0][0])] > 1:
+        return {}  # the names have another part that counts, as Jan31 and Feb1 have
     return {each: match[2] for each, match in matches.items() if (match[1], match[3]) == usual[0]}
 
 
