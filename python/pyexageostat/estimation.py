@@ -1,7 +1,5 @@
 """The `fit` function."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +43,7 @@ def fit(
     smooth: str | Sequence[str] | None = None,
     groups: str | Sequence[str] | None = None,
     error_variance: Table | None = None,
+    error_sd: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
     censored: Table | None = None,
@@ -66,6 +65,9 @@ def fit(
         or an open rasterio dataset. In ``fit(model, raster)`` it is its own locations and values,
         and NaN is a gap; errors, exposures and trials may then be rasters too. For any locations,
         `covariates` may be a dict of rasters and columns, such as ``{"height": "dem.tif"}``.
+    error_sd : float or array_like, optional
+        Known standard errors in the values' own units, in place of `error_variance`. Under a warp
+        to z, each becomes the variance (error_sd · dz/dy)² at its value, as the warp is estimated.
     smooth : str or sequence of str, optional
         Covariates whose effects are curves: natural cubic splines on ten knots, with the penalty
         ∫ f″² (Wood, 2017). Beyond the data, only a curve's overall slope goes on.
@@ -106,8 +108,8 @@ def fit(
     >>> found.loglik > egs.loglik(egs.Matern(1, 0.1, 0.5), sites, z)
     True
     """
-    beside = {"error_variance": error_variance, "exposure": exposure, "trials": trials}
-    beside["censored"] = censored
+    beside = {"error_variance": error_variance, "error_sd": error_sd, "censored": censored}
+    beside |= {"exposure": exposure, "trials": trials}
     tables = as_tables(model, locations, values, covariates, **beside)
     problem = Problem.parse(model, trend=trend, reml=reml, smooth=smooth, groups=groups, **tables)
     problem.observations.rows.locations.warn_if_distorted()
@@ -162,6 +164,8 @@ def _beside(path: PathName, prefix: str) -> Path:
 
 def _as_fit(asked: Problem, maxima: dict[str, Maximum], diagnoses: list[Diagnosis]) -> Fit:
     problem = asked.with_model(asked.model.with_parts([best.model for best in maxima.values()]))
+    if problem.data.error_sd:  # whose variances follow from the estimates
+        problem = Problem.of(problem.model, problem.data, problem.reml)
     solutions = [best.solution for best in maxima.values()]
     coefficients, covariance = in_callers_units(problem, solutions)
     return Fit(

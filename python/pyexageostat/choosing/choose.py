@@ -62,6 +62,7 @@ def choose(
     smooth: str | Sequence[str] | None = None,
     groups: str | Sequence[str] | None = None,
     error_variance: Table | None = None,
+    error_sd: Table | None = None,
     exposure: Table | None = None,
     trials: Table | None = None,
     censored: Table | None = None,
@@ -80,7 +81,7 @@ def choose(
     ----------
     locations, values, covariates, trend, smooth, groups, reml, progress
         As in `fit`. ``smooth=[]`` allows no curves.
-    error_variance, exposure, trials, censored
+    error_variance, error_sd, exposure, trials, censored
         As in `fit`. With errors, the response is Gaussian unless another is given.
     targets : array_like, optional
         Where the map is wanted. By default it fills the outline of the sites.
@@ -134,6 +135,7 @@ def choose(
     stated |= {} if response is None else {"response": one_of("response", response, RESPONSES)}
     given = {
         "error_variance": error_variance,
+        "error_sd": error_sd,
         "exposure": exposure,
         "trials": trials,
         "censored": censored,

@@ -151,7 +151,7 @@ def build_parser() -> argparse.ArgumentParser:
         _names(
             each,
             "--error-sd",
-            "the column of each value's known standard error, on the Gaussian scale",
+            "the column of each value's known standard error, in the same units",
         )
     for each in (fit, validate, info):
         _switch(each, "--json", "print one JSON object")

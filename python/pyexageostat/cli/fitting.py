@@ -78,8 +78,6 @@ def fit(options: Namespace) -> None:
     )
     say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
-    if data.error_variance and (options.transform or options.tukey or options.per_time):
-        say("--error-sd is taken to be on the Gaussian scale: under log, standard error / value")
     with naming_lines(data.origin):
         found = egs.fit(
             model,
@@ -89,7 +87,7 @@ def fit(options: Namespace) -> None:
             trend=options.trend,
             covariates=data.covariates,
             **roles,
-            error_variance=data.error_variance,
+            error_sd=data.error_sd,
             censored=data.censored,
             reml=options.reml,
             max_evaluations=options.max_evaluations,

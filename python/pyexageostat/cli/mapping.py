@@ -49,7 +49,7 @@ def make_map(options: Namespace) -> None:
             time=data.has_time,
             method=choose_method(options),
             trend=options.trend,
-            error_variance=data.error_variance,
+            error_sd=data.error_sd,
             censored=data.censored,
             **stated,
             **responses.sizes_argument(options, data.sizes),

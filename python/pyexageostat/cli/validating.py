@@ -16,7 +16,7 @@ from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Data
-from pyexageostat.data.values import parse_sizes
+from pyexageostat.data.values import parse_error_sd, parse_sizes
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_validation import region_doubts
 from pyexageostat.errors import ConvergenceWarning
@@ -139,15 +139,9 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, D
         raise ValueError(f"{options.test} has censored values {place}, but the fit is not of any")
     with naming_lines(data.origin):
         sizes = parse_sizes(name, data.values, **{name or "": data.sizes})
-        test = Data(
-            data.locations,
-            data.values,
-            found.data.trend,
-            data.covariates,
-            data.error_variance,
-            sizes,
-            data.censored,
-        )
+        errors = parse_error_sd(data.error_sd, data.values, name is not None)
+        tables = data.locations, data.values, found.data.trend, data.covariates
+        test = Data(*tables, sizes=sizes, censored=data.censored, error_sd=errors)
         return found.predict_held_out(
             test, parameter_uncertainty=options.parameter_uncertainty
         ), test

@@ -176,7 +176,8 @@ class Rows:
     `is_approximated`, and keeps changing it: `rough_variance` is a low guess at that. `columns` are
     numbers that the kernel and the noise read beside the place, which `Covariance.with_columns`
     gives. `limits` has the lower and the upper censoring limit that a row has to itself. Rows of
-    one `sample` have correlated errors, and −1 stands for none.
+    one `sample` have correlated errors, and −1 stands for none. `value_and_sd` has each value
+    and its standard error in the same units, where `error_variance` is to follow from those.
     """
 
     locations: Locations
@@ -189,6 +190,7 @@ class Rows:
     rough_variance: Floats | None = None
     limits: Floats | None = None
     sample: Indices | None = None
+    value_and_sd: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:

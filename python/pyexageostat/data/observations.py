@@ -27,6 +27,7 @@ class Data:
     error_variance: Labelled | None = None
     sizes: Labelled | None = None  # the exposures or the trials of counts
     censored: Labelled | None = None  # −1 or 1 for a value that is its own lower or upper limit
+    error_sd: Labelled | None = None  # in the values' units. `error_variance` then follows from it
 
     @property
     def variable_names(self) -> tuple[str, ...]:
@@ -41,6 +42,7 @@ class Data:
             self.error_variance and self.error_variance.take(sites),
             self.sizes and self.sizes.take(sites),
             self.censored and self.censored.take(sites),
+            self.error_sd and self.error_sd.take(sites),
         )
 
     def measured(self, rows: Rows) -> Rows:
@@ -51,7 +53,11 @@ class Data:
         if sides is not None:
             values = self.values.numbers[cells]
             limits = np.where(sides[:, None] == ways, values[:, None], ways * np.inf)
-        return replace(rows, error_variance=errors, sizes=sizes, limits=limits)
+        stated = None
+        if self.error_sd is not None:
+            stated = np.column_stack([self.values.numbers[cells], self.error_sd.numbers[cells]])
+            errors = stated[:, 1] ** 2  # until a warp converts them
+        return replace(rows, error_variance=errors, sizes=sizes, limits=limits, value_and_sd=stated)
 
     def fingerprint(self, *settings: object) -> str:
         """A digest of the data and some settings. Checkpoints store it, so it must never change."""

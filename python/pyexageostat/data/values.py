@@ -1,7 +1,5 @@
 """The measurements and their known errors, as tables with one column a variable."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -32,13 +30,20 @@ def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
     return replace(values, numbers=table)
 
 
-def parse_error_variance(given: Table | None, values: Labelled) -> Labelled | None:
-    """The known error variances, in the shape of the values. A missing value's is zero."""
+def parse_errors(name: str, given: Table | None, values: Labelled) -> Labelled | None:
+    """The known variances or standard deviations of the values' errors. A missing value's is 0."""
     if given is None:
         return None
-    errors = _beside("error_variance", given, values, where_missing=0.0)
-    refuse_rows("error_variance", "is negative", (errors.numbers < 0).any(axis=1))
+    errors = _beside(name, given, values, where_missing=0.0)
+    refuse_rows(name, "is negative", (errors.numbers < 0).any(axis=1))
     return errors
+
+
+def parse_error_sd(given: Table | None, values: Labelled, are_counts: bool) -> Labelled | None:
+    """The known standard errors, in the units and the shape of the values."""
+    if given is not None and are_counts:
+        raise ValueError("`error_sd` is not for counts, whose model has their errors: omit it")
+    return parse_errors("error_sd", given, values)
 
 
 def parse_censored(given: Table | None, values: Labelled, is_taken: bool) -> Labelled | None:

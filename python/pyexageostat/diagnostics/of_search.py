@@ -63,7 +63,9 @@ def _oversized_errors(ending: Ending) -> Iterator[Diagnosis]:
                 "error_scale",
                 f"error_variance is typically {usual:.3g}, but the values have a variance of only "
                 f"{spread:.3g} on the Gaussian scale",
-                "It must be on that scale too: under Log, give (standard error / value)²",
+                "`error_sd` must be in the values' units"
+                if problem.data.error_sd
+                else "It must be on that scale too: under Log, give (standard error / value)²",
             )
             return
 

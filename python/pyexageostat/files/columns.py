@@ -59,7 +59,7 @@ class Columns:
     locations: Labelled
     values: Labelled
     covariates: Labelled
-    error_variance: Labelled | None
+    error_sd: Labelled | None
     sizes: Labelled | None
     censored: Labelled | None
     metric: str
@@ -120,7 +120,7 @@ def _all_rows(table: Table, wanted: Wanted, metric: str | None) -> tuple[str, Co
         sites,
         values,
         covariates,
-        replace(deviations, numbers=deviations.numbers**2) if errors else None,
+        deviations if errors else None,
         counted if sizes else None,
         censored,
         place.metric,
@@ -280,11 +280,11 @@ def _complete_rows(label: str, found: Columns) -> Any:
     A value that lacks its standard deviation or its size becomes NaN.
     """
     values, sizes = found.values, found.sizes
-    parts = (found.locations, values, found.error_variance, found.covariates, sizes)
+    parts = (found.locations, values, found.error_sd, found.covariates, sizes)
     gaps = {part: np.isnan(part.numbers) for part in parts if part}
     is_dropped: Any = gaps[found.locations].any(axis=1) | gaps[found.covariates].any(axis=1)
     if values.names:
-        names = {found.error_variance: "standard deviation", sizes: "size"}
+        names = {found.error_sd: "standard deviation", sizes: "size"}
         for part in filter(None, names):
             gaps[part] &= ~gaps[values]
             values.numbers[gaps[part]] = np.nan

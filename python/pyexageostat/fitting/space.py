@@ -16,6 +16,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Free, Limits, Scales, Search, Theta
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.optimise.box import Box
+from pyexageostat.responses.error_sd import shape_searches
 
 # A nugget's axis is log(nugget + offset), which reaches zero. This first offset is a share of the
 # variance; `with_nugget_offsets` then suits it to the data.
@@ -79,7 +80,10 @@ class Space:
         model = self.model = problem.model
         self._field = problem.field
         estimation = problem.response.estimation()
-        self.profiled: dict[str, Limits] = dict(estimation.profiled)
+        searches = estimation.warp_searches | shape_searches(problem.observations, model)
+        self.profiled = {
+            n: limits for n, limits in estimation.profiled.items() if n not in searches
+        }
         self.axes: list[Axis] = []
         self._base = model.fixed_parameters()
         self._free = {
@@ -88,7 +92,7 @@ class Space:
         }
         for name, limits in self.profiled.items():
             self._base[name] = min(max(1.0, limits.lower), limits.upper)
-        for name, search in estimation.warp_searches.items():
+        for name, search in searches.items():
             self._add(name, search)
         self.response_axes = len(self.axes)  # they come first
         for variable, spread in enumerate(scales.variances):

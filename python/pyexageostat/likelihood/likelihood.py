@@ -1,18 +1,21 @@
 """A problem's likelihood under a method."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pyexageostat.approximations.profile import Profiled, Purpose, Solution
-from pyexageostat.arrays import Indices
+from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.errors import ApproximationWarning, warn
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Planner
 from pyexageostat.methods.solver import Solver
+from pyexageostat.responses.error_sd import with_gaussian_errors, with_guessed_errors
 from pyexageostat.runtime.job import Job
 
 
@@ -38,14 +41,18 @@ class Likelihood:
         is_surrogate: bool = False,
         purpose: Purpose = Purpose.PREDICTION,
     ) -> None:
-        field = (ordered_by or problem.model).field
+        model = ordered_by or problem.model
         self.planner, self.problem = planner, problem
-        self.plan = planner.plan(job, field, problem.observations.rows)
-        self.observations = problem.observations.reordered(self.plan.order)
+        observed = with_guessed_errors(problem.observations, model)
+        self.plan = planner.plan(job, model.field, observed.rows)
+        self.observations = observed.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
         self._purpose = Purpose.FIRST_SEARCH if self.plan.is_rough else purpose
         self._is_surrogate = is_surrogate
-        self._refinement = None if is_surrogate else self.profile.refinement
+
+    @property
+    def _refinement(self) -> Callable[[Solver, Solution], float] | None:
+        return None if self._is_surrogate else self.profile.refinement
 
     @property
     def has_gradient(self) -> bool:
@@ -68,6 +75,31 @@ class Likelihood:
 
         `start` is an earlier one nearby, which speeds up a response that iterates.
         """
+        if self.observations.rows.value_and_sd is None:
+            return self._solve(theta, profiled, start)
+        guessed = with_guessed_errors(self.observations, self.problem.model, theta)
+        self._take_errors(guessed.rows.error_variance)
+        solver, found = self._solve(theta, profiled, start)
+        if not (guessed.trend.is_outer and guessed.design.size and found.is_settled):
+            return solver, found
+        del solver  # the errors depend on the trend too, which is now known
+        rows, response = guessed.rows, self.problem.response
+        transform = response.transform(found.theta, rows, guessed.design @ found.coefficients)
+        self._take_errors(with_gaussian_errors(rows, response, transform).error_variance)
+        return self._solve(theta, profiled, found)
+
+    def _take_errors(self, variances: Floats | None) -> None:
+        """Go on with these error variances, which are in the plan's order."""
+        observed, problem = self.observations, self.problem
+        if np.any(variances != observed.rows.error_variance):
+            self.plan = self.plan.with_error_variance(variances)
+            observed = replace(observed, rows=replace(observed.rows, error_variance=variances))
+            self.profile = problem.response.profile(observed, problem.reml, self.plan.job.runtime)
+            self.observations = observed
+
+    def _solve(
+        self, theta: Theta, profiled: Profiled | None, start: Solution | None
+    ) -> tuple[Solver, Solution]:
         while True:
             solver, found = self.profile.solve(
                 self.plan, theta, profiled or {}, start, self._purpose

@@ -22,11 +22,18 @@ from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.separation import check_not_separated
 from pyexageostat.data.trend import Trend, with_regressors
-from pyexageostat.data.values import parse_censored, parse_error_variance, parse_sizes, parse_values
+from pyexageostat.data.values import (
+    parse_censored,
+    parse_error_sd,
+    parse_errors,
+    parse_sizes,
+    parse_values,
+)
 from pyexageostat.likelihood.metric import suited_to
 from pyexageostat.notes import note
 from pyexageostat.responses.base import Readings, Response
 from pyexageostat.responses.composite import Composite, composite_of
+from pyexageostat.responses.error_sd import with_guessed_errors
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.resources import require_memory
 
@@ -54,6 +61,7 @@ class Problem:
         censored: Table | None = None,
         smooth: Any = None,
         groups: Any = None,
+        error_sd: Table | None = None,
         **sizes: Table | None,
     ) -> Problem:
         """Check the data against the model, and settle what the model leaves to them.
@@ -65,6 +73,7 @@ class Problem:
             values=values,
             covariates=covariates,
             error_variance=error_variance,
+            error_sd=error_sd,
             censored=censored,
             **sizes,
         )
@@ -79,10 +88,13 @@ class Problem:
             table,
             trend,
             with_roles(parse_covariates(covariates, len(places)), smooth, groups),
-            parse_error_variance(error_variance, table),
+            parse_errors("error_variance", error_variance, table),
             parse_sizes(model.size_name, table, **sizes),
             parse_censored(censored, table, model.takes_limits),
+            parse_error_sd(error_sd, table, model.size_name is not None),
         )
+        if data.error_sd and data.error_variance:
+            raise ValueError("error_sd and error_variance each give the errors: leave one out")
         if any(part.field.reads_regressors for part in model.parts.values()):
             places = with_regressors(places, trend, data.covariates)
         model = model.adapted(places, table.numbers.shape[1])
@@ -100,15 +112,21 @@ class Problem:
         design = basis.design(rows, data.covariates)
         observations = Observations.of(rows, readings.values, basis, design, data)
         check_not_separated(observations, readings.open_sides)
-        return cls(model, observations, bool(reml))
+        if data.error_sd:
+            observations = with_guessed_errors(observations, model.main)
+            variances = np.zeros(table.numbers.shape)
+            variances[seen] = observations.rows.error_variance
+            data = replace(data, error_variance=replace(data.error_sd, numbers=variances))
+        return cls(model, replace(observations, data=data), bool(reml))
 
     @classmethod
     def of(cls, model: Model, data: Data, reml: bool = False) -> Problem:
         """The problem of a model and data that have been parsed before."""
         tables, name = (data.locations, data.values), model.size_name
-        sizes: dict[str, Any] = {name: data.sizes} if name else {}
-        beside = data.covariates, data.error_variance
-        return cls.parse(model, *tables, data.trend, *beside, reml, data.censored, **sizes)
+        named: dict[str, Any] = {name: data.sizes} if name else {}
+        named["error_sd"] = data.error_sd
+        beside = data.covariates, None if data.error_sd else data.error_variance
+        return cls.parse(model, *tables, data.trend, *beside, reml, data.censored, **named)
 
     def with_model(self, model: Model) -> Problem:
         """The same data, under a model with the same response."""
@@ -122,10 +140,13 @@ class Problem:
             n for k, (v, _) in enumerate(field.variables) for n in (v, *field.in_proportion(k))
         ]
         is_neutral = all(field.parameters().get(name) in (None, 0) for name in names)
-        if not is_neutral or observed.data.trend == "zero" or observed.data.error_variance:
+        has_fixed_errors = self.data.error_variance and not self.data.error_sd
+        if not is_neutral or observed.data.trend == "zero" or has_fixed_errors:
             return self
         scaled = self.model.scaled_for(observed.values)
-        return self if scaled is self.model else Problem(scaled, observed, self.reml)
+        if scaled is self.model:
+            return self
+        return Problem(scaled, with_guessed_errors(observed, scaled), self.reml)
 
     @property
     def data(self) -> Data:

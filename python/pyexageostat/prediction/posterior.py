@@ -23,6 +23,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.kriging import Kriging, Sigma
 from pyexageostat.methods.solver import Solver
 from pyexageostat.prediction.targets import BLOCK, Targets, target_blocks
+from pyexageostat.responses.error_sd import with_gaussian_errors
 from pyexageostat.responses.transform import Transform
 from pyexageostat.runtime.job import Job
 
@@ -106,8 +107,15 @@ class Posterior:
         transform = self.transform(self.with_known_limits(targets))
         needs_variance = with_variance or not transform.is_linear  # the mean then depends on it
         mean, variance = self.field_at(targets, needs_variance)
-        latent = self.with_noise(mean, variance, bool(noise) * self.noise.of(targets.rows))
+        latent = self.with_noise(mean, variance, bool(noise) * self.noise_at(targets))
         return transform.distribution(latent, bool(with_variance))
+
+    def noise_at(self, targets: Targets) -> Floats:
+        """The variance of the noise of a measurement at each target, with any error of its own."""
+        if targets.rows.value_and_sd is None:
+            return self.noise.of(targets.rows)
+        transform = self.transform(targets)
+        return self.noise.of(with_gaussian_errors(targets.rows, self.problem.response, transform))
 
     def field_at(self, targets: Targets, with_variance: bool) -> tuple[Floats, Floats]:
         """The field's mean and variance at the targets. An unwanted variance is zero."""

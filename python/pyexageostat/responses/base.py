@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,6 +49,13 @@ class Estimation:
     likelihood_searches: dict[str, Search] = field(default_factory=dict)
     # The bounds of those that the response's `profile` maximises over by itself.
     profiled: dict[str, Limits] = field(default_factory=dict)
+    # Where to look for those instead if they change Σ, as through `error_sd`, given the values'
+    # centre and spread. Beside an outer trend, the centre is None, and any location stays profiled.
+    shape_searches: Callable[[float | None, float], dict[str, Search]] = field(
+        default=lambda centre, spread: {}
+    )
+    # Numbers at which a warp with an outer trend is a straight line.
+    linear_at: dict[str, float] = field(default_factory=dict)
     # Whether the Gaussian field's Fisher information is that of all the free parameters.
     has_expected_information: bool = True
 

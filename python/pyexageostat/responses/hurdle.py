@@ -75,7 +75,8 @@ class Hurdle(NonGaussian, Composite):
         table = data.values.numbers
         present = replace(data.values, numbers=np.where(np.isnan(table), np.nan, table > 0))
         amounts = replace(data.values, numbers=np.where(table > 0, table, np.nan))
-        return [replace(data, values=present, error_variance=None), replace(data, values=amounts)]
+        presence = replace(data, values=present, error_variance=None, error_sd=None)
+        return [presence, replace(data, values=amounts)]
 
     def targets(self, rows: Rows) -> list[Rows]:
         presence = self.presence.field.with_columns(replace(rows, error_variance=None))

@@ -24,6 +24,7 @@ from pyexageostat.covariances.parameters import (
     Limits,
     Parameter,
     Parameters,
+    Search,
     Theta,
     common_length,
     indexed,
@@ -153,7 +154,24 @@ class TukeyGH(Warp):
                     lower = min([low, *named]) if told.lower is None else told.lower
                     upper = max([high, *named]) if told.upper is None else told.upper
                     limits[name] = Limits(lower, upper, told.start)
-        return Estimation(profiled=limits, has_expected_information=False)
+        return Estimation(
+            profiled=limits,
+            shape_searches=self._shape_searches,
+            linear_at={name: 0.0 for slot in self.marginal_names() for name in slot[2:]},
+            has_expected_information=False,
+        )
+
+    def _shape_searches(self, centre: float | None, spread: float) -> dict[str, Search]:
+        searches = {}
+        for location, scale, g, h in self.marginal_names():
+            if centre is not None:
+                start = centre / spread
+                near = Search((start,), start - 100, start + 100, logarithmic=False)
+                searches[location] = replace(near, unit=lambda _: spread, prior=(start, 2.0))
+            searches[scale] = Search((spread,), spread / 1e4, spread * 1e4, prior=(spread, 1.0))
+            searches[g] = Search((0.0,), *_BOUNDS[2], logarithmic=False)
+            searches[h] = Search((0.1,), *_BOUNDS[3], logarithmic=False, prior=(0.0, 0.1))
+        return searches
 
     def groups(self, rows: Rows) -> Groups:
         """The rows of each time slot, or all the rows without `per_time`."""

@@ -23,7 +23,7 @@ from pyexageostat.fitting.effects import Penalty
 from pyexageostat.methods.base import Method
 
 _FORMAT, _VERSION = "pyexageostat fit", 7
-_TABLES = ("locations", "values", "covariates", "error_variance", "sizes", "censored")
+_TABLES = ("locations", "values", "covariates", "error_variance", "error_sd", "sizes", "censored")
 
 
 class _Foreign(Exception):

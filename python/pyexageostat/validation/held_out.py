@@ -56,7 +56,7 @@ def leave_one_out(component: Component) -> Prediction:
             mean[own], variance[own] = posterior.field_at(
                 replace(targets, rows=targets.rows.take(own)), True
             )
-        latent = posterior.with_noise(mean, variance, posterior.noise.of(targets.rows))
+        latent = posterior.with_noise(mean, variance, posterior.noise_at(targets))
         return posterior.transform(targets).distribution(latent, True)
 
     return component.combined(everywhere(component.problem), of_posterior)

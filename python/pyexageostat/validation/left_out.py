@@ -24,7 +24,7 @@ _WILD, _WILD_SHARE, _VERY_WILD = 6.0, 0.2, 9.0
 
 def as_if_clean(posterior: Posterior, targets: Targets, field: tuple[Floats, Floats]) -> Prediction:
     """The distribution of measurements with normal noise, from the field's mean and variance."""
-    latent = posterior.with_noise(*field, posterior.noise.of(targets.rows))._as_normal()
+    latent = posterior.with_noise(*field, posterior.noise_at(targets))._as_normal()
     with np.errstate(all="ignore"):
         return posterior.transform(targets).distribution(latent, True, is_quiet=True)
 
