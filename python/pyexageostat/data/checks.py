@@ -1,7 +1,5 @@
 """Checks on arguments. Each error names the argument and, for an array, the rows."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import numbers
@@ -96,4 +94,6 @@ def describe_rows(rows: ArrayLike, most: int = 10) -> str:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    """Some names for a message, such as 'a, b and 2 more'."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

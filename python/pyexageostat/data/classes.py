@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.checks import listed, refuse_rows
 
 Level = str | int | float | bool
 Levels = tuple[Level, ...]
@@ -77,7 +77,7 @@ class Classes:
         for code, level in enumerate(self.levels):
             found = [exact[level]] if level in exact else alike.get(as_number(level), [])
             if len(found) != 1:
-                known = ", ".join(map(repr, levels[:20])) + ", …" * (len(levels) > 20)
+                known = listed([*map(repr, levels)], 20)
                 advice = f", which the fitted data never had. Their levels are {known}"
                 refuse_rows(name, f"has the level {level!r}", self.codes == code, advice)
             places.append(found[0] if found else np.nan)

@@ -1,7 +1,5 @@
 """Times that count from a date, as the CF conventions have them."""
 
-from __future__ import annotations
-
 import re
 import warnings
 

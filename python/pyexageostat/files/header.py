@@ -123,7 +123,8 @@ def _usual_names(rows: list[list[str]], wanted: Sequence[str]) -> tuple[list[str
         has_id = False  # the caller has counted the columns
     count -= has_id
     values = ["z"] if count < 4 else [f"z{k}" for k in range(1, count - 1)]
-    return ["id"] * has_id + ["x", "y", *values][:count], caution
+    names = ["x", "y", *values][:count]
+    return ["id", *names] if has_id else names, caution
 
 
 def _separator(splits: dict[str, list[tuple[int, list[str]]]]) -> str:

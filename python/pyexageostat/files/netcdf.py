@@ -1,7 +1,5 @@
 """A NetCDF file as a table, whose columns are its variables spread over their dimensions."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterator, Sequence

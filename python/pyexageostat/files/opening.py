@@ -1,7 +1,5 @@
 """Opening a data file as a table, whatever its format and its packing."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

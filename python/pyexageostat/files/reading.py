@@ -1,7 +1,5 @@
 """The `read` function, and the table in whatever a caller gives where a file is taken."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Excel workbooks, whose chosen sheet is read as a text."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile
