@@ -1,7 +1,6 @@
 """Maps from Python, against the dense oracle and against what the command line writes."""
 
 import io
-import logging
 import pickle
 from pathlib import Path
 
@@ -186,7 +185,7 @@ def test_a_cube_of_two_variables(image, rng):
         egs.fit(MODEL, both.isel(time=0))
 
 
-def test_covariates_from_files_and_from_memory(run, soil, rng, caplog):
+def test_covariates_from_files_and_from_memory(run, soil, rng):
     height = rng.uniform(0, 9, (100, 100))  # a tenth of the sites lie on an edge of its cells
     height[:, :3] = height[:2, 50:60] = np.nan
     save_raster("dem.tif", height, step=10)
@@ -197,14 +196,16 @@ def test_covariates_from_files_and_from_memory(run, soil, rng, caplog):
     soil.to_file("soil.gpkg")
     run(f"fit soil.gpkg --value zinc --covariates height=dem.tif {FIXED}")
     run("predict fit.npz --resolution 16 --out command.tif")
-    egs.fit(MODEL, soil, soil.zinc, covariates={"height": "dem.tif"}).predict_map(
-        resolution=16, out="python.tif"
-    )
+    fit = egs.fit(MODEL, soil, soil.zinc, covariates={"height": "dem.tif"})
+    with pytest.warns(egs.DataWarning, match="cells lie outside"):
+        fit.predict_map(resolution=16, out="python.tif")
     assert_same_files("python.tif", "command.tif")
     fit = egs.fit(MODEL, soil, soil.zinc, covariates={"height": dem})
-    with caplog.at_level(logging.INFO, "pyexageostat"):
+    with pytest.warns(egs.DataWarning) as caught:
         fit.predict_map(resolution=16, covariates={"Height": dem}, out="python.tif")
-    assert f"{cells_of('python.tif')['mean'].isna().sum()} cells lie outside" in caplog.text
+    assert f"{cells_of('python.tif')['mean'].isna().sum()} cells lie outside" in str(
+        caught[0].message
+    )
     assert_same_files("python.tif", "command.tif")
     with pytest.raises(ValueError, match="give height as rasters"):
         fit.predict_map()
