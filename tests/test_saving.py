@@ -1,5 +1,6 @@
 import json
 import pickle
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyexageostat as egs
 from cases import MODELS, case
 
 FORMATS = Path(__file__).with_name("formats")
+KNOWN = {"variance": 1, "range": 1, "smoothness": 1}
 METHODS = [egs.Exact(order="given"), egs.TLR(1e-8, 50), egs.DST(2, 40), egs.Vecchia(15)]
 
 
@@ -54,7 +56,11 @@ def test_the_file_of_format_1():
     assert fit.loglik == pytest.approx(
         oracle.loglik(fit.model, sites, z[:, 0], "constant", height, True)
     )
-    found = fit.predict([[0.5, 0.5, np.datetime64("2024-01-03")]], target_covariates=[2])
+    found = fit.predict(
+        [[0.5, 0.5, np.datetime64("2024-01-03")]],
+        target_covariates=[2],
+        parameter_uncertainty=False,
+    )
     expected = oracle.predict(
         fit.model, sites, z[:, 0], np.array([[0.5, 0.5, 19725]]), "constant", height, [2]
     )
@@ -84,7 +90,7 @@ def test_the_file_of_format_3():
     assert (type(fit.model), fit.data.sizes.names) == (egs.Binomial, ("examined",))
     loglik, mean, _ = oracle_counts.propagation(fit.model, sites, counts, 1 + np.arange(40), sites)
     assert 0 < loglik - fit.loglik < 0.2  # it keeps Laplace's, which is a little low
-    assert_allclose(fit.predict(sites).latent.mean, mean, atol=1e-6)
+    assert_allclose(fit.predict(sites, parameter_uncertainty=False).latent.mean, mean, atol=1e-6)
 
 
 def test_the_file_of_format_4():
@@ -113,6 +119,17 @@ def test_the_file_of_format_6():
     assert fit.loglik == pytest.approx(oracle.gaussian_loglik(sigma, 1 + 0 * z, z[:, 0]))
     assert_allclose(fit.coefficient_covariance, oracle.gls(sigma, 1 + 0 * z, z[:, 0])[1])
     assert fit.effect("farm").values.tolist() == list("abc")
+
+
+def test_the_file_of_format_7():
+    fit = egs.load(FORMATS / "fit-7.npz")
+    sites, y = fit.data.locations.numbers, fit.data.values.numbers[:, 0]
+    assert_array_equal(fit.data.error_sd.numbers[:, 0], 1 + np.arange(30))
+    assert (fit.method, fit.asked.latent.variance) == (egs.Vecchia(30, tolerance=1), None)
+    sigma = oracle.covariance(fit.model.latent, sites) + np.diag(((1 + np.arange(30)) / y) ** 2)
+    expected = oracle.gaussian_loglik(sigma, np.ones((30, 1)), np.log(y)) - np.log(y).sum()
+    assert fit.loglik == pytest.approx(expected)
+    assert [each.kind for each in fit.diagnoses] == ["given_bound"]
 
 
 def test_an_older_fit_finds_the_covariance_of_its_coefficients():
@@ -153,3 +170,38 @@ def test_other_files_are_refused_by_name(tmp_path):
         np.savez(path, **content)
         with pytest.raises(ValueError, match=f"other.npz.*{cause}"):
             egs.load(path)
+
+
+def rewritten(path, name, change):
+    """Saves the sample of this name at `path`, after a change to the fields in its header."""
+    with np.load(FORMATS / name) as archive:
+        arrays, header = dict(archive), json.loads(str(archive["header"]))
+    header["fit"] |= change(header["fit"])
+    np.savez(path, **arrays | {"header": json.dumps(header)})
+    return path
+
+
+@pytest.mark.parametrize(
+    "around",
+    [
+        lambda model: {"class": "BoxCox", "latent": model, "power": 1, "shift": 50},
+        lambda model: {"class": "Sum", "components": [model, {"class": "Matern", **KNOWN}]},
+    ],
+)
+def test_nested_models_are_read_up_to_a_limit(tmp_path, around):
+    def nested(depth):
+        return lambda fit: {"model": reduce(lambda m, _: around(m), range(depth), fit["model"])}
+
+    fit = egs.load(rewritten(tmp_path / "deep.npz", "fit-4.npz", nested(35)))
+    assert len(fit.model.known_parameters()) > 70
+    with pytest.raises(ValueError, match="limit of 200 models"):
+        egs.load(rewritten(tmp_path / "deep.npz", "fit-4.npz", nested(250)))
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("fit-5.npz", "loglik"), ("fit-1.npz", "bytes")],
+)
+def test_a_number_too_large_for_a_float_is_damage(tmp_path, name, field):
+    with pytest.raises(ValueError, match="damaged"):
+        egs.load(rewritten(tmp_path / "huge.npz", name, lambda _: {field: 10**999}))

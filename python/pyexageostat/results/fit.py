@@ -328,12 +328,10 @@ def _decode(content: bytes, name: str) -> Fit:
 
 def from_parts(fields: dict[str, Any], data: Data, name: str) -> Fit:
     """The fit whose attributes and data were read from the file of this name."""
-    try:
+    with fit_file.refusing_damage(name):
         fields["_on_bounds"] = fields.pop("on_bounds")
         if (covariance := fields.pop("coefficient_covariance", None)) is not None:
             fields["_covariance"] = covariance.reshape((fields["coefficients"].size,) * 2)
         fit = Fit(**fields, _observations=Problem.of(fields["model"], data).observations)
         format_fit(fit)  # which reads every attribute
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{name} is damaged: {error}") from None
     return fit

@@ -1,13 +1,10 @@
 """The file of a fit: NumPy's .npz, with arrays of numbers and one JSON text. See docs/files.md."""
 
-from __future__ import annotations
-
+import contextlib
 import dataclasses
 import io
 import json
-import tokenize
-import zipfile
-import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,10 +21,22 @@ from pyexageostat.methods.base import Method
 
 _FORMAT, _VERSION = "pyexageostat fit", 7
 _TABLES = ("locations", "values", "covariates", "error_variance", "error_sd", "sizes", "censored")
+_MOST_MODELS = 200  # in the fitted and the asked one together: nesting takes cubic time
 
 
-class _Foreign(Exception):
-    pass
+class _Refused(ValueError):
+    """A file cannot be read, for a reason that has been put in words."""
+
+
+@contextlib.contextmanager
+def refusing_damage(name: str) -> Iterator[None]:
+    """A scope that builds on a file's contents, in which any failure is the file's ValueError."""
+    try:
+        yield
+    except (_Refused, limits.TooLarge, ImportError, Warning):
+        raise
+    except Exception as error:  # zipfile, its codecs and NumPy each raise many kinds
+        raise _Refused(f"{name} is truncated or damaged: {error}") from None
 
 
 def encode(fields: dict[str, Any], data: Data) -> bytes:
@@ -52,42 +61,26 @@ def encode(fields: dict[str, Any], data: Data) -> bytes:
 
 def decode(content: bytes, name: str) -> tuple[dict[str, Any], Data]:
     """The attributes and the data in a file, whose `name` is for the errors."""
-    try:
-        if not content.startswith(b"PK"):
-            raise _Foreign
-        with zipfile.ZipFile(io.BytesIO(content)) as packed:
-            limits.check_archive(name, packed)
-            for member in packed.infolist():  # NumPy's text has four bytes a letter
-                limits.check_json(name, member.file_size // 4 * (member.filename == "header.npy"))
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            header = json.loads(str(archive["header"])) if "header" in archive else {}
-            if not isinstance(header, dict) or header.get("format") != _FORMAT:
-                raise _Foreign
-            if header["version"] <= _VERSION:
-                arrays = {key: archive[key] for key in archive if key != "header"}
-                return _parts(migrations.upgraded(header), arrays)
-    except limits.TooLarge:
-        raise
-    except _Foreign:
-        raise ValueError(f"{name} is not a fit saved by pyexageostat") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        LookupError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-        AttributeError,
-        MemoryError,
-        SyntaxError,
-        tokenize.TokenError,
-    ) as error:
-        raise ValueError(f"{name} is truncated or damaged: {error}") from None
-    raise ValueError(
-        f"{name} has format version {header['version']}, from a newer pyexageostat than this one, "
-        f"which reads up to {_VERSION}: upgrade it"
-    )
+    foreign = _Refused(f"{name} is not a fit saved by pyexageostat")
+    if not content.startswith(b"PK"):
+        raise foreign
+    with refusing_damage(name), np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        limits.check_archive(name, archive.zip)
+        for member in archive.zip.infolist():  # NumPy's text has four bytes a letter
+            limits.check_json(name, member.file_size // 4 * (member.filename == "header.npy"))
+        header = json.loads(str(archive["header"])) if "header" in archive.files else {}
+        if not isinstance(header, dict) or header.get("format") != _FORMAT:
+            raise foreign
+        if header["version"] > _VERSION:
+            raise _Refused(
+                f"{name} has format version {header['version']}, from a newer pyexageostat than "
+                f"this one, which reads up to {_VERSION}: upgrade it"
+            )
+        text = json.dumps(header)
+        if sum(text.count(f'"{kind.__name__}"') for kind in _family(Model)) > _MOST_MODELS:
+            raise _Refused(f"{name} holds more than the limit of {_MOST_MODELS} models")
+        arrays = {key: archive[key] for key in archive if key != "header"}
+        return _parts(migrations.upgraded(header), arrays)
 
 
 def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Any], Data]:
@@ -139,5 +132,6 @@ def _revived(value: Any) -> Any:
     return tuple(map(_revived, value)) if isinstance(value, list) else value
 
 
-def _family(base: Any) -> list[Any]:
-    return [base, *(kind for child in base.__subclasses__() for kind in _family(child))]
+def _family(base: Any) -> set[Any]:
+    """A class and all that derive from it."""
+    return {base}.union(*map(_family, base.__subclasses__()))

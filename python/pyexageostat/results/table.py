@@ -36,8 +36,9 @@ def fit_as_html(fit: Fitted) -> str:
 
 
 def _title(fit: Fitted) -> str:
-    about = [fit.model.metric, type(fit.method).__name__] + ["time in days"] * bool(fit.time_unit)
-    about += ["known error variances"] * (fit.data.error_variance is not None)
+    about = [fit.model.metric, type(fit.method).__name__]
+    about += ["time in days"] if fit.time_unit else []
+    about += ["known error variances"] if fit.data.error_variance else []
     count = np.count_nonzero(~np.isnan(fit.data.values.numbers))
     if censored := np.count_nonzero(fit._problem.readings.is_censored):
         about.append(f"{censored:,} censored")
@@ -94,7 +95,7 @@ def _penalties(fit: Fitted) -> list[Row]:
 def _scores(fit: Fitted) -> list[Row]:
     scores = [
         ("REML log-likelihood" if fit.reml else "log-likelihood", f"{fit.loglik:.3f}", ""),
-        ("AIC", f"{fit.aic:.3f}", REML_CAUTION * fit.reml),
+        ("AIC", f"{fit.aic:.3f}", REML_CAUTION if fit.reml else ""),
         ("factorisations", str(fit.evaluations), ""),
     ]
     if fit.ranks is not None and len(fit.ranks) > 1:
