@@ -1,7 +1,5 @@
 """Models and methods from the command's options, and what it chooses when they are left out."""
 
-from __future__ import annotations
-
 import dataclasses
 from argparse import Namespace
 from functools import partial
@@ -46,6 +44,7 @@ _METHOD_OPTIONS = {
 
 
 def settings(options: Namespace) -> dict[str, list[Parameter]]:
+    """The entries of each parameter in --set, by name."""
     found = {}
     for setting in options.set:
         name, _, text = setting.partition("=")
@@ -68,14 +67,12 @@ def choose_model(
     nugget: Parameter,
     has_limits: bool = False,
 ) -> Model:
+    """The model that the options ask for, with this `nugget` unless they set one."""
     given, around = settings(options), wrappers(options, has_limits)
-    build = partial(_one_field, variables, has_time, metric)
+    build = partial(_one_field, options, variables, has_time, metric)
+    transform, is_tukey = options.transform, options.tukey or options.per_time
     if not options.hurdle:
-        return build(options, {"nugget": [nugget]} | given, around)
-    amount = Namespace(**vars(options))
-    if not (options.transform or options.tukey or options.per_time):
-        amount.transform = "log"
-    plain = Namespace(**vars(options) | {"transform": None, "tukey": False, "per_time": False})
+        return build({"nugget": [nugget]} | given, around, transform, is_tukey)
     shared = {name for kind in MODELS.values() for name in kind().domains} - {"nugget"}
     of_presence, of_amount = {}, {"nugget": [nugget]}
     for name in sorted(given, key=lambda name: "." in name):  # a part's own setting comes last
@@ -87,18 +84,22 @@ def choose_model(
             of_presence[name.removeprefix("presence.")] = given[name]
         if not name.startswith("presence."):
             of_amount[name.removeprefix("amount.")] = given[name]
-    presence: Any = build(plain, of_presence, [egs.Binomial])
-    return egs.Hurdle(presence, build(amount, of_amount, around))
+    presence: Any = build(of_presence, [egs.Binomial], None, False)
+    amount = build(of_amount, around, transform if is_tukey else transform or "log", is_tukey)
+    return egs.Hurdle(presence, amount)
 
 
 def _one_field(
+    options: Namespace,
     variables: int,
     has_time: bool,
     metric: str,
-    options: Namespace,
     given: dict[str, list[Parameter]],
     around: list[Any],
+    transform: str | None,
+    is_tukey: bool,
 ) -> Model:
+    """The model of one field with the `given` parameters, in any warps and then those `around`."""
     kinds = {
         (kind().is_multivariate, kind().has_time): name for name, kind in reversed(MODELS.items())
     }
@@ -116,11 +117,10 @@ def _one_field(
             + ", or add --separable"
             * (has_time and not blank.has_time)
         )
-    is_tukey = options.tukey or options.per_time
     known = [*blank.domains, *(egs.TukeyGH.domains if is_tukey else ())]
     known += [*_shape(options), *_in_time(options), *["nugget_correlation"] * blank.is_multivariate]
     known += [*egs.Drifting.domains] * options.drift
-    warp = TRANSFORMS[options.transform](blank).names if options.transform else {}
+    warp = TRANSFORMS[transform](blank).names if transform else {}
     known += [*warp.values(), *(outer := [name for kind in around for name in kind.domains])]
     if unknown := sorted(set(given) - set(known)):
         raise ValueError(f"--set {unknown[0]}: the parameters of this model are {', '.join(known)}")
@@ -135,7 +135,7 @@ def _one_field(
         if isinstance(fields.get(key), tuple):
             fields[key] = _matrix(key, fields[key], variables)
     own = {name: fields.pop(key) for name, key in warp.items() if key in fields}
-    of_law = {key: fields.pop(key) for key in outer if key in fields}
+    of_response = {key: fields.pop(key) for key in outer if key in fields}
     marginal = {key: fields.pop(key) for key in egs.TukeyGH.domains if key in fields}
     count = whole_number("--components", options.components, minimum=1, maximum=9)
     count += options.lasting + options.drift
@@ -143,9 +143,9 @@ def _one_field(
     model: Any = egs.Sum(*parts) if count > 1 else parts[0]
     if is_tukey:
         model = egs.TukeyGH(model, **marginal, per_time=options.per_time)
-    if options.transform:
-        model = TRANSFORMS[options.transform](model, **own)
-    return observed(options, model, around, of_law)
+    if transform:
+        model = TRANSFORMS[transform](model, **own)
+    return observed(options, model, around, of_response)
 
 
 def _component(
@@ -166,17 +166,17 @@ def _component(
             else:
                 own[name] = given[k]
     shape = {name: own.pop(name, default) for name, default in _shape(options).items()}
-    fading = {name: own.pop(name, None) for name in _in_time(options)}
+    in_time = {name: own.pop(name, None) for name in _in_time(options)}
     wave = {name: own.pop(name, None) for name in egs.Drifting.domains}
     model = kind(**own, metric=metric)
     model = egs.Anisotropic(model, **shape) if shape else model
     if k == 0 and (options.nonstationary or options.vary or options.knots is not None):
         model = egs.Nonstationary(model, options.vary or egs.Nonstationary.vary, options.knots)
-    if not fading or (options.lasting and k == count - 1):
+    if not in_time or (options.lasting and k == count - 1):
         return model
     if k == 0:
-        return egs.Separable(model, varying_trend=options.varying_trend, **fading)
-    model = egs.Separable(model, fading["time_range"])
+        return egs.Separable(model, varying_trend=options.varying_trend, **in_time)
+    model = egs.Separable(model, in_time["time_range"])
     return (
         egs.Drifting(model, **wave) if options.drift and k == count - 1 - options.lasting else model
     )
@@ -200,6 +200,7 @@ def _shape(options: Namespace) -> dict[str, Any]:
 
 
 def choose_method(options: Namespace) -> Method:
+    """The method in --method, or else the one whose own option was given."""
     given = {
         name: value for name in _METHOD_OPTIONS if (value := getattr(options, name)) is not None
     }

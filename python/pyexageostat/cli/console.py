@@ -1,6 +1,7 @@
 """What the command says. Results go to standard output, and all else to standard error."""
 
 import contextlib
+import functools
 import json
 import logging
 import math
@@ -33,14 +34,14 @@ def say(note: str) -> None:
 
 
 class _Notes(logging.Handler):
+    """Says each distinct note or warning once, though a file that is read in parts repeats it."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._last = ""
+        self.say = functools.cache(say)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() != self._last:
-            self._last = record.getMessage()
-            say(self._last)
+        self.say(record.getMessage())
 
 
 @contextlib.contextmanager
@@ -53,7 +54,7 @@ def relaying() -> Iterator[None]:
         with warnings.catch_warnings():
             for category in WARNINGS:
                 warnings.simplefilter("always", category)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: handler.say(f"warning: {message}")
             yield
     finally:
         LOGGER.removeHandler(handler)

@@ -32,7 +32,7 @@ from pyexageostat.validation.approximation import ApproximationError
 
 
 def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
-    """With the names of `smooth` and `groups`."""
+    """The data file's columns that the options name, and the arguments `smooth` and `groups`."""
     lists = options.covariates, options.classes, options.smooth, options.groups
     (covariates, classes, smooth, groups), rasters = zip(*map(split_rasters, lists), strict=True)
     paths = {name: path for each in rasters for name, path in each.items()}
@@ -159,7 +159,7 @@ def _show_fit(
 ) -> None:
     if not as_json:
         listed = "".join(f"\n  {name}: {error:.3g}" for name, error in (errors or {}).items())
-        parts = [as_flags(str(found))] + [f"standard errors:{listed}"] * bool(errors)
+        parts = [as_flags(str(found))] + ([f"standard errors:{listed}"] if errors else [])
         parts += [f"approximation error: {approximation.describe()}"] if approximation else []
         if outliers is not None:
             named = "".join(f"\n  row {row} ({place})" for row, place in outliers.items())

@@ -57,7 +57,7 @@ def wrappers(options: Namespace, has_limits: bool) -> list[Any]:
     if kind is None:
         if is_censored and (options.robust or options.hurdle):
             raise ValueError("--robust and --hurdle take no censored values, such as <0.5")
-        return [egs.Robust] * options.robust + [egs.Censored] * is_censored
+        return [egs.Robust] if options.robust else [egs.Censored] if is_censored else []
     is_warped = options.transform or options.tukey or options.per_time
     if is_censored or is_warped or options.robust or options.hurdle:
         name = next(name for name, each in RESPONSES.items() if each is kind)
@@ -65,7 +65,7 @@ def wrappers(options: Namespace, has_limits: bool) -> list[Any]:
             f"--response {name} takes no --transform, --tukey, --robust, --hurdle or censoring, "
             "as in a cell such as <5"
         )
-    return [kind] + [egs.ZeroInflated] * options.zero_inflated
+    return [kind, egs.ZeroInflated] if options.zero_inflated else [kind]
 
 
 def observed(options: Namespace, latent: Model, kinds: list[Any], given: dict[str, Any]) -> Model:

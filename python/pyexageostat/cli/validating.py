@@ -44,13 +44,9 @@ def validate(options: Namespace) -> None:
     }
     errors = egs.residuals(predicted, truth)
     scores = egs.scores(predicted, truth, options.level)._asdict() | {"bias": errors.bias}
-    columns: dict[str, Any] = {
-        "observed": truth,
-        "mean": predicted.mean,
-        "variance": predicted.variance,
-    }
+    columns = {"observed": truth, "mean": predicted.mean, "variance": predicted.variance}
     columns |= {"residual": errors.error, "score": errors.score}
-    arrays = {name: np.reshape(each, truth.shape) for name, each in columns.items()}
+    arrays = {name: np.asarray(each).reshape(truth.shape) for name, each in columns.items()}
     worst = {
         name: [
             {"row": int(row), "at": data.locations.numbers[row]}
@@ -60,25 +56,18 @@ def validate(options: Namespace) -> None:
         for k, name in enumerate(names)
     }
     if options.json:
-        show_json(
-            {
-                "validation": how,
-                "held_out": held,
-                "n": np.count_nonzero(~np.isnan(truth)),
-                "level": options.level,
-                **scores,
-                "regions": {name: vars(each) for name, each in regions.items()},
-                "worst": worst,
-            }
-        )
+        count = np.count_nonzero(~np.isnan(truth))
+        about = {"validation": how, "held_out": held, "n": count, "level": options.level}
+        by_region = {name: vars(each) for name, each in regions.items()}
+        show_json({**about, **scores, "regions": by_region, "worst": worst})
     else:
         show(score_tables.of_scores(how, names, scores) + f"\n\nheld out: {held}")
-    for name, each in regions.items():
-        if not options.json:
+        for name, each in regions.items():
             show(score_tables.of_worst_rows(name, worst[name], axes, data.locations.has_dates))
-        if not options.json and len(each.count) > 1:
-            show(score_tables.of_regions(name, each, axes))
-        are_independent = not (folds and folds.are_blocks)
+            if len(each.count) > 1:
+                show(score_tables.of_regions(name, each, axes))
+    are_independent = not (folds and folds.are_blocks)
+    for name, each in regions.items():
         warn_of(region_doubts(each, name, found.model, truth, are_independent), ConvergenceWarning)
     if outputs.file and outputs.is_writer:
         _write(outputs.file, found, replace(data.locations, names=axes), arrays)
@@ -122,6 +111,7 @@ def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) 
 
 
 def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, Data]:
+    """The predictions of the values in the --test file, and that file's data."""
     values = options.value or found.variable_names
     data = columns_like(
         found._problem,
@@ -142,6 +132,5 @@ def _on_test_file(found: egs.Fit, options: Namespace) -> tuple[egs.Prediction, D
         errors = parse_error_sd(data.error_sd, data.values, name is not None)
         tables = data.locations, data.values, found.data.trend, data.covariates
         test = Data(*tables, sizes=sizes, censored=data.censored, error_sd=errors)
-        return found.predict_held_out(
-            test, parameter_uncertainty=options.parameter_uncertainty
-        ), test
+        uncertainty = options.parameter_uncertainty
+        return found.predict_held_out(test, parameter_uncertainty=uncertainty), test

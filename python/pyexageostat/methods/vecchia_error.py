@@ -5,8 +5,6 @@ exact model. The neighbours are doubled on a sample of the rows. Each doubling g
 and the gains that are still to come are taken to fall geometrically.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
