@@ -24,9 +24,10 @@ TRUE = [np.nan, np.nan, 301.54, 361.62, np.nan]
         lambda a: a.where(a > 0),
         lambda a: a * 0.04 + 1.5,
         lambda a: (a * 0.04 + 1.5).astype("f4"),
+        lambda a: a.copy(data=a.values * 0.04 + 1.5),
         lambda a: xr.decode_cf(a.to_dataset()).heat,
     ],
-    ids=["stored", "masked", "scaled", "single", "decoded"],
+    ids=["stored", "masked", "scaled", "single", "copied", "decoded"],
 )
 def test_an_array_is_scaled_once_and_kept_to_its_valid_range(treat):
     with xr.set_options(keep_attrs=True):
@@ -34,9 +35,15 @@ def test_an_array_is_scaled_once_and_kept_to_its_valid_range(treat):
     assert_allclose(unpacker(array)(array.to_numpy()), TRUE, rtol=1e-6)
 
 
-def test_numbers_that_may_or_may_not_be_scaled_are_refused():
+@pytest.mark.parametrize("count", [4, 9])
+def test_means_of_stored_numbers_are_not_taken_to_be_scaled(count):
     with pytest.raises(ValueError, match="scale_factor"):
-        unpacker((STORED / 7).assign_attrs(scale_factor=0.04))
+        unpacker(xr.DataArray(STORED.values / count, attrs={"scale_factor": 0.01}))
+
+
+def test_a_scaled_array_in_another_unit_stays_as_it_is():
+    celsius = (STORED[2:] * 0.04 - 273.15).assign_attrs(STORED.attrs)
+    assert_allclose(unpacker(celsius)(celsius.to_numpy()), celsius)
 
 
 def test_a_valid_range_is_not_held_against_anomalies():
@@ -58,8 +65,8 @@ def gauges(rng):
 def test_an_array_of_stations_gives_a_row_for_each_value(gauges):
     rows = gauges.to_dataframe().dropna().reset_index()
     days = (rows.time - pd.Timestamp(0)).dt.days
-    for given in (gauges, gauges.T, gauges.to_dataset()):
-        sites, values = as_points(given)
+    for given in (gauges, gauges.T, gauges.to_dataset().reset_coords()):
+        sites, values = as_points(given, None, None)
         assert_allclose(sites.numbers, np.column_stack([rows.x, rows.y, days]))
         assert_allclose(values.numbers[:, 0], rows.rain)
 
@@ -69,6 +76,10 @@ def test_an_array_of_stations_is_fitted_as_its_rows_are(gauges):
     rows = gauges.to_dataframe().dropna().reset_index()
     expected = egs.loglik(model, rows[["x", "y", "time"]], rows.rain)
     assert egs.fit(model, gauges).loglik == pytest.approx(expected)
+    stations = pd.DataFrame({"x": gauges.x, "y": gauges.y})
+    assert egs.fit(model, stations, gauges.drop_vars(["x", "y"])).loglik == pytest.approx(expected)
+    with pytest.raises(ValueError, match="varies along time"):
+        egs.fit(egs.Matern(), gauges)
 
 
 def test_a_netcdf_file_as_a_covariate(run):
@@ -80,5 +91,6 @@ def test_a_netcdf_file_as_a_covariate(run):
     run("fit soil.csv --value zinc --covariates h=dem.nc --max-evaluations 1 --out fit.npz")
     data = egs.load("fit.npz").data
     assert_allclose(data.covariates.numbers[:, 0], np.floor(10 * data.locations.numbers) @ [1, 10])
-    run("predict fit.npz --like dem.nc --out map.csv")
+    xr.Dataset({"h": heights, "cube": heights.expand_dims(level=2)}).to_netcdf("two.nc")
+    run("predict fit.npz --covariates h=two.nc --like dem.nc --out map.csv")
     assert len(pd.read_csv("map.csv").dropna()) == 100

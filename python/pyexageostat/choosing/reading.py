@@ -45,8 +45,7 @@ def read_frame(
     response: str | None,
 ) -> tuple[Problem, str | None]:
     """The data under the simplest model that takes them, and the name of their sizes if any."""
-    if values is None:
-        locations, values = as_points(locations) or (locations, None)
+    locations, values = as_points(locations, values, getattr(model, "has_time", time))
     if model is None:
         field, locations = _simplest(locations, values, metric, time)
     size_name = next((name for name in ("exposure", "trials") if beside[name] is not None), None)

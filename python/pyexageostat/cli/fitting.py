@@ -45,7 +45,7 @@ def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
         marks_limits=options.command == "map",
-        rasters={name: as_raster(path, name) for name, path in paths.items()},
+        rasters={name: as_raster(path, name, name) for name, path in paths.items()},
     )
     data = read_columns(data_path(options.file, options), wanted, options.metric)
     if options.units:

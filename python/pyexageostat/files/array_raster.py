@@ -28,8 +28,11 @@ def is_raster(given: Any) -> bool:
     return is_array or hasattr(given, "read_masks") or isinstance(given, Raster | str | os.PathLike)
 
 
-def as_raster(given: Any, argument: str) -> Raster:
-    """Anything that `is_raster` accepts, as a `Raster`. Messages call it `argument`."""
+def as_raster(given: Any, argument: str, variable: str | None = None) -> Raster:
+    """Anything that `is_raster` accepts, as a `Raster`. Messages call it `argument`.
+
+    Of a NetCDF file that has this `variable`, it is that alone.
+    """
     if not is_raster(given):
         raise ValueError(
             f"{argument} must be a raster: the path of a GeoTIFF, an open rasterio dataset, or an "
@@ -44,7 +47,7 @@ def as_raster(given: Any, argument: str) -> Raster:
     path, kind = format_at(name := os.fspath(given))
     if kind != "NetCDF":
         return StoredRaster.named(name)
-    raster = ArrayRaster(open_dataset(path, name), name)
+    raster = ArrayRaster(open_dataset(path, name, variable), name)
     raster.path = path
     return raster
 
@@ -143,7 +146,9 @@ def _bands(given: Any) -> dict[str, Any]:
     if hasattr(given, "data_vars"):
         arrays = [array for array in given.data_vars.values() if array.ndim > 1]
         if len({frozenset(array.dims) for array in arrays}) != 1:
-            raise ValueError("the Dataset's variables are not on one grid: pick one of them")
+            raise ValueError(
+                "the variables are not on one grid: pick one, or give a covariate its name"
+            )
         return {name: band for array in arrays for name, band in _bands(array).items()}
     along = next((name for name in _BANDS if given.sizes.get(name, 1) > 1), None)
     if along is None:

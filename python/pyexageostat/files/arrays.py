@@ -10,6 +10,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import TIMES, first_word
 from pyexageostat.data.labelled import About, Labelled, is_dates, to_days
+from pyexageostat.data.stacking import stack_times
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cf
 from pyexageostat.files.fill_codes import without_fill_codes
@@ -17,15 +18,20 @@ from pyexageostat.files.paths import FOR_NETCDF, plainly_named
 from pyexageostat.notes import note_change
 
 _PACKING = ("scale_factor", "add_offset")
+_DECODED = (*_PACKING, "_Unsigned")  # what xarray moves to `encoding` once it has applied it
 
 
-def open_dataset(path: Path, label: str) -> Any:
-    """A NetCDF file as a Dataset whose variables are still packed, as `unpacker` takes them."""
+def open_dataset(path: Path, label: str, variable: str | None) -> Any:
+    """A NetCDF file's variable of this name, or else all that it has, still packed."""
     xarray = import_extra("xarray", "cli", f"{label} is NetCDF, and reading it")
     options = {"mask_and_scale": False, "decode_coords": "all", "decode_timedelta": False}
     try:
-        with plainly_named(path, FOR_NETCDF) as plain:
-            found = xarray.load_dataset(plain, engine="netcdf4", **options)
+        with (
+            plainly_named(path, FOR_NETCDF) as plain,
+            xarray.open_dataset(plain, engine="netcdf4", **options) as file,
+        ):
+            edges = [name for name in file.data_vars if cf.EDGES.search(str(name))]
+            found = (file[[variable]] if variable in file else file.drop_vars(edges)).load()
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{label} is truncated, damaged or not NetCDF: {error}") from None
     for array in found.data_vars.values():
@@ -41,12 +47,13 @@ def unpacker(array: Any) -> Callable[[Any], Floats]:
     label, about = str(array.name or "the array"), dict(array.attrs)
     if array.dtype.kind not in "iuf":
         return lambda cells: real_array(label, cells)
-    if array.dtype.kind == "f" and "dtype" not in array.encoding:
+    is_decoded = any(key in array.encoding for key in _DECODED)
+    is_stored = array.dtype.kind != "f" or array.dtype == array.encoding.get("dtype", object)
+    if not (is_decoded or is_stored):
         about = _still_true(label, array.to_numpy(), about)
-    is_decoded = any(key in array.encoding for key in (*_PACKING, "_Unsigned"))
-    if not (is_decoded or (array.dtype.kind == "f" and _is_scaled(label, array, about))):
+    if not is_decoded and (is_stored or not _is_scaled(label, array.to_numpy(), about)):
         return lambda cells: cf.unpacked(cells, about)
-    about |= array.encoding
+    about |= {key: array.encoding[key] for key in (*_DECODED, "dtype") if key in array.encoding}
     kind = np.dtype(about.get("dtype", np.int64))
 
     def masked(cells: Any) -> Floats:
@@ -54,7 +61,9 @@ def unpacker(array: Any) -> Callable[[Any], Floats]:
         stored = stored if kind.kind == "f" else np.rint(stored).astype(np.int64)
         return np.where(np.isnan(cf.unpacked(stored.astype(kind), about)), np.nan, cells)
 
-    return masked
+    # The values may have been replaced since they were decoded.
+    is_void = about.keys() & cf.VALID_LIMITS and np.isnan(masked(array.to_numpy())).all()
+    return (lambda cells: np.array(cells, float)) if is_void else masked
 
 
 def _packed(values: Any, about: dict[str, Any]) -> Floats:
@@ -68,27 +77,28 @@ def _still_true(label: str, values: Any, about: dict[str, Any]) -> dict[str, Any
     if about.keys() & _PACKING or not about.keys() & cf.VALID_LIMITS:
         return about
     distinct = np.unique(values[np.isfinite(values)])
-    if np.isnan(cf.unpacked(distinct, about)).sum() <= min(
-        5 + len(distinct) / 5, len(distinct) / 2
-    ):
+    most_invalid = min(5 + len(distinct) / 5, len(distinct) / 2)
+    if np.isnan(cf.unpacked(distinct, about)).sum() <= most_invalid:
         return about
     note_change(f"ignoring the valid range of {label}, as too many of its values lie outside")
     return {key: each for key, each in about.items() if key not in cf.VALID_LIMITS}
 
 
-def _is_scaled(label: str, array: Any, about: dict[str, Any]) -> bool:
+def _is_scaled(label: str, values: Any, about: dict[str, Any]) -> bool:
     """Whether floats have been scaled already, though their attributes still say how to."""
     scale, offset = float(about.get("scale_factor", 1)), float(about.get("add_offset", 0))
-    if (scale, offset) == (1, 0) or "dtype" in array.encoding:  # which arithmetic drops
+    if (scale, offset) == (1, 0):
         return False
-    values = array.to_numpy()
-    values = values[np.isfinite(values)]
-    stored, are_whole = _packed(values, about), not np.any(values % 1)
-    slack = 1e-6 * (np.abs(values) + abs(offset)) / abs(scale)  # of single precision
-    were_whole = bool(np.all(np.abs(stored - np.rint(stored)) <= slack))
-    if are_whole and (abs(scale) < 1 or not were_whole):
+    values = np.unique(values[np.isfinite(values)]).astype(float)
+    are_whole, steps = not np.any(values % 1), (values - values[:1]) / scale
+    slack = 3e-7 * (np.abs(values).max(initial=0) + abs(offset)) / abs(scale)  # of single precision
+    are_in_steps = np.all(np.abs(steps - np.rint(steps)) <= min(slack, 0.1))
+    if are_whole and (abs(scale) < 1 or not are_in_steps):
         return False
-    if were_whole and (not are_whole or abs(scale) > 1):
+    # Means of two or four stored numbers are whole steps of 0.01 apart too, but never just one.
+    has_one_step = np.any(np.diff(values) < 1.5 * abs(scale))
+    could_be_means = not (has_one_step or np.any(4 * values % 1))
+    if are_in_steps and (abs(scale) > 1 if are_whole else not could_be_means):
         return True
     if about.get("_FillValue") and np.any(values == about["_FillValue"]):
         return False
@@ -99,28 +109,43 @@ def _is_scaled(label: str, array: Any, about: dict[str, Any]) -> bool:
     )
 
 
-def as_points(given: Any) -> tuple[Labelled, Labelled] | None:
-    """The locations and values of xarray's data that lie at stations, without their gaps.
+def as_points(locations: Any, values: Any, has_time: bool | None) -> tuple[Any, Any]:
+    """The arguments of `fit`, with a row for each value if they are xarray's data at stations.
 
-    It is None for a grid, whose east and north are dimensions, and for anything but xarray's data.
+    Anything else stays as it is. `has_time` is the model's, or None if that is still to be chosen.
     """
-    if not hasattr(given, "dims"):
-        return None
-    axes = {cf.axis_named(str(name), each.attrs): each for name, each in given.coords.items()}
+    if values is None and hasattr(locations, "dims"):
+        return _placed(locations, has_time) or (locations, None)
+    is_table = hasattr(values, "dims") and getattr(values, "ndim", 0) == 2
+    if is_table and has_time is not False and any(_is_time(values[k]) for k in values.dims):
+        unpacked = values.copy(data=unpacker(values)(values.to_numpy()))
+        return stack_times(locations, unpacked)
+    return locations, values
+
+
+def _placed(given: Any, has_time: bool | None) -> tuple[Labelled, Labelled] | None:
+    """The places and values of xarray's data, or None unless east and north share dimensions."""
+    held = {name: given[name] for name in getattr(given, "variables", given.coords)}
+    axes = {cf.axis_named(str(name), each.attrs): each for name, each in held.items()}
     pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if axes.keys() >= set(pair)]
     if not pairs or any(axes[east].dims != axes[north].dims for east, north in pairs):
         return None
     east, north = (axes[axis] for axis in pairs[-1])
     fields = list(given.data_vars.values()) if hasattr(given, "data_vars") else [given]
-    first = max(fields, key=lambda each: each.ndim)
+    fields = [each for each in fields if each.name not in (east.name, north.name)]
+    if (first := max(fields, key=lambda each: each.ndim, default=None)) is None:
+        return None
     fields = [each for each in fields if set(each.dims) == set(first.dims)]
     others = [name for name in first.dims if name not in east.dims and first.sizes[name] > 1]
-    places = [east, north, *(first[name] for name in others)]
-    if others[1:] or (others and not _is_time(places[-1])):
+    times = [first[name] for name in others] or [*filter(_is_time, first.coords.values())][:1]
+    if has_time is None:
+        has_time = any(_is_time(each) and each.size > 1 for each in times)
+    if len(others) > has_time:
         raise ValueError(
-            f"the array varies along {', '.join(map(str, others))} at each station, but only one "
-            "dimension of times is taken: pick along any other with .sel()"
+            f"the array varies along {', '.join(map(str, others))} at each station: pick with "
+            ".sel(), along all but the times of a space-time model"
         )
+    places = [east, north, *times] if has_time else [east, north]
 
     def by_row(array: Any) -> Any:
         return array.broadcast_like(first).transpose(*others, *east.dims, ...).to_numpy().ravel()
@@ -133,7 +158,8 @@ def as_points(given: Any) -> tuple[Labelled, Labelled] | None:
     columns = [without_fill_codes(*each, ())[0] for each in zip(names, columns, strict=True)]
     has_value = ~np.isnan(columns).all(axis=0)
     about = About(cf.array_crs(given, first, east, "the array"))
-    locations = Labelled(np.column_stack(sites), (*pairs[-1], *others), has_dates, about=about)
+    axis_names = (*pairs[-1], *(str(each.name) for each in places[2:]))
+    locations = Labelled(np.column_stack(sites), axis_names, has_dates, about=about)
     units = About(units=tuple(each.attrs.get("units") or None for each in fields))
     values = Labelled(np.column_stack(columns), names, about=units)
     return locations.take(has_value), values.take(has_value)

@@ -21,6 +21,7 @@ _METRES = {
     "us_?(survey_)?(ft|foot|feet)|(ft|foot|feet)_?us": 1200 / 3937,
     "mi|mile": 1609.344,
 }
+EDGES = re.compile("(bnds|bounds|vertices)$")  # the usual names of the cells' edges
 VALID_LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
@@ -50,7 +51,7 @@ def axis_named(name: str, attributes: Mapping[str, Any]) -> str | None:
 def bounds_of(file: Any) -> set[str]:
     """The variables that hold the edges of cells."""
     declared = {text(variable, "bounds") for variable in file.variables.values()}
-    return declared | {n for n in file.variables if re.search("(bnds|bounds|vertices)$", n)}
+    return declared | {n for n in file.variables if EDGES.search(n)}
 
 
 def mapping_for(stated: str, east: str) -> str:

@@ -29,7 +29,7 @@ def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, R
             note(f"covariate: {name} from {path}, as in the fit (see `covariates`)")
             rasters[folded(name)] = path
     return {
-        name: as_raster(rasters[folded(name)], f"the covariate {name}")
+        name: as_raster(rasters[folded(name)], f"the covariate {name}", name)
         for name in names
         if folded(name) in rasters
     }

@@ -29,9 +29,8 @@ def as_tables(
     `beside` are the arguments with a number for each value, such as the exposure.
     """
     is_grid = values is None
-    if is_grid and (at_stations := as_points(locations)):
-        locations, values = at_stations
-    elif is_grid:
+    locations, values = as_points(locations, values, check_model(model).has_time)
+    if values is None:
         if not is_raster(locations):
             raise ValueError("values is missing. Only a raster is its own locations and values")
         locations, values = _cells(check_model(model), as_raster(locations, "the raster"))
@@ -100,7 +99,7 @@ def _covariates(given: Mapping[str, Any], sites: Labelled, crs: str | None) -> L
     """The covariates at the sites, from a mapping whose entries are rasters or columns."""
     columns, files, count = [], [], len(sites.numbers)
     for name, entry in given.items():
-        raster = as_raster(entry, f"the covariate {name}") if is_raster(entry) else None
+        raster = as_raster(entry, f"the covariate {name}", name) if is_raster(entry) else None
         files.append(str(raster.path) if raster and raster.path else None)
         columns.append(
             sampled({name: raster}, sites, crs) if raster else parse_covariates(entry, count)
