@@ -172,7 +172,7 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
     fields, data = fit_file.decode(content, name)
     if "members" not in fields:
         return from_parts(fields, data, name)
-    try:
+    with fit_file.refusing_damage(name):
         kept = tuple(
             Kept(from_parts(*fit_file.decode(fields[f"fit {k}"].tobytes(), name), name), *own)
             for k, own in enumerate(fields["members"])
@@ -191,6 +191,4 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
             fields["diagnoses"],
         )
         repr(choice), choice.model
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{name} is damaged: {error}") from None
     return choice
