@@ -123,6 +123,7 @@ def test_a_real_value_is_no_fill_value(read):
         ("x;y;date;zinc\n1;2;3;1.022\n", "line 2.*`decimal="),
         (dates(r"\3/\2/\1").replace("13/", "11/"), "line 2.*day or the month first"),
         (dates(r"\3/\2/24"), "line 2.*`date_format`"),
+        (CLEAN + '"d,1,2,3,4\n' + "e,1,2,3,4\n" * 15_000, "open quote"),
         (gzip.compress(CLEAN.encode())[:-20], "truncated"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(64), "a picture"),
     ],

@@ -175,6 +175,18 @@ def test_row_numbers_do_not_join_stations(key, numbers, codes):
 
 
 @pytest.mark.usefixtures("run")
+def test_row_numbers_do_not_stand_in_for_codes_that_differ():
+    stations = pd.DataFrame({"name": [*"abc"], "id": [2, 1, 0], "x": [30.0, 20, 10], "y": 0.5})
+    table = pd.DataFrame({"gauge": [0, 1, 2]} | {f"day{k}": [10.0, 20, 30] for k in range(3)})
+    frame = laid_out(table, stations, wide=True)
+    assert_array_equal(frame.x, frame.value)
+    with pytest.raises(ValueError, match="lacks in name: 0, 1, 2"):
+        laid_out(table, stations.drop(columns="id"), wide=True)
+    frame = laid_out(table.drop(columns="gauge")[::-1], stations[["x", "y"]], wide=True)
+    assert_array_equal(frame.x, 40 - frame.value)  # as there is nothing else to go by
+
+
+@pytest.mark.usefixtures("run")
 def test_numbers_in_the_header_may_be_days_or_stations():
     stations = pd.DataFrame({"id": [3, 2, 1], "x": [30.0, 20, 10], "y": 0.5})
     table = pd.DataFrame([[10.0, 20, 30]] * 3, [1, 2, 3], [1, 2, 3])

@@ -185,7 +185,7 @@ def _blanked(texts: list[str], reading: Reading) -> list[str]:
 
 
 def _advice(role: Role, texts: list[str]) -> str:
-    """What to do about a cell that is no number."""
+    """The advice for a message about a cell that is no number."""
     if role == "value" and cells.are_words(texts):
         return (
             "The column holds words, and so cannot be the value. Give it in `covariates`, or "

@@ -11,7 +11,6 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import About, Labelled
-from pyexageostat.extras import import_extra
 from pyexageostat.files import calendars
 from pyexageostat.files.cells import NO_LIMITS, Limits, is_number
 from pyexageostat.files.column import Column, labels
@@ -189,12 +188,14 @@ def _sites(table: Table, place: Located, wanted_clock: str | None) -> Labelled:
 
 def _point_out_dates(table: Table, used: list[Column], sites: Floats) -> None:
     """Warns of an unused column of times, if many rows are of a site that is there at another."""
-    pandas, taken = import_extra("pandas", "cli"), set(used)
-    for column in table.columns:
-        if column not in taken and (_TIME_NAME.search(column.name) or column.looks_dated()):
-            rows = pandas.DataFrame(sites).assign(when=labels(column.load())[0])
-            visits = rows.drop_duplicates()
-            if (again := visits.iloc[:, :-1].duplicated().sum()) > len(rows) / 10:
+    taken, places = set(used), sites @ np.pi ** np.arange(sites.shape[1])  # a number for each site
+    unused = [column for column in table.columns if column not in taken]
+    if not unused or (count := len(np.unique(places))) > 0.9 * len(places):
+        return
+    for column in unused:
+        if _TIME_NAME.search(column.name) or column.looks_dated():
+            again = len(np.unique(places + 1j * labels(column.load())[0])) - count
+            if again > len(places) / 10:
                 note_change(
                     f"{again:,} rows repeat a site at another {column.name}, and are pooled as if "
                     f"they were of one time. To tell the times apart, give `time={column.name}`"

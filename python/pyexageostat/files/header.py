@@ -86,9 +86,12 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
                 yield number, row
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    for row in reader:
-        if trimmed(row):
-            yield reader.line_num, row
+    try:
+        for row in reader:
+            if trimmed(row):
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise ValueError(f"the table has an open quote or a stray character: {error}") from None
 
 
 def trimmed(row: list[str]) -> list[str]:

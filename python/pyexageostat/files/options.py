@@ -11,7 +11,7 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 @dataclass(frozen=True)
 class Reading:
-    """The options of `read`, which describes them."""
+    """How to read a file: the options of `read`, whose docstring describes them."""
 
     wanted: tuple[str, ...] = ()  # all the names, which tell a header, sheet or layer from others
     value: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """The tables of a station network, as one with a row for each station at each time."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import listed
-from pyexageostat.data.frames import TIMES, first_word, folded
+from pyexageostat.data.frames import TIMES, axis_of, first_word, folded
 from pyexageostat.data.labelled import to_dates
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
@@ -20,7 +21,7 @@ from pyexageostat.files.table import Table
 from pyexageostat.notes import note
 
 _FEWEST_TIMES = 3
-_NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)(\D*)")
+_NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)")
 _DATED = re.compile(rf"(?i)(?:\D*?|.*?[_ ])({cells.DATE.pattern.removeprefix('(?i)')})")
 _PARTS_OF_DATES = re.compile(rf"(?i)\d+|\b{cells.MONTH}")
 # What pandas, R and GIS programs call a column of row numbers, on writing or on reading it back.
@@ -38,7 +39,8 @@ def is_wide(table: Table) -> bool:
 
 def as_network(table: Table, stations: Table | None) -> Table:
     """A wide or a long table as a long one, with the columns of any table of `stations`."""
-    if stations and "X" in table.names and _has_row_numbers(table.find("X")):  # as R reads them
+    has_two_xs = stations and "X" in table.names and "x" in map(folded, stations.names)
+    if has_two_xs and _has_row_numbers(table.find("X")):  # which would pass for the coordinate
         table = replace(table, columns=tuple(c for c in table.columns if c.name != "X"))
     if stations and (rows := _stations_in_header(table, stations)):
         long, slots = _stacked(table, [*rows])
@@ -145,12 +147,12 @@ def _stations_in_header(table: Table, stations: Table) -> dict[Column, int]:
     if len(columns) < 2:
         return {}
     rest = [column for column in table.columns if header.get(column) not in shared[key]]
-    if all(map(cells.is_number, shared[key])) and not (
-        table.reading.time or any(map(_holds_times, rest))
-    ):
-        if table.reading.wide:
+    if all(map(cells.is_number, shared[key])):  # which may as well be days
+        has_times = table.reading.time or any(map(_holds_times, rest))
+        has_codes = _share(*_code_columns(table, stations)) > 0.5
+        if table.reading.wide and (has_codes or not has_times):
             return {}
-        if _share(*_code_columns(table, stations)) > 0.5:
+        if has_codes and not has_times:
             raise ValueError(
                 f"{table.label}: the columns {listed([each.name for each in columns])} may be "
                 "times or stations. Give `wide` if they are times, or else name those in `time`"
@@ -197,21 +199,25 @@ def _code_columns(table: Table, stations: Table) -> tuple[Column, Column]:
     Row numbers, even if they are called such as `id`, serve only where nothing else can.
     """
     pairs = sorted(_shared(table, stations), key=lambda pair: all(map(_counts_rows, pair)))
-    if not pairs:
-        own, theirs = _leading(table), _leading(stations)
-        if _holds_times(own[0]) or re.search(r"\d", own[0].name):
-            own = own[1:] or own
-        elif _counts_rows(own[-1]):
-            own = own[:1]
-        pairs = [(a, b) for a in own for b in theirs]
+    pairs = pairs or _unlike_named(table, stations)
     fitting = (pair for pair in pairs if _share(*pair) > 0.5 and _is_distinct(pair[1]))
     return next(fitting, pairs[0])
 
 
-def _leading(table: Table) -> list[Column]:
-    """A table's first column that holds no row numbers, and then those before it that do."""
-    first = next((k for k, c in enumerate(table.columns) if not _has_row_numbers(c)), 0)
-    return [table.columns[first], *table.columns[:first]]
+def _unlike_named(table: Table, stations: Table) -> list[tuple[Column, Column]]:
+    """The pairs of columns that may hold the codes under different names, the likeliest first."""
+    numbers = list(itertools.takewhile(_has_row_numbers, table.columns))
+    own = [*table.columns[len(numbers) :][:1]]
+    if not own or _holds_times(own[0]) or re.search(r"\d", own[0].name):
+        own = numbers or own
+    elif numbers and own[0].load().dtype.kind == "f":  # a measurement, after an index of codes
+        own = numbers
+    their_numbers = [column for column in stations.columns if _has_row_numbers(column)]
+    named = [c for c in stations.columns if c not in their_numbers and not axis_of(c.name)]
+    has_codes = any(column in named for column in stations.columns[: len(their_numbers) + 1])
+    if has_codes and own != numbers:
+        their_numbers = [column for column in their_numbers if not _counts_rows(column)]
+    return list(itertools.product(own, named + their_numbers or stations.columns))
 
 
 def _share(own: Column, key: Column) -> float:
@@ -286,19 +292,16 @@ def _dated(table: Table) -> dict[Column, str]:
 def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, str]:
     """The numbers in names such as day1 and day2, for the words asked for or the commonest."""
     matches = {each: found for each in columns if (found := _NUMBERED.fullmatch(each.name.strip()))}
-    counts = Counter((match[1], match[3]) for match in matches.values())
-    named = [words for words in counts if [folded(words[0])] == [*map(folded, asked)]]
+    counts = Counter(match[1] for match in matches.values())
+    named = [stem for stem in counts if [folded(stem)] == [*map(folded, asked)]]
     most = max(counts.values(), default=0)
-    usual = named or [words for words in counts if counts[words] == most]
-    if len(usual) > 1 and counts[usual[0]] >= _FEWEST_TIMES:
-        stems = listed([stem for stem, _ in usual])
-        raise ValueError(
-            f"the table has a series of columns for each of {stems}: name one in `value`"
-        )
-    shapes = Counter(_PARTS_OF_DATES.sub("", stem) for stem, _ in counts)
-    if not named and usual and shapes[_PARTS_OF_DATES.sub("", usual[0][0])] > 1:
+    usual = named or [stem for stem in counts if counts[stem] == most]
+    if len(usual) > 1 and most >= _FEWEST_TIMES:
+        raise ValueError(f"there are columns for each of {listed(usual)}: name one in `value`")
+    shapes = Counter(_PARTS_OF_DATES.sub("", stem) for stem in counts)
+    if not named and usual and shapes[_PARTS_OF_DATES.sub("", usual[0])] > 1:
         return {}  # the names have another part that counts, as Jan31 and Feb1 have
-    return {each: match[2] for each, match in matches.items() if (match[1], match[3]) == usual[0]}
+    return {column: match[2] for column, match in matches.items() if match[1] == usual[0]}
 
 
 def _key(code: str) -> str:
