@@ -59,7 +59,7 @@ def _could_be_measured(extreme: float, others: Floats) -> bool:
     """Whether the others have so long a tail that one sample in twenty would reach this extreme."""
     if extreme == 99 and not np.any(others % 1):
         return True  # as a count, a percentage or a class
-    if (nearest := np.max(others / extreme)) <= 0:
+    if (nearest := np.max(others / extreme)) < 0.01:
         return False
     largest = np.log(np.sort(np.abs(others[others != 0]))[-_TAIL:])
     # In a Pareto tail the logarithms' gaps are exponential, and Hill (1975) estimates their mean.
