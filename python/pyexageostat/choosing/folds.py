@@ -26,7 +26,7 @@ class Design(NamedTuple):
     block: Indices  # rows whose errors go together
     training: list[Indices]
     side: float  # of the blocks, or 0 for single sites
-    reach: float  # the distance from its training rows within which nearly every tested row lies
+    reach: float  # how far from their training rows the tested rows lie
     untested_share: float  # of the targets, which lie beyond that
 
     def __str__(self) -> str:
@@ -68,7 +68,8 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
         quick_tree(places.space[rows]).query(places.space[tested[own_fold == k]])[0]
         for k, rows in enumerate(trainings)
     ]
-    reach = float(np.quantile(np.concatenate(gaps), 0.99, method="higher"))
+    usual, farthest = np.quantile(np.concatenate(gaps), [0.98, 1])
+    reach = float(min(farthest, 2 * usual))  # a lone far site tests little
     untested = (
         0.0 if targets is None else np.mean(quick_tree(places.space).query(targets)[0] > reach)
     )
