@@ -178,3 +178,11 @@ def test_more_responses_from_a_file_to_a_map(run, survey, rng, field, column, fl
     run("simulate fit.npz --targets few.csv --parameter-uncertainty --seed 1 --out drawn.csv")
     drawn = fit.simulate(sites, seed=1, parameter_uncertainty=True)
     assert_allclose(pd.read_csv("drawn.csv")["value"], drawn, rtol=1e-4)
+
+
+def test_the_command_names_the_distance_that_it_uses(run, rng):
+    north = rng.uniform(8e6, 8.1e6, 30)
+    table = pd.DataFrame({"x": rng.uniform(0, 1e5, 30), "y": north, "v": rng.normal(size=30)})
+    table.to_csv("a.csv", index=False)
+    said = run("fit a.csv --value v --crs EPSG:3857 --max-evaluations 1").err
+    assert "with chordal distance" in said and "euclidean" not in said

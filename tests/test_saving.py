@@ -200,7 +200,7 @@ def test_nested_models_are_read_up_to_a_limit(tmp_path, around):
 
 @pytest.mark.parametrize(
     ("name", "field"),
-    [("fit-5.npz", "loglik"), ("fit-1.npz", "bytes")],
+    [("fit-5.npz", "loglik"), ("fit-1.npz", "bytes"), ("choice-6.npz", "score")],
 )
 def test_a_number_too_large_for_a_float_is_damage(tmp_path, name, field):
     with pytest.raises(ValueError, match="damaged"):

@@ -1,5 +1,7 @@
 """The `fit` function."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path

@@ -24,6 +24,7 @@ from pyexageostat.errors import ApproximationWarning
 from pyexageostat.files.array_raster import as_raster
 from pyexageostat.files.columns import Columns, Wanted, read_columns
 from pyexageostat.files.reading import as_table
+from pyexageostat.likelihood.metric import suited_to
 from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.reporting.page import check_report
@@ -73,10 +74,9 @@ def fit(options: Namespace) -> None:
     ):
         options.lasting = True
     model = choose_model(options, values.shape[1], data.has_time, data.metric, nugget, has_limits)
-    unit = (
-        "" if data.metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
-    )
-    say(f"model: {type(model).__name__}, with {data.metric} distance{unit}")
+    metric = suited_to(data.locations, model).metric
+    unit = "" if metric == "euclidean" else ", in km from longitude and latitude (see --metric)"
+    say(f"model: {type(model).__name__}, with {metric} distance{unit}")
     method, size = choose_method(options), int(np.count_nonzero(~np.isnan(values)))
     with naming_lines(data.origin):
         found = egs.fit(

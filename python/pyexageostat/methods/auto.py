@@ -1,5 +1,7 @@
 """From the method that was asked for to the one that does the work."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -43,7 +45,7 @@ class Work:
     seconds: float = 10.0
 
     @classmethod
-    def of_a_fit(cls, parameters: int) -> "Work":
+    def of_a_fit(cls, parameters: int) -> Work:
         """The work of a fit of so many parameters, after its warm start."""
         return cls(3 * (2 + 1.5 * parameters), 3 + parameters, 18.0)
 
