@@ -153,13 +153,9 @@ def test_a_geotiff_is_filled_as_the_command_fills_it(run, image):
     save_raster("image.tif", image.fillna(-99).values, nodata=-99)
     run(f"fit image.tif {FIXED}")
     run("predict fit.npz --fill --out command.tif")
+    image.attrs.clear()
     with rasterio.open("image.tif") as opened:
-        for raster in (
-            "image.tif",
-            opened,
-            image.drop_attrs(deep=False),
-            image[::-1].drop_attrs(deep=False),
-        ):
+        for raster in ("image.tif", opened, image, image[::-1]):
             egs.fit(MODEL, raster).predict_map(like=raster, fill=True, out="python.tif")
             assert_same_files("python.tif", "command.tif")
 
