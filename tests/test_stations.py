@@ -82,6 +82,8 @@ def test_faults_in_a_network_are_named(run, network):
     assert "station 8 is there twice" in run("fit rain.csv --stations twice.csv", 1).err
     stations[:0].to_csv("none.csv")
     assert "no rows" in run("fit rain.csv --stations none.csv", 1).err
+    Path("gaps.csv").write_text("code,2024-01-01,2024-01-02,2024-01-03\nNA,NA,NA,NA\n")
+    assert "no rows" in run("fit gaps.csv --stations stations.csv", 1).err
     dirty = stations.join(table).astype(object)
     dirty.iloc[1, 5] = "<0.5"
     dirty.to_csv("rain.csv")

@@ -36,7 +36,7 @@ class Header:
         """Searches the first lines of a text for its separator, its names and its first row."""
         for line in lines:  # before the search for the header, which would be slow
             check_columns(label, max(map(line.count, _SEPARATORS[:-1])))
-        declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+        declared = re.fullmatch(r'"?sep=([^\r\n])"?\s*', lines[0]) if lines else None
         given = reading.separator or (declared and declared[1])
         splits = {
             separator: list(split(lines, separator))

@@ -241,7 +241,7 @@ def _stations_of_rows(table: Table, stations: Table) -> Indices:
             f"{key.name}: {listed(unknown)}"
         )
     note(f"stations: joined by {own.name}")
-    return np.array([rows[name] for name in wanted])
+    return np.array([rows[name] for name in wanted], np.intp)
 
 
 def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
