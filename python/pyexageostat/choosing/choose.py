@@ -159,7 +159,7 @@ def choose(
         sample = sample_of(frame)
         mapped = places_of_the_map(frame, targets, where)
         design = like_the_map(frame, sample, mapped)
-        ends = limits_of(data, limits) if model is None or limits else None
+        ends = limits_of(data, limits) if model is None or limits is not None else None
         tried = Trials(job, data, sample, design, reml, ends)
         is_guessed = size_name == "exposure" and exposure is None and model is None
         first = [base]

@@ -17,7 +17,9 @@ def limits_of(data: Data, stated: Any) -> Floats:
     """The lower limit of each variable, and then the upper: as stated, or as its values show."""
     table = data.values.numbers
     if stated is None:
-        return np.transpose([_shown(column[~np.isnan(column)]) for column in table.T])
+        sides = np.zeros(table.shape) if data.censored is None else data.censored.numbers
+        columns = zip(table.T, sides.T, ~np.isnan(table.T), strict=True)
+        return np.transpose([_shown(values[known], side[known]) for values, side, known in columns])
     if np.shape(stated) != (2,):
         raise ValueError(f"`limits` must be a lower and an upper one, not {stated!r}")
     lower, upper = (
@@ -29,18 +31,26 @@ def limits_of(data: Data, stated: Any) -> Floats:
     return np.tile([[lower], [upper]], table.shape[1])
 
 
-def _shown(values: Floats) -> tuple[float, float]:
-    """Ties, two values, an amount that comes near zero, and shares that crowd below 1 or 100."""
+def _shown(values: Floats, sides: Floats) -> tuple[float, float]:
+    """The limits that one variable's values show, of which those with `sides` are censored.
+
+    The signs are ties, two values, an amount that comes near zero, and shares that crowd below 1 or
+    100. A censoring limit is no such sign, since the true values lie beyond it.
+    """
     least, greatest = values.min(), values.max()
-    if len(np.unique(values)) == 2:
+    if len(np.unique(values)) == 2 and not sides.any():
         return least, greatest
-    lower, upper = tied_floor(values), tied_ceiling(values)
-    if lower is None and 0 <= least <= greatest - least:
+    lower = None if np.any(sides < 0) else tied_floor(values)
+    upper = None if np.any(sides > 0) else tied_ceiling(values)
+    is_amount = least >= 0 and np.all(values[sides < 0] > 0)
+    if lower is None and is_amount and least <= greatest - least:
         lower = 0.0
-    for whole in (1.0, 100.0) if upper is None else ():
-        is_crowded = np.mean(values > 0.9 * whole) >= _CROWDED_SHARE
-        if is_crowded and 0 <= least < 0.7 * whole and 0.97 * whole < greatest <= whole:
-            lower, upper = lower or 0.0, whole
+    if upper is None and is_amount:
+        for whole in (1.0, 100.0):
+            is_crowded = np.mean(values > 0.9 * whole) >= _CROWDED_SHARE
+            is_whole = 0.97 * whole < greatest <= whole and np.all(values[sides > 0] < whole)
+            if is_crowded and is_whole and least < 0.7 * whole:
+                lower, upper = lower or 0.0, whole
     return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 

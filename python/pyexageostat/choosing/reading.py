@@ -79,6 +79,8 @@ def places_of_the_map(
         if targets is not None:
             raise ValueError("targets and where each say where the map is: give one")
         asked = Where(**where)
+        if asked.areas is not None:
+            raise ValueError("`where` takes no `areas`: give the polygons as its `mask`")
         with collecting(is_passed_on=False):  # the map itself will say all that
             places = places_for(frame, asked)  # which refuses now a map that cannot be made
             if not asked.given("targets", "mask", "like", "fill", "bounds"):
@@ -94,7 +96,7 @@ def _unknown(part: Part, count: int) -> Labelled:
     """An even sample of a part's targets, among `count`, but for those whose values are kept."""
     sites = part.targets()
     if part.known is not None:
-        sites = sites.take(np.isnan(part.known).reshape(len(part.known), -1).any(axis=1))
+        sites = sites.take(np.isnan(part.known).any(axis=1))
     return sites.take(np.arange(0, len(sites.numbers), count // 100 // _PLACES + 1))
 
 

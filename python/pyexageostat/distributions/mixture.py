@@ -21,11 +21,13 @@ def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = No
     """
     if len(members) == 1:
         return members[0]
-    mean = np.average([each.mean for each in members], axis=0, weights=weights)
+    # Without weights, NumPy's average divides by the number of targets, which may be zero.
+    shares = np.ones(len(members)) if weights is None else weights
+    mean = np.average([each.mean for each in members], axis=0, weights=shares)
     if members[0].variance is None:
         return Prediction(mean, None)
     squares = [each.variance + (each.mean - mean) ** 2 for each in members]
-    variance = np.where(np.isinf(mean), np.inf, np.average(squares, 0, weights))
+    variance = np.where(np.isinf(mean), np.inf, np.average(squares, axis=0, weights=shares))
     return MixedPrediction(mean, variance, tuple(members), weights)
 
 

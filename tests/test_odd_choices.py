@@ -1,0 +1,51 @@
+"""A choice with no targets in a part of its map, with censored values, and with odd arguments."""
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import pyexageostat as egs
+from pyexageostat.maps import places
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
+MODEL = egs.Matern(None, None, 0.5)
+SITES = egs.perturbed_grid(36, seed=0)
+VALUES = egs.simulate(egs.Matern(1, 0.3, 1.5, 0.05), SITES, seed=0)
+
+
+def test_an_average_over_parameters_takes_no_targets():
+    found = egs.fit(MODEL, SITES, VALUES).predict(np.empty((0, 2)), parameter_uncertainty=True)
+    assert found.mean.shape == found.interval(0.9)[0].shape == (0,)
+
+
+def test_parts_of_a_filled_map_may_be_masked_or_have_no_gap(monkeypatch):
+    monkeypatch.setattr(places, "_CELLS_AT_ONCE", 12)
+    axis = np.arange(6.0)
+    cells = np.sin(axis[:, None] / 2) + np.cos(axis / 3)
+    cells[2, 3] = np.nan
+    raster = xr.DataArray(cells, {"y": axis, "x": axis}, ("y", "x"))
+    where = {"fill": True, "mask": shapely.box(-1, -1, 6, 3.5)}
+    mean = egs.choose(raster, model=MODEL, where=where).predict_map(**where)["mean"].sortby("y")
+    assert_array_equal(mean[:2], cells[:2])
+    assert abs(mean[2, 3] - np.sin(1) - np.cos(1)) < 0.2
+    assert mean[4:].isnull().all()
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_choice_predicts_beyond_the_limit_of_censored_values(side):
+    truth = side * VALUES - 10
+    limit = np.quantile(truth, 0.5 + 0.15 * side)
+    is_censored = side * (truth - limit) > 0
+    recorded = np.where(is_censored, limit, truth)
+    choice = egs.choose(SITES, recorded, censored=side * is_censored, response="gaussian")
+    found = choice.predict(SITES[is_censored], parameter_uncertainty=False)
+    assert np.mean(side * (found.mean - limit) > 0) > 0.8
+
+
+def test_limits_may_be_an_array_but_the_map_may_not_be_areas():
+    choice = egs.choose(SITES, VALUES, model=MODEL, limits=np.array([VALUES.min(), 9]))
+    assert choice.predict([[5, 5]]).quantile(1e-6) == VALUES.min()
+    with pytest.raises(ValueError, match="`where` takes no `areas`"):
+        egs.choose(SITES, VALUES, where={"areas": [shapely.box(0, 0, 1, 1)]})
