@@ -12,6 +12,8 @@ from pyexageostat.data.observations import Data
 from pyexageostat.data.outline import Outline
 
 _SIZES, _POINTS = 10, 2000  # of blocks that are tried, and of places whose distances are compared
+# A fold that is too near flatters the map far more than one that is too far wrongs it.
+_TOO_NEAR = 3.0
 
 
 def dealt_like(
@@ -32,7 +34,8 @@ def dealt_like(
             quick_tree(sites[fold != k]).query(sites[some[fold[some] == k]])[0]
             for k in range(folds)
         ]
-        return float(np.abs(_profile(np.concatenate(gaps)) - wanted).mean())
+        excess = _profile(np.concatenate(gaps)) - wanted
+        return float(np.maximum(excess, -_TOO_NEAR * excess).mean())
 
     fold, block, side = min(_dealings(sites, folds, rng), key=lambda each: unlikeness(each[0]))
     return fold[site.ravel()], block[site.ravel()], side
