@@ -41,6 +41,16 @@ def test_means_of_stored_numbers_are_not_taken_to_be_scaled(count):
         unpacker(xr.DataArray(STORED.values / count, attrs={"scale_factor": 0.01}))
 
 
+@pytest.mark.parametrize("shift", [0, -273.15])
+@pytest.mark.parametrize("kind", ["f4", "i8"])
+def test_rounded_values_are_not_scaled_again(shift, kind):
+    rounded = (STORED.values[2:] * 0.04 + shift).round().astype(kind)
+    with pytest.raises(ValueError, match="may or may not have been applied"):
+        unpacker(xr.DataArray(rounded, attrs={"scale_factor": 0.04}))
+    stored = xr.DataArray(STORED.values[2:].astype(kind), attrs={"scale_factor": 0.04})
+    assert_allclose(unpacker(stored)(stored.values), [300.04, 360.12, 480.28], rtol=1e-6)
+
+
 def test_a_scaled_array_in_another_unit_stays_as_it_is():
     celsius = (STORED[2:] * 0.04 - 273.15).assign_attrs(STORED.attrs)
     assert_allclose(unpacker(celsius)(celsius.to_numpy()), celsius)

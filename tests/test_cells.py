@@ -115,6 +115,16 @@ def test_an_extreme_that_could_be_measured_is_kept(values):
         assert without_fill_codes("v", np.array(values, float), ())[0].tolist() == values
 
 
+def test_a_code_that_may_be_the_top_of_the_scale_must_be_explained():
+    sight = [*range(1500, 3500, 100), *[9999] * 6]
+    lines = ["x,y,v", *(f"{k},0,{each}" for k, each in enumerate(sight))]
+    with pytest.raises(ValueError, match=r"`missing=9999`.*`missing='not:9999'`"):
+        from_lines(lines)
+    assert from_lines(lines, missing=("not:9999",))[:, 2].tolist() == sight
+    assert from_lines(lines, missing=("9999",))[:, 2].tolist() == sight[:20]
+    assert egs.read("a.txt", value="v", censored_above=9999).frame.v.tolist() == sight
+
+
 def with_cell(cell, other="2.5", **wanted):
     Path("a.csv").write_text(f"x,y,v\n0,0,1.5\n0,1,{other}\n1,0,{cell}\n", "utf-8")
     return read_columns(DataPath("a.csv"), Wanted(["v"], **wanted), None)
@@ -148,6 +158,9 @@ def test_a_trace_is_zero_only_among_zeros(cell):
     [
         ("199912 200001", None, "1999-12-01 2000-01-01"),
         ("1999.11 1999.12 2000.01", None, "1999-11-01 1999-12-01 2000-01-01"),
+        ("200512 200601", None, "2005-12-01 2006-01-01"),
+        ("220304 220305", "%y%m%d", "2022-03-04 2022-03-05"),
+        ("202053 202101", "%G%V", "2020-12-28 2021-01-04"),
         ("2020366 2021001", None, "2020-12-31 2021-01-01"),
         ("20200229.0 20200301.0", None, "2020-02-29 2020-03-01"),
         ("20200229.5 20200301.25", None, "2020-02-29T12 2020-03-01T06"),
@@ -174,6 +187,8 @@ def test_stamps_of_digits(stamps, date_format, expected):
         ([*range(1000, 1300, 10)], None),
         ([*range(200001, 200040)], None),
         ([210130, 210131, 210201, 210202], "`date_format`"),
+        ([220304, 220305, 220306], "may be a month or a day"),
+        ([200710, 200711], "may be a month or a day"),
         ([30012021, 31012021, 1022021], "`date_format`"),
         ([202012, 202101, -9999], "'-9999' in when is no date"),
         ([2020.0, 2020.25, 2020.5, 2020.75, 2021.0], None),
@@ -188,6 +203,17 @@ def test_numbers_that_are_no_stamps(times, cause):
     else:
         with pytest.raises(ValueError, match=cause):
             from_lines(lines, time="when")
+
+
+def test_a_columns_name_tells_months_from_weeks():
+    def times(name, *stamps):
+        lines = [f"x,y,{name},v", *(f"0,0,{stamp},1" for stamp in stamps)]
+        return from_lines(lines, time=name)[:, 2]
+
+    assert np.diff(times("month", 200701, 200702)) == 31
+    assert times("epi_week", 201901, 201902).tolist() == [201901, 201902]
+    with pytest.raises(ValueError, match="%G%V"):
+        times("week", 201912, 202001)
 
 
 def test_an_unused_date_is_pointed_out_only_beside_repeated_sites():
@@ -247,9 +273,13 @@ def test_a_frame_as_pandas_prints_it(has_index):
     "lines",
     [
         ['"x" "y" "v"', *(f'"{k + 1}" {row}' for k, row in enumerate(ROWS))],
+        ['"x" "y" "v"', *(f'"{9 - 2 * k}" {row}' for k, row in enumerate(ROWS))],
+        ['"x" "y" "v"', *(f'"Well {k}" {row}' for k, row in enumerate(ROWS))],
+        ['"x","y","v"', *(f'"{k + 5}" {row}'.replace(" ", ",") for k, row in enumerate(ROWS))],
+        ["x y v", *(f"{k} {row}" for k, row in enumerate(ROWS))],
         ["x y v well", *(row + " Ash" + " Farm" * k for k, row in enumerate(ROWS))],
     ],
-    ids=["R's write.table", "names at the end"],
+    ids=["R's write.table", "a subset", "row names", "commas", "from 0", "names at the end"],
 )
 def test_more_words_than_names(lines):
     assert_allclose(from_lines(lines, ["v"]), TABLE)

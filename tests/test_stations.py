@@ -69,7 +69,7 @@ def test_a_table_stacks_either_way_round(network):
     for rows, values in (egs.stack_times(stations, table), egs.stack_times(stations, by_day)):
         assert values[(rows.index == "009") & (rows.time == DAYS[4])] == table.iloc[2, 4]
     with pytest.raises(ValueError, match="give times"):
-        egs.stack_times(stations, numbered(table, "day"))
+        egs.stack_times(stations, table.rename(columns=lambda day: f"{day} at dawn"))
 
 
 def test_faults_in_a_network_are_named(run, network):
@@ -254,6 +254,23 @@ def test_days_are_not_stacked_as_stations(days):
         rows, values = egs.stack_times(stations, given)
         assert_array_equal(rows.x + rows.time, values)
         assert len(values) == table.size
+
+
+@pytest.mark.parametrize("names, times", [("wk-1 wk-2", [1, 2]), ("t-2 t-1", [-2, -1])])
+def test_numbered_columns_are_stacked_by_their_numbers(names, times):
+    rows, _ = egs.stack_times([[0, 0]], pd.DataFrame([[5.0, 6.0]], columns=names.split()))
+    assert rows[:, 2].tolist() == times
+
+
+@pytest.mark.parametrize("kind", [int, str])
+def test_a_frames_stamps_that_skip_are_dates(rng, kind):
+    stamps = np.repeat([201811, 201812, 201901], 4)
+    sites = pd.DataFrame({"x": rng.uniform(size=12), "y": 0.5, "time": stamps.astype(kind)})
+    dated = sites.assign(time=pd.to_datetime(stamps.astype(str), format="%Y%m"))
+    values = rng.normal(size=12)
+    fit, expected = (egs.fit(MODEL, each, values) for each in (sites, dated))
+    assert_array_equal(fit.data.locations.numbers, expected.data.locations.numbers)
+    assert_allclose(fit.predict(dated[:2]).mean, expected.predict(dated[:2]).mean)
 
 
 def test_a_fit_of_plain_times_takes_no_target_for_a_stamp(run, rng):

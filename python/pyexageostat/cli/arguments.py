@@ -340,7 +340,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="such as cp1251")
     group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     group.add_argument(
-        "--missing", action="append", default=[], metavar="TEXT", help="also means missing"
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="also means missing; not:9999 keeps 9999",
     )
     group.add_argument("--sheet", "--layer", help="of a workbook, or of a GeoPackage")
     group.add_argument(

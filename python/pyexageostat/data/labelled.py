@@ -16,6 +16,7 @@ from pyexageostat.data.classes import Levels
 from pyexageostat.data.digest import digest
 from pyexageostat.data.frames import TIMES, column_names, first_word
 from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, point_table
+from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
 
 _MICROSECONDS_A_DAY = 86_400e6
 _PLACES = ("locations", "the locations", "sites")  # the arguments that may be points
@@ -59,12 +60,13 @@ class Labelled:
         if isinstance(value, Labelled):
             return value
         if geometry_of(value) is not None and name in _PLACES:
-            return cls.of_points(name, value, may_have_dates)
-        names = column_names(value)
-        if may_have_dates and (parts := _split_dates(value)) is not None:
+            found = cls.of_points(name, value, may_have_dates)
+        elif may_have_dates and (parts := _split_dates(value)) is not None:
             table = np.column_stack([real_array(name, parts[0]), to_days(parts[1])])
-            return cls(table, names, has_dates=True)
-        return cls(real_array(name, value), names)
+            found = cls(table, column_names(value), has_dates=True)
+        else:
+            found = cls(real_array(name, value), column_names(value))
+        return found._evenly_timed(name) if may_have_dates and name in _PLACES else found
 
     @classmethod
     def of_points(
@@ -92,6 +94,34 @@ class Labelled:
         time = to_days(when) if has_dates else real_array(name, when)
         table = np.column_stack([points[:, : len(names)], time])
         return cls(table, (*names, str(found[0])), has_dates, about=About(crs))
+
+    def with_stamps_as_dates(self, name: str) -> Labelled:
+        """The argument `name` with dates in its last column, if that has stamps such as 202401."""
+        if self.has_dates or self.numbers.ndim != 2 or not self.numbers.size:
+            return self
+        try:
+            days = stamps_to_days(self.numbers[:, -1], self.names[-1] if self.names else "")
+        except UnclearStamp as unclear:
+            raise ValueError(
+                f"{name} has the time {unclear.args[0]}, which seems to be a date but is no clear "
+                "one. Make the times dates, as pandas.to_datetime does, or count them from 0"
+            ) from None
+        if days is None:
+            return self
+        return replace(self, numbers=np.column_stack([self.numbers[:, :-1], days]), has_dates=True)
+
+    def _evenly_timed(self, name: str) -> Labelled:
+        """The table with dates for stamps that skip as numbers, as 202312 does to 202401."""
+        word = first_word(self.names[-1]) if self.names and self.numbers.ndim == 2 else ""
+        if word not in (*TIMES, "month", "week"):
+            return self
+        times = self.numbers[:, -1]
+        if not np.any(times > 1e5) or not np.ptp(times // 100):
+            return self
+        dated = self.with_stamps_as_dates(name)
+        stamps, first = np.unique(times, return_index=True)
+        rates = np.diff(dated.numbers[first, -1]) / np.diff(stamps)
+        return dated if rates.size and rates.max() > 1.2 * rates.min() else self
 
     def take(self, rows: Any) -> Labelled:
         return replace(self, numbers=self.numbers[rows])

@@ -7,7 +7,7 @@ import numpy as np
 from pyexageostat.data.checks import listed, real_array
 from pyexageostat.data.frames import TIMES, check_aligned, first_word
 from pyexageostat.data.labelled import is_dates, to_dates
-from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
+from pyexageostat.data.stamps import UnclearStamp, numbers_in, stamps_to_days
 
 
 def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]:
@@ -21,7 +21,8 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
         One row a station and one column a time. It is the other way round if its rows are
         labelled as times, or its columns by the index of `stations`. NaN is a gap.
     times : array_like, optional
-        Numbers or dates. By default the table's labels, such as 202401, and else 0, 1, 2 and so on.
+        Numbers or dates. By default the table's labels, such as 202401 or day-1, and else 0, 1, 2
+        and so on.
 
     Returns
     -------
@@ -59,7 +60,8 @@ def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]
         )
     when = _times(next(t for t in (times, labels, range(values.shape[1])) if t is not None))
     if times is None and not is_dates(when):
-        when = _as_dates_if_stamps(when)
+        name = "" if labels is None else f"{labels.name} {labels[:1].tolist()}"
+        when = _as_dates_if_stamps(when, name)
     if len(when) != values.shape[1]:
         raise ValueError(f"times has {len(when)} entries for {values.shape[1]} times")
     slot, station = np.nonzero(~np.isnan(values.T))
@@ -89,9 +91,9 @@ def _has_a_row_a_time(table: Any, stations: Any) -> bool:
     return len(table) != len(codes) and not table.index.isin(codes).all()
 
 
-def _as_dates_if_stamps(labels: Any) -> Any:
+def _as_dates_if_stamps(labels: Any, name: str) -> Any:
     try:
-        days = stamps_to_days(labels)
+        days = stamps_to_days(labels, name)
     except UnclearStamp as unclear:
         raise ValueError(
             f"give times: the label {unclear.args[0]} is no plain number or date"
@@ -107,4 +109,6 @@ def _times(given: Any) -> Any:
             return times.astype(kind)
         except (TypeError, ValueError):
             continue
+    if (numbers := numbers_in([*map(str, times)])) is not None:
+        return numbers
     raise ValueError(f"give times, as numbers or dates: {listed([*map(str, times)])} are neither")

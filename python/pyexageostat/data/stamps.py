@@ -1,22 +1,39 @@
-"""Dates that are written with digits alone, such as 202312 or 2024013123."""
+"""Times that are written with digits, such as 202312, 2024013123 or day-1."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.labelled import to_days
+
+NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)")
+_MONTHS = re.compile(r"(?i)month|monat|mois|(?<![a-z])(mes|mon|ym|yrmo|yearmon|yyyymm)(?![a-z])")
+_OTHER_PERIODS = re.compile(r"(?i)week|wk|yyww|woche|semaine|semana|quarter|qtr|pentad|dekad")
 
 
 class UnclearStamp(ValueError):
     """A number among times that seem to be stamps, but cannot be read as such."""
 
 
-def stamps_to_days(numbers: Floats) -> Floats | None:
+def numbers_in(names: Sequence[str]) -> Floats | None:
+    """The numbers that end names such as day1 and day2, or None unless the rest is the same."""
+    matches = [found for name in names if (found := NUMBERED.fullmatch(name.strip()))]
+    if len(matches) < len(names) or len({match[1] for match in matches}) != 1:
+        return None
+    numbers = np.array([float(match[2]) for match in matches])
+    is_hyphenated = all(re.search(r"\w-\d", name) for name in names)
+    if is_hyphenated and not np.all(np.diff(numbers) > 0):  # day-1, day-2, but not t-2, t-1
+        return np.abs(numbers)
+    return numbers
+
+
+def stamps_to_days(numbers: Floats, name: str = "") -> Floats | None:
     """Days since 1970 if the numbers are stamps that begin with the year, and None if plain.
 
     A stamp goes on with the day of the year, or with the month and then as much as it has of the
-    day, the hour, the minute and the second.
+    day, the hour, the minute and the second. Their column's `name` may tell months from weeks.
     """
     is_known = ~np.isnan(numbers)
     distinct, codes = np.unique(numbers[is_known], return_inverse=True)
@@ -26,10 +43,18 @@ def stamps_to_days(numbers: Floats) -> Floats | None:
     width = len(str(stamps[len(stamps) // 2]))
     if width != 8 and np.any(distinct % 1):  # only a day has a fraction, as CDO writes it
         are_months = width == 4 and _rolls_over(np.rint(100 * distinct))  # as 2023.12 and 2024.01
-        return stamps_to_days(np.rint(100 * numbers)) if are_months else None
+        return stamps_to_days(np.rint(100 * numbers), name) if are_months else None
+    if width == 6 and _OTHER_PERIODS.search(name):
+        if np.ptp(stamps // 100) and np.all(stamps % 100 <= 73):
+            advice = "give `date_format=%G%V` for ISO weeks, or write dates"
+            raise UnclearStamp(str(stamps[-1]), f"counts anew in each year: {advice}")
+        return None
     days = _days(stamps, width) if width in (6, 7, 8, 10, 12, 14) else np.full(len(stamps), np.nan)
     is_bad = np.isnan(days)
     if not is_bad.any():
+        if width == 6 and not _MONTHS.search(name) and _could_be_days(stamps):
+            advice = "give `date_format` as %Y%m or %y%m%d, or write ISO dates"
+            raise UnclearStamp(str(stamps[-1]), f"may be a month or a day: {advice}")
         found = np.full(numbers.shape, np.nan)
         found[is_known] = (days + distinct % 1)[codes]
         return found
@@ -58,7 +83,18 @@ def _days(stamps: Any, width: int) -> Floats:
     is_valid &= (year >= earliest) & (year <= 2300) & (month >= 1) & (month <= 12)
     dates = start.astype("datetime64[D]") + (day - 1)
     is_valid &= dates.astype(start.dtype) == start
-    return np.where(is_valid, to_days(dates) + seconds / 86_400, np.nan)
+    return np.where(is_valid, dates.astype(np.int64) + seconds / 86_400, np.nan)
+
+
+def _could_be_days(months: Any) -> bool:
+    """Whether rising stamps such as 201210 could as well be days, as 10 December 2020 is.
+
+    They cannot if January follows a December, or if they are the twelve months of a past year.
+    """
+    years = months // 100
+    is_whole_year = len(months) == 12 and years[0] == years[-1] < 2100
+    has_new_year = np.any(np.diff(months) == 89)
+    return bool(np.isin(years % 100, range(1, 13)).all() and not (is_whole_year or has_new_year))
 
 
 def _rolls_over(stamps: Any) -> bool:

@@ -48,7 +48,10 @@ def unpacker(array: Any) -> Callable[[Any], Floats]:
     if array.dtype.kind not in "iuf":
         return lambda cells: real_array(label, cells)
     is_decoded = any(key in array.encoding for key in _DECODED)
-    is_stored = array.dtype.kind != "f" or array.dtype == array.encoding.get("dtype", object)
+    # Rounded values that were made integers have 64 bits, which no file packs into.
+    may_be_computed = array.dtype.kind == "f" or (array.dtype == "i8" and "scale_factor" in about)
+    on_disk = array.encoding.get("dtype", array.encoding.get("rasterio_dtype", object))
+    is_stored = not may_be_computed or array.dtype == on_disk
     if not (is_decoded or is_stored):
         about = _still_true(label, array.to_numpy(), about)
     if not is_decoded and (is_stored or not _is_scaled(label, array.to_numpy(), about)):
@@ -85,7 +88,7 @@ def _still_true(label: str, values: Any, about: dict[str, Any]) -> dict[str, Any
 
 
 def _is_scaled(label: str, values: Any, about: dict[str, Any]) -> bool:
-    """Whether floats have been scaled already, though their attributes still say how to."""
+    """Whether computed numbers are scaled already, though their attributes still say how to."""
     scale, offset = float(about.get("scale_factor", 1)), float(about.get("add_offset", 0))
     if (scale, offset) == (1, 0):
         return False
@@ -93,7 +96,7 @@ def _is_scaled(label: str, values: Any, about: dict[str, Any]) -> bool:
     are_whole, steps = not np.any(values % 1), (values - values[:1]) / scale
     slack = 3e-7 * (np.abs(values).max(initial=0) + abs(offset)) / abs(scale)  # of single precision
     are_in_steps = np.all(np.abs(steps - np.rint(steps)) <= min(slack, 0.1))
-    if are_whole and (abs(scale) < 1 or not are_in_steps):
+    if are_whole and not _could_be_rounded(values, scale, offset, about):
         return False
     # Means of two or four stored numbers are whole steps of 0.01 apart too, but never just one.
     has_one_step = np.any(np.diff(values) < 1.5 * abs(scale))
@@ -107,6 +110,22 @@ def _is_scaled(label: str, values: Any, about: dict[str, Any]) -> bool:
         "add_offset, which may or may not have been applied. Apply them if not, and take them "
         "out of its attrs"
     )
+
+
+def _could_be_rounded(values: Floats, scale: float, offset: float, about: dict[str, Any]) -> bool:
+    """Whether sorted whole numbers could be scaled values that were rounded, and not stored ones.
+
+    The stored integers have the type of the fill value or the valid range, and else 16 bits.
+    """
+    kinds = [
+        np.asarray(about[key]).dtype for key in ("_FillValue", *cf.VALID_LIMITS) if key in about
+    ]
+    sizes = [kind.itemsize for kind in kinds if kind.kind in "iu" and kind.itemsize < 8]
+    reach = abs(scale) * 256 ** max(sizes, default=2)
+    if not values.size or np.ptp(values) > reach + 1 or np.abs(values).max() > abs(offset) + reach:
+        return False
+    steps = (values - values[0]) / scale
+    return bool(np.all(np.abs(steps - np.rint(steps)) * abs(scale) < 1))
 
 
 def as_points(locations: Any, values: Any, has_time: bool | None) -> tuple[Any, Any]:
@@ -155,7 +174,7 @@ def _placed(given: Any, has_time: bool | None) -> tuple[Labelled, Labelled] | No
     sites[:2] = (cf.in_degrees(str(c.name), c.attrs, sites[k]) for k, c in enumerate(places[:2]))
     names = tuple(str(each.name or "value") for each in fields)
     columns = [unpacker(each)(by_row(each)) for each in fields]
-    columns = [without_fill_codes(*each, ())[0] for each in zip(names, columns, strict=True)]
+    columns = [without_fill_codes(*each, None)[0] for each in zip(names, columns, strict=True)]
     has_value = ~np.isnan(columns).all(axis=0)
     about = About(cf.array_crs(given, first, east, "the array"))
     axis_names = (*pairs[-1], *(str(each.name) for each in places[2:]))

@@ -184,10 +184,10 @@ def are_dates(cells: Sequence[str]) -> bool:
     return not is_number(first) or re.match(r"\d{8} \d", first) is not None
 
 
-def digits_to_days(numbers: Floats) -> Floats | None:
+def digits_to_days(numbers: Floats, name: str = "") -> Floats | None:
     """Days since 1970 if the numbers are stamps such as 20240131. A doubtful one is a `BadCell`."""
     try:
-        return stamps_to_days(numbers)
+        return stamps_to_days(numbers, name)
     except UnclearStamp as unclear:
         raise BadCell(*unclear.args) from None
 
@@ -230,6 +230,8 @@ def _in_format(texts: list[str], date_format: str, are_digits: bool) -> Floats:
     if are_digits:  # a spreadsheet drops the leading zeros, and 1022024 is not the tenth
         width = len(datetime.date(2000, 1, 1).strftime(date_format))
         texts = [text and text.zfill(width) for text in texts]
+    if date_format.endswith("%V"):  # an ISO week stands for its Monday
+        return parsed_dates([f"{text} 1" for text in texts], f"{date_format} %u")
     days = parsed_dates(texts, date_format)
     if date_format.endswith("%H") and np.isnan(days).any():  # some count hours from 1 to 24
         late = parsed_dates(texts, date_format.removesuffix("%H") + "24") + 1

@@ -16,7 +16,7 @@ from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files import angles, calendars, cells
-from pyexageostat.files.fill_codes import without_fill_codes
+from pyexageostat.files.fill_codes import NO_CODE, without_fill_codes
 from pyexageostat.files.options import Reading
 from pyexageostat.notes import note, note_change
 
@@ -86,7 +86,9 @@ class Column:
         is_time = role == "time"
         has_format = is_time and reading.date_format and " since " not in (self.unit or "")
         entries = self.texts() if has_format else self.load()
-        stated = (*reading.missing, *missing)
+        stated = [*reading.missing, *missing]
+        if role == "value":
+            stated += [f"{NO_CODE}{limit}" for limit in reading.limits if limit is not None]
         if is_time and entries.dtype.kind == "M":
             return Parsed(to_days(entries), True)
         if entries.dtype.kind in "biuf" and not has_format:
@@ -121,7 +123,7 @@ class Column:
     def _times(self, numbers: Floats) -> Parsed:
         """Times that are stored as numbers, which may stand for dates."""
         if " since " not in (self.unit or ""):
-            days = cells.digits_to_days(numbers)
+            days = cells.digits_to_days(numbers, self.name)
         else:
             days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar or "")
         is_date = not self.unit and re.fullmatch(r"(?i)(.*[ _])?(date|datum|fecha)", self.name)

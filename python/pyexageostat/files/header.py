@@ -61,9 +61,9 @@ class Header:
         else:
             names, first = [name.strip() for name in trimmed(rows[header]) or [""]], header + 1
             names[0] = names[0].lstrip("#%/ ")
-            numbers = [row[0] for row in rows[first:] if len(trimmed(row)) == len(names) + 1]
-            if separator in " \t" and numbers == [str(k + 1) for k in range(len(rows) - first)]:
-                names.insert(0, "")  # R's write.table gives its row numbers no name
+            is_quoted = all(lines[end - 1].startswith('"') for end in ends[header : first + 1])
+            if _has_row_names(rows[first:], len(names), separator, is_quoted):
+                names.insert(0, "")
             while first in remarks and not _is_data(rows[first], rows):
                 first += 1
             if first + 1 < len(rows) and _is_units(rows[first], rows[first + 1 :]):
@@ -97,6 +97,18 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
 def trimmed(row: list[str]) -> list[str]:
     """A row without the empty cells at its end."""
     return row[: max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)]
+
+
+def _has_row_names(rows: list[list[str]], width: int, separator: str, is_quoted: bool) -> bool:
+    """Whether each row begins with a name or a number that has no header, as write.table's do."""
+    firsts = [row[0] for row in rows]
+    if not rows or {len(row) for row in rows} != {width + 1} or not any(row[-1] for row in rows):
+        return False
+    if is_quoted:  # between commas, the cell too many could also come from a decimal comma
+        is_sure = separator != "," or all(map(str.isdecimal, firsts))
+        return is_sure and len(set(firsts)) == len(firsts)
+    counts = ([*map(str, range(start, start + len(rows)))] for start in (0, 1))
+    return separator in " \t" and firsts in counts
 
 
 def _is_remark(row: list[str], separator: str) -> bool:

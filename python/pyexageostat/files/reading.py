@@ -71,7 +71,7 @@ def read(
     date_format : str, optional
         Such as ``"%d/%m/%Y"``.
     missing : str, number or list, optional
-        What else stands for a missing value.
+        What else stands for a missing value. ``"not:9999"`` says that 9999 is a value.
     censored_below, censored_above : float, optional
         The limits at which to put cells such as ``<LOD`` or ``ND``.
     sheet, layer : str, optional

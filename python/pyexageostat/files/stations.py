@@ -13,6 +13,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import listed
 from pyexageostat.data.frames import TIMES, axis_of, first_word, folded
 from pyexageostat.data.labelled import to_dates
+from pyexageostat.data.stamps import NUMBERED, numbers_in
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
@@ -21,7 +22,6 @@ from pyexageostat.files.table import Table
 from pyexageostat.notes import note
 
 _FEWEST_TIMES = 3
-_NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)")
 _DATED = re.compile(rf"(?i)(?:\D*?|.*?[_ ])({cells.DATE.pattern.removeprefix('(?i)')})")
 _PARTS_OF_DATES = re.compile(rf"(?i)\d+|\b{cells.MONTH}")
 # What pandas, R and GIS programs call a column of row numbers, on writing or on reading it back.
@@ -256,17 +256,15 @@ def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
         times, has_dates = cells.to_days_since_1970(texts, date_format), True
     else:
         numbered = _numbered(columns or table.columns, asked)
-        if len(numbered) < max(len(columns), 2):
+        numbers = numbers_in([column.name for column in numbered])
+        if numbers is None or len(numbered) < max(len(columns), 2):
             raise ValueError(
                 f"{table.label} must have a column for each time, named like 2024-01-31, 31 or "
                 f"day31 or in `date_format`, or one for each station that `stations` has. "
                 f"It has {listed(table.names)}"
             )
-        columns, numbers = [*numbered], np.array([*map(float, numbered.values())])
-        is_hyphenated = all(re.search(r"\w-\d", column.name) for column in columns)
-        if is_hyphenated and not np.all(np.diff(numbers) > 0):  # day-1, day-2, but not t-2, t-1
-            numbers = np.abs(numbers)
-        days = cells.digits_to_days(numbers)
+        columns = numbered
+        days = cells.digits_to_days(numbers, columns[0].name)
         times, has_dates = (numbers, False) if days is None else (days, True)
     if len(np.unique(times)) < len(times):
         raise ValueError(
@@ -289,9 +287,9 @@ def _dated(table: Table) -> dict[Column, str]:
     return {column: dated[column] for column in names if column in dated}
 
 
-def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, str]:
-    """The numbers in names such as day1 and day2, for the words asked for or the commonest."""
-    matches = {each: found for each in columns if (found := _NUMBERED.fullmatch(each.name.strip()))}
+def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> list[Column]:
+    """The columns with names such as day1 and day2, for the words asked for or the commonest."""
+    matches = {each: found for each in columns if (found := NUMBERED.fullmatch(each.name.strip()))}
     counts = Counter(match[1] for match in matches.values())
     named = [stem for stem in counts if [folded(stem)] == [*map(folded, asked)]]
     most = max(counts.values(), default=0)
@@ -300,8 +298,8 @@ def _numbered(columns: Sequence[Column], asked: Sequence[str]) -> dict[Column, s
         raise ValueError(f"there are columns for each of {listed(usual)}: name one in `value`")
     shapes = Counter(_PARTS_OF_DATES.sub("", stem) for stem in counts)
     if not named and usual and shapes[_PARTS_OF_DATES.sub("", usual[0])] > 1:
-        return {}  # the names have another part that counts, as Jan31 and Feb1 have
-    return {column: match[2] for column, match in matches.items() if match[1] == usual[0]}
+        return []  # the names have another part that counts, as Jan31 and Feb1 have
+    return [column for column, match in matches.items() if match[1] == usual[0]]
 
 
 def _key(code: str) -> str:
