@@ -49,3 +49,10 @@ def test_limits_may_be_an_array_but_the_map_may_not_be_areas():
     assert choice.predict([[5, 5]]).quantile(1e-6) == VALUES.min()
     with pytest.raises(ValueError, match="`where` takes no `areas`"):
         egs.choose(SITES, VALUES, where={"areas": [shapely.box(0, 0, 1, 1)]})
+
+
+def test_a_map_may_be_one_cell_that_holds_all_the_data_but_not_no_areas():
+    choice = egs.choose(SITES, VALUES, model=MODEL)
+    assert choice.predict_map(resolution=10)["mean"].item() == choice.predict([[5, 5]]).mean
+    with pytest.raises(ValueError, match="`areas` has no polygons"):
+        choice.predict_map(areas=[])

@@ -38,6 +38,8 @@ def map_areas(
     if outputs.file and output.takes_grids(outputs.file):
         raise ValueError(f"{outputs.file} cannot hold areas: write .gpkg, .geojson or a table")
     found, names = polygons_of(where.areas, "`areas`"), problem.data.variable_names
+    if not len(found.shapes):
+        raise ValueError("`areas` has no polygons")
     crs = where.agreed_crs(found.crs, "`areas`") or problem.system.crs
     shapes, time = reprojected_shapes(found.shapes, crs, problem.system.crs), None
     if problem.model.has_time:

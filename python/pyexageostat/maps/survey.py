@@ -23,8 +23,10 @@ class Survey:
     reach: float | None
 
     def confined(self, places: Places) -> Places:
-        """The cells of a grid that touch the sites' outline."""
+        """The cells of a grid that touch the sites' outline, or all if it is one cell wide."""
         assert places.grid is not None
+        if min(map(len, places.grid.axes[:2])) < 2:  # which leaves the cells' size unknown
+            return places
         cell = replace(places.grid, axes=tuple(axis[:2] for axis in places.grid.axes))
         corners = self._space(cell.targets())
         across = corners if self.problem.observations.rows.locations.on_sphere else corners[:, :2]
