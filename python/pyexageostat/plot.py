@@ -48,13 +48,12 @@ def variogram(source: Fitted | Variogram | Sequence[Variogram], ax: Axes | None 
         if found.fitted is not None or found.direction is not None:
             ax.legend()
     is_cross, in_time = several[0].is_cross, several[0].in_time
-    ax.set(
-        xlabel="time lag" if in_time else "distance", ylabel="cross " * is_cross + "semivariance"
-    )
-    ax.set(
-        xlim=(0, None),
-        ylim=np.clip(ax.get_ylim(), (-np.inf, 0), (0, np.inf)) if is_cross else (0, None),
-    )
+    ax.set(xlabel="time lag" if in_time else "distance", xlim=(0, None))
+    if is_cross:
+        low, high = ax.get_ylim()
+        ax.set(ylabel="cross semivariance", ylim=(min(low, 0), max(high, 0)))
+    else:
+        ax.set(ylabel="semivariance", ylim=(0, None))
     return ax
 
 
@@ -102,7 +101,7 @@ def _draw_levels(ax: Axes, levels: Any, effect: Prediction, level: float) -> Non
     low, high = effect.interval(level)
     ax.vlines(places, low[order], high[order], alpha=0.5)
     ax.plot(places, effect.mean[order], "o" if are_few else ".")
-    names = [str(each) for each in levels] * are_few
+    names = [str(each) for each in levels] if are_few else []
     ax.set_xticks(places[: len(names)], names, rotation=45, ha="right", parse_math=False)
 
 
@@ -158,13 +157,8 @@ def pit(
     edges = np.linspace(0, 1, bins + 1)
     step = np.maximum(high - low, 1e-12)
     below = [np.clip((edge - low) / step, 0, 1).sum() for edge in edges[1:-1]]
-    ax.hist(
-        edges[:-1],
-        edges.tolist(),
-        weights=np.diff([0, *below, len(high)]),
-        density=True,
-        rwidth=0.95,
-    )
+    counts = np.diff([0, *below, len(high)])
+    ax.hist(edges[:-1], edges.tolist(), weights=counts, density=True, rwidth=0.95)
     ax.axhline(1, color="black", linestyle=":")
     ax.set(xlabel="PIT", ylabel="density")
     return ax
@@ -199,17 +193,14 @@ def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[
     kinds |= {f"{names[0]}, in time": [{"in_time": True}]} if field.has_time else {}
 
     def titled(found: list[Variogram], title: str, ax: Axes) -> None:
-        variogram(found, ax).set_title(
-            title if fit.data.values.names or kinds.keys() - {title} else "", parse_math=False
-        )
+        needs_title = fit.data.values.names or len(kinds) > 1
+        variogram(found, ax).set_title(title if needs_title else "", parse_math=False)
 
     panels = []
+    caption = "The variogram: how values differ with separation. A line should follow its dots."
     for title, each in kinds.items():
         with contextlib.suppress(ValueError):  # no site has both, or is measured twice
             found = [fit.variogram(**how) for how in each]
-            caption = (
-                "The variogram: how values differ with separation. A line should follow its dots."
-            )
             panels.append(Panel(partial(titled, found, title), caption))
     caption = "Where held-out values fell in their predictions. The bars should be about level."
     panels.append(Panel(partial(pit, predicted, values), caption))
@@ -239,9 +230,8 @@ def ranks(fit: Fitted, ax: Axes | None = None) -> Axes:
 
 def _varying(fit: Fitted) -> Any:
     """The fit's `Nonstationary` model, if it has one. Of a hurdle's two, it is the amounts'."""
-    return next(
-        filter(None, (part.field.varying for part in [*fit.model.parts.values()][::-1])), None
-    )
+    found = [part.field.varying for part in fit.model.parts.values() if part.field.varying]
+    return found[-1] if found else None
 
 
 def _axes(ax: Axes | None) -> Axes:

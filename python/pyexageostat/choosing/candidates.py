@@ -1,8 +1,6 @@
 """Which recipes the data call for."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +14,7 @@ from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import collecting
 from pyexageostat.results.fit import Fit
 from pyexageostat.validation.residuals import residuals
@@ -31,9 +30,9 @@ _WEAK = 1.5  # standard errors of a coefficient
 _PASSING_ODDS, _LUCK = 0.155, 3.0
 
 
-def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> Recipe:
+def first_recipe(frame: Problem, has_curves: bool) -> Recipe:
     """The recipe with every covariate, and with `has_curves` a curve in each that can have one."""
-    table, count = data.covariates, len(data.values.numbers)
+    table, count = frame.data.covariates, len(frame.data.values.numbers)
     names, columns = covariate_names(table), tuple(range(table.numbers.shape[1]))
     curves = [k for k in columns if names[k] in (table.about.smooth or ())]
     if has_curves and count >= _FEWEST_FOR_SHAPES + _ROWS_A_CURVE * len(columns):
@@ -43,9 +42,8 @@ def first_recipe(data: Data, metric: str, has_time: bool, has_curves: bool) -> R
             for k in columns
             if not table.column_levels()[k] and distinct[k] >= _FEWEST_FOR_A_CURVE
         ]
-    return Recipe(
-        metric, columns=columns, curves=tuple(curves), time="separable" if has_time else None
-    )
+    time = "separable" if frame.model.has_time else None
+    return Recipe(frame.model.metric, columns=columns, curves=tuple(curves), time=time)
 
 
 def count_kind(data: Data, size_name: str | None) -> str | None:
@@ -69,7 +67,9 @@ def responses(base: Recipe, data: Data, size_name: str | None, stated: str | Non
     elif size_name == "trials":
         names = ["binomial"]
     elif size_name:
-        names = [*COUNTS[: 3 if floor == 0 else 2]]
+        names = ["poisson", "negative-binomial"]
+        if floor == 0:
+            names.append("zero-inflated")
     elif data.error_variance:  # which is on the Gaussian scale
         names = ["gaussian"]
     else:
@@ -78,10 +78,10 @@ def responses(base: Recipe, data: Data, size_name: str | None, stated: str | Non
             names.append("hurdle")
         if is_one and floor is None and len(values) >= _FEWEST_FOR_SHAPES:
             names.append("tukey")
-    ties: dict[str, Any] = (
-        {"floor": floor, "ceiling": tied_ceiling(values)} if is_one and not has_limits else {}
-    )
-    return [replace(base, response=name, **ties if name in WARPS else {}) for name in names]
+    tied = base
+    if is_one and not has_limits:
+        tied = replace(base, floor=floor, ceiling=tied_ceiling(values))
+    return [replace(tied if name in WARPS else base, response=name) for name in names]
 
 
 def _normal_scores(held_out: Prediction, data: Data) -> Floats:
@@ -91,6 +91,7 @@ def _normal_scores(held_out: Prediction, data: Data) -> Floats:
 
 
 def has_normal_errors(held_out: Prediction, data: Data) -> bool:
+    """Whether the held-out normal scores are neither skewed nor heavy in their tails."""
     found = _normal_scores(held_out, data)
     found = (found - found.mean()) / (found.std() or 1.0)
     return bool(abs(np.mean(found**3)) < _SKEWED and np.mean(found**4) - 3 < _PEAKED)
@@ -123,13 +124,18 @@ def made_robust(recipes: Iterable[Recipe], data: Data) -> list[Recipe]:
 
 def changes(
     data: Data, stated: Mapping[str, Any], has_time: bool, reaches_beyond: bool
-) -> Iterator[dict[str, Any]]:
+) -> list[dict[str, Any]]:
     """What to try on the best recipe so far, in turn. None of them undoes what was `stated`."""
     is_one, rows = data.values.numbers.shape[1] == 1, len(data.values.numbers)
     dimensions = data.locations.numbers.shape[1] - has_time
-    in_time: list[dict[str, Any]] = [{"lasting": True}, *[{"varying_trend": True}] * is_one]
-    in_time.append({"time": "interacting", "varying_trend": False, "lasting": False})
-    tried = in_time * has_time + [{"correlated_nugget": True}] * (not is_one)
+    tried: list[dict[str, Any]] = []
+    if has_time:
+        tried.append({"lasting": True})
+        if is_one:
+            tried.append({"varying_trend": True})
+        tried.append({"time": "interacting", "varying_trend": False, "lasting": False})
+    if not is_one:
+        tried.append({"correlated_nugget": True})
     if reaches_beyond and data.trend == "constant" and not has_time:
         tried.append({"linear_trend": True})
     if dimensions > 1 and rows >= _FEWEST_FOR_SHAPES:
@@ -137,8 +143,10 @@ def changes(
     if dimensions == 3 and rows >= _FEWEST_FOR_STRUCTURE and stated.get("anisotropic", True):
         tried.append({"anisotropic": True, "dip": True})
     if rows >= _FEWEST_FOR_STRUCTURE and not has_time:
-        tried += [{"two_scales": True}, *[{"nonstationary": True}] * is_one]
-    return (change for change in tried if "dip" in change or not change.keys() & stated.keys())
+        tried.append({"two_scales": True})
+        if is_one:
+            tried.append({"nonstationary": True})
+    return [change for change in tried if "dip" in change or not change.keys() & stated.keys()]
 
 
 def with_fewer_covariates(best: Trial, data: Data, may_straighten: bool) -> list[Recipe]:
@@ -162,10 +170,8 @@ def _useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tup
     """The recipe's covariates, less the plain numbers that have no clear slope and no curve."""
     names = covariate_names(data.covariates)
     with np.errstate(all="ignore"):
-        sizes = np.atleast_2d(np.abs(fit.coefficients / fit.coefficient_errors)).max(
-            axis=0, initial=0
-        )
-    slopes = list(zip(fit.coefficient_names, sizes, strict=True))
+        sizes = np.atleast_2d(np.abs(fit.coefficients / fit.coefficient_errors))
+    slopes = list(zip(fit.coefficient_names, sizes.max(axis=0, initial=0), strict=True))
     slopes += [(each.name, _WEAK * each.effective_parameters) for each in fit.penalties]
 
     def is_weak(name: str) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -123,27 +124,24 @@ def choose(
     (1,)
     """
     check_method(method)
-    flags = {
-        "robust": robust,
-        "anisotropic": anisotropic,
-        "two_scales": two_scales,
-        "nonstationary": nonstationary,
-    }
-    stated: dict[str, Any] = {
-        k: one_of(k, v, (True, False)) for k, v in flags.items() if v is not None
-    }
-    stated |= {} if response is None else {"response": one_of("response", response, RESPONSES)}
-    given = {
+    stated = _stated(
+        response,
+        robust=robust,
+        anisotropic=anisotropic,
+        two_scales=two_scales,
+        nonstationary=nonstationary,
+    )
+    beside = {
         "error_variance": error_variance,
         "error_sd": error_sd,
         "exposure": exposure,
         "trials": trials,
         "censored": censored,
     }
+    roles = {"trend": trend, "smooth": smooth, "groups": groups}
     with collecting() as notes, computing("choose", progress) as job:
-        roles = {"trend": trend, "smooth": smooth, "groups": groups}
         frame, size_name = read_frame(
-            locations, values, covariates, given, roles, metric, time, model, response
+            locations, values, covariates, beside, roles, metric, time, model, response
         )
         if size_name and model is None and (robust or response not in (None, *COUNTS)):
             raise ValueError(
@@ -151,71 +149,52 @@ def choose(
                 "out any exposure or trials, and state response='gaussian' or another"
             )
         of_data.describe(frame)
-        data, count = frame.data, len(frame.observations.rows)
-        base = candidates.first_recipe(
-            data, frame.model.metric, frame.model.has_time, smooth is None
-        )
-        base = replace(base, **stated, stated=model)
-        sample = sample_of(frame)
+        data, sample = frame.data, sample_of(frame)
         mapped = places_of_the_map(frame, targets, where)
         design = like_the_map(frame, sample, mapped)
         ends = limits_of(data, limits) if model is None or limits is not None else None
         tried = Trials(job, data, sample, design, reml, ends)
+        base = replace(candidates.first_recipe(frame, smooth is None), **stated, stated=model)
         is_guessed = size_name == "exposure" and exposure is None and model is None
-        first = [base]
         if model is None:
             first = candidates.responses(base, data, size_name, response)
-        if is_guessed and response is None:  # small whole numbers may be rounded measurements
-            first += candidates.responses(base, data, None, None)[:2]
-        places = frame.observations.rows.locations
-        is_far = (
-            mapped is not None
-            and np.mean(~Outline(places.space, places.on_sphere).holds(mapped)) > _FAR_SHARE
-        )
-        further = candidates.changes(data, stated, frame.model.has_time, bool(is_far))
-        _search(tried, first, further, stated, smooth is None)
-        block, most = design.block[tried.rows], next(n for size, n in _MOST_KEPT if count <= size)
-        weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))
-        kept = fitted_members(tried, weights, method)
-        mixed = averaged(
-            [t.held_out for t, w in zip(tried.scored, weights, strict=True) if w],
-            weights[weights > 0].tolist(),
-        )
-        found = scores(mixed, tried.tested.values.numbers)
-        diagnoses = reviewed([each.fit for each in kept], tried, found)
-    if is_guessed and not kept[0].fit.model.size_name:
-        frame, is_guessed = Problem.of(frame.field, data), False
-    choice = Choice(
-        table=_table(tried, weights),
-        score=nested_score(tried.scored, block, most, design.fold[tried.rows]),
-        scores=found,
-        folds=str(design) if tried.is_whole else f"{design}, in a sample of {len(sample):,} rows",
-        notes=(),
-        _kept=kept,
-        _frame=frame,
-        _predicts_counts=is_guessed,
-        _limits=ends,
-        _reach=design.reach,
-        _own_diagnoses=diagnoses,
-    )
+            if is_guessed and response is None:  # small whole numbers may be rounded measurements
+                first += candidates.responses(base, data, None, None)[:2]
+            _search(tried, first, stated, smooth is None, _reaches_beyond(frame, mapped))
+        else:
+            tried.best_of(None, [base])
+        choice = _averaged(tried, frame, method, is_guessed)
     warn_of(choice.diagnoses, ConvergenceWarning)
     return replace(choice, notes=tuple(dict.fromkeys([*notes, *map(str, choice.diagnoses)])))
 
 
+def _stated(response: str | None, **flags: bool | None) -> dict[str, Any]:
+    """The fields of a recipe that the caller has settled."""
+    stated: dict[str, Any] = {}
+    for name, flag in flags.items():
+        if flag is not None:
+            stated[name] = bool(one_of(name, flag, (True, False)))
+    if response is not None:
+        stated["response"] = one_of("response", response, RESPONSES)
+    return stated
+
+
+def _reaches_beyond(frame: Problem, mapped: Floats | None) -> bool:
+    """Whether much of the map lies outside the sites' outline."""
+    if mapped is None:
+        return False
+    places = frame.observations.rows.locations
+    return bool(np.mean(~Outline(places.space, places.on_sphere).holds(mapped)) > _FAR_SHARE)
+
+
 def _search(
-    tried: Trials,
-    first: list[Recipe],
-    changes: Iterable[dict[str, Any]],
-    stated: dict[str, Any],
-    may_straighten: bool,
+    tried: Trials, first: list[Recipe], stated: dict[str, Any], may_straighten: bool, is_far: bool
 ) -> None:
     """Try the responses, then fewer covariates, then each richer field, and then robust noise."""
     data, base = tried.data, first[0]
     # The costly responses are tried only if the held-out values show a need for them.
     usual = [r for r in first if r.response != "tukey" or r is base]
     best = tried.best_of(None, usual)
-    if base.stated is not None:
-        return
     tried.keep_the_kind_of(best)
     if not candidates.has_normal_errors(best.held_out, tried.tested):
         best = tried.best_of(best, first)
@@ -223,7 +202,7 @@ def _search(
         best = tried.despite_wild_values(best, candidates.made_robust(usual, data))
     if best.recipe.columns:
         best = tried.best_of(best, candidates.with_fewer_covariates(best, data, may_straighten))
-    for change in changes:
+    for change in candidates.changes(data, stated, base.time is not None, is_far):
         recipes = [replace(best.recipe, **change)]
         if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
             # Heavy tails may be no more than a variance that changes from place to place.
@@ -232,9 +211,37 @@ def _search(
     is_open = "robust" not in stated and not best.recipe.robust
     if is_open and candidates.has_wild_noise(tried.scored[0], best, tried.tested):
         own = replace(best.recipe, nonstationary=base.nonstationary, two_scales=base.two_scales)
-        own = replace(own, response=base.response) if own.response == "tukey" else own
+        if own.response == "tukey":
+            own = replace(own, response=base.response)
         best = tried.best_of(best, candidates.made_robust([own], data))
     tried.keep_the_kind_of(best)
+
+
+def _averaged(tried: Trials, frame: Problem, method: Method | Auto, is_guessed: bool) -> Choice:
+    """The choice that mixes the best trials. `is_guessed` is for counts that have no exposure."""
+    design = tried.design
+    block, fold = design.block[tried.rows], design.fold[tried.rows]
+    most = next(n for size, n in _MOST_KEPT if len(frame.observations.rows) <= size)
+    weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))
+    kept = fitted_members(tried, weights, method)
+    held_out = [each.held_out for each in itertools.compress(tried.scored, weights)]
+    found = scores(averaged(held_out, weights[weights > 0].tolist()), tried.tested.values.numbers)
+    if is_guessed and not kept[0].fit.model.size_name:  # they were measurements after all
+        frame, is_guessed = Problem.of(frame.field, tried.data), False
+    sampled = "" if tried.is_whole else f", in a sample of {len(tried.sample):,} rows"
+    return Choice(
+        table=_table(tried, weights),
+        score=nested_score(tried.scored, block, most, fold),
+        scores=found,
+        folds=f"{design}{sampled}",
+        notes=(),
+        _kept=kept,
+        _frame=frame,
+        _predicts_counts=is_guessed,
+        _limits=tried.limits,
+        _reach=design.reach,
+        _own_diagnoses=reviewed([each.fit for each in kept], tried, found),
+    )
 
 
 def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:

@@ -1,7 +1,5 @@
 """The rows on which `choose` trains and tests its candidates."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +55,9 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
         others = pool[fold[pool] != k]
         if len(pool) == len(sample):
             return others
-        near = quick_tree(places.space[others]).query(
-            places.space[tested[fold[tested] == k]], _NEAREST
-        )
-        return np.union1d(sample[fold[sample] != k], others[near[1]])
+        held = places.space[tested[fold[tested] == k]]
+        near = quick_tree(places.space[others]).query(held, _NEAREST)[1]
+        return np.union1d(sample[fold[sample] != k], others[near])
 
     own_block = np.unique(block[tested], return_inverse=True)[1]
     trainings = [training(k) for k in used]
@@ -70,10 +67,10 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     ]
     usual, farthest = np.quantile(np.concatenate(gaps), [0.98, 1])
     reach = float(min(farthest, 2 * usual))  # a lone far site tests little
-    untested = (
-        0.0 if targets is None else np.mean(quick_tree(places.space).query(targets)[0] > reach)
-    )
-    return Design(tested, own_fold, own_block, trainings, side, reach, float(untested))
+    untested = 0.0
+    if targets is not None:
+        untested = float(np.mean(quick_tree(places.space).query(targets)[0] > reach))
+    return Design(tested, own_fold, own_block, trainings, side, reach, untested)
 
 
 def _too_few(data: Data) -> str:

@@ -1,7 +1,5 @@
 """The candidates that have a weight, fitted closely and to all the data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +26,7 @@ _FEW_PARAMETERS = 6
 
 
 def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tuple[Kept, ...]:
-    """The final fits, the heaviest first. One that fails gives its weight to the others."""
+    """The final fits, the heaviest first. One that fails gives its `weights` entry to the rest."""
     found, failure = [], None
     for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
         trial = tried.scored[k]
@@ -62,7 +60,8 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]
     problem = problem.with_model(problem.model.with_parts(parts))
-    method = Vecchia(USUAL_NEIGHBORS) if method == Auto() and _is_slow(problem, trial) else method
+    if method == Auto() and _is_slow(problem, trial):
+        method = Vecchia(USUAL_NEIGHBORS)
     return fitted(problem, method, progress=False, near=first.model)
 
 

@@ -1,4 +1,4 @@
-"""A candidate, as the few decisions that make its model."""
+"""A candidate of `choose`, as the few decisions that make its model."""
 
 from __future__ import annotations
 
@@ -32,14 +32,12 @@ from pyexageostat.responses.zero_inflated import ZeroInflated
 WARPS = ("gaussian", "log", "box-cox", "tukey")
 COUNTS = ("poisson", "negative-binomial", "zero-inflated", "binomial")
 RESPONSES = (*WARPS, "hurdle", *COUNTS)
-_FLAGS = (
-    *("robust", "linear_trend", "anisotropic", "dip", "two_scales", "nonstationary"),
-    *("correlated_nugget", "lasting", "varying_trend"),
-)
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A candidate of `choose`: its response, its covariates, and what its field has."""
+
     metric: str
     response: str = "gaussian"
     floor: float | None = None  # at which the values are censored
@@ -60,27 +58,29 @@ class Recipe:
     stated: Model | None = None  # the caller's own, which overrules all but the covariates
 
     def model(self, data: Data) -> Model:
+        """The model of these data that the recipe describes, with its parameters free."""
         if self.stated is not None:
             return self.stated
         if self.response in COUNTS:
-            has_nugget = self.response == "poisson" or (
-                self.response == "binomial"
-                and data.sizes is not None
-                and np.nanmax(data.sizes.numbers) > 1
-            )
-            field = self.field(data, bool(has_nugget))
-            if self.response == "zero-inflated":
-                return ZeroInflated(NegativeBinomial(field))
-            return {"poisson": Poisson, "binomial": Binomial}.get(self.response, NegativeBinomial)(
-                field
-            )
-        model = self._warped(self.field(data), data)
-        model = Robust(model) if self.robust else model
+            return self._of_counts(data)
+        model = self._warped(self._field(data, has_nugget=True), data)
+        if self.robust:
+            model = Robust(model)
         if self.response == "hurdle":
             presence = replace(self, two_scales=False, nonstationary=False)
-            return Hurdle(Binomial(presence.field(data, has_nugget=False)), model)
+            return Hurdle(Binomial(presence._field(data, has_nugget=False)), model)
         is_censored = self.censored_at or (data.censored is not None and not self.robust)
         return Censored(model, self.floor, self.ceiling) if is_censored else model
+
+    def _of_counts(self, data: Data) -> Model:
+        """A model of counts. It has no nugget beside a dispersion, or for single trials."""
+        if self.response == "poisson":
+            return Poisson(self._field(data, has_nugget=True))
+        if self.response == "binomial":
+            has_repeats = data.sizes is not None and bool(np.nanmax(data.sizes.numbers) > 1)
+            return Binomial(self._field(data, has_nugget=has_repeats))
+        counts = NegativeBinomial(self._field(data, has_nugget=False))
+        return ZeroInflated(counts) if self.response == "zero-inflated" else counts
 
     @property
     def censored_at(self) -> list[float]:
@@ -95,55 +95,55 @@ class Recipe:
             return Log(field, shift)
         if self.response in ("box-cox", "hurdle"):
             return BoxCox(field, Free(lower=0, upper=1), shift)
-        return (
-            TukeyGH(field, g=Free(lower=-2, upper=2), h=Free(upper=0.3))
-            if self.response == "tukey"
-            else field
-        )
+        if self.response == "tukey":
+            return TukeyGH(field, g=Free(lower=-2, upper=2), h=Free(upper=0.3))
+        return field
 
-    def field(self, data: Data, has_nugget: bool = True) -> Any:
+    def _field(self, data: Data, has_nugget: bool) -> Any:
         is_several = data.values.numbers.shape[1] > 1
         own: dict[str, Any] = {"metric": self.metric, "nugget": None if has_nugget else 0.0}
-        own |= {"nugget_correlation": None} if self.correlated_nugget and has_nugget else {}
-        plain: Any = MultivariateMatern if is_several else Matern
-        kind = (
-            (MultivariateSpaceTimeMatern if is_several else SpaceTimeMatern)
-            if self.time == "interacting"
-            else plain
-        )
-        field = kind(**own)
+        if self.correlated_nugget and has_nugget:
+            own["nugget_correlation"] = None
+        in_space: Any = MultivariateMatern if is_several else Matern
+        in_time = MultivariateSpaceTimeMatern if is_several else SpaceTimeMatern
+        field: Any = in_time(**own) if self.time == "interacting" else in_space(**own)
         if self.anisotropic:
             is_deep = data.locations.numbers.shape[1] - (self.time is not None) == 3
             dip = None if self.dip else 0.0
             field = Anisotropic(field, vertical=None, dip=dip) if is_deep else Anisotropic(field)
         if self.nonstationary:
-            field = Nonstationary(field, ("variance", "range", "nugget")[: 2 + has_nugget])
+            vary = ("variance", "range", "nugget") if has_nugget else ("variance", "range")
+            field = Nonstationary(field, vary)
         if self.time == "separable":
             field = Separable(field, varying_trend=self.varying_trend)
-        return (
-            field + plain(smoothness=0.5, metric=self.metric)
-            if self.two_scales or self.lasting
-            else field
-        )
+        if self.two_scales or self.lasting:
+            field += in_space(smoothness=0.5, metric=self.metric)
+        return field
 
     def has_scale_of(self, other: Recipe) -> bool:
         """Whether both recipes' parameters mean the same, so that one can start the other."""
         return (self.response, self.time) == (other.response, other.time)
 
     def with_covariates(self, data: Data) -> Data:
+        """The data with only this recipe's covariates, and with its curves and its trend."""
         names, table = covariate_names(data.covariates), columns_of(data.covariates, self.columns)
         smooth = tuple(names[k] for k in self.curves) or None
         table = replace(table, about=replace(table.about, smooth=smooth))
         return replace(data, covariates=table, trend="linear" if self.linear_trend else data.trend)
 
     def describe(self, data: Data) -> str:
+        """The recipe's name in a choice's table, such as "box-cox, anisotropic, without dist"."""
+        words = [self.response]
+        if self.censored_at:
+            words.append("censored at " + " and ".join(f"{x or 0:g}" for x in self.censored_at))
+        if self.time:
+            words.append(self.time)
+        words += [flag.replace("_", " ") for flag, value in vars(self).items() if value is True]
+        if self.stated is not None:
+            words = [f"{type(self.stated).__name__}, as stated"]
+        if self.curves:
+            words.append("curves")
         names = covariate_names(data.covariates)
-        limits = " and ".join(f"{limit or 0:g}" for limit in self.censored_at)
-        words = [self.response] + [f"censored at {limits}"] * bool(limits)
-        words += [self.time] if self.time else []
-        words += [flag.replace("_", " ") for flag in _FLAGS if getattr(self, flag)]
-        words = words if self.stated is None else [f"{type(self.stated).__name__}, as stated"]
-        words += ["curves"] * bool(self.curves)
-        left_out = [name for k, name in enumerate(names) if k not in self.columns]
-        words += [f"without {listed(left_out, 5)}"] if left_out else []
+        if left_out := [name for k, name in enumerate(names) if k not in self.columns]:
+            words.append(f"without {listed(left_out, 5)}")
         return ", ".join(words)

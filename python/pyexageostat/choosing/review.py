@@ -34,7 +34,7 @@ def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diag
 
 def _noted_outliers(fits: Sequence[Fit]) -> Indices:
     """Note the rows that a robust fit discounts. It does not warn of them, but they may be real."""
-    robust = [f for f in fits if isinstance(f.model.main, Robust)]
+    robust = [each for each in fits if isinstance(each.model.main, Robust)]
     rows = np.empty(0, np.intp)
     try:
         with collecting(is_passed_on=False):

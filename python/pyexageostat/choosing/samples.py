@@ -1,7 +1,5 @@
 """The rows on which the candidates are fitted, where all would take too long."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial import KDTree
 

@@ -1,7 +1,5 @@
 """Fitting and scoring the candidates, one decision at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -40,7 +38,7 @@ class Trial:
     recipe: Recipe
     fit: Fit
     held_out: Prediction
-    quantiles: Floats  # a row for each of those values
+    quantiles: Floats  # at `LEVELS`, with a row for each held-out value
     losses: Floats
     wild: Floats  # the part of each loss that is far beyond the usual ones
     parameters: float  # that are not estimated again in each fold
@@ -63,6 +61,8 @@ class Trial:
 
 @dataclass
 class Trials:
+    """The candidates that `choose` has tried so far, with the data and folds that score them."""
+
     job: Job
     data: Data
     sample: Indices  # the rows that are fitted
@@ -172,9 +172,8 @@ class Trials:
         # Each parameter flatters the mean log score by 1 / n (Akaike, 1973), and the CRPS goes as
         # its exponential. The trend and the penalties are estimated again in each fold.
         spent = round(fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties), 6)
-        optimism = np.expm1(
-            (spent + recipe.lucky) / np.count_nonzero(~np.isnan(self.data.values.numbers))
-        )
+        count = np.count_nonzero(~np.isnan(self.data.values.numbers))
+        optimism = np.expm1((spent + recipe.lucky) / count)
         misses = truth - quantiles
         losses = 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
         usual = losses[(truth.ravel() > truth.min()) | (np.ptp(truth) == 0)]  # but for any zeros
@@ -185,18 +184,10 @@ class Trials:
     def _held_out(self, fitted: Problem, planner: Planner, data: Data) -> Prediction:
         tested, fold = self.design.tested, self.design.fold
         model, tails = fitted.model, tails_of(fitted, self.limits)
-        parts = [
-            predict_held_out(
-                self.job,
-                model,
-                planner,
-                data.take(rows),
-                data.take(tested[fold == k]),
-                None,
-                tails,
-            )
-            for k, rows in enumerate(self.design.training)
-        ]
+        parts = []
+        for k, rows in enumerate(self.design.training):
+            train, test = data.take(rows), data.take(tested[fold == k])
+            parts.append(predict_held_out(self.job, model, planner, train, test, None, tails))
         origin = np.argsort(np.argsort(fold, kind="stable"))[:, None]
         return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))
 

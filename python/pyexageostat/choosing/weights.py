@@ -3,8 +3,6 @@
 Its CRPS is Σ wᵢ·CRPSᵢ − ½ Σ wᵢ·wⱼ·∫ (Fᵢ − Fⱼ)².
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 

@@ -143,8 +143,8 @@ def orient(
     axes, marks = [*map(axis_of, names)], directions or [None] * len(names)
     east = [k for k in order if "lon" in (axes[k], marks[k])]
     north = [k for k in order if "lat" in (axes[k], marks[k])]
-    for k in set(east) & set(north):
-        raise ValueError(f"{names[k]} is named for the other axis")
+    if both := set(east) & set(north):
+        raise ValueError(f"{names[min(both)]} is named for the other axis")
     are_named = len(east) == len(north) == 1
     if not crs and (metric == "euclidean" or not are_named):
         return order, plain

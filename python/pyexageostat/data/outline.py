@@ -73,10 +73,8 @@ def _peeled(triangles: Delaunay, longest: float) -> Flags:
     vertices, neighbors = triangles.simplices, triangles.neighbors
     corners = triangles.points[vertices]
     lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
-    is_kept, on_border = (
-        np.append(np.ones(len(vertices), bool), False),
-        set(triangles.convex_hull.flat),
-    )
+    is_kept = np.append(np.ones(len(vertices), bool), False)
+    on_border = set(triangles.convex_hull.flat)
     edges = sorted((-lengths[k, far], k, far) for k, far in np.argwhere(neighbors < 0))
     while edges and -edges[0][0] > longest:
         _, k, far = heapq.heappop(edges)

@@ -1,7 +1,5 @@
 """Rows that are exact copies of others, which a fit counts once."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -75,7 +75,7 @@ def has_converged(diagnoses: Sequence[Diagnosis]) -> bool:
 def summary(diagnoses: Sequence[Diagnosis]) -> str:
     """The fit's message. A cause in the data takes the place of its symptoms in the search."""
     has_cause = any(each.kind in _IN_THE_DATA for each in diagnoses)
-    parts = ["converged"] * has_converged(diagnoses)
+    parts = ["converged"] if has_converged(diagnoses) else []
     for each in diagnoses:
         if not (has_cause and each.kind in ("stalled", "bound")):
             parts.append(str(each))

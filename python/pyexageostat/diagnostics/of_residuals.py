@@ -1,7 +1,5 @@
 """Checks of a fitted model: do its predictions of each value from the others look like the data?"""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

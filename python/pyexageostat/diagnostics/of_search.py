@@ -1,7 +1,5 @@
 """Checks of how the search for a maximum ended, and of why its estimates may mislead."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -129,13 +127,13 @@ def _independent_loglik(best: Maximum) -> float:
     """The best ℓ with the field counted as noise, left out, or shared only within a place."""
     likelihood, theta, rows = best.likelihood, best.solution.theta, best.likelihood.plan.rows
     noise = likelihood.problem.field.scaled_noise(theta, rows)
-    can_leave_out, highest = noise[rows.exact()].min(initial=np.inf) > 1, -np.inf
-    rivals: list[CovarianceMatrix] = [
-        Independent(each) for each in [1 + noise, noise][: 1 + can_leave_out]
-    ]
+    rivals: list[CovarianceMatrix] = [Independent(1 + noise)]
+    if noise[rows.exact()].min(initial=np.inf) > 1:
+        rivals.append(Independent(noise))
     place = np.unique(rows.first_at_place, return_inverse=True)[1]
     if place.max() + 1 < len(rows) and rows.is_approximated is None and noise.min() > 0:
         rivals.append(IndependentPlaces(Merged(noise, place)))
+    highest = -np.inf
     for rival in rivals:
         with contextlib.suppress(NotPositiveDefiniteError):
             found = likelihood.profile.evaluate(rival, theta, best.space.profiled)

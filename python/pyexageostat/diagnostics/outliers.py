@@ -1,7 +1,5 @@
 """The rows that the others contradict, found by setting the suspects aside and fitting again."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Counts whose log density is concave in their Gaussian value w, integrated by quadrature."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Callable

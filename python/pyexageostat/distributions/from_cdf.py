@@ -1,7 +1,5 @@
 """The quantiles and the scores of a distribution that is known by its `cdf`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 

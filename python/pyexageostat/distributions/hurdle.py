@@ -1,5 +1,7 @@
 """The distribution of a value that is either zero or an amount."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

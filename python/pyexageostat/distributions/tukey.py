@@ -1,7 +1,5 @@
 """The Tukey g-and-h transform, and the moments of a transformed normal variable."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 

@@ -82,10 +82,8 @@ class ArrayRaster(Raster):
         self._picked = {str(name): at for name, at in first.coords.items() if at.size == 1}
         self._edges = [_edges(axis) for axis in self._axes[:2]]
         if len(self._axes) == 2 and all(map(is_regular, self._axes)):
-            (east, north), (width, height) = (
-                (ends.tolist() for ends in self._edges),
-                map(len, self._axes),
-            )
+            east, north = (ends.tolist() for ends in self._edges)
+            width, height = map(len, self._axes)
             across, down = (east[-1] - east[0]) / width, (north[-1] - north[0]) / height
             self.layout = across, 0.0, east[0], 0.0, down, north[0], width, height
 

@@ -19,9 +19,9 @@ def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, R
     """The rasters of a fit's covariates, in order: those `given` now, else those that it read."""
     names = covariate_names(known)
     rasters = {folded(str(name)): raster for name, raster in (given or {}).items()}
-    for name in rasters.keys() - set(map(folded, names)):
+    if unknown := rasters.keys() - set(map(folded, names)):
         raise ValueError(
-            f"`covariates` names {name}, which is none of the fit's covariates: "
+            f"`covariates` names {min(unknown)}, which is none of the fit's covariates: "
             f"{', '.join(names) or 'it has none'}"
         )
     for name, path in zip(names, known.about.files or (), strict=False):

@@ -120,9 +120,8 @@ class StoredRaster(Raster):
                 del self.bands[1], self.units[1]
         if self.crs is None and self.path and kind.startswith("Surfer"):
             beside = self.path.with_suffix(".prj")  # which GDAL reads only for other formats
-            self.crs = (
-                as_wkt(beside.read_text("utf-8", errors="replace")) if beside.is_file() else None
-            )
+            if beside.is_file():
+                self.crs = as_wkt(beside.read_text("utf-8", errors="replace"))
         self.names = axis_names(self.crs)
 
     @classmethod
@@ -157,10 +156,9 @@ class StoredRaster(Raster):
         inside, column, row = cells_at(place, width, height)
         found, tile = np.full(len(points), np.nan), row // _WINDOW * width + column // _WINDOW
         order = np.argsort(tile, kind="stable")
+        tiles = np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(tile) else []
         with self._opened() as file:
-            for own in (
-                np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(tile) else ()
-            ):
+            for own in tiles:
                 i, j = row[own], column[own]
                 window = (i.min(), i.max() + 1), (j.min(), j.max() + 1)
                 found[inside[own]] = _values(file, band, window)[i - i.min(), j - j.min()]
@@ -170,6 +168,7 @@ class StoredRaster(Raster):
     def _opened(self) -> Iterator[Any]:
         rasterio = import_extra("rasterio", "gis", f"{self.label} is {self._kind}, and reading it")
         errors = rasterio.errors
+        failures = errors.RasterioError, errors.RasterioIOError, errors.CRSError, UnicodeError
         settings = rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, AAIGRID_DATATYPE="Float64")
         try:
             with warnings.catch_warnings(), settings:
@@ -180,12 +179,7 @@ class StoredRaster(Raster):
                     else contextlib.nullcontext(self._source)
                 ) as file:
                     yield file
-        except (
-            errors.RasterioError,
-            errors.RasterioIOError,
-            errors.CRSError,
-            UnicodeError,
-        ) as error:
+        except failures as error:
             cause = error.__cause__ or error
             raise ValueError(f"{self.label} is truncated or damaged: {cause}") from None
 

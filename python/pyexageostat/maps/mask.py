@@ -1,7 +1,5 @@
 """Polygons from a file or from memory, and the outline that a map is kept within."""
 
-from __future__ import annotations
-
 import os
 from typing import Any
 

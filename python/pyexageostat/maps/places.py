@@ -28,7 +28,7 @@ class Part:
     covariates: Labelled | None = None
     sizes: Labelled | None = None
     known: Floats | None = None  # values to keep in place of predictions, or NaN
-    origin: Callable[[Sequence[int]], str] | None = None
+    origin: Callable[[Sequence[int]], str] | None = None  # names rows as the user's file does
     lacking: int = 0  # how many were left out for want of covariates
 
     def targets(self) -> Labelled:

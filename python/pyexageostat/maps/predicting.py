@@ -1,7 +1,5 @@
 """Kriging a map, a part at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a map reports of a prediction."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

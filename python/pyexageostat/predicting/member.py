@@ -43,9 +43,8 @@ class Member:
         Without it, 95 % intervals from n values and k estimates cover about k / 2n too seldom.
         """
         is_count = any(part.size_name for part in self.asked.parts.values())
-        return len(self.asked.free_names()) * (
-            _COUNTS_AN_ESTIMATE if is_count else _VALUES_AN_ESTIMATE
-        )
+        rows = _COUNTS_AN_ESTIMATE if is_count else _VALUES_AN_ESTIMATE
+        return rows * len(self.asked.free_names())
 
     def component(self, job: Job, is_uncertain: bool) -> Component:
         """The model given its data, ready to predict under this job."""

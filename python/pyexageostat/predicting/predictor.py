@@ -69,8 +69,8 @@ class Predictor:
 
         A `survey` confines the default map, and marks the cells of any map that lie beyond it.
         """
-        self.survey = survey
-        self._frame, self.members, self._predicts_counts = frame, members, predicts_counts
+        self.members, self.survey = members, survey
+        self._frame, self._predicts_counts = frame, predicts_counts
         self._kept: dict[bool, list[Component]] = {}
 
     def is_uncertain(self, parameter_uncertainty: bool | None) -> bool:
@@ -116,10 +116,6 @@ class Predictor:
         places = places_for(self._frame, where, side)
         is_stated = where.given("targets", "bounds", "mask", "like", "fill")
         return places if is_stated or not self.survey else self.survey.confined(places)
-
-    def fingerprint(self) -> str:
-        """A short text that differs between predictors of other data, models or methods."""
-        return " ".join(each.problem.fingerprint(repr(each.method)) for each in self.members)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {}}

@@ -1,7 +1,5 @@
 """Averages of the field over areas: block kriging (Cressie, 1993, §3.2)."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -107,11 +105,9 @@ def _drawn(
         drawn = np.concatenate([each for _, each in found])
         values = values * (drawn if len(found) == 1 else rng.permutation(drawn)[:_DRAWS])
     if limit is not None:
-        drawn = (
-            np.clip(values @ shares, 0, 1)
-            if len(fields) == 1 or limit >= 0
-            else np.ones(values.shape[:-1])
-        )
+        drawn = np.clip(values @ shares, 0, 1)
+        if len(fields) > 1 and limit < 0:  # a hurdle's zeros are above it too
+            drawn = np.ones_like(drawn)
         return drawn.mean(axis=0), drawn
     with np.errstate(invalid="ignore"):  # the points that were drawn have a mean of their own
         offset = np.nan_to_num(whole @ means - shares @ means[points], posinf=0, neginf=0)
@@ -133,9 +129,8 @@ def _warped(
     rows, count = area.targets.rows, len(posterior.deviations)
     kriged = posterior.krige(posterior.kriging, area.targets, np.arange(len(rows)), True)
     assert kriged.simple_variance is not None
-    variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
     noise, transform = posterior.normal_noise(rows), posterior.transform(area.targets)
-    means = transform.moments(kriged.mean, variance + noise)[0].reshape(-1, count)
+    means = transform.moments(kriged.mean, kriged.variance + noise)[0].reshape(-1, count)
     if limit is None:
         transform.warn_if_infinite(means)
 
@@ -165,9 +160,8 @@ def _near_covariance(posterior: Posterior, targets: Rows, variance: Floats) -> F
     Their correlation is that given the nearest data, so the cost does not follow the data's size.
     """
     data, covariance = posterior.plan.rows, posterior.field.scaled(posterior.theta)
-    ranked = posterior.neighbors.query(posterior.plan.points(targets), min(_NEIGHBORS, len(data)))[
-        1
-    ]
+    points = posterior.plan.points(targets)
+    ranked = posterior.neighbors.query(points, min(_NEIGHBORS, len(data)))[1]
     distinct, first = np.unique(ranked.T, return_index=True)
     near = data.take(distinct[np.argsort(first)[:_MOST_NEIGHBORS]])
     known, wanted = near.native(), targets.native()

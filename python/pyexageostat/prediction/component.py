@@ -1,7 +1,5 @@
 """One model given its data: a component of the mixture that a predictor predicts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat

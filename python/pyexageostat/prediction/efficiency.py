@@ -1,5 +1,7 @@
 """The MLOE and MMOM criteria: what kriging loses by using the wrong model or method."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

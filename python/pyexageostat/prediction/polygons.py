@@ -78,10 +78,8 @@ def _area(problem: Problem, k: int, area: Any, covariates: Any, time: Any, crs: 
             table = covariates_like(known, "target_covariates", covariates, count)
     except ValueError as error:
         raise ValueError(f"area {k}: {error}") from None
-    return Area(
-        Targets.of(problem, rows, table).without_errors(),
-        np.full(count, 1 / count) if shares is None else shares,
-    )
+    targets = Targets.of(problem, rows, table).without_errors()
+    return Area(targets, np.full(count, 1 / count) if shares is None else shares)
 
 
 def at_time(points: Floats, time: Any, has_time: bool) -> Labelled:

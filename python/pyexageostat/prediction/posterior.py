@@ -40,6 +40,12 @@ class Kriged:
     loadings: Floats
     others: Floats  # simple kriging of the further columns that the caller gave
 
+    @property
+    def variance(self) -> Floats:
+        """The variance of the whole error. It needs `simple_variance`."""
+        assert self.simple_variance is not None
+        return self.simple_variance + np.sum(self.loadings**2, axis=1)
+
 
 class Posterior:
     """A known model, solved on the observations. Kriging is universal (Cressie, 1993, §3.4)."""
@@ -123,8 +129,8 @@ class Posterior:
         for block in self.blocks(targets, "predict: kriging"):
             kriged = self.krige(self.kriging, targets, block, with_variance)
             mean[block] = kriged.mean
-            if kriged.simple_variance is not None:
-                variance[block] = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
+            if with_variance:
+                variance[block] = kriged.variance
         return mean, variance
 
     def blocks(self, targets: Targets, label: str) -> Iterator[Indices]:
@@ -153,12 +159,11 @@ class Posterior:
         deviations = self.deviations[rows.variable]
         kriged *= deviations[:, None]
         design = self._trend.every_column(rows, targets.covariates)[:, :width]
+        of_trend = (design - kriged[:, 1 : 1 + width]) @ self._root
         return Kriged(
             design @ self._coefficients + kriged[:, 0],
             None if left is None else np.maximum(left, 0) * deviations**2,
-            np.hstack(
-                [(design - kriged[:, 1 : 1 + width]) @ self._root, self._unseen(targets, block)]
-            ),
+            np.hstack([of_trend, self._unseen(targets, block)]),
             kriged[:, 1 + width :],
         )
 
@@ -220,10 +225,8 @@ class Posterior:
     def normal_noise(self, rows: Rows) -> Floats:
         """The variance of the noise, as the moments of a warp take it."""
         noise = Covariance.noise(self.field, self.theta).of(rows)  # with any that a sample shares
-        return (
-            self.noise_distribution.added(0 * noise, 0 * noise, noise)._as_normal()._deviation()
-            ** 2
-        )
+        alone = self.noise_distribution.added(0 * noise, 0 * noise, noise)
+        return alone._as_normal()._deviation() ** 2
 
     def transform(self, targets: Targets) -> Transform:
         """The map from the Gaussian scale to the data's, at these targets."""

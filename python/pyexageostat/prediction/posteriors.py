@@ -1,7 +1,5 @@
 """One field given the data, at each of several plausible values of its parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from pyexageostat.approximations.profile import Purpose, Solution
@@ -54,13 +52,10 @@ class Posteriors:
             yield self._kept[k] if k < len(self._kept) else self._made(k)
 
     def _made(self, k: int) -> Posterior:
-        solver, found = self._likelihood.solve(
-            self._parameter_sets[k], None, self._first if k else None
-        )
-        posterior, self._first = (
-            Posterior(self._likelihood, solver, found, self._tails),
-            self._first or found,
-        )
+        start = self._first if k else None
+        solver, found = self._likelihood.solve(self._parameter_sets[k], None, start)
+        posterior = Posterior(self._likelihood, solver, found, self._tails)
+        self._first = self._first or found
         if k == len(self._kept) and (len(self) == 1 or (k + 2) * found.storage.bytes < self._room):
             self._kept.append(posterior)
         return posterior

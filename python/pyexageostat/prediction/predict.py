@@ -1,5 +1,7 @@
 """The `predict` function."""
 
+from __future__ import annotations
+
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.labelled import Table
 from pyexageostat.distributions.prediction import Prediction

@@ -1,7 +1,5 @@
 """What the report says. `page.html` lays it out."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """How far an approximate method is from a more accurate one, at known parameters."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -82,10 +80,9 @@ def _results(
     posterior = Posterior.of(job, problem, method)
     kriged = posterior.krige(posterior.kriging, targets, np.arange(len(targets.rows)), True)
     assert kriged.simple_variance is not None
-    variance = kriged.simple_variance + np.sum(kriged.loadings**2, axis=1)
     # At a site without noise, nothing but rounding is left.
     is_known = kriged.simple_variance < 1e-13 * posterior.deviations[targets.rows.variable] ** 2
-    return posterior.loglik, kriged.mean, np.where(is_known, 0.0, variance)
+    return posterior.loglik, kriged.mean, np.where(is_known, 0.0, kriged.variance)
 
 
 def _between_sites(job: Job, problem: Problem) -> Targets:

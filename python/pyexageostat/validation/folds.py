@@ -1,7 +1,5 @@
 """What is held out together."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

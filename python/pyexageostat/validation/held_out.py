@@ -1,7 +1,5 @@
 """Predicting each observation from others: leave-one-out, and folds."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass, replace

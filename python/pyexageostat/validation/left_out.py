@@ -1,7 +1,5 @@
 """Leave-one-out residuals: how far each value lies from what all the others predict."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The pairs in each bin of a variogram, of which there is a bounded number."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,15 +31,11 @@ class Pairing:
 
     def __post_init__(self) -> None:
         whole_number("bins", self.bins, 1, 1000)
-        if (
-            self.max_distance is not None
-            and not 0 < real_number("max_distance", self.max_distance) < math.inf
-        ):
-            raise ValueError(f"max_distance must be positive, not {self.max_distance}")
-        if self.direction is not None and not math.isfinite(
-            real_number("direction", self.direction)
-        ):
-            raise ValueError(f"direction must be a number of degrees, not {self.direction}")
+        reach, direction = self.max_distance, self.direction
+        if reach is not None and not 0 < real_number("max_distance", reach) < math.inf:
+            raise ValueError(f"max_distance must be positive, not {reach}")
+        if direction is not None and not math.isfinite(real_number("direction", direction)):
+            raise ValueError(f"direction must be a number of degrees, not {direction}")
         if not 0 < real_number("tolerance", self.tolerance) <= 90:
             raise ValueError(
                 f"tolerance must be above 0 and at most 90 degrees, not {self.tolerance}"

@@ -94,7 +94,7 @@ def variogram(
     model: Covariance = (MultivariateMatern if is_cross else Matern)(metric=metric)
     problem = Problem.parse(Separable(model) if in_time else model, locations, values, "zero")
     observed = problem.observations
-    rows = _rows_of(observed.rows, (0, 1)[: 1 + is_cross])
+    rows = _rows_of(observed.rows, [0, 1] if is_cross else [0])
     return _binned(observed.rows, rows, observed.values, pairing, problem.model.metric, None)
 
 
@@ -141,14 +141,8 @@ def fitted_variogram(
         return _halves(*(guessed - (gaussian - residuals)[own]).reshape(2, len(first), -1))
 
     own = _rows_of(rows, _variables(variable, observed.data.variable_names))
-    return _binned(
-        rows,
-        own,
-        residuals,
-        pairing,
-        field.metric,
-        expected if rows.exact()[own].all() else simulated,
-    )
+    of_model = expected if rows.exact()[own].all() else simulated
+    return _binned(rows, own, residuals, pairing, field.metric, of_model)
 
 
 def _variables(given: Any, names: tuple[str, ...]) -> list[int]:
