@@ -1,12 +1,14 @@
 """A choice with no targets in a part of its map, with censored values, and with odd arguments."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pyexageostat as egs
+from pyexageostat.choosing import samples
 from pyexageostat.maps import places
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
@@ -56,3 +58,29 @@ def test_a_map_may_be_one_cell_that_holds_all_the_data_but_not_no_areas():
     assert choice.predict_map(resolution=10)["mean"].item() == choice.predict([[5, 5]]).mean
     with pytest.raises(ValueError, match="`areas` has no polygons"):
         choice.predict_map(areas=[])
+
+
+@pytest.mark.parametrize("sampled", [3000, 30])
+def test_a_rare_variable_is_tested_too(monkeypatch, rng, sampled):
+    monkeypatch.setattr(samples, "_VALUES", sampled)
+    sites = rng.uniform(size=(300, 2))
+    values = np.sin(4 * sites) + rng.normal(0, 0.1, sites.shape)
+    values[4:, 1] = np.nan
+    model = egs.MultivariateMatern(None, 0.3, [0.5, 0.5], 0.0)
+    assert np.isfinite(egs.choose(sites, values, model=model).scores.crps).all()
+
+
+def test_folds_keep_a_lone_level_that_the_heaviest_fit_goes_without():
+    classes = pd.DataFrame({"soil": ["sand"] * 35 + ["peat"]})
+    choice = egs.choose(SITES, VALUES, covariates=classes)
+    assert [fit.data.covariates.numbers.shape[1] for fit in choice.fits] == [0, 1]
+    found = choice.cross_validate(3, parameter_uncertainty=False)
+    assert_array_equal(np.isnan(found.mean), classes.soil == "peat")
+
+
+def test_a_report_maps_within_areas_and_refuses_an_empty_map(tmp_path):
+    found, path = egs.fit(egs.Matern(1, 0.3, 0.5), SITES, VALUES), tmp_path / "report.html"
+    with pytest.raises(ValueError, match="no target lies inside the mask"):
+        found.report(path, mask=shapely.box(0, 0, 1, 1), bounds=[2, 3, 2, 3])
+    found.report(path, areas=[shapely.box(0, 0, 0.5, 0.5)])
+    assert "data:image/png" in path.read_text("utf-8")

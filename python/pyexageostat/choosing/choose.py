@@ -131,6 +131,8 @@ def choose(
         two_scales=two_scales,
         nonstationary=nonstationary,
     )
+    if robust and censored is not None and model is None:
+        raise ValueError("`censored` values take no robust noise: leave out `robust`")
     beside = {
         "error_variance": error_variance,
         "error_sd": error_sd,

@@ -46,9 +46,11 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     fold, block = np.full((2, len(places)), -1)
     fold[pool], block[pool], side = dealt_like(places.take(pool), targets, FOLDS, rng)
     fold = with_every_level(fold, frame.data, sample)
-    tested = np.sort(rng.permutation(pool[fold[pool] >= 0])[: len(sample)])
+    eligible = rng.permutation(pool[fold[pool] >= 0])
+    tested = np.sort(eligible[: len(sample)])
     if len(np.unique(fold[tested])) < 2:
         raise ValueError(_too_few(frame.data))
+    tested = _with_every_variable(tested, eligible, frame.data)
     used, own_fold = np.unique(fold[tested], return_inverse=True)
 
     def training(k: int) -> Indices:
@@ -71,6 +73,16 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     if targets is not None:
         untested = float(np.mean(quick_tree(places.space).query(targets)[0] > reach))
     return Design(tested, own_fold, own_block, trainings, side, reach, untested)
+
+
+def _with_every_variable(tested: Indices, eligible: Indices, data: Data) -> Indices:
+    """The tested rows, and more of the eligible ones for a rare variable that they nearly miss."""
+    for name, values in zip(data.variable_names, data.values.numbers.T, strict=True):
+        known = eligible[~np.isnan(values[eligible])]
+        if not known.size:
+            raise ValueError(f"the variable {name} has too few values to hold any out")
+        tested = np.union1d(tested, known[:FOLDS])
+    return tested
 
 
 def _too_few(data: Data) -> str:

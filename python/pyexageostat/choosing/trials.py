@@ -84,6 +84,14 @@ class Trials:
         """For each value that is scored, its row among those `tested`."""
         return np.nonzero(~np.isnan(self.tested.values.numbers))[0]
 
+    @cached_property
+    def _spreads(self) -> Floats | float:
+        """The unit of each variable's losses: its spread in the folds, or else in all the data."""
+        if self.data.values.numbers.shape[1] == 1:
+            return 1.0
+        tested, whole = (np.nanstd(d.values.numbers, axis=0) for d in (self.tested, self.data))
+        return np.where(tested > 0, tested, whole)
+
     @property
     def scored(self) -> list[Trial]:
         return [each for each in self.done.values() if isinstance(each, Trial)]
@@ -159,7 +167,7 @@ class Trials:
         if varying and not varying.surfaces.knots and self.scored:
             raise ValueError("the field does not vary from place to place")
         held_out, values = self._held_out(fit._problem, planner, data), self.tested.values.numbers
-        own, spreads = ~np.isnan(values), np.nanstd(values, axis=0) if values.shape[1] > 1 else 1.0
+        own, spreads = ~np.isnan(values), self._spreads
         levels = LEVELS.reshape(-1, *[1] * held_out.mean.ndim)
         quantiles = (held_out.quantile(levels).reshape(-1, *values.shape) / spreads)[:, own].T
         widths = held_out._deviation().reshape(own.shape)[own]

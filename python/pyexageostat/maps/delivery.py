@@ -19,7 +19,7 @@ from pyexageostat.files.writers.base import Block, MapSchema, Write
 from pyexageostat.files.writers.dataset import Gathering
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps import pictures
-from pyexageostat.maps.places import Part, Places
+from pyexageostat.maps.places import NO_TARGETS, Part, Places
 from pyexageostat.maps.summaries import Arrays
 from pyexageostat.notes import note
 from pyexageostat.runtime.process import process
@@ -109,10 +109,7 @@ class Delivery:
                 writers.append(stack.enter_context(output.writing(outputs.file, self.schema)))
             yield send
             if not kept:
-                raise ValueError(
-                    "no target lies inside the mask and has its covariates. If they differ in "
-                    "their CRS, each must say so, and the fit must have its own"
-                )
+                raise ValueError(NO_TARGETS)
         if outputs.picture and drawn:
             sites = stacked([block.sites for block in drawn])
             maps = {name: np.vstack([b.arrays[name] for b in drawn]) for name in drawn[0].arrays}

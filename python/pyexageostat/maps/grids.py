@@ -86,7 +86,8 @@ def times_of(given: Any, data: Labelled) -> Any:
         found = to_dates(last) if data.has_dates else last
         note(f"time: {found[0]}, the last in the data (see `times`)")
         return found
-    times = np.ravel(given)
+    if not (times := np.ravel(given)).size:
+        raise ValueError("`times` is empty")
     are_texts = all(isinstance(time, str) for time in times)
     return parse_times(times.tolist(), data) if are_texts else times
 

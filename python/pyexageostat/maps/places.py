@@ -15,6 +15,10 @@ from pyexageostat.data.lattice import find_lattice
 from pyexageostat.files.grid import Grid
 from pyexageostat.maps.mask import Mask
 
+NO_TARGETS = (
+    "no target lies inside the mask and has its covariates. If they differ in their CRS, each must "
+    "say so, and the fit must have its own"
+)
 _CELLS_AT_ONCE = 250_000
 
 

@@ -16,6 +16,7 @@ from pyexageostat.data.labelled import Labelled, stacked
 from pyexageostat.files.covariates import rasters_for
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.pictures import colour_range, draw_field, new_figure
+from pyexageostat.maps.places import NO_TARGETS
 from pyexageostat.maps.where import Where
 from pyexageostat.predicting.predictor import Predictor
 
@@ -39,12 +40,16 @@ class Cells:
         rasters = rasters_for(data.covariates, where.covariates)
         if is_grid and any(name not in rasters for name, *_ in fixed_columns(data.covariates)):
             return cls(system, data.locations, data.covariates, False)._thinned(_MOST_SITES)
+        if where.areas is not None:
+            where = replace(where, areas=None, mask=where.areas)
         if is_grid and not where.given("shape", "resolution", "like", "fill"):
             side = _USUAL_SIDE if system.dimensions < 3 else _SIDE_OF_A_VOLUME
             where = replace(where, shape=[side] * system.dimensions)
         places = predictor.places(where, _SIDE)
         parts = list(places.parts())
         sites = stacked([part.targets() for part in parts])
+        if not len(sites.numbers):
+            raise ValueError(NO_TARGETS)
         covariates = stacked([part.covariates for part in parts])
         return cls(places.system, sites, covariates, is_grid)._thinned(2 * _SIDE**2)
 

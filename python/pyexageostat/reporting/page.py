@@ -57,7 +57,7 @@ def write_report(
         cells = Cells.of(result._problem, predictor, asked)
         summary = Summary(level, exceed, result.variable_names)
         variables = list(_variables(result, predictor, cells, summary, level))
-        assigned = assign_folds(fit._problem, _FOLDS, None, None, np.random.default_rng(0))
+        assigned = assign_folds(result._problem, _FOLDS, None, None, np.random.default_rng(0))
         held_out = result._predict_folds(assigned)
         panels = plot.check_panels(fit, held_out, data.values.numbers)
     doubts = [*map(str, result.diagnoses)]

@@ -178,7 +178,9 @@ class Result(ABC):
         Prediction
             In the shape of the values. A count is predicted at its exposure or trials.
         """
-        assigned = assign_folds(self._heaviest._problem, folds, by, block_size, generator(seed))
+        # Only a fit knows which rows are copies, but it may lack a class that another fit has.
+        problem = self._problem if by is None else self._heaviest._problem
+        assigned = assign_folds(problem, folds, by, block_size, generator(seed))
         if isinstance(by, str) and by == "row":
             note_what_stays(self._problem, assigned.of_value)
         return self._predict_folds(assigned, refit, parameter_uncertainty)
