@@ -84,3 +84,10 @@ def test_a_report_maps_within_areas_and_refuses_an_empty_map(tmp_path):
         found.report(path, mask=shapely.box(0, 0, 1, 1), bounds=[2, 3, 2, 3])
     found.report(path, areas=[shapely.box(0, 0, 0.5, 0.5)])
     assert "data:image/png" in path.read_text("utf-8")
+
+
+def test_a_row_that_alone_has_an_indicator_stays_in_every_fold():
+    indicator = np.eye(36)[7]
+    choice = egs.choose(SITES, VALUES + 5 * indicator, covariates=indicator, model=MODEL)
+    found = choice.cross_validate(3, parameter_uncertainty=False)
+    assert_array_equal(np.isnan(found.mean), indicator)

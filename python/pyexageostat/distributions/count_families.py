@@ -47,7 +47,7 @@ class PoissonCounts(ConcaveCounts):
         return n * mean + n**2 * variance
 
     def draw(self, n: Floats, rate: Floats, rng: np.random.Generator) -> Floats:
-        if np.max(mean := n * rate) > _LARGEST_MEAN:
+        if np.max(mean := n * rate, initial=0) > _LARGEST_MEAN:
             raise ValueError(
                 f"a drawn count would have a mean of {mean.max():.3g}. The variance is that of the "
                 "logarithm of the rate: lower it, or the exposure"

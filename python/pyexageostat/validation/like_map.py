@@ -83,9 +83,15 @@ def with_every_level(fold: Indices, data: Data, sample: Indices) -> Indices:
 def levels_of(data: Data, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
     """Those of the rows that have each variable, with their values: all, and then by level.
 
-    A level with no rows has no effect, and one with only zeros, say, has an infinite one.
+    A level with no rows has no effect, and one with only zeros, say, has an infinite one. A number
+    that is mostly the same, such as an indicator, counts as a class: that number, and the others.
     """
-    classes = [codes for _, codes, levels in fixed_columns(data.covariates) if levels]
+    classes = []
+    for _, column, levels in fixed_columns(data.covariates):
+        if levels:
+            classes.append(column)
+        elif np.mean(is_usual := column == np.median(column)) > 0.5:
+            classes.append(is_usual.astype(float))
     for values in data.values.numbers.T:
         known = rows[~np.isnan(values[rows])]
         for codes in (np.zeros(len(values)), *classes):
