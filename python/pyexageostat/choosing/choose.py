@@ -87,7 +87,7 @@ def choose(
     targets : array_like, optional
         Where the map is wanted. By default it fills the outline of the sites.
     where : dict, optional
-        The same, by the arguments of `Fit.predict_map` that say so, such as ``{"mask": outline}``.
+        The same, by `Fit.predict_map`'s arguments but `areas`, such as ``{"mask": outline}``.
     metric : str, optional
         By default "chordal" for columns that are named, or known by their CRS, as longitude and
         latitude, and else "euclidean".

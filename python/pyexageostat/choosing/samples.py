@@ -1,5 +1,7 @@
 """The rows on which the candidates are fitted, where all would take too long."""
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -29,7 +31,8 @@ def sample_of(frame: Problem) -> Indices:
     else:
         times, slot = np.unique(places.time, return_inverse=True)
         if 6 / share <= len(times) <= len(places) / 5:
-            kept = np.flatnonzero(slot % (period := -(-len(times) // 3)) < share * period)
+            period = math.ceil(len(times) / 3)
+            kept = np.flatnonzero(slot % period < share * period)
     for rows, values in levels_of(frame.data, order):
         kept = np.append(kept, rows[:_ROWS_A_LEVEL])
         if np.ptp(values[np.isin(rows, kept)]) == 0:

@@ -51,7 +51,7 @@ class Trial:
     @property
     def set_aside(self) -> Floats:
         """What wild values add to a robust model's losses. They add as much to any other's."""
-        return self.wild * self.recipe.robust
+        return self.wild if self.recipe.robust else np.zeros_like(self.wild)
 
     @property
     def scale(self) -> float:

@@ -94,9 +94,8 @@ class CoordinateSystem:
     def named(self, columns: Iterable[Floats]) -> list[tuple[str, Any]]:
         """Each column of places with its name, and with days since 1970 as dates again."""
         *others, last = columns
-        return list(
-            zip(self.names, [*others, to_dates(last) if self.has_dates else last], strict=True)
-        )
+        last = to_dates(last) if self.has_dates else last
+        return list(zip(self.names, [*others, last], strict=True))
 
     def convert(self, argument: str, places: Any) -> Labelled:
         """Any places as a table in this system: an array, a data frame, or GeoPandas's points.

@@ -57,9 +57,8 @@ def cut_at_seam(shapes: Any) -> Any:
 
 
 def _moved(shape: Any, east: float) -> Any:
-    return import_extra("shapely", "gis").transform(
-        shape, lambda points: points + np.array([east, 0])
-    )
+    shapely = import_extra("shapely", "gis")
+    return shapely.transform(shape, lambda points: points + np.array([east, 0]))
 
 
 def _unwrapped(shapes: Any, has_short_edges: bool) -> Any:

@@ -45,9 +45,8 @@ class Grid:
         for k, (name, axis) in enumerate(zip(names, axes, strict=True)):
             if _is_count(axis):
                 low, high = _extent(sites[:, k], system.in_degrees and k == system.begins_north())
-                axis = np.linspace(
-                    low, high, whole_number(f"the size of the grid in {name}", axis, 1)
-                )
+                count = whole_number(f"the size of the grid in {name}", axis, 1)
+                axis = np.linspace(low, high, count)
             elif system.has_dates and k == len(axes) - 1:
                 axis = to_days(np.ravel(axis))
             built.append(finite_table(f"the axis of {name}", np.ravel(axis)).ravel())

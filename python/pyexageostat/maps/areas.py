@@ -64,9 +64,8 @@ def map_areas(
             append(attributes + results, found.shapes)
     if outputs.picture and outputs.is_writer:
         sheet = pictures.Sheet.of(problem.model, schema, names, problem.data)
-        sheet.draw_areas(
-            outputs.picture, reprojected_shapes(found.shapes, crs, crs), as_layers(arrays)
-        )
+        whole = reprojected_shapes(found.shapes, crs, crs)  # in one piece across the dateline
+        sheet.draw_areas(outputs.picture, whole, as_layers(arrays))
     if not outputs.is_returned:
         return None
     return as_features(attributes + results, found.shapes, crs).set_axis(found.attributes.index)

@@ -126,9 +126,8 @@ class Delivery:
             return replace(block, sites=block.sites.take(block.kept))
         width, height = map(len, grid.axes[:2])
         stride = int(np.ceil(np.sqrt(width * height / _MOST_DRAWN)))
-        row, column = np.divmod(
-            (block.start + np.arange(len(block.kept))) % (width * height), width
-        )
+        cells = block.start + np.arange(len(block.kept))
+        row, column = np.divmod(cells % (width * height), width)
         shown = (row % stride == 0) & (column % stride == 0)
         arrays = {name: block.filled(name)[shown] for name in block.arrays}
         return Block(0, block.sites.take(shown), block.kept[shown], arrays)

@@ -102,8 +102,7 @@ class Places:
 
         def filled(part: Part) -> Part:
             own = row[part.start : part.start + len(part.kept)]
-            return replace(
-                whole.rows(own[own >= 0]), start=part.start, sites=part.sites, kept=own >= 0
-            )
+            tables = whole.rows(own[own >= 0])
+            return replace(tables, start=part.start, sites=part.sites, kept=own >= 0)
 
         return Places.on(grid).through(filled)

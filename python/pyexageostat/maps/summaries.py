@@ -47,12 +47,10 @@ class Summary:
 
 
 def _column(name: str, variables: Sequence[str]) -> int:
-    for found in (
-        [each == name for each in variables],
-        [folded(v) == folded(name) for v in variables],
-    ):
-        if sum(found) == 1:
-            return found.index(True)
+    for spelling in (str, folded):
+        found = [k for k, each in enumerate(variables) if spelling(each) == spelling(name)]
+        if len(found) == 1:
+            return found[0]
     raise ValueError(f"`exceed` names {name}, but the variables are {', '.join(variables)}")
 
 

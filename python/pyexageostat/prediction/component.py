@@ -36,7 +36,7 @@ def tails_of(problem: Problem, limits: Floats | None) -> list[Tails]:
 
 
 class Component:
-    """It averages each of the model's fields over its sets of parameters, and joins the fields.
+    """A model given its data, which averages each field over its parameters and joins the fields.
 
     Without `parameter_sets`, the model's own are taken as known. With `columns`, the targets were
     read for another model of the same data, and this one uses these of their covariates. Any

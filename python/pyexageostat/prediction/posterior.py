@@ -53,7 +53,7 @@ class Posterior:
     def __init__(
         self, likelihood: Likelihood, solver: Solver, solution: Solution, tails: Tails | None = None
     ) -> None:
-        """Its predictions have any `tails`, which have an entry for each variable."""
+        """Any `tails` have an entry for each variable, and bend and limit the predictions."""
         self._tails = tails
         problem = self.problem = likelihood.problem
         self._solver, self.solution, self.theta = solver, solution, solution.theta
@@ -135,9 +135,8 @@ class Posterior:
 
     def blocks(self, targets: Targets, label: str) -> Iterator[Indices]:
         width = len(self._root) + self._unseen(targets, slice(0)).shape[1]
-        return target_blocks(
-            self.plan, targets.rows, label, min(BLOCK, _LOADINGS // (width + 1) + 1)
-        )
+        size = min(BLOCK, _LOADINGS // (width + 1) + 1)
+        return target_blocks(self.plan, targets.rows, label, size)
 
     def _unseen(self, targets: Targets, block: Indices | slice) -> Floats:
         rows = targets.rows.take(block)

@@ -56,9 +56,8 @@ class Targets:
     def like(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
         """This problem's targets, from rows that were made for another model of its sites."""
         rows = replace(rows, locations=replace(rows.locations, regressors=None), sample=None)
-        return cls.of(
-            problem, _for_model(problem.model, problem.observations.rows, rows), covariates
-        )
+        rows = _for_model(problem.model, problem.observations.rows, rows)
+        return cls.of(problem, rows, covariates)
 
     def without_errors(self) -> Targets:
         """These targets as values of the field, which shares no sample's errors."""

@@ -76,9 +76,8 @@ def map_picture(
 ) -> str:
     """A map of values at sites, as an image that a page can embed."""
     width = min(sites.numbers.shape[1] - has_time, 2)
-    flat = Labelled(
-        sites.numbers[:, :width], sites.names and sites.names[:width], about=sites.about
-    )
+    names = sites.names and sites.names[:width]
+    flat = Labelled(sites.numbers[:, :width], names, about=sites.about)
     figure, [[axes]] = new_figure(1, 1)
     is_known = np.isfinite(z)
     style = colour_range(z, beyond) | style

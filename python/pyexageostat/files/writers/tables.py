@@ -19,9 +19,8 @@ _LONGEST_NUMBER = 10**15  # Excel keeps 15 digits
 
 def as_frame(columns: Columns) -> Any:
     """A data frame of these columns, which are numbered, since their names may repeat."""
-    return import_extra("pandas", "cli").DataFrame(
-        dict(enumerate(c for _, c in columns)), copy=False
-    )
+    numbered = dict(enumerate(column for _, column in columns))
+    return import_extra("pandas", "cli").DataFrame(numbered, copy=False)
 
 
 @contextlib.contextmanager
