@@ -15,8 +15,13 @@ def of_scores(how: str, names: tuple[str, ...], scores: dict[str, Any]) -> str:
     return "\n".join(f"{name:<{width}}" + "".join(f" {c:>12}" for c in row) for name, row in rows)
 
 
+def _called(name: str) -> str:
+    """A variable's name, or "variable 0" for one that has only its number."""
+    return f"variable {name}" if name.isdigit() else name
+
+
 def of_worst_rows(name: str, rows: list[Any], axes: tuple[str, ...], has_dates: bool) -> str:
-    lines = [f"\n{name}'s worst rows, counted from 0: value, prediction and normal score"]
+    lines = [f"\n{_called(name)}'s worst rows, counted from 0: value, prediction and normal score"]
     for row in rows:
         place = [f"{number:.8g}" for number in row["at"]]
         place[-1] = date_text(row["at"][-1]) if has_dates else place[-1]
@@ -28,7 +33,7 @@ def of_worst_rows(name: str, rows: list[Any], axes: tuple[str, ...], has_dates: 
 
 
 def of_regions(name: str, regions: Regions, axes: tuple[str, ...]) -> str:
-    lines = [f"\n{name} by region: values, coverage, and errors over those claimed"]
+    lines = [f"\n{_called(name)} by region: values, coverage, and errors over those claimed"]
     for low, high, count, coverage, ratio in zip(*list(vars(regions).values())[:5], strict=True):
         box = ", ".join(f"{x} {a:.6g} to {b:.6g}" for x, a, b in zip(axes, low, high, strict=False))
         lines.append(f"  {count:>7,}  {coverage:.3f}  {ratio:.2f}  {box}")

@@ -106,10 +106,13 @@ class CoordinateSystem:
             places = Labelled.of_points(argument, places, self.has_time, self.dimensions)
         columns = select(argument, places, self.given_names, self.has_time)
         given = Labelled.parse(argument, columns, self.has_time)
+        if self.has_dates:
+            given = given.with_stamps_as_dates(argument)
         if given.numbers.size and given.has_dates != self.has_dates:
             kind = "dates" if self.has_dates else "numbers"
             raise ValueError(f"{argument} must have {kind} for its times, as locations has")
-        return self.labelled(self.numbers_of(given) if given is places else given.numbers)
+        numbers = self.numbers_of(given) if isinstance(places, Labelled) else given.numbers
+        return self.labelled(numbers)
 
     def numbers_of(self, places: Labelled) -> Floats:
         """The numbers of other places, in this system's CRS and its order of east and north."""

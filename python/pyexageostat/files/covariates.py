@@ -36,9 +36,15 @@ def rasters_for(known: Labelled, given: Mapping[str, Any] | None) -> dict[str, R
 
 
 def sampled(
-    rasters: Mapping[str, Raster], sites: Labelled, crs: str | None, codes: Sequence[str] = ()
+    rasters: Mapping[str, Raster],
+    sites: Labelled,
+    crs: str | None,
+    codes: Sequence[str] | None = None,
 ) -> Labelled:
-    """Each raster's values at the sites, or NaN. Sites without a CRS are taken to be in `crs`."""
+    """Each raster's values at the sites, or NaN. Sites without a CRS are taken to be in `crs`.
+
+    `codes` stand for a missing value. They are None where the user has no way to state any.
+    """
     points, crs = sites.numbers, sites.about.crs or crs
     if rasters and points.shape[1] - sites.has_dates < 2:
         raise ValueError("covariates from rasters need two coordinates")
