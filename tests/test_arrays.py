@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import pyexageostat as egs
+from pyexageostat.data.labelled import is_dates, to_days
 from pyexageostat.files.arrays import as_points, unpacker
 
 STORED = xr.DataArray(
@@ -62,6 +63,12 @@ def test_a_valid_range_is_not_held_against_anomalies():
     anomalies = (rain - 20).assign_attrs(rain.attrs)
     with pytest.warns(egs.DataWarning, match="ignoring the valid range"):
         assert_allclose(unpacker(anomalies)(anomalies.to_numpy()), anomalies)
+
+
+def test_cftimes_dates_in_the_real_calendar_are_dates():
+    dates = xr.date_range("1970-01-03T06", periods=2, calendar="standard", use_cftime=True)
+    assert is_dates(dates) and to_days(dates).tolist() == [2.25, 3.25]
+    assert not is_dates(xr.date_range("1970-01-03", periods=2, calendar="360_day"))
 
 
 @pytest.fixture

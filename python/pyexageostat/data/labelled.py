@@ -148,7 +148,7 @@ def stacked(tables: Sequence[Any]) -> Any:
 def is_dates(column: Any) -> bool:
     if getattr(getattr(column, "dtype", None), "kind", "O") != "O":
         return bool(column.dtype.kind == "M")
-    return any(isinstance(item, datetime.date | np.datetime64) for item in np.ravel(column)[:100])
+    return any(map(_is_date, np.ravel(column)[:100]))
 
 
 def to_days(dates: Any) -> Floats:
@@ -182,7 +182,15 @@ def date_text(days: float) -> str:
     return str(np.datetime_as_string(to_dates(np.array([days]))[0], "auto"))
 
 
+def _is_date(item: Any) -> bool:
+    """Whether an item is a date of Python, of NumPy, or of cftime in the real calendar."""
+    is_real = getattr(item, "calendar", None) in ("standard", "gregorian", "proleptic_gregorian")
+    return is_real or isinstance(item, datetime.date | np.datetime64)
+
+
 def _in_utc(date: Any) -> Any:
+    if hasattr(date, "calendar"):  # cftime's, which NumPy cannot convert
+        return date.isoformat()
     if getattr(date, "tzinfo", None) is not None:
         return date.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     return date if date == date else None
