@@ -82,15 +82,23 @@ def play_all(names: Iterable[str], peer: Callable[[str], float]) -> None:
     print(f"  geometric mean {np.exp(np.log(ratios).mean()):.3f}, coverage {coverages.mean():.3f}")
 
 
+def stated_scores() -> dict[str, dict[str, float]]:
+    """Each peer's CRPS on each of the league's first ten tasks."""
+    tasks, peers = league()["TASKS"], league()["PEERS"]
+    return {
+        name: own for name, own in peers.items() if name in tasks and tasks[name].kind == "first"
+    }
+
+
 def tasks() -> None:
     """the league's tasks, against the peers' stated scores"""
-    stated = league()["PEERS"]
+    stated = stated_scores()
     play_all(stated, lambda name: min(stated[name].values()))
 
 
 def peers() -> None:
     """the peers' CRPS on those tasks"""
-    for name, stated in league()["PEERS"].items():
+    for name, stated in stated_scores().items():
         print(f"    the best is {best_peer(name) / min(stated.values()):.3f} of the stated best")
 
 
