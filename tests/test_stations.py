@@ -270,7 +270,7 @@ def test_a_frames_stamps_that_skip_are_dates(rng, kind):
     values = rng.normal(size=12)
     fit, expected = (egs.fit(MODEL, each, values) for each in (sites, dated))
     assert_array_equal(fit.data.locations.numbers, expected.data.locations.numbers)
-    assert_allclose(fit.predict(dated[:2]).mean, expected.predict(dated[:2]).mean)
+    assert_allclose(fit.predict(sites[:2]).mean, expected.predict(dated[:2]).mean)
 
 
 def test_a_fit_of_plain_times_takes_no_target_for_a_stamp(run, rng):
