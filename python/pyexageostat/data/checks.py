@@ -18,6 +18,10 @@ Choice = TypeVar("Choice")
 row_origin: ContextVar[Callable[[Sequence[int]], str] | None] = ContextVar("origin", default=None)
 
 
+class BadCell(ValueError):
+    """A cell that cannot be read. Its arguments are its text, and what is wrong with it."""
+
+
 @contextlib.contextmanager
 def naming_lines(origin: Callable[[Sequence[int]], str] | None) -> Iterator[None]:
     """A scope in which a message that names rows also says where they are in their file."""

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.checks import real_array
+from pyexageostat.data.checks import BadCell, real_array
 from pyexageostat.data.classes import Levels
 from pyexageostat.data.digest import digest
 from pyexageostat.data.frames import TIMES, column_names, first_word
 from pyexageostat.data.geography import as_wkt, axis_names, geometry_of, point_table
-from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
+from pyexageostat.data.stamps import stamps_to_days
 
 _MICROSECONDS_A_DAY = 86_400e6
 _PLACES = ("locations", "the locations", "sites")  # the arguments that may be points
@@ -101,7 +101,7 @@ class Labelled:
             return self
         try:
             days = stamps_to_days(self.numbers[:, -1], self.names[-1] if self.names else "")
-        except UnclearStamp as unclear:
+        except BadCell as unclear:
             raise ValueError(
                 f"{name} has the time {unclear.args[0]}, which seems to be a date but is no clear "
                 "one. Make the times dates, as pandas.to_datetime does, or count them from 0"

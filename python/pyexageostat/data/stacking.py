@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.data.checks import listed, real_array
+from pyexageostat.data.checks import BadCell, listed, real_array
 from pyexageostat.data.frames import TIMES, check_aligned, first_word
 from pyexageostat.data.labelled import is_dates, to_dates
-from pyexageostat.data.stamps import UnclearStamp, numbers_in, stamps_to_days
+from pyexageostat.data.stamps import numbers_in, stamps_to_days
 
 
 def stack_times(stations: Any, table: Any, times: Any = None) -> tuple[Any, Any]:
@@ -94,7 +94,7 @@ def _has_a_row_a_time(table: Any, stations: Any) -> bool:
 def _as_dates_if_stamps(labels: Any, name: str) -> Any:
     try:
         days = stamps_to_days(labels, name)
-    except UnclearStamp as unclear:
+    except BadCell as unclear:
         raise ValueError(
             f"give times: the label {unclear.args[0]} is no plain number or date"
         ) from None

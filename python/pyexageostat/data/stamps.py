@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import BadCell
 
 NUMBERED = re.compile(r"(.*?)[ _]?(-?\d+(?:\.\d+)?)")
 _MONTHS = re.compile(r"(?i)month|monat|mois|(?<![a-z])(mes|mon|ym|yrmo|yearmon|yyyymm)(?![a-z])")
 _OTHER_PERIODS = re.compile(r"(?i)week|wk|yyww|woche|semaine|semana|quarter|qtr|pentad|dekad")
-
-
-class UnclearStamp(ValueError):
-    """A number among times that seem to be stamps, but cannot be read as such."""
 
 
 def numbers_in(names: Sequence[str]) -> Floats | None:
@@ -34,6 +31,7 @@ def stamps_to_days(numbers: Floats, name: str = "") -> Floats | None:
 
     A stamp goes on with the day of the year, or with the month and then as much as it has of the
     day, the hour, the minute and the second. Their column's `name` may tell months from weeks.
+    A stamp that is doubtful is a `BadCell`.
     """
     is_known = ~np.isnan(numbers)
     distinct, codes = np.unique(numbers[is_known], return_inverse=True)
@@ -47,23 +45,23 @@ def stamps_to_days(numbers: Floats, name: str = "") -> Floats | None:
     if width == 6 and _OTHER_PERIODS.search(name):
         if np.ptp(stamps // 100) and np.all(stamps % 100 <= 73):
             advice = "give `date_format=%G%V` for ISO weeks, or write dates"
-            raise UnclearStamp(str(stamps[-1]), f"counts anew in each year: {advice}")
+            raise BadCell(str(stamps[-1]), f"counts anew in each year: {advice}")
         return None
     days = _days(stamps, width) if width in (6, 7, 8, 10, 12, 14) else np.full(len(stamps), np.nan)
     is_bad = np.isnan(days)
     if not is_bad.any():
         if width == 6 and not _MONTHS.search(name) and _could_be_days(stamps):
             advice = "give `date_format` as %Y%m or %y%m%d, or write ISO dates"
-            raise UnclearStamp(str(stamps[-1]), f"may be a month or a day: {advice}")
+            raise BadCell(str(stamps[-1]), f"may be a month or a day: {advice}")
         found = np.full(numbers.shape, np.nan)
         found[is_known] = (days + distinct % 1)[codes]
         return found
     if is_bad.mean() < 0.5 and (width >= 8 or stamps[is_bad].max() < 0):
-        raise UnclearStamp(str(stamps[is_bad][0]), "is no date, as the other times are")
+        raise BadCell(str(stamps[is_bad][0]), "is no date, as the other times are")
     ends_in_year = np.all(np.abs(stamps % 10_000 - 2000) < 100) and np.ptp(stamps) > 9000
     if 3 <= width <= 8 and (ends_in_year or _rolls_over(stamps)):
         advice = "give `date_format`, such as %y%m%d or %d%m%Y"
-        raise UnclearStamp(str(stamps[-1]), f"seems to be a date or a time of day: {advice}")
+        raise BadCell(str(stamps[-1]), f"seems to be a date or a time of day: {advice}")
     return None
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.data.checks import BadCell as BadCell
 from pyexageostat.data.labelled import to_days
-from pyexageostat.data.stamps import UnclearStamp, stamps_to_days
+from pyexageostat.data.stamps import stamps_to_days
 from pyexageostat.extras import import_extra
 
 _SIGNS_FOR_MISSING = "|*|.|..|-|--|---|?|–|—|<na>|\\n"
@@ -39,10 +40,6 @@ DATE = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d")
 _YES_AND_NO = ["yes/no", "y/n", "true/false", "t/f", "present/absent", "presence/absence"]
 NO_NUMBER = "is not a number"
-
-
-class BadCell(ValueError):
-    """A cell that cannot be read. Its arguments are its text, and what is wrong with it."""
 
 
 class Limits(NamedTuple):
@@ -184,14 +181,6 @@ def are_dates(cells: Sequence[str]) -> bool:
     return not is_number(first) or re.match(r"\d{8} \d", first) is not None
 
 
-def digits_to_days(numbers: Floats, name: str = "") -> Floats | None:
-    """Days since 1970 if the numbers are stamps such as 20240131. A doubtful one is a `BadCell`."""
-    try:
-        return stamps_to_days(numbers, name)
-    except UnclearStamp as unclear:
-        raise BadCell(*unclear.args) from None
-
-
 def serials_to_days(numbers: Floats) -> Floats | None:
     """Days since 1970 if the numbers can be a spreadsheet's dates, from 1970 to 2036."""
     days = numbers - 25_569  # beyond 50,000 they could as well be modified Julian dates
@@ -210,7 +199,7 @@ def to_days_since_1970(cells: Sequence[str], date_format: str | None) -> Floats:
     if date_format is None:
         if are_digits:
             numbers = np.array([float(text or "nan") for text in texts])
-            for convert in (digits_to_days, serials_to_days):
+            for convert in (stamps_to_days, serials_to_days):
                 if (days := convert(numbers)) is not None:
                     return days
         clear = [text if _CLEAR.search(text) else "" for text in _year_first(texts)]

@@ -14,6 +14,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.classes import Classes
 from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import to_days
+from pyexageostat.data.stamps import stamps_to_days
 from pyexageostat.extras import import_extra
 from pyexageostat.files import angles, calendars, cells
 from pyexageostat.files.fill_codes import NO_CODE, without_fill_codes
@@ -123,7 +124,7 @@ class Column:
     def _times(self, numbers: Floats) -> Parsed:
         """Times that are stored as numbers, which may stand for dates."""
         if " since " not in (self.unit or ""):
-            days = cells.digits_to_days(numbers, self.name)
+            days = stamps_to_days(numbers, self.name)
         else:
             days = calendars.to_days_since_1970(numbers, self.unit or "", self.calendar or "")
         is_date = not self.unit and re.fullmatch(r"(?i)(.*[ _])?(date|datum|fecha)", self.name)

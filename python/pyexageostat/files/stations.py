@@ -13,7 +13,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import listed
 from pyexageostat.data.frames import TIMES, axis_of, first_word, folded
 from pyexageostat.data.labelled import to_dates
-from pyexageostat.data.stamps import NUMBERED, numbers_in
+from pyexageostat.data.stamps import NUMBERED, numbers_in, stamps_to_days
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra
 from pyexageostat.files import cells
@@ -264,7 +264,7 @@ def _times_in_header(table: Table) -> tuple[list[Column], Floats, bool]:
                 f"It has {listed(table.names)}"
             )
         columns = numbered
-        days = cells.digits_to_days(numbers, columns[0].name)
+        days = stamps_to_days(numbers, columns[0].name)
         times, has_dates = (numbers, False) if days is None else (days, True)
     if len(np.unique(times)) < len(times):
         raise ValueError(
