@@ -151,6 +151,8 @@ def test_a_remote_site_is_mapped():
         (shapely.box(-95, -5, 95, 5), 0),
         (shapely.box(130, -5, -70, 5), 210),
         (shapely.box(340, -5, 10, 5), 355),
+        (shapely.box(165, -5, -170, 5), 177),
+        (shapely.Polygon([(172, -5), (-170, -5), (-170, 5), (172, 5)]), 181),
     ],
 )
 def test_wide_boxes_lie_on_their_own_side(box, middle):
@@ -184,7 +186,7 @@ def test_degrees_with_depths(run):
     assert_allclose(pdist(fit._observations.rows.locations.space), expected, rtol=1e-4)
     sites = table[["lon", "lat", "depth"]]
     assert_allclose(fit.predict(sites[:3].to_numpy()).mean, fit.predict(sites).mean[:3])
-    assert fit.predict_map(shape=(2, 2, 2)).lon.max() == DEGREES[:, 0].max()
+    assert fit.predict_map(shape=(2, 2, 2)).lon.max() == pytest.approx(DEGREES[:, 0].max())
     layered = egs.Anisotropic(egs.Matern(1, 9, 1.5, 0.01, metric="chordal"), 1, 0, vertical=0.1)
     flat = fit._observations.rows.locations.space * (1, 1, 10)
     assert egs.loglik(layered, sites, VALUES) == pytest.approx(
@@ -247,3 +249,108 @@ def test_dropped_cells_are_warned_of():
     image = xr.DataArray(VALUES.reshape(7, 7), {"y": np.arange(7.0), "x": np.arange(7.0)})
     with pytest.warns(egs.DataWarning, match="dropped 14 cells"):
         egs.fit(egs.Matern(1, 1, 1, 1), image, covariates={"a": (image.x * image.y).T[2:]})
+
+
+@pytest.mark.parametrize("west, east", [(25, 335), (-170, 170), (-140, 150)])
+def test_a_thin_box_is_taken_as_written(west, east, tmp_path):
+    fit, box = egs.fit(ROUND, DEGREES, VALUES), shapely.box(west, -4, east, 4)
+    assert fit.predict_map(resolution=5, mask=box).sizes["lon"] == (east - west) / 5
+    fit.predict_map(areas=box, out=tmp_path / "a.geojson")
+    assert gpd.read_file(tmp_path / "a.geojson").geometry[0].area == pytest.approx(box.area)
+
+
+def test_a_ring_that_may_go_either_way_is_refused():
+    ring = shapely.Polygon([(140, -5), (-130, -5), (-130, 5), (140, 5)])
+    with pytest.raises(ValueError, match="either way round"):
+        egs.fit(ROUND, DEGREES, VALUES).predict_areas([ring])
+
+
+@pytest.mark.parametrize("crs, corner", [(32634, (20, 64)), (27700, (-3, 52)), (32719, (-71, -34))])
+def test_degrees_are_known_by_the_area_of_the_crs(tmp_path, crs, corner):
+    degrees = UNIT + corner
+    metres = np.transpose(pyproj.Proj(crs)(*degrees.T))
+    for given in (degrees, metres):
+        found = read({"X": given[:, 0], "Y": given[:, 1]}, tmp_path, crs=f"EPSG:{crs}")
+        assert_allclose(found.locations.numbers, metres, atol=200)  # but for the datum's shift
+    found = read({"X": degrees[:, 0], "Y": degrees[:, 1]}, tmp_path, fallback_crs=f"EPSG:{crs}")
+    assert found.metric == "chordal"
+
+
+@pytest.mark.parametrize("crs, cause", [(32615, "neither"), (3857, "both")])
+def test_numbers_that_the_area_does_not_settle(tmp_path, crs, cause):
+    with pytest.raises(ValueError, match=f"{cause} as its coordinates"):
+        read({"X": DEGREES[:, 0], "Y": DEGREES[:, 1]}, tmp_path, crs=f"EPSG:{crs}")
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["ylat xlong", "INTPTLAT INTPTLONG", "stnlat stnlon", "UTM_N UTM_E", "N E", "TM_N TM_E"],
+)
+def test_north_is_known_among_named_coordinates(tmp_path, names):
+    north, east = names.split()
+    table = {north: DEGREES[:, 1], east: DEGREES[:, 0]}
+    crs = "EPSG:4326" if "lat" in north.lower() else None
+    for given in ((north, east), (east, north)):
+        assert_allclose(
+            read(table, tmp_path, coordinates=given, crs=crs).locations.numbers, DEGREES
+        )
+
+
+@pytest.mark.parametrize(
+    "names", ["utm_e utm_n long_term_mean lat_flow", "easting northing X", "x y X N E"]
+)
+def test_other_columns_are_not_taken_for_coordinates(tmp_path, names):
+    found = read(dict.fromkeys(names.split()[::-1], UNIT[:, 0]), tmp_path)
+    assert found.locations.names == tuple(names.split()[:2])
+
+
+@pytest.mark.parametrize(
+    "step, times",
+    [
+        ("MS", "2023-12..2024-04"),
+        ("ME", "2023-12..2024-04"),
+        ("ME", "2023-12-31..2024-04-30"),
+        ("3MS", "2023-12..2024-12"),
+        ("YS", "2024-01-01..2028-01-01"),
+        ("30D", "2023-12-01..2024-03-30"),
+    ],
+)
+def test_a_range_of_times_steps_as_the_data_do(step, times):
+    stamps = pd.date_range("2023-12-01", periods=5, freq=step)
+    assert list(in_time(stamps[:3]).predict_map(shape=(2, 2), times=times).day) == list(stamps)
+
+
+@pytest.mark.parametrize(
+    "stamps, grid",
+    [
+        (pd.date_range("2021-03-27", periods=3, tz="Europe/Oslo"), ("2021-03-27 12:00", "D")),
+        (pd.date_range("2021-01-04", periods=3, tz="America/Lima"), ("2021-01-04 12:00", "D")),
+        (pd.date_range("2021-01-04 18:00", periods=3), ("2021-01-04", "D")),
+        (pd.date_range("2021-01-01", periods=3, freq="ME"), ("2021-01-01", "MS")),
+        (pd.to_datetime(["2021-01-16", "2021-02-15", "2021-03-16"]), ("2021-01-01", "MS")),
+    ],
+)
+def test_data_may_be_stamped_anywhere_in_their_periods(stamps, grid):
+    fit, like = in_time(stamps), cube(pd.date_range(grid[0], periods=3, freq=grid[1]))
+    expected = fit.predict_map(like=like, times=stamps)["mean"].to_numpy()
+    assert_allclose(fit.predict_map(like=like)["mean"], expected)
+
+
+def test_a_day_that_a_zone_leaves_unclear_is_refused():
+    fit = in_time(pd.date_range("2021-01-04", periods=3, tz="Asia/Tokyo"))
+    with pytest.raises(ValueError, match="that day or for the next"):
+        fit.predict_map(like=cube(pd.to_datetime(["2021-01-05"])))
+
+
+@pytest.mark.parametrize("stamps", [pd.date_range("2021-01-01", periods=3), np.arange(3.0)])
+@pytest.mark.parametrize("count", [1, 2])
+def test_our_own_geotiff_keeps_its_times(stamps, count, tmp_path):
+    fit = in_time(stamps)
+    fit.predict_map(shape=(3, 3), times=stamps[:count], out=tmp_path / "a.tif")
+    assert list(fit.predict_map(like=tmp_path / "a.tif").day) == list(stamps[:count])
+
+
+def test_a_slice_in_cftimes_standard_calendar():
+    fit = in_time(pd.date_range("2021-01-01", periods=3))
+    like = cube(xr.date_range("2021-01-01T12", periods=3, use_cftime=True))
+    assert fit.predict_map(like=like[0])["mean"].mean() > 19

@@ -89,7 +89,7 @@ def test_a_full_disk_leaves_the_old_map(fit, ending, lacking):
     before = set(Path().iterdir())
     resource.setrlimit(resource.RLIMIT_FSIZE, (size - lacking, usual[1]))
     try:
-        with pytest.raises((OSError, RuntimeError)):
+        with pytest.raises(OSError, match=r"of map.*the disk may be full"):
             fit.predict_map(resolution=20, out=path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
@@ -140,3 +140,12 @@ def test_too_many_draws_are_refused_before_any_is_named(fit, run):
     known = "--set variance=1 --set range=1 --set smoothness=1"
     assert "memory" in run(f"simulate --n 4 {known} --size 2000000000", 1).err
     assert "memory" in run(f"simulate --n 2000000000 --times 1..999 {known}", 1).err
+
+
+@pytest.mark.parametrize("layer", ["results", "Results"])
+def test_only_our_own_layer_is_replaced(fit, samples, layer):
+    fit.predict_map(shape=(2, 2), out="site.gpkg")
+    samples.to_file("site.gpkg", layer=layer, OVERWRITE="YES")
+    with pytest.raises(ValueError, match=f"has a layer {layer} that is not marked"):
+        fit.predict_map(shape=(2, 2), out="site.gpkg")
+    assert_allclose(gpd.read_file("site.gpkg", layer=layer).lead, samples.lead)

@@ -22,8 +22,8 @@ _AXIS_WORDS = {
 }
 # These mean other things too, so they count only at an end of a name.
 _SHORT_WORDS = {
-    "lon": r"(geo|gps|dec|dd|[xt])?(lon|long|lng)(dd|deg|dec)?|(geo)?lae?nge|lengte",
-    "lat": r"(geo|gps|dec|dd|[xt])?lat(dd|deg|dec)?|(geo)?breite|breedte",
+    "lon": r"(geo|gps|dec|dd|intpt|[xt])?(lon|long|lng)(dd|deg|dec|num)?|(geo)?lae?nge|lengte",
+    "lat": r"(geo|gps|dec|dd|intpt|[xyt])?lat(dd|deg|dec|num)?|(geo)?breite|breedte",
 }
 _LETTERS = {"x": "x", "east": "x", "y": "y", "north": "y"}
 _FILLERS = re.compile(
@@ -53,6 +53,8 @@ def axis_and_rest(name: str) -> tuple[str | None, tuple[str, ...]]:
 
     So "Station Latitude (deg N)" gives "lat" and ("station",).
     """
+    if utm := re.fullmatch(r"utm[\W_]*([en])([\W_]+m\W*)?", folded(name)):
+        return "x" if utm[1] == "e" else "y", ("utm",)
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
     spaced = re.sub(
         r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[^\W\d]{3})(?=\d)", " ", bare
@@ -70,8 +72,15 @@ def axis_and_rest(name: str) -> tuple[str | None, tuple[str, ...]]:
 
 
 def is_north_first(names: Sequence[str]) -> bool:
-    """Whether these names begin with a northward axis and then an eastward one."""
-    return [*map(axis_of, names[:2])] in (["lat", "lon"], ["y", "x"])
+    """Whether these names begin with a northward axis and then an eastward one.
+
+    N and E mean other things too, so they count only in names that are otherwise the same.
+    """
+    if [*map(axis_of, names[:2])] in (["lat", "lon"], ["y", "x"]):
+        return True
+    words = [re.findall(r"[^\W_]+", folded(name)) for name in names[:2]]
+    unlike = [pair for pair in itertools.zip_longest(*words) if len(set(pair)) > 1]
+    return unlike in ([("n", "e")], [("north", "east")])
 
 
 def column_names(value: Any) -> tuple[str, ...] | None:

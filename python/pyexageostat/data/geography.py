@@ -87,6 +87,17 @@ def from_meridian(longitudes: Floats, west: float) -> Floats:
     return longitudes - 360 * np.floor((longitudes - west) / 360)
 
 
+def beyond_area(point: Floats, source: str, crs: str) -> float:
+    """By how many degrees a point, given in `source`, lies outside the area of use of `crs`."""
+    west, south, east, north = parse_crs(crs).area_of_use.bounds
+    longitude, latitude = reprojected(point[None], source, WGS84).T
+    if not np.isfinite(longitude[0]):
+        return np.inf
+    half = (east - west + (360 if east < west else 0)) / 2
+    across = abs(from_meridian(longitude - west - half, -180)[0]) - half
+    return float(max(across, south - latitude[0], latitude[0] - north, 0))
+
+
 def scale_errors(points: Floats, crs: str) -> Floats:
     """The relative errors of a projection's distances at each point, eastward and northward."""
     to_degrees, errors = _transformer(crs, WGS84), []
@@ -120,12 +131,12 @@ def point_table(name: str, geometry: Any) -> Floats:
     counts = shapely.get_num_coordinates(shapes)
     if (counts > 1).any():
         kind = shapes[np.argmax(counts > 1)].geom_type
-        cure = "Take their centroids, or predict averages over them as `areas`"
-        if "Line" in kind:
-            cure = (
-                "If a value holds all along its line, as on a contour, take the vertices: with "
-                "GeoPandas's extract_unique_points() and explode(), or QGIS's Extract vertices"
-            )
+        cure = (
+            "If a value holds all along its line, as on a contour, take the vertices: with "
+            "GeoPandas's extract_unique_points() and explode(), or QGIS's Extract vertices"
+        )
+        if "Polygon" in kind:
+            cure += ". Else take their centroids, or predict averages over them as `areas`"
         elif kind == "MultiPoint":
             cure = "Split them, as with GeoPandas's explode()"
         raise ValueError(f"{name} holds {kind}s, where single points are needed. {cure}")

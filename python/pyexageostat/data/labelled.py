@@ -165,18 +165,6 @@ def to_dates(days: Floats) -> Any:
     return np.rint(days * _MICROSECONDS_A_DAY / 1e3).astype(np.int64).astype("datetime64[ms]")
 
 
-def stamped_like(days: Floats, known: Floats) -> Floats:
-    """The dates of a yearly, monthly or daily grid, stamped within each period as `known` are.
-
-    Known dates must all be at the starts of their periods, or all at noon. Else nothing changes.
-    """
-    for unit, offset in (("Y", 0), ("M", 0), ("D", 0), ("D", 0.5)):
-        own, others = (to_days(to_dates(d).astype(f"datetime64[{unit}]")) for d in (days, known))
-        if len(np.unique(own)) == len(days) and np.all(np.abs(known - others - offset) < 1e-7):
-            return own + offset
-    return days
-
-
 def date_text(days: float) -> str:
     """A number of days since 1970 as an ISO date, with its time of day if it has one."""
     return str(np.datetime_as_string(to_dates(np.array([days]))[0], "auto"))

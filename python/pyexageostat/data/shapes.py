@@ -86,36 +86,50 @@ def _polygon(polygon: Any, has_short_edges: bool) -> Any:
 
 def _ring(points: Floats, has_short_edges: bool) -> Floats:
     """A ring without its jumps of longitude. One that goes round a pole is closed through it."""
-    steps, height = np.diff(points[:, 0]), np.ptp(points[:, 1])
+    shapely, steps = import_extra("shapely", "gis"), np.diff(points[:, 0])
     turns = np.where(np.abs(steps) > 180, np.rint(steps / 360), 0)
     if not has_short_edges:
         is_polar = np.abs(points[1:, 1] + points[:-1, 1]) > 180 - 1e-6
         turns[is_polar | (np.abs(steps) > 360 - 1e-6)] = 0  # along a pole, or the side of a band
-        if not turns.any() or _is_as_drawn(points):
+        if not turns.any():
             return points
+        if _is_as_drawn(points):  # more corners make it read the same a second time
+            return np.array(shapely.LinearRing(points).segmentize(180).coords)
     joined = points - np.outer(np.append(0, np.cumsum(turns)), (360, 0))
     if turns.sum():
         pole = np.copysign(90, points[:, 1].mean())
         return np.vstack([joined, (joined[-1, 0], pole), (joined[0, 0], pole)])
-    if not has_short_edges:
-        # A box from −170 to 170 may be meant the long way. Take the less elongated reading.
-        if np.ptp(points[:, 0]) * np.ptp(joined[:, 0]) < height**2 * 4:
-            return points
-        if len(points) == 5 and import_extra("shapely", "gis").LinearRing(points).is_ccw:
-            warn(
-                f"taking the box from {points[:, 0].min():g}° to {points[:, 0].max():g}° to go the "
-                "short way round. For the long way, give it more corners, with .segmentize(90)",
-                DataWarning,
-            )
+    if not has_short_edges and len(points) == 5 and shapely.LinearRing(points).is_ccw:
+        warn(
+            f"taking the box from {points[:, 0].min():g}° to {points[:, 0].max():g}° to go the "
+            "short way round. For the long way, give it more corners, with .segmentize(90)",
+            DataWarning,
+        )
     return joined
 
 
 def _is_as_drawn(points: Floats) -> bool:
-    """Whether a ring's edges of 180° to 270° mean what they say, as from 100° to 300°.
+    """Whether a ring's edges of over 180° mean what they say, as from 30° to 330°.
 
-    They do if its longitudes pass 180, or it runs anticlockwise, as a box from west to east does.
+    They do if it runs anticlockwise, as a box from west to east does, unless they jump between the
+    sides of the seam. A clockwise ring may be a shapefile's, or be anticlockwise across the seam.
     """
-    ring = import_extra("shapely", "gis").LinearRing(points)
-    is_beyond = np.abs(points[:, 0]).max() > 180
-    is_moderate = np.abs(np.diff(points[:, 0])).max() <= 270
-    return bool(is_moderate and ring.is_simple and (is_beyond or ring.is_ccw))
+    shapely, steps = import_extra("shapely", "gis"), np.diff(points[:, 0])
+    ring, jumps = shapely.LinearRing(points), steps[np.abs(steps) > 180]
+    longest = np.abs(jumps).max()
+    if not ring.is_simple or (longest > 270 and np.sign(jumps).sum()):  # as round a pole
+        return False
+    west, south, east, north = ring.bounds
+    if (longest <= 270 and max(-west, east) > 180) or (longest <= 340 and ring.is_ccw):
+        return True
+    if np.array_equal(points, shapely.get_coordinates(shapely.box(east, south, west, north))):
+        return False  # its west was given as the greater longitude
+    short_width = np.ptp(np.unwrap(points[:, 0], period=360))
+    if (east - west) * short_width < 4 * (north - south) ** 2:  # the short way would be a sliver
+        return True
+    if longest < 330:
+        raise ValueError(
+            f"a polygon from {west:g}° to {east:g}° has edges that may go either way round the "
+            "Earth. Give them more corners: .segmentize(90) takes them as they are written"
+        )
+    return False

@@ -9,8 +9,9 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import TIMES, first_word, folded
 from pyexageostat.data.geography import from_meridian, is_geographic, reprojected
-from pyexageostat.data.labelled import is_dates, stamped_like, to_days
+from pyexageostat.data.labelled import is_dates, to_days
 from pyexageostat.data.lattice import is_regular
+from pyexageostat.data.periods import stamped_like
 from pyexageostat.files import cf
 from pyexageostat.files.arrays import open_dataset, unpacker
 from pyexageostat.files.formats import format_at

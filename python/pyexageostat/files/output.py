@@ -1,6 +1,8 @@
 """Writing results, in the format that a file's ending names."""
 
 import contextlib
+import errno
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -82,7 +84,10 @@ def check_output(path: Destination, schema: MapSchema) -> None:
 def writing(path: Destination, schema: MapSchema) -> Writing:
     """A scope that yields write(block), for a map in a file of any format."""
     if isinstance(path, str) and takes_grids(path):
-        with _GRIDS[ending_of(path)](Path(path).expanduser(), schema) as write:
+        with (
+            _naming_failures(path),
+            _GRIDS[ending_of(path)](Path(path).expanduser(), schema) as write,
+        ):
             yield write
         return
 
@@ -97,7 +102,26 @@ def writing(path: Destination, schema: MapSchema) -> Writing:
         yield write_rows
 
 
-def appending(path: Destination, crs: str | None) -> Any:
+@contextlib.contextmanager
+def appending(path: Destination, crs: str | None) -> tables.Appending:
     """A scope that yields append(columns, shapes), for a table or a file of features."""
     writer = (_TABLES | _FEATURES)[ending_of(path)]
-    return writer(Path(path).expanduser() if isinstance(path, str) else path, crs)
+    target = Path(path).expanduser() if isinstance(path, str) else path
+    with _naming_failures(path), writer(target, crs) as append:
+        yield append
+
+
+@contextlib.contextmanager
+def _naming_failures(path: Destination) -> Iterator[None]:
+    """Name the file and the likely cause when a write fails, which the libraries do not."""
+    try:
+        yield
+    except Exception as error:
+        is_gdals = type(error).__module__.startswith(("rasterio", "pyogrio"))
+        is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG)
+        if isinstance(path, str) and (is_gdals or is_full or str(error) == "NetCDF: HDF error"):
+            cause = error.__cause__ or error
+            raise OSError(
+                f"cannot write the whole of {path}: the disk may be full ({cause})"
+            ) from error
+        raise

@@ -113,6 +113,7 @@ class StoredRaster(Raster):
             if any(kind.startswith("complex") for kind in file.dtypes):
                 raise ValueError(f"{label} holds complex numbers")
             check_columns(label, file.count)
+            self._tags = file.tags()
             self.layout = (*file.transform[:6], file.width, file.height)
             self.crs, self.units = as_wkt(file.crs), [unit or None for unit in file.units]
             self.bands = [text or f"band{k + 1}" for k, text in enumerate(file.descriptions)]
@@ -133,6 +134,11 @@ class StoredRaster(Raster):
 
     def axes(self) -> list[Floats]:
         return layout_axes(self.layout)
+
+    def slice_at(self, name: str, is_time: bool) -> Any:
+        """The times or levels of a GeoTIFF that we wrote, or None."""
+        texts = self._tags.get("PYEXAGEOSTAT_TIMES" if is_time else "PYEXAGEOSTAT_LEVELS")
+        return texts and np.array(texts.split(), "datetime64[ms]" if "T" in texts else float)
 
     def centres(self, axis: int) -> Floats:
         across, down, origin = self.layout[3 * axis : 3 * axis + 3]

@@ -11,6 +11,7 @@ from pyexageostat.data.checks import finite_table, real_number, whole_number
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.geography import from_meridian
 from pyexageostat.data.labelled import Labelled, RasterLayout, to_dates
+from pyexageostat.data.periods import by_months, months_apart, stamped_like
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.files import cells
 from pyexageostat.files.grid import Grid
@@ -95,10 +96,13 @@ def times_of(given: Any, data: Labelled) -> Any:
 def parse_times(texts: list[str], data: Labelled | None, date_format: str | None = None) -> Any:
     """The times that texts name: each one time, or first..last or first..last..step, inclusive.
 
-    The step is by default the data's usual one, and in days for dates. A colon serves for the dots.
+    The step is by default the data's usual one, by the calendar if that is in months or years. A
+    given step is in days for dates. A colon serves for the dots.
     """
     has_dates, found = bool(data and data.has_dates), []
-    gaps = np.diff(np.unique(data.numbers[:, -1])) if data else np.empty(0)
+    known = np.unique(data.numbers[:, -1]) if data else np.empty(0)
+    gaps = np.diff(known)
+    months = months_apart(known) if has_dates else 0
     for text in texts:
         is_clock = has_dates and re.search(r"[T ]\d\d?:\d\d", text)
         parts = text.split(".." if ".." in text or is_clock else ":")
@@ -117,7 +121,12 @@ def parse_times(texts: list[str], data: Labelled | None, date_format: str | None
             raise ValueError(
                 f"`times`: {text} must rise, in at most {_MOST_TIMES:,} positive steps"
             )
-        found.append(ends[0] + step * np.arange(int(count) + 1))
+        if months and len(parts) < 3:
+            times = by_months(ends[0], ends[-1], months)
+            names_no_day = re.fullmatch(r"\d{4}(-?\d\d)?", parts[0].strip())
+            found.append(stamped_like(times, known) if names_no_day else times)
+        else:
+            found.append(ends[0] + step * np.arange(int(count) + 1))
     return to_dates(np.concatenate(found)) if has_dates else np.concatenate(found)
 
 

@@ -13,8 +13,9 @@ from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, differ, reprojected
-from pyexageostat.data.labelled import About, Labelled, stamped_like
+from pyexageostat.data.labelled import About, Labelled
 from pyexageostat.data.lattice import find_lattice
+from pyexageostat.data.periods import stamped_like
 from pyexageostat.data.strays import without_strays
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.extras import import_extra

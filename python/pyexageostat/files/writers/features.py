@@ -20,6 +20,7 @@ from pyexageostat.files.writers.base import distinct
 from pyexageostat.files.writers.tables import Appending, Columns, as_frame
 
 _LAYER = "results"
+_MARK = "Written by pyexageostat"  # the description of a layer that may be replaced
 _BUSY = (5, 6)  # SQLITE_BUSY and SQLITE_LOCKED
 
 
@@ -46,7 +47,7 @@ def geopackage(path: Path, crs: str | None) -> Appending:
         features, mode = as_features(columns, shapes, crs), "a" if count else "w"
         count += len(features)
         with plainly_named(draft, FOR_PYOGRIO, is_written=True) as plain:
-            _write(features, plain, "GPKG", mode=mode, **options)
+            _write(features, plain, "GPKG", mode=mode, DESCRIPTION=_MARK, **options)
             layer = import_extra("pyogrio", "gis").read_info(plain, layer=_LAYER)
         # GDAL only logs what fails as it closes a file, which is when it builds the index.
         if layer["features"] != count or not layer["capabilities"]["fast_spatial_filter"]:
@@ -71,12 +72,25 @@ def _updating(path: Path) -> Iterator[Path]:
     try:
         with drafting(path) as draft, contextlib.closing(sqlite3.connect(path)) as lock:
             lock.execute("BEGIN IMMEDIATE")  # so that no other program's edit is lost meanwhile
+            _check_layer(lock, path)
             _copy_database(path, draft)
             yield draft
             lock.rollback()
             _copy_database(draft, path)
     except sqlite3.Error as error:
         raise OSError(f"cannot add the results to {path}, which is unchanged: {error}") from None
+
+
+def _check_layer(database: sqlite3.Connection, path: Path) -> None:
+    """Refuse a GeoPackage in which a table that we did not write has the name of our layer."""
+    named = "SELECT name FROM sqlite_master WHERE lower(name) = ?"
+    marked = "SELECT 1 FROM gpkg_contents WHERE table_name = ? AND description = ?"
+    for (name,) in database.execute(named, [_LAYER]).fetchall():
+        if not database.execute(marked, [_LAYER, _MARK]).fetchall():
+            raise ValueError(
+                f"{path} has a layer {name} that is not marked as pyexageostat's, and writing "
+                "would replace it. Write to another file, or rename or delete that layer"
+            )
 
 
 def _copy_database(source: Path, target: Path) -> None:

@@ -33,6 +33,7 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
         bands = schema.pairs(block.arrays)
         if file is None:
             file = stack.enter_context(opened(len(bands) * len(slabs)))
+            file.update_tags(**_slab_tags(grid))
             for index, (label, (name, k)) in enumerate(itertools.product(slabs, bands), 1):
                 file.set_band_description(index, schema.name(name, k) + label)
                 file.set_band_unit(index, schema.unit(name, k) or "")
@@ -57,7 +58,7 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
         with contextlib.ExitStack() as stack:
             yield write
         if _values_in(draft) != written:  # GDAL only logs what fails as it closes a file
-            raise OSError(f"cannot write the whole of {path}: the disk may be full")
+            raise rasterio.errors.RasterioIOError("a part is missing")
         # A CRS that GeoTIFF has no keys for is in a sidecar.
         sidecar = Path(f"{draft}.aux.xml")
         described = sidecar.read_bytes() if sidecar.exists() else None
@@ -84,6 +85,13 @@ def _values_in(path: Path) -> int | None:
     except rasterio.errors.RasterioIOError:
         return None
     return count
+
+
+def _slab_tags(grid: Grid) -> dict[str, str]:
+    """The tags that list a map's levels and times, for a later map that is made like it."""
+    kinds = ["LEVELS"] if grid.system.dimensions > 2 else []
+    pairs = zip([*kinds, "TIMES"], grid.system.named(grid.axes)[2:], strict=False)
+    return {f"PYEXAGEOSTAT_{kind}": " ".join(map(str, axis)) for kind, (_, axis) in pairs}
 
 
 def _slab_names(grid: Grid) -> list[str]:
