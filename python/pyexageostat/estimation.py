@@ -11,7 +11,7 @@ import numpy as np
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.diagnostics import of_data, of_search
 from pyexageostat.diagnostics.copies import without_copies
 from pyexageostat.diagnostics.diagnosis import Diagnosis, has_converged, summary
@@ -36,19 +36,19 @@ _STILL_COUNTED = "The checkpoint counts them, which biases the estimates: fit ag
 @collective
 def fit(
     model: Model,
-    locations: Table | AnyRaster,
-    values: Table | None = None,
+    locations: Tabular | AnyRaster,
+    values: Tabular | None = None,
     *,
     method: Method | Auto = Exact(),
     trend: str = "constant",
-    covariates: Table | Mapping[str, Table | AnyRaster] | None = None,
+    covariates: Tabular | Mapping[str, Tabular | AnyRaster] | None = None,
     smooth: str | Sequence[str] | None = None,
     groups: str | Sequence[str] | None = None,
-    error_variance: Table | None = None,
-    error_sd: Table | None = None,
-    exposure: Table | None = None,
-    trials: Table | None = None,
-    censored: Table | None = None,
+    error_variance: Tabular | None = None,
+    error_sd: Tabular | None = None,
+    exposure: Tabular | None = None,
+    trials: Tabular | None = None,
+    censored: Tabular | None = None,
     reml: bool = False,
     max_evaluations: int | None = None,
     progress: bool | None = None,

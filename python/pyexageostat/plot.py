@@ -16,7 +16,7 @@ from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.geography import geometry_of
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
 from pyexageostat.maps.pictures import draw_field, new_figure
@@ -106,14 +106,14 @@ def _draw_levels(ax: Axes, levels: Any, effect: Prediction, level: float) -> Non
 
 
 def prediction(
-    targets: Table, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
+    targets: Tabular, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
 ) -> Axes:
     """A map of the means, over the targets' first two columns: an image if they form a grid."""
     return field(targets, _column(predicted.mean, variable), ax, label="prediction")
 
 
 def uncertainty(
-    targets: Table, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
+    targets: Tabular, predicted: Prediction, ax: Axes | None = None, *, variable: int = 0
 ) -> Axes:
     """A map of the standard deviations, as `prediction` draws the means."""
     deviation = _column(predicted._deviation(), variable)
@@ -121,7 +121,7 @@ def uncertainty(
 
 
 def field(
-    sites: Table, values: ArrayLike, ax: Axes | None = None, *, label: str = "", **style: Any
+    sites: Tabular, values: ArrayLike, ax: Axes | None = None, *, label: str = "", **style: Any
 ) -> Axes:
     """A map of any values, with a colour bar. Sites with one coordinate give a curve."""
     check_aligned(sites=sites, values=values)

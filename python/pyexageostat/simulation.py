@@ -12,7 +12,7 @@ from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.wrapper import Noiseless
 from pyexageostat.data.checks import real_array, whole_number
 from pyexageostat.data.frames import check_aligned
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.values import with_sizes
 from pyexageostat.methods.auto import Auto, for_draws, resolve
@@ -53,14 +53,14 @@ def perturbed_grid(n: int, seed: Seed = None) -> Floats:
 @collective
 def simulate(
     model: Model,
-    locations: Table,
+    locations: Tabular,
     *,
     seed: Seed = None,
     method: Method | Auto = Exact(),
     size: int | None = None,
     normals: ArrayLike | None = None,
-    exposure: Table | None = None,
-    trials: Table | None = None,
+    exposure: Tabular | None = None,
+    trials: Tabular | None = None,
 ) -> Floats:
     """Draw values with mean zero from a model: z = L·e, where Σ = L·Lᵀ includes the nugget.
 

@@ -22,7 +22,7 @@ from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import nested_score, weights_of
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.outline import Outline
 from pyexageostat.diagnostics import of_data
 from pyexageostat.diagnostics.diagnosis import warn_of
@@ -43,11 +43,11 @@ _FAR_SHARE = 0.25  # of a map outside the sites' outline, from which a trend is 
 
 @collective
 def choose(
-    locations: Table | AnyRaster,
-    values: Table | None = None,
+    locations: Tabular | AnyRaster,
+    values: Tabular | None = None,
     *,
-    covariates: Table | Mapping[str, Table | AnyRaster] | None = None,
-    targets: Table | None = None,
+    covariates: Tabular | Mapping[str, Tabular | AnyRaster] | None = None,
+    targets: Tabular | None = None,
     where: Mapping[str, Any] | None = None,
     metric: str | None = None,
     time: bool | None = None,
@@ -62,11 +62,11 @@ def choose(
     trend: str = "constant",
     smooth: str | Sequence[str] | None = None,
     groups: str | Sequence[str] | None = None,
-    error_variance: Table | None = None,
-    error_sd: Table | None = None,
-    exposure: Table | None = None,
-    trials: Table | None = None,
-    censored: Table | None = None,
+    error_variance: Tabular | None = None,
+    error_sd: Tabular | None = None,
+    exposure: Tabular | None = None,
+    trials: Tabular | None = None,
+    censored: Tabular | None = None,
     reml: bool = False,
     progress: bool | None = None,
 ) -> Choice:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Domain, Free, Parameter, Theta
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.locations import Locations
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class Model(ABC):
     def check_locations(self, name: str, locations: Locations) -> None:  # noqa: B027
         """Raise a ValueError for places at which the model says nothing."""
 
-    def parse_locations(self, name: str, value: Table, may_be_empty: bool = False) -> Locations:
+    def parse_locations(self, name: str, value: Tabular, may_be_empty: bool = False) -> Locations:
         locations = Locations.parse(name, value, self.metric, self.has_time)
         if not (len(locations) or may_be_empty):
             raise ValueError(f"{name} is empty")

@@ -15,7 +15,7 @@ from pyexageostat.covariances.sums import Addable
 from pyexageostat.covariances.surfaces import LOCAL_PARAMETERS, Surfaces, kernel_columns
 from pyexageostat.covariances.wrapper import Wrapper
 from pyexageostat.data.checks import one_of, whole_number
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.locations import Locations
 
 
@@ -75,7 +75,7 @@ class Nonstationary(Wrapper, Addable):
     def varying(self) -> Nonstationary:
         return self
 
-    def at(self, locations: Table) -> dict[str, Floats]:
+    def at(self, locations: Tabular) -> dict[str, Floats]:
         """The local parameters of a fitted model.
 
         Parameters

@@ -17,7 +17,7 @@ from pyexageostat.data.digest import digest
 LOCAL_PARAMETERS = ("variance", "range", "nugget")
 _BLOCK = 50_000  # points at a time
 
-Table = tuple[tuple[float, ...], ...]
+Tabular = tuple[tuple[float, ...], ...]
 
 
 def kernel_columns(logs: Floats, dimensions: int) -> Floats:
@@ -25,7 +25,7 @@ def kernel_columns(logs: Floats, dimensions: int) -> Floats:
     return np.exp(logs @ np.array([[0.5, 0, 0], [dimensions / 2, 2, 0], [0, 0, 1]]))
 
 
-def as_table(array: Floats) -> Table:
+def as_table(array: Floats) -> Tabular:
     return _nested(array.tolist())
 
 
@@ -56,9 +56,9 @@ class Surfaces:
         What the heights count for under their penalty.
     """
 
-    knots: Table = ()
+    knots: Tabular = ()
     radii: tuple[float, ...] = ()
-    heights: Table = ()
+    heights: Tabular = ()
     offsets: tuple[float, ...] = (0.0, 0.0, 0.0)
     vertical: float = 1.0
     effective_parameters: float = 0.0

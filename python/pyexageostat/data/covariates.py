@@ -10,13 +10,13 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import finite_table, real_array
 from pyexageostat.data.classes import Classes, Levels, as_number, holds_classes, is_categorical
 from pyexageostat.data.frames import column_names, folded, select
-from pyexageostat.data.labelled import About, Labelled, Table
+from pyexageostat.data.labelled import About, Labelled, Tabular
 from pyexageostat.errors import DataWarning, warn
 
 _NEW_LEVEL = "\0"  # which no file has
 
 
-def parse_covariates(given: Table | None, sites: int) -> Labelled:
+def parse_covariates(given: Tabular | None, sites: int) -> Labelled:
     """The data's covariates as a table of numbers. A class has only the levels that occur."""
     columns, names = _columns("covariates", given, sites)
     is_labelled = hasattr(given, "columns") or hasattr(given, "iloc") or is_categorical(given)
@@ -37,7 +37,7 @@ def parse_covariates(given: Table | None, sites: int) -> Labelled:
     return Labelled(table, names, False, tuple(levels) if any(levels) else None, about)
 
 
-def covariates_like(known: Labelled, name: str, given: Table | None, sites: int) -> Labelled:
+def covariates_like(known: Labelled, name: str, given: Tabular | None, sites: int) -> Labelled:
     """The same covariates at other sites, with the codes of the `known` levels.
 
     A group's new levels come after those. Without its column, all the sites are of one new level.

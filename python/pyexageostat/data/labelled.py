@@ -137,7 +137,7 @@ class Labelled:
         return digest(self.numbers)
 
 
-Table = ArrayLike | Labelled
+Tabular = ArrayLike | Labelled
 
 
 def stacked(tables: Sequence[Any]) -> Any:

@@ -16,7 +16,7 @@ from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import TIMES, axis_of, first_word
 from pyexageostat.data.geography import WGS84, crs_name, distortion, parse_crs, reprojected
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.errors import DataWarning, warn
 
 METRICS = ("euclidean", "great_circle", "chordal")
@@ -38,7 +38,7 @@ class Locations:
     regressors: Floats | None = None
 
     @classmethod
-    def parse(cls, name: str, value: Table, metric: str, has_time: bool) -> Locations:
+    def parse(cls, name: str, value: Tabular, metric: str, has_time: bool) -> Locations:
         given = Labelled.parse(name, value, may_have_dates=has_time)
         table = finite_table(name, given.numbers)
         system = CoordinateSystem.of(given, metric, has_time)

@@ -7,11 +7,11 @@ import numpy as np
 
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.frames import in_order_of
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.locations import Rows
 
 
-def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
+def parse_values(given: Tabular, sites: int, is_multivariate: bool) -> Labelled:
     """The measured values, checked, with a row for each site and a column for each variable."""
     values = Labelled.parse("values", given)
     table = values.as_table().numbers
@@ -30,7 +30,7 @@ def parse_values(given: Table, sites: int, is_multivariate: bool) -> Labelled:
     return replace(values, numbers=table)
 
 
-def parse_errors(name: str, given: Table | None, values: Labelled) -> Labelled | None:
+def parse_errors(name: str, given: Tabular | None, values: Labelled) -> Labelled | None:
     """The known variances or standard deviations of the values' errors. A missing value's is 0."""
     if given is None:
         return None
@@ -39,14 +39,14 @@ def parse_errors(name: str, given: Table | None, values: Labelled) -> Labelled |
     return errors
 
 
-def parse_error_sd(given: Table | None, values: Labelled, are_counts: bool) -> Labelled | None:
+def parse_error_sd(given: Tabular | None, values: Labelled, are_counts: bool) -> Labelled | None:
     """The known standard errors, in the units and the shape of the values."""
     if given is not None and are_counts:
         raise ValueError("`error_sd` is not for counts, whose model has their errors: omit it")
     return parse_errors("error_sd", given, values)
 
 
-def parse_censored(given: Table | None, values: Labelled, is_taken: bool) -> Labelled | None:
+def parse_censored(given: Tabular | None, values: Labelled, is_taken: bool) -> Labelled | None:
     """The side on which each value is censored at itself: −1 below, 1 above, and else 0."""
     if given is None:
         return None
@@ -61,7 +61,7 @@ def parse_censored(given: Table | None, values: Labelled, is_taken: bool) -> Lab
     return sides
 
 
-def parse_sizes(name: str | None, values: Labelled, **given: Table | None) -> Labelled | None:
+def parse_sizes(name: str | None, values: Labelled, **given: Tabular | None) -> Labelled | None:
     """The exposure or the trials, whichever the model takes: `name`. They are 1 by default."""
     for other, model in (("exposure", "Poisson"), ("trials", "Binomial")):
         if other != name and given.get(other) is not None:
@@ -77,7 +77,7 @@ def parse_sizes(name: str | None, values: Labelled, **given: Table | None) -> La
 
 
 def with_sizes(
-    rows: Rows, name: str | None, variables: tuple[str, ...] | None, **given: Table | None
+    rows: Rows, name: str | None, variables: tuple[str, ...] | None, **given: Tabular | None
 ) -> Rows:
     """Rows that have every variable at each site, with their checked exposures or trials."""
     blank = np.zeros((len(rows.locations), rows.variable.max(initial=0) + 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, resolve
@@ -15,16 +15,16 @@ from pyexageostat.runtime.job import collective, computing
 @collective
 def loglik(
     model: Model,
-    locations: Table,
-    values: Table,
+    locations: Tabular,
+    values: Tabular,
     *,
     method: Method | Auto = Exact(),
     trend: str = "constant",
-    covariates: Table | None = None,
-    error_variance: Table | None = None,
-    exposure: Table | None = None,
-    trials: Table | None = None,
-    censored: Table | None = None,
+    covariates: Tabular | None = None,
+    error_variance: Tabular | None = None,
+    exposure: Tabular | None = None,
+    trials: Tabular | None = None,
+    censored: Tabular | None = None,
     reml: bool = False,
 ) -> float:
     """The log-likelihood of a model whose parameters are all numbers.

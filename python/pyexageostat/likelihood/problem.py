@@ -17,7 +17,7 @@ from pyexageostat.data.covariates import parse_covariates
 from pyexageostat.data.digest import Spelling
 from pyexageostat.data.effects import with_roles
 from pyexageostat.data.frames import check_aligned
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.locations import Rows
 from pyexageostat.data.observations import Data, Observations
 from pyexageostat.data.separation import check_not_separated
@@ -52,17 +52,17 @@ class Problem:
     def parse(
         cls,
         model: Model,
-        locations: Table,
-        values: Table,
+        locations: Tabular,
+        values: Tabular,
         trend: str,
-        covariates: Table | None = None,
-        error_variance: Table | None = None,
+        covariates: Tabular | None = None,
+        error_variance: Tabular | None = None,
         reml: bool = False,
-        censored: Table | None = None,
+        censored: Tabular | None = None,
         smooth: Any = None,
         groups: Any = None,
-        error_sd: Table | None = None,
-        **sizes: Table | None,
+        error_sd: Tabular | None = None,
+        **sizes: Tabular | None,
     ) -> Problem:
         """Check the data against the model, and settle what the model leaves to them.
 

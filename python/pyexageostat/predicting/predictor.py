@@ -14,7 +14,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import one_of, real_number, whole_number
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.strays import without_strays
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_map import NegativeMap
@@ -135,11 +135,11 @@ class Predictor:
     @collective
     def predict(
         self,
-        targets: Table,
+        targets: Tabular,
         *,
-        target_covariates: Table | None = None,
-        exposure: Table | None = None,
-        trials: Table | None = None,
+        target_covariates: Tabular | None = None,
+        exposure: Tabular | None = None,
+        trials: Tabular | None = None,
         noise: bool = True,
         variance: bool = True,
         parameter_uncertainty: bool | None = None,
@@ -173,7 +173,7 @@ class Predictor:
     def predict_grid(
         self,
         *axes: Any,
-        target_covariates: Table | None = None,
+        target_covariates: Tabular | None = None,
         noise: bool = True,
         level: float = 0.95,
         parameter_uncertainty: bool | None = None,
@@ -219,7 +219,7 @@ class Predictor:
         resolution: float | None = None,
         shape: Sequence[int] | None = None,
         like: AnyRaster | None = None,
-        targets: Table | PathName | None = None,
+        targets: Tabular | PathName | None = None,
         areas: Any = None,
         bounds: Sequence[float] | None = None,
         mask: Any = None,
@@ -440,9 +440,9 @@ class Predictor:
     @collective
     def covariance(
         self,
-        targets: Table,
+        targets: Tabular,
         *,
-        target_covariates: Table | None = None,
+        target_covariates: Tabular | None = None,
         noise: bool = True,
         parameter_uncertainty: bool | None = None,
     ) -> Floats:
@@ -471,13 +471,13 @@ class Predictor:
     @collective
     def simulate(
         self,
-        targets: Table,
+        targets: Tabular,
         *,
         size: int | None = None,
         seed: Seed = None,
-        target_covariates: Table | None = None,
-        exposure: Table | None = None,
-        trials: Table | None = None,
+        target_covariates: Tabular | None = None,
+        exposure: Tabular | None = None,
+        trials: Tabular | None = None,
         noise: bool = True,
         method: Method | Auto | None = None,
         parameter_uncertainty: bool | None = None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
@@ -17,18 +17,18 @@ from pyexageostat.runtime.job import collective, computing
 @collective
 def predict(
     model: Model,
-    locations: Table,
-    values: Table,
-    targets: Table,
+    locations: Tabular,
+    values: Tabular,
+    targets: Tabular,
     *,
     method: Method | Auto = Exact(),
     trend: str = "constant",
-    covariates: Table | None = None,
-    target_covariates: Table | None = None,
-    error_variance: Table | None = None,
-    exposure: Table | None = None,
-    trials: Table | None = None,
-    censored: Table | None = None,
+    covariates: Tabular | None = None,
+    target_covariates: Tabular | None = None,
+    error_variance: Tabular | None = None,
+    exposure: Tabular | None = None,
+    trials: Tabular | None = None,
+    censored: Tabular | None = None,
     noise: bool = True,
     variance: bool = True,
 ) -> Prediction:

@@ -12,7 +12,7 @@ from pyexageostat.arrays import Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.covariates import covariates_like, warn_if_beyond
 from pyexageostat.data.frames import check_aligned
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.locations import Rows, first_equal
 from pyexageostat.data.trend import with_regressors
 from pyexageostat.data.values import with_sizes
@@ -31,7 +31,7 @@ class Targets:
 
     @classmethod
     def beside(
-        cls, problem: Problem, targets: Table, covariates: Table | None, **sizes: Table | None
+        cls, problem: Problem, targets: Tabular, covariates: Tabular | None, **sizes: Tabular | None
     ) -> Targets:
         """The caller's targets, checked against the data. With `sizes`, they are counts."""
         check_aligned(targets=targets, target_covariates=covariates, **sizes)
@@ -66,7 +66,7 @@ class Targets:
         return replace(self, rows=replace(self.rows, sample=np.full(len(self.rows), -1)))
 
     @staticmethod
-    def parse_rows(model: Model, data: Rows, targets: Table) -> Rows:
+    def parse_rows(model: Model, data: Rows, targets: Tabular) -> Rows:
         """The rows of every variable at the targets, in the data's coordinate system."""
         converted = data.locations.system.convert("targets", targets)
         places = model.parse_locations("targets", converted, may_be_empty=True)

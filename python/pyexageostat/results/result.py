@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from pyexageostat.atomic import PathName, replacing
-from pyexageostat.data.labelled import Table
+from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
@@ -143,7 +143,7 @@ class Result(ABC):
         self,
         folds: int = 10,
         *,
-        by: str | Table | None = None,
+        by: str | Tabular | None = None,
         block_size: float | None = None,
         refit: bool = False,
         seed: Seed = 0,

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import finite_table, whole_number
-from pyexageostat.data.labelled import Labelled, Table
+from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.validation.left_out import LocatedResiduals
 from pyexageostat.validation.residuals import residuals
@@ -56,7 +56,7 @@ class Regions:
 def coverage_by_region(
     prediction: Prediction,
     values: ArrayLike,
-    locations: Table,
+    locations: Tabular,
     level: float = 0.95,
     *,
     variable: int = 0,
