@@ -131,10 +131,11 @@ class _Marginals:
         self._box = Box(lower[self._free], upper[self._free])
         start = np.append(self._starts(limits), np.zeros_like(unbounded))
         self._first = np.clip(start, lower, upper)
-        self._is_tied = bool(design.size) and not can_absorb
-        if self._is_tied:  # the trend must then make up for a location that is far from the values
+        # A location that is held far from the values needs a trend that makes up for it.
+        self._made_up = None
+        if design.size and not can_absorb:
             left = self._y - self._first[: len(limits) : 4][slot]
-            self._first[len(limits) :] = self._design.T @ left / count
+            self._made_up = np.append(self._first[: len(limits)], self._design.T @ left / count)
 
     def _coordinates(self, natural: list[float]) -> Floats:
         table = np.reshape(natural, (-1, 4)).astype(float)
@@ -166,8 +167,9 @@ class _Marginals:
         point = self._first.copy()
         if start is not None:
             point[free] = self._box.clip(start[free])
-            if self._is_tied:  # the start's trend may have made up for another location
-                point = max(point, self._first, key=lambda each: attempt(each).value)
+        if self._made_up is not None:
+            is_far = attempt(point).value + len(self._y) < attempt(self._made_up).value
+            point = self._made_up if is_far else point
         here, curvature = self._within_support(attempt, point), np.eye(len(free))
         is_settled = free.size == 0
         for _ in range(_MOST_ITERATIONS if free.size and math.isfinite(here.value) else 0):
