@@ -117,6 +117,10 @@ class Predictor:
         is_stated = where.given("targets", "bounds", "mask", "like", "fill")
         return places if is_stated or not self.survey else self.survey.confined(places)
 
+    def fingerprint(self) -> str:
+        """A short text of its data, models and methods, which MPI's ranks compare in each call."""
+        return " ".join(each.problem.fingerprint(repr(each.method)) for each in self.members)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {}}
 
