@@ -154,10 +154,7 @@ def _labels(result: Any) -> list[str]:
 
 def _facts(result: Any) -> dict[str, str]:
     data = result.data
-    facts = {
-        "Coordinates": ", ".join(data.locations.names or ()),
-        "Covariates": ", ".join(covariate_names(data.covariates)),
-    }
+    facts = {"Covariates": ", ".join(covariate_names(data.covariates))}
     facts["Reference system"] = crs_name(crs) if (crs := data.locations.about.crs) else ""
     return {name: text for name, text in facts.items() if text}
 
