@@ -195,6 +195,20 @@ def test_an_absurd_value_does_no_more_harm_than_a_wild_one(world, code):
     assert_array_equal(found.outliers(), WILD)
 
 
+@pytest.mark.parametrize("peak", [10, 20, 50])
+@pytest.mark.parametrize("size", [20, 40, 100])
+def test_a_peak_does_not_carry_off_the_mean_of_a_faint_field(rng, size, peak):
+    sites, values = rng.uniform(size=(size, 2)), 1 + 0.3 * rng.standard_normal(size)
+    values[: size // 10] = peak
+    model = egs.Robust(egs.Matern(1e-6, 0.001, 0.5, 0.09), df=4)
+    # The field's deviation is 0.001, so the values are independent to about that.
+    means = np.linspace(0, 2, 20_001)
+    logliks = stats.t.logpdf(values[:, None], 4, means, 0.3).sum(axis=0)
+    found = egs.predict(model, sites, values, [[0.5, 0.5]]).mean
+    assert_allclose(found, means[logliks.argmax()], atol=1e-3)
+    assert_allclose(egs.loglik(model, sites, values), logliks.max(), atol=0.01)
+
+
 def test_refusals(field):
     for make, cause in (
         (lambda: egs.fit(egs.Robust(SMOOTH), *field), "nugget=None"),

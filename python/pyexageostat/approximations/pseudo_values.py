@@ -39,7 +39,7 @@ class PseudoValues:
     def __init__(
         self, cavities: Cavities, tilted: Tilted, usual_variance: Floats, is_log_concave: bool
     ) -> None:
-        self._least_damping = _STILL * is_log_concave
+        self._is_log_concave, self._least_damping = is_log_concave, _STILL * is_log_concave
         self._least = _LEAST_PRECISION / usual_variance
         self._history: list[tuple[Floats, Floats]] = []  # the latest points, and their steps
         self._before = math.inf
@@ -83,6 +83,9 @@ class PseudoValues:
         present = kept * np.array([shift - precision * mean, precision, np.ones(len(kept))])
         wanted = self._wanted(cavities, tilted)
         step = wanted - present
+        if not self._is_log_concave:
+            # Such rows move the trend slowly, and a faint field's variance would hide those moves.
+            variance = np.maximum(variance, 1 / np.sum(precision * kept))
         of_mean = step[0] * np.sqrt(variance / (kept + wanted[2]))
         moves = np.array([of_mean, np.log(wanted[2] / kept) / 2])
         self._hold_back(moves)

@@ -134,7 +134,15 @@ class StudentErrors(RowLikelihood):
             gradients = -mean[own] * inverse
             masses = weights + (np.log(inverse / (2 * np.pi)) + gradients * mean[own]) / 2
             found[:, own] = mixture(masses, gradients, inverse, errors * inverse, variance[own])
-        return Tilted(*found)
+        tilted = Tilted(*found)
+        is_wild = tilted.curvature < 0
+        if is_wild.mean() <= 0.5:
+            return tilted
+        # Wild rows pull on the trend, and with too few others to hold it, it would run away. The
+        # weights of reweighted least squares leave each pseudo-value at its own value instead.
+        curvature = np.divide(-tilted.gradient, mean, out=tilted.curvature.copy(), where=is_wild)
+        kept = np.where(is_wild, np.maximum(1 - curvature * variance, 1e-14), tilted.kept)
+        return tilted._replace(curvature=curvature, kept=kept)
 
 
 def drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:
