@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Floats, Indices
 
 Choice = TypeVar("Choice")
 
@@ -89,15 +89,12 @@ def refuse_rows(name: str, complaint: str, is_bad: ArrayLike, advice: str = "") 
 
 def describe_rows(rows: ArrayLike, most: int = 10) -> str:
     """Some rows for a message, such as 'rows 3, 17 and 2 more'. Rows count from 0."""
-    listed = np.atleast_1d(rows)
-    text = ", ".join(str(row) for row in listed[:most])
-    more = f" and {listed.size - most:,} more" if listed.size > most else ""
-    origin = row_origin.get()
-    where = f" {origin(listed[:most].tolist())}" if origin else ""
-    return f"row{'s' if listed.size > 1 else ''} {text}{more}{where}"
+    rows, origin = np.atleast_1d(rows), row_origin.get()
+    where = f" {origin(rows[:most].tolist())}" if origin else ""
+    return f"row{'s' if rows.size > 1 else ''} {listed(rows, most)}{where}"
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
-    """Some names for a message, such as 'a, b and 2 more'."""
+def listed(names: Sequence[str] | Indices, most: int = 12) -> str:
+    """Some names or numbers for a message, such as 'a, b and 2 more'."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    return ", ".join(map(str, names[:most])) + more
