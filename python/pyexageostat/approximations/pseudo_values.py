@@ -39,7 +39,7 @@ class PseudoValues:
     def __init__(
         self, cavities: Cavities, tilted: Tilted, usual_variance: Floats, is_log_concave: bool
     ) -> None:
-        self._is_log_concave, self._least_damping = is_log_concave, _STILL * is_log_concave
+        self._is_log_concave = is_log_concave
         self._least = _LEAST_PRECISION / usual_variance
         self._history: list[tuple[Floats, Floats]] = []  # the latest points, and their steps
         self._before = math.inf
@@ -126,7 +126,8 @@ class PseudoValues:
         self._path = _MEMORY * self._path + length
         is_winding = np.linalg.norm(self._net, axis=0) < 0.6 * self._path
         circles = is_winding & (length > self._path / 10)
-        self._damping = np.clip(self._damping * np.where(circles, 0.7, 1.1), self._least_damping, 1)
+        least = _STILL * self._is_log_concave
+        self._damping = np.clip(self._damping * np.where(circles, 0.7, 1.1), least, 1)
 
 
 def _natural(mean: Floats, moments: Floats) -> Floats:
