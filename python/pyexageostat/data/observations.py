@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.covariates import as_regressors
@@ -109,6 +110,10 @@ class Observations:
             step = _column_sums(orthonormal * residuals[:, None])
             baseline, residuals = baseline + step, residuals - design @ step
         return cls(rows, values, trend, design, baseline, residuals, data)
+
+    def at_rows(self, table: NDArray[Any]) -> NDArray[Any]:
+        """Each row's entry of an array that has one for every site and variable of the data."""
+        return table.reshape(self.data.values.numbers.shape)[self.rows.site, self.rows.variable]
 
     def with_values(self, values: Floats) -> Observations:
         """The observations with other values at the same rows, such as these on another scale."""

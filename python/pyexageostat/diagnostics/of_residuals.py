@@ -45,8 +45,7 @@ class Variable:
 
     def at_rows(self, table: Floats) -> Floats:
         """Its own entries of an array in the shape of all the values."""
-        rows, shape = self.problem.observations.rows, self.problem.data.values.numbers.shape
-        return table.reshape(shape)[rows.site, rows.variable][self.own]
+        return self.problem.observations.at_rows(table)[self.own]
 
 
 CHECKS = Checks[Variable]()
@@ -64,7 +63,7 @@ def misfits(search: Search) -> list[Diagnosis]:
         note(f"the model could not be checked against the data: {failure}")
         return []
     fitted, rows = Problem(best.model, problem.observations), problem.observations.rows
-    means = prediction.mean.reshape(problem.data.values.numbers.shape)[rows.site, rows.variable]
+    means = problem.observations.at_rows(prediction.mean)
     names, found = problem.data.variable_names, []
     for k, name in enumerate(names):
         own = (rows.variable == k) & ~np.isnan(means)

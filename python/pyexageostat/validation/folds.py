@@ -95,7 +95,7 @@ def groups(problem: Problem, by: str) -> Indices:
 def note_what_stays(problem: Problem, fold: Indices) -> None:
     """Note that a validation flatters the map, if its folds part the values of some site."""
     rows, site = problem.observations.rows, groups(problem, "site")
-    own = fold.reshape(problem.data.values.numbers.shape)[rows.site, rows.variable]
+    own = problem.observations.at_rows(fold)
     one = np.zeros(len(site), int)
     one[site[rows.site]] = own
     if np.any(one[site[rows.site]] != own):

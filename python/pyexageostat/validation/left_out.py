@@ -80,13 +80,13 @@ def left_out_residuals(posterior: Posterior) -> tuple[Prediction, LocatedResidua
 
     A value that alone sets a coefficient has a residual of zero.
     """
-    rows, table = posterior.problem.observations.rows, posterior.problem.data.values.numbers
+    observed = posterior.problem.observations
+    rows, table = observed.rows, observed.data.values.numbers
     targets = everywhere(posterior.problem)
     prediction = as_if_clean(posterior, targets, left_out(posterior, is_rough=True))
     both = normal_scores(prediction, prediction._recorded(table.reshape(prediction.mean.shape)))
     scores, least = (
-        np.nan_to_num(each.reshape(table.shape)[rows.site, rows.variable], posinf=1e9, neginf=-1e9)
-        for each in both
+        np.nan_to_num(observed.at_rows(each), posinf=1e9, neginf=-1e9) for each in both
     )
     return prediction, LocatedResiduals(scores, least, posterior.plan.points(rows), rows.variable)
 
