@@ -158,4 +158,6 @@ def test_the_command(run, field, ending):
     expected = egs.load("fit.npz").predict_areas(shapes, [1, 4])
     assert_allclose(found[["mean", "variance"]].T, [expected.mean, expected.variance], rtol=1e-3)
     assert_allclose(found.exceed_5, 1 - expected.cdf(5), atol=1e-3)
+    shares = egs.load("fit.npz").predict_areas(shapes, [1, 4], exceed=5)
+    assert_allclose(found.share_above_5, shares.mean, atol=5e-3)
     assert found.name[0] == ("=west" if ending == "gpkg" else "'=west")

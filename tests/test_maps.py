@@ -321,3 +321,19 @@ def test_crs_does_not_overrule_a_rasters_or_polygons_own(fit, tmp_path):
             fit.predict_map(crs=CRS, **where)
         agreed, unstated = fit.predict_map(crs=32631, **where), fit.predict_map(**where)
         assert_allclose(agreed["mean"], unstated["mean"])
+
+
+def test_a_class_that_the_data_never_had_blanks_only_its_cells(soil):
+    cover = pd.Series(pd.Categorical(1 + np.arange(300) % 2), name="cover")
+    fit = egs.fit(MODEL, soil, soil.zinc, covariates=cover)
+    known = 1.0 + np.arange(240).reshape(12, 20) % 2
+    is_new = np.arange(240).reshape(12, 20) % 7 == 0
+    raster = as_array(np.where(is_new, 9, known))
+    expected = fit.predict_map(like=raster, covariates={"cover": as_array(known)})["mean"]
+    with pytest.warns(egs.DataWarning, match="no result where cover is 9, which"):
+        found = fit.predict_map(like=raster, covariates={"cover": raster})["mean"]
+    assert_allclose(found, np.where(is_new, np.nan, expected))
+    table = raster.to_dataframe("cover").reset_index().replace({"cover": {9: "peat"}})
+    with pytest.warns(egs.DataWarning, match="no result where cover is 'peat', which"):
+        listed = fit.predict_map(targets=table[["x", "y", "cover"]])["mean"]
+    assert_allclose(listed, found.values.ravel())

@@ -64,8 +64,12 @@ class Classes:
 
     def added_to(self, levels: Levels) -> Levels:
         """Some other levels, followed by those of this column that they lack."""
+        return (*levels, *(self.levels[k] for k in self.new_to(levels)))
+
+    def new_to(self, levels: Levels) -> list[int]:
+        """The codes of this column's levels that some other levels lack."""
         known = set(map(as_number, levels))
-        return (*levels, *(level for level in self.levels if as_number(level) not in known))
+        return [k for k, level in enumerate(self.levels) if as_number(level) not in known]
 
     def recoded(self, name: str, levels: Levels) -> Floats:
         """Each row's code among other levels. 1, 1.0 and "1" match, unless those differ so."""

@@ -1,6 +1,7 @@
 """A map of averages over polygons, which keep their attributes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from pyexageostat.maps.delivery import Outputs
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.mask import polygons_of
 from pyexageostat.maps.summaries import Summary, as_layers
-from pyexageostat.maps.targets import needed_covariates
+from pyexageostat.maps.targets import needed_covariates, without_new_levels
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note_change
 from pyexageostat.prediction.polygons import at_time, polygon_points
@@ -47,12 +48,17 @@ def map_areas(
         if more:
             raise ValueError("`areas` takes one of `times`")
     placed = import_extra("geopandas", "gis").GeoSeries(shapes, crs=problem.system.crs or crs)
-    predicted = predict_areas(placed, _covariates(problem, where, found, shapes, time), time=time)
-    arrays = {name: each.reshape(len(shapes), -1) for name, each in summary(predicted).items()}
+    predict = partial(predict_areas, placed, _covariates(problem, where, found, shapes, time))
+    arrays = summary(predict(time=time))
+    for name, own in summary.limits.items():
+        share = predict(time=time, exceed=float(np.nanmax(own))).mean
+        arrays[_share_name(name)] = np.where(np.isnan(own), np.nan, share)
+    arrays = {name: each.reshape(len(shapes), -1) for name, each in arrays.items()}
     variables = names if problem.model.is_multivariate else None
     units = problem.data.values.about.units or [None] * len(names)
     system = problem.system.in_crs(crs)
-    schema = MapSchema(system, len(shapes), None, variables, units, summary.absent)
+    absent = summary.absent | {(_share_name(name), k) for name, k in summary.absent}
+    schema = MapSchema(system, len(shapes), None, variables, units, absent)
     results = schema.results(arrays)
     taken = {name.lower() for name, _ in results}
     attributes = [
@@ -69,6 +75,11 @@ def map_areas(
     if not outputs.is_returned:
         return None
     return as_features(attributes + results, found.shapes, crs).set_axis(found.attributes.index)
+
+
+def _share_name(chance: str) -> str:
+    """The column of each area's share above a limit, from that of its average's chance to be."""
+    return chance.replace("exceed_", "share_above_")
 
 
 def _covariates(
@@ -92,7 +103,7 @@ def _covariates(
         except ValueError as error:
             raise ValueError(f"area {k}: {error}") from None
         sites = at_time(points, time, system.has_time)
-        values = sampled(rasters, sites, system.crs, where.codes(known))
+        values = without_new_levels(known, sampled(rasters, sites, system.crs, where.codes(known)))
         table = import_extra("pandas", "cli").DataFrame(values.numbers, columns=values.names)
         if (lost := table.isna().any(axis=1)).mean() > 0.5:
             raise ValueError(f"area {k} lies mostly outside a covariate's raster, or on its nodata")

@@ -28,7 +28,7 @@ from pyexageostat.data.lattice import find_lattice
 from pyexageostat.data.observations import Data
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import MapSchema
-from pyexageostat.files.writers.conventions import long_name
+from pyexageostat.files.writers.conventions import SHARES, long_name
 from pyexageostat.maps.summaries import EXTRAPOLATED
 from pyexageostat.notes import note
 from pyexageostat.responses.binomial import Binomial
@@ -130,6 +130,7 @@ class Sheet:
 
         def draw(axes: Any, _: Any, z: Floats, label: str, style: dict[str, Any]) -> None:
             frame.assign(value=z).plot("value", ax=axes, edgecolor="white", legend=True, **style)
+            label = label.replace("of exceeding", "that the average exceeds")
             axes.figure.axes[-1].set_ylabel(label, parse_math=False)
             axes.locator_params(nbins=4)
 
@@ -152,7 +153,7 @@ class Sheet:
             for axes, name in zip(line, shown[k], strict=False):
                 z, unit = layers[name][:, k], self.schema.units[k]
                 label = f"{name} ({unit})" if unit else name
-                label = long_name(name) if name.startswith("exceed_") else label
+                label = long_name(name) if name.startswith(SHARES) else label
                 draw(axes, chosen, z[chosen], label, _style(name, z, beyond, self.is_binomial))
                 axes.set_title(", ".join(filter(None, (self.names[k], when))), parse_math=False)
                 if is_map:
@@ -209,7 +210,7 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
 
 def _style(layer: str, z: Floats, beyond: Flags, is_binomial: bool) -> dict[str, Any]:
     """A layer's colours, which are the same at every time, and for a chance in every picture."""
-    if layer.startswith("exceed_"):
+    if layer.startswith(SHARES):
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
     if layer == "standard deviation":
         return {"cmap": "magma", **colour_range(z, beyond)}

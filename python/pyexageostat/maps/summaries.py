@@ -9,6 +9,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
 from pyexageostat.data.frames import folded
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.files.writers.conventions import SHARES
 
 Arrays = dict[str, Floats]
 EXTRAPOLATED = "extrapolated"
@@ -56,6 +57,6 @@ def _column(name: str, variables: Sequence[str]) -> int:
 
 def as_layers(arrays: Arrays) -> Arrays:
     """The layers of a picture, from the arrays of a `Summary`."""
-    others = {n: each for n, each in arrays.items() if n.startswith(("exceed_", EXTRAPOLATED))}
+    others = {n: each for n, each in arrays.items() if n.startswith((*SHARES, EXTRAPOLATED))}
     deviation = np.sqrt(arrays["variance"])
     return {"prediction": arrays["mean"], "standard deviation": deviation, **others}

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
+from pyexageostat.data.checks import listed
+from pyexageostat.data.classes import Classes
 from pyexageostat.data.coordinates import CoordinateSystem
-from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.covariates import covariate_names, fixed_columns
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, differ, reprojected
 from pyexageostat.data.labelled import About, Labelled
@@ -30,6 +32,7 @@ from pyexageostat.maps.grids import choose_grid, square_resolution
 from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.where import Where
+from pyexageostat.notes import note_change
 from pyexageostat.responses.censored import Censored
 
 
@@ -44,7 +47,8 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
     found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
     _check_overlap(problem, found.locations)
     found = replace(found, locations=_stamped_if_gridded(problem, found.locations))
-    return listed_places(found, where, problem.system.stated_crs)
+    places = listed_places(found, where, problem.system.stated_crs)
+    return places.through(partial(_with_known_levels, problem.data.covariates))
 
 
 def columns_like(
@@ -174,10 +178,41 @@ def _with_covariates(
 ) -> Part:
     """A part with its covariates, and without the cells that lack one and have no known value."""
     found = sampled(rasters, part.targets(), problem.system.crs, codes)
-    stays = np.asarray(~np.isnan(found.numbers).any(axis=1))
-    if part.known is not None:
-        stays |= ~np.isnan(part.known).any(axis=1)
-    return replace(part, covariates=found, lacking=int(np.sum(~stays))).keeping(stays)
+    stays = _is_complete(part := replace(part, covariates=found))
+    part = replace(part, lacking=int(np.sum(~stays))).keeping(stays)
+    return _with_known_levels(problem.data.covariates, part)
+
+
+def _with_known_levels(known: Labelled, part: Part) -> Part:
+    """A part without the cells to be predicted at a level of a class that the data never had."""
+    if part.covariates is None or known.levels is None:
+        return part
+    part = replace(part, covariates=without_new_levels(known, part.covariates))
+    return part.keeping(_is_complete(part))
+
+
+def _is_complete(part: Part) -> Flags:
+    """Which of a part's targets have all their covariates, or else a known value."""
+    tables = [part.covariates.numbers if part.covariates else None, part.known]
+    return np.any([~np.isnan(each).any(axis=1) for each in tables if each is not None], axis=0)
+
+
+def without_new_levels(known: Labelled, found: Labelled) -> Labelled:
+    """A map's covariates, with NaN for any level that the `known` ones lack. It warns of those."""
+    classes = {folded(name): levels for name, _, levels in fixed_columns(known) if levels}
+    numbers = found.numbers.copy()
+    for name, column, own in zip(found.names or (), numbers.T, found.column_levels(), strict=True):
+        if levels := classes.get(folded(name)):
+            distinct, code = np.unique(column, return_inverse=True)
+            seen = Classes(distinct, own) if own else Classes.of(distinct)
+            is_new = np.isin(seen.codes, seen.new_to(levels))
+            if new := [repr(seen.levels[int(k)]) for k in seen.codes[is_new]]:
+                column[is_new[code]] = np.nan
+                note_change(
+                    f"there is no result where {name} is {listed(new)}, which the data never had. "
+                    f"Their levels are {listed([*map(repr, levels)], 20)}"
+                )
+    return replace(found, numbers=numbers)
 
 
 def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], part: Part) -> Part:

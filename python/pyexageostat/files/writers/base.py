@@ -10,7 +10,7 @@ from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.files.grid import Grid
-from pyexageostat.files.writers.conventions import GRID_MAPPING, long_name
+from pyexageostat.files.writers.conventions import GRID_MAPPING, SHARES, long_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class MapSchema:
         return f"{self.variables[variable]}_{array}" if array else self.variables[variable]
 
     def unit(self, array: str, variable: int) -> str | None:
-        if array.startswith("exceed") or array in ("score", "extrapolated"):
+        if array.startswith(SHARES) or array in ("score", "extrapolated"):
             return "1"
         own = self.units[variable]
         return own and (f"({own})^2" if array == "variance" else own)

@@ -17,11 +17,14 @@ _LONG_NAMES = {
     "upper": "upper end of the predictive interval",
     "extrapolated": "1 beyond the distance from the data that was tested",
 }
+_OF_SHARES = {"exceed_": "probability of exceeding", "share_above_": "share of the area above"}
+SHARES = tuple(_OF_SHARES)  # how the names begin of the results that lie from 0 to 1
 
 
 def long_name(array: str) -> str:
-    if array.startswith("exceed_"):
-        return f"probability of exceeding {array.removeprefix('exceed_')}"
+    for start, words in _OF_SHARES.items():
+        if array.startswith(start):
+            return f"{words} {array.removeprefix(start)}"
     return _LONG_NAMES.get(array, "simulated value")
 
 
