@@ -28,8 +28,10 @@ def test_chances_sites_units_and_a_scale(run, panels, where):
     table.assign(x=900 * table.x, y=900 * table.y).to_csv("soil.csv", index=False)
     run("fit soil.csv --value zinc --units mg/kg --crs EPSG:32631 --out fit.npz")
     egs.load("fit.npz").predict_map(**where, exceed=13, plot="map.png")
-    mean, _, chance = panels
-    assert chance.collections[0].get_clim() == (0, 1)
+    mean, _, *shares = panels
+    assert [each.collections[0].get_clim() for each in shares] == [(0, 1)] * (
+        1 + ("areas" in where)
+    )
     assert "prediction (mg/kg)" in [axes.get_ylabel() for axes in mean.figure.axes]
     assert len(mean.collections[-1].get_offsets()) == 300
     assert mean.artists[0].txt_label.get_text() == "200 m"

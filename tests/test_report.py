@@ -7,6 +7,7 @@ import subprocess
 from html import unescape
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -58,3 +59,39 @@ def test_users_text_stays_text_in_a_browser(field, tmp_path):
     assert "<script" not in re.sub(r'alt="[^"]*"', "", shown)
     assert f"<h1>Map of {HOSTILE}</h1>" in unescape(shown)
     assert shown.count("<img ") == 7  # four maps, the variogram, the PIT and an effect
+
+
+def text_of_the_report(fit, path, **options):
+    fit.report(path, **options)
+    return re.sub(r"<[^>]*>", "", unescape(path.read_text("utf-8")))
+
+
+def test_it_says_its_day_and_covers_the_others(tmp_path):
+    sites = pd.DataFrame(
+        np.tile(2 * egs.perturbed_grid(36, seed=0), (4, 1)), columns=["x_km", "y_km"]
+    )
+    sites["date"] = np.repeat(pd.date_range("2024-03-01", periods=4), 36)
+    model = egs.Separable(egs.Matern(1, 0.5, 1.5, 0.01), 0.5)
+    z = egs.simulate(model, sites, seed=0) + np.repeat([0, 3, 0, 0], 36)
+    fit, where = egs.fit(model, sites, z), {"resolution": 0.1, "bounds": (0, 2, 0, 2), "exceed": 1}
+    text = text_of_the_report(fit, tmp_path / "page.html", **where)
+    shares = fit.predict_map(times=sites.date.unique(), **where)["exceed_1"].mean(["x_km", "y_km"])
+    assert "The map covers 400 hectares. It shows 2024-03-04." in text
+    found = re.search(r"above 1 on 2024-03-04\. That is ([\d.]+) hectares", text)
+    assert float(found[1]) == pytest.approx(400 * float(shares[-1]), rel=0.01)
+    found = re.search(r"was (\d+)% on average, and at its greatest (\d+)%, on 2024-03-02", text)
+    assert_allclose([int(found[1]), int(found[2])], [100 * shares.mean(), 100 * shares[1]], atol=1)
+
+
+def test_it_says_its_level_and_the_non_detects(tmp_path, rng):
+    sites = pd.DataFrame(rng.uniform(size=(60, 3)), columns=["x", "y", "depth"])
+    field = egs.Matern(1, 0.3, 1.5, 0.1)
+    z = np.maximum(5 + egs.simulate(field, sites, seed=0), 4.5)
+    fit = egs.fit(egs.Censored(field, lower=4.5), sites, z)
+    where = {"shape": (6, 6, 3), "bounds": (0, 1, 0, 1, 0, 1)}
+    text = text_of_the_report(fit, tmp_path / "page.html", exceed=5, **where)
+    assert "of the level depth = 0.5, one of 3 from 0 to 1" in text
+    assert re.search(
+        rf"{np.sum(z == 4.5)} \(\d+%\) are non-detects, at or below a limit of 4.5", text
+    )
+    assert "of the mapped volume" in text

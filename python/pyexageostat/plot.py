@@ -151,9 +151,17 @@ def pit(
 
     A count or a censored value is spread evenly over its step of the cdf (Czado et al., 2009).
     """
-    truth, ax = true_values(predicted, values), _axes(ax)
-    low, high = predicted.probability_below(truth), predicted.cdf(truth)
-    low, high = low[~np.isnan(high)], high[~np.isnan(high)]
+    return draw_pit(steps_of_the_cdf(predicted, values), _axes(ax), bins)
+
+
+def steps_of_the_cdf(predicted: Prediction, values: ArrayLike) -> Floats:
+    """The predicted chances to lie below each value, and then those to be at most that value."""
+    truth = true_values(predicted, values)
+    return np.array([predicted.probability_below(truth), predicted.cdf(truth)])
+
+
+def draw_pit(steps: Floats, ax: Axes, bins: int = 10) -> Axes:
+    low, high = steps[:, ~np.isnan(steps[1])]
     edges = np.linspace(0, 1, bins + 1)
     step = np.maximum(high - low, 1e-12)
     below = [np.clip((edge - low) / step, 0, 1).sum() for edge in edges[1:-1]]
@@ -175,14 +183,14 @@ def checks(fit: Fitted, predicted: Prediction, values: ArrayLike) -> Any:
     It has the variograms that the model calls for, `pit`, and any `effects`, local parameters and
     `ranks`.
     """
-    panels = check_panels(fit, predicted, values)
+    panels = check_panels(fit, steps_of_the_cdf(predicted, values))
     figure, grid = new_figure(-(-len(panels) // 4), min(len(panels), 4))
     for panel, ax in itertools.zip_longest(panels, grid.ravel()):
         panel.draw(ax) if panel else ax.remove()
     return figure
 
 
-def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[Panel]:
+def check_panels(fit: Fitted, steps: Floats) -> list[Panel]:
     names, field = fit.variable_names, fit.model.field
     is_turned = any(name.startswith("angle") for name in field.parameters())
     ways = (0, 45, 90, 135) if is_turned else (None,)
@@ -203,7 +211,7 @@ def check_panels(fit: Fitted, predicted: Prediction, values: ArrayLike) -> list[
             found = [fit.variogram(**how) for how in each]
             panels.append(Panel(partial(titled, found, title), caption))
     caption = "Where held-out values fell in their predictions. The bars should be about level."
-    panels.append(Panel(partial(pit, predicted, values), caption))
+    panels.append(Panel(partial(draw_pit, steps), caption))
     varying = _varying(fit)
     for name in varying.vary if varying and varying.surfaces.knots else ():
         if np.array(varying.surfaces.heights)[:, LOCAL_PARAMETERS.index(name)].any():

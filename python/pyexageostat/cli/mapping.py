@@ -16,8 +16,9 @@ from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.geography import as_wkt, differ
 from pyexageostat.files.columns import Columns
-from pyexageostat.maps.delivery import Outputs
+from pyexageostat.maps.delivery import Copied, Outputs
 from pyexageostat.notes import collecting
+from pyexageostat.reporting.cells import MOST_CELLS
 from pyexageostat.reporting.page import check_report
 
 
@@ -57,18 +58,14 @@ def make_map(options: Namespace) -> None:
     show(as_flags(str(choice)))
     if options.save:
         choice.save(options.save)
+    is_the_reports = options.report and not (options.no_noise or options.fill)
+    out: Any = Copied(options.out or False, [], MOST_CELLS if is_the_reports else 0)
     if is_mapped:
-        choice.predict_map(
-            **where,
-            **summary,
-            noise=not options.no_noise,
-            out=options.out or False,
-            plot=options.plot,
-        )
+        noise = not options.no_noise
+        choice.predict_map(**where, **summary, noise=noise, out=out, plot=options.plot)
     if options.report:
-        choice.report(
-            options.report, **where, **summary, notes=notes, wording=as_flags, command=options.typed
-        )
+        about = {"notes": notes, "wording": as_flags, "command": options.typed}
+        choice.report(options.report, **where, **summary, **about, mapped=out.blocks)
 
 
 def _limits(texts: list[str] | None) -> Any:

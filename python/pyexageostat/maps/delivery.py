@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,20 @@ from pyexageostat.runtime.process import process
 _MOST_DRAWN = 1_000_000  # cells of a picture
 
 
+class Copied(NamedTuple):
+    """An `out`, and a list that gets the map's blocks too, unless it has more than `most` cells."""
+
+    out: Any
+    blocks: list[Block]
+    most: int
+
+
 class Outputs:
     """The arguments `out` and `plot`, checked. Under MPI, only the first rank writes."""
 
     def __init__(self, out: Any, plot: Any) -> None:
+        self.copy = out if isinstance(out, Copied) else Copied(out, [], 0)
+        out = self.copy.out
         is_path = isinstance(out, str | os.PathLike)
         if not (is_path or out is None or out is False or hasattr(out, "write")):
             raise ValueError(f"`out` must be a path or an open text file, not {out!r}")
@@ -93,6 +103,8 @@ class Delivery:
         """A scope that yields send(part, arrays). `layers` picks from the arrays what is drawn."""
         outputs, drawn, kept = self._outputs, list[Block](), 0
         writers: list[Write] = [self._gathering.write] if self._gathering else []
+        if self.places.count <= outputs.copy.most:
+            writers.append(outputs.copy.blocks.append)
 
         def send(part: Part, arrays: Arrays) -> None:
             nonlocal kept

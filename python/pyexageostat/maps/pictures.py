@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,9 +18,7 @@ from pyexageostat.data.frames import axis_of
 from pyexageostat.data.geography import (
     from_meridian,
     is_geographic,
-    parse_crs,
     reprojected,
-    scale_errors,
 )
 from pyexageostat.data.labelled import Labelled, date_text
 from pyexageostat.data.lattice import find_lattice
@@ -29,13 +26,13 @@ from pyexageostat.data.observations import Data
 from pyexageostat.extras import import_extra
 from pyexageostat.files.writers.base import MapSchema
 from pyexageostat.files.writers.conventions import SHARES, long_name
+from pyexageostat.maps.lengths import metres_a_unit
 from pyexageostat.maps.summaries import EXTRAPOLATED
 from pyexageostat.notes import note
 from pyexageostat.responses.binomial import Binomial
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_SLABS, _MOST_SITES = 36, 5000  # more sites would hide the map
-_METRES_A_DEGREE = 111_195
 
 
 def check_picture(path: str) -> None:
@@ -164,22 +161,15 @@ class Sheet:
 
     def _annotate(self, axes: Any, sites: Floats) -> None:
         """Draw the sites on a map, and a scale bar where the coordinates' unit is known."""
-        crs, (east, north) = self.schema.crs, sites.T
-        in_degrees = self.schema.system.in_degrees
+        (east, north), in_degrees = sites.T, self.schema.system.in_degrees
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # which the sites must not widen
         if 0 < len(sites) <= _MOST_SITES:
             east = from_meridian(east, min(axes.get_xlim())) if in_degrees else east
             size = np.clip(1500 / len(sites), 0.3, 7)
             axes.scatter(east, north, size, "white", edgecolors="black", linewidths=size / 16)
-        middle = np.array([[np.mean(axes.get_xlim()), np.mean(axes.get_ylim())]])
-        if in_degrees:
-            metres = _METRES_A_DEGREE * np.cos(np.radians(middle[0, 1]))
-        elif crs and parse_crs(crs).is_projected:
-            metres = parse_crs(crs).axis_info[0].unit_conversion_factor
-            with contextlib.suppress(ValueError):  # it is not of the Earth
-                metres /= 1 + scale_errors(middle, crs)[0]
-        else:
-            return
+        middle = np.mean([axes.get_xlim(), axes.get_ylim()], axis=1)
+        metres = metres_a_unit(self.schema.system, middle) or 0.0
+        metres *= np.cos(np.radians(middle[1])) if in_degrees else 1
         if 0 < (quarter := np.ptp(axes.get_xlim()) * metres / 4) < np.inf:
             power = 10 ** np.floor(np.log10(quarter))
             length = max(step * power for step in (1, 2, 5) if step * power <= quarter)
@@ -229,9 +219,9 @@ def colour_range(z: Floats, beyond: Flags) -> dict[str, Any]:
     return {"vmin": max(known.min(), low - span), "vmax": min(known.max(), high + span)}
 
 
-def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
+def new_figure(rows: int, columns: int, layout: str | None = "compressed") -> tuple[Any, Any]:
     figure = import_extra("matplotlib.figure", "plot").Figure(
-        (5 * columns, 4 * rows), layout="compressed"
+        (5 * columns, 4 * rows), layout=layout
     )
     return figure, figure.subplots(rows, columns, squeeze=False)
 

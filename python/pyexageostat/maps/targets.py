@@ -160,7 +160,7 @@ def _on_a_grid(problem: Problem, where: Where, side: int | None) -> Places:
             f"this fit has covariates, which a grid lacks: give {', '.join(missing)} as rasters in "
             "`covariates`, or as columns of `targets`"
         )
-    return places.through(partial(_with_covariates, problem, rasters, codes)) if rasters else places
+    return places.through(partial(with_covariates, problem, rasters, codes)) if rasters else places
 
 
 def _raster_to_follow(where: Where) -> Raster | None:
@@ -173,7 +173,7 @@ def _raster_to_follow(where: Where) -> Raster | None:
     return as_raster(where.fill, "`fill`")
 
 
-def _with_covariates(
+def with_covariates(
     problem: Problem, rasters: dict[str, Raster], codes: Sequence[str], part: Part
 ) -> Part:
     """A part with its covariates, and without the cells that lack one and have no known value."""
