@@ -78,6 +78,21 @@ def test_a_prediction_does_not_depend_on_the_other_targets(rng, noise):
     assert_allclose([some.mean, some.variance], [whole.mean[::-29], whole.variance[::-29]], 1e-11)
 
 
+def test_many_smooth_values_are_kriged_as_well_with_a_lighter_factor(monkeypatch, rng):
+    model, sites = egs.Matern(1, 0.1, 2.5), random_sites(rng, 1400)
+    z, targets = egs.simulate(model, sites, seed=0), rng.uniform(-0.1, 1.1, (100, 2))
+    fit = egs.fit(model, sites, z, trend="linear", method=egs.Vecchia(130))
+    full = fit.predict(targets)
+    monkeypatch.setattr("pyexageostat.methods.joint_noise._MANY_ROWS", 1000)
+    light, (mean, variance) = (
+        fit.predict(targets),
+        oracle.predict(model, sites, z, targets, "linear"),
+    )
+    assert np.any(light.mean != full.mean)
+    assert np.mean((light.mean - mean) ** 2 / variance) < 0.001
+    assert_allclose(light.variance, variance, rtol=0.005)
+
+
 def test_without_noise_the_data_are_reproduced():
     model, sites = egs.Matern(2, 0.2, 0.4), awkward_sites("crowded")
     z = egs.simulate(model, sites, seed=0)

@@ -13,6 +13,9 @@ using blas::Op;
 
 constexpr Index kTargetsAtOnce = 64;
 constexpr double kRounding = 1e-15;  // of a squared pivot, for each row
+// A target with less than this share of its variance left lies among close rows, which screen the
+// others. The last half of its neighbours then explain far more than any further ones would.
+constexpr double kScreened = 1e-4;
 
 // Receives a target, its neighbours, their weights, and the variance that is left.
 using Sink = std::function<void(Index, const RowId*, const std::vector<double>&, double)>;
@@ -58,23 +61,26 @@ class CellRegressions {
                const Sink& sink) {
     const Panels cross = members_.with_targets(kriging_.covariance, targets_.sites, some, cross_);
     panels::solve(cross, lower, Op::transposed);
-    const Index half = padded(cross.cols / 2);
-    double left[kTargetsAtOnce], by_first[kTargetsAtOnce] = {}, by_last[kTargetsAtOnce] = {};
+    const Index half = padded(cross.cols / 2), most = padded(3 * cross.cols / 4);
+    double prior[kTargetsAtOnce], by_first[kTargetsAtOnce] = {};
+    double by_third[kTargetsAtOnce] = {}, by_fourth[kTargetsAtOnce] = {};
     panels::add_row_squares(cross.column_range(0, half), by_first);
-    panels::add_row_squares(cross.column_range(half, cross.cols - half), by_last);
+    panels::add_row_squares(cross.column_range(half, most - half), by_third);
+    panels::add_row_squares(cross.column_range(most, cross.cols - most), by_fourth);
     const Sites own(targets_.sites, some);
-    kriging_.covariance.evaluate({own.span(), own.span()}, left);
+    kriging_.covariance.evaluate({own.span(), own.span()}, prior);
     panels::solve(cross, lower, Op::plain);
     weights_.resize(neighbors_.size());
     for (std::size_t t = 0; t < some.size(); ++t) {
-      left[t] -= by_first[t] + by_last[t];
-      if (unsettled && by_last[t] > kriging_.reach.share * left[t] + kriging_.reach.negligible) {
+      const double left = prior[t] - (by_first[t] + by_third[t] + by_fourth[t]);
+      const double gain = by_fourth[t] + (left < kScreened * prior[t] ? by_fourth[t] : by_third[t]);
+      if (unsettled && gain > kriging_.reach.share * left + kriging_.reach.negligible) {
         unsettled->push_back(some[t]);
         continue;
       }
       const double* found = &cross(t, 0);
       for (std::size_t a = 0; a < weights_.size(); ++a) weights_[a] = found[a * kPanel];
-      sink(some[t], neighbors_.data(), weights_, left[t]);
+      sink(some[t], neighbors_.data(), weights_, left);
     }
   }
 

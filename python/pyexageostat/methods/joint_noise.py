@@ -19,6 +19,8 @@ from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.resources import has_room
 
 _MOST_SINGLY = 60  # neighbours: single rows with more would be slow, and hardly more regular
+# In a plane, more neighbours move a smooth field's trend by under a tenth of its standard error.
+_FOR_THE_TREND, _MANY_ROWS = 60, 30_000
 
 
 class JointPlan(VecchiaPlan, FactorPlan):
@@ -51,6 +53,15 @@ class JointPlan(VecchiaPlan, FactorPlan):
                 "Add a nugget, or lower the smoothness"
             )
         return solver
+
+    def for_kriging(self) -> "JointPlan":
+        """Each target has its own neighbours, so it needs the factor only for the trend."""
+        is_costly = self.neighbors > _FOR_THE_TREND and len(self.rows) > _MANY_ROWS
+        if not is_costly or self.rows.locations.is_volume:
+            return self
+        plan = copy.copy(self)
+        plan.blocks = self.regressed.blocks(_FOR_THE_TREND)
+        return plan
 
     def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
         if 2 * self.neighbors >= len(self.rows) - 1:

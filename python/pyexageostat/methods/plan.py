@@ -82,6 +82,10 @@ class Plan(ABC):
         plan.sites = plan.rows.native()
         return plan
 
+    def for_kriging(self) -> "Plan":
+        """A plan in the same order that kriges as well, though its ℓ may be rougher."""
+        return self
+
     def failed_site(self, row: int) -> int:
         return int(self.rows.site[row])
 

@@ -34,6 +34,7 @@ class Posteriors:
         # The sets differ by far more than what a loose iteration leaves.
         purpose = Purpose.FIRST_SEARCH if len(parameter_sets) > 1 else Purpose.PREDICTION
         self._likelihood = Likelihood(job, method, problem, None, len(parameter_sets) > 1, purpose)
+        self._likelihood.plan = self._likelihood.plan.for_kriging()
         self._parameter_sets, self._kept = parameter_sets, list[Posterior]()
         self._room = _MEMORY_SHARE * job.memory * job.runtime.grid.ranks
         self._first: Solution | None = None
