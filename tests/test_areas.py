@@ -133,6 +133,26 @@ def test_a_warped_average_is_that_of_the_predictions(field, model):
     assert_allclose(found.draws.mean(axis=0), found.mean, rtol=0.01)
 
 
+def test_each_point_keeps_its_own_warp(field):
+    sites, z = (each[::3] for each in field)
+    model, area = egs.TukeyGH(egs.Matern(1, 0.1, 1, 0.3), 5, 1, 0.4, 0.1), grid((0, 0), (1, 1), 6)
+    fit = egs.fit(model, sites, z + 30 * sites[:, 0], trend="linear")
+    found = fit.predict_areas([area])
+    assert found.draws.mean() == pytest.approx(found.mean[0], rel=0.01)
+
+
+def test_sets_of_parameters_that_share_a_root_give_the_spread_of_their_own_draws(rng):
+    sites, area = rng.uniform(size=(30, 2)), grid((0.1, 0.1), (0.7, 0.7), 10)
+    y = np.exp(egs.simulate(egs.Matern(0.3, 0.1, 1), sites, seed=0))
+    predictor, limit = egs.fit(egs.Log(egs.Matern()), sites, y).predictor(), np.median(y)
+    draws = predictor.simulate(area, size=4000, seed=0)
+    for exceed, values in ((None, draws), (limit, draws > limit)):
+        found, averages = predictor.predict_areas([area], exceed=exceed), values.mean(axis=1)
+        assert found.mean[0] == pytest.approx(averages.mean(), abs=0.1 * averages.std())
+        # The two samples give the ratio of the deviations to 2.5 %.
+        assert np.sqrt(found.variance[0]) == pytest.approx(averages.std(), rel=0.08)
+
+
 def test_what_is_refused(field):
     fit = egs.fit(MODEL, *field)
     for areas, cause in (

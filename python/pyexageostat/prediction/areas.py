@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -15,15 +15,16 @@ from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.sampled import SampledPrediction
 from pyexageostat.errors import NotPositiveDefiniteError
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.prediction.posterior import Kriged, Posterior
 from pyexageostat.prediction.posteriors import Posteriors
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.responses.transform import Transform
 
-_DRAWS = 2000
+_DRAWS, _FEWEST_DRAWS = 2000, 400  # of a whole mixture, and of any of its components
 _MOST_POINTS = 1500  # of an area, that are drawn
 _NEIGHBORS, _MOST_NEIGHBORS = 30, 2000  # of each point, and of them all
-_NOISE_NODES = 8
+_NOISE_NODES, _TABLE_ROWS = 8, 2048
+_ALIKE = 1.15  # the ratio of two stretches of an average's variance, within which a root is shared
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +40,12 @@ def predict_areas(
     areas: Sequence[Sequence[Area]],
     shape: tuple[int, ...],
     limit: float | None,
+    weight: float = 1.0,
 ) -> Prediction:
     """The distribution of each area's average. An area is given once for each field.
 
     The fields' values multiply. With a limit, the average is of whether a measurement is above it.
+    A component of a mixture takes fewer draws, by its `weight`.
     """
     first = next(iter(fields[0]))
     progress, count = first.plan.job.progress, len(first.deviations)
@@ -57,14 +60,14 @@ def predict_areas(
                 found[k] = _kriged(posterior, area)
             predictions.append(Prediction(found[:, 0].reshape(shape), found[:, 1].reshape(shape)))
         return averaged(predictions)
-    rng = np.random.default_rng(0)
-    mean, draws = np.empty((len(areas), count)), np.empty((_DRAWS, len(areas), count))
+    rng, size = np.random.default_rng(0), max(round(weight * _DRAWS), _FEWEST_DRAWS)
+    mean, draws = np.empty((len(areas), count)), np.empty((size, len(areas), count))
     for k, parts in enumerate(areas):
         progress.stage("predict: drawing areas", k / len(areas))
-        mean[k], draws[:, k] = _drawn(fields, parts, limit, rng)
+        mean[k], draws[:, k] = _drawn(fields, parts, limit, size, rng)
     with np.errstate(invalid="ignore"):
         variance = np.nan_to_num(np.mean((draws - mean) ** 2, axis=0), nan=np.inf, posinf=np.inf)
-    ordered = np.sort(draws, axis=0).reshape(_DRAWS, *shape)
+    ordered = np.sort(draws, axis=0).reshape(size, *shape)
     return SampledPrediction(mean.reshape(shape), variance.reshape(shape), ordered)
 
 
@@ -74,23 +77,24 @@ def _kriged(posterior: Posterior, area: Area) -> Floats:
     for k in range(len(posterior.deviations)):
         own = np.flatnonzero(area.targets.rows.variable == k)
         kriged = posterior.krige(posterior.kriging, area.targets, own, with_variance=False)
-        found[:, k] = area.shares @ kriged.mean, _variance(posterior, area, k, kriged.loadings)
+        of_trend = np.sum((area.shares @ kriged.loadings) ** 2)
+        found[:, k] = area.shares @ kriged.mean, _simple_variance(posterior, area, k) + of_trend
     return found
 
 
-def _variance(posterior: Posterior, area: Area, variable: int, loadings: Floats) -> float:
-    """The variance of one variable's average on the Gaussian scale, given its rows' loadings."""
+def _simple_variance(posterior: Posterior, area: Area, variable: int) -> float:
+    """The variance of one variable's average on the Gaussian scale, if the trend were known."""
     rows = area.targets.rows.take(np.flatnonzero(area.targets.rows.variable == variable))
     with posterior.plan.explaining(posterior.theta):
         left = posterior.kriging.average_variance(posterior.sigma, rows, area.shares)
-    of_trend = np.sum((area.shares @ loadings) ** 2)
-    return float(max(left, 0) * posterior.deviations[variable] ** 2 + of_trend)
+    return float(max(left, 0) * posterior.deviations[variable] ** 2)
 
 
 def _drawn(
     fields: Sequence[Posteriors],
     area: Sequence[Area],
     limit: float | None,
+    size: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Each variable's mean, and draws of its average over what would be measured in the area."""
@@ -98,12 +102,12 @@ def _drawn(
     points = np.sort(rng.permutation(len(whole))[:_MOST_POINTS])
     shares, means, values = whole[points] / whole[points].sum(), np.ones(()), np.ones(())
     for posteriors, own in zip(fields, area, strict=True):
-        pairs = -(-_DRAWS // (2 * len(posteriors)))
+        pairs, errors = -(-size // (2 * len(posteriors))), _Errors(own, points, rng)
         own_limit = limit if posteriors is fields[-1] else None  # any before it is a chance
-        found = [_warped(posterior, own, points, pairs, own_limit, rng) for posterior in posteriors]
+        found = [_warped(posterior, errors, pairs, own_limit) for posterior in posteriors]
         means = means * np.mean([mean for mean, _ in found], axis=0)
         drawn = np.concatenate([each for _, each in found])
-        values = values * (drawn if len(found) == 1 else rng.permutation(drawn)[:_DRAWS])
+        values = values * (drawn if len(found) == 1 else rng.permutation(drawn))[:size]
     if limit is not None:
         drawn = np.clip(values @ shares, 0, 1)
         if len(fields) > 1 and limit < 0:  # a hurdle's zeros are above it too
@@ -114,39 +118,74 @@ def _drawn(
         return whole @ means, values @ shares + offset
 
 
+@dataclass(eq=False)
+class _Errors:
+    """Draws the kriging errors at some `points` of an area, under one field's sets of parameters.
+
+    Each point's variance and the average's are the set's own. The correlation's root costs the
+    most, so an earlier set's serves if it needs about the same stretch to the average's variance.
+    """
+
+    area: Area
+    points: Indices
+    rng: np.random.Generator
+    _roots: list[tuple[int, Floats, float]] = field(default_factory=list)  # variable, root, stretch
+
+    def draws(self, posterior: Posterior, kriged: Kriged, variable: int, count: int) -> Floats:
+        """`count` rows of one variable's errors, given the kriging of the whole area."""
+        assert kriged.simple_variance is not None
+        variables, shares = len(posterior.deviations), self.area.shares[self.points]
+        own, shares = variables * self.points + variable, shares / shares.sum()
+        sizes, loadings = np.sqrt(kriged.simple_variance[own]), kriged.loadings[own]
+        left = _simple_variance(posterior, self.area, variable)
+        root = self._root(posterior, own, variable, shares * sizes, left)
+        along = np.append((shares * sizes) @ root, shares @ loadings)
+        normals = self.rng.standard_normal((count, len(along)))
+        if (unstretched := along @ along) > 0:
+            of_trend = np.sum((self.area.shares @ kriged.loadings[variable::variables]) ** 2)
+            stretch = np.sqrt((left + of_trend) / unstretched)
+            normals += (stretch - 1) * np.outer(normals @ along, along / unstretched)
+        return normals[:, : len(own)] @ root.T * sizes + normals[:, len(own) :] @ loadings.T
+
+    def _root(
+        self, posterior: Posterior, rows: Indices, variable: int, weights: Floats, variance: float
+    ) -> Floats:
+        """A root of the correlation, for errors whose sum by `weights` has this variance."""
+
+        def stretch(root: Floats) -> float:
+            return variance / max(np.sum((weights @ root) ** 2), np.finfo(float).tiny)
+
+        for its_variable, root, its_own in self._roots:
+            if its_variable == variable and its_own / _ALIKE <= stretch(root) <= its_own * _ALIKE:
+                return root
+        root = _near_root(posterior, self.area.targets.rows.take(rows))
+        self._roots.append((variable, root, stretch(root)))
+        return root
+
+
 def _warped(
-    posterior: Posterior,
-    area: Area,
-    points: Indices,
-    pairs: int,
-    limit: float | None,
-    rng: np.random.Generator,
+    posterior: Posterior, errors: _Errors, pairs: int, limit: float | None
 ) -> tuple[Floats, Floats]:
-    """The mean at each point, and pairs of opposite draws of each variable at some `points`.
+    """The mean at each point of an area, and pairs of opposite draws of each variable at some.
 
     The noise averages out, but under a warp it leaves its share of the mean.
     """
-    rows, count = area.targets.rows, len(posterior.deviations)
-    kriged = posterior.krige(posterior.kriging, area.targets, np.arange(len(rows)), True)
-    assert kriged.simple_variance is not None
-    noise, transform = posterior.normal_noise(rows), posterior.transform(area.targets)
+    targets, rng, count = errors.area.targets, errors.rng, len(posterior.deviations)
+    rows = targets.rows
+    kriged = posterior.krige(posterior.kriging, targets, np.arange(len(rows)), True)
+    noise, transform = posterior.normal_noise(rows), posterior.transform(targets)
     means = transform.moments(kriged.mean, kriged.variance + noise)[0].reshape(-1, count)
     if limit is None:
         transform.warn_if_infinite(means)
 
-    shares = area.shares[points] / area.shares[points].sum()
-    draws = np.empty((2 * pairs, count, len(points)))
+    draws = np.empty((2 * pairs, count, len(errors.points)))
     for k in range(count):
-        of_average = _variance(posterior, area, k, kriged.loadings[k::count])
-        own = count * points + k
-        joint = _near_covariance(posterior, rows.take(own), kriged.simple_variance[own])
-        root = np.hstack([_root(joint), kriged.loadings[own]])
-        root = _with_average_variance(root, shares, of_average)
-        half = rng.standard_normal((pairs, root.shape[1])) @ root.T
+        own, half = count * errors.points + k, errors.draws(posterior, kriged, k, pairs)
         z = kriged.mean[own] + np.vstack([half, -half])
-        some = posterior.transform(Targets(rows.take(own), area.targets.covariates))
+        some = posterior.transform(Targets(rows.take(own), targets.covariates))
         if limit is None:
-            draws[:, k] = _over_noise(some, z, noise[own])
+            first = posterior.transform(Targets(rows.take(own[:1]), targets.covariates))
+            draws[:, k] = _tabulated_over_noise(some, first, z, noise[own])
         else:
             scales = np.sqrt(Covariance.noise(posterior.field, posterior.theta).of(rows.take(own)))
             z += scales * posterior.noise_distribution.draws(rng, z.shape)
@@ -154,10 +193,10 @@ def _warped(
     return means, draws
 
 
-def _near_covariance(posterior: Posterior, targets: Rows, variance: Floats) -> Floats:
-    """The covariance of the errors of simple kriging, which have these variances.
+def _near_root(posterior: Posterior, targets: Rows) -> Floats:
+    """A root of the correlation of simple kriging's errors.
 
-    Their correlation is that given the nearest data, so the cost does not follow the data's size.
+    It is that given the nearest data, so the cost does not follow the data's size.
     """
     data, covariance = posterior.plan.rows, posterior.field.scaled(posterior.theta)
     points = posterior.plan.points(targets)
@@ -172,25 +211,32 @@ def _near_covariance(posterior: Posterior, targets: Rows, variance: Floats) -> F
     joint = covariance.between(wanted, wanted)
     joint[np.diag_indices_from(joint)] *= 1 + WHITE_SHARE
     joint -= half.T @ half
-    sizes = np.sqrt(variance / np.maximum(np.diag(joint), np.finfo(float).eps))
-    return joint * np.outer(sizes, sizes)
+    return _root(joint) / np.sqrt(np.maximum(np.diag(joint), np.finfo(float).eps))[:, None]
 
 
 def _root(covariance: Floats) -> Floats:
     """Cholesky's factor. A matrix that rounding has left indefinite gets a larger diagonal."""
-    diagonal = np.diag(np.abs(np.diag(covariance)) + np.finfo(float).tiny)
+    diagonal = np.abs(np.diag(covariance)) + np.finfo(float).tiny
     for share in (1e-15, 1e-8, 1e-5, 1e-2):
+        raised = covariance.copy("K")
+        raised[np.diag_indices_from(raised)] += share * diagonal
         with contextlib.suppress(np.linalg.LinAlgError):
-            return cholesky(covariance + share * diagonal, lower=True)
+            return cholesky(raised, lower=True, overwrite_a=True)
     raise NotPositiveDefiniteError("the field's covariance within an area is not positive definite")
 
 
-def _with_average_variance(root: Floats, shares: Floats, variance: float) -> Floats:
-    """A covariance's root, stretched so that the average has this variance, which is exact."""
-    along = shares @ root
-    if not (size := along @ along) > 0:
-        return root
-    return root + (np.sqrt(variance / size) - 1) * np.outer(root @ along, along / size)
+def _tabulated_over_noise(
+    transform: Transform, first: Transform, z: Floats, noise: Floats
+) -> Floats:
+    """`_over_noise`, from a table if every point has the warp and the noise of the `first`."""
+    grid = np.linspace(z.min(), z.max(), _TABLE_ROWS)
+    probes = np.linspace(z.min(), z.max(), 5)[:, None] + 0 * noise
+    is_uniform = not np.ptp(noise) and np.all(transform.forward(probes) == first.forward(probes))
+    if is_uniform and noise[0] > 0 and z.size > _TABLE_ROWS:
+        table = _over_noise(first, grid[:, None], noise[:1])[:, 0]
+        if np.isfinite(table).all():
+            return np.interp(z, grid, table)
+    return _over_noise(transform, z, noise)
 
 
 def _over_noise(transform: Transform, z: Floats, noise: Floats) -> Floats:
