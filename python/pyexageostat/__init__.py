@@ -23,6 +23,8 @@ from pyexageostat.covariances.spherical import Spherical
 from pyexageostat.covariances.sums import Sum
 from pyexageostat.data.stacking import stack_times
 from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.distributions.classes import ClassPrediction
+from pyexageostat.distributions.directions import DirectionPrediction
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.errors import (
     ApproximationWarning,
@@ -72,10 +74,12 @@ __all__ = [
     "BoxCox",
     "Censored",
     "Choice",
+    "ClassPrediction",
     "Context",
     "ConvergenceWarning",
     "DataWarning",
     "Diagnosis",
+    "DirectionPrediction",
     "Drifting",
     "Exact",
     "ExtendedSpaceTimeMatern",

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 Fitted = Any  # a `Fit`, whose report draws with this module
 _MOST_NAMED = 15
+PIT_CAPTION = "Where held-out values fell in their predictions. The bars should be about level."
 
 
 def variogram(source: Fitted | Variogram | Sequence[Variogram], ax: Axes | None = None) -> Axes:
@@ -210,8 +211,7 @@ def check_panels(fit: Fitted, steps: Floats) -> list[Panel]:
         with contextlib.suppress(ValueError):  # no site has both, or is measured twice
             found = [fit.variogram(**how) for how in each]
             panels.append(Panel(partial(titled, found, title), caption))
-    caption = "Where held-out values fell in their predictions. The bars should be about level."
-    panels.append(Panel(partial(draw_pit, steps), caption))
+    panels.append(Panel(partial(draw_pit, steps), PIT_CAPTION))
     varying = _varying(fit)
     for name in varying.vary if varying and varying.surfaces.knots else ():
         if np.array(varying.surfaces.heights)[:, LOCAL_PARAMETERS.index(name)].any():

@@ -189,7 +189,9 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 
 def _add_statements(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what is stated is kept, and the rest is chosen")
-    group.add_argument("--response", type=str.lower, choices=recipe.RESPONSES)
+    group.add_argument(
+        "--response", type=str.lower, choices=(*recipe.RESPONSES, "class", "direction")
+    )
     for flag in ("--robust", "--anisotropic", "--two-scales", "--nonstationary"):
         group.add_argument(flag, action=argparse.BooleanOptionalAction)
     group.add_argument("--metric", choices=METRICS)

@@ -17,7 +17,6 @@ from pyexageostat.cli.inputs import data_path, split_rasters
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import crs_name
-from pyexageostat.data.labelled import About
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_validation import approximation_doubts
 from pyexageostat.errors import ApproximationWarning
@@ -32,7 +31,7 @@ from pyexageostat.results.table import REML_CAUTION
 from pyexageostat.validation.approximation import ApproximationError
 
 
-def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
+def read_data(options: Namespace, response: str | None = None) -> tuple[Columns, dict[str, Any]]:
     """The data file's columns that the options name, and the arguments `smooth` and `groups`."""
     lists = options.covariates, options.classes, options.smooth, options.groups
     (covariates, classes, smooth, groups), rasters = zip(*map(split_rasters, lists), strict=True)
@@ -47,10 +46,11 @@ def read_data(options: Namespace) -> tuple[Columns, dict[str, Any]]:
         limits=responses.limits_asked(options),
         marks_limits=options.command == "map",
         rasters={name: as_raster(path, name, name) for name, path in paths.items()},
+        response=response,
     )
     data = read_columns(data_path(options.file, options), wanted, options.metric)
     if options.units:
-        about = About(units=(options.units,) * data.values.numbers.shape[1])
+        about = replace(data.values.about, units=(options.units,) * data.values.numbers.shape[1])
         data = replace(data, values=replace(data.values, about=about))
     if crs := data.locations.about.crs:
         say(f"CRS: {crs_name(crs)}")

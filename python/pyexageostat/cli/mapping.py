@@ -30,7 +30,9 @@ def make_map(options: Namespace) -> None:
         if path:
             check(path)
     with collecting() as notes:
-        data, roles = read_data(options)
+        data, roles = read_data(
+            options, "any" if options.response in (None, "direction") else options.response
+        )
     stated: dict[str, Any] = {
         name: getattr(options, name)
         for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary")

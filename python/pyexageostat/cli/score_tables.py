@@ -15,6 +15,14 @@ def of_scores(how: str, names: tuple[str, ...], scores: dict[str, Any]) -> str:
     return "\n".join(f"{name:<{width}}" + "".join(f" {c:>12}" for c in row) for name, row in rows)
 
 
+def of_confusion(classes: tuple[Any, ...], counts: Any) -> str:
+    lines = ["\na row for each true class, and in the same order a column for each likeliest"]
+    left, width = max(len(str(name)) for name in classes), len(str(counts.max())) + 2
+    for name, row in zip(classes, counts, strict=True):
+        lines.append(f"  {name!s:<{left}}" + "".join(f"{count:>{width}}" for count in row))
+    return "\n".join(lines)
+
+
 def _called(name: str) -> str:
     """A variable's name, or "variable 0" for one that has only its number."""
     return f"variable {name}" if name.isdigit() else name

@@ -14,6 +14,7 @@ from pyexageostat.cli.console import is_first_rank, say, show, show_json
 from pyexageostat.cli.inputs import covariate_rasters, data_path
 from pyexageostat.cli.responses import held_out_size_columns, size_columns
 from pyexageostat.data.checks import naming_lines
+from pyexageostat.data.classes import map_codes
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Data
 from pyexageostat.data.values import parse_error_sd, parse_sizes
@@ -24,6 +25,7 @@ from pyexageostat.files import output
 from pyexageostat.files.writers.base import Block, MapSchema
 from pyexageostat.maps import pictures
 from pyexageostat.maps.delivery import Outputs
+from pyexageostat.maps.summaries import ClassSummary
 from pyexageostat.maps.targets import columns_like
 from pyexageostat.simulation import generator
 from pyexageostat.validation.folds import Folds, assign_folds, groups
@@ -31,6 +33,8 @@ from pyexageostat.validation.folds import Folds, assign_folds, groups
 
 def validate(options: Namespace) -> None:
     found, outputs = egs.load(options.fit), Outputs(options.out or False, options.plot)
+    if found.data.values.levels:
+        return _validate_classes(found, options, outputs)
     how, folds, predicted, data = _predicted(found, options)
     held = folds.held_out if folds else "the test file"
     found = found._heaviest
@@ -75,14 +79,42 @@ def validate(options: Namespace) -> None:
         pictures.save(plot.checks(found, predicted, truth), options.plot)
 
 
+def _validate_classes(found: Any, options: Namespace, outputs: Outputs) -> None:
+    if options.plot:
+        raise ValueError("classes have no --plot of checks: their confusion table is printed")
+    if _has_test_file(options):
+        how, (predicted, data) = options.test, _on_test_file(found, options)
+    else:
+        names = ("by", "block_size", "refit", "seed", "parameter_uncertainty")
+        how, data = "folds", found.data
+        predicted = found.cross_validate(options.folds, **{n: getattr(options, n) for n in names})
+    own: Any = predicted
+    scores, confusion = own.scores(data.values)._asdict(), own.confusion(data.values)
+    if options.json:
+        show_json({"validation": how, **scores, "classes": own.classes, "confusion": confusion})
+    else:
+        show(score_tables.of_scores(how, found.variable_names, scores))
+        show(score_tables.of_confusion(own.classes, confusion))
+    if outputs.file and outputs.is_writer:
+        sites = replace(data.locations, names=found._problem.system.names)
+        _write(outputs.file, found, sites, ClassSummary(options.level, None)(own))
+
+
+def _has_test_file(options: Namespace) -> bool:
+    if options.test is not None and (_has_folds(options) or options.by):
+        raise ValueError("--test takes the place of --by, --folds, --block-size and --refit")
+    return options.test is not None
+
+
+def _has_folds(options: Namespace) -> bool:
+    return options.folds is not None or options.block_size is not None or options.refit
+
+
 def _predicted(
     found: egs.Fit, options: Namespace
 ) -> tuple[str, Folds | None, egs.Prediction, Data]:
     """The name of the validation, any folds, its predictions and the data that they are of."""
-    has_folds = options.folds is not None or options.block_size is not None or options.refit
-    if options.test is not None:
-        if has_folds or options.by:
-            raise ValueError("--test takes the place of --by, --folds, --block-size and --refit")
+    if _has_test_file(options):
         return options.test, None, *_on_test_file(found, options)
     if options.error_sd or size_columns(options):
         flag = "--error-sd" if options.error_sd else "--exposure or --trials"
@@ -92,7 +124,7 @@ def _predicted(
         problem, options.folds, options.by, options.block_size, generator(options.seed)
     )
     is_one_each = groups(problem, options.by or "site").max() + 1 == len(problem.observations.rows)
-    if is_one_each and not (has_folds or folds.are_blocks or folds.of_value.min() < 0):
+    if is_one_each and not (_has_folds(options) or folds.are_blocks or folds.of_value.min() < 0):
         predicted = found.leave_one_out(parameter_uncertainty=uncertainty)
         return "leave-one-out", folds, predicted, found.data
     how = "forecasts" if folds.is_forecast else f"{folds.of_value.max() + 1} folds"
@@ -104,7 +136,8 @@ def _write(path: Any, fit: egs.Fit, sites: Labelled, arrays: dict[str, Floats]) 
     system = fit._problem.system
     system = replace(system, given_names=sites.names, stated_crs=sites.about.crs or system.crs)
     variables = names if fit.model.is_multivariate else None
-    schema = MapSchema(system, count, None, variables, [None] * len(names))
+    classes = map_codes(own) if (own := fit.data.values.column_levels()[0]) else None
+    schema = MapSchema(system, count, None, variables, [None] * len(names), (), classes)
     output.check_output(path, schema)
     with output.writing(path, schema) as write:
         write(Block(0, sites, np.ones(count, bool), arrays))

@@ -88,6 +88,12 @@ class Classes:
         return np.array(places, float)[self.codes.astype(np.intp)]
 
 
+def map_codes(levels: Levels) -> dict[int, Level]:
+    """The classes by the numbers that a map has for them: their own, or else their places."""
+    are_codes = all(type(level) is int for level in levels)
+    return {int(level) if are_codes else k: level for k, level in enumerate(levels)}
+
+
 def is_categorical(column: Any) -> bool:
     return hasattr(getattr(column, "dtype", None), "categories")
 

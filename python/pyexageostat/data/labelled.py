@@ -38,6 +38,7 @@ class About:
     smooth: tuple[str, ...] | None = None  # the covariates that have a curve
     groups: tuple[str, ...] | None = None  # those whose levels have random effects
     centre: tuple[float, float] | None = None  # of the plane in which degrees with depths lie
+    is_circular: bool = False  # whether the values are directions, in degrees
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The check of a map against its data, which sees the map a part at a time."""
+"""The checks of a map against its data."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,16 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Data
 from pyexageostat.diagnostics.diagnosis import Diagnosis
+
+
+def beyond_the_folds(untested_share: float) -> Iterator[Diagnosis]:
+    """The doubt of a map, so much of which lies farther from the data than the folds tested."""
+    if untested_share > 0.25:
+        yield Diagnosis(
+            "extrapolation",
+            f"{untested_share:.0%} of the map lies farther from the data than any fold does",
+            "No score shows how well it does there, and its intervals may be too narrow",
+        )
 
 
 class NegativeMap:

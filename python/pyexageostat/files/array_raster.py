@@ -61,6 +61,7 @@ class ArrayRaster(Raster):
         self.bands, self._unpackers = list(self._bands), [*map(unpacker, self._bands.values())]
         self.units = [band.attrs.get("units") or None for band in self._bands.values()]
         first = next(iter(self._bands.values()))
+        self.is_direction = len(self.bands) == 1 and cf.is_direction(first.attrs)
         self._dimensions = _dimensions(first, label)
         self.names = tuple(map(str, self._dimensions))
         coordinates = [first[name].to_numpy() for name in self._dimensions]

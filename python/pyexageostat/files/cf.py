@@ -48,6 +48,13 @@ def axis_named(name: str, attributes: Mapping[str, Any]) -> str | None:
     return None
 
 
+def is_direction(attributes: Mapping[str, Any]) -> bool:
+    """Whether a variable's attributes say that it holds directions in degrees."""
+    units, standard = (str(attributes.get(key, "")).lower() for key in ("units", "standard_name"))
+    is_named = re.search(r"_direction(_at_.*)?$|^direction_of_|azimuth_angle$", standard.strip())
+    return bool(is_named) and re.fullmatch(r"\s*((arc_)?deg.*|°|)", units) is not None
+
+
 def bounds_of(file: Any) -> set[str]:
     """The variables that hold the edges of cells."""
     declared = {text(variable, "bounds") for variable in file.variables.values()}

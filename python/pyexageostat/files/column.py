@@ -49,6 +49,7 @@ class Column:
     axis: str | None = None  # "lon", "lat", "x" or "y"
     is_measurement: bool = True  # as a coordinate or an identifier is not
     is_class: bool = False
+    is_direction: bool = False
     dimensions: Mapping[str, int] = field(default_factory=dict)  # of a grid's variable
     cite: Callable[[int], tuple[str, str]] | None = None  # see `Table.cite`
 
@@ -74,6 +75,16 @@ class Column:
         step = entries.size // _JUDGED_CELLS + 1
         codes, texts = labels(entries.take(np.arange(0, entries.size, step)))
         return cells.are_words(_blanked([texts[code] for code in codes], reading))
+
+    def names_classes(self, reading: Reading) -> bool:
+        """Whether, as a column of values, it holds classes: words that are no yes and no."""
+        if not self.holds_words(reading):
+            return False
+        texts = _blanked(labels(self.load())[1], reading)
+        are_flags = set(texts) <= {"0", "1", "0.0", "1.0", "nan", ""}
+        return (
+            cells.presences(texts) is None and not are_flags and reading.limits == cells.NO_LIMITS
+        )
 
     def looks_dated(self) -> bool:
         """Whether the column's first cell is a date, and no mere number."""
@@ -191,8 +202,8 @@ def _advice(role: Role, texts: list[str]) -> str:
     """The advice for a message about a cell that is no number."""
     if role == "value" and cells.are_words(texts):
         return (
-            "The column holds words, and so cannot be the value. Give it in `covariates`, or "
-            "map one class from a column of yes and no, with `response='binomial'`"
+            "The column holds words, and so cannot be the value of this model. Map its classes "
+            "with the map command or `choose`, or give it in `covariates`"
         )
     if role == "covariate":
         return "Correct it, name it in `missing`, or use `classes`"

@@ -44,6 +44,7 @@ class Wanted:
     has_plain_times: bool = False  # see `Reading`
     clock: str | None = None  # what times in a model's calendar are to count from
     codes: tuple[str, ...] = ()  # more for a missing value, though not in a coordinate
+    response: str | None = None  # "class", or "any" to take classes and directions as they are
 
     @property
     def beside(self) -> list[Sequence[str]]:
@@ -231,9 +232,21 @@ def _values(
     table: Table, columns: list[Column], wanted: Wanted, count: int
 ) -> tuple[Labelled, Labelled | None]:
     """The measured values, and the side of each if some cells are censored at their own limits."""
+    is_open = wanted.response == "any" and len(columns) == 1
+    if columns and (
+        wanted.response == "class" or (is_open and columns[0].names_classes(table.reading))
+    ):
+        found = [
+            each.spread(table.sizes).classes(table.reading, wanted.codes)[0] for each in columns
+        ]
+        values = _labelled(columns, [each.codes for each in found], count)
+        return replace(values, levels=tuple(each.levels for each in found)), None
     parsed = [table.parse(column, "value", wanted.codes) for column in columns]
     values = _labelled(columns, [each.numbers for each in parsed], count)
-    values = replace(values, about=About(units=tuple(column.unit for column in columns)))
+    units = tuple(column.unit for column in columns)
+    values = replace(
+        values, about=About(units=units, is_circular=is_open and columns[0].is_direction)
+    )
     marked = wanted.limits if wanted.marks_limits else NO_LIMITS
     if marked == NO_LIMITS and all(each.sides is None for each in parsed):
         return values, None

@@ -64,6 +64,7 @@ def _columns(
             axis=axis,
             is_measurement=is_field and not (axis or name in first),
             is_class=not _is_numeric(variable) or bool(cf.text(variable, "flag_meanings")),
+            is_direction=cf.is_direction(vars(variable)),
             dimensions=sizes,
         )
         columns.append(column)

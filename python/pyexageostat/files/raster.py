@@ -46,6 +46,7 @@ class Raster(ABC):
     path: Path | None = None
     has_time = has_dates = False  # along the third axis
     in_degrees = False  # whether its axes say that they are longitude and latitude
+    is_direction = False  # whether its one band says that it is
 
     def crs_beside(self, other: str | None) -> str | None:
         """The raster's CRS, or for degrees that state none, WGS 84 if the `other` is a plane."""

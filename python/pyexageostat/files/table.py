@@ -204,7 +204,11 @@ class Table:
             usual = "time"
         elif column.axis or axis_of(column.name) in ("lon", "lat"):
             usual = "coordinate"
-        elif role in (None, "covariate") and spread.holds_words(self.reading):
+        elif (role in (None, "covariate") and spread.holds_words(self.reading)) or (
+            role == "value"
+            and entries.dtype.kind not in "biuf"
+            and spread.names_classes(self.reading)
+        ):
             found = spread.classes(self.reading)[0]
             codes = np.nan_to_num(found.codes, nan=-1).astype(int)
             categories = import_extra("pandas", "cli").Categorical

@@ -12,6 +12,7 @@ import numpy as np
 
 from pyexageostat.atomic import check_writable
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.classes import map_codes
 from pyexageostat.data.labelled import stacked
 from pyexageostat.data.observations import Data
 from pyexageostat.files import output
@@ -77,8 +78,9 @@ class Delivery:
             note(f"{file} has no known CRS, so {outcome} (see `crs`)")
         variables = names if model.is_multivariate else None
         units = (data.values.about.units if data else None) or [None] * len(names)
+        classes = map_codes(own) if data and (own := data.values.column_levels()[0]) else None
         self.schema = MapSchema(
-            system, self.places.count, self.places.grid, variables, units, absent
+            system, self.places.count, self.places.grid, variables, units, absent, classes
         )
         if file:
             output.check_output(file, self.schema)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.atomic import check_writable, replacing
 from pyexageostat.covariances.model import Model
+from pyexageostat.data.classes import Level, map_codes
 from pyexageostat.data.coordinates import CoordinateSystem, begins_north
 from pyexageostat.data.frames import axis_of
 from pyexageostat.data.geography import (
@@ -49,8 +50,12 @@ def draw_field(
 ) -> Any:
     """Draw values as an image on a grid, as dots elsewhere, or as a curve along one coordinate.
 
-    The sites that are `beyond` the data's reach are hatched or crossed.
+    The sites that are `beyond` the data's reach are hatched or crossed. The style may have the
+    colour bar's `ticks`, or for a legend in its place, the `classes` by their codes.
     """
+    ticks, classes = style.pop("ticks", None), style.pop("classes", None)
+    if classes:
+        style, legend = _colours_of(classes)
     columns, names = sites.numbers.reshape(len(z), -1).T, sites.names or ("x", "y")
     if begins_north(names, sites.about.crs):
         columns, names = columns[1::-1], names[1::-1]
@@ -59,6 +64,8 @@ def draw_field(
     if len(columns) == 1:
         ax.plot(np.sort(columns[0]), z[np.argsort(columns[0])])
         ax.set_ylim(style.get("vmin"), style.get("vmax"))
+        if classes:
+            ax.set_yticks([*classes], [*map(str, classes.values())], parse_math=False)
         return ax
     (xs, i), (ys, j) = (np.unique(column, return_inverse=True) for column in columns[:2])
     drawn: Any
@@ -85,10 +92,35 @@ def draw_field(
         # A degree of longitude shrinks towards the poles.
         ax.set_aspect(1 / max(np.cos(np.radians(ys.mean())), 0.2) if in_degrees else 1)
     ax.locator_params(nbins=4)
+    if classes:
+        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": len(legend) // 21 + 1}
+        texts = [*map(str, classes.values())]
+        for text in ax.legend(legend, texts, fontsize="small", frameon=False, **place).get_texts():
+            text.set_parse_math(False)
+        return ax
     is_under, is_over = np.any(z < drawn.norm.vmin), np.any(z > drawn.norm.vmax)
     extend = [["neither", "max"], ["min", "both"]][int(is_under)][int(is_over)]
-    ax.figure.colorbar(drawn, ax=ax, extend=extend).set_label(label, parse_math=False)
+    ax.figure.colorbar(drawn, ax=ax, extend=extend, ticks=ticks).set_label(label, parse_math=False)
     return ax
+
+
+def _colours_of(classes: Mapping[int, Level]) -> tuple[dict[str, Any], list[Any]]:
+    """The style that gives each class's code a colour of its own, and a legend's patches."""
+    library, patches = (import_extra(f"matplotlib{m}", "plot") for m in ("", ".patches"))
+    pairs, *more = (library.colormaps[name].colors for name in ("tab20", "tab20b", "tab20c"))
+    palette, codes = [*pairs[::2], *pairs[1::2], *more[0], *more[1]], sorted(classes)
+    colours = dict(zip(codes, itertools.cycle(palette)))
+    style = {"cmap": library.colors.ListedColormap([*colours.values()])}
+    style["norm"] = library.colors.BoundaryNorm(np.append(codes, codes[-1] + 1) - 0.5, len(codes))
+    return style, [patches.Patch(color=colours[code]) for code in classes]
+
+
+def style_of(values: Labelled) -> dict[str, Any]:
+    """The style in which to draw values like these, if they are classes or directions."""
+    if classes := values.column_levels()[0]:
+        return {"classes": map_codes(classes)}
+    circle = {"cmap": "hsv", "vmin": 0, "vmax": 360, "ticks": range(0, 361, 90)}
+    return circle if values.about.is_circular else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +132,7 @@ class Sheet:
     has_time: bool
     is_binomial: bool
     measured: Sequence[Floats]  # each variable's sites, in the map's CRS
+    style: dict[str, Any]  # of the values, if they are no amounts
 
     @classmethod
     def of(cls, model: Model, schema: MapSchema, names: Sequence[str], data: Data | None) -> Sheet:
@@ -109,7 +142,8 @@ class Sheet:
             sites = system.east_first(data.locations.numbers[:, :2], schema.crs)
             sites = reprojected(sites, system.crs, schema.crs)
             measured = [np.unique(sites[~np.isnan(z)], axis=0) for z in data.values.numbers.T]
-        return cls(schema, names, model.has_time, isinstance(model, Binomial), measured)
+        style = style_of(data.values) if data else {}
+        return cls(schema, names, model.has_time, isinstance(model, Binomial), measured, style)
 
     def draw_maps(self, path: str, sites: Labelled, layers: dict[str, Floats]) -> None:
         assert sites.names is not None
@@ -151,13 +185,23 @@ class Sheet:
                 z, unit = layers[name][:, k], self.schema.units[k]
                 label = f"{name} ({unit})" if unit else name
                 label = long_name(name) if name.startswith(SHARES) else label
-                draw(axes, chosen, z[chosen], label, _style(name, z, beyond, self.is_binomial))
+                draw(axes, chosen, z[chosen], label, self._style(name, z, beyond))
                 axes.set_title(", ".join(filter(None, (self.names[k], when))), parse_math=False)
                 if is_map:
                     self._annotate(axes, self.measured[k])
             for axes in line[len(shown[k]) :]:
                 axes.set_axis_off()
         save(figure, path)
+
+    def _style(self, layer: str, z: Floats, beyond: Flags) -> dict[str, Any]:
+        """A layer's colours: the same at every time, and for a chance in every picture."""
+        if layer.startswith(SHARES):
+            return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
+        if layer == "standard deviation":
+            return {"cmap": "magma", **colour_range(z, beyond)}
+        is_chance = self.is_binomial and np.nanmax(z, initial=0) <= 1
+        ends = {"vmin": 0, "vmax": 1} if is_chance else colour_range(z, beyond)
+        return self.style or {"cmap": "viridis", **ends}
 
     def _annotate(self, axes: Any, sites: Floats) -> None:
         """Draw the sites on a map, and a scale bar where the coordinates' unit is known."""
@@ -196,16 +240,6 @@ def _slabs(sites: Labelled, width: int) -> dict[str, Any]:
             parts[-1] = date_text(entries[k, -1])
         slabs[", ".join(parts)] = slab.ravel() == k
     return slabs
-
-
-def _style(layer: str, z: Floats, beyond: Flags, is_binomial: bool) -> dict[str, Any]:
-    """A layer's colours, which are the same at every time, and for a chance in every picture."""
-    if layer.startswith(SHARES):
-        return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
-    if layer == "standard deviation":
-        return {"cmap": "magma", **colour_range(z, beyond)}
-    is_chance = is_binomial and np.nanmax(z, initial=0) <= 1
-    return {"cmap": "viridis", **({"vmin": 0, "vmax": 1} if is_chance else colour_range(z, beyond))}
 
 
 def colour_range(z: Floats, beyond: Flags) -> dict[str, Any]:

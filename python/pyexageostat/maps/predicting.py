@@ -1,10 +1,11 @@
 """Kriging a map, a part at a time."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from pyexageostat.arrays import Flags
+from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.checks import naming_lines
 from pyexageostat.diagnostics.diagnosis import warn_of
 from pyexageostat.diagnostics.of_map import NegativeMap
@@ -42,11 +43,13 @@ def map_predictions(
     with delivery.sending(as_layers) as send:
         for part in delivery.places.parts():
             with job.progress.within(part.start / count, (part.start + len(part.kept)) / count):
-                arrays = _filled(part, predicted, summary)
+                arrays = _filled(
+                    part, predicted, partial(summary.of_known, values=problem.data.values)
+                )
             if survey:
                 beyond = survey.is_extrapolated(part.targets()).astype(float)
                 arrays[EXTRAPOLATED] = np.repeat(beyond, len(problem.model.variables))
-            negatives.add(arrays["mean"])
+            negatives.add(arrays.get("mean", np.empty(0)))
             lacking += part.lacking
             send(part, arrays)
     if lacking:
@@ -56,12 +59,14 @@ def map_predictions(
     warn_of(negatives.diagnoses(), DataWarning)
 
 
-def _filled(part: Part, predicted: Callable[[Part], Arrays], summary: Summary) -> Arrays:
+def _filled(
+    part: Part, predicted: Callable[[Part], Arrays], of_known: Callable[[Floats], Arrays]
+) -> Arrays:
     """A part's summary: any known values with no variance, and predictions everywhere else."""
     if part.known is None:
         return predicted(part)
     is_gap: Flags = np.isnan(part.known)
-    arrays = summary(Prediction(part.known, np.zeros_like(part.known)))
+    arrays = of_known(part.known)
     rows = np.asarray(is_gap.any(axis=1))
     for name, found in predicted(part.keeping(rows)).items():
         arrays[name] = arrays[name].copy()

@@ -1,5 +1,7 @@
 """What a map reports of a prediction."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +9,12 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
+from pyexageostat.data.classes import map_codes
 from pyexageostat.data.frames import folded
+from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.observations import Data
+from pyexageostat.distributions.classes import ClassPrediction
+from pyexageostat.distributions.directions import on_circle
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.files.writers.conventions import SHARES
 
@@ -36,7 +43,22 @@ class Summary:
         )
         Prediction(np.zeros(1), np.ones(1)).interval(level)  # refuses a bad level now
 
-    def __call__(self, prediction: Prediction) -> Arrays:
+    @staticmethod
+    def of(data: Data, level: float, exceed: Any) -> Summary:
+        """The summary that suits these data's values: amounts, directions or classes."""
+        values = data.values
+        found = (ClassSummary if values.levels else Summary)(level, exceed, data.variable_names)
+        if found.limits and (values.levels or values.about.is_circular):
+            kind = "classes" if values.levels else "directions"
+            raise ValueError(f"{kind} have no order, so none is above a limit: leave out `exceed`")
+        return found
+
+    def of_known(self, table: Floats, values: Labelled) -> Arrays:
+        """The arrays for known cells, which are coded as the data's `values` are, or else NaN."""
+        table = on_circle(table) if values.about.is_circular else table
+        return self(Prediction(table, np.zeros_like(table)))
+
+    def __call__(self, prediction: Any) -> Arrays:
         lower, upper = prediction.interval(self._level)
         assert prediction.variance is not None
         arrays = {"mean": prediction.mean, "variance": prediction.variance}
@@ -45,6 +67,21 @@ class Summary:
             for name, own in self.limits.items()
         }
         return arrays | {"lower": lower, "upper": upper} | chances
+
+
+class ClassSummary(Summary):
+    """Turns a prediction of classes into the code of the likeliest, and the chance of each."""
+
+    def of_known(self, table: Floats, values: Labelled) -> Arrays:
+        classes = values.column_levels()[0] or ()
+        return self(ClassPrediction(classes, 1.0 * (table == np.arange(len(classes)))))
+
+    def __call__(self, prediction: ClassPrediction) -> Arrays:
+        chances, classes = prediction.probabilities, prediction.classes
+        codes = np.array([*map_codes(classes)], float)
+        named = {f"chance_{name}": chances[:, [k]] for k, name in enumerate(classes)}
+        likeliest = np.where(np.isnan(chances[:, 0]), np.nan, codes[chances.argmax(axis=1)])
+        return {"class": likeliest[:, None]} | named
 
 
 def _column(name: str, variables: Sequence[str]) -> int:
@@ -58,5 +95,8 @@ def _column(name: str, variables: Sequence[str]) -> int:
 def as_layers(arrays: Arrays) -> Arrays:
     """The layers of a picture, from the arrays of a `Summary`."""
     others = {n: each for n, each in arrays.items() if n.startswith((*SHARES, EXTRAPOLATED))}
+    if "class" in arrays:
+        chances = [others.pop(name) for name in arrays if name.startswith("chance_")]
+        return {"class": arrays["class"], "chance_that class": np.max(chances, axis=0), **others}
     deviation = np.sqrt(arrays["variance"])
     return {"prediction": arrays["mean"], "standard deviation": deviation, **others}

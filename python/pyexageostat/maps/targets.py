@@ -10,7 +10,7 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.checks import listed
-from pyexageostat.data.classes import Classes
+from pyexageostat.data.classes import Classes, map_codes
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names, fixed_columns
 from pyexageostat.data.frames import folded
@@ -80,6 +80,7 @@ def columns_like(
         has_plain_times=not problem.data.locations.has_dates,
         clock=(problem.data.locations.about.units or (None,))[-1],
         codes=known.about.missing or (),
+        response="class" if problem.data.values.levels else None,
     )
     return read_columns(table, wanted, model.metric)
 
@@ -223,7 +224,11 @@ def _with_known(problem: Problem, raster: Raster | None, codes: Sequence[str], p
     if len(raster.bands) < len(names):
         raise ValueError(f"{raster.label} must have a band for each of {', '.join(names)}")
     sites = replace(part.targets(), about=About())
-    return replace(part, known=sampled(dict.fromkeys(names, raster), sites, None, codes).numbers)
+    known = sampled(dict.fromkeys(names, raster), sites, None, codes).numbers
+    if classes := problem.data.values.column_levels()[0]:
+        is_known, own = ~np.isnan(known), tuple(map_codes(classes))
+        known[is_known] = Classes.of(known[is_known]).recoded(raster.label, own)
+    return replace(part, known=known)
 
 
 def _fitted_values(problem: Problem, part: Part) -> Floats:

@@ -35,13 +35,19 @@ def percent(share: float) -> str:
 class Contents:
     """The sentences, tables and figures of a result's report. Each method gives one part."""
 
+    about_the_scores = (
+        "The score is the CRPS, which judges a prediction and its uncertainty together. Lower is "
+        "better. The map mixes the models in bold, with these weights, and should score about "
+        "{score}."
+    )
+
     def __init__(
         self, result: Any, where: Where, exceed: Any, level: float, mapped: Sequence[Block]
     ) -> None:
         """A map that was `mapped` already is not predicted again, if it has the same cells."""
         self.result, self.data, self.level, self._where = result, result.data, level, where
         self.fit, self.predictor = result._heaviest, result._predictor()
-        self.summary = Summary(level, exceed, result.variable_names)
+        self.summary = Summary.of(self.data, level, exceed)
         self._every = Cells.of(result._problem, self.predictor, where)
         self.hectares = self._every.last().hectares()
         self.cells = self._every.last().thinned(MOST_CELLS + 1)
@@ -73,7 +79,7 @@ class Contents:
             for name, limit in self.limits(k):
                 if self.cells.grid:
                     yield self._share_above(k, name, limit)
-                if self._series:
+                if self.series:
                     yield "", self._shares_over_time(k, name, limit)
             yield "", self._accuracy(k)
             yield from (("", text) for text in self._censored(k))
@@ -110,10 +116,13 @@ class Contents:
                 own[name], f"chance above {limit:g}", caption, cmap="Reds", vmin=0, vmax=1
             )
         yield self.measurements(k)
-        if self._series:
-            yield self.course("mean", k, label, f"The mean of {label}")
+        if self.series:
+            means = {name: each[:, k] for name, each in self.series[1].items()}
+            yield self.course(means["mean"], label, f"The mean of {label}")
             for name, limit in self.limits(k):
-                yield self.course(name, k, f"share above {limit:g}", f"The share above {limit:g}")
+                yield self.course(
+                    means[name], f"share above {limit:g}", f"The share above {limit:g}"
+                )
 
     def statistics(self) -> Table:
         header = ["Variable", "Values", "Least", "Lower quartile", "Median", "Upper quartile"]
@@ -123,13 +132,12 @@ class Contents:
             rows.append([label, f"{np.sum(~np.isnan(values)):,}", *map(number, quartiles)])
         return rows
 
-    def validation(self) -> list[Table]:
+    def validation(self) -> Iterator[tuple[str, Table]]:
+        """The tables of the held-out scores, each after any sentence about it."""
         header = ["Variable", "Root mean square error", "Mean absolute error", "CRPS"]
-        rows = zip(self.labels, *map(np.atleast_1d, self._held_out[1]), strict=True)
-        return [
-            [[*header, f"Within the {percent(self.level)} interval"]]
-            + [[label, *map(number, errors), percent(share)] for label, *errors, _, share in rows]
-        ]
+        columns = zip(self.labels, *map(np.atleast_1d, self._held_out[1]), strict=True)
+        rows = [[name, *map(number, errors), percent(share)] for name, *errors, _, share in columns]
+        yield "", [[*header, f"Within the {percent(self.level)} interval"], *rows]
 
     @property
     def folds(self) -> str:
@@ -165,11 +173,11 @@ class Contents:
         draw = partial(draw_map, self._in_space(sites), values, self.labels[k], np.isnan(values))
         return drawn(partial(draw, **style), f"The measurements{caption}.")
 
-    def course(self, name: str, k: int, label: str, subject: str) -> Figure:
+    def course(self, means: Floats, label: str, subject: str, joined: bool = True) -> Figure:
         """The figure of a result's mean over the map, at each time."""
-        assert self._series
-        times, means = self._series
-        draw = partial(draw_series, times, means[name][:, k], label, self.cells.sites.has_dates)
+        assert self.series
+        times = self.series[0]
+        draw = partial(draw_series, times, means, label, self.cells.sites.has_dates, joined)
         over = f"the mapped {self.whole}" if self.cells.grid else "the sites"
         return drawn(draw, f"{subject} over {over}, at each of {len(times)} times.")
 
@@ -179,7 +187,7 @@ class Contents:
         return {"mean": found.mean} | {n: 1 - found.cdf(np.nanmax(own)) for n, own in limits}
 
     @cached_property
-    def _series(self) -> tuple[Floats, Arrays] | None:
+    def series(self) -> tuple[Floats, Arrays] | None:
         """The times, if there are several, and the means over the map at each."""
         if not self.cells.system.has_time:
             return None
@@ -268,8 +276,8 @@ class Contents:
         }
 
     def _shares_over_time(self, k: int, name: str, limit: float) -> str:
-        assert self._series
-        times, shares = self._series[0], self._series[1][name][:, k]
+        assert self.series
+        times, shares = self.series[0], self.series[1][name][:, k]
         return (
             f"From {self._when(times[0])} to {self._when(times[-1])}, the share with "
             f"{self.labels[k]} above {limit:g} was {percent(shares.mean())} on average, and at its "

@@ -35,7 +35,13 @@ def draw_map(
     draw_field(flat.take(is_known), z[is_known], axes, label, beyond[is_known], **style)
 
 
-def draw_series(times: Floats, z: Floats, label: str, has_dates: bool, axes: Any) -> None:
-    axes.plot(to_dates(times) if has_dates else times, z, ".-" if len(times) < 40 else "-")
+def draw_series(
+    times: Floats, z: Floats, label: str, has_dates: bool, joined: bool, axes: Any
+) -> None:
+    axes.plot(
+        to_dates(times) if has_dates else times,
+        z,
+        ("-" if len(times) > 40 else ".-") if joined else ".",
+    )
     axes.set_ylabel(label, parse_math=False)
     axes.figure.autofmt_xdate()

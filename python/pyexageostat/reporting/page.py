@@ -45,12 +45,12 @@ def write_report(
     asked.refuse_overwriting({"report": path})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        own = Contents(result, asked, exceed, level, mapped)
+        own = getattr(result, "_contents", Contents)(result, asked, exceed, level, mapped)
         parts = {
             "findings": [*own.findings()],
             "scope": " ".join(own.scope()),
             "maps": [[*own.maps(k)] for k in range(len(own.labels))],
-            "validation": own.validation(),
+            "validation": [*own.validation()],
             "checks": [*own.checks()],
         }
     choice = None if result is own.fit else result

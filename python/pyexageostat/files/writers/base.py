@@ -1,16 +1,18 @@
 """What every writer is given."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
+from pyexageostat.data.classes import Level
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.extras import import_extra
 from pyexageostat.files.grid import Grid
-from pyexageostat.files.writers.conventions import GRID_MAPPING, SHARES, long_name
+from pyexageostat.files.writers.conventions import GRID_MAPPING, SHARES, flag_attributes, long_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class MapSchema:
     variables: Sequence[str] | None  # None if there is one, which then goes unnamed
     units: Sequence[str | None]
     absent: Collection[tuple[str, int]] = ()  # the results that some variables lack
+    classes: Mapping[int, Level] | None = None  # by their codes, if the values are classes
 
     @property
     def crs(self) -> str | None:
@@ -63,7 +66,11 @@ class MapSchema:
         own = self.units[variable]
         return own and (f"({own})^2" if array == "variance" else own)
 
-    def attributes(self, array: str, variable: int | None = None) -> dict[str, str]:
+    def legend(self, array: str) -> Mapping[int, Level]:
+        """The classes that a result's numbers stand for, if they are codes."""
+        return self.classes if self.classes and self.unit(array, 0) != "1" else {}
+
+    def attributes(self, array: str, variable: int | None = None) -> dict[str, Any]:
         """The CF attributes of a result, for one variable or for all together."""
         chosen = range(len(self.units)) if variable is None else [variable]
         units = {self.unit(array, k) for k in chosen}
@@ -72,10 +79,18 @@ class MapSchema:
             "units": units.pop() if len(units) == 1 else None,
             "grid_mapping": GRID_MAPPING if self.crs else None,
         }
-        return {key: value for key, value in found.items() if value}
+        flags = flag_attributes(legend) if (legend := self.legend(array)) else {}
+        return {key: value for key, value in found.items() if value} | flags
 
     def results(self, arrays: dict[str, Floats]) -> list[tuple[str, Any]]:
-        return [(self.name(name, k), arrays[name][:, k]) for name, k in self.pairs(arrays)]
+        """The columns of a table, which has classes by name."""
+        found = []
+        for name, k in self.pairs(arrays):
+            column: Any = arrays[name][:, k]
+            if legend := self.legend(name):
+                column = import_extra("pandas", "cli").Series(column).map(legend).to_numpy()
+            found.append((self.name(name, k), column))
+        return found
 
     def columns(self, block: Block) -> list[tuple[str, Any]]:
         """The coordinates and the results of the targets that are kept."""

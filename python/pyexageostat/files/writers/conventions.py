@@ -1,8 +1,13 @@
 """The attributes that the CF conventions give to coordinates and results."""
 
+import re
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from pyexageostat.data.classes import Level
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.geography import parse_crs
 
@@ -10,6 +15,7 @@ GRID_MAPPING = "crs"
 _LONG_NAMES = {
     "mean": "predictive mean",
     "variance": "predictive variance",
+    "class": "most likely class",
     "observed": "measured value",
     "residual": "value less its predictive mean",
     "score": "normal score of the value",
@@ -17,7 +23,11 @@ _LONG_NAMES = {
     "upper": "upper end of the predictive interval",
     "extrapolated": "1 beyond the distance from the data that was tested",
 }
-_OF_SHARES = {"exceed_": "probability of exceeding", "share_above_": "share of the area above"}
+_OF_SHARES = {
+    "exceed_": "probability of exceeding",
+    "share_above_": "share of the area above",
+    "chance_": "probability of",
+}
 SHARES = tuple(_OF_SHARES)  # how the names begin of the results that lie from 0 to 1
 
 
@@ -26,6 +36,12 @@ def long_name(array: str) -> str:
         if array.startswith(start):
             return f"{words} {array.removeprefix(start)}"
     return _LONG_NAMES.get(array, "simulated value")
+
+
+def flag_attributes(classes: Mapping[int, Level]) -> dict[str, Any]:
+    """The CF attributes that name a result's codes. Each name must be one plain word."""
+    words = (re.sub(r"[^\w.+@-]+", "_", str(name)) for name in classes.values())
+    return {"flag_values": np.array([*classes], float), "flag_meanings": " ".join(words)}
 
 
 def grid_mapping(crs: str) -> dict[str, Any]:

@@ -37,6 +37,7 @@ def geotiff(path: Path, schema: MapSchema) -> Writing:
             for index, (label, (name, k)) in enumerate(itertools.product(slabs, bands), 1):
                 file.set_band_description(index, schema.name(name, k) + label)
                 file.set_band_unit(index, schema.unit(name, k) or "")
+                file.update_tags(index, **{f"CLASS_{c}": n for c, n in schema.legend(name).items()})
         slab, top = divmod(block.start // width, height)
         rows = len(block.kept) // width
         top = height - top - rows if flips[1] else top

@@ -61,6 +61,9 @@ def single_bands(target: Path, schema: MapSchema) -> Writing:
             continue
         with replacing(path.with_suffix(".prj")) as draft:
             draft.write_text(text, "utf-8")
+    if schema.classes:
+        codes = ", ".join(f"{code} is {name}" for code, name in schema.classes.items())
+        note(f"{target.name} cannot name its classes: {codes}")
     if len(paths) > 1:
         others = ", ".join(path.name for path in paths[1:])
         note(f"{target.name} holds {names[0]}, and the rest is in {others}")
