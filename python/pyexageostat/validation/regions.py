@@ -85,7 +85,7 @@ def coverage_by_region(
     if len(sites) != len(truth):
         raise ValueError(f"there are {len(truth)} values, but {len(sites)} locations")
     column = whole_number("variable", variable, 0, truth.size // len(truth) - 1)
-    lower, upper = prediction.interval(level)
+    lower, upper = map(prediction._recorded, prediction.interval(level))
     scores, is_covered = (
         each.reshape(len(truth), -1)[:, column]
         for each in (residuals(prediction, truth).score, (lower <= truth) & (truth <= upper))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.checks import real_array
+from pyexageostat.distributions.classes import ClassPrediction
 from pyexageostat.distributions.prediction import Prediction
 
 
@@ -42,15 +43,18 @@ def scores(prediction: Prediction, values: ArrayLike, level: float = 0.95) -> Sc
     -------
     Scores
         ``rmse``, ``mae``, ``crps`` and ``interval_score`` in the values' units, and ``coverage``
-        as a share.
+        as a share. For classes they are ``brier`` and ``accuracy``.
 
     Examples
     --------
     >>> egs.scores(egs.Prediction(np.zeros(2), np.ones(2)), [1, -3]).coverage
     0.5
     """
+    if isinstance(prediction, ClassPrediction):
+        return prediction.scores(values)  # type: ignore[return-value]
     truth = true_values(prediction, values)
-    (lower, upper), is_known = prediction.interval(level), ~np.isnan(truth + prediction.mean)
+    lower, upper = map(prediction._recorded, prediction.interval(level))  # as a direction's wraps
+    is_known = ~np.isnan(truth + prediction.mean)
     if not is_known.any(axis=0).all():
         raise ValueError("values has nothing to score")
 
