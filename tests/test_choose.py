@@ -21,7 +21,7 @@ pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning"),
 ]
-PLAIN = dict.fromkeys(("anisotropic", "two_scales", "nonstationary", "robust"), False)
+PLAIN = dict.fromkeys(("anisotropic", "two_scales", "nonstationary", "robust", "forest"), False)
 TARGETS = np.array([[0.3, 0.3], [0.32, 0.3], [0.9, 0.1]])
 
 
@@ -97,7 +97,9 @@ def test_a_choice_is_the_mixture_of_its_fits(rng, world, tmp_path):
     own = [fit.predict(TARGETS, **given) for fit in choice.fits]
     found, joint = choice.predict(TARGETS, **given), choice.covariance(TARGETS, **given)
     assert_allclose(found.mean, np.dot(choice.weights, [each.mean for each in own]))
-    assert_allclose(np.dot(choice.weights, [each.cdf(found.quantile(0.9)) for each in own]), 0.9)
+    assert_allclose(found.cdf(found.quantile(0.9)), 0.9)
+    mixed = np.dot(choice.weights, [each.cdf(found.quantile(0.9)) for each in own])
+    assert_allclose(mixed, 0.9, atol=1e-5)  # the table's lines are exact only for one normal
     assert_allclose(np.diag(joint), found.variance, rtol=1e-6)
     draws = choice.simulate(TARGETS, size=8000, seed=0, **given)
     assert_allclose(np.cov(draws.T), joint, atol=0.08 * joint.max())  # five standard errors

@@ -20,7 +20,7 @@ LAYERS = [
     "reporting plot",
     "predicting",
     "maps",
-    "diagnostics",
+    "diagnostics forest",
     "fitting validation",
     "prediction simulation likelihood",
     "responses",

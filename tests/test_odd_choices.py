@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pyexageostat as egs
-from pyexageostat.choosing import samples
+from pyexageostat.choosing import samples, weights
 from pyexageostat.maps import places
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
@@ -70,7 +70,8 @@ def test_a_rare_variable_is_tested_too(monkeypatch, rng, sampled):
     assert np.isfinite(egs.choose(sites, values, model=model).scores.crps).all()
 
 
-def test_folds_keep_a_lone_level_that_the_heaviest_fit_goes_without():
+def test_folds_keep_a_lone_level_that_the_heaviest_fit_goes_without(monkeypatch):
+    monkeypatch.setattr(weights, "_ALIKE", 0)
     classes = pd.DataFrame({"soil": ["sand"] * 35 + ["peat"]})
     choice = egs.choose(SITES, VALUES, covariates=classes)
     assert [fit.data.covariates.numbers.shape[1] for fit in choice.fits] == [0, 1]

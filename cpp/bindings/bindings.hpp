@@ -80,5 +80,6 @@ void bind_solvers(py::module_& module);
 void bind_vecchia(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_tukey(py::module_& module);
+void bind_forest(py::module_& module);
 
 }  // namespace egs::bindings

@@ -15,6 +15,7 @@ PYBIND11_MODULE(_core, module) {
   bind_vecchia(module);
   bind_inference(module);
   bind_tukey(module);
+  bind_forest(module);
 }
 
 }  // namespace egs::bindings

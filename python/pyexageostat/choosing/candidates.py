@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.limits import tied_ceiling, tied_floor
@@ -12,6 +13,7 @@ from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
 from pyexageostat.choosing.samples import absurd_rows
 from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
+from pyexageostat.data.effects import Curve
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
@@ -20,6 +22,8 @@ from pyexageostat.results.fit import Fit
 from pyexageostat.validation.residuals import residuals
 
 _FEWEST_FOR_A_CURVE = 6  # distinct values
+_MOST_CURVES, _BENDS = 5, 3  # the second counts the smoothest shapes, which are tested for
+_BENT = 0.2  # the chance that straight covariates show a bend
 _ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
 _SKEWED, _PEAKED, _WILD = 0.3, 1.0, 4.0  # of the normal scores, and one of them
 _NOISY = 0.01  # the nugget over the variance
@@ -30,18 +34,11 @@ _WEAK = 1.5  # standard errors of a coefficient
 _PASSING_ODDS, _LUCK = 0.155, 3.0
 
 
-def first_recipe(frame: Problem, has_curves: bool) -> Recipe:
-    """The recipe with every covariate, and with `has_curves` a curve in each that can have one."""
-    table, count = frame.data.covariates, len(frame.data.values.numbers)
+def first_recipe(frame: Problem) -> Recipe:
+    """The recipe with every covariate, and with the curves that the caller asked for."""
+    table = frame.data.covariates
     names, columns = covariate_names(table), tuple(range(table.numbers.shape[1]))
     curves = [k for k in columns if names[k] in (table.about.smooth or ())]
-    if has_curves and count >= _FEWEST_FOR_SHAPES + _ROWS_A_CURVE * len(columns):
-        distinct = [len(np.unique(column)) for column in table.numbers.T]
-        curves = [
-            k
-            for k in columns
-            if not table.column_levels()[k] and distinct[k] >= _FEWEST_FOR_A_CURVE
-        ]
     time = "separable" if frame.model.has_time else None
     return Recipe(frame.model.metric, columns=columns, curves=tuple(curves), time=time)
 
@@ -149,8 +146,25 @@ def changes(
     return [change for change in tried if "dip" in change or not change.keys() & stated.keys()]
 
 
-def with_fewer_covariates(best: Trial, data: Data, may_straighten: bool) -> list[Recipe]:
-    """The best recipe without its weak covariates, then without curves, and then with none."""
+def with_curves(best: Trial, tested: Data) -> list[Recipe]:
+    """The best recipe with curves in the covariates along which its held-out errors bend most."""
+    table, chances = tested.covariates, {}
+    with collecting(is_passed_on=False):
+        errors = residuals(best.held_out, tested.values.numbers).score
+    errors = np.clip(np.nan_to_num(errors), -_WILD, _WILD).reshape(len(table.numbers), -1)
+    errors /= np.maximum(errors.std(axis=0), 1e-9)
+    for k, (x, levels) in enumerate(zip(table.numbers.T, table.column_levels(), strict=True)):
+        if not levels and len(np.unique(x)) >= _FEWEST_FOR_A_CURVE:
+            basis = Curve.through("", k, x, has_line=False).basis(x)
+            along = np.linalg.svd(basis, full_matrices=False)[0][:, :_BENDS].T @ errors
+            chances[k] = chdtrc(along.size, np.sum(along**2))
+    most = min((len(errors) - _FEWEST_FOR_SHAPES) // _ROWS_A_CURVE, _MOST_CURVES)
+    bent = sorted((k for k in chances if chances[k] < _BENT / len(chances)), key=lambda k: chances[k])
+    return [replace(best.recipe, curves=tuple(sorted(bent[: max(most, 0)])))]
+
+
+def with_fewer_covariates(best: Trial, data: Data) -> list[Recipe]:
+    """The best recipe without its weak covariates, and then with none."""
     named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
     recipe, names = best.recipe, covariate_names(data.covariates)
 
@@ -160,10 +174,10 @@ def with_fewer_covariates(best: Trial, data: Data, may_straighten: bool) -> list
 
     strong = _useful_columns(recipe, best.fit, data, named)
     by_chance = min(_PASSING_ODDS * (len(recipe.columns) - len(strong)), len(strong))
-    recipes = [keeping(strong, _LUCK * by_chance)]
-    if may_straighten:
-        recipes.append(replace(recipes[0], curves=()))
-    return [*recipes, keeping(tuple(k for k in recipe.columns if names[k] in named))]
+    return [
+        keeping(strong, _LUCK * by_chance),
+        keeping(tuple(k for k in recipe.columns if names[k] in named)),
+    ]
 
 
 def _useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:

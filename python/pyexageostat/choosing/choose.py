@@ -12,6 +12,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
 from pyexageostat.choosing.folds import like_the_map
+from pyexageostat.choosing.forest import weighed_forest
 from pyexageostat.choosing.limits import limits_of
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
@@ -19,7 +20,7 @@ from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
 from pyexageostat.choosing.review import reviewed
 from pyexageostat.choosing.samples import sample_of
 from pyexageostat.choosing.trials import Trial, Trials
-from pyexageostat.choosing.weights import nested_score, weights_of
+from pyexageostat.choosing.weights import merged, nested_score, weights_of
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import one_of
 from pyexageostat.data.labelled import Tabular
@@ -35,7 +36,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.results.choice import Candidate, Choice
 from pyexageostat.runtime.job import collective, computing
-from pyexageostat.validation.scores import scores
+from pyexageostat.validation.scores import scores, true_values
 
 _MOST_KEPT = ((300, 5), (1000, 4), (5000, 3), (30_000, 2), (np.inf, 1))  # for up to so many values
 _FAR_SHARE = 0.25  # of a map outside the sites' outline, from which a trend is tried
@@ -57,6 +58,7 @@ def choose(
     anisotropic: bool | None = None,
     two_scales: bool | None = None,
     nonstationary: bool | None = None,
+    forest: bool | None = None,
     model: Model | None = None,
     method: Method | Auto = Auto(),
     trend: str = "constant",
@@ -101,6 +103,9 @@ def choose(
         By default they come from the data: ties at either end, zero for amounts that come near it,
         and 1 or 100 for shares that crowd below that.
     robust, anisotropic, two_scales, nonstationary : bool, optional
+    forest : bool, optional
+        Whether a quantile forest joins the models. By default it does if the folds show a gain. It
+        needs one continuous variable with 60 values.
     model : Model, optional
         The only one to try.
     method : Method
@@ -131,6 +136,8 @@ def choose(
         two_scales=two_scales,
         nonstationary=nonstationary,
     )
+    if forest is not None or model is not None:
+        forest = bool(one_of("forest", forest or False, (True, False)))
     if robust and censored is not None and model is None:
         raise ValueError("`censored` values take no robust noise: leave out `robust`")
     beside = {
@@ -156,7 +163,7 @@ def choose(
         design = like_the_map(frame, sample, mapped)
         ends = limits_of(data, limits) if model is None or limits is not None else None
         tried = Trials(job, data, sample, design, reml, ends)
-        base = replace(candidates.first_recipe(frame, smooth is None), **stated, stated=model)
+        base = replace(candidates.first_recipe(frame), **stated, stated=model)
         is_guessed = size_name == "exposure" and exposure is None and model is None
         if model is None:
             first = candidates.responses(base, data, size_name, response)
@@ -165,7 +172,7 @@ def choose(
             _search(tried, first, stated, smooth is None, _reaches_beyond(frame, mapped))
         else:
             tried.best_of(None, [base])
-        choice = _averaged(tried, frame, method, is_guessed)
+        choice = _averaged(tried, frame, method, is_guessed, forest)
     warn_of(choice.diagnoses, ConvergenceWarning)
     return replace(choice, notes=tuple(dict.fromkeys([*notes, *map(str, choice.diagnoses)])))
 
@@ -190,7 +197,7 @@ def _reaches_beyond(frame: Problem, mapped: Floats | None) -> bool:
 
 
 def _search(
-    tried: Trials, first: list[Recipe], stated: dict[str, Any], may_straighten: bool, is_far: bool
+    tried: Trials, first: list[Recipe], stated: dict[str, Any], may_bend: bool, is_far: bool
 ) -> None:
     """Try the responses, then fewer covariates, then each richer field, and then robust noise."""
     data, base = tried.data, first[0]
@@ -203,7 +210,9 @@ def _search(
     if "robust" not in stated and candidates.has_gross_errors(best, data):
         best = tried.despite_wild_values(best, candidates.made_robust(usual, data))
     if best.recipe.columns:
-        best = tried.best_of(best, candidates.with_fewer_covariates(best, data, may_straighten))
+        if may_bend:
+            best = tried.best_of(best, candidates.with_curves(best, tried.tested))
+        best = tried.best_of(best, candidates.with_fewer_covariates(best, data))
     for change in candidates.changes(data, stated, base.time is not None, is_far):
         recipes = [replace(best.recipe, **change)]
         if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
@@ -219,21 +228,26 @@ def _search(
     tried.keep_the_kind_of(best)
 
 
-def _averaged(tried: Trials, frame: Problem, method: Method | Auto, is_guessed: bool) -> Choice:
+def _averaged(
+    tried: Trials, frame: Problem, method: Method | Auto, is_guessed: bool, forest: bool | None
+) -> Choice:
     """The choice that mixes the best trials. `is_guessed` is for counts that have no exposure."""
     design = tried.design
     block, fold = design.block[tried.rows], design.fold[tried.rows]
     most = next(n for size, n in _MOST_KEPT if len(frame.observations.rows) <= size)
-    weights = weights_of(tried.scored, block, most, np.ones(len(block), bool))
+    weights = merged(tried.scored, weights_of(tried.scored, block, most, np.ones(len(block), bool)))
     kept = fitted_members(tried, weights, method)
-    held_out = [each.held_out for each in itertools.compress(tried.scored, weights)]
-    found = scores(averaged(held_out, weights[weights > 0].tolist()), tried.tested.values.numbers)
+    parts = [each.held_out for each in itertools.compress(tried.scored, weights)]
+    held_out = averaged(parts, weights[weights > 0].tolist())
     if is_guessed and not kept[0].fit.model.size_name:  # they were measurements after all
         frame, is_guessed = Problem.of(frame.field, tried.data), False
+    verdict = weighed_forest(tried, frame, [each.fit for each in kept], held_out, forest)
+    truth = true_values(held_out := verdict.held_out, tried.tested.values.numbers)
+    found = scores(held_out, truth)
     sampled = "" if tried.is_whole else f", in a sample of {len(tried.sample):,} rows"
     return Choice(
-        table=_table(tried, weights),
-        score=nested_score(tried.scored, block, most, fold),
+        table=_table(tried, weights * verdict.kriging_weight) + verdict.rows,
+        score=nested_score(tried.scored, block, most, fold) * verdict.score_ratio,
         scores=found,
         folds=f"{design}{sampled}",
         notes=(),
@@ -242,6 +256,8 @@ def _averaged(tried: Trials, frame: Problem, method: Method | Auto, is_guessed: 
         _predicts_counts=is_guessed,
         _limits=tried.limits,
         _reach=design.reach,
+        _forest=verdict.forest,
+        _pit=np.array([held_out.probability_below(truth), held_out.cdf(truth)]),
         _own_diagnoses=reviewed([each.fit for each in kept], tried, found),
     )
 

@@ -128,8 +128,11 @@ class Trials:
         return self.best_of(None, [best.recipe, *robust], margin=1)
 
     def error(self, a: Trial, b: Trial) -> float:
-        """The standard error of the difference between two trials' scores, by blocks."""
-        gaps = a.losses - b.losses
+        """The standard error of the difference between two trials' scores."""
+        return self.error_of(a.losses - b.losses)
+
+    def error_of(self, gaps: Floats) -> float:
+        """The standard error of the mean of a number for each scored value, by blocks."""
         sums = np.bincount(self.design.block[self.rows], gaps - gaps.mean())
         return float(np.linalg.norm(sums)) / len(gaps)
 
@@ -182,8 +185,7 @@ class Trials:
         spent = round(fit.aic / 2 + fit.loglik - fit.coefficients.size - len(fit.penalties), 6)
         count = np.count_nonzero(~np.isnan(self.data.values.numbers))
         optimism = np.expm1((spent + recipe.lucky) / count)
-        misses = truth - quantiles
-        losses = 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
+        losses = crps_by_quantiles(quantiles, truth)
         usual = losses[(truth.ravel() > truth.min()) | (np.ptp(truth) == 0)]  # but for any zeros
         wild = np.maximum(losses - _TAME * np.quantile(usual, 0.9), 0)
         found = Trial(recipe, fit, held_out, quantiles, losses, wild, spent)
@@ -198,6 +200,12 @@ class Trials:
             parts.append(predict_held_out(self.job, model, planner, train, test, None, tails))
         origin = np.argsort(np.argsort(fold, kind="stable"))[:, None]
         return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))
+
+
+def crps_by_quantiles(quantiles: Floats, truth: Floats) -> Floats:
+    """The CRPS of each row of quantiles at `LEVELS`, for a column of true values."""
+    misses = truth - quantiles
+    return 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
 
 
 def _quickest(problem: Problem) -> Planner:

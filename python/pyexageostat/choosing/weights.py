@@ -13,6 +13,7 @@ from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.choosing.trials import Trial
 
 _LEAST_WEIGHT = 0.08
+_ALIKE = 0.01  # Cramér's distance over the score. Mixing two such models gains a quarter of it
 
 
 def weights_of(trials: Sequence[Trial], block: Indices, most: int, used: Flags) -> Floats:
@@ -29,11 +30,24 @@ def weights_of(trials: Sequence[Trial], block: Indices, most: int, used: Flags) 
     return found / found.sum()
 
 
+def merged(trials: Sequence[Trial], weights: Floats) -> Floats:
+    """The weights, after each trial has given its own to a heavier one that predicts as it does."""
+    found, kept = weights.copy(), list[int]()
+    for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
+        gaps = [cramer_distance(trials[k].quantiles, trials[j].quantiles).mean() for j in kept]
+        if min(gaps, default=np.inf) < _ALIKE * trials[k].scale:
+            found[kept[int(np.argmin(gaps))]] += weights[k]
+            found[k] = 0
+        else:
+            kept.append(k)
+    return found
+
+
 def mixture_losses(trials: Sequence[Trial], weights: Floats) -> Floats:
     kept = [(weight, each) for weight, each in zip(weights, trials, strict=True) if weight]
     own = np.sum([weight * each.losses for weight, each in kept], axis=0)
     pairs = itertools.combinations(kept, 2)
-    return own - sum(v * w * _distance(a.quantiles, b.quantiles) for (v, a), (w, b) in pairs)
+    return own - sum(v * w * cramer_distance(a.quantiles, b.quantiles) for (v, a), (w, b) in pairs)
 
 
 def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indices) -> float:
@@ -45,7 +59,7 @@ def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indic
     return float(np.concatenate(losses).mean())
 
 
-def _distance(a: Floats, b: Floats) -> Floats:
+def cramer_distance(a: Floats, b: Floats) -> Floats:
     """Cramér's distance ∫ (F − G)² between the distributions that have these quantiles."""
     both = np.hstack([a, b])
     order = np.argsort(both, axis=1)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyexageostat.arrays import Floats
 from pyexageostat.distributions import from_cdf
+from pyexageostat.distributions.anamorphosis import Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.tabulated import Tabulated, first_guesses
 
 
 @np.errstate(all="ignore")
@@ -28,7 +31,8 @@ def averaged(members: Sequence[Prediction], weights: Sequence[float] | None = No
         return Prediction(mean, None)
     squares = [each.variance + (each.mean - mean) ** 2 for each in members]
     variance = np.where(np.isinf(mean), np.inf, np.average(squares, axis=0, weights=shares))
-    return MixedPrediction(mean, variance, tuple(members), weights)
+    kind = MixedPrediction if weights is None or members[0].is_discrete else TabulatedMixture
+    return kind(mean, variance, tuple(members), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +76,14 @@ class MixedPrediction(Prediction):
 
     def _recorded(self, y: Floats) -> Floats:
         return self.members[0]._recorded(y)
+
+
+class TabulatedMixture(Tabulated, MixedPrediction):
+    """A mixture of continuous models, which is read from a table that is made once.
+
+    Its quantiles would otherwise each take a search through all the members.
+    """
+
+    @cached_property
+    def table(self) -> Anamorphosis:
+        return Anamorphosis.of(partial(MixedPrediction.cdf, self), first_guesses(self))

@@ -45,6 +45,7 @@ from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import collective, computing
 from pyexageostat.runtime.resources import require_memory
 from pyexageostat.simulation import Seed, generator
+from pyexageostat.validation.folds import Folds
 
 _FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost
 _FEW_TARGETS = 2000  # that are drawn by a method whose cost grows faster than their number
@@ -77,8 +78,8 @@ class Predictor:
         """Whether to average over the parameters: as the caller says, or else as the data ask."""
         if parameter_uncertainty is not None:
             return one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
-        enough = min(sum(each.rows_for_certainty for each in self.members), _FEW_ROWS)
-        if len(self._frame.observations.rows) > enough:
+        enough = max(each.rows_for_certainty for each in self.members)
+        if len(self._frame.observations.rows) > min(enough, _FEW_ROWS):
             return False
         try:
             with computing("predict: parameters") as job:
@@ -110,6 +111,10 @@ class Predictor:
     def mixed(self, predictions: Sequence[Prediction]) -> Prediction:
         """The weighted mixture of one prediction from each member."""
         return averaged(predictions, [each.weight for each in self.members])
+
+    def validated(self, kriged: Prediction, folds: Folds | None) -> Prediction:
+        """Its prediction of the data in folds, or each from all the others, given the kriged."""
+        return kriged
 
     def places(self, where: Where, side: int | None = None) -> Places:
         """The places of a map. A sketch of it has at most `side` cells along an axis."""
@@ -439,7 +444,12 @@ class Predictor:
         if exceed is not None:
             wanted = [Area(self._measured(each.targets, True), each.shares) for each in wanted]
         with self.components(parameter_uncertainty) as components:
-            return self.mixed([each.areas(wanted, exceed) for each in components])
+            return self._areas(components, wanted, exceed)
+
+    def _areas(
+        self, components: list[Component], areas: Sequence[Area], limit: float | None
+    ) -> Prediction:
+        return self.mixed([each.areas(areas, limit) for each in components])
 
     @collective
     def covariance(
@@ -469,8 +479,10 @@ class Predictor:
         """
         wanted = self._measured(Targets.beside(self._frame, targets, target_covariates), noise)
         with self.components(parameter_uncertainty) as components:
-            moments = ((each.weight, *each.moments(wanted, bool(noise))) for each in components)
-            return pooled_moments(moments)[1]
+            return self._covariance(components, wanted, bool(noise))
+
+    def _covariance(self, components: list[Component], targets: Targets, noise: bool) -> Floats:
+        return pooled_moments((c.weight, *c.moments(targets, noise)) for c in components)[1]
 
     @collective
     def simulate(
@@ -525,11 +537,18 @@ class Predictor:
         check_method(method := method or (own if is_small and is_near_exact(own) else REFERENCE))
         wanted = self._measured(wanted, noise)
         with self.components(parameter_uncertainty) as components:
-            counts = rng.multinomial(count, [each.weight for each in components])
-            found = [
-                each.draws(wanted, method, int(share), rng, bool(noise))
-                for each, share in zip(components, counts, strict=True)
-                if share
-            ]
-        draws = shuffled(found, rng)
+            draws = self._draws(components, wanted, bool(noise), method, count, rng)
         return draws.reshape(leading + self._frame.model.result_shape(len(wanted.rows.locations)))
+
+    def _draws(
+        self,
+        components: list[Component],
+        targets: Targets,
+        noise: bool,
+        method: Method | Auto,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        counts = rng.multinomial(count, [each.weight for each in components]).tolist()
+        pairs = zip(components, counts, strict=True)
+        return shuffled([each.draws(targets, method, n, rng, noise) for each, n in pairs if n], rng)

@@ -13,10 +13,12 @@ from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.forest.quantile_forest import QuantileForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.survey import Survey
 from pyexageostat.predicting.member import Member
 from pyexageostat.predicting.predictor import Predictor
+from pyexageostat.predicting.with_forest import ForestPredictor
 from pyexageostat.results import fit_file
 from pyexageostat.results.fit import Fit, from_parts
 from pyexageostat.results.result import Result
@@ -73,6 +75,8 @@ class Choice(Result):
     _predicts_counts: bool
     _limits: Floats | None
     _reach: float | None  # the distance from the data up to which the folds tested it
+    _forest: QuantileForest | None
+    _pit: Floats | None  # the chances of less than each held-out value, and of at most it
     _own_diagnoses: tuple[Diagnosis, ...]
 
     @property
@@ -82,7 +86,7 @@ class Choice(Result):
 
     @property
     def weights(self) -> tuple[float, ...]:
-        """The weight of each of `fits`. They sum to 1."""
+        """The weight of each of `fits`. They sum to 1, and share what any forest leaves."""
         return tuple(each.weight for each in self._kept)
 
     @property
@@ -117,7 +121,8 @@ class Choice(Result):
 
     def _predictor(self) -> Predictor:
         survey = Survey(self._frame, self._reach)
-        return Predictor(self._frame, self._members, self._predicts_counts, survey)
+        kriging = self._frame, self._members, self._predicts_counts, survey
+        return ForestPredictor(self._forest, *kriging) if self._forest else Predictor(*kriging)
 
     def _encode(self) -> bytes:
         about = {name: getattr(self, name) for name in ("table", "score", "folds", "notes")}
@@ -126,7 +131,8 @@ class Choice(Result):
         )
         about["members"] = tuple((each.weight, each.columns) for each in self._kept)
         about |= {"frame": self._problem.model, "predicts_counts": self._predicts_counts}
-        about |= {"reach": self._reach, "limits": self._limits}
+        about |= {"reach": self._reach, "limits": self._limits, "pit": self._pit}
+        about |= self._forest.arrays() if self._forest else {}
         files = {
             f"fit {k}": np.frombuffer(each._encode(), np.uint8) for k, each in enumerate(self.fits)
         }
@@ -184,10 +190,12 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
             fields["folds"],
             fields["notes"],
             kept,
-            Problem.of(fields["frame"], data),
+            frame := Problem.of(fields["frame"], data),
             fields["predicts_counts"],
             fields.get("limits"),
             fields.get("reach"),
+            QuantileForest.from_arrays(frame, fields),
+            fields.get("pit"),
             fields["diagnoses"],
         )
         repr(choice), choice.model

@@ -19,7 +19,7 @@ from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.fitting.effects import Penalty
 from pyexageostat.methods.base import Method
 
-_FORMAT, _VERSION = "pyexageostat fit", 7
+_FORMAT, _VERSION = "pyexageostat fit", 8
 _TABLES = ("locations", "values", "covariates", "error_variance", "error_sd", "sizes", "censored")
 _MOST_MODELS = 200  # in the fitted and the asked one together: nesting takes cubic time
 

@@ -114,7 +114,8 @@ class Result(ABC):
         note_what_stays(self._problem, np.arange(self.data.values.numbers.size))
         predictor = self._predictor()
         with predictor.components(parameter_uncertainty) as components:
-            return predictor.mixed([leave_one_out(each) for each in components])
+            found = predictor.mixed([leave_one_out(each) for each in components])
+        return predictor.validated(found, None)
 
     @collective
     def predict_held_out(
@@ -136,7 +137,7 @@ class Result(ABC):
         """
         predictor, targets = self._predictor(), measured_targets(self._problem, test)
         with predictor.components(parameter_uncertainty) as components:
-            return predictor.mixed([each.predict(targets, True, True) for each in components])
+            return predictor._predict(components, targets, noise=True)
 
     @collective
     def cross_validate(
@@ -190,8 +191,8 @@ class Result(ABC):
     ) -> Prediction:
         predictor = self._predictor()
         is_uncertain = predictor.is_uncertain(parameter_uncertainty)
-        members = predictor.members
-        return predictor.mixed([m.cross_validated(folds, refit, is_uncertain) for m in members])
+        parts = [each.cross_validated(folds, refit, is_uncertain) for each in predictor.members]
+        return predictor.validated(predictor.mixed(parts), folds)
 
     @collective
     def report(self, path: PathName, **options: Any) -> None:

@@ -1,13 +1,13 @@
 """Predicting each observation from others: leave-one-out, and folds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pyexageostat.arrays import Floats, Indices
+from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import refuse_rows
 from pyexageostat.data.covariates import covariate_names
@@ -89,9 +89,7 @@ def by_folds(data: Data, folds: Folds, predict: Callable[[Data, Data], Predictio
     fold, is_forecast = folds.of_value, folds.is_forecast
     _check_levels(data, np.minimum(fold, 0) if is_forecast else fold)
     parts, count, origin = [], 0, np.full(fold.shape, -1)
-    for k in np.unique(fold[fold >= 0]):
-        is_held = fold == k
-        is_hidden = fold >= k if is_forecast else is_held
+    for is_hidden, is_held in _hidden_and_held(folds):
         others = replace(data.values, numbers=np.where(is_hidden, np.nan, data.values.numbers))
         tested = is_held.any(axis=1)
         train = replace(data, values=others).take(~np.isnan(others.numbers).all(axis=1))
@@ -99,6 +97,18 @@ def by_folds(data: Data, folds: Folds, predict: Callable[[Data, Data], Predictio
         origin = np.where(is_held, count + np.cumsum(tested)[:, None] - 1, origin)
         count += int(tested.sum())
     return in_order(parts, origin)
+
+
+def known_and_held(folds: Folds) -> Iterator[tuple[Indices, Indices]]:
+    """For each fold of one variable, the rows that are known and those that it holds out."""
+    for is_hidden, is_held in _hidden_and_held(folds):
+        yield np.flatnonzero(~is_hidden), np.flatnonzero(is_held)
+
+
+def _hidden_and_held(folds: Folds) -> Iterator[tuple[Flags, Flags]]:
+    fold = folds.of_value
+    for k in np.unique(fold[fold >= 0]):
+        yield fold >= k if folds.is_forecast else fold == k, fold == k
 
 
 def _check_levels(data: Data, fold: Indices) -> None:

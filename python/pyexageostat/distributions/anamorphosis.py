@@ -1,0 +1,109 @@
+"""Each target's distribution as a table of values and their normal scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pyexageostat.arrays import Floats, Indices
+
+_KNOTS_A_ROUND = 14
+_EVEN = np.sinh(np.linspace(-2, 2, 3 * _KNOTS_A_ROUND)) * 5.8 / np.sinh(2)
+SCORES = np.concatenate([[-6.5], _EVEN, [6.5]])  # which crowd where the mass is
+
+
+@dataclass(frozen=True, eq=False)
+class Anamorphosis:
+    """Rising `values` and their normal `scores` along a first axis, joined by straight lines.
+
+    The other axes are the targets. What probability lies beyond an end is an atom there.
+    """
+
+    values: Floats
+    scores: Floats
+
+    @classmethod
+    @np.errstate(invalid="ignore")
+    def of(cls, cdf: Callable[[Floats], Floats], guesses: Floats) -> Anamorphosis:
+        """The table of a `cdf`, from `guesses` at its quantiles that begin and end with its ends.
+
+        Each round puts more knots where the table so far has the quantiles.
+        """
+        below_the_top = np.nextafter(guesses[-1], -np.inf)
+        values, scores = guesses[:0], guesses[:0]
+        for turn in range(3):
+            wanted = _EVEN[turn::3].reshape(-1, *[1] * below_the_top.ndim)
+            more = cls(values, scores).value_at(wanted) if turn else guesses
+            found = ndtri(cdf(np.minimum(more, below_the_top)))
+            values = np.sort(np.concatenate([values, more]), axis=0)
+            scores = np.sort(np.concatenate([scores, np.clip(found, -8, 8)]), axis=0)
+        return cls(values, scores)
+
+    def take(self, targets: Indices) -> Anamorphosis:
+        return Anamorphosis(self.values.take(targets, 1), self.scores.take(targets, 1))
+
+    def value_at(self, score: Floats) -> Floats:
+        return _interpolated(score, self.scores, self.values)
+
+    def score_at(self, y: Floats) -> Floats:
+        """The normal score of the chance of at most y, which is infinite beyond the ends."""
+        inside = np.where(y < self.values[0], -np.inf, _interpolated(y, self.values, self.scores))
+        return np.where(y >= self.values[-1], np.inf, inside)
+
+    def chances(self, y: Floats, rng: np.random.Generator) -> Floats:
+        """The chance of at most y, at a random point of any atom there: uniform for draws y."""
+        below, reached = (ndtr(self.score_at(each)) for each in (np.nextafter(y, -np.inf), y))
+        return below + rng.random(below.shape) * (reached - below)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each target's mean and variance."""
+        chances, steps = ndtr(self.scores), np.diff(self.values, axis=0)
+        masses, falls = np.diff(chances, axis=0), -np.diff(np.exp(-(self.scores**2) / 2), axis=0)
+        centres = falls / np.sqrt(2 * np.pi) / masses - self.scores[:-1]
+        shares = np.clip(np.nan_to_num(centres / np.diff(self.scores, axis=0)), 0, 1)
+        parts = np.concatenate(
+            [self.values[:1], self.values[:-1] + shares * steps, self.values[-1:]]
+        )
+        weights = np.concatenate([chances[:1], masses, ndtr(-self.scores[-1:])])
+        mean = np.clip(np.sum(weights * parts, axis=0), self.values[0], self.values[-1])
+        within = np.sum(masses * (steps * np.minimum(shares, 1 - shares)) ** 2, axis=0) / 3
+        return mean, np.sum(weights * (parts - mean) ** 2, axis=0) + within
+
+    def crps(self, y: Floats) -> Floats:
+        """The CRPS, ∫ (cdf(t) − [t ≥ y])² dt, which has a closed form between two knots."""
+        near = np.clip(y, self.values[0], self.values[-1])
+        at_y, total = _interpolated(near, self.values, self.scores), np.abs(y - near)
+        for way in (1, -1):  # the part above y is that below it in a mirror
+            ends = [
+                np.minimum(way * np.moveaxis(knots, 0, -1), way * at[..., None])
+                for knots, at in ((self.values, near), (self.scores, at_y))
+            ]
+            total = total + np.sum(np.abs(np.diff(ends[0])) * _mean_squared_chance(ends[1]), -1)
+        return total
+
+
+def _interpolated(x: Floats, known: Floats, found: Floats) -> Floats:
+    """Each target's broken line through (known, found) at x. It is level beyond the ends."""
+    shape = np.broadcast_shapes(np.shape(x), known.shape[1:])
+    before = np.zeros(shape, np.int16)
+    for knot in known[1:-1]:
+        before += knot <= x
+    size = known[0].size
+    first = before * np.intp(size) + np.arange(size).reshape(known.shape[1:])
+    (a, b), (low, high) = ((each.take(first), each.take(first + size)) for each in (known, found))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        share = np.where(x >= b, 1, np.where(x <= a, 0, (x - a) / (b - a)))
+    return np.where(share == 1, high, low + share * (high - low))
+
+
+def _mean_squared_chance(scores: Floats) -> Floats:
+    """The mean of Φ(s)² between each two neighbours along the last axis."""
+    chance, steps = ndtr(scores), np.diff(scores)
+    integral = chance * (scores * chance + np.exp(-(scores**2) / 2) * np.sqrt(2 / np.pi))
+    integral -= ndtr(np.sqrt(2) * scores) / np.sqrt(np.pi)
+    is_wide = np.abs(steps) > 1e-6
+    return np.where(is_wide, np.diff(integral) / np.where(is_wide, steps, 1), chance[..., 1:] ** 2)

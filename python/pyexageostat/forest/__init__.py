@@ -1,0 +1,1 @@
+"""A random forest that corrects kriging, where the folds show that it gains."""
