@@ -159,7 +159,9 @@ def with_curves(best: Trial, tested: Data) -> list[Recipe]:
             along = np.linalg.svd(basis, full_matrices=False)[0][:, :_BENDS].T @ errors
             chances[k] = chdtrc(along.size, np.sum(along**2))
     most = min((len(errors) - _FEWEST_FOR_SHAPES) // _ROWS_A_CURVE, _MOST_CURVES)
-    bent = sorted((k for k in chances if chances[k] < _BENT / len(chances)), key=lambda k: chances[k])
+    bent = sorted(
+        (k for k in chances if chances[k] < _BENT / len(chances)), key=lambda k: chances[k]
+    )
     return [replace(best.recipe, curves=tuple(sorted(bent[: max(most, 0)])))]
 
 

@@ -13,6 +13,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.choosing import candidates
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.forest import weighed_forest
+from pyexageostat.choosing.kinds import with_classes_and_directions
 from pyexageostat.choosing.limits import limits_of
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
@@ -43,6 +44,7 @@ _FAR_SHARE = 0.25  # of a map outside the sites' outline, from which a trend is 
 
 
 @collective
+@with_classes_and_directions
 def choose(
     locations: Tabular | AnyRaster,
     values: Tabular | None = None,
@@ -97,7 +99,9 @@ def choose(
         Whether the last column of the locations is time. Dates are, and so is a name like "day".
     response : str, optional
         "gaussian", "log", "box-cox", "tukey", "hurdle", "poisson", "negative-binomial",
-        "zero-inflated" or "binomial".
+        "zero-inflated" or "binomial". Or "class", as text and categories are taken to be, for a
+        `ClassPrediction`; or "direction", as degrees with a name such as wind_dir are, for a
+        `DirectionPrediction`.
     limits : pair of float, optional
         Where the values can lie, with None for no limit. They bind every model but one of counts.
         By default they come from the data: ties at either end, zero for amounts that come near it,
@@ -184,7 +188,7 @@ def _stated(response: str | None, **flags: bool | None) -> dict[str, Any]:
         if flag is not None:
             stated[name] = bool(one_of(name, flag, (True, False)))
     if response is not None:
-        stated["response"] = one_of("response", response, RESPONSES)
+        stated["response"] = one_of("response", response, (*RESPONSES, "class", "direction"))
     return stated
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from pyexageostat.arrays import Indices
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.diagnostics.diagnosis import Checks, Diagnosis
+from pyexageostat.diagnostics.of_map import beyond_the_folds
 from pyexageostat.validation.scores import Scores
 
 _RULING = 0.6  # of the score, that comes from wild values
@@ -57,9 +58,4 @@ def _coverage(folds: HeldOut) -> Iterator[Diagnosis]:
 
 @CHECKS.add
 def _extrapolation(folds: HeldOut) -> Iterator[Diagnosis]:
-    if folds.untested_share > 0.25:
-        yield Diagnosis(
-            "extrapolation",
-            f"{folds.untested_share:.0%} of the map lies farther from the data than any fold does",
-            "No score shows how well it does there, and its intervals may be too narrow",
-        )
+    return beyond_the_folds(folds.untested_share)

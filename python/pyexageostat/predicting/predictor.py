@@ -218,7 +218,10 @@ class Predictor:
             parameter_uncertainty=parameter_uncertainty,
         )
         with delivery.sending(as_layers) as send:
-            send(Part(0, sites, np.ones(grid.size, bool)), Summary(level, ())(found))
+            send(
+                Part(0, sites, np.ones(grid.size, bool)),
+                Summary.of(self._frame.data, level, ())(found),
+            )
         return delivery.result()
 
     @collective
@@ -335,7 +338,7 @@ class Predictor:
             trials=trials,
             missing=missing,
         )
-        summary = Summary(level, exceed, self._frame.data.variable_names)
+        summary = Summary.of(self._frame.data, level, exceed)
         outputs = self._outputs(where, out, plot)
         if where.given("fill") and self._frame.data.sizes is not None:
             raise ValueError("`fill` would mix the raster's counts with predicted rates")

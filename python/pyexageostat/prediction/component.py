@@ -87,7 +87,7 @@ class Component:
             for area in areas
         ]
         shape = self.problem.model.result_shape(len(areas))
-        return predict_areas(self._fields, by_field, shape, limit)
+        return predict_areas(self._fields, by_field, shape, limit, self.weight)
 
     def moments(self, targets: Targets, noise: bool) -> tuple[Floats, Floats]:
         """The mean of the targets' rows, and their joint covariance matrix."""

@@ -79,6 +79,8 @@ class Choice(Result):
     _pit: Floats | None  # the chances of less than each held-out value, and of at most it
     _own_diagnoses: tuple[Diagnosis, ...]
 
+    _response, _score_name = "", "CRPS"  # which the choices of classes and directions change
+
     @property
     def fits(self) -> tuple[Fit, ...]:
         """The fits that have a weight, the heaviest first."""
@@ -143,16 +145,18 @@ class Choice(Result):
 
     def __repr__(self) -> str:
         width = max(len(row.model) for row in self.table)
-        lines = [f"  {'model':<{width}}  {'CRPS':>10}  weight"] + [
+        lines = [f"  {'model':<{width}}  {self._score_name:>10}  weight"] + [
             f"  {row.model:<{width}}  {'' if row.score is None else f'{row.score:.5g}':>10}  "
             f"{row.weight:6.2f}  {row.reason}"
             for row in self.table
         ]
+        return "\n".join([f"Choice by {self.folds}", "", *lines, "", self._verdict(), *self.notes])
+
+    def _verdict(self) -> str:
         coverage = 100 * np.mean(self.scores.coverage)
-        verdict = (
+        return (
             f"Together: a CRPS of {self.score:.5g}, and 95% intervals that cover {coverage:.0f}%."
         )
-        return "\n".join([f"Choice by {self.folds}", "", *lines, "", verdict, *self.notes])
 
 
 def load(path: PathName) -> Any:
@@ -176,6 +180,10 @@ def load(path: PathName) -> Any:
 
 def _decode(content: bytes, name: str) -> Fit | Choice:
     fields, data = fit_file.decode(content, name)
+    if "response" in fields:
+        with fit_file.refusing_damage(name):
+            [kind] = (k for k in fit_file._family(Choice) if k._response == fields["response"])
+            return kind._decoded(fields, data, name)
     if "members" not in fields:
         return from_parts(fields, data, name)
     with fit_file.refusing_damage(name):

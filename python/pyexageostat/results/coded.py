@@ -60,7 +60,10 @@ class CodedChoice(Choice):
     @classmethod
     def of(cls, **fields: Any) -> Any:
         """The choice with these fields, and those that only amounts need."""
-        return cls(_predicts_counts=False, _limits=None, notes=fields.pop("notes", ()), **fields)
+        usual = {"notes": (), "_predicts_counts": False} | dict.fromkeys(
+            ("_limits", "_forest", "_pit")
+        )
+        return cls(**usual | fields)
 
 
 def as_array(content: bytes) -> Any:
