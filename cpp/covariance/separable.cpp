@@ -48,7 +48,9 @@ void WaveKernel::turn(const Pairs& pairs, double* out) const {
   for (int d = 0; d < pairs.first.dimensions; ++d) {
     add(pairs.first.axis[d], pairs.second.axis[d], wave_[d]);
   }
-  for (Index i = 0; i < pairs.count(); ++i) out[i] *= std::cos(phase[i]);
+  simd::run([&, count = pairs.count()](auto) {
+    for (Index i = 0; i < count; ++i) out[i] *= vector_cos(phase[i]);
+  });
 }
 
 }  // namespace egs

@@ -1,5 +1,5 @@
-// exp and log that the compiler can vectorise, which the C library's stop it from doing. Both are
-// good to about 2e-16, for normal, finite numbers.
+// exp, log and cos that the compiler can vectorise, which the C library's stop it from doing. They
+// are good to about 2e-16, for normal, finite numbers.
 #pragma once
 
 #include <array>
@@ -11,12 +11,13 @@ namespace elementary {
 
 // log 2 in two parts, so that a multiple of the first is exact.
 constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
+constexpr double kPiHigh = 0x1.921fb54400000p1, kPiLow = 0x1.0b4611a626331p-33;  // likewise
 // Adding this rounds a small double to an integer, and leaves that in the low bits.
 constexpr double kRounder = 0x1.8p52;
 
-constexpr std::array<double, 14> kInverseFactorials = [] {
-  std::array<double, 14> terms{1};
-  for (int k = 1; k < 14; ++k) terms[k] = terms[k - 1] / k;
+constexpr std::array<double, 23> kInverseFactorials = [] {
+  std::array<double, 23> terms{1};
+  for (int k = 1; k < 23; ++k) terms[k] = terms[k - 1] / k;
   return terms;
 }();
 
@@ -47,6 +48,18 @@ constexpr std::array<double, 14> kInverseFactorials = [] {
 #pragma GCC unroll 11
   for (int k = 10; k >= 0; --k) series = series * square + 2.0 / (2 * k + 1);
   return power * kLog2High + (ratio * series + power * kLog2Low);
+}
+
+// cos(k·π + x) = ±cos x. The error is absolute, and beyond 10⁶ it is that of rounding the argument.
+[[gnu::always_inline]] inline double vector_cos(double x) {
+  using namespace elementary;
+  const double rounded = x * (1 / (kPiHigh + kPiLow)) + kRounder, turns = rounded - kRounder;
+  const double rest = (x - turns * kPiHigh) - turns * kPiLow;
+  const double square = rest * rest < 4 ? rest * rest : 4;  // more only if x has no digits left
+  double series = 0;
+#pragma GCC unroll 12
+  for (int k = 22; k >= 0; k -= 2) series = kInverseFactorials[k] - series * square;
+  return from_bits(to_bits(series) ^ (static_cast<std::uint64_t>(to_bits(rounded)) << 63));
 }
 
 // base^exponent for base ≥ 0, with 0^exponent = 0.
