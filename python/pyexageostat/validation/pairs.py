@@ -90,9 +90,13 @@ def _pairs(points: Floats, edges: Floats) -> Iterator[tuple[Indices, Indices, Fl
     shuffled = np.random.default_rng(0).permutation(len(points))
     pilot = KDTree(points[shuffled[:_PILOT_SITES]])
     within = (pilot.count_neighbors(pilot, edges[1:]) - pilot.n) / 2 + 1
-    for inner, outer, count in zip(edges, edges[1:], within, strict=False):
-        sample = shuffled[: int(pilot.n * math.sqrt(_MOST_PAIRS / count))]
-        first, second = sample[KDTree(points[sample]).query_pairs(outer, output_type="ndarray").T]
+    sizes = np.minimum((pilot.n * np.sqrt(_MOST_PAIRS / within)).astype(np.intp), len(points))
+    for size in np.unique(sizes)[::-1]:  # the bins that have one sample share a search
+        sample, bins = shuffled[:size], np.flatnonzero(sizes == size)
+        near = KDTree(points[sample]).query_pairs(edges[bins[-1] + 1], output_type="ndarray")
+        first, second = sample[near.T]
         chord = np.linalg.norm(points[first] - points[second], axis=1)
-        if (is_inside := (chord > inner) | (inner == 0)).any():
-            yield first[is_inside], second[is_inside], chord[is_inside]
+        of_pair = np.searchsorted(edges[1 : bins[-1] + 1], chord)
+        for k in bins:
+            if (own := np.flatnonzero(of_pair == k)).size:
+                yield first[own], second[own], chord[own]
