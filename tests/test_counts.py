@@ -66,6 +66,12 @@ def test_every_method_equals_a_dense_propagation(kind, method):
     check_against_the_oracle(kind, "matern", "constant", method, 1e-6)
 
 
+@pytest.mark.parametrize("kind", ["poisson", "binary"])
+def test_many_counts_are_predicted_as_well_from_a_rough_start(monkeypatch, kind):
+    monkeypatch.setattr("pyexageostat.prediction.posteriors._MANY_ROWS", 100)
+    check_against_the_oracle(kind, "matern", "constant", egs.Exact(), 1e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name", "trend"),
