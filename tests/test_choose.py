@@ -14,8 +14,9 @@ from scipy.stats import norm
 import oracle
 import pyexageostat as egs
 from helpers import exhaustive
-from pyexageostat.choosing import samples, trials, weights
+from pyexageostat.choosing import trials, weights
 from pyexageostat.choosing.recipe import Recipe
+from pyexageostat.validation import samples
 
 pytestmark = [
     pytest.mark.slow,

@@ -8,8 +8,9 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pyexageostat as egs
-from pyexageostat.choosing import samples, weights
+from pyexageostat.choosing import weights
 from pyexageostat.maps import places
+from pyexageostat.validation import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
 MODEL = egs.Matern(None, None, 0.5)

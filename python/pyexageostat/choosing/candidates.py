@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.limits import tied_ceiling, tied_floor
 from pyexageostat.choosing.recipe import COUNTS, WARPS, Recipe
-from pyexageostat.choosing.samples import absurd_rows
 from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.effects import Curve
@@ -20,6 +19,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import collecting
 from pyexageostat.results.fit import Fit
 from pyexageostat.validation.residuals import residuals
+from pyexageostat.validation.samples import absurd_rows
 
 _FEWEST_FOR_A_CURVE = 6  # distinct values
 _MOST_CURVES, _BENDS = 5, 3  # the second counts the smoothest shapes, which are tested for

@@ -19,7 +19,6 @@ from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
 from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
 from pyexageostat.choosing.review import reviewed
-from pyexageostat.choosing.samples import sample_of
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import merged, nested_score, weights_of
 from pyexageostat.covariances.model import Model
@@ -37,6 +36,7 @@ from pyexageostat.methods.base import Method
 from pyexageostat.notes import collecting
 from pyexageostat.results.choice import Candidate, Choice
 from pyexageostat.runtime.job import collective, computing
+from pyexageostat.validation.samples import sample_of
 from pyexageostat.validation.scores import scores, true_values
 
 _MOST_KEPT = ((300, 5), (1000, 4), (5000, 3), (30_000, 2), (np.inf, 1))  # for up to so many values

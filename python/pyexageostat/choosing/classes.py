@@ -9,7 +9,6 @@ import numpy as np
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.reading import places_of_the_map
-from pyexageostat.choosing.samples import sample_of
 from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model
@@ -34,6 +33,7 @@ from pyexageostat.results.choice import Candidate, Choice, Kept
 from pyexageostat.results.classes import ClassChoice
 from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job, computing
+from pyexageostat.validation.samples import sample_of
 
 _MOST_CLASSES, _FITTED_CLASSES = 100, 2
 _FEW_ROWS, _FEWEST_FOR_SHAPES, _MOST_EVALUATIONS = 400, 80, 100

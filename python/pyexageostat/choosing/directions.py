@@ -9,7 +9,6 @@ from scipy.optimize import minimize_scalar
 
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.reading import places_of_the_map
-from pyexageostat.choosing.samples import sample_of
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.distributions.directions import on_circle
@@ -20,6 +19,7 @@ from pyexageostat.predicting.directions import Compass
 from pyexageostat.results.choice import Choice
 from pyexageostat.results.directions import DirectionChoice
 from pyexageostat.validation.folds import Folds
+from pyexageostat.validation.samples import sample_of
 from pyexageostat.validation.scores import scores
 
 _WIDENINGS = (0.25, 8.0)

@@ -13,14 +13,14 @@ from pyexageostat.choosing.trials import LEVELS, Trials, crps_by_quantiles
 from pyexageostat.choosing.weights import cramer_distance
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.tabulated import Corrected, tabulate
-from pyexageostat.forest.quantile_forest import QuantileForest
+from pyexageostat.forest.quantile_forest import USUAL_WEIGHTS, QuantileForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.responses.robust import Robust
 from pyexageostat.results.choice import Candidate
 from pyexageostat.results.fit import Fit
 
 _FEWEST_ROWS = 60
-_USUAL_WEIGHTS, _USUAL_ROWS = np.array([0.35, 0.2, 0.45]), 10  # how many rows those count as
+_USUAL_ROWS = 10  # that the usual weights count as
 _STEPS, _LEAST_STEPS = 20, 2  # of the weights, and of kriging's, which alone has tails
 _NOTICEABLE, _MARGIN = 0.005, 1.0  # the gain that is needed: of the score, and in standard errors
 
@@ -53,14 +53,13 @@ def weighed_forest(
     takes_values = not (data.censored or data.error_variance or is_robust)
     tried.job.progress.stage("choose: forest")
     design, own = tried.design, tried.rows
-    rows, kriged = design.tested[own], tabulate(held_out)
-    known = kriged.take(own)
-    folds = [(each, rows[design.fold[own] == k]) for k, each in enumerate(design.training)]
-    block = np.unique(design.block[own], return_inverse=True)[1]
-    forest, features = QuantileForest.grown(frame, known, rows, folds, block, _USUAL_WEIGHTS)
-    shares, truth = forest.out_of_bag(tried.job, features), data.values.numbers[rows]
-    parts = [known, *(forest.mixed(known, shares, each) for each in np.eye(3)[1:])]
-    quantiles = [each.value_at(ndtri(LEVELS)[:, None]).T for each in parts]
+    kriged, truth = tabulate(held_out), tried.tested.values.numbers[own]
+    folds = [(known, design.tested[design.fold == k]) for k, known in enumerate(design.training)]
+    forest, shares = QuantileForest.grown(
+        tried.job, frame, kriged, design.tested, folds, design.block
+    )
+    parts = [kriged, *(forest.mixed(kriged, shares, each) for each in np.eye(3)[1:])]
+    quantiles = [each.value_at(ndtri(LEVELS)[:, None]).T[own] for each in parts]
     alone = np.array([crps_by_quantiles(each, truth) for each in quantiles])
     apart = np.zeros((3, *alone.shape))
     for i, j in itertools.combinations(range(3), 2):
@@ -69,7 +68,7 @@ def weighed_forest(
     def losses(weights: Floats) -> Floats:
         return weights @ alone - np.einsum("i,j,ijk", weights, weights, apart)
 
-    weights = _best_weights(alone.mean(axis=1), apart.mean(axis=2), len(rows), takes_values)
+    weights = _best_weights(alone.mean(axis=1), apart.mean(axis=2), len(own), takes_values)
     gains, before = alone[0] - losses(weights), float(alone[0].mean()) or 1.0
     gain, error = float(gains.mean()) / before, tried.error_of(gains) / before
     is_kept = wanted or gain > max(_NOTICEABLE, _MARGIN * error)
@@ -78,9 +77,7 @@ def weighed_forest(
     row = Candidate("forest", score, float(1 - weights[0]) if is_kept else 0.0, reason)
     if not is_kept:
         return Verdict(held_out, (row,))
-    everywhere = np.zeros((len(design.tested), shares.shape[1]))
-    everywhere[own] = shares
-    corrected = Corrected.of(held_out, forest.mixed(kriged, everywhere, weights))
+    corrected = Corrected.of(held_out, forest.mixed(kriged, shares, weights))
     return Verdict(corrected, (row,), replace(forest, weights=weights), 1 - gain)
 
 
@@ -89,4 +86,4 @@ def _best_weights(alone: Floats, apart: Floats, count: int, takes_values: bool) 
     pairs = itertools.product(range(_LEAST_STEPS, _STEPS), range(_STEPS if takes_values else 1))
     grid = np.array([(a, b, _STEPS - a - b) for a, b in pairs if a + b <= _STEPS]) / _STEPS
     scores = (grid @ alone - np.sum(grid @ apart * grid, axis=1)) / (alone[0] or 1.0)
-    return grid[np.argmin(scores + _USUAL_ROWS / count * np.sum((grid - _USUAL_WEIGHTS) ** 2, 1))]
+    return grid[np.argmin(scores + _USUAL_ROWS / count * np.sum((grid - USUAL_WEIGHTS) ** 2, 1))]

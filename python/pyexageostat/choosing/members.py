@@ -33,7 +33,7 @@ def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tup
         tried.job.progress.stage(f"choose: fitting {trial.recipe.describe(tried.data)}")
         try:
             with collecting(is_passed_on=False):
-                fit = _refitted(trial, tried, method)
+                fit = _refitted(trial, tried, method, is_heaviest=not found)
             found.append((_without_bounds(fit), k, trial.recipe.columns))
         except (ValueError, MemoryError) as error:
             note(f"{trial.recipe.describe(tried.data)} failed on all the data: {error}")
@@ -49,7 +49,7 @@ def _without_bounds(fit: Fit) -> Fit:
     return replace(fit, diagnoses=tuple(each for each in fit.diagnoses if each.kind not in BOUNDS))
 
 
-def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
+def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_heaviest: bool) -> Fit:
     first, recipe = trial.fit, trial.recipe
     if tried.is_whole and first.method == Exact() and method in (Auto(), Exact()):
         return first
@@ -62,7 +62,16 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto) -> Fit:
     problem = problem.with_model(problem.model.with_parts(parts))
     if method == Auto() and _is_slow(problem, trial):
         method = Vecchia(USUAL_NEIGHBORS)
-    return fitted(problem, method, progress=False, near=first.model)
+    if (
+        is_heaviest
+        or not tried.is_whole
+        or any(each.kind not in BOUNDS for each in first.diagnoses)
+    ):
+        return fitted(problem, method, progress=False, near=first.model)
+    # The others keep the estimates that the folds scored, as a closer search changes no map.
+    known = fitted(problem.with_model(first.model), method, progress=False)
+    searched = ("asked", "estimated", "evaluations", "_on_bounds")
+    return replace(known, **{name: getattr(first, name) for name in searched})
 
 
 def _is_slow(problem: Problem, trial: Trial) -> bool:

@@ -13,10 +13,13 @@ from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model, check_model
 from pyexageostat.covariances.multivariate import MultivariateMatern
 from pyexageostat.covariances.separable import Separable
+from pyexageostat.data.checks import listed
 from pyexageostat.data.coordinates import orient
+from pyexageostat.data.covariates import fixed_columns
 from pyexageostat.data.frames import TIMES, first_word
 from pyexageostat.data.geography import geometry_of
 from pyexageostat.data.labelled import Labelled, stacked
+from pyexageostat.data.observations import Data
 from pyexageostat.files.array_raster import as_raster, is_raster
 from pyexageostat.files.arrays import as_points
 from pyexageostat.fitting.rasters import as_tables
@@ -30,7 +33,7 @@ from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.censored import Censored
 from pyexageostat.responses.poisson import Poisson
 
-_PLACES = 5000
+_PLACES, _ROWS_A_LEVEL = 5000, 3
 
 
 def read_frame(
@@ -51,15 +54,21 @@ def read_frame(
     size_name = next((name for name in ("exposure", "trials") if beside[name] is not None), None)
     if response in COUNTS:
         size_name = "trials" if response == "binomial" else "exposure"
+    tables = as_tables(field if model is None else model, locations, values, covariates, **beside)
 
     def parsed(size: str | None) -> Problem:
         own: Model = check_model(model) if model is not None else field
         if model is None and (size or beside["censored"] is not None):
             own = {"trials": Binomial, "exposure": Poisson}.get(size or "", Censored)(field)
-        return Problem.parse(
-            own, **roles, **as_tables(own, locations, values, covariates, **beside)
-        )
+        return Problem.parse(own, **roles, **tables)
 
+    if covariates is not None and model is None:
+        plain = Problem.parse(
+            field, **roles, **{k: v for k, v in tables.items() if k not in beside}
+        )
+        if thin := _thin_classes(plain.data):
+            note(f"taking {listed(thin)} as `groups`, since some levels say too little alone")
+            roles = roles | {"groups": [*(plain.data.covariates.about.groups or ()), *thin]}
     frame = parsed(size_name)
     frame.observations.rows.locations.warn_if_distorted()
     if model is not None or response is not None:
@@ -69,6 +78,21 @@ def read_frame(
         note(f"taking the values as {kind} (see `response`)")
         frame = parsed(found)
     return frame, found
+
+
+def _thin_classes(data: Data) -> list[str]:
+    """The classes whose levels have hardly any rows, or of which one has only a tied end's value.
+
+    A fixed effect of such a level would be noise, or infinite.
+    """
+    found, table = [], data.values.numbers
+    is_at_end = [table == end(table, axis=0) for end in (np.nanmin, np.nanmax)]
+    is_off = np.hstack([(~each & ~np.isnan(table))[:, each.sum(axis=0) > 2] for each in is_at_end])
+    for name, codes, levels in fixed_columns(data.covariates):
+        if levels and 1 < len(levels) < len(codes):
+            is_tied = any(len(np.unique(codes[each])) < len(levels) for each in is_off.T)
+            found += [name] * (is_tied or len(codes) < _ROWS_A_LEVEL * len(levels))
+    return found
 
 
 def places_of_the_map(

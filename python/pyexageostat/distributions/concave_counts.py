@@ -17,6 +17,7 @@ _ROWS_AT_ONCE = 2048  # so that their nodes stay in the cache
 _DROP = 23.0  # in the integrand's logarithm, from its peak to where it is cut
 _BEND = 2.5  # in w: the nodes spread out beyond this from where the log density bends
 _STEP, _FEWEST_NODES, _MOST_NODES = 0.12, 22, 128
+_MOST_SHARED_NODES = 1500
 _LEAST_VARIANCE = 1e-6  # of the count's own: below it, the moments would not show the count
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _THRESHOLD_NODES = np.arange(-7.5, 7.6, 0.25)[:, None]
@@ -143,6 +144,33 @@ class ConcaveCounts(CountDistribution):
         chances = ndtr((thresholds - mean[own]) / deviation[own])
         found[own] = np.sum(weights * chances, axis=0) / weights.sum(axis=0)
         return found
+
+    def first_chances(
+        self, top: int, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
+    ) -> Floats | None:
+        """By the trapezoid rule on nodes that all the rows share, which is a matrix product.
+
+        The variance that they all have is added first, after which far fewer nodes serve.
+        """
+        y = np.arange(min(top, n[0] + 1) if self.is_bounded else top)
+        sharpest = self.derivatives(y, n, self._link((y + 0.5) / (n + self.is_bounded)))[1].max()
+        shared = np.fmin.reduce(deviation + 1e-9) / np.sqrt(2)
+        step = 0.8 / np.hypot(np.sqrt(sharpest), 1 / shared)
+        low, high = np.fmin.reduce(mean - 7 * deviation), np.fmax.reduce(mean + 7 * deviation)
+        if not high - low < _MOST_SHARED_NODES * step:
+            return None
+        fine, coarse = (np.arange(low, high + each, each) for each in (step, 0.6 * shared))
+        w = (_on_the_log_scale(tails.bent, fine) if tails else fine)[:, None]
+        masses = np.exp(np.maximum(self.log_kernel(y, n, w) + self.log_constant(y, n), -100))
+        given = np.cumsum(_normal_weights(fine, coarse, shared) @ masses, axis=1)
+        weights = _normal_weights(coarse, mean, np.sqrt(deviation**2 - shared**2)[:, None])
+        return weights @ np.pad(given, ((0, 0), (0, top - len(y))), "edge")
+
+
+def _normal_weights(nodes: Floats, means: Floats, deviations: Floats) -> Floats:
+    """A row for each mean. None is so small that products with it would be slow subnormals."""
+    found = np.exp(-0.5 * np.minimum(np.square((nodes - means[:, None]) / deviations), 200))
+    return found / found.sum(axis=1, keepdims=True)
 
 
 @np.errstate(over="ignore", divide="ignore")

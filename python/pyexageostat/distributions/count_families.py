@@ -150,6 +150,12 @@ class ZeroInflatedCounts(CountDistribution):
     ) -> Floats:
         return self.share + (1 - self.share) * self.counts.mixed_cdf(y, n, mean, deviation, tails)
 
+    def first_chances(
+        self, top: int, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
+    ) -> Floats | None:
+        own = self.counts.first_chances(top, n, mean, deviation, tails)
+        return None if own is None else self.share + (1 - self.share) * own
+
     def variance(self, n: Floats, mean: Floats, variance: Floats) -> Floats:
         kept = 1 - self.share
         own = self.counts.variance(n, mean / kept, variance / kept**2)

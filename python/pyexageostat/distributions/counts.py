@@ -37,6 +37,12 @@ class CountDistribution(ABC):
         """Whether a count is at most its size."""
         return False
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether all the rows have the same parameters."""
+        own = vars(self).values()
+        return all(v.is_shared if isinstance(v, CountDistribution) else not np.ptp(v) for v in own)
+
     @abstractmethod
     def rate(self, shape: tuple[int, ...]) -> Transform:
         """The transform from w to the mean of y / n."""
@@ -52,6 +58,15 @@ class CountDistribution(ABC):
         """The probability of at most y for a normal w, whose rate any `tails` bend.
 
         y is from 0 to below any bound.
+        """
+
+    @abstractmethod
+    def first_chances(
+        self, top: int, n: Floats, mean: Floats, deviation: Floats, tails: Tails | None
+    ) -> Floats | None:
+        """`mixed_cdf` at each count below `top`, where n and all the parameters have one entry.
+
+        It has a row for each mean, or is None if those are too sharp for it to be quick.
         """
 
     @abstractmethod
@@ -154,6 +169,15 @@ class CountPrediction(Prediction):
     def crps(self, y: ArrayLike) -> Floats:
         """The ranked probability score, Σ_k (cdf(k) − [k ≥ y])², which is Brier's for one trial."""
         return from_cdf.ranked_score(self, self._broadcastable("y", y))
+
+    def _first_chances(self, top: int, targets: slice) -> Floats | None:
+        if np.ptp(self.sizes) or not self.counts.is_shared:
+            return None
+        counts = self.counts.take([0])
+        latent = self.latent.mean[targets], self.latent._deviation()[targets]
+        return counts.first_chances(
+            top, self.sizes[:1], *latent, self.tails and self.tails.take([0])
+        )
 
     @np.errstate(invalid="ignore")
     def _bracket(self, level: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The quantiles and the scores of a distribution that is known by its `cdf`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +14,8 @@ _FARTHEST = 1e300
 _KNOTS = ndtr(np.array([-3.4, -2.5, -1.4, 0.0, 1.4, 2.5, 3.4]))  # a warp of t has no end
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TAIL = 1e-4  # beyond these quantiles, a count adds less than its square to the score
+_FIRST_COUNTS, _FEWEST_TARGETS, _TARGETS_AT_ONCE = 256, 30, 4096
+_TERMS_AT_ONCE = 100_000
 _MOST_TERMS = 96  # of the score's sum, on each side of the true count
 
 
@@ -62,6 +64,12 @@ def integrated_crps(prediction: Prediction, y: Floats) -> Floats:
 
 def whole_quantile(prediction: Prediction, level: Floats, low: Floats, high: Floats) -> Floats:
     """The least count whose `cdf` reaches the level, which is above `low` and at most `high`."""
+    level, low, high = (each.copy() for each in np.broadcast_arrays(level, low, high))
+    for own, chances in _first_chances(prediction, high):
+        short = np.sum(chances < level[..., own, None], axis=-1)
+        is_unknown = np.isnan(chances[:, 0])
+        low[..., own] = np.maximum(low[..., own], short - 1)
+        high[..., own] = np.where(is_unknown | (short == chances.shape[1]), high[..., own], short)
     while (is_open := high - low > 1).any():
         middle = np.floor((low + high) / 2)
         reaches = prediction.cdf(np.where(is_open, middle, np.nan)) >= level  # NaN costs nothing
@@ -76,27 +84,43 @@ def ranked_score(prediction: Prediction, y: Floats) -> Floats:
     )
     # Out to the truth too, since a tail that lies on its wrong side counts in full.
     whole = np.maximum(np.floor(truth), 0)
-    below = _sum(lambda k: prediction.cdf(k) ** 2, np.minimum(low, whole), whole)
-    above = _sum(lambda k: (1 - prediction.cdf(k)) ** 2, whole, np.maximum(high, whole) + 1)
+    first, done = np.zeros((2, *whole.shape))
+    for own, chances in _first_chances(prediction, high + 1):
+        done[..., own] = top = chances.shape[1]
+        first[..., own] = np.sum((chances - (np.arange(top) >= whole[..., own, None])) ** 2, -1)
+    starts = np.maximum([np.minimum(low, whole), whole], done)
+    below = _sum(lambda k: prediction.cdf(k) ** 2, starts[0], whole)
+    above = _sum(lambda k: (1 - prediction.cdf(k)) ** 2, starts[1], np.maximum(high, whole) + 1)
     # A truth between two counts splits that term.
     part = np.maximum(truth - whole, 0) * (2 * prediction.cdf(whole) - 1)
-    return below + above + part + np.maximum(-truth, 0)
+    return first + below + above + part + np.maximum(-truth, 0)
+
+
+def _first_chances(prediction: Prediction, highest: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Runs of targets, each with its `cdf` at the first counts, where that is quick to find."""
+    if prediction.mean.ndim > 1 or len(prediction.mean) < _FEWEST_TARGETS:
+        return
+    for first in range(0, len(prediction.mean), _TARGETS_AT_ONCE):
+        own = slice(first, first + _TARGETS_AT_ONCE)
+        top = int(min(np.fmax.reduce(highest[..., own], axis=None, initial=0) + 1, _FIRST_COUNTS))
+        if (chances := prediction._first_chances(top, own)) is not None:
+            yield own, chances
 
 
 @np.errstate(invalid="ignore")
 def _sum(term: Callable[[Floats], Floats], start: Floats, end: Floats) -> Floats:
     """The sum of term(k) for start ≤ k < end. A long one takes the middles of growing runs."""
-    total = np.zeros(start.shape)
+    runs = []
     for remaining in range(_MOST_TERMS, 0, -1):
-        if not (is_open := start < end).any():
-            break
         length = np.round((start + 1) * (((end + 1) / (start + 1)) ** (1 / remaining) - 1))
-        length = np.where(is_open, np.clip(length, 1, end - start), 0)
-        middle = np.where(is_open, start + (length - 1) / 2, np.nan)
-        value = term(np.floor(middle))
-        if (is_even := middle % 1 > 0).any():
-            beside = term(np.where(is_even, np.ceil(middle), np.nan))
-            value = np.where(is_even, (value + beside) / 2, value)
-        total += np.where(is_open, length * value, 0)
-        start = start + length
+        length = np.where(is_open := start < end, np.clip(length, 1, end - start), 0)
+        runs.append((length, np.where(is_open, start + (length - 1) / 2, np.nan)))
+        if not np.any((start := start + length) < end):
+            break
+    total, together = np.zeros(start.shape), _TERMS_AT_ONCE // max(start.size, 1) + 1
+    for first in range(0, len(runs), together):
+        length, middle = np.swapaxes(runs[first : first + together], 0, 1)
+        value, is_even = term(np.floor(middle)), middle % 1 > 0
+        beside = np.where(is_even, term(np.where(is_even, np.ceil(middle), np.nan)), value)
+        total += np.sum(length * (value + beside) / 2, axis=0, where=length > 0)
     return total

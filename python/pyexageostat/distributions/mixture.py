@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -55,9 +55,19 @@ class MixedPrediction(Prediction):
 
     def cdf(self, y: ArrayLike) -> Floats:
         """The probability of at most y, which is the weighted mean of the members' `cdf`."""
-        weights = np.ones(len(self.members)) if self.weights is None else self.weights
-        pairs = zip(weights, self.members, strict=True)
-        return np.minimum(sum(weight * each.cdf(y) for weight, each in pairs) / sum(weights), 1.0)
+        return np.minimum(sum(w * each.cdf(y) for w, each in self._weighted()), 1.0)
+
+    def _weighted(self) -> Iterator[tuple[float, Prediction]]:
+        weights = np.ones(len(self.members)) if self.weights is None else np.array(self.weights)
+        return zip(weights / weights.sum(), self.members, strict=True)
+
+    def _first_chances(self, top: int, targets: slice) -> Floats | None:
+        total = np.zeros(())
+        for weight, each in self._weighted():
+            if (own := each._first_chances(top, targets)) is None:
+                return None
+            total = total + weight * own
+        return total
 
     def quantile(self, q: ArrayLike) -> Floats:
         """The least value whose `cdf` reaches q."""

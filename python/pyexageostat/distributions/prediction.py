@@ -61,7 +61,9 @@ class Prediction:
         """
         if not 0 < real_number("level", level) < 1:
             raise ValueError(f"level must be strictly between 0 and 1, such as 0.95, not {level!r}")
-        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+        ends = np.reshape([1 - level, 1 + level], (2, *[1] * self.mean.ndim)) / 2
+        lower, upper = self.quantile(ends)
+        return lower, upper
 
     def cdf(self, y: ArrayLike) -> Floats:
         """The probability that each target is at most y: Φ((y − mean) / σ).
@@ -121,6 +123,10 @@ class Prediction:
     def _bracket(self, level: Floats) -> tuple[Floats, Floats]:
         """Values on each side of a quantile. For counts, the first is strictly below it."""
         return (found := self.quantile(level)), found
+
+    def _first_chances(self, top: int, targets: slice) -> Floats | None:
+        """The `cdf` of some targets at each count below `top`, if a quick way gives it."""
+        return None
 
     def _as_normal(self) -> Prediction:
         """The normal distribution from which a warp of this latent one takes its moments."""

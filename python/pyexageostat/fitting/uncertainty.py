@@ -36,7 +36,7 @@ from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job
 
 _FEW_ROWS = 200
-_ROUNDS = 24, 32  # the points tried in each
+_ROUNDS = 24, 32  # the points tried in each for 20 sets, and down to half of that for fewer
 _FEWEST_MEMBERS = 4
 _PROPOSAL_DF = 6.0
 _NEAR_THE_MODE = 0.1  # in ℓ
@@ -184,9 +184,10 @@ def _resampled(density: _Density, mode: Optimum, kept: int) -> Floats:
     """Posterior points by importance sampling, from a Student's t that each round refits."""
     size, guess = len(mode.point), np.linalg.inv(mode.curvature)
     centre, covariance, proposals = mode.point, guess, []
-    shares = _even_points(sum(_ROUNDS), size)
+    rounds = [min(most, most * max(kept, 10) // 20) for most in _ROUNDS]
+    shares = _even_points(sum(rounds), size)
     points = np.empty((0, size))
-    for count in _ROUNDS:
+    for count in rounds:
         proposals.append((count, centre, root := np.linalg.cholesky(covariance)))
         scores = stdtrit(_PROPOSAL_DF, shares[len(points) : len(points) + count])
         points = np.vstack([points, centre + scores @ root.T])

@@ -27,6 +27,7 @@ Fold = tuple[Indices, Indices]  # the data's rows that are known, and those pred
 
 _CHANCE_EDGES = ndtr(np.concatenate([[-np.inf], np.linspace(-2.75, 2.75, 23), [np.inf]]))
 _VALUE_EDGES = ndtr(np.linspace(-2.9, 2.9, 57))  # as shares of the rows
+USUAL_WEIGHTS = np.array([0.35, 0.2, 0.45])
 _SAVED = ("rows", "chances", "weights")
 _KRIGED_SCORES = np.array([[-1.25], [0.0], [1.25]])
 
@@ -48,19 +49,27 @@ class QuantileForest:
     @classmethod
     def grown(
         cls,
+        job: Job,
         problem: Problem,
         kriged: Anamorphosis,
-        rows: Indices,
+        tested: Indices,
         folds: Iterable[Fold],
         block: Indices,
-        weights: Floats,
         count: int = TREES,
     ) -> tuple[QuantileForest, Floats]:
-        """The forest of these rising rows, which `kriged` predicts in folds, and their features."""
-        values, whole = problem.data.values.numbers[rows, 0], _features_of(problem)
+        """The forest of the `tested` rows, and their shares of the bins out of the bag.
+
+        The rows rise, and `kriged` and `block` have an entry for each. It leaves out those that
+        have no value or are in no fold. Its weights are the usual ones.
+        """
+        whole = _features_of(problem)
         found = [(held, _from(whole, known).at_rows(held)) for known, held in folds]
-        order = np.argsort(np.concatenate([held for held, _ in found]))
-        features = _with_kriging(np.vstack([each for _, each in found])[order], kriged)
+        rows = np.intersect1d(np.concatenate([held for held, _ in found]), whole.known)
+        own, features = np.searchsorted(tested, rows), np.empty((len(tested), found[0][1].shape[1]))
+        for held, each in found:
+            features[np.searchsorted(tested, held)] = each
+        kriged, values = kriged.take(own), whole.values[rows, 0]
+        features = _with_kriging(features[own], kriged)
         chances = kriged.chances(values, np.random.default_rng(0))
         misses = values - kriged.value_at(np.zeros(1))
         responses = np.column_stack(
@@ -72,8 +81,13 @@ class QuantileForest:
             ]
         )
         responses = (responses - responses.mean(axis=0)) / np.maximum(responses.std(axis=0), 1e-300)
-        trees = Trees.grown(features, responses, block, count)
-        return cls(problem, trees, rows, chances, weights), features
+        trees = Trees.grown(
+            features, responses, np.unique(block[own], return_inverse=True)[1], count
+        )
+        forest = cls(problem, trees, rows, chances, USUAL_WEIGHTS)
+        shares = np.zeros((len(tested), forest._bins[0].shape[1]))
+        shares[own] = trees.means(job, features, forest._bins[0], np.arange(len(rows)))
+        return forest, shares
 
     def arrays(self) -> dict[str, Any]:
         """The forest as it is saved, which is without its problem."""
@@ -107,10 +121,6 @@ class QuantileForest:
             is_known: Flags = np.isin(self.rows, known)
             shares[held] = self.trees.means(job, features, self._bins[0], own[held], is_known)
         return self.mixed(kriged, shares, self.weights)
-
-    def out_of_bag(self, job: Job, features: Floats) -> Floats:
-        """The shares of the bins for its own rows, from the trees that lack each."""
-        return self.trees.means(job, features, self._bins[0], np.arange(len(self.rows)))
 
     def mixed(
         self, kriged: Anamorphosis, shares: Floats, weights: Sequence[float] | Floats

@@ -16,12 +16,14 @@ from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.forest.quantile_forest import QuantileForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.survey import Survey
+from pyexageostat.predicting.importance import crps_of, importance
 from pyexageostat.predicting.member import Member
 from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.predicting.with_forest import ForestPredictor
 from pyexageostat.results import fit_file
 from pyexageostat.results.fit import Fit, from_parts
 from pyexageostat.results.result import Result
+from pyexageostat.runtime.job import collective
 from pyexageostat.validation.scores import Scores
 
 
@@ -102,6 +104,26 @@ class Choice(Result):
         of_fits = (each for fit in self.fits for each in fit.diagnoses)
         return tuple(dict.fromkeys([*of_fits, *self._own_diagnoses]))
 
+    @collective
+    def importance(self) -> Any:
+        """How much the held-out score worsens without each covariate, and without the places.
+
+        The heaviest model and any forest are fitted again without each, and scored in five folds
+        of at most 1,500 values. A covariate that others can stand in for adds little, and one that
+        is of no use adds about zero, of either sign. It needs pandas.
+
+        Returns
+        -------
+        pandas.Series
+            In the units of `score`, with the greatest first. The index has the covariates' names,
+            and "places".
+        """
+        return self._importance.copy()
+
+    @cached_property
+    def _importance(self) -> Any:
+        return importance(self._frame, crps_of(self._frame, self._members[0], self._forest))
+
     def fingerprint(self) -> str:
         """A short text that differs between choices."""
         return " ".join(each.fingerprint() for each in self.fits)
@@ -122,7 +144,8 @@ class Choice(Result):
         ]
 
     def _predictor(self) -> Predictor:
-        survey = Survey(self._frame, self._reach)
+        used = None if self._forest else sorted({k for each in self._kept for k in each.columns})
+        survey = Survey(self._frame, self._reach, used)
         kriging = self._frame, self._members, self._predicts_counts, survey
         return ForestPredictor(self._forest, *kriging) if self._forest else Predictor(*kriging)
 

@@ -60,9 +60,8 @@ class CodedChoice(Choice):
     @classmethod
     def of(cls, **fields: Any) -> Any:
         """The choice with these fields, and those that only amounts need."""
-        usual = {"notes": (), "_predicts_counts": False} | dict.fromkeys(
-            ("_limits", "_forest", "_pit")
-        )
+        usual: dict[str, Any] = {"notes": (), "_predicts_counts": False}
+        usual |= dict.fromkeys(("_limits", "_forest", "_pit"))
         return cls(**usual | fields)
 
 

@@ -14,13 +14,16 @@ _VALUES, _PATCH, _ROWS_A_LEVEL = 3000, 15, 10
 _ABSURD = 30.0  # times the distance between the deciles, from the median
 
 
-def sample_of(frame: Problem) -> Indices:
+def sample_of(frame: Problem, size: int | None = None) -> Indices:
     """The rows to compare models on: scattered ones for long ranges, and patches for short.
 
     A network gives up whole times, but for a few runs of them. No level of a class is lost, or
     left with equal values if it has others. Nor is an absurd value, which can spoil a final fit.
     """
-    places, share = frame.observations.rows.locations, _VALUES / len(frame.observations.rows)
+    places, share = (
+        frame.observations.rows.locations,
+        (size or _VALUES) / len(frame.observations.rows),
+    )
     if share >= 1:
         return np.arange(len(places))
     order = np.random.default_rng(0).permutation(np.lexsort(places.coordinates().T))
