@@ -12,6 +12,7 @@ nav:
   - Tutorial: tutorial.md
   - Guide:
       - choosing.md
+      - classes.md
       - fitting.md
       - models.md
       - methods.md

@@ -197,14 +197,13 @@ def test_importing_loads_no_extra_and_a_missing_one_is_named(run_script):
         assert not {"pandas", "matplotlib", "xarray", "sklearn", "mpi4py"} & set(sys.modules)
         sys.modules.update(dict.fromkeys(["pandas", "matplotlib", "xarray", "sklearn"]))
         fit = egs.fit(egs.Matern(1, 1, 1), [0, 1, 2], [1, 3, 2])
-        needs = [lambda: egs.KrigingRegressor, lambda: fit.predict_grid(3)]
-        for need in [*needs, lambda: egs.plot.variogram(fit)]:
+        for need in [lambda: fit.predict_grid(3), lambda: egs.plot.variogram(fit)]:
             try:
                 need()
             except ImportError as error:
                 print(error)
     """)
-    assert re.findall(r"pip install 'pyexageostat\[(\w+)]'", printed) == ["sklearn", "cli", "plot"]
+    assert re.findall(r"pip install 'pyexageostat\[(\w+)]'", printed) == ["cli", "plot"]
 
 
 @pytest.mark.slow

@@ -116,6 +116,13 @@ def test_models():
 
 
 @pytest.mark.slow
+def test_classes_and_directions():
+    names = run_code("docs/classes.md")
+    assert names["choice"].scores.accuracy > 0.6
+    assert egs.scores(names["found"], names["wind"][1::2]).mae < 15
+
+
+@pytest.mark.slow
 def test_choosing():
     assert (
         "gaussian"

@@ -128,7 +128,7 @@ migrations.register_pickle_readers()
 
 
 def __getattr__(name: str) -> Any:
-    """These load on first use, since two of them need an extra."""
+    """These load on first use, since scikit-learn is slow to import, and few calls need them."""
     if name == "KrigingRegressor":
         return importlib.import_module("pyexageostat.sklearn").KrigingRegressor
     if name in ("compat", "plot"):

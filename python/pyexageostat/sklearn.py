@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn import base
+from sklearn.utils import validation
 
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.matern import Matern
@@ -15,17 +17,13 @@ from pyexageostat.data.covariates import as_regressors
 from pyexageostat.data.frames import check_aligned
 from pyexageostat.data.labelled import Labelled, is_dates, to_days
 from pyexageostat.estimation import fit
-from pyexageostat.extras import import_extra
 from pyexageostat.likelihood.metric import suited_to
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
 from pyexageostat.methods.exact import Exact
 
-_base = import_extra("sklearn.base", "sklearn")
-_validation = import_extra("sklearn.utils.validation", "sklearn")
 
-
-class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: ignore[misc, name-defined]
+class KrigingRegressor(base.RegressorMixin, base.BaseEstimator):  # type: ignore[misc]
     """`pyexageostat.fit` and `Fit.predict`, for pipelines and searches.
 
     Parameters
@@ -70,7 +68,7 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
             for name in names
             if not is_dates(X[name]) and holds_classes(X[name])
         }
-        X, y = _validation.validate_data(
+        X, y = validation.validate_data(
             self,
             _as_numbers(X, self._levels),
             y,
@@ -101,9 +99,9 @@ class KrigingRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: igno
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The kriging means and, if asked, the standard deviations of new measurements."""
-        _validation.check_is_fitted(self)
+        validation.check_is_fitted(self)
         X = _as_numbers(X, self._levels)
-        X = _validation.validate_data(self, X, reset=False, dtype=np.float64)
+        X = validation.validate_data(self, X, reset=False, dtype=np.float64)
         found = self.fit_.predict(
             X[:, self.coordinates_],
             target_covariates=self._columns(X, self.covariates_),

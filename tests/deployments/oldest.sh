@@ -6,7 +6,7 @@ source "$(dirname "$0")/common.sh"
 python=$scratch/oldest/bin/python
 $python -m pip install --quiet uv
 oldest/bin/uv pip install --python "$python" --only-binary :all: --resolution lowest-direct \
-  --requirements "$clone/pyproject.toml" --extra gis --extra sklearn
+  --requirements "$clone/pyproject.toml" --extra gis
 [[ -n ${WHEEL:-} ]] || build_wheel "$python"
 # The checks of an old scikit-learn need pytest 8.
 $python -m pip install --quiet "${WHEEL:-$(echo dist/*.whl)}" 'pytest<9' pytest-xdist

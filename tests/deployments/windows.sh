@@ -20,7 +20,7 @@ mkdir -p "$clone/dist" && cp "$wheel" "$clone/dist"
 
 # pip judges markers by this machine, so the last two, which only Windows needs, are named.
 tools/bin/pip install --quiet --no-compile --target windows/Lib/site-packages --platform win_amd64 \
-  --only-binary :all: "$wheel[gis,sklearn]" pytest pytest-xdist colorama tzdata
+  --only-binary :all: "$wheel[gis]" pytest pytest-xdist colorama tzdata
 export WINEPREFIX=$scratch/wine WINEDEBUG=-all WINEPATH=$scratch/windows/Library/bin
 WINEDLLOVERRIDES=mscoree,mshtml= wine winecfg -v win10
 export WINEDLLOVERRIDES=ucrtbase=n  # Wine's own lacks functions that NumPy calls

@@ -1,4 +1,4 @@
-"""Choosing how to map classes: the covariance with which all their indicators are kriged."""
+"""Choosing how to map classes: the covariance of all their indicators, and any forests."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,22 +13,28 @@ from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.separable import Separable
-from pyexageostat.data.checks import refuse_rows
+from pyexageostat.data.checks import one_of, refuse_rows
 from pyexageostat.data.classes import Classes
-from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.diagnostics.of_map import beyond_the_folds
 from pyexageostat.distributions.classes import ClassPrediction, brier_scores
 from pyexageostat.estimation import fitted
 from pyexageostat.fitting.surrogates import ROUGH
+from pyexageostat.forest.class_forest import ClassForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto, check_method
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.notes import collecting
-from pyexageostat.predicting.classes import Indicators, classes_of, numbered, with_covariates
+from pyexageostat.predicting.classes import (
+    Indicators,
+    classes_of,
+    columns_to_krige,
+    numbered,
+    with_covariates,
+)
 from pyexageostat.results.choice import Candidate, Choice, Kept
 from pyexageostat.results.classes import ClassChoice
 from pyexageostat.results.fit import Fit
@@ -36,7 +42,8 @@ from pyexageostat.runtime.job import Job, computing
 from pyexageostat.validation.samples import sample_of
 
 _MOST_CLASSES, _FITTED_CLASSES = 100, 2
-_FEW_ROWS, _FEWEST_FOR_SHAPES, _MOST_EVALUATIONS = 400, 80, 100
+_FEW_ROWS, _MOST_EVALUATIONS = 400, 100
+_FEWEST_FOR_A_FOREST, _FEWEST_FOR_SHAPES = 40, 80
 _LEAST_NUGGET = 0.01  # of the variance, since other classes may differ at one place
 _GAIN = 0.01  # of the score, that a richer kriging must make
 
@@ -52,26 +59,28 @@ class _Trial(NamedTuple):
 def choose_classes(frame: Problem, options: dict[str, Any], _: Callable[..., Choice]) -> Choice:
     """The choice for a frame whose values are classes, or their codes, with `choose`'s options."""
     for name in ("robust", "two_scales", "nonstationary", "smooth"):
-        if options.get(name):
+        if options[name]:
             raise ValueError(f"`response` class takes no `{name}`: leave it out")
-    check_method(options.get("method", Auto()))
+    check_method(options["method"])
     frame = _with_classes(frame)
     data = frame.data
-    with computing("choose", options.get("progress")) as job:
-        mapped = places_of_the_map(frame, options.get("targets"), options.get("where"))
+    with computing("choose", options["progress"]) as job:
+        mapped = places_of_the_map(frame, options["targets"], options["where"])
         design = like_the_map(numbered(frame), np.arange(len(data.values.numbers)), mapped)
-        fold = np.full(len(data.values.numbers), -1)
-        fold[design.tested] = design.fold
+        fold, block = np.full((2, len(data.values.numbers)), -1)
+        fold[design.tested], block[design.tested] = design.fold, design.block
         search = _Search(job, frame, fold, options)
         best = search.best()
-    held_out = ClassPrediction(classes_of(data), best.held_out)
+        forest, chances, rows = _weighed_forest(job, frame, best.held_out, fold, block, options)
+    weight = float(forest.weights[0]) if forest else 1.0
+    held_out = ClassPrediction(classes_of(data), chances)
     found, shares = held_out.scores(data.values), np.bincount(search.truth) / len(search.truth)
     doubts = [*beyond_the_folds(design.untested_share)]
     if found.brier > 0.98 * (1 - shares @ shares):
         sentence = "the map predicts held-out classes hardly better than their overall shares do"
         doubts.append(Diagnosis("no_dependence", sentence))
     return ClassChoice.of(
-        table=tuple(_row(name, each, best) for name, each in search.done.items()),
+        table=(*(_row(name, each, best, weight) for name, each in search.done.items()), *rows),
         score=found.brier,
         scores=found,
         folds=str(design),
@@ -79,7 +88,37 @@ def choose_classes(frame: Problem, options: dict[str, Any], _: Callable[..., Cho
         _frame=frame,
         _reach=design.reach,
         _own_diagnoses=tuple(doubts),
-        _held_out=best.held_out,
+        _held_out=chances,
+        _class_forest=forest,
+    )
+
+
+def _weighed_forest(
+    job: Job, frame: Problem, kriged: Floats, fold: Indices, block: Indices, options: dict[str, Any]
+) -> tuple[ClassForest | None, Floats, tuple[Candidate, ...]]:
+    """The forests if they gain or are wanted, the held-out chances, and any row of the table."""
+    wanted = one_of("forest", options["forest"], (None, True, False))
+    is_possible = np.count_nonzero(fold >= 0) >= _FEWEST_FOR_A_FOREST
+    if wanted and not is_possible:
+        raise ValueError(f"a `forest` of classes needs {_FEWEST_FOR_A_FOREST} values")
+    if not (wanted or (wanted is None and is_possible and options["model"] is None)):
+        return None, kriged, ()
+    job.progress.stage("choose: forest")
+    forest, parts = ClassForest.grown(job, frame, kriged, fold, block)
+    truth = frame.data.values.numbers[forest.rows, 0].astype(np.intp)
+    alone = np.average(parts[1:], axis=0, weights=forest.weights[1:])
+    before, own, after = (
+        float(brier_scores(each, truth).mean()) for each in (parts[0], alone, forest.mixed(parts))
+    )
+    gain = f"the mixture gains {1 - after / before:.1%} by it"
+    if not (wanted or after < before):
+        return None, kriged, (Candidate("forest", own, 0.0, f"dropped: {gain}"),)
+    chances = np.full(kriged.shape, np.nan)
+    chances[forest.rows] = forest.mixed(parts)
+    return (
+        forest,
+        chances,
+        (Candidate("forest", own, float(1 - forest.weights[0]), f"kept: {gain}"),),
     )
 
 
@@ -106,14 +145,14 @@ class _Search:
         self._job, self._frame, self._fold, self._options = job, frame, fold, options
         self.truth = frame.data.values.numbers[fold >= 0, 0].astype(np.intp)
         self._sample, self.done = sample_of(numbered(frame)), dict[str, _Trial | str]()
-        rows, self._method = frame.observations.rows, options.get("method", Auto())
+        rows, self._method = frame.observations.rows, options["method"]
         self._is_quick = len(rows) <= _FEW_ROWS or bool(Exact().filter_for(frame.field, rows))
         if isinstance(self._method, Auto):
             self._method = Exact() if self._is_quick else Vecchia(USUAL_NEIGHBORS)
 
     def best(self) -> _Trial:
         """Try the commonest classes' covariances, then anisotropy, and then the covariates."""
-        data, stated = self._frame.data, self._options.get("anisotropic")
+        data, stated = self._frame.data, self._options["anisotropic"]
         counts, best = np.bincount(self.truth), None
         for code in np.argsort(-counts, kind="stable")[: min(_FITTED_CLASSES, len(counts) - 1)]:
             best = self._better(best, int(code), bool(stated), (), 0)
@@ -121,10 +160,9 @@ class _Search:
             raise ValueError(f"no model could be fitted: {next(iter(self.done.values()))}")
         may_turn = self._frame.system.dimensions > 1 and len(self.truth) >= _FEWEST_FOR_SHAPES
         plain = best
-        if stated is None and may_turn and self._options.get("model") is None:
+        if stated is None and may_turn and self._options["model"] is None:
             best = self._better(best, best.code, True, (), _GAIN) or best
-        names, groups = covariate_names(data.covariates), data.covariates.about.groups or ()
-        if columns := tuple(k for k, name in enumerate(names) if name not in groups):
+        if columns := columns_to_krige(data):
             is_turned = bool(stated) or best is not plain
             best = self._better(best, best.code, is_turned, columns, _GAIN) or best
         return best
@@ -145,7 +183,7 @@ class _Search:
 
     def _model(self, is_turned: bool) -> Model:
         """An indicator's variogram rises in a straight line at first, as the exponential's does."""
-        if (stated := self._options.get("model")) is not None:
+        if (stated := self._options["model"]) is not None:
             return stated
         field: Any = Matern(smoothness=0.5, nugget=None, metric=self._frame.model.metric)
         if is_turned:
@@ -159,7 +197,7 @@ class _Search:
         data = self._frame.data
         own = replace(data, values=Labelled(1.0 * (data.values.numbers == code), data.values.names))
         own = with_covariates(own, columns)
-        problem = Problem.of(model, own.take(self._sample), bool(self._options.get("reml")))
+        problem = Problem.of(model, own.take(self._sample), bool(self._options["reml"]))
         planner = Exact() if self._is_quick else ROUGH
         fit = fitted(problem, planner, _MOST_EVALUATIONS, False, near=near and near.fit.model)
         theta = fit.model.known_parameters()
@@ -173,11 +211,11 @@ class _Search:
         return _Trial(fit, indicators, code, held_out, score)
 
 
-def _row(name: str, found: _Trial | str, best: _Trial) -> Candidate:
+def _row(name: str, found: _Trial | str, best: _Trial, weight: float) -> Candidate:
     if isinstance(found, str):
         return Candidate(name, None, 0.0, f"dropped: {found}")
     if found is best:
-        return Candidate(name, found.score, 1.0, "kept: the best kriging")
+        return Candidate(name, found.score, weight, "kept: the best kriging")
     excess = found.score / (best.score or 1.0) - 1
     reason = f"{excess:.1%} worse than the best" if excess > 0 else "a simpler model does as well"
     return Candidate(name, found.score, 0.0, f"dropped: {reason}")

@@ -10,8 +10,10 @@ from scipy.optimize import minimize_scalar
 from pyexageostat.choosing.folds import like_the_map
 from pyexageostat.choosing.reading import places_of_the_map
 from pyexageostat.data.labelled import Labelled
+from pyexageostat.data.locations import first_equal
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.distributions.directions import on_circle
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import collecting
 from pyexageostat.plot import steps_of_the_cdf
@@ -38,15 +40,27 @@ def choose_directions(
     frame, degrees = Problem.of(frame.model, data), data.values.numbers
     if np.ptp(degrees) == 0:
         raise ValueError(f"every direction is {degrees[0, 0]:g}°, so there is nothing to map")
+    if np.abs(values.numbers).max() <= 2 * np.pi:
+        warn(
+            "the directions are taken as degrees, but all lie within ±2π as radians do", DataWarning
+        )
     # Axes that turn with the data leave north no special place. At 45° to their mean, both vary.
     compass = Compass(float(np.angle(np.exp(1j * np.radians(degrees)).sum(), deg=True)) - 45)
     options = options | {"covariates": data.covariates, "limits": (None, None)}
+    options["robust"] = options["robust"] or False  # as no component lies beyond ±1
+    # Rounded directions are tied, and ties at either end would be taken for a censoring limit.
+    untied = 1e-13 * first_equal(data.locations.numbers)[:, None]
     with collecting(is_passed_on=False):
         parts = tuple(
-            choose(data.locations, Labelled(each, values.names), response="gaussian", **options)
+            choose(
+                data.locations,
+                Labelled(each + untied, values.names),
+                response="gaussian",
+                **options,
+            )
             for each in compass.components(degrees)
         )
-    mapped = places_of_the_map(frame, options.get("targets"), options.get("where"))
+    mapped = places_of_the_map(frame, options["targets"], options["where"])
     design, fold = like_the_map(frame, sample_of(frame), mapped), np.full(degrees.shape, -1)
     fold[design.tested, 0] = design.fold
     held_out = [part._predict_folds(Folds(fold, str(design))) for part in parts]

@@ -1,6 +1,7 @@
 """Sending classes and directions from `choose` to their own choosers."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar, cast
@@ -31,36 +32,53 @@ _BESIDE = ("error_variance", "error_sd", "exposure", "trials", "censored")
 
 def with_classes_and_directions(of_amounts: Choose) -> Choose:
     """Extend `choose` to values that are stated to be classes or directions, or plainly are."""
+    signature = inspect.signature(of_amounts)
 
     @functools.wraps(of_amounts)
-    def choose(locations: Any, values: Any = None, **options: Any) -> Choice:
-        response = options.pop("response", None)
-        is_open = response is None and all(options.get(n) is None for n in ("model", *_BESIDE))
-        if values is None and is_raster(locations) and not hasattr(locations, "coords"):
-            locations = as_raster(locations, "the raster")  # once, for its names and its cells
-        name, is_marked = _name_and_mark(locations if values is None else values)
-        reach = 0.0 if is_marked else kinds.least_reach_of_directions(name)
-        with collecting() as notes:
-            if classes := kinds.as_classes(values, response == "class"):
-                check_aligned(
-                    locations=locations, values=values, covariates=options.get("covariates")
+    def choose(*unnamed: Any, **named: Any) -> Choice:
+        bound = signature.bind(*unnamed, **named)
+        bound.apply_defaults()
+        options = dict(bound.arguments)
+        locations, values, response = map(options.pop, ("locations", "values", "response"))
+        is_open = response is None and all(options[name] is None for name in ("model", *_BESIDE))
+        if response in (None, *_CHOOSERS):
+            if values is None and is_raster(locations) and not hasattr(locations, "coords"):
+                locations = as_raster(locations, "the raster")  # once, for its name and its cells
+            with collecting() as notes:
+                choice = _if_no_amounts(locations, values, response, is_open, options, of_amounts)
+            if choice:
+                warn_of(choice.diagnoses, ConvergenceWarning)
+                return replace(
+                    choice, notes=(*dict.fromkeys([*notes, *map(str, choice.diagnoses)]),)
                 )
-                values, response = _from_text(classes, response, reach is not None)
-            elif is_open and reach is not None:
-                response = _if_directions(locations, values, options, reach)
-            if response in _CHOOSERS:
-                frame = _frame(locations, values, options, response)
-                of_data.describe(frame)
-                choice = _CHOOSERS[response](frame, options, of_amounts)
-        if response in _CHOOSERS:
-            warn_of(choice.diagnoses, ConvergenceWarning)
-            return replace(choice, notes=(*dict.fromkeys([*notes, *map(str, choice.diagnoses)]),))
-        if is_marked and isinstance(values, Labelled):
+        if isinstance(values, Labelled):
             values = replace(values, about=replace(values.about, is_circular=False))
         choice = of_amounts(locations, values, response=response, **options)
-        return _with_doubts(choice, reach is not None) if is_open else choice
+        return _with_doubts(choice) if is_open else choice
 
     return cast(Choose, choose)
+
+
+def _if_no_amounts(
+    locations: Any,
+    values: Any,
+    response: str | None,
+    is_open: bool,
+    options: dict[str, Any],
+    of_amounts: Callable[..., Choice],
+) -> Choice | None:
+    """The choice for classes or directions, or None if the values are neither."""
+    name, is_marked = _name_and_mark(locations if values is None else values)
+    reach = 0.0 if is_marked else kinds.least_reach_of_directions(name)
+    if classes := kinds.as_classes(values, response == "class"):
+        check_aligned(locations=locations, values=values, covariates=options["covariates"])
+        values, response = _from_text(classes, response, reach is not None)
+    elif is_open and reach is not None:
+        response = _if_directions(locations, values, options, reach)
+    if response is None:
+        return None
+    of_data.describe(frame := _frame(locations, values, options, response))
+    return _CHOOSERS[response](frame, options, of_amounts)
 
 
 def _name_and_mark(given: Any) -> tuple[str, bool]:
@@ -84,10 +102,8 @@ def _from_text(classes: Labelled, response: str | None, is_named: bool) -> tuple
     if degrees is not None and (response == "direction" or (response is None and is_named)):
         note("taking the points of the compass as directions (see `response`)")
         return Labelled(degrees[classes.numbers.astype(np.intp)], classes.names), "direction"
-    if response not in (None, "class"):
-        raise ValueError(
-            f"the values are text or categories, but `response` {response} needs numbers"
-        )
+    if response == "direction":
+        raise ValueError("directions must be degrees, or points of the compass such as NNE")
     if response is None:
         note("taking the values as classes (see `response`)")
     return classes, "class"
@@ -109,18 +125,18 @@ def _if_directions(
 def _frame(locations: Any, values: Any, options: dict[str, Any], response: str | None) -> Problem:
     """The data under the simplest model, if they suit this response."""
     for name in (*_BESIDE, "limits") if response else ():
-        if options.get(name) is not None:
+        if options[name] is not None:
             raise ValueError(f"`response` {response} takes no `{name}`: leave it out")
-    roles = {name: options.get(name) for name in ("smooth", "groups")}
+    roles = {name: options[name] for name in ("smooth", "groups")}
     frame, _ = read_frame(
         locations,
         values,
-        options.get("covariates"),
+        options["covariates"],
         dict.fromkeys(_BESIDE),
-        roles | {"trend": options.get("trend", "constant")},
-        options.get("metric"),
-        options.get("time"),
-        options.get("model"),
+        roles | {"trend": options["trend"]},
+        options["metric"],
+        options["time"],
+        options["model"],
         response="gaussian",
     )
     numbers = frame.data.values.numbers
@@ -134,17 +150,14 @@ def _frame(locations: Any, values: Any, options: dict[str, Any], response: str |
     return frame
 
 
-def _with_doubts(choice: Choice, is_named_as_direction: bool) -> Choice:
+def _with_doubts(choice: Choice) -> Choice:
     """A choice of amounts, with a diagnosis and a warning if its values may be something else."""
     data, doubts = choice.data, []
     for name, column in zip(data.variable_names, data.values.numbers.T, strict=True):
         values, called = column[~np.isnan(column)], name if data.values.names else "the variable"
-        is_near_degrees = np.mean((values >= 0) & (values <= 360)) > 0.7 and np.median(values) > 45
-        if kinds.least_reach_of_directions(name) and is_near_degrees:
+        if kinds.look_like_angles(values, name):
             sentence = f"{called} is named like a direction, but is averaged as plain numbers"
-            advice = (
-                "If it is one, map it alone, without codes such as -1, as `response='direction'`"
-            )
+            advice = "If it is one, map it alone and in degrees, without any codes such as -1"
             doubts.append(Diagnosis("direction", sentence, advice))
         elif kinds.look_like_codes(values, name):
             codes = listed([f"{code:.0f}" for code in np.unique(values)])

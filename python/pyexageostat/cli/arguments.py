@@ -192,7 +192,7 @@ def _add_statements(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--response", type=str.lower, choices=(*recipe.RESPONSES, "class", "direction")
     )
-    for flag in ("--robust", "--anisotropic", "--two-scales", "--nonstationary"):
+    for flag in ("--robust", "--anisotropic", "--two-scales", "--nonstationary", "--forest"):
         group.add_argument(flag, action=argparse.BooleanOptionalAction)
     group.add_argument("--metric", choices=METRICS)
     group.add_argument(

@@ -35,7 +35,7 @@ def make_map(options: Namespace) -> None:
         )
     stated: dict[str, Any] = {
         name: getattr(options, name)
-        for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary")
+        for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary", "forest")
     }
     stated |= {name: names or None for name, names in roles.items()}
     where, summary = _where(options, data), summary_arguments(options)

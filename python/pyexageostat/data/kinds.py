@@ -33,6 +33,15 @@ def least_reach_of_directions(name: str) -> float | None:
     return 90.0 if re.fullmatch(_ABBREVIATIONS, word) else None
 
 
+def look_like_angles(values: Floats, name: str) -> bool:
+    """Whether values have a direction's name, and are mostly degrees or span a turn in radians."""
+    reach = least_reach_of_directions(name)
+    if reach is None:
+        return False
+    are_degrees = np.mean((values >= -180) & (values <= 360)) > 0.7 and np.ptp(values) > 180
+    return bool(are_degrees or (np.pi < np.ptp(values) <= reach == 2 * np.pi))
+
+
 def compass_degrees(levels: Levels) -> Floats | None:
     """The direction of each level, if all are points of the compass such as NNE."""
     words = [str(level).strip().lower() for level in levels]

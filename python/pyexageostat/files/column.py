@@ -205,6 +205,8 @@ def _advice(role: Role, texts: list[str]) -> str:
             "The column holds words, and so cannot be the value of this model. Map its classes "
             "with the map command or `choose`, or give it in `covariates`"
         )
+    if role == "value" and not any(map(cells.is_number, texts)):
+        return "Correct it, or if these are classes, map them with `response='class'`"
     if role == "covariate":
         return "Correct it, name it in `missing`, or use `classes`"
     return "Correct it, or name it in `missing`"

@@ -47,7 +47,7 @@ def map_predictions(
                     part, predicted, partial(summary.of_known, values=problem.data.values)
                 )
             if survey:
-                beyond = survey.is_extrapolated(part.targets()).astype(float)
+                beyond = survey.is_extrapolated(part.targets(), part.covariates).astype(float)
                 arrays[EXTRAPOLATED] = np.repeat(beyond, len(problem.model.variables))
             negatives.add(arrays.get("mean", np.empty(0)))
             lacking += part.lacking

@@ -16,10 +16,11 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.classes import Levels, map_codes
-from pyexageostat.data.covariates import columns_of, covariates_like
+from pyexageostat.data.covariates import columns_of, covariate_names, covariates_like
 from pyexageostat.data.labelled import Labelled, Tabular
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.classes import ClassPrediction, class_array
+from pyexageostat.forest.class_forest import ClassForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
 from pyexageostat.predicting.predictor import Predictor
@@ -37,6 +38,12 @@ def numbered(frame: Problem) -> Problem:
     """The frame with another value in each row, so that folds hold out levels of only one class."""
     rows = np.arange(len(frame.data.values.numbers), dtype=float)
     return Problem.of(frame.model, replace(frame.data, values=Labelled(rows[:, None])))
+
+
+def columns_to_krige(data: Data) -> tuple[int, ...]:
+    """The covariates that can be in the indicators' trend, which are all but groups."""
+    names, groups = covariate_names(data.covariates), data.covariates.about.groups or ()
+    return tuple(k for k, name in enumerate(names) if name not in groups)
 
 
 def with_covariates(data: Data, columns: tuple[int, ...]) -> Data:
@@ -108,8 +115,12 @@ class IndicatorKriging:
 class ClassPredictor(Predictor):
     """The predictor of classes. Its `field` is that of the one indicator that was fitted."""
 
-    def __init__(self, frame: Problem, field: Predictor, indicators: Indicators) -> None:
-        super().__init__(frame, field.members, survey=field.survey)
+    def __init__(
+        self, frame: Problem, field: Predictor, indicators: Indicators, forest: ClassForest | None
+    ) -> None:
+        survey = field.survey and forest and replace(field.survey, columns=None)
+        super().__init__(frame, field.members, survey=survey or field.survey)
+        self._forest = forest
         self._field, self._indicators, self._classes = field, indicators, classes_of(frame.data)
         self._labels = class_array(self._classes)
         self._kriging: IndicatorKriging | None = None
@@ -133,7 +144,10 @@ class ClassPredictor(Predictor):
     def _predict(
         self, components: list[Any], targets: Targets, noise: bool, variance: bool = True
     ) -> Any:
-        return ClassPrediction(self._classes, components[0].chances(targets))
+        chances = components[0].chances(targets)
+        if self._forest:
+            chances = self._forest.predict(components[0].job, chances, targets)
+        return ClassPrediction(self._classes, chances)
 
     @collective
     def simulate(

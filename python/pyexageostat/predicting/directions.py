@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from scipy.special import ndtri
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.labelled import Tabular
@@ -76,15 +77,14 @@ class DirectionPredictor(Predictor):
 
     @collective
     def simulate(self, targets: Tabular, *, seed: Seed = None, **options: Any) -> Floats:
-        """Draw each component, with its errors stretched to the spread that `predict` gives."""
+        """Draw each component, with its errors made the normal ones that `predict` takes."""
         rng, of_draws = generator(seed), {"size", "method"}
         shared = {name: given for name, given in options.items() if name not in of_draws}
         found = [part.predict(targets, **shared) for part in self._parts]
         deviation, vectors = self._compass.deviation(*found), []
         for part, own in zip(self._parts, found, strict=True):
-            errors = part.simulate(targets, seed=rng, **options) - own.mean
-            stretch = deviation / np.maximum(own._deviation(), _LEAST_VARIANCE**0.5)
-            vectors.append(own.mean + stretch * errors)
+            levels = own.cdf(part.simulate(targets, seed=rng, **options))
+            vectors.append(own.mean + deviation * np.clip(ndtri(levels), -6, 6))
         return self._compass.direction(*vectors)
 
     def predict_areas(self, *_: Any, **__: Any) -> NoReturn:

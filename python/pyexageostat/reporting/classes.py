@@ -17,6 +17,7 @@ _MOST_DRAWN = 6  # classes, whose chances get a map each
 class ClassContents(Contents):
     """The report of classes: the likeliest, the chances, each one's share, and their confusion."""
 
+    modelled = "Each class's indicator, which is 1 where it was found and else 0, was"
     about_the_scores = (
         "The score is Brier's, the squared error of the chances, from 0 to 2. Lower is better. The "
         "map mixes the models in bold, with these weights, and should score about {score}."

@@ -16,12 +16,12 @@ from pyexageostat.files.writers.base import Block
 from pyexageostat.maps.summaries import Arrays, Summary
 from pyexageostat.maps.where import Where
 from pyexageostat.reporting.cells import MOST_CELLS, Cells
-from pyexageostat.reporting.figures import Figure, draw_map, draw_series, drawn
+from pyexageostat.reporting.figures import Figure, draw_bars, draw_map, draw_series, drawn
 from pyexageostat.validation.folds import assign_folds
 from pyexageostat.validation.scores import Scores, scores
 
 Table = list[list[str]]  # with its header first
-_FOLDS, _AREA_POINTS = 5, 800
+_FOLDS, _AREA_POINTS, _MOST_BARS = 5, 800, 20
 
 
 def number(value: float) -> str:
@@ -35,6 +35,7 @@ def percent(share: float) -> str:
 class Contents:
     """The sentences, tables and figures of a result's report. Each method gives one part."""
 
+    modelled = "The measurements were"
     about_the_scores = (
         "The score is the CRPS, which judges a prediction and its uncertainty together. Lower is "
         "better. The map mixes the models in bold, with these weights, and should score about "
@@ -147,6 +148,26 @@ class Contents:
         for panel in plot.check_panels(self.fit, self._held_out[2]):
             yield drawn(*panel)
 
+    def importance(self) -> Iterator[Figure]:
+        """The figure of what each covariate is worth to a choice, if it has any."""
+        if self.result is not self.fit and self.data.covariates.numbers.size:
+            caption = "How much the held-out score worsens without each covariate, or the places."
+            yield drawn(partial(draw_bars, self.result.importance()[:_MOST_BARS]), caption)
+
+    def methods(self) -> str:
+        likelihood = "restricted maximum likelihood" if self.fit.reml else "maximum likelihood"
+        text = f"{self.modelled} modelled as a random field, fitted by {likelihood}, and kriged. "
+        if self.result is not self.fit:
+            text += (
+                f"Cross-validation compared {len(self.result.table)} models, and the best were "
+                "mixed. Any forest among them finds the measurements that are like a place in "
+                "their covariates and surroundings. The checks and the estimates are "
+                "those of the field with the most weight. "
+            )
+        if self.predictor.is_uncertain(None):
+            return text + "The predictions include the uncertainty of the estimates."
+        return text + "The predictions take the estimates as known."
+
     def limits(self, k: int) -> list[tuple[str, float]]:
         """Each of a variable's limits, with the name of its chances."""
         return [(name, own[k]) for name, own in self.summary.limits.items() if own[k] == own[k]]
@@ -205,7 +226,7 @@ class Contents:
     def _held_out(self) -> tuple[str, Scores, Floats]:
         """What was held out, the scores, and the cdf just below each value and at it."""
         result, values = self.result, self.data.values.numbers
-        if (pit := getattr(result, "_pit", None)) is None:
+        if (pit := None if result is self.fit else result._pit) is None:
             folds = assign_folds(result._problem, _FOLDS, None, None, np.random.default_rng(0))
             found = result._predict_folds(folds)
             pit = plot.steps_of_the_cdf(found, values)
@@ -220,7 +241,9 @@ class Contents:
     @cached_property
     def _beyond(self) -> Flags:
         shown, survey = self.cells.take(self._shown), self.predictor.survey
-        return survey.is_extrapolated(shown.sites) if survey else np.zeros(len(shown), bool)
+        if survey is None:
+            return np.zeros(len(shown), bool)
+        return survey.is_extrapolated(shown.sites, shown.covariates)
 
     def _predict(self, cells: Cells) -> Prediction:
         return self.predictor.predict(cells.sites, target_covariates=cells.covariates)

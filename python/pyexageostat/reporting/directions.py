@@ -18,6 +18,7 @@ from pyexageostat.reporting.figures import Figure, drawn
 class DirectionContents(Contents):
     """The report of directions, whose colours, means and errors go round the circle."""
 
+    modelled = "The cosine and the sine of the direction were each"
     about_the_scores = (
         "The cosine and the sine of the direction were each mapped. The score is their CRPS, "
         "which judges a prediction and its uncertainty together, and lower is better. The map "
@@ -27,7 +28,7 @@ class DirectionContents(Contents):
     def maps(self, k: int) -> Iterator[Figure]:
         label, style = self.labels[k], style_of(self.data.values)
         mean, lower, upper = (self.arrays[name][:, k] for name in ("mean", "lower", "upper"))
-        yield self.map(mean, label, f"The mean direction of {label}, in degrees.", **style)
+        yield self.map(mean, label, f"The mean direction of {label}.", **style)
         caption = f"Its uncertainty: the arc that holds it with a chance of {percent(self.level)}."
         yield self.map((upper - lower) % 360, "width of the arc (°)", caption, cmap="magma")
         yield self.measurements(k, **style)

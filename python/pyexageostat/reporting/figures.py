@@ -45,3 +45,10 @@ def draw_series(
     )
     axes.set_ylabel(label, parse_math=False)
     axes.figure.autofmt_xdate()
+
+
+def draw_bars(series: Any, axes: Any) -> None:
+    """Draw a pandas Series, from the top down."""
+    axes.barh(rows := -np.arange(len(series)), series.to_numpy())
+    axes.set_yticks(rows, [*map(str, series.index)], parse_math=False)
+    axes.set_xlabel("added to the score")

@@ -51,7 +51,7 @@ def write_report(
             "scope": " ".join(own.scope()),
             "maps": [[*own.maps(k)] for k in range(len(own.labels))],
             "validation": [*own.validation()],
-            "checks": [*own.checks()],
+            "checks": [*own.importance(), *own.checks()],
         }
     choice = None if result is own.fit else result
     doubts = [*map(str, result.diagnoses)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,26 +12,39 @@ from pyexageostat.arrays import Floats
 from pyexageostat.data.classes import Levels
 from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.observations import Data
-from pyexageostat.distributions.classes import ClassPrediction, ClassScores
-from pyexageostat.predicting.classes import ClassPredictor, Indicators, classes_of, numbered
+from pyexageostat.distributions.classes import ClassPrediction, ClassScores, brier_scores
+from pyexageostat.forest.class_forest import ClassForest
+from pyexageostat.likelihood.problem import Problem
+from pyexageostat.predicting.classes import (
+    ClassPredictor,
+    Indicators,
+    classes_of,
+    columns_to_krige,
+    numbered,
+)
+from pyexageostat.predicting.importance import Change, importance
 from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.reporting.classes import ClassContents
 from pyexageostat.results.choice import Kept, _decode
 from pyexageostat.results.coded import CodedChoice, as_array
-from pyexageostat.runtime.job import collective, computing
+from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
-from pyexageostat.validation.folds import assign_folds
+from pyexageostat.validation.folds import Folds, assign_folds, groups
+
+_FEW_TREES = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClassChoice(CodedChoice):
     """The choice for classes. Its predictions are `ClassPrediction`s, and its scores are Brier's.
 
-    Its one fit is of the indicator whose covariance serves for all the classes.
+    Its one fit is of the indicator whose covariance serves for all the classes. Forests may
+    correct the kriged chances.
     """
 
     scores: ClassScores  # type: ignore[assignment]
     _held_out: Floats  # the chances at each row in the folds
+    _class_forest: ClassForest | None
 
     _response, _contents, _score_name = "class", ClassContents, "Brier"
 
@@ -57,8 +71,14 @@ class ClassChoice(CodedChoice):
         fold, chances = dealt.of_value[:, 0], np.full(self._held_out.shape, np.nan)
         with computing("validate") as job:
             for k in np.unique(fold[fold >= 0]):
-                train = self.data.take(fold < k if dealt.is_forecast else fold != k)
-                chances[fold == k] = self._indicators.at(job, train, self.data.take(fold == k))
+                known, held = map(
+                    np.flatnonzero, (fold < k if dealt.is_forecast else fold != k, fold == k)
+                )
+                chances[held] = self._indicators.at(
+                    job, self.data.take(known), self.data.take(held)
+                )
+                if self._class_forest:
+                    chances[held] = self._class_forest.held_out(job, chances[held], known, held)
         return ClassPrediction(self.classes, chances)
 
     def leave_one_out(self, **_: Any) -> NoReturn:
@@ -70,7 +90,32 @@ class ClassChoice(CodedChoice):
         return Indicators(fit.model, fit.method, columns)
 
     def _predictor(self) -> Predictor:
-        return ClassPredictor(self._frame, super()._predictor(), self._indicators)
+        return ClassPredictor(
+            self._frame, super()._predictor(), self._indicators, self._class_forest
+        )
+
+    @cached_property
+    def _importance(self) -> Any:
+        return importance(numbered(self._frame), self._brier_score)
+
+    def _brier_score(self, job: Job, change: Change, folds: Folds) -> float:
+        """The held-out score of the data as they are changed, with any forests grown again."""
+        data, fold = change(self.data), folds.of_value[:, 0]
+        columns = tuple(k for k in columns_to_krige(data) if self._indicators.columns)
+        chances = replace(self._indicators, columns=columns).held_out(job, data, fold)
+        rows, truth = np.flatnonzero(fold >= 0), data.values.numbers[:, 0].astype(np.intp)
+        if self._class_forest:
+            frame = Problem.of(self._frame.model, data)
+            forest, parts = ClassForest.grown(
+                job, frame, chances, fold, groups(frame, "site"), _FEW_TREES
+            )
+            rows, chances[forest.rows] = forest.rows, forest.mixed(parts)
+        # The covariance is not fitted again, so what it would then smooth away is taken out.
+        usual = np.bincount(truth, minlength=len(self.classes)) / len(truth)
+        return min(
+            float(brier_scores(usual + share * (chances[rows] - usual), truth[rows]).mean())
+            for share in np.linspace(0, 1, 11)
+        )
 
     def _verdict(self) -> str:
         return (
@@ -81,13 +126,17 @@ class ClassChoice(CodedChoice):
     def _to_save(self) -> dict[str, Any]:
         fit, weight, columns = self._kept[0]
         saved = {"fit": as_array(fit._encode()), "weight": weight, "columns": columns}
+        saved |= self._class_forest.arrays() if self._class_forest else {}
         return saved | {"classes": self.classes, "held_out": self._held_out}
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], data: Data, name: str) -> dict[str, Any]:
         fit: Any = _decode(saved["fit"].tobytes(), name)
+        coded = replace(data.values, levels=(saved["classes"],))
+        frame = Problem.of(saved["frame"], replace(data, values=coded))
         return {
-            "data": replace(data, values=replace(data.values, levels=(saved["classes"],))),
+            "_frame": frame,
+            "_class_forest": ClassForest.from_arrays(frame, saved),
             "scores": ClassScores(*saved["scores"]),
             "_kept": (Kept(fit, saved["weight"], saved["columns"]),),
             "_held_out": saved["held_out"].reshape(len(data.values.numbers), len(saved["classes"])),

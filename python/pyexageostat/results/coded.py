@@ -10,7 +10,6 @@ import numpy as np
 
 from pyexageostat.data.observations import Data
 from pyexageostat.diagnostics.diagnosis import Diagnosis
-from pyexageostat.likelihood.problem import Problem
 from pyexageostat.results import fit_file
 from pyexageostat.results.choice import Candidate, Choice
 
@@ -47,14 +46,12 @@ class CodedChoice(Choice):
 
     @classmethod
     def _decoded(cls, saved: dict[str, Any], data: Data, name: str) -> Choice:
-        own = cls._restored(saved, data, name)
         return cls.of(
             table=tuple(Candidate(*row) for row in saved["table"]),
             **{key: saved[key] for key in ("score", "folds", "notes")},
-            _frame=Problem.of(saved["frame"], own.pop("data", data)),
             _reach=saved["reach"],
             _own_diagnoses=saved["diagnoses"],
-            **own,
+            **cls._restored(saved, data, name),
         )
 
     @classmethod

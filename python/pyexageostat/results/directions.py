@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from pyexageostat.arrays import Floats
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.likelihood.problem import Problem
 from pyexageostat.predicting.directions import Compass, DirectionPredictor
 from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.reporting.directions import DirectionContents
@@ -26,7 +27,6 @@ class DirectionChoice(CodedChoice):
 
     _parts: tuple[Choice, ...]
     _compass: Compass
-    _pit: Floats | None = None
 
     _response, _contents = "direction", DirectionContents
 
@@ -47,6 +47,14 @@ class DirectionChoice(CodedChoice):
         parts = [part._predictor() for part in self._parts]
         return DirectionPredictor(self._frame, parts, self._compass)
 
+    @cached_property
+    def _importance(self) -> Any:
+        """That for the cosine and the sine, in degrees by the ratio of the scores."""
+        cosine, sine = self._parts
+        added = cosine.importance() + sine.importance()
+        added *= self.score / (cosine.score + sine.score)
+        return added.sort_values(ascending=False, kind="stable")
+
     def _verdict(self) -> str:
         return (
             f"Together, round the circle: a CRPS of {self.score:.4g}°, a mean error of "
@@ -60,6 +68,7 @@ class DirectionChoice(CodedChoice):
     @classmethod
     def _restored(cls, saved: dict[str, Any], data: Data, name: str) -> dict[str, Any]:
         return {
+            "_frame": Problem.of(saved["frame"], data),
             "scores": Scores(*saved["scores"]),
             "_parts": tuple(_decode(saved[key].tobytes(), name) for key in ("cosine", "sine")),
             "_compass": Compass(*map(float, saved["compass"])),

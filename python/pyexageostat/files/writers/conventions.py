@@ -21,7 +21,7 @@ _LONG_NAMES = {
     "score": "normal score of the value",
     "lower": "lower end of the predictive interval",
     "upper": "upper end of the predictive interval",
-    "extrapolated": "1 beyond the distance from the data that was tested",
+    "extrapolated": "1 beyond the distances and the covariates that were tested",
 }
 _OF_SHARES = {
     "exceed_": "probability of exceeding",
