@@ -14,8 +14,9 @@ using blas::Op;
 constexpr Index kTargetsAtOnce = 64;
 constexpr double kRounding = 1e-15;  // of a squared pivot, for each row
 // A target with less than this share of its variance left lies among close rows, which screen the
-// others. The last half of its neighbours then explain far more than any further ones would.
+// others. From a wide start, the last half then explain far more than any further ones would.
 constexpr double kScreened = 1e-4;
+constexpr Index kWideStart = 192;
 
 // Receives a target, its neighbours, their weights, and the variance that is left.
 using Sink = std::function<void(Index, const RowId*, const std::vector<double>&, double)>;
@@ -73,7 +74,8 @@ class CellRegressions {
     weights_.resize(neighbors_.size());
     for (std::size_t t = 0; t < some.size(); ++t) {
       const double left = prior[t] - (by_first[t] + by_third[t] + by_fourth[t]);
-      const double gain = by_fourth[t] + (left < kScreened * prior[t] ? by_fourth[t] : by_third[t]);
+      const bool is_screened = kriging_.reach.width >= kWideStart && left < kScreened * prior[t];
+      const double gain = by_fourth[t] + (is_screened ? by_fourth[t] : by_third[t]);
       if (unsettled && gain > kriging_.reach.share * left + kriging_.reach.negligible) {
         unsettled->push_back(some[t]);
         continue;

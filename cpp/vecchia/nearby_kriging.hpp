@@ -7,8 +7,8 @@
 namespace egs {
 
 // A target starts with `width` neighbours. They are doubled, up to `widest`, while the last half of
-// them explain more than `share` of the variance that is left, plus `negligible`. Where very
-// little is left, twice what the last quarter explain takes the place of that.
+// them explain more than `share` of the variance that is left, plus `negligible`. Where a
+// wide start leaves very little, twice what the last quarter explain takes the place of that.
 struct Reach {
   Index width, widest;
   double share, negligible;
