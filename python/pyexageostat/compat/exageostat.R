@@ -10,6 +10,7 @@ local({
     for (file in list.files(file.path(folder, "r", package, "R"), full.names = TRUE)) {
       # Run in `functions` itself, it would not see stats or methods, which come earlier.
       own <- new.env(parent = globalenv())
+      own$.packageName <- ".GlobalEnv"  # or setClass invents a name, with a warning
       sys.source(file, own)
       list2env(as.list(own, all.names = TRUE), functions)
     }
