@@ -138,7 +138,7 @@ class _Errors:
         own, shares = variables * self.points + variable, shares / shares.sum()
         sizes, loadings = np.sqrt(kriged.simple_variance[own]), kriged.loadings[own]
         left = _simple_variance(posterior, self.area, variable)
-        root = self._root(posterior, own, variable, shares * sizes, left)
+        root = self._suitable_root(posterior, own, variable, shares * sizes, left)
         along = np.append((shares * sizes) @ root, shares @ loadings)
         normals = self.rng.standard_normal((count, len(along)))
         if (unstretched := along @ along) > 0:
@@ -147,7 +147,7 @@ class _Errors:
             normals += (stretch - 1) * np.outer(normals @ along, along / unstretched)
         return normals[:, : len(own)] @ root.T * sizes + normals[:, len(own) :] @ loadings.T
 
-    def _root(
+    def _suitable_root(
         self, posterior: Posterior, rows: Indices, variable: int, weights: Floats, variance: float
     ) -> Floats:
         """A root of the correlation, for errors whose sum by `weights` has this variance."""
