@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyexageostat.approximations.profile import Profiled
+from pyexageostat.approximations.profile import Profiled, Purpose
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.parameters import Theta
@@ -25,6 +25,8 @@ from pyexageostat.optimise.quadratic import definite
 from pyexageostat.responses.gaussian import response_of
 from pyexageostat.runtime.job import Job, collective, computing
 
+_FEW_ROWS = 500  # with so few, ℓ can be too flat for differences unless an iteration settles fully
+
 
 def parameter_errors(
     job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
@@ -41,7 +43,9 @@ def parameter_errors(
 def _of_part(
     job: Job, fitted: Problem, asked: Model, method: Method, on_bounds: list[str]
 ) -> dict[str, float]:
-    likelihood, estimation = Likelihood(job, method, fitted), response_of(asked).estimation()
+    purpose = Purpose.LOGLIK if len(fitted.observations.rows) > _FEW_ROWS else Purpose.PREDICTION
+    likelihood = Likelihood(job, method, fitted, purpose=purpose)
+    estimation = response_of(asked).estimation()
     theta, names = fitted.model.known_parameters(), asked.free_names()
     if likelihood.plan.has_information and estimation.has_expected_information:
         root, is_unknown = _expected(likelihood, theta, names, on_bounds)
