@@ -127,10 +127,12 @@ def fitted(
     progress: bool | None = None,
     checkpoint: PathName | None = None,
     near: Model | None = None,
+    is_estimate: bool = False,
 ) -> Fit:
     """Fit each field of a checked problem, check the result, and warn of what is found.
 
     `limit` is the most factorisations of each field. `near` has earlier estimates to start from.
+    A model with nothing free is checked against the data only if it `is_estimate`.
     """
     limit = None if limit is None else whole_number("max_evaluations", limit, minimum=1)
     maxima, diagnoses = dict[str, Maximum](), list[Diagnosis]()
@@ -145,7 +147,7 @@ def fitted(
             )
             best = maxima[prefix] = search.best
             found = [*of_search.CHECKS.run(of_search.Ending(best, search.scales, limit))]
-            if method is not ROUGH:
+            if method is not ROUGH and (is_estimate or part.model.free_names()):
                 job.progress.stage("fit: checking the model")
                 found += misfits(search)
             del search  # which may hold a factor
@@ -157,6 +159,13 @@ def fitted(
     if diagnoses:
         warn(f"fit {summary(diagnoses)}", ConvergenceWarning)
     return _as_fit(problem, maxima, diagnoses)
+
+
+def with_method(rough: Fit, method: Method | Auto) -> Fit:
+    """A fit's estimates as they are, with the likelihood, the trend and the checks of a method."""
+    found = fitted(rough._problem, method, progress=False, is_estimate=True)
+    searched = {n: getattr(rough, n) for n in ("asked", "estimated", "evaluations", "_on_bounds")}
+    return replace(found, **searched)
 
 
 def _beside(path: PathName, prefix: str) -> Path:

@@ -218,11 +218,11 @@ def _search(
             best = tried.best_of(best, candidates.with_curves(best, tried.tested))
         best = tried.best_of(best, candidates.with_fewer_covariates(best, data))
     for change in candidates.changes(data, stated, base.time is not None, is_far):
-        recipes = [replace(best.recipe, **change)]
-        if "nonstationary" in change and best.recipe.response == "tukey" and first[1:]:
+        recipe = replace(best.recipe, **change)
+        if "nonstationary" in change and recipe.response == "tukey" and first[1:]:
             # Heavy tails may be no more than a variance that changes from place to place.
-            recipes.append(replace(recipes[0], response=base.response, two_scales=base.two_scales))
-        best = tried.best_of(best, recipes, margin=1)
+            recipe = replace(recipe, response=base.response, two_scales=base.two_scales)
+        best = tried.best_of(best, [recipe], margin=1)
     is_open = "robust" not in stated and not best.recipe.robust
     if is_open and candidates.has_wild_noise(tried.scored[0], best, tried.tested):
         own = replace(best.recipe, nonstationary=base.nonstationary, two_scales=base.two_scales)

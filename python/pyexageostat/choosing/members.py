@@ -7,7 +7,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.diagnostics.diagnosis import BOUNDS
-from pyexageostat.estimation import fitted
+from pyexageostat.estimation import fitted, with_method
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
 from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
@@ -27,14 +27,14 @@ _FEW_PARAMETERS = 6
 
 def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tuple[Kept, ...]:
     """The final fits, the heaviest first. One that fails gives its `weights` entry to the rest."""
-    found, failure = [], None
+    found, failure = list[tuple[Fit, int, tuple[int, ...]]](), None
     for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
         trial = tried.scored[k]
         tried.job.progress.stage(f"choose: fitting {trial.recipe.describe(tried.data)}")
         try:
             with collecting(is_passed_on=False):
                 fit = _refitted(trial, tried, method, is_heaviest=not found)
-            found.append((_without_bounds(fit), k, trial.recipe.columns))
+            found.append((_without_bounds(fit), int(k), trial.recipe.columns))
         except (ValueError, MemoryError) as error:
             note(f"{trial.recipe.describe(tried.data)} failed on all the data: {error}")
             weights[k], failure = 0, error
@@ -62,22 +62,20 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_heaviest: b
     problem = problem.with_model(problem.model.with_parts(parts))
     if method == Auto() and _is_slow(problem, trial):
         method = Vecchia(USUAL_NEIGHBORS)
-    if (
-        is_heaviest
-        or not tried.is_whole
-        or any(each.kind not in BOUNDS for each in first.diagnoses)
-    ):
-        return fitted(problem, method, progress=False, near=first.model)
-    # The others keep the estimates that the folds scored, as a closer search changes no map.
-    known = fitted(problem.with_model(first.model), method, progress=False)
-    searched = ("asked", "estimated", "evaluations", "_on_bounds")
-    return replace(known, **{name: getattr(first, name) for name in searched})
+    is_sound = tried.is_whole and all(each.kind in BOUNDS for each in first.diagnoses)
+    if is_sound and (_is_propagated(problem) or not is_heaviest):  # a closer search changes no map
+        return with_method(first, method)
+    return fitted(problem, method, progress=False, near=first.model)
+
+
+def _is_propagated(problem: Problem) -> bool:
+    return any(part.observations.rows.is_approximated is not None for part in problem.parts)
 
 
 def _is_slow(problem: Problem, trial: Trial) -> bool:
     count = len(problem.observations.rows)
     if trial.fit.method == Exact():  # by Kalman's filter
         return False
-    if any(part.observations.rows.is_approximated is not None for part in problem.parts):
+    if _is_propagated(problem):
         return count > _MANY_TO_PROPAGATE
     return count > _MANY_TO_SEARCH and trial.parameters > _FEW_PARAMETERS

@@ -10,10 +10,17 @@ from pyexageostat.choosing.trials import Trials
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.diagnostics import of_choice
 from pyexageostat.diagnostics.diagnosis import Diagnosis
+from pyexageostat.fitting.surrogates import ROUGH
+from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.notes import collecting, note
+from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.responses.robust import Robust
 from pyexageostat.results.fit import Fit
+from pyexageostat.runtime.job import Job
+from pyexageostat.validation.left_out import left_out_residuals, threshold
 from pyexageostat.validation.scores import Scores
+
+_LEVEL = 0.05  # the chance of naming any row of clean data
 
 
 def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diagnosis, ...]:
@@ -27,18 +34,22 @@ def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diag
         wild_share=float(best.wild.mean()) / best.score if best.score else 0.0,
         is_discounting=best.recipe.robust and has_gross_errors(best, tried.data),
         untested_share=tried.design.untested_share,
-        named_rows=[*named, *_noted_outliers(fits)],
+        named_rows=[*named, *_noted_outliers(tried.job, fits)],
     )
     return of_choice.CHECKS.run(folds)
 
 
-def _noted_outliers(fits: Sequence[Fit]) -> Indices:
+def _noted_outliers(job: Job, fits: Sequence[Fit]) -> Indices:
     """Note the rows that a robust fit discounts. It does not warn of them, but they may be real."""
-    robust = [each for each in fits if isinstance(each.model.main, Robust)]
+    robust = next((each for each in fits if isinstance(each.model.main, Robust)), None)
     rows = np.empty(0, np.intp)
     try:
         with collecting(is_passed_on=False):
-            rows = robust[0].outliers() if robust else rows
+            if robust:  # which they do not distort, so it needs no new fit without them
+                part = robust._problem.main
+                found = left_out_residuals(Posterior.solved(Likelihood(job, ROUGH, part)))[1]
+                sites = part.observations.rows.site
+                rows = np.unique(sites[found.beyond(threshold(_LEVEL, len(sites)))[0]])
     except (ValueError, MemoryError) as error:
         note(f"a robust model is kept, but its outliers could not be found: {error}")
     if rows.size:

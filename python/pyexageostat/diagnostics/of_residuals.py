@@ -52,9 +52,9 @@ CHECKS = Checks[Variable]()
 
 
 def misfits(search: Search) -> list[Diagnosis]:
-    """What the checks find for each variable, if the search estimated something and ended."""
+    """What the checks find for each variable, if the search ended."""
     best, problem = search.best, search.best.likelihood.problem
-    is_fitted = problem.model.free_names() and best.solution.is_settled and not best.is_cut_short
+    is_fitted = best.solution.is_settled and not best.is_cut_short
     if not is_fitted or len(problem.observations.rows) < _FEWEST_ROWS:
         return []
     try:

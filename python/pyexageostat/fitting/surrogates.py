@@ -1,6 +1,8 @@
 """Vecchia's approximation as a cheap stand-in for another method's likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
@@ -13,6 +15,8 @@ from pyexageostat.methods.vecchia import Vecchia
 from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
 from pyexageostat.runtime.job import Job
 
+_WIDE_TREND, _FEW_REPEATS = 12, 0.1
+
 
 @dataclass(frozen=True)
 class Surrogate(Planner):
@@ -24,6 +28,12 @@ class Surrogate(Planner):
     # weak, the nearest values are otherwise all of one time, and say nothing about its parameters.
     is_across_times: bool = False
     is_rough: bool = False
+    noise: str = "auto"
+
+    def for_trend(self, width: int, rows: Rows) -> Planner:
+        """Separate noise iterates for each of the trend's columns, so many take the joint form."""
+        has_repeats = np.mean(rows.first_at_place != np.arange(len(rows))) > _FEW_REPEATS
+        return self if width < _WIDE_TREND or has_repeats else replace(self, noise="joint")
 
     def frame(self, locations: Locations, field: Covariance) -> Frame:
         if self.is_across_times:
@@ -37,7 +47,7 @@ class Surrogate(Planner):
         Vecchia(self.neighbors).check_memory(job, field, rows)
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
-        plan = Vecchia(self.neighbors).build_plan(job, field, rows, ordering=self)
+        plan = Vecchia(self.neighbors, noise=self.noise).build_plan(job, field, rows, ordering=self)
         plan.jitter_factor, plan.is_rough = self.jitter_factor, self.is_rough
         return plan
 

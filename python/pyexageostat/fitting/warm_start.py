@@ -16,6 +16,7 @@ from pyexageostat.fitting.evaluator import Evaluator
 from pyexageostat.fitting.objective import Objective
 from pyexageostat.fitting.space import Space
 from pyexageostat.fitting.strategy import Strategy
+from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Planner
 from pyexageostat.methods.frame import Frame
@@ -133,7 +134,8 @@ def _turned(objective: Objective, found: WarmStart, enough: float) -> WarmStart:
     if not (found.optima and space.has_direction):
         return found
     best, along = found.optima[0], _usual_step(objective.likelihood.plan.rows.locations.space)
-    turned = sorted(space.turned(best.point, along), key=objective)[-_DIRECTIONS:]
+    count = 1 if objective.evaluator.counted is ROUGH else _DIRECTIONS
+    turned = sorted(space.turned(best.point, along), key=objective)[-count:]
     near = [point for point in turned if objective(point) > best.value - _WITHIN_REACH]
     more = _maximised(objective, near, enough)
     return replace(found, optima=_distinct(found.optima + more.optima, enough))

@@ -44,7 +44,8 @@ class Likelihood:
         model = ordered_by or problem.model
         self.planner, self.problem = planner, problem
         observed = with_guessed_errors(problem.observations, model)
-        self.plan = planner.plan(job, model.field, observed.rows)
+        width = observed.design.shape[1] + len(observed.trend.block_of_effect)
+        self.plan = planner.for_trend(width, observed.rows).plan(job, model.field, observed.rows)
         self.observations = observed.reordered(self.plan.order)
         self.profile = problem.response.profile(self.observations, problem.reml, job.runtime)
         self._purpose = Purpose.FIRST_SEARCH if self.plan.is_rough else purpose

@@ -50,6 +50,10 @@ class Planner(ABC):
     @abstractmethod
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan: ...
 
+    def for_trend(self, width: int, rows: Rows) -> Planner:
+        """The planner to use where the trend has so many columns."""
+        return self
+
     def plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         self.check_memory(job, field, rows)
         return self.build_plan(job, field, rows)

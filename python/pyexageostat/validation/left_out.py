@@ -44,7 +44,7 @@ class LocatedResiduals:
         ]
         return np.array(sizes)[self.variable] / _MEDIAN_SIZE
 
-    def beyond(self, limits: Floats) -> tuple[Indices, Floats]:
+    def beyond(self, limits: Floats | float) -> tuple[Indices, Floats]:
         """The rows whose scores pass their limits, and the standard deviation of those around each.
 
         A wild value draws its neighbours' predictions after it. So a row is left out if one near
