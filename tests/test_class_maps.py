@@ -151,6 +151,12 @@ def test_codes_are_not_averaged_in_silence(soils):
     assert found.diagnoses[-1].kind == "codes"
 
 
+def test_a_misspelt_class_is_pointed_out(soils):
+    typed = np.where(soils.x[:30] > 0.5, "sand", ["clay"] * 15 + ["Clay."] * 15)
+    with pytest.warns(egs.DataWarning, match="spelling of clay"):
+        assert len(egs.choose(soils[["x", "y"]][:30], typed).classes) == 3
+
+
 def test_counts_and_rounded_values_do_not_look_like_codes(rng):
     def share(draw):
         return np.mean([look_like_codes(1.0 * draw(n), "") for n in [60, 200, 2000] * 30])

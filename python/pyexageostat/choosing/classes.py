@@ -1,5 +1,6 @@
 """Choosing how to map classes: the covariance of all their indicators, and any forests."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,12 +14,14 @@ from pyexageostat.covariances.anisotropic import Anisotropic
 from pyexageostat.covariances.matern import Matern
 from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.separable import Separable
-from pyexageostat.data.checks import one_of, refuse_rows
+from pyexageostat.data.checks import listed, one_of, refuse_rows
 from pyexageostat.data.classes import Classes
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.diagnostics.of_map import beyond_the_folds
 from pyexageostat.distributions.classes import ClassPrediction, brier_scores
+from pyexageostat.data.frames import folded
+from pyexageostat.errors import DataWarning, warn
 from pyexageostat.estimation import fitted
 from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.forest.class_forest import ClassForest
@@ -134,6 +137,9 @@ def _with_classes(frame: Problem) -> Problem:
             f"the values have {len(found.levels):,} different classes in {len(codes):,} rows. A "
             f"map needs from 2 to {_MOST_CLASSES}, with two rows each on average"
         )
+    spellings = Counter(folded(str(level)).strip(" .") for level in found.levels)
+    if alike := [name for name, count in spellings.items() if count > 1]:
+        warn(f"some classes differ only in their spelling of {listed(alike)}", DataWarning)
     coded = Labelled(found.codes[:, None], values.names, levels=(found.levels,))
     return Problem.of(frame.model, replace(frame.data, values=coded))
 

@@ -86,7 +86,7 @@ class Grid:
         space = self.axes[: self.system.dimensions]
         time = [axis[-1:] for axis in self.axes[len(space) :]]
         if math.prod(map(len, space)) > 2 * side**2:
-            space = tuple(np.linspace(a.min(), a.max(), min(len(a), side)) for a in space)
+            space = tuple(_coarser(axis, side) if len(axis) > side else axis for axis in space)
         return Grid((*space, *time), self.system)
 
     def runs(self, cells: int) -> Iterator[tuple[int, int]]:
@@ -122,6 +122,12 @@ def _extent(column: Floats, is_longitude: bool) -> tuple[float, float]:
     if is_longitude and gaps.max() > 180 and ordered[-1] - ordered[0] <= 360:
         return ordered[gaps.argmax() + 1], ordered[gaps.argmax()] + 360
     return ordered[0], ordered[-1]
+
+
+def _coarser(axis: Floats, count: int) -> Floats:
+    """The centres of so many cells that together cover an axis's own."""
+    margin = np.ptp(axis) / (len(axis) - 1) / 2
+    return np.linspace(axis.min() - margin, axis.max() + margin, 2 * count + 1)[1::2]
 
 
 def _is_count(axis: Any) -> bool:

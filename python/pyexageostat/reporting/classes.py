@@ -74,6 +74,10 @@ class ClassContents(Contents):
         names, (brier, accuracy) = [*map(str, self.result.classes)], self.result.scores
         header = ["Variable", "Brier score", "Likeliest class right"]
         yield "", [header, [self.labels[0], number(brier), percent(accuracy)]]
+        columns = names
+        if len(names) > _MOST_DRAWN:  # whose names would not fit across the page
+            columns = [str(k + 1) for k in range(len(names))]
+            names = [f"{name} ({k})" for k, name in zip(columns, names, strict=True)]
         counts = ClassPrediction(self.result.classes, self.result._held_out).confusion(
             self.data.values
         )
@@ -84,7 +88,7 @@ class ClassContents(Contents):
         caption = (
             "The confusion table has a row for each true class, and a column for each likeliest."
         )
-        yield caption, [["True class", *names, "Right"], *rows]
+        yield caption, [["True class", *columns, "Right"], *rows]
 
     def checks(self) -> Iterator[Figure]:
         yield from ()

@@ -31,7 +31,7 @@ from pyexageostat.runtime.job import Job, collective, computing
 from pyexageostat.simulation import Seed, generator
 from pyexageostat.validation.folds import Folds, assign_folds, groups
 
-_FEW_TREES = 40
+_FEW_TREES = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
