@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
-from pyexageostat.arrays import Floats
+from pyexageostat.arrays import Flags, Floats
 from pyexageostat.covariances.base import Covariance
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.locations import Rows
+from pyexageostat.data.observations import Observations
 from pyexageostat.distributions.counts import CountDistribution
 from pyexageostat.distributions.noise import scale_mixture
 from pyexageostat.distributions.tilted import Tilted, mixture
@@ -106,9 +107,10 @@ class StudentErrors(RowLikelihood):
     is_log_concave = False
 
     def __init__(
-        self, field: Covariance, rows: Rows, gaussian: Callable[[Theta], Floats] | None
+        self, field: Covariance, observed: Observations, gaussian: Callable[[Theta], Floats] | None
     ) -> None:
-        self._field, self._rows, self._gaussian = field, rows, gaussian
+        self._field, self._rows, self._gaussian = field, observed.rows, gaussian
+        self._design = observed.trend.centred(observed.design)
 
     def first_means(self, theta: Theta) -> Floats | float:
         """Zero, but the median for an absurd value, which would make all the others look wild."""
@@ -135,14 +137,22 @@ class StudentErrors(RowLikelihood):
             masses = weights + (np.log(inverse / (2 * np.pi)) + gradients * mean[own]) / 2
             found[:, own] = mixture(masses, gradients, inverse, errors * inverse, variance[own])
         tilted = Tilted(*found)
-        is_wild = tilted.curvature < 0
-        if is_wild.mean() <= 0.5:
+        if not (is_wild := self._ruling(tilted.curvature < 0)).any():
             return tilted
         # Wild rows pull on the trend, and with too few others to hold it, it would run away. The
         # weights of reweighted least squares leave each pseudo-value at its own value instead.
         curvature = np.divide(-tilted.gradient, mean, out=tilted.curvature.copy(), where=is_wild)
         kept = np.where(is_wild, np.maximum(1 - curvature * variance, 1e-14), tilted.kept)
         return tilted._replace(curvature=curvature, kept=kept)
+
+    def _ruling(self, is_wild: Flags) -> Flags:
+        """The wild rows that are most of all the rows, or of those that set some coefficient."""
+        if is_wild.mean() > 0.5:
+            return is_wild
+        loadings, sizes, _ = np.linalg.svd(self._design[is_wild], full_matrices=False)
+        found = is_wild.copy()
+        found[is_wild] = np.sum(loadings[:, sizes**2 > 0.5] ** 2, axis=1) * len(loadings) > 0.1
+        return found
 
 
 def drawn_in(values: Floats, rows: Rows, fence: float) -> Floats:

@@ -97,5 +97,7 @@ class Robust(Observed):
         exact = replace(observations.with_free_level(), rows=replace(rows, is_approximated=None))
         latent = self.inner.profile(exact, reml, runtime)
         gaussian = partial(self.inner.linearised, rows=rows, values=observations.values)
-        likelihood = StudentErrors(self.field, rows, None if self.has_outer_trend else gaussian)
+        likelihood = StudentErrors(
+            self.field, observations, None if self.has_outer_trend else gaussian
+        )
         return PropagationProfile(latent, likelihood, self.field, rows)
