@@ -16,11 +16,11 @@ from pyexageostat.covariances.model import Model
 from pyexageostat.covariances.separable import Separable
 from pyexageostat.data.checks import listed, one_of, refuse_rows
 from pyexageostat.data.classes import Classes
+from pyexageostat.data.frames import folded
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.diagnostics.diagnosis import Diagnosis
 from pyexageostat.diagnostics.of_map import beyond_the_folds
 from pyexageostat.distributions.classes import ClassPrediction, brier_scores
-from pyexageostat.data.frames import folded
 from pyexageostat.errors import DataWarning, warn
 from pyexageostat.estimation import fitted
 from pyexageostat.fitting.surrogates import ROUGH

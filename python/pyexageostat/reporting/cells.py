@@ -23,7 +23,7 @@ from pyexageostat.predicting.predictor import Predictor
 
 _SIDE, _USUAL_SHAPES = 150, {1: [100], 2: [100, 100], 3: [40, 40, 12]}
 MOST_CELLS = 2 * _SIDE**2
-_MOST_TIMES, _CELLS_OF_A_SERIES = 400, 40_000
+_MOST_TIMES, _CELLS_A_TIME, _CELLS_OF_A_SERIES = 400, 400, 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class Cells:
         data, times = problem.data, np.unique(self.times)
         if self.grid is None or where.targets is not None:
             picked = _at_most(times, _MOST_TIMES)
-            count = _CELLS_OF_A_SERIES // len(picked)
+            count = min(_CELLS_OF_A_SERIES // len(picked), _CELLS_A_TIME)
             own = [self.take(self.times == time).sample(count) for time in picked]
             tables = zip(*((each.sites, each.covariates) for each in own), strict=True)
             return Cells(self.system, *map(stacked, tables))
@@ -113,7 +113,7 @@ class Cells:
         if where.times is not None and len(asked := times_of(where.times, data.locations)) > 1:
             times = to_days(asked) if is_dates(asked) else asked
         picked = _at_most(np.unique(times), _MOST_TIMES)
-        some = self.sample(min(_CELLS_OF_A_SERIES // len(picked), 1000)).sites
+        some = self.sample(min(_CELLS_OF_A_SERIES // len(picked), _CELLS_A_TIME)).sites
         table = np.tile(some.numbers, (len(picked), 1))
         table[:, -1] = np.repeat(picked, len(some.numbers))
         part = Part(0, replace(some, numbers=table), np.ones(len(table), bool))

@@ -18,8 +18,6 @@ from pyexageostat.results.choice import Candidate, Choice
 class CodedChoice(Choice):
     """A choice whose `fits` are of numbers that stand for its values, such as their sines."""
 
-    _response = ""  # by which its file is known
-
     @property
     def diagnoses(self) -> tuple[Diagnosis, ...]:
         """Each reason to doubt the choice. The fits' own are of other numbers than the values."""
