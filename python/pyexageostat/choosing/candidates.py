@@ -1,5 +1,6 @@
 """Which recipes the data call for."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -28,8 +29,9 @@ _ROWS_A_CURVE, _FEWEST_FOR_SHAPES, _FEWEST_FOR_STRUCTURE = 20, 40, 80
 _SKEWED, _PEAKED, _WILD = 0.3, 1.0, 4.0  # of the normal scores, and one of them
 _NOISY = 0.01  # the nugget over the variance
 _GROSS = 0.2  # of the score, that comes from wild values
-_WEAK = 1.5  # standard errors of a coefficient
-# The odds that a useless covariate passes that, and by how many parameters' worth it then flatters
+_WEAK, _PLAIN = 1.5, 5.0  # standard errors of a coefficient
+_FEWEST_TO_SHRINK = 4
+# The odds that a useless covariate is not weak, and by how many parameters' worth it then flatters
 # the folds, whose values helped to pick it.
 _PASSING_ODDS, _LUCK = 0.155, 3.0
 
@@ -166,7 +168,7 @@ def with_curves(best: Trial, tested: Data) -> list[Recipe]:
 
 
 def with_fewer_covariates(best: Trial, data: Data) -> list[Recipe]:
-    """The best recipe without its weak covariates, and then with none."""
+    """The best recipe with its weak covariates shrunk or left out, and then with none."""
     named = {*(data.covariates.about.smooth or ()), *(data.covariates.about.groups or ())}
     recipe, names = best.recipe, covariate_names(data.covariates)
 
@@ -174,24 +176,23 @@ def with_fewer_covariates(best: Trial, data: Data) -> list[Recipe]:
         curves = tuple(k for k in recipe.curves if k in columns)
         return replace(recipe, columns=columns, curves=curves, lucky=lucky)
 
-    strong = _useful_columns(recipe, best.fit, data, named)
+    sizes = {k: _clearness(best.fit, names[k]) for k in recipe.columns if names[k] not in named}
+    without = keeping(tuple(k for k in recipe.columns if k not in sizes))
+    doubtful = tuple(k for k in sizes if sizes[k] < _PLAIN and k not in recipe.curves)
+    if len(doubtful) >= _FEWEST_TO_SHRINK:
+        return [replace(recipe, shrunk=doubtful), without]
+    levels = data.covariates.column_levels()
+    strong = tuple(k for k in recipe.columns if levels[k] or not sizes.get(k, np.inf) < _WEAK)
     by_chance = min(_PASSING_ODDS * (len(recipe.columns) - len(strong)), len(strong))
-    return [
-        keeping(strong, _LUCK * by_chance),
-        keeping(tuple(k for k in recipe.columns if names[k] in named)),
-    ]
+    return [keeping(strong, _LUCK * by_chance), without]
 
 
-def _useful_columns(recipe: Recipe, fit: Fit, data: Data, kept: set[str]) -> tuple[int, ...]:
-    """The recipe's covariates, less the plain numbers that have no clear slope and no curve."""
-    names = covariate_names(data.covariates)
+def _clearness(fit: Fit, name: str) -> float:
+    """How many standard errors a covariate's effect has, as a root mean square over its levels."""
     with np.errstate(all="ignore"):
         sizes = np.atleast_2d(np.abs(fit.coefficients / fit.coefficient_errors))
-    slopes = list(zip(fit.coefficient_names, sizes.max(axis=0, initial=0), strict=True))
-    slopes += [(each.name, _WEAK * each.effective_parameters) for each in fit.penalties]
-
-    def is_weak(name: str) -> bool:
-        own = [size for key, size in slopes if name in (key, key.partition(".")[2])]
-        return name not in kept and bool(own) and max(own) < _WEAK
-
-    return tuple(k for k in recipe.columns if not is_weak(names[k]))
+    part, found = re.compile(rf"(\w+\.)?{re.escape(name)}(\[.*\])?", re.DOTALL), [0.0]
+    if own := [k for k, key in enumerate(fit.coefficient_names) if part.fullmatch(key)]:
+        found.append(np.sqrt(np.mean(sizes[:, own] ** 2, axis=1)).max())
+    found += [_WEAK * p.effective_parameters for p in fit.penalties if part.fullmatch(p.name)]
+    return max(found)

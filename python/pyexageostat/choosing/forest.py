@@ -22,7 +22,7 @@ from pyexageostat.results.fit import Fit
 _FEWEST_ROWS = 60
 _USUAL_ROWS = 10  # that the usual weights count as
 _STEPS, _LEAST_STEPS = 20, 2  # of the weights, and of kriging's, which alone has tails
-_NOTICEABLE, _MARGIN = 0.005, 1.0  # the gain that is needed: of the score, and in standard errors
+_NOTICEABLE, _MARGIN = 0.005, 0.5  # the gain that is needed: of the score, and in standard errors
 
 
 class Verdict(NamedTuple):
@@ -71,7 +71,9 @@ def weighed_forest(
     weights = _best_weights(alone.mean(axis=1), apart.mean(axis=2), len(own), takes_values)
     gains, before = alone[0] - losses(weights), float(alone[0].mean()) or 1.0
     gain, error = float(gains.mean()) / before, tried.error_of(gains) / before
-    is_kept = wanted or gain > max(_NOTICEABLE, _MARGIN * error)
+    # A forest roughens a map that would be smooth, but not one that follows its covariates.
+    is_smooth = not fits[0].data.covariates.numbers.size
+    is_kept = wanted or gain > is_smooth * max(_NOTICEABLE, _MARGIN * error)
     score = float(losses(np.append(0, weights[1:]) / weights[1:].sum()).mean())
     reason = f"{'kept' if is_kept else 'dropped'}: the mixture gains {gain:.1%} ± {error:.1%} by it"
     row = Candidate("forest", score, float(1 - weights[0]) if is_kept else 0.0, reason)

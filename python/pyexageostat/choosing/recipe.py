@@ -45,6 +45,7 @@ class Recipe:
     robust: bool = False
     columns: tuple[int, ...] = ()  # of the covariates
     curves: tuple[int, ...] = ()
+    shrunk: tuple[int, ...] = ()
     lucky: float = 0.0  # how many parameters' worth of gain chance gave by picking those
     linear_trend: bool = False
     anisotropic: bool = False
@@ -127,8 +128,10 @@ class Recipe:
     def with_covariates(self, data: Data) -> Data:
         """The data with only this recipe's covariates, and with its curves and its trend."""
         names, table = covariate_names(data.covariates), columns_of(data.covariates, self.columns)
-        smooth = tuple(names[k] for k in self.curves) or None
-        table = replace(table, about=replace(table.about, smooth=smooth))
+        smooth, shrunk = (
+            tuple(names[k] for k in own) or None for own in (self.curves, self.shrunk)
+        )
+        table = replace(table, about=replace(table.about, smooth=smooth, shrunk=shrunk))
         return replace(data, covariates=table, trend="linear" if self.linear_trend else data.trend)
 
     def describe(self, data: Data) -> str:
@@ -141,8 +144,7 @@ class Recipe:
         words += [flag.replace("_", " ") for flag, value in vars(self).items() if value is True]
         if self.stated is not None:
             words = [f"{type(self.stated).__name__}, as stated"]
-        if self.curves:
-            words.append("curves")
+        words += ["curves"] * bool(self.curves) + ["shrunk"] * bool(self.shrunk)
         names = covariate_names(data.covariates)
         if left_out := [name for k, name in enumerate(names) if k not in self.columns]:
             words.append(f"without {listed(left_out, 5)}")

@@ -90,13 +90,13 @@ def warn_if_beyond(known: Labelled, wanted: Floats) -> None:
 def as_regressors(covariates: Labelled) -> Floats:
     """The covariates as columns of X: a class has an indicator for each level after its first.
 
-    Groups have none, since their effects are random.
+    Groups and shrunk covariates have none, since their effects are random.
     """
-    if covariates.levels is None:
+    if covariates.levels is None and not covariates.about.shrunk:
         return covariates.numbers
     columns = [
         column if levels is None else 1.0 * (column[:, None] == np.arange(1, len(levels)))
-        for _, column, levels in fixed_columns(covariates)
+        for _, column, levels in _regressed(covariates)
     ]
     return np.column_stack([np.empty((len(covariates.numbers), 0)), *columns])
 
@@ -105,9 +105,14 @@ def regressor_names(covariates: Labelled) -> list[str]:
     """The names of the columns of `as_regressors`, such as 'height' and 'soil[clay]'."""
     return [
         name + suffix
-        for name, _, levels in fixed_columns(covariates)
+        for name, _, levels in _regressed(covariates)
         for suffix in ([""] if levels is None else [f"[{level}]" for level in levels[1:]])
     ]
+
+
+def _regressed(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:
+    shrunk = covariates.about.shrunk or ()
+    return [each for each in fixed_columns(covariates) if each[0] not in shrunk]
 
 
 def fixed_columns(covariates: Labelled) -> list[tuple[str, Floats, Levels | None]]:

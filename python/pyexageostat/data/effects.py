@@ -1,4 +1,4 @@
-"""Columns of the trend whose coefficients are random: curves, and the levels of groups."""
+"""Columns of the trend whose coefficients are random: curves, groups and shrunk covariates."""
 
 from __future__ import annotations
 
@@ -78,11 +78,44 @@ class Curve:
         return np.empty((len(x), 0))
 
 
-Term = Curve | Levels
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """The slopes and the levels of several covariates, which share a variance once standardised."""
+
+    name: str
+    column: list[int]
+    levels: tuple[int, ...]  # how many each has, or 0 for a number
+    centre: Floats
+    spread: Floats
+
+    @classmethod
+    def through(cls, covariates: Labelled, columns: list[int], sites: Any) -> Ridge:
+        levels = tuple(len(covariates.column_levels()[k] or ()) for k in columns)
+        plain = cls("shrunk", columns, levels, np.zeros(1), np.ones(1))
+        table = plain.basis(covariates.numbers[sites][:, columns])
+        # An indicator is not standardised, or a rare level would be shrunk least.
+        is_level = np.repeat(np.array(levels) > 0, np.maximum(levels, 1))
+        spread = np.where(is_level | (np.ptp(table, axis=0) == 0), 0.5, table.std(axis=0))
+        return replace(plain, centre=table.mean(axis=0), spread=spread * np.sqrt(len(columns)))
+
+    @property
+    def width(self) -> int:
+        return len(self.centre)
+
+    def basis(self, table: Floats) -> Floats:
+        pairs = zip(table.T, self.levels, strict=True)
+        columns = [x[:, None] == np.arange(count) if count else x for x, count in pairs]
+        return (np.column_stack(columns) - self.centre) / self.spread
+
+    def unseen(self, table: Floats, everywhere: Floats) -> Floats:
+        return np.empty((len(table), 0))
+
+
+Term = Curve | Levels | Ridge
 
 
 def terms_of(covariates: Labelled, sites: Any, has_lines: bool) -> tuple[Term, ...]:
-    """The terms of the covariates that are groups or curves. A curve has its knots from `sites`."""
+    """The terms of the covariates that have random effects. A curve has its knots from `sites`."""
     terms, about = list[Term](), covariates.about
     pairs = zip(covariate_names(covariates), covariates.column_levels(), strict=True)
     for k, (name, levels) in enumerate(pairs):
@@ -90,6 +123,10 @@ def terms_of(covariates: Labelled, sites: Any, has_lines: bool) -> tuple[Term, .
             terms.append(Levels(name, k, len(levels or ())))
         elif name in (about.smooth or ()):
             terms.append(Curve.through(name, k, covariates.numbers[sites, k], has_lines))
+    if shrunk := [
+        k for k, n in enumerate(covariate_names(covariates)) if n in (about.shrunk or ())
+    ]:
+        terms.append(Ridge.through(covariates, shrunk, sites))
     return tuple(terms)
 
 

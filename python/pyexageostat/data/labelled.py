@@ -37,6 +37,7 @@ class About:
     missing: tuple[str, ...] | None = None  # what stood for a missing value
     smooth: tuple[str, ...] | None = None  # the covariates that have a curve
     groups: tuple[str, ...] | None = None  # those whose levels have random effects
+    shrunk: tuple[str, ...] | None = None  # those whose effects are drawn towards zero together
     centre: tuple[float, float] | None = None  # of the plane in which degrees with depths lie
     is_circular: bool = False  # whether the values are directions, in degrees
 

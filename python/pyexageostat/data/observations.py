@@ -69,6 +69,7 @@ class Data:
         about = self.covariates.about
         if about.smooth or about.groups:
             parts += [repr((about.smooth, about.groups)), self.covariates]
+        parts += [repr(about.shrunk), self.covariates] if about.shrunk else []
         return digest(" ".join(map(digest, [*parts, *settings])))
 
 

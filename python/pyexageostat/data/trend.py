@@ -73,7 +73,7 @@ class Trend:
 
     def effects(self, rows: Rows, covariates: Labelled) -> Floats:
         """The matrix Z of the random coefficients, with a block for each term and variable."""
-        blocks = [term.basis(covariates.numbers[rows.site, term.column]) for term in self.terms]
+        blocks = [term.basis(covariates.numbers[:, term.column][rows.site]) for term in self.terms]
         return self._by_variable(rows, blocks)
 
     def unseen(self, rows: Rows, covariates: Labelled, deviations: Floats) -> Floats:

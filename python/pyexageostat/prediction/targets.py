@@ -47,6 +47,8 @@ class Targets:
     @classmethod
     def of(cls, problem: Problem, rows: Rows, covariates: Labelled) -> Targets:
         """The targets at these rows, with any regressors that the problem's model reads."""
+        shrunk = problem.data.covariates.about.shrunk
+        covariates = replace(covariates, about=replace(covariates.about, shrunk=shrunk))
         if problem.observations.rows.locations.regressors is not None:
             places = with_regressors(rows.locations, problem.data.trend, covariates)
             rows = replace(rows, locations=places)

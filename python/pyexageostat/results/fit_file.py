@@ -98,7 +98,7 @@ def _parts(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, An
     for table in tables.values():
         about, width = table.about, table.numbers.shape[-1]
         lists = [each for each in (table.names, about.units, about.files) if each is not None]
-        words = (about.missing, about.smooth, about.groups, *lists)
+        words = (about.missing, about.smooth, about.groups, about.shrunk, *lists)
         texts = [about.crs, *(entry for each in words for entry in each or ())]
         if not all(isinstance(text, str | None) for text in texts) or (
             any(len(each) != width for each in lists[table.names is not None :])
