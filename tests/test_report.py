@@ -95,3 +95,18 @@ def test_it_says_its_level_and_the_non_detects(tmp_path, rng):
         rf"{np.sum(z == 4.5)} \(\d+%\) are non-detects, at or below a limit of 4.5", text
     )
     assert "of the mapped volume" in text
+
+
+def test_a_table_of_cells_with_covariates_gives_a_share_and_the_importance(field, tmp_path):
+    def with_covariates(sites):
+        table = pd.DataFrame(sites, columns=["x", "y"])
+        return table.assign(wet=np.sin(9 * table.y), side=np.where(table.x > 0.5, "east", "west"))
+
+    data = with_covariates(field[0][::4])
+    cells = with_covariates(np.mgrid[0:1:12j, 0:1:12j].reshape(2, -1).T)
+    model, values = egs.Matern(2, 0.12, 1.2, 0.2), field[1][::4] + data.wet
+    choice = egs.choose(data[["x", "y"]], values, covariates=data[["wet", "side"]], model=model)
+    text = text_of_the_report(choice, tmp_path / "page.html", targets=cells, exceed=5)
+    share = float(choice.predict_map(targets=cells, exceed=5)["exceed_5"].mean())
+    assert f"An estimated {share:.0%} of the mapped area" in text
+    assert "worsens without each covariate" in text

@@ -39,7 +39,8 @@ def parse_areas(problem: Problem, areas: Any, covariates: Any, time: Any) -> lis
 
 def _covariates_by_area(problem: Problem, given: Any, count: int) -> list[Any]:
     """Each area's covariates, from one table with a row an area, or from a table for each."""
-    if isinstance(given, list | tuple) and all(np.ndim(each) for each in given):
+    is_list = isinstance(given, list | tuple)
+    if is_list and all(isinstance(each, Labelled) or np.ndim(each) for each in given):
         if len(given) != count:
             raise ValueError(f"target_covariates has {len(given)} entries for {count} areas")
         return list(given)
