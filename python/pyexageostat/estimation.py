@@ -165,7 +165,11 @@ def with_method(rough: Fit, method: Method | Auto) -> Fit:
     """A fit's estimates as they are, with the likelihood, the trend and the checks of a method."""
     found = fitted(rough._problem, method, progress=False, is_estimate=True)
     searched = {n: getattr(rough, n) for n in ("asked", "estimated", "evaluations", "_on_bounds")}
-    return replace(found, **searched)
+    # How far a rough search went is no doubt, but what it found of the data is.
+    doubts = [each for each in rough.diagnoses if each.kind not in ("limit", "stalled")]
+    doubts = [*dict.fromkeys([*doubts, *found.diagnoses])]
+    searched |= {"converged": has_converged(doubts), "message": summary(doubts)}
+    return replace(found, diagnoses=tuple(doubts), **searched)
 
 
 def _beside(path: PathName, prefix: str) -> Path:

@@ -62,8 +62,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_heaviest: b
     problem = problem.with_model(problem.model.with_parts(parts))
     if method == Auto() and _is_slow(problem, trial):
         method = Vecchia(USUAL_NEIGHBORS)
-    is_sound = tried.is_whole and all(each.kind in BOUNDS for each in first.diagnoses)
-    if is_sound and (_is_propagated(problem) or not is_heaviest):  # a closer search changes no map
+    if tried.is_whole and (_is_propagated(problem) or not is_heaviest):  # a search changes no map
         return with_method(first, method)
     return fitted(problem, method, progress=False, near=first.model)
 

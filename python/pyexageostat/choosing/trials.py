@@ -25,7 +25,7 @@ from pyexageostat.validation.held_out import in_order, predict_held_out
 
 LEVELS = (np.arange(20) + 0.5) / 20
 _MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot take long
-_NOTICEABLE = 0.005  # of the score
+_NOTICEABLE, _CLEAR = 0.005, 0.01  # of the score
 _TAME = 5.0  # times the upper decile of the usual losses
 _DISTORTED = 3.0  # times a robust model's losses, where those are usual
 _EXPECTED = 10  # candidates, for the progress bar
@@ -125,6 +125,9 @@ class Trials:
             for each in self.scored:
                 if each.losses[is_usual].mean() > _DISTORTED * soundest.losses[is_usual].mean():
                     self.done[each.recipe] = "wild values spoil its predictions of the others"
+        if isinstance(self.done[best.recipe], Trial):
+            for each in found:
+                self.done[each.recipe] = replace(each, is_needless=self._adds_nothing(each, best))
         return self.best_of(None, [best.recipe, *robust], margin=1)
 
     def error(self, a: Trial, b: Trial) -> float:
@@ -153,7 +156,12 @@ class Trials:
             return str(failure) or type(failure).__name__
 
     def _adds_nothing(self, found: Trial, best: Trial) -> bool:
-        """Whether a trial has more parameters than the best, and gains too little by them."""
+        """Whether a trial has more parameters than the best, and gains too little by them.
+
+        Discounting values needs clear evidence, as it lowers the mean if they are real.
+        """
+        if found.recipe.robust and not best.recipe.robust:
+            return best.score - found.score < _CLEAR * found.scale
         if found.parameters <= best.parameters:
             return False
         if not self.is_whole:

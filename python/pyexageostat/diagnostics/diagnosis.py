@@ -28,7 +28,8 @@ class Diagnosis:
         for "given_bound". The model does not suit the data for "outliers", "zeros", "spread" and
         "mean". A choice takes extreme values for errors for "discounted", comes near none of them
         for "unexplained", has too narrow intervals for "coverage", and was asked for a map that its
-        folds cannot test for "extrapolation".
+        folds cannot test for "extrapolation". It averages numbers that may be classes for "codes",
+        and that may be degrees for "direction".
     sentence : str
         What was found.
     advice : str

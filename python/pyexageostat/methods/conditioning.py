@@ -95,6 +95,7 @@ class VecchiaPlan(Plan):
     def kriging_width(self) -> int:
         """How many neighbours a target starts with. It takes more where they help."""
         width, size = 2 * self.neighbors + 68, len(self.regressed.rows)
+        width = width // 2 if self.is_rough else width
         return size if size <= 4 * width else min(width, _WIDE)
 
     @cached_property

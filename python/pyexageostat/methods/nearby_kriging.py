@@ -14,6 +14,7 @@ from pyexageostat.methods.kriging import Kriging, Sigma, in_parts
 
 # A target's neighbours are doubled while the last half explain over this share of what is left.
 _WORTHWHILE, _WORTHWHILE_IF_MANY, _MANY_NEIGHBORS = 0.003, 0.001, 60
+_WORTHWHILE_IF_ROUGH = 0.02
 _MOST_DOUBLINGS, _WIDEST = 3, 2048
 _ROUNDING = 1e-13  # of the field's variance
 _NEGLIGIBLE_WEIGHT = 1e-10
@@ -33,6 +34,7 @@ class NearbyKriging(Kriging):
         """The native kriging, given an `unseen` variance that every prediction has anyway."""
         width, search = self._plan.kriging_width, self._plan.regressed.target_search
         share = _WORTHWHILE_IF_MANY if self._plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
+        share = _WORTHWHILE_IF_ROUGH if self._plan.is_rough else share
         widest = max(min(width << _MOST_DOUBLINGS, _WIDEST), width)
         reach = width, widest, share, _ROUNDING + share * unseen
         return _core.NearbyKriging(search, self._covariance, self._sites, *reach)
