@@ -16,7 +16,7 @@ import pyexageostat as egs
 from helpers import exhaustive
 from pyexageostat.choosing import trials, weights
 from pyexageostat.choosing.recipe import Recipe
-from pyexageostat.validation import samples
+from pyexageostat.validation import by_quantiles, samples
 
 pytestmark = [
     pytest.mark.slow,
@@ -192,7 +192,7 @@ def test_a_bad_candidate_is_left_out_but_a_bug_is_not(world, monkeypatch):
 
 def test_the_score_of_a_mixture(rng):
     """The oracle is E|X − y| − ½ E|X − X′| for the quantiles as points."""
-    truth, points = rng.normal(size=(200, 1)), norm.ppf(trials.LEVELS)
+    truth, points = rng.normal(size=(200, 1)), norm.ppf(by_quantiles.LEVELS)
     laws = [mean + size * points for mean, size in ((-1, 0.7), (0.6, 0.7), (9, 1))]
     pooled = np.concatenate(laws)[:, None]
 

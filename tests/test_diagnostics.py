@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import pyexageostat as egs
+from pyexageostat.choosing import weights
 from pyexageostat.cli.flags import as_flags
 from pyexageostat.diagnostics import of_choice, of_residuals, of_search
 
@@ -36,7 +37,8 @@ def test_a_new_check_shows_everywhere(run, monkeypatch, checks):
 
 
 @pytest.mark.slow
-def test_a_choice_has_the_diagnoses_of_every_fit(rng, tmp_path):
+def test_a_choice_has_the_diagnoses_of_every_fit(rng, tmp_path, monkeypatch):
+    monkeypatch.setattr(weights, "_ALIKE", 0)
     sites, values = rng.uniform(size=(38, 2)), rng.normal(10, size=38)
     with pytest.warns(egs.ConvergenceWarning) as caught:
         choice = egs.choose(sites, values)

@@ -1,18 +1,22 @@
 """A choice with no targets in a part of its map, with censored values, and with odd arguments."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+import oracle
 import pyexageostat as egs
 from pyexageostat.choosing import weights
 from pyexageostat.maps import places
 from pyexageostat.validation import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyexageostat.ConvergenceWarning")
+PLAIN = dict.fromkeys(("anisotropic", "two_scales", "nonstationary"), False)
 MODEL = egs.Matern(None, None, 0.5)
 SITES = egs.perturbed_grid(36, seed=0)
 VALUES = egs.simulate(egs.Matern(1, 0.3, 1.5, 0.05), SITES, seed=0)
@@ -93,3 +97,59 @@ def test_a_row_that_alone_has_an_indicator_stays_in_every_fold():
     choice = egs.choose(SITES, VALUES + 5 * indicator, covariates=indicator, model=MODEL)
     found = choice.cross_validate(3, parameter_uncertainty=False)
     assert_array_equal(np.isnan(found.mean), indicator)
+
+
+def survey(rng, count=150):
+    sites = rng.uniform(size=(count, 2))
+    return sites, np.sin(4 * sites[:, 0]) + np.cos(5 * sites[:, 1]) + rng.normal(0, 0.3, count)
+
+
+@pytest.mark.parametrize("observe", [lambda z: 1.0 * (z > 0.5), lambda z: np.maximum(z, 0)])
+def test_a_level_with_only_zeros_becomes_a_group(rng, observe):
+    sites, z = survey(rng)
+    cover = pd.DataFrame({"cover": np.resize(["crop", "wood", "wood", "rock"], 150)})
+    choice = egs.choose(
+        sites, np.where(cover.cover == "rock", 0, observe(z)), covariates=cover, **PLAIN
+    )
+    assert any("taking cover as `groups`" in note for note in choice.notes)
+    rock, wood = (
+        choice.predict(sites[:30] + 0.01, target_covariates=pd.DataFrame({"cover": [name] * 30}))
+        for name in ("rock", "wood")
+    )
+    assert 0 < rock.mean.mean() < wood.mean.mean() / 4
+
+
+def test_doubtful_covariates_are_shrunk_as_a_ridge_is(rng):
+    sites, z = survey(rng, 130)
+    table = pd.DataFrame(rng.normal(size=(130, 30))).add_prefix("c")
+    z += table.to_numpy() @ rng.normal(0, 0.05, 30)
+    choice = egs.choose(sites[:120], z[:120], covariates=table[:120], smooth=[], forest=False)
+    found = next(fit for fit in choice.fits if fit.penalties)
+    plain = [*found.coefficient_names[1:]]
+    shrunk, design = table.drop(columns=plain), np.column_stack([np.ones(130), table[plain]])
+    assert (found.penalties[0].name, len(plain) < 5) == ("shrunk", True)
+    x = ((shrunk - shrunk[:120].mean()) / shrunk[:120].std(ddof=0)).to_numpy()
+    sigma = oracle.covariance(found.model, sites)
+    sigma += found.penalties[0].variance * x @ x.T / x.shape[1]
+    inverse, known = np.linalg.inv(sigma[:120, :120]), design[:120]
+    trend = design @ np.linalg.solve(known.T @ inverse @ known, known.T @ inverse @ z[:120])
+    expected = trend[120:] + sigma[120:, :120] @ inverse @ (z - trend)[:120]
+    given = {"target_covariates": table[120:], "parameter_uncertainty": False}
+    mean = pickle.loads(pickle.dumps(found)).predict(sites[120:], **given).mean
+    assert_allclose(mean, expected, atol=1e-5)  # the variance is searched for again, to about that
+
+
+def test_a_level_whose_rows_all_look_wild_keeps_a_finite_effect(rng):
+    sites, z = survey(rng)
+    soil = pd.DataFrame({"soil": ["peat"] * 2 + ["sand"] * 148})
+    z[:2] += 4, -4
+    found = egs.fit(egs.Robust(egs.Matern(nugget=None)), sites, z, covariates=soil)
+    predicted = found.predict(sites[:1] + 0.01, target_covariates=soil[:1])
+    assert np.ptp(predicted.interval()) < 2 * np.ptp(z)
+
+
+def test_a_long_tail_is_not_discounted_for_a_trifle(read_data):
+    cod = read_data("pcod.csv")
+    choice = egs.choose(cod[["x", "y"]], cod.density, response="hurdle", **PLAIN)
+    assert any("robust" in row.model for row in choice.table)
+    assert not any("robust" in row.model and row.weight for row in choice.table)

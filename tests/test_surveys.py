@@ -127,8 +127,9 @@ def test_useless_covariates_are_left_out(rng):
 def test_what_cannot_be_chosen_from_is_named(rng):
     sites, w = corner(rng, 40)
     plots = pd.DataFrame({"plot": [f"p{k // 2}" for k in range(40)]})
+    assert egs.choose(sites, w, covariates=plots).data.covariates.about.groups == ("plot",)
     with pytest.raises(ValueError, match="levels of plot have too few rows"):
-        egs.choose(sites, w, covariates=plots)
+        egs.choose(sites, w, covariates=plots, model=egs.Matern())
     shares = np.round(100 * rng.dirichlet([5, 4, 3], 40))
     with pytest.raises(ValueError, match="add up to"):
         egs.fit(egs.MultivariateMatern(), sites, shares)

@@ -94,7 +94,8 @@ def test_errors_name_the_files_lines(run, soil):
     run(f"{FIT} {FIXED} --covariates kind --out fit.npz")
     soil.loc[4, ["kind", "se"]] = "peat", -1
     soil.to_csv("soil.csv", index=False)
-    assert "'peat' in row 3 (line 6)" in run("predict fit.npz --at soil.csv", status=1).err
+    assert "no result where kind is 'peat'" in run("predict fit.npz --at soil.csv").err
+    assert "'peat' in row 3 (line 6)" in run("validate fit.npz --test soil.csv", status=1).err
     assert "line 6: se is negative" in run(f"{FIT} --error-sd se", status=1).err
 
 

@@ -13,7 +13,7 @@ chmod +x python
 "${PYTHON:-python3}" -m venv tools
 tools/bin/pip install --quiet cmake pybind11
 tools/bin/pip install --quiet --target packages --python-version 3.11 --only-binary :all: \
-  --platform=manylinux{2014,_2_28}_aarch64 numpy scipy nlopt psutil threadpoolctl tqdm pandas pytest pytest-xdist
+  --platform=manylinux{2014,_2_28}_aarch64 numpy scipy nlopt psutil scikit-learn threadpoolctl tqdm pandas pytest pytest-xdist
 tools/bin/cmake -S "$clone" -B build --log-level=WARNING -DCMAKE_BUILD_TYPE=Release -DEGS_WERROR=ON \
   -DEGS_STARPU=OFF -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ \
   -DCMAKE_CXX_FLAGS="-idirafter $scratch/root/usr/include" -DPython_EXECUTABLE="$scratch/python" \

@@ -5,7 +5,7 @@ source "$(dirname "$0")/common.sh"
 debian g++ gfortran make pkg-config libstarpu-dev libopenmpi-dev openmpi-bin python3-{dev,venv} iproute2
 /usr/bin/python3 -m venv external
 external/bin/pip install --quiet --upgrade clingo pip wheel cmake ninja scikit-build-core pybind11 \
-  numpy scipy nlopt psutil threadpoolctl tqdm mpi4py
+  numpy scipy nlopt psutil scikit-learn threadpoolctl tqdm mpi4py
 export SPACK_PYTHON=$scratch/external/bin/python SPACK_DISABLE_LOCAL_CONFIG=1
 export SPACK_USER_CACHE_PATH=$scratch/cache
 
@@ -15,7 +15,7 @@ from_pypi() { external "$1" "$(external/bin/pip show "$2" | sed -n 's/^Version: 
 mkdir settings
 {
   echo "packages:"
-  for name in pip wheel scikit-build-core pybind11 numpy scipy psutil threadpoolctl tqdm mpi4py; do
+  for name in pip wheel scikit-build-core pybind11 numpy scipy psutil scikit-learn threadpoolctl tqdm mpi4py; do
     from_pypi py-$name $name
   done
   from_pypi nlopt nlopt +python

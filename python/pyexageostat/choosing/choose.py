@@ -108,8 +108,8 @@ def choose(
         and 1 or 100 for shares that crowd below that.
     robust, anisotropic, two_scales, nonstationary : bool, optional
     forest : bool, optional
-        Whether a quantile forest joins the models. By default it does if the folds show a gain. It
-        needs one continuous variable with 60 values.
+        Whether a random forest joins the models. By default it does if the folds show a gain. It
+        needs one variable with 60 values.
     model : Model, optional
         The only one to try.
     method : Method

@@ -21,9 +21,9 @@ from pyexageostat.notes import collecting
 from pyexageostat.prediction.component import tails_of
 from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job
+from pyexageostat.validation.by_quantiles import LEVELS, crps_by_quantiles
 from pyexageostat.validation.held_out import in_order, predict_held_out
 
-LEVELS = (np.arange(20) + 0.5) / 20
 _MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot take long
 _NOTICEABLE, _CLEAR = 0.005, 0.01  # of the score
 _TAME = 5.0  # times the upper decile of the usual losses
@@ -208,12 +208,6 @@ class Trials:
             parts.append(predict_held_out(self.job, model, planner, train, test, None, tails))
         origin = np.argsort(np.argsort(fold, kind="stable"))[:, None]
         return in_order(parts, np.broadcast_to(origin, self.tested.values.numbers.shape))
-
-
-def crps_by_quantiles(quantiles: Floats, truth: Floats) -> Floats:
-    """The CRPS of each row of quantiles at `LEVELS`, for a column of true values."""
-    misses = truth - quantiles
-    return 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)
 
 
 def _quickest(problem: Problem) -> Planner:

@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from pyexageostat.arrays import Flags, Floats, Indices
 from pyexageostat.choosing.trials import Trial
+from pyexageostat.validation.by_quantiles import cramer_distance
 
 _LEAST_WEIGHT = 0.08
 _ALIKE = 0.01  # Cramér's distance over the score. Mixing two such models gains a quarter of it
@@ -57,11 +58,3 @@ def nested_score(trials: Sequence[Trial], block: Indices, most: int, fold: Indic
         for k in np.unique(fold)
     ]
     return float(np.concatenate(losses).mean())
-
-
-def cramer_distance(a: Floats, b: Floats) -> Floats:
-    """Cramér's distance ∫ (F − G)² between the distributions that have these quantiles."""
-    both = np.hstack([a, b])
-    order = np.argsort(both, axis=1)
-    gaps = np.cumsum(np.where(order < a.shape[1], 1, -1), axis=1)[:, :-1] / a.shape[1]
-    return np.sum(gaps**2 * np.diff(np.take_along_axis(both, order, axis=1), axis=1), axis=1)

@@ -177,7 +177,8 @@ class Rows:
     numbers that the kernel and the noise read beside the place, which `Covariance.with_columns`
     gives. `limits` has the lower and the upper censoring limit that a row has to itself. Rows of
     one `sample` have correlated errors, and −1 stands for none. `value_and_sd` has each value
-    and its standard error in the same units, where `error_variance` is to follow from those.
+    and its standard error in the same units, where `error_variance` is to follow from those. A
+    target's `offsets` are added to the mean of its Gaussian field.
     """
 
     locations: Locations
@@ -191,6 +192,7 @@ class Rows:
     limits: Floats | None = None
     sample: Indices | None = None
     value_and_sd: Floats | None = None
+    offsets: Floats | None = None
 
     @classmethod
     def complete(cls, locations: Locations, variables: int) -> Rows:

@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 
 from pyexageostat.arrays import Floats, Indices
 
-_KNOTS_A_ROUND = 14
-_EVEN = np.sinh(np.linspace(-2, 2, 3 * _KNOTS_A_ROUND)) * 5.8 / np.sinh(2)
-SCORES = np.concatenate([[-6.5], _EVEN, [6.5]])  # which crowd where the mass is
+_BISECTED = 12  # stretches in a round
+_EVEN = np.sinh(np.linspace(-1.6, 1.6, 13)) * 4.5 / np.sinh(1.6)  # which crowd where the mass is
+FIRST_SCORES = np.array([-6.5, -4, -2.5, -1.5, -0.8, -0.25, 0.25, 0.8, 1.5, 2.5, 4, 6.5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +26,27 @@ class Anamorphosis:
     scores: Floats
 
     @classmethod
-    @np.errstate(invalid="ignore")
+    @np.errstate(all="ignore")
     def of(cls, cdf: Callable[[Floats], Floats], guesses: Floats) -> Anamorphosis:
         """The table of a `cdf`, from `guesses` at its quantiles that begin and end with its ends.
 
-        Each round puts more knots where the table so far has the quantiles.
+        One round of knots goes to even scores, and two more to where the lines bend most.
         """
         below_the_top = np.nextafter(guesses[-1], -np.inf)
-        values, scores = guesses[:0], guesses[:0]
-        for turn in range(3):
-            wanted = _EVEN[turn::3].reshape(-1, *[1] * below_the_top.ndim)
-            more = cls(values, scores).value_at(wanted) if turn else guesses
+        # On this scale a heavy tail is nearly straight, so the new knots do not all overshoot.
+        low, centre, high = guesses[len(guesses) // 2 + np.array([-2, 0, 1])]
+        unit = np.maximum(high - low, 1e-9 * (guesses[-1] - guesses[0])) + 1e-300
+        values, scores, more = guesses[:0], guesses[:0], guesses
+        for turn in range(4):
+            if turn:
+                scaled = np.arcsinh((values - centre) / unit)
+                if turn == 1:
+                    more = _interpolated(_EVEN.reshape(-1, *[1] * centre.ndim), scores, scaled)
+                else:
+                    more = (
+                        np.take_along_axis(scaled[1:] + scaled[:-1], _worst(values, scores), 0) / 2
+                    )
+                more = np.clip(centre + unit * np.sinh(more), guesses[0], guesses[-1])
             found = ndtri(cdf(np.minimum(more, below_the_top)))
             values = np.sort(np.concatenate([values, more]), axis=0)
             scores = np.sort(np.concatenate([scores, np.clip(found, -8, 8)]), axis=0)
@@ -44,6 +54,12 @@ class Anamorphosis:
 
     def take(self, targets: Indices) -> Anamorphosis:
         return Anamorphosis(self.values.take(targets, 1), self.scores.take(targets, 1))
+
+    def outline(self) -> Floats:
+        """Its ends with some quantiles between them, as guesses for the table of a like `cdf`."""
+        found = self.value_at(FIRST_SCORES.reshape(-1, *[1] * (self.values.ndim - 1)))
+        found[[0, -1]] = self.values[[0, -1]]
+        return found
 
     def value_at(self, score: Floats) -> Floats:
         return _interpolated(score, self.scores, self.values)
@@ -84,6 +100,16 @@ class Anamorphosis:
             ]
             total = total + np.sum(np.abs(np.diff(ends[0])) * _mean_squared_chance(ends[1]), -1)
         return total
+
+
+def _worst(values: Floats, scores: Floats) -> Indices:
+    """The stretches between knots that bend most, as their neighbours' slopes show."""
+    rises, runs = np.diff(scores, axis=0), np.diff(values, axis=0)
+    slopes = np.log((rises + 1e-9) / (runs + 1e-300))
+    turns = np.minimum(np.abs(np.diff(slopes, axis=0, prepend=slopes[:1], append=slopes[-1:])), 1)
+    nearest = np.maximum(np.maximum(scores[:-1], -scores[1:]), 0)
+    errors = rises * (turns[1:] + turns[:-1] + 0.05) * np.exp(-(nearest**2) / 3)
+    return np.argpartition(-errors, _BISECTED, axis=0)[:_BISECTED]
 
 
 def _interpolated(x: Floats, known: Floats, found: Floats) -> Floats:

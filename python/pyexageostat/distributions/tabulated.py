@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from pyexageostat.arrays import Floats
-from pyexageostat.distributions.anamorphosis import SCORES, Anamorphosis
+from pyexageostat.distributions.anamorphosis import FIRST_SCORES, Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
 
 
@@ -55,17 +55,17 @@ class Corrected(Tabulated):
 
 
 def tabulate(prediction: Prediction) -> Anamorphosis:
-    """The table of any continuous prediction."""
-    if isinstance(prediction, Tabulated):
-        return prediction.table
-    return Anamorphosis.of(prediction.cdf, first_guesses(prediction))
+    """The table of any continuous prediction, which keeps it."""
+    if not isinstance(prediction, Tabulated) and "table" not in vars(prediction):
+        vars(prediction)["table"] = Anamorphosis.of(prediction.cdf, first_guesses(prediction))
+    return cast(Tabulated, prediction).table
 
 
 def first_guesses(prediction: Prediction) -> Floats:
     """The ends of each target's values, with rough quantiles between them."""
-    levels, one = ndtr(SCORES).reshape(-1, *[1] * prediction.mean.ndim), prediction
+    levels, one = ndtr(FIRST_SCORES).reshape(-1, *[1] * prediction.mean.ndim), prediction
     while hasattr(one, "members"):
         one = one.members[0]
     low, high = prediction._bracket(levels[[0, -1]])
-    between = np.clip(np.mean(one._bracket(levels[1:-1:3]), axis=0), low[0], high[1])
+    between = np.clip(np.mean(one._bracket(levels[1:-1]), axis=0), low[0], high[1])
     return np.concatenate([low[:1], between, high[1:]])

@@ -8,7 +8,7 @@ each forest's like rows, and kriging's corrected by its errors at the second's.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -69,8 +69,9 @@ class ClassForest:
         ]
         features = [np.vstack(each)[order] for each in zip(*by_fold, strict=True)]
         truth = forest._features[0].values[rows]
-        bags = np.unique(block[rows], return_inverse=True)[1]
-        forest = replace(forest, trees=tuple(Trees.grown(x, truth, bags, count) for x in features))
+        forest = replace(
+            forest, trees=tuple(Trees.grown(x, truth, block[rows], count) for x in features)
+        )
         parts = forest._parts(job, kriged[rows], features, np.arange(len(rows)))
         # Least squares, with a heavy last equation for the sum, gives the least Brier score.
         heavy = np.full((1, len(parts)), 10.0 * len(rows))
@@ -105,7 +106,7 @@ class ClassForest:
         """The forests as they are saved, which is without their problem."""
         saved = {f"forest {name}": getattr(self, name) for name in ("rows", "kriged", "weights")}
         for kind, trees in zip(_KINDS, self.trees, strict=True):
-            saved |= {f"forest {kind} {name}": each for name, each in vars(trees).items()}
+            saved |= trees.arrays(f"forest {kind}")
         return saved
 
     @classmethod
@@ -113,12 +114,9 @@ class ClassForest:
         """The forests among the arrays of a file, if they have any."""
         if "forest rows" not in saved:
             return None
-        trees = [Trees(*(saved[f"forest {k} {f.name}"] for f in fields(Trees))) for k in _KINDS]
-        own = (saved[f"forest {name}"] for name in ("rows", "kriged", "weights"))
-        forest = cls(problem, tuple(trees), *own)
-        if any(each.leaves.shape != (len(each.roots), len(forest._table)) for each in trees):
-            raise ValueError("its forest does not suit its data")
-        return forest
+        rows, kriged, weights = (saved[f"forest {name}"] for name in ("rows", "kriged", "weights"))
+        trees = tuple(Trees.from_arrays(saved, f"forest {kind}", len(rows)) for kind in _KINDS)
+        return cls(problem, trees, rows, kriged.reshape(len(rows), -1), weights)
 
     def _parts(self, job: Job, kriged: Floats, features: list[Floats], *which: Any) -> Floats:
         """The four kinds of chances. `which` are the last arguments of `Trees.means`."""
@@ -130,7 +128,7 @@ class ClassForest:
         return np.array([kriged, near, plain, corrected / corrected.sum(axis=1, keepdims=True)])
 
     def _features_of_rows(self, known: Indices, held: Indices, kriged: Floats) -> list[Floats]:
-        near, plain = (replace(each, known=known).at_rows(held) for each in self._features)
+        near, plain = (each.knowing(known).at_rows(held) for each in self._features)
         return [np.hstack([near, kriged]), plain]
 
     @cached_property

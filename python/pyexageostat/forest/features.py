@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,15 @@ class Features:
     values: Floats
     known: Indices
 
+    @property
+    def plain_width(self) -> int:
+        """How many features come first and are the coordinates and the covariates, for amounts."""
+        return self.places.coordinates().shape[1] + self.covariates.numbers.shape[1]
+
+    def knowing(self, rows: Indices) -> Features:
+        """The features that only these of the known rows give."""
+        return replace(self, known=np.intersect1d(self.known, rows))
+
     def at(self, places: Locations, covariates: Floats) -> Floats:
         """The features of targets that are not among the known rows."""
         return self._at(self._points(places), covariates, None)
@@ -39,12 +48,13 @@ class Features:
         return self._at(self._points(self.places.take(rows)), self.covariates.numbers[rows], rows)
 
     def _at(self, points: Floats, covariates: Floats, rows: Indices | None) -> Floats:
-        columns = [points, *self._near(points, rows)]
-        if points.shape[1] > 1:  # so that borders need not follow the axes
-            columns.append(points[:, :2] @ [[1, 1], [1, -1]])
+        columns = [points]
         for k, levels in enumerate(self.covariates.column_levels()):
             own = covariates[:, k]
             columns.append(self._level_means(k, own.astype(np.intp), rows) if levels else own)
+        columns += self._near(points, rows)
+        if points.shape[1] > 1:  # so that borders need not follow the axes
+            columns.append(points[:, :2] @ [[1, 1], [1, -1]])
         return np.column_stack(columns)
 
     def _near(self, points: Floats, rows: Indices | None) -> list[Floats]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +17,19 @@ from pyexageostat.runtime.job import Job
 
 TREES = 100
 _BAG, _LEAF_ROWS = 2 / 3, 2
+_CUTS = {False: ("random", 1.0), True: ("best", 0.6)}  # with the share of the features tried
 _TARGETS_AT_ONCE = 16384
+
+
+class View(NamedTuple):
+    """The columns of the features that a tree sees, and those of the responses that it splits for.
+
+    A careful tree seeks the best cut of each feature that it tries, where the others draw one.
+    """
+
+    features: Indices | slice = slice(None)
+    responses: slice = slice(None)
+    is_careful: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +43,14 @@ class Trees:
 
     @classmethod
     def grown(
-        cls, features: Floats, responses: Floats, block: Indices, count: int = TREES
+        cls,
+        features: Floats,
+        responses: Floats,
+        block: Indices,
+        count: int = TREES,
+        views: Sequence[View] = (View(),),
     ) -> Trees:
-        """Trees that split for all the columns of `responses`. A bag holds whole blocks of rows."""
+        """Trees that take the `views` in turn. A bag holds whole blocks of rows."""
         import sklearn  # which takes longer than most fits
         from sklearn.tree import ExtraTreeRegressor
 
@@ -41,23 +60,39 @@ class Trees:
         ranked = np.column_stack([r[s[1]] for r, s in zip(ranks, scales, strict=True)])
         ranked, rng = ranked.astype(np.float32), np.random.RandomState(0)
         grower = ExtraTreeRegressor(min_samples_leaf=_LEAF_ROWS, random_state=rng)
+        block = np.unique(block, return_inverse=True)[1]
         links, cuts, roots = [], [], [0]
         leaves = np.full((count, len(features)), -1, np.int32)
         with sklearn.config_context(skip_parameter_validation=True):
-            for own in leaves:
+            for own, view in zip(leaves, itertools.cycle(views)):
                 bag = rng.permutation(block.max() + 1)[block] <= _BAG * block.max()
-                tree = grower.fit(ranked[bag], responses[bag], check_input=False).tree_
+                columns = np.arange(len(scales))[view.features]
+                seen = ranked[np.ix_(bag, columns)]
+                grower.splitter, grower.max_features = _CUTS[view.is_careful]
+                tree = grower.fit(seen, responses[bag, view.responses], check_input=False).tree_
                 after = np.array([tree.children_left, tree.children_right])
                 after = roots[-1] + np.where(after < 0, np.arange(tree.node_count), after)
-                links.append(np.column_stack([np.maximum(tree.feature, 0), *after]))
+                links.append(np.column_stack([columns[np.maximum(tree.feature, 0)], *after]))
                 cuts.append(tree.threshold.copy())
-                own[bag] = roots[-1] + tree.apply(ranked[bag])
+                own[bag] = roots[-1] + tree.apply(seen)
                 roots.append(roots[-1] + tree.node_count)
         table, thresholds = np.vstack(links).astype(np.int32), np.concatenate(cuts)
         for k, (distinct, *_) in enumerate(scales):
             on_it = table[:, 0] == k
             thresholds[on_it] = np.interp(thresholds[on_it], ranks[k], distinct)
         return cls(table, thresholds, np.array(roots[:-1]), leaves)
+
+    def arrays(self, name: str) -> dict[str, Any]:
+        """The trees as they are saved, under keys that begin with this name."""
+        return {f"{name} {key}": each for key, each in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, saved: Mapping[str, Any], name: str, rows: int) -> Trees:
+        """The trees of this name among a file's arrays, which were grown on so many rows."""
+        trees = cls(*(saved[f"{name} {each.name}"] for each in fields(cls)))
+        if trees.leaves.shape != (len(trees.roots), rows) or trees.leaves.max() >= len(trees.links):
+            raise ValueError("its forest does not suit its data")
+        return trees
 
     def means(
         self,

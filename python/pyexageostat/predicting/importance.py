@@ -9,12 +9,11 @@ import numpy as np
 from pyexageostat.data.covariates import columns_of, covariate_names
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.distributions.tabulated import Corrected, tabulate
 from pyexageostat.extras import import_extra
 from pyexageostat.fitting.maximum import find_maximum
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
 from pyexageostat.fitting.surrogates import ROUGH
-from pyexageostat.forest.quantile_forest import QuantileForest
+from pyexageostat.forest.base import Forest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import collecting
 from pyexageostat.predicting.member import Member
@@ -62,7 +61,7 @@ def importance(frame: Problem, score: Callable[[Job, Change, Folds], float]) -> 
 
 
 def crps_of(
-    frame: Problem, member: Member, forest: QuantileForest | None
+    frame: Problem, member: Member, forest: Forest | None
 ) -> Callable[[Job, Change, Folds], float]:
     """The score for `importance` of one member, fitted again, and of any forest grown again."""
     kriged: dict[str, Prediction] = {}  # a covariate that the member lacks changes nothing
@@ -99,11 +98,8 @@ def _in_folds(job: Job, member: Member, data: Data, folds: Folds) -> Prediction:
 
 
 def _corrected(
-    job: Job, forest: QuantileForest, frame: Problem, kriged: Prediction, folds: Folds
+    job: Job, forest: Forest, frame: Problem, kriged: Prediction, folds: Folds
 ) -> Prediction:
-    table, block = tabulate(kriged), groups(frame, "site")
-    pairs = [*known_and_held(folds)]
-    grown, shares = QuantileForest.grown(
-        job, frame, table, np.arange(len(block)), pairs, block, _TREES
-    )
-    return Corrected.of(kriged, grown.mixed(table, shares, forest.weights))
+    block, pairs = groups(frame, "site"), known_and_held(folds)
+    grown, like = forest.grown(job, frame, kriged, np.arange(len(block)), pairs, block, _TREES)
+    return replace(grown, weights=forest.weights).corrected(kriged, like)

@@ -1,12 +1,9 @@
-"""A predictor whose every answer a forest corrects.
-
-The forest takes each target's kriged quantile to its own. Draws pass through that same map, so they
-keep the field's dependence and agree with the predictions.
-"""
+"""Predictors whose every answer a forest corrects, so that maps, draws and areas agree."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +13,8 @@ from pyexageostat.arrays import Floats
 from pyexageostat.distributions.anamorphosis import Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.tabulated import Corrected, tabulate
-from pyexageostat.forest.quantile_forest import QuantileForest
+from pyexageostat.forest.base import Forest
+from pyexageostat.forest.rate_forest import RateForest
 from pyexageostat.predicting.predictor import Predictor
 from pyexageostat.prediction.areas import Area
 from pyexageostat.prediction.component import Component
@@ -30,41 +28,85 @@ _SHIFTS = np.array(
 )  # in normal scores
 
 
-class ForestPredictor(Predictor):
-    """A `Predictor` of kriging and a `forest` together."""
+def with_forest(forest: Forest, *kriging: Any) -> Predictor:
+    """The `Predictor` of these arguments, with a forest on top."""
+    return (_OfRates if isinstance(forest, RateForest) else _OfAmounts)(forest, *kriging)
 
-    def __init__(self, forest: QuantileForest, *kriging: Any) -> None:
+
+class _WithForest(Predictor):
+    def __init__(self, forest: Any, *kriging: Any) -> None:
         super().__init__(*kriging)
-        self.forest = forest
+        self._forest = forest
 
-    def _tables(
-        self, components: list[Component], targets: Targets
-    ) -> tuple[Prediction, Anamorphosis, Anamorphosis]:
-        """The kriged prediction of measurements, its table, and the forest's."""
-        kriged = tabulate(own := super()._predict(components, targets, noise=True))
-        return own, kriged, self.forest.predict(components[0].job, kriged, targets)
+    def validated(self, kriged: Prediction, folds: Folds | None) -> Prediction:
+        every = np.arange(len(kriged.mean))
+        pairs = [(every, every)] if folds is None else known_and_held(folds)
+        with computing("predict: forest") as job:
+            return self._forest.held_out(job, kriged, pairs)
+
+    def _kriged(
+        self, components: list[Component], targets: Targets, noise: bool = True
+    ) -> tuple[Prediction, Floats]:
+        """The kriged prediction, and what the forest finds at the rows like each target."""
+        kriged = super()._predict(components, targets, noise)
+        return kriged, self._forest.like(components[0].job, kriged, targets)
 
     def _predict(
         self, components: list[Component], targets: Targets, noise: bool, variance: bool = True
     ) -> Prediction:
-        own, kriged, table = self._tables(components, targets)
-        if not noise:
-            field = tabulate(own := super()._predict(components, targets, noise=False))
-            table = Anamorphosis(_carried(field.values, kriged, table), field.scores)
-        found = Corrected.of(own, table)
+        found = self._corrected(components, targets, noise)
         return found if variance else Prediction(found.mean, None)
 
-    def validated(self, kriged: Prediction, folds: Folds | None) -> Prediction:
-        every = np.arange(len(kriged.mean))
-        pairs = [(every, every)] if folds is None else [*known_and_held(folds)]
-        with computing("predict: forest") as job:
-            return Corrected.of(kriged, self.forest.held_out(job, tabulate(kriged), pairs))
+    def _corrected(self, components: list[Component], targets: Targets, noise: bool) -> Prediction:
+        return self._forest.corrected(*self._kriged(components, targets, noise))
+
+
+class _OfRates(_WithForest):
+    """Kriges targets whose Gaussian field the forest has shifted."""
+
+    def _moved(self, components: list[Component], targets: Targets) -> Targets:
+        offsets = self._forest.offsets(*self._kriged(components, targets, noise=False))
+        return replace(targets, rows=replace(targets.rows, offsets=offsets))
+
+    def _draws(self, components: list[Component], targets: Targets, *how: Any) -> Floats:
+        return super()._draws(components, self._moved(components, targets), *how)
+
+    def _covariance(self, components: list[Component], targets: Targets, noise: bool) -> Floats:
+        return super()._covariance(components, self._moved(components, targets), noise)
+
+    def _areas(
+        self, components: list[Component], areas: Sequence[Area], limit: float | None
+    ) -> Prediction:
+        moved = [Area(self._moved(components, each.targets), each.shares) for each in areas]
+        return super()._areas(components, moved, limit)
+
+
+class _OfAmounts(_WithForest):
+    """Takes each kriged quantile to the forest's, which keeps the field's dependence."""
+
+    def _tables(
+        self, components: list[Component], targets: Targets
+    ) -> tuple[Anamorphosis, Anamorphosis]:
+        """The tables of a measurement at each target, as kriged and as corrected."""
+        found: Any = super()._corrected(components, targets, True)
+        return tabulate(found.kriged), found.table
+
+    def _corrected(self, components: list[Component], targets: Targets, noise: bool) -> Prediction:
+        if noise:
+            return super()._corrected(components, targets, noise)
+        field = tabulate(own := Predictor._predict(self, components, targets, noise))
+        kriged, table = self._tables(components, targets)
+
+        def cdf(y: Floats) -> Floats:
+            return ndtr(field.score_at(kriged.value_at(table.score_at(y))))
+
+        return Corrected.of(own, Anamorphosis.of(cdf, _carried(field.outline(), kriged, table)))
 
     def _draws(
         self, components: list[Component], targets: Targets, noise: bool, *how: Any
     ) -> Floats:
         draws, rng = super()._draws(components, targets, noise, *how), how[-1]
-        _, kriged, table = self._tables(components, targets)
+        kriged, table = self._tables(components, targets)
         if not noise:
             return _carried(draws, kriged, table)
         return table.value_at(ndtri(kriged.chances(draws, rng)))
@@ -86,7 +128,7 @@ class ForestPredictor(Predictor):
         for k, area in enumerate(areas):
             before, after = (
                 np.array([*map(_shifted(table, limit), _SHIFTS)]) @ area.shares
-                for table in self._tables(components, area.targets)[1:]
+                for table in self._tables(components, area.targets)
             )
             means[k] = after[_SHIFTS == 0][0]
             moved = values[:, k] + np.interp(values[:, k], before, after - before)

@@ -159,8 +159,9 @@ class Posterior:
         kriged *= deviations[:, None]
         design = self._trend.every_column(rows, targets.covariates)[:, :width]
         of_trend = (design - kriged[:, 1 : 1 + width]) @ self._root
+        offsets = 0 if rows.offsets is None else rows.offsets
         return Kriged(
-            design @ self._coefficients + kriged[:, 0],
+            design @ self._coefficients + kriged[:, 0] + offsets,
             None if left is None else np.maximum(left, 0) * deviations**2,
             np.hstack([of_trend, self._unseen(targets, block)]),
             kriged[:, 1 + width :],

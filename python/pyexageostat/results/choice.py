@@ -13,13 +13,14 @@ from pyexageostat.arrays import Floats
 from pyexageostat.atomic import PathName
 from pyexageostat.covariances.model import Model
 from pyexageostat.diagnostics.diagnosis import Diagnosis
-from pyexageostat.forest.quantile_forest import QuantileForest
+from pyexageostat.forest.base import Forest
+from pyexageostat.forest.kinds import forest_for
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.survey import Survey
 from pyexageostat.predicting.importance import crps_of, importance
 from pyexageostat.predicting.member import Member
 from pyexageostat.predicting.predictor import Predictor
-from pyexageostat.predicting.with_forest import ForestPredictor
+from pyexageostat.predicting.with_forest import with_forest
 from pyexageostat.results import fit_file
 from pyexageostat.results.fit import Fit, from_parts
 from pyexageostat.results.result import Result
@@ -77,7 +78,7 @@ class Choice(Result):
     _predicts_counts: bool
     _limits: Floats | None
     _reach: float | None  # the distance from the data up to which the folds tested it
-    _forest: QuantileForest | None
+    _forest: Forest | None
     _pit: Floats | None  # the chances of less than each held-out value, and of at most it
     _own_diagnoses: tuple[Diagnosis, ...]
 
@@ -147,7 +148,7 @@ class Choice(Result):
         used = None if self._forest else sorted({k for each in self._kept for k in each.columns})
         survey = Survey(self._frame, self._reach, used)
         kriging = self._frame, self._members, self._predicts_counts, survey
-        return ForestPredictor(self._forest, *kriging) if self._forest else Predictor(*kriging)
+        return with_forest(self._forest, *kriging) if self._forest else Predictor(*kriging)
 
     def _encode(self) -> bytes:
         about = {name: getattr(self, name) for name in ("table", "score", "folds", "notes")}
@@ -225,7 +226,7 @@ def _decode(content: bytes, name: str) -> Fit | Choice:
             fields["predicts_counts"],
             fields.get("limits"),
             fields.get("reach"),
-            QuantileForest.from_arrays(frame, fields),
+            forest_for(frame).from_arrays(frame, fields),
             fields.get("pit"),
             fields["diagnoses"],
         )

@@ -39,6 +39,7 @@ class PyPyexageostat(PythonPackage):
     depends_on("py-scipy@1.12:", type=("build", "run"))
     depends_on("nlopt@2.7: +python", type=("build", "run"))
     depends_on("py-psutil@5.9:", type=("build", "run"))
+    depends_on("py-scikit-learn@1.6:", type=("build", "run"))
     depends_on("py-threadpoolctl@3.1:", type=("build", "run"))
     depends_on("py-tqdm@4.60:", type=("build", "run"))
     # Tasks call BLAS from many threads at once.
