@@ -262,3 +262,17 @@ def test_every_answer_of_a_choice_of_counts_is_of_counts(rng, world):
     assert_allclose(np.diag(predictor.covariance(points)), found.variance)
     share = predictor.predict_areas([points], exceed=1).mean[0]
     assert share == pytest.approx(1 - found.cdf(1).mean(), abs=0.01)
+
+
+@pytest.mark.parametrize("factor", [10, 1000])
+def test_a_discounted_value_keeps_some_chance_where_it_was_measured(world, factor):
+    sites, values = world[0], np.exp(3 + world[1] / 4)
+    limit = 1.5 * values.max()
+    values[8] *= factor
+    choice = egs.choose(sites, values, **PLAIN | {"robust": None})
+    assert all(isinstance(fit.model, egs.Robust) for fit in choice.fits)
+    targets = sites[[8, cdist(sites[[8]], sites)[0].argsort()[1]]]
+    there, beside = 1 - choice.predict(targets).cdf(limit)
+    assert (0.05 < there < 0.5, beside < 0.005) == (True, True)
+    drawn = choice.simulate(targets, size=4000, seed=0)[:, 0]
+    assert np.mean(drawn > limit) == pytest.approx(there, abs=0.03)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyexageostat.arrays import Floats
+from pyexageostat.choosing.candidates import has_gross_errors
 from pyexageostat.choosing.trials import Trials
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.forest.base import USUAL_WEIGHTS, Forest
@@ -55,7 +56,8 @@ def weighed_forest(
     )
     # Limits, noisier readings and wild values are not what is mapped, but their errors still tell.
     is_robust = any(isinstance(each.model.main, Robust) for each in fits)
-    takes_values = not (data.censored or data.error_variance or is_robust)
+    is_wild = is_robust and has_gross_errors(min(tried.scored, key=lambda each: each.score), data)
+    takes_values = not (data.censored or data.error_variance or is_wild)
     alone, saved = (
         each[..., own].mean(-1) for each in forest.losses(held_out, like, design.tested)
     )

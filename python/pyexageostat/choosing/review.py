@@ -10,17 +10,12 @@ from pyexageostat.choosing.trials import Trials
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.diagnostics import of_choice
 from pyexageostat.diagnostics.diagnosis import Diagnosis
-from pyexageostat.fitting.surrogates import ROUGH
-from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.notes import collecting, note
-from pyexageostat.prediction.posterior import Posterior
+from pyexageostat.predicting.hot_spots import HotSpots
 from pyexageostat.responses.robust import Robust
 from pyexageostat.results.fit import Fit
 from pyexageostat.runtime.job import Job
-from pyexageostat.validation.left_out import left_out_residuals, threshold
 from pyexageostat.validation.scores import Scores
-
-_LEVEL = 0.05  # the chance of naming any row of clean data
 
 
 def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diagnosis, ...]:
@@ -45,11 +40,7 @@ def _noted_outliers(job: Job, fits: Sequence[Fit]) -> Indices:
     rows = np.empty(0, np.intp)
     try:
         with collecting(is_passed_on=False):
-            if robust:  # which they do not distort, so it needs no new fit without them
-                part = robust._problem.main
-                found = left_out_residuals(Posterior.solved(Likelihood(job, ROUGH, part)))[1]
-                sites = part.observations.rows.site
-                rows = np.unique(sites[found.beyond(threshold(_LEVEL, len(sites)))[0]])
+            rows = HotSpots.of(job, robust._problem.main).sites if robust else rows
     except (ValueError, MemoryError) as error:
         note(f"a robust model is kept, but its outliers could not be found: {error}")
     if rows.size:

@@ -14,6 +14,7 @@ from pyexageostat.fitting.maximum import find_maximum
 from pyexageostat.fitting.uncertainty import plausible_parameters
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.predicting.hot_spots import HotSpots
 from pyexageostat.prediction.component import Component, ParameterSets, tails_of
 from pyexageostat.runtime.job import Job, computing
 from pyexageostat.validation.folds import Folds
@@ -49,9 +50,16 @@ class Member:
     def component(self, job: Job, is_uncertain: bool) -> Component:
         """The model given its data, ready to predict under this job."""
         sets = self.parameter_sets(job) if is_uncertain else None
-        return Component(
-            job, self.problem, self.method, sets, self._tails(sets), self.weight, self.columns
-        )
+        own = self._tails(sets), self.weight, self.columns
+        if self.columns is None:  # a stated model keeps its textbook values
+            return Component(job, self.problem, self.method, sets, *own)
+        return Component(job, self.problem, self.method, sets, *own, self.hot_spots(job).widened)
+
+    def hot_spots(self, job: Job) -> HotSpots:
+        """The values that its amounts' field discounts."""
+        if "_hot_spots" not in vars(self):
+            vars(self)["_hot_spots"] = HotSpots.of(job, self.problem.main)
+        return vars(self)["_hot_spots"]
 
     def cross_validated(self, folds: Folds, refit: bool, is_uncertain: bool) -> Prediction:
         """Each value's prediction from the other folds, to which the parameters may be refitted."""

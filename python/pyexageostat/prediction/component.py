@@ -9,6 +9,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.covariances.parameters import Theta
 from pyexageostat.data.covariates import columns_of
+from pyexageostat.data.locations import Rows
 from pyexageostat.distributions.mixture import averaged
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.tails import Tails
@@ -40,7 +41,7 @@ class Component:
 
     Without `parameter_sets`, the model's own are taken as known. With `columns`, the targets were
     read for another model of the same data, and this one uses these of their covariates. Any
-    `tails` are those of `tails_of`.
+    `tails` are those of `tails_of`, and `with_errors` may add to the noise of measurements.
     """
 
     def __init__(
@@ -52,7 +53,9 @@ class Component:
         tails: Sequence[Tails] | None = None,
         weight: float = 1.0,
         columns: tuple[int, ...] | None = None,
+        with_errors: Callable[[Rows], Rows] = lambda rows: rows,
     ) -> None:
+        self._with_errors = with_errors
         self.job, self.problem, self.weight, self._columns = job, problem, weight, columns
         sets = parameter_sets or [[part.model.known_parameters()] for part in problem.parts]
         self._fields = [
@@ -119,7 +122,9 @@ class Component:
         if self._columns is not None:
             covariates = columns_of(targets.covariates, self._columns)
             targets = Targets.like(self.problem, targets.rows, covariates)
-        return targets if noise else targets.without_errors()
+        if not noise:
+            return targets.without_errors()
+        return replace(targets, rows=self._with_errors(targets.rows))
 
     def _by_field(self, targets: Targets) -> Iterator[tuple[Posteriors, Targets]]:
         own = (replace(targets, rows=rows) for rows in self.problem.composite.targets(targets.rows))
