@@ -24,7 +24,7 @@ KNOWN = 500
 OBSERVED = {
     "amounts": lambda rng, w: w + rng.normal(0, 0.2, len(w)),
     "zeros": lambda rng, w: np.maximum(w + rng.normal(0, 0.2, len(w)), 0),
-    "counts": lambda rng, w: rng.poisson(np.exp(w / 2 + 0.7)),
+    "counts": lambda rng, w: rng.poisson(np.exp(w * 0.7 + rng.normal(0.5, 0.4, len(w)))),
     "presences": lambda rng, w: 1.0 * (rng.random(len(w)) < expit(2 * w)),
 }
 

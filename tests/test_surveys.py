@@ -133,3 +133,13 @@ def test_what_cannot_be_chosen_from_is_named(rng):
     shares = np.round(100 * rng.dirichlet([5, 4, 3], 40))
     with pytest.raises(ValueError, match="add up to"):
         egs.fit(egs.MultivariateMatern(), sites, shares)
+
+
+def test_a_model_whose_tail_inflates_its_means_is_dropped():
+    """Gamma noise with a shape of 0.15 is far from lognormal, which the CRPS hardly sees."""
+    rng = np.random.default_rng(2)
+    sites, w = corner(rng, 160)
+    counts = rng.poisson(5 * np.exp(w) * rng.gamma(0.15, 1 / 0.15, 160))
+    choice = egs.choose(sites, counts, anisotropic=False, two_scales=False, nonstationary=False)
+    assert "means are far above" in choice.table[0].reason
+    assert choice.predict(sites + 0.01).mean.mean() == pytest.approx(counts.mean(), rel=0.5)

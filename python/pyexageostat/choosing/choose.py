@@ -207,7 +207,7 @@ def _search(
     data, base = tried.data, first[0]
     # The costly responses are tried only if the held-out values show a need for them.
     usual = [r for r in first if r.response != "tukey" or r is base]
-    best = tried.best_of(None, usual)
+    best = tried.without_inflated_means(tried.best_of(None, usual))
     tried.keep_the_kind_of(best)
     if not candidates.has_normal_errors(best.held_out, tried.tested):
         best = tried.best_of(best, first)
@@ -229,7 +229,7 @@ def _search(
         if own.response == "tukey":
             own = replace(own, response=base.response)
         best = tried.best_of(best, candidates.made_robust([own], data))
-    tried.keep_the_kind_of(best)
+    tried.keep_the_kind_of(tried.without_inflated_means(best))
 
 
 def _averaged(

@@ -1,4 +1,4 @@
-"""The candidates that have a weight, fitted closely and to all the data."""
+"""The candidates that have a weight, fitted to all the data."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ def fitted_members(tried: Trials, weights: Floats, method: Method | Auto) -> tup
         tried.job.progress.stage(f"choose: fitting {trial.recipe.describe(tried.data)}")
         try:
             with collecting(is_passed_on=False):
-                fit = _refitted(trial, tried, method, is_heaviest=not found)
+                fit = _refitted(trial, tried, method, is_alone=np.count_nonzero(weights) == 1)
             found.append((_without_bounds(fit), int(k), trial.recipe.columns))
         except (ValueError, MemoryError) as error:
             note(f"{trial.recipe.describe(tried.data)} failed on all the data: {error}")
@@ -49,7 +49,7 @@ def _without_bounds(fit: Fit) -> Fit:
     return replace(fit, diagnoses=tuple(each for each in fit.diagnoses if each.kind not in BOUNDS))
 
 
-def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_heaviest: bool) -> Fit:
+def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_alone: bool) -> Fit:
     first, recipe = trial.fit, trial.recipe
     if tried.is_whole and first.method == Exact() and method in (Auto(), Exact()):
         return first
@@ -60,9 +60,11 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_heaviest: b
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]
     problem = problem.with_model(problem.model.with_parts(parts))
+    is_default = method == Auto() and recipe.stated is None
     if method == Auto() and _is_slow(problem, trial):
         method = Vecchia(USUAL_NEIGHBORS)
-    if tried.is_whole and (_is_propagated(problem) or not is_heaviest):  # a search changes no map
+    # The folds scored these estimates, and a closer search would cost much and change no map.
+    if is_default and tried.is_whole and (_is_propagated(problem) or not is_alone):
         return with_method(first, method)
     return fitted(problem, method, progress=False, near=first.model)
 

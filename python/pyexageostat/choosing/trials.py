@@ -28,6 +28,8 @@ _MOST_EVALUATIONS = 150  # so that a candidate that suits the data badly cannot 
 _NOTICEABLE, _CLEAR = 0.005, 0.01  # of the score
 _TAME = 5.0  # times the upper decile of the usual losses
 _DISTORTED = 3.0  # times a robust model's losses, where those are usual
+_INFLATED = 1.5  # times the mean of the values, beyond its standard error
+_FEW_VALUES = 400  # whose folds take less time to factorise than to plan
 _EXPECTED = 10  # candidates, for the progress bar
 
 
@@ -113,6 +115,21 @@ class Trials:
         for each in self.scored:
             if (each.recipe.response in COUNTS) != (best.recipe.response in COUNTS):
                 self.done[each.recipe] = replace(each, is_needless=True)
+
+    def without_inflated_means(self, best: Trial) -> Trial:
+        """The best trial after dropping those whose means are far too high, if any other's are not.
+
+        The CRPS hardly sees a far tail, which may yet set the mean of a map.
+        """
+        values = self.tested.values.numbers
+        mean, error = np.nanmean(values, axis=0), np.nanstd(values, axis=0) / np.sqrt(len(values))
+        most = np.where(np.nanmin(values, axis=0) < 0, np.inf, _INFLATED * mean + error)
+        inflated = [t for t in self.scored if np.any(np.nanmean(t.held_out.mean, axis=0) > most)]
+        if not (sound := [t.recipe for t in self.scored if not (t.is_needless or t in inflated)]):
+            return best
+        for each in inflated:
+            self.done[each.recipe] = "its means are far above those of the data"
+        return self.best_of(None, sound) if best in inflated else best
 
     def despite_wild_values(self, best: Trial, robust: Sequence[Recipe]) -> Trial:
         """The best trial after trying the `robust` recipes, and dropping those that are distorted.
@@ -202,6 +219,12 @@ class Trials:
     def _held_out(self, fitted: Problem, planner: Planner, data: Data) -> Prediction:
         tested, fold = self.design.tested, self.design.fold
         model, tails = fitted.model, tails_of(fitted, self.limits)
+        rows_of = [part.observations.rows for part in fitted.parts]
+        is_quick = (
+            self.data.values.numbers.size <= _FEW_VALUES and not self.job.engine.has_own_kernels
+        )
+        if is_quick and all(each.is_approximated is None for each in rows_of):
+            planner = Exact()
         parts = []
         for k, rows in enumerate(self.design.training):
             train, test = data.take(rows), data.take(tested[fold == k])

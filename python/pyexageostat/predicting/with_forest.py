@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,7 +34,7 @@ def with_forest(forest: Forest, *kriging: Any) -> Predictor:
     return (_OfRates if isinstance(forest, RateForest) else _OfAmounts)(forest, *kriging)
 
 
-class _WithForest(Predictor):
+class _WithForest(Predictor, ABC):
     def __init__(self, forest: Any, *kriging: Any) -> None:
         super().__init__(*kriging)
         self._forest = forest
@@ -44,29 +45,34 @@ class _WithForest(Predictor):
         with computing("predict: forest") as job:
             return self._forest.held_out(job, kriged, pairs)
 
-    def _kriged(
-        self, components: list[Component], targets: Targets, noise: bool = True
-    ) -> tuple[Prediction, Floats]:
-        """The kriged prediction, and what the forest finds at the rows like each target."""
-        kriged = super()._predict(components, targets, noise)
+    def _kriged(self, components: list[Component], targets: Targets) -> tuple[Prediction, Floats]:
+        """The kriged measurements, and what the forest finds at the rows like each target."""
+        kriged = super()._predict(components, targets, noise=True)
         return kriged, self._forest.like(components[0].job, kriged, targets)
 
     def _predict(
         self, components: list[Component], targets: Targets, noise: bool, variance: bool = True
     ) -> Prediction:
-        found = self._corrected(components, targets, noise)
+        if noise:
+            found = self._forest.corrected(*self._kriged(components, targets))
+        else:
+            found = self._field(components, targets)
         return found if variance else Prediction(found.mean, None)
 
-    def _corrected(self, components: list[Component], targets: Targets, noise: bool) -> Prediction:
-        return self._forest.corrected(*self._kriged(components, targets, noise))
+    @abstractmethod
+    def _field(self, components: list[Component], targets: Targets) -> Prediction:
+        """The field without its noise, under the correction that the forest gives measurements."""
 
 
 class _OfRates(_WithForest):
     """Kriges targets whose Gaussian field the forest has shifted."""
 
     def _moved(self, components: list[Component], targets: Targets) -> Targets:
-        offsets = self._forest.offsets(*self._kriged(components, targets, noise=False))
+        offsets = self._forest.offsets(*self._kriged(components, targets))
         return replace(targets, rows=replace(targets.rows, offsets=offsets))
+
+    def _field(self, components: list[Component], targets: Targets) -> Prediction:
+        return Predictor._predict(self, components, self._moved(components, targets), noise=False)
 
     def _draws(self, components: list[Component], targets: Targets, *how: Any) -> Floats:
         return super()._draws(components, self._moved(components, targets), *how)
@@ -88,13 +94,11 @@ class _OfAmounts(_WithForest):
         self, components: list[Component], targets: Targets
     ) -> tuple[Anamorphosis, Anamorphosis]:
         """The tables of a measurement at each target, as kriged and as corrected."""
-        found: Any = super()._corrected(components, targets, True)
+        found: Any = self._predict(components, targets, noise=True)
         return tabulate(found.kriged), found.table
 
-    def _corrected(self, components: list[Component], targets: Targets, noise: bool) -> Prediction:
-        if noise:
-            return super()._corrected(components, targets, noise)
-        field = tabulate(own := Predictor._predict(self, components, targets, noise))
+    def _field(self, components: list[Component], targets: Targets) -> Prediction:
+        field = tabulate(own := Predictor._predict(self, components, targets, noise=False))
         kriged, table = self._tables(components, targets)
 
         def cdf(y: Floats) -> Floats:
