@@ -161,12 +161,13 @@ def fitted(
     return _as_fit(problem, maxima, diagnoses)
 
 
-def with_method(rough: Fit, method: Method | Auto) -> Fit:
-    """A fit's estimates as they are, with the likelihood, the trend and the checks of a method."""
-    found = fitted(rough._problem, method, progress=False, is_estimate=True)
+def with_estimates_of(rough: Fit, problem: Problem, method: Method | Auto) -> Fit:
+    """A fit of the problem with a rough one's estimates, but its own ℓ, trend and checks."""
+    known = Problem.of(rough.model, problem.data, problem.reml)
+    found = fitted(known, method, progress=False, is_estimate=True)
     searched = {n: getattr(rough, n) for n in ("asked", "estimated", "evaluations", "_on_bounds")}
     # How far a rough search went is no doubt, but what it found of the data is.
-    doubts = [each for each in rough.diagnoses if each.kind not in ("limit", "stalled")]
+    doubts = [each for each in rough.diagnoses if each.kind not in ("limit", "stalled", "copies")]
     doubts = [*dict.fromkeys([*doubts, *found.diagnoses])]
     searched |= {"converged": has_converged(doubts), "message": summary(doubts)}
     return replace(found, diagnoses=tuple(doubts), **searched)

@@ -13,6 +13,7 @@ from pyexageostat.likelihood.problem import Problem
 from pyexageostat.validation.like_map import dealt_like, quick_tree, with_every_level
 
 FOLDS = 5
+_WIDE = 10
 _NEAREST = 12  # rows outside the sample from which a tested one is predicted too
 
 
@@ -26,6 +27,7 @@ class Design(NamedTuple):
     side: float  # of the blocks, or 0 for single sites
     reach: float  # how far from their training rows the tested rows lie
     untested_share: float  # of the targets, which lie beyond that
+    has_wide_gaps: bool  # whether the blocks are many times as wide as the sites are apart
 
     def __str__(self) -> str:
         return f"five folds of {f'blocks of side {self.side:.3g}' if self.side else 'whole sites'}"
@@ -72,7 +74,8 @@ def like_the_map(frame: Problem, sample: Indices, targets: Floats | None) -> Des
     untested = 0.0
     if targets is not None:
         untested = float(np.mean(quick_tree(places.space).query(targets)[0] > reach))
-    return Design(tested, own_fold, own_block, trainings, side, reach, untested)
+    is_wide = side > _WIDE * np.ptp(places.space, axis=0).max() / np.sqrt(len(places))
+    return Design(tested, own_fold, own_block, trainings, side, reach, untested, bool(is_wide))
 
 
 def _with_every_variable(tested: Indices, eligible: Indices, data: Data) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 from pyexageostat.arrays import Floats
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.diagnostics.diagnosis import BOUNDS
-from pyexageostat.estimation import fitted, with_method
+from pyexageostat.estimation import fitted, with_estimates_of
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
 from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
@@ -54,18 +54,20 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_alone: bool
     if tried.is_whole and first.method == Exact() and method in (Auto(), Exact()):
         return first
     problem = Problem.of(recipe.model(tried.data), recipe.with_covariates(tried.data), tried.reml)
+    is_default = method == Auto() and recipe.stated is None
+    if method == Auto() and _is_slow(problem, trial):
+        method = Vecchia(USUAL_NEIGHBORS)
+    # The folds scored the first estimates. On the same data a closer search changes no map, and on
+    # more it follows the nearest neighbours, which say little about a wide gap.
+    is_same = tried.is_whole and (_is_propagated(problem) or not is_alone)
+    if is_default and (is_same or (tried.design.has_wide_gaps and not tried.is_whole)):
+        return with_estimates_of(first, problem, method)
     if recipe.nonstationary and not tried.is_whole:  # all the data show finer variation
         first = fitted(problem, ROUGH, progress=False, near=first.model)
     # How the field varies is costly to find, and is the same under any method.
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]
     problem = problem.with_model(problem.model.with_parts(parts))
-    is_default = method == Auto() and recipe.stated is None
-    if method == Auto() and _is_slow(problem, trial):
-        method = Vecchia(USUAL_NEIGHBORS)
-    # The folds scored these estimates, and a closer search would cost much and change no map.
-    if is_default and tried.is_whole and (_is_propagated(problem) or not is_alone):
-        return with_method(first, method)
     return fitted(problem, method, progress=False, near=first.model)
 
 
