@@ -202,3 +202,13 @@ def test_a_skewed_field_with_a_trend_far_from_the_origin(rng):
     found, known = fit.leave_one_out(), fit.leave_one_out(**OFF)
     # Seven estimates from 60 values move a mean by about 7 / 60 of its variance at most.
     assert np.mean((found.mean - known.mean) ** 2 / known.variance) < 7 / 60
+
+
+def test_the_estimates_stand_in_for_a_set_that_cannot_be_factorised(monkeypatch):
+    sites = egs.perturbed_grid(36, seed=0)
+    z = egs.simulate(egs.Matern(1, 0.3, 0.5), sites, seed=0)
+    found = egs.fit(egs.Matern(), sites, z)
+    singular = found.model.known_parameters() | {"range": 1e3, "smoothness": 9.0}
+    monkeypatch.setattr(member, "plausible_parameters", lambda *_: [[singular] * 2])
+    averaged, known = (found.predict([[0.5, 0.5]], parameter_uncertainty=u) for u in (True, False))
+    assert_allclose(averaged.interval(), known.interval())

@@ -11,6 +11,7 @@ from pyexageostat.distributions import count_families as families
 from pyexageostat.distributions.common_transforms import ClipTransform, LogTransform
 from pyexageostat.distributions.counts import CountTransform
 from pyexageostat.distributions.mixture import averaged
+from pyexageostat.runtime import runs
 
 LEVELS = np.array([0.001, 0.025, 0.3, 0.5, 0.9, 0.975, 0.999])
 
@@ -53,6 +54,17 @@ def test_a_table_has_the_mixtures_chances_moments_and_score(seed):
         below = quad(lambda x: cdf(x) ** 2, 0, near)[0]
         above = quad(lambda x: (1 - cdf(x)) ** 2, near, top, limit=200)[0]
         assert found.crps(y)[0] == pytest.approx(below + above + abs(y - near), rel=0.01)
+
+
+def test_runs_of_targets_give_the_same_table(monkeypatch):
+    def mixture():
+        normal = egs.Prediction(np.linspace(0, 2, 50), np.linspace(0.1, 1, 50))
+        return averaged([normal, LogTransform(np.arange(50.0)).distribution(normal, True)], [1, 2])
+
+    whole = mixture().table
+    monkeypatch.setattr(runs, "RUN", 7)
+    assert_array_equal(mixture().table.values, whole.values)
+    assert_allclose(whole.moments(), whole._moments())
 
 
 @pytest.mark.parametrize("kind", ["poisson", "negative binomial", "zero-inflated", "binomial"])

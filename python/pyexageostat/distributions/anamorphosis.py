@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pyexageostat.arrays import Floats, Indices
+from pyexageostat.runtime.runs import by_runs
 
 _BISECTED = 12  # stretches in a round
 _EVEN = np.sinh(np.linspace(-1.6, 1.6, 13)) * 4.5 / np.sinh(1.6)  # which crowd where the mass is
@@ -43,17 +44,21 @@ class Anamorphosis:
                 if turn == 1:
                     more = _interpolated(_EVEN.reshape(-1, *[1] * centre.ndim), scores, scaled)
                 else:
-                    more = (
-                        np.take_along_axis(scaled[1:] + scaled[:-1], _worst(values, scores), 0) / 2
-                    )
+                    middles = (scaled[1:] + scaled[:-1]) / 2
+                    more = np.take_along_axis(middles, _worst(values, scores), axis=0)
                 more = np.clip(centre + unit * np.sinh(more), guesses[0], guesses[-1])
             found = ndtri(cdf(np.minimum(more, below_the_top)))
             values = np.sort(np.concatenate([values, more]), axis=0)
             scores = np.sort(np.concatenate([scores, np.clip(found, -8, 8)]), axis=0)
         return cls(values, scores)
 
-    def take(self, targets: Indices) -> Anamorphosis:
-        return Anamorphosis(self.values.take(targets, 1), self.scores.take(targets, 1))
+    @classmethod
+    def by_runs(cls, count: int, of_run: Callable[[slice], Anamorphosis]) -> Anamorphosis:
+        """The table of so many targets, from those of runs of them."""
+        return cls(*by_runs(count, lambda run: [*vars(of_run(run)).values()], axis=1))
+
+    def take(self, run: slice) -> Anamorphosis:
+        return Anamorphosis(self.values[:, run].copy(), self.scores[:, run].copy())
 
     def outline(self) -> Floats:
         """Its ends with some quantiles between them, as guesses for the table of a like `cdf`."""
@@ -74,9 +79,12 @@ class Anamorphosis:
         below, reached = (ndtr(self.score_at(each)) for each in (np.nextafter(y, -np.inf), y))
         return below + rng.random(below.shape) * (reached - below)
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def moments(self) -> tuple[Floats, Floats]:
+    def moments(self) -> list[Floats]:
         """Each target's mean and variance."""
+        return by_runs(self.values.shape[1], lambda run: self.take(run)._moments())
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _moments(self) -> tuple[Floats, Floats]:
         chances, steps = ndtr(self.scores), np.diff(self.values, axis=0)
         masses, falls = np.diff(chances, axis=0), -np.diff(np.exp(-(self.scores**2) / 2), axis=0)
         centres = falls / np.sqrt(2 * np.pi) / masses - self.scores[:-1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from pyexageostat.arrays import Floats
 from pyexageostat.distributions import from_cdf
 from pyexageostat.distributions.anamorphosis import Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.distributions.tabulated import Tabulated, first_guesses
+from pyexageostat.distributions.tabulated import Tabulated, table_of
 
 
 @np.errstate(all="ignore")
@@ -96,4 +96,4 @@ class TabulatedMixture(Tabulated, MixedPrediction):
 
     @cached_property
     def table(self) -> Anamorphosis:
-        return Anamorphosis.of(partial(MixedPrediction.cdf, self), first_guesses(self))
+        return table_of(self, MixedPrediction.cdf)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from pyexageostat.arrays import Floats
 from pyexageostat.distributions.anamorphosis import FIRST_SCORES, Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
+from pyexageostat.distributions.sampled import SampledPrediction
 
 
 class Tabulated(Prediction):
@@ -44,7 +47,8 @@ class Corrected(Tabulated):
 
     @classmethod
     def of(cls, kriged: Prediction, table: Anamorphosis) -> Corrected:
-        return cls(*table.moments(), kriged, table)
+        mean, variance = table.moments()
+        return cls(mean, variance, kriged, table)
 
     @property
     def table(self) -> Anamorphosis:
@@ -57,15 +61,31 @@ class Corrected(Tabulated):
 def tabulate(prediction: Prediction) -> Anamorphosis:
     """The table of any continuous prediction, which keeps it."""
     if not isinstance(prediction, Tabulated) and "table" not in vars(prediction):
-        vars(prediction)["table"] = Anamorphosis.of(prediction.cdf, first_guesses(prediction))
+        vars(prediction)["table"] = table_of(prediction, type(prediction).cdf)
     return cast(Tabulated, prediction).table
 
 
-def first_guesses(prediction: Prediction) -> Floats:
-    """The ends of each target's values, with rough quantiles between them."""
-    levels, one = ndtr(FIRST_SCORES).reshape(-1, *[1] * prediction.mean.ndim), prediction
-    while hasattr(one, "members"):
-        one = one.members[0]
-    low, high = prediction._bracket(levels[[0, -1]])
-    between = np.clip(np.mean(one._bracket(levels[1:-1]), axis=0), low[0], high[1])
-    return np.concatenate([low[:1], between, high[1:]])
+def table_of(prediction: Prediction, cdf: Callable[[Any, Floats], Floats]) -> Anamorphosis:
+    """The table of a prediction that has this method for its `cdf`."""
+
+    def of_run(run: slice) -> Anamorphosis:
+        own = one = _taken(prediction, run)
+        while hasattr(one, "members"):
+            one = one.members[0]
+        levels = ndtr(FIRST_SCORES).reshape(-1, *[1] * own.mean.ndim)
+        low, high = own._bracket(levels[[0, -1]])
+        between = np.clip(np.mean(one._bracket(levels[1:-1]), axis=0), low[0], high[1])
+        return Anamorphosis.of(partial(cdf, own), np.concatenate([low[:1], between, high[1:]]))
+
+    return Anamorphosis.by_runs(len(prediction.mean), of_run)
+
+
+def _taken(part: Any, run: slice) -> Any:
+    """A prediction, or any of its fields, for a run of the targets."""
+    if isinstance(part, SampledPrediction):
+        return SampledPrediction(part.mean[run], _taken(part.variance, run), part.draws[:, run])
+    if isinstance(part, tuple):
+        return tuple(_taken(each, run) for each in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{f.name: _taken(getattr(part, f.name), run) for f in fields(part)})
+    return part[run] if isinstance(part, np.ndarray) else part

@@ -26,7 +26,9 @@ class QuantileForest(Forest):
     """
 
     def corrected(self, kriged: Prediction, like: Floats) -> Corrected:
-        return Corrected.of(kriged, self._mixed(tabulate(kriged), like))
+        table = tabulate(kriged)
+        mixed = Anamorphosis.by_runs(len(like), lambda run: self._mixed(table.take(run), like[run]))
+        return Corrected.of(kriged, mixed)
 
     def losses(self, kriged: Prediction, like: Floats, tested: Indices) -> tuple[Floats, Floats]:
         table, truth = tabulate(kriged), self._features.values[tested]

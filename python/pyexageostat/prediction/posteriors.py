@@ -62,7 +62,14 @@ class Posteriors:
 
     def _made(self, k: int) -> Posterior:
         start = self._first if k else self._rough_start()
-        solver, found = self._likelihood.solve(self._parameter_sets[k], None, start)
+        try:
+            solver, found = self._likelihood.solve(self._parameter_sets[k], None, start)
+        except NotPositiveDefiniteError:
+            if len(self) == 1:
+                raise
+            # The sets were found under another method, so the estimates stand in for a rare one.
+            estimates = self._likelihood.problem.model.known_parameters()
+            solver, found = self._likelihood.solve(estimates, None, start)
         posterior = Posterior(self._likelihood, solver, found, self._tails)
         self._first = self._first or found
         if k == len(self._kept) and (len(self) == 1 or (k + 2) * found.storage.bytes < self._room):

@@ -13,6 +13,7 @@ from pyexageostat.runtime.cluster import Cluster
 class Context(Protocol):
     """What the process needs of a context."""
 
+    cores: int
     runtime: str
     engine: str
     _cluster: Cluster | None
