@@ -1,6 +1,8 @@
 """The forest among a choice's members, and the importance of its covariates."""
 
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -161,3 +163,16 @@ def test_the_trees_are_those_that_the_library_grew(rng, monkeypatch):
         held_out = trees.means(job, features, np.eye(200), own=np.arange(200))
     assert_allclose(held_out, np.mean(weights, axis=0, where=~in_bag[:, :, None]))
     assert not np.diag(held_out).any()
+
+
+@pytest.mark.parametrize("kind", ["amounts", "counts", "classes", "directions"])
+def test_stored_forests_predict_as_they_did(kind):
+    folder = Path(__file__).with_name("formats")
+    choice = egs.load(folder / f"choice-8-{kind}.npz")
+    assert choice.table[-1].weight > 0
+    table = pd.DataFrame({"wet": [-0.5, 0.7], "soil": ["clay", "sand"]})
+    found = choice.predict(
+        [[0.2, 0.3], [0.8, 0.5]], target_covariates=table, parameter_uncertainty=False
+    )
+    expected = json.loads((folder / "choice-8.json").read_text())[kind]
+    assert_allclose(found.probabilities if kind == "classes" else found.mean, expected, rtol=0.01)

@@ -79,8 +79,8 @@ def choose(
     It tries the responses that the values allow, and then one change at a time to the best so far.
     Each is scored by the CRPS of five folds that lie as far from the other data as the map does
     (Linnenbrink et al., 2024). The best are mixed, with weights that fall as their scores rise.
-    Above 3,000 values they are compared on a sample. Whatever is given here is kept, and None
-    leaves it to the data.
+    A random forest joins them if it gains. Above 3,000 values they are compared on a sample.
+    Whatever is given here is kept, and None leaves it to the data.
 
     Parameters
     ----------

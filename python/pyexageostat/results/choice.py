@@ -27,6 +27,8 @@ from pyexageostat.results.result import Result
 from pyexageostat.runtime.job import collective
 from pyexageostat.validation.scores import Scores
 
+_KEPT_ROWS = 1000
+
 
 class Candidate(NamedTuple):
     """A row of `Choice.table`. One that could not be fitted has no score."""
@@ -50,8 +52,9 @@ class Choice(Result):
     """The models that `choose` kept, which predict together. Printing it shows what was tried.
 
     It predicts, validates, reports and saves as a `Fit` does. Each prediction is a mixture of the
-    fits'. Its default map fills a concave outline of the sites, and every map has the layer
-    ``extrapolated``, which is 1 where a cell lies farther from the data than the folds tested.
+    fits' and any forest's. Its default map fills a concave outline of the sites, and every map has
+    the layer ``extrapolated``, which is 1 where a cell lies farther from the data than the folds
+    tested, in place or in its covariates.
 
     Attributes
     ----------
@@ -145,6 +148,15 @@ class Choice(Result):
         ]
 
     def _predictor(self) -> Predictor:
+        """Few values have many sets of parameters, whose small factors are worth keeping."""
+        is_small = len(self._frame.observations.rows) <= _KEPT_ROWS
+        return self._lasting_predictor if is_small else self._new_predictor()
+
+    @cached_property
+    def _lasting_predictor(self) -> Predictor:
+        return self._new_predictor()
+
+    def _new_predictor(self) -> Predictor:
         used = None if self._forest else sorted({k for each in self._kept for k in each.columns})
         survey = Survey(self._frame, self._reach, used)
         kriging = self._frame, self._members, self._predicts_counts, survey

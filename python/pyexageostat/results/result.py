@@ -37,7 +37,7 @@ def _by_a_new_predictor(
 
 
 class Result(ABC):
-    """The base of `Fit` and `Choice`. It holds plain data, so each prediction factorises anew."""
+    """The base of `Fit` and `Choice`. It holds plain data, and no large factorisation."""
 
     if TYPE_CHECKING:
 
