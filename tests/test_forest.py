@@ -124,6 +124,10 @@ def test_a_map_marks_covariates_unlike_the_data():
     rasters["wet"][2, 3] = 1.5
     found = choice.predict_map(like=rasters["wet"], covariates=rasters)["extrapolated"]
     assert_array_equal(found == 1, rasters["wet"] > 0)
+    gaps = rasters["idle"].where(rasters["wet"] == 0)
+    rasters["warm"][0, 0] = np.nan  # where the value is known
+    found = choice.predict_map(fill=gaps, covariates=rasters)["extrapolated"]
+    assert_array_equal(found == 1, rasters["wet"] > 0)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -176,3 +180,12 @@ def test_stored_forests_predict_as_they_did(kind):
     )
     expected = json.loads((folder / "choice-8.json").read_text())[kind]
     assert_allclose(found.probabilities if kind == "classes" else found.mean, expected, rtol=0.01)
+
+
+def test_it_follows_a_slope_beyond_the_data(rng):
+    sites, height = rng.uniform(size=(150, 2)), rng.uniform(size=150)
+    z = 10 * height + np.sin(4 * sites[:, 0]) + rng.normal(0, 0.3, 150)
+    choice = egs.choose(sites, z, covariates=height, forest=True, limits=(None, None), **PLAIN)
+    assert choice._forest.weights[1] > 0
+    found = choice.predict(sites[:20], target_covariates=np.full(20, 1.8))
+    assert found.cdf(z.max()).max() < 0.001

@@ -10,7 +10,7 @@ from pyexageostat.choosing.trials import Trials
 from pyexageostat.data.checks import describe_rows
 from pyexageostat.diagnostics import of_choice
 from pyexageostat.diagnostics.diagnosis import Diagnosis
-from pyexageostat.notes import collecting, note
+from pyexageostat.notes import note
 from pyexageostat.predicting.hot_spots import HotSpots
 from pyexageostat.responses.robust import Robust
 from pyexageostat.results.fit import Fit
@@ -37,12 +37,7 @@ def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diag
 def _noted_outliers(job: Job, fits: Sequence[Fit]) -> Indices:
     """Note the rows that a robust fit discounts. It does not warn of them, but they may be real."""
     robust = next((each for each in fits if isinstance(each.model.main, Robust)), None)
-    rows = np.empty(0, np.intp)
-    try:
-        with collecting(is_passed_on=False):
-            rows = HotSpots.of(job, robust._problem.main).sites if robust else rows
-    except (ValueError, MemoryError) as error:
-        note(f"a robust model is kept, but its outliers could not be found: {error}")
+    rows = HotSpots.of(job, robust._problem.main).sites if robust else np.empty(0, np.intp)
     if rows.size:
         note(
             f"a robust model gives little weight to {describe_rows(rows)}, which the others "

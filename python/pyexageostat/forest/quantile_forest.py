@@ -54,7 +54,13 @@ class QuantileForest(Forest):
         return self._bins[0]
 
     def _mixed(self, kriged: Anamorphosis, shares: Floats) -> Anamorphosis:
-        edges, (own, of_values, of_errors) = self._bins[1], self.weights
+        edges, (own, usual, _) = self._bins[1], self.weights
+        # Values cannot follow kriging beyond their range, so there the errors take their weight.
+        below, reached = ndtr(
+            kriged.score_at(np.array([[np.nextafter(edges[0], -np.inf)], edges[-1:]]))
+        )
+        of_values = usual * np.minimum(2 * (reached - below), 1)
+        of_errors = 1 - own - of_values
         by_value, by_error = (
             np.pad(np.cumsum(each, axis=1), ((0, 0), (1, 0)))
             for each in np.hsplit(shares, [len(edges) - 1])
@@ -66,7 +72,7 @@ class QuantileForest(Forest):
             return np.clip(found + of_values * _read(edges, by_value, y), 0, 1)
 
         guesses = kriged.outline()
-        if of_values:
+        if usual:
             guesses[[0, -1]] = np.minimum(guesses[0], edges[0]), np.maximum(guesses[-1], edges[-1])
         return Anamorphosis.of(cdf, guesses)
 

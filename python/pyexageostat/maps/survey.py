@@ -46,7 +46,7 @@ class Survey:
     def is_extrapolated(self, sites: Labelled, covariates: Labelled | None = None) -> Flags:
         """Which of a map's sites lie beyond the reach, or have covariates unlike any tested.
 
-        Without a reach, the outline takes its place.
+        Without a reach, the outline takes its place. A filled cell may lack its covariates.
         """
         space = self._space(sites)
         if self.reach is None:
@@ -55,11 +55,12 @@ class Survey:
             is_far = self._tree.query(space)[0] > self.reach
         if covariates is None:
             return is_far
-        known = self.problem.data.covariates
-        table = covariates_like(known, "covariates", covariates, len(space)).numbers
-        used = range(table.shape[1]) if self.columns is None else self.columns
+        known, is_whole = self.problem.data.covariates, ~np.isnan(covariates.numbers).any(axis=1)
+        table = covariates_like(known, "covariates", covariates.take(is_whole), is_whole.sum())
+        used = range(known.numbers.shape[1]) if self.columns is None else self.columns
         numbers = [k for k in used if not known.column_levels()[k]]
-        return is_far | _is_unlike(known.numbers[:, numbers], table[:, numbers])
+        is_far[is_whole] |= _is_unlike(known.numbers[:, numbers], table.numbers[:, numbers])
+        return is_far
 
     def _space(self, sites: Labelled) -> Floats:
         system, model = self.problem.system, self.problem.model

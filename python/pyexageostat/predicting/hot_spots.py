@@ -10,10 +10,12 @@ from scipy.spatial import KDTree
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
+from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.likelihood import Likelihood
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.frame import Frame
+from pyexageostat.notes import note
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
@@ -39,13 +41,17 @@ class HotSpots:
     def of(cls, job: Job, problem: Problem) -> HotSpots:
         """Those of one fitted field. It has none if its noise is normal."""
         observed = problem.observations
+        none = cls(problem, np.empty(0, np.intp), np.empty(0))
         if problem.response.noise_distribution(problem.model.known_parameters()).is_normal:
-            return cls(problem, np.empty(0, np.intp), np.empty(0))
-        posterior = Posterior.solved(Likelihood(job, ROUGH, problem))
+            return none
+        try:
+            posterior = Posterior.solved(Likelihood(job, ROUGH, problem))
+        except NotPositiveDefiniteError as failure:
+            note(f"a robust model is kept, but its outliers could not be found: {failure}")
+            return none
         wild = left_out_residuals(posterior)[1].beyond(threshold(_LEVEL, len(observed.rows)))[0]
-        z = posterior.transform(Targets(observed.rows, observed.data.covariates)).inverse(
-            observed.values
-        )
+        transform = posterior.transform(Targets(observed.rows, observed.data.covariates))
+        z = transform.inverse(observed.values)
         usual, variable = np.delete(np.arange(len(z)), wild), observed.rows.variable
         spans = np.array([np.ptp(z[usual[variable[usual] == variable[k]]]) for k in wild])
         misses = np.abs(z - posterior.left_out(is_rough=True)[0])[wild]
@@ -66,9 +72,8 @@ class HotSpots:
             points = self._points(known.take(self.rows[spots]))
             radii = self._trees[variable].query(points, [2])[0][:, 0] / 2
             gaps, nearest = KDTree(points).query(self._points(targets)[own])
-            shares = np.maximum(1 - gaps / np.maximum(radii[nearest], 1e-300), 0) * (
-                radii[nearest] > 0
-            )
+            reach = radii[nearest]
+            shares = np.maximum(reach - gaps, 0) / np.maximum(reach, 1e-300)
             added[own] = (self.scales[spots][nearest] * shares**2) ** 2
         errors = targets.error_variance
         return replace(targets, error_variance=added if errors is None else errors + added)

@@ -24,9 +24,7 @@ from pyexageostat.runtime.job import computing
 from pyexageostat.validation.folds import Folds
 from pyexageostat.validation.held_out import known_and_held
 
-_SHIFTS = np.array(
-    [-6, -4, -2.5, -1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5, 2.5, 4, 6]
-)  # in normal scores
+_SHIFTS = np.sinh(np.linspace(-2.5, 2.5, 13))  # of the normal scores, with none in the middle
 
 
 def with_forest(forest: Forest, *kriging: Any) -> Predictor:
@@ -130,13 +128,15 @@ class _OfAmounts(_WithForest):
         whole, means = tabulate(own), np.empty(len(areas))
         values = whole.values.copy()
         for k, area in enumerate(areas):
+            kriged, table = self._tables(components, area.targets)
             before, after = (
-                np.array([*map(_shifted(table, limit), _SHIFTS)]) @ area.shares
-                for table in self._tables(components, area.targets)
+                np.array([*map(_shifted(each, limit), _SHIFTS)]) @ area.shares
+                for each in (kriged, table)
             )
-            means[k] = after[_SHIFTS == 0][0]
-            moved = values[:, k] + np.interp(values[:, k], before, after - before)
-            values[:, k] = moved if limit is None else np.clip(moved, 0, 1)
+            means[k] = after[len(after) // 2]
+            ends = table.values[[0, -1]] @ area.shares if limit is None else (0, 1)
+            moves = np.interp(values[:, k], before, after - before)
+            values[:, k] = np.clip(values[:, k] + moves, *ends)
         table = Anamorphosis(values, whole.scores)
         return Corrected(means, table.moments()[1], own, table)
 
