@@ -9,7 +9,6 @@ from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.diagnostics.diagnosis import BOUNDS
 from pyexageostat.estimation import fitted, with_estimates_of
 from pyexageostat.fitting.nonstationary.surfaces import with_surfaces_of
-from pyexageostat.fitting.surrogates import ROUGH
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
 from pyexageostat.methods.base import Method
@@ -62,9 +61,7 @@ def _refitted(trial: Trial, tried: Trials, method: Method | Auto, is_alone: bool
     is_same = tried.is_whole and (_is_propagated(problem) or not is_alone)
     if is_default and (is_same or (tried.design.has_wide_gaps and not tried.is_whole)):
         return with_estimates_of(first, problem, method)
-    if recipe.nonstationary and not tried.is_whole:  # all the data show finer variation
-        first = fitted(problem, ROUGH, progress=False, near=first.model)
-    # How the field varies is costly to find, and is the same under any method.
+    # How the field varies costs more to find from all the data than all the rest does.
     pairs = zip(first.model.parts.values(), problem.model.parts.values(), strict=True)
     parts = [with_surfaces_of(*pair) for pair in pairs]
     problem = problem.with_model(problem.model.with_parts(parts))
