@@ -6,6 +6,9 @@ set(EGS_MPI AUTO CACHE STRING "Use StarPU-MPI: AUTO, ON or OFF")
 set(EGS_CHAMELEON AUTO CACHE STRING "Use Chameleon: AUTO, ON or OFF")
 set(EGS_HICMA AUTO CACHE STRING "Use HiCMA: AUTO, ON or OFF")
 set(EGS_EXAGEOSTAT AUTO CACHE STRING "Use ExaGeoStat: AUTO, ON or OFF")
+set(EGS_CUDA AUTO CACHE STRING "Build for GPUs: AUTO (when nvcc is found), ON or OFF")
+set(EGS_CUDA_ARCHITECTURES "80;90" CACHE STRING "Of the GPUs to build for. Later ones use the last")
+option(EGS_TWIN "Build the tests' twin of a GPU" OFF)
 option(EGS_WERROR "Treat compiler warnings as errors" OFF)
 
 if(MSVC)
@@ -59,15 +62,16 @@ require_if_on(EGS_MPI "${STARPU_MPI_FOUND}" "MPI or StarPU-MPI was not found \
 
 # The numerics, without Python. Each module links what it uses of them.
 file(GLOB numerics CONFIGURE_DEPENDS cpp/*/*.cpp)
-set(optional "bindings|chameleon|cluster|exageostat|hicma|lending")
+set(optional "bindings|chameleon|cluster|exageostat|gpu|hicma|lending")
 list(FILTER numerics EXCLUDE REGEX "/cpp/(${optional})/[^/]*$|/starpu_runtime\\.cpp$")
 add_library(numerics STATIC ${numerics})
 set_target_properties(numerics PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
-target_include_directories(numerics PUBLIC cpp)
+target_include_directories(numerics PUBLIC cpp cpp/cpu)
 target_link_libraries(numerics PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 # Without errno and floating-point traps, loops with a square root or a comparison vectorise.
-target_compile_options(numerics PUBLIC -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
-                       -ffp-contract=fast $<$<BOOL:${EGS_WERROR}>:-Werror>)
+set(flags -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math -ffp-contract=fast
+          $<$<BOOL:${EGS_WERROR}>:-Werror>)
+target_compile_options(numerics PUBLIC ${flags})
 
 if(MINGW)
   # Users have none of the compiler's libraries.
@@ -97,9 +101,9 @@ function(add_module name sources)
   install(TARGETS ${name} DESTINATION pyexageostat)
 endfunction()
 
-add_module(_core cpp/bindings/*.cpp numerics)
+add_module(_core "cpp/bindings/*.cpp;cpp/bindings/sided/*.cpp" numerics)
 # Most of a binding's time goes to compiling pybind11, which files can share.
-set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 
 if(STARPU_MPI_FOUND)
   add_library(cluster STATIC cpp/cluster/cluster_runtime.cpp cpp/cluster/tile_messages.cpp)
@@ -109,3 +113,4 @@ if(STARPU_MPI_FOUND)
 endif()
 
 include(cpp/engines.cmake)
+include(cpp/gpu.cmake)

@@ -48,7 +48,7 @@ def conditioning_sets(method, model, sites, values=None):
     seen = np.arange(len(rows)) if values is None else np.flatnonzero(~np.isnan(values))
     with computing("test") as job:
         plan = method.plan(job, model.field, rows.take(seen))
-        pattern = _core.RowMembers(plan.blocks)
+        pattern = _core.RowMembers(plan.blocks.native)
     return seen[plan.order], [own[:-1] for own in np.split(pattern.rows(), pattern.starts()[1:-1])]
 
 

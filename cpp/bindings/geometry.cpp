@@ -45,16 +45,6 @@ py::array_t<RowId> ordered(Runtime& runtime, const Doubles& coordinates, Orderin
 
 }  // namespace
 
-std::vector<Point> to_points(const Doubles& coordinates) {
-  const MatrixView axes = view(coordinates, coordinates.shape(0));
-  require(axes.cols <= 4, "at most four coordinates");
-  std::vector<Point> points(axes.rows);
-  for (Index i = 0; i < axes.rows; ++i) {
-    for (Index d = 0; d < axes.cols; ++d) points[i][d] = axes(i, d);
-  }
-  return points;
-}
-
 void bind_geometry(py::module_& module) {
   module.attr("EARTH_RADIUS") = kEarthRadius;
   py::enum_<Metric>(module, "Metric")

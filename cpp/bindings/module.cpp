@@ -11,7 +11,9 @@ PYBIND11_MODULE(_core, module) {
   bind_runtime(module);
   bind_geometry(module);
   bind_covariance(module);
+  bind_factors(module);
   bind_solvers(module);
+  bind_neighbors(module);
   bind_vecchia(module);
   bind_inference(module);
   bind_tukey(module);

@@ -1,10 +1,10 @@
-// A covariance family is one class with one function.
+// The covariance of a field: a sum of plain terms, and the ways to make one.
 #pragma once
 
 #include <optional>
 
+#include "covariance/term.hpp"
 #include "geometry/box.hpp"
-#include "geometry/metric.hpp"
 
 namespace egs {
 
@@ -13,57 +13,61 @@ struct MaternForm {
   Metric metric;
   double range;
   std::vector<double> amplitudes, smoothnesses;  // along the rows of the lower triangle
-  std::optional<std::array<double, 4>> time;     // as SpaceTimeKernel takes them
-};
-
-// For each pair: the nonstationary part of the covariance, and its slopes in the log ranges.
-struct LocalSlopes {
-  double *covariance, *in_first_range, *in_second_range;
+  std::optional<std::array<double, 4>> time;     // in the order of Gneiting's members
 };
 
 class Kernel {
  public:
-  virtual ~Kernel() = default;
+  using Numbers = std::vector<double>;
 
-  // The covariance of the field, without the noise, for each of at most kBatch pairs.
-  virtual void evaluate(const Pairs& pairs, double* out) const = 0;
+  // variance · M(h / range; smoothness)
+  static Kernel matern(Metric metric, double variance, double range, double smoothness);
+  // amplitude_ij · M(h / (range · stretch_ij); ν_ij). Pairs run along the rows of the lower
+  // triangle, with its diagonal. Valid amplitudes depend on the dimension of space, so there is a
+  // set for sites of 1, 2 and 3 dimensions.
+  static Kernel cross_matern(Metric metric, double range, const Numbers& stretches,
+                             const Numbers& smoothnesses, const std::array<Numbers, 3>& amplitudes);
+  // variance · exp(−h^power / range)
+  static Kernel powered_exponential(Metric metric, double variance, double range, double power);
+  static Kernel spherical(Metric metric, double variance, double range);
+  // Evaluating it fails where a pair's ν is outside 0.01 to 100.
+  static Kernel varying_smoothness(const std::array<double, kVaryingParameters>& a_to_t);
+  // A matrix over the variables, for rows of one sample, and zero for any others.
+  static Kernel shared_error(Numbers matrix, Index variables);
+  // Of a trend with random coefficients.
+  static Kernel trend(double constant, const Numbers& slopes, const Numbers& centres);
+  // Σ weights[k] · parts[k]
+  static Kernel sum(const std::vector<Kernel>& parts, const Numbers& weights);
 
-  // False if it has no such part.
-  virtual bool local_slopes(const Pairs&, const LocalSlopes&) const { return false; }
+  // These two take an isotropic kernel: with the sites' own variances and ranges, or Gneiting's.
+  Kernel nonstationary() const;
+  Kernel in_space_time(double range, double smoothness, double interaction, double decay) const;
+  Kernel stretched(const Stretch& stretch) const;
+  // Times exp(−|lag| / range). With a range of 0, the times are independent.
+  Kernel fading(double range) const;
+  // Times cos(wave · (separation, lag)).
+  Kernel with_wave(const std::array<double, 4>& wave) const;
+
+  const std::vector<Term>& terms() const { return terms_; }
 
   // Whether it is smooth in both sites, on the scale of these boxes, so that a few rows and columns
   // of their covariances tell the rest. False is always safe.
-  virtual bool is_smooth_between(const Box&, const Box&) const { return false; }
+  bool is_smooth_between(const Box& a, const Box& b) const;
 
   // For sites of so many dimensions, if it has that form.
-  virtual std::optional<MaternForm> matern_form(int /*dimensions*/) const { return {}; }
-};
+  std::optional<MaternForm> matern_form(int dimensions) const;
 
-// A covariance that depends on two sites only through their distance and their variables.
-class IsotropicKernel : public Kernel {
- public:
-  void evaluate(const Pairs& pairs, double* out) const final {
-    scaled_distances(pairs, out);
-    to_covariances(pairs, out);
-  }
+ private:
+  Kernel() = default;
+  Kernel(Family family, Metric metric, double range, double weight);
 
-  // An arc's length has a kink at the antipode.
-  bool is_smooth_between(const Box& a, const Box& b) const override {
-    return a.is_apart_from(b) && (metric_ != Metric::great_circle || a.is_apart_from(b.opposite()));
-  }
+  Kernel& with_table(const Numbers& smoothnesses);
+  Kernel& with_numbers(Numbers numbers, Index repeats = 0);
+  template <class Change>
+  Kernel changed(Change change) const;
 
-  // out = (distance / range)²
-  void scaled_distances(const Pairs& pairs, double* out) const {
-    squared_distances(metric_, pairs, range_, out);
-  }
-  // Replaces those values by the covariances.
-  virtual void to_covariances(const Pairs& pairs, double* values) const = 0;
-
- protected:
-  IsotropicKernel(Metric metric, double range) : metric_(metric), range_(range) {}
-
-  Metric metric_;
-  double range_;
+  std::vector<Term> terms_;
+  std::vector<std::shared_ptr<const void>> storage_;  // what they point to
 };
 
 }  // namespace egs

@@ -20,7 +20,7 @@ std::vector<RowId> spread_over(const SiteSpan& sites, const Box& other) {
   std::vector<RowId> chosen(std::min(kWitnesses, sites.count));
   for (RowId& row : chosen) {
     row = static_cast<RowId>(std::max_element(scores.begin(), scores.end()) - scores.begin());
-    squared_distances(Metric::euclidean, {sites, sites.part(row, 1)}, 1, distances.data());
+    squared_norms(Pairs{sites, sites.part(row, 1)}, -1, 1, distances.data());
     simd::run([count = sites.count, variable = sites.variable, own = sites.variable[row],
                score = scores.data(), weight = weights.data(), distance = distances.data()](auto) {
       for (Index i = 0; i < count; ++i) {

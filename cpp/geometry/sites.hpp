@@ -6,6 +6,7 @@
 #include <array>
 #include <cstdint>
 #include <stdexcept>
+#include <type_traits>
 #include <vector>
 
 #include "support/matrix.hpp"
@@ -30,92 +31,107 @@ struct SiteSpan {
   LocalSpan local{};
   MatrixView features{};
 
-  const double* sample() const { return feature(0); }
-  const double* regressor(Index k) const { return feature(1 + k); }
-  const double* feature(Index k) const {
-    if (k >= features.cols) throw std::logic_error("sites lack their features");
+  EGS_BOTH const double* sample() const { return feature(0); }
+  EGS_BOTH const double* regressor(Index k) const { return feature(1 + k); }
+  EGS_BOTH const double* feature(Index k) const {
+    if (k >= features.cols) EGS_THROW(std::logic_error("sites lack their features"));
     return features.column(k);
   }
 
   SiteSpan part(Index first, Index length) const {
     SiteSpan result = *this;
     result.count = length;
-    for (int d = 0; d < dimensions; ++d) result.axis[d] += first;
-    if (time) result.time += first;
-    result.variable += first;
-    if (error_variance) result.error_variance += first;
-    if (local.amplitude)
-      result.local = {local.amplitude + first, local.squared_range + first, local.nugget + first};
+    each_array(result, [=](auto*& array) { array += first; });
     if (features.cols) result.features = features.row_range(first, length);
     return result;
   }
-};
 
-class Sites {
- public:
-  // `count` sites, still to be set, with the coordinates that `like` has.
-  Sites(const SiteSpan& like, Index count)
-      : dimensions_(like.dimensions),
-        time_(like.time ? count : 0),
-        variable_(count),
-        error_variance_(like.error_variance ? count : 0),
-        local_(like.local.amplitude ? 3 * count : 0),
-        feature_count_(like.features.cols),
-        features_(feature_count_ * count) {
-    for (int d = 0; d < dimensions_; ++d) axis_[d].resize(count);
+  // The room that so many such sites take.
+  Index doubles(Index length) const {
+    return length *
+           (dimensions + !!time + 1 + !!error_variance + 3 * !!local.amplitude + features.cols);
   }
 
+  // So many such sites, whose arrays follow each other in this memory.
+  SiteSpan laid_out(Index length, const double* memory) const {
+    SiteSpan result = *this;
+    result.count = length;
+    each_array(result, [&](auto*& array) {
+      array = reinterpret_cast<std::remove_reference_t<decltype(array)>>(memory);
+      memory += length;
+    });
+    result.features = {const_cast<double*>(memory), length, features.cols, length};
+    return result;
+  }
+
+  // Calls copy(to, from) for each array of these sites, and the same one of a source like them.
+  template <class Copy>
+  [[gnu::always_inline]] void copy_arrays(const SiteSpan& source, Copy copy) const {
+    const auto of = [&](const double* to, const double* from) {
+      if (to) copy(const_cast<double*>(to), from);
+    };
+    for (int d = 0; d < dimensions; ++d) of(axis[d], source.axis[d]);
+    of(time, source.time);
+    copy(const_cast<std::int32_t*>(variable), source.variable);
+    of(error_variance, source.error_variance);
+    of(local.amplitude, source.local.amplitude);
+    of(local.squared_range, source.local.squared_range);
+    of(local.nugget, source.local.nugget);
+    for (Index k = 0; k < features.cols; ++k) of(features.column(k), source.features.column(k));
+  }
+
+ private:
+  // Calls visit(pointer) for each array that the sites have, but for the features.
+  template <class Visit>
+  static void each_array(SiteSpan& sites, Visit visit) {
+    for (int d = 0; d < sites.dimensions; ++d) visit(sites.axis[d]);
+    if (sites.time) visit(sites.time);
+    visit(sites.variable);
+    if (sites.error_variance) visit(sites.error_variance);
+    if (!sites.local.amplitude) return;
+    visit(sites.local.amplitude), visit(sites.local.squared_range), visit(sites.local.nugget);
+  }
+};
+
+// Sites that own their arrays, in the caller's memory.
+class Sites {
+ public:
   explicit Sites(const SiteSpan& source) : Sites(source, source.count) {
-    each_array(source, [&](auto* to, const auto* from) { std::copy_n(from, size(), to); });
+    span().copy_arrays(source, [&](auto* to, const auto* from) { std::copy_n(from, size(), to); });
   }
 
   Sites(const SiteSpan& source, const std::vector<RowId>& rows) : Sites(source, rows.size()) {
-    each_array(source, [&](auto* to, const auto* from) {
+    span().copy_arrays(source, [&](auto* to, const auto* from) {
       for (RowId row : rows) *to++ = from[row];
     });
   }
 
-  // Calls copy(to, from) for each array of these sites, and the same one of the source.
-  template <class Copy>
-  [[gnu::always_inline]] void each_array(const SiteSpan& source, Copy copy) {
-    for (int d = 0; d < dimensions_; ++d) copy(axis_[d].data(), source.axis[d]);
-    if (!time_.empty()) copy(time_.data(), source.time);
-    copy(variable_.data(), source.variable);
-    if (!error_variance_.empty() && source.error_variance) {
-      copy(error_variance_.data(), source.error_variance);
-    }
-    for (Index k = 0; k < feature_count_; ++k)
-      copy(features_.data() + k * size(), source.feature(k));
-    if (local_.empty()) return;
-    if (!source.local.amplitude) throw std::logic_error("sites lack their local parameters");
-    copy(&local_[0], source.local.amplitude);
-    copy(&local_[size()], source.local.squared_range);
-    copy(&local_[2 * size()], source.local.nugget);
-  }
-
-  Index size() const { return static_cast<Index>(variable_.size()); }
-
-  SiteSpan span() const {
-    const double* local = local_.data();
-    return {size(),
-            dimensions_,
-            {axis_[0].data(), axis_[1].data(), axis_[2].data()},
-            time_.empty() ? nullptr : time_.data(),
-            variable_.data(),
-            error_variance_.empty() ? nullptr : error_variance_.data(),
-            local_.empty() ? LocalSpan{} : LocalSpan{local, local + size(), local + 2 * size()},
-            {const_cast<double*>(features_.data()), size(), feature_count_, size()}};
-  }
+  Index size() const { return size_; }
+  SiteSpan span() const { return like_.laid_out(size_, storage_.data()); }
 
  private:
-  int dimensions_;
-  std::array<std::vector<double>, 3> axis_;
-  std::vector<double> time_;
-  std::vector<std::int32_t> variable_;
-  std::vector<double> error_variance_;
-  std::vector<double> local_;
-  Index feature_count_;
-  std::vector<double> features_;
+  friend class PlacedSites;
+
+  // The storage is never empty, as a null pointer would say that an array is absent.
+  Sites(const SiteSpan& like, Index count)
+      : like_(like), size_(count), storage_(like.doubles(count) + 1) {}
+
+  SiteSpan like_;  // says only which arrays there are
+  Index size_;
+  std::vector<double> storage_;
+};
+
+// Sites where the teams can read them. The original must outlive this.
+class PlacedSites {
+ public:
+  explicit PlacedSites(const Sites& sites)
+      : storage_(sites.storage_), span_(sites.like_.laid_out(sites.size(), storage_.data())) {}
+
+  const SiteSpan& span() const { return span_; }
+
+ private:
+  Mirror<double> storage_;
+  SiteSpan span_;
 };
 
 // The most pairs in one batch: the arrays of a kernel's passes then stay in the first cache.
@@ -125,6 +141,8 @@ constexpr Index kBatch = 256;
 struct Pairs {
   SiteSpan first;
   SiteSpan second;
+
+  static constexpr Index kMost = kBatch;
 
   Index count() const { return first.count; }
 
@@ -138,6 +156,21 @@ struct Pairs {
     } else {
       for (Index i = 0; i < length; ++i) visit(i, a[i], b[i]);
     }
+  }
+};
+
+// One pair, with the same interface: what a GPU's thread works on.
+struct Pair {
+  const SiteSpan &first, &second;
+  Index first_row, second_row;
+
+  static constexpr Index kMost = 1;
+
+  EGS_TEAM static constexpr Index count() { return 1; }
+
+  template <class Value, class Visit>
+  EGS_TEAM void each(const Value* a, const Value* b, Visit visit) const {
+    visit(0, a[first_row], b[second_row]);
   }
 };
 

@@ -1,5 +1,7 @@
 #include "inference/kriging.hpp"
 
+#include "loops.hpp"
+
 namespace egs {
 namespace {
 
@@ -25,9 +27,10 @@ void kriging_variances(Runtime& runtime, const Factor& factor, const Covariance&
     };
     factor.whitened_norms(runtime, run.length, fill, out + run.first);
   }
-  std::vector<double> variances(targets.count);
-  covariance.evaluate({targets, targets}, variances.data());
-  for (Index t = 0; t < targets.count; ++t) out[t] = variances[t] - out[t];
+  const Matrix prior(targets.count, 1);
+  const double* variances = prior.data;
+  covariance.paired(targets, targets, prior.data);
+  each_entry(targets.count, 1, [=] EGS_TEAM(Index t, Index) { out[t] = variances[t] - out[t]; });
 }
 
 }  // namespace egs

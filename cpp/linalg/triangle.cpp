@@ -26,6 +26,12 @@ MatrixView Triangle::panel(Index first) const {
   return {data_ + offset, height, std::min(height, kWidth), height};
 }
 
+void Triangle::diagonal(std::vector<double>& out) const {
+  each_panel([&](Index, const MatrixView& p) {
+    for (double entry : blas::diagonal(top(p, p.cols))) out.push_back(entry);
+  });
+}
+
 void Triangle::assign(const MatrixView& square) const {
   each_panel([&](Index first, const MatrixView& p) {
     for (Index j = 0; j < p.cols; ++j)
@@ -45,6 +51,7 @@ void Triangle::factorise(Index first_row) const {
 
 void Triangle::subtract_square(const MatrixView& a) const {
   each_panel([&](Index first, const MatrixView& p) {
+    if (p.rows == p.cols) return blas::subtract_square(rest(a, first), p);
     blas::gemm(-1, rest(a, first), Op::plain, a.row_range(first, p.cols), Op::transposed, 1, p);
   });
 }

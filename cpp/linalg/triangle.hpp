@@ -18,7 +18,8 @@ class Triangle {
     for (Index first = 0; first < size_; first += kWidth) visit(first, panel(first));
   }
 
-  double diagonal(Index i) const { return panel(i - i % kWidth)(i % kWidth, i % kWidth); }
+  // Appends the diagonal.
+  void diagonal(std::vector<double>& out) const;
 
   // Takes the lower triangle of a square, which may start at the same address.
   void assign(const MatrixView& square) const;
@@ -32,7 +33,8 @@ class Triangle {
   void multiply(blas::Op op, const MatrixView& b) const;  // b = op(L) · b
 
  private:
-  static constexpr Index kWidth = 192;
+  // A GPU's routines are quickest on a whole tile, and its tiles are many.
+  static constexpr Index kWidth = kOnGpu ? 4096 : 192;
 
   MatrixView panel(Index first) const;
   Triangle trailing(Index first) const { return {panel(first).data, size_ - first}; }

@@ -9,7 +9,7 @@ struct Range {
   Index first;
   Index length;
 
-  Index end() const { return first + length; }
+  EGS_BOTH Index end() const { return first + length; }
 };
 
 // The run halved again and again, as a k-d tree's cells are, into runs of at most `most`.

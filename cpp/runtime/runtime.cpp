@@ -109,7 +109,16 @@ void Runtime::fill_shared_rows(const MatrixView& out, Index piece,
                                const std::function<void(Index, Index)>& body) {
   if (grid_.ranks() > 1) out.fill(0);
   for_each_shared_range(out.rows, piece, body);
-  sum(out);
+  sum_placed(out);
+}
+
+void Runtime::sum_placed(const MatrixView& values) {
+  if (!kOnGpu) return sum(values);
+  if (grid_.ranks() == 1) return;
+  std::vector<double> copy(values.size());
+  memory::fetch(values.data, copy.data(), copy.size() * sizeof(double));
+  sum(as_column(copy));
+  memory::send(copy.data(), values.data, copy.size() * sizeof(double));
 }
 
 void Runtime::check_cancelled() const {

@@ -58,7 +58,7 @@ class Runtime {
   // Runs body(first, length) over [0, count) in independent pieces.
   void for_each_range(Index count, Index piece, const std::function<void(Index, Index)>& body);
 
-  // Every rank must call the next five, in the same order. A failure on one is thrown on all.
+  // Every rank must call the next six, in the same order. A failure on one is thrown on all.
 
   // run(), for tasks on the tiles of any rank.
   void run_together(const Algorithm& algorithm);
@@ -70,6 +70,8 @@ class Runtime {
   // Replace the entries, which must be contiguous, by their sums over the ranks.
   virtual void sum(const MatrixView&) {}
   virtual void sum(std::vector<std::int32_t>&) {}
+  // The same, for entries in the teams' memory.
+  void sum_placed(const MatrixView& values);
 
   // Where each row of a result comes from one rank: body(first, length) fills those rows of `out`.
   void fill_shared_rows(const MatrixView& out, Index piece,

@@ -126,10 +126,14 @@ void Tile::add_product(double alpha, Op op, const MatrixView& b, const MatrixVie
              c);
 }
 
-double Tile::diagonal(Index i) const {
-  if (parts.empty()) return is_triangle ? triangle().diagonal(i) : entries(i, i);
-  const Index size = parts[0][0].entries.rows;
-  return parts[i / size].back().diagonal(i % size);
+std::vector<double> Tile::diagonal() const {
+  if (parts.empty() && !is_triangle) return blas::diagonal(entries);
+  std::vector<double> found;
+  if (parts.empty()) triangle().diagonal(found);
+  for (const auto& row : parts) {
+    for (double entry : row.back().diagonal()) found.push_back(entry);
+  }
+  return found;
 }
 
 void Tile::solve(Op op, const MatrixView& b) const {

@@ -48,7 +48,7 @@ struct Tile {
 
   // For a diagonal tile of a triangular matrix. Without parts, it keeps a Triangle in `entries`.
   Triangle triangle() const { return {entries.data, entries.rows}; }
-  double diagonal(Index i) const;
+  std::vector<double> diagonal() const;
   void solve(blas::Op op, const MatrixView& b) const;     // b = op(this)⁻¹ · b
   void multiply(blas::Op op, const MatrixView& b) const;  // b = op(this) · b
   void solve_from_right(const MatrixView& b) const;       // b = b · this⁻ᵀ

@@ -5,10 +5,14 @@
 
 namespace egs {
 
+inline namespace EGS_SIDE {
+
 class DenseFactor final : public TileFactor {
  public:
   DenseFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
               const TileLayout& layout);
 };
+
+}  // namespace EGS_SIDE
 
 }  // namespace egs

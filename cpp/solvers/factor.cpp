@@ -1,6 +1,7 @@
 #include "solvers/factor.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "support/pages.hpp"
 
@@ -8,25 +9,30 @@ namespace egs {
 
 void fill_identity(Index first, const MatrixView& block) {
   block.fill(0);
-  for (Index j = 0; j < block.cols; ++j) block(first + j, j) = 1;
+  MatrixView{block.data + first, 1, block.cols, block.stride + 1}.fill(1);
 }
 
 double Factor::log_determinant() const {
+  const std::vector<double> all = pivots();
   double sum = 0;
-  for (double pivot : pivots()) sum += std::log(pivot);
+  // Pivots are far from underflow, so that four of them can share a logarithm.
+  for (auto first = all.begin(), end = first; first < all.end(); first = end) {
+    end = first + std::min<Index>(4, all.end() - first);
+    sum += std::log(std::accumulate(first, end, 1.0, std::multiplies<>()));
+  }
   return 2 * sum;
 }
 
 Index Factor::block_width(const Runtime& runtime) const {
-  constexpr Index kDoublesAWorker = 4 << 20;
-  return std::clamp<Index>(kDoublesAWorker * runtime.workers() / size(), 256, 16384);
+  const Index doubles = kOnGpu ? 128 << 20 : Index{4 << 20} * runtime.workers();
+  return std::clamp<Index>(doubles / size(), 256, 16384);
 }
 
 void Factor::whitened_norms(Runtime& runtime, Index count,
                             const std::function<void(Index, const MatrixView&)>& fill,
                             double* out) const {
   const Index n = size(), width = std::min(count, block_width(runtime));
-  const Index piece = ceil_div(1 << 18, n);
+  const Index piece = ceil_div(kOnGpu ? 1 << 25 : 1 << 18, n);
   const Pages memory(n * width);
   for (Index first = 0; first < count; first += width) {
     const MatrixView block{memory.data(), n, std::min(width, count - first), n};
@@ -35,17 +41,16 @@ void Factor::whitened_norms(Runtime& runtime, Index count,
     });
     solve(runtime, blas::Op::plain, block);
     runtime.for_each_range(block.cols, piece, [&](Index begin, Index length) {
-      for (Index j = begin; j < begin + length; ++j) {
-        out[first + j] = blas::inner_product(block.column_range(j, 1), block.column_range(j, 1));
-      }
+      const MatrixView some = block.column_range(begin, length);
+      blas::column_products(some, some, out + first + begin);
     });
   }
 }
 
 std::vector<double> Factor::inverse_diagonal(Runtime& runtime) const {
-  std::vector<double> diagonal(size());
-  whitened_norms(runtime, size(), fill_identity, diagonal.data());
-  return diagonal;
+  const Matrix diagonal(size(), 1);
+  whitened_norms(runtime, size(), fill_identity, diagonal.data);
+  return diagonal.fetched();
 }
 
 }  // namespace egs

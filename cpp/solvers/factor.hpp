@@ -9,8 +9,11 @@
 
 namespace egs {
 
+inline namespace EGS_SIDE {
+
 // Rows are in the order of the sites that were factorised. Each has its own variance, but the
-// thresholds on pivots and on TLR's error take a typical one to be near 1.
+// thresholds on pivots and on TLR's error take a typical one to be near 1. Matrices are in the
+// teams' memory, and vectors in the caller's.
 class Factor {
  public:
   virtual ~Factor() = default;
@@ -46,6 +49,8 @@ class Factor {
   void whitened_norms(Runtime& runtime, Index count,
                       const std::function<void(Index, const MatrixView&)>& fill, double* out) const;
 };
+
+}  // namespace EGS_SIDE
 
 // Sets `block` to the columns of the identity from `first` on.
 void fill_identity(Index first, const MatrixView& block);

@@ -141,9 +141,8 @@ class LeftLooking {
 }  // namespace
 
 void LowRankLimits::check_pivots(const Tile& diagonal) const {
-  double smallest = diagonal.diagonal(0);
-  for (Index i = 1; i < diagonal.entries.rows; ++i)
-    smallest = std::min(smallest, diagonal.diagonal(i));
+  const std::vector<double> pivots = diagonal.diagonal();
+  const double smallest = *std::min_element(pivots.begin(), pivots.end());
   if (smallest * smallest < smallest_squared_pivot) throw PivotTooSmall(smallest * smallest);
 }
 

@@ -2,6 +2,8 @@
 
 #include <map>
 
+#include "loops.hpp"
+
 namespace egs {
 namespace {
 
@@ -12,13 +14,17 @@ using blas::Op;
 using Parts = std::map<int, Tile>;
 
 Index leading_zeros(const MatrixView& b) {
-  Index rows = b.rows;
-  for (Index j = 0; j < b.cols; ++j) {
-    for (Index i = 0; i < rows; ++i) {
-      if (b(i, j) != 0) rows = i;
-    }
-  }
-  return rows;
+  constexpr Index kFewColumns = 8;  // which are not worth the search
+  if (b.cols < kFewColumns) return 0;
+  const Array<Index> found(b.cols);
+  Index* firsts = found.data();
+  each_entry(b.cols, 1, [=] EGS_TEAM(Index j, Index) {
+    Index i = 0;
+    while (i < b.rows && b(i, j) == 0) ++i;
+    firsts[j] = i;
+  });
+  const std::vector<Index> rows = found.fetched();
+  return *std::min_element(rows.begin(), rows.end());
 }
 
 // Solves and products are one loop. Step k applies the diagonal tile to block k of b, and spreads
@@ -32,7 +38,7 @@ class Sweep {
         is_plain_(op == Op::plain),
         inverse_(inverse),
         b_(b) {
-    constexpr Index kPanelWidth = 512;
+    constexpr Index kPanelWidth = kOnGpu ? 4096 : 512;
     for (Index first = 0; first < b.cols; first += kPanelWidth) {
       const MatrixView columns = b.column_range(first, std::min(kPanelWidth, b.cols - first));
       idle_steps_.push_back(is_plain_ && inverse ? leading_zeros(columns) / layout_.tile_size : 0);
@@ -120,8 +126,8 @@ void TileFactor::summarise(Runtime& runtime) {
   pivots_.assign(size() + 1, 0.0);
   for (Index k = 0; k < layout.count(); ++k) {
     if (!layout.is_own(k, k)) continue;
-    for (Index i = 0; i < layout.extent(k); ++i)
-      pivots_[layout.start(k) + i] = tiles_(k, k).diagonal(i);
+    const std::vector<double> own = tiles_(k, k).diagonal();
+    std::copy(own.begin(), own.end(), &pivots_[layout.start(k)]);
   }
   pivots_.back() = static_cast<double>(tiles_.bytes());
   runtime.sum(as_column(pivots_));
@@ -142,7 +148,7 @@ void TileFactor::sweep(Runtime& runtime, Op op, bool inverse, const MatrixView& 
   steps.zero_foreign_blocks();
   runtime.run_together([&](Graph& graph) { steps.submit(graph); });
   if (inverse) steps.zero_foreign_blocks();  // a solve has used its parts up
-  runtime.sum(b);
+  runtime.sum_placed(b);
 }
 
 }  // namespace egs

@@ -6,6 +6,8 @@
 
 namespace egs {
 
+inline namespace EGS_SIDE {
+
 class TileFactor : public Factor {
  public:
   // Turns the tiles into those of L.
@@ -38,5 +40,7 @@ class TileFactor : public Factor {
   std::vector<double> pivots_;
   Index bytes_ = 0;
 };
+
+}  // namespace EGS_SIDE
 
 }  // namespace egs

@@ -4,21 +4,23 @@
 #include <cstdint>
 #include <cstring>
 
+#include "side.hpp"
+
 namespace egs {
 
 constexpr int kMantissaBits = 52;
 constexpr std::int64_t kMantissaMask = (std::int64_t{1} << kMantissaBits) - 1;
 constexpr std::int64_t kBitsOfOne = std::int64_t{1023} << kMantissaBits;
 
-inline std::int64_t to_bits(double value) {
+EGS_BOTH inline std::int64_t to_bits(double value) {
   std::int64_t bits;
-  std::memcpy(&bits, &value, sizeof bits);
+  memcpy(&bits, &value, sizeof bits);
   return bits;
 }
 
-inline double from_bits(std::int64_t bits) {
+EGS_BOTH inline double from_bits(std::int64_t bits) {
   double value;
-  std::memcpy(&value, &bits, sizeof value);
+  memcpy(&value, &bits, sizeof value);
   return value;
 }
 

@@ -1,9 +1,9 @@
-// A large array of zeros straight from the operating system: huge pages where it has them, and
-// returned to it at once, which malloc does not promise.
+// A large array of zeros in the teams' memory. On the processor it comes straight from the
+// operating system: in huge pages where it has them, and returned at once, which malloc does not
+// promise.
 #pragma once
 
 #include "support/matrix.hpp"
-#include "support/system.hpp"
 
 namespace egs {
 
@@ -14,8 +14,8 @@ class Pages {
 
   explicit Pages(Index doubles, Use use = Use::wholly)
       : bytes_(sizeof(double) * std::max<Index>(doubles, 1)),
-        start_(os::map_pages(bytes_, use == Use::wholly)) {}
-  ~Pages() { os::unmap_pages(start_, bytes_); }
+        start_(memory::allocate_zeros(bytes_, use == Use::wholly)) {}
+  ~Pages() { memory::release_zeros(start_, bytes_); }
   Pages(const Pages&) = delete;
   Pages& operator=(const Pages&) = delete;
 

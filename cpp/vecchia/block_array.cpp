@@ -1,21 +1,14 @@
 #include "vecchia/block_array.hpp"
 
-#include <cstring>
-
 namespace egs {
 namespace {
 
 constexpr Index kLongestMessage = 1 << 21;
 
-bool holds(const Blocks& blocks, Holding holding, Index k) {
-  return holding == Holding::all ||
-         (holding == Holding::own ? blocks.is_own(k) : blocks.is_used(k));
-}
-
 std::vector<Index> offsets_of(const Blocks& blocks, Holding holding) {
   std::vector<Index> offsets{0};
   for (Index k = 0; k < blocks.count(); ++k) {
-    const Index length = holds(blocks, holding, k) ? blocks[k].size() * blocks[k].tail() : 0;
+    const Index length = blocks.holds(holding, k) ? blocks[k].size() * blocks[k].tail() : 0;
     offsets.push_back(offsets.back() + length);
   }
   return offsets;
@@ -25,6 +18,8 @@ std::vector<Index> offsets_of(const Blocks& blocks, Holding holding) {
 struct Piece {
   double* entries;
   Index length;
+
+  std::size_t bytes() const { return entries ? length * sizeof(double) : 0; }
 };
 
 template <class PieceOf>
@@ -33,99 +28,75 @@ void sum_pieces(Runtime& runtime, const std::vector<Index>& some, PieceOf piece_
   for (std::size_t first = 0, end = 0; first < some.size(); first = end, message.clear()) {
     while (end < some.size() && static_cast<Index>(message.size()) < kLongestMessage) {
       const Piece piece = piece_of(some[end++]);
-      if (piece.entries) message.insert(message.end(), piece.entries, piece.entries + piece.length);
-      if (!piece.entries) message.resize(message.size() + piece.length);
+      message.resize(message.size() + piece.length);
+      memory::fetch(piece.entries, &message.back() + 1 - piece.length, piece.bytes());
     }
     runtime.sum(as_column(message));
     for (const double* total = message.data(); first < end; ++first) {
       const Piece piece = piece_of(some[first]);
-      if (piece.entries) std::copy_n(total, piece.length, piece.entries);
+      memory::send(total, piece.entries, piece.bytes());
       total += piece.length;
     }
   }
 }
 
-// Calls visit(row, column) for the rows that are held.
-template <class Visit>
-void each_entry(const Blocks& blocks, Holding holding, Index columns, Visit visit) {
-  for (Index k = 0; k < blocks.count(); ++k) {
-    if (!holds(blocks, holding, k)) continue;
-    for (Index j = 0; j < columns; ++j) {
-      for (Index i = blocks[k].rows.first; i < blocks[k].rows.end(); ++i) visit(i, j);
-    }
-  }
+// Copies the rows that are held, either way. The others become zeros in the columns.
+void copy_rows(Runtime& runtime, const BlocksView& blocks, Holding holding,
+               const MatrixView& columns, Lanes lanes, bool is_to_lanes) {
+  const RowJobs jobs{blocks.size};
+  jobs.each(runtime, [=] EGS_TEAM(Index job, Workspace) {
+    const Range rows = jobs[job];
+    team::each(rows.length, columns.cols, [&](Index k, Index j) {
+      const Index i = rows.first + k;
+      const bool is_held = blocks.holds(holding, i);
+      if (!is_to_lanes) columns(i, j) = is_held ? lanes.row(i)[j] : 0;
+      if (is_to_lanes && is_held) lanes.row(i)[j] = columns(i, j);
+    });
+  });
 }
 
 }  // namespace
 
-BlockArray::BlockArray(const Blocks& blocks, Holding holding)
-    : blocks_(blocks), offsets_(offsets_of(blocks, holding)), pages_(offsets_.back()) {}
+BlockArray::BlockArray(const PlacedBlocks& blocks, Holding holding)
+    : blocks_(blocks.pattern()),
+      offsets_(offsets_of(blocks_, holding)),
+      placed_offsets_(offsets_),
+      pages_(offsets_.back()),
+      view_{blocks.view().blocks, placed_offsets_.data(), pages_.data()} {}
 
 void BlockArray::sum(Runtime& runtime, const std::vector<Index>& some) const {
   sum_pieces(runtime, some, [&](Index k) {
-    return Piece{length(k) ? (*this)[k].data : nullptr, blocks_[k].size() * blocks_[k].tail()};
+    double* entries = offsets_[k + 1] > offsets_[k] ? pages_.data() + offsets_[k] : nullptr;
+    return Piece{entries, blocks_[k].size() * blocks_[k].tail()};
   });
 }
 
-Lanes::Lanes(const Blocks& blocks, const MatrixView& columns, Holding holding) : Lanes(blocks) {
-  each_entry(blocks, holding, columns.cols, [&](Index i, Index j) { row(i)[j] = columns(i, j); });
+LaneArray::LaneArray(Runtime& runtime, const PlacedBlocks& blocks, const MatrixView& columns,
+                     Holding holding)
+    : LaneArray(blocks) {
+  copy_rows(runtime, blocks.view(), holding, columns, view(), true);
 }
 
-Panels Lanes::own(const Block& block, PanelBuffer& buffer) const {
-  const Panels values = buffer.shaped(kPanel, block.tail());
-  double* end = std::copy(row(block.rows.first), row(block.rows.end()), values.data);
-  std::fill(end, values.data + block.tail() * kPanel, 0.0);
-  return values;
-}
-
-Panels Lanes::neighbors(const Block& block, PanelBuffer& buffer) const {
-  const Panels values = buffer.shaped(kPanel, block.head());
-  for (Index a = 0; a < block.neighbor_count; ++a) {
-    std::memcpy(values.data + a * kPanel, row(block.neighbors[a]), kPanel * sizeof(double));
-  }
-  std::fill(values.data + block.neighbor_count * kPanel, values.data + block.head() * kPanel, 0.0);
-  return values;
-}
-
-void Lanes::set_own(const Block& block, const Panels& values) const {
-  std::copy_n(values.data, block.rows.length * kPanel, row(block.rows.first));
-}
-
-void Lanes::add_to_own(const Block& block, const Panels& values) const {
-  double* own = row(block.rows.first);
-  for (Index e = 0; e < block.rows.length * kPanel; ++e) own[e] += values.data[e];
-}
-
-void Lanes::spread(const Block& block, double alpha, const Panels& own, const Panels& weights,
-                   PanelBuffer& buffer) const {
-  const Panels values = buffer.shaped(kPanel, block.head());
-  panels::product(alpha, own, weights, blas::Op::transposed, 0, values);
-  for (Index a = 0; a < block.neighbor_count; ++a) {
-    double* entries = row(block.neighbors[a]);
-#pragma omp simd
-    for (Index j = 0; j < kPanel; ++j) entries[j] += values.data[a * kPanel + j];
-  }
-}
-
-void Lanes::sum(Runtime& runtime, const std::vector<Index>& some) const {
+void LaneArray::sum(Runtime& runtime, const std::vector<Index>& some) const {
+  const Blocks& blocks = blocks_.pattern();
   sum_pieces(runtime, some, [&](Index k) {
-    const Range rows = blocks_[k].rows;
-    return Piece{blocks_.is_used(k) ? row(rows.first) : nullptr, rows.length * kPanel};
+    const Range rows = blocks[k].rows;
+    return Piece{blocks.is_used(k) ? view().row(rows.first) : nullptr, rows.length * kPanel};
   });
 }
 
-void Lanes::publish(Runtime& runtime, const std::vector<Index>& some) const {
+void LaneArray::publish(Runtime& runtime, const std::vector<Index>& some) const {
+  const Blocks& blocks = blocks_.pattern();
   for (Index k : some) {
-    const Range rows = blocks_[k].rows;
-    if (blocks_.is_used(k) && !blocks_.is_own(k)) std::fill(row(rows.first), row(rows.end()), 0.0);
+    const MatrixView rows{view().row(blocks[k].rows.first), blocks[k].rows.length * kPanel, 1, 0};
+    if (blocks.is_used(k) && !blocks.is_own(k)) rows.fill(0);
   }
   sum(runtime, some);
 }
 
-void Lanes::write(Runtime& runtime, Holding holding, const MatrixView& columns) const {
-  if (runtime.grid().ranks() > 1) columns.fill(0);
-  each_entry(blocks_, holding, columns.cols, [&](Index i, Index j) { columns(i, j) = row(i)[j]; });
-  runtime.sum(columns);
+void LaneArray::write(Runtime& runtime, Holding holding, const MatrixView& columns) const {
+  copy_rows(runtime, blocks_.view(), holding, columns, view(), false);
+  runtime.sum_placed(columns);
 }
 
 }  // namespace egs

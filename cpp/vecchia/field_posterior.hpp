@@ -10,10 +10,29 @@
 
 namespace egs {
 
+// What a team needs of the posterior.
+struct PosteriorView {
+  BlocksView blocks;
+  BlockMatrices prior;  // bᵀ above L
+  // yᵀ above T. Until a block is eliminated: the precision that later data leave between its
+  // members and itself.
+  BlockMatrices own;
+  const double* noise;  // R
+  double* unexplained;  // the diagonal of I − T·Tᵀ·R⁻¹
+  // Whether a row's own value says more than all the others do. Null if no noise is tiny.
+  const char* is_precise;
+
+  // Entry i of the diagonal of (Q⁻¹ + R)⁻¹, given the posterior variance of that row of y·f_C.
+  EGS_TEAM double inverse_entry(Index i, double of_neighbors) const {
+    return (unexplained[i] - of_neighbors / noise[i]) / noise[i];
+  }
+};
+
+inline namespace EGS_SIDE {
+
 // The slopes of log det(Q⁻¹ + R).
 struct DeterminantSlopes {
-  explicit DeterminantSlopes(const Blocks& blocks)
-      : in_field(blocks, Holding::own), in_noise(blocks.size()) {}
+  explicit DeterminantSlopes(const PlacedBlocks& blocks) : in_field(blocks, Holding::own) {}
 
   BlockArray in_field;  // in (L⁻¹·db)ᵀ, above those in L⁻¹·d(L·Lᵀ)·L⁻ᵀ
   std::vector<double> in_noise;
@@ -23,9 +42,9 @@ struct DeterminantSlopes {
 class FieldPosterior {
  public:
   // The field's regressions must be stored, and outlive this.
-  FieldPosterior(Runtime& runtime, const VecchiaFactor& field, std::vector<double> noise);
+  FieldPosterior(Runtime& runtime, const VecchiaFactor& field, const std::vector<double>& noise);
 
-  Index size() const { return blocks_.size(); }
+  Index size() const { return blocks().size(); }
   Index bytes() const { return 2 * field_.bytes(); }
 
   // log det(Q⁻¹ + R)
@@ -44,37 +63,20 @@ class FieldPosterior {
 
   std::unique_ptr<DeterminantSlopes> determinant_slopes(Runtime& runtime) const;
 
-  const Blocks& blocks() const { return blocks_; }
-  // yᵀ above T for every block. On a cluster the first call copies them all to every rank.
-  const BlockArray& whole(Runtime& runtime) const;
+  const PlacedBlocks& blocks() const { return field_.blocks(); }
+  PosteriorView view() const;
+  // With yᵀ and T for every block. On a cluster the first call copies them all to every rank.
+  PosteriorView whole(Runtime& runtime) const;
 
  private:
-  struct Elimination;
-
-  double eliminate(Index k, Elimination& work);
-  // Entry i of inverse_diagonal(), given the posterior variance of that row of y·f_C.
-  double inverse_entry(Index i, double of_neighbors) const {
-    return (unexplained_[i] - of_neighbors / noise_[i]) / noise_[i];
-  }
-
-  void smooth_lanes(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                    const MatrixView& error, double tolerance) const;
-  // x = W·x, and returns its squared norms. The ranks' entries add up to x before, and each has its
-  // own rows after. From those, x = Wᵀ·x gives each rank the rows that it uses.
-  std::array<double, kPanel> apply_root(Runtime& runtime, const Lanes& x) const;
-  void apply_transposed_root(Runtime& runtime, const Lanes& x) const;
-
   const VecchiaFactor& field_;
-  const Blocks& blocks_;
-  std::vector<double> noise_;  // R
-  // Until a block is eliminated: the precision that later data leave between its members and
-  // itself.
+  Array<double> noise_;
   BlockArray posterior_;
-  std::vector<double> unexplained_;  // the diagonal of I − T·Tᵀ·R⁻¹
-  // Whether a row's own value says more than all the others do. Empty if no noise is tiny.
-  std::vector<bool> is_precise_;
+  Matrix unexplained_;
+  Array<char> is_precise_;
   double log_determinant_;
   mutable std::unique_ptr<BlockArray> gathered_;
 };
 
+}  // namespace EGS_SIDE
 }  // namespace egs

@@ -2,8 +2,6 @@
 //
 // A rank has the rows that it uses. It holds the iterates and the directions in full there, but
 // only its part of the residuals, so that nothing but the factor's sweeps need cross the ranks.
-#include <utility>
-
 #include "support/errors.hpp"
 #include "vecchia/field_posterior.hpp"
 
@@ -16,150 +14,145 @@ using Numbers = std::array<double, kPanel>;  // one for each lane
 
 constexpr int kMostIterations = 1000;
 
-struct Work {
-  PanelBuffer own, neighbors, result;
-};
-
-// Sums that come out the same whatever the order of the visits.
+// A sum for each lane, in parts that keep it from depending on the order of the workers.
 class Sums {
  public:
-  explicit Sums(const Blocks& blocks) : blocks_(blocks), of_runs_(blocks.run_count()) {}
+  explicit Sums(Index parts) : parts_(kPanel, parts) { parts_.fill(0); }
 
-  double* of(Index k) { return of_runs_[blocks_[k].run].data(); }
+  Lanes view() const { return {parts_.data}; }
 
   Numbers total(Runtime& runtime) const {
     Numbers total{};
-    for (const Numbers& run : of_runs_) {
-      for (Index j = 0; j < kPanel; ++j) total[j] += run[j];
-    }
-    runtime.sum(MatrixView{total.data(), kPanel, 1, kPanel});
+    const std::vector<double> parts = parts_.fetched();
+    for (std::size_t e = 0; e < parts.size(); ++e) total[e % kPanel] += parts[e];
+    runtime.sum(as_column(total));
     return total;
   }
 
  private:
-  const Blocks& blocks_;
-  std::vector<Numbers> of_runs_;
+  Matrix parts_;
+};
+
+template <class Visit>
+struct OverRows {
+  BlocksView blocks;
+  RowJobs jobs;
+  Lanes sums;
+  Visit visit;
+
+  EGS_TEAM void operator()(Index job, Workspace) const {
+    const Index first = jobs[job].first, count = jobs[job].length;
+    if (!blocks.of_row) {
+      return team::add_by_lane(count, sums.row(job), [first, own = visit](Index j, Index k) {
+        return own(first + k, (first + k) * kPanel + j, j, true);
+      });
+    }
+    team::add_by_lane(count, sums.row(job), [&](Index j, Index k) {
+      const Index i = first + k;
+      if (!blocks.holds(Holding::used, i)) return 0.0;
+      return visit(i, i * kPanel + j, j, blocks.holds(Holding::own, i));
+    });
+  }
 };
 
 // Calls visit(row, entry, lane, is_own) for the rows that this rank uses, and sums what it returns.
 template <class Visit>
-Numbers over_rows(Runtime& runtime, const Blocks& blocks, Visit visit) {
-  Sums sums(blocks);
-  const auto visit_block = [&](Index k, int) {
-    const Range rows = blocks[k].rows;
-    const bool is_own = blocks.is_own(k);
-    Numbers found{};
-    for (Index i = rows.first; i < rows.end(); ++i) {
-#pragma omp simd
-      for (Index j = 0; j < kPanel; ++j) found[j] += visit(i, i * kPanel + j, j, is_own);
-    }
-    for (Index j = 0; j < kPanel; ++j) sums.of(k)[j] += found[j];
-  };
-  blocks.each(runtime, Order::any, Effort::light, visit_block);
-  for (Index k = 0; runtime.grid().ranks() > 1 && k < blocks.count(); ++k) {
-    if (blocks.is_used(k) && !blocks.is_own(k)) visit_block(k, 0);
-  }
+Numbers over_rows(Runtime& runtime, const BlocksView& blocks, Visit visit) {
+  const RowJobs jobs{blocks.size};
+  const Sums sums(jobs.count());
+  jobs.each(runtime, OverRows<Visit>{blocks, jobs, sums.view(), visit});
   return sums.total(runtime);
 }
 
 // out += Q·x, and returns xᵀQx.
-Numbers add_prior_product(Runtime& runtime, const VecchiaFactor& field, const Lanes& x,
-                          const Lanes& out) {
-  const Blocks& blocks = field.blocks();
-  std::vector<Work> works(runtime.workers());
-  Sums forms(blocks);
-  blocks.each(runtime, Order::apart, Effort::light, [&](Index k, int slot) {
-    Work& work = works[slot];
-    const Panels weights = field.stored().head(k), root = field.stored().tail(k);
-    const Panels own = x.own(blocks[k], work.own);
-    product(-1, x.neighbors(blocks[k], work.neighbors), weights, Op::plain, 1, own);
+Numbers add_prior_product(Runtime& runtime, const FieldPosterior& whole, Lanes x, Lanes out) {
+  const PosteriorView posterior = whole.view();
+  const Sums sums(whole.blocks().pattern().runs().size());
+  const Lanes forms = sums.view();
+  const auto visit = [=] EGS_TEAM(Index k, Workspace work) {
+    const Block block = posterior.blocks[k];
+    const Panels weights = posterior.prior.head(k), root = posterior.prior.tail(k);
+    const Panels own = x.own(block, work);
+    product(-1, x.neighbors(block, work), weights, Op::plain, 1, own);
     panels::solve(own, root, Op::transposed);
-    panels::add_row_squares(own, forms.of(k));
+    panels::add_row_squares(own, forms.row(block.run));
     panels::solve(own, root, Op::plain);
-    out.add_to_own(blocks[k], own);
-    out.spread(blocks[k], -1, own, weights, work.neighbors);
-  });
-  return forms.total(runtime);
-}
-
-}  // namespace
-
-Numbers FieldPosterior::apply_root(Runtime& runtime, const Lanes& x) const {
-  std::vector<Work> works(runtime.workers());
-  Sums squares(blocks_);
-  const auto visit = [&](Index k, int slot) {
-    Work& work = works[slot];
-    const Panels own = x.own(blocks_[k], work.own), white = work.result.shaped(kPanel, own.cols);
-    x.spread(blocks_[k], 1, own, posterior_.head(k), work.neighbors);
-    product(1, own, posterior_.tail(k), Op::plain, 0, white);
-    panels::add_row_squares(white, squares.of(k));
-    x.set_own(blocks_[k], white);
+    out.add_to_own(block, own);
+    out.spread(block, -1, own, weights, work);
   };
-  blocks_.each(runtime, Order::fine_first, Effort::light, visit,
-               [&](const std::vector<Index>& some) { x.sum(runtime, some); });
-  return squares.total(runtime);
+  whole.blocks().each(runtime, {Order::apart, Effort::light, Lanes::room}, visit);
+  return sums.total(runtime);
 }
 
-void FieldPosterior::apply_transposed_root(Runtime& runtime, const Lanes& x) const {
-  std::vector<Work> works(runtime.workers());
-  const auto visit = [&](Index k, int slot) {
-    Work& work = works[slot];
-    const Panels white = x.own(blocks_[k], work.own), own = work.result.shaped(kPanel, white.cols);
-    product(1, white, posterior_.tail(k), Op::transposed, 0, own);
-    product(1, x.neighbors(blocks_[k], work.neighbors), posterior_.head(k), Op::plain, 1, own);
-    x.set_own(blocks_[k], own);
+// x = W·x, and returns its squared norms. The ranks' entries add up to x before, and each has its
+// own rows after.
+Numbers apply_root(Runtime& runtime, const FieldPosterior& whole, const LaneArray& lanes) {
+  const PosteriorView posterior = whole.view();
+  const Sums sums(whole.blocks().pattern().runs().size());
+  const Lanes x = lanes.view(), squares = sums.view();
+  const auto visit = [=] EGS_TEAM(Index k, Workspace work) {
+    const Block block = posterior.blocks[k];
+    const Panels own = x.own(block, work), white = work.shaped(kPanel, own.cols);
+    x.spread(block, 1, own, posterior.own.head(k), work);
+    product(1, own, posterior.own.tail(k), Op::plain, 0, white);
+    panels::add_row_squares(white, squares.row(block.run));
+    x.set_own(block, white);
   };
-  blocks_.each(runtime, Order::coarse_first, Effort::light, visit,
-               [&](const std::vector<Index>& some) { x.publish(runtime, some); });
+  whole.blocks().each(runtime, {Order::fine_first, Effort::light, Lanes::room}, visit,
+                      [&](const std::vector<Index>& some) { lanes.sum(runtime, some); });
+  return sums.total(runtime);
 }
 
-void FieldPosterior::multiply_by_root(Runtime& runtime, const MatrixView& b) const {
-  in_lanes(b.cols, [&](Index first, Index count) {
-    const Lanes x(blocks_, b.column_range(first, count), Holding::own);
-    apply_root(runtime, x);
-    x.write(runtime, Holding::own, b.column_range(first, count));
-  });
-}
-
-void FieldPosterior::smooth(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                            const MatrixView& error, double tolerance) const {
-  in_lanes(z.cols, [&](Index first, Index count) {
-    smooth_lanes(runtime, z.column_range(first, count), mean.column_range(first, count),
-                 error.column_range(first, count), tolerance);
-  });
+// From each rank's own rows, x = Wᵀ·x gives it the rows that it uses.
+void apply_transposed_root(Runtime& runtime, const FieldPosterior& whole, const LaneArray& lanes) {
+  const PosteriorView posterior = whole.view();
+  const Lanes x = lanes.view();
+  const auto visit = [=] EGS_TEAM(Index k, Workspace work) {
+    const Block block = posterior.blocks[k];
+    const Panels white = x.own(block, work), own = work.shaped(kPanel, white.cols);
+    product(1, white, posterior.own.tail(k), Op::transposed, 0, own);
+    product(1, x.neighbors(block, work), posterior.own.head(k), Op::plain, 1, own);
+    x.set_own(block, own);
+  };
+  whole.blocks().each(runtime, {Order::coarse_first, Effort::light, Lanes::room}, visit,
+                      [&](const std::vector<Index>& some) { lanes.publish(runtime, some); });
 }
 
 // Minimises fᵀQf + (z − f)ᵀR⁻¹(z − f), whose least value is zᵀΣ⁻¹z.
-void FieldPosterior::smooth_lanes(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
-                                  const MatrixView& error, double tolerance) const {
-  const Lanes means(blocks_), errors(blocks_, z, Holding::used);
-  const Lanes residuals(blocks_), directions(blocks_), scratch(blocks_);
-  double *f = means.row(0), *e = errors.row(0), *r = residuals.row(0), *p = directions.row(0);
-  double* w = scratch.row(0);
-  const double* noise = noise_.data();
+void smooth_lanes(Runtime& runtime, const FieldPosterior& whole, const MatrixView& z,
+                  const MatrixView& mean, const MatrixView& error, double tolerance) {
+  const PlacedBlocks& placed = whole.blocks();
+  const BlocksView blocks = placed.view();
+  const LaneArray means(placed), errors(runtime, placed, z, Holding::used);
+  const LaneArray residuals(placed), directions(placed), scratch(placed);
+  double *f = means.view().data, *e = errors.view().data, *r = residuals.view().data;
+  double *p = directions.view().data, *w = scratch.view().data;
+  const double* noise = whole.view().noise;
   Numbers objective{}, before{};
-  if (!is_precise_.empty()) {
-    over_rows(runtime, blocks_, [&](Index i, Index at, Index, bool) {
-      return is_precise_[i] ? f[at] = std::exchange(e[at], 0.0) : 0.0;
+  if (const char* is_precise = whole.view().is_precise) {
+    over_rows(runtime, blocks, [=] EGS_TEAM(Index i, Index at, Index, bool) {
+      if (is_precise[i]) f[at] = e[at], e[at] = 0;
+      return 0.0;
     });
-    objective = add_prior_product(runtime, field_, means, scratch);
+    objective = add_prior_product(runtime, whole, means.view(), scratch.view());
   }
-  const Numbers misfit = over_rows(runtime, blocks_, [=](Index i, Index at, Index, bool is_own) {
-    const double pull = e[at] * (is_own / noise[i]);
-    w[at] = r[at] = pull - w[at];
-    return pull * e[at];
-  });
+  const Numbers misfit =
+      over_rows(runtime, blocks, [=] EGS_TEAM(Index i, Index at, Index, bool is_own) {
+        const double pull = e[at] * (is_own / noise[i]);
+        w[at] = r[at] = pull - w[at];
+        return pull * e[at];
+      });
   Numbers least;  // below this, the objective is lost in the rounding of its first value
   for (Index j = 0; j < kPanel; ++j) least[j] = 1e-15 * (objective[j] += misfit[j]);
 
   std::array<bool, kPanel> is_done{};
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    const Numbers left = apply_root(runtime, scratch);
-    apply_transposed_root(runtime, scratch);
+    const Numbers left = apply_root(runtime, whole, scratch);
+    apply_transposed_root(runtime, whole, scratch);
     Numbers turn{}, step{};
     for (Index j = 0; j < kPanel; ++j) {
       if (is_done[j]) continue;
-      if (!std::isfinite(left[j])) throw NotPositiveDefinite(size() - 1);
+      if (!std::isfinite(left[j])) throw NotPositiveDefinite(blocks.size - 1);
       const double enough = iteration > 0 ? tolerance * std::max(objective[j], least[j]) : 0;
       is_done[j] = left[j] <= enough;
       // What is left is tiny, but may be all of a precise row's error.
@@ -167,19 +160,19 @@ void FieldPosterior::smooth_lanes(Runtime& runtime, const MatrixView& z, const M
       if (!is_done[j] && iteration > 0) turn[j] = left[j] / before[j];
     }
     const Numbers of_noise =
-        over_rows(runtime, blocks_, [=](Index i, Index at, Index j, bool is_own) {
+        over_rows(runtime, blocks, [=] EGS_TEAM(Index i, Index at, Index j, bool is_own) {
           p[at] = w[at] + turn[j] * p[at];
           return (w[at] = p[at] * (is_own / noise[i])) * p[at];
         });
     const bool is_last = std::count(is_done.begin(), is_done.end(), false) == 0;
     const Numbers of_field =
-        is_last ? Numbers{} : add_prior_product(runtime, field_, directions, scratch);
+        is_last ? Numbers{} : add_prior_product(runtime, whole, directions.view(), scratch.view());
     for (Index j = 0; j < kPanel; ++j) {
       if (is_done[j]) continue;
       step[j] = left[j] / (of_noise[j] + of_field[j]);
       objective[j] -= step[j] * (before[j] = left[j]);
     }
-    over_rows(runtime, blocks_, [=](Index, Index at, Index j, bool) {
+    over_rows(runtime, blocks, [=] EGS_TEAM(Index, Index at, Index j, bool) {
       f[at] += step[j] * p[at];
       e[at] -= step[j] * p[at];
       w[at] = r[at] -= step[j] * w[at];
@@ -189,7 +182,25 @@ void FieldPosterior::smooth_lanes(Runtime& runtime, const MatrixView& z, const M
     means.write(runtime, Holding::own, mean);
     return errors.write(runtime, Holding::own, error);
   }
-  throw NotPositiveDefinite(size() - 1);
+  throw NotPositiveDefinite(blocks.size - 1);
+}
+
+}  // namespace
+
+void FieldPosterior::multiply_by_root(Runtime& runtime, const MatrixView& b) const {
+  in_lanes(b.cols, [&](Index first, Index count) {
+    const LaneArray x(runtime, blocks(), b.column_range(first, count), Holding::own);
+    apply_root(runtime, *this, x);
+    x.write(runtime, Holding::own, b.column_range(first, count));
+  });
+}
+
+void FieldPosterior::smooth(Runtime& runtime, const MatrixView& z, const MatrixView& mean,
+                            const MatrixView& error, double tolerance) const {
+  in_lanes(z.cols, [&](Index first, Index count) {
+    smooth_lanes(runtime, *this, z.column_range(first, count), mean.column_range(first, count),
+                 error.column_range(first, count), tolerance);
+  });
 }
 
 }  // namespace egs

@@ -204,8 +204,8 @@ std::shared_ptr<Blocks> group_rows(Runtime& runtime, const RowPlaces& places,
       ++tasks[k].blocks.length;
     }
   }
-  return std::make_shared<Blocks>(places.points().size(), std::move(all), std::move(blocks),
-                                  std::move(tasks), runtime.grid());
+  return std::make_shared<Blocks>(runtime, places.points().size(), std::move(all),
+                                  std::move(blocks), std::move(tasks));
 }
 
 }  // namespace egs

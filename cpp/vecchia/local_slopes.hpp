@@ -7,7 +7,7 @@
 #pragma once
 
 #include "covariance/covariance.hpp"
-#include "vecchia/blocks.hpp"
+#include "vecchia/placed_blocks.hpp"
 
 namespace egs {
 
@@ -27,8 +27,9 @@ struct LocalTerms {
   MatrixView slopes;
 };
 
+// All but the pattern must be placed where the teams are.
 void local_terms(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                 const Blocks& blocks, const RowMembers& pattern, const double* z,
+                 const PlacedBlocks& blocks, const RowMembers& pattern, const double* z,
                  const LocalTerms& out);
 
 }  // namespace egs

@@ -1,9 +1,8 @@
 #include "vecchia/nearby_kriging.hpp"
 
 #include <numeric>
-#include <utility>
 
-#include "support/errors.hpp"
+#include "vecchia/members.hpp"
 #include "vecchia/posterior_variances.hpp"
 
 namespace egs {
@@ -17,152 +16,251 @@ constexpr double kRounding = 1e-15;  // of a squared pivot, for each row
 // others. From a wide start, the last half then explain far more than any further ones would.
 constexpr double kScreened = 1e-4;
 constexpr Index kWideStart = 192;
+constexpr Index kWeightsOfATeam = 1 << 19;  // that are held at once
 
-// Receives a target, its neighbours, their weights, and the variance that is left.
-using Sink = std::function<void(Index, const RowId*, const std::vector<double>&, double)>;
+// Some targets of one cell, and where that cell's neighbours are.
+struct CellPart {
+  Range targets;  // positions in the order
+  Index first_neighbor, neighbor_count;
+};
 
-class CellRegressions {
- public:
-  CellRegressions(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets)
-      : runtime_(runtime), kriging_(kriging), targets_(targets), members_(kriging.sites) {}
+// The regressions of some cells' targets on so many neighbours.
+struct CellRegressions {
+  CovarianceView covariance;
+  SiteSpan sites, targets;
+  MatrixView data, out;
+  Reach reach;
+  bool is_widest;
+  const CellPart* parts;
+  const RowId *neighbors, *order;
+  // For each position in the order:
+  MatrixView weights;  // a column, if there are any
+  char* is_settled;
 
-  // Those that need more neighbours come together again, in larger cells.
-  void run(std::vector<Cell> cells, const std::vector<RowId>& first_order, const Sink& sink) {
-    const Index widest = std::min(kriging_.reach.widest, kriging_.search.size());
-    std::vector<RowId> later_order, unsettled;
-    const RowId* order = first_order.data();
-    for (Index width = kriging_.reach.width; !cells.empty(); order = later_order.data()) {
-      for (const auto& [centre, some] : cells) {
-        kriging_.search.neighbors(centre, width, neighbors_);
-        members_.assign({{0, 0}, neighbors_.data(), static_cast<Index>(neighbors_.size()), 0});
-        const Panels lower = neighbors_root();
-        for (Index first = some.first; first < some.end(); first += kTargetsAtOnce) {
-          runtime_.check_cancelled();
-          regress({order + first, order + std::min(first + kTargetsAtOnce, some.end())}, lower,
-                  width < widest ? &unsettled : nullptr, sink);
-        }
-      }
-      later_order = std::exchange(unsettled, {});
-      width = std::min(2 * width, widest);
-      cells = kriging_.search.cells(targets_.points, width, later_order);
+  Room room(Index width) const {
+    const Index size = padded(width), columns = padded(data.cols);
+    return {Members::room(sites, size) + MemberPairs::room(targets, 0) +
+            Workspace::room(size + kTargetsAtOnce, size) +
+            Workspace::room(size + kTargetsAtOnce, columns) + 5 * kTargetsAtOnce};
+  }
+
+  EGS_TEAM void operator()(Index k, Workspace work) const {
+    const CellPart part = parts[k];
+    const Block block{{0, 0}, neighbors + part.first_neighbor, part.neighbor_count};
+    const Members members(sites, block, work);
+    const Panels lower = work.shaped(block.size(), block.size());
+    // So many neighbours of a very smooth field can be singular where the likelihood's were not.
+    for (int attempt = 0; attempt < 2; ++attempt) {
+      members.fill(covariance, lower, work, attempt * kRounding * block.size());
+      if (attempt > 0) members.factorise(lower, work);
+      if (attempt == 0 && panels::cholesky(lower) < 0) break;
+    }
+    const Panels near = work.shaped(block.size(), padded(data.cols));
+    near.fill(0);
+    team::each(block.neighbor_count, data.cols,
+               [&](Index a, Index j) { near(a, j) = data(block.neighbors[a], j); });
+    for (Index first = part.targets.first; first < part.targets.end(); first += kTargetsAtOnce) {
+      const Range some{first, std::min<Index>(+kTargetsAtOnce, part.targets.end() - first)};
+      regress(members, block.neighbor_count, lower, near, some, work);
     }
   }
 
- private:
-  // So many neighbours of a very smooth field can be singular where the likelihood's were not.
-  Panels neighbors_root() {
-    try {
-      return members_.root(kriging_.covariance, root_);
-    } catch (const NotPositiveDefinite&) {
-      return members_.root(kriging_.covariance, root_, kRounding * members_.size());
-    }
-  }
-
-  void regress(const std::vector<RowId>& some, const Panels& lower, std::vector<RowId>* unsettled,
-               const Sink& sink) {
-    const Panels cross = members_.with_targets(kriging_.covariance, targets_.sites, some, cross_);
+  EGS_TEAM void regress(const Members& members, Index count, const Panels& lower,
+                        const Panels& near, Range some, Workspace work) const {
+    const Index height = padded(some.length);
+    RowId* rows = work.take<RowId>(height);
+    double *prior = work.take<double>(height), *by_first = work.take<double>(3 * height);
+    double *by_third = by_first + height, *by_fourth = by_third + height;
+    team::each(height, [&](Index t) {
+      rows[t] = order[some.first + std::min(t, some.length - 1)];
+      by_first[t] = by_third[t] = by_fourth[t] = 0;
+    });
+    const Panels cross = work.shaped(height, lower.cols);
+    members.with_targets(covariance, targets, rows, cross, work);
     panels::solve(cross, lower, Op::transposed);
     const Index half = padded(cross.cols / 2), most = padded(3 * cross.cols / 4);
-    double prior[kTargetsAtOnce], by_first[kTargetsAtOnce] = {};
-    double by_third[kTargetsAtOnce] = {}, by_fourth[kTargetsAtOnce] = {};
     panels::add_row_squares(cross.column_range(0, half), by_first);
     panels::add_row_squares(cross.column_range(half, most - half), by_third);
     panels::add_row_squares(cross.column_range(most, cross.cols - most), by_fourth);
-    const Sites own(targets_.sites, some);
-    kriging_.covariance.evaluate({own.span(), own.span()}, prior);
-    panels::solve(cross, lower, Op::plain);
-    weights_.resize(neighbors_.size());
-    for (std::size_t t = 0; t < some.size(); ++t) {
+    MemberPairs::each_alone(targets, rows, some.length, work, [&](const Batch& pairs, Index t) {
+      evaluate(covariance.terms, covariance.count, pairs, prior + t);
+    });
+    char* settled = is_settled + some.first;
+    team::each(some.length, [&](Index t) {
       const double left = prior[t] - (by_first[t] + by_third[t] + by_fourth[t]);
-      const bool is_screened = kriging_.reach.width >= kWideStart && left < kScreened * prior[t];
+      const bool is_screened = reach.width >= kWideStart && left < kScreened * prior[t];
       const double gain = by_fourth[t] + (is_screened ? by_fourth[t] : by_third[t]);
-      if (unsettled && gain > kriging_.reach.share * left + kriging_.reach.negligible) {
-        unsettled->push_back(some[t]);
-        continue;
-      }
-      const double* found = &cross(t, 0);
-      for (std::size_t a = 0; a < weights_.size(); ++a) weights_[a] = found[a * kPanel];
-      sink(some[t], neighbors_.data(), weights_, left);
-    }
+      settled[t] = is_widest || !(gain > reach.share * left + reach.negligible);
+      out(rows[t], data.cols) = left;
+    });
+    if (team::first(some.length, [&](Index t) { return settled[t]; }) == some.length) return;
+    panels::solve(cross, lower, Op::plain);
+    const Panels means = work.shaped(height, near.cols);
+    panels::product(1, cross, near, Op::plain, 0, means);
+    team::each(some.length, data.cols, [&](Index t, Index j) { out(rows[t], j) = means(t, j); });
+    if (weights.cols == 0) return;
+    team::each(count, some.length,
+               [&](Index a, Index t) { weights(a, some.first + t) = cross(t, a); });
   }
-
-  Runtime& runtime_;
-  const NearbyKriging& kriging_;
-  const Targets& targets_;
-  Members members_;
-  std::vector<RowId> neighbors_;
-  std::vector<double> weights_;
-  PanelBuffer root_, cross_;
 };
 
-// Cells of about equal cost for the tasks. One with very many targets is cut up.
-class CellTasks {
+// The targets that have their last neighbours.
+struct Settled {
+  std::vector<RowId> targets;
+  std::vector<WeightedSum> sums;
+};
+
+class Rounds {
  public:
-  CellTasks(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets)
-      : runtime_(runtime), kriging_(kriging), targets_(targets), order_(targets.sites.count) {
+  // `out` has a column for each of `data`, and one more. Without a sink, no weights are kept.
+  using Sink = std::function<void(const Settled&)>;
+  Rounds(Runtime& runtime, const NearbyKriging& kriging, const Reach& reach, const Targets& targets,
+         const MatrixView& data, const MatrixView& out, Sink sink)
+      : runtime_(runtime),
+        kriging_(kriging),
+        reach_(reach),
+        targets_(targets),
+        data_(data),
+        out_(out),
+        sink_(std::move(sink)),
+        order_(targets.points.size()) {
     std::iota(order_.begin(), order_.end(), 0);
-    const Index workers = runtime.workers() * runtime.grid().ranks();
-    const Index most = std::max(4 * kriging.reach.width, targets.sites.count / (4 * workers));
-    for (const auto& [centre, some] :
-         kriging.search.cells(targets.points, kriging.reach.width, order_)) {
-      for (Range part : halved(some.length, most, some.first)) cells_.push_back({centre, part});
+  }
+
+  // For this rank's share of the targets. Those that need more neighbours come together again, in
+  // larger cells.
+  void run(const Grid& grid) {
+    const Index widest = std::min(reach_.widest, kriging_.search.size());
+    std::vector<Cell> cells = cells_of(reach_.width, grid.ranks());
+    Range own = grid.share(cells.size());
+    for (Index width = reach_.width; own.length > 0; own = {0, static_cast<Index>(cells.size())}) {
+      const Index most = kWeightsOfATeam * team_count(runtime_) / width;
+      std::vector<RowId> unsettled;
+      for (Index first = own.first, end; first < own.end(); first = end) {
+        const Index start = cells[first].targets.first;
+        for (end = first + 1; end < own.end() && cells[end].targets.end() - start <= most;) ++end;
+        regress(&cells[first], end - first, width, width >= widest, unsettled);
+      }
+      order_ = std::move(unsettled);
+      width = std::min(2 * width, widest);
+      cells = cells_of(width, 1);
     }
-    piece = ceil_div(std::max<Index>(count(), 1), 8 * workers);
   }
-
-  Index count() const { return static_cast<Index>(cells_.size()); }
-
-  void run(Index first, Index length, const Sink& sink) const {
-    CellRegressions(runtime_, kriging_, targets_)
-        .run({cells_.begin() + first, cells_.begin() + first + length}, order_, sink);
-  }
-
-  Index piece;
 
  private:
+  // A cell with very many targets is cut up, so that the teams' jobs are of about equal cost.
+  std::vector<Cell> cells_of(Index width, int ranks) {
+    const Index share = order_.size() / (4 * team_count(runtime_) * ranks);
+    const Index most = std::max(4 * width, std::min(share, kWeightsOfATeam / (4 * width)));
+    std::vector<Cell> cells;
+    for (const auto& [centre, some] :
+         kriging_.search.cells(runtime_, targets_.points, width, order_)) {
+      for (Range part : halved(some.length, most, some.first)) cells.push_back({centre, part});
+    }
+    return cells;
+  }
+
+  void regress(const Cell* cells, Index count, Index width, bool is_widest,
+               std::vector<RowId>& unsettled) {
+    const Index start = cells[0].targets.first, total = cells[count - 1].targets.end() - start;
+    width = std::min(width, kriging_.search.size());
+    std::vector<CellPart> parts(count);
+    std::vector<RowId> neighbors(count * width);
+    const auto find = [&](Index first, Index length) {
+      std::vector<RowId> chosen;
+      for (Index k = first; k < first + length; ++k) {
+        if (k == first || cells[k].centre != cells[k - 1].centre) {
+          kriging_.search.neighbors(cells[k].centre, width, chosen);
+        }
+        std::copy(chosen.begin(), chosen.end(), &neighbors[k * width]);
+        const Range some = cells[k].targets;
+        parts[k] = {
+            {some.first - start, some.length}, k * width, static_cast<Index>(chosen.size())};
+      }
+    };
+    const Index piece = std::max<Index>(count / (8 * runtime_.workers()), 4);
+    count <= piece ? find(0, count) : runtime_.for_each_range(count, piece, find);
+
+    const Mirror<CellPart> placed_parts(parts);
+    const Mirror<RowId> placed_neighbors(neighbors), order(&order_[start], total);
+    weights_.reshape(width, sink_ ? total : 0);
+    const Array<char> flags(total);
+    const CellRegressions job{kriging_.covariance.view(),
+                              kriging_.sites.span(),
+                              targets_.sites.span(),
+                              data_,
+                              out_,
+                              reach_,
+                              is_widest,
+                              placed_parts.data(),
+                              placed_neighbors.data(),
+                              order.data(),
+                              weights_,
+                              flags.data()};
+    each_job(runtime_, count, false, job.room(width), job);
+
+    const std::vector<char> is_settled = flags.fetched();
+    Settled settled;
+    for (const auto& [some, first_neighbor, neighbor_count] : parts) {
+      for (Index t = some.first; t < some.end(); ++t) {
+        (is_settled[t] ? settled.targets : unsettled).push_back(order_[start + t]);
+        if (!is_settled[t] || !sink_) continue;
+        settled.sums.push_back(
+            {job.neighbors + first_neighbor, weights_.column(t), neighbor_count});
+      }
+    }
+    if (!settled.sums.empty()) sink_(settled);
+  }
+
   Runtime& runtime_;
   const NearbyKriging& kriging_;
+  const Reach& reach_;
   const Targets& targets_;
+  MatrixView data_, out_;
+  Sink sink_;
   std::vector<RowId> order_;
-  std::vector<Cell> cells_;
+  Matrix weights_;
 };
 
 }  // namespace
 
-void krige_nearby(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets,
-                  const MatrixView& data, const FieldPosterior* posterior, const MatrixView& out) {
-  const BlockArray* whole = posterior ? &posterior->whole(runtime) : nullptr;
-  const CellTasks tasks(runtime, kriging, targets);
-  out.fill(0);
-  runtime.for_each_shared_range(tasks.count(), tasks.piece, [&](Index first, Index length) {
-    std::optional<PosteriorVariances> variances;
-    if (posterior) variances.emplace(posterior->blocks(), *whole);
-    const auto predict = [&](Index target, const RowId* rows, const auto& weights, double left) {
-      for (Index j = 0; j < data.cols; ++j) {
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (std::size_t a = 0; a < weights.size(); ++a) sum += weights[a] * data(rows[a], j);
-        out(target, j) = sum;
-      }
-      out(target, data.cols) = left;
-      if (variances) variances->add(rows, weights, &out(target, data.cols));
+void NearbyKriging::predict(Runtime& runtime, const Reach& reach, const Targets& targets,
+                            const FieldPosterior* posterior, const MatrixView& out) const {
+  Rounds::Sink sink;
+  std::vector<double> of_data(posterior ? out.rows : 0);
+  if (posterior) {
+    sink = [&, whole = posterior->whole(runtime)](const Settled& settled) {
+      const auto found = posterior_variances(runtime, posterior->blocks(), whole, settled.sums);
+      for (std::size_t k = 0; k < found.size(); ++k) of_data[settled.targets[k]] = found[k];
     };
-    tasks.run(first, length, predict);
-    if (variances) variances->finish();
-  });
-  runtime.sum(out);
+  }
+  out.fill(0);
+  runtime.together(
+      [&] { Rounds(runtime, *this, reach, targets, data, out, sink).run(runtime.grid()); });
+  if (posterior) out.column_range(data.cols, 1).add(PlacedMatrix(as_column(of_data)));
+  runtime.sum_placed(out);
 }
 
-std::vector<SparseWeights> nearby_weights(Runtime& runtime, const NearbyKriging& kriging,
-                                          const Targets& targets) {
-  const CellTasks tasks(runtime, kriging, targets);
-  std::vector<SparseWeights> found(targets.sites.count);
+std::vector<SparseWeights> NearbyKriging::weights(Runtime& runtime, const Reach& reach,
+                                                  const Targets& targets) const {
+  std::vector<SparseWeights> found(targets.points.size());
+  const Matrix left(found.size(), 1);
+  const auto keep = [&](const Settled& settled) {
+    // They lie in rising order, so one copy of each kind brings them all.
+    const WeightedSum first = settled.sums.front(), last = settled.sums.back();
+    std::vector<RowId> rows(last.rows + last.count - first.rows);
+    std::vector<double> values(last.weights + last.count - first.weights);
+    memory::fetch(first.rows, rows.data(), rows.size() * sizeof(RowId));
+    memory::fetch(first.weights, values.data(), values.size() * sizeof(double));
+    for (std::size_t k = 0; k < settled.sums.size(); ++k) {
+      const WeightedSum sum = settled.sums[k];
+      const auto row = rows.begin() + (sum.rows - first.rows);
+      const auto value = values.begin() + (sum.weights - first.weights);
+      found[settled.targets[k]] = {{row, row + sum.count}, {value, value + sum.count}};
+    }
+  };
   runtime.together([&] {
-    runtime.for_each_range(tasks.count(), tasks.piece, [&](Index first, Index length) {
-      tasks.run(first, length, [&](Index target, const RowId* rows, const auto& weights, double) {
-        found[target] = {{rows, rows + weights.size()}, weights};
-      });
-    });
+    Rounds(runtime, *this, reach, targets, data.column_range(0, 0), left, keep).run(Grid{});
   });
   return found;
 }

@@ -14,30 +14,40 @@ struct Reach {
   double share, negligible;
 };
 
-struct NearbyKriging {
-  const TargetSearch& search;
-  const Covariance& covariance;
-  SiteSpan sites;
-  Reach reach;
-};
-
 struct Targets {
-  SiteSpan sites;
+  PlacedSites sites;
   std::vector<Point> points;
 };
-
-// Column j of `out` is the prediction of column j of `data`, and its last column is the variance
-// that is left. If the data are the mean of a `posterior`, that variance includes theirs.
-void krige_nearby(Runtime& runtime, const NearbyKriging& kriging, const Targets& targets,
-                  const MatrixView& data, const FieldPosterior* posterior, const MatrixView& out);
 
 struct SparseWeights {
   std::vector<RowId> rows;
   std::vector<double> weights;
 };
 
-// Every rank finds them all.
-std::vector<SparseWeights> nearby_weights(Runtime& runtime, const NearbyKriging& kriging,
-                                          const Targets& targets);
+inline namespace EGS_SIDE {
 
+// The search, the sites and the data must outlive it.
+class NearbyKriging {
+ public:
+  // The data are in the caller's memory, and have a row for each site.
+  NearbyKriging(const TargetSearch& in, const Covariance& of, const Sites& at,
+                const MatrixView& columns)
+      : search(in), covariance(of.placed()), sites(at), data(columns) {}
+
+  // Column j of `out` is the prediction of column j of the data, and its last column is the
+  // variance that is left. If the data are the mean of a `posterior`, that includes theirs.
+  void predict(Runtime& runtime, const Reach& reach, const Targets& targets,
+               const FieldPosterior* posterior, const MatrixView& out) const;
+
+  // Every rank finds them all.
+  std::vector<SparseWeights> weights(Runtime& runtime, const Reach& reach,
+                                     const Targets& targets) const;
+
+  const TargetSearch& search;
+  const Covariance covariance;
+  const PlacedSites sites;
+  const PlacedMatrix data;
+};
+
+}  // namespace EGS_SIDE
 }  // namespace egs

@@ -16,21 +16,13 @@ struct CovarianceSlope {
   bool moves_kernel;  // or else only the noise
 };
 
-// The results. All but `information` have a column, or a run of columns, for each direction.
-struct VecchiaSlopes {
-  MatrixView terms;        // the slope of log det Σ, and αᵀ·dΘ·α summed over the columns
-  MatrixView information;  // expected, if Θ were observed
-  // For the first few columns: dΘ·α = F·(gathered + Fᵀ·scattered).
-  MatrixView gathered, scattered;
-};
-
-// `determinant` is null if the noise is part of Θ.
-void vecchia_slopes(Runtime& runtime, const VecchiaFactor& factor,
-                    const std::vector<CovarianceSlope>& slopes,
-                    const DeterminantSlopes* determinant, const MatrixView& f,
-                    const VecchiaSlopes& out);
-
-// The block's own rows of the inverse of its members' Cholesky factor.
-Panels whitening_rows(const Block& block, const Panels& lower, PanelBuffer& buffer);
+// Returns a column for each direction: the slope of log det Σ; αᵀ·dΘ·α, summed over the columns;
+// and the information that would be expected if Θ were observed. For the first few columns of f,
+// and each direction in turn, dΘ·α = F·(gathered + Fᵀ·scattered). `determinant` is null if the
+// noise is part of Θ.
+std::vector<double> vecchia_slopes(Runtime& runtime, const VecchiaFactor& factor,
+                                   const std::vector<CovarianceSlope>& slopes,
+                                   const DeterminantSlopes* determinant, const MatrixView& f,
+                                   const MatrixView& gathered, const MatrixView& scattered);
 
 }  // namespace egs

@@ -43,34 +43,58 @@ TargetSearch::TargetSearch(Runtime& runtime, std::shared_ptr<const RowPlaces> pl
   });
 }
 
-std::vector<Cell> TargetSearch::cells(const std::vector<Point>& targets, Index width,
-                                      std::vector<RowId>& order) const {
+struct TargetSearch::Splitting {
+  const std::vector<Point>& targets;
+  Index width, deferred;
+  std::vector<RowId>& order;
+  std::vector<Cell> found{};
+  std::vector<double> sides{};
+};
+
+std::vector<Cell> TargetSearch::cells(Runtime& runtime, const std::vector<Point>& targets,
+                                      Index width, std::vector<RowId>& order) const {
+  constexpr Index kFew = 4096;
+  const Index count = order.size();
+  Splitting coarse{targets, width, count <= kFew ? 0 : count / (4 * runtime.workers()), order};
+  split(coarse, kLargestSide, {0, count});
+  if (count <= kFew) return coarse.found;
+  std::vector<std::vector<Cell>> parts(coarse.found.size());
+  runtime.for_each_range(parts.size(), parts.size() / 256 + 1, [&](Index first, Index length) {
+    for (Index k = first; k < first + length; ++k) {
+      Splitting fine{targets, width, 0, order};
+      if (coarse.sides[k] > 0) split(fine, coarse.sides[k] / 2, coarse.found[k].targets);
+      parts[k] = coarse.sides[k] > 0 ? std::move(fine.found) : std::vector{coarse.found[k]};
+    }
+  });
   std::vector<Cell> found;
-  split(targets, width, kLargestSide, {0, static_cast<Index>(order.size())}, order, found);
+  for (const auto& part : parts) found.insert(found.end(), part.begin(), part.end());
   return found;
 }
 
 // A ball of a cell's diameter about its centre holds all that is within half of that of a target.
-void TargetSearch::split(const std::vector<Point>& targets, Index width, double side, Range some,
-                         std::vector<RowId>& order, std::vector<Cell>& found) const {
+void TargetSearch::split(Splitting& work, double side, Range some) const {
   const int dimensions = places_->dimensions();
   const auto centre_of = [&](RowId target) {
     Point centre{};
     for (int d = 0; d < dimensions; ++d) {
-      centre[d] = (std::floor(targets[target][d] / side) + 0.5) * side;
+      centre[d] = (std::floor(work.targets[target][d] / side) + 0.5) * side;
     }
     return centre;
   };
+  const auto start = work.order.begin();
   for (Index first = some.first, end; first < some.end(); first = end) {
-    const Point centre = centre_of(order[first]);
-    end = std::partition(order.begin() + first, order.begin() + some.end(),
-                         [&](RowId target) { return centre_of(target) == centre; }) -
-          order.begin();
+    const Point centre = centre_of(start[first]);
+    const auto is_inside = [&](RowId target) { return centre_of(target) == centre; };
+    end = std::partition(start + first, start + some.end(), is_inside) - start;
     const bool is_crowded =
-        side > 1 && width < size() &&
-        places_->tree().has_more_within(centre, dimensions * side * side, width / 2);
-    if (is_crowded) split(targets, width, side / 2, {first, end - first}, order, found);
-    if (!is_crowded) found.push_back({centre, {first, end - first}});
+        side > 1 && work.width < size() &&
+        places_->tree().has_more_within(centre, dimensions * side * side, work.width / 2);
+    if (is_crowded && end - first > work.deferred) {
+      split(work, side / 2, {first, end - first});
+    } else {
+      work.found.push_back({centre, {first, end - first}});
+      work.sides.push_back(is_crowded ? side : 0);
+    }
   }
 }
 

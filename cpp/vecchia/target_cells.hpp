@@ -21,7 +21,7 @@ class TargetSearch {
 
   // The largest cells for which `width` neighbours include all the rows close to any target.
   // `order` is rearranged so that each cell's targets, and those of cells nearby, are together.
-  std::vector<Cell> cells(const std::vector<Point>& targets, Index width,
+  std::vector<Cell> cells(Runtime& runtime, const std::vector<Point>& targets, Index width,
                           std::vector<RowId>& order) const;
 
   // The rows for a cell, with the most important first. Each variable has an equal share.
@@ -38,8 +38,10 @@ class TargetSearch {
     std::vector<float> penalties;
   };
 
-  void split(const std::vector<Point>& targets, Index width, double side, Range some,
-             std::vector<RowId>& order, std::vector<Cell>& found) const;
+  // A crowded cell with at most `deferred` targets is not split, but has its side put in `sides`,
+  // which gets 0 for any other.
+  struct Splitting;
+  void split(Splitting& work, double side, Range some) const;
 
   std::shared_ptr<const RowPlaces> places_;
   std::vector<std::unique_ptr<KdTree>> trees_;

@@ -6,16 +6,25 @@
 
 #include "solvers/factor.hpp"
 #include "vecchia/block_array.hpp"
-#include "vecchia/members.hpp"
 
 namespace egs {
+
+// What a team needs to find a block's regression.
+struct Regressions {
+  BlocksView blocks;
+  CovarianceView covariance;
+  SiteSpan sites;
+  BlockMatrices stored;  // bᵀ above L, if it has any data
+};
+
+inline namespace EGS_SIDE {
 
 // Each rank has its own blocks. The sites and the blocks must outlive it.
 class VecchiaFactor final : public Factor {
  public:
   // Unless they are stored, the regressions are made again for every use.
-  VecchiaFactor(Runtime& runtime, const Covariance& covariance, const SiteSpan& sites,
-                const Blocks& blocks, bool is_stored);
+  VecchiaFactor(Runtime& runtime, const Covariance& covariance, const Sites& sites,
+                const PlacedBlocks& blocks, bool is_stored);
 
   Index size() const override { return blocks_.size(); }
   Index bytes() const override;
@@ -25,28 +34,16 @@ class VecchiaFactor final : public Factor {
   void multiply(Runtime& runtime, blas::Op op, const MatrixView& b) const override;
   std::vector<double> inverse_diagonal(Runtime& runtime) const override;
 
-  const Blocks& blocks() const { return blocks_; }
-  const Covariance& covariance() const { return covariance_; }
-  SiteSpan sites() const { return sites_; }
-  // bᵀ above L.
-  const BlockArray& stored() const { return stored_.value(); }
+  const PlacedBlocks& blocks() const { return blocks_; }
+  Regressions regressions() const;
 
  private:
-  struct Work;
-
-  Panels factorise(const Block& block, Work& work) const;
-  // It spoils `lower`.
-  static void regress(const Block& block, const Panels& lower, const Panels& out);
-  // Calls visit(block, bᵀ, L, work) for this rank's blocks.
-  template <class Visit>
-  void each(Runtime& runtime, Order order, Visit visit,
-            const Blocks::Exchange& exchange = {}) const;
-
   Covariance covariance_;
-  SiteSpan sites_;
-  const Blocks& blocks_;
+  PlacedSites sites_;
+  const PlacedBlocks& blocks_;
   std::optional<BlockArray> stored_;
   std::vector<double> pivots_;
 };
 
+}  // namespace EGS_SIDE
 }  // namespace egs

@@ -60,67 +60,39 @@ def level_order(
     runtime: Runtime, points: Floats, kinds: NDArray[np.int32], edges: Sequence[int], run: int, /
 ) -> Indices: ...
 
-class Kernel: ...
-class IsotropicKernel(Kernel): ...
-
-class CrossMaternKernel(IsotropicKernel):
-    def __init__(
-        self,
+class Kernel:
+    @staticmethod
+    def matern(metric: Metric, variance: float, range: float, smoothness: float, /) -> Kernel: ...
+    @staticmethod
+    def cross_matern(
         metric: Metric,
         range: float,
         stretches: Sequence[float],
         smoothnesses: Sequence[float],
         amplitudes: Sequence[Sequence[float]],
         /,
-    ) -> None: ...
-
-class PoweredExponentialKernel(IsotropicKernel):
-    def __init__(self, metric: Metric, variance: float, range: float, power: float, /) -> None: ...
-
-class SpaceTimeKernel(Kernel):
-    def __init__(
-        self,
-        spatial: IsotropicKernel,
-        range: float,
-        smoothness: float,
-        interaction: float,
-        decay: float,
-        /,
-    ) -> None: ...
-
-class MaternKernel(IsotropicKernel):
-    def __init__(
-        self, metric: Metric, variance: float, range: float, smoothness: float, /
-    ) -> None: ...
-
-class StretchedKernel(Kernel):
-    def __init__(self, kernel: Kernel, matrix: Sequence[float], /) -> None: ...
-
-class SphericalKernel(IsotropicKernel):
-    def __init__(self, metric: Metric, variance: float, range: float, /) -> None: ...
-
-class SeparableKernel(Kernel):
-    def __init__(self, spatial: Kernel, range: float, /) -> None: ...
-
-class WaveKernel(Kernel):
-    def __init__(self, kernel: Kernel, wave: Sequence[float], /) -> None: ...
-
-class SharedErrorKernel(Kernel):
-    def __init__(self, matrix: Sequence[float], variables: int, /) -> None: ...
-
-class TrendKernel(Kernel):
-    def __init__(
-        self, constant: float, slopes: Sequence[float], centres: Sequence[float], /
-    ) -> None: ...
-
-class NonstationaryKernel(Kernel):
-    def __init__(self, stationary: Kernel, /) -> None: ...
-
-class VaryingSmoothnessKernel(Kernel):
-    def __init__(self, a_to_t: Sequence[float], /) -> None: ...
-
-class SumKernel(Kernel):
-    def __init__(self, terms: Sequence[Kernel], /) -> None: ...
+    ) -> Kernel: ...
+    @staticmethod
+    def powered_exponential(
+        metric: Metric, variance: float, range: float, power: float, /
+    ) -> Kernel: ...
+    @staticmethod
+    def spherical(metric: Metric, variance: float, range: float, /) -> Kernel: ...
+    @staticmethod
+    def varying_smoothness(a_to_t: Sequence[float], /) -> Kernel: ...
+    @staticmethod
+    def shared_error(matrix: Sequence[float], variables: int, /) -> Kernel: ...
+    @staticmethod
+    def trend(constant: float, slopes: Sequence[float], centres: Sequence[float], /) -> Kernel: ...
+    @staticmethod
+    def sum(parts: Sequence[Kernel], /) -> Kernel: ...
+    def nonstationary(self) -> Kernel: ...
+    def in_space_time(
+        self, range: float, smoothness: float, interaction: float, decay: float, /
+    ) -> Kernel: ...
+    def stretched(self, matrix: Sequence[float], /) -> Kernel: ...
+    def fading(self, range: float, /) -> Kernel: ...
+    def with_wave(self, wave: Sequence[float], /) -> Kernel: ...
 
 class Covariance:
     def __init__(
@@ -150,6 +122,8 @@ class TileLayout:
     def __init__(
         self, size: int, tile_size: int, band: int, blocks: bool, grid: Grid, /
     ) -> None: ...
+    @property
+    def size(self) -> int: ...
     @property
     def tile_size(self) -> int: ...
     def count(self) -> int: ...
@@ -213,6 +187,9 @@ class Blocks:
     @property
     def entries(self) -> int: ...
 
+class PlacedBlocks:
+    def __init__(self, blocks: Blocks, /) -> None: ...
+
 class RowMembers:
     def __init__(self, blocks: Blocks, /) -> None: ...
     def starts(self) -> Indices: ...
@@ -224,7 +201,7 @@ class VecchiaFactor(Factor):
         runtime: Runtime,
         covariance: Covariance,
         sites: Sites,
-        blocks: Blocks,
+        blocks: PlacedBlocks,
         is_stored: bool,
         /,
     ) -> None: ...
@@ -232,29 +209,24 @@ class VecchiaFactor(Factor):
 class TargetSearch:
     def __init__(self, runtime: Runtime, places: RowPlaces, sites: Sites, /) -> None: ...
 
+class Reach:
+    def __init__(self, width: int, widest: int, share: float, negligible: float, /) -> None: ...
+
 class NearbyKriging:
     def __init__(
-        self,
-        search: TargetSearch,
-        covariance: Covariance,
-        sites: Sites,
-        width: int,
-        widest: int,
-        share: float,
-        negligible: float,
-        /,
+        self, search: TargetSearch, covariance: Covariance, sites: Sites, data: Floats, /
     ) -> None: ...
     def predict(
         self,
         runtime: Runtime,
+        reach: Reach,
         targets: Sites,
         points: Floats,
-        data: Floats,
         posterior: FieldPosterior | None,
         /,
     ) -> Floats: ...
     def weights(
-        self, runtime: Runtime, targets: Sites, points: Floats, /
+        self, runtime: Runtime, reach: Reach, targets: Sites, points: Floats, /
     ) -> tuple[Floats, Indices, Indices]: ...
 
 class DeterminantSlopes:
@@ -281,8 +253,7 @@ def vecchia_slopes(
     f: Floats,
     kept: int,
     /,
-) -> tuple[Floats, Floats, Floats, Floats]: ...
-def whitened_triangle(runtime: Runtime, factor: Factor, columns: Floats, /) -> Floats: ...
+) -> tuple[Floats, Floats]: ...
 def cross_product(
     runtime: Runtime, covariance: Covariance, targets: Sites, sites: Sites, b: Floats, /
 ) -> Floats: ...
@@ -312,7 +283,7 @@ def local_terms(
     runtime: Runtime,
     covariance: Covariance,
     sites: Sites,
-    blocks: Blocks,
+    blocks: PlacedBlocks,
     pattern: RowMembers,
     z: Floats,
     /,

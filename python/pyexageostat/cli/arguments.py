@@ -357,6 +357,6 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_hardware(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("hardware")
     group.add_argument("--cores", type=int, help="for each process")
-    group.add_argument("--gpus", type=int, default=0)
+    group.add_argument("--gpus", type=int, help="0 for none, 1 to insist (one, if the work gains)")
     group.add_argument("--engine", choices=tuple(ENGINES))
     group.add_argument("--process-grid", type=_shape, metavar="PxQ", help="under mpirun")

@@ -18,7 +18,7 @@ class Settings:
     """The entries of upstream's `hardware` list."""
 
     ncores: int = 2
-    ngpus: int = 0
+    ngpus: int | None = None
     ts: int = 320
     lts: int = 0
     pgrid: int = 1
@@ -27,7 +27,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name != "engine":
+            if name != "engine" and not (name == "ngpus" and value is None):
                 least = int(name in ("ts", "pgrid", "qgrid"))
                 object.__setattr__(self, name, whole_number(name, value, least))
         one_of("engine", self.engine, (*ENGINES, None))
@@ -59,11 +59,10 @@ class Settings:
             return Context(cores, self.ngpus, engine=self.engine, comm=world, grid=grid)
         except (RuntimeError, ValueError) as refusal:
             if self.ngpus:
-                warn(
-                    f"ngpus={self.ngpus} cannot be had, so the cores are used: {refusal}",
-                    RuntimeWarning,
-                )
-                return replace(self, ngpus=0).start()
+                context = replace(self, ngpus=None).start()
+                used = "one is used where it gains" if context.gpus else "the cores are used"
+                warn(f"ngpus={self.ngpus} cannot be had, so {used}: {refusal}", RuntimeWarning)
+                return context
             if grid is None:
                 raise
             raise type(refusal)(

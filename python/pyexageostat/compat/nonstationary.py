@@ -54,7 +54,7 @@ class VaryingSmoothness(Covariance):
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         sizes = {name: theta[name] * theta["variance"] ** 0.5 for name in "df"}
-        return _core.VaryingSmoothnessKernel([sizes.get(name, theta[name]) for name in NAMES])
+        return _core.Kernel.varying_smoothness([sizes.get(name, theta[name]) for name in NAMES])
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         """Where to look for each parameter, starting from a stationary field."""

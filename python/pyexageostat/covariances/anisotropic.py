@@ -113,7 +113,7 @@ class Anisotropic(Directed):
         return rows @ compass(self.centre, self.metric)
 
     def stretched(self, kernel: _core.Kernel, theta: Theta) -> _core.Kernel:
-        return _core.StretchedKernel(kernel, self.stretch(theta).ravel().tolist())
+        return kernel.stretched(self.stretch(theta).ravel().tolist())
 
     def markov_components(self, theta: Theta) -> list[MarkovComponent]:
         turn = block_diag(self.stretch(theta), 1)

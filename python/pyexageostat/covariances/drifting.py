@@ -78,7 +78,7 @@ class Drifting(Directed):
         return [part._replace(wave=wave) for part in self.model.markov_components(theta)]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.WaveKernel(self.model.kernel(theta), self._wave(theta).tolist())
+        return self.model.kernel(theta).with_wave(self._wave(theta).tolist())
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         step, width, turns = scales.time_step, scales.diameter, tuple(np.arange(8) / 4)

@@ -58,7 +58,7 @@ class Matern(Addable):
     domains = domains_of("variance", "range", "smoothness", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.MaternKernel(
+        return _core.Kernel.matern(
             self.native_metric, theta["variance"], theta["range"], theta["smoothness"]
         )
 

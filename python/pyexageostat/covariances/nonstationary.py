@@ -109,9 +109,9 @@ class Nonstationary(Wrapper, Addable):
         if not self._known_surfaces().knots:
             return self.model.kernel(theta)
         if isinstance(self.model, Anisotropic):
-            inner = _core.NonstationaryKernel(self.model.model.kernel(theta))
+            inner = self.model.model.kernel(theta).nonstationary()
             return self.model.stretched(inner, theta)
-        return _core.NonstationaryKernel(self.model.kernel(theta))
+        return self.model.kernel(theta).nonstationary()
 
     def _known_surfaces(self) -> Surfaces:
         if self.surfaces is None:

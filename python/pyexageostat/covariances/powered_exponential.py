@@ -40,7 +40,7 @@ class PoweredExponential(Addable):
     domains = domains_of("variance", "range", "power", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.PoweredExponentialKernel(
+        return _core.Kernel.powered_exponential(
             self.native_metric, theta["variance"], theta["range"], theta["power"]
         )
 

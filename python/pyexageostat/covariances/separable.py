@@ -137,13 +137,13 @@ class Separable(Wrapper, Addable):
         if self.varying_trend:
             centres, deviations = np.reshape(self.trend_basis or (), (-1, 2)).T
             own = [theta[name] for name in self._trend_variances()] / np.append(1, deviations**2)
-            kernel = _core.TrendKernel(own[0], own[1:].tolist(), centres.tolist())
+            kernel = _core.Kernel.trend(own[0], own[1:].tolist(), centres.tolist())
             parts.append(MarkovComponent(theta.get("trend_time_range", 0.0), kernel, own, centres))
         return parts
 
     def kernel(self, theta: Theta) -> _core.Kernel:
         parts = self.markov_components(theta)
-        return _core.SumKernel([_core.SeparableKernel(p.kernel, p.time_range) for p in parts])
+        return _core.Kernel.sum([p.kernel.fading(p.time_range) for p in parts])
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         step, span = scales.time_step, max(scales.duration, scales.time_step)

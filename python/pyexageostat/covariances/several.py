@@ -146,8 +146,8 @@ class MultivariateModel(Addable):
         deviations = np.sqrt(np.abs(self.each("nugget", theta)))
         matrix = beta.as_matrix(theta, self.count, _SHARED) * np.outer(deviations, deviations)
         matrix -= np.diag(self.noise(theta).nuggets)
-        shared = _core.SharedErrorKernel(matrix.ravel().tolist(), self.count)
-        return _core.SumKernel([self.field_kernel(theta), shared])
+        shared = _core.Kernel.shared_error(matrix.ravel().tolist(), self.count)
+        return _core.Kernel.sum([self.field_kernel(theta), shared])
 
     def noise(self, theta: Theta) -> Noise:
         """The independent noise. The kernel holds the rest of any nuggets that are correlated."""
@@ -163,10 +163,10 @@ class MultivariateModel(Addable):
 
     def cross_kernel(
         self, ranges: Floats, smoothnesses: Floats, amplitudes: Callable[[float], Floats]
-    ) -> _core.IsotropicKernel:
+    ) -> _core.Kernel:
         """A Matérn covariance for each pair of variables. The amplitudes are a function of d/2."""
         pairs, length = np.tril_indices(self.count), float(ranges[0, 0])
-        return _core.CrossMaternKernel(
+        return _core.Kernel.cross_matern(
             self.native_metric,
             length,
             (ranges[pairs] / length).tolist(),
@@ -174,7 +174,7 @@ class MultivariateModel(Addable):
             [amplitudes((self.dimension or d) / 2)[pairs].tolist() for d in (1, 2, 3)],
         )
 
-    def parsimonious_kernel(self, theta: Theta) -> _core.IsotropicKernel:
+    def parsimonious_kernel(self, theta: Theta) -> _core.Kernel:
         own, sizes = np.array(self.each("smoothness", theta)), self.pair_sizes(theta)
         shared = np.add.outer(own, own) / 2
 

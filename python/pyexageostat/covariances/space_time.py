@@ -20,12 +20,12 @@ _IN_TIME = ("time_range", "time_smoothness", "interaction")
 TIME_DOMAINS = domains_of(*_IN_TIME, "decay")
 
 
-def in_time(spatial: _core.IsotropicKernel, theta: Theta) -> _core.Kernel:
+def in_time(spatial: _core.Kernel, theta: Theta) -> _core.Kernel:
     """Gneiting's space-time kernel, built on a spatial one."""
     interaction = theta["interaction"]
     exponent = interaction + theta["decay"] if "decay" in theta else 1.0
-    return _core.SpaceTimeKernel(
-        spatial, theta["time_range"], theta["time_smoothness"], interaction, exponent
+    return spatial.in_space_time(
+        theta["time_range"], theta["time_smoothness"], interaction, exponent
     )
 
 
@@ -85,7 +85,7 @@ class SpaceTimeMatern(Addable):
     has_time = True
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        spatial = _core.MaternKernel(
+        spatial = _core.Kernel.matern(
             self.native_metric, theta["variance"], theta["range"], theta["smoothness"]
         )
         return in_time(spatial, theta)

@@ -38,7 +38,7 @@ class Spherical(Addable):
     domains = domains_of("variance", "range", "nugget")
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.SphericalKernel(self.native_metric, theta["variance"], theta["range"])
+        return _core.Kernel.spherical(self.native_metric, theta["variance"], theta["range"])
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         starts = np.geomspace(2 * scales.spacing, 2 * scales.diameter, _STARTS)

@@ -172,7 +172,7 @@ class Sum(Addable):
         return stretches[int(np.argmax(variograms))]
 
     def kernel(self, theta: Theta) -> _core.Kernel:
-        return _core.SumKernel([part.kernel(own) for part, own in self._each(theta)])
+        return _core.Kernel.sum([part.kernel(own) for part, own in self._each(theta)])
 
     def searches(self, scales: Scales) -> dict[str, Search]:
         return {

@@ -16,14 +16,16 @@ from pyexageostat.covariances.noise import Noise
 from pyexageostat.data.locations import Rows, describe_repeats
 from pyexageostat.errors import NotPositiveDefiniteError
 from pyexageostat.methods.base import Method, Planner
+from pyexageostat.methods.dense import dense_load
 from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.memory import tlr_bytes
 from pyexageostat.methods.tlr import TLR
 from pyexageostat.methods.vecchia import REFERENCE, Vecchia
-from pyexageostat.methods.vecchia_costs import OPERATIONS_A_SECOND, USUAL_NEIGHBORS, Costs
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS, Costs
 from pyexageostat.methods.vecchia_error import needed_neighbors
 from pyexageostat.notes import note
 from pyexageostat.runtime.job import Job, computing
+from pyexageostat.runtime.numerics import OPERATIONS_A_SECOND
 
 Asked = TypeVar("Asked", bound=Planner)
 
@@ -32,6 +34,7 @@ _QUICK_VALUES = 2500
 _EXACT_VALUES, _TLR_VALUES, _TLR_VALUES_IN_A_VOLUME = 5000, 25_000, 10_000
 _USUAL = Vecchia(USUAL_NEIGHBORS)
 _FILTER_SECONDS = 30.0  # for one factorisation: Vecchia's error is large where a field lasts
+_GPU_START = 1.0  # seconds
 _MOST_SLOWDOWN = 7  # beside the usual neighbours
 _TLR_SECONDS = 3e-6  # times n^1.5, for a field so smooth that Vecchia needs very many neighbours
 
@@ -58,7 +61,8 @@ class Auto:
     neighbours that this model needs at these sites, and `Exact` or `TLR` if they would be quicker
     than so many. If all would take several times as long as ``Vecchia(30)`` and more than some
     seconds, it takes the neighbours that it can afford, and gives an `ApproximationWarning`. The
-    choice depends only on the data, the model and the machine, and ``fit.method`` holds it.
+    choice depends only on the data, the model and the machine, with the measured speed of any GPU.
+    ``fit.method`` holds it.
     """
 
     order = "spatial"
@@ -175,7 +179,10 @@ def _quickest(job: Job, field: Covariance, rows: Rows, work: Work) -> Method:
     affordable = work.seconds * job.cores + _MOST_SLOWDOWN * usual * max(work.with_gradient, 6)
     rivals: dict[Method, float] = {}
     if _exact_fits(job, rows):
-        rivals[Exact()] = work.without * size**3 / 3 / OPERATIONS_A_SECOND
+        # Asking a GPU's speed starts it, which only pays if Vecchia's own work is long.
+        is_long = usual * work.with_gradient > _GPU_START * job.cores
+        speedup = job.speedup(dense_load(size)) if is_long else 1
+        rivals[Exact()] = work.without * dense_load(size).seconds / speedup
     if not rows.locations.is_volume and tlr_bytes(size) <= _memory(job):
         rivals[TLR()] = work.without * _TLR_SECONDS * size**1.5
     seconds = min([affordable, *rivals.values()])

@@ -15,12 +15,26 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.levels import run_starts
 from pyexageostat.methods.plan import Ordering, Plan
-from pyexageostat.methods.vecchia_costs import block_size
+from pyexageostat.methods.vecchia_costs import Costs, block_size
 from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.numerics import Load, Numerics, numerics_of
 
 AnyPlan = TypeVar("AnyPlan", bound="VecchiaPlan")
 
 _WIDE = 320
+
+
+class Blocks:
+    """Some rows in blocks, with their neighbours. Each side gets a copy when it needs one."""
+
+    def __init__(self, native: _core.Blocks) -> None:
+        self.native = native
+        self._placed: dict[Numerics, _core.PlacedBlocks] = {}
+
+    def on(self, numerics: Numerics) -> _core.PlacedBlocks:
+        if numerics not in self._placed:
+            self._placed[numerics] = numerics.PlacedBlocks(self.native)
+        return self._placed[numerics]
 
 
 class RegressedRows:
@@ -41,12 +55,15 @@ class RegressedRows:
         edges = np.delete(self._edges, slice(1, max(leading - 1, 1)))
         return np.column_stack([edges[:-1], edges[1:]])
 
-    def blocks(self, neighbors: int, runs: Indices | None = None) -> _core.Blocks:
+    def blocks(self, neighbors: int, runs: Indices | None = None) -> Blocks:
         runs = self.runs(neighbors) if runs is None else runs
-        return _core.Blocks(self.runtime, self.places, runs, neighbors, block_size(neighbors))
+        return Blocks(
+            _core.Blocks(self.runtime, self.places, runs, neighbors, block_size(neighbors))
+        )
 
-    def single_rows(self, neighbors: int) -> _core.Blocks:
-        return _core.Blocks(self.runtime, self.places, self.runs(neighbors // 3), neighbors, 1)
+    def single_rows(self, neighbors: int) -> Blocks:
+        runs = self.runs(neighbors // 3)
+        return Blocks(_core.Blocks(self.runtime, self.places, runs, neighbors, 1))
 
     @cached_property
     def target_search(self) -> _core.TargetSearch:
@@ -62,9 +79,10 @@ def field_gradients(
     kept: int,
 ) -> tuple[Floats, Floats, Floats]:
     """The gradient's terms, information and products, as in `cpp/vecchia/slopes.hpp`."""
-    terms, information, gathered, scattered = _core.vecchia_slopes(
+    sums, both = numerics_of(factor).vecchia_slopes(
         runtime, factor, moves, determinant, fields, kept
     )
+    (terms, information), (gathered, scattered) = np.vsplit(sums, [2]), np.hsplit(both, 2)
     gathered += factor.multiply(runtime, scattered, transposed=True)
     products = factor.multiply(runtime, gathered).reshape(len(fields), len(moves), kept)
     return terms, information, products
@@ -99,8 +117,13 @@ class VecchiaPlan(Plan):
         return size if size <= 4 * width else min(width, _WIDE)
 
     @cached_property
-    def blocks(self) -> _core.Blocks:
+    def blocks(self) -> Blocks:
         return self.regressed.blocks(self.neighbors)
+
+    @property
+    def load(self) -> Load:
+        costs = Costs.of(self.regressed.rows, self.form == "separate")
+        return costs.load(self.neighbors, self.job.runtime.grid.ranks, self.blocks.native.entries)
 
     def with_neighbors(self: AnyPlan, neighbors: int) -> AnyPlan:
         plan = copy.copy(self)

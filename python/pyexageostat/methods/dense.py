@@ -1,5 +1,6 @@
 """Plans whose tiles are all dense."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +15,41 @@ from pyexageostat.methods.base import Method
 from pyexageostat.methods.factor import FactorPlan, FactorSolver
 from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
+from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.solver import Solver
 from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.numerics import OPERATIONS_A_SECOND, Load, numerics_of
 from pyexageostat.runtime.resources import require_memory
+
+_GPU_TILE, _LEAST_GPU_TILE, _GPU_TILES = 2048, 512, 8
+
+
+def dense_load(size: int) -> Load:
+    """The exact factorisation of so many rows, as a GPU would take it."""
+    seconds, held = size**3 / 3 / OPERATIONS_A_SECOND, 4 * size * (size + min(size, _GPU_TILE))
+    return Load(f"Exact() for {size:,} values", seconds, True, held)
+
+
+def exact_factor(
+    job: Job,
+    covariance: _core.Covariance,
+    sites: _core.Sites,
+    layout: _core.TileLayout,
+    tile_size: int | None = None,
+) -> _core.Factor:
+    """The factor of all the `layout`'s tiles. A GPU has larger ones, unless their size is given."""
+    size = layout.size
+    if gpu := job.gpu_for(dense_load(size)):
+        usual = min(max(128 * math.ceil(size / _GPU_TILES / 128), _LEAST_GPU_TILE), _GPU_TILE)
+        layout = _core.TileLayout(size, tile_size or usual, size, False, job.runtime.grid)
+        return gpu.numerics.DenseFactor(job.runtime, covariance, sites, layout)
+    check_tiles_fit(layout)
+    return _core.DenseFactor(job.runtime, covariance, sites, layout)
+
+
+def check_tiles_fit(layout: _core.TileLayout) -> None:
+    task = f"Exact() for {layout.size:,} values"
+    require_memory(layout.dense_bytes(), task, lambda: suggest_method(layout.size))
 
 
 class DensePlan(FactorPlan):
@@ -26,7 +59,7 @@ class DensePlan(FactorPlan):
         self, method: Method, job: Job, field: Covariance, rows: Rows, layout: _core.TileLayout
     ) -> None:
         super().__init__(method, job, field, rows)
-        self.layout = layout
+        self.layout, self._tile_size = layout, getattr(method, "tile_size", None)
         self._factorise = job.engine.factoriser(method, _core.DenseFactor)
 
     def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
@@ -37,6 +70,11 @@ class ExactPlan(DensePlan):
     """A dense plan with all the tiles, whose likelihood is the same in any order of the sites."""
 
     has_information = True
+
+    def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
+        if self._factorise is not _core.DenseFactor:
+            return super().build_factor(theta, covariance)
+        return exact_factor(self.job, covariance, self.sites, self.layout, self._tile_size)
 
     def is_valid_for(self, field: Covariance) -> bool:
         return True
@@ -61,7 +99,8 @@ class _InvertingSolver(FactorSolver, GradientSolver):
         moved = [self.field.scaled(each.theta, each.relative_to) for each in directions]
         moved.append(self.covariance)
         # For each row of each Σ: its product with that row of Σ⁻¹, and then with each α.
-        parts = [_core.contracted(self._runtime, each, sites, inverse, solved) for each in moved]
+        contracted = numerics_of(self.factor).contracted
+        parts = [contracted(self._runtime, each, sites, inverse, solved) for each in moved]
         found = np.stack(parts, axis=1)
         found[:, :-1] = (found[:, :-1] - found[:, -1:]) / [[each.step] for each in directions]
         products = found[:, :, 1 : 1 + kept]

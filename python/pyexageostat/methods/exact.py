@@ -9,14 +9,19 @@ from pyexageostat.covariances.base import Covariance
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.base import Method, Planner
-from pyexageostat.methods.dense import ExactPlan, InvertingPlan, WholeCallPlan
+from pyexageostat.methods.dense import (
+    ExactPlan,
+    InvertingPlan,
+    WholeCallPlan,
+    check_tiles_fit,
+    dense_load,
+    exact_factor,
+)
 from pyexageostat.methods.filtered import KalmanFilter
 from pyexageostat.methods.frame import Frame
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
-from pyexageostat.methods.memory import suggest_method
 from pyexageostat.methods.plan import Plan
 from pyexageostat.runtime.job import Job
-from pyexageostat.runtime.resources import require_memory
 
 # An inverse costs about six factorisations, and differences cost one for each parameter.
 _FEWEST_PARAMETERS, _MOST_ROWS, _BYTES_AN_ENTRY = 14, 6000, 32
@@ -67,8 +72,8 @@ class Exact(Method):
     def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
         if kalman := self.filter_for(field, rows):
             kalman.check_memory(job, field, rows)
-        else:
-            _check_tiles_fit(self.layout(job, len(rows)), len(rows))
+        elif not job.gpu_for(dense_load(len(rows))):
+            check_tiles_fit(self.layout(job, len(rows)))
 
     def build_plan(self, job: Job, field: Covariance, rows: Rows) -> Plan:
         if kalman := self.filter_for(field, rows):
@@ -99,20 +104,14 @@ def with_dense_gradient(job: Job, method: Method, field: Covariance, rows: Rows)
     return _DenseGradient(method) if _BYTES_AN_ENTRY * len(rows) ** 2 < job.memory / 2 else method
 
 
-def _check_tiles_fit(layout: _core.TileLayout, size: int) -> None:
-    task = f"Exact() for {size:,} values"
-    require_memory(layout.dense_bytes(), task, lambda: suggest_method(size))
-
-
 def exact_kriging(
     plan: Plan, covariance: _core.Covariance, window: slice, columns: Floats
 ) -> Kriging:
     """Kriging from a run of the plan's rows, with nothing approximated among them."""
     job, rows = plan.job, plan.rows.take(window)
     layout, sites = Exact().layout(job, len(rows)), rows.native()
-    _check_tiles_fit(layout, len(rows))
     try:
-        factor = _core.DenseFactor(job.runtime, covariance, sites, layout)
+        factor = exact_factor(job, covariance, sites, layout)
     except _core.FailedPivot as failure:
         raise _core.FailedPivot(window.start + failure.args[0]) from None
     return GlobalKriging(job, covariance, sites, factor, columns[window])

@@ -13,6 +13,7 @@ from pyexageostat.covariances.parameters import Theta
 from pyexageostat.methods.kriging import GlobalKriging, Kriging
 from pyexageostat.methods.plan import Plan
 from pyexageostat.methods.solver import Solver, Storage
+from pyexageostat.runtime.numerics import numerics_of
 
 # A five-point difference. Its long step keeps rounding error, which Σ⁻¹ magnifies, small.
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -53,9 +54,6 @@ class FactorSolver(Solver):
     def whiten(self, columns: Floats) -> Floats:
         return self.factor.solve(self._runtime, columns)
 
-    def gram_root(self, columns: Floats) -> Floats:
-        return _core.whitened_triangle(self._runtime, self.factor, columns)
-
     def inverse_diagonal(self) -> Floats:
         return self.factor.inverse_diagonal(self._runtime)
 
@@ -82,7 +80,7 @@ class FactorSolver(Solver):
         for first in range(0, size, width):
             plan.job.progress.stage("standard errors", first / size)
             count = min(width, size - first)
-            information += _core.information(
+            information += numerics_of(self.factor).information(
                 self._runtime, self.factor, derivatives, plan.sites, basis, first, count
             )
         return information

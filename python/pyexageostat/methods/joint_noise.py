@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pyexageostat.methods.gradients import Direction, Gradients, GradientSolver
 from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import NearbyKriging
 from pyexageostat.methods.solver import Solver
-from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS
+from pyexageostat.methods.vecchia_costs import USUAL_NEIGHBORS, Costs
+from pyexageostat.runtime.numerics import CORES, numerics_of
 from pyexageostat.runtime.resources import has_room
 
 _MOST_SINGLY = 60  # neighbours: single rows with more would be slow, and hardly more regular
@@ -27,14 +29,24 @@ class JointPlan(VecchiaPlan, FactorPlan):
     form = "joint"
 
     def build_factor(self, theta: Theta, covariance: _core.Covariance) -> _core.Factor:
-        is_stored = has_room(2 * 8 * self.blocks.entries // self.job.runtime.grid.ranks)
-        return _core.VecchiaFactor(self.job.runtime, covariance, self.sites, self.blocks, is_stored)
+        runtime, gpu = self.job.runtime, self.job.gpu_for(load := self.load)
+        numerics, twice = gpu.numerics if gpu else CORES, 16 * self.blocks.native.entries
+        twice //= runtime.grid.ranks
+        is_stored = gpu.has_room(twice + load.bytes) if gpu else has_room(twice)
+        blocks = self.blocks.on(numerics)
+        return numerics.VecchiaFactor(runtime, covariance, self.sites, blocks, is_stored)
 
     def pivots_of(self, runs: Indices, theta: Theta) -> Floats:
         """The standard deviations of the rows in these runs, given their neighbours."""
         blocks, covariance = self.regressed.blocks(self.neighbors, runs), self.field.scaled(theta)
+        runtime, costs = self.job.runtime, Costs.of(self.rows, False)
+        load = costs.load(self.neighbors, runtime.grid.ranks)
+        share = np.diff(runs).sum() / len(self.rows)
+        numerics = self.job.numerics_for(replace(load, seconds=share * load.seconds))
         with self.explaining(theta):
-            factor = _core.VecchiaFactor(self.job.runtime, covariance, self.sites, blocks, False)
+            factor = numerics.VecchiaFactor(
+                runtime, covariance, self.sites, blocks.on(numerics), False
+            )
         return (pivots := factor.pivots())[pivots > 0]
 
     def build_solver(self, theta: Theta) -> Solver:
@@ -66,7 +78,9 @@ class JointPlan(VecchiaPlan, FactorPlan):
     def kriging(self, solver: FactorSolver, columns: Floats) -> Kriging:
         if 2 * self.neighbors >= len(self.rows) - 1:
             return exact_kriging(self, solver.covariance, slice(0, None), columns)
-        return NearbyKriging(self, solver.covariance, self.sites, columns)
+        return NearbyKriging(
+            self, numerics_of(solver.factor), solver.covariance, self.sites, columns
+        )
 
 
 class _JointSolver(GradientSolver, FactorSolver):

@@ -11,6 +11,7 @@ import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.numerics import numerics_of
 
 _TARGETS_AT_ONCE = 256
 
@@ -93,7 +94,7 @@ class GlobalKriging(Kriging):
         columns: Floats,
     ) -> None:
         self._runtime, self._covariance, self._sites = job.runtime, covariance, sites
-        self._factor = factor
+        self._factor, self._numerics = factor, numerics_of(factor)
         self._solved = self._solve(columns)
 
     def _solve(self, columns: Floats) -> Floats:
@@ -109,14 +110,14 @@ class GlobalKriging(Kriging):
         return float(sigma.prior_variance(targets, shares) - explained.sum())
 
     def means(self, targets: Rows) -> Floats:
-        return _core.cross_product(
+        return self._numerics.cross_product(
             self._runtime, self._covariance, targets.native(), self._sites, self._solved
         )
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         if not with_variance:
             return self.means(targets), None
-        left = _core.kriging_variances(
+        left = self._numerics.kriging_variances(
             self._runtime, self._factor, self._covariance, self._sites, targets.native()
         )
         return self.means(targets), left[:, 0]

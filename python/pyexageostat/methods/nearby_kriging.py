@@ -11,6 +11,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.conditioning import VecchiaPlan
 from pyexageostat.methods.kriging import Kriging, Sigma, in_parts
+from pyexageostat.runtime.numerics import Numerics, numerics_of
 
 # A target's neighbours are doubled while the last half explain over this share of what is left.
 _WORTHWHILE, _WORTHWHILE_IF_MANY, _MANY_NEIGHBORS = 0.003, 0.001, 60
@@ -23,27 +24,32 @@ _SAMPLED_ROWS = 32
 
 class NearbyKriging(Kriging):
     def __init__(
-        self, plan: VecchiaPlan, covariance: _core.Covariance, sites: _core.Sites, columns: Floats
+        self,
+        plan: VecchiaPlan,
+        numerics: Numerics,
+        covariance: _core.Covariance,
+        sites: _core.Sites,
+        columns: Floats,
     ) -> None:
-        self._plan, self._columns = plan, np.asfortranarray(columns)
+        self._plan, self._columns = plan, np.asfortranarray(columns, float)
         self._posterior: _core.FieldPosterior | None = None
-        self._covariance, self._sites = covariance, sites
-        self._native = self._reaching(0.0)
+        search = plan.regressed.target_search
+        self._native = numerics.NearbyKriging(search, covariance, sites, self._columns)
+        self._reach = self._reaching(0.0)
 
-    def _reaching(self, unseen: float) -> _core.NearbyKriging:
-        """The native kriging, given an `unseen` variance that every prediction has anyway."""
-        width, search = self._plan.kriging_width, self._plan.regressed.target_search
+    def _reaching(self, unseen: float) -> _core.Reach:
+        """How far targets look, given an `unseen` variance that every prediction has anyway."""
+        width = self._plan.kriging_width
         share = _WORTHWHILE_IF_MANY if self._plan.neighbors > _MANY_NEIGHBORS else _WORTHWHILE
         share = _WORTHWHILE_IF_ROUGH if self._plan.is_rough else share
         widest = max(min(width << _MOST_DOUBLINGS, _WIDEST), width)
-        reach = width, widest, share, _ROUNDING + share * unseen
-        return _core.NearbyKriging(search, self._covariance, self._sites, *reach)
+        return _core.Reach(width, widest, share, _ROUNDING + share * unseen)
 
-    def _located(self, targets: Rows) -> tuple[_core.Runtime, _core.Sites, Floats]:
-        return self._plan.job.runtime, targets.native(), self._plan.points(targets)
+    def _located(self, targets: Rows) -> tuple[_core.Runtime, _core.Reach, _core.Sites, Floats]:
+        return self._plan.job.runtime, self._reach, targets.native(), self._plan.points(targets)
 
     def _predict(self, targets: Rows, posterior: _core.FieldPosterior | None) -> Floats:
-        return self._native.predict(*self._located(targets), self._columns, posterior)
+        return self._native.predict(*self._located(targets), posterior)
 
     def at(self, targets: Rows, with_variance: bool) -> tuple[Floats, Floats | None]:
         found = self._predict(targets, self._posterior if with_variance else None)
@@ -72,13 +78,13 @@ class FieldKriging(NearbyKriging):
         on_data: Callable[[Floats], Floats],
     ) -> None:
         """`on_data` turns weights on the field's `means` into weights on the data."""
-        super().__init__(plan, covariance, plan.regressed.sites, means)
+        super().__init__(plan, numerics_of(posterior), covariance, plan.regressed.sites, means)
         self._posterior, self._on_data = posterior, on_data
         self._multiply_by_root = partial(posterior.multiply_by_root, plan.job.runtime)
         self._of_field = Sigma(plan.job.runtime, covariance, rows := plan.regressed.rows)
         # A prediction is hardly better known than the field is at the data.
         some = rows.take(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS).astype(np.intp))
-        self._native = self._reaching(float(self._predict(some, posterior)[:, -1].min()))
+        self._reach = self._reaching(float(self._predict(some, posterior)[:, -1].min()))
 
     def weights(self, targets: Rows) -> tuple[Indices, Floats]:
         weights = self._on_data(self._regressions(targets).toarray().T)

@@ -21,7 +21,9 @@ from pyexageostat.methods.kriging import Kriging
 from pyexageostat.methods.nearby_kriging import FieldKriging
 from pyexageostat.methods.repeats import Merged, Unmerged, distinct
 from pyexageostat.methods.solver import Solver, Storage
+from pyexageostat.runtime.gpu import holder_of
 from pyexageostat.runtime.job import in_step
+from pyexageostat.runtime.numerics import numerics_of
 from pyexageostat.runtime.resources import require_memory
 
 FEWER_NEIGHBORS = 'Use fewer neighbors, a wider tolerance, or noise="joint".'
@@ -51,6 +53,11 @@ class SeparatePlan(VecchiaPlan):
             with contextlib.suppress(_core.FailedPivot):
                 return SeparateSolver(self, theta, floor)
         return SeparateSolver(self, theta, FLOORS[-1])
+
+    def field_factor(self, covariance: _core.Covariance) -> _core.VecchiaFactor:
+        numerics = self.job.numerics_for(self.load)
+        sites, blocks = self.regressed.sites, self.blocks.on(numerics)
+        return numerics.VecchiaFactor(self.job.runtime, covariance, sites, blocks, True)
 
     def failed_site(self, row: int) -> int:
         return int(self.regressed.rows.site[row])
@@ -91,13 +98,14 @@ class SeparateSolver(GradientSolver):
         self._runtime, self.rows, self._repeats = plan.job.runtime, plan.rows, plan.noise(theta)
         self._borrowed = shared.borrowed if shared else plan.jitter(theta, floor, self._repeats)
         self._covariance = self.field.scaled_field(theta, LEAST_JITTER + self._borrowed)
-        regressions = self._runtime, self._covariance, plan.regressed.sites, plan.blocks
-        self._factor = shared.factor if shared else _core.VecchiaFactor(*regressions, True)
+        self._factor = shared.factor if shared else plan.field_factor(self._covariance)
         # The noise that the jitter leaves to each distinct row.
         self._node_noise = self._repeats.of_means - self._borrowed[plan.regressed.rows.variable]
         if self._node_noise.min() <= 0:
             raise _core.FailedPivot(int(self._node_noise.argmin()))
-        self._posterior = _core.FieldPosterior(self._runtime, self._factor, self._node_noise)
+        self._posterior = numerics_of(self._factor).FieldPosterior(
+            self._runtime, self._factor, self._node_noise
+        )
         self.storage = Storage(self._posterior.bytes)
         self._determinant: _core.DeterminantSlopes | None = None
         # Residuals combine the values and the trend, which were mostly solved for just before.
@@ -157,7 +165,11 @@ class SeparateSolver(GradientSolver):
         if self._determinant is None:
             with in_step():
                 need = self._posterior.bytes // self._runtime.grid.ranks
-                require_memory(need, "the likelihood's gradient", lambda: FEWER_NEIGHBORS)
+                task = "the likelihood's gradient"
+                if gpu := holder_of(self._posterior):
+                    gpu.require_memory(need, task)
+                else:
+                    require_memory(need, task, lambda: FEWER_NEIGHBORS)
             self._determinant = self._posterior.determinant_slopes(self._runtime)
         return self._determinant
 

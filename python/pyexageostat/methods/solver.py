@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.base import Covariance
@@ -54,7 +55,7 @@ class CovarianceMatrix(ABC):
 
 def triangle_of(columns: Floats) -> Floats:
     """The square R of the columns' QR decomposition."""
-    found = np.linalg.qr(columns, mode="r")
+    found = np.triu(dgeqrf(columns)[0][: columns.shape[1]]) if columns.size else columns[:0]
     return np.pad(found, ((0, columns.shape[1] - len(found)), (0, 0)))
 
 

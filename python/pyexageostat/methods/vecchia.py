@@ -100,7 +100,9 @@ class Vecchia(Method):
 
     def check_memory(self, job: Job, field: Covariance, rows: Rows) -> None:
         neighbors, costs = self.neighbors, Costs(len(rows), self.noise == "separate")
-        need = costs.bytes(neighbors, job.runtime.grid.ranks)
+        if job.gpu_for(costs.load(neighbors, ranks := job.runtime.grid.ranks)):
+            costs = replace(costs, is_separate=False)  # which leaves only the plan here
+        need = costs.bytes(neighbors, ranks)
         need += costs.workspace(neighbors) * job.runtime.workers
         advice = FEWER_NEIGHBORS if costs.is_separate else "Use fewer neighbors, or fewer values."
         require_memory(need, f"{self} for {len(rows):,} values", lambda: advice)

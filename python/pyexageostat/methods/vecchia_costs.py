@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from pyexageostat.data.locations import Rows
 from pyexageostat.runtime.job import Job
+from pyexageostat.runtime.numerics import OPERATIONS_A_SECOND, Load
 
-OPERATIONS_A_SECOND = 33e9  # of one nominal core
 USUAL_NEIGHBORS = 30
 _MOST_NEIGHBORS, _LARGEST_BLOCK = 960, 3000
+_GPU_BYTES_A_ROW = 280  # the sites, the neighbours, and two sets of eight columns
 
 
 def block_size(neighbors: int) -> int:
@@ -47,6 +48,13 @@ class Costs:
         shared = 8 * arrays * self.members(neighbors) + 400 * self.is_separate
         return int(self.size * (shared / ranks + 400))
 
+    def load(self, neighbors: int, ranks: int, entries: int | None = None) -> Load:
+        """One factorisation, as a GPU would take it. `entries` are those of its blocks."""
+        array = 8 * (entries or self.size * self.members(neighbors)) * self.is_separate / ranks
+        held = self.size * (_GPU_BYTES_A_ROW + 400 * self.is_separate) + 2 * array
+        task = f"Vecchia({neighbors}) for {self.size:,} values"
+        return Load(task, self.seconds(neighbors), False, int(held), int(2 * array))
+
     def workspace(self, neighbors: int) -> int:
         """The bytes of scratch space for each worker."""
         return int(32 * min(1.5 * self.members(neighbors), self.size) ** 2)
@@ -54,6 +62,7 @@ class Costs:
     def most_neighbors(self, job: Job, seconds: float, memory: float) -> int:
         """The most neighbours that fit this time and memory, or failing that the usual number."""
         ranks = job.runtime.grid.ranks
+        seconds *= job.speedup(self.load(2 * USUAL_NEIGHBORS, ranks))
         whole = [self.size] if self.size <= _LARGEST_BLOCK else []
         fitting = (
             neighbors

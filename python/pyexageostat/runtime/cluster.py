@@ -92,6 +92,7 @@ class Cluster:
         self.comm, self.messages = comm.Dup(), comm.Dup()
         node = comm.Split_type(mpi.COMM_TYPE_SHARED)
         masks = node.allgather(affinity())
+        self.rank_on_node: int = node.rank
         node.Free()
         self.ranks_on_node = len(masks)
         self.spare_cores = max(

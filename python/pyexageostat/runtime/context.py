@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 from typing import Any
@@ -10,6 +11,7 @@ import pyexageostat._core as _core
 from pyexageostat.data.checks import one_of, whole_number
 from pyexageostat.errors import warn
 from pyexageostat.runtime import cluster as clusters
+from pyexageostat.runtime import gpu
 from pyexageostat.runtime.cluster import Cluster, parse_grid
 from pyexageostat.runtime.engines import ENGINES
 from pyexageostat.runtime.process import process
@@ -29,7 +31,8 @@ def build_info() -> dict[str, Any]:
         ``"runtimes"`` and ``"engines"`` list what `Context` accepts. ``"starpu"`` is StarPU's
         version (None without it) and ``"starpu_worker_cap"`` the most cores that it was built
         for. ``"mpi"`` says whether it takes a communicator. ``"simd"`` is the instruction set
-        chosen for this processor, and ``"compiler"`` the version of the C++ compiler.
+        chosen for this processor, and ``"compiler"`` the version of the C++ compiler. ``"cuda"``
+        is the version of CUDA that it was built with, or None.
     """
     return {
         "runtimes": ["starpu", "openmp"] if _core.STARPU_VERSION else ["openmp"],
@@ -39,6 +42,7 @@ def build_info() -> dict[str, Any]:
         "starpu_worker_cap": _core.STARPU_WORKER_CAP,
         "simd": _core.SIMD,
         "compiler": _core.COMPILER,
+        "cuda": gpu.cuda_version(),
     }
 
 
@@ -52,8 +56,10 @@ class Context:
     ----------
     cores : int, optional
         Worker threads. By default, the cores that this process may use, up to 64.
-    gpus : int
-        CUDA devices for each process. With any at all, the default engine is Chameleon.
+    gpus : int, optional
+        For each process. By default, `Exact` and `Vecchia` take a GPU if there is one, and the work
+        gains by it and fits. With 0 they never do. With 1 they always do, or an error says what is
+        missing. More share one dense matrix, which makes Chameleon the default engine.
     runtime : {"starpu", "openmp"}, optional
         By default StarPU, if this build has it and it was built for that many cores.
     engine : {"native", "chameleon", "hicma", "exageostat"}, optional
@@ -68,27 +74,29 @@ class Context:
     Attributes
     ----------
     cores, gpus, runtime, engine, comm, grid
-        What is really running.
+        What is really running. By default `gpus` is 1 if large work would find one.
     """
 
     def __init__(
         self,
         cores: int | None = None,
-        gpus: int = 0,
+        gpus: int | None = None,
         *,
         runtime: str | None = None,
         engine: str | None = None,
         comm: Any = None,
         grid: tuple[int, int] | None = None,
     ) -> None:
-        self.gpus = whole_number("gpus", gpus, minimum=0)
+        self._gpus = None if gpus is None else whole_number("gpus", gpus, minimum=0)
         one_of("engine", engine, (*ENGINES, None))
         one_of("runtime", runtime, ("starpu", "openmp", None))
-        able = [name for name, row in ENGINES.items() if row.has_gpus or not self.gpus]
+        able = [name for name, row in ENGINES.items() if (self._gpus or 0) <= row.most_gpus]
         self.engine = engine or able[0]
         if self.engine not in able:
-            raise ValueError(f"GPUs need engine={able[0]!r}: the {engine} engine runs on CPUs")
+            own = "takes one GPU a process" if ENGINES[self.engine].most_gpus else "runs on CPUs"
+            raise ValueError(f"`gpus={gpus}` needs engine={able[0]!r}: the {engine} engine {own}")
         row = ENGINES[self.engine]
+        self._own_gpus = 0 if row.library else self._gpus
         self._needs_starpu = runtime == "starpu" or comm is not None or row.library is not None
         if self._needs_starpu and runtime == "openmp":
             user = f"engine={self.engine!r}" if comm is None else "a communicator"
@@ -102,7 +110,9 @@ class Context:
         else:
             self._join(self._cluster, cores)
         if row.library is not None:
-            row.library.check_request(self.gpus, comm)
+            row.library.check_request(self._gpus or 0, comm)
+        elif self._gpus:
+            self._require_gpu()
         if self._needs_starpu:
             _check_starpu(self.cores)
         fits_starpu = self._needs_starpu or self.cores <= _core.STARPU_WORKER_CAP
@@ -110,6 +120,17 @@ class Context:
         with process.lock:
             process.run(self)
             process.contexts.append(self)
+
+    @property
+    def gpus(self) -> int:
+        if self._own_gpus is None:
+            return int(isinstance(gpu.start(self._cluster), gpu.Gpu))
+        return 0 if self._own_gpus and gpu.is_forked() else self._gpus or 0
+
+    def _require_gpu(self) -> None:
+        with self._cluster.call() if self._cluster else contextlib.nullcontext():
+            if isinstance(missing := gpu.start(self._cluster), str):
+                raise RuntimeError(f"`gpus=1` cannot be had: {missing}")
 
     def _join(self, cluster: Cluster, cores: int | None) -> None:
         with cluster.call():
@@ -123,10 +144,13 @@ class Context:
                 )
             # Tile sizes follow the cores, and the last digits the instruction set.
             self.cores = min(cluster.gather(_parse_cores(cores, cluster.spare_cores)))
-            if len(set(found := cluster.gather((self.grid, self.engine, _core.SIMD)))) > 1:
+            if (
+                len(set(found := cluster.gather((self.grid, self.engine, self._gpus, _core.SIMD))))
+                > 1
+            ):
                 raise ValueError(
-                    "the ranks must have the same grid, engine and instruction set (see "
-                    f"PYEXAGEOSTAT_SIMD), but have {sorted(set(found))}"
+                    "the ranks must have the same grid, engine, `gpus` and instruction set (see "
+                    f"PYEXAGEOSTAT_SIMD), but have {sorted(set(found), key=str)}"
                 )
         if cluster.size == 1:
             cluster.free()
@@ -135,6 +159,7 @@ class Context:
     def close(self) -> None:
         """Stop the runtime and make the previous context current. Closing twice is harmless."""
         process.close(self, patience=math.inf)
+        gpu.release()
 
     def __enter__(self) -> Context:
         if self not in process.contexts:
@@ -144,6 +169,7 @@ class Context:
     def __exit__(self, kind: object, *details: object) -> None:
         # After an exception the other ranks may never come, and mpi4py is waiting to abort them.
         process.close(self, patience=math.inf if kind is None else _PATIENCE_SECONDS)
+        gpu.release()
 
     def __repr__(self) -> str:
         return f"Context(cores={self.cores}, runtime={self.runtime!r}, engine={self.engine!r})"
@@ -169,7 +195,7 @@ class Context:
     def _start_starpu(self) -> _core.Runtime:
         cluster = self._cluster
         grid = _core.Grid(*(self.grid or (1, 1)), cluster.rank if cluster else 0)
-        native = ENGINES[self.engine].start(self.cores, self.gpus, cluster, grid)
+        native = ENGINES[self.engine].start(self.cores, self._gpus or 0, cluster, grid)
         if cluster is not None:
             native.meet_by(cluster.agree)
         return native

@@ -1,5 +1,6 @@
 """The table of engines: the libraries that can do a method's linear algebra."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ class Engine:
     name: str
     methods: tuple[str, ...] = ()  # its module factorises by a function named after each
     library: Library | None = None
-    has_gpus: bool = False
+    most_gpus: float = 0  # for each process
     # It then serves only those kernels and its methods, and has calls to simulate, krige and score.
     # Under any other engine, what it does not serve runs our own code on its StarPU.
     has_own_kernels: bool = False
@@ -73,19 +74,19 @@ class Engine:
 ENGINES = {
     engine.name: engine
     for engine in (
-        Engine("native"),
+        Engine("native", most_gpus=1),
         Engine(
             "chameleon",
             ("Exact",),
             Library("Chameleon", "Chameleon 1.1 or later", spack_variant="chameleon"),
-            has_gpus=True,
+            most_gpus=math.inf,
         ),
         Engine("hicma", ("TLR",), Library("HiCMA", "HiCMA 1.0")),
         Engine(
             "exageostat",
             ("Exact", "DST", "TLR"),
             Library("ExaGeoStat", "ExaGeoStat 1.2 with its Chameleon and HiCMA"),
-            has_gpus=True,
+            most_gpus=math.inf,
             has_own_kernels=True,
         ),
     )

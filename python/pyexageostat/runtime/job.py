@@ -6,7 +6,7 @@ import inspect
 import secrets
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ParamSpec, TypeVar
 
 import pyexageostat._core as _core
@@ -15,12 +15,17 @@ from pyexageostat.runtime.blas_threads import on_one_thread
 from pyexageostat.runtime.cluster import Cluster
 from pyexageostat.runtime.context import Context
 from pyexageostat.runtime.engines import ENGINES, Engine
+from pyexageostat.runtime.gpu import Gpu, is_forked, start
+from pyexageostat.runtime.numerics import CORES, Load, Numerics
 from pyexageostat.runtime.process import process
 from pyexageostat.runtime.progress import Progress
 from pyexageostat.runtime.resources import installed_memory, ranks_on_node
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+
+# Starting a GPU takes about a second, which a fit of quicker factorisations would not gain back.
+_WORTH_A_GPU = 0.1  # seconds on the cores
 
 _progress: ContextVar[Progress] = ContextVar("progress")
 
@@ -32,6 +37,7 @@ class Job:
     runtime: _core.Runtime
     cluster: Cluster | None
     engine: Engine
+    gpus: int | None  # for our own numerics, as `Context` was asked
 
     @property
     def progress(self) -> Progress:
@@ -51,6 +57,37 @@ class Job:
         """The bytes that each rank has, whatever is in use."""
         return self.least_over_ranks(installed_memory())
 
+    def numerics_for(self, load: Load) -> Numerics:
+        """The numerics that take this load: a GPU's, or else the processor's."""
+        return gpu.numerics if (gpu := self.gpu_for(load)) else CORES
+
+    def gpu_for(self, load: Load) -> Gpu | None:
+        """The GPU, if it was asked for or would gain, and has room. The ranks decide together."""
+        if self.gpus == 0 or is_forked() or (load.is_dense and self.cluster):
+            return None
+        on_cores = load.seconds / self.cores
+        if self.gpus is None and on_cores < _WORTH_A_GPU:
+            return None
+        gpu = start(self.cluster)
+        if self.gpus:
+            if isinstance(gpu, str):
+                raise RuntimeError(f"no GPU can be used: {gpu}")
+            gpu.require_memory(load.bytes, load.task)
+            return gpu
+        is_worthwhile = (
+            isinstance(gpu, Gpu)
+            and gpu.seconds(load) / self.runtime.grid.ranks < on_cores
+            and gpu.has_room(load.bytes + load.later_bytes)
+        )
+        return gpu if self.least_over_ranks(is_worthwhile) and isinstance(gpu, Gpu) else None
+
+    def speedup(self, load: Load) -> float:
+        """How many times as fast as on the cores this load is on a GPU that gains, or else 1."""
+        if (gpu := replace(self, gpus=self.gpus and None).gpu_for(load)) is None:
+            return 1.0
+        ratio = load.seconds / self.cores / (gpu.seconds(load) / self.runtime.grid.ranks)
+        return self.from_first_rank(lambda: ratio)
+
     def least_over_ranks(self, own: int) -> int:
         return own if self.cluster is None else min(self.cluster.gather(own))
 
@@ -69,7 +106,7 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
         stack.callback(
             ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
         )
-        yield Job(runtime, cluster, ENGINES[context.engine])
+        yield Job(runtime, cluster, ENGINES[context.engine], context._own_gpus)
 
 
 def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

@@ -36,7 +36,7 @@ class Library:
     def check_request(self, gpus: int, comm: Any) -> None:
         if not self.is_built():
             raise RuntimeError(
-                f"this build has no {self.title} engine{', which GPUs need' * bool(gpus)}. "
+                f"this build has no {self.title} engine{', which several GPUs need' * (gpus > 1)}. "
                 f"{self._how('cuda' if gpus else None)}. Or use gpus=0 and engine='native'"
             )
         if gpus and not self.module.HAS_CUDA:

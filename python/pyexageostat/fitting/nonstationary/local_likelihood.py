@@ -46,7 +46,11 @@ class LocalLikelihood:
         bumps = surfaces.bumps(self._space)
         self.means = np.asarray(bumps.mean(axis=0)).ravel()
         self._design = hstack([bumps, np.ones((len(rows), 1))], format="csr")
-        self._pattern = _core.RowMembers(self._plan.blocks)
+        self._pattern = _core.RowMembers(self._plan.blocks.native)
+        load = self._plan.load
+        self._numerics = job.numerics_for(
+            replace(load, bytes=load.bytes + 48 * self._plan.blocks.native.entries)
+        )
         self._members, self._starts = self._pattern.rows(), self._pattern.starts().astype(np.int32)
         order = _core.kd_order(job.runtime, self._plan.points(rows), 1)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(order))
@@ -68,8 +72,13 @@ class LocalLikelihood:
         local, plan = kernel_columns(logs, self._space.shape[1]), self._plan
         sites = replace(plan.rows, error_variance=self._errors, columns=local).native()
         try:
-            terms, scores = _core.local_terms(
-                self._runtime, self._covariance, sites, plan.blocks, self._pattern, self._z
+            terms, scores = self._numerics.local_terms(
+                self._runtime,
+                self._covariance,
+                sites,
+                plan.blocks.on(self._numerics),
+                self._pattern,
+                self._z,
             )
         except _core.FailedPivot:
             return None
