@@ -2,10 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEV := build/dev
-SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
-CPP := $(shell find cpp -name '*.[ch]pp')
+SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python tests/twin -type f -not -name '*.pyc')
+CPP := $(shell find cpp tests/twin -name '*.[ch]pp')
 BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks \
-  league wild dirty calibration networks covariates calls
+  league wild dirty calibration networks covariates calls gpu
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
 # An idle OpenMP thread must sleep, or it takes the other process's core.
 # Tests start StarPU hundreds of times, and half of each start is hwloc's search for devices.
@@ -17,7 +17,7 @@ SANITIZED_TESTS := covariance exact factor dst vecchia separate_noise gradients 
 DEPLOYMENTS := tests/deployments
 SCRIPTED := spack image wheel oldest clang arm races blas windows macos
 
-.PHONY: demo test test-all maxima quick docs lint format sanitize installs hosts slurm $(SCRIPTED) benchmarks clean
+.PHONY: demo test test-all maxima quick docs lint format sanitize gpu installs hosts slurm $(SCRIPTED) benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/python examples/topography.py demo.png
@@ -55,11 +55,20 @@ format: $(DEV)/ready
 # Needs GCC. Python keeps memory until it exits, so leaks are left to benchmarks/leaks.py.
 sanitize: .venv/tools
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/sanitized . \
-	  -Cbuild-dir=build/sanitizing -Cinstall.strip=false -Ccmake.define.CMAKE_CXX_FLAGS="$(SANITIZERS)"
+	  -Cbuild-dir=build/sanitizing -Cinstall.strip=false -Ccmake.define.EGS_CUDA=OFF \
+	  -Ccmake.define.CMAKE_CXX_FLAGS="$(SANITIZERS)"
 	PYTHONPATH=build/sanitized ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	  LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  $(PYTEST) --capture=sys $(SANITIZED_TESTS:%=tests/test_%.py) tests/test_models.py \
 	  -k "not (kaust or standard_errors or real_approximation or memory)"
+
+# Needs a GPU, and compute-sanitizer from CUDA's toolkit.
+gpu: .venv/tools
+	$(BIN)/python -m pip install --quiet ".[cuda]" -Ccmake.define.EGS_CUDA=ON
+	PYEXAGEOSTAT_GPU_MODULE=_cuda $(BIN)/python -m pytest -m gpu
+	set -e; for tool in memcheck racecheck synccheck; do \
+	  PYEXAGEOSTAT_GPU_MODULE=_cuda compute-sanitizer --tool $$tool --error-exitcode 1 \
+	    $(BIN)/python -m pytest tests/test_gpu.py -k many_blocks; done
 
 installs:
 	PYTHON=$(PYTHON) tests/installs.sh wheel:ON sdist:OFF git:ON
@@ -94,10 +103,11 @@ $(BIN)/python:
 	touch $@
 
 .venv/tools: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet ".[dev]"
+	$(BIN)/python -m pip install --quiet ".[dev]" -Ccmake.define.EGS_TWIN=ON
 	touch $@ .venv/installed
 
 $(DEV)/ready: pyproject.toml CMakeLists.txt $(CPP)
 	test -d $(DEV) || $(PYTHON) -m venv $(DEV)
-	$(DEV)/bin/python -m pip install --quiet --editable ".[dev]" -Cbuild-dir=$(DEV)/objects
+	$(DEV)/bin/python -m pip install --quiet --editable ".[dev]" -Cbuild-dir=$(DEV)/objects \
+	  -Ccmake.define.EGS_TWIN=ON -Ccmake.define.EGS_CUDA=OFF
 	touch $@

@@ -13,14 +13,17 @@ foreach(list launching directing)
   list(TRANSFORM ${list} REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/\\1.cpp")
 endforeach()
 
+if(NOT (CMAKE_SYSTEM_NAME STREQUAL Linux AND CMAKE_CXX_COMPILER_ID STREQUAL GNU))
+  set(EGS_TWIN OFF)  # its fibres need GCC
+endif()
+
+unset(NVCC CACHE)
 if(EGS_CUDA AND CMAKE_SYSTEM_NAME STREQUAL Linux)
   # NVIDIA's wheels, which cpp/build_backend.py asks for where there is a driver and no nvcc.
   execute_process(OUTPUT_VARIABLE from_pip OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET
     COMMAND ${Python_EXECUTABLE} -c
             "import nvidia; print(*(f'{p}/cu13/bin' for p in nvidia.__path__), sep=';')")
-  unset(NVCC CACHE)
-  find_program(NVCC NAMES $ENV{CUDACXX} nvcc HINTS ENV CUDA_HOME PATH_SUFFIXES bin
-               PATHS ${from_pip} /usr/local/cuda)
+  find_program(NVCC NAMES $ENV{CUDACXX} nvcc HINTS ${from_pip} PATHS /usr/local/cuda/bin)
 endif()
 if(NVCC)
   set(nvcc ${NVCC} -ccbin ${CMAKE_CXX_COMPILER} -x cu -std=c++17 -O3 --extended-lambda

@@ -3,6 +3,7 @@
 ARG BASE=debian:13-slim
 
 FROM ${BASE} AS build
+# For GPUs, add --build-arg EXTRAS=mpi,cli,cuda, and run the image with --gpus all.
 ARG EXTRAS=mpi,cli
 RUN apt-get update \
  && apt-get install -y --no-install-recommends ca-certificates g++ make pkg-config python3-dev \
@@ -13,6 +14,7 @@ COPY python /source/python
 RUN python3 -m venv /opt/pyexageostat \
  && /opt/pyexageostat/bin/pip install --no-cache-dir "/source[${EXTRAS}]" \
       --config-settings=cmake.define.EGS_STARPU=ON --config-settings=cmake.define.EGS_MPI=ON \
+      --config-settings=cmake.define.EGS_CUDA=$(case $EXTRAS in *cuda*) echo ON;; *) echo OFF;; esac) \
  && cd /opt/pyexageostat/lib/python3*/site-packages \
  && find scipy pandas xarray matplotlib -type d -name tests -prune -exec rm -r {} +
 # The name of StarPU's library package changes with each of its releases.

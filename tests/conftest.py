@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -15,8 +16,12 @@ import pyexageostat as egs
 from helpers import context_for, on_engine, require
 from pyexageostat.cli.main import main
 from pyexageostat.runtime.engines import ENGINES
+from pyexageostat.runtime.gpu import Gpu
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# These stay on the cores, or take the twin long to show what test_gpu.py does.
+LITTLE_ON_A_GPU = "(?i)tlr|dst|test_fit_and_standard_errors|test_fit.py"
+STARTED = []  # the GPU, between the tests that use it
 os.environ["MPLBACKEND"] = "agg"  # or each plot would open a window
 
 
@@ -25,6 +30,10 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "mpirun" in item.fixturenames:
             item.add_marker("ranks")
+        if "gpu" in item.fixturenames:
+            item.add_marker("gpu")
+        if item.get_closest_marker("gpu") and re.search(LITTLE_ON_A_GPU, item.nodeid):
+            item.add_marker("exhaustive")
         if item.get_closest_marker("linux") and sys.platform != "linux":
             item.add_marker(pytest.mark.skip("it needs Linux"))
     # Neither Debian nor PyPI has the engines' libraries, so their absence is no news.
@@ -46,17 +55,28 @@ def starpu():
     require("starpu" in egs.build_info()["runtimes"], "this build has no StarPU")
 
 
+@pytest.fixture
+def gpu(monkeypatch):
+    """Offers this process and its children the twin, unless the environment names another."""
+    name = os.environ.get("PYEXAGEOSTAT_GPU_MODULE", "_twin")
+    require(find_spec(f"pyexageostat.{name}"), f"this build has no {name}: see CONTRIBUTING.md")
+    monkeypatch.setenv("PYEXAGEOSTAT_GPU_MODULE", name)
+    monkeypatch.setattr("pyexageostat.runtime.gpu._started", STARTED)
+    yield
+    del STARTED[any(isinstance(each, Gpu) for each in STARTED) :]
+
+
 def within_context(request):
-    if request.param == "starpu":
-        request.getfixturevalue("starpu")
+    if request.param in ("starpu", "gpu"):
+        request.getfixturevalue(request.param)
     with context_for(request.param, cores=2):
         yield request.param
 
 
 # ExaGeoStat serves only some models, and has tests of its own.
-LIBRARIES = [on_engine("chameleon"), on_engine("hicma")]
-runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", *LIBRARIES])
-engine = pytest.fixture(within_context, name="engine", params=["native", *LIBRARIES])
+OTHERS = [on_engine("chameleon"), on_engine("hicma"), pytest.param("gpu", marks=pytest.mark.gpu)]
+runtime = pytest.fixture(within_context, name="runtime", params=["starpu", "openmp", *OTHERS])
+engine = pytest.fixture(within_context, name="engine", params=["native", *OTHERS])
 
 
 @pytest.fixture

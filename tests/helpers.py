@@ -38,7 +38,9 @@ def on_engine(name):
 
 
 def context_for(name, cores):
-    """`name` is that of a runtime or of an engine."""
+    """`name` is that of a runtime or of an engine, or "gpu"."""
+    if name == "gpu":
+        return egs.Context(cores, gpus=1)
     return egs.Context(cores, **{"runtime" if name in ("starpu", "openmp") else "engine": name})
 
 

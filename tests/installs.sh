@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package into clean environments outside the clone, and runs a fit in each.
-# An argument is a route (sdist, wheel or git) and whether to use StarPU, such as sdist:OFF.
+# An argument is a route (sdist, wheel or git) and whether to use StarPU and any nvcc, such as sdist:OFF.
 set -euo pipefail
 clone=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -9,7 +9,7 @@ cd "$scratch"
 
 for choice in "$@"; do
   starpu=${choice#*:}
-  export SKBUILD_CMAKE_DEFINE="EGS_STARPU=$starpu;EGS_WERROR=ON"
+  export SKBUILD_CMAKE_DEFINE="EGS_STARPU=$starpu;EGS_CUDA=${starpu/ON/AUTO};EGS_WERROR=ON"
   rm -rf environment dist
   "${PYTHON:-python3}" -m venv environment
   python=environment/bin/python

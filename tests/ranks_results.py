@@ -1,10 +1,11 @@
 """Run by test_cluster.py on each rank: every result must equal that of one process.
 
-Arguments: the engine, and then grids such as 2x2.
+Arguments: the engine or "gpu", and then grids such as 2x2.
 """
 
 import os
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyexageostat as egs
 from cases import EXAGEOSTAT_MODELS, MODELS, case, is_plain
+from pyexageostat.runtime import gpu
 
 WORLD = MPI.COMM_WORLD
 # With several tiles for each rank, and with fewer tiles than ranks.
@@ -104,7 +106,21 @@ def many_blocks(name, method):
     return [found.loglik, *z, *kriged.mean, *kriged.variance, *left_out.variance]
 
 
+def in_stages(name, method):
+    """As `many_blocks`, in the time that the twin of a GPU can afford."""
+    sites, data = egs.perturbed_grid(1600, seed=0), case(name)
+    z = egs.simulate(data.true, sites, seed=0, method=method)
+    found = egs.fit(replace(data.true, range=None), sites, z, method=method)
+    kriged, left_out = found.predict(data.targets), found.leave_one_out()
+    return [found.loglik, *z, *kriged.mean, *kriged.variance, *left_out.variance]
+
+
 def jobs_for(engine):
+    if engine == "gpu":
+        jobs = [(evaluate, "bivariate", METHODS[k]) for k in (0, 3, 6)]
+        return jobs + [
+            (in_stages, "matern", egs.Vecchia(6, noise=n)) for n in ("joint", "separate")
+        ]
     if engine == "exageostat":
         methods = [egs.Exact(38), egs.TLR(1e-9, 46), egs.DST(3, 26), egs.Exact(500)]
         jobs = [(evaluate, name, method) for name in EXAGEOSTAT_MODELS for method in methods]
@@ -135,8 +151,9 @@ def jobs_for(engine):
 
 
 def main(engine, *grids):
-    jobs = jobs_for(engine)
-    with egs.Context(cores=1):
+    jobs, gpus = jobs_for(engine), int(engine == "gpu")
+    engine = "native" if gpus else engine
+    with egs.Context(cores=1, gpus=0):
         for name in (*MODELS, *EXAGEOSTAT_MODELS):
             case(name)  # simulated now, and not later on only some ranks
         own = {job: job[0](*job[1:]) for job in jobs[WORLD.rank :: WORLD.size]}
@@ -144,8 +161,9 @@ def main(engine, *grids):
 
     for grid in grids:
         shape = tuple(map(int, grid.split("x")))
-        with egs.Context(cores=1, engine=engine, comm=WORLD, grid=shape) as context:
+        with egs.Context(cores=1, gpus=gpus, engine=engine, comm=WORLD, grid=shape) as context:
             assert (context.runtime, context.engine, context.grid) == ("starpu", engine, shape)
+            assert not gpus or gpu.start(None).name != "twin 0" or WORLD.rank == 0
             for job in jobs:
                 found = job[0](*job[1:])
                 # A search magnifies rounding error.

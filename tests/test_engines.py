@@ -35,17 +35,17 @@ def test_without_its_library_a_request_says_how_to_get_it(monkeypatch, run, name
 def test_gpus_need_an_engine_that_has_them(monkeypatch):
     monkeypatch.setattr("pyexageostat.runtime.libraries.Library.is_built", lambda self: False)
     with pytest.raises(RuntimeError, match=r"no Chameleon.*spack install.*\+chameleon \+cuda"):
-        egs.Context(gpus=1)
+        egs.Context(gpus=2)
     for name in ("native", "hicma"):
-        with pytest.raises(ValueError, match="GPUs need engine='chameleon'"):
-            egs.Context(engine=name, gpus=1)
+        with pytest.raises(ValueError, match="needs engine='chameleon'"):
+            egs.Context(engine=name, gpus=2)
 
 
 @pytest.mark.engine("chameleon")
 def test_gpus_need_cuda(monkeypatch):
     monkeypatch.setattr(ENGINES["chameleon"].calls, "HAS_CUDA", False)
     with pytest.raises(RuntimeError, match=r"without CUDA.*\+cuda"):
-        compat.exageostat_init({"ngpus": 1})
+        compat.exageostat_init({"ngpus": 2})
 
 
 @every_library

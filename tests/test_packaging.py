@@ -44,7 +44,7 @@ def test_versions_and_options():
     for environment in ("spack", "spack/v0"):
         assert f"@={version}" in (ROOT / environment / "spack.yaml").read_text()
     options = re.findall(r"set\(EGS_(\w+) AUTO", (ROOT / "CMakeLists.txt").read_text())
-    assert len(options) == 5
+    assert len(options) == 6
     assert all(f'"{option.lower()}"' in RECIPE.split("config_settings")[1] for option in options)
 
 

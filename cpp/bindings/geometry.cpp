@@ -31,18 +31,6 @@ Sites make_sites(const Doubles& space, const std::optional<Doubles>& time, const
   return Sites(span);
 }
 
-// Runs an ordering as one task, so that Ctrl-C can stop it.
-template <class Ordering>
-py::array_t<RowId> ordered(Runtime& runtime, const Doubles& coordinates, Ordering ordering) {
-  const std::vector<Point> points = to_points(coordinates);
-  std::vector<RowId> order;
-  without_gil([&] {
-    runtime.for_each_range(
-        1, 1, [&](Index, Index) { order = ordering(points, [&] { runtime.check_cancelled(); }); });
-  });
-  return to_array(order);
-}
-
 }  // namespace
 
 void bind_geometry(py::module_& module) {
@@ -57,9 +45,8 @@ void bind_geometry(py::module_& module) {
 
   module.def("kd_order", [](Runtime& runtime, const Doubles& coordinates, Index leaf_size) {
     require(leaf_size > 0, "a positive leaf size");
-    return ordered(runtime, coordinates, [=](const auto& points, const Checkpoint& checkpoint) {
-      return kd_order(points, leaf_size, checkpoint);
-    });
+    const std::vector<Point> points = to_points(coordinates);
+    return to_array(without_gil([&] { return kd_order(points, leaf_size, runtime.jobs()); }));
   });
   module.def("level_order", [](Runtime& runtime, const Doubles& coordinates, const Integers& kinds,
                                const std::vector<Index>& edges, Index run) {
@@ -67,9 +54,9 @@ void bind_geometry(py::module_& module) {
     require(!edges.empty() && edges[0] == 0 && edges.back() == kinds.size() &&
                 std::is_sorted(edges.begin(), edges.end()) && run > 0,
             "levels that cover the points");
-    return ordered(runtime, coordinates, [&](const auto& points, const Checkpoint& checkpoint) {
-      return level_order(points, kinds.data(), edges, run, checkpoint);
-    });
+    const std::vector<Point> points = to_points(coordinates);
+    return to_array(
+        without_gil([&] { return level_order(points, kinds.data(), edges, run, runtime.jobs()); }));
   });
 }
 

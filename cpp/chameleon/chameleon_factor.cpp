@@ -1,6 +1,7 @@
 #include "chameleon/chameleon_factor.hpp"
 
 #include "chameleon/descriptor.hpp"
+#include "chameleon/pinned.hpp"
 #include "lending/guarded_codelet.hpp"
 
 // Chameleon's StarPU interface for tiles, which its installed headers do not declare.
@@ -13,6 +14,7 @@ namespace {
 // Runs start(L, other, sequence, request) to its end.
 template <class Describe, class Start>
 void run_routine(Runtime& runtime, const TileMatrix& tiles, Describe describe_other, Start start) {
+  const Pinned pinned(tiles);
   runtime.run_together([&](Graph& graph) {
     std::unique_ptr<Descriptor> lower, other;
     RUNTIME_sequence_t* sequence = nullptr;
@@ -96,6 +98,9 @@ ChameleonFactor::ChameleonFactor(Runtime& runtime, const Covariance& covariance,
 
 void ChameleonFactor::sweep(Runtime& runtime, blas::Op op, bool inverse,
                             const MatrixView& b) const {
+  // The cores solve for a few columns in less time than the factor takes to reach a GPU.
+  constexpr Index kFewColumns = 64;
+  if (has_gpus() && b.cols < kFewColumns) return TileFactor::sweep(runtime, op, inverse, b);
   const TileLayout& layout = tiles_.layout();
   const Index width = layout.extent(0);
   const auto place = [&](Index i, Index j) {

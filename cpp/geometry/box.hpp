@@ -17,13 +17,6 @@ inline double squared_distance(const Point& a, const Point& b) {
   return sum;
 }
 
-inline std::vector<Point> taken(const std::vector<Point>& points, const std::vector<RowId>& rows) {
-  std::vector<Point> some;
-  some.reserve(rows.size());
-  for (RowId row : rows) some.push_back(points[row]);
-  return some;
-}
-
 // A site's place in space, without its time.
 inline Point place_of(const SiteSpan& sites, Index row) {
   Point point{};

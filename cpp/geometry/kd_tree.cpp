@@ -5,20 +5,31 @@ namespace {
 
 constexpr Index kLeafSize = 16;
 
+Index node_count(Index points) { return std::max<Index>(2 * ceil_div(points, kLeafSize) - 1, 0); }
+
 }  // namespace
 
-KdTree::KdTree(const std::vector<Point>& points, const Checkpoint& checkpoint)
-    : rows_(kd_order(points, kLeafSize, checkpoint)) {
-  points_.reserve(points.size());
-  for (RowId source : rows_) points_.push_back(points[source]);
-  if (!rows_.empty()) build(0, static_cast<RowId>(rows_.size()));
+KdTree::KdTree(const std::vector<Point>& points, const Jobs& jobs)
+    : rows_(kd_order(points, kLeafSize, jobs)), points_(taken(points, rows_, jobs)) {
+  nodes_.resize(node_count(size()));
+  if (rows_.empty()) return;
+  find_branches(0, 0, size());
+  jobs(branches_.size(), [&](Index k) { build(branches_[k].node, branches_[k].begin, branches_[k].end); });
+  for (Branch& branch : branches_) branch.box = nodes_[branch.node].box;
+  build(0, 0, size());
+}
+
+void KdTree::find_branches(RowId id, RowId begin, RowId end) {
+  if (end - begin <= kPointsOfAJob) return branches_.push_back({id, begin, end, Box()});
+  const Index half = kd_split(end - begin, kLeafSize);
+  find_branches(id + 1, begin, begin + half);
+  find_branches(id + 1 + node_count(half), begin + half, end);
 }
 
 // Splits where kd_order does, so each node is one of its cells.
-RowId KdTree::build(RowId begin, RowId end) {
-  const auto id = static_cast<RowId>(nodes_.size());
+void KdTree::build(RowId id, RowId begin, RowId end) {
+  if (nodes_[id].end != 0) return;  // a job has built this branch
   Node node{Box(points_[begin]), begin, end, 0, rows_[begin]};
-  nodes_.push_back(node);
   if (end - begin <= kLeafSize) {
     for (Index p = begin; p < end; ++p) {
       node.box.include(points_[p]);
@@ -26,15 +37,15 @@ RowId KdTree::build(RowId begin, RowId end) {
     }
   } else {
     const auto middle = static_cast<RowId>(begin + kd_split(end - begin, kLeafSize));
-    const RowId left = build(begin, middle);
-    node.right = build(middle, end);
+    const RowId left = id + 1;
+    build(left, begin, middle);
+    build(node.right = left + node_count(middle - begin), middle, end);
     node.box = nodes_[left].box;
     node.box.include(nodes_[node.right].box.lower);
     node.box.include(nodes_[node.right].box.upper);
     node.first_row = std::min(nodes_[left].first_row, nodes_[node.right].first_row);
   }
   nodes_[id] = node;
-  return id;
 }
 
 // Candidates pile up, and now and then the nearest are picked out, which is quicker than a heap.

@@ -13,7 +13,14 @@ class KdTree {
   // Squared distance and row: ties go to the earlier row.
   using Neighbor = std::pair<double, RowId>;
 
-  KdTree(const std::vector<Point>& points, const Checkpoint& checkpoint);
+  KdTree(const std::vector<Point>& points, const Jobs& jobs);
+
+  // The nodes that are small enough for one job, with the positions that they hold, in order.
+  struct Branch {
+    RowId node, begin, end;
+    Box box;
+  };
+  const std::vector<Branch>& branches() const { return branches_; }
 
   // The tree keeps its points in k-d order; a position counts in that order.
   Index size() const { return static_cast<Index>(rows_.size()); }
@@ -30,7 +37,7 @@ class KdTree {
     return room_left(0, centre, squared_radius, most) < 0;
   }
 
-  // Calls visit(position, squared distance) for at least every point of the ball.
+  // Calls visit(position, squared distance) for at least every point of the ball under a node.
   template <class Visit>
   void each_within(const Point& centre, double squared_radius, Visit visit, Index id = 0) const {
     const Node& node = nodes_[id];
@@ -45,14 +52,15 @@ class KdTree {
 
  private:
   struct Node {
-    Box box;
-    RowId begin, end;
-    RowId right;  // the left child is the next node
-    RowId first_row;
+    Box box = Box();
+    RowId begin = 0, end = 0;
+    RowId right = 0;  // the left child is the next node
+    RowId first_row = 0;
     bool is_leaf() const { return right == 0; }
   };
 
-  RowId build(RowId begin, RowId end);
+  void find_branches(RowId id, RowId begin, RowId end);
+  void build(RowId id, RowId begin, RowId end);
   struct Search;
   void search(Index id, double box_distance, Search& wanted) const;
   Index room_left(Index id, const Point& centre, double squared_radius, Index room) const;
@@ -60,6 +68,7 @@ class KdTree {
   std::vector<RowId> rows_;
   std::vector<Point> points_;
   std::vector<Node> nodes_;
+  std::vector<Branch> branches_;
 };
 
 }  // namespace egs

@@ -14,6 +14,6 @@ namespace egs {
 // factorisation would grow.
 std::vector<RowId> level_order(const std::vector<Point>& points, const std::int32_t* kinds,
                                const std::vector<Index>& edges, Index run,
-                               const Checkpoint& checkpoint);
+                               const Jobs& jobs);
 
 }  // namespace egs

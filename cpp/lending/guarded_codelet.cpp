@@ -17,14 +17,17 @@ std::map<const starpu_codelet*, GuardedCodelet*> guards;
 GuardedCodelet::GuardedCodelet(starpu_codelet& codelet, Body body)
     : codelet_(codelet),
       original_(codelet.cpu_funcs[0] ? codelet.cpu_funcs[0] : codelet.cpu_func),
+      where_(codelet.where),
       body_(std::move(body)) {
   guards[&codelet] = this;
   codelet.cpu_func = STARPU_MULTIPLE_CPU_IMPLEMENTATIONS;
   codelet.cpu_funcs[0] = &run;
+  codelet.where = STARPU_CPU;  // a GPU's version would pass us by
 }
 
 GuardedCodelet::~GuardedCodelet() {
   codelet_.cpu_funcs[0] = original_;
+  if (where_) codelet_.where = where_;
   guards.erase(&codelet_);
 }
 

@@ -31,6 +31,7 @@ class GuardedCodelet {
 
   starpu_codelet& codelet_;
   starpu_cpu_func_t original_;
+  std::uint32_t where_;
   Body body_;
   std::mutex mutex_;
   std::exception_ptr failure_;

@@ -80,6 +80,13 @@ void Runtime::for_each_range(Index count, Index piece,
   });
 }
 
+std::function<void(Index, const std::function<void(Index)>&)> Runtime::jobs() {
+  return [this](Index count, const std::function<void(Index)>& job) {
+    if (count == 1) return job(0);
+    if (count > 0) for_each_range(count, 1, [&](Index k, Index) { job(k); });
+  };
+}
+
 void Runtime::run_together(const Algorithm& algorithm) {
   if (agree) agree(nullptr);  // a rank that has already failed would send nothing
   together([&] { run(algorithm); });

@@ -58,6 +58,9 @@ class Runtime {
   // Runs body(first, length) over [0, count) in independent pieces.
   void for_each_range(Index count, Index piece, const std::function<void(Index, Index)>& body);
 
+  // The same for single jobs, of which a lone one runs on the caller's thread.
+  std::function<void(Index, const std::function<void(Index)>&)> jobs();
+
   // Every rank must call the next six, in the same order. A failure on one is thrown on all.
 
   // run(), for tasks on the tiles of any rank.

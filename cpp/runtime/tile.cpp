@@ -137,10 +137,12 @@ std::vector<double> Tile::diagonal() const {
 }
 
 void Tile::solve(Op op, const MatrixView& b) const {
+  if (parts.empty() && !is_triangle) return blas::solve(entries, op, b);
   parts.empty() ? triangle().solve(op, b) : sweep_parts(*this, op, true, b);
 }
 
 void Tile::multiply(Op op, const MatrixView& b) const {
+  if (parts.empty() && !is_triangle) return blas::multiply(entries, op, b);
   parts.empty() ? triangle().multiply(op, b) : sweep_parts(*this, op, false, b);
 }
 

@@ -31,12 +31,12 @@ class TileFactor : public Factor {
   // Call it once the tiles are factorised.
   void summarise(Runtime& runtime);
 
-  TileMatrix tiles_;
-
- private:
   // b = op(L)⁻¹ · b, or without `inverse` op(L) · b.
   virtual void sweep(Runtime& runtime, blas::Op op, bool inverse, const MatrixView& b) const;
 
+  TileMatrix tiles_;
+
+ private:
   std::vector<double> pivots_;
   Index bytes_ = 0;
 };

@@ -118,7 +118,8 @@ class Grouper {
   std::vector<RowId> chosen_;
 };
 
-std::vector<Run> dealt(const RowPlaces& places, const std::vector<Range>& runs, int ranks) {
+std::vector<Run> dealt(Runtime& runtime, const RowPlaces& places, const std::vector<Range>& runs) {
+  const int ranks = runtime.grid().ranks();
   std::vector<Run> result(runs.size(), Run{{}, 0});
   if (ranks == 1) return result;
   std::vector<Point> centres(runs.size());
@@ -130,7 +131,7 @@ std::vector<Run> dealt(const RowPlaces& places, const std::vector<Range>& runs, 
       }
     }
   }
-  for (RowId k : kd_order(centres, 1, [] {})) {
+  for (RowId k : kd_order(centres, 1, runtime.jobs())) {
     result[k].rank = (before + runs[k].length / 2) * ranks / total;
     before += runs[k].length;
   }
@@ -156,18 +157,14 @@ std::vector<RowId> joined(Runtime& runtime, std::vector<std::vector<RowId>> foun
 }  // namespace
 
 RowPlaces::RowPlaces(Runtime& runtime, std::vector<Point> points, int dimensions)
-    : points_(std::move(points)), dimensions_(dimensions) {
-  runtime.for_each_range(1, 1, [&](Index, Index) {
-    tree_ = std::make_unique<KdTree>(points_, [&] { runtime.check_cancelled(); });
-  });
-}
+    : points_(std::move(points)), dimensions_(dimensions), tree_(points_, runtime.jobs()) {}
 
 std::vector<RowId> RowPlaces::nearest(Runtime& runtime, const std::vector<Point>& queries) const {
   std::vector<RowId> rows(queries.size());
   runtime.for_each_shared_range(queries.size(), 1024, [&](Index first, Index length) {
     std::vector<KdTree::Neighbor> found;
     for (Index i = first; i < first + length; ++i) {
-      tree_->nearest(Box(queries[i]), 1, tree_->size(), nullptr, found);
+      tree_.nearest(Box(queries[i]), 1, tree_.size(), nullptr, found);
       rows[i] = found.at(0).second;
     }
   });
@@ -178,7 +175,7 @@ std::vector<RowId> RowPlaces::nearest(Runtime& runtime, const std::vector<Point>
 std::shared_ptr<Blocks> group_rows(Runtime& runtime, const RowPlaces& places,
                                    const std::vector<Range>& runs, Index neighbors, Index largest) {
   const Index count = runs.size();
-  std::vector<Run> tasks = dealt(places, runs, runtime.grid().ranks());
+  std::vector<Run> tasks = dealt(runtime, places, runs);
   std::vector<std::vector<RowId>> found(count);
   runtime.together([&] {
     runtime.for_each_range(count, ceil_div(count, 64 * runtime.workers()),

@@ -13,7 +13,7 @@ class RowPlaces {
 
   int dimensions() const { return dimensions_; }
   const std::vector<Point>& points() const { return points_; }
-  const KdTree& tree() const { return *tree_; }
+  const KdTree& tree() const { return tree_; }
 
   // The row that is nearest to each.
   std::vector<RowId> nearest(Runtime& runtime, const std::vector<Point>& queries) const;
@@ -21,7 +21,7 @@ class RowPlaces {
  private:
   std::vector<Point> points_;
   int dimensions_;
-  std::unique_ptr<KdTree> tree_;
+  KdTree tree_;
 };
 
 // Halves each of the `runs` of rows into blocks of at most `largest`, or fewer where they are not

@@ -29,18 +29,15 @@ TargetSearch::TargetSearch(Runtime& runtime, std::shared_ptr<const RowPlaces> pl
     : places_(std::move(places)) {
   std::map<std::int32_t, std::vector<RowId>> rows_of;
   for (Index i = 0; i < size(); ++i) rows_of[variables[i]].push_back(i);
-  runtime.for_each_range(1, 1, [&](Index, Index) {
-    const KdTree& whole = places_->tree();
-    if (rows_of.size() == 1) {
-      return variables_.push_back({{}, &whole, penalties_of(whole, places_->points())});
-    }
-    for (auto& [variable, rows] : rows_of) {
-      const std::vector<Point> points = taken(places_->points(), rows);
-      const KdTree& tree = *trees_.emplace_back(
-          std::make_unique<KdTree>(points, [&] { runtime.check_cancelled(); }));
-      variables_.push_back({std::move(rows), &tree, penalties_of(tree, points)});
-    }
-  });
+  if (rows_of.size() == 1) {
+    variables_.push_back({{}, &places_->tree(), penalties_of(places_->tree(), places_->points())});
+    return;
+  }
+  for (auto& [variable, rows] : rows_of) {
+    const std::vector<Point> points = taken(places_->points(), rows, runtime.jobs());
+    const KdTree& tree = *trees_.emplace_back(std::make_unique<KdTree>(points, runtime.jobs()));
+    variables_.push_back({std::move(rows), &tree, penalties_of(tree, points)});
+  }
 }
 
 struct TargetSearch::Splitting {

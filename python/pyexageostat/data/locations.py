@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
 import pyexageostat._core as _core
-from pyexageostat.arrays import Flags, Floats, Indices
+from pyexageostat.arrays import Flags, Floats, Indices, rows_of
 from pyexageostat.data.checks import describe_rows, finite_table, refuse_rows
 from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.frames import TIMES, axis_of, first_word
@@ -98,9 +97,10 @@ class Locations:
         return len(self.space)
 
     def take(self, sites: Indices | slice) -> Locations:
-        time = None if self.time is None else self.time[sites]
-        regressors = None if self.regressors is None else self.regressors[sites]
-        return replace(self, space=self.space[sites], time=time, regressors=regressors)
+        space, time, regressors = (
+            rows_of(x, sites) for x in (self.space, self.time, self.regressors)
+        )
+        return replace(self, space=space, time=time, regressors=regressors)
 
     def comparable(self) -> Locations:
         """These locations, rounded so that longitudes a whole turn apart compare as equal."""
@@ -204,8 +204,7 @@ class Rows:
 
     def take(self, rows: Indices | slice) -> Rows:
         arrays = [getattr(self, each.name) for each in fields(self)[1:]]
-        taken: list[Any] = [array if array is None else array[rows] for array in arrays]
-        return Rows(self.locations, *taken)
+        return Rows(self.locations, *(rows_of(array, rows) for array in arrays))
 
     def exact(self) -> Flags:
         """Which rows' Gaussian values follow from their data."""

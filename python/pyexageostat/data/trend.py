@@ -47,7 +47,7 @@ class Trend:
         if is_outer and kind == "zero":
             kind = "constant"
         names = _names(kind, rows.locations, covariates)
-        terms = terms_of(covariates, np.unique(rows.site), has_lines=is_outer)
+        terms = terms_of(covariates, np.flatnonzero(np.bincount(rows.site)), has_lines=is_outer)
         kept = _kept(names, covariates, is_outer)
         names = tuple(names[k] for k in kept)
         regressors = _regressors(kind, rows.locations, covariates)[:, kept]

@@ -66,6 +66,8 @@ class Exact(Method):
         # copies from a few columns of tiles, which must be a small part of its share.
         count = max(6 * math.sqrt(job.runtime.workers * grid.ranks), 20 * math.log2(grid.ranks))
         wanted = min(max(size / count, 192), 768)
+        if job.engine.library and job.gpus:
+            wanted = 960 if size < 20_000 else 1920
         tile_size = self.tile_size or 8 * math.ceil(size / math.ceil(size / wanted) / 8)
         return _core.TileLayout(size, tile_size, size, False, grid)
 

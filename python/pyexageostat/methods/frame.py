@@ -42,7 +42,7 @@ class Frame:
         The field's own speed is slowed towards `fastest`, by a factor of at most `most_slowing`.
         """
         stretch = _rounded_stretch(field, locations)
-        points = _stretched(locations, stretch)
+        points = np.asfortranarray(_stretched(locations, stretch))  # quick to reduce
         extents, weights = np.ptp(points, axis=0), np.ones(points.shape[1])
         diameter = float(np.linalg.norm(extents[:-1]))
         if locations.time is not None and extents[-1] > 0 and diameter > 0:

@@ -47,7 +47,8 @@ class Plan(ABC):
         sites = ordering.site_order(job, self.frame, field, rows)
         self.position = np.empty_like(sites)  # of each site, in the order
         self.position[sites] = np.arange(len(sites))
-        self.order = np.argsort(self.position[rows.site], kind="stable")
+        is_one_a_site = np.array_equal(rows.site, np.arange(len(sites)))
+        self.order = sites if is_one_a_site else np.argsort(self.position[rows.site], kind="stable")
         self.rows = rows.take(self.order)
         self.sites = self.rows.native()
         self.tuning: dict[str, float] = {}  # settings that one factorisation leaves to the next

@@ -96,7 +96,6 @@ class Context:
             own = "takes one GPU a process" if ENGINES[self.engine].most_gpus else "runs on CPUs"
             raise ValueError(f"`gpus={gpus}` needs engine={able[0]!r}: the {engine} engine {own}")
         row = ENGINES[self.engine]
-        self._own_gpus = 0 if row.library else self._gpus
         self._needs_starpu = runtime == "starpu" or comm is not None or row.library is not None
         if self._needs_starpu and runtime == "openmp":
             user = f"engine={self.engine!r}" if comm is None else "a communicator"
@@ -123,9 +122,9 @@ class Context:
 
     @property
     def gpus(self) -> int:
-        if self._own_gpus is None:
-            return int(isinstance(gpu.start(self._cluster), gpu.Gpu))
-        return 0 if self._own_gpus and gpu.is_forked() else self._gpus or 0
+        if ENGINES[self.engine].library or self._gpus == 0:
+            return self._gpus or 0
+        return int(isinstance(gpu.start(self._cluster), gpu.Gpu))
 
     def _require_gpu(self) -> None:
         with self._cluster.call() if self._cluster else contextlib.nullcontext():

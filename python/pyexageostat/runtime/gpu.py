@@ -20,8 +20,6 @@ from pyexageostat.runtime.cluster import Cluster
 from pyexageostat.runtime.numerics import OPERATIONS_A_SECOND, Load, numerics_of
 from pyexageostat.runtime.resources import format_bytes
 
-# Only the tests name another: the twin, which has its own stand-ins for NVIDIA's libraries.
-_MODULE = "pyexageostat." + os.environ.get("PYEXAGEOSTAT_GPU_MODULE", "_cuda")
 _SONAMES = {"cublas": (13, 12), "cusolver": (12, 11)}  # in CUDA 13 and in 12
 _IMPORTED_BY = os.getpid()
 # Of a GPU's speed in large products, what it is taken to reach on Vecchia's small blocks.
@@ -30,12 +28,27 @@ _BLOCKS_SHARE = 0.05
 _started: list[Gpu | str] = []
 
 
+def _module_name() -> str:
+    """The tests name their twin of a GPU, which has its own stand-ins for NVIDIA's libraries."""
+    return "pyexageostat." + os.environ.get("PYEXAGEOSTAT_GPU_MODULE", "_cuda")
+
+
 def cuda_version() -> str | None:
     """The version of CUDA that this build was made with, if it was."""
-    if importlib.util.find_spec(_MODULE) is None:
+    if importlib.util.find_spec(_module_name()) is None:
         return None
-    major, minor = divmod(importlib.import_module(_MODULE).CUDA_VERSION, 1000)
+    major, minor = divmod(importlib.import_module(_module_name()).CUDA_VERSION, 1000)
     return f"{major}.{minor // 10}"
+
+
+def visible_devices() -> int:
+    """The GPUs that NVIDIA's driver shows this process, for a library that will use them itself."""
+    count = ctypes.c_int(1)
+    with contextlib.suppress(OSError):  # the library then says that it finds none
+        driver = ctypes.CDLL("libcuda.so.1")
+        driver.cuInit(0)
+        driver.cuDeviceGetCount(ctypes.byref(count))
+    return max(count.value, 1)
 
 
 def is_forked() -> bool:
@@ -102,12 +115,12 @@ def release() -> None:
 
 
 def _outcome(rank_on_node: int, ranks_on_node: int) -> Gpu | str:
-    if importlib.util.find_spec(_MODULE) is None:
+    if importlib.util.find_spec(_module_name()) is None:
         return (
             "this build has no CUDA. On Linux, with NVIDIA's driver or nvcc, install it again with "
             "pip install 'pyexageostat[cuda]'"
         )
-    numerics = importlib.import_module(_MODULE)
+    numerics = importlib.import_module(_module_name())
     try:
         count = numerics.device_count()
         numerics.load_routines(functools.partial(_routine, ctypes.CDLL(numerics.__file__)))

@@ -37,7 +37,7 @@ class Job:
     runtime: _core.Runtime
     cluster: Cluster | None
     engine: Engine
-    gpus: int | None  # for our own numerics, as `Context` was asked
+    gpus: int | None  # as `Context` was asked. Under a library's engine they are the library's
 
     @property
     def progress(self) -> Progress:
@@ -63,7 +63,7 @@ class Job:
 
     def gpu_for(self, load: Load) -> Gpu | None:
         """The GPU, if it was asked for or would gain, and has room. The ranks decide together."""
-        if self.gpus == 0 or is_forked() or (load.is_dense and self.cluster):
+        if self.gpus == 0 or self.engine.library or is_forked() or (load.is_dense and self.cluster):
             return None
         on_cores = load.seconds / self.cores
         if self.gpus is None and on_cores < _WORTH_A_GPU:
@@ -106,7 +106,7 @@ def computing(description: str, progress: bool | None = None) -> Iterator[Job]:
         stack.callback(
             ranks_on_node.reset, ranks_on_node.set(cluster.ranks_on_node if cluster else 1)
         )
-        yield Job(runtime, cluster, ENGINES[context.engine], context._own_gpus)
+        yield Job(runtime, cluster, ENGINES[context.engine], context._gpus)
 
 
 def collective(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

@@ -2,12 +2,16 @@
 
 import importlib
 import importlib.util
+import os
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 import pyexageostat._core as _core
 from pyexageostat.runtime import starpu
 from pyexageostat.runtime.cluster import Cluster, load_mpi
+from pyexageostat.runtime.gpu import visible_devices
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,12 @@ class Library:
         # Chameleon keeps StarPU's settings to itself, so these go through the environment. With
         # one memory node, tasks on the CPU work on our tiles and not on copies.
         cores = min(cores, _core.STARPU_WORKER_CAP)
+        own = {}
+        if gpus and cluster and "STARPU_WORKERS_CUDAID" not in os.environ:  # or all take the first
+            numbers = (cluster.rank_on_node * gpus + np.arange(gpus)) % visible_devices()
+            own["STARPU_WORKERS_CUDAID"] = " ".join(map(str, numbers))
         with starpu.starting(
+            **own,
             STARPU_CATCH_SIGNALS="0",
             STARPU_NCPU=str(cores),
             STARPU_NCUDA=str(gpus),

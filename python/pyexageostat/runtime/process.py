@@ -17,7 +17,7 @@ class Context(Protocol):
     runtime: str
     engine: str
     _cluster: Cluster | None
-    _own_gpus: int | None
+    _gpus: int | None
 
     def _start(self, obstacle: str | None) -> _core.Runtime: ...
 

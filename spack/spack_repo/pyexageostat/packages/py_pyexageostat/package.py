@@ -1,3 +1,5 @@
+from typing import Any
+
 from spack.package import Spec, conflicts, depends_on, license, variant, version
 
 try:
@@ -19,14 +21,13 @@ class PyPyexageostat(PythonPackage):
     variant("starpu", default=True, description="Run on StarPU, and not only on OpenMP")
     variant("mpi", default=False, description="Run on clusters through StarPU-MPI")
     variant("chameleon", default=False, description="Build the Chameleon engine")
-    variant("cuda", default=False, description="Run on GPUs through Chameleon")
+    variant("cuda", default=False, description="Run on NVIDIA GPUs")
     variant("cli", default=False, description="Read data files and draw plots")
     variant("gis", default=False, description="Read and write GIS files")
 
     conflicts("+gis", when="~cli")
     conflicts("+mpi", when="~starpu")
     conflicts("+chameleon", when="~starpu")
-    conflicts("+cuda", when="~chameleon", msg="GPUs need the Chameleon engine")
 
     depends_on("cxx", type="build")
     depends_on("cmake@3.18:", type="build")
@@ -53,7 +54,8 @@ class PyPyexageostat(PythonPackage):
     depends_on("chameleon@1.1: runtime=starpu", when="+chameleon")
     depends_on("chameleon +mpi", when="+chameleon +mpi")
     depends_on("chameleon ~mpi", when="+chameleon ~mpi")
-    depends_on("chameleon +cuda", when="+cuda")
+    depends_on("chameleon +cuda", when="+chameleon +cuda")
+    depends_on("cuda@12:", when="+cuda", type=("build", "link", "run"))
 
     depends_on("py-pandas@2.2:", when="+cli", type="run")
     depends_on("py-charset-normalizer@3.3:", when="+cli", type="run")
@@ -73,9 +75,13 @@ class PyPyexageostat(PythonPackage):
     depends_on("arrow +parquet +snappy +zlib +zstd", when="+gis", type="run")
     depends_on("arrow +compute +dataset +filesystem", when="+gis", type="run")
 
+    def setup_run_environment(self, env: Any) -> None:
+        if self.spec.satisfies("+cuda"):  # cuBLAS and cuSOLVER are opened by name
+            env.append_path("LD_LIBRARY_PATH", self.spec["cuda"].prefix.lib64)
+
     def config_settings(self, spec: Spec, prefix: str) -> dict[str, object]:
         # Spack has no HiCMA or ExaGeoStat, and the build must not pick up the system's.
         return {
             f"cmake.define.EGS_{name.upper()}": "ON" if spec.satisfies(f"+{name}") else "OFF"
-            for name in ("starpu", "mpi", "chameleon", "hicma", "exageostat")
+            for name in ("starpu", "mpi", "cuda", "chameleon", "hicma", "exageostat")
         }
