@@ -42,6 +42,7 @@ def _results(runtime: _core.Runtime, numerics: Numerics) -> dict[str, Floats]:
     kriging = numerics.NearbyKriging(_core.TargetSearch(runtime, places, sites), field, sites, z)
     reach = _core.Reach(24, 24, 0, 0)
     return {
+        "likelihood": np.array([dense.log_determinant(), posterior.log_determinant()]),
         "exact solve": dense.solve(runtime, dense.solve(runtime, z), transposed=True),
         "exact draw": dense.multiply(runtime, z),
         "draw by Vecchia": factor.multiply(runtime, z),
