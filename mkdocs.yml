@@ -20,6 +20,7 @@ nav:
       - exageostatr.md
   - Running:
       - running.md
+      - gpus.md
       - clusters.md
       - engines.md
       - deployments.md

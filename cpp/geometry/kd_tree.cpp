@@ -14,7 +14,8 @@ KdTree::KdTree(const std::vector<Point>& points, const Jobs& jobs)
   nodes_.resize(node_count(size()));
   if (rows_.empty()) return;
   find_branches(0, 0, size());
-  jobs(branches_.size(), [&](Index k) { build(branches_[k].node, branches_[k].begin, branches_[k].end); });
+  jobs(branches_.size(),
+       [&](Index k) { build(branches_[k].node, branches_[k].begin, branches_[k].end); });
   for (Branch& branch : branches_) branch.box = nodes_[branch.node].box;
   build(0, 0, size());
 }

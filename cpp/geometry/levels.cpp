@@ -104,7 +104,8 @@ class MaxMin {
       widest[k] = *std::max_element(&gap_[own.begin], gap_.data() + own.end);
     });
     for (std::vector<RowId>& some : fresh_) {
-      for (std::size_t i = 0; i < some.size() && !are_listed_; ++i) order.push_back(tree_.row(some[i]));
+      for (std::size_t i = 0; i < some.size() && !are_listed_; ++i)
+        order.push_back(tree_.row(some[i]));
       some.clear();
     }
     are_listed_ = false;
@@ -144,8 +145,7 @@ void append_level(const std::vector<Point>& points, const std::vector<RowId>& ro
 }  // namespace
 
 std::vector<RowId> level_order(const std::vector<Point>& points, const std::int32_t* kinds,
-                               const std::vector<Index>& edges, Index run,
-                               const Jobs& jobs) {
+                               const std::vector<Index>& edges, Index run, const Jobs& jobs) {
   std::vector<std::vector<RowId>> of_kind;
   for (std::size_t i = 0; i < points.size(); ++i) {
     of_kind.resize(std::max<std::size_t>(of_kind.size(), kinds[i] + 1));

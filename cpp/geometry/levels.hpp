@@ -13,7 +13,6 @@ namespace egs {
 // together. No long chain of neighbours is left, along which the errors of an incomplete
 // factorisation would grow.
 std::vector<RowId> level_order(const std::vector<Point>& points, const std::int32_t* kinds,
-                               const std::vector<Index>& edges, Index run,
-                               const Jobs& jobs);
+                               const std::vector<Index>& edges, Index run, const Jobs& jobs);
 
 }  // namespace egs

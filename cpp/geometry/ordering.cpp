@@ -54,7 +54,8 @@ void sort_cell(Cell cell, Index leaf_size) {
 
 void in_pieces(const Jobs& jobs, Index count, const std::function<void(Index, Index)>& body) {
   constexpr Index kPiece = 4 * kPointsOfAJob;
-  jobs(ceil_div(count, kPiece), [&](Index k) { body(k * kPiece, std::min(count, (k + 1) * kPiece)); });
+  jobs(ceil_div(count, kPiece),
+       [&](Index k) { body(k * kPiece, std::min(count, (k + 1) * kPiece)); });
 }
 
 std::vector<Point> taken(const std::vector<Point>& points, const std::vector<RowId>& rows,

@@ -8,8 +8,8 @@
 
 namespace egs {
 
-// Calls job(k) for each k below a count, perhaps on several cores, and may throw to abandon the rest.
-// No result depends on how many there are.
+// Calls job(k) for each k below a count, perhaps on several cores, and may throw to abandon the
+// rest. No result depends on how many there are.
 using Jobs = std::function<void(Index count, const std::function<void(Index)>& job)>;
 
 // So many points are one job.
@@ -29,7 +29,6 @@ inline Index kd_split(Index count, Index leaf_size) {
 
 // The order of a k-d tree (Bentley, 1975) in which every `leaf_size` consecutive points are one
 // cell. Only equal points are ordered by their row.
-std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size,
-                            const Jobs& jobs);
+std::vector<RowId> kd_order(const std::vector<Point>& points, Index leaf_size, const Jobs& jobs);
 
 }  // namespace egs

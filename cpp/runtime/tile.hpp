@@ -46,7 +46,8 @@ struct Tile {
   // c += alpha · op(this) · b
   void add_product(double alpha, blas::Op op, const MatrixView& b, const MatrixView& c) const;
 
-  // For a diagonal tile of a triangular matrix. Without parts, `entries` has a Triangle or a square.
+  // For a diagonal tile of a triangular matrix. Without parts, `entries` has a Triangle or a
+  // square.
   Triangle triangle() const { return {entries.data, entries.rows}; }
   std::vector<double> diagonal() const;
   void solve(blas::Op op, const MatrixView& b) const;     // b = op(this)⁻¹ · b

@@ -56,7 +56,9 @@ class TileMatrix {
   TileRow left_of(Index i, Index j) const;  // the tiles of row i before column j
   Index bytes() const;                      // on this rank
   // The memory that was allocated here, as one column.
-  MatrixView allocated() const { return {memory_.data(), allocated_bytes_ / Index{sizeof(double)}, 1, 0}; }
+  MatrixView allocated() const {
+    return {memory_.data(), allocated_bytes_ / Index{sizeof(double)}, 1, 0};
+  }
 
   // Sets tile (i, j) to that of the sites' covariance matrix.
   void generate(const Covariance& covariance, const SiteSpan& sites, Index i, Index j);
