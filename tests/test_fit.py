@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import oracle
 import pyexageostat as egs
 from helpers import exhaustive
-from pyexageostat.methods.dense import DensePlan
+from pyexageostat.methods.dense import ExactPlan
 
 
 @pytest.mark.slow
@@ -172,7 +172,7 @@ def test_a_likelihood_that_rises_until_it_is_singular_is_not_convergence(seed):
 @pytest.mark.parametrize("failing", [{1}, {2}, {1, 2, 3, 5}])
 def test_failed_factorisations_do_not_end_a_fit(monkeypatch, field, failing):
     expected, calls = egs.fit(egs.Matern(nugget=None), *field), []
-    build = DensePlan.build_factor
+    build = ExactPlan.build_factor
 
     def unreliable(plan, theta, covariance):
         calls.append(covariance)
@@ -180,7 +180,7 @@ def test_failed_factorisations_do_not_end_a_fit(monkeypatch, field, failing):
             raise egs._core.FailedPivot(0)
         return build(plan, theta, covariance)
 
-    monkeypatch.setattr(DensePlan, "build_factor", unreliable)
+    monkeypatch.setattr(ExactPlan, "build_factor", unreliable)
     fit = egs.fit(egs.Matern(nugget=None), *field)
     assert fit.converged
     assert fit.loglik == pytest.approx(expected.loglik, abs=0.01)

@@ -24,6 +24,7 @@ RELEASED = Path(__file__).with_name("released")
 FORMATS = Path(__file__).with_name("formats")
 # CHANGELOG.md has the upgrade step for each.
 NEW_DEFAULTS = {
+    "positional_or_keyword gpus=0": "positional_or_keyword gpus=None",
     "positional_or_keyword neighbors=30": "positional_or_keyword neighbors=None",
     "keyword_only parameter_uncertainty=False": "keyword_only parameter_uncertainty=None",
 }
@@ -75,6 +76,8 @@ def test_every_flag():
     for name, old in released.items():
         if name.endswith("--parameter-uncertainty"):  # which has gained its opposite
             old = old | {"takes": "BooleanOptionalAction 0 False", "default": None}
+        if name.endswith("--gpus"):
+            old = old | {"default": None}
         assert (found[name]["takes"], found[name]["default"]) == (old["takes"], old["default"])
         assert not old["choices"] or set(old["choices"]) <= set(found[name]["choices"]), name
     commands = {name.split()[0] for name in released}
