@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "inference/broken_lines.hpp"
 #include "inference/forms.hpp"
 #include "inference/products.hpp"
 
@@ -23,6 +24,14 @@ void bind_inference(py::module_& module) {
     return computed(columns.rows, columns.cols, [&](const MatrixView& out) {
       covariance_product(runtime, covariance, sites.span(), columns, out);
     });
+  });
+
+  module.def("interpolate", [](const Doubles& knots, const Doubles& values, const Doubles& at) {
+    const MatrixView x = view(at, at.shape(0));
+    const MatrixView known = view(knots, x.rows), found = view(values, x.rows);
+    require(known.cols > 1 && found.cols == known.cols, "a value at each of two or more knots");
+    return computed(x.rows, x.cols,
+                    [&](const MatrixView& out) { interpolate(known, found, x, out); });
   });
 }
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.runtime.runs import by_runs
 
@@ -123,15 +125,14 @@ def _worst(values: Floats, scores: Floats) -> Indices:
 def _interpolated(x: Floats, known: Floats, found: Floats) -> Floats:
     """Each target's broken line through (known, found) at x. It is level beyond the ends."""
     shape = np.broadcast_shapes(np.shape(x), known.shape[1:])
-    before = np.zeros(shape, np.int16)
-    for knot in known[1:-1]:
-        before += knot <= x
-    size = known[0].size
-    first = before * np.intp(size) + np.arange(size).reshape(known.shape[1:])
-    (a, b), (low, high) = ((each.take(first), each.take(first + size)) for each in (known, found))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        share = np.where(x >= b, 1, np.where(x <= a, 0, (x - a) / (b - a)))
-    return np.where(share == 1, high, low + share * (high - low))
+    own = shape[len(shape) + 1 - known.ndim :]
+    count, times = math.prod(own), math.prod(shape[: len(shape) - len(own)])
+    knots, values = (
+        np.broadcast_to(each, (len(each), *own)).reshape(len(each), count).T
+        for each in (known, found)
+    )
+    at = np.broadcast_to(x, shape).reshape(times, count).T
+    return _core.interpolate(knots, values, at).T.reshape(shape)
 
 
 def _mean_squared_chance(scores: Floats) -> Floats:
