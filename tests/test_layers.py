@@ -18,6 +18,7 @@ LAYERS = [
     "estimation",
     "results",
     "reporting plot",
+    "decisions",
     "predicting",
     "maps",
     "diagnostics forest",

@@ -15,6 +15,7 @@ from pyexageostat.choosing.trials import Trial
 from pyexageostat.data.covariates import covariate_names
 from pyexageostat.data.effects import Curve
 from pyexageostat.data.observations import Data
+from pyexageostat.data.time_levels import PER_TIME
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.notes import collecting
@@ -75,7 +76,8 @@ def responses(base: Recipe, data: Data, size_name: str | None, stated: str | Non
         names = ["gaussian", "box-cox"] if floor == 0 or values.min() >= 0 else ["gaussian"]
         if floor == values.min() == 0 and not has_limits:
             names.append("hurdle")
-        if is_one and floor is None and len(values) >= _FEWEST_FOR_SHAPES:
+        has_levels = base.level_per_time or data.trend == PER_TIME
+        if is_one and floor is None and len(values) >= _FEWEST_FOR_SHAPES and not has_levels:
             names.append("tukey")
     tied = base
     if is_one and not has_limits:
@@ -122,15 +124,15 @@ def made_robust(recipes: Iterable[Recipe], data: Data) -> list[Recipe]:
 
 
 def changes(
-    data: Data, stated: Mapping[str, Any], has_time: bool, reaches_beyond: bool
+    data: Data, stated: Mapping[str, Any], base: Recipe, reaches_beyond: bool
 ) -> list[dict[str, Any]]:
     """What to try on the best recipe so far, in turn. None of them undoes what was `stated`."""
     is_one, rows = data.values.numbers.shape[1] == 1, len(data.values.numbers)
-    dimensions = data.locations.numbers.shape[1] - has_time
+    dimensions = data.locations.numbers.shape[1] - (has_time := base.time is not None)
     tried: list[dict[str, Any]] = []
     if has_time:
         tried.append({"lasting": True})
-        if is_one:
+        if is_one and (base.columns or not base.level_per_time):
             tried.append({"varying_trend": True})
         tried.append({"time": "interacting", "varying_trend": False, "lasting": False})
     if not is_one:

@@ -18,6 +18,7 @@ from pyexageostat.choosing.limits import limits_of
 from pyexageostat.choosing.members import fitted_members
 from pyexageostat.choosing.reading import places_of_the_map, read_frame
 from pyexageostat.choosing.recipe import COUNTS, RESPONSES, Recipe
+from pyexageostat.choosing.repeated_surveys import is_repeated_survey
 from pyexageostat.choosing.review import reviewed
 from pyexageostat.choosing.trials import Trial, Trials
 from pyexageostat.choosing.weights import merged, nested_score, weights_of
@@ -80,6 +81,7 @@ def choose(
     Each is scored by the CRPS of five folds that lie as far from the other data as the map does
     (Linnenbrink et al., 2024). The best are mixed, with weights that fall as their scores rise.
     A random forest joins them if it gains. Above 3,000 values they are compared on a sample.
+    In a repeated survey, of at most 50 times with 30 values each, every time has its own level.
     Whatever is given here is kept, and None leaves it to the data.
 
     Parameters
@@ -170,6 +172,9 @@ def choose(
         base = replace(candidates.first_recipe(frame), **stated, stated=model)
         is_guessed = size_name == "exposure" and exposure is None and model is None
         if model is None:
+            places = frame.observations.rows.locations
+            if response != "tukey" and is_repeated_survey(data, places, design):
+                base = replace(base, level_per_time=True)
             first = candidates.responses(base, data, size_name, response)
             if is_guessed and response is None:  # small whole numbers may be rounded measurements
                 first += candidates.responses(base, data, None, None)[:2]
@@ -217,7 +222,7 @@ def _search(
         if may_bend:
             best = tried.best_of(best, candidates.with_curves(best, tried.tested))
         best = tried.best_of(best, candidates.with_fewer_covariates(best, data))
-    for change in candidates.changes(data, stated, base.time is not None, is_far):
+    for change in candidates.changes(data, stated, base, is_far):
         recipe = replace(best.recipe, **change)
         if "nonstationary" in change and recipe.response == "tukey" and first[1:]:
             # Heavy tails may be no more than a variance that changes from place to place.

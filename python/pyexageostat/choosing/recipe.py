@@ -18,6 +18,7 @@ from pyexageostat.covariances.space_time import MultivariateSpaceTimeMatern, Spa
 from pyexageostat.data.checks import listed
 from pyexageostat.data.covariates import columns_of, covariate_names
 from pyexageostat.data.observations import Data
+from pyexageostat.data.time_levels import PER_TIME
 from pyexageostat.responses.binomial import Binomial
 from pyexageostat.responses.box_cox import BoxCox
 from pyexageostat.responses.censored import Censored
@@ -48,6 +49,7 @@ class Recipe:
     shrunk: tuple[int, ...] = ()
     lucky: float = 0.0  # how many parameters' worth of gain chance gave by picking those
     linear_trend: bool = False
+    level_per_time: bool = False
     anisotropic: bool = False
     dip: bool = False
     two_scales: bool = False
@@ -132,7 +134,8 @@ class Recipe:
             tuple(names[k] for k in own) or None for own in (self.curves, self.shrunk)
         )
         table = replace(table, about=replace(table.about, smooth=smooth, shrunk=shrunk))
-        return replace(data, covariates=table, trend="linear" if self.linear_trend else data.trend)
+        trend = "linear" if self.linear_trend else PER_TIME if self.level_per_time else data.trend
+        return replace(data, covariates=table, trend=trend)
 
     def describe(self, data: Data) -> str:
         """The recipe's name in a choice's table, such as "box-cox, anisotropic, without dist"."""

@@ -9,6 +9,8 @@ from pyexageostat.choosing import recipe
 from pyexageostat.cli.choices import METHODS, MODELS, TRANSFORMS
 from pyexageostat.cli.responses import RESPONSES
 from pyexageostat.data.locations import METRICS
+from pyexageostat.data.trend import TRENDS
+from pyexageostat.decisions.regions import PERIODS
 from pyexageostat.runtime.engines import ENGINES
 from pyexageostat.validation.folds import WHOLES
 
@@ -62,8 +64,16 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     mapping = command("map", "Make the best map of a data file, choosing the model by itself.")
-    mapping.add_argument("--save", metavar="FILE", help="keep the choice, for predict and simulate")
-    _add_statements(mapping)
+    totals = command("totals", "Sum over areas and periods, from a data file or a saved fit.")
+    totals.add_argument("--areas", metavar="FILE", help="polygons, with rows for each")
+    totals.add_argument("--per", choices=PERIODS, default="time", help="the periods (time)")
+    sampling = command("next-sites", "Say where to sample next, from a data file or a saved fit.")
+    sampling.add_argument("--count", "-n", type=int, default=10, help="how many sites (10)")
+    sampling.set_defaults(level=0.95)
+    choosing = (mapping, totals, sampling)
+    for each in choosing:
+        each.add_argument("--save", metavar="FILE", help="keep the choice, for the other commands")
+        _add_statements(each)
 
     fit = command("fit", "Estimate a model from a data file.")
     _switch(fit, "--reml", "maximise the restricted likelihood")
@@ -108,8 +118,19 @@ def build_parser() -> argparse.ArgumentParser:
 
     where = _add_targets(predict)
     where.add_argument("--areas", metavar="FILE", help="polygons, for the average over each")
-    _add_targets(mapping)
+    for each in (mapping, simulate):
+        _add_targets(each)
+    for each in (totals, sampling):
+        _add_targets(each, is_map=False)
+    for each in (totals, sampling, simulate):
+        each.set_defaults(fill=None)
     for each in (predict, mapping):
+        each.add_argument(
+            "--support",
+            choices=("point", "cell"),
+            default="point",
+            help="of a measurement at each cell's centre, or of the cell's average",
+        )
         each.add_argument(
             "--fill",
             nargs="?",
@@ -117,25 +138,25 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="RASTER",
             help="keep the values of this raster, --like's or the fit's, and predict its gaps",
         )
+    for each in (predict, *choosing):
         each.add_argument(
             "--exceed",
             type=_list,
             default=[],
             metavar="VALUES",
-            help="map the chance of exceeding each, as in 500 or zinc=500",
+            help="the limits that matter, as in 500 or zinc=500",
         )
-    for each in (fit, mapping):
+    for each in (fit, *choosing):
         _add_columns(each)
+    for each in (fit, mapping):
         each.add_argument("--report", metavar="PAGE", help="write one such as report.html")
-    _add_targets(simulate)
-    simulate.set_defaults(fill=None)
     for each in (predict, simulate, validate):
         each.add_argument(
             "--covariates", type=_list, default=[], metavar="NAME=RASTER", help="(the fit's own)"
         )
-    for each in (predict, validate, mapping):
+    for each in (predict, validate, mapping, totals):
         each.add_argument("--level", type=float, default=0.95, help="of the intervals (0.95)")
-    for each in (predict, simulate, validate, mapping):
+    for each in (predict, simulate, validate, *choosing):
         each.add_argument("--plot", metavar="PICTURE", help="such as map.png")
     for each in (predict, simulate, validate):
         each.add_argument(
@@ -143,9 +164,9 @@ def build_parser() -> argparse.ArgumentParser:
             action=argparse.BooleanOptionalAction,
             help="average over the parameters that the data allow (where values are few)",
         )
-    for each in (simulate, validate):
-        each.add_argument("--seed", type=int, default=0 if each is validate else None)
-    for each in (fit, validate, mapping):
+    for each in (simulate, validate, totals):
+        each.add_argument("--seed", type=int, default=None if each is simulate else 0)
+    for each in (fit, validate, *choosing):
         _switch(each, "--wide", "the table has a column for each time")
         each.add_argument("--stations", metavar="FILE", help="where the table's stations are")
         _names(
@@ -157,18 +178,19 @@ def build_parser() -> argparse.ArgumentParser:
         _switch(each, "--json", "print one JSON object")
     for each in (fit, simulate):
         _add_model(each)
-    for each in (fit, predict, simulate, validate, info, mapping):
+    for each in (fit, predict, simulate, validate, info, *choosing):
         _add_reading(each)
     for each in (fit, validate, info):
         each.add_argument("--crs", help="of the file, such as EPSG:28992, whatever the file says")
         each.set_defaults(fallback_crs=None)
-    _add_map_crs(mapping, "--data-crs", "the data's file")
+    for each in choosing:
+        _add_map_crs(each, "--data-crs", "the data's file")
     for each in (predict, simulate):
         _add_map_crs(each, "--targets-crs", "the file of targets or areas")
-    for each in (fit, predict, simulate, validate, mapping):
+    for each in (fit, predict, simulate, validate, *choosing):
         _add_sizes(
             each,
-            "each value's" if each in (fit, validate, mapping) else "in --targets, for counts:",
+            "each value's" if each in (fit, validate, *choosing) else "in --targets, for counts:",
         )
         _add_hardware(each)
     return parser
@@ -184,7 +206,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     _names(parser, "--smooth", "covariates whose effects are curves")
     _names(parser, "--groups", "columns whose levels have random effects")
     parser.add_argument("--units", help="of the values, such as mg/kg, for the maps' files")
-    parser.add_argument("--trend", choices=("constant", "zero", "linear"), default="constant")
+    parser.add_argument("--trend", choices=TRENDS, default="constant")
 
 
 def _add_statements(parser: argparse.ArgumentParser) -> None:
@@ -205,7 +227,7 @@ def _add_statements(parser: argparse.ArgumentParser) -> None:
     _add_method(parser)
 
 
-def _add_targets(parser: argparse.ArgumentParser) -> Any:
+def _add_targets(parser: argparse.ArgumentParser, is_map: bool = True) -> Any:
     """Add the options that say where a map is. Returns the mutually exclusive group."""
     group = parser.add_argument_group("targets")
     where = group.add_mutually_exclusive_group()
@@ -213,7 +235,9 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
         "--grid", type=_shape, metavar="200x200", help="across the data (100 a side)"
     )
     where.add_argument("--targets", "--at", metavar="FILE", help="sites, with any covariates")
-    where.add_argument("--resolution", type=float, metavar="SIZE", help="of square cells")
+    where.add_argument(
+        "--resolution", type=_list, metavar="SIZE", help="the cells' side, or one a coordinate"
+    )
     where.add_argument("--like", metavar="RASTER", help="take its grid")
     group.add_argument("--mask", metavar="FILE", help="polygons to stay inside")
     group.add_argument("--bounds", type=_list, metavar="X0,X1,Y0,Y1", help="of the grid")
@@ -221,14 +245,12 @@ def _add_targets(parser: argparse.ArgumentParser) -> Any:
         "--times",
         type=_list,
         metavar="TIMES",
-        help="of the grid, or a range such as 1..30 (the data's last)",
+        help="of the grid, or a range such as 1..30 (a map has the data's last)",
     )
-    _switch(group, "--no-noise", "the field, without the nugget")
-    group.add_argument(
-        "--out",
-        metavar="FILE",
-        help="such as .tif, .nc, .asc, .grd, .gpkg, .geojson or .csv",
-    )
+    if is_map:
+        _switch(group, "--no-noise", "the field, without the nugget")
+    grids = ".tif, .nc, .asc, .grd, " if is_map else ""
+    group.add_argument("--out", metavar="FILE", help=f"such as {grids}.gpkg, .geojson or .csv")
     return where
 
 

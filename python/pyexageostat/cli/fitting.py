@@ -44,7 +44,7 @@ def read_data(options: Namespace, response: str | None = None) -> tuple[Columns,
         finds_classes=True,
         sizes=responses.size_columns(options),
         limits=responses.limits_asked(options),
-        marks_limits=options.command == "map",
+        marks_limits=options.command != "fit",
         rasters={name: as_raster(path, name, name) for name, path in paths.items()},
         response=response,
     )
@@ -123,7 +123,7 @@ def _approximation_error(
 def info(options: Namespace) -> None:
     if options.file is None:
         about = {"version": egs.__version__, **egs.build_info()}
-    elif _is_fit(Path(options.file).expanduser()):
+    elif is_saved(options.file):
         if not isinstance(found := egs.load(options.file), egs.Choice):
             return _show_fit(found, options.json)
         rows = [row._asdict() for row in found.table]
@@ -145,7 +145,10 @@ def info(options: Namespace) -> None:
     )
 
 
-def _is_fit(path: Path) -> bool:
+def is_saved(name: str) -> bool:
+    """Whether a file is a saved fit or choice, and not data."""
+    if not (path := Path(name).expanduser()).is_file():
+        return False
     with path.open("rb") as file:
         return b"header.npy" in file.read(64) or path.suffix.lower() == ".npz"
 

@@ -12,6 +12,7 @@ import pyexageostat as egs
 from pyexageostat import system
 from pyexageostat.cli.arguments import UsageError, build_parser
 from pyexageostat.cli.console import is_under_mpi, relaying, say
+from pyexageostat.cli.deciding import next_sites, totals
 from pyexageostat.cli.fitting import fit, info
 from pyexageostat.cli.inputs import split_rasters
 from pyexageostat.cli.mapping import make_map
@@ -24,7 +25,7 @@ from pyexageostat.runtime.job import in_step
 
 _COMMANDS = {
     command.__name__: command for command in (fit, predict, simulate, validate, info, sample)
-} | {"map": make_map}
+} | {"map": make_map, "totals": totals, "next-sites": next_sites}
 _INPUTS = ("file", "fit", "targets", "test", "like", "mask", "areas", "fill", "stations")
 _OUTPUTS = ("out", "plot", "checkpoint", "report", "save")
 

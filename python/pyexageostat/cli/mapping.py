@@ -26,9 +26,29 @@ def make_map(options: Namespace) -> None:
     if not (options.out or options.plot or options.report or options.save):
         raise ValueError("name what to write, in --out, --plot, --report or --save")
     Outputs(options.out, options.plot)  # now, and not after the choosing
-    for path, check in ((options.report, check_report), (options.save, check_writable)):
-        if path:
-            check(path)
+    if options.report:
+        check_report(options.report)
+    is_mapped, summary = options.out or options.plot, summary_arguments(options)
+    choice, where, notes = chosen(options, is_mapped=is_mapped)
+    show(as_flags(str(choice)))
+    is_the_reports = (
+        options.report and options.support == "point" and not (options.no_noise or options.fill)
+    )
+    out: Any = Copied(options.out or False, [], MOST_CELLS if is_the_reports else 0)
+    if is_mapped:
+        how = {"noise": not options.no_noise, "support": options.support}
+        choice.predict_map(**where, **summary, **how, out=out, plot=options.plot)
+    if options.report:
+        about = {"notes": notes, "wording": as_flags, "command": options.typed}
+        choice.report(options.report, **where, **summary, **about, mapped=out.blocks)
+
+
+def chosen(
+    options: Namespace, areas: Any = None, is_mapped: bool = True
+) -> tuple[egs.Choice, dict[str, Any], list[str]]:
+    """The choice for a data file, the arguments that say where its map is, and the file's notes."""
+    if options.save:
+        check_writable(options.save)
     with collecting() as notes:
         data, roles = read_data(
             options, "any" if options.response in (None, "direction") else options.response
@@ -38,15 +58,14 @@ def make_map(options: Namespace) -> None:
         for name in ("response", "robust", "anisotropic", "two_scales", "nonstationary", "forest")
     }
     stated |= {name: names or None for name, names in roles.items()}
-    where, summary = _where(options, data), summary_arguments(options)
-    is_mapped = options.out or options.plot
+    where = _where(options, data)
     is_placed = options.targets or options.mask or options.bounds or options.like
     with naming_lines(data.origin):
         choice = egs.choose(
             data.locations,
             data.values,
             covariates=data.covariates,
-            where=where if is_mapped or is_placed else None,
+            where=(where | ({"mask": areas} if areas else {})) if is_mapped or is_placed else None,
             limits=_limits(options.limits),
             metric=data.metric,
             time=data.has_time,
@@ -57,17 +76,9 @@ def make_map(options: Namespace) -> None:
             **stated,
             **responses.sizes_argument(options, data.sizes),
         )
-    show(as_flags(str(choice)))
     if options.save:
         choice.save(options.save)
-    is_the_reports = options.report and not (options.no_noise or options.fill)
-    out: Any = Copied(options.out or False, [], MOST_CELLS if is_the_reports else 0)
-    if is_mapped:
-        noise = not options.no_noise
-        choice.predict_map(**where, **summary, noise=noise, out=out, plot=options.plot)
-    if options.report:
-        about = {"notes": notes, "wording": as_flags, "command": options.typed}
-        choice.report(options.report, **where, **summary, **about, mapped=out.blocks)
+    return choice, where, notes
 
 
 def _limits(texts: list[str] | None) -> Any:

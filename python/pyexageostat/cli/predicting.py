@@ -20,6 +20,7 @@ def predict(options: Namespace) -> None:
         parameter_uncertainty=options.parameter_uncertainty,
         areas=optional_path(options.areas, options),
         noise=not options.no_noise,
+        support=options.support,
         out=destination(options.out, options.plot),
         plot=options.plot,
     )
@@ -32,7 +33,7 @@ def optional_path(name: str | None, options: Namespace, **which: bool) -> DataPa
 def grid_arguments(options: Namespace, sites: Labelled | None) -> dict[str, Any]:
     """The arguments of `predict_map` that lay out a grid, for data at these sites."""
     return {
-        "resolution": options.resolution,
+        "resolution": options.resolution and numbers("--resolution", options.resolution),
         "shape": options.grid,
         "like": options.like,
         "fill": options.fill or False,

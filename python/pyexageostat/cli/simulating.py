@@ -1,6 +1,7 @@
 """The simulate command."""
 
 from argparse import Namespace
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,10 @@ def simulate(options: Namespace) -> None:
     count = len(model.variables)
     names = [f"value{k + 1}" for k in range(count)] if model.is_multivariate else ["value"]
 
-    def draw(sites: Labelled, _: Labelled | None, sizes: Labelled | None) -> Floats:
-        return egs.simulate(model, sites, **how, **sizes_argument(options, sizes))
+    def draw(
+        sites: Labelled, _: Labelled | None, sizes: Labelled | None
+    ) -> Generator[Floats, None, None]:
+        yield egs.simulate(model, sites, **how, **sizes_argument(options, sizes)).reshape(size, -1)
 
     map_draws(Delivery(model, places, names, Outputs(out, options.plot)), draw, size)
 

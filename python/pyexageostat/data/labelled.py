@@ -144,7 +144,17 @@ Tabular = ArrayLike | Labelled
 
 def stacked(tables: Sequence[Any]) -> Any:
     """Tables of the same columns, one below another, or None if each table is None."""
-    return tables[0] and replace(tables[0], numbers=np.vstack([each.numbers for each in tables]))
+    if not (first := tables[0]):
+        return None
+    numbers, levels = np.vstack([each.numbers for each in tables]), [*(first.levels or ())]
+    ends = np.cumsum([len(each.numbers) for each in tables])
+    for k in range(len(levels)):
+        if len({each.levels[k] for each in tables}) > 1:  # each has added its own new groups
+            levels[k] = tuple(dict.fromkeys(name for each in tables for name in each.levels[k]))
+            code = {name: number for number, name in enumerate(levels[k])}
+            for each, own in zip(tables, np.split(numbers[:, k], ends[:-1]), strict=True):
+                own[:] = np.array([code[name] for name in each.levels[k]])[own.astype(np.intp)]
+    return replace(first, numbers=numbers, levels=first.levels and tuple(levels))
 
 
 def is_dates(column: Any) -> bool:

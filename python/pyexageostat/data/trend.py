@@ -14,6 +14,9 @@ from pyexageostat.data.covariates import as_regressors, regressor_names
 from pyexageostat.data.effects import Term, terms_of
 from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.locations import Locations, Rows
+from pyexageostat.data.time_levels import PER_TIME, TimeLevels
+
+TRENDS = ("constant", "zero", "linear", PER_TIME)
 
 # Below this share of its length, what a column adds to the others is single-precision rounding.
 _INDEPENDENT_SHARE = 2e-7
@@ -32,6 +35,7 @@ class Trend:
     """
 
     kind: str
+    levels: TimeLevels
     names: tuple[str, ...]
     centres: tuple[Floats, ...]
     mixings: tuple[Floats, ...]
@@ -43,14 +47,15 @@ class Trend:
     def build(
         cls, kind: str, rows: Rows, covariates: Labelled, variables: int, is_outer: bool
     ) -> Trend:
-        one_of("trend", kind, ("zero", "constant", "linear"))
+        one_of("trend", kind, TRENDS)
         if is_outer and kind == "zero":
             kind = "constant"
-        names = _names(kind, rows.locations, covariates)
+        levels = TimeLevels.of(kind, rows, is_outer)
+        names = _names(kind, levels, rows.locations, covariates)
         terms = terms_of(covariates, np.flatnonzero(np.bincount(rows.site)), has_lines=is_outer)
         kept = _kept(names, covariates, is_outer)
         names = tuple(names[k] for k in kept)
-        regressors = _regressors(kind, rows.locations, covariates)[:, kept]
+        regressors = _regressors(kind, levels, rows.locations, covariates)[:, kept]
         bases = [
             _orthonormalise(regressors[rows.site[rows.variable == variable]], names, kind != "zero")
             for variable in range(variables)
@@ -58,13 +63,13 @@ class Trend:
         centres, mixings = zip(*bases, strict=True)
         if is_outer:  # the columns keep their means, which the location depends on
             basis = (0 * centres[0][1:],), (mixings[0][1:, 1:],)
-            return cls(kind, names[1:], *basis, True, terms, kept[1:])
-        return cls(kind, names, centres, mixings, False, terms)
+            return cls(kind, levels, names[1:], *basis, True, terms, kept[1:])
+        return cls(kind, levels, names, centres, mixings, False, terms)
 
     def design(self, rows: Rows, covariates: Labelled) -> Floats:
         """The matrix X in the orthonormal basis, with one block of columns a variable."""
         places, own = rows.locations.take(rows.site), covariates.take(rows.site)
-        regressors = _regressors(self.kind, places, own)[:, self.kept]
+        regressors = _regressors(self.kind, self.levels, places, own)[:, self.kept]
         blocks = [
             (regressors - self.centres[k]) @ mixing * (rows.variable == k)[:, None]
             for k, mixing in enumerate(self.mixings)
@@ -76,12 +81,23 @@ class Trend:
         blocks = [term.basis(covariates.numbers[:, term.column][rows.site]) for term in self.terms]
         return self._by_variable(rows, blocks)
 
-    def unseen(self, rows: Rows, covariates: Labelled, deviations: Floats) -> Floats:
-        """Columns like Z's for the levels that the data lack, times their blocks' `deviations`."""
+    def unseen(
+        self, rows: Rows, covariates: Labelled, deviations: Floats, coefficients: Floats
+    ) -> Floats:
+        """Loadings for the levels that the data lack, of groups and of times.
+
+        The `deviations` are those of Z's blocks, and the `coefficients` those of `every_column`.
+        """
         columns = [covariates.numbers[:, term.column] for term in self.terms]
         blocks = [t.unseen(own[rows.site], own) for t, own in zip(self.terms, columns, strict=True)]
         widths = np.repeat([block.shape[1] for block in blocks], len(self.centres)).astype(np.intp)
-        return self._by_variable(rows, blocks) * np.repeat(deviations, widths)
+        found = [self._by_variable(rows, blocks) * np.repeat(deviations, widths)]
+        if rows.locations.time is not None and (count := len(self.levels.names)):
+            fixed = self.to_callers_basis() @ coefficients[len(self.block_of_effect) :]
+            for k, own in enumerate(fixed.reshape(len(self.centres), -1)):
+                loadings = self.levels.unseen(rows.locations.time[rows.site], own[1 : 1 + count])
+                found.append(loadings * (rows.variable == k)[:, None])
+        return np.hstack(found)
 
     def _by_variable(self, rows: Rows, blocks: list[Floats]) -> Floats:
         own = [rows.variable[:, None] == k for k in range(len(self.centres))]
@@ -123,13 +139,14 @@ class Trend:
 
 def with_regressors(locations: Locations, kind: str, covariates: Labelled) -> Locations:
     """The locations with the regressors whose coefficients can vary: all but constant and time."""
-    table = _regressors(kind, replace(locations, time=None), covariates)
+    table = _regressors(kind, TimeLevels(np.empty(0)), replace(locations, time=None), covariates)
     return replace(locations, regressors=table[:, int(kind != "zero") :])
 
 
-def fixed_names(kind: str, locations: Locations, covariates: Labelled, is_outer: bool) -> list[str]:
+def fixed_names(kind: str, rows: Rows, covariates: Labelled, is_outer: bool) -> list[str]:
     """The names of the fixed coefficients, as `Trend.build` would give them."""
-    names = _names("constant" if is_outer and kind == "zero" else kind, locations, covariates)
+    kind = "constant" if is_outer and kind == "zero" else kind
+    names = _names(kind, TimeLevels.of(kind, rows, is_outer), rows.locations, covariates)
     return [names[k] for k in _kept(names, covariates, is_outer)[int(is_outer) :]]
 
 
@@ -139,18 +156,24 @@ def _kept(names: tuple[str, ...], covariates: Labelled, is_outer: bool) -> Indic
     return np.flatnonzero([name not in (curves or ()) for name in names])
 
 
-def _names(kind: str, locations: Locations, covariates: Labelled) -> tuple[str, ...]:
+def _names(
+    kind: str, levels: TimeLevels, locations: Locations, covariates: Labelled
+) -> tuple[str, ...]:
     names = [] if kind == "zero" else ["constant"]
     if kind == "linear":
         names += "xyz"[: locations.space.shape[1]]
         names += [] if locations.time is None else ["time"]
-    return (*names, *regressor_names(covariates))
+    return (*names, *levels.names, *regressor_names(covariates))
 
 
-def _regressors(kind: str, locations: Locations, covariates: Labelled) -> Floats:
+def _regressors(
+    kind: str, levels: TimeLevels, locations: Locations, covariates: Labelled
+) -> Floats:
     columns = [] if kind == "zero" else [np.ones((len(locations), 1))]
     if kind == "linear":
         columns.append(locations.coordinates(_core.EARTH_RADIUS if locations.on_sphere else 1.0))
+    if locations.time is not None:
+        columns += [each[:, None] for each in levels.columns(locations.time)]
     return np.hstack([*columns, as_regressors(covariates)])
 
 

@@ -14,7 +14,6 @@ from scipy.special import ndtr, ndtri
 from pyexageostat.arrays import Floats
 from pyexageostat.distributions.anamorphosis import FIRST_SCORES, Anamorphosis
 from pyexageostat.distributions.prediction import Prediction
-from pyexageostat.distributions.sampled import SampledPrediction
 
 
 class Tabulated(Prediction):
@@ -82,8 +81,6 @@ def table_of(prediction: Prediction, cdf: Callable[[Any, Floats], Floats]) -> An
 
 def _taken(part: Any, run: slice) -> Any:
     """A prediction, or any of its fields, for a run of the targets."""
-    if isinstance(part, SampledPrediction):
-        return SampledPrediction(part.mean[run], _taken(part.variance, run), part.draws[:, run])
     if isinstance(part, tuple):
         return tuple(_taken(each, run) for each in part)
     if is_dataclass(part) and not isinstance(part, type):

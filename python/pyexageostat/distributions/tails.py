@@ -46,10 +46,12 @@ class Tails:
 
     def bent(self, y: Floats) -> Floats:
         """The values, drawn in beyond the knees and held within the limits."""
-        within = np.clip(y, self.low, self.high)
-        excess = np.clip((y - within) / self.scale, -_FARTHEST, _FARTHEST)
-        drawn_in = within + self.scale * np.copysign(np.log1p(np.abs(excess)), excess)
-        return np.clip(drawn_in, self.lower, self.upper)
+        within = np.asarray(np.clip(y, self.low, self.high))
+        is_far = within != y
+        scale, far = (np.broadcast_to(each, within.shape)[is_far] for each in (self.scale, y))
+        excess = np.clip((far - within[is_far]) / scale, -_FARTHEST, _FARTHEST)
+        within[is_far] += scale * np.copysign(np.log1p(np.abs(excess)), excess)
+        return np.clip(within, self.lower, self.upper)
 
     @np.errstate(over="ignore")
     def straightened(self, y: Floats) -> Floats:

@@ -30,6 +30,7 @@ class Grid:
     axes: tuple[Floats, ...]
     system: CoordinateSystem
     layout: RasterLayout | None = None  # if the first two axes are the centres of a raster
+    steps: Sequence[float] = ()  # the cells' sides, where they were stated
 
     @classmethod
     def across(cls, system: CoordinateSystem, sites: Floats, axes: Sequence[Any]) -> Grid:
@@ -78,6 +79,17 @@ class Grid:
         columns = [axis[place] for axis, place in zip(self.axes, places, strict=True)]
         return self.system.labelled(np.column_stack(columns))
 
+    def sides(self, sites: Floats) -> Floats:
+        """The sides in space of the cells with these centres. One that nothing tells is 0."""
+        stated = self.steps or (np.abs(self.layout)[[0, 4]] if self.layout else ())
+        found = np.zeros((len(sites), self.system.dimensions))
+        for k, axis in enumerate(map(np.unique, self.axes[: found.shape[1]])):
+            if k < len(stated):
+                found[:, k] = stated[k]
+            elif len(axis) > 1:
+                found[:, k] = np.interp(sites[:, k], axis, np.gradient(axis))
+        return found
+
     def corners(self) -> Labelled:
         return replace(self, axes=tuple(axis[[0, -1]] for axis in self.axes)).targets()
 
@@ -85,8 +97,9 @@ class Grid:
         """This grid at its last time. If that is large, each axis keeps `side` points at most."""
         space = self.axes[: self.system.dimensions]
         time = [axis[-1:] for axis in self.axes[len(space) :]]
-        if math.prod(map(len, space)) > 2 * side**2:
-            space = tuple(_coarser(axis, side) if len(axis) > side else axis for axis in space)
+        if math.prod(map(len, space)) <= 2 * side**2:
+            return replace(self, axes=(*space, *time))
+        space = tuple(_coarser(axis, side) if len(axis) > side else axis for axis in space)
         return Grid((*space, *time), self.system)
 
     def runs(self, cells: int) -> Iterator[tuple[int, int]]:

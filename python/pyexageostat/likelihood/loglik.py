@@ -44,9 +44,11 @@ def loglik(
         The measurements z. A multivariate model takes NaN for a missing one.
     method : Method
         How Σ is factorised.
-    trend : {"constant", "zero", "linear"}
+    trend : {"constant", "zero", "linear", "per-time"}
         The first columns of X. "linear" is in the coordinates; on the sphere, in the three
         components of the unit vector. Time counts as a coordinate. Each variable has its own trend.
+        "per-time" gives each of at most 500 times its own level. At other times the level is
+        interpolated, with the variance of a random walk through the known ones.
     covariates : array_like, shape (n,) or (n, columns), optional
         More columns of X. A text, Boolean or categorical column of a data frame is a class, which
         has one effect for each level after the first.

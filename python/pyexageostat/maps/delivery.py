@@ -130,6 +130,10 @@ class Delivery:
             sheet = pictures.Sheet.of(self._model, self.schema, self._names, self._data)
             sheet.draw_maps(outputs.picture, sites, maps)
 
+    @property
+    def is_returned(self) -> bool:
+        return self._outputs.is_returned
+
     def result(self) -> Any:
         """The map as a Dataset, or None if it went to a file."""
         return self._gathering.dataset() if self._gathering else None

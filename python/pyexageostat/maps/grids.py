@@ -40,21 +40,20 @@ def choose_grid(
     if where.bounds is not None:
         outline = _bounds(where.bounds, sites[:, :dimensions], system.in_degrees)
     layout = like.layout if isinstance(like, StoredRaster) else like
+    steps = [] if where.resolution is None else _steps(where.resolution, dimensions)
     if like is not None:
         axes = _cell_axes(like, system, takes_time=where.times is None)
-    elif where.resolution is not None and dimensions == 2:
-        layout = _at_resolution(system, sites, where, outline)
-        east, north = layout_axes(layout)
-        axes = [east, north[::-1]]
+    elif steps:
+        axes, layout = _at_resolution(system, sites, steps, outline, where.bounds is not None)
     else:
         axes = _by_shape(system, where.shape, outline)
-    if len(axes) < dimensions or (where.resolution is not None and dimensions != 2):
-        raise ValueError("`resolution`, `like` and `fill` need two coordinates: use `shape`")
+    if len(axes) < dimensions:
+        raise ValueError("`like` and `fill` need two coordinates: use `shape` or `resolution`")
     if system.has_time and (where.times is not None or len(axes) == dimensions):
         axes[dimensions:] = [times_of(where.times, system.labelled(sites))]
     grid = Grid.across(system, sites, axes)
     if not isinstance(layout, Raster):
-        return replace(grid, layout=layout)
+        return replace(grid, layout=layout, steps=steps)
     # The map must align with an array in memory, by its very coordinates and their names.
     names = layout.names + system.names[len(layout.names) :]
     return replace(grid, system=replace(grid.system, given_names=names))
@@ -174,27 +173,57 @@ def _bounds(given: Any, sites: Floats, in_degrees: bool) -> Floats:
     return outline
 
 
+def _steps(resolution: Any, dimensions: int) -> list[float]:
+    """The argument `resolution`, as the cells' side along each coordinate."""
+    given = resolution if np.ndim(resolution) else [resolution]
+    steps = [real_number("`resolution`", each) for each in given]
+    if len(steps) not in (1, dimensions):
+        raise ValueError(f"`resolution` must be one number, or {dimensions}: one a coordinate")
+    for step in steps:
+        if not 0 < step < np.inf:
+            raise ValueError(f"`resolution` must be positive, not {step:g}")
+    return steps * (dimensions // len(steps))
+
+
 def _at_resolution(
-    system: CoordinateSystem, sites: Floats, where: Where, outline: Floats | None
-) -> RasterLayout:
-    """Square cells whose edges are multiples of the resolution, or count from the lower bounds."""
-    if outline is None:
-        outline = np.array(Grid.across(system, sites, [2] * sites.shape[1]).axes[:2])
-    step, (low, high) = real_number("`resolution`", where.resolution), np.sort(outline).T
-    if not 0 < step < np.inf:
-        raise ValueError(f"`resolution` must be positive, not {step:g}")
-    if where.bounds is None:
+    system: CoordinateSystem,
+    sites: Floats,
+    steps: list[float],
+    outline: Floats | None,
+    is_bounded: bool,
+) -> tuple[list[Any], RasterLayout | None]:
+    """The axes of cells whose edges are multiples of their sides, or start at the bounds."""
+    ends = np.array(Grid.across(system, sites, [2] * sites.shape[1]).axes[: len(steps)])
+    if outline is not None:
+        ends[: len(outline)] = outline
+    step, (low, high) = np.array(steps), np.sort(ends).T
+    if not is_bounded:
         low = np.floor(low / step + 1e-9) * step
     counts = np.maximum(np.ceil((high - low) / step - 1e-9), 1)
     Grid.check_size(counts.tolist())
     if system.in_degrees:
-        if low[1] + step / 2 < -90:  # no row may lie beyond a pole
-            low[1] += step
-        counts[1] = min(np.ceil((high[1] - low[1]) / step - 1e-9), (90 - low[1]) / step + 0.5) // 1
-        if step > np.ptp(outline, axis=1).max() or counts[1] < 1:
+        tall = step[1]
+        if low[1] + tall / 2 < -90:  # no row may lie beyond a pole
+            low[1] += tall
+        counts[1] = min(np.ceil((high[1] - low[1]) / tall - 1e-9), (90 - low[1]) / tall + 0.5) // 1
+        if step[:2].max() > np.ptp(ends[:2], axis=1).max() or counts[1] < 1:
             raise ValueError(
-                f"`resolution` {step:g} is in degrees here, and so is wider than the map. For "
+                f"`resolution` {step[0]:g} is in degrees here, and so is wider than the map. For "
                 "metres, give a projected `crs` too"
             )
-    width, height = map(int, counts)
-    return step, 0.0, float(low[0]), 0.0, -step, float(low[1] + height * step), width, height
+    axes = [a + side * (np.arange(n) + 0.5) for a, side, n in zip(low, step, counts, strict=True)]
+    if len(steps) < 2:
+        return axes, None
+    width, height = map(int, counts[:2])
+    layout = (
+        steps[0],
+        0.0,
+        float(low[0]),
+        0.0,
+        -steps[1],
+        float(low[1] + height * step[1]),
+        width,
+        height,
+    )
+    east, north = layout_axes(layout)
+    return [east, north[::-1], *axes[2:]], layout

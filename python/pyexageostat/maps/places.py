@@ -44,6 +44,16 @@ class Part:
         kept[self.kept] = stays
         return replace(self.rows(np.flatnonzero(stays)), kept=kept)
 
+    def split(self, length: int) -> Iterator[Part]:
+        """This part as runs of so many sites."""
+        before = np.append(0, np.cumsum(self.kept))
+        for first in range(0, len(self.kept), length):
+            run = slice(first, last := min(first + length, len(self.kept)))
+            own = self.rows(np.arange(before[first], before[last]))
+            yield replace(
+                own, start=self.start + first, sites=self.sites.take(run), kept=self.kept[run]
+            )
+
     def rows(self, rows: Indices) -> Part:
         """This part with only these rows of its tables."""
         origin = self.origin

@@ -1,6 +1,6 @@
 """Kriging a map, a part at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -22,23 +22,33 @@ from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import Job
 
 
+def at_points(
+    problem: Problem, where: Where, predict: Callable[[Targets], Prediction]
+) -> Callable[[Part], Iterator[Prediction]]:
+    """The prediction of a part at its sites, in the form that `map_predictions` takes."""
+
+    def predicted(part: Part) -> Iterator[Prediction]:
+        sizes = {where.size_name: part.sizes}
+        yield predict(Targets.beside(problem, part.targets(), part.covariates, **sizes))
+
+    return predicted
+
+
 def map_predictions(
     job: Job,
     problem: Problem,
-    predict: Callable[[Targets], Prediction],
-    where: Where,
+    predict: Callable[[Part], Iterator[Prediction]],
     summary: Summary,
     delivery: Delivery,
     survey: Survey | None,
 ) -> None:
-    """Predict each part of the delivery's places, and send it the summary of each."""
+    """Send a delivery the summary of each part of its places, which is predicted in some runs."""
     negatives, count, lacking = NegativeMap(problem.data), delivery.places.count, 0
 
     def predicted(part: Part) -> Arrays:
         with naming_lines(part.origin):
-            sizes = {where.size_name: part.sizes}
-            targets = Targets.beside(problem, part.targets(), part.covariates, **sizes)
-            return summary(predict(targets))
+            runs = [*map(summary, predict(part))]
+        return {name: np.concatenate([each[name] for each in runs]) for name in runs[0]}
 
     with delivery.sending(as_layers) as send:
         for part in delivery.places.parts():

@@ -15,7 +15,7 @@ from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names, fixed_columns
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, differ, reprojected
-from pyexageostat.data.labelled import About, Labelled
+from pyexageostat.data.labelled import About, Labelled, is_dates, to_days
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.data.periods import stamped_like
 from pyexageostat.data.strays import without_strays
@@ -28,7 +28,7 @@ from pyexageostat.files.covariates import rasters_for, sampled
 from pyexageostat.files.raster import Raster
 from pyexageostat.files.reading import Source, as_source, as_table
 from pyexageostat.likelihood.problem import Problem
-from pyexageostat.maps.grids import choose_grid, square_resolution
+from pyexageostat.maps.grids import choose_grid, square_resolution, times_of
 from pyexageostat.maps.mask import mask_of
 from pyexageostat.maps.places import Part, Places
 from pyexageostat.maps.where import Where
@@ -43,8 +43,13 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
     """
     if where.targets is None:
         return _on_a_grid(problem, where, side)
-    table = _targets_source(where, problem.system.names)
-    found = columns_like(problem, table, where.covariates, sizes=where.size_columns)
+    table = _targets_source(where, problem.system)
+    is_timeless = where.times is not None and _lacks_time(table, problem.system)
+    found = columns_like(problem, table, where.covariates, (), (), where.size_columns, is_timeless)
+    if is_timeless and not found.has_time:
+        found = _at_times(
+            found, problem.system.names[-1], times_of(where.times, problem.data.locations)
+        )
     _check_overlap(problem, found.locations)
     found = replace(found, locations=_stamped_if_gridded(problem, found.locations))
     places = listed_places(found, where, problem.system.stated_crs)
@@ -58,8 +63,9 @@ def columns_like(
     values: Sequence[str] = (),
     error_sd: Sequence[str] = (),
     sizes: Sequence[str] = (),
+    is_timeless: bool = False,
 ) -> Columns:
-    """The columns that the problem's data have, read from another table."""
+    """The columns of the problem's data, read from another table, which may lack the time."""
     model, system, known = problem.model, problem.system, problem.data.covariates
     found = rasters_for(known, rasters)
     pairs = dict(zip(covariate_names(known), known.column_levels(), strict=True))
@@ -72,7 +78,7 @@ def columns_like(
         classes=[name for name, levels in pairs.items() if levels],
         error_sd=error_sd,
         coordinates=system.names[: system.dimensions],
-        time=system.names[-1] if system.has_time else None,
+        time=system.names[-1] if system.has_time and not is_timeless else None,
         sizes=sizes,
         limits=Limits(model.lower, model.upper) if isinstance(model, Censored) else NO_LIMITS,
         rasters=found,
@@ -83,6 +89,31 @@ def columns_like(
         response="class" if problem.data.values.levels else None,
     )
     return read_columns(table, wanted, model.metric)
+
+
+def _lacks_time(table: Source, system: CoordinateSystem) -> bool:
+    if not system.has_time or table.reading.time:
+        return False
+    return folded(system.names[-1]) not in map(folded, as_table(table).names)
+
+
+def _at_times(found: Columns, name: str, times: Any) -> Columns:
+    """The sites of a table without times, at each of these."""
+    count, sites = len(found.locations.numbers), found.locations
+    slot, row = np.divmod(np.arange(count * len(times)), count)
+    numbers = np.column_stack(
+        [sites.numbers[row], (to_days(times) if is_dates(times) else times)[slot]]
+    )
+    return replace(
+        found,
+        locations=replace(
+            sites, numbers=numbers, names=(*(sites.names or ()), name), has_dates=is_dates(times)
+        ),
+        covariates=found.covariates.take(row),
+        sizes=found.sizes and found.sizes.take(row),
+        has_time=True,
+        origin=lambda rows: found.origin(row[list(rows)].tolist()),
+    )
 
 
 def needed_covariates(known: Labelled, offered: Iterable[str]) -> list[str]:
@@ -101,11 +132,13 @@ def listed_places(found: Columns, where: Where, crs: str | None = None) -> Place
     return Places.listed(found.locations, system, **tables).within(mask_of(where.mask, system.crs))
 
 
-def _targets_source(where: Where, names: Sequence[str]) -> Source:
-    """The argument `targets`, to be read. A bare array has the columns with these names."""
-    given = where.targets
+def _targets_source(where: Where, system: CoordinateSystem) -> Source:
+    """The argument `targets`, to be read. A bare array has the columns of this system."""
+    given, names = where.targets, system.names
     if not (isinstance(given, Source | str | os.PathLike) or hasattr(given, "iloc")):
         given = import_extra("pandas", "cli").DataFrame(given)
+        if where.times is not None and given.shape[1] == system.dimensions:
+            names = names[: system.dimensions]
         if given.shape[1] != len(names):
             raise ValueError(f"`targets` must have the columns {', '.join(names)}")
         given = given.set_axis(names, axis=1).infer_objects()

@@ -18,7 +18,7 @@ from pyexageostat.files.table import Table
 class Where:
     """The arguments of `predict_map` that say where the map is. That method describes them."""
 
-    resolution: float | None = None
+    resolution: Any = None
     shape: Any = None
     like: Any = None
     targets: Any = None

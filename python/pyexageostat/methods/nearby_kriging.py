@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 import pyexageostat._core as _core
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.locations import Rows
 from pyexageostat.methods.conditioning import VecchiaPlan
-from pyexageostat.methods.kriging import Kriging, Sigma, in_parts
+from pyexageostat.methods.kriging import Kriging, Sigma, left_by
 from pyexageostat.runtime.numerics import Numerics, numerics_of
 
 # A target's neighbours are doubled while the last half explain over this share of what is left.
@@ -19,7 +19,8 @@ _WORTHWHILE_IF_ROUGH = 0.02
 _MOST_DOUBLINGS, _WIDEST = 3, 2048
 _ROUNDING = 1e-13  # of the field's variance
 _NEGLIGIBLE_WEIGHT = 1e-10
-_SAMPLED_ROWS = 32
+_SAMPLED_ROWS, _REGRESSIONS_AT_ONCE = 32, 16384
+_ROOT_SECONDS = 5e-8  # for each row of a product with the root of the posterior covariance
 
 
 class NearbyKriging(Kriging):
@@ -65,6 +66,18 @@ class NearbyKriging(Kriging):
         used = np.unique(weights.indices).astype(np.intp)
         return used, weights[:, used].toarray().T
 
+    def _on_rows(self, targets: Rows, shares: Floats) -> csc_array:
+        """The weights of each average on the rows, as a column."""
+        total = csr_array((shares.shape[1], len(self._columns)))
+        for first in range(0, len(targets), _REGRESSIONS_AT_ONCE):
+            part = slice(first, first + _REGRESSIONS_AT_ONCE)
+            total += csr_array(shares[part].T) @ self._regressions(targets.take(part))
+        total.sort_indices()
+        return total.T
+
+    def _of_averages(self, sigma: Sigma, targets: Rows, shares: Floats) -> Floats:
+        return left_by(sigma, self._on_rows(targets, shares), targets, shares)
+
 
 class FieldKriging(NearbyKriging):
     """Kriging from the field's posterior at a target's neighbours, which all the data inform."""
@@ -102,10 +115,10 @@ class FieldKriging(NearbyKriging):
         root *= np.sqrt(wanted / np.maximum(np.sum(root**2, axis=0), 1e-300))
         return root.T @ root + left
 
-    def average_variance(self, sigma: Sigma, targets: Rows, shares: Floats) -> float:
-        total = np.zeros(len(self._columns))
-        for part in in_parts(targets):
-            total += shares[part] @ self._regressions(targets.take(part))
-        used = np.flatnonzero(total)
-        left = self._of_field.take(used).average_variance(total[used], targets, shares)
-        return left + float(np.sum(self._multiply_by_root(total[:, None]) ** 2))
+    def average_seconds(self, points: Indices) -> float:
+        return super().average_seconds(points) + _ROOT_SECONDS * len(points) * len(self._columns)
+
+    def _of_averages(self, sigma: Sigma, targets: Rows, shares: Floats) -> Floats:
+        weights = self._on_rows(targets, shares)
+        of_posterior = np.sum(self._multiply_by_root(weights.toarray()) ** 2, axis=0)
+        return left_by(self._of_field, weights, targets, shares) + of_posterior

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -14,20 +12,20 @@ from scipy.special import log_ndtr
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.covariances.model import Model
-from pyexageostat.data.checks import whole_number
 from pyexageostat.data.classes import Levels, map_codes
 from pyexageostat.data.covariates import columns_of, covariate_names, covariates_like
-from pyexageostat.data.labelled import Labelled, Tabular
+from pyexageostat.data.labelled import Labelled
 from pyexageostat.data.observations import Data
 from pyexageostat.distributions.classes import ClassPrediction, class_array
 from pyexageostat.forest.class_forest import ClassForest
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.base import Method
+from pyexageostat.predicting.averaging import Batch
 from pyexageostat.predicting.predictor import Predictor
+from pyexageostat.prediction.draws import Drawing, Quantity, runs_of
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.runtime.job import Job, collective, computing
-from pyexageostat.simulation import Seed
+from pyexageostat.runtime.job import Job, computing
 
 
 def classes_of(data: Data) -> Levels:
@@ -122,7 +120,6 @@ class ClassPredictor(Predictor):
         super().__init__(frame, field.members, survey=survey or field.survey)
         self._forest = forest
         self._field, self._indicators, self._classes = field, indicators, classes_of(frame.data)
-        self._labels = class_array(self._classes)
         self._kriging: IndicatorKriging | None = None
 
     def is_uncertain(self, parameter_uncertainty: bool | None) -> bool:
@@ -135,7 +132,7 @@ class ClassPredictor(Predictor):
         self.is_uncertain(parameter_uncertainty)
         with computing("predict: factorising") as job:
             if self._kriging is None or self._kriging.job != job:
-                self._kriging = IndicatorKriging(job, self._indicators, self._frame.data)
+                self._kriging = IndicatorKriging(job, self._indicators, self.frame.data)
             yield [self._kriging]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,40 +146,38 @@ class ClassPredictor(Predictor):
             chances = self._forest.predict(components[0].job, chances, targets)
         return ClassPrediction(self._classes, chances)
 
-    @collective
-    def simulate(
-        self, targets: Tabular, *, size: int | None = None, seed: Seed = None, **options: Any
-    ) -> Any:
+    def _batches(
+        self, components: list[Any], targets: Targets, drawing: Drawing
+    ) -> Iterator[Batch]:
         """Draw classes with the predicted chances, in patches as the errors of kriging have them.
 
         Each class has a field of such errors, with Gumbel's distribution at each target. The class
         whose field plus the logarithm of its chance is greatest has just that chance.
         """
-        shared = {name: given for name, given in options.items() if name != "method"}
-        chances = self.predict(targets, **shared).probabilities  # type: ignore[attr-defined]
-        shape = (
-            *(() if size is None else (whole_number("size", size, minimum=1),)),
-            len(self._classes),
-        )
-        known: dict[str, Any] = {"parameter_uncertainty": False}
-        field = self._field.predict(targets, **shared | known)
-        draws = self._field.simulate(targets, size=math.prod(shape), seed=seed, **options | known)
-        normal = (draws.reshape(*shape, -1) - field.mean) / np.maximum(field._deviation(), 1e-8)
-        with np.errstate(divide="ignore"):
-            gumbel = -np.log(-log_ndtr(np.minimum(normal, 8)))
-            return self._labels[np.argmax(np.log(chances.T) + gumbel, axis=-2)]
+        [quantity] = drawing.quantities
+        count, noise = len(self._classes), quantity is Quantity.MEASUREMENT
+        size = drawing.size * count
+        errors = replace(drawing, size=size, runs=runs_of(targets, size))
+        with self._field.components(False) as own:
+            for batch in self._field._batches(own, targets, errors):
+                chances = self._predict(components, batch.targets, noise).probabilities
+                field = self._field._predict(own, batch.targets, noise)
+                normal = (batch.draws[quantity] - field.mean) / np.maximum(field._deviation(), 1e-8)
+                with np.errstate(divide="ignore"):
+                    gumbel = -np.log(-log_ndtr(np.minimum(normal, 8)))
+                    scores = np.log(chances.T) + gumbel.reshape(drawing.size, count, -1)
+                yield replace(batch, draws={quantity: scores.argmax(axis=1).astype(float)})
 
-    def simulate_map(self, /, **options: Any) -> Any:
-        """`simulate` as a map, whose cells have the classes' codes."""
-        coded = copy.copy(self)
-        coded._labels = np.array([*map_codes(self._classes)], float)
-        return Predictor.simulate_map(coded, **options)
+    def _decoded(self, draws: Floats, is_map: bool = False) -> Any:
+        """The classes that the draws number, or on a map their codes."""
+        codes = np.array([*map_codes(self._classes)], float)
+        return (codes if is_map else class_array(self._classes))[draws.astype(np.intp)]
 
-    def predict_areas(self, *_: Any, **__: Any) -> NoReturn:
+    def check_amounts(self) -> NoReturn:
         raise ValueError(
-            "classes have no average over `areas`. For a class's share of one, average its chance "
-            "over a map with that area as its `mask`"
+            "classes have no average over `areas` or cells. For a class's share, average "
+            "its chance over a map with that area as its `mask`"
         )
 
-    def covariance(self, *_: Any, **__: Any) -> NoReturn:
+    def _covariance(self, *_: Any) -> NoReturn:
         raise ValueError("classes have no covariance matrix: use the draws from simulate")

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy.special import ndtri
 
 from pyexageostat.arrays import Floats
-from pyexageostat.data.labelled import Tabular
 from pyexageostat.distributions.directions import DirectionPrediction, on_circle
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.predicting.averaging import Batch
 from pyexageostat.predicting.predictor import Predictor
+from pyexageostat.prediction.draws import Drawing, Quantity
 from pyexageostat.prediction.targets import Targets
-from pyexageostat.runtime.job import collective
-from pyexageostat.simulation import Seed, generator
 
 _LEAST_VARIANCE = 1e-30
 
@@ -70,28 +70,35 @@ class DirectionPredictor(Predictor):
     def _predict(
         self, components: list[Any], targets: Targets, noise: bool, variance: bool = True
     ) -> Prediction:
-        pairs = zip(
-            self._parts, (components[: self._split], components[self._split :]), strict=True
-        )
+        pairs = self._paired(components)
         return self._compass.joined(*(part._predict(own, targets, noise) for part, own in pairs))
 
-    @collective
-    def simulate(self, targets: Tabular, *, seed: Seed = None, **options: Any) -> Floats:
-        """Draw each component, with its errors made the normal ones that `predict` takes."""
-        rng, of_draws = generator(seed), {"size", "method"}
-        shared = {name: given for name, given in options.items() if name not in of_draws}
-        found = [part.predict(targets, **shared) for part in self._parts]
-        deviation, vectors = self._compass.deviation(*found), []
-        for part, own in zip(self._parts, found, strict=True):
-            levels = own.cdf(part.simulate(targets, seed=rng, **options))
-            vectors.append(own.mean + deviation * np.clip(ndtri(levels), -6, 6))
-        return self._compass.direction(*vectors)
+    def _paired(self, components: list[Any]) -> list[tuple[Predictor, list[Any]]]:
+        own = components[: self._split], components[self._split :]
+        return [*zip(self._parts, own, strict=True)]
 
-    def predict_areas(self, *_: Any, **__: Any) -> NoReturn:
+    def _batches(
+        self, components: list[Any], targets: Targets, drawing: Drawing
+    ) -> Iterator[Batch]:
+        """Draw each component, with its errors made the normal ones that `predict` takes."""
+        [quantity] = drawing.quantities
+        pairs, noise = self._paired(components), quantity is Quantity.MEASUREMENT
+        for both in zip(
+            *(part._batches(own, targets, drawing) for part, own in pairs), strict=True
+        ):
+            found = [part._predict(own, both[0].targets, noise) for part, own in pairs]
+            deviation = self._compass.deviation(*found)
+            vectors = [
+                own.mean + deviation * np.clip(ndtri(own.cdf(batch.draws[quantity])), -6, 6)
+                for own, batch in zip(found, both, strict=True)
+            ]
+            yield replace(both[0], draws={quantity: self._compass.direction(*vectors)})
+
+    def check_amounts(self) -> NoReturn:
         raise ValueError(
-            "directions have no plain average over `areas`: average the sines and the cosines of "
-            "the draws from simulate"
+            "directions have no plain average over `areas` or cells: average the sines and the "
+            "cosines of the draws from simulate"
         )
 
-    def covariance(self, *_: Any, **__: Any) -> NoReturn:
+    def _covariance(self, *_: Any) -> NoReturn:
         raise ValueError("directions have no covariance matrix: use the draws from simulate")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TextIO
 
 import numpy as np
@@ -25,9 +25,10 @@ from pyexageostat.files.array_raster import AnyRaster
 from pyexageostat.files.grid import Grid
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.areas import map_areas
+from pyexageostat.maps.cell_points import CellPoints
 from pyexageostat.maps.delivery import Delivery, Outputs
 from pyexageostat.maps.places import Part, Places
-from pyexageostat.maps.predicting import map_predictions
+from pyexageostat.maps.predicting import at_points, map_predictions
 from pyexageostat.maps.simulating import map_draws
 from pyexageostat.maps.summaries import Summary, as_layers
 from pyexageostat.maps.survey import Survey
@@ -35,11 +36,14 @@ from pyexageostat.maps.targets import places_for
 from pyexageostat.maps.where import Where
 from pyexageostat.methods.auto import Auto, check_method, is_near_exact
 from pyexageostat.methods.base import Method
+from pyexageostat.methods.exact import Exact
 from pyexageostat.methods.vecchia import REFERENCE
+from pyexageostat.predicting.averaging import Batch, Drawer, drawn_averages, draws_for
 from pyexageostat.predicting.member import Member
-from pyexageostat.prediction.areas import Area
+from pyexageostat.prediction.averages import Support
 from pyexageostat.prediction.component import Component
-from pyexageostat.prediction.joint import pooled_moments, shuffled
+from pyexageostat.prediction.draws import Drawing, Quantity, interleaved, runs_of, shared_out
+from pyexageostat.prediction.joint import pooled_moments
 from pyexageostat.prediction.polygons import parse_areas
 from pyexageostat.prediction.targets import Targets
 from pyexageostat.runtime.job import collective, computing
@@ -49,6 +53,7 @@ from pyexageostat.validation.folds import Folds
 
 _FEW_ROWS = 1000  # with more, the parameters' uncertainty adds too little to be worth its cost
 _FEW_TARGETS = 2000  # that are drawn by a method whose cost grows faster than their number
+_PATIENCE, _SECONDS_A_DRAWN_ROW = 30.0, 4e-5  # of one core
 
 
 class Predictor:
@@ -71,7 +76,7 @@ class Predictor:
         A `survey` confines the default map, and marks the cells of any map that lie beyond it.
         """
         self.members, self.survey = members, survey
-        self._frame, self._predicts_counts = frame, predicts_counts
+        self.frame, self._predicts_counts = frame, predicts_counts
         self._kept: dict[bool, list[Component]] = {}
 
     def is_uncertain(self, parameter_uncertainty: bool | None) -> bool:
@@ -79,7 +84,7 @@ class Predictor:
         if parameter_uncertainty is not None:
             return one_of("parameter_uncertainty", parameter_uncertainty, (True, False))
         enough = max(each.rows_for_certainty for each in self.members)
-        if len(self._frame.observations.rows) > min(enough, _FEW_ROWS):
+        if len(self.frame.observations.rows) > min(enough, _FEW_ROWS):
             return False
         try:
             with computing("predict: parameters") as job:
@@ -118,7 +123,7 @@ class Predictor:
 
     def places(self, where: Where, side: int | None = None) -> Places:
         """The places of a map. A sketch of it has at most `side` cells along an axis."""
-        places = places_for(self._frame, where, side)
+        places = places_for(self.frame, where, side)
         is_stated = where.given("targets", "bounds", "mask", "like", "fill")
         return places if is_stated or not self.survey else self.survey.confined(places)
 
@@ -140,6 +145,10 @@ class Predictor:
     ) -> Prediction:
         targets = self._measured(targets, noise)
         return self.mixed([each.predict(targets, noise, variance) for each in components])
+
+    def predicted(self, components: list[Component], targets: Targets) -> Prediction:
+        """The distribution of a measurement at each target."""
+        return self._predict(components, targets, noise=True)
 
     @collective
     def predict(
@@ -173,7 +182,7 @@ class Predictor:
         Prediction
         """
         wanted = Targets.beside(
-            self._frame, targets, target_covariates, exposure=exposure, trials=trials
+            self.frame, targets, target_covariates, exposure=exposure, trials=trials
         )
         with self.components(parameter_uncertainty) as components:
             return self._predict(components, wanted, noise, variance)
@@ -205,12 +214,12 @@ class Predictor:
             and, for several variables, ``variable``. The coordinate ``crs`` holds any CRS, as the
             CF conventions have it.
         """
-        system, spanned = self._frame.system, self._frame.data.locations.numbers
+        system, spanned = self.frame.system, self.frame.data.locations.numbers
         if any(np.ndim(axis) == 0 for axis in axes[:2]):
             spanned = without_strays(spanned, system)
         grid = Grid.across(system, spanned, axes)
-        grid.require_memory(len(self._frame.model.variables))
-        delivery = Delivery.of(self._frame, Places.on(grid), Outputs(None, None))
+        grid.require_memory(len(self.frame.model.variables))
+        delivery = Delivery.of(self.frame, Places.on(grid), Outputs(None, None))
         found = self.predict(
             sites := grid.targets(),
             target_covariates=target_covariates,
@@ -220,7 +229,7 @@ class Predictor:
         with delivery.sending(as_layers) as send:
             send(
                 Part(0, sites, np.ones(grid.size, bool)),
-                Summary.of(self._frame.data, level, ())(found),
+                Summary.of(self.frame.data, level, ())(found),
             )
         return delivery.result()
 
@@ -228,7 +237,7 @@ class Predictor:
     def predict_map(
         self,
         *,
-        resolution: float | None = None,
+        resolution: float | Sequence[float] | None = None,
         shape: Sequence[int] | None = None,
         like: AnyRaster | None = None,
         targets: Tabular | PathName | None = None,
@@ -245,6 +254,7 @@ class Predictor:
         exceed: float | Sequence[float] | Mapping[str, Any] | None = None,
         level: float = 0.95,
         noise: bool = True,
+        support: str = "point",
         out: PathName | TextIO | bool | None = None,
         plot: PathName | None = None,
         parameter_uncertainty: bool | None = None,
@@ -258,16 +268,17 @@ class Predictor:
 
         Parameters
         ----------
-        resolution : float
-            The side of square cells, in the map's units. Their edges are multiples of it, or count
-            from the lower `bounds`.
+        resolution : float or sequence of float
+            The side of the cells, in the map's units, or one for each coordinate. Their edges are
+            multiples of it, or count from the lower `bounds`.
         shape : sequence of int
             The number of points along each coordinate, in the order of the locations' columns. So
             (300, 200) has 300 along x, and gives arrays of 200 rows.
         like : raster
             Take its cells and its CRS.
         targets : data frame, array or path
-            Listed sites, with a column for each covariate that is no raster.
+            Listed sites, with a column for each covariate that is no raster. With `times` they need
+            no column of time.
         areas : polygons
             For the average over each, as in `predict_areas`. Their attributes may be covariates.
         bounds : sequence of float
@@ -298,6 +309,9 @@ class Predictor:
             Of the interval.
         noise, parameter_uncertainty
             As in `predict`.
+        support : {"point", "cell"}
+            With "cell", each result is of the cell's average, as in `predict_areas`, and not of a
+            measurement at its centre. Such an average varies less, and has no noise.
         out : path, text file or False
             Write the map a part at a time, in the format of the path's ending, and return nothing.
             An open file takes CSV. False keeps only the picture.
@@ -338,19 +352,25 @@ class Predictor:
             trials=trials,
             missing=missing,
         )
-        summary = Summary.of(self._frame.data, level, exceed)
-        outputs = self._outputs(where, out, plot)
-        if where.given("fill") and self._frame.data.sizes is not None:
+        summary = Summary.of(self.frame.data, level, exceed)
+        outputs = self.outputs(where, out, plot)
+        if where.given("fill") and self.frame.data.sizes is not None:
             raise ValueError("`fill` would mix the raster's counts with predicted rates")
+        if one_of("support", support, ("point", "cell")) == "cell" or areas is not None:
+            self.check_amounts()
         if areas is not None:
-            of_areas = partial(self.predict_areas, parameter_uncertainty=parameter_uncertainty)
-            return map_areas(self._frame, of_areas, where, summary, outputs)
-        delivery = Delivery.of(self._frame, self.places(where), outputs, summary.absent)
+            with self.components(parameter_uncertainty) as components:
+                how = partial(self.averages, components), partial(self.predicted, components)
+                return map_areas(self.frame, *how, where, summary, outputs)
+        delivery = Delivery.of(self.frame, self.places(where), outputs, summary.absent)
         with self.components(parameter_uncertainty) as components:
-            predict = partial(self._predict, components, noise=noise)
-            map_predictions(
-                components[0].job, self._frame, predict, where, summary, delivery, self.survey
-            )
+            predict = at_points(self.frame, where, partial(self._predict, components, noise=noise))
+            if support == "cell":
+                points = CellPoints(
+                    self.frame, where, delivery.places.gridded().grid, components[0]
+                )
+                predict = partial(points.averaged, partial(self.averages, components))
+            map_predictions(components[0].job, self.frame, predict, summary, delivery, self.survey)
         return delivery.result()
 
     @collective
@@ -369,6 +389,8 @@ class Predictor:
     ) -> Any:
         """`simulate` as a map: what the ``simulate`` command does with a fit.
 
+        With `out`, the draws stream to the file. Meanwhile a temporary one takes 8 bytes a value.
+
         Parameters
         ----------
         size, seed, noise, method, parameter_uncertainty
@@ -384,22 +406,24 @@ class Predictor:
         asked, size = Where(**where), whole_number("size", size, minimum=1)
         if asked.given("areas", "fill"):
             raise ValueError("simulate_map takes no `areas` or `fill`")
-        outputs, negatives = self._outputs(asked, out, plot), NegativeMap(self._frame.data)
+        outputs, negatives = self.outputs(asked, out, plot), NegativeMap(self.frame.data)
 
-        def draw(sites: Labelled, covariates: Labelled | None, sizes: Labelled | None) -> Floats:
-            how: dict[str, Any] = {"size": size, "seed": seed, "noise": noise, "method": method}
-            how["parameter_uncertainty"] = parameter_uncertainty
-            tables: dict[str, Any] = {"target_covariates": covariates, asked.size_name: sizes}
-            negatives.add(draws := self.simulate(sites, **how, **tables))
-            return draws
+        def draw(
+            sites: Labelled, covariates: Labelled | None, sizes: Labelled | None
+        ) -> Generator[Floats, None, None]:
+            wanted = Targets.beside(self.frame, sites, covariates, **{asked.size_name: sizes})
+            for draws in self._simulated(wanted, size, seed, noise, method, parameter_uncertainty):
+                negatives.add(draws.reshape(size, -1, len(self.frame.model.variables)))
+                yield self._decoded(draws, is_map=True)
 
-        delivery = Delivery.of(self._frame, self.places(asked), outputs)
+        delivery = Delivery.of(self.frame, self.places(asked), outputs)
         found = map_draws(delivery, draw, size)
         warn_of(negatives.diagnoses(), DataWarning)
         return found
 
-    def _outputs(self, where: Where, out: Any, plot: PathName | None) -> Outputs:
-        remembered = self._frame.data.covariates.about.files or ()
+    def outputs(self, where: Where, out: Any, plot: PathName | None) -> Outputs:
+        """The arguments `out` and `plot`, if they would overwrite nothing that is read."""
+        remembered = self.frame.data.covariates.about.files or ()
         where.refuse_overwriting({"out": out, "plot": plot}, *remembered)
         return Outputs(out, plot)
 
@@ -418,13 +442,13 @@ class Predictor:
         With s the points' shares of an area, the mean is sᵀ·`predict` and the variance is
         sᵀ·`covariance`·s (Cressie, 1993, §3.2). For a warp, counts or censored values, the average
         is of what would be measured throughout the area, so the nugget leaves its share of the
-        mean. All but that mean comes from 2,000 seeded draws.
+        mean. All but that mean comes from 400 to 2,000 seeded draws.
 
         Parameters
         ----------
         areas : sequence, GeoSeries or GeoDataFrame
-            Each is a shapely polygon, for which about 1,000 points of a grid stand, or an array of
-            such points, which count equally. GeoPandas's polygons are reprojected.
+            Each is a shapely polygon, for which the points of a grid stand, or an array of such
+            points, which count equally. GeoPandas's polygons are reprojected.
         target_covariates : sequence or array_like, optional
             For each area, an array with a row for each of its points. Or one table with a row for
             each area, which then holds throughout it.
@@ -443,16 +467,36 @@ class Predictor:
         """
         if exceed is not None and not math.isfinite(exceed := real_number("exceed", exceed)):
             raise ValueError("exceed must be finite")
-        wanted = parse_areas(self._frame, areas, target_covariates, time)
-        if exceed is not None:
-            wanted = [Area(self._measured(each.targets, True), each.shares) for each in wanted]
+        self.check_amounts()
+        wanted = parse_areas(self.frame, areas, target_covariates, time, exceed is not None)
         with self.components(parameter_uncertainty) as components:
-            return self._areas(components, wanted, exceed)
+            return self.averages(components, wanted, exceed)
 
-    def _areas(
-        self, components: list[Component], areas: Sequence[Area], limit: float | None
+    def check_amounts(self) -> None:
+        """Raise a ValueError if the values are of a kind that has no average."""
+
+    def averages(
+        self,
+        components: list[Component],
+        support: Support,
+        limit: float | None = None,
+        seed: Seed = 0,
     ) -> Prediction:
-        return self.mixed([each.areas(areas, limit) for each in components])
+        """The distribution of each average, or of the share of its measurements above a limit."""
+        shape = self.frame.model.result_shape(len(support))
+        if not len(support):
+            return Prediction(np.empty(shape), np.empty(shape))
+        if limit is None and self.has_closed_form(components, support):
+            return self.mixed([each.averages(support) for each in components])
+        quantity = Quantity.EXPECTATION if limit is None else Quantity.MEASUREMENT
+        batches = self.drawer(components)(support.targets, [quantity], seed)
+        return drawn_averages(batches, support, shape, limit)
+
+    def has_closed_form(self, components: list[Component], support: Support) -> bool:
+        """Whether these averages have a closed form that takes no longer than draws, or a wait."""
+        rows = len(support.targets.rows) + len(self.frame.observations.rows)
+        seconds = sum(each.closed_form_seconds(support) for each in components)
+        return seconds <= max(_PATIENCE, _SECONDS_A_DRAWN_ROW * rows)
 
     @collective
     def covariance(
@@ -480,7 +524,7 @@ class Predictor:
         ndarray, shape (m, m)
             In the values' units squared. With p variables, row p·i + k is variable k at target i.
         """
-        wanted = self._measured(Targets.beside(self._frame, targets, target_covariates), noise)
+        wanted = self._measured(Targets.beside(self.frame, targets, target_covariates), noise)
         with self.components(parameter_uncertainty) as components:
             return self._covariance(components, wanted, bool(noise))
 
@@ -516,8 +560,8 @@ class Predictor:
             As in `pyexageostat.simulate`.
         method : Method, optional
             For the unconditional draw, at the sites and the targets together. By default the
-            fit's own if that is `Exact` or `TLR` and the targets are at most 2,000 or no more than
-            the data, and else ``Vecchia(60)``.
+            fit's own if that is `Exact` or `TLR` and the targets are few, and else ``Vecchia(60)``,
+            whose time and memory are in proportion to the targets. `Auto` means the same.
         parameter_uncertainty : bool, optional
             As in `predict`: each draw then has its own parameters.
 
@@ -526,32 +570,66 @@ class Predictor:
         ndarray, shape (m,) or (size, m)
             In the values' units. A multivariate model adds a last axis, of variables.
         """
-        rng = generator(seed)
         wanted = Targets.beside(
-            self._frame, targets, target_covariates, exposure=exposure, trials=trials
+            self.frame, targets, target_covariates, exposure=exposure, trials=trials
         )
         leading = () if size is None else (whole_number("size", size, minimum=1),)
         count = math.prod(leading)
         require_memory(
-            32 * count * len(wanted.rows), f"{count:,} draws", lambda: "Use a smaller size."
+            24 * count * len(wanted.rows),
+            f"{count:,} draws",
+            lambda: "Use a smaller size, or give simulate_map an `out`.",
         )
-        own = self.members[0].method
-        is_small = len(wanted.rows) <= max(_FEW_TARGETS, len(self._frame.observations.rows))
-        check_method(method := method or (own if is_small and is_near_exact(own) else REFERENCE))
-        wanted = self._measured(wanted, noise)
-        with self.components(parameter_uncertainty) as components:
-            draws = self._draws(components, wanted, bool(noise), method, count, rng)
-        return draws.reshape(leading + self._frame.model.result_shape(len(wanted.rows.locations)))
+        runs = self._simulated(wanted, count, seed, noise, method, parameter_uncertainty)
+        draws = self._decoded(np.hstack([np.empty((count, 0)), *runs]))
+        return draws.reshape(leading + self.frame.model.result_shape(len(wanted.rows.locations)))
 
-    def _draws(
+    def _decoded(self, draws: Floats, is_map: bool = False) -> Any:
+        """The draws as the caller gets them."""
+        return draws
+
+    def _simulated(
         self,
-        components: list[Component],
         targets: Targets,
+        size: int,
+        seed: Seed,
         noise: bool,
-        method: Method | Auto,
-        count: int,
-        rng: np.random.Generator,
-    ) -> Floats:
-        counts = rng.multinomial(count, [each.weight for each in components]).tolist()
-        pairs = zip(components, counts, strict=True)
-        return shuffled([each.draws(targets, method, n, rng, noise) for each, n in pairs if n], rng)
+        method: Method | Auto | None,
+        parameter_uncertainty: bool | None,
+    ) -> Iterator[Floats]:
+        check_method(method := method or Auto())
+        own, data = self.members[0].method, self.frame.observations.rows
+        if isinstance(method, Auto):
+            most = _FEW_TARGETS if self.frame.model.has_time else max(_FEW_TARGETS, len(data))
+            is_small = len(targets.rows) <= most and is_near_exact(own)
+            method = own if is_small else REFERENCE
+        quantity = Quantity.MEASUREMENT if noise else Quantity.FIELD
+        drawing = Drawing([quantity], size, generator(seed), method, runs_of(targets, size))
+        with self.components(parameter_uncertainty) as components:
+            if len(targets.rows):
+                for batch in self._batches(components, targets, drawing):
+                    yield batch.draws[quantity]
+
+    def drawer(self, components: list[Component]) -> Drawer:
+        """The source of draws that are only to be summarised."""
+
+        def draw(
+            targets: Targets, quantities: Sequence[Quantity], seed: Seed, together: int = 1
+        ) -> Iterator[Batch]:
+            rows = len(targets.rows) + len(self.frame.observations.rows)
+            method = Exact() if rows <= _FEW_ROWS else REFERENCE
+            runs = runs_of(targets, size := draws_for(targets), together)
+            drawing = Drawing(quantities, size, generator(seed), method, runs)
+            return self._batches(components, targets, drawing)
+
+        return draw
+
+    def _batches(
+        self, components: list[Component], targets: Targets, drawing: Drawing
+    ) -> Iterator[Batch]:
+        measured = self._measured(targets, Quantity.MEASUREMENT in drawing.quantities)
+        numbers, rows, own = zip(*shared_out(drawing, [c.weight for c in components]), strict=True)
+        parts = [components[k].draws(measured, how) for k, how in zip(numbers, own, strict=True)]
+        for run, draws in zip(drawing.runs, interleaved(rows, parts), strict=True):
+            there = targets.take(run)
+            yield Batch(run, there, draws, cache(partial(self.predicted, components, there)))

@@ -15,9 +15,10 @@ from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.distributions.tails import Tails
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.methods.auto import Auto
-from pyexageostat.methods.base import Method, Planner
-from pyexageostat.prediction.areas import Area, predict_areas
-from pyexageostat.prediction.joint import conditional_draws, joint_moments, pooled_moments, shuffled
+from pyexageostat.methods.base import Planner
+from pyexageostat.prediction.averages import Support, kriged_averages, simple_variances
+from pyexageostat.prediction.draws import Drawing, Draws, Quantity, field_draws
+from pyexageostat.prediction.joint import joint_moments, pooled_moments
 from pyexageostat.prediction.posterior import Posterior
 from pyexageostat.prediction.posteriors import Posteriors
 from pyexageostat.prediction.targets import Targets
@@ -83,14 +84,30 @@ class Component:
             [averaged([predict(each, own) for each in posteriors]) for posteriors, own in fields]
         )
 
-    def areas(self, areas: Sequence[Area], limit: float | None) -> Prediction:
-        """The distribution of each area's average, or of its share above a limit."""
-        by_field = [
-            [Area(own, area.shares) for _, own in self._by_field(self._own(area.targets, False))]
-            for area in areas
-        ]
-        shape = self.problem.model.result_shape(len(areas))
-        return predict_areas(self._fields, by_field, shape, limit, self.weight)
+    def closed_form_seconds(self, support: Support) -> float:
+        """About how long `averages` would take on one core, or infinity if it does not serve."""
+        posteriors, own = next(self._by_field(self._own(support.targets.take(slice(0, 1)), False)))
+        first = next(iter(posteriors))
+        if len(self._fields) > 1 or not first.transform(own).is_linear:
+            return np.inf
+        return len(posteriors) * first.kriging.average_seconds(np.diff(support.shares.indptr))
+
+    def averages(self, support: Support) -> Prediction:
+        """The distribution of each average of a model that is linear in its one field."""
+        return self.combined(
+            self._own(support.targets, False),
+            lambda each, own: kriged_averages(each, Support(own, support.shares)),
+        )
+
+    def field_variances(self, support: Support) -> Floats:
+        """Those of `simple_variances`, for its last field at the first set of parameters."""
+        posterior, own = self.main_field(support.targets)
+        return simple_variances(posterior, Support(own, support.shares))
+
+    def main_field(self, targets: Targets) -> tuple[Posterior, Targets]:
+        """Its last field at the first set of parameters, and that field's noiseless targets."""
+        *_, (posteriors, own) = self._by_field(self._own(targets, False))
+        return next(iter(posteriors)), own
 
     def moments(self, targets: Targets, noise: bool) -> tuple[Floats, Floats]:
         """The mean of the targets' rows, and their joint covariance matrix."""
@@ -101,22 +118,20 @@ class Component:
         mean = self.problem.composite.joined([Prediction(mean, None) for mean, _ in fields]).mean
         return mean, self.problem.composite.joined_covariance(fields)
 
-    def draws(
-        self,
-        targets: Targets,
-        method: Method | Auto,
-        size: int,
-        rng: np.random.Generator,
-        noise: bool,
-    ) -> Floats:
-        """`size` rows of conditional draws, each with one of the sets of parameters."""
-        found = []
-        for posteriors, own in self._by_field(self._own(targets, noise)):
-            used, counts = np.unique(rng.integers(len(posteriors), size=size), return_counts=True)
-            pairs = zip(posteriors.chosen(used.tolist()), counts.tolist(), strict=True)
-            draws = [conditional_draws(each, own, method, n, rng, noise) for each, n in pairs]
-            found.append(shuffled(draws, rng))
-        return self.problem.composite.joined_draws(found, rng)
+    def draws(self, targets: Targets, drawing: Drawing) -> Iterator[Draws]:
+        """The conditional draws at each run of the targets."""
+        targets = self._own(targets, Quantity.FIELD not in drawing.quantities)
+        if Quantity.MEASUREMENT not in drawing.quantities:
+            targets = targets.without_errors()
+        composite, by_field = self.problem.composite, self._by_field(targets)
+
+        def joined(quantity: Quantity, parts: list[Floats]) -> Floats:
+            if quantity is Quantity.EXPECTATION:
+                return composite.joined([Prediction(each, None) for each in parts]).mean
+            return composite.joined_draws(parts, drawing.rng)
+
+        for found in zip(*(field_draws(*each, drawing) for each in by_field), strict=True):
+            yield {key: joined(key, [each[key] for each in found]) for key in drawing.quantities}
 
     def _own(self, targets: Targets, noise: bool) -> Targets:
         if self._columns is not None:

@@ -133,14 +133,18 @@ class Posterior:
                 variance[block] = kriged.variance
         return mean, variance
 
-    def blocks(self, targets: Targets, label: str) -> Iterator[Indices]:
+    def blocks(
+        self, targets: Targets, label: str, rows: slice = slice(0, None)
+    ) -> Iterator[Indices]:
+        """Some of the targets' rows, in groups that can be kriged at once."""
         width = len(self._root) + self._unseen(targets, slice(0)).shape[1]
         size = min(BLOCK, _LOADINGS // (width + 1) + 1)
-        return target_blocks(self.plan, targets.rows, label, size)
+        for block in target_blocks(self.plan, targets.rows.take(rows), label, size):
+            yield rows.start + block
 
     def _unseen(self, targets: Targets, block: Indices | slice) -> Floats:
-        rows = targets.rows.take(block)
-        return self._trend.unseen(rows, targets.covariates, self._effect_deviations)
+        rows, known = targets.rows.take(block), (self._effect_deviations, self._coefficients)
+        return self._trend.unseen(rows, targets.covariates, *known)
 
     def with_noise(self, mean: Floats, variance: Floats, noise: Floats) -> Prediction:
         """The distribution of the field plus this noise, for every variable at some sites."""
@@ -173,11 +177,10 @@ class Posterior:
         Random coefficients are drawn too.
         """
         scores = self._root.T @ self._solver.solve(self._design).T @ columns
-        if not self._trend.terms:
-            return scores
-        deviations = self._effect_deviations[self._trend.block_of_effect]
-        prior = self._root[: len(deviations)] / np.where(deviations > 0, deviations, 1)[:, None]
-        scores += prior.T @ rng.standard_normal((len(prior), columns.shape[1]))
+        if self._trend.terms:
+            deviations = self._effect_deviations[self._trend.block_of_effect]
+            prior = self._root[: len(deviations)] / np.where(deviations > 0, deviations, 1)[:, None]
+            scores += prior.T @ rng.standard_normal((len(prior), columns.shape[1]))
         unseen = self._unseen(targets, slice(0)).shape[1]
         return np.vstack([scores, rng.standard_normal((unseen, columns.shape[1]))])
 

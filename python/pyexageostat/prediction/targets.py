@@ -61,6 +61,13 @@ class Targets:
         rows = _for_model(problem.model, problem.observations.rows, rows)
         return cls.of(problem, rows, covariates)
 
+    def take(self, run: slice) -> Targets:
+        """The targets at a run of the sites."""
+        rows, count = self.rows, len(self.rows) // len(self.rows.locations)
+        own = rows.take(slice(count * run.start, count * run.stop))
+        own = replace(own, locations=rows.locations.take(run), site=own.site - run.start)
+        return Targets(own, self.covariates.take(run))
+
     def without_errors(self) -> Targets:
         """These targets as values of the field, which shares no sample's errors."""
         if self.rows.sample is None:

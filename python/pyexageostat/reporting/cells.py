@@ -2,90 +2,68 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
-from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import fixed_columns
 from pyexageostat.data.labelled import Labelled, is_dates, stacked, to_days
 from pyexageostat.files.covariates import rasters_for
-from pyexageostat.files.grid import Grid
 from pyexageostat.likelihood.problem import Problem
+from pyexageostat.maps.cells import USUAL_SHAPES, Cells
 from pyexageostat.maps.grids import times_of
 from pyexageostat.maps.lengths import metres_a_unit
-from pyexageostat.maps.places import NO_TARGETS, Part
+from pyexageostat.maps.mask import polygons_of
+from pyexageostat.maps.places import Part
 from pyexageostat.maps.targets import with_covariates
 from pyexageostat.maps.where import Where
 from pyexageostat.predicting.predictor import Predictor
 
-_SIDE, _USUAL_SHAPES = 150, {1: [100], 2: [100, 100], 3: [40, 40, 12]}
+_SIDE = 150
 MOST_CELLS = 2 * _SIDE**2
 _MOST_TIMES, _CELLS_A_TIME, _CELLS_OF_A_SERIES = 400, 400, 30_000
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Places with their covariates. They are single sites, or else cells of a `grid`."""
-
-    system: CoordinateSystem
-    sites: Labelled
-    covariates: Labelled | None
-    grid: Grid | None = None
+class ReportCells(Cells):
+    """The places that a report shows."""
 
     @classmethod
-    def of(cls, problem: Problem, predictor: Predictor, where: Where) -> Cells:
+    def of(cls, problem: Problem, predictor: Predictor, where: Where) -> ReportCells:
         """The map's places, with a grid at its last time, or the data's if it lacks covariates."""
         data, system = problem.data, problem.system
         rasters, is_grid = rasters_for(data.covariates, where.covariates), where.targets is None
         if is_grid and any(name not in rasters for name, *_ in fixed_columns(data.covariates)):
-            return cls(system, data.locations, data.covariates)
+            return cls(
+                system, data.locations, data.covariates, np.ones(len(data.locations.numbers))
+            )
         if where.areas is not None:
             where = replace(where, areas=None, mask=where.areas)
         if is_grid and not where.given("shape", "resolution", "like", "fill"):
-            where = replace(where, shape=_USUAL_SHAPES[system.dimensions])
-        places = predictor.places(where, _SIDE).gridded()
-        parts = list(places.parts())
-        sites = stacked([part.targets() for part in parts])
-        if not len(sites.numbers):
-            raise ValueError(NO_TARGETS)
-        return cls(places.system, sites, stacked([part.covariates for part in parts]), places.grid)
+            where = replace(where, shape=USUAL_SHAPES[system.dimensions])
+        found = cls.at(predictor.places(where, _SIDE), where)
+        if found.system.crs or where.mask is None:
+            return found
+        crs = polygons_of(where.mask, "`mask`").crs  # which the data were taken to have
+        return replace(found, system=replace(found.system, stated_crs=crs))
 
-    def __len__(self) -> int:
-        return len(self.sites.numbers)
-
-    @property
-    def times(self) -> Floats:
-        return self.sites.numbers[:, -1] if self.system.has_time else np.zeros(len(self))
-
-    @property
-    def sizes(self) -> Floats:
-        """Each cell's size, as a share of that of one on the equator."""
-        is_curved = self.grid is not None and self.system.in_degrees
-        return np.cos(np.radians(self.sites.numbers[:, 1])) if is_curved else np.ones(len(self))
-
-    def take(self, rows: Any) -> Cells:
-        covariates = self.covariates and self.covariates.take(rows)
-        return replace(self, sites=self.sites.take(rows), covariates=covariates)
-
-    def last(self) -> Cells:
+    def last(self) -> ReportCells:
         """These cells at their last time."""
         return self.take(self.times == self.times.max())
 
-    def thinned(self, most: int) -> Cells:
+    def thinned(self, most: int) -> ReportCells:
         return self.take(slice(None, None, len(self) // most + 1))
 
     def hectares(self) -> float | None:
         """The area of a flat grid's cells, if the unit of its coordinates is known."""
         if self.grid is None or self.system.dimensions != 2:
             return None
-        if min(map(len, axes := self.grid.axes[:2])) < 2:
+        if min(map(len, self.grid.axes[:2])) < 2:
             return None
-        metres = metres_a_unit(self.system, self.sites.numbers[:, :2].mean(axis=0))
-        cell = np.prod([np.ptp(axis) / (len(axis) - 1) for axis in axes])
-        return metres and float(metres**2 * cell * self.sizes.sum() / 1e4)
+        is_curved = self.system.in_degrees or self.system.on_sphere  # its sizes are in km²
+        middle = self.sites.numbers[:, :2].mean(axis=0)
+        metres = 1000 if is_curved else metres_a_unit(self.system, middle)
+        return metres and float(metres**2 * self.sizes.sum() / 1e4)
 
     def on_one_level(self, data: Labelled) -> Flags:
         """The cells to draw: of a volume's, those on the level nearest to the data's median."""
@@ -94,7 +72,7 @@ class Cells:
         levels = self.sites.numbers[:, 2]
         return levels == levels[np.abs(levels - np.median(data.numbers[:, 2])).argmin()]
 
-    def sample(self, count: int) -> Cells:
+    def sample(self, count: int) -> ReportCells:
         """At most so many of these cells, each of which stands for an equal part of them all."""
         count = min(count, len(self))
         shares = (np.arange(count) + np.random.default_rng(0).uniform(size=count)) / count
@@ -108,7 +86,8 @@ class Cells:
             count = min(_CELLS_OF_A_SERIES // len(picked), _CELLS_A_TIME)
             own = [self.take(self.times == time).sample(count) for time in picked]
             tables = zip(*((each.sites, each.covariates) for each in own), strict=True)
-            return Cells(self.system, *map(stacked, tables))
+            sites, covariates = map(stacked, tables)
+            return Cells(self.system, sites, covariates, np.ones(len(sites.numbers)))
         times = data.locations.numbers[:, -1]
         if where.times is not None and len(asked := times_of(where.times, data.locations)) > 1:
             times = to_days(asked) if is_dates(asked) else asked
@@ -119,7 +98,7 @@ class Cells:
         part = Part(0, replace(some, numbers=table), np.ones(len(table), bool))
         if rasters := rasters_for(data.covariates, where.covariates):
             part = with_covariates(problem, rasters, where.codes(data.covariates), part)
-        return Cells(self.system, part.targets(), part.covariates)
+        return Cells(self.system, part.targets(), part.covariates, np.ones(part.kept.sum()))
 
 
 def _at_most(entries: Floats, count: int) -> Floats:

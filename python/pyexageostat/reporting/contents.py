@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 import pyexageostat.plot as plot
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.labelled import Labelled, date_text, stacked
+from pyexageostat.decisions.excess import Excess
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.files.writers.base import Block
+from pyexageostat.maps.cells import Cells
 from pyexageostat.maps.summaries import Arrays, Summary
 from pyexageostat.maps.where import Where
-from pyexageostat.reporting.cells import MOST_CELLS, Cells
+from pyexageostat.reporting.cells import MOST_CELLS, ReportCells
 from pyexageostat.reporting.figures import Figure, draw_bars, draw_map, draw_series, drawn
 from pyexageostat.validation.folds import assign_folds
 from pyexageostat.validation.scores import Scores, scores
 
 Table = list[list[str]]  # with its header first
-_FOLDS, _AREA_POINTS, _MOST_BARS = 5, 800, 20
+_FOLDS, _MOST_BARS = 5, 20
 
 
 def number(value: float) -> str:
@@ -49,7 +53,7 @@ class Contents:
         self.result, self.data, self.level, self._where = result, result.data, level, where
         self.fit, self.predictor = result._heaviest, result._predictor()
         self.summary = Summary.of(self.data, level, exceed)
-        self._every = Cells.of(result._problem, self.predictor, where)
+        self._every = ReportCells.of(result._problem, self.predictor, where)
         self.hectares = self._every.last().hectares()
         self.cells = self._every.last().thinned(MOST_CELLS + 1)
         self._shown = self.cells.on_one_level(self.data.locations)
@@ -270,19 +274,17 @@ class Contents:
                 )
 
     def _share_above(self, k: int, name: str, limit: float) -> tuple[str, str]:
-        """The share is the mean of the map's chances, and its interval comes from a sample."""
-        share, area = (
-            np.average(self.arrays[name][:, k], weights=self.cells.sizes),
-            self._areas[name],
-        )
-        mean, *ends = (np.ravel(each)[k] for each in (area.mean, *area.interval(self.level)))
-        low, high = np.clip(np.array(ends) + share - mean, 0, 1)
+        """The share is the mean of the map's chances, and its interval is that of `totals`."""
+        share = np.average(self.arrays[name][:, k], weights=self.cells.sizes)
+        ends = self._excess.size_interval([*self.summary.limits].index(name), self.level)
+        low, high = ends[:, 0, k]
         when = (
             f" {self._when(self.cells.times[0], 'on', 'at')}" if self.cells.system.has_time else ""
         )
         rest = f"The {percent(self.level)} interval is {percent(low)} to {percent(high)}."
         if self.hectares:
-            rest = f"That is {self.in_hectares(share)}. {rest}"
+            sizes = " to ".join(number(float(f"{end * self.hectares:.3g}")) for end in (low, high))
+            rest = f"That is {self.in_hectares(share)}. {rest[:-1]}, or {sizes} hectares."
         return (
             f"An estimated {percent(share)} of the mapped {self.whole} has {self.labels[k]} above "
             f"{limit:g}{when}.",
@@ -290,13 +292,13 @@ class Contents:
         )
 
     @cached_property
-    def _areas(self) -> dict[str, Prediction]:
-        area = self.cells.sample(_AREA_POINTS)
-        where = [area.sites], area.covariates and [area.covariates]
-        return {
-            name: self.predictor.predict_areas(*where, exceed=float(np.nanmax(own)))
-            for name, own in self.summary.limits.items()
-        }
+    def _excess(self) -> Excess:
+        shares = csr_array(self.cells.sizes[None] / self.cells.sizes.sum())
+        excess = Excess(shares, [np.nanmax(own) for own in self.summary.limits.values()])
+        with self.predictor.components(None) as components:
+            targets = self.cells.targets(self.predictor.frame)
+            deque(excess.of_measurements(self.predictor.drawer(components), targets, seed=0), 0)
+        return excess
 
     def _shares_over_time(self, k: int, name: str, limit: float) -> str:
         assert self.series

@@ -174,12 +174,12 @@ class Fit(Result):
     @property
     def coefficient_names(self) -> tuple[str, ...]:
         """The names of the `coefficients`, such as "constant", "height" and "soil[clay]"."""
-        data, places = self.data, self._observations.rows.locations
+        data, rows = self.data, self._observations.rows
         return tuple(
             prefix + name
             for prefix, part in self.model.parts.items()
             for name in fixed_names(
-                data.trend, places, data.covariates, response_of(part).has_outer_trend
+                data.trend, rows, data.covariates, response_of(part).has_outer_trend
             )
         )
 

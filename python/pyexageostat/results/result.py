@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
@@ -12,6 +12,8 @@ import numpy as np
 from pyexageostat.atomic import PathName, replacing
 from pyexageostat.data.labelled import Tabular
 from pyexageostat.data.observations import Data
+from pyexageostat.decisions.next_sites import NextSites
+from pyexageostat.decisions.totals import Totals
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.predicting.predictor import Predictor
@@ -27,16 +29,16 @@ Value = TypeVar("Value")
 
 
 def _by_a_new_predictor(
-    method: Callable[Concatenate[Predictor, Arguments], Value],
+    function: Callable[Concatenate[Predictor, Arguments], Value],
 ) -> Callable[Concatenate[Result, Arguments], Value]:
     def call(self: Result, /, *unnamed: Arguments.args, **named: Arguments.kwargs) -> Value:
-        return getattr(self._predictor(), method.__name__)(*unnamed, **named)
+        return function(self._predictor(), *unnamed, **named)
 
-    functools.update_wrapper(call, method)
+    functools.update_wrapper(call, function)
     return call
 
 
-class Result(ABC):
+class Result(Totals, NextSites):
     """The base of `Fit` and `Choice`. It holds plain data, and no large factorisation."""
 
     if TYPE_CHECKING:
@@ -49,9 +51,6 @@ class Result(ABC):
     @abstractmethod
     def _heaviest(self) -> Any:
         """The `Fit` whose estimates, variograms and effects stand for this result."""
-
-    @abstractmethod
-    def _predictor(self) -> Predictor: ...
 
     @abstractmethod
     def _encode(self) -> bytes: ...

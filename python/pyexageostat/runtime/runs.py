@@ -12,11 +12,13 @@ from pyexageostat.runtime.resources import available_cores
 RUN = 2048
 
 
-def by_runs(count: int, work: Callable[[slice], Sequence[Floats]], axis: int = 0) -> list[Floats]:
+def by_runs(
+    count: int, work: Callable[[slice], Sequence[Floats]], axis: int = 0, length: int = RUN
+) -> list[Floats]:
     """The arrays that `work` gives for each run of so many rows, joined along an axis."""
-    if count <= RUN:
+    if count <= length:
         return [*work(slice(None))]
-    runs = [slice(first, first + RUN) for first in range(0, count, RUN)]
+    runs = [slice(first, first + length) for first in range(0, count, length)]
     cores = process.contexts[-1].cores if process.contexts else available_cores()
     with ThreadPoolExecutor(cores) as pool:
         return [np.concatenate(each, axis) for each in zip(*pool.map(work, runs), strict=True)]

@@ -1,0 +1,1 @@
+"""From a map to a decision: totals over areas and periods, and where to sample next."""
