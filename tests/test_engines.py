@@ -45,7 +45,10 @@ def test_gpus_need_an_engine_that_has_them(monkeypatch):
 def test_gpus_need_cuda(monkeypatch):
     monkeypatch.setattr(ENGINES["chameleon"].calls, "HAS_CUDA", False)
     with pytest.raises(RuntimeError, match=r"without CUDA.*\+cuda"):
+        egs.Context(gpus=2)
+    with pytest.warns(RuntimeWarning, match="the cores are used: this Chameleon"):
         compat.exageostat_init({"ngpus": 2})
+    compat.exageostat_finalize()
 
 
 @every_library
