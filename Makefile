@@ -5,7 +5,7 @@ DEV := build/dev
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python tests/twin -type f -not -name '*.pyc')
 CPP := $(shell find cpp tests/twin -name '*.[ch]pp')
 BENCHMARKS := exact approximate vecchia models counts nonstationary exageostatr exageostat cluster files papers race heaton leaks \
-  league wild dirty calibration networks covariates calls gpu
+  league wild dirty calibration networks covariates calls gpu decisions
 # Two test processes of one BLAS thread each: most of the time goes to the dense oracles.
 # An idle OpenMP thread must sleep, or it takes the other process's core.
 # Tests start StarPU hundreds of times, and half of each start is hwloc's search for devices.

@@ -17,6 +17,7 @@ nav:
       - models.md
       - methods.md
       - gis.md
+      - decisions.md
       - exageostatr.md
   - Running:
       - running.md
@@ -42,7 +43,7 @@ plugins:
             docstring_style: numpy
             heading_level: 3
             members: false
-            inherited_members: [predictor, leave_one_out, cross_validate, predict_held_out, report, save]
+            inherited_members: [predictor, totals, next_sites, leave_one_out, cross_validate, predict_held_out, report, save]
             show_bases: false
             show_root_heading: true
             show_root_full_path: false

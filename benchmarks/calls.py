@@ -74,6 +74,9 @@ predictor.predict_areas([polygon])
 predictor.covariance(T)
 predictor.simulate(T, size=100)
 predictor.simulate_map()
+predictor.predict_map(resolution=0.5, support="cell")
+fit.totals(exceed=1)
+fit.next_sites(20)
 log.predict_areas([polygon])
 poisson.predict_map(exceed=1)
 vecchia.predict_map()
@@ -96,6 +99,8 @@ prediction.quantile(0.5); prediction.interval()
 prediction.cdf(1); prediction.probability_below(1)
 prediction.crps(y)
 choice.predict_map(exceed=1)
+choice.totals(resolution=0.5, exceed=[1, 2])
+choice.next_sites(20, exceed=1)
 choice.cross_validate()
 choice.report("choice.html", exceed=1)
 choice.save("choice.npz"); egs.load("choice.npz")
@@ -129,6 +134,8 @@ fit survey.csv --value z --coords east,north --out saved.npz
 fit survey.csv --value y --coords east,north --transform log --report fit.html
 predict saved.npz --out map.tif
 simulate saved.npz --out draw.tif
+totals saved.npz --exceed 1
+next-sites saved.npz --count 20
 validate saved.npz
 map survey.csv --value y --coords east,north --out map.nc --plot map.png --report map.html
 info saved.npz

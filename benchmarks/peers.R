@@ -1,4 +1,5 @@
-# R's packages, for peers.py. Arguments: the job, the folder of the data, and the smoothness.
+# R's packages, for peers.py. Arguments: the job, the folder of the data, and the smoothness
+# or the number of draws.
 arguments <- commandArgs(trailingOnly = TRUE)
 in_folder <- function(name) file.path(arguments[2], name)
 train <- read.csv(in_folder("train.csv"))
@@ -27,6 +28,11 @@ jobs <- list(
     fit <- GpGp::fit_model(train$z, sites, covfun_name = "matern15_isotropic", silent = TRUE)
     c(variance = fit$covparms[1], range = fit$covparms[2], nugget = prod(fit$covparms[c(1, 3)]),
       loglik = fit$loglik)
+  },
+  gstat_draws = function() {
+    found <- gstat::krige(z ~ 1, ~ x + y, train, test, gstat::vgm(1, "Exp", 0.1, 0.1), nmax = 30,
+                          nsim = as.numeric(arguments[3]), debug.level = 0)
+    c(mean = mean(found$sim1))
   },
   gstat_race = function() {
     empirical <- gstat::variogram(z ~ 1, ~ x + y, train, cutoff = 0.3, width = 0.01)

@@ -140,6 +140,19 @@ def test_gis():
     assert found["average"].mean[0] == pytest.approx(found["values"][half].mean(), abs=0.05)
 
 
+@pytest.mark.slow
+def test_decisions():
+    for command in commands_of("docs/decisions.md"):
+        assert main(shlex.split(command)) == 0
+    land, heights = pd.read_csv("land.csv"), pd.read_csv("heights.csv")["height"]
+    shares = [np.mean(heights > limit) for limit in land["limit"]]
+    assert_allclose(land["size_above"] / land["size"], shares, atol=0.035)  # 3 standard errors
+    assert len(pd.read_csv("next.csv")) == 10
+    found = run_code("docs/decisions.md")
+    assert found["curve"]["size_above"].iloc[-1] < found["polluted"]["size_above"].sum() / 2
+    assert_allclose(found["index"]["total"] / found["index"]["total"][0], [1, 2, 0.5], rtol=0.4)
+
+
 def test_exageostatr():
     assert run_code("docs/exageostatr.md")["result"].nu == pytest.approx(0.5, abs=0.1)
 

@@ -6,7 +6,7 @@ spack:
     - py-pyexageostat +starpu +mpi
   develop:
     py-pyexageostat:
-      spec: py-pyexageostat@=1.0.0
+      spec: py-pyexageostat@=1.1.0
       path: $env/../..
   concretizer:
     unify: true

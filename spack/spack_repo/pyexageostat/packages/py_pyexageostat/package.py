@@ -16,7 +16,7 @@ class PyPyexageostat(PythonPackage):
 
     license("BSD-3-Clause")
 
-    version("1.0.0")
+    version("1.1.0")
 
     variant("starpu", default=True, description="Run on StarPU, and not only on OpenMP")
     variant("mpi", default=False, description="Run on clusters through StarPU-MPI")
