@@ -59,7 +59,7 @@ def test_a_mask_holds_them(field):
     [
         (0, {}, "count"),
         (1001, {}, "at most 1,000"),
-        (3, {"targets": [[0, 0], [1, 1]]}, "at most 2"),
+        (3, {"targets": [[0, 0], [1, 1], [0, 0]]}, "at most 2"),
         (1, {"fill": True}, "takes no"),
         (1, {"out": "sites.nc"}, "cannot hold"),
     ],

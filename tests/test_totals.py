@@ -112,6 +112,22 @@ def test_a_limit_below_everything_gives_the_whole(field):
     assert np.isnan(high.mean_above)
 
 
+def test_the_mean_above_a_rare_limit_is_above_it(field):
+    fit = egs.fit(egs.Log(MODEL), field[0], np.exp(field[1] - 5))
+    found = fit.totals(targets=centres(6, 6), exceed=[10, 14, 18])
+    assert (found["size_above"] > 0).all()
+    assert (found["mean_above"] > found["mean_above_lower"]).all()
+    assert_allclose(found["total_above"], found["size_above"] * found["mean_above"])
+
+
+@pytest.mark.parametrize("grid", [{"resolution": 0.2}, {"shape": (11, 11)}])
+def test_areas_share_the_cells_on_their_edge(field, grid):
+    fit = egs.fit(MODEL, *field)
+    found, whole = fit.totals(areas=HALVES, **grid), fit.totals(bounds=SQUARE, **grid)
+    assert_allclose(found["size"], 0.5)
+    assert found["total"].sum() == pytest.approx(whole["total"].item())
+
+
 def test_a_total_keeps_the_noises_share_of_the_mean(field):
     fit, points = egs.fit(egs.Log(MODEL), field[0], np.exp(field[1])), centres(15, 15)
     mean, spread = oracle.joint(MODEL, *field, points)
@@ -216,6 +232,15 @@ def test_periods_average_their_times(daily):
     whole = daily.totals(**asked, per="all")
     assert whole["total"].item() == pytest.approx(days["total"].mean())
     assert np.ptp(ends(whole, "mean")) < np.diff(ends(days, "mean")).min()
+
+
+def test_times_count_once_and_pick_the_targets_rows(daily):
+    days, cells = ["2023-12-30", "2024-01-01"], pd.DataFrame(centres(4, 4), columns=["x", "y"])
+    expected = daily.totals(targets=cells, times=days)
+    assert daily.totals(targets=cells, times=days + days[:1]).equals(expected)
+    dated = cells.merge(pd.DataFrame({"date": pd.to_datetime([*days, "2024-01-02"])}), "cross")
+    assert_allclose(daily.totals(targets=dated, times=days)["total"], expected["total"])
+    assert_allclose(daily.totals(shape=(4, 4), bounds=SQUARE, times=days * 2)["size"], [1, 1])
 
 
 def test_sizes_on_the_sphere_are_in_square_km(rng):

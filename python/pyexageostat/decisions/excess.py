@@ -24,7 +24,7 @@ class Excess:
     """
 
     def __init__(self, weights: csr_array, limits: Sequence[float]) -> None:
-        self._limits, self._regions, by_cell = limits, weights.shape[0], weights.tocsc()
+        self._limits, self._sizes, by_cell = limits, weights.sum(axis=1), weights.tocsc()
         self._whole, self._chances = Sums(by_cell), Sums(by_cell)
         self._sums = [(Sums(by_cell), Sums(by_cell)) for _ in limits]
 
@@ -58,8 +58,8 @@ class Excess:
     def _require_memory(self, targets: Targets) -> None:
         variables = len(targets.rows) // len(targets.rows.locations)
         require_memory(
-            24 * draws_for(targets) * variables * self._regions * len(self._limits),
-            f"Totals of {self._regions:,} areas and periods, at {len(self._limits):,} limits,",
+            24 * draws_for(targets) * variables * len(self._sizes) * len(self._limits),
+            f"Totals of {len(self._sizes):,} areas and periods, at {len(self._limits):,} limits,",
             lambda: "Use fewer of them.",
         )
 
@@ -77,17 +77,18 @@ class Excess:
     def summary(self, k: int, total: Floats, level: float) -> dict[str, Floats]:
         """At limit k, each quantity's estimate and its interval's ends, given the exact `total`."""
         sizes, totals = (each.found for each in self._sums[k])
-        size, above = sizes.mean(axis=1), totals.mean(axis=1)
-        # What the draws miss of the whole total is taken out of their part of it.
-        drawn = self._whole.found.mean(axis=1)
-        part = np.clip(np.nan_to_num(np.abs(above / drawn)), 0, 1)
-        above = above + part * np.where(np.isfinite(total), total - drawn, 0)
+        size, whole = sizes.mean(axis=1), self._sizes[:, None]
+        # What the draws miss of the whole mean is taken out, as far as this part is the whole.
+        missed = np.where(np.isfinite(total), total - self._whole.found.mean(axis=1), 0) / whole
+        mean = np.maximum(totals.mean(axis=1) / size + size / whole * missed, self._limits[k])
         if self._chances.found.size:
             size = np.where(size > 0, self._chances.found[:, k], 0)
         return {
             "size_above": np.array([size, *self.size_interval(k, level)]),
-            "total_above": np.array([above, *_interval(totals, level)]),
-            "mean_above": np.array([above / size, *_interval(totals / sizes, level)]),
+            "total_above": np.array(
+                [np.where(size > 0, size * mean, 0), *_interval(totals, level)]
+            ),
+            "mean_above": np.array([mean, *_interval(totals / sizes, level)]),
         }
 
 

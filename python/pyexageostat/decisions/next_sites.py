@@ -14,6 +14,7 @@ from pyexageostat.arrays import Floats, Indices
 from pyexageostat.atomic import PathName
 from pyexageostat.data.checks import whole_number
 from pyexageostat.data.labelled import Labelled, Tabular
+from pyexageostat.data.locations import first_equal
 from pyexageostat.decisions.decider import Decider
 from pyexageostat.decisions.pictures import draw_next_sites
 from pyexageostat.decisions.tables import check_table, write_table
@@ -103,6 +104,8 @@ class NextSites(Decider):
         if outputs.picture and not is_a_map:
             raise ValueError("`plot` needs two coordinates")
         cells = Cells.at(predictor.places(asked), asked)
+        if cells.grid is None:
+            cells = cells.take(first_equal(cells.sites.numbers) == np.arange(len(cells)))
         if count > (most := min(len(cells), _MOST_SITES)):
             raise ValueError(f"`count` must be at most {most:,} here, not {count:,}")
         with predictor.components(None) as components:

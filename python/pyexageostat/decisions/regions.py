@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import one_of
@@ -20,11 +20,13 @@ from pyexageostat.maps.mask import Mask
 from pyexageostat.maps.where import Where
 from pyexageostat.notes import note
 from pyexageostat.predicting.predictor import Predictor
+from pyexageostat.prediction.averages import in_turn
 from pyexageostat.prediction.polygons import POINTS_A_SITE
 
 PERIODS = ("time", "month", "year", "all")
 _CELLS_OF_ALL_TIMES, _FEWEST_CELLS, _MOST_CELLS = 60_000, 100, 500_000
 _ROWS_A_TIME, _EVEN_TIMES = 3, 60  # data with fewer rows a time have no times of their own
+_AROUND = np.array([[1, 0.4], [-0.4, 1], [-1, -0.4], [0.4, -1]])  # off the axes and the diagonals
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +50,13 @@ class Regions:
         one_of("per", per, PERIODS)
         if per in ("month", "year") and not problem.system.has_time:
             raise ValueError(f"`per={per!r}` needs a space-time model")
-        if problem.system.has_time and where.times is None and not _has_times(problem, where.like):
-            where = replace(where, times=_times_of_the_data(problem.data.locations))
-        is_laid_out = where.given("resolution", "shape", "like", "targets")
-        if areas and not is_laid_out and problem.system.dimensions == 2:
-            cells, members = _points_of(problem, where, areas)
-        else:
-            where = where if is_laid_out else replace(where, shape=_usual_shape(problem, where))
-            where = replace(where, mask=areas.placed) if areas else where
-            cells = Cells.at(predictor.places(where), where)
-            members = _within(cells, areas) if areas else [np.arange(len(cells))]
+        cells, inside = _laid_out(predictor, where, areas)
         labels, period = _periods(cells, per)
-        member = np.concatenate(members)
-        area = np.repeat(np.arange(len(members)), [*map(len, members)])
+        area, member = inside.tocoo().row.astype(np.intp), inside.indices
         kept, region = np.unique(area * len(labels) + period[member], return_inverse=True)
         distinct, slot = np.unique(cells.times, return_inverse=True)
         times = np.bincount(np.unique(region * len(distinct) + slot[member]) // len(distinct))
-        entries = cells.sizes[member] / times[region], (region, member)
+        entries = inside.data * cells.sizes[member] / times[region], (region, member)
         which, when = np.divmod(kept, len(labels))
         has_periods = cells.system.has_time and per != "all"
         return cls(
@@ -74,6 +66,33 @@ class Regions:
             which if areas else None,
             labels[when] if has_periods else None,
         )
+
+
+def _laid_out(predictor: Predictor, where: Where, areas: Areas | None) -> tuple[Cells, csr_array]:
+    """The cells, and a row for each area of the part of each cell that it has."""
+    problem, has_times = predictor.frame, where.times is not None
+    if problem.system.has_time and has_times:
+        times = _times(problem, where)  # each just once
+        where = replace(where, times=to_dates(times) if problem.system.has_dates else times)
+    elif problem.system.has_time and not _has_times(problem, where.like):
+        where = replace(where, times=_times_of_the_data(problem.data.locations))
+    is_laid_out = where.given("resolution", "shape", "like", "targets")
+    if areas and problem.system.dimensions == 1:
+        raise ValueError("`areas` need two coordinates: give `bounds` instead")
+    if areas and not is_laid_out and problem.system.dimensions == 2:
+        return _points_of(problem, where, areas)
+    where = where if is_laid_out else replace(where, shape=_usual_shape(problem, where))
+    where = replace(where, mask=areas.placed) if areas else where
+    cells = Cells.at(predictor.places(where), where)
+    if where.targets is not None:
+        cells = cells.take(np.isin(cells.times, _times(problem, where))) if has_times else cells
+        if not len(cells):
+            raise ValueError("none of the `targets` is at any of `times`")
+        size = f"are cells of size {np.median(cells.sizes):.4g}"
+        note(f"the targets {size if cells.grid else 'repeat or form no grid, so each has size 1'}")
+    if not areas:
+        return cells, csr_array(np.ones((1, len(cells))))
+    return cells, _within(cells, areas, bool(where.given("resolution", "like")))
 
 
 def _has_times(problem: Problem, like: Any) -> bool:
@@ -115,27 +134,35 @@ def _usual_shape(problem: Problem, where: Where) -> list[int]:
     return [max(round(n * (count / np.prod(usual)) ** (1 / len(usual))), 2) for n in usual]
 
 
-def _points_of(problem: Problem, where: Where, areas: Areas) -> tuple[Cells, list[Indices]]:
+def _points_of(problem: Problem, where: Where, areas: Areas) -> tuple[Cells, csr_array]:
     """Each polygon's own points, which are as many for a small one as for a large."""
     sites, covariates, sizes = areas.points(_times(problem, where))
     cells = Cells(problem.system, stacked(sites), stacked(covariates), np.concatenate(sizes))
-    return cells, np.split(np.arange(len(cells)), np.cumsum([*map(len, sizes)])[:-1])
+    return cells, in_turn([np.ones(len(each)) for each in sizes])
 
 
-def _within(cells: Cells, areas: Areas) -> list[Indices]:
-    """For each polygon, the cells whose centres it holds."""
-    centres, found = cells.system.east_first(cells.sites.numbers), []
+def _within(cells: Cells, areas: Areas, are_blocks: bool) -> csr_array:
+    """For each polygon, a row with 1 for the cells whose centres it holds.
+
+    Polygons share a centre that is on their edge. Of a block, the part outside them all is lost.
+    """
+    centres, rows = cells.system.east_first(cells.sites.numbers)[:, :2], []
+    around = centres + 1e-10 * np.abs(centres).max() * _AROUND[:, None]
+    is_held = np.zeros(around.shape[:2], bool)
     for k in range(len(areas.placed)):
         mask = Mask(areas.placed.iloc[[k]], cells.system.crs)
-        near = np.flatnonzero(
-            (centres[:, 1] >= mask.outline[1, 0]) & (centres[:, 1] <= mask.outline[1, 1])
-        )
-        found.append(near[mask.holds(centres[near])])
-        if not found[-1].size:
+        (south, north), y = mask.outline[1], centres[:, 1]
+        near = np.flatnonzero((south <= y) & (y <= north))
+        is_held[:, near] |= (own := np.array([mask.holds(each[near]) for each in around]))
+        if not (counts := own.sum(axis=0)).any():
             raise ValueError(
                 f"area {k} holds the centre of no cell that has its covariates: use smaller cells, "
                 "or give no grid, and each area gets its own points"
             )
+        entries = counts[counts > 0], near[counts > 0], [0, np.count_nonzero(counts)]
+        rows.append(csr_array(entries, (1, len(cells)), float))
+    found = csr_array(vstack(rows))
+    found.data /= len(_AROUND) if are_blocks else is_held.sum(axis=0)[found.indices]
     return found
 
 

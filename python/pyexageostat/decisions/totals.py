@@ -73,8 +73,9 @@ class Totals(Decider):
         areas : polygons, optional
             Each gets its own rows. By default there is one area: all that `predict_map` would fill.
         mask, resolution, shape, like, targets, bounds, crs, covariates, missing
-            As in `predict_map`. A cell counts if its centre is inside. Targets that lie on a grid
-            have its cells' size, and others have a size of 1.
+            As in `predict_map`. A cell counts if its centre is inside, even where `like` has no
+            data, and areas share one on their edge. Targets that lie on a grid have its cells'
+            size, and others have a size of 1.
         times : sequence, optional
             As in `predict_map`, but by default all those of the data.
         per : {"time", "month", "year", "all"}

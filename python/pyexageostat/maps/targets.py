@@ -47,9 +47,8 @@ def places_for(problem: Problem, where: Where, side: int | None = None) -> Place
     is_timeless = where.times is not None and _lacks_time(table, problem.system)
     found = columns_like(problem, table, where.covariates, (), (), where.size_columns, is_timeless)
     if is_timeless and not found.has_time:
-        found = _at_times(
-            found, problem.system.names[-1], times_of(where.times, problem.data.locations)
-        )
+        times = times_of(where.times, problem.data.locations)
+        found = _at_times(found, problem.system.names[-1], times)
     _check_overlap(problem, found.locations)
     found = replace(found, locations=_stamped_if_gridded(problem, found.locations))
     places = listed_places(found, where, problem.system.stated_crs)
