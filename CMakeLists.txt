@@ -71,6 +71,9 @@ target_link_libraries(numerics PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 # Without errno and floating-point traps, loops with a square root or a comparison vectorise.
 set(flags -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math -ffp-contract=fast
           $<$<BOOL:${EGS_WERROR}>:-Werror>)
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  list(APPEND flags -Wno-pass-failed)  # a team's loop over scattered rows need not vectorise
+endif()
 target_compile_options(numerics PUBLIC ${flags})
 
 if(MINGW)

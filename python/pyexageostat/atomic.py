@@ -81,10 +81,10 @@ def drafting(path: PathName) -> Iterator[Path]:
             signal.signal(number, handler)
 
 
-def check_writable(path: PathName) -> Path:
+def check_writable(path: PathName, may_be_open: bool = False) -> Path:
     """Refuses a path that cannot be written, before long work, and gives the file it leads to."""
     target = _target(path)
-    if IS_WINDOWS and target.exists() and not _is_replaced(target, target):
+    if IS_WINDOWS and not may_be_open and target.exists() and not _is_replaced(target, target):
         raise PermissionError(_refusal(path))
     return target
 

@@ -59,6 +59,10 @@ def needs_crs(path: Destination) -> bool:
     return ending_of(path) in _FEATURES | _RASTERS
 
 
+def is_updated_in_place(path: str) -> bool:
+    return ending_of(path) == ".gpkg"
+
+
 def check_output(path: Destination, schema: MapSchema) -> None:
     """Refuse a map that this file cannot hold. Call it before the work of making the map."""
     ending = ending_of(path)

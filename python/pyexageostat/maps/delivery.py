@@ -50,7 +50,7 @@ class Outputs:
         self.is_returned, self.is_writer = out is None, process.is_first_rank()
         if is_path:
             output.ending_of(os.fspath(out))
-            check_writable(out)
+            check_writable(out, may_be_open=output.is_updated_in_place(os.fspath(out)))
         if self.picture is not None:
             pictures.check_picture(self.picture)
 

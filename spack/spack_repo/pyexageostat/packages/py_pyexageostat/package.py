@@ -1,5 +1,6 @@
 from typing import Any
 
+from spack import spack_version_info
 from spack.package import Spec, conflicts, depends_on, license, variant, version
 
 try:
@@ -73,7 +74,8 @@ class PyPyexageostat(PythonPackage):
     depends_on("py-pyarrow@14:", when="+gis", type="run")
     # PyArrow has only the formats and the compressions that Arrow was built with.
     depends_on("arrow +parquet +snappy +zlib +zstd", when="+gis", type="run")
-    depends_on("arrow +compute +dataset +filesystem", when="+gis", type="run")
+    if spack_version_info >= (1,):  # earlier recipes lack some of these variants
+        depends_on("arrow +compute +dataset +filesystem", when="+gis", type="run")
 
     def setup_run_environment(self, env: Any) -> None:
         if self.spec.satisfies("+cuda"):  # cuBLAS and cuSOLVER are opened by name
