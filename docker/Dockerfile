@@ -16,7 +16,8 @@ RUN python3 -m venv /opt/pyexageostat \
       --config-settings=cmake.define.EGS_STARPU=ON --config-settings=cmake.define.EGS_MPI=ON \
       --config-settings=cmake.define.EGS_CUDA=$(case $EXTRAS in *cuda*) echo ON;; *) echo OFF;; esac) \
  && cd /opt/pyexageostat/lib/python3*/site-packages \
- && find scipy pandas xarray matplotlib -type d -name tests -prune -exec rm -r {} +
+ && find scipy sklearn pandas xarray matplotlib -type d -name tests -prune -exec rm -r {} + \
+ && find fontTools -name '*.c' -delete -o -name '*.so' -exec strip --strip-debug {} +
 # The name of StarPU's library package changes with each of its releases.
 RUN mkdir -p /packages/no-rocm/DEBIAN \
  && dpkg-query --show --showformat='${Package}\n' 'libstarpumpi-1*' > /packages/starpu

@@ -169,7 +169,7 @@ def _drawn(
             z = np.empty((size, rows.stop - rows.start))
             for k, draw in enumerate(z):
                 waiting.seek(draw.itemsize * (k * count + rows.start))
-                waiting.readinto(draw.data)
+                draw[:] = np.frombuffer(waiting.read(draw.nbytes))
             z *= posterior.deviations[targets.rows.variable[rows]]
             for block in posterior.blocks(targets, "simulate: conditioning", rows):
                 kriged = posterior.krige(kriging, targets, block, with_variance=False)
