@@ -134,7 +134,7 @@ def test_the_commands(run, soils):
     written = {"'=clay", *NAMES[1:]}
     assert {*pd.read_csv("map.csv")["class"]} == {*pd.read_csv("draws.csv").value} == written
     tested = json.loads(run("validate choice.npz --test others.csv --json").out)
-    found = egs.load("choice.npz").predict(soils[150:])
+    found = egs.load("choice.npz").predict(pd.read_csv("others.csv"))  # to the same last digit
     assert tested["brier"] == pytest.approx(egs.scores(found, soils.soil[150:]).brier)
     assert "each true class" in run("validate choice.npz --folds 2 --out held.csv").out
     run("map soils.csv --value code --response class --grid 9x9 --out codes.nc")
