@@ -22,12 +22,6 @@ from pyexageostat.results.table import REML_CAUTION
 
 RELEASED = Path(__file__).with_name("released")
 FORMATS = Path(__file__).with_name("formats")
-# CHANGELOG.md has the upgrade step for each.
-NEW_DEFAULTS = {
-    "positional_or_keyword gpus=0": "positional_or_keyword gpus=None",
-    "positional_or_keyword neighbors=30": "positional_or_keyword neighbors=None",
-    "keyword_only parameter_uncertainty=False": "keyword_only parameter_uncertainty=None",
-}
 
 
 def recorded(name):
@@ -65,19 +59,12 @@ def test_every_signature():
     released = recorded("signatures")
     for name, old in released.items():
         assert name in found
-        if old and "var_positional unnamed" in old:  # it passed all its arguments on to the fits
-            old = released[name.replace("Choice", "Fit")]
-        old = old and [NEW_DEFAULTS.get(each, each) for each in old]
         assert old is None or accepts_every_call(old, found[name]), name
 
 
 def test_every_flag():
     found, released = interface.flags(), recorded("flags")
     for name, old in released.items():
-        if name.endswith("--parameter-uncertainty"):  # which has gained its opposite
-            old = old | {"takes": "BooleanOptionalAction 0 False", "default": None}
-        if name.endswith("--gpus"):
-            old = old | {"default": None}
         assert (found[name]["takes"], found[name]["default"]) == (old["takes"], old["default"])
         assert not old["choices"] or set(old["choices"]) <= set(found[name]["choices"]), name
     commands = {name.split()[0] for name in released}
