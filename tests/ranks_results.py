@@ -90,6 +90,13 @@ def fit_varying(name, method):
     return [found.loglik, *found.predict(case(name).targets).variance]
 
 
+def decide(name, method):
+    data = case(name)
+    found = egs.fit(egs.Log(data.true), data.sites, np.exp(data.values), method=method)
+    tables = found.totals(shape=(8, 8), exceed=1), found.next_sites(2, targets=data.targets)
+    return [number for table in tables for number in table.values.flat]
+
+
 def large_tiles(name, method):
     """Their diagonal travels in parts, and their faint directions in single precision."""
     sites, model = egs.perturbed_grid(3136, seed=0), case(name).true
@@ -144,7 +151,7 @@ def jobs_for(engine):
         jobs += [(fit, *pair) for pair in every_model][::step]
         jobs += [(fit_real_data, "matern", method) for method in METHODS[:4]][::step]
         jobs += [(fit_observed, "matern", METHODS[k]) for k in (6, 0, 1)][::step]
-        jobs += [(fit_varying, "matern", METHODS[0])]
+        jobs += [(fit_varying, "matern", METHODS[0]), (decide, "matern", METHODS[0])]
     else:
         jobs += [(fit, "extended space-time", METHODS[0]), (fit, "matern", METHODS[-2])]
     return jobs
