@@ -94,7 +94,7 @@ inline void require(bool condition, const char* fault) {
 // Runs loops that the compiler should vectorise. Capture by value, as for simd::run.
 template <class Body>
 void vectorised(Body body) {
-  simd::run([body](auto) { body(); });
+  simd::run(body);
 }
 
 }  // namespace egs::team

@@ -21,24 +21,33 @@ const char* name();
 #if defined(__x86_64__)
 template <class Body>
 __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma"), flatten)) void run_avx512(Body body) {
-  body(Width<8>{});
+  if constexpr (std::is_invocable_v<Body>)
+    body();
+  else
+    body(Width<8>{});
 }
 
 template <class Body>
 __attribute__((target("avx2,fma"), flatten)) void run_avx2(Body body) {
-  body(Width<4>{});
+  if constexpr (std::is_invocable_v<Body>)
+    body();
+  else
+    body(Width<4>{});
 }
 #endif
 
-// Calls body(Width<N>{}). Capture by value: a reference may alias the output and stop vectorising.
-// Clang flattens only one level, so a helper with arithmetic must be always_inline.
+// Calls body(), or body(Width<N>{}). Capture by value: a reference may alias the output and stop
+// vectorising. Clang flattens only one level, so a helper with arithmetic must be always_inline.
 template <class Body>
 void run(Body body) {
 #if defined(__x86_64__)
   if (width() == 8) return run_avx512(body);
   if (width() == 4) return run_avx2(body);
 #endif
-  body(Width<2>{});
+  if constexpr (std::is_invocable_v<Body>)
+    body();
+  else
+    body(Width<2>{});
 }
 
 // Weak correlations underflow in a Cholesky factor, and subnormal arithmetic is very slow on x86.
