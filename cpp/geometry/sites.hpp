@@ -148,7 +148,7 @@ struct Pairs {
 
   // Calls visit(i, a[i], b[i]), where a and b hold one coordinate of `first` and `second`.
   template <class Value, class Visit>
-  void each(const Value* a, const Value* b, Visit visit) const {
+  [[gnu::always_inline]] void each(const Value* a, const Value* b, Visit visit) const {
     const Index length = count();
     if (second.count == 1) {
       const Value only = b[0];
