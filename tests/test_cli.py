@@ -92,7 +92,8 @@ def test_simulating_then_fitting(run):
 
 @pytest.mark.slow
 def test_covariates_dates_and_targets(run, field):
-    table = pd.read_csv("soil.csv").assign(date=np.datetime64("2024-02-27") + np.arange(300) % 5)
+    days = (np.arange(300) % 5).astype("timedelta64[D]")
+    table = pd.read_csv("soil.csv").assign(date=np.datetime64("2024-02-27") + days)
     table.to_csv("soil.csv", index=False)
     table[::-50].iloc[:, ::-1].to_excel("targets.xlsx", index=False)
     fixed = "--set interaction=0 --set time_smoothness=0.5"
