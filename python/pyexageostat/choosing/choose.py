@@ -272,7 +272,7 @@ def _averaged(
 
 
 def _table(tried: Trials, weights: Floats) -> tuple[Candidate, ...]:
-    best = min(tried.scored, key=lambda each: (each.is_needless, each.score))
+    best = tried.best
     weight_of = dict(zip(tried.scored, weights.tolist(), strict=True))
 
     def row(recipe: Recipe, found: Trial | str) -> Candidate:

@@ -20,7 +20,7 @@ from pyexageostat.validation.scores import Scores
 
 def reviewed(fits: Sequence[Fit], tried: Trials, held_out: Scores) -> tuple[Diagnosis, ...]:
     """What the checks of a choice find, for the kept fits and their mixture's scores."""
-    best = min(tried.scored, key=lambda each: (each.is_needless, each.score))
+    best = tried.best
     named = [row for fit in fits for each in fit.diagnoses for row in each.rows]
     folds = of_choice.HeldOut(
         tested=len(tried.rows),

@@ -98,6 +98,11 @@ class Trials:
     def scored(self) -> list[Trial]:
         return [each for each in self.done.values() if isinstance(each, Trial)]
 
+    @property
+    def best(self) -> Trial:
+        """The trial with the least score, among those that are not needless."""
+        return min(self.scored, key=lambda each: (each.is_needless, each.score))
+
     def best_of(self, best: Trial | None, recipes: Iterable[Recipe], margin: float = 0.5) -> Trial:
         """Try each recipe. It replaces the best so far if it gains `margin` standard errors."""
         for recipe in recipes:

@@ -177,6 +177,11 @@ def to_dates(days: Floats) -> Any:
     return np.rint(days * _MICROSECONDS_A_DAY / 1e3).astype(np.int64).astype("datetime64[ms]")
 
 
+def time_numbers(times: Any) -> Floats:
+    """Times as numbers: dates as days since 1970, and any others as they are."""
+    return to_days(times) if is_dates(times) else np.asarray(times, float)
+
+
 def date_text(days: float) -> str:
     """A number of days since 1970 as an ISO date, with its time of day if it has one."""
     return str(np.datetime_as_string(to_dates(np.array([days]))[0], "auto"))

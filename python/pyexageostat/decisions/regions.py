@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, vstack
 
 from pyexageostat.arrays import Floats, Indices
 from pyexageostat.data.checks import one_of
-from pyexageostat.data.labelled import Labelled, is_dates, stacked, to_dates, to_days
+from pyexageostat.data.labelled import Labelled, is_dates, stacked, time_numbers, to_dates
 from pyexageostat.files.array_raster import as_raster
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.areas import Areas
@@ -120,7 +120,7 @@ def _times(problem: Problem, where: Where) -> Floats:
     if is_dates(given) != problem.system.has_dates:
         kind = "dates" if problem.system.has_dates else "numbers"
         raise ValueError(f"`times` must be {kind}, as the data's are")
-    return np.unique(to_days(given) if is_dates(given) else np.asarray(given, float))
+    return np.unique(time_numbers(given))
 
 
 def _usual_shape(problem: Problem, where: Where) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyexageostat.arrays import Floats
 from pyexageostat.data.covariates import covariate_names, covariates_like
-from pyexageostat.data.labelled import Labelled, is_dates, stacked, to_days
+from pyexageostat.data.labelled import Labelled, stacked, time_numbers
 from pyexageostat.data.shapes import reprojected_shapes
 from pyexageostat.distributions.prediction import Prediction
 from pyexageostat.extras import import_extra
@@ -124,7 +124,7 @@ def map_areas(
     areas, names, times = Areas(problem, where, False), problem.data.variable_names, np.zeros(1)
     if problem.model.has_time and len(times := times_of(where.times, problem.data.locations)) > 1:
         raise ValueError("`areas` takes one of `times`")
-    sites, covariates, sizes = areas.points(to_days(times) if is_dates(times) else times)
+    sites, covariates, sizes = areas.points(time_numbers(times))
     targets = Targets.beside(problem, stacked(sites), stacked(covariates))
     support = Support(targets, in_turn([each / each.sum() for each in sizes]))
     arrays = summary(averages(support))

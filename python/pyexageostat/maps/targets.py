@@ -15,7 +15,7 @@ from pyexageostat.data.coordinates import CoordinateSystem
 from pyexageostat.data.covariates import covariate_names, fixed_columns
 from pyexageostat.data.frames import folded
 from pyexageostat.data.geography import as_wkt, differ, reprojected
-from pyexageostat.data.labelled import About, Labelled, is_dates, to_days
+from pyexageostat.data.labelled import About, Labelled, is_dates, time_numbers
 from pyexageostat.data.lattice import find_lattice
 from pyexageostat.data.periods import stamped_like
 from pyexageostat.data.strays import without_strays
@@ -100,9 +100,7 @@ def _at_times(found: Columns, name: str, times: Any) -> Columns:
     """The sites of a table without times, at each of these."""
     count, sites = len(found.locations.numbers), found.locations
     slot, row = np.divmod(np.arange(count * len(times)), count)
-    numbers = np.column_stack(
-        [sites.numbers[row], (to_days(times) if is_dates(times) else times)[slot]]
-    )
+    numbers = np.column_stack([sites.numbers[row], time_numbers(times)[slot]])
     return replace(
         found,
         locations=replace(

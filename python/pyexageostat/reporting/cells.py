@@ -8,7 +8,7 @@ import numpy as np
 
 from pyexageostat.arrays import Flags, Floats
 from pyexageostat.data.covariates import fixed_columns
-from pyexageostat.data.labelled import Labelled, is_dates, stacked, to_days
+from pyexageostat.data.labelled import Labelled, stacked, time_numbers
 from pyexageostat.files.covariates import rasters_for
 from pyexageostat.likelihood.problem import Problem
 from pyexageostat.maps.cells import USUAL_SHAPES, Cells
@@ -90,7 +90,7 @@ class ReportCells(Cells):
             return Cells(self.system, sites, covariates, np.ones(len(sites.numbers)))
         times = data.locations.numbers[:, -1]
         if where.times is not None and len(asked := times_of(where.times, data.locations)) > 1:
-            times = to_days(asked) if is_dates(asked) else asked
+            times = time_numbers(asked)
         picked = _at_most(np.unique(times), _MOST_TIMES)
         some = self.sample(min(_CELLS_OF_A_SERIES // len(picked), _CELLS_A_TIME)).sites
         table = np.tile(some.numbers, (len(picked), 1))
